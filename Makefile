@@ -1,0 +1,41 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: run test test-cluster test-package lint bench bench-solver
+
+run: .venv/installed
+	$(BIN)/bcp-run configs/quick.yaml
+
+test: .venv/installed-dev
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+test-cluster: .venv/installed-dev
+	$(BIN)/pytest -m cluster
+
+test-package: .venv/installed-dev
+	$(BIN)/pytest -m packaging
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/installed
+	$(BIN)/python -m benchmarks
+
+bench-solver: .venv/installed
+	$(BIN)/python -m benchmarks solver large-solver exact
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+# pip compiles the dependencies' bytecode, but not that of an editable install.
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP) --editable .
+	$(BIN)/python -m compileall -q bcp runner
+	touch $@
+
+.venv/installed-dev: .venv/installed
+	$(PIP) --editable '.[dev]'
+	touch $@
