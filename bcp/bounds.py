@@ -1,0 +1,28 @@
+"""Bounds that hold for every order, in whole price units."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bcp.instance import Instance
+
+
+@lru_cache(maxsize=256)
+def tiling_costs(card_units: tuple[int, ...], m: int) -> NDArray[np.int64]:
+    """`result[k]` is the cheapest set of cards that spans exactly k rows."""
+    costs = [0]
+    for length in range(1, m + 1):
+        costs.append(min(costs[length - 2**q] + price for q, price in enumerate(card_units) if 2**q <= length))
+    return np.array(costs, dtype=np.int64)
+
+
+def station_bounds(instance: Instance) -> NDArray[np.int64]:
+    """What each station would pay with its demands side by side."""
+    exactly = tiling_costs(instance.prices.units, instance.m)
+    at_least = np.minimum.accumulate(exactly[::-1])[::-1]
+    return np.take(at_least, instance.matrix.sum(axis=0, dtype=np.int64))
+
+
+def lower_bound(instance: Instance) -> int:
+    return int(station_bounds(instance).sum())

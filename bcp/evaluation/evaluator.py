@@ -1,0 +1,71 @@
+"""The evaluator that a worker keeps for its lifetime."""
+
+from functools import cached_property
+from typing import Literal, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bcp.errors import InputError, suggest
+from bcp.evaluation.lru import HITS, MISSES, LruMemory
+from bcp.evaluation.plain import plain_cost
+from bcp.evaluation.suffix import suffix_cost, suffix_key_words
+from bcp.evaluation.sweep import simd_cost
+from bcp.evaluation.tables import Layout, Tables, build_tables, choose_layout
+from bcp.instance import Instance, Order
+from bcp.limits import DEFAULT_CACHE_MB, MAX_CACHE_MB
+
+Kind = Literal["simd", "suffix", "plain"]
+
+
+class Evaluator:
+    """A way to compute the objective, with an LRU cache of at most `cache_mb` megabytes.
+
+    `simd` keeps finished local searches in the cache, `suffix` the costs of column suffixes, as the paper
+    does, and `plain` nothing. Neither choice changes a result. It serves one search at a time.
+    """
+
+    def __init__(self, kind: str = "simd", cache_mb: float = DEFAULT_CACHE_MB) -> None:
+        if kind not in get_args(Kind):
+            raise InputError(f"unknown evaluator {kind!r}. {suggest(kind, get_args(Kind))}")
+        if not 0 <= cache_mb <= MAX_CACHE_MB:
+            raise InputError(f"cache_mb must be between 0 and {MAX_CACHE_MB}, not {cache_mb}")
+        self.kind = kind
+        self._memory = LruMemory(cache_mb)
+
+
+class Objective:
+    """An evaluator at work on one instance, starting from an empty cache. Costs are in whole units."""
+
+    def __init__(self, evaluator: Evaluator, instance: Instance, layout: Layout | None = None) -> None:
+        self.kind = evaluator.kind
+        self.instance = instance
+        self.layout = layout or choose_layout(instance)
+        self.covers = np.zeros(instance.m + 1, dtype=np.int64)
+        # simd: an order and a neighbourhood, four to a word -> their local optimum, its cost, the evaluations.
+        key_words = instance.m // 4 + 1 if self.kind == "simd" else suffix_key_words(instance.m)
+        self.lru = evaluator._memory.empty_lru(key_words, key_words + 2 if self.kind == "simd" else 1)
+        self.keys = np.zeros((2, key_words), dtype=np.int64)
+
+    @cached_property
+    def tables(self) -> Tables:
+        return build_tables(self.instance, self.layout)
+
+    @cached_property
+    def columns(self) -> NDArray[np.uint8]:
+        return self.instance.matrix.T.copy()
+
+    @property
+    def cache_hits(self) -> int:
+        return int(self.lru.counters[HITS])
+
+    @property
+    def cache_misses(self) -> int:
+        return int(self.lru.counters[MISSES])
+
+    def cost(self, order: Order) -> int:
+        if self.kind == "simd":
+            return simd_cost(self.tables, order)
+        if self.kind == "suffix":
+            return suffix_cost(self.columns, self.instance.card_units, order, self.covers, self.lru, self.keys)
+        return plain_cost(self.columns, self.instance.card_units, order, self.covers)

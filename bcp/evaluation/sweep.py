@@ -1,0 +1,97 @@
+"""The DP of `plain.py`, run for a whole block of stations at once."""
+
+import numpy as np
+
+from bcp.compilation import helper, inline, kernel
+from bcp.evaluation.tables import CARD, PREFIX, SINGLE, SUFFIX, UNROLLED_CARDS, Tables, infinity, shared, table
+from bcp.evaluation.vectors import Pointer, Vector, least, total
+from bcp.instance import Order
+
+FORWARD, BACKWARD = 1, -1
+
+Rows = tuple[Order, int, int]
+"""An order, a position in it, and how many rows to read from there: backwards if the count is negative."""
+
+
+@inline
+def _sweep(
+    tables: Tables, block: int, covers: Pointer, step: int, done: int, rows: Rows, ends: Pointer, cards: int
+) -> Vector:
+    order, position, count = rows
+    single, card = table(tables, block, SINGLE), shared(tables, CARD)
+    c1, c2, c3, c4, c5, c6 = card[1], card[2], card[3], card[4], card[5], card[6]
+    # The last four covers stay in registers: reading back a store this recent would stall.
+    back1, back2, back3, back4 = covers[0], covers[-step], covers[-2 * step], covers[-3 * step]
+    joined = infinity(tables)
+    direction = 1 if count > 0 else -1
+    for length in range(done + 1, done + 1 + abs(count)):
+        covers, ends = covers + step, ends + step
+        best = least(covers[-8 * step] + c3, covers[-16 * step] + c4)
+        if cards > 5:
+            best = least(best, covers[-32 * step] + c5)
+        if cards > 6:
+            best = least(best, covers[-64 * step] + c6)
+        if cards > UNROLLED_CARDS:
+            for q in range(UNROLLED_CARDS, tables.cards):
+                if 1 << q <= length:
+                    best = least(best, covers[-step << q] + card[q])
+        row = order[np.uint64(position)]  # unsigned, or numba checks for a negative index
+        best = least(least(least(best, back4 + c2), back2 + c1), back1 + single[row])
+        covers[0] = best
+        joined = least(joined, best + ends[0])
+        back1, back2, back3, back4 = best, back1, back2, back3
+        position += direction
+    return joined
+
+
+@inline
+def sweep_and_join(
+    tables: Tables, block: int, covers: Pointer, step: int, done: int, rows: Rows, ends: Pointer
+) -> Vector:
+    """Extend a table of cheapest covers by `rows`, one `step` each. Returns the least new `covers[p] + ends[p]`.
+
+    `covers[0]` is the cover of the `done` rows so far, and the covers of fewer rows lie behind it.
+    """
+    if tables.cards <= 5:
+        return _sweep(tables, block, covers, step, done, rows, ends, 5)
+    if tables.cards == 6:
+        return _sweep(tables, block, covers, step, done, rows, ends, 6)
+    if tables.cards == 7:
+        return _sweep(tables, block, covers, step, done, rows, ends, 7)
+    return _sweep(tables, block, covers, step, done, rows, ends, 8)
+
+
+@helper
+def sweep(tables: Tables, block: int, covers: Pointer, step: int, done: int, rows: Rows) -> None:
+    """`sweep_and_join` without the join, which the compiler drops as unused."""
+    sweep_and_join(tables, block, covers, step, done, rows, covers)
+
+
+@inline
+def copy(source: Pointer, target: Pointer, first: int, last: int) -> None:
+    for p in range(first, last + 1):
+        target[p] = source[p]
+
+
+@helper
+def update_prefixes(tables: Tables, order: Order, first: int) -> int:
+    """Bring PREFIX up to date with an order that changed from position `first` on. Returns its cost."""
+    cost = 0
+    for block in range(tables.blocks):
+        prefix = table(tables, block, PREFIX)
+        sweep(tables, block, prefix + first, FORWARD, first, (order, first, tables.m - first))
+        cost += total(prefix[tables.m])
+    return cost
+
+
+@helper
+def update_suffixes(tables: Tables, order: Order, last: int) -> None:
+    """Bring SUFFIX up to date with an order that changed up to position `last`."""
+    for block in range(tables.blocks):
+        suffix = table(tables, block, SUFFIX)
+        sweep(tables, block, suffix + (last + 1), BACKWARD, tables.m - 1 - last, (order, last, -last - 1))
+
+
+@kernel
+def simd_cost(tables: Tables, order: Order) -> int:
+    return update_prefixes(tables, order, 0)

@@ -1,0 +1,136 @@
+"""An instance: which station needs which wavelength, and what the cards cost."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bcp.errors import InputError
+from bcp.limits import MAX_TOTAL_COST, check_size
+from bcp.prices import Money, PriceList
+
+Order = NDArray[np.int16]
+"""`order[p]` is the row at position p."""
+
+
+class Instance:
+    """A 0/1 matrix with a row a wavelength and a column a station, and the card prices.
+
+    `matrix` is a numpy array, nested lists or a DataFrame, whose index and columns become the names.
+    `costs[q]` is the price of the card that spans 2**q wavelengths; decimals stay exact. Cards wider than
+    the matrix are ignored. Unnamed wavelengths and stations are called w1, w2, ... and s1, s2, ...
+    """
+
+    def __init__(
+        self,
+        matrix: ArrayLike,
+        costs: Iterable[object],
+        name: str = "instance",
+        *,
+        wavelengths: Sequence[object] | None = None,
+        stations: Sequence[object] | None = None,
+    ) -> None:
+        self.matrix = _demands(matrix)
+        self.m: int = self.matrix.shape[0]
+        self.n: int = self.matrix.shape[1]
+        self.name = name
+        if hasattr(matrix, "columns") and hasattr(matrix, "index"):
+            wavelengths = _frame_names(matrix.index) if wavelengths is None else wavelengths
+            stations = _frame_names(matrix.columns) if stations is None else stations
+        self.wavelengths = _names(wavelengths, self.m, "wavelength")
+        self.stations = _names(stations, self.n, "station")
+
+        listed = PriceList.of(costs)
+        self.costs: tuple[Money, ...] = tuple(map(listed.money, listed.units))
+        self.prices = PriceList.of(self.costs[: self.m.bit_length()])
+        if max(self.prices.units[0] * self.m * self.n, *self.prices.units) * self.prices.unit > MAX_TOTAL_COST:
+            raise InputError(
+                f"the prices are too large: a cost could pass the limit of {MAX_TOTAL_COST:.0e}, counted in "
+                "the prices' last decimal. State them in a larger unit or with fewer decimals."
+            )
+
+    @cached_property
+    def card_units(self) -> NDArray[np.int64]:
+        """The prices of the cards that fit, in the whole units that searches work in."""
+        return np.array(self.prices.units, dtype=np.int64)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Equal for two instances exactly if they are the same problem; names do not count."""
+        prices = [str(self.prices.money(units)) for units in self.prices.units]
+        header = f"{self.m} {self.n} {' '.join(prices)}\n".encode()
+        return hashlib.sha256(header + np.packbits(self.matrix).tobytes()).hexdigest()[:32]
+
+    def checked_order(self, order: ArrayLike) -> Order:
+        """A private copy of `order`, which must name every row once."""
+        try:
+            rows = np.asarray(order)
+        except ValueError:
+            raise InputError("an order must be a flat list of whole row numbers") from None
+        if rows.ndim != 1 or (rows.size and rows.dtype.kind not in "iu"):
+            raise InputError("an order must be a flat list of whole row numbers")
+        if len(rows) != self.m:
+            raise InputError(f"the order has {len(rows)} entries, but the instance has {self.m} wavelengths")
+        if rows.min() < 0 or rows.max() >= self.m:
+            stray = rows[(rows < 0) | (rows >= self.m)][0]
+            raise InputError(f"the order names row {stray}, but rows are numbered from 0 to {self.m - 1}")
+        rows = rows.astype(np.int16)
+        counts = np.bincount(rows, minlength=self.m)
+        if counts.max() > 1:
+            raise InputError(f"the order repeats row {counts.argmax()} and leaves out row {counts.argmin()}")
+        return rows
+
+    def __repr__(self) -> str:
+        return f"Instance({self.name!r}, {self.m} wavelengths x {self.n} stations)"
+
+
+def _demands(matrix: Any) -> NDArray[np.uint8]:
+    if len(getattr(matrix, "shape", ())) == 2:
+        check_size(*matrix.shape)
+    elif isinstance(matrix, list | tuple) and all(isinstance(row, list | tuple) for row in matrix):
+        check_size(len(matrix), len(matrix[0]) if matrix else 0)
+        for index, row in enumerate(matrix):
+            if len(row) != len(matrix[0]):
+                raise InputError(f"row {index} of the matrix has {len(row)} cells, but row 0 has {len(matrix[0])}")
+    try:
+        cells = np.asarray(matrix)
+    except ValueError:
+        raise InputError("the rows of the matrix must be flat and of equal length") from None
+    if cells.ndim != 2:
+        raise InputError(f"the matrix must have two dimensions, wavelengths by stations, not {cells.ndim}")
+    check_size(*cells.shape)
+    if cells.dtype.kind in "biuf":
+        valid = (cells == 0) | (cells == 1)
+    else:
+        valid = np.vectorize(_is_zero_or_one, otypes=[bool])(cells)
+    if not valid.all():
+        row, column = np.argwhere(~valid)[0]
+        raise InputError(f"row {row}, column {column} of the matrix holds {cells.item(row, column)!r}, not 0 or 1")
+    demands = np.array(cells, dtype=np.uint8, order="C")
+    demands.flags.writeable = False
+    return demands
+
+
+def _is_zero_or_one(cell: object) -> bool:
+    return isinstance(cell, int | float | np.number | np.bool_) and cell in (0, 1)
+
+
+def _frame_names(labels: Any) -> list[object] | None:
+    """pandas' default labels 0, 1, ... are no names."""
+    return None if list(labels) == list(range(len(labels))) else list(labels)
+
+
+def _names(given: Sequence[object] | None, count: int, kind: str) -> tuple[str, ...]:
+    if given is None:
+        return tuple(f"{kind[0]}{number}" for number in range(1, count + 1))
+    names = tuple(map(str, given))
+    if len(names) != count:
+        raise InputError(f"{len(names)} {kind} names were given for {count} {kind}s")
+    name, times = Counter(names).most_common(1)[0]
+    if times > 1:
+        raise InputError(f"{times} {kind}s are named {name!r}; each needs a name of its own")
+    return names

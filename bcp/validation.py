@@ -1,0 +1,59 @@
+"""Options checked by pydantic, with errors in words that a user can act on."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from bcp.errors import InputError, suggest
+
+Place = tuple[str | int, ...]
+
+
+class OptionError(InputError):
+    """`place` is the path of keys and list indices to the wrong value."""
+
+    def __init__(self, place: Place, cause: str) -> None:
+        super().__init__(place, cause)
+        self.place, self.cause = place, cause
+
+    def __str__(self) -> str:
+        path = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in self.place).lstrip(".")
+        return f"{path}: {self.cause}" if path else self.cause
+
+    def within(self, *outer: str | int) -> "OptionError":
+        return OptionError((*outer, *self.place), self.cause)
+
+
+class Options(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @classmethod
+    def checked(cls, given: Any) -> Self:
+        """Raises OptionError for the first mistake; a misspelt key comes before the missing one that it explains."""
+        if not isinstance(given, Mapping):
+            raise OptionError((), f"expected keys with values, such as `{next(iter(cls.model_fields))}: ...`")
+        for key, value in given.items():
+            if key not in cls.model_fields:
+                raise OptionError((str(key),), f"unknown key. {suggest(key, cls.model_fields)}")
+            if isinstance(value, bool) and cls.model_fields[key].annotation is not bool:
+                raise OptionError((key,), f"{str(value).lower()} is not a valid value here")
+        try:
+            return cls.model_validate(given)
+        except ValidationError as error:
+            mistake = error.errors()[0]
+            raise OptionError(mistake["loc"], _explain(mistake)) from None
+
+
+def _explain(mistake: Mapping[str, Any]) -> str:
+    given = repr(mistake["input"])[:60]
+    if mistake["type"] == "missing":
+        return "this key is required"
+    if mistake["type"] == "literal_error":
+        choices = mistake["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
+        return f"unknown value {given}. {suggest(mistake['input'], choices)}"
+    if mistake["type"] == "value_error":
+        return str(mistake["ctx"]["error"])
+    if mistake["type"] in ("list_type", "tuple_type"):
+        return f"should be a list such as [a, b], not {given}"
+    return f"{mistake['msg'].removeprefix('Input ').replace('Tuple', 'List')}, not {given}"
