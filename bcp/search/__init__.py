@@ -1,0 +1,1 @@
+"""Constructions, neighbourhoods, the paper's VNS variants, the annealers and the exact search."""

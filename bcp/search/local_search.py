@@ -1,0 +1,38 @@
+"""The local search in one neighbourhood. Kernels run in slices, so that limits and Ctrl-C are heeded."""
+
+import numpy as np
+
+from bcp.search.moves import NEIGHBOURHOODS, Neighbourhood
+from bcp.search.scalar_descent import scalar_descent
+from bcp.search.simd_descent import simd_descent
+from bcp.search.state import Search, Solution
+
+# Rows swept in one slice, by a vector or by one station: some milliseconds' worth.
+_SIMD_SLICE, _SCALAR_SLICE = 4_000_000, 400_000
+
+
+def local_search(search: Search, start: Solution, neighbourhood: Neighbourhood) -> Solution:
+    """Take the first improving move, scanning again from the top after each, until there is none."""
+    objective, m, move = search.objective, search.instance.m, NEIGHBOURHOODS.index(neighbourhood)
+    cost, i, index = start.cost, 0, 0
+    if objective.kind == "simd":
+        key = objective.keys[0].view(np.int16)
+        key[:m], key[m] = start.order, move
+        order, size = key[:m], _SIMD_SLICE // (m * objective.tables.blocks) + 1
+    else:
+        order, size = start.order.copy(), _SCALAR_SLICE // (m * search.instance.n) + 1
+
+    while i < m and not search.must_stop():
+        allowed = search.evaluations_left
+        quota = min(size, allowed)
+        if objective.kind == "simd":
+            cost, used, i, index = simd_descent(
+                objective.tables, objective.lru, objective.keys, order, move, i, index, quota, allowed
+            )
+        else:
+            problem = (objective.columns, search.instance.card_units, objective.covers, objective.lru, objective.keys)
+            cost, used, i, index = scalar_descent(
+                *problem, objective.kind == "suffix", order, cost, move, i, index, quota
+            )
+        search.evaluations += used
+    return search.offer(Solution(cost, order.copy())) if cost < start.cost else start

@@ -1,0 +1,52 @@
+"""First-improvement descent as the paper states it: make each move, and evaluate the whole order."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bcp.compilation import kernel
+from bcp.evaluation.lru import Lru, Words
+from bcp.evaluation.plain import plain_cost
+from bcp.evaluation.suffix import suffix_cost
+from bcp.instance import Order
+from bcp.search.moves import apply_move, moves_in_row, target
+
+
+@kernel
+def scalar_descent(
+    columns: NDArray[np.uint8],
+    prices: Words,
+    covers: Words,
+    lru: Lru,
+    keys: Words,
+    memoised: bool,
+    order: Order,
+    cost: int,
+    move: int,
+    i: int,
+    index: int,
+    quota: int,
+) -> tuple[int, int, int, int]:
+    """Go on from row i's move number `index` for `quota` evaluations.
+
+    Returns the cost, the evaluations, and the i and index to go on from. At a local optimum i is m.
+    """
+    m, used = len(order), 0
+    while i < m:
+        if index == moves_in_row(move, m, i):
+            i, index = i + 1, 0
+            continue
+        if used == quota:
+            break
+        j = target(move, i, index)
+        apply_move(order, move, i, j)
+        used += 1
+        if memoised:
+            found = suffix_cost(columns, prices, order, covers, lru, keys)
+        else:
+            found = plain_cost(columns, prices, order, covers)
+        if found < cost:
+            cost, i, index = found, 0, 0
+        else:
+            apply_move(order, move, j, i)
+            index += 1
+    return cost, used, i, index
