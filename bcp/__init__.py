@@ -1,0 +1,65 @@
+"""The Band Collocation Problem: order the wavelengths so that the stations' cards cost least.
+
+instance = bcp.load("T1-M1-R10")
+result = bcp.solve(instance, time_limit=1)
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bcp.errors import DataWarning, InputError, LibraryUnavailable, WrongSolution
+    from bcp.evaluation.evaluator import Evaluator
+    from bcp.formats.reader import read
+    from bcp.formats.solutions import verify
+    from bcp.instance import Instance
+    from bcp.library.loader import load
+    from bcp.search.custom import TrialEvaluator
+    from bcp.solution import Card, Result
+    from bcp.solver import cards, evaluate, solve
+
+__version__ = "1.0.0"
+
+__all__ = [
+    "Card",
+    "DataWarning",
+    "Evaluator",
+    "InputError",
+    "Instance",
+    "LibraryUnavailable",
+    "Result",
+    "TrialEvaluator",
+    "WrongSolution",
+    "cards",
+    "evaluate",
+    "load",
+    "read",
+    "solve",
+    "verify",
+]
+
+# Imported on first use: numba alone takes longer to import than `bcp --help` may.
+_MODULES = {
+    "errors": ("DataWarning", "InputError", "LibraryUnavailable", "WrongSolution"),
+    "evaluation.evaluator": ("Evaluator",),
+    "formats.reader": ("read",),
+    "formats.solutions": ("verify",),
+    "instance": ("Instance",),
+    "library.loader": ("load",),
+    "search.custom": ("TrialEvaluator",),
+    "solution": ("Card", "Result"),
+    "solver": ("cards", "evaluate", "solve"),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _MODULES.items():
+            if name in names:
+                globals()[name] = getattr(import_module(f"bcp.{module}"), name)
+                return globals()[name]
+        raise AttributeError(f"module 'bcp' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

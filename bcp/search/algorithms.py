@@ -1,0 +1,134 @@
+"""The algorithms by name. A class's fields are its parameters; the paper's default to its final choices."""
+
+from fractions import Fraction
+from math import ceil
+from typing import Annotated, ClassVar
+
+from pydantic import Field
+
+from bcp.errors import suggest
+from bcp.search import auto
+from bcp.search.construct import Construction, construct
+from bcp.search.local_search import local_search
+from bcp.search.moves import NEIGHBOURHOODS, Neighbourhood
+from bcp.search.plain_annealing import anneal_plainly
+from bcp.search.state import Search
+from bcp.search.vns import vnd, vns
+from bcp.validation import OptionError, Options
+
+ShareOfRows = Annotated[float, Field(gt=0, le=1)]
+
+
+class Algorithm(Options):
+    def run(self, search: Search) -> None:
+        """Leave the outcome in `search.best`."""
+        raise NotImplementedError
+
+    def warm_up(self, search: Search) -> None:
+        """Call every kernel that `run` may need, on a toy, so that no compilation is timed."""
+        self.run(search)
+
+
+class Greedy(Algorithm):
+    construction: ClassVar[Construction]
+
+    def run(self, search: Search) -> None:
+        construct(search, self.construction)
+
+
+class G0(Greedy):
+    construction = "g0"
+
+
+class G1(Greedy):
+    construction = "g1"
+
+
+class G01(Greedy):
+    construction = "g01"
+
+
+class LocalSearch(Algorithm):
+    construction: Construction = "g01"
+    neighbourhood: Neighbourhood = "2opt"
+
+    def run(self, search: Search) -> None:
+        local_search(search, construct(search, self.construction), self.neighbourhood)
+
+
+class Vnd(Algorithm):
+    construction: Construction = "g01"
+    neighbourhoods: tuple[Neighbourhood, ...] = Field(NEIGHBOURHOODS, min_length=1)
+
+    def run(self, search: Search) -> None:
+        vnd(search, construct(search, self.construction), self.neighbourhoods)
+
+
+class Bvns(LocalSearch):
+    k_max: ShareOfRows = 0.15
+
+    def run(self, search: Search) -> None:
+        start, k_max = construct(search, self.construction), _largest_shake(self.k_max, search.instance.m)
+        vns(search, start, lambda solution: local_search(search, solution, self.neighbourhood), k_max)
+
+
+class Gvns(Vnd):
+    k_max: ShareOfRows = 0.15
+
+    def run(self, search: Search) -> None:
+        start, k_max = construct(search, self.construction), _largest_shake(self.k_max, search.instance.m)
+        vns(search, start, lambda solution: vnd(search, solution, self.neighbourhoods), k_max)
+
+
+class PlainAnnealing(Algorithm):
+    """Our own; not the simulated annealing whose figures the paper quotes."""
+
+    construction: Construction = "g01"
+    moves: int | None = Field(None, ge=1, le=10**15)
+
+    def run(self, search: Search) -> None:
+        about_as_long_as_gvns = min(search.instance.m**3 * 2 // 5, 2_000_000)
+        moves = self.moves or (None if search.limited else about_as_long_as_gvns)
+        anneal_plainly(search, construct(search, self.construction), moves)
+
+
+class Exact(Algorithm):
+    def run(self, search: Search) -> None:
+        auto.prove(search)
+
+    def warm_up(self, search: Search) -> None:
+        auto.warm_up(search, with_proof=True)
+
+
+class Auto(Algorithm):
+    cores: int = Field(1, ge=1, le=256)
+
+    def run(self, search: Search) -> None:
+        auto.solve(search, self.cores)
+
+    def warm_up(self, search: Search) -> None:
+        auto.warm_up(search, with_proof=search.instance.m <= auto.ROWS_PROVEN)
+
+
+ALGORITHMS: dict[str, type[Algorithm]] = {
+    "auto": Auto,
+    "g0": G0,
+    "g1": G1,
+    "g01": G01,
+    "ls": LocalSearch,
+    "vnd": Vnd,
+    "bvns": Bvns,
+    "gvns": Gvns,
+    "sa": PlainAnnealing,
+    "exact": Exact,
+}
+
+
+def named(name: str) -> type[Algorithm]:
+    if name not in ALGORITHMS:
+        raise OptionError((), f"unknown algorithm {name!r}. {suggest(name, ALGORITHMS)}")
+    return ALGORITHMS[name]
+
+
+def _largest_shake(share: float, m: int) -> int:
+    return ceil(Fraction(str(share)) * m)  # in floats, 0.15 * 20 is above 3

@@ -1,0 +1,111 @@
+"""`solve`, `evaluate` and `cards`."""
+
+from collections.abc import Callable
+from functools import partial
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bcp.errors import InputError
+from bcp.evaluation.evaluator import Evaluator, Objective
+from bcp.evaluation.plain import cheapest_cards, plain_cost
+from bcp.evaluation.tables import choose_layout
+from bcp.instance import Instance
+from bcp.prices import Money
+from bcp.search.algorithms import Vnd, named
+from bcp.search.auto import ROWS_PROVEN
+from bcp.search.custom import CustomAlgorithm, run_custom
+from bcp.search.state import UNLIMITED, Limits, Search
+from bcp.solution import Card, Improvement, Result
+
+_TRACE_POINTS = 32
+_warmed_up: set[tuple[object, ...]] = set()
+
+
+def evaluate(instance: Instance, order: ArrayLike) -> Money:
+    """The cost of an order, by the plain DP. `order[p]` is the 0-based row at position p."""
+    covers = np.zeros(instance.m + 1, dtype=np.int64)
+    units = plain_cost(instance.matrix.T.copy(), instance.card_units, instance.checked_order(order), covers)
+    return instance.prices.money(units)
+
+
+def cards(instance: Instance, order: ArrayLike) -> list[Card]:
+    """The cheapest cards for an order, by station and position."""
+    return cheapest_cards(instance, instance.checked_order(order))
+
+
+def solve(
+    instance: Instance,
+    algorithm: str | CustomAlgorithm | None = None,
+    seed: int = 1,
+    time_limit: float | None = None,
+    *,
+    max_evaluations: int | None = None,
+    evaluator: Evaluator | str = "simd",
+    start: ArrayLike | None = None,
+    interrupted: Callable[[], bool] | None = None,
+    **parameters: Any,
+) -> Result:
+    """Search for a cheap order.
+
+    `algorithm` is g0, g1, g01, ls, vnd, bvns, gvns, sa, exact or a function of your own, with its `parameters`;
+    by default it is auto, the strongest. `time_limit` is in seconds; without one, a seed always gives the same
+    result. `start` replaces the greedy first order. Once `interrupted()` is true, the best so far is returned.
+    """
+    if not isinstance(instance, Instance):
+        raise InputError(
+            f"expected an Instance, from bcp.read, bcp.load or bcp.Instance, not {type(instance).__name__}"
+        )
+    _check_budget(seed, time_limit, max_evaluations)
+    evaluator = Evaluator(evaluator) if isinstance(evaluator, str) else evaluator
+    first_order = None if start is None else instance.checked_order(start)
+    run: Callable[[Search], None]
+    if callable(algorithm):
+        run = partial(run_custom, algorithm, parameters)
+    else:
+        run = named(algorithm or "auto").checked(parameters).run
+    warm_up(instance, algorithm, evaluator.kind)
+
+    limits = Limits(time_limit, max_evaluations and min(int(max_evaluations), UNLIMITED), interrupted)
+    search = Search(Objective(evaluator, instance), int(seed), limits, first_order)
+    run(search)
+    return _result(search)
+
+
+def _check_budget(seed: object, time_limit: object, max_evaluations: object) -> None:
+    if not (isinstance(seed, Integral) and int(seed) >= 0):
+        raise InputError(f"the seed must be a whole number from 0 up, not {seed!r}")
+    if time_limit is not None and not (isinstance(time_limit, Real) and 0 < float(time_limit) < float("inf")):
+        raise InputError(f"the time limit must be a positive number of seconds, not {time_limit!r}")
+    if max_evaluations is not None and not (isinstance(max_evaluations, Integral) and int(max_evaluations) > 0):
+        raise InputError(f"max_evaluations must be a positive whole number, not {max_evaluations!r}")
+
+
+def warm_up(instance: Instance, algorithm: str | CustomAlgorithm | None, evaluator: str) -> None:
+    """Compile or load the kernels that this search needs, so that its clock does not count them."""
+    kind = Vnd if callable(algorithm) else named(algorithm or "auto")
+    rows = ROWS_PROVEN if instance.m <= ROWS_PROVEN else ROWS_PROVEN + 1
+    key = (kind, evaluator, choose_layout(instance), rows)
+    if key not in _warmed_up:
+        toy = Instance(np.random.default_rng(0).random((rows, 8)) < 0.5, [10, 19, 36])
+        kind.checked({}).warm_up(Search(Objective(Evaluator(evaluator, 0), toy, key[2]), 0, Limits(evaluations=100)))
+        _warmed_up.add(key)
+
+
+def _result(search: Search) -> Result:
+    money, trace = search.instance.prices.money, search.trace
+    if len(trace) > _TRACE_POINTS:
+        trace = [trace[k * (len(trace) - 1) // (_TRACE_POINTS - 1)] for k in range(_TRACE_POINTS)]
+    return Result(
+        cost=money(search.best.cost),
+        order=search.best.order.tolist(),
+        seconds=search.seconds,
+        evaluations=search.evaluations,
+        lower_bound=money(search.lower_bound),
+        stop_reason=search.stop_reason or ("optimal" if search.solved else "completed"),
+        cache_hits=search.objective.cache_hits,
+        cache_misses=search.objective.cache_misses,
+        trace=[Improvement(seconds, evaluations, money(cost)) for seconds, evaluations, cost in trace],
+    )
