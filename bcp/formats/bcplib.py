@@ -1,0 +1,97 @@
+"""BCPLib's text format: `ratio [optimum initial] m n density c0 c1 ...`, then m rows of n cells."""
+
+import warnings
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bcp.errors import DataWarning, InputError
+from bcp.formats.grid import Grid, Row
+from bcp.formats.numbers import demand, number, price, whole_number
+from bcp.instance import Instance
+from bcp.limits import check_size
+from bcp.prices import PriceList
+
+_PLAIN, _WITH_OPTIMUM = 1, 3  # the field that holds m
+
+
+class Header(NamedTuple):
+    row: Row
+    m: int
+    n: int
+    prices: list[str]
+
+
+def find_header(grid: Grid) -> Header | None:
+    """The header, if the first line of numbers is one. The two forms are told apart by which fits the rows."""
+    row = next((row for row in grid.rows if row.filled and number(row.filled[0]) is not None), None)
+    if row is None or len(row.filled) < 4 or all(demand(cell) is not None for cell in row.filled[1:]):
+        return None
+    fields, ratio = row.filled, number(row.filled[0])
+    if ratio is None or not 0 <= ratio < 1 or None in map(number, fields[:4]):
+        return None
+    forms = [
+        Header(row, m, n, fields[start + 3 :])
+        for start in (_PLAIN, _WITH_OPTIMUM)
+        if len(fields) >= start + 3
+        and (m := whole_number(fields[start])) is not None
+        and (n := whole_number(fields[start + 1])) is not None
+    ]
+    body = [other for other in grid.rows if other.line > row.line and other.filled]
+    fitting = [form for form in forms if form.m == len(body) > 0 and form.n == len(body[0].filled)]
+    if not ratio and not (fitting and len(fields) != fitting[0].n):
+        return None  # more likely column labels that count from 0
+    # In a broken file, either size still tells the form.
+    likely = [form for form in forms if body and (form.m == len(body) or form.n == len(body[0].filled))]
+    return next(iter(fitting or likely or forms), None)
+
+
+def read_prices(grid: Grid, header: Header) -> list[Decimal]:
+    try:
+        prices = [price(cell) for cell in header.prices]
+        PriceList.of(prices)
+    except InputError as error:
+        raise grid.error(header.row, str(error)) from None
+    return prices
+
+
+def read_matrix(grid: Grid, header: Header) -> NDArray[np.uint8]:
+    try:
+        check_size(header.m, header.n)
+    except InputError as error:
+        raise grid.error(header.row, str(error)) from None
+    body = [row for row in grid.rows if row.line > header.row.line]
+    if sum(bool(row.filled) for row in body) == header.m or any("0" in row.cells for row in body):
+        body = [row for row in body if row.filled]  # otherwise a row of empty cells is one with no demands
+    if len(body) < header.m:
+        raise grid.error(header.row, f"too few rows: the header declares {header.m}, but only {len(body)} follow")
+    if len(body) > header.m:
+        raise grid.error(body[header.m], f"too many rows: the header declares {header.m}, but {len(body)} follow")
+
+    widths = [max(row.filled_width, min(len(row.cells), header.n)) for row in body]
+    width = widths[0] if min(widths) == max(widths) > header.n else header.n
+    for row, found in zip(body, widths, strict=True):
+        if found != width:
+            raise grid.error(row, f"ragged row: it has {found} cells, but the header declares {header.n}")
+    cells = b"".join(grid.demands(row, range(width)) for row in body)
+    warn_of_surplus(grid.place(header.row), header.n, width)
+    return np.frombuffer(cells, dtype=np.uint8).reshape(header.m, width)[:, : header.n]
+
+
+def warn_of_surplus(place: str, declared: int, found: int) -> None:
+    if found > declared:
+        message = f"{place}: {declared} stations are declared, but the rows hold {found}; the rest are ignored."
+        warnings.warn(message, DataWarning, stacklevel=2)
+
+
+def matrix_lines(rows: Iterable[NDArray[np.uint8]]) -> str:
+    return "".join(" ".join(map(str, row.tolist())) + " \n" for row in rows)
+
+
+def instance_text(instance: Instance, ratio: float) -> str:
+    density = round(100 * float(instance.matrix.mean()))
+    prices = " ".join(f"{Decimal(cost):f}" for cost in instance.costs)
+    return f"{ratio:.2f} {instance.m} {instance.n} {density} {prices}\n{matrix_lines(instance.matrix)}"

@@ -1,0 +1,24 @@
+"""BCPLib: its catalogue and files, the published figures, our records, and a generator of similar instances."""
+
+from bcp.library.catalogue import Entry, card_prices, entry, matching
+from bcp.library.figures import Published, Record, published, records
+from bcp.library.files import fetch
+from bcp.library.generator import generate, stand_in
+from bcp.library.loader import known_optimum, load, load_many
+
+__all__ = [
+    "Entry",
+    "Published",
+    "Record",
+    "card_prices",
+    "entry",
+    "fetch",
+    "generate",
+    "known_optimum",
+    "load",
+    "load_many",
+    "matching",
+    "published",
+    "records",
+    "stand_in",
+]

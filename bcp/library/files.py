@@ -1,0 +1,102 @@
+"""Finding the library's files: in `BCP_DATA`, or else downloaded once, checked and cached.
+
+The library carries no licence, so this package does not contain it.
+"""
+
+import hashlib
+import os
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from pathlib import Path
+
+from bcp.errors import InputError, LibraryUnavailable
+from bcp.folders import cache_folder
+from bcp.library.figures import shipped_table
+
+_COMMIT = "46bc4782707e5a6e3eee757625b1687379524b3a"
+_SOURCE = f"https://raw.githubusercontent.com/isaaclo97/BandCollocationProblem/{_COMMIT}"
+_TIMEOUT_SECONDS = 5
+_REMEDY = (
+    "To get the library, run `bcp data fetch` with a network connection and BCP_DATA unset, or set BCP_DATA to a "
+    "copy of github.com/isaaclo97/BandCollocationProblem."
+)
+
+
+@cache
+def checksums() -> dict[str, str]:
+    return {row["file"]: row["sha256"] for row in shipped_table("checksums.csv")}
+
+
+def local_folder() -> Path | None:
+    folder = os.environ.get("BCP_DATA")
+    return Path(folder).expanduser() if folder else None
+
+
+def find_local(file: str) -> Path | None:
+    """In `BCP_DATA`, laid out as the source is or all in one folder."""
+    folder = local_folder()
+    places = [folder / file, folder / Path(file).name] if folder else []
+    return next((place for place in places if place.is_file()), None)
+
+
+def locate(file: str) -> Path:
+    """With `BCP_DATA` set, nothing is downloaded."""
+    if local_folder() is None:
+        return _download(file)
+    if path := find_local(file):
+        return path
+    raise LibraryUnavailable(f"BCP_DATA is {local_folder()}, which has no {file}. {_REMEDY}")
+
+
+def check_unchanged(path: Path, file: str) -> None:
+    if _sha256(path) != checksums()[file]:
+        raise InputError(f"{path}: the file differs from BCPLib's (wrong SHA-256); replace it with the original")
+
+
+def fetch(files: list[str] | None = None) -> Path:
+    """Have these files on this machine, by default all, and return the library's folder."""
+    wanted = list(checksums()) if files is None else files
+    for file in wanted[:1]:  # alone, so that being offline costs one time-out
+        locate(file)
+    pool = ThreadPoolExecutor(8)
+    try:
+        paths = list(pool.map(locate, wanted))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    for path, file in zip(paths, wanted, strict=True):
+        check_unchanged(path, file)
+    return local_folder() or _download_folder()
+
+
+def _download_folder() -> Path:
+    return cache_folder() / "bcplib" / _COMMIT[:12]
+
+
+def _sha256(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def _download(file: str) -> Path:
+    path = _download_folder() / file
+    if path.is_file() and _sha256(path) == checksums()[file]:
+        return path
+
+    import pooch  # slow to import, and needed once
+
+    pooch.get_logger().setLevel("WARNING")
+    url = f"{os.environ.get('BCP_DATA_URL', _SOURCE).rstrip('/')}/{file}"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)
+        pooch.retrieve(url, f"sha256:{checksums()[file]}", path.name, path.parent, downloader=downloader)
+    except OSError as error:
+        raise LibraryUnavailable(f"could not download {url} ({_cause(error)}). {_REMEDY}") from None
+    except ValueError:
+        raise LibraryUnavailable(f"the download of {url} has the wrong SHA-256 checksum. {_REMEDY}") from None
+    return path
+
+
+def _cause(error: OSError) -> str:
+    causes = {"ConnectionError": "no connection", "ChunkedEncodingError": "the connection was cut"}
+    name = type(error).__name__
+    return "timed out" if "Timeout" in name else causes.get(name, str(error))

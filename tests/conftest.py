@@ -1,0 +1,27 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from bcp.library import files
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+# No test may download: port 9 on loopback refuses at once.
+os.environ["BCP_DATA_URL"] = "http://127.0.0.1:9"
+os.environ["NO_PROXY"] = "127.0.0.1"
+os.environ.pop("RAY_ADDRESS", None)
+
+
+@pytest.fixture(scope="session")
+def library_folder() -> Path:
+    try:
+        return files.fetch()
+    except files.LibraryUnavailable:
+        if os.environ.get("BCP_DATA"):
+            raise
+        pytest.skip("BCPLib is not at hand: set BCP_DATA, or run `bcp data fetch`")

@@ -1,0 +1,148 @@
+import json
+import signal
+import subprocess
+import sys
+from decimal import Decimal
+
+import pandas as pd
+import psutil
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import bcp
+from bcp import formats, library
+from tests.support import BIN, cli, run_command, wait_for
+
+NETWORK = ";=Oslo;Ås;Bø\nred;;;x\ngreen;;x;\nblue;x;;\ncyan;;;x\ngold;x;x;\n"
+COSTS = ("--costs", "10,10;19,05;36")
+
+
+@pytest.fixture
+def network(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mitt nett.csv").write_text(NETWORK, encoding="utf-8")
+    return "mitt nett.csv"
+
+
+def test_solve_prints_and_writes_a_plan_that_verifies(network, tmp_path):
+    done = cli("solve", network, *COSTS, "--plan", "out/plan.csv", "--solution", "s.txt", "--picture", "p.png")
+    assert done.exit_code == 0
+    for expected in ("Cost          57.15", "3.45 (5.69%) against 60.60", "proven optimal", "gold"):
+        assert expected in done.stdout
+    plan = pd.read_csv("out/plan.csv")
+    assert plan["station"].tolist() == ["'=Oslo", "Ås", "Bø"]
+    assert {*plan.loc[2, ["first_wavelength", "last_wavelength"]]} == {"red", "cyan"}
+    assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
+
+    printed = cli("solve", network, *COSTS, "--json", "--plan", "plan.json").stdout
+    assert json.loads(printed, parse_float=Decimal)["cost"] == Decimal("57.15")
+    for solution in ("s.txt", "plan.json"):
+        assert "at a cost of 57.15" in cli("verify", network, solution, *COSTS).stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([], "has no card prices"),
+        (["--costs", "5,0"], "prices must be positive"),
+        ([*COSTS, "--algorithm", "gvn"], "Did you mean 'gvns'"),
+        ([*COSTS, "--plan", "mitt nett.csv"], "is an input of this command"),
+        ([*COSTS, "--picture", "a.gif"], "must end in .svg or .png or .pdf"),
+        ([*COSTS, "--plan", "a.csv", "--solution", "a.csv"], "named for two outputs"),
+    ],
+)
+def test_bad_input_exits_with_2(network, tmp_path, arguments, message):
+    done = cli("solve", network, *arguments)
+    assert (done.exit_code, done.stdout) == (2, "")
+    assert message in done.stderr
+    assert (tmp_path / network).read_text(encoding="utf-8") == NETWORK
+
+
+INSTANCE = bcp.Instance([[1, 0], [0, 1], [1, 0], [0, 1]], [10, 19])
+GOOD_TEXT = "1 0 \n1 0 \n0 1 \n0 1 \nRow permutation\n0 2 1 3 \nTotal cost: 38"
+CARD = {"station": "s1", "card_size": 2, "first_wavelength": "w1", "last_wavelength": "w3", "price": 19}
+
+
+def plan(*cards):
+    return json.dumps({"cost": 38, "order": [0, 2, 1, 3], "cards": cards})
+
+
+@pytest.mark.parametrize(
+    ("content", "code", "message"),
+    [
+        (GOOD_TEXT.replace("\n", "\r\n").replace(" \r", "\r"), 0, ""),
+        (GOOD_TEXT.replace("38", "37"), 1, "the stated cost is 37, but the order costs 38"),
+        (GOOD_TEXT.replace("0 2 1 3", "0 2 1 1"), 1, "line 6: the order repeats row 1 and leaves out row 3"),
+        (GOOD_TEXT.replace("0 2 1 3", "1 3 2 4"), 1, "names row 4"),
+        (GOOD_TEXT.replace("0 2 1 3", "0 1 2 3"), 1, "line 2: this is not row 1 of the instance"),
+        (GOOD_TEXT[5:], 1, "the matrix has 3 rows"),
+        (GOOD_TEXT.replace("0 2 1 3", "0 two 1 3"), 2, "line 6: 'two' in the order"),
+        (GOOD_TEXT.replace("Total", ""), 2, "no line 'Total cost"),
+        ("hello", 2, "not a solution file"),
+        ('{"cost": 38,', 2, "broken JSON"),
+        (plan(CARD), 1, "wavelength w2 has no card at station s2"),
+        (plan(CARD, CARD), 1, "lies under two cards"),
+        (plan(CARD | {"price": 18}), 1, "the price of card 1"),
+        (plan(CARD | {"station": "s9"}), 1, "unknown station"),
+    ],
+)
+def test_verify_names_what_is_wrong(tmp_path, content, code, message):
+    (tmp_path / "instance.txt").write_text(formats.instance_text(INSTANCE, 0.1))
+    (tmp_path / "solution").write_text(content)
+    done = cli("verify", tmp_path / "instance.txt", tmp_path / "solution")
+    assert done.exit_code == code
+    assert message in done.stderr
+
+
+@settings(max_examples=500)
+@given(
+    st.sampled_from([GOOD_TEXT, plan(CARD)]),
+    st.floats(0, 1),
+    st.integers(0, 5),
+    st.text('019 ,"\n[]{}e-.x', max_size=4),
+)
+def test_fuzzed_solutions(tmp_path_factory, sample, place, removed, inserted):
+    path, start = tmp_path_factory.getbasetemp() / "fuzzed solution", int(place * len(sample))
+    path.write_text(sample[:start] + inserted + sample[start + removed :])
+    try:
+        assert bcp.verify(INSTANCE, path) == 38
+    except bcp.InputError as error:
+        assert path.name in str(error)
+
+
+def test_a_generated_planted_instance_is_solved_to_its_stated_optimum(tmp_path):
+    stated = cli("data", "generate", tmp_path / "p.txt", "--planted", "-m", 60, "-n", 9).stderr
+    assert f"optimal cost is {json.loads(cli('solve', tmp_path / 'p.txt', '--json').stdout)['cost']}." in stated
+    assert cli("data", "generate", tmp_path / "p.txt").exit_code == 2
+
+
+def test_ctrl_c_gives_the_best_so_far(tmp_path):
+    instance = library.generate(60, 12)
+    bcp.solve(instance, max_evaluations=1)  # so that the command has nothing to compile
+    (tmp_path / "a.txt").write_text(formats.instance_text(instance, 0.1))
+    with subprocess.Popen(
+        [BIN / "bcp", "solve", tmp_path / "a.txt", "--time-limit=900", "--json"], stdout=subprocess.PIPE
+    ) as solving:
+        wait_for(lambda: psutil.Process(solving.pid).cpu_times().user > 4, "the search to begin")
+        solving.send_signal(signal.SIGINT)
+        result = json.loads(solving.communicate(timeout=60)[0])
+    assert (solving.returncode, result["stop_reason"]) == (130, "interrupted")
+    assert result["cost"] == bcp.evaluate(instance, result["order"])
+
+
+def test_commands_import_only_what_they_need(network):
+    def imported(*arguments):
+        done = subprocess.run(
+            [sys.executable, "-X", "importtime", BIN / "bcp", *arguments], capture_output=True, text=True
+        )
+        assert done.returncode == 0
+        return {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+
+    assert not imported("--help") & {"numpy", "numba", "pydantic", "ray", "pandas"}
+    assert imported("solve", network, *COSTS) & {"numba", "ray", "pandas", "matplotlib"} == {"numba"}
+
+
+@pytest.mark.parametrize("name", ["bcp", "bcp-run"])
+def test_version(name):
+    assert run_command(name, "--version").stdout == f"band-collocation {bcp.__version__}\n"
