@@ -1,0 +1,94 @@
+"""The keys of an experiment's config. `docs/configs.md` describes them."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, StringConstraints
+
+from bcp.errors import InputError, suggest
+from bcp.evaluation.evaluator import Kind
+from bcp.formats.matrix import Names
+from bcp.limits import DEFAULT_CACHE_MB, MAX_CACHE_MB
+from bcp.validation import Options
+
+MAX_TRIALS = 50_000_000  # in all; the driver keeps a byte for each
+MAX_ALGORITHMS = 1000
+
+
+def _as_list(value: object) -> object:
+    return [value] if isinstance(value, str) else value
+
+
+def _as_labelled(value: object) -> object:
+    """`[gvns, sa]` is short for `{gvns: {}, sa: {}}`."""
+    value = _as_list(value)
+    if isinstance(value, list) and not all(isinstance(name, str) for name in value):
+        raise ValueError("write each algorithm as `label: {parameter: value}`, with no dash before it")
+    return dict.fromkeys(value) if isinstance(value, list) else value
+
+
+Text = Annotated[str, BeforeValidator(lambda v: str(v) if type(v) is int else v), StringConstraints(min_length=1)]
+Patterns = Annotated[list[Text], BeforeValidator(_as_list)]
+Trials = Annotated[int, Field(ge=1, le=MAX_TRIALS)]
+
+
+class FileSource(Options):
+    """An entry of `instances` that needs more than a path."""
+
+    path: Text
+    name: Text | None = None
+    costs: Any = None
+    stations_in_rows: bool = False
+    names: Names | None = None
+    sheet: Text | None = None
+    encoding: Text | None = None
+
+
+class AlgorithmEntry(Options):
+    """What an entry of `algorithms` holds beside the algorithm's own parameters."""
+
+    algorithm: Text | None = None
+    trials: Trials | None = None
+    time_limit: float | None = Field(None, gt=0)
+    max_evaluations: int | None = Field(None, ge=1, le=10**18)
+    evaluator: Kind | None = None
+    cooperative: bool = False
+    sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
+
+
+class Comparison(Options):
+    algorithms: Patterns = Field(min_length=1)
+    instances: Patterns = Field(default_factory=list)
+    published: bool = False
+    per_instance: bool = False
+
+
+class Config(Options):
+    instances: Annotated[list[Any], BeforeValidator(_as_list)] = Field(min_length=1)
+    algorithms: Annotated[dict[str, Any], BeforeValidator(_as_labelled)] = Field(min_length=1)
+    comparisons: dict[str, Any] = Field(default_factory=dict)
+    costs: Any = None
+    trials: Trials = 1
+    seed: int = Field(1, ge=0, lt=2**63)
+    evaluator: Kind = "simd"
+    cache_mb: float = Field(DEFAULT_CACHE_MB, ge=0, le=MAX_CACHE_MB)
+    output: Text | None = None
+    stand_ins: bool = False
+
+
+def shipped_configs() -> dict[str, Path]:
+    packaged = Path(__file__).parent / "configs"
+    folder = packaged if packaged.is_dir() else Path(__file__).parent.parent / "configs"  # the latter in a checkout
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def find_config(name: str) -> Path:
+    """A file, or else the shipped config of that name."""
+    path, shipped = Path(name).expanduser(), shipped_configs()
+    if path.exists() and not path.is_dir():
+        return path
+    if name in shipped:
+        return shipped[name]
+    raise InputError(
+        f"{name}: there is no such file, and no shipped config of that name. {suggest(path.stem, shipped)}"
+    )

@@ -1,0 +1,52 @@
+"""One run of a plan, from opening its folder to closing it."""
+
+import logging
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+
+from bcp.solver import warm_up
+from runner.engine.session import ray_session
+from runner.plan import Plan
+from runner.results.manifest import Run, new_run
+from runner.results.store import Store, sole_writer
+from runner.results.writer import TrialWriter
+
+Progress = Callable[[int, int], AbstractContextManager[Callable[[int, int], None]]]
+"""Given the trials stored and planned, it yields a function that takes this run's trials and its workers."""
+
+log = logging.getLogger("bcp")
+
+
+def run_experiment(
+    plan: Plan, address: str | None, workers: int | None, interrupted: Callable[[], bool], progress: Progress
+) -> Run | None:
+    """Run the trials that the plan's folder lacks. If there are none, Ray is not started and None is returned."""
+    with sole_writer(plan.folder):
+        store = Store(plan)
+        store.adopt_plan()
+        missing = int(store.missing.sum())
+        if not missing:
+            store.save_best()
+            return None
+
+        record = new_run(plan.config.model_dump(mode="json") | {"algorithms": _resolved(plan)})
+        store.manifest.runs.append(record)
+        store.save_manifest()
+        writer = TrialWriter(plan.folder)
+        if not address:  # so that the workers find the kernels compiled, and the user is told why it takes a moment
+            for algorithm in plan.algorithms:
+                for instance in plan.instances:
+                    if interrupted():
+                        return record
+                    warm_up(instance, algorithm.function or algorithm.method, algorithm.evaluator)
+
+        with ray_session(address, workers), progress(plan.size - missing, plan.size) as advance:
+            from runner.engine.scheduler import Scheduler  # imports Ray, whose environment is set only now
+
+            Scheduler(store, writer, workers).run(record, interrupted, advance)
+            store.save_manifest()
+        return record
+
+
+def _resolved(plan: Plan) -> dict[str, dict[str, object]]:
+    return {one.label: one.definition | {"trials": one.trials, "evaluator": one.evaluator} for one in plan.algorithms}

@@ -1,0 +1,99 @@
+"""From a config's `instances` to instances: library names and patterns, files and folders."""
+
+import glob
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import bcp
+from bcp import library
+from bcp.formats import INSTANCE_SUFFIXES, parse_costs
+from bcp.formats.numbers import price
+from bcp.prices import PriceList
+from bcp.validation import OptionError, Place
+from runner.config import Config, FileSource
+
+# Up to here, the float64 column `cost` gives back every digit.
+_MAX_STORED_COST = 10**15
+
+
+class Selection(NamedTuple):
+    instances: list[bcp.Instance]
+    known_optima: dict[str, int]
+    stand_in_cause: str | None  # why the library's instances were replaced, if they were
+
+
+def select_instances(config: Config, folder: Path) -> Selection:
+    """Paths are relative to `folder`, the config's."""
+    wanted: list[library.Entry | bcp.Instance] = []
+    common_costs = _costs(config.costs, ("costs",))
+    for index, source in enumerate(config.instances):
+        try:
+            wanted += _expand(source, folder, common_costs)
+        except OptionError as error:
+            raise error.within("instances", index) from None
+        except bcp.InputError as error:
+            raise OptionError(("instances", index), str(error)) from None
+
+    entries = list(dict.fromkeys(item for item in wanted if isinstance(item, library.Entry)))
+    try:
+        loaded, cause = library.load_many(entries), None
+        optima = {entry.name: cost for entry in entries if (cost := library.known_optimum(entry.name)) is not None}
+    except bcp.LibraryUnavailable as error:
+        if not config.stand_ins:
+            raise
+        loaded, optima, cause = list(map(library.stand_in, entries)), {}, str(error)
+
+    by_entry = dict(zip(entries, loaded, strict=True))
+    instances: dict[str, bcp.Instance] = {}
+    for item in wanted:
+        instance = by_entry[item] if isinstance(item, library.Entry) else item
+        if instances.setdefault(instance.name, instance).fingerprint != instance.fingerprint:
+            raise OptionError(("instances",), f"two different instances are named {instance.name!r}; give one a `name`")
+    return Selection(list(instances.values()), optima, cause)
+
+
+def _costs(given: Any, place: Place) -> list[Any] | None:
+    if given is None:
+        return None
+    try:
+        costs = [price(str(cost)) for cost in given] if isinstance(given, list) else parse_costs(str(given))
+        PriceList.of(costs)
+    except bcp.InputError as error:
+        raise OptionError(place, str(error)) from None
+    return costs
+
+
+def _expand(source: Any, folder: Path, common_costs: list[Any] | None) -> list[library.Entry] | list[bcp.Instance]:
+    if isinstance(source, str) and (entries := library.matching(source)):
+        return entries
+    options = FileSource.checked({"path": source} if isinstance(source, str) else source)
+    paths = _paths(options.path, folder)
+    if options.name and len(paths) > 1:
+        raise OptionError(("name",), f"one name cannot serve {len(paths)} files")
+    costs = _costs(options.costs, ("costs",)) or common_costs
+    return [_read(path, options, costs) for path in paths]
+
+
+def _paths(pattern: str, folder: Path) -> list[Path]:
+    path = folder / Path(pattern).expanduser()
+    if path.is_dir():
+        files = [file for file in sorted(path.iterdir()) if file.suffix.lower() in INSTANCE_SUFFIXES]
+        if found := [file for file in files if not file.name.startswith((".", "~$"))]:  # not Excel's lock files
+            return found
+        raise bcp.InputError(f"the folder {path} holds no {', '.join(INSTANCE_SUFFIXES)} file")
+    if path.exists():
+        return [path]
+    if matches := sorted(glob.glob(str(Path(pattern).expanduser()), root_dir=folder, recursive=True)):
+        return [folder / match for match in matches]
+    if not path.suffix and "/" not in pattern:
+        library.entry(pattern)  # raises, with the nearest name
+    raise bcp.InputError(f"nothing matches {path}; paths are relative to the config's folder")
+
+
+def _read(path: Path, options: FileSource, costs: list[Any] | None) -> bcp.Instance:
+    instance = bcp.read(path, costs, **options.model_dump(exclude={"path", "name", "costs"}))
+    if instance.prices.units[0] * instance.prices.unit * instance.m * instance.n >= _MAX_STORED_COST:
+        raise bcp.InputError(f"{path}: its costs could pass the 15 digits that results store; use a larger price unit")
+    in_paper = (name for name, row in library.published().items() if row.fingerprint == instance.fingerprint)
+    instance.name = options.name or next(in_paper, instance.name)
+    return instance

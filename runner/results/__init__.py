@@ -1,0 +1,1 @@
+"""The results folder: its format, its one writer, and its readers."""

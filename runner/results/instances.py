@@ -1,0 +1,40 @@
+"""The instances beside their results, so that a folder can be drawn and checked without the original files."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+import bcp
+from runner.results.files import DamagedFile, read_table, write_table
+from runner.results.schema import INSTANCES, INSTANCES_FILE
+
+
+def _stored(folder: Path) -> dict[str, dict[str, Any]]:
+    with suppress(DamagedFile):  # the next run writes its instances again
+        return {row["instance"]: row for row in read_table(folder / INSTANCES_FILE, INSTANCES).to_pylist()}
+    return {}
+
+
+def save_instances(folder: Path, instances: Iterable[bcp.Instance]) -> None:
+    rows = _stored(folder)
+    for instance in instances:
+        rows[instance.name] = {
+            "instance": instance.name,
+            "demands": np.packbits(instance.matrix).tobytes(),
+            "costs": list(map(str, instance.costs)),
+            "wavelengths": instance.wavelengths,
+            "stations": instance.stations,
+        }
+    write_table(pa.Table.from_pylist(list(rows.values()), INSTANCES), folder / INSTANCES_FILE)
+
+
+def stored_instance(folder: Path, name: str) -> bcp.Instance | None:
+    if (row := _stored(folder).get(name)) is None:
+        return None
+    m, n = len(row["wavelengths"]), len(row["stations"])
+    matrix = np.unpackbits(np.frombuffer(row["demands"], dtype=np.uint8), count=m * n).reshape(m, n)
+    return bcp.Instance(matrix, row["costs"], name, wavelengths=row["wavelengths"], stations=row["stations"])

@@ -1,0 +1,90 @@
+"""`experiment.json`: what the folder's trials are trials of, and the runs that made them."""
+
+import os
+import platform
+import re
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import psutil
+from pydantic import BaseModel, Field, ValidationError
+
+import bcp
+from runner.results.files import check_version, replacing
+from runner.results.schema import FORMAT_VERSION, MANIFEST_FILE
+
+
+class InstanceInfo(BaseModel):
+    fingerprint: str
+    m: int
+    n: int
+    known_optimum: float | None = None
+
+
+class Run(BaseModel):
+    """One start of `bcp-run`. A run that was killed has no figures."""
+
+    started: str
+    config: dict[str, Any]
+    versions: dict[str, str]
+    hardware: dict[str, Any]  # by host
+    trials: int | None = None
+    seconds: float | None = None
+    share_in_trials: float | None = None  # of the workers' time, from the first batch of each
+    failures: list[str] = Field(default_factory=list)
+
+
+class Manifest(BaseModel):
+    format_version: int = FORMAT_VERSION
+    name: str
+    seed: int
+    stand_in_cause: str | None = None
+    planned_trials: dict[str, int] = Field(default_factory=dict)  # for each instance, by label
+    instances: dict[str, InstanceInfo] = Field(default_factory=dict)
+    algorithms: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    comparisons: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    runs: list[Run] = Field(default_factory=list)
+
+    def save(self, folder: Path) -> None:
+        with replacing(folder / MANIFEST_FILE) as file:
+            file.write(self.model_dump_json(indent=1).encode())
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / MANIFEST_FILE
+    try:
+        text = path.read_bytes()
+        if stated := re.search(rb'"format_version":\s*(\d+)', text):
+            check_version(int(stated[1]), path)
+        return Manifest.model_validate_json(text)
+    except (FileNotFoundError, NotADirectoryError):
+        cause = f"it has no {MANIFEST_FILE}" if folder.is_dir() else "there is no such folder"
+        raise bcp.InputError(f"{folder} is not a results folder: {cause}") from None
+    except OSError as error:
+        raise bcp.InputError(f"{path}: cannot read the file: {error.strerror}") from None
+    except ValidationError as error:
+        cause = error.errors()[0]["msg"]
+        raise bcp.InputError(f"{path} is damaged ({cause}). The trials beside it still open with pandas.") from None
+
+
+def new_run(config: dict[str, Any]) -> Run:
+    versions = {name: version(name) for name in ("ray", "numba", "numpy", "pyarrow")}
+    return Run(
+        started=datetime.now(UTC).isoformat(timespec="seconds"),
+        config=config,
+        versions={"band-collocation": bcp.__version__, "python": platform.python_version(), **versions},
+        hardware={platform.node(): describe_hardware()},
+    )
+
+
+def describe_hardware() -> dict[str, Any]:
+    linux = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", linux.read_text()) if linux.exists() else None
+    return {
+        "cpu": model[1] if model else platform.processor() or platform.machine(),
+        "cores": os.cpu_count(),
+        "memory_gb": round(psutil.virtual_memory().total / 2**30, 1),
+        "system": platform.platform(),
+    }

@@ -1,0 +1,168 @@
+"""A results folder opened for a plan: what is already done, and whether the plan may add to it."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from filelock import FileLock, Timeout
+
+from bcp.errors import InputError
+from runner.errors import RunError
+from runner.plan import Plan
+from runner.results.files import DamagedFile, disk_errors, read_table, trial_files, write_table
+from runner.results.instances import save_instances
+from runner.results.manifest import InstanceInfo, Manifest, read_manifest
+from runner.results.schema import BEST_KNOWN, BEST_KNOWN_FILE, DAMAGED_FOLDER, MANIFEST_FILE, TRIALS, TRIALS_FOLDER
+
+log = logging.getLogger("bcp")
+
+
+class Incumbent(NamedTuple):
+    """An instance's best order, and the trial that found it."""
+
+    instance: str
+    cost: float
+    order: list[int]
+    algorithm: str
+    trial: int
+
+
+def keep_best(best: dict[str, Incumbent], found: Iterable[Incumbent]) -> list[Incumbent]:
+    """Update `best`, and return those that improved on it."""
+    improved = []
+    for incumbent in found:
+        if incumbent.instance not in best or incumbent.cost < best[incumbent.instance].cost:
+            best[incumbent.instance] = incumbent
+            improved.append(incumbent)
+    return improved
+
+
+class Store:
+    """Reading only: nothing on disk changes before `adopt_plan`."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self.folder = plan, plan.folder
+        self.best: dict[str, Incumbent] = {}
+        self.damaged: list[tuple[Path, DamagedFile]] = []
+        self.missing = np.zeros(plan.shape, dtype=np.bool_)
+        for index, algorithm in enumerate(plan.algorithms):
+            self.missing[: algorithm.trials, :, index] = True
+        self._instances_with_rows: set[str] = set()
+        self._labels_with_rows: set[str] = set()
+
+        if trial_files(self.folder) or (self.folder / MANIFEST_FILE).exists():
+            self.manifest = read_manifest(self.folder)
+        else:
+            self.manifest = Manifest(name=plan.name, seed=plan.config.seed)
+        for path in trial_files(self.folder):
+            try:
+                self._note_rows(read_table(path, TRIALS))
+            except DamagedFile as error:
+                self.damaged.append((path, error))
+        with suppress(DamagedFile):  # it only repeats what the trials hold
+            stored = read_table(self.folder / BEST_KNOWN_FILE, BEST_KNOWN).to_pylist()
+            keep_best(self.best, (Incumbent(**row) for row in stored if row["instance"] in self._instances_with_rows))
+        if differences := list(self._differences()):
+            listed = "".join(f"\n  - {difference}" for difference in differences[:10])
+            raise InputError(
+                f"{self.folder} holds results of a different experiment:{listed}\n"
+                "Nothing was changed. Use another folder (--out), or another label or name."
+            )
+
+    def _note_rows(self, rows: pa.Table) -> None:
+        self._instances_with_rows.update(rows["instance"].unique().to_pylist())
+        self._labels_with_rows.update(rows["algorithm"].unique().to_pylist())
+        instance = _indices(rows["instance"], [instance.name for instance in self.plan.instances])
+        algorithm = _indices(rows["algorithm"], [algorithm.label for algorithm in self.plan.algorithms])
+        trial = rows["trial"].to_numpy() - 1
+        planned = (instance >= 0) & (algorithm >= 0) & (trial < len(self.missing))
+        self.missing[trial[planned], instance[planned], algorithm[planned]] = False
+
+        by_cost = rows.select(BEST_KNOWN.names).sort_by("cost")
+        cheapest = by_cost.take(pc.index_in(by_cost["instance"].unique(), by_cost["instance"]))
+        keep_best(self.best, (Incumbent(**row) for row in cheapest.to_pylist()))
+
+    def _differences(self) -> Iterator[str]:
+        plan, stored = self.plan, self.manifest
+        if not self._labels_with_rows:
+            return
+        if stored.seed != plan.config.seed:
+            yield f"the seed was {stored.seed} and is now {plan.config.seed}"
+        if bool(stored.stand_in_cause) != bool(plan.stand_in_cause):
+            yield "real instances and stand-ins cannot share a folder"
+        for instance in plan.instances:
+            before = stored.instances.get(instance.name)
+            if instance.name in self._instances_with_rows and before and before.fingerprint != instance.fingerprint:
+                yield f"the demands or prices of instance {instance.name} have changed"
+        for algorithm in plan.algorithms:
+            was, now = stored.algorithms.get(algorithm.label, {}), algorithm.definition
+            for key in was | now:
+                if algorithm.label in self._labels_with_rows and was.get(key) != now.get(key):
+                    yield f"{algorithm.label}: {key} was {was.get(key, 'unset')} and is now {now.get(key, 'unset')}"
+
+    def adopt_plan(self) -> None:
+        """Set damaged files aside, and extend the manifest by the plan."""
+        plan, before = self.plan, self.manifest.model_copy(deep=True)
+        manifest = self.manifest
+        manifest.seed, manifest.comparisons = plan.config.seed, plan.comparisons
+        manifest.stand_in_cause = plan.stand_in_cause
+        manifest.instances = _extended(manifest.instances, self._instances_with_rows, self._described_instances())
+        definitions = {algorithm.label: algorithm.definition for algorithm in plan.algorithms}
+        manifest.algorithms = _extended(manifest.algorithms, self._labels_with_rows, definitions)
+        manifest.planned_trials = {algorithm.label: algorithm.trials for algorithm in plan.algorithms}
+        with disk_errors(self.folder):
+            if manifest != before or self.missing.any():
+                (self.folder / TRIALS_FOLDER).mkdir(exist_ok=True)
+                save_instances(self.folder, plan.instances)
+                manifest.save(self.folder)
+            for path, error in self.damaged:
+                aside = self.folder / DAMAGED_FOLDER
+                aside.mkdir(exist_ok=True)
+                path.rename(next(free for k in count(1) if not (free := aside / f"{path.name}.{k}").exists()))
+                log.warning("%s. It was moved to %s, and its trials will run again.", error, aside)
+
+    def _described_instances(self) -> dict[str, InstanceInfo]:
+        optima = self.plan.known_optima
+        return {
+            one.name: InstanceInfo(fingerprint=one.fingerprint, m=one.m, n=one.n, known_optimum=optima.get(one.name))
+            for one in self.plan.instances
+        }
+
+    def save_manifest(self) -> None:
+        with disk_errors(self.folder):
+            self.manifest.save(self.folder)
+
+    def save_best(self) -> None:
+        rows = [incumbent._asdict() for incumbent in self.best.values()]
+        with disk_errors(self.folder):
+            write_table(pa.Table.from_pylist(rows, BEST_KNOWN), self.folder / BEST_KNOWN_FILE)
+
+
+def _indices(column: pa.ChunkedArray, names: list[str]) -> Any:
+    return pc.index_in(column, pa.array(names)).fill_null(-1).to_numpy()
+
+
+def _extended(stored: dict[str, Any], with_rows: set[str], planned: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in stored.items() if name in with_rows or name in planned} | planned
+
+
+@contextmanager
+def sole_writer(folder: Path) -> Iterator[None]:
+    """The system releases the lock when its holder ends, however it ends."""
+    lock = FileLock(folder / ".lock", timeout=0)
+    with disk_errors(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise RunError(f"another run is writing to {folder}. Wait for it, or use another folder (--out).") from None
+    try:
+        yield
+    finally:
+        lock.release()

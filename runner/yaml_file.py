@@ -1,0 +1,100 @@
+"""A YAML file as plain values, with the line of each, read as people write it."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from bcp.errors import InputError
+from bcp.formats import read_text
+from bcp.validation import OptionError, Place
+
+MAX_BYTES = 2**20
+MAX_VALUES = 100_000  # with every alias expanded
+_MAX_DEPTH = 32
+_DECIMAL_COMMA = re.compile(r"0,\d+|\d+,(\d{1,2}|\d{4,})")
+
+
+class YamlFile:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._lines: dict[Place, int] = {}
+        self._values = 0
+        self._text = _without_tabs(read_text(path, MAX_BYTES))
+        try:
+            root = yaml.compose(self._text, yaml.SafeLoader)
+        except yaml.MarkedYAMLError as error:
+            mark = error.problem_mark or error.context_mark
+            hint = (
+                " Put quotes around a value that starts with *." if "alias" in f"{error.context}{error.problem}" else ""
+            )
+            raise InputError(
+                f"{path}, line {mark.line + 1 if mark else 1}: not valid YAML: {error.problem}.{hint}"
+            ) from None
+        except (yaml.YAMLError, RecursionError, ValueError) as error:
+            raise InputError(f"{path}: not valid YAML: {str(error).splitlines()[0]}") from None
+        self.content = None if root is None else self._value(root, ())
+
+    def locate(self, error: OptionError) -> InputError:
+        known = [
+            error.place[:length] for length in range(len(error.place), 0, -1) if error.place[:length] in self._lines
+        ]
+        return InputError(f"{self.path}, line {self._lines[known[0]]}: {error}" if known else f"{self.path}: {error}")
+
+    def _value(self, node: yaml.Node, place: Place) -> Any:
+        self._lines.setdefault(place, node.start_mark.line + 1)
+        self._values += 1
+        if self._values > MAX_VALUES or len(place) > _MAX_DEPTH:
+            limits = f"{MAX_VALUES:,} values or {_MAX_DEPTH} levels"
+            raise InputError(f"{self.path}: with its aliases expanded, the file is over the limit of {limits}")
+        if isinstance(node, yaml.MappingNode):
+            return self._mapping(node, place)
+        if isinstance(node, yaml.ScalarNode):
+            return node.value if "costs" in place[-2:] else _scalar(node)
+        if place[-1:] == ("costs",) and node.flow_style:  # type: ignore[attr-defined]
+            # As text, so that prices stay exact and decimal commas are not taken for separators.
+            written = self._text[node.start_mark.index : node.end_mark.index]
+            return re.sub(r"""#.*|["']""", "", written[written.index("[") :])
+        return [self._value(item, (*place, index)) for index, item in enumerate(node.value)]
+
+    def _mapping(self, node: yaml.MappingNode, place: Place) -> dict[str, Any]:
+        merged: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        for key, value in node.value:
+            name = key.value if isinstance(key, yaml.ScalarNode) else "?"
+            self._lines[*place, name] = key.start_mark.line + 1
+            if name in own or name == "?":
+                raise self.locate(OptionError((*place, name), "this key is given twice, or is not a plain word"))
+            content = self._value(value, (*place, name))
+            if name != "<<":
+                own[name] = content
+                continue
+            for source in content if isinstance(content, list) else [content]:
+                if not isinstance(source, dict):
+                    raise self.locate(OptionError((*place, name), "only keys with values can be merged"))
+                merged = source | merged
+        return merged | own
+
+
+def _scalar(node: yaml.ScalarNode) -> Any:
+    """Unlike YAML 1.1, take 010 for ten and 1e6 for a number, and leave dates and 1:30 as text."""
+    text: str = node.value
+    if node.style or len(text) > 100:
+        return text
+    if node.tag.endswith(":null"):
+        return None
+    if node.tag.endswith(":bool"):
+        return text.lower() in ("true", "yes", "on")
+    if re.fullmatch(r"[+-]?\d+(_\d+)*", text):
+        return int(text)
+    if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", text) or _DECIMAL_COMMA.fullmatch(text):
+        return float(text.replace(",", "."))
+    return text
+
+
+def _without_tabs(text: str) -> str:
+    """YAML forbids tabs. Where they are mixed with spaces in the indentation, its error stands."""
+    text = text.replace("\N{NO-BREAK SPACE}", " ")
+    mixed = re.search(r"^ +[^\s#]", text, re.MULTILINE) and re.search(r"^ *\t\s*[^\s#]", text, re.MULTILINE)
+    return text if mixed else text.replace("\t", "    ")
