@@ -1,0 +1,22 @@
+"""The commands. Each imports what it needs when it runs, so that `--help` is quick."""
+
+from typing import Annotated
+
+from runner.cli import data, report, run, solve
+from runner.cli.console import command, new_app
+
+app = new_app("Order the wavelengths of an optical network so that its cards cost least, and compare algorithms.")
+app.command("solve")(command(solve.solve))
+app.command("verify")(command(solve.verify))
+app.command("run")(command(run.run))
+app.command("report")(command(report.report))
+app.command("configs")(command(run.configs))
+app.add_typer(data.app, name="data")
+
+run_app = new_app()
+run_app.command(no_args_is_help=True)(command(run.run))
+
+
+@app.callback()
+def main(version: Annotated[bool, run.VERSION] = False) -> None:
+    pass

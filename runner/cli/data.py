@@ -1,0 +1,63 @@
+"""`bcp data`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import bcp
+from runner.cli.console import check_output, command, new_app, save, tell
+
+app = new_app("The benchmark library BCPLib, and generated instances.")
+
+
+@app.command("list")
+@command
+def list_instances(
+    pattern: Annotated[str, typer.Argument(help="A name, a pattern such as 'T*-M2-R30', or paper.")] = "*",
+) -> None:
+    """List the library's instances. This needs no download."""
+    from bcp import library
+
+    print(f"{'name':<13}{'m':>4}{'n':>4}{'density':>9}{'ratio':>7}{'best published':>16}{'our record':>12}")
+    for entry in library.matching(pattern) or [library.entry(pattern)]:
+        line = f"{entry.name:<13}{entry.m:>4}{entry.n:>4}{entry.density:>8}%{entry.ratio / 100:>7.2f}"
+        if row := library.published().get(entry.name):
+            line += f"{row.best_published:>16}{library.records()[entry.name].cost:>12}"
+        print(line)
+
+
+@app.command()
+@command
+def fetch() -> None:
+    """Download the whole library, or check the copy in BCP_DATA, and print its folder."""
+    from bcp import library
+
+    print(library.fetch())
+
+
+@app.command()
+@command
+def generate(
+    out: Annotated[Path, typer.Argument(help="The file to write, in BCPLib's format.")],
+    m: Annotated[int, typer.Option("--wavelengths", "-m")] = 48,
+    n: Annotated[int, typer.Option("--stations", "-n")] = 16,
+    density: Annotated[float, typer.Option(help="Percent of the cells that are demands.")] = 35,
+    ratio: Annotated[
+        int, typer.Option(help="A card costs this percentage of one card less than two of half its size.")
+    ] = 10,
+    seed: int = 1,
+    planted: Annotated[bool, typer.Option("--planted", help="Hide an order that meets the lower bound.")] = False,
+) -> None:
+    """Write a random instance, or one with a planted optimum."""
+    from bcp import library
+    from bcp.bounds import lower_bound
+    from bcp.formats import instance_text
+
+    if out.exists():
+        raise bcp.InputError(f"{out} exists already; remove it or choose another name")
+    instance = library.generate(m, n, density, ratio, seed, planted)
+    check_output(out)
+    save(out, instance_text(instance, ratio / 100))
+    if planted:
+        tell(f"Its optimal cost is {instance.prices.money(lower_bound(instance))}.")

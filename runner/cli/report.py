@@ -1,0 +1,73 @@
+"""`bcp report`."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from runner.cli.console import check_output, save
+
+if TYPE_CHECKING:
+    from runner.report.build import Report
+    from runner.report.figures import NamedFigure
+
+Format = Literal["text", "markdown", "csv", "latex", "html"]
+_BY_SUFFIX: dict[str, Format] = {".md": "markdown", ".csv": "csv", ".tex": "latex", ".html": "html", ".htm": "html"}
+
+
+def report(
+    folders: Annotated[list[Path], typer.Argument(help="Results folders; a run may still be writing to them.")],
+    kind: Annotated[
+        Format | None, typer.Option("--format", help="[default: by the ending of --out, else text]")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="Write to this file, not to stdout.")] = None,
+    instance: Annotated[list[str] | None, typer.Option(help="Keep this name or pattern; may be repeated.")] = None,
+    algorithm: Annotated[list[str] | None, typer.Option(help="Keep this label or pattern; may be repeated.")] = None,
+    figures: Annotated[Path | None, typer.Option(help="Also save every figure in this folder.")] = None,
+    figure_format: Annotated[Literal["svg", "png", "pdf"], typer.Option()] = "svg",
+) -> None:
+    """Print the tables of stored results, or write them for a paper or a browser."""
+    from runner.report.build import build_report
+
+    kind = kind or _BY_SUFFIX.get(out.suffix.lower() if out else "", "text")
+    built = build_report(folders, instance or (), algorithm or ())
+    if out:
+        check_output(
+            out, *(path for folder in folders for path in [folder / "experiment.json", *folder.glob("**/*.parquet")])
+        )
+    drawn = []
+    if figures or kind == "html":
+        from runner.report.figures import report_figures
+
+        drawn = list(report_figures(built))
+    text = _render(built, kind, drawn)
+    if out:
+        save(out, text)
+    else:
+        print(text, end="")
+    if figures:
+        _save_figures(drawn, figures, figure_format)
+
+
+def _render(built: "Report", kind: Format, drawn: "list[NamedFigure]") -> str:
+    from runner.report.formats import csv, latex, markdown, text
+
+    if kind == "html":
+        from runner.report.formats.html import render_html
+
+        return render_html(built, drawn)
+    if kind == "text":
+        return text.render_text(built.tables, built.notes)
+    return {"markdown": markdown.render_markdown, "csv": csv.render_csv, "latex": latex.render_latex}[kind](built)
+
+
+def _save_figures(drawn: "list[NamedFigure]", folder: Path, kind: str) -> None:
+    from runner.report.picture import figure_bytes
+
+    sections = list(dict.fromkeys(one.section for one in drawn))
+    for one in drawn:
+        slug = "-".join(re.findall(r"[a-z0-9]+", one.section.lower()))[:40]
+        path = folder / f"{sections.index(one.section) + 1}-{slug}-{one.name}.{kind}"
+        check_output(path)
+        save(path, figure_bytes(one.figure, kind))

@@ -1,0 +1,113 @@
+"""`bcp-run`, which is also `bcp run`, and `bcp configs`."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import bcp
+from bcp.errors import suggest
+from runner.cli.console import FAILED, INTERRUPTED, polite_interrupt, tell
+from runner.terminal import printable
+
+if TYPE_CHECKING:
+    from runner.plan import Plan
+
+_MOST_ROWS_PRINTED = 100
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"band-collocation {bcp.__version__}")
+        raise typer.Exit
+
+
+VERSION = typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+
+
+def run(
+    config: Annotated[str, typer.Argument(help="A YAML file, or the name of a shipped config such as quick.")],
+    out: Annotated[Path | None, typer.Option(help="The results folder, in place of the config's.")] = None,
+    trials: Annotated[int | None, typer.Option(min=1, help="Trials of each algorithm on each instance.")] = None,
+    workers: Annotated[int | None, typer.Option(min=1, help="At most this many workers. [default: one a core]")] = None,
+    address: Annotated[
+        str | None, typer.Option(envvar="RAY_ADDRESS", help="Join the Ray cluster at HOST:PORT, or auto.")
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the plan and stop.")] = False,
+    version: Annotated[bool, VERSION] = False,
+) -> None:
+    """Run an experiment, or the part of it that is missing, and print its tables."""
+    from runner.cli.progress import show_progress
+    from runner.config import find_config
+    from runner.experiment import run_experiment
+    from runner.plan import make_plan
+    from runner.report.build import stand_in_notice
+
+    plan = make_plan(find_config(config), out, trials)
+    if plan.stand_in_cause:
+        tell(stand_in_notice(plan.stand_in_cause))
+    if dry_run:
+        _print_plan(plan)
+        return
+
+    tell(f"{plan.name}: {plan.size:,} trials into {plan.folder}")
+    with polite_interrupt() as interrupted:
+        record = run_experiment(plan, address, workers, interrupted, show_progress)
+        _print_tables(plan.folder)
+    if record is None:
+        tell("Every trial was already stored.")
+        return
+    for failure in record.failures:
+        tell(f"error: {failure}")
+    if record.trials:
+        tell(f"Stored {record.trials:,} trials in {record.seconds:,.1f} s.")
+        tell(f"For figures too, run: bcp report {shlex.quote(str(plan.folder))} --out report.html")
+    if interrupted() or record.failures:
+        again = shlex.join([Path(sys.argv[0]).name, *sys.argv[1:]])
+        tell(f"{'Interrupted' if interrupted() else 'Some trials failed'}. To continue, run: {again}")
+        raise typer.Exit(INTERRUPTED if interrupted() else FAILED)
+
+
+def _print_plan(plan: "Plan") -> None:
+    from runner.results.store import Store
+
+    names = [instance.name for instance in plan.instances]
+    lines = [
+        f"Experiment   {plan.name}, seed {plan.config.seed}, cache {plan.config.cache_mb:g} MB a worker",
+        f"Results      {plan.folder}",
+        f"Instances    {len(names):,}: {', '.join(names if len(names) <= 16 else [*names[:4], '...', names[-1]])}",
+    ]
+    for algorithm in plan.algorithms:
+        settings = algorithm.definition | {"evaluator": algorithm.evaluator, "trials": algorithm.trials}
+        lines.append(
+            f"Algorithm    {algorithm.label}: {', '.join(f'{key}={value}' for key, value in settings.items() if value)}"
+        )
+    lines += [f"Comparison   {title}: {', '.join(one['algorithms'])}" for title, one in plan.comparisons.items()]
+    lines.append(f"Trials       {plan.size:,}, of which {Store(plan).missing.sum():,} are still to run")
+    print("\n".join(map(printable, lines)))
+
+
+def _print_tables(folder: Path) -> None:
+    from runner.report.build import build_report
+    from runner.report.formats.text import render_text
+
+    report = build_report([folder])
+    short = [table for table in report.tables if len(table.frame) <= _MOST_ROWS_PRINTED]
+    notes = ["`bcp report` also prints the longer tables."] * (len(short) < len(report.tables))
+    print(render_text(short, notes + report.notes), end="", flush=True)
+
+
+def configs(name: Annotated[str | None, typer.Argument(help="The config to print.")] = None) -> None:
+    """List the shipped configs, or print one to edit: bcp configs quick > mine.yaml"""
+    from runner.config import shipped_configs
+
+    texts = {stem: path.read_text(encoding="utf-8") for stem, path in shipped_configs().items()}
+    if name is None:
+        for stem, text in texts.items():
+            print(f"{stem:14}{text.splitlines()[0].removeprefix('# ')}")
+    elif (stem := name.removesuffix(".yaml")) in texts:
+        print(texts[stem], end="")
+    else:
+        raise bcp.InputError(f"there is no shipped config {name!r}. {suggest(stem, texts)}")

@@ -1,0 +1,125 @@
+"""`bcp solve` and `bcp verify`. Neither needs Ray."""
+
+import textwrap
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+import bcp
+from runner.cli.console import INTERRUPTED, check_output, polite_interrupt, save, tell
+from runner.terminal import printable
+
+Source = Annotated[str, typer.Argument(help="A BCPLib, CSV, TSV or xlsx file, or a library name such as T1-M1-R10.")]
+Costs = Annotated[
+    str | None, typer.Option(help="Prices of the cards of size 1, 2, 4, ...: 1000,1900,3610 or '9,5;18'.")
+]
+StationsInRows = Annotated[bool, typer.Option("--stations-in-rows", help="The file has a row for each station.")]
+Names = Annotated[
+    Literal["both", "rows", "columns", "none"] | None,
+    typer.Option(help="What has names in the file. [default: detect]"),
+]
+Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet. [default: the first]")]
+Encoding = Annotated[str | None, typer.Option(help="The file's code page, such as cp1250. [default: detect]")]
+
+
+def solve(
+    instance: Source,
+    algorithm: Annotated[str, typer.Option(help="auto, exact, gvns, bvns, vnd, ls, sa, g0, g1 or g01.")] = "auto",
+    seed: int = 1,
+    time_limit: Annotated[float | None, typer.Option(help="Seconds. [default: a fixed number of evaluations]")] = None,
+    max_evaluations: Annotated[int | None, typer.Option(help="A limit that gives the same result every time.")] = None,
+    cores: Annotated[int, typer.Option(min=1, help="Threads for auto.")] = 1,
+    costs: Costs = None,
+    stations_in_rows: StationsInRows = False,
+    names: Names = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    plan: Annotated[Path | None, typer.Option(help="Write the cards to a .csv or .json file.")] = None,
+    solution: Annotated[Path | None, typer.Option(help="Write the solution in BCPLib's format.")] = None,
+    picture: Annotated[Path | None, typer.Option(help="Draw the solution into a .svg, .png or .pdf file.")] = None,
+) -> None:
+    """Find a cheap wavelength order for one network. Ctrl-C gives the best so far."""
+    from bcp import formats
+
+    problem = _open(instance, costs, stations_in_rows=stations_in_rows, names=names, sheet=sheet, encoding=encoding)
+    _check_outputs(Path(instance), [(plan, ("csv", "json")), (solution, ()), (picture, ("svg", "png", "pdf"))])
+    with polite_interrupt() as interrupted:
+        parameters: dict[str, Any] = {"cores": cores} if cores > 1 else {}
+        result = bcp.solve(
+            problem, algorithm, seed, time_limit, max_evaluations=max_evaluations, interrupted=interrupted, **parameters
+        )
+    print(formats.solution_json(problem, result) if as_json else _describe(problem, result), flush=True)
+    if plan:
+        save(plan, (formats.plan_csv if plan.suffix.lower() == ".csv" else formats.solution_json)(problem, result))
+    if solution:
+        save(solution, formats.solution_text(problem, result))
+    if picture:
+        from runner.report.picture import draw_solution, figure_bytes
+
+        save(picture, figure_bytes(draw_solution(problem, result.order), picture.suffix[1:].lower()))
+    if interrupted():
+        tell("Interrupted; this is the best order found so far.")
+        raise typer.Exit(INTERRUPTED)
+
+
+def verify(
+    instance: Source,
+    solution: Annotated[Path, typer.Argument(help="A solution in BCPLib's format, or our JSON.")],
+    costs: Costs = None,
+    stations_in_rows: StationsInRows = False,
+    names: Names = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+) -> None:
+    """Check a solution file. The exit code is 1 if it is wrong."""
+    problem = _open(instance, costs, stations_in_rows=stations_in_rows, names=names, sheet=sheet, encoding=encoding)
+    print(printable(f"Valid: {solution} solves {problem.name} at a cost of {bcp.verify(problem, solution):,}."))
+
+
+def _open(source: str, costs: str | None, **options: Any) -> "bcp.Instance":
+    from bcp.formats import parse_costs
+
+    path = Path(source)
+    if path.suffix or len(path.parts) > 1 or len(source) > 64 or path.exists():
+        return bcp.read(path, costs, **options)
+    if any(options.values()):
+        raise bcp.InputError(f"{source}: there is no such file, and the options for files do not apply to the library")
+    instance = bcp.load(source)
+    return instance if costs is None else bcp.Instance(instance.matrix, parse_costs(costs), instance.name)
+
+
+def _check_outputs(source: Path, outputs: list[tuple[Path | None, tuple[str, ...]]]) -> None:
+    paths = [path.resolve() for path, _ in outputs if path]
+    for path, endings in outputs:
+        if path is None:
+            continue
+        if endings and path.suffix[1:].lower() not in endings:
+            raise bcp.InputError(f"cannot write {path}: its name must end in .{' or .'.join(endings)}")
+        if paths.count(path.resolve()) > 1:
+            raise bcp.InputError(f"cannot write {path}: it is named for two outputs")
+        check_output(path, source)
+
+
+def _describe(instance: "bcp.Instance", result: "bcp.Result") -> str:
+    given = bcp.evaluate(instance, range(instance.m))
+    saving = given - result.cost
+    proof = "proven optimal" if result.optimal else f"the cost is {result.gap:.2%} above it; not proven optimal"
+    order = printable(", ".join(instance.wavelengths[row] for row in result.order))
+    lines = [
+        printable(
+            f"{instance.name}: {instance.m} wavelengths, {instance.n} stations, {instance.matrix.sum():,} demands"
+        ),
+        f"Cost          {result.cost:,}",
+        f"Saving        {saving:,} ({float(saving) / float(given or 1):.2%}) against {given:,} in the given order",
+        f"Lower bound   {result.lower_bound:,} ({proof})",
+        f"Search        {result.evaluations:,} evaluations in {result.seconds:.2f} s",
+        textwrap.fill(order, 100, initial_indent="Order         ", subsequent_indent=" " * 14, break_on_hyphens=False),
+        "",
+        f"{'Card size':>9}{'Cards':>10}{'Price':>16}{'Total':>18}",
+    ]
+    bill = Counter((card.size, card.price) for card in bcp.cards(instance, result.order))
+    lines += [f"{size:>9}{count:>10,}{price:>16,}{count * price:>18,}" for (size, price), count in sorted(bill.items())]
+    return "\n".join([*lines, f"{'All':>9}{bill.total():>10,}{'':>16}{result.cost:>18,}"])

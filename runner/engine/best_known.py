@@ -1,0 +1,102 @@
+"""The actor that all workers share: the best order of each instance, and which orders are records."""
+
+import uuid
+from typing import Any
+
+import ray
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+import bcp
+from bcp import library
+from runner.results.store import Incumbent, keep_best
+
+
+class BestKnown:
+    def __init__(self, instances: list[bcp.Instance]) -> None:
+        self._instances = {instance.name: instance for instance in instances}
+        self._life = uuid.uuid4().hex
+        self._best: dict[str, Incumbent] = {}
+        self._unreported: dict[str, Incumbent] = {}
+        self._news: list[str] = []
+        self._to_beat = {
+            name: float(row.best_published)
+            for name, row in library.published().items()
+            if name in self._instances and self._instances[name].fingerprint == row.fingerprint
+        }
+
+    def offer(self, offers: list[Incumbent], announce: bool = True) -> None:
+        """Trusts no stated cost: an order is kept only at the cost that the plain DP gives it."""
+        for offer in offers:
+            if offer.instance in self._best and offer.cost >= self._best[offer.instance].cost:
+                continue
+            try:
+                cost = float(bcp.evaluate(self._instances[offer.instance], offer.order))
+            except bcp.InputError:
+                cost = None
+            if cost != offer.cost:
+                self._news.append(
+                    f"Refused an order of {offer.algorithm} for {offer.instance}: it does not cost {offer.cost}."
+                )
+                continue
+            self._best[offer.instance] = self._unreported[offer.instance] = offer
+            if cost < self._to_beat.get(offer.instance, 0):
+                self._to_beat[offer.instance] = cost
+                self._news += [_announcement(offer)] if announce else []
+
+    def incumbent(self, instance: str) -> Incumbent | None:
+        return self._best.get(instance)
+
+    def report(self) -> tuple[str, list[Incumbent], list[str]]:
+        """What has changed since the last report. The first item is different after a restart."""
+        changed, news = list(self._unreported.values()), self._news
+        self._unreported, self._news = {}, []
+        return self._life, changed, news
+
+
+def _announcement(offer: Incumbent) -> str:
+    shipped = library.records().get(offer.instance)
+    beaten = f"the best published {library.published()[offer.instance].best_published:,}"
+    if shipped and offer.cost < shipped.cost:
+        beaten += f" and the shipped record {shipped.cost:,}"
+    return f"Record: {offer.instance} costs {offer.cost:,.0f} ({offer.algorithm}, trial {offer.trial}), below {beaten}."
+
+
+class BestKnownKeeper:
+    """The driver's side. Nodes share no disk, so the driver holds the copy that a restarted actor gets back."""
+
+    def __init__(self, instances: list[bcp.Instance], best: dict[str, Incumbent]) -> None:
+        self.best = best
+        self.name = f"best-known-{uuid.uuid4().hex}"
+        names = {instance.name for instance in instances}
+        self._offered = {name: incumbent for name, incumbent in best.items() if name in names}
+        self._life: str | None = None
+        self._asked: Any = None
+        here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=True)
+        options = {"num_cpus": 0, "max_restarts": -1, "max_task_retries": -1, "scheduling_strategy": here}
+        self.actor: Any = ray.remote(BestKnown).options(name=self.name, **options).remote(instances)
+        self._restore()
+
+    def note(self, offers: list[Incumbent]) -> None:
+        keep_best(self._offered, offers)
+
+    def _restore(self, announce: bool = False) -> None:
+        self.actor.offer.remote(list(self._offered.values()), announce)
+
+    def poll(self, timeout: float = 0) -> tuple[bool, list[str]]:
+        """Whether `best` has changed, and what there is to announce."""
+        self._asked = self._asked or self.actor.report.remote()
+        if not ray.wait([self._asked], timeout=timeout)[0]:
+            return False, []
+        (life, changed, news), self._asked = ray.get(self._asked), None
+        if self._life not in (None, life):
+            self._restore()
+        self._life = life
+        return bool(keep_best(self.best, changed)), news
+
+    def finish(self, timeout: float) -> list[str]:
+        """Bring `best` up to date with every trial that has been noted."""
+        _, news = self.poll(timeout) if self._asked else (False, [])
+        if not self._asked:
+            self._restore(announce=True)
+            news += self.poll(timeout)[1]
+        return news

@@ -1,0 +1,124 @@
+"""The driver's loop: hand out batches, store what comes back, and replace what dies."""
+
+import logging
+from collections.abc import Callable
+from time import monotonic
+
+import ray
+
+from runner.engine.best_known import BestKnownKeeper
+from runner.engine.pool import Member, Pool
+from runner.engine.queue import MAX_ATTEMPTS, TrialQueue
+from runner.engine.worker import Reply, Worker
+from runner.errors import RunError
+from runner.results.manifest import Run
+from runner.results.store import Store
+from runner.results.writer import TrialWriter
+
+_MAX_BATCH = 4096
+_TICK_SECONDS = 0.25
+_HOUSEKEEPING_SECONDS = 1.0
+
+log = logging.getLogger("bcp")
+
+
+class Scheduler:
+    """A trial is in the queue, with one worker, or stored. So none is lost, and none is stored twice."""
+
+    def __init__(self, store: Store, writer: TrialWriter, workers: int | None, worker: type[Worker] = Worker) -> None:
+        self._store, self._plan, self._writer = store, store.plan, writer
+        self._queue = TrialQueue(store.missing)
+        self._keeper = BestKnownKeeper(self._plan.instances, store.best)
+        self._pool = Pool(self._plan, self._keeper, workers, worker)
+        self._stored = 0
+        self._seconds_in_trials = 0.0
+
+    def run(self, record: Run, interrupted: Callable[[], bool], progress: Callable[[int, int], None]) -> None:
+        """Run until done or interrupted, and fill in `record`. `progress` gets trials settled and workers."""
+        began, housekept = monotonic(), -_HOUSEKEEPING_SECONDS
+        try:
+            while self._queue.unfinished and not interrupted():
+                if monotonic() - housekept >= _HOUSEKEEPING_SECONDS:
+                    self._keep_house()
+                    housekept = monotonic()
+                self._collect()
+                self._dispatch()
+                self._writer.flush_if_due()
+                progress(self._stored + self._queue.failed, len(self._pool.started))
+        except ray.exceptions.RayError as error:
+            raise RunError(f"lost the Ray cluster: {error}. Run the same command again to continue.") from None
+        finally:
+            self._writer.flush()
+        for member in list(self._pool.members):
+            self._pool.dismiss(member)
+        self._announce(self._keeper.finish(timeout=2 if interrupted() else 60))
+        self._store.save_best()
+
+        record.trials, record.seconds = self._stored, round(monotonic() - began, 3)
+        record.share_in_trials = round(self._seconds_in_trials / max(self._pool.worker_seconds, 1e-9), 4)
+        record.hardware |= self._pool.hardware
+        record.failures = [self._failure(label, cause, *tally) for (label, cause), tally in self._queue.causes.items()]
+
+    def _keep_house(self) -> None:
+        self._pool.resize(self._queue.unfinished)
+        changed, news = self._keeper.poll()
+        self._announce(news)
+        if changed:
+            self._store.save_best()
+
+    def _collect(self) -> None:
+        calls = {member.call: member for member in self._pool.members if member.call is not None}
+        if not ray.wait(list(calls), timeout=_TICK_SECONDS)[0]:
+            return
+        for call in ray.wait(list(calls), num_returns=len(calls), timeout=0)[0]:
+            member = calls[call]
+            if member.host is None:
+                self._pool.welcome(member)
+                continue
+            try:
+                self._take_reply(member, ray.get(call))
+            except ray.exceptions.RayError as error:
+                self._take_loss(member, error)
+
+    def _take_reply(self, member: Member, reply: Reply) -> None:
+        self._writer.add(reply.rows)
+        self._keeper.note(reply.offers)
+        self._stored += reply.rows.num_rows
+        self._seconds_in_trials += reply.seconds_in_trials
+        self._queue.finish(reply.rows.num_rows)
+        self._queue.hand_back(member.batch[reply.attempted :])
+        for trial_id, cause in reply.failures.items():
+            self._queue.fail(trial_id, self._plan.trial(trial_id).algorithm.label, cause)
+        member.call, member.batch, member.batch_size = None, [], min(2 * reply.attempted, _MAX_BATCH)
+
+    def _take_loss(self, member: Member, error: Exception) -> None:
+        log.warning("A worker on %s was lost; its trials will run again.", member.host)
+        self._pool.dismiss(member)
+        if len(member.batch) > 1:
+            self._queue.suspect(member.batch)
+        else:
+            label = self._plan.trial(member.batch[0]).algorithm.label
+            self._queue.fail(member.batch[0], label, f"its worker died ({type(error).__name__})", killed_worker=True)
+
+    def _dispatch(self) -> None:
+        started = self._pool.started
+        # Towards the end, leave some for the others.
+        fair_share = max(1, self._queue.unfinished // (2 * len(started) or 1))
+        for member in started:
+            if member.call is not None:
+                continue
+            if self._pool.surplus:
+                self._pool.dismiss(member)
+            elif batch := self._queue.take(min(member.batch_size, fair_share)):
+                member.batch, member.call = batch, member.actor.run.remote(batch)
+
+    def _announce(self, news: list[str]) -> None:
+        for line in news:
+            log.info("%s", line)
+
+    def _failure(self, label: str, cause: str, first: int, count: int) -> str:
+        trial = self._plan.trial(first)
+        return (
+            f"{label}: {count:,} {'trial' if count == 1 else 'trials'} failed {MAX_ATTEMPTS} times, "
+            f"first trial {trial.number} on {trial.instance.name}: {cause}"
+        )

@@ -1,0 +1,103 @@
+"""Starting a private Ray on loopback, or joining a cluster. Ray is imported only once its environment is set."""
+
+import logging
+import os
+import site
+import socket
+import tempfile
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+from unittest.mock import patch
+from urllib.parse import urlsplit
+
+from bcp.errors import InputError
+from bcp.folders import cache_folder
+from runner.errors import RunError
+
+NAMESPACE = "band-collocation"
+_CONNECT_SECONDS = 5
+_OBJECT_STORE_BYTES = 256 * 2**20
+_LONGEST_TEMP_FOLDER = 20  # Ray puts sockets under it, whose paths may have 103 bytes
+
+log = logging.getLogger("bcp")
+
+
+def ray_session(address: str | None, workers: int | None) -> AbstractContextManager[None]:
+    return _embedded(workers) if address in (None, "", "local") else _joined(str(address))
+
+
+@contextmanager
+def _embedded(workers: int | None) -> Iterator[None]:
+    # On Linux too, this is the switch that keeps every port on loopback.
+    os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
+    import ray
+
+    parent = tempfile.gettempdir() if len(tempfile.gettempdir()) <= _LONGEST_TEMP_FOLDER or os.name == "nt" else "/tmp"
+    with tempfile.TemporaryDirectory(prefix="bcp", dir=parent, ignore_cleanup_errors=True) as home:
+        # Without this file in its home, Ray asks the cloud metadata addresses where it is running.
+        (Path(home) / "ray_bootstrap_config.yaml").write_text("{}\n")
+        private = {"HOME": home, "USERPROFILE": home}
+        unmoved = {"BCP_CACHE": str(cache_folder()), "PYTHONUSERBASE": site.getuserbase()}
+        try:
+            with patch.dict(os.environ, private | unmoved):
+                try:
+                    ray.init(
+                        address="local",
+                        namespace=NAMESPACE,
+                        num_gpus=0,
+                        include_dashboard=False,
+                        object_store_memory=_OBJECT_STORE_BYTES,
+                        logging_level=logging.ERROR,
+                        log_to_driver=False,
+                        _temp_dir=home,
+                    )
+                except Exception as error:
+                    raise RunError(f"Ray did not start: {error}") from None
+            if (workers or 0) > (cores := int(ray.cluster_resources().get("CPU", 0))):
+                log.info("Using %d workers, one for each core, not %d.", cores, workers)
+            yield
+        finally:
+            ray.shutdown()
+
+
+@contextmanager
+def _joined(address: str) -> Iterator[None]:
+    if address != "auto":
+        _check_reachable(address)
+    import ray
+
+    try:
+        try:
+            ray.init(address=address, namespace=NAMESPACE, logging_level=logging.ERROR, log_to_driver=False)
+        except Exception as error:
+            raise RunError(f"cannot join the Ray cluster at {address}: {_explain(error)}") from None
+        yield
+    finally:
+        ray.shutdown()
+
+
+def _check_reachable(address: str) -> None:
+    """Ray itself would retry for minutes."""
+    try:
+        parts = urlsplit(f"//{address}")
+        if "://" in address or not parts.hostname or not parts.port:
+            raise ValueError
+    except ValueError:
+        raise InputError(
+            f"the Ray address must be HOST:PORT or auto, not {address!r}. Run on a node of the cluster, "
+            "or send the command there with `ray job submit`."
+        ) from None
+    try:
+        socket.create_connection((parts.hostname, parts.port), timeout=_CONNECT_SECONDS).close()
+    except OSError as error:
+        raise RunError(f"no Ray cluster answers at {address}: {error.strerror or error}") from None
+
+
+def _explain(error: Exception) -> str:
+    text = " ".join(str(error).split())
+    if "Authentication" in type(error).__name__ or "token" in text.lower():
+        return "its authentication token is missing or wrong. Put it in ~/.ray/auth_token or RAY_AUTH_TOKEN."
+    if "version mismatch" in text.lower():
+        return f"{text} Use the same versions of Ray and Python on every node."
+    return text

@@ -1,0 +1,120 @@
+"""The worker actor: one core, and one evaluator with its LRU cache, for its lifetime."""
+
+import json
+import platform
+import traceback
+from pathlib import Path
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+import ray
+
+import bcp
+from bcp.compilation import kernel_folder
+from runner.plan import Plan, Trial
+from runner.results.manifest import describe_hardware
+from runner.results.schema import FORMAT_VERSION, TRIALS
+from runner.results.store import Incumbent, keep_best
+
+# A call costs a millisecond, so it should last a while; and what a call has not returned dies with the worker.
+BATCH_SECONDS = 0.5
+
+
+class Reply(NamedTuple):
+    rows: pa.RecordBatch
+    failures: dict[int, str]  # by trial id
+    attempted: int  # the rest of the batch is handed back
+    offers: list[Incumbent]
+    seconds_in_trials: float
+
+
+def code_version() -> str:
+    return f"{bcp.__version__} (kernels {kernel_folder().name})"
+
+
+class Worker:
+    def __init__(self, plan: Plan, best_known: Any) -> None:
+        self._plan, self._best_known = plan, best_known
+        kinds = {algorithm.evaluator for algorithm in plan.algorithms}
+        self._evaluators = {kind: bcp.Evaluator(kind, plan.config.cache_mb / len(kinds)) for kind in kinds}
+        self._definitions = {algorithm.label: json.dumps(algorithm.definition) for algorithm in plan.algorithms}
+        self._offered: dict[str, Incumbent] = {}
+        self._host = platform.node()
+
+    def introduce(self) -> tuple[str, str, dict[str, Any]]:
+        return self._host, code_version(), describe_hardware()
+
+    def run(self, trial_ids: list[int]) -> Reply:
+        """Run trials until the batch's time is up, and at least one."""
+        began = perf_counter()
+        rows, failures, found = [], {}, []
+        for trial_id in trial_ids:
+            trial = self._plan.trial(trial_id)
+            try:
+                result = self.solve(trial)
+            except (Exception, SystemExit) as error:  # a user's algorithm may raise anything
+                failures[trial_id] = _describe(error)
+            else:
+                rows.append(self._row(trial, result))
+                found.append(
+                    Incumbent(
+                        trial.instance.name, float(result.cost), result.order, trial.algorithm.label, trial.number
+                    )
+                )
+            if perf_counter() - began >= BATCH_SECONDS:
+                break
+        if offers := keep_best(self._offered, found):
+            self._best_known.offer.remote(offers)
+        batch = pa.RecordBatch.from_pylist(rows, TRIALS)
+        return Reply(batch, failures, len(rows) + len(failures), offers, sum(row["seconds"] for row in rows))
+
+    def solve(self, trial: Trial) -> bcp.Result:
+        algorithm = trial.algorithm
+        incumbent = ray.get(self._best_known.incumbent.remote(trial.instance.name)) if algorithm.cooperative else None
+        return bcp.solve(
+            trial.instance,
+            algorithm.function or algorithm.method,
+            trial.seed,
+            algorithm.time_limit,
+            max_evaluations=algorithm.max_evaluations,
+            evaluator=self._evaluators[algorithm.evaluator],
+            start=incumbent.order if incumbent else None,
+            **algorithm.parameters,
+        )
+
+    def _row(self, trial: Trial, result: bcp.Result) -> dict[str, Any]:
+        return {
+            "instance": trial.instance.name,
+            "algorithm": trial.algorithm.label,
+            "trial": trial.number,
+            "seed": trial.seed,
+            "cost": float(result.cost),
+            "order": result.order,
+            "seconds": result.seconds,
+            "evaluations": result.evaluations,
+            "m": trial.instance.m,
+            "n": trial.instance.n,
+            "lower_bound": float(result.lower_bound),
+            "optimal": result.optimal,
+            "gap": result.gap,
+            "stop_reason": result.stop_reason,
+            "method": trial.algorithm.method,
+            "parameters": self._definitions[trial.algorithm.label],
+            "cooperative": trial.algorithm.cooperative,
+            "evaluator": trial.algorithm.evaluator,
+            "cache_mb": self._plan.config.cache_mb / len(self._evaluators),
+            "cache_hits": result.cache_hits,
+            "cache_misses": result.cache_misses,
+            "host": self._host,
+            "trace_seconds": [point.seconds for point in result.trace],
+            "trace_evaluations": [point.evaluations for point in result.trace],
+            "trace_cost": [float(point.cost) for point in result.trace],
+            "schema_version": FORMAT_VERSION,
+        }
+
+
+def _describe(error: BaseException) -> str:
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    where = "" if isinstance(error, bcp.InputError) else f" ({Path(frame.filename).name}, line {frame.lineno})"
+    return f"{type(error).__name__}: {str(error)[:300]}{where}"

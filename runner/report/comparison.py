@@ -1,0 +1,104 @@
+"""One comparison of algorithms, on the instances that all of them have trials on."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from runner.report.comparison_tables import instance_table, summary_table
+from runner.report.scores import PUBLISHED, PUBLISHED_SA, Measure, Scores, published_measure
+from runner.report.statistics import friedman_table, wilcoxon_table
+from runner.report.table import OTHER_HARDWARE, Table
+
+_MISMATCHED = ("T31-M1-R10", "T31-M1-R30")
+_T31_NOTE = (
+    "T31: its files declare 24 stations and hold 26. The published GVNS and we solve the first 24; the figures of "
+    f"{PUBLISHED_SA} fit all 26, so they are for another instance."
+)
+_HARDWARE_NOTE = (
+    f"{OTHER_HARDWARE} Published times come from other hardware. Published figures: Lozano-Osorio et al., "
+    "Electronics 9(11):1860, 2020."
+)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    title: str
+    average: Measure
+    best: Measure
+    trials: pd.DataFrame  # counts, for our algorithms, by stored label
+    labels: dict[str, str]  # stored -> shown
+    notes: list[str]
+
+    @property
+    def instances(self) -> list[str]:
+        return list(self.average.cost.index)
+
+    @property
+    def algorithms(self) -> list[str]:
+        return list(self.average.cost.columns)
+
+    @property
+    def has_published(self) -> bool:
+        return len(self.algorithms) > len(self.labels)
+
+    @property
+    def measures(self) -> list[Measure]:
+        """With one trial each, the best is the average."""
+        return [self.average, self.best] if self.has_published or self.trials.max(axis=None) > 1 else [self.average]
+
+    def summary_tables(self) -> list[Table]:
+        tables = [self._annotated(summary_table(self.title, self.measures), self.instances)]
+        tables[0].notes[:0] = self.notes
+        kept = [instance for instance in self.instances if instance not in _MISMATCHED]
+        if self.has_published and 0 < len(kept) < len(self.instances):
+            measures = [measure.on(kept, self.algorithms) for measure in self.measures]
+            tables.append(self._annotated(summary_table(f"{self.title}, without T31", measures), kept))
+        if len(self.algorithms) >= 2:
+            tables.append(wilcoxon_table(f"{self.title}: Wilcoxon tests", self.average.deviation))
+        if len(self.algorithms) >= 3:
+            tables.append(friedman_table(f"{self.title}: mean ranks", self.average.deviation))
+        return tables
+
+    def instance_tables(self) -> list[Table]:
+        titled = ((f"{self.title}: {measure.name.lower()} by instance", measure) for measure in self.measures)
+        return [self._annotated(instance_table(title, measure), self.instances) for title, measure in titled]
+
+    def _annotated(self, table: Table, instances: list[str]) -> Table:
+        if self.has_published:
+            table.notes += [_HARDWARE_NOTE] + [_T31_NOTE] * any(name in _MISMATCHED for name in instances)
+        return table
+
+
+def compare(title: str, scores: Scores, instances: list[str], labels: list[str], published: bool) -> Comparison | None:
+    """None while no instance has a trial of every algorithm that has started."""
+    counts = scores.trials.reindex(index=instances, columns=labels, fill_value=0)
+    waiting = [label for label in labels if not counts[label].any()]
+    counts = counts.drop(columns=waiting)
+    counts = counts[(counts > 0).all(axis=1)]
+    if counts.empty:
+        return None
+
+    covered, started = list(counts.index), list(counts.columns)
+    shown = {label: f"{label} (ours)" if published or label in PUBLISHED else label for label in started}
+    average, best = (measure.on(covered, started).renamed(shown) for measure in (scores.average, scores.best))
+    if published:
+        average, best = (measure.beside(published_measure(measure.name, covered)) for measure in (average, best))
+    notes = [_trial_counts(counts)]
+    if len(covered) < len(instances):
+        left_out = f"{len(instances) - len(covered)} of {len(instances)} instances"
+        notes.append(f"Left out, as not every algorithm has a trial there: {left_out}.")
+    if waiting:
+        notes.append(f"No trials yet of: {', '.join(waiting)}.")
+    return Comparison(title, average, best, counts, shown, notes)
+
+
+def _trial_counts(counts: pd.DataFrame) -> str:
+    instances = f"{len(counts):,} instance{'s' * (len(counts) > 1)}"
+    fewest, most = counts.min(), counts.max()
+    if fewest.min() == most.max():
+        return f"{instances}, {most.max():,} trial{'s' * int(most.max() > 1)} each."
+    ranges = (
+        f"{label} {low}" + (f" to {high}" if high > low else "")
+        for label, low, high in zip(counts, fewest, most, strict=True)
+    )
+    return f"{instances}. Trial counts are unequal ({'; '.join(ranges)}), which favours those with more under Best."

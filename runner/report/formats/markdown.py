@@ -1,0 +1,29 @@
+import html
+import re
+
+from runner.report.build import Report
+from runner.report.table import Table
+from runner.terminal import printable
+
+# What starts inline markup anywhere, a bare link, or a block at the start of a line.
+_MARKUP = re.compile(r"[\\`*_\[\]|~$@]|#(?!Best)|(?<=\w):(?=//)|(?<=www)\.|^[-+=](?!$)|(?<=^\d)[.)](?= )")
+
+
+def _escape(text: str) -> str:
+    return _MARKUP.sub(r"\\\g<0>", html.escape(printable(text), quote=False))
+
+
+def render_markdown(report: Report) -> str:
+    return (
+        "\n\n".join([f"# {_escape(report.title)}", *map(_escape, report.notes), *map(_table, report.summaries_first)])
+        + "\n"
+    )
+
+
+def _table(table: Table) -> str:
+    rows = [list(map(_escape, table.frame.columns)), ["---:" if number else "---" for number in table.numeric]]
+    for cells in table.cells():
+        texts = (cell.text if number else _escape(cell.text) for cell, number in zip(cells, table.numeric, strict=True))
+        rows.append([f"**{text}**" if cell.best else text for cell, text in zip(cells, texts, strict=True)])
+    grid = "\n".join(f"| {' | '.join(row)} |" for row in rows)
+    return "\n\n".join([f"## {_escape(table.title)}", grid, *map(_escape, table.notes)])

@@ -1,0 +1,70 @@
+"""The paper's metrics. Each frame has a row an instance and a column an algorithm."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bcp import library
+
+PUBLISHED_SA, PUBLISHED_GVNS = "SA (published)", "GVNS (published)"
+PUBLISHED = (PUBLISHED_SA, PUBLISHED_GVNS)
+
+
+@dataclass(frozen=True)
+class Measure:
+    """`Average` takes the mean cost and time of a trial; `Best` the least cost and the trials' total time."""
+
+    name: str
+    cost: pd.DataFrame
+    seconds: pd.DataFrame
+
+    @property
+    def deviation(self) -> pd.DataFrame:
+        """Percent above the best algorithm of this comparison."""
+        best = self.cost.min(axis=1)
+        return (100 * self.cost.sub(best, axis=0).div(best.where(best > 0, 1), axis=0)).mask(self.is_best, 0.0)
+
+    @property
+    def is_best(self) -> pd.DataFrame:
+        # The tolerance is for the rounding of means.
+        best = np.isclose(self.cost, self.cost.min(axis=1).to_numpy()[:, None], rtol=1e-14, atol=0)
+        return pd.DataFrame(best, self.cost.index, self.cost.columns)
+
+    def on(self, instances: list[str], algorithms: list[str]) -> "Measure":
+        return Measure(
+            self.name, *(frame.reindex(index=instances, columns=algorithms) for frame in (self.cost, self.seconds))
+        )
+
+    def renamed(self, labels: dict[str, str]) -> "Measure":
+        return Measure(self.name, self.cost.rename(columns=labels), self.seconds.rename(columns=labels))
+
+    def beside(self, other: "Measure") -> "Measure":
+        return Measure(self.name, self.cost.join(other.cost), self.seconds.join(other.seconds))
+
+
+@dataclass(frozen=True)
+class Scores:
+    average: Measure
+    best: Measure
+    trials: pd.DataFrame
+
+
+def score_trials(trials: pd.DataFrame) -> Scores:
+    groups = trials.groupby(["instance", "algorithm"], sort=False)
+    cost, seconds = groups["cost"], groups["seconds"]
+    return Scores(
+        Measure("Average", cost.mean().unstack(), seconds.mean().unstack()),
+        Measure("Best", cost.min().unstack(), seconds.sum().unstack()),
+        groups.size().unstack(fill_value=0),
+    )
+
+
+def published_measure(name: str, instances: list[str]) -> Measure:
+    """The paper's Table A1, for `Average` or `Best`."""
+    rows = pd.DataFrame([library.published()[instance] for instance in instances], index=instances)
+
+    def columns(suffix: str) -> pd.DataFrame:
+        return rows[[f"{method}_{name.lower()}{suffix}" for method in ("sa", "gvns")]].set_axis(PUBLISHED, axis=1)
+
+    return Measure(name, columns("").astype(float), columns("_seconds"))

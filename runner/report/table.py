@@ -1,0 +1,71 @@
+"""A table, independent of the format that it is written in."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+Kind = Literal["text", "cost", "mean", "percent", "count", "seconds", "p"]
+OTHER_HARDWARE = "\N{DAGGER}"
+
+
+class Cell(NamedTuple):
+    text: str
+    best: bool
+
+
+@dataclass
+class Table:
+    """Columns that `kinds` does not list are text. `best` and `foreign` hold (row, column) pairs."""
+
+    title: str
+    frame: pd.DataFrame
+    kinds: dict[str, Kind]
+    notes: list[str] = field(default_factory=list)
+    best: set[tuple[int, str]] = field(default_factory=set)
+    foreign: set[tuple[int, str]] = field(default_factory=set)  # times from other hardware
+    headings: dict[str, tuple[str, str]] = field(default_factory=dict)  # of a column: its group, and its own part
+
+    @property
+    def numeric(self) -> list[bool]:
+        return [self.kinds.get(column, "text") != "text" for column in self.frame.columns]
+
+    @property
+    def grouped_headings(self) -> list[tuple[str, str]]:
+        return [self.headings.get(column, ("", column)) for column in self.frame.columns]
+
+    def cells(self) -> list[list[Cell]]:
+        columns = list(self.frame.columns)
+        return [
+            [
+                Cell(
+                    _format(value, self.kinds.get(column, "text")) + OTHER_HARDWARE * ((row, column) in self.foreign),
+                    (row, column) in self.best,
+                )
+                for column, value in zip(columns, values, strict=True)
+            ]
+            for row, values in enumerate(self.frame.itertuples(index=False))
+        ]
+
+
+def format_cost(cost: float) -> str:
+    whole, _, decimals = np.format_float_positional(cost, trim="-").partition(".")
+    return f"{int(whole):,}" + (f".{decimals}" if decimals else "")
+
+
+def _format(value: Any, kind: Kind) -> str:
+    if pd.isna(value):
+        return "-"
+    match kind:
+        case "cost":
+            return format_cost(value)
+        case "mean" | "percent":
+            return f"{value:,.2f}"
+        case "count":
+            return f"{value:,.0f}"
+        case "seconds":
+            return f"{value:,.2f}" if value >= 0.1 or round(value, 2) == value else f"{value:.4f}"
+        case "p":
+            return f"{value:.2g}" if value < 0.001 else f"{value:.3f}"
+    return str(value)
