@@ -21,7 +21,8 @@ def station_bounds(instance: Instance) -> NDArray[np.int64]:
     """What each station would pay with its demands side by side."""
     exactly = tiling_costs(instance.prices.units, instance.m)
     at_least = np.minimum.accumulate(exactly[::-1])[::-1]
-    return np.take(at_least, instance.matrix.sum(axis=0, dtype=np.int64))
+    bounds: NDArray[np.int64] = at_least[instance.matrix.sum(axis=0)]
+    return bounds
 
 
 def lower_bound(instance: Instance) -> int:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bcp.compilation import helper, inline, kernel
-from bcp.evaluation.tables import CARD, PREFIX, SINGLE, SUFFIX, UNROLLED_CARDS, Tables, infinity, shared, table
+from bcp.evaluation.tables import BEFORE, CARD, PREFIX, SINGLE, SUFFIX, UNROLLED_CARDS, Tables, infinity, shared, table
 from bcp.evaluation.vectors import Pointer, Vector, least, total
 from bcp.instance import Order
 
@@ -94,4 +94,10 @@ def update_suffixes(tables: Tables, order: Order, last: int) -> None:
 
 @kernel
 def simd_cost(tables: Tables, order: Order) -> int:
-    return update_prefixes(tables, order, 0)
+    """All blocks sweep the same work space, which therefore stays in the CPU's cache."""
+    cost, covers = 0, shared(tables, BEFORE)
+    covers[0] = table(tables, 0, PREFIX)[0]
+    for block in range(tables.blocks):
+        sweep(tables, block, covers, FORWARD, 0, (order, 0, tables.m))
+        cost += total(covers[tables.m])
+    return cost

@@ -14,7 +14,6 @@ _SIMD_SLICE, _SCALAR_SLICE = 4_000_000, 400_000
 def local_search(search: Search, start: Solution, neighbourhood: Neighbourhood) -> Solution:
     """Take the first improving move, scanning again from the top after each, until there is none."""
     objective, m, move = search.objective, search.instance.m, NEIGHBOURHOODS.index(neighbourhood)
-    cost, i, index = start.cost, 0, 0
     if objective.kind == "simd":
         key = objective.keys[0].view(np.int16)
         key[:m], key[m] = start.order, move
@@ -22,17 +21,16 @@ def local_search(search: Search, start: Solution, neighbourhood: Neighbourhood) 
     else:
         order, size = start.order.copy(), _SCALAR_SLICE // (m * search.instance.n) + 1
 
-    while i < m and not search.must_stop():
+    place = (start.cost, 0, 0, 0)
+    while place[1] < m and not search.must_stop():
         allowed = search.evaluations_left
         quota = min(size, allowed)
         if objective.kind == "simd":
-            cost, used, i, index = simd_descent(
-                objective.tables, objective.lru, objective.keys, order, move, i, index, quota, allowed
+            used, place = simd_descent(
+                objective.tables, objective.lru, objective.keys, order, move, place, quota, allowed
             )
         else:
             problem = (objective.columns, search.instance.card_units, objective.covers, objective.lru, objective.keys)
-            cost, used, i, index = scalar_descent(
-                *problem, objective.kind == "suffix", order, cost, move, i, index, quota
-            )
+            used, place = scalar_descent(*problem, objective.kind == "suffix", order, move, place, quota)
         search.evaluations += used
-    return search.offer(Solution(cost, order.copy())) if cost < start.cost else start
+    return search.offer(Solution(place[0], order.copy())) if place[0] < start.cost else start

@@ -8,7 +8,7 @@ from bcp.evaluation.lru import Lru, Words
 from bcp.evaluation.plain import plain_cost
 from bcp.evaluation.suffix import suffix_cost
 from bcp.instance import Order
-from bcp.search.moves import apply_move, moves_in_row, target
+from bcp.search.moves import Place, apply_move, moves_in_row, target
 
 
 @kernel
@@ -20,16 +20,12 @@ def scalar_descent(
     keys: Words,
     memoised: bool,
     order: Order,
-    cost: int,
     move: int,
-    i: int,
-    index: int,
+    place: Place,
     quota: int,
-) -> tuple[int, int, int, int]:
-    """Go on from row i's move number `index` for `quota` evaluations.
-
-    Returns the cost, the evaluations, and the i and index to go on from. At a local optimum i is m.
-    """
+) -> tuple[int, Place]:
+    """Go on from `place` for `quota` evaluations. Returns the evaluations and the place to go on from."""
+    cost, i, index, _ = place
     m, used = len(order), 0
     while i < m:
         if index == moves_in_row(move, m, i):
@@ -49,4 +45,4 @@ def scalar_descent(
         else:
             apply_move(order, move, j, i)
             index += 1
-    return cost, used, i, index
+    return used, (cost, i, index, 0)

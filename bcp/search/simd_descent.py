@@ -10,7 +10,7 @@ from bcp.evaluation.tables import Tables, first_cheaper
 from bcp.instance import Order
 from bcp.search.insert import price_insertions
 from bcp.search.junctions import TILE
-from bcp.search.moves import INSERT, SWAP, TWO_OPT, apply_move, moves_in_row, target
+from bcp.search.moves import INSERT, SWAP, TWO_OPT, Place, apply_move, moves_in_row, target
 from bcp.search.swap import price_swaps
 from bcp.search.two_opt import bound_reversals, first_cheaper_reversal
 
@@ -29,7 +29,7 @@ def _first_improving(
     """The first of row i's moves number `begin` to `end` that costs less than `cost`, or else `end`."""
     first, stop = target(move, i, begin), target(move, i, end)
     if move == TWO_OPT:
-        if i == tile:
+        if i == tile and begin == 0:
             bound_reversals(tables, order, tile)
         return first_cheaper_reversal(tables, order, tile, i, first, stop, cost) - i - 1
     if move == SWAP:
@@ -65,18 +65,19 @@ def _recall(lru: Lru, key: Words, allowed: int) -> tuple[int, int]:
 
 @kernel
 def simd_descent(
-    tables: Tables, lru: Lru, keys: Words, order: Order, move: int, i: int, index: int, quota: int, allowed: int
-) -> tuple[int, int, int, int]:
-    """Go on from row i's move number `index` for `quota` evaluations; recalled ones may add up to `allowed`.
+    tables: Tables, lru: Lru, keys: Words, order: Order, move: int, place: Place, quota: int, allowed: int
+) -> tuple[int, Place]:
+    """Go on from `place` for `quota` evaluations; recalled ones may add up to `allowed`.
 
-    `order` is a view of `keys[0]`, which also names the move. Returns the cost, the evaluations, and the i
-    and index to go on from. At a local optimum i is m.
+    `order` is a view of `keys[0]`, which also names the move. Returns the evaluations and the place to go on
+    from, which holds only while nothing else uses the tables.
     """
     m, key, start = tables.m, keys[0], keys[1]
+    cost, i, index, tile = place
     from_the_top = i == 0 and index == 0
     for word in range(len(key)):
         start[word] = key[word]
-    cost, used, tile, first_changed, last_changed = 0, 0, i, 0, m - 1
+    used, first_changed, last_changed = 0, 0 if from_the_top else m, m - 1
     while i < m:
         if i == 0 and index == 0:
             recalled_cost, recalled = _recall(lru, key, allowed - used)
@@ -99,10 +100,10 @@ def simd_descent(
             continue
         used += end - index
         if end < count:
-            return cost, used, i, end
+            return used, (cost, i, end, tile)
         i, index = i + 1, 0
 
     _remember(lru, key, key, cost, m * (m - 1) if move == INSERT else m * (m - 1) // 2)
     if from_the_top:
         _remember(lru, start, key, cost, used)
-    return cost, used, m, 0
+    return used, (cost, m, 0, tile)

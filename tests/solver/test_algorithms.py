@@ -193,7 +193,7 @@ def test_an_algorithm_of_ones_own_is_checked():
     assert (result.cost, result.evaluations) == (bcp.evaluate(MEDIUM, result.order), 300)
     with pytest.raises(bcp.WrongSolution, match="descend reported the cost"):
         bcp.solve(MEDIUM, descend, lie=10)
-    with pytest.raises(bcp.WrongSolution, match="must return .order, cost.*repeats row 0"):
+    with pytest.raises(bcp.WrongSolution, match=r"must return \(order, cost\).*repeats row 0"):
         bcp.solve(MEDIUM, lambda instance, *_: ([0] * instance.m, 5))
 
 
