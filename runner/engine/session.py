@@ -2,18 +2,23 @@
 
 import logging
 import os
+import secrets
+import signal
 import site
 import socket
 import tempfile
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
+from typing import Any
 from unittest.mock import patch
 from urllib.parse import urlsplit
 
 from bcp.errors import InputError
 from bcp.folders import cache_folder
+from runner.engine.watchdog import watched
 from runner.errors import RunError
+from runner.results.files import disk_errors
 
 NAMESPACE = "band-collocation"
 _CONNECT_SECONDS = 5
@@ -33,45 +38,48 @@ def _embedded(workers: int | None) -> Iterator[None]:
     os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
     import ray
 
-    parent = tempfile.gettempdir() if len(tempfile.gettempdir()) <= _LONGEST_TEMP_FOLDER or os.name == "nt" else "/tmp"
-    with tempfile.TemporaryDirectory(prefix="bcp", dir=parent, ignore_cleanup_errors=True) as home:
+    home = _private_home()
+    moved = dict.fromkeys(("HOME", "USERPROFILE"), home)
+    unmoved = {"BCP_CACHE": str(cache_folder()), "PYTHONUSERBASE": site.getuserbase()}
+    options = {"num_gpus": 0, "include_dashboard": False, "object_store_memory": _OBJECT_STORE_BYTES, "_temp_dir": home}
+    with watched(home), patch.dict(os.environ, moved | unmoved), _connected("local", "cannot start Ray", **options):
+        if (workers or 0) > (cores := int(ray.cluster_resources().get("CPU", 0))):
+            log.info("Using %d workers, one for each core, not %d.", cores, workers)
+        yield
+
+
+def _private_home() -> str:
+    parent = tempfile.gettempdir()
+    parent = parent if len(parent) <= _LONGEST_TEMP_FOLDER or os.name == "nt" else "/tmp"
+    with disk_errors(Path(parent)):
+        home = Path(tempfile.mkdtemp(prefix="bcp", dir=parent))
         # Without this file in its home, Ray asks the cloud metadata addresses where it is running.
-        (Path(home) / "ray_bootstrap_config.yaml").write_text("{}\n")
-        private = {"HOME": home, "USERPROFILE": home}
-        unmoved = {"BCP_CACHE": str(cache_folder()), "PYTHONUSERBASE": site.getuserbase()}
-        try:
-            with patch.dict(os.environ, private | unmoved):
-                try:
-                    ray.init(
-                        address="local",
-                        namespace=NAMESPACE,
-                        num_gpus=0,
-                        include_dashboard=False,
-                        object_store_memory=_OBJECT_STORE_BYTES,
-                        logging_level=logging.ERROR,
-                        log_to_driver=False,
-                        _temp_dir=home,
-                    )
-                except Exception as error:
-                    raise RunError(f"Ray did not start: {error}") from None
-            if (workers or 0) > (cores := int(ray.cluster_resources().get("CPU", 0))):
-                log.info("Using %d workers, one for each core, not %d.", cores, workers)
-            yield
-        finally:
-            ray.shutdown()
+        (home / "ray_bootstrap_config.yaml").write_text("{}\n")
+        (home / ".ray").mkdir()
+        (home / ".ray" / "auth_token").touch(mode=0o600)
+        (home / ".ray" / "auth_token").write_text(secrets.token_hex(32))
+    return str(home)
+
+
+def _joined(address: str) -> AbstractContextManager[None]:
+    if address != "auto":
+        _check_reachable(address)
+    return _connected(address, f"cannot join the Ray cluster at {address}")
 
 
 @contextmanager
-def _joined(address: str) -> Iterator[None]:
-    if address != "auto":
-        _check_reachable(address)
+def _connected(address: str, failure: str, **options: Any) -> Iterator[None]:
     import ray
 
+    on_sigterm = signal.getsignal(signal.SIGTERM)
     try:
         try:
-            ray.init(address=address, namespace=NAMESPACE, logging_level=logging.ERROR, log_to_driver=False)
+            ray.init(address=address, namespace=NAMESPACE, logging_level=logging.ERROR, log_to_driver=False, **options)
+        except SystemExit:  # Ray's answer to a SIGTERM while it starts
+            raise KeyboardInterrupt from None
         except Exception as error:
-            raise RunError(f"cannot join the Ray cluster at {address}: {_explain(error)}") from None
+            raise RunError(f"{failure}: {_explain(error)}") from None
+        signal.signal(signal.SIGTERM, on_sigterm)  # Ray's handler would exit without a flush
         yield
     finally:
         ray.shutdown()

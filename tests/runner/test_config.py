@@ -1,0 +1,144 @@
+from decimal import Decimal
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import bcp
+from runner.config import shipped_configs
+from runner.plan import make_plan
+from tests.support import cli
+
+GOOD = "instances: [net.csv]\ncosts: [10.5, 19]\ntrials: 3\nalgorithms:\n  gvns:\n    k_max: 0.2\n"
+
+
+@pytest.fixture
+def write(tmp_path):
+    (tmp_path / "net.csv").write_text("A,B,C\n1,0,1\n1,1,0\n0,1,1\n")
+
+    def write(content):
+        path = tmp_path / "étude 1.yaml"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        GOOD,
+        GOOD.encode("utf-16"),
+        ("# étude\n" + GOOD).replace("\n", "\r\n").encode("cp1252"),
+        GOOD.encode("utf-8-sig"),
+        GOOD.replace("  ", "\t").replace(": ", ":\t"),
+        GOOD.replace("0.2", "0,2").replace("[10.5, 19]", "10,5; 19"),
+        GOOD.replace("[10.5, 19]", "\n  - 10,5\n  - 19").replace("trials: 3", "trials: 03"),
+        GOOD.replace("    k_max: 0.2", "    <<: {k_max: 2e-1}"),
+        GOOD.replace("[net.csv]", "'*.csv'"),
+        GOOD.replace("[net.csv]\ncosts: [10.5, 19]", "\n  - {path: ., costs: [10.5, 19]}"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::bcp.DataWarning")
+def test_configs_as_people_write_them(write, content):
+    plan = make_plan(write(content))
+    assert (plan.size, plan.instances[0].costs, plan.algorithms[0].parameters["k_max"]) == (
+        3,
+        (Decimal("10.5"), 19),
+        0.2,
+    )
+
+
+BOMB = "a: &a [x,x,x,x,x,x,x,x,x]\n" + "".join(
+    f"{b}: &{b} [{f'*{a},' * 9}]\n" for a, b in zip("abcdefgh", "bcdefghi", strict=True)
+)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("trials", "trails", "line 3: trails: unknown key. Did you mean 'trials'?"),
+        ("algorithms", "algoritms", "line 4: algoritms: unknown key. Did you mean 'algorithms'?"),
+        ("k_max", "kmax", "line 6: algorithms.gvns.kmax: unknown key for gvns. Did you mean 'k_max'?"),
+        ("k_max: 0.2", "timelimit: 2", "Did you mean 'time_limit'?"),
+        ("0.2", "15", "line 6: algorithms.gvns.k_max: should be less than or equal to 1, not 15"),
+        ("gvns", "gnvs", "line 5: algorithms.gnvs: unknown algorithm 'gnvs'. Did you mean 'gvns'?"),
+        (
+            "k_max: 0.2",
+            "neighbourhoods: [swap, insret]",
+            "neighbourhoods[1]: unknown value 'insret'. Did you mean 'insert'",
+        ),
+        ("k_max: 0.2", "sweep: {k_max: [0.1, 7]}", "line 6: algorithms.gvns.sweep.k_max: should be less"),
+        ("k_max: 0.2", "sweep: {k_max: [0.1, 0.1]}", "'gvns k_max=0.1' is used twice"),
+        ("k_max: 0.2", "algorithm: nowhere:f", "cannot import 'nowhere'"),
+        ("k_max: 0.2", "algorithm: tests.runner.own_algorithms:steered", "missing a required argument: 'control'"),
+        ("trials: 3", "trials: 0", "line 3: trials: should be greater than or equal to 1"),
+        ("trials: 3", "trials: yes", "trials: true is not a valid value"),
+        ("trials: 3", "trials: 1e12", "less than or equal to 50000000"),
+        ("trials: 3", "trials: 3\ntrials: 4", "line 4: trials: this key is given twice"),
+        ("trials: 3", "evaluator: SIMD", "Did you mean 'simd'?"),
+        (
+            "trials: 3",
+            "comparisons: {T: [gvsn]}",
+            "comparisons.T: no algorithm is labelled 'gvsn'. Did you mean 'gvns'?",
+        ),
+        ("trials: 3", "trials: [3", "not valid YAML"),
+        ("trials: 3", BOMB, "with its aliases expanded"),
+        ("trials: 3", "a: &a [*a]", "with its aliases expanded"),
+        ("[10.5, 19]", "[10,5, 19,5]", "line 2: costs: the commas in the prices"),
+        ("[10.5, 19]", "[10, 0]", "line 2: costs: price 2"),
+        ("[10.5, 19]", "[1e15]", "15 digits"),
+        ("costs: [10.5, 19]\n", "", "net.csv: the file has no card prices"),
+        ("net.csv", "nett.csv", "line 1: instances[0]: nothing matches"),
+        ("net.csv", "T1-M1-R11", "Did you mean 'T1-M1-R10'?"),
+        ("net.csv", "{path: net.csv, stations_in_row: true}", "Did you mean 'stations_in_rows'?"),
+        ("net.csv", "net.csv, {path: net.csv, costs: 7}", "two different instances are named 'net'"),
+        (GOOD, "", "expected keys with values"),
+    ],
+)
+def test_a_mistake_gets_one_message_with_its_place_and_fix(write, tmp_path, old, new, message):
+    done = cli("run", write(GOOD.replace(old, new)), "--out", tmp_path / "out")
+    assert done.exit_code == 2
+    assert message in done.stderr and "étude 1.yaml" in done.stderr and done.stderr.count("\n") == 1
+    assert not (tmp_path / "out").exists()
+
+
+def test_too_many_trials_in_all_are_refused(write):
+    with pytest.raises(bcp.InputError, match="over the limit of 50,000,000 trials"):
+        make_plan(write(GOOD + "  sa:\n"), trials=30_000_000)
+
+
+@settings(max_examples=500)
+@given(st.floats(0, 1), st.integers(0, 12), st.text(":-[]{}&*!|>'\"\n\t #,1a?<", max_size=5))
+def test_fuzzed_configs(tmp_path_factory, place, removed, inserted):
+    folder, start = tmp_path_factory.getbasetemp() / "fuzzed configs", int(place * len(GOOD))
+    folder.mkdir(exist_ok=True)
+    (folder / "net.csv").write_text("1,0,1\n")
+    (folder / "fuzz.yaml").write_text(GOOD[:start] + inserted + GOOD[start + removed :])
+    try:
+        assert make_plan(folder / "fuzz.yaml").size
+    except bcp.InputError as error:
+        assert "fuzz.yaml" in str(error)
+
+
+def test_seeds_depend_on_the_four_things_and_nothing_else(write):
+    def seeds(content):
+        plan = make_plan(write(content))
+        return {(t.instance.name, t.algorithm.label, t.number): t.seed for t in map(plan.trial, range(plan.size))}
+
+    few = seeds(GOOD)
+    more = seeds(GOOD.replace("[net.csv]", "[{path: net.csv, name: z}, net.csv]").replace("  gvns", "  sa:\n  gvns"))
+    assert few.items() < more.items() and len(set(more.values())) == 12
+    assert not set(few.values()) & set(seeds(GOOD + "seed: 2").values())
+    assert few["net", "gvns", 1] == 7460819602374821270  # stored folders are resumed with these seeds
+
+
+@pytest.mark.parametrize(
+    ("name", "trials"),
+    [("competitive", 7200), ("quick", 720), ("preliminary", 6000), ("optima", 2592), ("records", None)],
+)
+def test_shipped_configs_plan_by_name_and_can_be_copied_out(tmp_path, name, trials):
+    done = cli("run", name, "--dry-run", "--out", tmp_path / "out")
+    assert done.exit_code == 0 and not (tmp_path / "out").exists()
+    assert f"Trials       {trials:,}," in done.stdout if trials else "cooperative=True" in done.stdout
+    assert cli("configs", name).stdout == shipped_configs()[name].read_text()

@@ -1,0 +1,65 @@
+"""Each fault, with real processes, must end in the rows of an undisturbed run."""
+
+import os
+import signal
+
+import pandas as pd
+
+from tests.runner.conftest import rows
+from tests.support import cli, wait_for
+
+
+def test_a_run_goes_on_after_ctrl_c_sigterm_and_kill(lab, clean):
+    for send in (lambda pid: os.killpg(pid, signal.SIGINT), lambda pid: os.kill(pid, signal.SIGTERM)):
+        process = lab.start_slowly()
+        refused = cli("run", lab.config, "--out", lab.out)
+        assert refused.exit_code == 1 and "another run is writing" in refused.stderr
+        send(process.pid)
+        lab.finish(process, 130)
+        assert f"{len(rows(lab.out))} of 108 trials are stored" in " ".join(process.out.split())
+        assert "Dev (%)" in process.out and "To continue, run: bcp-run" in process.err
+        wait_for(lambda: not lab.processes(), "Ray to end", 10)
+
+    process = lab.start_slowly()
+    assert lab.actors("Worker") and "is incomplete" in cli("report", lab.out).stdout
+    process.kill()
+    wait_for(lambda: not lab.processes(), "Ray to end", 10)
+    stored = rows(lab.out)
+    assert set(stored) < set(rows(clean.out))
+
+    lab.speed_up()
+    assert f"Stored {108 - len(stored)} trials" in lab.run().err
+    assert rows(lab.out) == rows(clean.out)
+
+
+def test_killed_actors_are_replaced(lab, clean):
+    process = lab.start_slowly()
+    killed = lab.actors("Worker") + lab.actors("BestKnown")
+    for actor in killed:
+        actor.kill()
+    for kind in ("Worker", "BestKnown"):
+        wait_for(lambda kind=kind: set(lab.actors(kind)) - set(killed), f"a new {kind}", 60)
+    lab.speed_up()
+    assert "was lost; its trials will run again" in lab.finish(process).err
+    assert rows(lab.out) == rows(clean.out)
+    ours, undisturbed = (
+        pd.read_parquet(one.out / "best_known.parquet", columns=["instance", "cost"]) for one in (lab, clean)
+    )
+    assert sorted(ours.to_numpy().tolist()) == sorted(undisturbed.to_numpy().tolist())
+
+
+def test_trials_that_always_fail_are_reported_and_retried_on_resume(lab, clean):
+    seeds = pd.read_parquet(clean.out / "trials").set_index(["instance", "algorithm", "trial"])["seed"]
+    faults = {("a", "own", 3): "raise", ("b", "own", 2): "crash"}
+    for trial, fault in faults.items():
+        (lab.control / f"{fault}-{seeds[trial]}").touch()
+    failed = lab.run(code=1)
+    assert {row[:3] for row in set(rows(clean.out)) - set(rows(lab.out))} == set(faults)
+    assert "first trial 3 on a: ZeroDivisionError: as ordered (own_algorithms.py" in failed.err
+    assert "first trial 2 on b: its worker died" in failed.err
+    assert "Trial counts are unequal" in failed.out
+
+    for order in lab.control.iterdir():
+        order.unlink()
+    assert "Stored 2 trials" in lab.run().err
+    assert rows(lab.out) == rows(clean.out)
