@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test test-cluster test-package lint bench bench-solver
+.PHONY: run test test-cluster test-launcher test-package lint bench bench-solver
 
 run: .venv/installed
 	$(BIN)/bcp-run configs/quick.yaml
@@ -12,6 +12,9 @@ test: .venv/installed-dev
 
 test-cluster: .venv/installed-dev
 	$(BIN)/pytest -m cluster
+
+test-launcher: .venv/installed-dev
+	$(BIN)/pytest -m launcher
 
 test-package: .venv/installed-dev
 	$(BIN)/pytest -m packaging
@@ -25,7 +28,7 @@ bench: .venv/installed
 	$(BIN)/python -m benchmarks
 
 bench-solver: .venv/installed
-	$(BIN)/python -m benchmarks solver large-solver exact
+	$(BIN)/python -m benchmarks solver solver-10s ablation large-solver exact
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

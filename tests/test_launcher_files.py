@@ -1,0 +1,14 @@
+import pytest
+import yaml
+from ray.autoscaler._private.util import prepare_config, validate_config
+
+from tests.support import ROOT
+
+
+@pytest.mark.parametrize("name", ["cluster.yaml", "cluster-aws.yaml"])
+def test_launcher_files_fit_rays_schema(name):
+    config = yaml.safe_load((ROOT / name).read_text())
+    assert config["auth_mode"] == "token"
+    validate_config(prepare_config(config))
+    with pytest.raises(Exception, match="max_wrokers"):
+        validate_config(prepare_config(config | {"max_wrokers": 1}))
