@@ -1,0 +1,1 @@
+"""Speed, memory and solution quality. Run `python -m benchmarks --help`."""

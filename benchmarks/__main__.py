@@ -1,0 +1,54 @@
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import bcp
+from benchmarks import cache, common, experiments, kernels, large, solver, startup
+from runner.results.manifest import describe_hardware
+
+SPEED = {
+    "kernels": kernels.single_evaluations,
+    "gvns": kernels.whole_searches,
+    "cpus": kernels.cpu_targets,
+    "cache": cache.cache_sizes,
+    "large": large.large_instance,
+    "startup": startup.start_up,
+    "workers": experiments.worker_scaling,
+    "scheduler": experiments.scheduler_and_report,
+}
+QUALITY = {
+    "solver": solver.short_runs,
+    "solver-10s": solver.long_runs,
+    "ablation": solver.ablation,
+    "large-solver": solver.large_instances,
+    "exact": solver.proofs,
+}
+
+
+def main(
+    names: Annotated[
+        list[str] | None, typer.Argument(help=f"Of {', '.join(SPEED | QUALITY)}. [default: the first eight]")
+    ] = None,
+    rival: Annotated[
+        Path | None,
+        typer.Option(
+            help="A program to measure side by side: `RIVAL gvns FILE SEED` and "
+            "`RIVAL sa FILE SEED SECONDS` print cost, seconds and evaluations."
+        ),
+    ] = None,
+) -> None:
+    """Run benchmarks on an idle machine. Variants take turns within one run, and figures are medians."""
+    if unknown := set(names or ()) - (SPEED | QUALITY).keys():
+        raise typer.BadParameter(f"unknown benchmark {unknown.pop()}")
+    warnings.simplefilter("ignore", bcp.DataWarning)
+    common.rival = rival
+    print(describe_hardware())
+    for name in names or SPEED:
+        print(f"\n== {name}", flush=True)
+        (SPEED | QUALITY)[name]()
+
+
+if __name__ == "__main__":
+    typer.run(main)

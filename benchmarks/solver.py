@@ -1,0 +1,79 @@
+"""The quality of the default solver, on one core, and the reach of the exact search."""
+
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+from statistics import fmean
+
+import bcp
+import runner
+from bcp import library
+from benchmarks import common
+from benchmarks.common import BIN, instances, run_measured, run_rival, show
+
+
+def _summarise(what: str, costs: list[float]) -> None:
+    pairs = [
+        (cost, row.best_published)
+        for one, cost in zip(instances(), costs, strict=True)
+        if (row := library.published().get(one.name))
+    ]
+    no_worse, better = sum(a <= b for a, b in pairs), sum(a < b for a, b in pairs)
+    tally = f"no worse than published on {no_worse}, better on {better}, of {len(pairs)}"
+    show(what, f"mean {fmean(costs):,.0f}; {tally}")
+
+
+def _cost(instance: bcp.Instance, algorithm: str, seconds: float) -> float:
+    return float(bcp.solve(instance, algorithm, time_limit=seconds).cost)
+
+
+def _side_by_side(instance: bcp.Instance, rival: Path | None) -> dict[str, float]:
+    common.rival = rival
+    costs = {f"{name}, 1 s": _cost(instance, name, 1) for name in ("auto", "sa")}
+    return costs | ({"the rival's annealer, 5 s": run_rival("sa", instance, 1, 5).cost} if rival else {})
+
+
+def short_runs() -> None:
+    with ProcessPoolExecutor(2) as pool:  # each run has one core
+        rows = list(pool.map(partial(_side_by_side, rival=common.rival), instances()))
+    for name in rows[0]:
+        _summarise(name, [row[name] for row in rows])
+
+
+def long_runs() -> None:
+    with ProcessPoolExecutor(2) as pool:
+        _summarise("auto, 10 s", list(pool.map(partial(_cost, algorithm="auto", seconds=10), instances())))
+
+
+def ablation() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        run_measured(BIN / "bcp-run", Path(__file__).with_name("ablation.yaml"), "--out", folder)
+        tables = runner.load_tables(folder)
+    print(tables["All algorithms"].round(3).to_string(index=False))
+    print(tables["All algorithms: Wilcoxon tests"].query("A == 'whole'").round(4).to_string(index=False))
+
+
+def large_instances() -> None:
+    for density, ratio in ((35, 10), (50, 30)):
+        instance = library.generate(960, 280, density, ratio)
+        greedy = bcp.solve(instance, "g01")
+        with ProcessPoolExecutor(2) as pool:
+            gvns = pool.submit(bcp.solve, instance, "gvns", time_limit=60, start=greedy.order)
+            auto = pool.submit(bcp.solve, instance, time_limit=60)
+        show(
+            instance.name,
+            f"G01 {greedy.cost:,}; then 60 s of GVNS {gvns.result().cost:,}; auto in 60 s {auto.result().cost:,}",
+        )
+
+
+def proofs() -> None:
+    generated = [
+        library.generate(m, m // 2, density, ratio) for m in (20,) for density in (35, 50, 75) for ratio in (10, 30)
+    ]
+    for instance in [*(one for one in instances() if one.m <= 24), *generated]:
+        result = bcp.solve(instance, "exact", time_limit=20)
+        outcome = "proven" if result.optimal else f"gap {result.gap:.2%}"
+        show(
+            f"{instance.name} ({instance.m} x {instance.n})", f"{result.cost:,}, {outcome} after {result.seconds:.2f} s"
+        )
