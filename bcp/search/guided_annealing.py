@@ -1,4 +1,4 @@
-"""The default solver's annealing: a small population of chains, cooled together over the whole budget.
+"""The default solver's annealing: a small population of chains, cooled together.
 
 The right temperature differs tenfold between instances with the same prices, but the share of moves taken
 uphill at that temperature hardly does. So the chains first find the temperature with that share, and then cool
@@ -16,20 +16,22 @@ from bcp.search.state import UNLIMITED, Search, Solution
 
 # Tuned on the library's M2 matrices and on generated instances.
 _UPHILL_SHARE = 0.08
-_UPHILL_SHARE_FROM_GIVEN_ORDER = 0.04  # cool enough that much of the order survives
+_REHEAT_UPHILL_SHARE = 0.04  # cool enough that much of the order survives
 _EVALUATIONS_TO_MELT = 600  # a pair of rows; with fewer, a melted order is not rebuilt in time
 _COOLING_FACTOR = 5
 _CALIBRATED, _QUENCHED = 0.05, 0.97  # shares of the budget
 _EVALUATIONS_A_CHAIN = 0.7  # times m^3; a larger budget goes half into slower cooling and half into more chains
+_EVALUATIONS_TO_SCOUT = 60  # times m^3
+_SCOUTS, _SCOUT_PERCENT, _REHEAT_PERCENT = 12, 2, 20
 _MAX_CHAINS, _REPLACEMENTS_A_CHAIN = 24, 7
 # Only to size the population and the stages for a time limit: rows of a block swept in a second, roughly.
 _ROWS_A_SECOND = 2e9
 
 
 class Thermostat:
-    def __init__(self, search: Search, evaluations: float) -> None:
+    def __init__(self, search: Search, evaluations: float, uphill_share: float) -> None:
         thoroughness = min(1, max(0.1, math.sqrt(evaluations / (_EVALUATIONS_TO_MELT * search.instance.m**2))))
-        self._uphill_share = thoroughness * (_UPHILL_SHARE if search.start is None else _UPHILL_SHARE_FROM_GIVEN_ORDER)
+        self._uphill_share = thoroughness * uphill_share
         self.temperature = self._hottest = 6 * math.sqrt(self._uphill_share) * saving_per_demand(search)
 
     def update(self, progress: float, priced: int, uphill: int) -> None:
@@ -73,24 +75,60 @@ class Population:
             self._replaced += 1
 
 
-def anneal(search: Search, start: Solution, cores: int, evaluations: int | None) -> None:
-    """Spend `evaluations`, or the search's limits if they end sooner. Stops at the lower bound."""
-    m, wanted = search.instance.m, evaluations or UNLIMITED
-    budget = min(wanted, search.evaluations_left)
-    a_second = cores * _ROWS_A_SECOND / ((m + 24) * search.objective.tables.blocks)
-    expected = min(budget, (search.limits.seconds or math.inf) * a_second)
-    size = cores * max(1, min(_MAX_CHAINS, round(math.sqrt(expected / cores / (_EVALUATIONS_A_CHAIN * m**3)))))
-    stage = max(size, int(min(expected / 400, a_second / 200)))
-    population, thermostat = Population(search, start, size, cores), Thermostat(search, expected)
+def _population_size(m: int, evaluations: float) -> int:
+    return max(1, min(_MAX_CHAINS, round(math.sqrt(evaluations / (_EVALUATIONS_A_CHAIN * m**3)))))
 
-    spent, began = 0, search.share_of_time_used
-    with ThreadPoolExecutor(cores) as threads:
-        while spent < wanted and not search.solved and not search.must_stop():
-            allowed = min(stage, budget - spent)
-            priced, uphill = population.run_stage(thermostat.temperature, allowed, threads)
-            spent += allowed
-            search.evaluations += allowed
-            search.offer(min(population.chains, key=lambda chain: chain.state[BEST_COST]).best_found)
-            progress = max(spent / budget, (search.share_of_time_used - began) / max(1 - began, 1e-9))
-            thermostat.update(progress, priced, uphill)
-            population.select(progress)
+
+class Annealer:
+    """Spends `evaluations`, or the search's limits if they end sooner, in coolings that each get a share."""
+
+    def __init__(self, search: Search, cores: int, evaluations: int | None) -> None:
+        self._search, self._cores = search, cores
+        self._wanted = evaluations or UNLIMITED
+        self._budget = min(self._wanted, search.evaluations_left)
+        self._a_second = cores * _ROWS_A_SECOND / ((search.instance.m + 24) * search.objective.tables.blocks)
+        self.expected = min(self._budget, (search.limits.seconds or math.inf) * self._a_second)
+        self._spent, self._percent_used, self._began = 0, 0, search.share_of_time_used
+
+    def cool(self, start: Solution, percent: int, uphill_share: float) -> None:
+        search, cores, first = self._search, self._cores, self._percent_used
+        self._percent_used += percent
+        if search.solved or search.stop_reason:
+            return
+        expected, last = self.expected * percent / 100, self._budget * self._percent_used // 100
+        size = cores * _population_size(search.instance.m, expected / cores)
+        stage = max(size, int(min(expected / 400, self._a_second / 200)))
+        population, thermostat = Population(search, start, size, cores), Thermostat(search, expected, uphill_share)
+        progress = 0.0
+        with ThreadPoolExecutor(cores) as threads:
+            while self._spent < self._wanted and not search.solved and not search.must_stop():
+                if self._spent >= last or progress >= 1:
+                    break
+                allowed = min(stage, last - self._spent)
+                priced, uphill = population.run_stage(thermostat.temperature, allowed, threads)
+                self._spent += allowed
+                search.evaluations += allowed
+                search.offer(min(population.chains, key=lambda chain: chain.state[BEST_COST]).best_found)
+                progress = max(0, (100 * self._share_used() - first) / percent)
+                thermostat.update(progress, priced, uphill)
+                population.select(progress)
+
+    def _share_used(self) -> float:
+        of_time = (self._search.share_of_time_used - self._began) / max(1 - self._began, 1e-9)
+        return max(self._spent / self._budget, of_time)
+
+
+def anneal(search: Search, start: Solution, cores: int, evaluations: int | None) -> None:
+    """One cooling; or, with a budget to spare, quick scouts, one slow cooling, and a reheat of the best.
+
+    A slow cooling settles in the broadest valley, and where wide cards rule the deepest is often a narrow one.
+    """
+    annealer = Annealer(search, cores, evaluations)
+    uphill_share = _UPHILL_SHARE if search.start is None else _REHEAT_UPHILL_SHARE
+    if annealer.expected < _EVALUATIONS_TO_SCOUT * search.instance.m**3:
+        annealer.cool(start, 100, uphill_share)
+    else:
+        for scout in range(_SCOUTS):
+            annealer.cool(start, _SCOUT_PERCENT, uphill_share / (1 + scout % 4))
+        annealer.cool(start, 100 - _SCOUTS * _SCOUT_PERCENT - _REHEAT_PERCENT, uphill_share)
+        annealer.cool(search.best, _REHEAT_PERCENT, _REHEAT_UPHILL_SHARE)

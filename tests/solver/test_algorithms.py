@@ -122,6 +122,13 @@ def test_the_default_solver_beats_the_others_on_equal_evaluations():
     assert costs[None] < costs["gvns"]
 
 
+def test_a_rich_budget_is_split_over_several_coolings_and_spent_exactly():
+    instance = library.generate(20, 12, 50, 30)
+    result = bcp.solve(instance, max_evaluations=1_000_003)
+    assert (result.evaluations, result.stop_reason) == (1_000_003, "evaluation_limit")
+    assert result.cost == bcp.evaluate(instance, result.order) < bcp.solve(instance, "vnd").cost
+
+
 def test_several_cores_are_reproducible():
     first, second = (bcp.solve(MEDIUM, max_evaluations=200_001, cores=3) for _ in range(2))
     assert outcome(first) == outcome(second)
