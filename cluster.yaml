@@ -32,7 +32,8 @@ setup_commands:
 # `ray stop` ends every Ray process of this user on the machine.
 head_start_ray_commands:
   - ray stop
-  - ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
+  # Ray 2.61's default autoscaler counts the head as a worker here, and leaves one machine unused.
+  - RAY_enable_autoscaler_v2=0 ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 
 worker_start_ray_commands:
   - ray stop

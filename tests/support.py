@@ -83,9 +83,9 @@ def run_command(name, *arguments, **options):
     return subprocess.run([BIN / name, *map(str, arguments)], capture_output=True, text=True, timeout=240, **options)
 
 
-def wait_for(condition, what, seconds=180):
+def wait_for(condition, what, seconds=180, pause=0.05):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.05)
+        time.sleep(pause)
     return found

@@ -33,7 +33,11 @@ def test_an_experiment_follows_the_cluster(network, equip, clean):
     pace(network.hosts, slow=True)
     head.run(f"ray start --head --node-ip-address={head.address} --include-dashboard=false {NODE}")
     # Its kernels are compiled for a CPU without this one's vector instructions.
-    doomed.run(f"ray start --address={address} {NODE}", NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="")
+    doomed.run(
+        f"ray start --address={address} --node-ip-address={doomed.address} {NODE}",
+        NUMBA_CPU_NAME="generic",
+        NUMBA_CPU_FEATURES="",
+    )
 
     experiment = f"bcp-run lab.yaml --address {address}"
     assert "authentication token is missing or wrong" in head.run(f"{experiment} --out o", 1, RAY_AUTH_TOKEN="wrong")
@@ -47,7 +51,7 @@ def test_an_experiment_follows_the_cluster(network, equip, clean):
     )
     wait_for(lambda: "{'CPU': 1.0}: 1+ pending" in head.run("ray status"), "demand that the autoscaler sees", 30)
     doomed.close()
-    late.run(f"ray start --address={address} {NODE}")
+    late.run(f"ray start --address={address} --node-ip-address={late.address} {NODE}")
     wait_for(lambda: running.poll() is not None or late.name in hosts_with_rows(out), "rows from the new host")
 
     # The first experiment holds every CPU, and has to give one up.

@@ -33,7 +33,7 @@ def prepare(host, wheels, public_key):
     (host.home / ".bashrc").write_text(
         f"export PATH={shlex.quote(sys.base_prefix)}/bin:/usr/bin:/bin\n"
         "export BCP_CACHE=/media BCP_DATA_URL=http://127.0.0.1:9\n"
-        f"export PIP_CONFIG_FILE=/dev/null PIP_NO_INDEX=1 PIP_FIND_LINKS={HOME}/wheels PIP_DISABLE_PIP_VERSION_CHECK=1\n"
+        f"export PIP_CONFIG_FILE=/dev/null PIP_NO_INDEX=1 PIP_FIND_LINKS={HOME}/wheels\n"
     )
     options = f"-o AuthorizedKeysFile={HOME}/authorized_keys -o StrictModes=no -o PasswordAuthentication=no"
     host.run(f"""
@@ -71,7 +71,8 @@ def test_ray_up_to_ray_down(network, library_folder, tmp_path):
     wait_for(
         lambda: f"/{3.0 * os.cpu_count()} CPU" in finish(start("ray exec cluster.yaml 'ray status'")),
         "three nodes",
-        900,
+        600,
+        pause=15,
     )
     assert (
         "token"
@@ -94,4 +95,4 @@ def test_ray_up_to_ray_down(network, library_folder, tmp_path):
 
     finish(start("ray down"))
     for host in (head, *workers):
-        wait_for(lambda host=host: "raylet" not in host.run("ps -eo comm,stat | grep -v Z"), "Ray to stop", 60)
+        wait_for(lambda host=host: "raylet" not in host.run("ps -eo comm,stat | grep -v Z"), "Ray to stop", pause=5)
