@@ -28,6 +28,7 @@ class Matrix(NamedTuple):
     cells: NDArray[np.uint8]
     row_names: list[str] | None
     column_names: list[str] | None
+    corner: str = ""
 
 
 def read_matrix(grid: Grid, names: Names | None) -> Matrix:
@@ -57,6 +58,7 @@ def read_matrix(grid: Grid, names: Names | None) -> Matrix:
         np.frombuffer(cells, dtype=np.uint8).reshape(len(body), len(columns)),
         _checked_names(grid, [(row, 0) for row in body]) if named_rows else None,
         _checked_names(grid, [(header, column) for column in columns]) if header else None,
+        header.cells[0] if header and named_rows else "",
     )
 
 

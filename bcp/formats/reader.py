@@ -1,11 +1,12 @@
 """`bcp.read`: from any supported file to an instance."""
 
+import warnings
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 from typing import get_args
 
-from bcp.errors import InputError, suggest
+from bcp.errors import DataWarning, InputError, suggest
 from bcp.formats import bcplib
 from bcp.formats.grid import Grid, split_text
 from bcp.formats.matrix import Matrix, Names, read_matrix
@@ -47,6 +48,9 @@ def read(
             f"{path}: the file has no card prices. Give those of the sizes 1, 2, 4, ... with "
             "--costs 1000,1900,3610, or with `costs` in a config or in Python."
         )
+    if not stations_in_rows and matrix.corner.lower() in ("station", "stations"):
+        message = f"{path}: the rows are read as wavelengths. If they are stations, add --stations-in-rows."
+        warnings.warn(message, DataWarning, stacklevel=2)
     if stations_in_rows:
         matrix = Matrix(matrix.cells.T, matrix.column_names, matrix.row_names)
     try:

@@ -36,6 +36,7 @@ def ray_session(address: str | None, workers: int | None) -> AbstractContextMana
 def _embedded(workers: int | None) -> Iterator[None]:
     # On Linux too, this is the switch that keeps every port on loopback.
     os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
+    os.environ.setdefault("RAY_worker_niceness", "0")  # or any other busy program starves the trials and their clocks
     import ray
 
     home = _private_home()

@@ -15,7 +15,6 @@ from runner.report.build import Report
 from runner.report.comparison import Comparison
 from runner.report.picture import draw_solution, literal
 from runner.report.scores import PUBLISHED
-from runner.report.table import OTHER_HARDWARE
 from runner.results.instances import stored_instance
 from runner.results.loader import Results
 from runner.results.schema import TRACE
@@ -61,7 +60,7 @@ def _styles(comparison: Comparison) -> dict[str, dict[str, Any]]:
 
 
 def _timed(label: str) -> str:
-    return f"{label} {OTHER_HARDWARE}" if label in PUBLISHED else label
+    return f"{label}, other hardware" if label in PUBLISHED else label
 
 
 def _time_against_deviation(axes: Axes, comparison: Comparison, _: Results) -> dict[str, Any]:
@@ -160,13 +159,12 @@ def _time_against_size(axes: Axes, comparison: Comparison, results: Results) -> 
     }
 
 
-_OTHER = f" Times marked {OTHER_HARDWARE} are from other hardware."
 _PLOTS: list[tuple[str, str, Callable[[Axes, Comparison, Results], dict[str, Any]]]] = [
-    ("time-deviation", "Time against deviation; down and to the left is better." + _OTHER, _time_against_deviation),
+    ("time-deviation", "Time against deviation; down and to the left is better.", _time_against_deviation),
     ("convergence", "Convergence, against the best cost of any trial in this comparison.", _convergence),
     ("spread", "The spread of the deviation over the instances.", _spread),
     ("profile", "Performance profile; higher is better.", _profile),
-    ("time-size", "Time against size." + _OTHER, _time_against_size),
+    ("time-size", "Time against size.", _time_against_size),
 ]
 
 

@@ -116,6 +116,11 @@ def test_surplus_columns_are_ignored_with_a_warning(read):
         assert read(BCPLIB.replace("5 4", "5 3")).n == 3
 
 
+def test_rows_headed_station_are_not_silently_taken_for_wavelengths(read):
+    with pytest.warns(bcp.DataWarning, match="--stations-in-rows"):
+        read("Station,red,blue\nOslo,1,0\nBergen,1,1\n")
+
+
 def test_stations_in_rows(read):
     instance = read(as_csv(zip(*table(STYLES[3], WAVELENGTHS, STATIONS), strict=True)), stations_in_rows=True)
     assert (instance.matrix.tolist(), instance.wavelengths, instance.stations) == (MATRIX, WAVELENGTHS, STATIONS)
