@@ -82,7 +82,7 @@ def run_measured(*command: str | Path, **environment: str) -> Usage:
                     child for child in process.children(recursive=True) if child.name().startswith("ray::Worker")
                 ]
                 worker_memory = max([worker_memory, *(worker.memory_info().rss for worker in workers)])
-            sleep(min(0.25, 0.005 + (perf_counter() - began) / 50))
+            sleep(min(1, 0.005 + (perf_counter() - began) / 50))
         seconds = perf_counter() - began
         output.seek(0)
         printed = output.read()

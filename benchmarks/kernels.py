@@ -89,7 +89,7 @@ def whole_searches() -> None:
                 sample |= {"rival": theirs.seconds / theirs.evaluations, "rival trial": theirs.seconds}
             rounds.append(sample)
         row = {key: median(sample[key] for sample in rounds) for key in rounds[0]}
-        for name in ("all", f"density {instance.matrix.mean():.1f}, {instance.name[-3:]}"):
+        for name in ("all", f"{'dense' if instance.matrix.mean() > 0.5 else 'sparse'} {instance.name[-3:]}"):
             by_class[name].append(row)
     for name, rows in sorted(by_class.items()):
         mean = {key: geometric_mean(row[key] for row in rows) for key in rows[0]}

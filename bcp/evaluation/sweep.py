@@ -8,15 +8,14 @@ from bcp.evaluation.vectors import Pointer, Vector, least, total
 from bcp.instance import Order
 
 FORWARD, BACKWARD = 1, -1
+_CHUNK = 2**UNROLLED_CARDS
 
 Rows = tuple[Order, int, int]
 """An order, a position in it, and how many rows to read from there: backwards if the count is negative."""
 
 
 @inline
-def _sweep(
-    tables: Tables, block: int, covers: Pointer, step: int, done: int, rows: Rows, ends: Pointer, cards: int
-) -> Vector:
+def _sweep(tables: Tables, block: int, covers: Pointer, step: int, rows: Rows, ends: Pointer, cards: int) -> Vector:
     order, position, count = rows
     single, card = table(tables, block, SINGLE), shared(tables, CARD)
     c1, c2, c3, c4, c5, c6 = card[1], card[2], card[3], card[4], card[5], card[6]
@@ -24,7 +23,7 @@ def _sweep(
     back1, back2, back3, back4 = covers[0], covers[-step], covers[-2 * step], covers[-3 * step]
     joined = infinity(tables)
     direction = 1 if count > 0 else -1
-    for length in range(done + 1, done + 1 + abs(count)):
+    for _ in range(abs(count)):
         covers, ends = covers + step, ends + step
         best = least(covers[-8 * step] + c3, covers[-16 * step] + c4)
         if cards > 5:
@@ -32,9 +31,7 @@ def _sweep(
         if cards > 6:
             best = least(best, covers[-64 * step] + c6)
         if cards > UNROLLED_CARDS:
-            for q in range(UNROLLED_CARDS, tables.cards):
-                if 1 << q <= length:
-                    best = least(best, covers[-step << q] + card[q])
+            best = least(best, covers[0])  # see `_prefill_wide_cards`
         row = order[np.uint64(position)]  # unsigned, or numba checks for a negative index
         best = least(least(least(best, back4 + c2), back2 + c1), back1 + single[row])
         covers[0] = best
@@ -42,6 +39,20 @@ def _sweep(
         back1, back2, back3, back4 = best, back1, back2, back3
         position += direction
     return joined
+
+
+@helper
+def _prefill_wide_cards(tables: Tables, covers: Pointer, step: int, done: int, count: int) -> None:
+    """Set the next `count` covers to the best that ends in a card beyond the unrolled ones.
+
+    Such a card is no shorter than a chunk, so it starts at a cover that is already known.
+    """
+    for p in range(1, count + 1):
+        covers[p * step] = infinity(tables)
+    for q in range(UNROLLED_CARDS, tables.cards):
+        size, price = 1 << q, shared(tables, CARD)[q]
+        for p in range(max(1, size - done), count + 1):
+            covers[p * step] = least(covers[p * step], covers[(p - size) * step] + price)
 
 
 @inline
@@ -53,12 +64,19 @@ def sweep_and_join(
     `covers[0]` is the cover of the `done` rows so far, and the covers of fewer rows lie behind it.
     """
     if tables.cards <= 5:
-        return _sweep(tables, block, covers, step, done, rows, ends, 5)
+        return _sweep(tables, block, covers, step, rows, ends, 5)
     if tables.cards == 6:
-        return _sweep(tables, block, covers, step, done, rows, ends, 6)
+        return _sweep(tables, block, covers, step, rows, ends, 6)
     if tables.cards == 7:
-        return _sweep(tables, block, covers, step, done, rows, ends, 7)
-    return _sweep(tables, block, covers, step, done, rows, ends, 8)
+        return _sweep(tables, block, covers, step, rows, ends, 7)
+    order, position, count = rows
+    direction, joined = 1 if count > 0 else -1, infinity(tables)
+    for start in range(0, abs(count), _CHUNK):
+        length, chunk = min(_CHUNK, abs(count) - start), covers + start * step
+        _prefill_wide_cards(tables, chunk, step, done + start, length)
+        part = order, position + start * direction, length * direction
+        joined = least(joined, _sweep(tables, block, chunk, step, part, ends + start * step, 8))
+    return joined
 
 
 @helper

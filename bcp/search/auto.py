@@ -20,7 +20,9 @@ def solve(search: Search, cores: int) -> None:
         return
     if search.instance.m <= ROWS_PROVEN:
         anneal(search, search.best, 1, _first_look(search))
-        branch_and_bound(search, None if search.limited else _PROOF_EVALUATIONS)
+        branch_and_bound(
+            search, None if search.limited else _PROOF_EVALUATIONS // search.objective.tables.blocks**2 + 1
+        )
     else:
         anneal(search, search.best, cores, None if search.limited else cores * _default_evaluations(search))
 
@@ -60,4 +62,5 @@ def _first_look(search: Search) -> int:
 
 def _default_evaluations(search: Search) -> int:
     """About two seconds at 96 x 28."""
-    return min(5000 * search.instance.m**2, 40_000_000 // search.objective.tables.blocks)
+    m = search.instance.m
+    return min(5000 * m**2, 4_800_000_000 // ((max(m, 96) + 24) * search.objective.tables.blocks))

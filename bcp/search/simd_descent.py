@@ -96,6 +96,7 @@ def simd_descent(
             j = target(move, i, found)
             apply_move(order, move, i, j)
             used += found + 1 - index
+            quota = max(used, quota - m * TILE // 2)  # starting again wastes about this much, which takes time too
             first_changed, last_changed, i, index = min(i, j), max(i, j), 0, 0
             continue
         used += end - index

@@ -113,7 +113,7 @@ def _notes(results: Results, trials: pd.DataFrame) -> Iterator[str]:
         yield "No trial has finished yet."
     for source in results.sources:
         planned = {source.labels[label]: count for label, count in source.manifest.planned_trials.items()}
-        names = [name for name in source.manifest.instances if name in results.instances]
+        names = [name for name in source.manifest.planned_instances if name in results.instances]
         wanted = {
             (label, name): count for label, count in planned.items() if label in results.algorithms for name in names
         }

@@ -42,6 +42,7 @@ class Manifest(BaseModel):
     seed: int
     stand_in_cause: str | None = None
     planned_trials: dict[str, int] = Field(default_factory=dict)  # for each instance, by label
+    planned_instances: list[str] = Field(default_factory=list)  # of the last config; the folder may hold more
     instances: dict[str, InstanceInfo] = Field(default_factory=dict)
     algorithms: dict[str, dict[str, Any]] = Field(default_factory=dict)
     comparisons: dict[str, dict[str, Any]] = Field(default_factory=dict)

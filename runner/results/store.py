@@ -116,6 +116,7 @@ class Store:
         definitions = {algorithm.label: algorithm.definition for algorithm in plan.algorithms}
         manifest.algorithms = _extended(manifest.algorithms, self._labels_with_rows, definitions)
         manifest.planned_trials = {algorithm.label: algorithm.trials for algorithm in plan.algorithms}
+        manifest.planned_instances = [instance.name for instance in plan.instances]
         with disk_errors(self.folder):
             if manifest != before or self.missing.any():
                 (self.folder / TRIALS_FOLDER).mkdir(exist_ok=True)

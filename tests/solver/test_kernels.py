@@ -19,6 +19,7 @@ from tests.support import instances, layouts_for, new_search, shuffled
 # Wider than the unrolled cards, and with prices at the very top of what each lane width takes.
 HARD = [
     library.generate(141, 5, 70, 30),
+    bcp.Instance(np.random.default_rng(0).random((262, 2)) < 0.6, [9, 17, 33, 65, 129, 257, 440, 700, 1300]),
     library.generate(96, 28, 75, 30),
     *(
         bcp.Instance(np.random.default_rng(0).random((20, 33)) < 0.9, [c, 2 * c - 1, 4 * c - 5])
