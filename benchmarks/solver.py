@@ -72,7 +72,7 @@ def proofs() -> None:
         library.generate(m, m // 2, density, ratio) for m in (20,) for density in (35, 50, 75) for ratio in (10, 30)
     ]
     for instance in [*(one for one in instances() if one.m <= 24), *generated]:
-        result = bcp.solve(instance, "exact", time_limit=20)
+        result = bcp.solve(instance, "exact", time_limit=10)
         outcome = "proven" if result.optimal else f"gap {result.gap:.2%}"
         show(
             f"{instance.name} ({instance.m} x {instance.n})", f"{result.cost:,}, {outcome} after {result.seconds:.2f} s"
