@@ -12,20 +12,28 @@ from runner.results.store import Incumbent, keep_best
 
 
 class BestKnown:
-    def __init__(self, instances: list[bcp.Instance]) -> None:
-        self._instances = {instance.name: instance for instance in instances}
-        self._life = uuid.uuid4().hex
+    """Starts empty: Ray does not keep a constructor's large arguments for a restart."""
+
+    def __init__(self) -> None:
+        self._instances: dict[str, bcp.Instance] = {}
+        self._to_beat: dict[str, float] = {}
         self._best: dict[str, Incumbent] = {}
         self._unreported: dict[str, Incumbent] = {}
         self._news: list[str] = []
+
+    def load(self, instances: list[bcp.Instance], known: list[Incumbent]) -> None:
+        self._instances = {instance.name: instance for instance in instances}
         self._to_beat = {
             name: float(row.best_published)
             for name, row in library.published().items()
             if name in self._instances and self._instances[name].fingerprint == row.fingerprint
         }
+        self.offer(known, announce=False)
 
     def offer(self, offers: list[Incumbent], announce: bool = True) -> None:
         """Trusts no stated cost: an order is kept only at the cost that the plain DP gives it."""
+        if not self._instances:
+            return  # just restarted; the driver has these offers too
         for offer in offers:
             if offer.instance in self._best and offer.cost >= self._best[offer.instance].cost:
                 continue
@@ -46,11 +54,11 @@ class BestKnown:
     def incumbent(self, instance: str) -> Incumbent | None:
         return self._best.get(instance)
 
-    def report(self) -> tuple[str, list[Incumbent], list[str]]:
-        """What has changed since the last report. The first item is different after a restart."""
+    def report(self) -> tuple[bool, list[Incumbent], list[str]]:
+        """Whether it is loaded, and the orders and news since the last report."""
         changed, news = list(self._unreported.values()), self._news
         self._unreported, self._news = {}, []
-        return self._life, changed, news
+        return bool(self._instances), changed, news
 
 
 def _announcement(offer: Incumbent) -> str:
@@ -65,38 +73,37 @@ class BestKnownKeeper:
     """The driver's side. Nodes share no disk, so the driver holds the copy that a restarted actor gets back."""
 
     def __init__(self, instances: list[bcp.Instance], best: dict[str, Incumbent]) -> None:
-        self.best = best
+        self.best, self._instances = best, instances
         self.name = f"best-known-{uuid.uuid4().hex}"
         names = {instance.name for instance in instances}
         self._offered = {name: incumbent for name, incumbent in best.items() if name in names}
-        self._life: str | None = None
         self._asked: Any = None
         here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=True)
         options = {"num_cpus": 0, "max_restarts": -1, "max_task_retries": -1, "scheduling_strategy": here}
-        self.actor: Any = ray.remote(BestKnown).options(name=self.name, **options).remote(instances)
-        self._restore()
+        self.actor: Any = ray.remote(BestKnown).options(name=self.name, **options).remote()
+        self._load()
 
     def note(self, offers: list[Incumbent]) -> None:
         keep_best(self._offered, offers)
 
-    def _restore(self, announce: bool = False) -> None:
-        self.actor.offer.remote(list(self._offered.values()), announce)
+    def _load(self) -> None:
+        self.actor.load.remote(self._instances, list(self._offered.values()))
 
     def poll(self, timeout: float = 0) -> tuple[bool, list[str]]:
         """Whether `best` has changed, and what there is to announce."""
         self._asked = self._asked or self.actor.report.remote()
         if not ray.wait([self._asked], timeout=timeout)[0]:
             return False, []
-        (life, changed, news), self._asked = ray.get(self._asked), None
-        if self._life not in (None, life):
-            self._restore()
-        self._life = life
+        (loaded, changed, news), self._asked = ray.get(self._asked), None
+        if not loaded:
+            self._load()
+            return self.poll(timeout)
         return bool(keep_best(self.best, changed)), news
 
     def finish(self, timeout: float) -> list[str]:
         """Bring `best` up to date with every trial that has been noted."""
         _, news = self.poll(timeout) if self._asked else (False, [])
         if not self._asked:
-            self._restore(announce=True)
+            self.actor.offer.remote(list(self._offered.values()))
             news += self.poll(timeout)[1]
         return news

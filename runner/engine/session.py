@@ -56,7 +56,7 @@ def _private_home() -> str:
         home = Path(tempfile.mkdtemp(prefix="bcp", dir=parent))
         # Without this file in its home, Ray asks the cloud metadata addresses where it is running.
         (home / "ray_bootstrap_config.yaml").write_text("{}\n")
-        (home / ".ray").mkdir()
+        (home / ".ray").mkdir(mode=0o700)
         (home / ".ray" / "auth_token").touch(mode=0o600)
         (home / ".ray" / "auth_token").write_text(secrets.token_hex(32))
     return str(home)

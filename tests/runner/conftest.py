@@ -71,10 +71,10 @@ class Lab:
     def run(self, *arguments, code=0, **options):
         return self.finish(self.start(*arguments, **options), code)
 
-    def start_slowly(self):
+    def start_slowly(self, **options):
         """Returns once some trials are stored and more are under way."""
         (self.control / "slow").touch()
-        before, process = self.stored(), self.start()
+        before, process = self.stored(), self.start(**options)
         wait_for(lambda: process.poll() is not None or self.stored() > before + 3, "more rows")
         assert process.poll() is None, process.communicate()
         return process

@@ -33,7 +33,8 @@ def test_a_run_goes_on_after_ctrl_c_sigterm_and_kill(lab, clean):
 
 
 def test_killed_actors_are_replaced(lab, clean):
-    process = lab.start_slowly()
+    # As with large instances, arguments go through Ray's object store, where a restart may not find them.
+    process = lab.start_slowly(env={"RAY_max_direct_call_object_size": "1000"})
     killed = lab.actors("Worker") + lab.actors("BestKnown")
     for actor in killed:
         actor.kill()
@@ -41,6 +42,7 @@ def test_killed_actors_are_replaced(lab, clean):
         wait_for(lambda kind=kind: set(lab.actors(kind)) - set(killed), f"a new {kind}", 60)
     lab.speed_up()
     assert "was lost; its trials will run again" in lab.finish(process).err
+    assert ".cc:" not in process.err, "a log line of Ray's reached the user"
     assert rows(lab.out) == rows(clean.out)
     ours, undisturbed = (
         pd.read_parquet(one.out / "best_known.parquet", columns=["instance", "cost"]) for one in (lab, clean)

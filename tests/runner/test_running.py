@@ -151,7 +151,10 @@ def test_the_documented_example_runs_on_the_library_beside_the_published_figures
 def test_the_best_known_actor_checks_offers_and_announces_records(library_folder):
     name = "T10-M1-R10"
     instance, record = bcp.load(name), library.records()[name]
-    keeper, given = BestKnown([instance]), list(range(instance.m))
+    keeper, given = BestKnown(), list(range(instance.m))
+    keeper.offer([Incumbent(name, record.cost, record.order, "too early", 1)])
+    assert keeper.report() == (False, [], [])
+    keeper.load([instance], [])
     keeper.offer(
         [Incumbent(name, bcp.evaluate(instance, given), given, "honest", 1), Incumbent(name, 5, given, "liar", 1)]
     )
