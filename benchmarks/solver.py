@@ -69,7 +69,7 @@ def large_instances() -> None:
 
 def proofs() -> None:
     generated = [
-        library.generate(m, m // 2, density, ratio) for m in (20,) for density in (35, 50, 75) for ratio in (10, 30)
+        library.generate(m, m // 2, density, ratio) for m in (18, 20) for density in (35, 50, 75) for ratio in (10, 30)
     ]
     for instance in [*(one for one in instances() if one.m <= 24), *generated]:
         result = bcp.solve(instance, "exact", time_limit=10)
