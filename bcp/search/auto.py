@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from bcp.search.consecutive_ones import consecutive_ones_order
 from bcp.search.construct import construct
 from bcp.search.exact import MAX_ROWS, branch_and_bound
@@ -50,6 +52,8 @@ def warm_up(search: Search, with_proof: bool) -> None:
 def _start(search: Search) -> bool:
     """Whether there is anything left to do after a first order."""
     construct(search, "g01", _GREEDY_STARTS)
+    if search.start is None and not search.solved and search.evaluations_left > 0:
+        search.evaluate(np.arange(search.instance.m, dtype=np.int16))  # a planner's own order may be a good one
     if not search.solved and not search.must_stop() and (order := consecutive_ones_order(search)) is not None:
         search.evaluate(order)
     return not search.solved and not search.must_stop()

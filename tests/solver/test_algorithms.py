@@ -141,6 +141,12 @@ def test_a_given_start_is_never_made_worse():
         assert bcp.solve(MEDIUM, algorithm, start=good.order, max_evaluations=300).cost <= good.cost
 
 
+def test_the_default_solver_is_never_worse_than_the_rows_as_given():
+    good = bcp.solve(MEDIUM, max_evaluations=500_000)
+    assert bcp.solve(MEDIUM, max_evaluations=300).cost > good.cost
+    assert bcp.solve(bcp.Instance(MEDIUM.matrix[good.order], MEDIUM.costs), max_evaluations=300).cost <= good.cost
+
+
 @settings(max_examples=80)
 @given(instances(max_m=7, max_n=20), st.integers(1, 40))
 def test_branch_and_bound_equals_brute_force(instance, limit):
