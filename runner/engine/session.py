@@ -6,9 +6,10 @@ import secrets
 import signal
 import site
 import socket
+import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -28,8 +29,11 @@ _LONGEST_TEMP_FOLDER = 20  # Ray puts sockets under it, whose paths may have 103
 log = logging.getLogger("bcp")
 
 
-def ray_session(address: str | None, workers: int | None) -> AbstractContextManager[None]:
-    return _embedded(workers) if address in (None, "", "local") else _joined(str(address))
+@contextmanager
+def ray_session(address: str | None, workers: int | None) -> Iterator[None]:
+    # Ray prints its notices, such as a worker's death, on stdout, which is for results.
+    with redirect_stdout(sys.stderr), _embedded(workers) if address in (None, "", "local") else _joined(str(address)):
+        yield
 
 
 @contextmanager

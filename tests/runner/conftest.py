@@ -118,6 +118,8 @@ def lab(tmp_path):
 def clean(tmp_path_factory):
     """An undisturbed run, to be read only."""
     lab = Lab(tmp_path_factory.mktemp("clean"))
-    lab.printed = lab.run().out
+    done = lab.run()
+    assert "was lost" not in done.err, "a retry would hide a crash"
+    lab.printed = done.out
     yield lab
     lab.close()

@@ -60,6 +60,7 @@ def test_trials_that_always_fail_are_reported_and_retried_on_resume(lab, clean):
     assert "first trial 3 on a: ZeroDivisionError: as ordered (own_algorithms.py" in failed.err
     assert "first trial 2 on b: its worker died" in failed.err
     assert "Trial counts are unequal" in failed.out
+    assert "raylet" not in failed.out
 
     for order in lab.control.iterdir():
         order.unlink()
