@@ -6,21 +6,29 @@ from unittest.mock import patch
 import numpy as np
 
 import bcp
-from bcp.search import guided_moves
+from bcp.search.guided_moves import Guide, new_guide
+
+
+def _blind_guide(instance: bcp.Instance) -> Guide:
+    rng = np.random.default_rng(0)
+    anything = np.array([rng.permutation(instance.m) for _ in range(instance.m + 1)], dtype=np.int16)
+    return new_guide(instance)._replace(similar=anything, typical_loss=1e9, bias=0.0)
+
+
+# A guide must be made for the instance that it is asked for: the kernels do not check its bounds.
+_PATCHES: dict[str, tuple[str, object]] = {
+    "nothing": ("new_guide", new_guide),
+    "guide": ("new_guide", _blind_guide),
+    "swaps": ("new_guide", lambda instance: new_guide(instance)._replace(swaps_a_round=0)),
+    "population": ("_MAX_CHAINS", 1),
+    "calibration": ("_CALIBRATED", 0),
+}
 
 
 def anneal_without(
     instance: bcp.Instance, evaluator: Any, rng: np.random.Generator, part: str, seconds: float
 ) -> tuple[list[int], Any]:
-    guide = guided_moves.new_guide(instance)
-    anything = np.array([rng.permutation(instance.m) for _ in range(instance.m + 1)], dtype=np.int16)
-    name, value = {
-        "nothing": ("new_guide", lambda _: guide),
-        "guide": ("new_guide", lambda _: guide._replace(similar=anything, typical_loss=1e9, bias=0.0)),
-        "swaps": ("new_guide", lambda _: guide._replace(swaps_a_round=0)),
-        "population": ("_MAX_CHAINS", 1),
-        "calibration": ("_CALIBRATED", 0),
-    }[part]
+    name, value = _PATCHES[part]
     with patch(f"bcp.search.guided_annealing.{name}", value):
         result = bcp.solve(instance, seed=int(rng.integers(2**32)), time_limit=seconds)
     return result.order, result.cost
