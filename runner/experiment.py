@@ -40,10 +40,10 @@ def run_experiment(
                         return record
                     warm_up(instance, algorithm.function or algorithm.method, algorithm.evaluator)
 
-        with ray_session(address, workers), progress(plan.size - missing, plan.size) as advance:
+        with ray_session(address, workers) as limit, progress(plan.size - missing, plan.size) as advance:
             from runner.engine.scheduler import Scheduler  # imports Ray, whose environment is set only now
 
-            Scheduler(store, writer, workers).run(record, interrupted, advance)
+            Scheduler(store, writer, limit).run(record, interrupted, advance)
             store.save_manifest()
         return record
 

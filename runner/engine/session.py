@@ -25,19 +25,37 @@ NAMESPACE = "band-collocation"
 _CONNECT_SECONDS = 5
 _OBJECT_STORE_BYTES = 256 * 2**20
 _LONGEST_TEMP_FOLDER = 20  # Ray puts sockets under it, whose paths may have 103 bytes
+# Nobody reads a private Ray's metrics or forwarded logs, and gathering them takes the workers' cores.
+_NO_MONITORING = {
+    "RAY_enable_metrics_collection": "0",
+    "RAY_task_events_report_interval_ms": "0",
+    "REPORTER_UPDATE_INTERVAL_MS": "3600000",
+    "RAY_LOG_MONITOR_MANY_FILES_THRESHOLD": "0",
+    "LOG_NAME_UPDATE_INTERVAL_S": "3600",
+}
 
 log = logging.getLogger("bcp")
 
 
 @contextmanager
-def ray_session(address: str | None, workers: int | None) -> Iterator[None]:
+def ray_session(address: str | None, workers: int | None) -> Iterator[int | None]:
+    """Yields the most workers to ask for, if there is a limit."""
     # Ray prints its notices, such as a worker's death, on stdout, which is for results.
-    with redirect_stdout(sys.stderr), _embedded(workers) if address in (None, "", "local") else _joined(str(address)):
-        yield
+    with redirect_stdout(sys.stderr):
+        if address in (None, "", "local"):
+            with _embedded() as cores:
+                if (workers or 0) > cores:
+                    log.info("Using %d workers, one for each core, not %d.", cores, workers)
+                # No node will join, and while an actor waits Ray has every process collect garbage each 10 s.
+                yield min(workers or cores, cores)
+        else:
+            with _joined(str(address)):
+                yield workers
 
 
 @contextmanager
-def _embedded(workers: int | None) -> Iterator[None]:
+def _embedded() -> Iterator[int]:
+    """Yields the number of cores."""
     # On Linux too, this is the switch that keeps every port on loopback.
     os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
     os.environ.setdefault("RAY_worker_niceness", "0")  # or any other busy program starves the trials and their clocks
@@ -47,10 +65,9 @@ def _embedded(workers: int | None) -> Iterator[None]:
     moved = dict.fromkeys(("HOME", "USERPROFILE"), home)
     unmoved = {"BCP_CACHE": str(cache_folder()), "PYTHONUSERBASE": site.getuserbase()}
     options = {"num_gpus": 0, "include_dashboard": False, "object_store_memory": _OBJECT_STORE_BYTES, "_temp_dir": home}
-    with watched(home), patch.dict(os.environ, moved | unmoved), _connected("local", "cannot start Ray", **options):
-        if (workers or 0) > (cores := int(ray.cluster_resources().get("CPU", 0))):
-            log.info("Using %d workers, one for each core, not %d.", cores, workers)
-        yield
+    environment = moved | unmoved | _NO_MONITORING
+    with watched(home), patch.dict(os.environ, environment), _connected("local", "cannot start Ray", **options):
+        yield int(ray.cluster_resources().get("CPU", 0))
 
 
 def _private_home() -> str:
