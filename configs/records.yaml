@@ -1,4 +1,4 @@
-# A cooperative hunt for records on the paper's 72 instances: about half an hour of CPU time.
+# A cooperative hunt for records on the paper's 72 instances: about half an hour on two cores.
 # Run it again with more --trials to go on from the best orders so far.
 instances: paper
 stand_ins: true
