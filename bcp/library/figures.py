@@ -27,7 +27,7 @@ class Published(NamedTuple):
 
 
 class Record(NamedTuple):
-    """The best order that this package has found, and how."""
+    """The best order that this package ships, and how it was found."""
 
     cost: int
     order: list[int]
