@@ -6,7 +6,7 @@ import sys
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from itertools import product
-from math import prod
+from math import isfinite, prod
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from bcp.search.algorithms import named
 from bcp.search.custom import CustomAlgorithm
 from bcp.validation import OptionError
 from runner.config import MAX_ALGORITHMS, AlgorithmEntry, Comparison, Config
+from runner.own_code.modules import fingerprint, module_files
 
 
 @dataclass(frozen=True)
@@ -29,10 +30,13 @@ class Algorithm:
     max_evaluations: int | None
     evaluator: str
     cooperative: bool
+    defaults: dict[str, Any]
+    revision: int  # of an algorithm of ours
+    code: str | None  # the fingerprint of a user's
 
     @property
     def definition(self) -> dict[str, Any]:
-        """All that decides the results. It must not change within a results folder."""
+        """The method, its parameters and its limits."""
         limits = {"time_limit": self.time_limit, "max_evaluations": self.max_evaluations}
         return {"algorithm": self.method, **self.parameters, **limits, "cooperative": self.cooperative}
 
@@ -84,11 +88,12 @@ def _entry(settings: dict[str, Any]) -> AlgorithmEntry:
 
 def _resolve(label: str, key: str, settings: dict[str, Any], config: Config, folder: Path) -> Algorithm:
     entry = _entry(settings)
-    method, function = entry.algorithm or key, None
+    method, function, revision, code = entry.algorithm or key, None, 1, None
     parameters = {name: value for name, value in settings.items() if name not in AlgorithmEntry.model_fields}
     if ":" in method:
         function = _import(method, folder)
         _check_call(function, parameters)
+        defaults, code = _defaults(function), fingerprint(module_files(method.partition(":")[0]))
     else:
         try:
             options = named(method)
@@ -99,6 +104,7 @@ def _resolve(label: str, key: str, settings: dict[str, Any], config: Config, fol
             known = [*options.model_fields, *AlgorithmEntry.model_fields]
             raise OptionError((name,), f"unknown key for {method}. {suggest(name, known)}")
         parameters = options.checked(parameters).model_dump(mode="json")
+        defaults, revision = options.checked({}).model_dump(mode="json"), options.revision
     return Algorithm(
         label,
         key,
@@ -110,6 +116,9 @@ def _resolve(label: str, key: str, settings: dict[str, Any], config: Config, fol
         max_evaluations=entry.max_evaluations,
         evaluator=entry.evaluator or config.evaluator,
         cooperative=entry.cooperative,
+        defaults=defaults,
+        revision=revision,
+        code=code,
     )
 
 
@@ -125,6 +134,16 @@ def _import(path: str, folder: Path) -> CustomAlgorithm:
     if name not in functions:
         raise OptionError(("algorithm",), f"{module_name} has no function {name!r}. {suggest(name, functions)}")
     return functions[name]  # type: ignore[no-any-return]
+
+
+def _defaults(function: CustomAlgorithm) -> dict[str, Any]:
+    """Those that a config could spell out."""
+    defaults = {name: parameter.default for name, parameter in inspect.signature(function).parameters.items()}
+    return {
+        name: value
+        for name, value in defaults.items()
+        if type(value) in (str, int, bool, type(None)) or (type(value) is float and isfinite(value))
+    }
 
 
 def _check_call(function: CustomAlgorithm, parameters: dict[str, Any]) -> None:

@@ -44,6 +44,13 @@ class FileSource(Options):
     encoding: Text | None = None
 
 
+class LibrarySource(Options):
+    """An entry of `instances` that gives library instances other prices."""
+
+    library: Text
+    costs: Any
+
+
 class AlgorithmEntry(Options):
     """What an entry of `algorithms` holds beside the algorithm's own parameters."""
 

@@ -11,25 +11,29 @@ from runner.results.manifest import Run, new_run
 from runner.results.store import Store, sole_writer
 from runner.results.writer import TrialWriter
 
-Progress = Callable[[int, int], AbstractContextManager[Callable[[int, int], None]]]
-"""Given the trials stored and planned, it yields a function that takes this run's trials and its workers."""
+Progress = Callable[[Store], AbstractContextManager[Callable[[int, int], None]]]
+"""Given the opened folder, it yields a function that takes this run's trials and its workers."""
 
 log = logging.getLogger("bcp")
 
 
 def run_experiment(
-    plan: Plan, address: str | None, workers: int | None, interrupted: Callable[[], bool], progress: Progress
+    plan: Plan,
+    address: str | None,
+    workers: int | None,
+    interrupted: Callable[[], bool],
+    progress: Progress,
+    accept_code_change: bool = False,
 ) -> Run | None:
     """Run the trials that the plan's folder lacks. If there are none, Ray is not started and None is returned."""
     with sole_writer(plan.folder):
-        store = Store(plan)
+        store = Store(plan, accept_code_change)
         store.adopt_plan()
-        missing = int(store.missing.sum())
-        if not missing:
+        if not store.missing.any():
             store.save_best()
             return None
 
-        record = new_run(plan.config.model_dump(mode="json") | {"algorithms": _resolved(plan)})
+        record = new_run(plan.config.model_dump(mode="json") | {"algorithms": _resolved(plan)}, store.unfinished_labels)
         store.manifest.runs.append(record)
         store.save_manifest()
         writer = TrialWriter(plan.folder)
@@ -40,7 +44,7 @@ def run_experiment(
                         return record
                     warm_up(instance, algorithm.function or algorithm.method, algorithm.evaluator)
 
-        with ray_session(address, workers) as limit, progress(plan.size - missing, plan.size) as advance:
+        with ray_session(address, workers) as limit, progress(store) as advance:
             from runner.engine.scheduler import Scheduler  # imports Ray, whose environment is set only now
 
             Scheduler(store, writer, limit).run(record, interrupted, advance)

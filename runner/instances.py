@@ -1,6 +1,7 @@
 """From a config's `instances` to instances: library names and patterns, files and folders."""
 
 import glob
+import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ from bcp.formats import INSTANCE_SUFFIXES, parse_costs
 from bcp.formats.numbers import price
 from bcp.prices import PriceList
 from bcp.validation import OptionError, Place
-from runner.config import Config, FileSource
+from runner.config import Config, FileSource, LibrarySource
 
 # Up to here, the float64 column `cost` gives back every digit.
 _MAX_STORED_COST = 10**15
@@ -22,9 +23,14 @@ class Selection(NamedTuple):
     stand_in_cause: str | None  # why the library's instances were replaced, if they were
 
 
+class _FromLibrary(NamedTuple):
+    entry: library.Entry
+    costs: list[Any] | None = None
+
+
 def select_instances(config: Config, folder: Path) -> Selection:
     """Paths are relative to `folder`, the config's."""
-    wanted: list[library.Entry | bcp.Instance] = []
+    wanted: list[_FromLibrary | bcp.Instance] = []
     common_costs = _costs(config.costs, ("costs",))
     for index, source in enumerate(config.instances):
         try:
@@ -34,7 +40,14 @@ def select_instances(config: Config, folder: Path) -> Selection:
         except bcp.InputError as error:
             raise OptionError(("instances", index), str(error)) from None
 
-    entries = list(dict.fromkeys(item for item in wanted if isinstance(item, library.Entry)))
+    from_library = [item for item in wanted if isinstance(item, _FromLibrary)]
+    if common_costs and (unpriced := [item.entry.name for item in from_library if not item.costs]):
+        message = (
+            f"`costs` is for files: library instances such as {unpriced[0]} keep the library's prices. "
+            f"For other prices, list them as {{library: {unpriced[0]}, costs: [...]}}."
+        )
+        warnings.warn(message, bcp.DataWarning, stacklevel=2)
+    entries = list(dict.fromkeys(item.entry for item in from_library))
     try:
         loaded, cause = library.load_many(entries), None
         optima = {entry.name: cost for entry in entries if (cost := library.known_optimum(entry.name)) is not None}
@@ -46,10 +59,25 @@ def select_instances(config: Config, folder: Path) -> Selection:
     by_entry = dict(zip(entries, loaded, strict=True))
     instances: dict[str, bcp.Instance] = {}
     for item in wanted:
-        instance = by_entry[item] if isinstance(item, library.Entry) else item
+        instance = _priced(by_entry[item.entry], item.costs) if isinstance(item, _FromLibrary) else item
         if instances.setdefault(instance.name, instance).fingerprint != instance.fingerprint:
             raise OptionError(("instances",), f"two different instances are named {instance.name!r}; give one a `name`")
     return Selection(list(instances.values()), optima, cause)
+
+
+def _priced(instance: bcp.Instance, costs: list[Any] | None) -> bcp.Instance:
+    """Other prices make another problem, so they show in the name."""
+    if costs is None:
+        return instance
+    priced = bcp.Instance(instance.matrix, costs)
+    priced.name = f"{instance.name} at {'/'.join(map(str, priced.costs))}"
+    _check_storable(priced, priced.name)
+    return priced
+
+
+def _check_storable(instance: bcp.Instance, source: object) -> None:
+    if instance.prices.units[0] * instance.prices.unit * instance.m * instance.n >= _MAX_STORED_COST:
+        raise bcp.InputError(f"{source}: costs could pass the 15 digits that results store; use a larger price unit")
 
 
 def _costs(given: Any, place: Place) -> list[Any] | None:
@@ -63,9 +91,13 @@ def _costs(given: Any, place: Place) -> list[Any] | None:
     return costs
 
 
-def _expand(source: Any, folder: Path, common_costs: list[Any] | None) -> list[library.Entry] | list[bcp.Instance]:
+def _expand(source: Any, folder: Path, common_costs: list[Any] | None) -> list[_FromLibrary] | list[bcp.Instance]:
     if isinstance(source, str) and (entries := library.matching(source)):
-        return entries
+        return [_FromLibrary(entry) for entry in entries]
+    if isinstance(source, dict) and "library" in source:
+        priced = LibrarySource.checked(source)
+        entries = library.matching(priced.library) or [library.entry(priced.library)]
+        return [_FromLibrary(entry, _costs(priced.costs, ("costs",))) for entry in entries]
     options = FileSource.checked({"path": source} if isinstance(source, str) else source)
     paths = _paths(options.path, folder)
     if options.name and len(paths) > 1:
@@ -92,8 +124,7 @@ def _paths(pattern: str, folder: Path) -> list[Path]:
 
 def _read(path: Path, options: FileSource, costs: list[Any] | None) -> bcp.Instance:
     instance = bcp.read(path, costs, **options.model_dump(exclude={"path", "name", "costs"}))
-    if instance.prices.units[0] * instance.prices.unit * instance.m * instance.n >= _MAX_STORED_COST:
-        raise bcp.InputError(f"{path}: its costs could pass the 15 digits that results store; use a larger price unit")
+    _check_storable(instance, path)
     in_paper = (name for name, row in library.published().items() if row.fingerprint == instance.fingerprint)
     instance.name = options.name or next(in_paper, instance.name)
     return instance

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import prod
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from bcp.validation import OptionError
 from runner.algorithms import Algorithm, resolve_algorithms, resolve_comparisons
 from runner.config import MAX_TRIALS, Config
 from runner.instances import select_instances
+from runner.results.identity import Identity
 from runner.yaml_file import YamlFile
 
 
@@ -42,6 +44,17 @@ class Plan:
     @property
     def size(self) -> int:
         return len(self.instances) * sum(algorithm.trials for algorithm in self.algorithms)
+
+    @cached_property
+    def cache_mb(self) -> float:
+        """For each of a worker's evaluators."""
+        return self.config.cache_mb / len({algorithm.evaluator for algorithm in self.algorithms})
+
+    def identity(self, algorithm: Algorithm) -> Identity:
+        code = (algorithm.code,) if algorithm.code else ()
+        return Identity(
+            algorithm.definition, algorithm.defaults, code, algorithm.revision, algorithm.evaluator, self.cache_mb
+        )
 
     def trial(self, trial_id: int) -> Trial:
         rest, algorithm_index = divmod(trial_id, len(self.algorithms))

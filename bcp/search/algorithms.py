@@ -1,8 +1,8 @@
 """The algorithms by name. A class's fields are its parameters; the paper's default to its final choices."""
 
 from fractions import Fraction
-from math import ceil
-from typing import Annotated, ClassVar
+from math import ceil, floor
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
@@ -12,14 +12,18 @@ from bcp.search.construct import Construction, construct
 from bcp.search.local_search import local_search
 from bcp.search.moves import NEIGHBOURHOODS, Neighbourhood
 from bcp.search.plain_annealing import anneal_plainly
-from bcp.search.state import Search
-from bcp.search.vns import vnd, vns
+from bcp.search.state import Search, Solution
+from bcp.search.vns import vnd, vnd_both_ways, vns
 from bcp.validation import OptionError, Options
 
 ShareOfRows = Annotated[float, Field(gt=0, le=1)]
 
 
 class Algorithm(Options):
+    """A new parameter must default to the old behaviour: results stored without it count as having the default."""
+
+    revision: ClassVar[int] = 1  # raised whenever a seed's result changes
+
     def run(self, search: Search) -> None:
         """Leave the outcome in `search.best`."""
         raise NotImplementedError
@@ -59,25 +63,34 @@ class LocalSearch(Algorithm):
 class Vnd(Algorithm):
     construction: Construction = "g01"
     neighbourhoods: tuple[Neighbourhood, ...] = Field(NEIGHBOURHOODS, min_length=1)
+    both_orders: bool = False
 
     def run(self, search: Search) -> None:
-        vnd(search, construct(search, self.construction), self.neighbourhoods)
+        self.improve(search, construct(search, self.construction))
+
+    def improve(self, search: Search, start: Solution) -> Solution:
+        return (vnd_both_ways if self.both_orders else vnd)(search, start, self.neighbourhoods)
 
 
-class Bvns(LocalSearch):
+class Shaking(Algorithm):
     k_max: ShareOfRows = 0.15
+    k_max_of: Literal["m", "110-m"] = "m"
 
+    def largest_shake(self, m: int) -> int:
+        share = Fraction(str(self.k_max))  # in floats, 0.07 * 100 is above 7
+        return ceil(share * m) if self.k_max_of == "m" else max(1, min(m, floor(share * (110 - m))))
+
+
+class Bvns(Shaking, LocalSearch):
     def run(self, search: Search) -> None:
-        start, k_max = construct(search, self.construction), _largest_shake(self.k_max, search.instance.m)
+        start, k_max = construct(search, self.construction), self.largest_shake(search.instance.m)
         vns(search, start, lambda solution: local_search(search, solution, self.neighbourhood), k_max)
 
 
-class Gvns(Vnd):
-    k_max: ShareOfRows = 0.15
-
+class Gvns(Shaking, Vnd):
     def run(self, search: Search) -> None:
-        start, k_max = construct(search, self.construction), _largest_shake(self.k_max, search.instance.m)
-        vns(search, start, lambda solution: vnd(search, solution, self.neighbourhoods), k_max)
+        start, k_max = construct(search, self.construction), self.largest_shake(search.instance.m)
+        vns(search, start, lambda solution: self.improve(search, solution), k_max)
 
 
 class PlainAnnealing(Algorithm):
@@ -128,7 +141,3 @@ def named(name: str) -> type[Algorithm]:
     if name not in ALGORITHMS:
         raise OptionError((), f"unknown algorithm {name!r}. {suggest(name, ALGORITHMS)}")
     return ALGORITHMS[name]
-
-
-def _largest_shake(share: float, m: int) -> int:
-    return ceil(Fraction(str(share)) * m)  # in floats, 0.15 * 20 is above 3

@@ -4,6 +4,7 @@ import io
 import logging
 import signal
 import sys
+import textwrap
 import threading
 import warnings
 from collections.abc import Callable, Iterator
@@ -16,7 +17,7 @@ import typer
 
 from bcp.errors import DataWarning, InputError, WrongSolution
 from runner.errors import RunError
-from runner.terminal import printable
+from runner.terminal import printable, terminal_width
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -32,8 +33,12 @@ def new_app(description: str | None = None) -> typer.Typer:
     )
 
 
-def tell(message: str) -> None:
-    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
+def tell(message: str, wrap: bool = True) -> None:
+    """A command that is there to be copied must not be wrapped."""
+    lines = list(map(printable, message.split("\n")))
+    if wrap and (width := terminal_width(sys.stderr)):
+        lines = [textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False) for line in lines]
+    print("\n".join(lines), file=sys.stderr, flush=True)
 
 
 class _Messages(logging.Handler):

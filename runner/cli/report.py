@@ -1,12 +1,14 @@
 """`bcp report`."""
 
 import re
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from runner.cli.console import check_output, save
+from runner.terminal import terminal_width
 
 if TYPE_CHECKING:
     from runner.report.build import Report
@@ -41,7 +43,7 @@ def report(
         from runner.report.figures import report_figures
 
         drawn = list(report_figures(built))
-    text = _render(built, kind, drawn)
+    text = _render(built, kind, drawn, None if out else terminal_width(sys.stdout))
     if out:
         save(out, text)
     else:
@@ -50,7 +52,7 @@ def report(
         _save_figures(drawn, figures, figure_format)
 
 
-def _render(built: "Report", kind: Format, drawn: "list[NamedFigure]") -> str:
+def _render(built: "Report", kind: Format, drawn: "list[NamedFigure]", width: int | None) -> str:
     from runner.report.formats import csv, latex, markdown, text
 
     if kind == "html":
@@ -58,7 +60,7 @@ def _render(built: "Report", kind: Format, drawn: "list[NamedFigure]") -> str:
 
         return render_html(built, drawn)
     if kind == "text":
-        return text.render_text(built.tables, built.notes)
+        return text.render_text(built.summaries_last, built.notes, width)
     return {"markdown": markdown.render_markdown, "csv": csv.render_csv, "latex": latex.render_latex}[kind](built)
 
 

@@ -10,12 +10,12 @@ import typer
 import bcp
 from bcp.errors import suggest
 from runner.cli.console import FAILED, INTERRUPTED, polite_interrupt, tell
-from runner.terminal import printable
+from runner.terminal import printable, terminal_width
 
 if TYPE_CHECKING:
     from runner.plan import Plan
 
-_MOST_ROWS_PRINTED = 100
+_MOST_ROWS_SHOWN = 15  # of a table by instance, on a terminal
 
 
 def _print_version(wanted: bool) -> None:
@@ -36,6 +36,10 @@ def run(
         str | None, typer.Option(envvar="RAY_ADDRESS", help="Join the Ray cluster at HOST:PORT, or auto.")
     ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the plan and stop.")] = False,
+    accept_code_change: Annotated[
+        bool,
+        typer.Option("--accept-code-change", help="Resume though your code was edited: the edit changes no result."),
+    ] = False,
     version: Annotated[bool, VERSION] = False,
 ) -> None:
     """Run an experiment, or the part of it that is missing, and print its tables."""
@@ -49,12 +53,12 @@ def run(
     if plan.stand_in_cause:
         tell(stand_in_notice(plan.stand_in_cause))
     if dry_run:
-        _print_plan(plan)
+        _print_plan(plan, accept_code_change)
         return
 
     tell(f"{plan.name}: {plan.size:,} trials into {plan.folder}")
     with polite_interrupt() as interrupted:
-        record = run_experiment(plan, address, workers, interrupted, show_progress)
+        record = run_experiment(plan, address, workers, interrupted, show_progress, accept_code_change)
         _print_tables(plan.folder)
     if record is None:
         tell("Every trial was already stored.")
@@ -63,14 +67,14 @@ def run(
         tell(f"error: {failure}")
     if record.trials:
         tell(f"Stored {record.trials:,} trials in {record.seconds:,.1f} s.")
-        tell(f"For figures too, run: bcp report {shlex.quote(str(plan.folder))} --out report.html")
+        tell(f"For figures: bcp report {shlex.quote(str(plan.folder))} --out report.html", wrap=False)
     if interrupted() or record.failures:
         again = shlex.join([Path(sys.argv[0]).name, *sys.argv[1:]])
-        tell(f"{'Interrupted' if interrupted() else 'Some trials failed'}. To continue, run: {again}")
+        tell(f"{'Interrupted' if interrupted() else 'Some trials failed'}. To continue, run: {again}", wrap=False)
         raise typer.Exit(INTERRUPTED if interrupted() else FAILED)
 
 
-def _print_plan(plan: "Plan") -> None:
+def _print_plan(plan: "Plan", accept_code_change: bool) -> None:
     from runner.results.store import Store
 
     names = [instance.name for instance in plan.instances]
@@ -85,7 +89,9 @@ def _print_plan(plan: "Plan") -> None:
             f"Algorithm    {algorithm.label}: {', '.join(f'{key}={value}' for key, value in settings.items() if value)}"
         )
     lines += [f"Comparison   {title}: {', '.join(one['algorithms'])}" for title, one in plan.comparisons.items()]
-    lines.append(f"Trials       {plan.size:,}, of which {Store(plan).missing.sum():,} are still to run")
+    lines.append(
+        f"Trials       {plan.size:,}, of which {Store(plan, accept_code_change).missing.sum():,} are still to run"
+    )
     print("\n".join(map(printable, lines)))
 
 
@@ -94,9 +100,13 @@ def _print_tables(folder: Path) -> None:
     from runner.report.formats.text import render_text
 
     report = build_report([folder])
-    short = [table for table in report.tables if len(table.frame) <= _MOST_ROWS_PRINTED]
-    notes = ["`bcp report` also prints the longer tables."] * (len(short) < len(report.tables))
-    print(render_text(short, notes + report.notes), end="", flush=True)
+    tables, notes = report.summaries_last, report.notes
+    if width := terminal_width(sys.stdout):
+        by_instance = [table for section in report.sections for table in section.by_instance]
+        long = [id(table) for table in by_instance if len(table.frame) > _MOST_ROWS_SHOWN]
+        tables = [table for table in tables if id(table) not in long]
+        notes = notes + ["`bcp report` also prints the tables by instance."] * bool(long)
+    print(render_text(tables, notes, width), end="", flush=True)
 
 
 def configs(name: Annotated[str | None, typer.Argument(help="The config to print.")] = None) -> None:

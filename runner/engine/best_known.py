@@ -24,7 +24,7 @@ class BestKnown:
     def load(self, instances: list[bcp.Instance], known: list[Incumbent]) -> None:
         self._instances = {instance.name: instance for instance in instances}
         self._to_beat = {
-            name: float(row.best_published)
+            name: float(min(row.best_published, library.records()[name].cost))
             for name, row in library.published().items()
             if name in self._instances and self._instances[name].fingerprint == row.fingerprint
         }
@@ -62,11 +62,11 @@ class BestKnown:
 
 
 def _announcement(offer: Incumbent) -> str:
-    shipped = library.records().get(offer.instance)
-    beaten = f"the best published {library.published()[offer.instance].best_published:,}"
-    if shipped and offer.cost < shipped.cost:
-        beaten += f" and the shipped record {shipped.cost:,}"
-    return f"Record: {offer.instance} costs {offer.cost:,.0f} ({offer.algorithm}, trial {offer.trial}), below {beaten}."
+    name = offer.instance
+    return (
+        f"Record: {name} costs {offer.cost:,.0f} ({offer.algorithm}, trial {offer.trial}), below the shipped "
+        f"{library.records()[name].cost:,} and the best published {library.published()[name].best_published:,}."
+    )
 
 
 class BestKnownKeeper:

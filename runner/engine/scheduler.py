@@ -42,6 +42,7 @@ class Scheduler:
                     self._keep_house()
                     housekept = monotonic()
                 self._collect()
+                self._note_hardware(record)
                 self._dispatch()
                 self._writer.flush_if_due()
                 progress(self._stored + self._queue.failed, len(self._pool.started))
@@ -56,8 +57,13 @@ class Scheduler:
 
         record.trials, record.seconds = self._stored, round(monotonic() - began, 3)
         record.share_in_trials = round(self._seconds_in_trials / max(self._pool.worker_seconds, 1e-9), 4)
-        record.hardware |= self._pool.hardware
         record.failures = [self._failure(label, cause, *tally) for (label, cause), tally in self._queue.causes.items()]
+
+    def _note_hardware(self, record: Run) -> None:
+        """Before a host's first row, so that the rows of a killed run have a CPU too."""
+        if not self._pool.hardware.keys() <= record.hardware.keys():
+            record.hardware |= self._pool.hardware
+            self._store.save_manifest()
 
     def _keep_house(self) -> None:
         self._pool.resize(self._queue.unfinished)
@@ -82,6 +88,7 @@ class Scheduler:
 
     def _take_reply(self, member: Member, reply: Reply) -> None:
         self._writer.add(reply.rows)
+        self._store.tally.add(reply.rows)
         self._keeper.note(reply.offers)
         self._stored += reply.rows.num_rows
         self._seconds_in_trials += reply.seconds_in_trials

@@ -37,8 +37,8 @@ class Worker:
     def __init__(self, plan: Plan, best_known: Any) -> None:
         self._plan, self._best_known = plan, best_known
         kinds = {algorithm.evaluator for algorithm in plan.algorithms}
-        self._evaluators = {kind: bcp.Evaluator(kind, plan.config.cache_mb / len(kinds)) for kind in kinds}
-        self._definitions = {algorithm.label: json.dumps(algorithm.definition) for algorithm in plan.algorithms}
+        self._evaluators = {kind: bcp.Evaluator(kind, plan.cache_mb) for kind in kinds}
+        self._definitions = {one.label: json.dumps(plan.identity(one).as_stored) for one in plan.algorithms}
         self._offered: dict[str, Incumbent] = {}
         self._host = platform.node()
 
@@ -103,7 +103,7 @@ class Worker:
             "parameters": self._definitions[trial.algorithm.label],
             "cooperative": trial.algorithm.cooperative,
             "evaluator": trial.algorithm.evaluator,
-            "cache_mb": self._plan.config.cache_mb / len(self._evaluators),
+            "cache_mb": self._plan.cache_mb,
             "cache_hits": result.cache_hits,
             "cache_misses": result.cache_misses,
             "host": self._host,

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bcp import library
 from runner.report.comparison import Comparison, compare
-from runner.report.reference_tables import best_known_table, optima_table
+from runner.report.reference_tables import best_known_table, optima_table, records_line
 from runner.report.scores import score_trials
 from runner.report.table import Table
 from runner.results.loader import Results, open_results
@@ -32,8 +32,16 @@ class Report:
 
     @property
     def tables(self) -> list[Table]:
-        """The long tables first, so that on a terminal the summaries stay in view."""
         return self._by_instance + self._summaries
+
+    @property
+    def summaries_last(self) -> list[Table]:
+        """For a terminal, where only the end stays in view."""
+        details = [table for table in self._summaries if not self.is_headline(table)]
+        return self._by_instance + details + list(filter(self.is_headline, self._summaries))
+
+    def is_headline(self, table: Table) -> bool:
+        return any(section.tables and section.tables[0] is table for section in self.sections)
 
     @property
     def summaries_first(self) -> list[Table]:
@@ -72,27 +80,43 @@ def build_report(
         if name in published and published[name].fingerprint == info.fingerprint
     ]
     scores = score_trials(trials[~trials["cooperative"]])
-    independent = [label for label, definition in results.algorithms.items() if not definition["cooperative"]]
+    independent = [name for name, label in results.algorithms.items() if not label.identity.cooperative]
     for name, wanted in _comparisons(results, in_paper):
         names = [instance for instance in wanted["instances"] or results.instances if instance in results.instances]
         covered = [instance for instance in names if instance in in_paper] if wanted["published"] else []
         labels = [label for label in wanted["algorithms"] if label in independent]
-        if comparison := compare(name, scores, covered or names, labels, published=bool(covered)):
+        comparisons = list(compare(name, scores, covered or names, labels, published=bool(covered)))
+        for comparison in comparisons:
+            comparison.caveats.extend(_caveats(results, list(comparison.labels)))
+            if 0 < len(covered) < len(names):
+                comparison.notes.append(f"Only the paper's instances count here: {len(covered)} of {len(names)}.")
             by_instance = comparison.instance_tables() if wanted["per_instance"] else []
-            report.sections.append(Section(name, comparison.summary_tables(), by_instance, comparison))
-        elif labels:
+            report.sections.append(Section(comparison.title, comparison.summary_tables(), by_instance, comparison))
+        if labels and not comparisons:
             report.notes.append(f"{name}: no instance has a trial of every algorithm yet.")
 
-    optima = optima_table(trials, results.instances)
-    report.sections.append(Section("Best known", [optima] if optima else [], [best_known_table(trials, in_paper)]))
+    optima, best_known = optima_table(trials, results.instances), best_known_table(trials, in_paper)
+    report.sections.append(Section("Best known", [optima] if optima else [], [best_known]))
+    report.notes += records_line(best_known)
     return report
+
+
+def _caveats(results: Results, names: list[str]) -> Iterator[str]:
+    labels = [results.algorithms[name] for name in names]
+    timed = [label for label in labels if label.identity.timed]
+    if len(cpus := sorted({cpu for label in timed for cpu in label.cpus})) > 1:
+        which = ", ".join(label.name for label in timed)
+        yield f"Timed trials ({which}) come from different CPUs, so they did unequal work: {'; '.join(cpus)}."
+    elif len(cpus := sorted({cpu for label in labels for cpu in label.cpus})) > 1:
+        yield f"Times come from different CPUs: {'; '.join(cpus)}."
 
 
 def _comparisons(results: Results, in_paper: list[str]) -> Iterator[tuple[str, dict[str, Any]]]:
     named: dict[str, dict[str, Any]] = {}
     for source in results.sources:
         for title, comparison in source.manifest.comparisons.items():
-            comparison = comparison | {"algorithms": [source.labels[label] for label in comparison["algorithms"]]}
+            shown = [label for stored in comparison["algorithms"] for label in source.labels.get(stored, ())]
+            comparison = comparison | {"algorithms": shown}
             title = title if named.get(title, comparison) == comparison else f"{title} [{source.folder}]"
             named[title] = comparison
     yield from named.items()
@@ -108,21 +132,24 @@ def _comparisons(results: Results, in_paper: list[str]) -> Iterator[tuple[str, d
 
 
 def _notes(results: Results, trials: pd.DataFrame) -> Iterator[str]:
-    counts = trials.groupby(["algorithm", "instance"], sort=False).size()
+    counts = trials.groupby(["algorithm", "instance"], sort=False).size().to_dict()
+    yield from results.notes
     if trials.empty:
         yield "No trial has finished yet."
     for source in results.sources:
-        planned = {source.labels[label]: count for label, count in source.manifest.planned_trials.items()}
         names = [name for name in source.manifest.planned_instances if name in results.instances]
-        wanted = {
-            (label, name): count for label, count in planned.items() if label in results.algorithms for name in names
-        }
-        done = sum(min(counts.get(key, 0), count) for key, count in wanted.items())
-        if done < sum(wanted.values()):
-            yield f"{source.folder} is incomplete: {done:,} of {sum(wanted.values()):,} trials are stored."
+        planned = [
+            (source.labels[stored], name, count)
+            for stored, count in source.manifest.planned_trials.items()
+            if set(source.labels[stored]) <= results.algorithms.keys()
+            for name in names
+        ]
+        done = sum(min(sum(counts.get((label, name), 0) for label in shown), count) for shown, name, count in planned)
+        if done < (wanted := sum(count for *_, count in planned)):
+            yield f"{source.folder} is incomplete: {done:,} of {wanted:,} trials are stored."
         if source.manifest.stand_in_cause:
             yield stand_in_notice(source.manifest.stand_in_cause)
-    if cooperative := [label for label, definition in results.algorithms.items() if definition["cooperative"]]:
+    if cooperative := [name for name, label in results.algorithms.items() if label.identity.cooperative]:
         yield f"Trials of {', '.join(cooperative)} build on each other, so they count under Best known only."
-    if own := [label for label, definition in results.algorithms.items() if definition["algorithm"] == "sa"]:
+    if own := [name for name, label in results.algorithms.items() if label.identity.method == "sa"]:
         yield f"{', '.join(own)} is this package's own simulated annealing, not the published SA."

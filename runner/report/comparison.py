@@ -1,14 +1,16 @@
 """One comparison of algorithms, on the instances that all of them have trials on."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import pandas as pd
 
 from runner.report.comparison_tables import instance_table, summary_table
 from runner.report.scores import PUBLISHED, PUBLISHED_SA, Measure, Scores, published_measure
-from runner.report.statistics import friedman_table, wilcoxon_table
+from runner.report.statistics import Incomparable, friedman_table, wilcoxon_table
 from runner.report.table import OTHER_HARDWARE, Table
 
+_MOST_PARTS = 6
 _MISMATCHED = ("T31-M1-R10", "T31-M1-R30")
 _T31_NOTE = (
     "T31: its files declare 24 stations and hold 26. The published GVNS and we solve the first 24; the figures of "
@@ -28,6 +30,7 @@ class Comparison:
     trials: pd.DataFrame  # counts, for our algorithms, by stored label
     labels: dict[str, str]  # stored -> shown
     notes: list[str]
+    caveats: list[str] = field(default_factory=list)  # on the trials, for every table
 
     @property
     def instances(self) -> list[str]:
@@ -46,17 +49,24 @@ class Comparison:
         """With one trial each, the best is the average."""
         return [self.average, self.best] if self.has_published or self.trials.max(axis=None) > 1 else [self.average]
 
+    @property
+    def incomparable(self) -> Incomparable:
+        mismatched = [instance for instance in self.instances if instance in _MISMATCHED]
+        return {PUBLISHED_SA: mismatched} if self.has_published and mismatched else {}
+
     def summary_tables(self) -> list[Table]:
+        """The summary itself comes first."""
         tables = [self._annotated(summary_table(self.title, self.measures), self.instances)]
         tables[0].notes[:0] = self.notes
         kept = [instance for instance in self.instances if instance not in _MISMATCHED]
         if self.has_published and 0 < len(kept) < len(self.instances):
             measures = [measure.on(kept, self.algorithms) for measure in self.measures]
             tables.append(self._annotated(summary_table(f"{self.title}, without T31", measures), kept))
-        if len(self.algorithms) >= 2:
-            tables.append(wilcoxon_table(f"{self.title}: Wilcoxon tests", self.average.deviation))
-        if len(self.algorithms) >= 3:
-            tables.append(friedman_table(f"{self.title}: mean ranks", self.average.deviation))
+        for fewest, name, test in ((2, "Wilcoxon tests", wilcoxon_table), (3, "mean ranks", friedman_table)):
+            if len(self.algorithms) >= fewest:
+                tables.append(test(f"{self.title}: {name}", self.average.deviation, self.incomparable))
+                tables[-1].notes += [f"T31 is left out of every test with {PUBLISHED_SA}."] * bool(self.incomparable)
+                tables[-1].notes += self.caveats
         return tables
 
     def instance_tables(self) -> list[Table]:
@@ -64,28 +74,42 @@ class Comparison:
         return [self._annotated(instance_table(title, measure), self.instances) for title, measure in titled]
 
     def _annotated(self, table: Table, instances: list[str]) -> Table:
+        table.notes += self.caveats
         if self.has_published:
             table.notes += [_HARDWARE_NOTE] + [_T31_NOTE] * any(name in _MISMATCHED for name in instances)
         return table
 
 
-def compare(title: str, scores: Scores, instances: list[str], labels: list[str], published: bool) -> Comparison | None:
-    """None while no instance has a trial of every algorithm that has started."""
+def compare(
+    title: str, scores: Scores, instances: list[str], labels: list[str], published: bool
+) -> Iterator[Comparison]:
+    """One comparison; or, if no instance has a trial of every algorithm, one for each set that shares instances."""
     counts = scores.trials.reindex(index=instances, columns=labels, fill_value=0)
     waiting = [label for label in labels if not counts[label].any()]
     counts = counts.drop(columns=waiting)
-    counts = counts[(counts > 0).all(axis=1)]
     if counts.empty:
-        return None
+        return
+    if (complete := counts.all(axis=1)).any():
+        yield _comparison(title, scores, counts[complete], len(instances), waiting, published)
+        return
+    counts = counts[counts.any(axis=1)]
+    parts = counts.groupby([counts[label] > 0 for label in counts], sort=False)
+    for number, (_, part) in enumerate(parts if len(parts) <= _MOST_PARTS else (), start=1):
+        part_title = f"{title}, part {number} of {len(parts)}"
+        yield _comparison(part_title, scores, part.loc[:, part.all()], len(instances), waiting, published)
 
+
+def _comparison(
+    title: str, scores: Scores, counts: pd.DataFrame, wanted: int, waiting: list[str], published: bool
+) -> Comparison:
     covered, started = list(counts.index), list(counts.columns)
     shown = {label: f"{label} (ours)" if published or label in PUBLISHED else label for label in started}
     average, best = (measure.on(covered, started).renamed(shown) for measure in (scores.average, scores.best))
     if published:
         average, best = (measure.beside(published_measure(measure.name, covered)) for measure in (average, best))
     notes = [_trial_counts(counts)]
-    if len(covered) < len(instances):
-        left_out = f"{len(instances) - len(covered)} of {len(instances)} instances"
+    if len(covered) < wanted:
+        left_out = f"{wanted - len(covered)} of {wanted} instances"
         notes.append(f"Left out, as not every algorithm has a trial there: {left_out}.")
     if waiting:
         notes.append(f"No trials yet of: {', '.join(waiting)}.")

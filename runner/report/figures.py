@@ -79,25 +79,16 @@ def _time_against_deviation(axes: Axes, comparison: Comparison, _: Results) -> d
 def _convergence(axes: Axes, comparison: Comparison, results: Results) -> dict[str, Any]:
     instances = comparison.instances[:: -(-len(comparison.instances) // _TRACES_DRAWN)]
     first_trials = pc.field("trial") <= max(1, _TRACES_DRAWN // len(instances))
-    trials = results.read(
-        TRACE,
-        first_trials
-        & pc.field("instance").isin(instances)
-        & pc.field("algorithm").isin(
-            [
-                stored
-                for source in results.sources
-                for stored, label in source.labels.items()
-                if label in comparison.labels
-            ]
-        ),
-    )
+    wanted = pc.field("instance").isin(instances) & pc.field("algorithm").isin(list(comparison.labels))
+    trials = results.read(TRACE, first_trials & wanted)
     reference, styles, handles = comparison.best.cost.min(axis=1), _styles(comparison), {}
     end = max(
-        comparison.average.seconds[list(comparison.labels.values())].max(axis=None),
-        *(trace[-1] for trace in trials["trace_seconds"]),
+        [
+            comparison.average.seconds[list(comparison.labels.values())].max(axis=None),
+            *(trace[-1] for trace in trials["trace_seconds"]),
+        ]
     )
-    for label, traces in trials[trials["algorithm"].isin(comparison.labels)].groupby("algorithm", sort=False):
+    for label, traces in trials.groupby("algorithm", sort=False):
         # From the median time of a first order; a trial that is later counts with its first order.
         times = np.geomspace(np.median([trace[0] for trace in traces["trace_seconds"]]), end, 80)
         shown = comparison.labels[str(label)]

@@ -40,6 +40,22 @@ def best_known_table(trials: pd.DataFrame, in_paper: list[str]) -> Table:
     return Table("Best known by instance", frame, kinds, notes, marked)
 
 
+def records_line(best_known: Table) -> list[str]:
+    """The table's answer in one line, if it has anything to compare with."""
+    frame = best_known.frame
+    if "Shipped record" not in frame:
+        return []
+    records = (frame["Best here"] < frame[["Best published", "Shipped record"]].min(axis=1)).sum()
+    ahead, level = (
+        (frame["Best here"] < frame["Best published"]).sum(),
+        (frame["Best here"] == frame["Best published"]).sum(),
+    )
+    return [
+        f"Best costs of {frame['Best published'].count()}: {records} below every known cost; "
+        f"{ahead} below and {level} equal to the best published."
+    ]
+
+
 def optima_table(trials: pd.DataFrame, instances: dict[str, InstanceInfo]) -> Table | None:
     optima = {name: info.known_optimum for name, info in instances.items() if info.known_optimum is not None}
     trials = trials[trials["instance"].isin(optima)]

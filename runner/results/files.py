@@ -1,6 +1,7 @@
 """Files that are either whole or absent, and that tell when they were damaged later."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -11,12 +12,15 @@ import pyarrow.parquet as pq
 
 from bcp.errors import InputError
 from runner.errors import RunError
-from runner.results.schema import FORMAT_VERSION, TRIALS_FOLDER, VERSION_KEY
+from runner.results.schema import FORMAT_VERSION, KEY, TRIALS_FOLDER, VERSION_KEY
+
+# Arrow reports some failed allocations, its own and its decompressor's, as ordinary errors.
+_OUT_OF_RESOURCES = re.compile(r"alloc|out of memory|not enough memory|resource temporarily|launch worker", re.I)
 
 
 class DamagedFile(Exception):
     def __init__(self, path: Path, cause: object) -> None:
-        super().__init__(f"{path} is damaged ({str(cause).splitlines()[0][:120]})")
+        super().__init__(f"{path} is damaged ({(str(cause) or repr(cause)).splitlines()[0][:120]})")
 
 
 @contextmanager
@@ -52,20 +56,42 @@ def write_table(table: pa.Table, path: Path) -> None:
         file.write(encoded.getvalue())
 
 
-def read_table(path: Path, schema: pa.Schema, **options: Any) -> pa.Table:
+def read_table(path: Path, schema: pa.Schema, columns: list[str] | None = None) -> pa.Table:
+    """Raises DamagedFile only if the bytes are wrong, and never for the state of this machine."""
+    with _reading(path):
+        content = path.read_bytes()  # in one read, so that the writer may replace the file at any moment
+        try:
+            return _decode(content, path, schema, columns)
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # a damaged footer can raise anything
+            if _OUT_OF_RESOURCES.search(str(error)):
+                raise MemoryError from None
+            raise DamagedFile(path, error) from None
+
+
+def _decode(content: bytes, path: Path, schema: pa.Schema, columns: list[str] | None) -> pa.Table:
+    file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True, pre_buffer=False)
+    check_version(int((file.schema_arrow.metadata or {}).get(VERSION_KEY, b"0")), path)
+    # Pages have checksums; the footer has none.
+    if not file.schema_arrow.equals(schema):
+        raise ValueError("its columns or their types are not those of this format")
+    table = file.read(columns, use_threads=False)
+    table.validate(full=True)
+    if table.num_rows != file.metadata.num_rows or any(table[k].null_count for k in KEY if k in table.column_names):
+        raise ValueError("its rows are not those that its footer lists")
+    return table
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
     try:
-        # One read, so that the writer may replace the file at any moment.
-        file = pq.ParquetFile(pa.BufferReader(path.read_bytes()), page_checksum_verification=True)
-        check_version(int((file.schema_arrow.metadata or {}).get(VERSION_KEY, b"0")), path)
-        if file.schema_arrow.names != schema.names:
-            raise ValueError("its columns are not those of this format")
-        return file.read(use_threads=False, **options)
-    except InputError:
-        raise
+        yield
     except PermissionError as error:
         raise InputError(f"{path}: cannot read the file: {error.strerror}") from None
-    except (pa.ArrowException, OSError, ValueError) as error:
-        raise DamagedFile(path, error) from None
+    except (OSError, MemoryError) as error:
+        cause = error.strerror if isinstance(error, OSError) else "out of memory"
+        raise RunError(f"cannot read {path}: {cause}. The file was left as it is.") from None
 
 
 def check_version(version: int, path: Path) -> None:
@@ -77,4 +103,23 @@ def check_version(version: int, path: Path) -> None:
 
 
 def trial_files(folder: Path) -> list[Path]:
-    return sorted(path for path in (folder / TRIALS_FOLDER).glob("*.parquet") if not path.name.startswith((".", "_")))
+    """Those that a run wrote come first, so that of a file and its copy, the copy is the one named."""
+    with _reading(folder / TRIALS_FOLDER):
+        try:
+            paths = list((folder / TRIALS_FOLDER).iterdir())  # a glob would take an unreadable folder for empty
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+    found = [path for path in paths if path.suffix == ".parquet" and not path.name.startswith((".", "_"))]
+    return sorted(found, key=lambda path: (part_number(path) is None, part_number(path) or 0, path))
+
+
+def part_number(path: Path) -> int | None:
+    match = re.fullmatch(r"part-([0-9]+)\.parquet", path.name)
+    return int(match[1]) if match else None
+
+
+def stored_rows(path: Path, schema: pa.Schema) -> list[dict[str, Any]]:
+    """Of a file that the next run writes again, so that one missing or damaged counts as empty."""
+    with suppress(DamagedFile):
+        return list(read_table(path, schema).to_pylist()) if path.exists() else []
+    return []

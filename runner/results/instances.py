@@ -1,7 +1,6 @@
 """The instances beside their results, so that a folder can be drawn and checked without the original files."""
 
 from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,14 +8,12 @@ import numpy as np
 import pyarrow as pa
 
 import bcp
-from runner.results.files import DamagedFile, read_table, write_table
+from runner.results.files import stored_rows, write_table
 from runner.results.schema import INSTANCES, INSTANCES_FILE
 
 
 def _stored(folder: Path) -> dict[str, dict[str, Any]]:
-    with suppress(DamagedFile):  # the next run writes its instances again
-        return {row["instance"]: row for row in read_table(folder / INSTANCES_FILE, INSTANCES).to_pylist()}
-    return {}
+    return {row["instance"]: row for row in stored_rows(folder / INSTANCES_FILE, INSTANCES)}
 
 
 def save_instances(folder: Path, instances: Iterable[bcp.Instance]) -> None:

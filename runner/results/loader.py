@@ -1,6 +1,5 @@
 """Results folders as one DataFrame. Safe while a run is writing to them."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -12,18 +11,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bcp.errors import DataWarning, InputError, suggest
-from runner.results.files import DamagedFile, read_table, trial_files
-from runner.results.manifest import InstanceInfo, Manifest, read_manifest
+from bcp.errors import InputError, suggest
+from runner.results.files import trial_files
+from runner.results.labels import DROPPED, Label, Labelling, Source, read_or_warn
+from runner.results.manifest import InstanceInfo, read_manifest
 from runner.results.schema import KEY, TRIALS
-
-
-@dataclass(frozen=True)
-class Source:
-    folder: Path
-    manifest: Manifest
-    files: list[Path]
-    labels: dict[str, str]  # as stored -> as shown
 
 
 @dataclass(frozen=True)
@@ -32,68 +24,54 @@ class Results:
 
     sources: list[Source]
     instances: dict[str, InstanceInfo]
-    algorithms: dict[str, dict[str, Any]]
+    algorithms: dict[str, Label]
+    all_labels: list[str]  # by the numbers in `Source.rows`
+    notes: list[str]  # on what was pooled, counted once or kept apart
 
     def read(self, columns: Sequence[str] = TRIALS.names, where: pc.Expression | None = None) -> pd.DataFrame:
         """Filters file by file, so that only what is wanted is ever in memory."""
         columns = list(dict.fromkeys([*KEY, *columns]))
-        parts = [TRIALS.empty_table().select(columns)]
+        parts, labels = [TRIALS.empty_table().select(columns)], pa.array(self.all_labels, pa.string())
+        places = {
+            "instance": pa.array(self.instances, pa.string()),
+            "algorithm": pa.array(self.algorithms, pa.string()),
+        }
+        wanted = pc.field("instance").isin(places["instance"]) & pc.field("algorithm").isin(places["algorithm"])
         for source in self.sources:
-            shown = {stored: label for stored, label in source.labels.items() if label in self.algorithms}
-            stored_labels, labels = pa.array(shown, pa.string()), pa.array(shown.values(), pa.string())
-            wanted = pc.field("algorithm").isin(stored_labels) & pc.field("instance").isin(
-                pa.array(self.instances, pa.string())
-            )
-            for path in list(source.files):
-                try:
-                    rows = read_table(path, TRIALS, columns=columns).filter(wanted if where is None else wanted & where)
-                except DamagedFile as error:
-                    warnings.warn(
-                        f"{error}; its trials are left out. Run the experiment again to replace them.",
-                        DataWarning,
-                        stacklevel=2,
-                    )
-                    source.files.remove(path)
+            for path, numbers in list(source.rows.items()):
+                if (rows := read_or_warn(path, columns)) is None:
+                    del source.rows[path]
                     continue
-                parts.append(
-                    rows.set_column(1, "algorithm", labels.take(pc.index_in(rows["algorithm"], stored_labels)))
-                )
+                shown = labels.take(pa.array(numbers, mask=numbers == DROPPED))
+                rows = rows.slice(0, len(numbers)).set_column(1, "algorithm", shown)
+                parts.append(rows.filter(wanted if where is None else wanted & where))
         rows = pa.concat_tables(parts)
-        places = {"instance": self.instances, "algorithm": self.algorithms}
-        ranks = pa.table(
-            {key: pc.index_in(rows[key], pa.array(places[key], pa.string())) for key in places}
-            | {"trial": rows["trial"]}
-        )
-        frame = rows.take(pc.sort_indices(ranks, [(key, "ascending") for key in KEY])).to_pandas()
-        # Two folders with the same seed and algorithm hold the same trials.
-        return frame.drop_duplicates(KEY, ignore_index=True) if len(self.sources) > 1 else frame
+        ranks = pa.table({key: pc.index_in(rows[key], places[key]) for key in places} | {"trial": rows["trial"]})
+        return rows.take(pc.sort_indices(ranks, [(key, "ascending") for key in KEY])).to_pandas()
 
 
 def open_results(
     folders: Iterable[str | PathLike[str]], instances: Iterable[str] = (), algorithms: Iterable[str] = ()
 ) -> Results:
-    """A label that means different things in two folders gets the later folder's name added."""
-    sources: list[Source] = []
+    sources: dict[Path, Source] = {}
     all_instances: dict[str, InstanceInfo] = {}
-    definitions: dict[str, dict[str, Any]] = {}
-    meanings: dict[str, object] = {}
-    for folder in dict.fromkeys(Path(folder).expanduser() for folder in folders):
-        files, manifest, labels = trial_files(folder), read_manifest(folder), {}
-        for name, info in manifest.instances.items():
+    labelling = Labelling()
+    for folder in (Path(folder).expanduser() for folder in folders):
+        if folder.resolve() in sources:
+            continue
+        files = trial_files(folder)  # before the manifest, which then describes all of them
+        source = sources[folder.resolve()] = Source(folder, read_manifest(folder))
+        labelling.add(source, files)
+        for name, info in source.manifest.instances.items():
             if all_instances.setdefault(name, info).fingerprint != info.fingerprint:
                 raise InputError(f"{folder}: its instance {name} is not the one of that name in an earlier folder")
-        for label, definition in manifest.algorithms.items():
-            repeatable = definition["time_limit"] is None and not definition["cooperative"]
-            meaning = (manifest.seed, definition, repeatable or folder.resolve())
-            choices = (label, f"{label} [{folder.resolve().name}]", f"{label} [{folder}]")
-            labels[label] = next(choice for choice in choices if meanings.setdefault(choice, meaning) == meaning)
-            definitions[labels[label]] = definition
-        sources.append(Source(folder, manifest, files, labels))
     if not sources:
         raise InputError("name at least one results folder")
-    return Results(
-        sources, _selected(all_instances, instances, "instance"), _selected(definitions, algorithms, "algorithm")
-    )
+    labels = {label.name: label for label in labelling.labels}
+    for label in labels.values():
+        label.rows.clear()
+    selected = _selected(all_instances, instances, "instance"), _selected(labels, algorithms, "algorithm")
+    return Results(list(sources.values()), *selected, list(labels), list(dict.fromkeys(labelling.notes)))
 
 
 def _selected(known: dict[str, Any], patterns: Iterable[str], kind: str) -> dict[str, Any]:
@@ -104,4 +82,6 @@ def _selected(known: dict[str, Any], patterns: Iterable[str], kind: str) -> dict
         if not found:
             raise InputError(f"no {kind} matches {pattern!r}. {suggest(pattern, known)}")
         chosen.update(found)
+        # A label that was split is kept whole, or one of its meanings would go unseen.
+        chosen.update(name for name, value in known.items() if isinstance(value, Label) and value.stored == pattern)
     return {name: value for name, value in known.items() if name in chosen or not patterns}

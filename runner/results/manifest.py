@@ -13,6 +13,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 import bcp
 from runner.results.files import check_version, replacing
+from runner.results.identity import Identity
 from runner.results.schema import FORMAT_VERSION, MANIFEST_FILE
 
 
@@ -30,6 +31,7 @@ class Run(BaseModel):
     config: dict[str, Any]
     versions: dict[str, str]
     hardware: dict[str, Any]  # by host
+    labels: list[str] | None = None  # those that had trials to run; unknown in version 1
     trials: int | None = None
     seconds: float | None = None
     share_in_trials: float | None = None  # of the workers' time, from the first batch of each
@@ -45,10 +47,21 @@ class Manifest(BaseModel):
     planned_instances: list[str] = Field(default_factory=list)  # of the last config; the folder may hold more
     instances: dict[str, InstanceInfo] = Field(default_factory=dict)
     algorithms: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    defaults: dict[str, dict[str, Any]] = Field(default_factory=dict)  # of each label's parameters
+    code: dict[str, list[str]] = Field(default_factory=dict)  # by label: fingerprints that count as the same code
     comparisons: dict[str, dict[str, Any]] = Field(default_factory=dict)
     runs: list[Run] = Field(default_factory=list)
 
+    def identity(self, label: str) -> Identity:
+        return Identity(self.algorithms.get(label, {}), self.defaults.get(label, {}), tuple(self.code.get(label, ())))
+
+    def cpus(self, label: str, hosts: set[str]) -> set[str]:
+        """The CPUs that these hosts had in the runs of this label."""
+        runs = [run for run in self.runs if run.trials != 0 and (run.labels is None or label in run.labels)]
+        return {str(run.hardware[host].get("cpu")) for run in runs for host in hosts & run.hardware.keys()}
+
     def save(self, folder: Path) -> None:
+        self.format_version = FORMAT_VERSION
         with replacing(folder / MANIFEST_FILE) as file:
             file.write(self.model_dump_json(indent=1).encode())
 
@@ -70,11 +83,12 @@ def read_manifest(folder: Path) -> Manifest:
         raise bcp.InputError(f"{path} is damaged ({cause}). The trials beside it still open with pandas.") from None
 
 
-def new_run(config: dict[str, Any]) -> Run:
+def new_run(config: dict[str, Any], labels: list[str] | None = None) -> Run:
     versions = {name: version(name) for name in ("ray", "numba", "numpy", "pyarrow")}
     return Run(
         started=datetime.now(UTC).isoformat(timespec="seconds"),
         config=config,
+        labels=labels,
         versions={"band-collocation": bcp.__version__, "python": platform.python_version(), **versions},
         hardware={platform.node(): describe_hardware()},
     )

@@ -2,7 +2,8 @@
 
 import pyarrow as pa
 
-FORMAT_VERSION = 1
+# Versions 1 and 2 have the same columns. Version 2 adds to the manifest, and a revision to `parameters`.
+FORMAT_VERSION = 2
 VERSION_KEY = b"bcp_format_version"
 
 TRIALS_FOLDER = "trials"

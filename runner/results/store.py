@@ -1,8 +1,9 @@
 """A results folder opened for a plan: what is already done, and whether the plan may add to it."""
 
 import logging
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator, Set
+from contextlib import contextmanager
+from functools import cached_property
 from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,12 +14,15 @@ import pyarrow.compute as pc
 from filelock import FileLock, Timeout
 
 from bcp.errors import InputError
+from runner.algorithms import Algorithm
 from runner.errors import RunError
 from runner.plan import Plan
-from runner.results.files import DamagedFile, disk_errors, read_table, trial_files, write_table
+from runner.results.files import DamagedFile, disk_errors, read_table, stored_rows, trial_files, write_table
+from runner.results.identity import CACHE, CODE, EVALUATOR, REVISION, VARIANT
 from runner.results.instances import save_instances
 from runner.results.manifest import InstanceInfo, Manifest, read_manifest
-from runner.results.schema import BEST_KNOWN, BEST_KNOWN_FILE, DAMAGED_FOLDER, MANIFEST_FILE, TRIALS, TRIALS_FOLDER
+from runner.results.schema import BEST_KNOWN, BEST_KNOWN_FILE, DAMAGED_FOLDER, KEY, MANIFEST_FILE, TRIALS, TRIALS_FOLDER
+from runner.results.tally import Tally
 
 log = logging.getLogger("bcp")
 
@@ -46,15 +50,16 @@ def keep_best(best: dict[str, Incumbent], found: Iterable[Incumbent]) -> list[In
 class Store:
     """Reading only: nothing on disk changes before `adopt_plan`."""
 
-    def __init__(self, plan: Plan) -> None:
-        self.plan, self.folder = plan, plan.folder
+    def __init__(self, plan: Plan, accept_code_change: bool = False) -> None:
+        self.plan, self.folder, self._accept_code_change = plan, plan.folder, accept_code_change
         self.best: dict[str, Incumbent] = {}
+        self.tally = Tally(plan)
         self.damaged: list[tuple[Path, DamagedFile]] = []
         self.missing = np.zeros(plan.shape, dtype=np.bool_)
         for index, algorithm in enumerate(plan.algorithms):
             self.missing[: algorithm.trials, :, index] = True
         self._instances_with_rows: set[str] = set()
-        self._labels_with_rows: set[str] = set()
+        self._variants: dict[str, set[tuple[Any, ...]]] = {}  # by label with rows: the values of VARIANT
 
         if trial_files(self.folder) or (self.folder / MANIFEST_FILE).exists():
             self.manifest = read_manifest(self.folder)
@@ -65,9 +70,8 @@ class Store:
                 self._note_rows(read_table(path, TRIALS))
             except DamagedFile as error:
                 self.damaged.append((path, error))
-        with suppress(DamagedFile):  # it only repeats what the trials hold
-            stored = read_table(self.folder / BEST_KNOWN_FILE, BEST_KNOWN).to_pylist()
-            keep_best(self.best, (Incumbent(**row) for row in stored if row["instance"] in self._instances_with_rows))
+        stored = stored_rows(self.folder / BEST_KNOWN_FILE, BEST_KNOWN)
+        keep_best(self.best, (Incumbent(**row) for row in stored if row["instance"] in self._instances_with_rows))
         if differences := list(self._differences()):
             listed = "".join(f"\n  - {difference}" for difference in differences[:10])
             raise InputError(
@@ -75,14 +79,19 @@ class Store:
                 "Nothing was changed. Use another folder (--out), or another label or name."
             )
 
+    @cached_property
+    def unfinished_labels(self) -> list[str]:
+        return [one.label for k, one in enumerate(self.plan.algorithms) if self.missing[..., k].any()]
+
     def _note_rows(self, rows: pa.Table) -> None:
         self._instances_with_rows.update(rows["instance"].unique().to_pylist())
-        self._labels_with_rows.update(rows["algorithm"].unique().to_pylist())
-        instance = _indices(rows["instance"], [instance.name for instance in self.plan.instances])
-        algorithm = _indices(rows["algorithm"], [algorithm.label for algorithm in self.plan.algorithms])
-        trial = rows["trial"].to_numpy() - 1
-        planned = (instance >= 0) & (algorithm >= 0) & (trial < len(self.missing))
-        self.missing[trial[planned], instance[planned], algorithm[planned]] = False
+        for row in rows.group_by(["algorithm", *VARIANT], use_threads=False).aggregate([]).to_pylist():
+            self._variants.setdefault(row["algorithm"], set()).add(tuple(row[column] for column in VARIANT))
+        (instance, algorithm), trial = self.tally.places(rows), rows["trial"].to_numpy() - 1
+        planned = np.flatnonzero((instance >= 0) & (algorithm >= 0) & (trial >= 0) & (trial < len(self.missing)))
+        places = trial[planned], instance[planned], algorithm[planned]
+        self.tally.add(rows.select([*KEY, "cost"]).take(planned[self.missing[places]]))
+        self.missing[places] = False
 
         by_cost = rows.select(BEST_KNOWN.names).sort_by("cost")
         cheapest = by_cost.take(pc.index_in(by_cost["instance"].unique(), by_cost["instance"]))
@@ -90,7 +99,7 @@ class Store:
 
     def _differences(self) -> Iterator[str]:
         plan, stored = self.plan, self.manifest
-        if not self._labels_with_rows:
+        if not self._variants:
             return
         if stored.seed != plan.config.seed:
             yield f"the seed was {stored.seed} and is now {plan.config.seed}"
@@ -101,10 +110,23 @@ class Store:
             if instance.name in self._instances_with_rows and before and before.fingerprint != instance.fingerprint:
                 yield f"the demands or prices of instance {instance.name} have changed"
         for algorithm in plan.algorithms:
-            was, now = stored.algorithms.get(algorithm.label, {}), algorithm.definition
-            for key in was | now:
-                if algorithm.label in self._labels_with_rows and was.get(key) != now.get(key):
-                    yield f"{algorithm.label}: {key} was {was.get(key, 'unset')} and is now {now.get(key, 'unset')}"
+            for key, (was, now) in self._changes(algorithm).items():
+                if key == CODE and not self._accept_code_change:
+                    yield (
+                        f"{algorithm.label}: its code has changed. If the edit cannot change any result, "
+                        "add --accept-code-change"
+                    )
+                elif key == CACHE and algorithm.label not in self.unfinished_labels:
+                    continue  # another label's evaluator may have taken a share of it
+                elif key not in (CODE, REVISION):
+                    why = ", which decides how far a timed trial gets" * (key in (EVALUATOR, CACHE))
+                    yield f"{algorithm.label}: {key} was {was} and is now {now}{why}"
+
+    def _changes(self, algorithm: Algorithm) -> dict[str, tuple[Any, Any]]:
+        """From the stored rows of this label that are most like the plan's."""
+        declared, planned = self.manifest.identity(algorithm.label), self.plan.identity(algorithm)
+        stored = [declared.of_rows(*variant) for variant in self._variants.get(algorithm.label, ())]
+        return min((identity.differences(planned) for identity in stored), key=len, default={})
 
     def adopt_plan(self) -> None:
         """Set damaged files aside, and extend the manifest by the plan."""
@@ -113,9 +135,12 @@ class Store:
         manifest.seed, manifest.comparisons = plan.config.seed, plan.comparisons
         manifest.stand_in_cause = plan.stand_in_cause
         manifest.instances = _extended(manifest.instances, self._instances_with_rows, self._described_instances())
-        definitions = {algorithm.label: algorithm.definition for algorithm in plan.algorithms}
-        manifest.algorithms = _extended(manifest.algorithms, self._labels_with_rows, definitions)
+        for algorithm in plan.algorithms:
+            self._adopt_identity(algorithm)
         manifest.planned_trials = {algorithm.label: algorithm.trials for algorithm in plan.algorithms}
+        manifest.algorithms = _extended(
+            manifest.algorithms, self._variants.keys(), {one.label: one.definition for one in plan.algorithms}
+        )
         manifest.planned_instances = [instance.name for instance in plan.instances]
         with disk_errors(self.folder):
             if manifest != before or self.missing.any():
@@ -127,6 +152,18 @@ class Store:
                 aside.mkdir(exist_ok=True)
                 path.rename(next(free for k in count(1) if not (free := aside / f"{path.name}.{k}").exists()))
                 log.warning("%s. It was moved to %s, and its trials will run again.", error, aside)
+
+    def _adopt_identity(self, algorithm: Algorithm) -> None:
+        label, unfinished = algorithm.label, algorithm.label in self.unfinished_labels
+        known = self.manifest.code.get(label, []) if label in self._variants else []
+        if unfinished and REVISION in self._changes(algorithm):
+            log.warning("%s was revised since its stored trials ran; reports keep the revisions apart.", label)
+        if algorithm.code and label in self._variants and not known:
+            if not unfinished:
+                return  # nothing says that this code made the stored trials
+            log.warning("%s has no stored fingerprint, so its code is taken to be unchanged.", label)
+        self.manifest.code[label] = list(dict.fromkeys(filter(None, [*known, algorithm.code])))
+        self.manifest.defaults[label] = algorithm.defaults
 
     def _described_instances(self) -> dict[str, InstanceInfo]:
         optima = self.plan.known_optima
@@ -145,11 +182,7 @@ class Store:
             write_table(pa.Table.from_pylist(rows, BEST_KNOWN), self.folder / BEST_KNOWN_FILE)
 
 
-def _indices(column: pa.ChunkedArray, names: list[str]) -> Any:
-    return pc.index_in(column, pa.array(names)).fill_null(-1).to_numpy()
-
-
-def _extended(stored: dict[str, Any], with_rows: set[str], planned: dict[str, Any]) -> dict[str, Any]:
+def _extended(stored: dict[str, Any], with_rows: Set[str], planned: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in stored.items() if name in with_rows or name in planned} | planned
 
 

@@ -9,7 +9,7 @@ from time import monotonic
 
 import pyarrow as pa
 
-from runner.results.files import disk_errors, trial_files, write_table
+from runner.results.files import disk_errors, part_number, trial_files, write_table
 from runner.results.schema import TRIALS, TRIALS_FOLDER
 
 _FLUSH_SECONDS = 1.5
@@ -19,8 +19,8 @@ _FULL_ROWS, _FULL_BYTES = 20_000, 8 * 2**20
 class TrialWriter:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        numbers = [path.stem.removeprefix("part-") for path in trial_files(folder)]
-        self._part = 1 + max((int(number) for number in numbers if number.isdigit()), default=0)
+        numbers = [part_number(path) or 0 for path in trial_files(folder)]
+        self._part = 1 + max(numbers, default=0)
         self._rows = TRIALS.empty_table()
         self._unwritten: list[pa.RecordBatch] = []
         self._unwritten_rows = 0

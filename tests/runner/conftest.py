@@ -58,8 +58,8 @@ class Lab:
     def start(self, *arguments, **options):
         environment = os.environ | {"BCP_TEST_MARK": self.mark} | options.pop("env", {})
         command = [BIN / "bcp-run", self.config, "--out", self.out, *map(str, arguments)]
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        self.started.append(subprocess.Popen(command, env=environment, start_new_session=True, **pipes, **options))
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
+        self.started.append(subprocess.Popen(command, env=environment, start_new_session=True, **pipes))
         return self.started[-1]
 
     def finish(self, process, code=0):

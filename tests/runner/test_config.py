@@ -103,6 +103,14 @@ def test_a_mistake_gets_one_message_with_its_place_and_fix(write, tmp_path, old,
     assert not (tmp_path / "out").exists()
 
 
+def test_library_instances_take_other_prices_only_when_asked(write):
+    config = GOOD.replace("net.csv", "T1-M1-R10, {library: 'T[12]-M1-R10', costs: [9.5, 18]}") + "stand_ins: true"
+    with pytest.warns(bcp.DataWarning, match="T1-M1-R10 keep the library's prices"):
+        own, priced, _ = make_plan(write(config)).instances
+    assert (own.costs[:2], priced.costs) == ((1000, 1900), (Decimal("9.5"), 18))
+    assert priced.name == f"{own.name} at 9.5/18.0" and (priced.matrix == own.matrix).all()
+
+
 def test_too_many_trials_in_all_are_refused(write):
     with pytest.raises(bcp.InputError, match="over the limit of 50,000,000 trials"):
         make_plan(write(GOOD + "  sa:\n"), trials=30_000_000)
@@ -135,7 +143,14 @@ def test_seeds_depend_on_the_four_things_and_nothing_else(write):
 
 @pytest.mark.parametrize(
     ("name", "trials"),
-    [("competitive", 7200), ("quick", 720), ("preliminary", 6000), ("optima", 2592), ("records", None)],
+    [
+        ("competitive", 7200),
+        ("quick", 720),
+        ("as-published", 720),
+        ("preliminary", 6000),
+        ("optima", 2592),
+        ("records", None),
+    ],
 )
 def test_shipped_configs_plan_by_name_and_can_be_copied_out(tmp_path, name, trials):
     done = cli("run", name, "--dry-run", "--out", tmp_path / "out")

@@ -5,32 +5,19 @@ import shutil
 import subprocess
 from html.parser import HTMLParser
 
-import numpy as np
-import pandas as pd
-import pyarrow as pa
 import pytest
 from markdown_it import MarkdownIt
-from scipy import stats
+from rich.cells import cell_len
 
-import bcp
 import runner
 from bcp import library
+from runner.report.build import build_report
 from runner.report.comparison_tables import summary_table
 from runner.report.formats.text import render_text
 from runner.report.scores import published_measure
-from runner.report.statistics import friedman_table, holm, wilcoxon_table
-from runner.results.files import write_table
-from runner.results.instances import save_instances
-from runner.results.manifest import InstanceInfo, Manifest
 from runner.results.schema import TRIALS
+from tests.runner.folders import HOSTILE, store
 from tests.support import ROOT, cli
-
-HOSTILE = [
-    "<img src=x onerror=alert(1)>",
-    "=1+cmd|' /C calc'!A0",
-    r"a_b & $\input{x}$ 100% #1 ~^",
-    "[red]**b**|\x1b[2J\nλ中é",
-]
 
 
 def test_the_published_figures_give_the_papers_table_6():
@@ -42,35 +29,6 @@ def test_the_published_figures_give_the_papers_table_6():
         ["Best", "SA", "400,205.83", "0.57", "38", "1,210.19"],
         ["Best", "GVNS", "398,470.97", "0.19", "44", "1,435.09"],
     ]
-
-
-def store(folder, costs, seed=1, comparisons=None, fingerprints=None, optimum=None):
-    """`costs[label][instance]` lists the trials' costs."""
-    names = list(dict.fromkeys(name for by_instance in costs.values() for name in by_instance))
-    (folder / "trials").mkdir(parents=True)
-    save_instances(folder, [bcp.Instance(np.eye(6), [10, 19], name, wavelengths=[*HOSTILE, 5, 6]) for name in names])
-    Manifest(
-        name="study",
-        seed=seed,
-        instances={
-            name: InstanceInfo(fingerprint=(fingerprints or {}).get(name, ""), m=6 + k, n=3, known_optimum=optimum)
-            for k, name in enumerate(names)
-        },
-        algorithms={label: {"algorithm": "gvns", "time_limit": None, "cooperative": False} for label in costs},
-        comparisons={
-            title: {"algorithms": labels, "instances": [], "published": False, "per_instance": False}
-            for title, labels in (comparisons or {}).items()
-        },
-    ).save(folder)
-    common = {"seconds": 2.0, "lower_bound": 100, "cooperative": False, "order": range(6), "trace_seconds": [0.1, 1]}
-    rows = [
-        {"instance": name, "algorithm": label, "trial": trial, "cost": cost, "trace_cost": [2 * cost, cost], **common}
-        for label, by_instance in costs.items()
-        for name, trials in by_instance.items()
-        for trial, cost in enumerate(trials, start=1)
-    ]
-    write_table(pa.Table.from_pylist(rows, TRIALS), folder / "trials/part-00001.parquet")
-    return folder
 
 
 COSTS = {
@@ -100,6 +58,7 @@ def test_instances_that_an_algorithm_lacks_are_left_out(tmp_path):
     assert "1 of 2 instances" in text and "No trials yet of: c" in text
 
 
+@pytest.mark.filterwarnings("ignore::bcp.DataWarning")
 def test_several_folders_and_filters(tmp_path):
     folders = [store(tmp_path / name, COSTS, seed) for name, seed in [("one", 1), ("copy", 1), ("other", 2)]]
     trials = runner.load_results(*folders)
@@ -116,6 +75,41 @@ def test_several_folders_and_filters(tmp_path):
         assert done.exit_code == 2 and message in done.stderr
 
 
+def test_the_best_known_table_counts_what_was_beaten_and_missed(tmp_path):
+    names = ["T10-M1-R10", "T13-M1-R10", "T16-M1-R10", "T19-M1-R10", "T22-M1-R10", "T25-M1-R10"]
+    published, shipped = ([table[name] for name in names] for table in (library.published(), library.records()))
+    costs = [shipped[0].cost - 10, *(row.cost for row in shipped[1:3]), published[3].best_published, 10**6, 10**6]
+    real = {name: row.fingerprint for name, row in zip(names, published, strict=True)}
+    store(
+        tmp_path, {"a": {name: [cost, cost + 50] for name, cost in zip(names, costs, strict=True)}}, fingerprints=real
+    )
+    text = cli("report", tmp_path).stdout
+    assert "Best published: beaten on 3, equalled on 1, missed on 2." in text
+    assert "Shipped record: beaten on 1, equalled on 2, missed on 3." in text
+    assert "Best costs of 6: 1 below every known cost; 3 below and 1 equal to the best published." in text
+    assert runner.load_tables(tmp_path)["Best known by instance"]["Best here"].tolist() == costs
+
+
+def test_gaps_are_relative_to_the_bound_and_the_best_is_marked(tmp_path):
+    tables = runner.load_tables(store(tmp_path, COSTS, optimum=110))
+    assert tables["Best known by instance"][["Gap (%)", "Found by"]].to_numpy().tolist() == [[0, "a"], [100, "a"]]
+    assert tables["Known optima"][["Proven", "Trials at optimum (%)"]].to_numpy().tolist() == [[1, 25], [0, 50], [0, 0]]
+    assert tables["All algorithms: average by instance"]["c Dev (%)"].tolist() == pytest.approx([10, 50])
+    lines = [line.split() for line in cli("report", tmp_path).stdout.splitlines() if line.startswith("Average")]
+    assert lines[:2] == [
+        ["Average", "a", "155.00*", "0.00*", "2*", "2.00*"],
+        ["Average", "b", "165.00", "5.00", "1", "2.00*"],
+    ]
+
+
+@pytest.mark.parametrize("width", [40, 60, 80, 200])
+def test_text_fits_any_width_and_keeps_every_number(hostile, width):
+    report = build_report([hostile])
+    fitted, whole = (render_text(report.summaries_last, report.notes, limit) for limit in (width, None))
+    assert max(map(cell_len, fitted.splitlines())) <= width
+    assert sorted(re.findall(r"\d+\.\d+\*?", fitted)) == sorted(re.findall(r"\d+\.\d+\*?", whole))
+
+
 def test_published_figures_appear_only_beside_the_real_instances(tmp_path):
     costs = {"mine": {"T1-M1-R10": [23140], "T31-M1-R10": [650000]}}
     real = {name: library.published()[name].fingerprint for name in costs["mine"]}
@@ -124,19 +118,6 @@ def test_published_figures_appear_only_beside_the_real_instances(tmp_path):
         part in text for part in ("mine (ours)", "726,716", "0.85†", "without T31", "other hardware", "T31: its files")
     )
     assert "published" not in cli("report", store(tmp_path / "namesake", costs)).stdout
-
-
-def test_statistics_are_scipys():
-    deviation = pd.DataFrame(np.random.default_rng(1).random((30, 3)) + np.array([0, 0.5, 0.02]), columns=list("abc"))
-    table = wilcoxon_table("", deviation).frame
-    assert table["p"].tolist() == pytest.approx(
-        [stats.wilcoxon(deviation[x], deviation[y]).pvalue for x, y in ("ab", "ac", "bc")]
-    )
-    assert table["Verdict"].tolist() == ["a is better", "no significant difference", "c is better"]
-    above = stats.wilcoxon(deviation["b"], deviation["a"], alternative="greater").statistic
-    assert table.loc[0, "Effect"] == pytest.approx(2 * above / 465 - 1)
-    assert holm(np.array([0.04, 0.01, 0.03, 0.6])).tolist() == pytest.approx([0.09, 0.04, 0.09, 0.6])
-    assert f"{stats.friedmanchisquare(*deviation.to_numpy().T).statistic:.2f}" in friedman_table("", deviation).notes[0]
 
 
 @pytest.mark.parametrize(

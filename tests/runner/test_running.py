@@ -3,6 +3,8 @@ import os
 import re
 import shutil
 import subprocess
+import sys
+from contextlib import suppress
 
 import pandas as pd
 import pyarrow.parquet as pq
@@ -27,6 +29,7 @@ def test_a_run_stores_every_trial_and_leaves_no_process(clean):
     )
     for row in trials.query("algorithm == 'gvns'").itertuples():
         again = bcp.solve(INSTANCES[row.instance], "gvns", row.seed)
+        assert row.gap == pytest.approx(row.cost / row.lower_bound - 1) and row.lower_bound == again.lower_bound
         assert (again.cost, again.order, again.evaluations) == (row.cost, row.order.tolist(), row.evaluations)
     assert trials["trial"].head(9).max() <= 2
 
@@ -148,7 +151,7 @@ def test_the_documented_example_runs_on_the_library_beside_the_published_figures
     assert "restarts (ours)" in done.stdout and "GVNS (published)" in done.stdout
 
 
-def test_the_best_known_actor_checks_offers_and_announces_records(library_folder):
+def test_the_best_known_actor_checks_offers_and_announces_only_records(library_folder, monkeypatch):
     name = "T10-M1-R10"
     instance, record = bcp.load(name), library.records()[name]
     keeper, given = BestKnown(), list(range(instance.m))
@@ -162,9 +165,35 @@ def test_the_best_known_actor_checks_offers_and_announces_records(library_folder
     assert [one.algorithm for one in changed] == ["honest"]
     assert len(news) == 1 and "Refused an order of liar" in news[0]
     keeper.offer([Incumbent(name, record.cost, record.order, "strong", 2)] * 2)
+    assert keeper.report()[2] == [] and keeper.incumbent(name).order == record.order  # only the published is beaten
+
+    monkeypatch.setitem(library.records(), name, record._replace(cost=record.cost + 10))
+    keeper = BestKnown()
+    keeper.load([instance], [])
+    keeper.offer([Incumbent(name, record.cost, record.order, "strong", 2)] * 2)
     (announced,) = keeper.report()[2]
     assert f"Record: {name} costs {record.cost:,}" in announced and "120,790" in announced
-    assert keeper.incumbent(name).order == record.order
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_on_a_terminal_a_run_shows_its_summary_while_it_runs_and_ends_on_it(lab):
+    import pty
+    import termios
+
+    screen, device = pty.openpty()
+    termios.tcsetwinsize(device, (30, 64))
+    lab.edit("trials: 12", "trials: 3")
+    (lab.control / "slow").touch()
+    process, shown = lab.start(stdout=device, stderr=device, env={"TERM": "xterm", "COLUMNS": "64"}), b""
+    os.close(device)
+    with suppress(OSError):  # how Linux says that the other side has closed
+        while chunk := os.read(screen, 4096):
+            shown += chunk
+    os.close(screen)
+    during, _, after = re.sub(r"\x1b\[[?\d;]*\w", "", shown.decode()).partition("All algorithms")
+    assert process.wait() == 0 and re.search(r"So far, on 3 instances +Trials +Avg.*\n.* \d+ +[\d,]+\.\d\d", during)
+    assert max(len(line) for line in after.splitlines() if "bcp report" not in line) <= 64
+    assert "All algorithms" in after.splitlines()[-30:] and "Wilcoxon" not in "".join(after.splitlines()[-15:])
 
 
 @pytest.mark.parametrize(

@@ -35,8 +35,8 @@ def test_results_of_format_1_open_whole(tmp_path):
 
 def test_a_later_format_is_refused_not_misread(tmp_path):
     shutil.copytree(VERSION_1, tmp_path, dirs_exist_ok=True)
-    (tmp_path / "experiment.json").write_text(json.dumps({"format_version": 2}))
-    with pytest.raises(bcp.InputError, match=r"format version 2.*upgrade"):
+    (tmp_path / "experiment.json").write_text(json.dumps({"format_version": 99}))
+    with pytest.raises(bcp.InputError, match=r"format version 99.*upgrade"):
         runner.load_results(tmp_path)
 
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import bcp
 from bcp import library
-from bcp.search.algorithms import ALGORITHMS, _largest_shake
+from bcp.search.algorithms import ALGORITHMS
 from bcp.search.consecutive_ones import consecutive_ones_order
 from bcp.search.exact import branch_and_bound
 from tests.support import EVALUATORS, brute_optimum, instances, layouts_for, new_search, shuffled
@@ -46,11 +46,6 @@ def test_constructions_follow_the_paper(name, counted):
             order.append(max(zip(shared.values(), shared, strict=True))[1])
         orders.append(order)
     assert bcp.solve(MEDIUM, name).order == min(orders, key=lambda order: bcp.evaluate(MEDIUM, order))
-
-
-def test_k_max_is_rounded_up_exactly():
-    assert [_largest_shake(0.15, m) for m in (1, 12, 20, 96, 100)] == [1, 2, 3, 15, 15]
-    assert _largest_shake(0.07, 100) == 7
 
 
 @settings(max_examples=60)

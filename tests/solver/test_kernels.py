@@ -14,6 +14,8 @@ from bcp.search.moves import NEIGHBOURHOODS, shake
 from bcp.search.simd_descent import prepare_tables
 from bcp.search.swap import price_swaps
 from bcp.search.two_opt import bound_reversals, first_cheaper_reversal
+from tests.solver import transcription
+from tests.solver.transcription import scan
 from tests.support import instances, layouts_for, new_search, shuffled
 
 # Wider than the unrolled cards, and with prices at the very top of what each lane width takes.
@@ -28,19 +30,8 @@ HARD = [
 ]
 
 
-def moved(order, neighbourhood, i, j):
-    rows = order.tolist()
-    if neighbourhood == "2opt":
-        rows[i : j + 1] = rows[i : j + 1][::-1]
-    elif neighbourhood == "swap":
-        rows[i], rows[j] = rows[j], rows[i]
-    else:
-        rows.insert(j, rows.pop(i))
-    return np.array(rows, dtype=np.int16)
-
-
-def scan(m, neighbourhood):
-    return [(i, j) for i in range(m) for j in range(m) if j > i or (neighbourhood == "insert" and j < i)]
+def moved(order, *move):
+    return np.array(transcription.moved(order.tolist(), *move), dtype=np.int16)
 
 
 def check_every_move(instance, order):

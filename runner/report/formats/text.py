@@ -2,29 +2,41 @@
 
 import textwrap
 from collections.abc import Iterable
-from itertools import groupby
+from itertools import groupby, zip_longest
 
-from rich.cells import cell_len
+from rich.cells import cell_len, chop_cells
 
 from runner.report.table import OTHER_HARDWARE, Table
 from runner.terminal import printable
 
 _GAP = "  "
+_PROSE_WIDTH = 110
+_NARROWEST_TEXT = 16
 
 
-def render_text(tables: Iterable[Table], notes: Iterable[str]) -> str:
+def render_text(tables: Iterable[Table], notes: Iterable[str], width: int | None = None) -> str:
+    """To fit a `width`, text cells are wrapped, and a table that is still too wide is printed in parts."""
     tables = list(tables)
     legend = ["* marks the best value."] * any(table.best for table in tables)
-    return "\n".join([*map(_table, tables), *map(_wrapped, [*legend, *notes])]) + "\n"
+    closing = [line for note in [*legend, *notes] for line in _prose(note, width)]
+    return "\n".join([*(line for table in tables for line in _table(table, width)), *closing]) + "\n"
 
 
-def _wrapped(note: str) -> str:
-    return textwrap.fill(printable(note), 110, break_long_words=False, break_on_hyphens=False)
+def _prose(text: str, width: int | None) -> list[str]:
+    if width:
+        return _wrapped(printable(text), min(width, _PROSE_WIDTH))
+    return textwrap.wrap(printable(text), _PROSE_WIDTH, break_long_words=False, break_on_hyphens=False)
 
 
-def _table(table: Table) -> str:
-    numeric, headings = table.numeric, [(printable(group), printable(own)) for group, own in table.grouped_headings]
-    rows = [[own + " " * number for (_, own), number in zip(headings, numeric, strict=True)]]
+def _wrapped(text: str, width: int) -> list[str]:
+    if cell_len(text) <= width:
+        return [text]
+    return [part for line in textwrap.wrap(text, width, break_on_hyphens=False) for part in chop_cells(line, width)]
+
+
+def _table(table: Table, width: int | None) -> list[str]:
+    numeric = table.numeric
+    rows = [[printable(own) + " " * number for (_, own), number in zip(table.grouped_headings, numeric, strict=True)]]
     for cells in table.cells():
         # A mark hangs beyond the digits, which stay aligned.
         marks = (
@@ -33,17 +45,57 @@ def _table(table: Table) -> str:
         )
         rows.append([printable(cell.text) + mark for cell, mark in zip(cells, marks, strict=True)])
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    groups = [printable(group) for group, _ in table.grouped_headings]
+    if width:
+        _narrow_text(widths, numeric, width)
+    else:
+        for group, columns in _runs(groups, range(len(widths))):
+            widths[columns[0]] += max(0, cell_len(group) - _span(widths, columns))
 
-    banner = []
-    for group, members in groupby(range(len(headings)), key=lambda column: headings[column][0]):
-        columns = list(members)
-        span = sum(widths[column] for column in columns) + len(_GAP) * (len(columns) - 1)
-        widths[columns[0]] += max(0, cell_len(group) - span)
-        banner.append(group + " " * (span - cell_len(group)))
-    lines = [_GAP.join(map(_padded, row, widths, numeric)).rstrip() for row in rows]
-    lines.insert(1, "-" * (sum(widths) + len(_GAP) * (len(widths) - 1)))
-    top = [_GAP.join(banner).rstrip()] if table.headings else []
-    return "\n".join([printable(table.title), *top, *lines, *map(_wrapped, table.notes), ""])
+    lines = _prose(table.title, width) if width else [printable(table.title)]
+    for number, columns in enumerate(_parts(widths, groups, numeric.index(True), width)):
+        banner = [(group, _span(widths, run), False) for group, run in _runs(groups, columns)]
+        grid = [_lines([(row[column], widths[column], numeric[column]) for column in columns]) for row in rows]
+        grid.insert(1, ["-" * _span(widths, columns)])
+        lines += [""] * bool(number) + (_lines(banner) if table.headings else [])
+        lines += [line for row in grid for line in row]
+    return [*lines, *(line for note in table.notes for line in _prose(note, width)), ""]
+
+
+def _narrow_text(widths: list[int], numeric: list[bool], width: int) -> None:
+    texts = [column for column, number in enumerate(numeric) if not number]
+    while _span(widths, list(range(len(widths)))) > width:
+        if widths[widest := max(texts, key=widths.__getitem__)] <= min(_NARROWEST_TEXT, width // 4):
+            return
+        widths[widest] -= 1
+
+
+def _parts(widths: list[int], groups: list[str], key_length: int, width: int | None) -> list[list[int]]:
+    """The columns of each part. Those that name a row are in all of them, and a group stays together if it can."""
+    key, rest = list(range(key_length)), range(key_length, len(widths))
+    parts = [key.copy()]
+    for group, run in _runs(groups, rest):
+        together = group and _span(widths, key + run) <= (width or 0)
+        for columns in [run] if together else [[column] for column in run]:
+            if width and parts[-1] != key and _span(widths, parts[-1] + columns) > width:
+                parts.append(key.copy())
+            parts[-1] += columns
+    return parts
+
+
+def _runs(groups: list[str], columns: Iterable[int]) -> list[tuple[str, list[int]]]:
+    return [(group, list(run)) for group, run in groupby(columns, key=groups.__getitem__)]
+
+
+def _span(widths: list[int], columns: list[int]) -> int:
+    return sum(widths[column] for column in columns) + len(_GAP) * (len(columns) - 1)
+
+
+def _lines(cells: list[tuple[str, int, bool]]) -> list[str]:
+    """Of one row. A cell is its text, its width, and whether it is aligned to the right."""
+    _, widths, to_the_right = zip(*cells, strict=True)
+    wrapped = zip_longest(*(_wrapped(text, width) for text, width, _ in cells), fillvalue="")
+    return [_GAP.join(map(_padded, line, widths, to_the_right)).rstrip() for line in wrapped]
 
 
 def _padded(text: str, width: int, to_the_right: bool) -> str:

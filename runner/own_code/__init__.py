@@ -1,0 +1,1 @@
+"""A user's own algorithm: finding it, and telling when it has changed."""

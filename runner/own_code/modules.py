@@ -1,0 +1,93 @@
+"""The modules that a user's function is made of, and their fingerprint."""
+
+import ast
+import hashlib
+import sys
+import sysconfig
+from collections.abc import Iterator
+from contextlib import suppress
+from importlib.machinery import ModuleSpec, PathFinder
+from importlib.util import find_spec, resolve_name
+from pathlib import Path
+from types import ModuleType
+
+_OURS = ("bcp", "runner", "__main__")
+
+
+def module_files(name: str) -> dict[str, Path]:
+    """The files of a module's package and of the local modules that it imports, however indirectly.
+
+    Imports are read from the source, so those inside functions count, and nothing is run.
+    """
+    files: dict[str, Path] = {}
+    waiting, seen, package = [name], set(), name.partition(".")[0]
+    while waiting:
+        if (module := waiting.pop()) in seen or (top := module.partition(".")[0]) in _OURS:
+            continue
+        seen.add(module)
+        if top != package and not _is_local(top):
+            continue
+        waiting += [module.rpartition(".")[0]] * ("." in module)
+        spec = _spec(module)
+        if spec and spec.origin and Path(spec.origin).is_file():
+            files[module] = Path(spec.origin)
+            waiting += [*_imports(files[module], spec.parent or ""), *_held_by(sys.modules.get(module))]
+    return files
+
+
+def fingerprint(files: dict[str, Path]) -> str:
+    """By name and content, so that it survives a move to another folder or system."""
+    digest = hashlib.sha256()
+    for name, path in sorted(files.items()):
+        content = path.read_bytes()
+        content = content if b"\0" in content else content.replace(b"\r\n", b"\n")
+        digest.update(name.encode(errors="surrogateescape") + b"\0" + hashlib.sha256(content).digest())
+    return digest.hexdigest()[:16]
+
+
+def _is_local(top: str) -> bool:
+    spec = None if top in sys.stdlib_module_names else _spec(top)
+    place = spec and (spec.origin or next(iter(spec.submodule_search_locations or ()), None))
+    if not place:
+        return False
+    installed = {"site-packages", "dist-packages"} & set(Path(place).parts)
+    return not installed and not Path(place).is_relative_to(sysconfig.get_path("stdlib"))
+
+
+def _spec(name: str) -> ModuleSpec | None:
+    """Without importing the module's parents, as `find_spec` would."""
+    with suppress(ImportError, ValueError, KeyError):
+        if "." not in name or name in sys.modules:
+            return find_spec(name)
+        parent = _spec(name.rpartition(".")[0])
+        if parent and parent.submodule_search_locations:
+            return PathFinder.find_spec(name, list(parent.submodule_search_locations))
+    return None
+
+
+def _imports(path: Path, package: str) -> Iterator[str]:
+    try:
+        tree = ast.parse(path.read_bytes() if path.suffix == ".py" else "")
+    except (SyntaxError, ValueError):
+        return
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            with suppress(ImportError):
+                base = resolve_name("." * node.level + (node.module or ""), package)
+                yield from (base, *(f"{base}.{alias.name}" for alias in node.names))
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(("import_module", "__import__")):
+            names = (str(argument.value) for argument in node.args[:1] if isinstance(argument, ast.Constant))
+            yield from (package + name if name.startswith(".") else name for name in names)
+
+
+def _held_by(module: ModuleType | None) -> Iterator[str]:
+    """The modules of its globals, which covers imports by a computed name."""
+    if module is None or hasattr(module, "__path__"):  # a package also holds whatever others import from it
+        return
+    for value in list(vars(module).values()):
+        if isinstance(value, ModuleType):
+            yield value.__name__
+        elif callable(value) and isinstance(name := getattr(value, "__module__", None), str):
+            yield name

@@ -1,0 +1,104 @@
+"""A label means one algorithm, and a trial counts once."""
+
+import json
+import shutil
+
+import pytest
+
+import bcp
+import runner
+from tests.runner.folders import store, write_part
+from tests.support import cli
+
+pytestmark = pytest.mark.filterwarnings("ignore::bcp.DataWarning")
+COSTS = {"a": {"i": [100, 120], "j": [200, 220]}}
+OWN = {"algorithm": "mine:search"}
+
+
+def labelled(*folders):
+    return runner.load_results(*folders).groupby("algorithm", sort=False)["cost"].apply(list).to_dict()
+
+
+def report(*folders):
+    return " ".join(cli("report", *folders).stdout.split())
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        (OWN | {"code": ["1"]}, OWN | {"code": ["2"]}, "the code is not the same"),
+        ({"k_max": 0.1}, {"k_max": 0.2}, "k_max is 0.2, not 0.1"),
+        ({}, {"seed": 2}, "different seeds"),
+        ({"time_limit": 1}, {"time_limit": 1}, "depend on the clock"),
+        ({"algorithm": "exact"}, {"algorithm": "exact"}, "depend on the clock"),
+        ({"cooperative": True}, {"cooperative": True}, "on each other"),
+        ({}, {"revision": 2}, "the revision is 2, not 1"),
+    ],
+)
+def test_folders_are_pooled_only_for_one_repeatable_algorithm(tmp_path, old, new, cause):
+    folders = store(tmp_path / "old", COSTS, **old), store(tmp_path / "new", COSTS, **new)
+    assert labelled(*folders) == {"a": [100, 120, 200, 220], "a [new]": [100, 120, 200, 220]}
+    assert cause in report(*folders)
+
+
+@pytest.mark.parametrize("settings", [{}, {"algorithm": "exact", "max_evaluations": 9}, OWN | {"code": ["1", "2"]}])
+def test_pooled_folders_count_each_trial_once(tmp_path, settings):
+    more = {"a": {"j": [200, 220, 240], "k": [300]}}
+    folders = store(tmp_path / "old", COSTS, **settings), store(tmp_path / "new", more, **settings)
+    assert labelled(*folders, folders[0] / ".." / "old") == {"a": [100, 120, 200, 220, 240, 300]}
+
+
+@pytest.mark.parametrize("change", [{"cost": 101}, {"order": [5, 4, 3, 2, 1, 0]}, {"evaluations": 7}])
+def test_the_same_key_with_another_result_is_never_dropped(tmp_path, change):
+    old, new = (store(tmp_path / name, {"a": {"i": [100]}}, **OWN) for name in ("old", "new"))
+    assert "one of them has no fingerprint" in report(old, new)
+    write_part(new / "trials/part-00001.parquet", {"a": {"i": [100]}}, **change)
+    assert list(labelled(old, new)) == ["a", "a [new]"]
+    assert "1 of the same trials have other results" in report(old, new)
+    shutil.copy(new / "trials/part-00001.parquet", old / "trials/part-00001 (conflict).parquet")
+    assert list(labelled(old)) == ["a", "a [part-00001 (conflict)]"]
+
+
+@pytest.mark.parametrize("name", ["part-00001-laptop", "Copy of part-00001", "part-00009"])
+def test_a_copy_of_a_file_is_named_and_counts_once(tmp_path, name):
+    store(tmp_path, COSTS)
+    write_part(tmp_path / f"trials/{name}.parquet", {"a": {"i": [100, 120, 140]}})
+    with pytest.warns(bcp.DataWarning, match=f"{name}.parquet repeats 2 trials"):
+        assert labelled(tmp_path) == {"a": [100, 120, 140, 200, 220]}
+    assert "deleted" not in report(tmp_path)
+    shutil.copy(tmp_path / "trials/part-00001.parquet", tmp_path / f"trials/{name}.parquet")
+    assert "can be deleted" in report(tmp_path) and "2 instances, 2 trials each" in report(tmp_path)
+
+
+def test_rows_that_the_manifest_does_not_know_are_kept(tmp_path):
+    write_part(store(tmp_path, COSTS) / "trials/other.parquet", {"b": {"k": [5]}}, parameters='{"algorithm": "sa"}')
+    assert labelled(tmp_path) == {"a": [100, 120, 200, 220], "b": [5]}
+
+
+@pytest.mark.parametrize(
+    ("settings", "later", "columns", "label"),
+    [
+        ({"time_limit": 1}, {}, {"evaluator": "suffix"}, "a [evaluator suffix]"),
+        ({"algorithm": "auto"}, {"revision": 2}, {}, "a [revision 2]"),
+        ({}, {}, {"evaluator": "suffix"}, "a"),
+    ],
+)
+def test_unlike_rows_of_one_folder_are_told_apart(tmp_path, settings, later, columns, label):
+    store(tmp_path, COSTS, comparisons={"Named": ["a"]}, **settings)
+    parameters = json.dumps(json.loads((tmp_path / "experiment.json").read_text())["algorithms"]["a"] | later)
+    write_part(tmp_path / "trials/part-00002.parquet", {"a": {"i": [1], "j": [2]}}, 3, parameters=parameters, **columns)
+    assert {1, 2} <= set(labelled(tmp_path)[label])
+    assert set(runner.load_tables(tmp_path, algorithms=["a"])["Named"]["Algorithm"]) == {"a", label}
+
+
+def test_algorithms_with_no_instance_in_common_each_get_a_table(tmp_path):
+    tables = runner.load_tables(store(tmp_path, {"a": {"i": [100]}, "b": {"j": [200]}, "c": {"i": [110], "j": [190]}}))
+    assert [tables[f"All algorithms, part {k} of 2"]["Avg."].tolist() for k in (1, 2)] == [[100, 110], [200, 190]]
+
+
+def test_a_table_says_when_timed_trials_come_from_different_cpus(tmp_path):
+    assert "different CPUs" not in report(store(tmp_path / "same", COSTS, time_limit=1, cpus=["Zen", "Zen", "Idle"]))
+    mixed = report(store(tmp_path / "mixed", COSTS, time_limit=1, cpus=["Zen", "Xeon"]))
+    assert "Timed trials (a) come from different CPUs, so they did unequal work: Xeon; Zen." in mixed
+    apart = report(tmp_path / "same", store(tmp_path / "other", COSTS, time_limit=1, cpus=["M4", "M4"]))
+    assert "Timed trials (a, a [other]) come from different CPUs" in apart

@@ -1,0 +1,206 @@
+"""What a folder accepts. Trials are run in this process, by the real worker, so that no test waits for Ray."""
+
+import errno
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+import bcp
+import runner
+from bcp.search.algorithms import Gvns
+from runner.engine.worker import Worker
+from runner.errors import RunError
+from runner.plan import make_plan
+from runner.results import files
+from runner.results.store import Store
+from runner.results.writer import TrialWriter
+from tests.support import cli
+
+pytestmark = pytest.mark.filterwarnings("ignore::bcp.DataWarning")
+VERSION_1 = Path(__file__).parent / "format_v1"
+OWN_CODE = {
+    "top.py": "import helper\nfrom kit import tool\ndef search(instance, evaluator, rng, n=1):\n"
+    "    import late\n    return evaluator.improve(range(instance.m))\n",
+    "helper.py": "import deep, json",
+    "deep.py": "",
+    "late.py": "",
+    "unused.py": "",
+    "kit/__init__.py": "",
+    "kit/tool.py": "from . import part",
+    "kit/part.py": "",
+}
+
+
+class NoActor:
+    def __getattr__(self, name):
+        return self
+
+    def __call__(self, *arguments):
+        pass
+
+
+class Study:
+    def __init__(self, folder):
+        self.folder, self.out = folder, folder / "out"
+        shutil.copy(VERSION_1 / "random.txt", folder)
+
+    def plan(self, algorithms, trials=2, more=""):
+        (self.folder / "c.yaml").write_text(f"instances: random.txt\nalgorithms: {algorithms}\n{more}")
+        return make_plan(self.folder / "c.yaml", self.out, trials)
+
+    def run(self, *arguments, accept=False, **options):
+        """Returns how many trials were missing."""
+        plan = self.plan(*arguments, **options)
+        self.out.mkdir(exist_ok=True)
+        store = Store(plan, accept)
+        store.adopt_plan()
+        writer, worker = TrialWriter(self.out), Worker(plan, NoActor())
+        for trial in np.flatnonzero(store.missing).tolist():
+            writer.add(worker.run([trial]).rows)
+        writer.flush()
+        return store.missing.sum()
+
+    def edit_manifest(self, edit):
+        manifest = json.loads((self.out / "experiment.json").read_text())
+        edit(manifest)
+        (self.out / "experiment.json").write_text(json.dumps(manifest))
+
+
+@pytest.fixture
+def study(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    (tmp_path / "kit").mkdir()
+    for name, text in OWN_CODE.items():
+        (tmp_path / name).write_text(text)
+    yield Study(tmp_path)
+    for name, module in list(sys.modules.items()):
+        if str(getattr(module, "__file__", "")).startswith(str(tmp_path)):
+            del sys.modules[name]
+
+
+OWN = "{mine: 'top:search'}"
+
+
+@pytest.mark.parametrize("name", [name for name in OWN_CODE if name != "unused.py"])
+def test_changed_code_is_refused_unless_accepted(study, name):
+    study.run(OWN)
+    (study.folder / "unused.py").write_text("x = 1")
+    assert study.run(OWN) == 0
+    (study.folder / name).write_text(OWN_CODE[name] + "\nx = 1\n")
+    refused = cli("run", study.folder / "c.yaml", "--out", study.out)
+    assert refused.exit_code == 2 and "mine: its code has changed" in refused.stderr
+    assert cli("run", study.folder / "c.yaml", "--out", study.out, "--accept-code-change").exit_code == 0
+    assert study.run(OWN, trials=3) == 1
+    assert runner.load_results(study.out)["algorithm"].tolist() == ["mine"] * 3
+
+
+def test_code_with_no_stored_fingerprint_resumes_with_a_warning(study):
+    study.run(OWN)
+    study.edit_manifest(lambda manifest: (manifest.pop("code"), manifest.pop("defaults")))
+    done = cli("run", study.folder / "c.yaml", "--out", study.out, "--trials", 3, "--address", "127.0.0.1:9")
+    assert "mine has no stored fingerprint" in done.stderr
+    assert study.run("{mine: {algorithm: 'top:search', n: 1}}", trials=3) == 1  # the default, spelt out
+    with pytest.raises(bcp.InputError, match="n was 1 and is now 2"):
+        study.run("{mine: {algorithm: 'top:search', n: 2}}")
+
+
+@pytest.mark.parametrize("algorithm", ["{gvns: {time_limit: 0.01}}", "{a: {algorithm: exact, time_limit: 0.01}}"])
+def test_a_timed_label_keeps_its_evaluator_and_cache(study, algorithm):
+    study.run(algorithm, more="evaluator: suffix")
+    with pytest.raises(bcp.InputError, match="the evaluator was suffix and is now simd"):
+        study.run(algorithm, trials=3)
+    with pytest.raises(bcp.InputError, match=r"cache_mb was 64.0 and is now 1.0"):
+        study.run(algorithm, trials=3, more="evaluator: suffix\ncache_mb: 1")
+    assert study.run(algorithm[:-1] + ", g0: {evaluator: plain}}", more="evaluator: suffix") == 2
+
+
+def test_a_folder_of_version_1_resumes_though_parameters_were_added(study):
+    shutil.copytree(VERSION_1, study.out)
+    assert "both_orders" not in (study.out / "experiment.json").read_text()
+    with pytest.raises(bcp.InputError, match="both_orders was False and is now True"):
+        study.run("{gvns: {both_orders: true}}")
+    assert study.run("[gvns, sa]", trials=5) == 4
+    trials = runner.load_results(study.out, VERSION_1)
+    assert len(trials) == 16 and set(trials["algorithm"]) == {"gvns", "sa"}
+
+
+def test_a_revised_algorithm_resumes_and_is_reported_apart(study, monkeypatch):
+    study.run("gvns")
+    monkeypatch.setattr(Gvns, "revision", 2)
+    assert study.run("gvns", trials=3) == 1
+    assert runner.load_results(study.out)["algorithm"].tolist() == ["gvns", "gvns", "gvns [revision 2]"]
+    assert "incomplete" not in cli("report", study.out).stdout
+
+
+@pytest.mark.parametrize(
+    ("where", "error"),
+    [
+        (Path, OSError(errno.EMFILE, "Too many open files")),
+        (Path, OSError(errno.EIO, "Input/output error")),
+        (Path, PermissionError(errno.EACCES, "Permission denied")),
+        (pq.ParquetFile, pa.ArrowMemoryError("malloc of size 64 failed")),
+        (pq.ParquetFile, OSError("ZSTD decompression failed: Allocation error : not enough memory")),
+    ],
+)
+def test_trouble_with_the_machine_is_not_damage(study, monkeypatch, where, error):
+    study.run("gvns")
+    name = "read_bytes" if where is Path else "read"
+    original = getattr(where, name)
+
+    def failing(self, *arguments, **options):
+        if where is not Path or self.suffix == ".parquet":
+            raise error
+        return original(self, *arguments, **options)
+
+    monkeypatch.setattr(where, name, failing)
+    for attempt in (lambda: study.run("gvns"), lambda: runner.load_results(study.out)):
+        with pytest.raises((RunError, bcp.InputError), match=r"cannot read.*(open files|output error|denied|memory)"):
+            attempt()
+    assert not (study.out / "damaged").exists()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on the address space")
+def test_a_real_memory_cap_is_not_damage(study):
+    study.run("gvns")
+    part = study.out / "trials/part-00001.parquet"
+    files.write_table(pq.read_table(part).take([0] * 200_000).cast(files.pq.read_schema(part)), part)
+    script = (
+        "import psutil, resource, sys, pathlib\nfrom runner.results import files, schema\n"
+        "resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 2**23,) * 2)\n"
+        "files.read_table(pathlib.Path(sys.argv[1]), schema.TRIALS)"
+    )
+    environment = os.environ | {"ARROW_DEFAULT_MEMORY_POOL": "system"}
+    done = subprocess.run([sys.executable, "-c", script, part], capture_output=True, text=True, env=environment)
+    assert "out of memory. The file was left as it is" in done.stderr
+
+
+def test_a_changed_column_type_is_damage(study):
+    study.run("gvns")
+    part = study.out / "trials/part-00001.parquet"
+    rows = pq.read_table(part)
+    pq.write_table(rows.set_column(4, "cost", rows["cost"].cast(pa.int64())), part)
+    assert "is damaged (its columns or their types" in cli("report", study.out).stderr
+    assert study.run("gvns") == 2 and len(list((study.out / "damaged").iterdir())) == 1
+
+
+def test_no_changed_byte_in_a_footer_gives_other_rows_or_a_traceback(study):
+    study.run("gvns")
+    part = study.out / "trials/part-00001.parquet"
+    content, rows = part.read_bytes(), files.read_table(part, files.pq.read_schema(part))
+    footer = len(content) - 8 - int.from_bytes(content[-8:-4], "little")
+    for place in range(footer, len(content), 5):
+        part.write_bytes(content[:place] + bytes([content[place] ^ 2]) + content[place + 1 :])
+        try:
+            assert files.read_table(part, rows.schema).equals(rows), place
+        except files.DamagedFile:
+            continue
+        except bcp.InputError as error:
+            assert "format version" in str(error)
