@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from bcp.errors import DataWarning, InputError, LibraryUnavailable, WrongSolution
     from bcp.evaluation.evaluator import Evaluator
     from bcp.formats.reader import read
-    from bcp.formats.solutions import verify
+    from bcp.formats.verification import verify
     from bcp.instance import Instance
     from bcp.library.loader import load
     from bcp.search.custom import TrialEvaluator
@@ -43,7 +43,7 @@ _MODULES = {
     "errors": ("DataWarning", "InputError", "LibraryUnavailable", "WrongSolution"),
     "evaluation.evaluator": ("Evaluator",),
     "formats.reader": ("read",),
-    "formats.solutions": ("verify",),
+    "formats.verification": ("verify",),
     "instance": ("Instance",),
     "library.loader": ("load",),
     "search.custom": ("TrialEvaluator",),

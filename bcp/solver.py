@@ -1,6 +1,6 @@
 """`solve`, `evaluate` and `cards`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from numbers import Integral, Real
 from typing import Any
@@ -66,7 +66,7 @@ def solve(
         run = partial(run_custom, algorithm, parameters)
     else:
         run = named(algorithm or "auto").checked(parameters).run
-    warm_up(instance, algorithm, evaluator.kind)
+    warm_up(instance, algorithm, evaluator.kind, parameters)
 
     limits = Limits(time_limit, max_evaluations and min(int(max_evaluations), UNLIMITED), interrupted)
     search = Search(Objective(evaluator, instance), int(seed), limits, first_order)
@@ -83,14 +83,19 @@ def _check_budget(seed: object, time_limit: object, max_evaluations: object) -> 
         raise InputError(f"max_evaluations must be a positive whole number, not {max_evaluations!r}")
 
 
-def warm_up(instance: Instance, algorithm: str | CustomAlgorithm | None, evaluator: str) -> None:
+def warm_up(
+    instance: Instance, algorithm: str | CustomAlgorithm | None, evaluator: str, parameters: Mapping[str, Any] = {}
+) -> None:
     """Compile or load the kernels that this search needs, so that its clock does not count them."""
     kind = Vnd if callable(algorithm) else named(algorithm or "auto")
+    choices = {name: parameters[name] for name in kind.choose_kernels if name in parameters and not callable(algorithm)}
     rows = ROWS_PROVEN if instance.m <= ROWS_PROVEN else ROWS_PROVEN + 1
-    key = (kind, evaluator, choose_layout(instance), rows)
+    layout = choose_layout(instance)
+    key = (kind, evaluator, layout, rows, *choices.items())
     if key not in _warmed_up:
         toy = Instance(np.random.default_rng(0).random((rows, 8)) < 0.5, [10, 19, 36])
-        kind.checked({}).warm_up(Search(Objective(Evaluator(evaluator, 0), toy, key[2]), 0, Limits(evaluations=100)))
+        search = Search(Objective(Evaluator(evaluator, 0), toy, layout), 0, Limits(evaluations=1000))
+        kind.checked(choices).warm_up(search)
         _warmed_up.add(key)
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import bcp
-from benchmarks import cache, common, experiments, kernels, large, solver, startup
+from benchmarks import cache, common, experiments, kernels, large, reading, solver, startup
 from runner.results.manifest import describe_hardware
 
 SPEED = {
@@ -14,6 +14,7 @@ SPEED = {
     "cpus": kernels.cpu_targets,
     "cache": cache.cache_sizes,
     "large": large.large_instance,
+    "reading": reading.reading,
     "startup": startup.start_up,
     "workers": experiments.worker_scaling,
     "scheduler": experiments.scheduler_and_report,
@@ -29,7 +30,7 @@ QUALITY = {
 
 def main(
     names: Annotated[
-        list[str] | None, typer.Argument(help=f"Of {', '.join(SPEED | QUALITY)}. [default: the first eight]")
+        list[str] | None, typer.Argument(help=f"Of {', '.join(SPEED | QUALITY)}. [default: those of speed]")
     ] = None,
     rival: Annotated[
         Path | None,

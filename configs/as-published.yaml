@@ -10,4 +10,4 @@ algorithms:
     k_max: 0.15
     k_max_of: 110-m
     neighbourhoods: [2opt, swap]
-    both_orders: true
+    descent: authors

@@ -42,6 +42,7 @@ class FileSource(Options):
     names: Names | None = None
     sheet: Text | None = None
     encoding: Text | None = None
+    list_columns: Text | list[Text] | None = None
 
 
 class LibrarySource(Options):

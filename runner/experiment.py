@@ -42,7 +42,7 @@ def run_experiment(
                 for instance in plan.instances:
                     if interrupted():
                         return record
-                    warm_up(instance, algorithm.function or algorithm.method, algorithm.evaluator)
+                    warm_up(instance, algorithm.function or algorithm.method, algorithm.evaluator, algorithm.parameters)
 
         with ray_session(address, workers) as limit, progress(store) as advance:
             from runner.engine.scheduler import Scheduler  # imports Ray, whose environment is set only now

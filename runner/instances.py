@@ -2,6 +2,7 @@
 
 import glob
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -109,17 +110,24 @@ def _expand(source: Any, folder: Path, common_costs: list[Any] | None) -> list[_
 def _paths(pattern: str, folder: Path) -> list[Path]:
     path = folder / Path(pattern).expanduser()
     if path.is_dir():
-        files = [file for file in sorted(path.iterdir()) if file.suffix.lower() in INSTANCE_SUFFIXES]
-        if found := [file for file in files if not file.name.startswith((".", "~$"))]:  # not Excel's lock files
+        if found := _ordinary_files(file for file in path.iterdir() if file.suffix.lower() in INSTANCE_SUFFIXES):
             return found
         raise bcp.InputError(f"the folder {path} holds no {', '.join(INSTANCE_SUFFIXES)} file")
     if path.exists():
         return [path]
-    if matches := sorted(glob.glob(str(Path(pattern).expanduser()), root_dir=folder, recursive=True)):
-        return [folder / match for match in matches]
+    matches = glob.glob(str(Path(pattern).expanduser()), root_dir=folder, recursive=True)
+    if found := _ordinary_files(folder / match for match in matches):
+        return found
     if not path.suffix and "/" not in pattern:
         library.entry(pattern)  # raises, with the nearest name
     raise bcp.InputError(f"nothing matches {path}; paths are relative to the config's folder")
+
+
+def _ordinary_files(paths: Iterable[Path]) -> list[Path]:
+    """Not the lock files of Excel and LibreOffice, nor what Windows and macOS leave in folders."""
+    litter = ("thumbs.db", "desktop.ini")
+    kept = (path for path in paths if not path.name.startswith((".", "~$")) and path.name.lower() not in litter)
+    return sorted((path for path in kept if not path.is_dir()), key=str)
 
 
 def _read(path: Path, options: FileSource, costs: list[Any] | None) -> bcp.Instance:

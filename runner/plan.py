@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
@@ -9,11 +10,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import bcp
+from bcp.formats import valid_text
 from bcp.validation import OptionError
 from runner.algorithms import Algorithm, resolve_algorithms, resolve_comparisons
 from runner.config import MAX_TRIALS, Config
 from runner.instances import select_instances
 from runner.results.identity import Identity
+from runner.results.manifest import read_manifest
+from runner.results.schema import MANIFEST_FILE
 from runner.yaml_file import YamlFile
 
 
@@ -78,14 +82,32 @@ def make_plan(path: Path, out: Path | None = None, trials: int | None = None) ->
         if trials is not None:
             algorithms = [replace(algorithm, trials=trials) for algorithm in algorithms]
         instances, known_optima, stand_in_cause = select_instances(config, path.parent)
-        comparisons = resolve_comparisons(config, algorithms, [instance.name for instance in instances])
         folder = out or Path(config.output or f"results/{path.stem}").expanduser()
         if stand_in_cause and not out:
             folder = Path(f"{folder.absolute() if not folder.name else folder}-standins")
-        plan = Plan(path.stem, config, folder, instances, algorithms, comparisons, known_optima, stand_in_cause)
+        _keep_stored_names(instances, folder)
+        comparisons = resolve_comparisons(config, algorithms, [instance.name for instance in instances])
+        plan = Plan(
+            valid_text(path.stem), config, folder, instances, algorithms, comparisons, known_optima, stand_in_cause
+        )
         if prod(plan.shape) > MAX_TRIALS:
             sizes = "{:,} trials x {:,} instances x {:,} algorithms".format(*plan.shape)
             raise OptionError(("trials",), f"{sizes} is over the limit of {MAX_TRIALS:,} trials")
     except OptionError as error:
         raise file.locate(error) from None
     return plan
+
+
+def _keep_stored_names(instances: list[bcp.Instance], folder: Path) -> None:
+    """Folders of format 1 have `name: 007` as 7. Under a second name, its trials would run again and count twice."""
+    names = {instance.name for instance in instances}
+    numbered = [one for one in instances if re.fullmatch(r"[+-]?[0-9]+(_[0-9]+)*", one.name[:100])]
+    stored = read_manifest(folder).instances if numbered and (folder / MANIFEST_FILE).exists() else {}
+    for instance in numbered:
+        number = str(int(instance.name))
+        if (
+            number in stored.keys() - names
+            and instance.name not in stored
+            and stored[number].fingerprint == instance.fingerprint
+        ):
+            instance.name = number

@@ -7,12 +7,13 @@ from typing import Any
 import yaml
 
 from bcp.errors import InputError
-from bcp.formats import read_text
+from bcp.formats import read_text, valid_text
 from bcp.validation import OptionError, Place
 
 MAX_BYTES = 2**20
 MAX_VALUES = 100_000  # with every alias expanded
 _MAX_DEPTH = 32
+_SWITCHES = ("stations_in_rows", "published", "per_instance")
 _DECIMAL_COMMA = re.compile(r"0,\d+|\d+,(\d{1,2}|\d{4,})")
 
 
@@ -51,7 +52,7 @@ class YamlFile:
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, place)
         if isinstance(node, yaml.ScalarNode):
-            return node.value if "costs" in place[-2:] else _scalar(node)
+            return valid_text(node.value) if _is_text(node, place) else _scalar(node)
         if place[-1:] == ("costs",) and node.flow_style:  # type: ignore[attr-defined]
             # As text, so that prices stay exact and decimal commas are not taken for separators.
             written = self._text[node.start_mark.index : node.end_mark.index]
@@ -62,7 +63,7 @@ class YamlFile:
         merged: dict[str, Any] = {}
         own: dict[str, Any] = {}
         for key, value in node.value:
-            name = key.value if isinstance(key, yaml.ScalarNode) else "?"
+            name = valid_text(key.value) if isinstance(key, yaml.ScalarNode) else "?"
             self._lines[*place, name] = key.start_mark.line + 1
             if name in own or name == "?":
                 raise self.locate(OptionError((*place, name), "this key is given twice, or is not a plain word"))
@@ -77,9 +78,21 @@ class YamlFile:
         return merged | own
 
 
+def _is_text(node: yaml.ScalarNode, place: Place) -> bool:
+    """Names, labels, paths and prices stay as they are written: `007` is not 7 there, and `no` is not false."""
+    keys = [key for key in place if key != "<<"]
+    if "costs" in keys[-2:]:
+        return True
+    if not keys or (node.tag.endswith(":null") and not (node.value and isinstance(keys[-1], int))):
+        return False
+    if keys[0] == "algorithms":
+        return (len(keys) < 3 and node.value not in ("true", "false")) or keys[2:] == ["algorithm"]
+    return keys[0] in ("instances", "comparisons", "output") and (len(keys) < 3 or keys[-1] not in _SWITCHES)
+
+
 def _scalar(node: yaml.ScalarNode) -> Any:
     """Unlike YAML 1.1, take 010 for ten and 1e6 for a number, and leave dates and 1:30 as text."""
-    text: str = node.value
+    text = valid_text(node.value)
     if node.style or len(text) > 100:
         return text
     if node.tag.endswith(":null"):

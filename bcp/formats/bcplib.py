@@ -1,7 +1,6 @@
 """BCPLib's text format: `ratio [optimum initial] m n density c0 c1 ...`, then m rows of n cells."""
 
 import warnings
-from collections.abc import Iterable
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -40,9 +39,10 @@ def find_header(grid: Grid) -> Header | None:
         and (m := whole_number(fields[start])) is not None
         and (n := whole_number(fields[start + 1])) is not None
     ]
-    body = [other for other in grid.rows if other.line > row.line and other.filled]
+    body = [other for other in grid.rows if other.line > row.line and any(other.cells)]
     fitting = [form for form in forms if form.m == len(body) > 0 and form.n == len(body[0].filled)]
-    if not ratio and not (fitting and len(fields) != fitting[0].n):
+    as_we_write_it = fitting and "." in fields[0] and len(fitting[0].prices) == fitting[0].m.bit_length()
+    if not ratio and not (fitting and (len(fields) != fitting[0].n or as_we_write_it)):
         return None  # more likely column labels that count from 0
     # In a broken file, either size still tells the form.
     likely = [form for form in forms if body and (form.m == len(body) or form.n == len(body[0].filled))]
@@ -64,8 +64,8 @@ def read_matrix(grid: Grid, header: Header) -> NDArray[np.uint8]:
     except InputError as error:
         raise grid.error(header.row, str(error)) from None
     body = [row for row in grid.rows if row.line > header.row.line]
-    if sum(bool(row.filled) for row in body) == header.m or any("0" in row.cells for row in body):
-        body = [row for row in body if row.filled]  # otherwise a row of empty cells is one with no demands
+    if sum(any(row.cells) for row in body) == header.m or any("0" in row.cells for row in body):
+        body = [row for row in body if any(row.cells)]  # otherwise a row of empty cells is one with no demands
     if len(body) < header.m:
         raise grid.error(header.row, f"too few rows: the header declares {header.m}, but only {len(body)} follow")
     if len(body) > header.m:
@@ -76,7 +76,7 @@ def read_matrix(grid: Grid, header: Header) -> NDArray[np.uint8]:
     for row, found in zip(body, widths, strict=True):
         if found != width:
             raise grid.error(row, f"ragged row: it has {found} cells, but the header declares {header.n}")
-    cells = b"".join(grid.demands(row, range(width)) for row in body)
+    cells = b"".join(grid.demands(row, width) for row in body)
     warn_of_surplus(grid.place(header.row), header.n, width)
     return np.frombuffer(cells, dtype=np.uint8).reshape(header.m, width)[:, : header.n]
 
@@ -87,8 +87,10 @@ def warn_of_surplus(place: str, declared: int, found: int) -> None:
         warnings.warn(message, DataWarning, stacklevel=2)
 
 
-def matrix_lines(rows: Iterable[NDArray[np.uint8]]) -> str:
-    return "".join(" ".join(map(str, row.tolist())) + " \n" for row in rows)
+def matrix_lines(rows: NDArray[np.uint8]) -> str:
+    text = np.full((len(rows), 2 * rows.shape[1] + 1), ord(" "), dtype=np.uint8)
+    text[:, :-1:2], text[:, -1] = rows + ord("0"), ord("\n")
+    return text.tobytes().decode()
 
 
 def instance_text(instance: Instance, ratio: float) -> str:

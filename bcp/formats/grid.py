@@ -1,21 +1,20 @@
-"""A file as rows of text cells, whichever way it separates them."""
+"""A file as rows of text cells, and the matrix that is made of them."""
 
-import csv
-import io
-import re
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from functools import cached_property
 from typing import NamedTuple
 
-from bcp.errors import InputError
+import numpy as np
+from numpy.typing import NDArray
+
+from bcp.errors import DataWarning, InputError
 from bcp.formats.numbers import DEMAND_HELP, demand
 from bcp.limits import MAX_STATIONS, MAX_WAVELENGTHS
 
 MAX_SIDE = max(MAX_WAVELENGTHS, MAX_STATIONS) + 64  # with room for titles and names
 TOO_LARGE = f"the table is over the limit of {MAX_WAVELENGTHS:,} wavelengths by {MAX_STATIONS:,} stations"
-_DELIMITERS = "\t;|,"  # the likelier first: a comma is also a decimal mark
-_MAX_LINE = 256 * MAX_SIDE
 
 
 class Row(NamedTuple):
@@ -24,11 +23,35 @@ class Row(NamedTuple):
 
     @property
     def filled(self) -> list[str]:
-        return [cell for cell in self.cells if cell]
+        return list(filter(None, self.cells))
 
     @property
     def filled_width(self) -> int:
         return next((column + 1 for column in reversed(range(len(self.cells))) if self.cells[column]), 0)
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+class Matrix(NamedTuple):
+    cells: NDArray[np.uint8]
+    row_names: list[str] | None
+    column_names: list[str] | None
+    corner: str = ""  # the heading of the row names
+
+
+class Memo(dict[str, object]):
+    """A table has millions of cells and few different texts, so each text is looked at once."""
+
+    def __init__(self, function: Callable[[str], object]) -> None:
+        self._function = function
+
+    def __missing__(self, text: str) -> object:
+        self[text] = value = self._function(text)
+        return value
+
+    def over(self, cells: list[str]) -> list:  # type: ignore[type-arg]
+        return list(map(self.__getitem__, cells))
 
 
 @dataclass
@@ -36,8 +59,22 @@ class Grid:
     """Blank lines are left out; lines of empty cells are not."""
 
     source: str
-    rows: list[Row]
+    records: Callable[[], Iterator[Row]]  # one at a time, for a list, which may have millions
     line_word: str = "line"
+    comment: Row | None = None  # the last one above the rows, which may name the columns
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        """For a matrix."""
+        rows: list[Row] = []
+        used = 0
+        for row in self.records():
+            used += any(row.cells)
+            too_wide = len(row.cells) > 4 * MAX_SIDE or any(row.cells[MAX_SIDE:])
+            if used > MAX_SIDE or len(rows) > 16 * MAX_SIDE or too_wide:
+                raise self.error(row, TOO_LARGE)
+            rows.append(row)
+        return rows
 
     def place(self, row: Row) -> str:
         return f"{self.source}, {self.line_word} {row.line}"
@@ -45,63 +82,16 @@ class Grid:
     def error(self, row: Row, cause: str) -> InputError:
         return InputError(f"{self.place(row)}: {cause}")
 
-    def demands(self, row: Row, columns: range | list[int]) -> bytes:
-        values = [demand(row.cells[column]) for column in columns]
+    def warn(self, row: Row | None, message: str) -> None:
+        warnings.warn(f"{self.place(row) if row else self.source}: {message}", DataWarning, stacklevel=2)
+
+    def unknown_value(self, row: Row, column: int, hint: str = "") -> InputError:
+        return self.error(
+            row, f"unknown cell value {row.cells[column][:40]!r} in column {column + 1}; {DEMAND_HELP}{hint}"
+        )
+
+    def demands(self, row: Row, width: int) -> bytes:
+        values = Memo(demand).over(row.cells[:width])
         if None in values:
-            column = columns[values.index(None)]
-            raise self.error(
-                row, f"unknown cell value {row.cells[column][:40]!r} in column {column + 1}; {DEMAND_HELP}"
-            )
-        return bytes(values)  # type: ignore[arg-type]
-
-
-def split_text(text: str, source: str) -> Grid:
-    if text.count("\n") > 16 * MAX_SIDE or any(len(line) > _MAX_LINE for line in io.StringIO(text)):
-        raise InputError(f"{source}: {TOO_LARGE}")
-    if declared := re.match(r'"?sep=([^\n"])"?\n', text):  # Excel's hint
-        text, delimiter = text[declared.end() - 1 :], declared[1]
-    else:
-        delimiter = _choose_delimiter(text)
-
-    grid, used = Grid(source, []), 0
-    try:
-        for row in _rows(text, delimiter):
-            used += any(row.cells)
-            if used > MAX_SIDE or len(row.cells) > 4 * MAX_SIDE or any(row.cells[MAX_SIDE:]):
-                raise grid.error(row, TOO_LARGE)
-            grid.rows.append(row)
-    except csv.Error as error:
-        line = grid.rows[-1].line + 1 if grid.rows else 1
-        raise InputError(f"{source}, line {line}: a quoted cell is broken ({error})") from None
-    return grid
-
-
-def _rows(text: str, delimiter: str, strict: bool = True) -> Iterator[Row]:
-    lines: Iterator[str] = io.StringIO(text)
-    if delimiter == " ":
-        lines = (" ".join(line.split()) for line in lines)
-    else:
-        lines = (re.sub(r'" +$', '"', line) for line in lines)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
-    line = 1
-    for cells in reader:
-        if len(cells) > 1 or (cells and (cells[0].strip() or text.find('""') >= 0)):
-            yield Row(line, [cell.strip().strip("\u200b\ufeff") for cell in cells])
-        line = reader.line_num + 1
-
-
-def _choose_delimiter(text: str) -> str:
-    """The one that yields the most demand cells; spaces only if no other comes close, as names hold spaces."""
-    lines = list(islice(filter(str.strip, io.StringIO(text)), 60))
-
-    def score(delimiter: str) -> tuple[int, int]:
-        try:
-            rows = [row for row in _rows("".join(lines), delimiter, strict=False) if len(row.cells) > 1]
-        except csv.Error:
-            return 0, 0
-        return sum(demand(cell) is not None for row in rows for cell in row.filled), len(rows)
-
-    scores = {delimiter: score(delimiter) for delimiter in _DELIMITERS}
-    best = max(scores, key=lambda delimiter: (scores[delimiter][0], 2 * scores[delimiter][1] >= len(lines)))
-    spaced, _ = score(" ")
-    return " " if spaced > 2 * scores[best][0] and 2 * spaced >= len(lines) else best
+            raise self.unknown_value(row, values.index(None))
+        return bytes(values)

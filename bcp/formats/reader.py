@@ -1,19 +1,22 @@
 """`bcp.read`: from any supported file to an instance."""
 
-import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import get_args
 
-from bcp.errors import DataWarning, InputError, suggest
+from bcp.errors import InputError, suggest
 from bcp.formats import bcplib
-from bcp.formats.grid import Grid, split_text
-from bcp.formats.matrix import Matrix, Names, read_matrix
+from bcp.formats.delimited import split_text
+from bcp.formats.demand_list import find_columns, heads_a_matrix, parse_list_columns, read_list
+from bcp.formats.grid import Grid, Matrix, Row
+from bcp.formats.matrix import Names, read_matrix
 from bcp.formats.numbers import parse_costs
 from bcp.formats.text import decode, read_bytes
+from bcp.formats.words import STATION_HEADING
 from bcp.formats.workbook import split_workbook
 from bcp.instance import Instance
+from bcp.names import valid_text
 
 INSTANCE_SUFFIXES = (".txt", ".csv", ".tsv", ".xlsx")
 
@@ -26,43 +29,55 @@ def read(
     names: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    list_columns: str | Sequence[object] | None = None,
 ) -> Instance:
-    """Read a BCPLib text file, or a CSV, TSV or xlsx matrix with a row a wavelength.
-
-    A matrix needs `costs`; for a BCPLib file they replace its own. `names` says what has names (both, rows,
-    columns or none) where the file leaves that open. Raises InputError with the file, the line and the cause.
-    """
+    """Read a BCPLib text file, or a matrix or a list of demands from CSV, TSV, Markdown or xlsx."""
     path = Path(path).expanduser()
     if names not in (None, *get_args(Names)):
         raise InputError(f"unknown value {names!r} for names. {suggest(names, get_args(Names))}")
-    grid = _read_grid(path, sheet, encoding)
+    wanted = None if list_columns is None else parse_list_columns(list_columns)
+    if wanted and (names or stations_in_rows):
+        raise InputError(f"{path}: --list-columns is for a list, and --names and --stations-in-rows are for a matrix")
+    grid = _read_grid(path, sheet, encoding, lambda rows: not names and find_columns(rows, wanted) is not None)
     prices = parse_costs(costs) if isinstance(costs, str) else costs
 
-    if names is None and (header := bcplib.find_header(grid)):
-        matrix = Matrix(bcplib.read_matrix(grid, header), None, None)
+    columns = None if names else find_columns(grid.records(), wanted)
+    if wanted and not columns:
+        raise InputError(f"{grid.source}: no line near the top has both the columns {wanted[0]!r} and {wanted[1]!r}")
+    if columns and (wanted or not heads_a_matrix(grid, columns)):
+        matrix = read_list(grid, columns)
+    elif names is None and (header := bcplib.find_header(grid)):
+        matrix = _oriented(grid, Matrix(bcplib.read_matrix(grid, header), None, None), stations_in_rows)
         prices = bcplib.read_prices(grid, header) if prices is None else prices
     else:
-        matrix = read_matrix(grid, names)  # type: ignore[arg-type]
+        matrix = _oriented(grid, read_matrix(grid, names), stations_in_rows)  # type: ignore[arg-type]
     if prices is None:
         raise InputError(
             f"{path}: the file has no card prices. Give those of the sizes 1, 2, 4, ... with "
             "--costs 1000,1900,3610, or with `costs` in a config or in Python."
         )
-    if not stations_in_rows and matrix.corner.lower() in ("station", "stations"):
-        message = f"{path}: the rows are read as wavelengths. If they are stations, add --stations-in-rows."
-        warnings.warn(message, DataWarning, stacklevel=2)
-    if stations_in_rows:
-        matrix = Matrix(matrix.cells.T, matrix.column_names, matrix.row_names)
+    if not matrix.cells.any():
+        grid.warn(None, "there is not one demand in it. If its cells are formulas, recalculate them and save it again.")
     try:
-        return Instance(matrix.cells, prices, path.stem, wavelengths=matrix.row_names, stations=matrix.column_names)
+        return Instance(
+            matrix.cells, prices, valid_text(path.stem), wavelengths=matrix.row_names, stations=matrix.column_names
+        )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _read_grid(path: Path, sheet: str | None, encoding: str | None) -> Grid:
+def _oriented(grid: Grid, matrix: Matrix, stations_in_rows: bool) -> Matrix:
+    if stations_in_rows:
+        return Matrix(matrix.cells.T, matrix.column_names, matrix.row_names)
+    if STATION_HEADING.fullmatch(matrix.corner):
+        grid.warn(None, "the rows are read as wavelengths. If they are stations, add --stations-in-rows.")
+    return matrix
+
+
+def _read_grid(path: Path, sheet: str | None, encoding: str | None, is_list: Callable[[Iterable[Row]], bool]) -> Grid:
     data = read_bytes(path)
     if data.startswith(b"PK\x03\x04"):
-        return split_workbook(data, path, sheet)
+        return split_workbook(data, path, sheet, lambda grid: is_list(grid.records()))
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: this is an old or password-protected workbook; save it as plain xlsx or CSV")
-    return split_text(decode(data, path, encoding), str(path))
+    return split_text(decode(data, path, encoding), str(path), is_list)

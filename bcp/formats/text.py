@@ -26,6 +26,8 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
             data = b"" if status.st_size > limit else file.read(status.st_size + 1 if status.st_size else limit + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot read the file: {error.strerror}") from None
+    except ValueError:
+        raise InputError(f"{path}: no file can have this name") from None
     if max(status.st_size, len(data)) > limit:  # a pipe tells its size only by being read
         raise InputError(f"{path}: the file is larger than the limit of {limit // 2**20} MB")
     return data
@@ -63,8 +65,3 @@ def _guess_encoding(data: bytes, path: Path) -> str:
             warnings.warn(message, DataWarning, stacklevel=2)
         return "cp1252" if all(byte not in data for byte in b"\x81\x8d\x8f\x90\x9d") else "latin-1"
     return "utf-8"
-
-
-def spreadsheet_text(name: str) -> str:
-    """A name for a CSV cell, which a spreadsheet must not take for a formula."""
-    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) or name.startswith(("\t", "\r")) else name

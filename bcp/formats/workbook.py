@@ -1,92 +1,138 @@
-"""One sheet of an xlsx workbook as a grid."""
+"""The sheet of an xlsx workbook that holds the network, as a grid."""
 
 import io
-import re
-import warnings
+import posixpath
 import zipfile
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cached_property, lru_cache
+from itertools import islice
 from pathlib import Path
 from xml.etree import ElementTree
 
 from python_calamine import CalamineWorkbook
 
-from bcp.errors import DataWarning, InputError, suggest
+from bcp.errors import InputError, suggest
 from bcp.formats.grid import MAX_SIDE, TOO_LARGE, Grid, Row
+from bcp.formats.merged import fill_merged
+from bcp.formats.numbers import demand
+from bcp.formats.sheet_xml import Place, reference_of, survey_sheet
 from bcp.limits import MAX_WORKBOOK_EXPANDED_BYTES
 
-_CELL = rb'<(?:\w+:)?c\s[^>]*?\br=["\']([A-Z]+)(\d+)["\']'
-_FILLED_CELL = re.compile(_CELL + rb"[^>]*(?<!/)>")
-# Both would be read as an empty cell, that is, as no demand.
-_ERROR_VALUE = re.compile(_CELL + rb'[^>]*\bt="e"')
-_UNCALCULATED = re.compile(_CELL + rb'(?![^>]*\bt="str")[^>]*><f[^>]*>[^<]*</f>(?:<v\s*/>|<v></v>|</c>)')
+_RECALCULATE = "open the workbook, recalculate it (Ctrl+Shift+F9 in LibreOffice), and save it again"
 
 
-def split_workbook(data: bytes, path: Path, sheet: str | None) -> Grid:
+def split_workbook(data: bytes, path: Path, wanted: str | None, is_list: Callable[[Grid], bool]) -> Grid:
+    """Without a `wanted` sheet, the first that is more than a cover."""
+    with _failures(path):
+        workbook = _Workbook(data, path, hidden_too=bool(wanted))
+        if wanted is not None and wanted not in workbook.members:
+            raise InputError(f"{path}: there is no sheet '{wanted}'. {suggest(wanted, workbook.members)}")
+        sheets = [_Sheet(workbook, name) for name in ([wanted] if wanted is not None else workbook.members)]
+        if wanted is None and not (sheets := [sheet for sheet in sheets if sheet.survey.height]):
+            raise InputError(f"{path}: the workbook is empty")
+        sheet = next((one for one in sheets if len(sheets) == 1 or not one.is_cover(is_list)), sheets[0])
+        sheet.check()
+        fill_merged(sheet.source, sheet.rows, sheet.survey.merged, names_too=is_list(sheet.grid()))
+    grid = sheet.grid()
+    if len(sheets) > 1:
+        which = f"the first of {len(sheets)}" + " that holds a table" * (sheet is not sheets[0])
+        Grid(str(path), grid.records).warn(None, f"read sheet '{sheet.name}', {which}. Choose another with --sheet.")
+    return grid
+
+
+@contextmanager
+def _failures(path: Path) -> Iterator[None]:
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_WORKBOOK_EXPANDED_BYTES:
-                limit = MAX_WORKBOOK_EXPANDED_BYTES // 2**20
-                raise InputError(f"{path}: the workbook expands to more than the limit of {limit} MB")
-            sheet, xml = _choose_sheet(archive, path, sheet)
-        source = f"{path}, sheet '{sheet}'"
-        _check_cells(xml, source)
-        cells = CalamineWorkbook.from_filelike(io.BytesIO(data)).get_sheet_by_name(sheet)
-        first_row, _ = cells.start or (0, 0)
-        rows = [Row(first_row + k, list(map(_text, row))) for k, row in enumerate(cells.to_python(), start=1)]
-    except (InputError, KeyboardInterrupt, Warning):
+        yield
+    except (InputError, KeyboardInterrupt, MemoryError, Warning):
         raise
     except BaseException as error:  # zip, XML and the Rust reader each fail in their own way, panics included
         raise InputError(f"{path}: not a readable xlsx workbook ({type(error).__name__}: {error})") from None
-    return Grid(source, rows, line_word="row")
 
 
-def _choose_sheet(archive: zipfile.ZipFile, path: Path, wanted: str | None) -> tuple[str, bytes]:
-    links = {link.get("Id"): link.attrib["Target"] for link in _xml(archive, "xl/_rels/workbook.xml.rels")}
-    members = {}
-    for sheet in _xml(archive, "xl/workbook.xml").iterfind(".//{*}sheet"):
-        target = links[next(value for key, value in sheet.items() if key.endswith("}id"))]
-        if wanted or sheet.get("state", "visible") == "visible":
-            members[sheet.attrib["name"]] = target.lstrip("/") if target.startswith("/") else f"xl/{target}"
-    if {"Tablo", "T1M1"} <= members.keys() or {"Tablo", "OT1M1"} <= members.keys():
-        raise InputError(
-            f"{path}: this is a workbook of BCPLib. Set BCP_DATA to its folder, and give the name of an instance, "
-            "such as T1-M1-R10, in place of the file."
-        )
-    if wanted is None:
-        used = [name for name, member in members.items() if re.search(rb"<(\w+:)?(v|is)>", archive.read(member))]
-        if not used:
-            raise InputError(f"{path}: the workbook is empty")
-        wanted = used[0]
-        if len(used) > 1:
-            message = f"{path}: read sheet '{wanted}', the first of {len(used)}. Choose another with --sheet."
-            warnings.warn(message, DataWarning, stacklevel=2)
-    if wanted not in members:
-        raise InputError(f"{path}: there is no sheet '{wanted}'. {suggest(wanted, members)}")
-    return wanted, archive.read(members[wanted])
+class _Workbook:
+    def __init__(self, data: bytes, path: Path, hidden_too: bool) -> None:
+        self.data, self.path, self.archive = data, path, zipfile.ZipFile(io.BytesIO(data))
+        if sum(member.file_size for member in self.archive.infolist()) > MAX_WORKBOOK_EXPANDED_BYTES:
+            limit = MAX_WORKBOOK_EXPANDED_BYTES // 2**20
+            raise InputError(f"{path}: the workbook expands to more than the limit of {limit} MB")
+        links = {link.get("Id"): link.attrib["Target"] for link in self._xml("xl/_rels/workbook.xml.rels")}
+        root, self.members = self._xml("xl/workbook.xml"), {}
+        for sheet in root.iterfind("{*}sheets/{*}sheet"):
+            target = links[next(value for key, value in sheet.items() if key.endswith("}id"))]
+            if hidden_too or sheet.get("state", "visible") == "visible":
+                self.members[sheet.attrib["name"]] = posixpath.normpath(posixpath.join("/xl", target)).lstrip("/")
+        if {"Tablo", "T1M1"} <= self.members.keys() or {"Tablo", "OT1M1"} <= self.members.keys():
+            raise InputError(
+                f"{path}: this is a workbook of BCPLib. Set BCP_DATA to its folder, and give the name of an instance, "
+                "such as T1-M1-R10, in place of the file."
+            )
+        settings = {key: value in ("1", "true") for one in root.iterfind("{*}calcPr") for key, value in one.items()}
+        saved_computed = settings.get("calcOnSave", True) and settings.get("calcCompleted", True)
+        self.awaits_calculation = settings.get("fullCalcOnLoad", False) or not saved_computed
+
+    def _xml(self, member: str) -> ElementTree.Element:
+        return ElementTree.fromstring(self.archive.read(member))
 
 
-def _xml(archive: zipfile.ZipFile, member: str) -> ElementTree.Element:
-    return ElementTree.fromstring(archive.read(member))
+class _Sheet:
+    def __init__(self, workbook: _Workbook, name: str) -> None:
+        self._workbook, self.name, self.source = workbook, name, f"{workbook.path}, sheet '{name}'"
+        with workbook.archive.open(workbook.members[name]) as xml:
+            self.survey = survey_sheet(xml)
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        """From cell A1."""
+        height, width = self.survey.height, self.survey.width
+        if width > MAX_SIDE or height * width > MAX_SIDE**2:  # the library allocates the whole rectangle
+            raise self._error((height - 1, width - 1), TOO_LARGE)
+        cells = CalamineWorkbook.from_filelike(io.BytesIO(self._workbook.data)).get_sheet_by_name(self.name)
+        values = cells.to_python(skip_empty_area=False)
+        for index, row in enumerate(values):
+            values[index] = list(map(_text, row))
+        return [Row(line, row) for line, row in enumerate(values, start=1)]  # type: ignore[arg-type]
+
+    def grid(self) -> Grid:
+        """From the first row and column that hold a value."""
+        first = next((k for k, row in enumerate(self.rows) if any(row.cells)), 0)
+        rows = self.rows[first:]
+        margin = min((next(k for k, cell in enumerate(row.cells) if cell) for row in rows if any(row.cells)), default=0)
+        return Grid(self.source, lambda: (Row(row.line, row.cells[margin:]) if margin else row for row in rows), "row")
+
+    def is_cover(self, is_list: Callable[[Grid], bool]) -> bool:
+        """A table repeats a few values again and again; a title page or a legend does not."""
+        if self.survey.formulas + self.survey.errors > 3 or is_list(self.grid()):
+            return False
+        rows = [row.cells for row in islice((row for row in self.grid().records() if any(row.cells)), 200)]
+        times = Counter(cell for row in rows for cell in row if cell)
+        marks = [
+            k for row in rows for k, cell in enumerate(row) if cell and (demand(cell) is not None or times[cell] > 2)
+        ]
+        spread = len(marks) > 3 or len(set(marks) - {0}) > 1
+        return not (len(marks) == times.total() > 0 or (spread and 5 * len(marks) >= times.total()))
+
+    def check(self) -> None:
+        survey, awaited = self.survey, self._workbook.awaits_calculation
+        if survey.first_error:
+            raise self._error(survey.first_error, "the cell holds an error value, such as #N/A")
+        if survey.first_uncomputed:
+            raise self._error(survey.first_uncomputed, f"the formula has no stored value; {_RECALCULATE}")
+        if awaited and survey.first_zero and not survey.any_computed:
+            raise self._error(survey.first_zero, f"the formulas were never computed; {_RECALCULATE}")
+        if awaited and survey.first_zero:
+            self.grid().warn(
+                None,
+                f"the workbook asks to be recalculated, so formulas such as {reference_of(survey.first_zero)} may hold "
+                f"a stand-in 0. Their stored values are used. To be sure, {_RECALCULATE}.",
+            )
+
+    def _error(self, place: Place, cause: str) -> InputError:
+        return InputError(f"{self.source}, cell {reference_of(place)}: {cause}")
 
 
-def _check_cells(xml: bytes, source: str) -> None:
-    """The reader allocates the whole rectangle, so one stray cell far away would exhaust the memory."""
-    last_column = _column_letters(MAX_SIDE)
-    for cell in _FILLED_CELL.finditer(xml):
-        if int(cell[2]) > MAX_SIDE or (len(cell[1]), cell[1]) > (len(last_column), last_column):
-            raise InputError(f"{source}, cell {(cell[1] + cell[2]).decode()}: {TOO_LARGE}")
-    for marker, pattern, cause in (
-        (b't="e"', _ERROR_VALUE, "the cell holds an error value, such as #N/A"),
-        (b"</f>", _UNCALCULATED, "the formula has no stored value; open the workbook and save it again"),
-    ):
-        if marker in xml and (broken := pattern.search(xml)):
-            raise InputError(f"{source}, cell {(broken[1] + broken[2]).decode()}: {cause}")
-
-
-def _column_letters(number: int) -> bytes:
-    return _column_letters((number - 1) // 26) + bytes([65 + (number - 1) % 26]) if number else b""
-
-
+@lru_cache(maxsize=1024, typed=True)
 def _text(value: object) -> str:
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    return {0: "0", 1: "1"}.get(value, str(value)) if type(value) is int else str(value).strip()
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()

@@ -8,12 +8,13 @@ from pydantic import Field
 
 from bcp.errors import suggest
 from bcp.search import auto
+from bcp.search.authors_vnd import authors_vnd
 from bcp.search.construct import Construction, construct
 from bcp.search.local_search import local_search
 from bcp.search.moves import NEIGHBOURHOODS, Neighbourhood
 from bcp.search.plain_annealing import anneal_plainly
 from bcp.search.state import Search, Solution
-from bcp.search.vns import vnd, vnd_both_ways, vns
+from bcp.search.vns import vnd, vns
 from bcp.validation import OptionError, Options
 
 ShareOfRows = Annotated[float, Field(gt=0, le=1)]
@@ -23,6 +24,7 @@ class Algorithm(Options):
     """A new parameter must default to the old behaviour: results stored without it count as having the default."""
 
     revision: ClassVar[int] = 1  # raised whenever a seed's result changes
+    choose_kernels: ClassVar[tuple[str, ...]] = ()  # the parameters that decide what is compiled
 
     def run(self, search: Search) -> None:
         """Leave the outcome in `search.best`."""
@@ -63,13 +65,14 @@ class LocalSearch(Algorithm):
 class Vnd(Algorithm):
     construction: Construction = "g01"
     neighbourhoods: tuple[Neighbourhood, ...] = Field(NEIGHBOURHOODS, min_length=1)
-    both_orders: bool = False
+    descent: Literal["paper", "authors"] = "paper"
+    choose_kernels = ("descent",)
 
     def run(self, search: Search) -> None:
         self.improve(search, construct(search, self.construction))
 
     def improve(self, search: Search, start: Solution) -> Solution:
-        return (vnd_both_ways if self.both_orders else vnd)(search, start, self.neighbourhoods)
+        return (vnd if self.descent == "paper" else authors_vnd)(search, start, self.neighbourhoods)
 
 
 class Shaking(Algorithm):

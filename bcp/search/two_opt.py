@@ -167,3 +167,13 @@ def first_cheaper_reversal(tables: Tables, order: Order, tile: int, i: int, firs
     while j < stop and _price_reversal(tables, order, tile, i, j) >= cost:
         j = first_cheaper(tables, row, TILE, j + 1, stop, cost)
     return j
+
+
+@helper
+def price_reversals(tables: Tables, order: Order, i: int) -> None:
+    """Set `move_costs[j]`, for j > i, to the cost with positions i to j reversed."""
+    for block in range(tables.blocks):
+        set_overhangs(tables, table(tables, block, PREFIX) + i, FORWARD, i, table(tables, block, ENTRY))
+    _prepare_sweeps(tables, i, i, i + 1)
+    for j in range(i + 1, tables.m):
+        tables.move_costs[j] = _price_reversal(tables, order, i, i, j)

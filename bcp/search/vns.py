@@ -17,12 +17,6 @@ def vnd(search: Search, best: Solution, neighbourhoods: Sequence[Neighbourhood])
     return best
 
 
-def vnd_both_ways(search: Search, start: Solution, neighbourhoods: Sequence[Neighbourhood]) -> Solution:
-    """The better of two descents from `start`: with the neighbourhoods in their order, and in its reverse."""
-    forward, backward = vnd(search, start, neighbourhoods), vnd(search, start, neighbourhoods[::-1])
-    return backward if backward.cost < forward.cost else forward
-
-
 def vns(search: Search, start: Solution, improve: Callable[[Solution], Solution], k_max: int) -> Solution:
     best = improve(start)
     k = 1

@@ -16,8 +16,9 @@ from typing import Any
 import typer
 
 from bcp.errors import DataWarning, InputError, WrongSolution
+from bcp.names import printable
 from runner.errors import RunError
-from runner.terminal import printable, terminal_width
+from runner.terminal import terminal_width
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -114,7 +115,7 @@ def check_output(path: Path, *inputs: Path) -> None:
 
 def save(path: Path, content: str | bytes) -> None:
     try:
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        path.write_bytes(content.encode(errors="backslashreplace") if isinstance(content, str) else content)
     except OSError as error:
         raise RunError(f"cannot write {path}: {error.strerror}") from None
     tell(f"Wrote {path}")

@@ -12,10 +12,10 @@ from rich.progress_bar import ProgressBar
 from rich.table import Column, Table
 from rich.text import Text
 
+from bcp.names import printable
 from runner.cli.console import tell
 from runner.results.store import Store
 from runner.results.tally import Tally
-from runner.terminal import printable
 
 _SECONDS_A_LINE = 10
 _MOST_STANDINGS = 10

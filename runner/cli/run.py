@@ -9,8 +9,9 @@ import typer
 
 import bcp
 from bcp.errors import suggest
+from bcp.names import printable
 from runner.cli.console import FAILED, INTERRUPTED, polite_interrupt, tell
-from runner.terminal import printable, terminal_width
+from runner.terminal import terminal_width
 
 if TYPE_CHECKING:
     from runner.plan import Plan

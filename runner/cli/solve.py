@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal
 import typer
 
 import bcp
+from bcp.names import printable
 from runner.cli.console import INTERRUPTED, check_output, polite_interrupt, save, tell
-from runner.terminal import printable
 
 Source = Annotated[str, typer.Argument(help="A BCPLib, CSV, TSV or xlsx file, or a library name such as T1-M1-R10.")]
 Costs = Annotated[
@@ -20,7 +20,14 @@ Names = Annotated[
     Literal["both", "rows", "columns", "none"] | None,
     typer.Option(help="What has names in the file. [default: detect]"),
 ]
-Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet. [default: the first]")]
+Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet. [default: the first that holds a table]")]
+ListColumns = Annotated[
+    str | None,
+    typer.Option(
+        help="The file is a list of demands, with the stations and the wavelengths in these two columns: "
+        "headings such as Site,Channel, or numbers such as 1,2. [default: detect by the header]"
+    ),
+]
 Encoding = Annotated[str | None, typer.Option(help="The file's code page, such as cp1250. [default: detect]")]
 
 
@@ -36,6 +43,7 @@ def solve(
     names: Names = None,
     sheet: Sheet = None,
     encoding: Encoding = None,
+    list_columns: ListColumns = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     plan: Annotated[Path | None, typer.Option(help="Write the cards to a .csv or .json file.")] = None,
     solution: Annotated[Path | None, typer.Option(help="Write the solution in BCPLib's format.")] = None,
@@ -44,7 +52,15 @@ def solve(
     """Find a cheap wavelength order for one network. Ctrl-C gives the best so far."""
     from bcp import formats
 
-    problem = _open(instance, costs, stations_in_rows=stations_in_rows, names=names, sheet=sheet, encoding=encoding)
+    problem = _open(
+        instance,
+        costs,
+        stations_in_rows=stations_in_rows,
+        names=names,
+        sheet=sheet,
+        encoding=encoding,
+        list_columns=list_columns,
+    )
     _check_outputs(Path(instance), [(plan, ("csv", "json")), (solution, ()), (picture, ("svg", "png", "pdf"))])
     with polite_interrupt() as interrupted:
         parameters: dict[str, Any] = {"cores": cores} if cores > 1 else {}
@@ -67,15 +83,24 @@ def solve(
 
 def verify(
     instance: Source,
-    solution: Annotated[Path, typer.Argument(help="A solution in BCPLib's format, or our JSON.")],
+    solution: Annotated[Path, typer.Argument(help="A solution in BCPLib's format, or a plan as JSON or CSV.")],
     costs: Costs = None,
     stations_in_rows: StationsInRows = False,
     names: Names = None,
     sheet: Sheet = None,
     encoding: Encoding = None,
+    list_columns: ListColumns = None,
 ) -> None:
     """Check a solution file. The exit code is 1 if it is wrong."""
-    problem = _open(instance, costs, stations_in_rows=stations_in_rows, names=names, sheet=sheet, encoding=encoding)
+    problem = _open(
+        instance,
+        costs,
+        stations_in_rows=stations_in_rows,
+        names=names,
+        sheet=sheet,
+        encoding=encoding,
+        list_columns=list_columns,
+    )
     print(printable(f"Valid: {solution} solves {problem.name} at a cost of {bcp.verify(problem, solution):,}."))
 
 

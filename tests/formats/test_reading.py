@@ -1,11 +1,8 @@
-import csv
-import io
 import warnings
 import zipfile
 from decimal import Decimal
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given, settings
@@ -13,6 +10,7 @@ from hypothesis import strategies as st
 
 import bcp
 from bcp.formats import parse_costs
+from tests.formats.sheets import as_csv, as_xlsx
 
 MATRIX = [[0, 1, 0, 1], [1, 1, 0, 0], [0, 0, 0, 0], [1, 0, 1, 1], [0, 0, 1, 0]]
 WAVELENGTHS, STATIONS = (
@@ -40,21 +38,6 @@ def table(style, rows, columns, corner="Wavelength"):
     if rows:
         body = [[name, *row] for name, row in zip(rows, body, strict=True)]
     return [[corner] * bool(rows) + list(columns), *body] if columns else body
-
-
-def as_csv(rows, delimiter=","):
-    text = io.StringIO()
-    csv.writer(text, delimiter=delimiter).writerows(rows)
-    return text.getvalue()
-
-
-def as_xlsx(rows, top=1, left=1):
-    workbook, data = openpyxl.Workbook(), io.BytesIO()
-    for r, row in enumerate(rows):
-        for c, cell in enumerate(row):
-            workbook.active.cell(top + r, left + c, None if cell == "" else cell)
-    workbook.save(data)
-    return data.getvalue()
 
 
 @pytest.mark.parametrize("style", STYLES)
@@ -181,7 +164,7 @@ def test_pandas_numbering_is_never_read_as_demands(tmp_path_factory, m, n, seed,
         ("freq,0,1\nw1,1,0\nw2,1,1\n", "could be column numbers or demands"),
         (",A,B\nred,1,0\nred,0,1\n", "line 3: the name 'red' is used twice"),
         (",A,B\nred,1,0\n,0,1\nblue,1,1\n", "line 3: the name in column 1 is missing"),
-        (",A,B\nred,1,0\nblue,0,1\nTotal,1,1\n", "line 4: 'Total' looks like a sum"),
+        (",A,B\nred,1,0\nblue,0,1\nTotal,1,0\n", "line 4: 'Total' looks like a sum"),
         ('A,B\n1,"0\n1,1\n', "line 2: a quoted cell is broken"),
         (BCPLIB.replace("5 4", "6 4"), "line 1: too few rows: the header declares 6"),
         (BCPLIB.replace("5 4", "4 4"), "line 6: too many rows"),

@@ -1,4 +1,5 @@
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -12,7 +13,7 @@ from hypothesis import strategies as st
 
 import bcp
 from bcp import formats, library
-from tests.support import BIN, cli, run_command, wait_for
+from tests.support import BIN, cli, instances, run_command, wait_for
 
 NETWORK = ";=Oslo;Ås;Bø\nred;;;x\ngreen;;x;\nblue;x;;\ncyan;;;x\ngold;x;x;\n"
 COSTS = ("--costs", "10,10;19,05;36")
@@ -146,3 +147,51 @@ def test_commands_import_only_what_they_need(network):
 @pytest.mark.parametrize("name", ["bcp", "bcp-run"])
 def test_version(name):
     assert run_command(name, "--version").stdout == f"band-collocation {bcp.__version__}\n"
+
+
+@pytest.mark.parametrize("ratio", [0, 1, 50, 99])
+def test_what_is_generated_can_be_read(tmp_path, ratio):
+    for m, n in [(1, 1), (2, 6), (3, 5), (8, 8), (48, 10), (48, 16)]:
+        path = tmp_path / f"{m}x{n}.txt"
+        cli("data", "generate", path, "--ratio", ratio, "-m", m, "-n", n, "--density", 60)
+        assert bcp.read(path).fingerprint == library.generate(m, n, 60, ratio).fingerprint
+
+
+@given(instances(max_m=20, max_n=6, scales=[1]), st.floats(0, 1, exclude_max=True))
+def test_a_csv_plan_verifies_and_not_without_one_of_its_cards(tmp_path_factory, instance, place):
+    path, result = tmp_path_factory.getbasetemp() / "plan.csv", bcp.solve(instance, "g01")
+    header, *cards = formats.plan_csv(instance, result).splitlines()
+    path.write_text("\n".join([header, *cards[::-1]]).replace(",", ";"))
+    assert bcp.verify(instance, path) == result.cost
+    if cards:
+        station = cards[int(place * len(cards))].split(",")[0]
+        path.write_text("\n".join([header, *(card for card in cards if not card.startswith(f"{station},"))]))
+        with pytest.raises(bcp.WrongSolution, match=r"has no card|no position is left"):
+            bcp.verify(instance, path)
+
+
+@pytest.mark.parametrize(
+    ("cards", "message"),
+    [
+        ("s1,2,w1,w3,18,0 s2,2,w2,w4,19,2", "the price of the card on line 2"),
+        ("s1,2,w1,w3,19,0 s2,2,w2,w4,19,1", "w2 is not the only wavelength at position 1"),
+        ("s1,2,w1,w3,19,0 s2,2,w2,w4,19,3", "hangs over an end"),
+        ("s1,2,w1,w3,19,0 s2,2,w2,w1,19,2", "w1 stands at 2 positions"),
+        ("s1,2,w1,w3,19,0 s2,2,w2,w4,19,2 s2,1,w4,w4,10,3", "under two cards"),
+        ("s1,2,w1,w3,19,0 s2,1,w2,w2,10,2", "no position is left where wavelength w4"),
+        ("s1,2,w1,w3,19,0 s9,2,w2,w4,19,2", "unknown station or wavelength 's9'"),
+    ],
+)
+def test_a_wrong_csv_plan_is_named(tmp_path, cards, message):
+    header = "station,card_size,first_wavelength,last_wavelength,price,first_position"
+    (tmp_path / "plan.csv").write_text("\n".join([header, *cards.split()]))
+    with pytest.raises(bcp.WrongSolution, match=message):
+        bcp.verify(INSTANCE, tmp_path / "plan.csv")
+
+
+def test_no_name_starts_a_line_or_a_formula_in_the_plan(tmp_path):
+    instance = bcp.Instance([[1, 1, 1]], [10], wavelengths=["a\r=1+1"], stations=["b\n@c", "d;=2", "\t=3"])
+    text = formats.plan_csv(instance, bcp.solve(instance, "g0"))
+    assert len(text.splitlines()) == 4 and not re.search(r"(^|[,;\t\r\n])[=@]", text)
+    (tmp_path / "plan.csv").write_text(text)
+    assert bcp.verify(instance, tmp_path / "plan.csv") == 30

@@ -111,6 +111,27 @@ def test_library_instances_take_other_prices_only_when_asked(write):
     assert priced.name == f"{own.name} at 9.5/18.0" and (priced.matrix == own.matrix).all()
 
 
+def test_names_and_labels_stay_as_they_are_written(write):
+    plan = make_plan(
+        write(
+            "instances: [{path: net.csv, name: 007}, {path: net.csv, name: 1.10, stations_in_rows: no}]\ncosts: 5\n"
+            "algorithms: {007: gvns, no: sa, null: g0}\noutput: 2027.10\n"
+            "comparisons: {A: [007, no, null], B: {algorithms: no, instances: [007], published: no}}"
+        )
+    )
+    assert ([one.name for one in plan.instances], plan.folder.name) == (["007", "1.10"], "2027.10")
+    assert plan.comparisons["A"]["algorithms"] == ["007", "no", "null"] and not plan.comparisons["B"]["published"]
+
+
+@pytest.mark.filterwarnings("ignore::bcp.DataWarning")
+def test_a_pattern_passes_over_lock_files_and_takes_lists(write, tmp_path):
+    (tmp_path / "nets/old").mkdir(parents=True)
+    for name in ("north.csv", "~$north.csv", ".~lock.north.csv#", "Thumbs.db"):
+        (tmp_path / "nets" / name).write_text("Ash,red\nElm,red\n" if name == "north.csv" else "\0")
+    (instance,) = make_plan(write(GOOD.replace("net.csv", "{path: nets/*, list_columns: [1, 2]}"))).instances
+    assert instance.stations == ("Ash", "Elm")
+
+
 def test_too_many_trials_in_all_are_refused(write):
     with pytest.raises(bcp.InputError, match="over the limit of 50,000,000 trials"):
         make_plan(write(GOOD + "  sa:\n"), trials=30_000_000)

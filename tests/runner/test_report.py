@@ -15,8 +15,9 @@ from runner.report.build import build_report
 from runner.report.comparison_tables import summary_table
 from runner.report.formats.text import render_text
 from runner.report.scores import published_measure
+from runner.results.manifest import read_manifest
 from runner.results.schema import TRIALS
-from tests.runner.folders import HOSTILE, store
+from tests.runner.folders import HOSTILE, store, write_part
 from tests.support import ROOT, cli
 
 
@@ -192,3 +193,33 @@ def test_the_documented_pandas_recipes_run(clean, tmp_path, monkeypatch):
         exec(recipe, names)
     assert len(names["best"]) == 3 and names["means"].shape == (3, 3) and names["summary"]["#Best"].sum() >= 6
     assert [column for column in TRIALS.names if f"`{column}`" not in page] == []
+
+
+def test_means_bounds_and_marks_come_out_unrounded_as_csv(tmp_path):
+    store(tmp_path, {"a": {"i": [110, 110]}, "b": {"i": [150]}})
+    write_part(tmp_path / "trials/part-00002.parquet", {"a": {"i": [141]}}, 3, seconds=8.0, lower_bound=105)
+    lines = csv.reader(io.StringIO(cli("report", tmp_path, "--format", "csv").stdout))
+    cells = {(row, column): (value, best) for _, row, column, value, best in lines}
+    assert cells["Average / a", "Avg."] == (str(361 / 3), "1") and cells["Average / b", "Avg."] == ("150.0", "0")
+    assert cells["Average / a", "Time (s)"][0] == "4.0" and cells["i", "Lower bound"][0] == "105.0"
+
+
+def test_the_summary_without_t31_marks_our_times_only_and_leaves_t31_out(tmp_path):
+    costs = {"mine": {"T1-M1-R10": [23140], "T31-M1-R10": [650000]}}
+    store(tmp_path, costs, fingerprints={name: library.published()[name].fingerprint for name in costs["mine"]})
+    (table,) = (table for table in build_report([tmp_path]).tables if table.title.endswith("without T31"))
+    assert table.frame["Avg."].tolist()[:3] == [23140, 23144, 23140]
+    assert {row for row, column in table.best if column == "Time (s)"} == {0, 3}
+
+
+def test_tests_weigh_an_instance_by_its_deviation_and_not_by_its_size(tmp_path):
+    a, b = [10**6, 100, 100, 100, 100, 100, 100], [10**6 - 100, 101, 102, 103, 104, 105, 106]
+    costs = {label: {f"i{k}": [cost] for k, cost in enumerate(row)} for label, row in (("a", a), ("b", b))}
+    assert re.search(r"a +b +6 +0 +1 +0.031 +0.031 +0.93 +a is better", cli("report", store(tmp_path, costs)).stdout)
+
+
+def test_missing_trials_are_counted(tmp_path):
+    manifest = read_manifest(store(tmp_path, COSTS))
+    manifest.planned_trials, manifest.planned_instances = {"a": 1, "c": 2}, ["i", "j"]
+    manifest.save(tmp_path)
+    assert "incomplete: 5 of 6 trials are stored" in " ".join(cli("report", tmp_path).stdout.split())

@@ -20,7 +20,8 @@ from runner.engine.worker import Worker
 from runner.errors import RunError
 from runner.plan import make_plan
 from runner.results import files
-from runner.results.store import Store
+from runner.results.loader import open_results
+from runner.results.store import Incumbent, Store, keep_best
 from runner.results.writer import TrialWriter
 from tests.support import cli
 
@@ -52,8 +53,8 @@ class Study:
         self.folder, self.out = folder, folder / "out"
         shutil.copy(VERSION_1 / "random.txt", folder)
 
-    def plan(self, algorithms, trials=2, more=""):
-        (self.folder / "c.yaml").write_text(f"instances: random.txt\nalgorithms: {algorithms}\n{more}")
+    def plan(self, algorithms, trials=2, more="", source="random.txt"):
+        (self.folder / "c.yaml").write_text(f"instances: [{source}]\nalgorithms: {algorithms}\n{more}")
         return make_plan(self.folder / "c.yaml", self.out, trials)
 
     def run(self, *arguments, accept=False, **options):
@@ -124,9 +125,9 @@ def test_a_timed_label_keeps_its_evaluator_and_cache(study, algorithm):
 
 def test_a_folder_of_version_1_resumes_though_parameters_were_added(study):
     shutil.copytree(VERSION_1, study.out)
-    assert "both_orders" not in (study.out / "experiment.json").read_text()
-    with pytest.raises(bcp.InputError, match="both_orders was False and is now True"):
-        study.run("{gvns: {both_orders: true}}")
+    assert "descent" not in (study.out / "experiment.json").read_text()
+    with pytest.raises(bcp.InputError, match="descent was paper and is now authors"):
+        study.run("{gvns: {descent: authors}}")
     assert study.run("[gvns, sa]", trials=5) == 4
     trials = runner.load_results(study.out, VERSION_1)
     assert len(trials) == 16 and set(trials["algorithm"]) == {"gvns", "sa"}
@@ -204,3 +205,53 @@ def test_no_changed_byte_in_a_footer_gives_other_rows_or_a_traceback(study):
             continue
         except bcp.InputError as error:
             assert "format version" in str(error)
+
+
+def test_a_name_that_was_stored_as_a_number_is_not_run_again(study):
+    study.run("gvns", source="{path: random.txt, name: 7}")
+    assert study.run("gvns", source="{path: random.txt, name: 007}") == 0
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems allow no such name")
+def test_a_file_name_that_is_not_utf_8(study):
+    shutil.copy(study.folder / "random.txt", study.folder / os.fsdecode(b"n\xf8rd.txt"))
+    study.out = study.folder / os.fsdecode(b"\xe5ut")
+    study.run("gvns", source="'n*.txt'")
+    assert set(runner.load_results(study.out)["instance"]) == {r"n\xf8rd"}
+    assert cli("report", study.out, "--out", study.folder / "r.csv").exit_code == 0
+
+
+def test_a_trial_has_its_seed_and_its_limits(study):
+    study.run("{sa: {max_evaluations: 300}}")
+    for row in runner.load_results(study.out).itertuples():
+        again = bcp.solve(bcp.read(study.folder / "random.txt"), "sa", row.seed, max_evaluations=300)
+        assert (row.order.tolist(), row.evaluations) == (again.order, 300)
+
+
+def test_the_running_summary_and_the_best_orders_are_those_of_the_stored_trials(study):
+    shutil.copy(VERSION_1 / "random.txt", study.folder / "later.txt")
+    study.run("g0", source="later.txt")
+    study.run("{g0: , sa: {moves: 200}}", trials=4)
+    store, trials = Store(study.plan("{g0: , sa: {moves: 200}}", 4, source="'*.txt'")), runner.load_results(study.out)
+    means = trials.query("instance == 'random'").groupby("algorithm")["cost"].mean()
+    deviations = 100 * (means / means.min() - 1)
+    expected = [("g0", 6, means["g0"], deviations["g0"]), ("sa", 4, means["sa"], deviations["sa"])]
+    assert store.tally.standings() == (1, [pytest.approx(one) for one in expected])
+    found = [Incumbent("random", cost, [], "", 1) for cost in (10**6, 5, 7)]
+    assert store.best["random"].cost == trials["cost"].min() and keep_best(store.best, found) == found[1:2]
+
+
+def test_rows_stored_while_a_report_is_made_do_not_disturb_it(study):
+    study.run("gvns")
+    part, results = study.out / "trials/part-00001.parquet", open_results([study.out])
+    files.write_table(pa.concat_tables([pq.read_table(part)] * 2), part)
+    assert len(results.read()) == 2
+
+
+def test_a_changed_cost_fails_its_checksum(study):
+    study.run("gvns")
+    part = study.out / "trials/part-00001.parquet"
+    content, costs = bytearray(part.read_bytes()), pq.read_metadata(part).row_group(0).column(4)
+    content[costs.data_page_offset - 1] ^= 1
+    part.write_bytes(content)
+    assert study.run("gvns") == 2

@@ -21,9 +21,9 @@ VARIANTS = [
     ("gvns", {"k_max": 0.4, "construction": "g0"}, 6, lambda paper, rows: paper.vnd(rows, ALL_THREE)),
     (
         "gvns",
-        {"k_max": 0.05, "k_max_of": "110-m", "neighbourhoods": ["2opt", "swap"], "both_orders": True},
+        {"k_max": 0.05, "k_max_of": "110-m", "neighbourhoods": ["2opt", "swap"], "descent": "authors"},
         4,
-        lambda paper, rows: min(paper.vnd(rows, ["2opt", "swap"]), paper.vnd(rows, ["swap", "2opt"]), key=paper.cost),
+        lambda paper, rows: min(map(paper.steepest, [rows] * 2, [("2opt", "swap"), ("swap", "2opt")]), key=paper.cost),
     ),
 ]
 
@@ -88,3 +88,14 @@ def test_each_parameter_reaches_its_search():
 def test_the_gap_is_relative_to_the_bound():
     result = bcp.solve(library.generate(24, 12, 45, 20), "g0")
     assert result.gap == pytest.approx(result.cost / result.lower_bound - 1) and result.gap > 0.01
+
+
+def test_a_long_trace_is_thinned_and_keeps_its_ends():
+    def descend(instance, evaluator, rng):
+        orders = sorted((rng.permutation(24) for _ in range(300)), key=lambda order: -bcp.evaluate(instance, order))
+        costs.extend(map(evaluator.cost, orders))
+        return orders[-1], costs[-1]
+
+    costs = []
+    trace = bcp.solve(library.generate(24, 12, 45, 20), descend).trace
+    assert (len(trace), trace[0].cost, trace[-1].cost) == (32, costs[0], costs[-1])

@@ -46,6 +46,14 @@ class Paper:
             rows, k = self.neighbourhood_change(rows, self.local_search(rows, neighbourhoods[k - 1]), k)
         return rows
 
+    def steepest(self, rows, neighbourhoods):
+        k = 1
+        while k <= len(neighbourhoods):
+            kind = neighbourhoods[k - 1]
+            neighbours = [moved(rows, kind, i, j) for i, j in scan(len(rows), kind) if i or kind != "2opt"]
+            rows, k = self.neighbourhood_change(rows, min(neighbours, key=self.cost), k)
+        return rows
+
     def shake(self, rows, k):
         self.shakes.append((rows, k))
         for _ in range(k):

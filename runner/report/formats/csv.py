@@ -14,9 +14,7 @@ def render_csv(report: Report) -> str:
     writer = csv.writer(text, lineterminator="\n")
 
     def write(*values: object) -> None:
-        writer.writerow(
-            spreadsheet_text(value.replace("\r", " ")) if isinstance(value, str) else value for value in values
-        )
+        writer.writerow(spreadsheet_text(value) if isinstance(value, str) else value for value in values)
 
     write("table", "row", "column", "value", "best")
     for note in report.notes:

@@ -3,9 +3,9 @@
 import unicodedata
 from itertools import groupby
 
+from bcp.names import printable
 from runner.report.build import Report
 from runner.report.table import OTHER_HARDWARE, Table
-from runner.terminal import printable
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[T1]{fontenc}

@@ -1,9 +1,9 @@
 import html
 import re
 
+from bcp.names import printable
 from runner.report.build import Report
 from runner.report.table import Table
-from runner.terminal import printable
 
 # What starts inline markup anywhere, a bare link, or a block at the start of a line.
 _MARKUP = re.compile(r"[\\`*_\[\]|~$@]|#(?!Best)|(?<=\w):(?=//)|(?<=www)\.|^[-+=](?!$)|(?<=^\d)[.)](?= )")

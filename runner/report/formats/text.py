@@ -6,8 +6,8 @@ from itertools import groupby, zip_longest
 
 from rich.cells import cell_len, chop_cells
 
+from bcp.names import printable
 from runner.report.table import OTHER_HARDWARE, Table
-from runner.terminal import printable
 
 _GAP = "  "
 _PROSE_WIDTH = 110

@@ -1,0 +1,181 @@
+"""Stage 1: where the table begins and ends, and whether its first row and its first column hold names."""
+
+from collections import Counter
+from typing import NamedTuple
+
+from bcp.errors import InputError
+from bcp.formats.grid import Grid, Row
+from bcp.formats.matrix.labels import SAY_WHICH, Names, are_distinct, are_names, is_numbering, is_prose, shape
+from bcp.formats.numbers import demand, number
+from bcp.formats.words import NAMES_HEADING, REMARKS_HEADING
+
+_SAMPLE_ROWS = 50
+
+
+class Outline(NamedTuple):
+    titles: list[Row]
+    header: Row | None
+    body: list[Row]
+    width: int
+    first_column_names: bool
+
+
+def find_outline(grid: Grid, names: Names | None) -> Outline:
+    rows = _without_margin(grid.rows)
+    if not (used := [row for row in rows if any(row.cells)]):
+        raise InputError(f"{grid.source}: there is no matrix in the file")
+    ((usual, _),) = Counter(len(row.cells) for row in reversed(used)).most_common(1)
+    first, end = _count_titles(used, usual), _start_of_footnotes(used, usual)
+    for row in used[end:]:
+        grid.warn(row, f"{row.filled[0][:40]!r} is read as a footnote, not as a row.")
+        rows = [other for other in rows if other.line <= used[end - 1].line]
+
+    titles, header = used[:first], None
+    if titles and not used[first].cells[0]:  # they may have stood further left than the table
+        rows = _without_margin([row for row in rows if row.line >= used[first].line])
+        used = titles + [row for row in rows if any(row.cells)]
+    top = used[first]
+    commented = _commented_header(grid, used[first:end]) if names in (None, "both", "columns") else None
+    if (names in ("both", "columns") and not commented) or (
+        names is None and _is_header(grid, top, used[first + 1 : end], commented)
+    ):
+        header, body = top, [row for row in rows if row.line > top.line]
+    else:
+        header, body = commented, [row for row in rows if row.line >= top.line or not titles]
+        if commented:
+            grid.warn(commented, "the comment is read as the names of the columns.")
+    if not any(any(row.cells) for row in body) and not (header and body):
+        raise grid.error(rows[-1], "no rows of demands were found")
+    header, common_width = _aligned(grid, header, body)
+    named = names in ("both", "rows") if names else _has_row_names(grid, header, body, common_width)
+    return Outline(titles, header, body, common_width, named)
+
+
+def _without_margin(rows: list[Row]) -> list[Row]:
+    """Drop empty columns on the left of a table that has names or explicit zeros."""
+    margin = min((next(k for k, cell in enumerate(row.cells) if cell) for row in rows if any(row.cells)), default=0)
+    if not margin or all(demand(cell) == 1 for row in rows for cell in row.filled):
+        return rows
+    return [Row(row.line, row.cells[margin:] or [""]) for row in rows]
+
+
+def _is_caption(row: Row, width: int) -> bool:
+    """Text that does not line up with the table, or that stands alone in the first column."""
+    filled = row.filled
+    if 2 * sum(demand(cell) is not None for cell in filled) >= len(filled) or is_numbering(filled):
+        return False
+    return len(row.cells) not in (width - 1, width) or (width > 1 and filled == row.cells[:1])
+
+
+def _count_titles(used: list[Row], width: int) -> int:
+    count = next((k for k, row in enumerate(used) if not _is_caption(row, width)), len(used) - 1)
+    while (
+        width == 1
+        and count + 1 < len(used)
+        and demand(used[count].cells[0]) is demand(used[count + 1].cells[0]) is None
+    ):
+        count += 1
+    return count
+
+
+def _start_of_footnotes(used: list[Row], width: int) -> int:
+    """A name with nothing after it may be a row with no demands, so a footnote must be prose, and set off."""
+    end = len(used)
+    while end > 2 and width > 1 and _is_caption(used[end - 1], width) and len(used[end - 1].filled) < width:
+        end -= 1
+    for k in range(end, len(used)):
+        set_off = used[k].line > used[k - 1].line + 1 and used[k - 1].line == used[k - 2].line + 1
+        if (
+            is_prose(" ".join(used[k].filled))
+            and (set_off or len(used[k].cells) < width)
+            and not is_prose(used[k - 1].cells[0])
+        ):
+            return k
+    return len(used)
+
+
+def _commented_header(grid: Grid, used: list[Row]) -> Row | None:
+    """As `numpy.savetxt` writes names: in a comment that has one for each column."""
+    comment, top = grid.comment, used[0]
+    if comment is None or comment.line > top.line or not are_distinct(comment.cells[1:]):
+        return None
+    if are_names(top.filled[1:] or top.filled) or not (are_names(comment.filled) or is_numbering(comment.filled)):
+        return None
+    if 1 < len(comment.cells) == len(top.cells) - 1 and are_names([row.cells[0] for row in used]) is not False:
+        return Row(comment.line, ["#", *comment.cells])
+    return comment if len(comment.cells) == len(top.cells) else None
+
+
+def _is_header(grid: Grid, top: Row, below: list[Row], commented: Row | None) -> bool:
+    if commented:
+        return False
+    if not below:
+        return bool(top.filled_width > 1) and all(demand(cell) is None for cell in top.cells[1:] if cell)
+    # Columns of remarks or sums hold no demands in any row, so they say nothing about this one.
+    columns = [k for k in range(1, len(top.cells)) if not _holds_text(below[-_SAMPLE_ROWS:], k)]
+    columns = columns or list(range(1, len(top.cells)))
+    corner, rest = top.cells[0], [top.cells[k] for k in columns if top.cells[k]]
+    labels = [row.cells[0] for row in below]
+    over_names = bool(are_names(labels))
+    if is_numbering(rest):
+        heads_labels = NAMES_HEADING.fullmatch(corner) or (
+            demand(corner) is None and number(corner) is None and is_numbering(labels)
+        )
+        if heads_labels and (over_names or (is_numbering(labels) and (corner or rest != ["1"]))):
+            return True
+        if (
+            over_names
+            and rest == ["0", "1"]
+            and len(set(map(shape, labels))) == 1
+            and shape(corner) != shape(labels[0])
+        ):
+            raise grid.error(top, f"0, 1 could be column numbers or demands. {SAY_WHICH}")
+    if rest and (demand(corner) is None or (over_names and not corner)):
+        return bool(are_names(rest, (row.cell(k) for row in below for k in columns)))
+    verdict = are_names([corner, *rest] if corner else rest, (row.cell(k) for row in below for k in [0, *columns]))
+    if verdict is None and top.cells[:2] == top.filled:
+        raise grid.error(top, f"0, 1 could be column numbers or demands. {SAY_WHICH}")
+    return bool(verdict)
+
+
+def _holds_text(rows: list[Row], column: int) -> bool:
+    """The first row does not count, as it may be a further header."""
+    values = [demand(cell) for row in rows[len(rows) > 1 :] if (cell := row.cell(column))]
+    return bool(values) and 2 * values.count(None) > len(values) + 1
+
+
+def _aligned(grid: Grid, header: Row | None, body: list[Row]) -> tuple[Row | None, int]:
+    """The header with a cell over every column, and the width. Empty cells beyond it are trailing separators."""
+    used = [row for row in body if any(row.cells)] or body
+    table = [header, *used] if header else used
+    ((usual, _),) = Counter(len(row.cells) for row in (table if len(used) > 1 else used)).most_common(1)
+    needed = min(usual, max(row.filled_width for row in table))
+    if header and REMARKS_HEADING.fullmatch(header.cells[-1]):  # typed by hand, so rows without one end early
+        usual = len(header.cells)
+        for row in used:
+            row.cells.extend([""] * (len(row.cells) == usual - 1))
+        needed = usual
+    for row in used:
+        if len(row.cells) < needed or row.filled_width > usual:
+            raise grid.error(row, f"ragged row: it has {len(row.cells)} cells, where the table has {usual}")
+    named_rows = are_names([row.cells[0] for row in used])
+    if header and named_rows and len(header.cells) == needed - 1 and not NAMES_HEADING.fullmatch(header.cells[0]):
+        return Row(header.line, ["", *header.cells]), needed  # as R writes it
+    if header and not header.filled_width <= needed <= len(header.cells):
+        raise grid.error(header, f"the header has {len(header.cells)} cells, but the rows have {usual}")
+    return header, min(len(row.cells) for row in used)
+
+
+def _has_row_names(grid: Grid, header: Row | None, body: list[Row], width: int) -> bool:
+    used = [row for row in body if any(row.cells)]
+    labels = [row.cells[0] for row in used]
+    if width == 1 or not used:
+        return False
+    if header and NAMES_HEADING.fullmatch(header.cells[0]) and (not header.cells[0] or len(set(labels)) == len(labels)):
+        return True
+    verdict = are_names(labels, (cell for row in used for cell in row.cells[1:]))
+    if verdict is None and not header:
+        raise grid.error(used[0], f"the first column, 0, 1, could hold row numbers or demands. {SAY_WHICH}")
+    if header and not verdict and is_numbering(labels):
+        grid.warn(header, f"the first column, {header.cells[0]!r}, is read as demands, not row numbers. {SAY_WHICH}")
+    return bool(verdict)

@@ -1,0 +1,116 @@
+"""What a sheet's XML holds besides plain values. The library that reads the values shows all of it as empty cells."""
+
+import re
+from dataclasses import dataclass, field
+from typing import IO
+from xml.parsers import expat
+
+Place = tuple[int, int]  # row and column, from 0
+Range = tuple[Place, Place]  # its first and last cell
+
+_REFERENCE = re.compile(r"\$?([A-Za-z]{1,3})\$?([0-9]{1,7})")
+
+
+def place_of(reference: str) -> Place:
+    parts = _REFERENCE.fullmatch(reference)
+    if parts is None:
+        raise ValueError(f"{reference[:20]!r} is not a cell")
+    column = 0
+    for letter in parts[1].upper():
+        column = 26 * column + ord(letter) - 64
+    return int(parts[2]) - 1, column - 1
+
+
+def reference_of(place: Place) -> str:
+    letters, number = "", place[1] + 1
+    while number:
+        number, letter = divmod(number - 1, 26)
+        letters = chr(65 + letter) + letters
+    return f"{letters}{place[0] + 1}"
+
+
+@dataclass
+class Survey:
+    height: int = 0  # of the cells that hold something
+    width: int = 0
+    merged: list[Range] = field(default_factory=list)
+    formulas: int = 0
+    first_error: Place | None = None
+    errors: int = 0
+    first_uncomputed: Place | None = None  # a formula with no value
+    first_zero: Place | None = None  # a formula whose value is 0 or empty, as from a program that computes none
+    any_computed: bool = False
+
+
+def survey_sheet(xml: IO[bytes]) -> Survey:
+    surveyor = _Surveyor()
+    surveyor.parser.ParseFile(xml)
+    return surveyor.survey
+
+
+class _Surveyor:
+    """Most cells need only their start tags. The handlers for text and ends are set within a formula's cell alone."""
+
+    def __init__(self) -> None:
+        self.survey, self.parser = Survey(), expat.ParserCreate(namespace_separator=" ")
+        self.parser.StartElementHandler = self._start
+        self.parser.StartDoctypeDeclHandler = self._refuse_doctype
+        self._tags: dict[str, str] = {}
+        self._columns: dict[str, int] = {}
+        self._row = self._column = -1
+        self._kind = ""
+        self._value: str | None = None
+        self._in_data = self._in_formula = False
+
+    def _refuse_doctype(self, *_: object) -> None:
+        raise ValueError("a sheet has no document type")
+
+    def _start(self, name: str, attributes: dict[str, str]) -> None:
+        tag = self._tags.get(name) or self._tags.setdefault(name, name.rpartition(" ")[2])
+        if tag == "c":
+            self._kind = attributes.get("t", "")
+            if (reference := attributes.get("r")) is None:  # positions are optional
+                self._column += 1
+                return
+            letters = reference.rstrip("0123456789")
+            if letters not in self._columns:
+                self._columns[letters] = place_of(reference)[1]
+            self._row, self._column = int(reference[len(letters) :]) - 1, self._columns[letters]
+        elif self._in_data and tag in ("v", "is", "f"):
+            self._note_content(tag)
+        elif tag == "row":
+            self._in_data, self._row, self._column = True, int(attributes.get("r", self._row + 2)) - 1, -1
+        elif tag == "mergeCell":
+            first, _, last = attributes["ref"].partition(":")
+            self.survey.merged.append((place_of(first), place_of(last or first)))
+        elif tag in ("conditionalFormatting", "conditionalFormattings", "dataValidations", "sparklineGroups"):
+            self._in_data = False  # their rules have formulas too
+
+    def _note_content(self, tag: str) -> None:
+        survey = self.survey
+        if self._row >= survey.height:
+            survey.height = self._row + 1
+        if self._column >= survey.width:
+            survey.width = self._column + 1
+        if self._kind == "e":
+            survey.first_error, survey.errors = survey.first_error or (self._row, self._column), survey.errors + 1
+        if tag == "f":
+            self._in_formula, self._value, self.parser.EndElementHandler = True, None, self._end
+        elif self._in_formula:
+            self._value, self.parser.CharacterDataHandler = "", self._text
+
+    def _text(self, text: str) -> None:
+        self._value = f"{self._value}{text.strip()}"
+
+    def _end(self, name: str) -> None:
+        if self._tags[name] != "c":
+            return
+        survey, place = self.survey, (self._row, self._column)
+        survey.formulas += 1
+        if self._value is None or not (self._value or self._kind in ("str", "inlineStr")):
+            survey.first_uncomputed = survey.first_uncomputed or place
+        elif self._value in ("", "0"):
+            survey.first_zero = survey.first_zero or place
+        else:
+            survey.any_computed = True
+        self._in_formula, self.parser.EndElementHandler, self.parser.CharacterDataHandler = False, None, None
