@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test test-cluster test-launcher test-package lint bench bench-solver
+.PHONY: run test test-cluster test-slurm test-arm test-launcher test-package lint bench bench-solver
 
 run: .venv/installed
 	$(BIN)/bcp-run configs/quick.yaml
@@ -12,6 +12,12 @@ test: .venv/installed-dev
 
 test-cluster: .venv/installed-dev
 	$(BIN)/pytest -m cluster
+
+test-slurm: .venv/installed-dev
+	$(BIN)/pytest -m slurm
+
+test-arm: .venv/installed-dev
+	$(BIN)/pytest -m arm
 
 test-launcher: .venv/installed-dev
 	$(BIN)/pytest -m launcher
@@ -30,7 +36,15 @@ bench: .venv/installed-dev
 bench-solver: .venv/installed
 	$(BIN)/python -m benchmarks solver solver-10s ablation large-solver exact
 
+# An environment that was made with too old a Python is of no use, even if it is there.
+NEW_ENOUGH := -c 'import sys; sys.exit(sys.version_info < (3, 11))'
+ifneq ($(shell $(BIN)/python $(NEW_ENOUGH) 2> /dev/null && echo usable),usable)
+.PHONY: $(BIN)/python .venv/installed
+endif
+
 $(BIN)/python:
+	@rm -rf .venv
+	@$(PYTHON) $(NEW_ENOUGH) || { echo "This needs Python 3.11 or later: make PYTHON=python3.12, or use uv." >&2; exit 1; }
 	$(PYTHON) -m venv .venv
 
 # pip compiles the dependencies' bytecode, but not that of an editable install.

@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import pickle
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import cache
@@ -10,7 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from filelock import FileLock
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
@@ -75,6 +76,27 @@ def _announce_compilation() -> None:
     logging.getLogger("bcp").info("Compiling the search kernels for this CPU; this happens once and takes a moment.")
 
 
+class _CheckedFiles(IndexDataCacheFile):
+    """Machine code is run unseen, so it is stored under a digest of itself, its signature and its CPU."""
+
+    def save(self, key: Any, data: Any) -> None:
+        code = self._dump(data)
+        super().save(key, (self._digest(key, code), code))
+
+    def load(self, key: Any) -> Any:
+        if (stored := super().load(key)) is None:
+            return None
+        digest, code = stored
+        if digest != self._digest(key, code):
+            raise ValueError("the cached kernel is damaged, or was compiled for something else")
+        return pickle.loads(code)
+
+    @staticmethod
+    def _digest(key: Any, code: bytes) -> bytes:
+        signature, cpu, _ = key
+        return hashlib.sha256(f"{signature}{cpu}".encode() + code).digest()
+
+
 class _KernelCache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         users_choice = numba.config.CACHE_DIR
@@ -83,6 +105,7 @@ class _KernelCache(FunctionCache):
             super().__init__(function)
         finally:
             numba.config.CACHE_DIR = users_choice
+        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, kernel_folder().name)
 
     def _lock(self) -> FileLock:
         # Two writers could give two specialisations the same file name.
@@ -91,8 +114,6 @@ class _KernelCache(FunctionCache):
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
             loaded = super().load_overload(signature, context)
-            if loaded is not None and tuple(loaded.signature.args) != tuple(signature):
-                raise ValueError("the index points at another specialisation")
         except Exception:  # a damaged pickle can raise anything
             loaded = None
             with suppress(OSError), self._lock():

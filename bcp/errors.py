@@ -12,6 +12,10 @@ class LibraryUnavailable(InputError):
     """A file of BCPLib is not on this machine and could not be downloaded."""
 
 
+class DownloadFailed(LibraryUnavailable):
+    """The server was reached, so the library is to be had, and nothing should stand in for it."""
+
+
 class WrongSolution(InputError):
     """A solution file was read, and does not hold for its instance."""
 

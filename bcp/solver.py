@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from bcp.errors import InputError
 from bcp.evaluation.evaluator import Evaluator, Objective
+from bcp.evaluation.lru import LruMemory
 from bcp.evaluation.plain import cheapest_cards, plain_cost
 from bcp.evaluation.tables import choose_layout
 from bcp.instance import Instance
@@ -69,9 +70,10 @@ def solve(
     warm_up(instance, algorithm, evaluator.kind, parameters)
 
     limits = Limits(time_limit, max_evaluations and min(int(max_evaluations), UNLIMITED), interrupted)
-    search = Search(Objective(evaluator, instance), int(seed), limits, first_order)
-    run(search)
-    return _result(search)
+    with evaluator._objective(instance) as objective:
+        search = Search(objective, int(seed), limits, first_order)
+        run(search)
+        return _result(search)
 
 
 def _check_budget(seed: object, time_limit: object, max_evaluations: object) -> None:
@@ -94,7 +96,7 @@ def warm_up(
     key = (kind, evaluator, layout, rows, *choices.items())
     if key not in _warmed_up:
         toy = Instance(np.random.default_rng(0).random((rows, 8)) < 0.5, [10, 19, 36])
-        search = Search(Objective(Evaluator(evaluator, 0), toy, layout), 0, Limits(evaluations=1000))
+        search = Search(Objective(evaluator, LruMemory(0), toy, layout), 0, Limits(evaluations=1000))
         kind.checked(choices).warm_up(search)
         _warmed_up.add(key)
 

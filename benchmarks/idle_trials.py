@@ -35,7 +35,7 @@ def run(folder: str, trials: int, one_a_call: bool) -> None:
     store.adopt_plan()
     store.manifest.runs.append(record := new_run({}))
     prepared_result(plan.instances[0], 0)
-    with ray_session(None, None) as limit:
+    with ray_session(None, None) as session:
         from runner.engine.scheduler import Scheduler
         from runner.engine.worker import Worker
 
@@ -45,7 +45,7 @@ def run(folder: str, trials: int, one_a_call: bool) -> None:
 
         with patch("runner.engine.scheduler._MAX_BATCH", 1) if one_a_call else nullcontext():
             began = process_time()
-            Scheduler(store, TrialWriter(plan.folder), limit, IdleWorker).run(record, lambda: False, lambda *_: None)
+            Scheduler(store, TrialWriter(plan.folder), session, IdleWorker).run(record, lambda: False, lambda *_: None)
             spent = process_time() - began
         store.save_manifest()
     print(f"{spent / trials * 1e6:.1f} us")

@@ -11,6 +11,7 @@ import numpy as np
 import bcp
 from bcp.compilation import kernel
 from bcp.evaluation.evaluator import Objective
+from bcp.evaluation.lru import LruMemory
 from bcp.evaluation.sweep import simd_cost
 from bcp.evaluation.tables import Layout, Tables
 from bcp.instance import Order
@@ -46,7 +47,7 @@ def _repeat(tables: Tables, order: Order, what: int, times: int) -> int:
 
 def simd_seconds(instance: bcp.Instance, what: int, times: int, layout: Layout | None = None) -> float:
     """For one evaluation or one move."""
-    tables, m = Objective(bcp.Evaluator(), instance, layout).tables, instance.m
+    tables, m = Objective("simd", LruMemory(0), instance, layout).tables, instance.m
     order = np.random.default_rng(1).permutation(m).astype(np.int16)
     _repeat(tables, order, what, 0)
     each = {WHOLE: 1, INSERTIONS: (m - 1) ** 2}.get(what, m * (m - 1) // 2)

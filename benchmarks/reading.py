@@ -1,8 +1,6 @@
 """Time and memory for reading a network, in each kind of file, at two sizes."""
 
 import json
-import resource
-import sys
 import tempfile
 from pathlib import Path
 from time import perf_counter
@@ -22,7 +20,8 @@ def print_sample(path: str) -> None:
 
 
 def _peak_megabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    """On Linux. `getrusage` would include the peak of the process that started this one."""
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 2**10
 
 
 def write_files(folder: str, m: int, n: int) -> None:
@@ -36,7 +35,8 @@ def write_files(folder: str, m: int, n: int) -> None:
     ):
         sheet, rows = book.add_worksheet(), zip(instance.wavelengths, instance.matrix, strict=True)
         lines: list[list[object]] = [[name, *row.tolist(), int(row.sum())] for name, row in rows]
-        for index, line in enumerate([["", *instance.stations, "Total"], *lines]):
+        lines.insert(0, ["", *instance.stations, "Total"])
+        for index, line in enumerate(lines):
             text.write(",".join(map(str, line)) + "\n")
             sheet.write_row(index, 0, line)
     pairs = np.argwhere(instance.matrix)

@@ -1,8 +1,6 @@
 """From a config's `algorithms` to labelled algorithms with all their settings: sweeps, defaults, imports."""
 
-import importlib
 import inspect
-import sys
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from itertools import product
@@ -15,6 +13,7 @@ from bcp.search.algorithms import named
 from bcp.search.custom import CustomAlgorithm
 from bcp.validation import OptionError
 from runner.config import MAX_ALGORITHMS, AlgorithmEntry, Comparison, Config
+from runner.own_code.importing import hidden_file, import_own, look_in
 from runner.own_code.modules import fingerprint, module_files
 
 
@@ -43,6 +42,7 @@ class Algorithm:
 
 def resolve_algorithms(config: Config, folder: Path) -> list[Algorithm]:
     """A user's modules are looked for in `folder`, the config's, and in the working folder too."""
+    look_in([folder, Path.cwd()])
     algorithms: dict[str, Algorithm] = {}
     for key, settings in config.algorithms.items():
         try:
@@ -91,7 +91,7 @@ def _resolve(label: str, key: str, settings: dict[str, Any], config: Config, fol
     method, function, revision, code = entry.algorithm or key, None, 1, None
     parameters = {name: value for name, value in settings.items() if name not in AlgorithmEntry.model_fields}
     if ":" in method:
-        function = _import(method, folder)
+        function = _import(method)
         _check_call(function, parameters)
         defaults, code = _defaults(function), fingerprint(module_files(method.partition(":")[0]))
     else:
@@ -122,15 +122,16 @@ def _resolve(label: str, key: str, settings: dict[str, Any], config: Config, fol
     )
 
 
-def _import(path: str, folder: Path) -> CustomAlgorithm:
+def _import(path: str) -> CustomAlgorithm:
     module_name, _, name = path.partition(":")
-    sys.path += [place for place in (str(folder.absolute()), str(Path.cwd())) if place not in sys.path]
     try:
-        module = importlib.import_module(module_name)
+        module = import_own(module_name)
     except Exception as error:  # the user's code may raise anything
         cause = f"cannot import {module_name!r} ({type(error).__name__}: {error})"
         raise OptionError(("algorithm",), f"{cause}; put it beside the config or install it") from None
     functions = {key: value for key, value in vars(module).items() if callable(value)}
+    if name not in functions and (hidden := hidden_file(module)):
+        raise OptionError(("algorithm",), f"{hidden} has the name of an installed module; rename it")
     if name not in functions:
         raise OptionError(("algorithm",), f"{module_name} has no function {name!r}. {suggest(name, functions)}")
     return functions[name]  # type: ignore[no-any-return]

@@ -1,2 +1,13 @@
+import re
+
+OUT_OF_MEMORY = "out of memory. A worker needs about 400 MB: free some, or use fewer --workers or a smaller cache_mb"
+
+
 class RunError(RuntimeError):
-    """The input was fine, but the run could not go on: the disk, the cluster or a worker failed."""
+    """The input was fine, but the run could not go on: the disk, the memory, the cluster or a trial failed."""
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """Ray's memory monitor, the loader of shared libraries and Python's threads each say so in their own words."""
+    signs = "OutOfMemory|MemoryError|low on memory|out of memory|allocate memory|failed to map segment|start new thread"
+    return isinstance(error, MemoryError) or bool(re.search(signs, f"{type(error).__name__} {error}", re.IGNORECASE))

@@ -44,10 +44,10 @@ def run_experiment(
                         return record
                     warm_up(instance, algorithm.function or algorithm.method, algorithm.evaluator, algorithm.parameters)
 
-        with ray_session(address, workers) as limit, progress(store) as advance:
+        with ray_session(address, workers) as session, progress(store) as advance:
             from runner.engine.scheduler import Scheduler  # imports Ray, whose environment is set only now
 
-            Scheduler(store, writer, limit).run(record, interrupted, advance)
+            Scheduler(store, writer, session).run(record, interrupted, advance)
             store.save_manifest()
         return record
 

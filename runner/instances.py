@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import bcp
 from bcp import library
+from bcp.errors import DownloadFailed
 from bcp.formats import INSTANCE_SUFFIXES, parse_costs
 from bcp.formats.numbers import price
 from bcp.prices import PriceList
@@ -53,7 +54,7 @@ def select_instances(config: Config, folder: Path) -> Selection:
         loaded, cause = library.load_many(entries), None
         optima = {entry.name: cost for entry in entries if (cost := library.known_optimum(entry.name)) is not None}
     except bcp.LibraryUnavailable as error:
-        if not config.stand_ins:
+        if not config.stand_ins or isinstance(error, DownloadFailed):
             raise
         loaded, optima, cause = list(map(library.stand_in, entries)), {}, str(error)
 

@@ -40,6 +40,7 @@ class Plan:
     comparisons: dict[str, dict[str, Any]]
     known_optima: dict[str, int]
     stand_in_cause: str | None
+    code_folders: list[Path]  # where a user's modules are looked for
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -88,7 +89,15 @@ def make_plan(path: Path, out: Path | None = None, trials: int | None = None) ->
         _keep_stored_names(instances, folder)
         comparisons = resolve_comparisons(config, algorithms, [instance.name for instance in instances])
         plan = Plan(
-            valid_text(path.stem), config, folder, instances, algorithms, comparisons, known_optima, stand_in_cause
+            valid_text(path.stem),
+            config,
+            folder,
+            instances,
+            algorithms,
+            comparisons,
+            known_optima,
+            stand_in_cause,
+            [path.parent.absolute(), Path.cwd()],
         )
         if prod(plan.shape) > MAX_TRIALS:
             sizes = "{:,} trials x {:,} instances x {:,} algorithms".format(*plan.shape)

@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 
 import bcp
 from bcp.evaluation.evaluator import Objective
+from bcp.evaluation.lru import LruMemory
 from bcp.evaluation.tables import LAYOUTS, choose_layout
 from bcp.search.state import Limits, Search
 from runner.cli import app
@@ -67,7 +68,7 @@ def layouts_for(instance):
 
 
 def new_search(instance, kind="simd", layout=None, cache_mb=0.05, **limits):
-    return Search(Objective(bcp.Evaluator(kind, cache_mb), instance, layout), 1, Limits(**limits))
+    return Search(Objective(kind, LruMemory(cache_mb), instance, layout), 1, Limits(**limits))
 
 
 def shuffled(instance, seed=0):

@@ -1,5 +1,8 @@
 """The evaluator that a worker keeps for its lifetime."""
 
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Literal, get_args
 
@@ -22,7 +25,8 @@ class Evaluator:
     """A way to compute the objective, with an LRU cache of at most `cache_mb` megabytes.
 
     `simd` keeps finished local searches in the cache, `suffix` the costs of column suffixes, as the paper
-    does, and `plain` nothing. Neither choice changes a result. It serves one search at a time.
+    does, and `plain` nothing. Neither choice changes a result. Searches that share it at the same
+    moment, as threads do, each get a cache of their own.
     """
 
     def __init__(self, kind: str = "simd", cache_mb: float = DEFAULT_CACHE_MB) -> None:
@@ -30,21 +34,32 @@ class Evaluator:
             raise InputError(f"unknown evaluator {kind!r}. {suggest(kind, get_args(Kind))}")
         if not 0 <= cache_mb <= MAX_CACHE_MB:
             raise InputError(f"cache_mb must be between 0 and {MAX_CACHE_MB}, not {cache_mb}")
-        self.kind = kind
-        self._memory = LruMemory(cache_mb)
+        self.kind, self._cache_mb = kind, cache_mb
+        self._idle: deque[LruMemory] = deque(maxlen=1)  # its pop and append are atomic
+
+    @contextmanager
+    def _objective(self, instance: Instance) -> Iterator["Objective"]:
+        try:
+            memory = self._idle.pop()
+        except IndexError:
+            memory = LruMemory(self._cache_mb)
+        try:
+            yield Objective(self.kind, memory, instance)
+        finally:
+            self._idle.append(memory)
 
 
 class Objective:
     """An evaluator at work on one instance, starting from an empty cache. Costs are in whole units."""
 
-    def __init__(self, evaluator: Evaluator, instance: Instance, layout: Layout | None = None) -> None:
-        self.kind = evaluator.kind
+    def __init__(self, kind: str, memory: LruMemory, instance: Instance, layout: Layout | None = None) -> None:
+        self.kind = kind
         self.instance = instance
         self.layout = layout or choose_layout(instance)
         self.covers = np.zeros(instance.m + 1, dtype=np.int64)
         # simd: an order and a neighbourhood, four to a word -> their local optimum, its cost, the evaluations.
         key_words = instance.m // 4 + 1 if self.kind == "simd" else suffix_key_words(instance.m)
-        self.lru = evaluator._memory.empty_lru(key_words, key_words + 2 if self.kind == "simd" else 1)
+        self.lru = memory.empty_lru(key_words, key_words + 2 if self.kind == "simd" else 1)
         self.keys = np.zeros((2, key_words), dtype=np.int64)
 
     @cached_property

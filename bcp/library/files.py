@@ -7,7 +7,9 @@ import hashlib
 import os
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from itertools import repeat
 from pathlib import Path
+from threading import Event
 
 from bcp.errors import InputError, LibraryUnavailable
 from bcp.folders import cache_folder
@@ -15,7 +17,6 @@ from bcp.library.figures import shipped_table
 
 _COMMIT = "46bc4782707e5a6e3eee757625b1687379524b3a"
 _SOURCE = f"https://raw.githubusercontent.com/isaaclo97/BandCollocationProblem/{_COMMIT}"
-_TIMEOUT_SECONDS = 5
 _REMEDY = (
     "To get the library, run `bcp data fetch` with a network connection and BCP_DATA unset, or set BCP_DATA to a "
     "copy of github.com/isaaclo97/BandCollocationProblem."
@@ -39,10 +40,10 @@ def find_local(file: str) -> Path | None:
     return next((place for place in places if place.is_file()), None)
 
 
-def locate(file: str) -> Path:
+def locate(file: str, reached: Event | None = None) -> Path:
     """With `BCP_DATA` set, nothing is downloaded."""
     if local_folder() is None:
-        return _download(file)
+        return _download(file, reached or Event())
     if path := find_local(file):
         return path
     raise LibraryUnavailable(f"BCP_DATA is {local_folder()}, which has no {file}. {_REMEDY}")
@@ -56,11 +57,13 @@ def check_unchanged(path: Path, file: str) -> None:
 def fetch(files: list[str] | None = None) -> Path:
     """Have these files on this machine, by default all, and return the library's folder."""
     wanted = list(checksums()) if files is None else files
-    for file in wanted[:1]:  # alone, so that being offline costs one time-out
-        locate(file)
+    reached = Event()
+    for file in wanted:  # one by one until the server has answered, so that being offline costs one time-out
+        if not reached.is_set():
+            locate(file, reached)
     pool = ThreadPoolExecutor(8)
     try:
-        paths = list(pool.map(locate, wanted))
+        paths = list(pool.map(locate, wanted, repeat(reached)))
     finally:
         pool.shutdown(cancel_futures=True)
     for path, file in zip(paths, wanted, strict=True):
@@ -76,27 +79,14 @@ def _sha256(path: Path) -> str:
     return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
-def _download(file: str) -> Path:
+def _download(file: str, reached: Event) -> Path:
     path = _download_folder() / file
-    if path.is_file() and _sha256(path) == checksums()[file]:
-        return path
+    if not path.is_file() or _sha256(path) != checksums()[file]:
+        from bcp.library.download import download  # slow to import, and needed once
 
-    import pooch  # slow to import, and needed once
-
-    pooch.get_logger().setLevel("WARNING")
-    url = f"{os.environ.get('BCP_DATA_URL', _SOURCE).rstrip('/')}/{file}"
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)
-        pooch.retrieve(url, f"sha256:{checksums()[file]}", path.name, path.parent, downloader=downloader)
-    except OSError as error:
-        raise LibraryUnavailable(f"could not download {url} ({_cause(error)}). {_REMEDY}") from None
-    except ValueError:
-        raise LibraryUnavailable(f"the download of {url} has the wrong SHA-256 checksum. {_REMEDY}") from None
+        url = f"{os.environ.get('BCP_DATA_URL', _SOURCE).rstrip('/')}/{file}"
+        try:
+            download(url, path, checksums()[file], reached)
+        except LibraryUnavailable as error:
+            raise type(error)(f"{error}. {_REMEDY}") from None
     return path
-
-
-def _cause(error: OSError) -> str:
-    causes = {"ConnectionError": "no connection", "ChunkedEncodingError": "the connection was cut"}
-    name = type(error).__name__
-    return "timed out" if "Timeout" in name else causes.get(name, str(error))

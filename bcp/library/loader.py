@@ -3,6 +3,7 @@
 import warnings
 from functools import cache, lru_cache
 from pathlib import Path
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from bcp.library.figures import published
 _WORKBOOKS = {"T": "excel/BCPUnKnownInstances.xlsx", "OT": "excel/BCPOptimalKnownInstancesInitialValues.xlsx"}
 _INDEX_HEADER_ROW = 3
 _MATRIX_ROW, _MATRIX_COLUMN = 12, 2
+_one_reader = Lock()  # an open workbook refuses a second thread
 
 
 def load(name: str) -> Instance:
@@ -85,7 +87,8 @@ def _index_row(wanted: Entry) -> dict[str, Any]:
 
 
 def _cells(path: Path, family: str, sheet: str) -> list[list[Any]]:
-    return _workbook(path, family).get_sheet_by_name(sheet).to_python(skip_empty_area=False)
+    with _one_reader:
+        return _workbook(path, family).get_sheet_by_name(sheet).to_python(skip_empty_area=False)
 
 
 @lru_cache(maxsize=8)

@@ -8,7 +8,7 @@ its end, the cheapest cover of the prefix that also covers every position before
 - symmetry allows: equal rows come in index order, and row 0 is in the first half.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -194,22 +194,33 @@ def _new_tree(search: Search) -> Tree:
     )
 
 
+def _with_room(array: NDArray[Any], needed: int, most: int) -> NDArray[Any]:
+    if len(array) >= min(needed, most):
+        return array
+    larger = np.empty((min(4 * needed, most), *array.shape[1:]), array.dtype)
+    larger[: len(array)] = array
+    return larger
+
+
 def branch_and_bound(search: Search, evaluations: int | None = None) -> None:
     """Improve on `search.best` or prove it optimal. If stopped early, raise the lower bound as far as is known."""
     if search.solved or search.must_stop():
         return
     tables, tree = search.objective.tables, _new_tree(search)
-    dtype = tables.vectors.dtype
-    explored = Explored(
-        heads=np.zeros(2**20 - 3, dtype=np.int32),  # a prime
-        entries=np.empty((_MEMORY_BYTES // 256, 3), dtype=np.int64),
-        profiles=np.empty(_MEMORY_BYTES // dtype.itemsize, dtype),
-        wanted=np.empty(tables.blocks * (tables.m + 1), dtype),
-    )
+    dtype, width = tables.vectors.dtype, tables.blocks * (tables.m + 1)
+    heads = np.zeros(min(2**tables.m, 2**20 - 3), dtype=np.int32)  # the latter is a prime
+    explored = Explored(heads, np.empty((1, 3), dtype=np.int64), np.empty(0, dtype), np.empty(width, dtype))
+    quota = 1 + 500 // tables.blocks
     _branch(tables, tree, 0)
     last = search.evaluations + (evaluations or UNLIMITED)
     while tree.state[_DEPTH] >= 0 and search.evaluations < last and not search.solved and not search.must_stop():
-        search.evaluations += _explore(tables, tree, explored, min(1 + 500 // tables.blocks, search.evaluations_left))
+        explored = explored._replace(
+            entries=_with_room(explored.entries, tree.state[_ENTRIES] + 1 + quota, _MEMORY_BYTES // 256),
+            profiles=_with_room(
+                explored.profiles, tree.state[_VECTORS] + quota * width, _MEMORY_BYTES // dtype.itemsize
+            ),
+        )
+        search.evaluations += _explore(tables, tree, explored, min(quota, search.evaluations_left))
         search.offer(Solution(int(tree.state[_BEST_COST]), tree.best.copy()))
     unexplored = tree.bounds[: tree.state[_DEPTH] + 1]
     search.lower_bound = max(search.lower_bound, int(unexplored.min(initial=search.best.cost)))

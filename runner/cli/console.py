@@ -2,10 +2,11 @@
 
 import io
 import logging
-import signal
+import os
+import re
+import shlex
 import sys
 import textwrap
-import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -17,7 +18,7 @@ import typer
 
 from bcp.errors import DataWarning, InputError, WrongSolution
 from bcp.names import printable
-from runner.errors import RunError
+from runner.errors import RunError, is_out_of_memory
 from runner.terminal import terminal_width
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -39,7 +40,17 @@ def tell(message: str, wrap: bool = True) -> None:
     lines = list(map(printable, message.split("\n")))
     if wrap and (width := terminal_width(sys.stderr)):
         lines = [textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False) for line in lines]
-    print("\n".join(lines), file=sys.stderr, flush=True)
+    try:
+        print("\n".join(lines), file=sys.stderr, flush=True)
+    except OSError:  # nobody is listening any more, as after `2>&1 | head`; the work goes on
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
+
+
+def shell_line(*words: str) -> str:
+    """A command to be copied into this system's shell."""
+    if sys.platform != "win32":
+        return shlex.join(words)
+    return " ".join(word if re.fullmatch(r"[\w.:=/\\-]+", word) else f'"{word.rstrip(chr(92))}"' for word in words)
 
 
 class _Messages(logging.Handler):
@@ -52,7 +63,8 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
     def guarded(**options: Any) -> None:
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
-                stream.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's code page
+                # Windows would write a redirected stream in its code page, and a name may not fit a terminal's.
+                stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
         log = logging.getLogger("bcp")
         log.handlers, log.propagate = [_Messages()], False
         log.setLevel(logging.INFO)
@@ -64,6 +76,11 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
             raise typer.Exit(FAILED if isinstance(error, RunError | WrongSolution) else BAD_INPUT) from None
         except KeyboardInterrupt:
             raise typer.Exit(INTERRUPTED) from None
+        except Exception as error:
+            if not is_out_of_memory(error):
+                raise
+            tell(f"error: out of memory ({str(error).strip()[:200] or 'an allocation failed'})")
+            raise typer.Exit(FAILED) from None
 
     return guarded
 
@@ -83,24 +100,6 @@ def _each_warning_once(log: logging.Logger) -> Iterator[None]:
         yield
 
 
-@contextmanager
-def polite_interrupt() -> Iterator[Callable[[], bool]]:
-    """Yields whether Ctrl-C or SIGTERM has come. A second one ends the command at once."""
-    asked = threading.Event()
-
-    def handle(*_: object) -> None:
-        if asked.is_set():
-            raise KeyboardInterrupt
-        asked.set()
-
-    before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield asked.is_set
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-
-
 def check_output(path: Path, *inputs: Path) -> None:
     """Before the work, not after it."""
     if path.is_dir():
@@ -109,6 +108,8 @@ def check_output(path: Path, *inputs: Path) -> None:
         raise InputError(f"cannot write {path}: it is an input of this command")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
+        if path.is_file():
+            path.open("ab").close()  # fails on Windows while Excel has it open
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
 

@@ -44,12 +44,12 @@ def report(
 
         drawn = list(report_figures(built))
     text = _render(built, kind, drawn, None if out else terminal_width(sys.stdout))
+    if figures:
+        _save_figures(drawn, figures, figure_format)
     if out:
         save(out, text)
     else:
         print(text, end="")
-    if figures:
-        _save_figures(drawn, figures, figure_format)
 
 
 def _render(built: "Report", kind: Format, drawn: "list[NamedFigure]", width: int | None) -> str:

@@ -1,6 +1,5 @@
 """`bcp-run`, which is also `bcp run`, and `bcp configs`."""
 
-import shlex
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,7 +9,8 @@ import typer
 import bcp
 from bcp.errors import suggest
 from bcp.names import printable
-from runner.cli.console import FAILED, INTERRUPTED, polite_interrupt, tell
+from runner.cli.console import FAILED, INTERRUPTED, shell_line, tell
+from runner.interrupts import polite_interrupt
 from runner.terminal import terminal_width
 
 if TYPE_CHECKING:
@@ -34,7 +34,10 @@ def run(
     trials: Annotated[int | None, typer.Option(min=1, help="Trials of each algorithm on each instance.")] = None,
     workers: Annotated[int | None, typer.Option(min=1, help="At most this many workers. [default: one a core]")] = None,
     address: Annotated[
-        str | None, typer.Option(envvar="RAY_ADDRESS", help="Join the Ray cluster at HOST:PORT, or auto.")
+        str | None,
+        typer.Option(
+            envvar="RAY_ADDRESS", help="Join the Ray cluster at HOST:PORT or auto, or use this Slurm job: slurm."
+        ),
     ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the plan and stop.")] = False,
     accept_code_change: Annotated[
@@ -68,9 +71,9 @@ def run(
         tell(f"error: {failure}")
     if record.trials:
         tell(f"Stored {record.trials:,} trials in {record.seconds:,.1f} s.")
-        tell(f"For figures: bcp report {shlex.quote(str(plan.folder))} --out report.html", wrap=False)
+        tell(f"For figures: {shell_line('bcp', 'report', str(plan.folder), '--out', 'report.html')}", wrap=False)
     if interrupted() or record.failures:
-        again = shlex.join([Path(sys.argv[0]).name, *sys.argv[1:]])
+        again = shell_line(Path(sys.argv[0]).name, *sys.argv[1:])
         tell(f"{'Interrupted' if interrupted() else 'Some trials failed'}. To continue, run: {again}", wrap=False)
         raise typer.Exit(INTERRUPTED if interrupted() else FAILED)
 

@@ -9,7 +9,8 @@ import typer
 
 import bcp
 from bcp.names import printable
-from runner.cli.console import INTERRUPTED, check_output, polite_interrupt, save, tell
+from runner.cli.console import INTERRUPTED, check_output, save, tell
+from runner.interrupts import polite_interrupt
 
 Source = Annotated[str, typer.Argument(help="A BCPLib, CSV, TSV or xlsx file, or a library name such as T1-M1-R10.")]
 Costs = Annotated[
@@ -67,7 +68,6 @@ def solve(
         result = bcp.solve(
             problem, algorithm, seed, time_limit, max_evaluations=max_evaluations, interrupted=interrupted, **parameters
         )
-    print(formats.solution_json(problem, result) if as_json else _describe(problem, result), flush=True)
     if plan:
         save(plan, (formats.plan_csv if plan.suffix.lower() == ".csv" else formats.solution_json)(problem, result))
     if solution:
@@ -76,6 +76,8 @@ def solve(
         from runner.report.picture import draw_solution, figure_bytes
 
         save(picture, figure_bytes(draw_solution(problem, result.order), picture.suffix[1:].lower()))
+    # Last, as a closed pipe ends the command.
+    print(formats.solution_json(problem, result) if as_json else _describe(problem, result), flush=True)
     if interrupted():
         tell("Interrupted; this is the best order found so far.")
         raise typer.Exit(INTERRUPTED)
@@ -117,13 +119,13 @@ def _open(source: str, costs: str | None, **options: Any) -> "bcp.Instance":
 
 
 def _check_outputs(source: Path, outputs: list[tuple[Path | None, tuple[str, ...]]]) -> None:
-    paths = [path.resolve() for path, _ in outputs if path]
+    paths = [str(path.resolve()).casefold() for path, _ in outputs if path]
     for path, endings in outputs:
         if path is None:
             continue
         if endings and path.suffix[1:].lower() not in endings:
             raise bcp.InputError(f"cannot write {path}: its name must end in .{' or .'.join(endings)}")
-        if paths.count(path.resolve()) > 1:
+        if paths.count(str(path.resolve()).casefold()) > 1:  # to Windows and macOS, case makes no difference
             raise bcp.InputError(f"cannot write {path}: it is named for two outputs")
         check_output(path, source)
 

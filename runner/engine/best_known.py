@@ -8,6 +8,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 import bcp
 from bcp import library
+from runner.engine.session import Session
 from runner.results.store import Incumbent, keep_best
 
 
@@ -15,13 +16,13 @@ class BestKnown:
     """Starts empty: Ray does not keep a constructor's large arguments for a restart."""
 
     def __init__(self) -> None:
-        self._instances: dict[str, bcp.Instance] = {}
-        self._to_beat: dict[str, float] = {}
+        self.load([], [])
+
+    def load(self, instances: list[bcp.Instance], known: list[Incumbent]) -> None:
+        """Also forgets an earlier experiment."""
         self._best: dict[str, Incumbent] = {}
         self._unreported: dict[str, Incumbent] = {}
         self._news: list[str] = []
-
-    def load(self, instances: list[bcp.Instance], known: list[Incumbent]) -> None:
         self._instances = {instance.name: instance for instance in instances}
         self._to_beat = {
             name: float(min(row.best_published, library.records()[name].cost))
@@ -69,19 +70,34 @@ def _announcement(offer: Incumbent) -> str:
     )
 
 
+def _new_actor() -> tuple[str, Any]:
+    """Its name also tells other experiments on the cluster that this one is running."""
+    name = f"best-known-{uuid.uuid4().hex}"
+    here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=True)
+    options = {"num_cpus": 0, "max_restarts": -1, "max_task_retries": -1, "scheduling_strategy": here}
+    return name, ray.remote(BestKnown).options(name=name, **options).remote()
+
+
 class BestKnownKeeper:
     """The driver's side. Nodes share no disk, so the driver holds the copy that a restarted actor gets back."""
 
-    def __init__(self, instances: list[bcp.Instance], best: dict[str, Incumbent]) -> None:
+    def __init__(self, instances: list[bcp.Instance], best: dict[str, Incumbent], session: Session) -> None:
         self.best, self._instances = best, instances
-        self.name = f"best-known-{uuid.uuid4().hex}"
         names = {instance.name for instance in instances}
         self._offered = {name: incumbent for name, incumbent in best.items() if name in names}
         self._asked: Any = None
-        here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=True)
-        options = {"num_cpus": 0, "max_restarts": -1, "max_task_retries": -1, "scheduling_strategy": here}
-        self.actor: Any = ray.remote(BestKnown).options(name=self.name, **options).remote()
+        self._spare: list[tuple[str, Any]] | None = (
+            None if session.spare is None else session.spare.setdefault("best known", [])
+        )
+        self.name, self.actor = self._spare.pop() if self._spare else _new_actor()
         self._load()
+
+    def close(self, reusable: bool) -> None:
+        """Not after a run that was cut short: a late offer would reach the next experiment."""
+        if reusable and self._spare is not None:
+            self._spare.append((self.name, self.actor))
+        else:
+            ray.kill(self.actor)
 
     def note(self, offers: list[Incumbent]) -> None:
         keep_best(self._offered, offers)

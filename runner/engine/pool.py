@@ -11,8 +11,9 @@ from typing import Any
 import ray
 
 from runner.engine.best_known import BestKnownKeeper
+from runner.engine.session import Session
 from runner.engine.worker import Worker, code_version
-from runner.errors import RunError
+from runner.errors import OUT_OF_MEMORY, RunError, is_out_of_memory
 from runner.plan import Plan
 
 _MAX_FAILED_STARTS = 5
@@ -32,11 +33,12 @@ class Member:
 
 
 class Pool:
-    def __init__(self, plan: Plan, keeper: BestKnownKeeper, limit: int | None, worker: type[Worker]) -> None:
+    def __init__(self, plan: Plan, keeper: BestKnownKeeper, session: Session, worker: type[Worker]) -> None:
         self.members: list[Member] = []
         self.hardware: dict[str, Any] = {}
         self.worker_seconds = 0.0
-        self._keeper, self._limit = keeper, limit
+        self._keeper, self._session = keeper, session
+        self._spare = [] if session.spare is None else session.spare.setdefault("workers", [])
         _ship_user_code(plan)
         try:
             self._plan = ray.put(plan)
@@ -66,11 +68,12 @@ class Pool:
         else:
             # Actors that wait for a CPU are the demand that the autoscaler sees, and start once a node joins.
             share = cpus + max(1, cpus // 2)
-        self._wanted = max(1, min(share, unfinished, self._limit or share))
+        self._wanted = max(1, min(share, unfinished, self._session.most_workers or share))
 
         while len(self.members) < self._wanted:
-            actor = self._actor_class.remote(self._plan, self._keeper.actor)
-            self.members.append(Member(actor, actor.introduce.remote()))
+            actor = self._spare.pop() if self._spare else self._actor_class.remote()
+            ready = actor.begin.remote(self._plan, self._keeper.actor, self._session.surroundings)
+            self.members.append(Member(actor, ready))
         waiting = [member for member in self.members if member.host is None]
         for member in waiting[::-1][: len(self.members) - self._wanted]:
             self.dismiss(member)
@@ -84,10 +87,9 @@ class Pool:
             self.dismiss(member)
             self._failed_starts += 1
             if self._failed_starts >= _MAX_FAILED_STARTS and not self.started:
-                cause = str(error).strip().splitlines()[-1]
-                raise RunError(
-                    f"workers fail to start: {cause}\nIs band-collocation installed on every node?"
-                ) from None
+                hint = "" if is_out_of_memory(error) else "\nIs band-collocation installed on every node?"
+                cause = OUT_OF_MEMORY if is_out_of_memory(error) else str(error).strip().splitlines()[-1]
+                raise RunError(f"workers fail to start: {cause}{hint}") from None
             return
         if version != code_version():
             raise RunError(
@@ -98,11 +100,18 @@ class Pool:
         self.hardware[host] = hardware
         member.host, member.call, member.since = host, None, monotonic()
 
-    def dismiss(self, member: Member) -> None:
+    def close(self) -> None:
+        for member in list(self.members):
+            self.dismiss(member, reusable=self._session.spare is not None and not member.batch)
+
+    def dismiss(self, member: Member, reusable: bool = False) -> None:
         self.members.remove(member)
         if member.host is not None:
             self.worker_seconds += monotonic() - member.since
-        ray.kill(member.actor)
+        if reusable:
+            self._spare.append(member.actor)
+        else:
+            ray.kill(member.actor)
 
     def _check_progress(self) -> None:
         if self.started:

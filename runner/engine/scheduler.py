@@ -9,8 +9,9 @@ import ray
 from runner.engine.best_known import BestKnownKeeper
 from runner.engine.pool import Member, Pool
 from runner.engine.queue import MAX_ATTEMPTS, TrialQueue
+from runner.engine.session import Session
 from runner.engine.worker import Reply, Worker
-from runner.errors import RunError
+from runner.errors import OUT_OF_MEMORY, RunError, is_out_of_memory
 from runner.results.manifest import Run
 from runner.results.store import Store
 from runner.results.writer import TrialWriter
@@ -25,11 +26,11 @@ log = logging.getLogger("bcp")
 class Scheduler:
     """A trial is in the queue, with one worker, or stored. So none is lost, and none is stored twice."""
 
-    def __init__(self, store: Store, writer: TrialWriter, workers: int | None, worker: type[Worker] = Worker) -> None:
+    def __init__(self, store: Store, writer: TrialWriter, session: Session, worker: type[Worker] = Worker) -> None:
         self._store, self._plan, self._writer = store, store.plan, writer
         self._queue = TrialQueue(store.missing)
-        self._keeper = BestKnownKeeper(self._plan.instances, store.best)
-        self._pool = Pool(self._plan, self._keeper, workers, worker)
+        self._keeper = BestKnownKeeper(self._plan.instances, store.best, session)
+        self._pool = Pool(self._plan, self._keeper, session, worker)
         self._stored = 0
         self._seconds_in_trials = 0.0
 
@@ -46,13 +47,16 @@ class Scheduler:
                 self._dispatch()
                 self._writer.flush_if_due()
                 progress(self._stored + self._queue.failed, len(self._pool.started))
+            self._writer.flush()
+            self._announce(self._keeper.finish(timeout=2 if interrupted() else 60))
         except ray.exceptions.RayError as error:
-            raise RunError(f"lost the Ray cluster: {error}. Run the same command again to continue.") from None
+            if not interrupted():  # Slurm signals Ray's processes too
+                cause = OUT_OF_MEMORY if is_out_of_memory(error) else f"lost the Ray cluster: {error}"
+                raise RunError(f"{cause}. Run the same command again to continue.") from None
         finally:
             self._writer.flush()
-        for member in list(self._pool.members):
-            self._pool.dismiss(member)
-        self._announce(self._keeper.finish(timeout=2 if interrupted() else 60))
+            self._pool.close()
+            self._keeper.close(reusable=not self._queue.unfinished and not self._queue.failed)
         self._store.save_best()
 
         record.trials, record.seconds = self._stored, round(monotonic() - began, 3)
@@ -99,13 +103,16 @@ class Scheduler:
         member.call, member.batch, member.batch_size = None, [], min(2 * reply.attempted, _MAX_BATCH)
 
     def _take_loss(self, member: Member, error: Exception) -> None:
-        log.warning("A worker on %s was lost; its trials will run again.", member.host)
+        short_of_memory = is_out_of_memory(error)
+        why = " for lack of memory" * short_of_memory
+        log.warning("A worker on %s was lost%s; its trials will run again.", member.host, why)
         self._pool.dismiss(member)
         if len(member.batch) > 1:
             self._queue.suspect(member.batch)
         else:
             label = self._plan.trial(member.batch[0]).algorithm.label
-            self._queue.fail(member.batch[0], label, f"its worker died ({type(error).__name__})", killed_worker=True)
+            cause = OUT_OF_MEMORY if short_of_memory else f"its worker died ({type(error).__name__})"
+            self._queue.fail(member.batch[0], label, cause, killed_worker=True)
 
     def _dispatch(self) -> None:
         started = self._pool.started

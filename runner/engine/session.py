@@ -1,110 +1,163 @@
-"""Starting a private Ray on loopback, or joining a cluster. Ray is imported only once its environment is set."""
+"""Starting a private Ray, or joining a cluster. Ray is imported only once its environment is set."""
 
+import atexit
 import logging
 import os
-import secrets
 import signal
-import site
 import socket
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, redirect_stdout
-from pathlib import Path
-from typing import Any
+from contextlib import ExitStack, chdir, contextmanager, redirect_stdout
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 from unittest.mock import patch
 from urllib.parse import urlsplit
 
 from bcp.errors import InputError
-from bcp.folders import cache_folder
-from runner.engine.watchdog import watched
+from runner.engine import slurm
+from runner.engine.cores import usable_cores
+from runner.engine.private_ray import (
+    IMPORT_ENVIRONMENT,
+    OBJECT_STORE_BYTES,
+    new_token,
+    private_environment,
+    private_home,
+)
 from runner.errors import RunError
-from runner.results.files import disk_errors
 
 NAMESPACE = "band-collocation"
 _CONNECT_SECONDS = 5
-_OBJECT_STORE_BYTES = 256 * 2**20
-_LONGEST_TEMP_FOLDER = 20  # Ray puts sockets under it, whose paths may have 103 bytes
-# Nobody reads a private Ray's metrics or forwarded logs, and gathering them takes the workers' cores.
-_NO_MONITORING = {
-    "RAY_enable_metrics_collection": "0",
-    "RAY_task_events_report_interval_ms": "0",
-    "REPORTER_UPDATE_INTERVAL_MS": "3600000",
-    "RAY_LOG_MONITOR_MANY_FILES_THRESHOLD": "0",
-    "LOG_NAME_UPDATE_INTERVAL_S": "3600",
-}
 
 log = logging.getLogger("bcp")
 
 
+class Surroundings(NamedTuple):
+    """What a worker takes over from the driver."""
+
+    folder: str
+    environment: dict[str, str]
+
+
+@dataclass
+class Session:
+    most_workers: int | None
+    surroundings: Surroundings | None = None
+    spare: dict[str, list[Any]] | None = None  # actors by kind, if they are kept for the next experiment
+
+
+@dataclass
+class _Kept:
+    """The private Ray that stays up between calls of `runner.run`."""
+
+    session: Session
+    token: dict[str, str]
+    node: str
+    closing: ExitStack = field(default_factory=ExitStack)
+
+
+_kept: list[_Kept] = []
+
+
 @contextmanager
-def ray_session(address: str | None, workers: int | None) -> Iterator[int | None]:
-    """Yields the most workers to ask for, if there is a limit."""
+def ray_session(address: str | None, workers: int | None, keep: bool = False) -> Iterator[Session]:
+    """With `keep`, a private Ray outlives the block. Either way, the environment is put back as it was."""
+    here = Surroundings(os.getcwd(), dict(os.environ))
     # Ray prints its notices, such as a worker's death, on stdout, which is for results.
-    with redirect_stdout(sys.stderr):
-        if address in (None, "", "local"):
-            with _embedded() as cores:
-                if (workers or 0) > cores:
-                    log.info("Using %d workers, one for each core, not %d.", cores, workers)
-                # No node will join, and while an actor waits Ray has every process collect garbage each 10 s.
-                yield min(workers or cores, cores)
+    with redirect_stdout(sys.stderr), patch.dict(os.environ, IMPORT_ENVIRONMENT), ExitStack() as stack:
+        nodes = slurm.allocation() if address == "slurm" else []
+        local = address in (None, "", "local") or len(nodes) == 1
+        if _kept and not (local and _kept[0].node == _current_node()):
+            _close_kept()
+        if not _kept and _current_node():  # the caller's own
+            _check_same_cluster(address)
+            yield Session(workers)
+        elif local:
+            session = _kept_session() if keep else _start_private(stack, new_token())
+            if (workers or 0) > (cores := session.most_workers or 1):
+                log.info("Using %d workers, one for each core that this process may use, not %d.", cores, workers)
+            # No node will join, and while an actor waits Ray has every process collect garbage each 10 s.
+            yield replace(session, most_workers=min(workers or cores, cores), surroundings=here)
+        elif nodes:
+            _start_private(stack, new_token(), slurm.own_address(nodes))
+            stack.enter_context(slurm.other_nodes(nodes, sys.modules["ray"].get_runtime_context().gcs_address))
+            cores = sum(node.cores for node in nodes)
+            yield Session(min(workers or cores, cores), here._replace(environment={}))
         else:
-            with _joined(str(address)):
-                yield workers
+            if address != "auto":
+                _check_reachable(str(address))
+            _connect(stack, str(address), f"cannot join the Ray cluster at {address}")
+            yield Session(workers)
 
 
-@contextmanager
-def _embedded() -> Iterator[int]:
-    """Yields the number of cores."""
+def _current_node() -> str | None:
+    ray = sys.modules.get("ray")
+    return str(ray.get_runtime_context().get_node_id()) if ray and ray.is_initialized() else None
+
+
+def _check_same_cluster(address: str | None) -> None:
+    joined = sys.modules["ray"].get_runtime_context().gcs_address
+    if address not in (None, "", "auto") and str(address).rpartition(":")[2] != joined.rpartition(":")[2]:
+        raise InputError(f"this process is connected to the Ray at {joined}; leave out the address {address}")
+
+
+def _kept_session() -> Session:
+    if not _kept:
+        with ExitStack() as stack:
+            session = replace(_start_private(stack, token := new_token()), spare={})
+            _kept.append(_Kept(session, token, str(_current_node()), stack.pop_all()))
+        atexit.register(_close_kept)
+    os.environ.update(_kept[0].token)
+    return _kept[0].session
+
+
+def _close_kept() -> None:
+    while _kept:
+        _kept.pop().closing.close()
+
+
+def _start_private(stack: ExitStack, token: dict[str, str], node_address: str | None = None) -> Session:
+    """On loopback, unless other nodes are to reach it at `node_address`."""
+    home, cores = stack.enter_context(private_home()), usable_cores()
+    os.environ.pop("RAY_AUTH_TOKEN_PATH", None)
     # On Linux too, this is the switch that keeps every port on loopback.
-    os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
-    os.environ.setdefault("RAY_worker_niceness", "0")  # or any other busy program starves the trials and their clocks
+    os.environ.update(token, RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="1" if node_address else "0")
+    from ray._private import ray_constants
+
+    options = {"num_cpus": cores, "num_gpus": 0, "include_dashboard": False, "_temp_dir": str(home)}
+    options |= {"object_store_memory": OBJECT_STORE_BYTES} | (
+        {"_node_ip_address": node_address} if node_address else {}
+    )
+    # The caller may have imported Ray before its environment was set.
+    constants: dict[str, Any] = {"ENABLE_RAY_CLUSTER": bool(node_address), "RAY_ENABLE_UV_RUN_RUNTIME_ENV": False}
+    with patch.dict(os.environ, private_environment(home)), patch.multiple(ray_constants, **constants):
+        _connect(stack, "local", "cannot start Ray", **options)
+    return Session(cores)
+
+
+def _connect(stack: ExitStack, address: str, failure: str, **options: Any) -> None:
     import ray
 
-    home = _private_home()
-    moved = dict.fromkeys(("HOME", "USERPROFILE"), home)
-    unmoved = {"BCP_CACHE": str(cache_folder()), "PYTHONUSERBASE": site.getuserbase()}
-    options = {"num_gpus": 0, "include_dashboard": False, "object_store_memory": _OBJECT_STORE_BYTES, "_temp_dir": home}
-    environment = moved | unmoved | _NO_MONITORING
-    with watched(home), patch.dict(os.environ, environment), _connected("local", "cannot start Ray", **options):
-        yield int(ray.cluster_resources().get("CPU", 0))
+    def disconnect() -> None:
+        if _current_node() in (node, None):  # the caller may have replaced it by a Ray of their own
+            ray.shutdown()
 
-
-def _private_home() -> str:
-    parent = tempfile.gettempdir()
-    parent = parent if len(parent) <= _LONGEST_TEMP_FOLDER or os.name == "nt" else "/tmp"
-    with disk_errors(Path(parent)):
-        home = Path(tempfile.mkdtemp(prefix="bcp", dir=parent))
-        # Without this file in its home, Ray asks the cloud metadata addresses where it is running.
-        (home / "ray_bootstrap_config.yaml").write_text("{}\n")
-        (home / ".ray").mkdir(mode=0o700)
-        (home / ".ray" / "auth_token").touch(mode=0o600)
-        (home / ".ray" / "auth_token").write_text(secrets.token_hex(32))
-    return str(home)
-
-
-def _joined(address: str) -> AbstractContextManager[None]:
-    if address != "auto":
-        _check_reachable(address)
-    return _connected(address, f"cannot join the Ray cluster at {address}")
-
-
-@contextmanager
-def _connected(address: str, failure: str, **options: Any) -> Iterator[None]:
-    import ray
-
-    on_sigterm = signal.getsignal(signal.SIGTERM)
+    node, on_sigterm, excepthook = None, signal.getsignal(signal.SIGTERM), sys.excepthook
+    stack.callback(disconnect)
+    # Ray puts the working folder first on its processes' import paths, where a file could replace any module.
+    empty = options.get("_temp_dir") or stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
     try:
-        try:
+        with chdir(empty):
             ray.init(address=address, namespace=NAMESPACE, logging_level=logging.ERROR, log_to_driver=False, **options)
-        except SystemExit:  # Ray's answer to a SIGTERM while it starts
-            raise KeyboardInterrupt from None
-        except Exception as error:
-            raise RunError(f"{failure}: {_explain(error)}") from None
-        signal.signal(signal.SIGTERM, on_sigterm)  # Ray's handler would exit without a flush
-        yield
+    except SystemExit:  # Ray's answer to a SIGTERM while it starts
+        raise KeyboardInterrupt from None
+    except Exception as error:
+        raise RunError(f"{failure}: {_explain(error)}") from None
     finally:
-        ray.shutdown()
+        node, sys.excepthook = _current_node(), excepthook
+        if threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, on_sigterm)  # Ray's handler would exit without a flush
 
 
 def _check_reachable(address: str) -> None:
@@ -115,7 +168,7 @@ def _check_reachable(address: str) -> None:
             raise ValueError
     except ValueError:
         raise InputError(
-            f"the Ray address must be HOST:PORT or auto, not {address!r}. Run on a node of the cluster, "
+            f"the Ray address must be HOST:PORT, auto or slurm, not {address!r}. Run on a node of the cluster, "
             "or send the command there with `ray job submit`."
         ) from None
     try:

@@ -3,50 +3,69 @@
 Left alone after a `kill -9`, Ray's agents live on for a minute. This file runs as a script, so that it starts fast.
 """
 
+import os
 import shutil
+import signal
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
 import psutil
 
 
 @contextmanager
 def watched(folder: str) -> Iterator[None]:
-    """Every process that this one starts within the block ends with the block."""
-    command = [sys.executable, "-P", __file__, folder]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True) as watchdog:
-        assert watchdog.stdout is not None
+    """The processes whose options name this folder end with the block, and so do their descendants."""
+    # Out of reach of Ctrl-C: in a session of its own, or on Windows a process group.
+    apart = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
+    command = [sys.executable, "-P", __file__, folder, str(os.getpid())]
+    pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen(command, start_new_session=True, creationflags=apart, **pipes) as watchdog:
+        assert watchdog.stdout is not None and watchdog.stdin is not None
         watchdog.stdout.readline()
-        yield
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                os.write(watchdog.stdin.fileno(), b"\n")  # a fork of this process may hold the pipe open
 
 
-def _watch(folder: str) -> None:
-    me = psutil.Process()
-    driver = me.parent()
-    earlier = set(driver.children(recursive=True))
+def _names(process: psutil.Process, folder: str) -> bool:
+    with suppress(psutil.Error):
+        return any(f"={folder}" in part for part in process.cmdline())
+    return False
+
+
+def _watch(folder: str, driver_id: str) -> None:
+    for name in ("SIGINT", "SIGBREAK", "SIGTERM", "SIGHUP"):  # a console or Slurm signals every process
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
+    driver = psutil.Process(int(driver_id))
     print("watching", flush=True)
-    # The pipe closes when the driver leaves the block or dies.
-    waiting = threading.Thread(target=sys.stdin.read)
+    waiting = threading.Thread(target=os.read, args=(sys.stdin.fileno(), 1), daemon=True)
     waiting.start()
     family: set[psutil.Process] = set()
-    while waiting.is_alive():
+    while waiting.is_alive() and driver.is_running():
         with suppress(psutil.Error):
-            family |= set(driver.children(recursive=True)) - earlier
+            for child in driver.children():
+                family |= {child, *child.children(recursive=True)} if _names(child, folder) else set()
+        family = {process for process in family if process.is_running()}
         waiting.join(0.5)
-    # Those started since the last look have not yet changed their command lines, whose options name the folder.
-    family |= {
-        one
-        for one in psutil.process_iter(["cmdline"])
-        if any(f"={folder}" in part for part in one.info["cmdline"] or ())
-    }
-    for process in family - {me, driver}:
+    # Those started since the last look have not yet changed their command lines.
+    family |= {process for process in psutil.process_iter() if _names(process, folder)}
+    for process in family - {driver}:
         with suppress(psutil.Error):
             process.kill()  # psutil makes sure that the id has not been reused
-    shutil.rmtree(folder, ignore_errors=True)
+    for _ in range(20):  # a dying process may still write there, or on Windows hold a file open
+        shutil.rmtree(folder, ignore_errors=True)
+        if not os.path.exists(folder):
+            break
+        time.sleep(0.1)
 
 
 if __name__ == "__main__":
-    _watch(sys.argv[1])
+    _watch(*sys.argv[1:])

@@ -1,8 +1,10 @@
 """The worker actor: one core, and one evaluator with its LRU cache, for its lifetime."""
 
 import json
+import os
 import platform
 import traceback
+from contextlib import suppress
 from pathlib import Path
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -12,6 +14,9 @@ import ray
 
 import bcp
 from bcp.compilation import kernel_folder
+from runner.engine.private_ray import return_home
+from runner.engine.session import Surroundings
+from runner.own_code.importing import look_in
 from runner.plan import Plan, Trial
 from runner.results.manifest import describe_hardware
 from runner.results.schema import FORMAT_VERSION, TRIALS
@@ -34,15 +39,21 @@ def code_version() -> str:
 
 
 class Worker:
-    def __init__(self, plan: Plan, best_known: Any) -> None:
-        self._plan, self._best_known = plan, best_known
-        kinds = {algorithm.evaluator for algorithm in plan.algorithms}
-        self._evaluators = {kind: bcp.Evaluator(kind, plan.cache_mb) for kind in kinds}
-        self._definitions = {one.label: json.dumps(plan.identity(one).as_stored) for one in plan.algorithms}
-        self._offered: dict[str, Incumbent] = {}
+    def __init__(self) -> None:
+        return_home()
         self._host = platform.node()
 
-    def introduce(self) -> tuple[str, str, dict[str, Any]]:
+    def begin(self, plan: Plan, best_known: Any, surroundings: Surroundings | None) -> tuple[str, str, dict[str, Any]]:
+        """Get ready for an experiment; a worker may serve one after another. Returns its host, release and hardware."""
+        if surroundings:
+            os.environ.update(surroundings.environment)
+            with suppress(OSError):  # a node may not have the folder
+                os.chdir(surroundings.folder)
+        look_in(plan.code_folders)
+        self._plan, self._best_known = plan, best_known
+        self._evaluators = {one.evaluator: bcp.Evaluator(one.evaluator, plan.cache_mb) for one in plan.algorithms}
+        self._definitions = {one.label: json.dumps(plan.identity(one).as_stored) for one in plan.algorithms}
+        self._offered: dict[str, Incumbent] = {}
         return self._host, code_version(), describe_hardware()
 
     def run(self, trial_ids: list[int]) -> Reply:
@@ -115,6 +126,8 @@ class Worker:
 
 
 def _describe(error: BaseException) -> str:
+    if isinstance(error, MemoryError):
+        return f"out of memory ({error})"
     frame = traceback.extract_tb(error.__traceback__)[-1]
     where = "" if isinstance(error, bcp.InputError) else f" ({Path(frame.filename).name}, line {frame.lineno})"
     return f"{type(error).__name__}: {str(error)[:300]}{where}"

@@ -3,13 +3,14 @@
 import ast
 import hashlib
 import sys
-import sysconfig
 from collections.abc import Iterator
 from contextlib import suppress
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
 from types import ModuleType
+
+from runner.own_code.importing import is_installed
 
 _OURS = ("bcp", "runner", "__main__")
 
@@ -48,10 +49,7 @@ def fingerprint(files: dict[str, Path]) -> str:
 def _is_local(top: str) -> bool:
     spec = None if top in sys.stdlib_module_names else _spec(top)
     place = spec and (spec.origin or next(iter(spec.submodule_search_locations or ()), None))
-    if not place:
-        return False
-    installed = {"site-packages", "dist-packages"} & set(Path(place).parts)
-    return not installed and not Path(place).is_relative_to(sysconfig.get_path("stdlib"))
+    return bool(place) and not is_installed(str(place))
 
 
 def _spec(name: str) -> ModuleSpec | None:

@@ -2,10 +2,11 @@
 
 import os
 import re
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, TypeVar
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -14,6 +15,8 @@ from bcp.errors import InputError
 from runner.errors import RunError
 from runner.results.schema import FORMAT_VERSION, KEY, TRIALS_FOLDER, VERSION_KEY
 
+Outcome = TypeVar("Outcome")
+
 # Arrow reports some failed allocations, its own and its decompressor's, as ordinary errors.
 _OUT_OF_RESOURCES = re.compile(r"alloc|out of memory|not enough memory|resource temporarily|launch worker", re.I)
 
@@ -21,6 +24,19 @@ _OUT_OF_RESOURCES = re.compile(r"alloc|out of memory|not enough memory|resource 
 class DamagedFile(Exception):
     def __init__(self, path: Path, cause: object) -> None:
         super().__init__(f"{path} is damaged ({(str(cause) or repr(cause)).splitlines()[0][:120]})")
+
+
+class FileInUse(OSError):
+    """Windows does not replace a file that a reader has open."""
+
+
+def _patiently(action: Callable[[], Outcome]) -> Outcome:
+    """On Windows, a reader, a writer or a virus scanner holds a file for a moment."""
+    for pause in (0.01, 0.05, 0.2):
+        with suppress(PermissionError):
+            return action()
+        time.sleep(pause)
+    return action()
 
 
 @contextmanager
@@ -43,7 +59,10 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        try:
+            _patiently(lambda: draft.replace(path))
+        except PermissionError as error:
+            raise FileInUse(error.errno, f"another program has {path.name} open") from None
     finally:
         with suppress(OSError):
             draft.unlink(missing_ok=True)
@@ -59,7 +78,7 @@ def write_table(table: pa.Table, path: Path) -> None:
 def read_table(path: Path, schema: pa.Schema, columns: list[str] | None = None) -> pa.Table:
     """Raises DamagedFile only if the bytes are wrong, and never for the state of this machine."""
     with _reading(path):
-        content = path.read_bytes()  # in one read, so that the writer may replace the file at any moment
+        content = _patiently(path.read_bytes)  # in one read, so that the writer may replace it at any moment
         try:
             return _decode(content, path, schema, columns)
         except (InputError, MemoryError):

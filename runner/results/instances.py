@@ -17,16 +17,18 @@ def _stored(folder: Path) -> dict[str, dict[str, Any]]:
 
 
 def save_instances(folder: Path, instances: Iterable[bcp.Instance]) -> None:
-    rows = _stored(folder)
+    before = _stored(folder)
+    rows = before.copy()
     for instance in instances:
         rows[instance.name] = {
             "instance": instance.name,
             "demands": np.packbits(instance.matrix).tobytes(),
             "costs": list(map(str, instance.costs)),
-            "wavelengths": instance.wavelengths,
-            "stations": instance.stations,
+            "wavelengths": list(instance.wavelengths),
+            "stations": list(instance.stations),
         }
-    write_table(pa.Table.from_pylist(list(rows.values()), INSTANCES), folder / INSTANCES_FILE)
+    if rows != before:
+        write_table(pa.Table.from_pylist(list(rows.values()), INSTANCES), folder / INSTANCES_FILE)
 
 
 def stored_instance(folder: Path, name: str) -> bcp.Instance | None:

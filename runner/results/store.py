@@ -1,6 +1,7 @@
 """A results folder opened for a plan: what is already done, and whether the plan may add to it."""
 
 import logging
+import warnings
 from collections.abc import Iterable, Iterator, Set
 from contextlib import contextmanager
 from functools import cached_property
@@ -13,11 +14,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from filelock import FileLock, Timeout
 
-from bcp.errors import InputError
+from bcp.errors import DataWarning, InputError
 from runner.algorithms import Algorithm
 from runner.errors import RunError
 from runner.plan import Plan
-from runner.results.files import DamagedFile, disk_errors, read_table, stored_rows, trial_files, write_table
+from runner.results.files import DamagedFile, FileInUse, disk_errors, read_table, stored_rows, trial_files, write_table
 from runner.results.identity import CACHE, CODE, EVALUATOR, REVISION, VARIANT
 from runner.results.instances import save_instances
 from runner.results.manifest import InstanceInfo, Manifest, read_manifest
@@ -173,13 +174,22 @@ class Store:
         }
 
     def save_manifest(self) -> None:
-        with disk_errors(self.folder):
+        with self._updating():
             self.manifest.save(self.folder)
 
     def save_best(self) -> None:
         rows = [incumbent._asdict() for incumbent in self.best.values()]
-        with disk_errors(self.folder):
+        with self._updating():
             write_table(pa.Table.from_pylist(rows, BEST_KNOWN), self.folder / BEST_KNOWN_FILE)
+
+    @contextmanager
+    def _updating(self) -> Iterator[None]:
+        """For updates that the trials do not depend on, and that the next one makes up for."""
+        with disk_errors(self.folder):
+            try:
+                yield
+            except FileInUse as error:
+                warnings.warn(f"{error.strerror}, so it is not up to date. The trials are.", DataWarning, stacklevel=2)
 
 
 def _extended(stored: dict[str, Any], with_rows: Set[str], planned: dict[str, Any]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from time import monotonic
 
 import pyarrow as pa
 
-from runner.results.files import disk_errors, part_number, trial_files, write_table
+from runner.results.files import FileInUse, disk_errors, part_number, trial_files, write_table
 from runner.results.schema import TRIALS, TRIALS_FOLDER
 
 _FLUSH_SECONDS = 1.5
@@ -26,7 +26,8 @@ class TrialWriter:
         self._unwritten_rows = 0
         self._flushed = monotonic()
         if not numbers:
-            self._write(self._rows)  # pandas cannot open an empty folder
+            with disk_errors(folder):
+                self._write(self._rows)  # pandas cannot open an empty folder
 
     def add(self, rows: pa.RecordBatch) -> None:
         if rows.num_rows:
@@ -40,12 +41,17 @@ class TrialWriter:
     def flush(self) -> None:
         if not self._unwritten:
             return
-        rows = pa.concat_tables([self._rows, pa.Table.from_batches(self._unwritten)]).combine_chunks()
-        self._write(rows)
+        new = pa.Table.from_batches(self._unwritten)
+        rows = pa.concat_tables([self._rows, new]).combine_chunks()
+        with disk_errors(self._folder):
+            try:
+                self._write(rows)
+            except FileInUse:  # then that file stays as it is
+                rows, self._part = new, self._part + 1
+                self._write(rows)
         self._rows, self._unwritten, self._unwritten_rows, self._flushed = rows, [], 0, monotonic()
         if rows.num_rows >= _FULL_ROWS or rows.nbytes >= _FULL_BYTES:
             self._rows, self._part = TRIALS.empty_table(), self._part + 1
 
     def _write(self, rows: pa.Table) -> None:
-        with disk_errors(self._folder):
-            write_table(rows, self._folder / TRIALS_FOLDER / f"part-{self._part:05}.parquet")
+        write_table(rows, self._folder / TRIALS_FOLDER / f"part-{self._part:05}.parquet")

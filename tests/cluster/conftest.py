@@ -1,4 +1,3 @@
-import os
 import shutil
 
 import pytest
@@ -10,7 +9,7 @@ from tests.runner.conftest import CONFIG, clean  # noqa: F401
 @pytest.fixture
 def network(tmp_path):
     if reason := why_unavailable():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+        pytest.fail(reason)  # these tests run only when asked for by name
     network = Network(tmp_path)
     yield network
     network.close()

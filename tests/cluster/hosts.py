@@ -7,6 +7,7 @@ namespace too, so nothing about the real machine's network changes.
 import os
 import shlex
 import shutil
+import stat
 import subprocess
 import sys
 from pathlib import Path
@@ -48,11 +49,11 @@ class Namespaces:
 
 
 class Host(Namespaces):
-    def __init__(self, network, number):
+    def __init__(self, network, number, home=None):
         super().__init__("--net", "--pid", "--uts", "--mount", "--mount-proc")
         self.name, self.address = f"host{number}", f"10.77.0.{number}"
-        self.home = network.folder / self.name
-        self.home.mkdir()
+        self.home = home or network.folder / self.name
+        self.home.mkdir(exist_ok=True)
         # With these, Ray neither asks the cloud metadata addresses nor reports that statistics are off.
         (self.home / "ray_bootstrap_config.yaml").write_text("{}\n")
         self.environment = {
@@ -103,15 +104,20 @@ class Host(Namespaces):
 
 
 def _hide(*folders):
-    """Also gives the host a /tmp of its own; a checkout or an environment under /tmp is put back."""
-    kept = [path for path in {ROOT, Path(sys.prefix), Path(sys.base_prefix)} if path.is_relative_to("/tmp")]
-    quoted = [shlex.quote(str(path)) for path in sorted(kept)]
+    """Also gives the host a /tmp of its own, and empties folders such as /root that only root may enter.
+
+    A checkout or a Python under those is put back, where the host's other users can run it.
+    """
+    needed = sorted({ROOT, Path(sys.prefix), Path(sys.base_prefix)})
+    closed = {parent for path in needed for parent in path.parents if not parent.stat().st_mode & stat.S_IXOTH}
+    emptied = sorted({Path("/tmp"), *(one for one in closed if not one.is_relative_to("/tmp"))}, reverse=True)
+    kept = [shlex.quote(str(path)) for path in needed if any(map(path.is_relative_to, emptied))]
     return "\n".join(
         [
             *(f"mount -t tmpfs none {shlex.quote(str(folder))}" for folder in folders if folder),
-            "mkdir /media/tmp; mount --rbind /tmp /media/tmp; mount -t tmpfs none /tmp",
-            *(f"mkdir -p {path}; mount --bind /media{path} {path}" for path in quoted),
-            "mount -t tmpfs none /media/tmp",
+            *(f"mkdir /media/{k}; mount --bind {path} /media/{k}" for k, path in enumerate(kept)),
+            *(f"mount -t tmpfs none {shlex.quote(str(folder))}" for folder in emptied),
+            *(f"mkdir -p {path}; mount --bind /media/{k} {path}" for k, path in enumerate(kept)),
         ]
     )
 
@@ -127,8 +133,8 @@ class Network(Namespaces):
         self.folder, self.hosts = folder, []
         self.setup("ip link add lan type bridge; ip link set lan up")
 
-    def add_host(self):
-        self.hosts.append(Host(self, len(self.hosts) + 1))
+    def add_host(self, home=None):
+        self.hosts.append(Host(self, len(self.hosts) + 1, home))
         return self.hosts[-1]
 
     def close(self):

@@ -1,6 +1,7 @@
 import hashlib
 import shutil
 import threading
+import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
@@ -8,7 +9,7 @@ import pytest
 import bcp
 from bcp import library
 from bcp.bounds import lower_bound
-from bcp.library import files
+from bcp.library import download, files
 from bcp.library.loader import _index_row, from_workbook
 from tests.support import EVALUATORS, cli, new_search
 
@@ -121,13 +122,21 @@ def server(tmp_path, monkeypatch):
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             served.requests.append(self.path)
-            self.send_response(served.status)
+            status, headers = served.first.pop(0) if served.first else (served.status, {})
+            if not isinstance(status, int):  # no answer within this many seconds
+                return time.sleep(status)
+            self.send_response(status)
+            for header in headers.items():
+                self.send_header(*header)
             self.send_header("Content-Length", str(len(CONTENT)))
             self.end_headers()
-            self.wfile.write(served.body)
+            return self.wfile.write(served.body)
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as served:
         served.requests, served.status, served.body = [], 200, CONTENT
+        served.first, served.pauses = [], []
+        monkeypatch.setattr(download, "sleep", served.pauses.append)
+        monkeypatch.setattr(download, "_FIRST_READ_SECONDS", 0.5)
         monkeypatch.delenv("BCP_DATA", raising=False)
         monkeypatch.setenv("BCP_CACHE", str(tmp_path))
         monkeypatch.setenv("BCP_DATA_URL", f"http://127.0.0.1:{served.server_port}/library/")
@@ -155,3 +164,20 @@ def test_a_bad_download_is_named_and_not_kept(server, tmp_path, status, body, me
     with pytest.raises(bcp.LibraryUnavailable, match=message):
         library.fetch()
     assert not [path for path in tmp_path.rglob("*") if path.is_file()]
+
+
+def test_a_busy_or_slow_server_is_asked_again(server):
+    server.first = [(429, {"Retry-After": "7"}), (1.0, {}), (0.0, {}), (503, {"Retry-After": "soon"})]
+    assert (library.fetch() / "instances/a.txt").read_bytes() == CONTENT
+    assert server.pauses == [7, 1, 2, 4]
+
+
+@pytest.mark.parametrize(("status", "attempts"), [(429, 5), (404, 1), (0.0, 5)])
+def test_stand_ins_are_only_for_a_server_that_was_never_reached(server, tmp_path, monkeypatch, status, attempts):
+    monkeypatch.setattr(files, "checksums", lambda: {"instances/T01M1-0_10.txt": "0" * 64})
+    (tmp_path / "c.yaml").write_text("instances: T1-M1-R10\nstand_ins: true\nalgorithms: g0")
+    server.status = status
+    failed = cli("run", tmp_path / "c.yaml", "--dry-run")
+    assert (failed.exit_code, len(server.requests)) == (2, attempts) and "could not download" in failed.stderr
+    monkeypatch.setenv("BCP_DATA_URL", "http://127.0.0.1:9")
+    assert "STAND-INS" in cli("run", tmp_path / "c.yaml", "--dry-run").stderr

@@ -14,7 +14,7 @@ def steered(instance, evaluator, rng, control):
         raise ZeroDivisionError("as ordered")
     if (control / f"crash-{seed}").exists():
         os._exit(1)
-    for _ in range(20):
+    for _ in range(20 + 100 * (control / "hold").exists()):
         time.sleep(0.05 * (control / "slow").exists())
     result = bcp.solve(instance, "bvns", int(rng.integers(2**32)))
     return result.order, result.cost

@@ -63,7 +63,8 @@ class Study:
         self.out.mkdir(exist_ok=True)
         store = Store(plan, accept)
         store.adopt_plan()
-        writer, worker = TrialWriter(self.out), Worker(plan, NoActor())
+        writer, worker = TrialWriter(self.out), Worker()
+        worker.begin(plan, NoActor(), None)
         for trial in np.flatnonzero(store.missing).tolist():
             writer.add(worker.run([trial]).rows)
         writer.flush()
@@ -76,15 +77,11 @@ class Study:
 
 
 @pytest.fixture
-def study(tmp_path, monkeypatch):
-    monkeypatch.setattr(sys, "path", sys.path.copy())
+def study(tmp_path):
     (tmp_path / "kit").mkdir()
     for name, text in OWN_CODE.items():
         (tmp_path / name).write_text(text)
-    yield Study(tmp_path)
-    for name, module in list(sys.modules.items()):
-        if str(getattr(module, "__file__", "")).startswith(str(tmp_path)):
-            del sys.modules[name]
+    return Study(tmp_path)
 
 
 OWN = "{mine: 'top:search'}"

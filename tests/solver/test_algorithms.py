@@ -3,6 +3,7 @@ import json
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from itertools import count, permutations
 from pathlib import Path
 
@@ -55,6 +56,14 @@ def test_neither_evaluator_nor_cache_changes_a_search(instance, algorithm, limit
     results = [bcp.solve(instance, algorithm, 7, max_evaluations=limit, evaluator=one, k_max=0.4) for one in evaluators]
     assert all(outcome(result) == outcome(results[0]) for result in results)
     assert results[0].cost == bcp.evaluate(instance, results[0].order)
+
+
+def test_threads_may_share_an_evaluator():
+    evaluator, problems = bcp.Evaluator("simd", 0.01), [library.generate(m, 10, 40, 30) for m in (25, 40, 33, 60)] * 6
+    with ThreadPoolExecutor(4) as threads:
+        shared = list(threads.map(lambda problem: bcp.solve(problem, "gvns", evaluator=evaluator), problems))
+    alone = [bcp.solve(problem, "gvns", evaluator=evaluator) for problem in problems]
+    assert [(*outcome(one), one.cache_hits) for one in shared] == [(*outcome(one), one.cache_hits) for one in alone]
 
 
 def test_the_cache_is_used_and_starts_empty_in_every_trial():

@@ -11,6 +11,7 @@ import bcp
 from bcp import library
 from bcp.search import vns
 from bcp.search.algorithms import ALGORITHMS, Gvns
+from bcp.solver import warm_up
 from tests.solver.transcription import Paper
 
 ALL_THREE = ("2opt", "swap", "insert")
@@ -39,6 +40,7 @@ def test_every_shake_is_the_papers(monkeypatch, algorithm, parameters, k_max, im
     monkeypatch.setattr(vns, "shake", noted)
     for seed in range(5):
         instance = library.generate(13, 12, 45, 20, seed)
+        warm_up(instance, algorithm, "simd", parameters)
         shakes.clear()
         result, paper = bcp.solve(instance, algorithm, seed, **parameters), Paper(instance, seed)
         start = bcp.solve(instance, parameters.get("construction", "g01")).order

@@ -1,0 +1,67 @@
+"""One checked download, tried again where the server is there but busy."""
+
+import logging
+from contextlib import suppress
+from pathlib import Path
+from threading import Event
+from time import sleep
+
+import pooch
+import requests
+from urllib3.exceptions import InvalidHeader, MaxRetryError
+from urllib3.util import Retry
+
+from bcp.errors import DownloadFailed, LibraryUnavailable
+
+_CONNECT_SECONDS, _FIRST_READ_SECONDS = 5, 5
+_PAUSES = (0.5, 1, 2, 4)
+_LONGEST_PAUSE = 120
+_PASSING_STATUSES = (408, 425, 429, 500, 502, 503, 504)
+
+
+def download(url: str, path: Path, sha256: str, reached: Event) -> None:
+    """`reached` is set once the server has taken a connection, for this file or another."""
+    pooch.get_logger().setLevel("WARNING")
+    for attempt, pause in enumerate([*_PAUSES, None]):
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            downloader = pooch.HTTPDownloader(timeout=(_CONNECT_SECONDS, _FIRST_READ_SECONDS * (1 + attempt)))
+            pooch.retrieve(url, f"sha256:{sha256}", path.name, path.parent, downloader=downloader)
+        except requests.RequestException as error:
+            failure = f"could not download {url} ({_cause(error)})"
+            if not reached.is_set() and _never_connected(error):
+                raise LibraryUnavailable(failure) from None
+            reached.set()
+            asked = _retry_after(error.response)
+            lasting = error.response is not None and error.response.status_code not in _PASSING_STATUSES and not asked
+            if pause is None or lasting or asked > _LONGEST_PAUSE:
+                raise DownloadFailed(failure + f"; the server asks to wait {asked:.0f} s" * bool(asked)) from None
+            if asked > _PAUSES[-1]:
+                logging.getLogger("bcp").info("The library's server asks to wait %.0f s.", asked)
+            sleep(max(pause, asked))
+        except OSError as error:
+            raise DownloadFailed(f"cannot keep the library in {path.parent}: {error.strerror or error}") from None
+        except ValueError:
+            raise DownloadFailed(f"the download of {url} has the wrong SHA-256 checksum") from None
+        else:
+            reached.set()
+            return
+
+
+def _never_connected(error: requests.RequestException) -> bool:
+    """urllib3 raises this for what fails before a request is sent: the name, the route, a proxy or TLS."""
+    return any(isinstance(cause, MaxRetryError) for cause in error.args)
+
+
+def _retry_after(response: requests.Response | None) -> float:
+    with suppress(InvalidHeader):
+        return Retry().parse_retry_after(response.headers.get("Retry-After", "0")) if response is not None else 0
+    return 0
+
+
+def _cause(error: requests.RequestException) -> str:
+    if isinstance(error, requests.Timeout) or "timed out" in str(error):
+        return "timed out"
+    if error.response is not None:
+        return f"HTTP status {error.response.status_code}"
+    return "no connection" if _never_connected(error) else "the connection was cut"

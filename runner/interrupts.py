@@ -1,0 +1,29 @@
+"""Ctrl-C as a request to stop, so that what has been found is kept."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP")  # the last two: Ctrl-Break on Windows, and a closed terminal
+
+
+@contextmanager
+def polite_interrupt() -> Iterator[Callable[[], bool]]:
+    """Yields whether one of the signals has come. A second Ctrl-C ends the work at once."""
+    asked = threading.Event()
+
+    def handle(number: int, _: object) -> None:
+        if asked.is_set() and number == signal.SIGINT:
+            raise KeyboardInterrupt
+        asked.set()
+
+    numbers = [getattr(signal, name) for name in _SIGNALS if hasattr(signal, name)]
+    numbers = [number for number in numbers if number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN]
+    in_main_thread = threading.current_thread() is threading.main_thread()  # no other receives signals
+    before = {number: signal.signal(number, handle) for number in numbers if in_main_thread}
+    try:
+        yield asked.is_set
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
