@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test test-cluster test-slurm test-arm test-launcher test-package lint bench bench-solver
+.PHONY: run test test-cluster test-slurm test-arm test-launcher test-package lint docs bench bench-solver
 
 run: .venv/installed
 	$(BIN)/bcp-run configs/quick.yaml
@@ -29,6 +29,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+docs: .venv/installed-dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs site
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks

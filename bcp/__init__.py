@@ -8,15 +8,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from bcp.algorithms.custom.function import TrialEvaluator
     from bcp.errors import DataWarning, InputError, LibraryUnavailable, WrongSolution
     from bcp.evaluation.evaluator import Evaluator
+    from bcp.evaluation.plain import cards, evaluate
     from bcp.formats.reader import read
-    from bcp.formats.verification import verify
     from bcp.instance import Instance
     from bcp.library.loader import load
-    from bcp.search.custom import TrialEvaluator
     from bcp.solution import Card, Result
-    from bcp.solver import cards, evaluate, solve
+    from bcp.solver import solve
+    from bcp.verification.solution_files import verify
 
 __version__ = "1.0.0"
 
@@ -43,12 +44,13 @@ _MODULES = {
     "errors": ("DataWarning", "InputError", "LibraryUnavailable", "WrongSolution"),
     "evaluation.evaluator": ("Evaluator",),
     "formats.reader": ("read",),
-    "formats.verification": ("verify",),
+    "verification.solution_files": ("verify",),
     "instance": ("Instance",),
     "library.loader": ("load",),
-    "search.custom": ("TrialEvaluator",),
+    "algorithms.custom.function": ("TrialEvaluator",),
     "solution": ("Card", "Result"),
-    "solver": ("cards", "evaluate", "solve"),
+    "evaluation.plain": ("cards", "evaluate"),
+    "solver": ("solve",),
 }
 
 if not TYPE_CHECKING:

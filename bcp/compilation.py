@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import pickle
+import re
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import cache
@@ -63,11 +64,12 @@ def inline(function: Function) -> Function:
 
 @cache
 def kernel_folder() -> Path:
-    """Named after the sources, since numba does not notice a change to a callee in another file."""
+    """Named after the sources of all kernels, since numba does not notice a change to a callee in another file."""
     package = Path(__file__).parent
     digest = hashlib.sha256(numba.__version__.encode())
-    for source in sorted([Path(__file__), *package.glob("evaluation/*.py"), *package.glob("search/*.py")]):
-        digest.update(source.read_bytes())
+    for source in sorted(package.rglob("*.py"), key=Path.as_posix):
+        if re.search(rb"^from (bcp.compilation|numba)", code := source.read_bytes(), re.MULTILINE):
+            digest.update(code.replace(b"\r\n", b"\n"))
     return cache_folder() / "kernels" / digest.hexdigest()[:16]
 
 

@@ -1,9 +1,17 @@
-"""What a search returns."""
+"""What a search works on, and what it returns."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from bcp.instance import Order
 from bcp.prices import Money
+
+
+class Solution(NamedTuple):
+    """What a search passes around: an order, never changed in place, with its cost in whole price units."""
+
+    cost: int
+    order: Order
 
 
 class Card(NamedTuple):

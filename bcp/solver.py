@@ -1,4 +1,4 @@
-"""`solve`, `evaluate` and `cards`."""
+"""`bcp.solve`: from an instance, an algorithm and a budget to a result."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -8,33 +8,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bcp.algorithms.auto import ROWS_PROVEN
+from bcp.algorithms.custom.function import CustomAlgorithm, run_custom
+from bcp.algorithms.paper.vnd import Vnd
+from bcp.algorithms.registry import named
+from bcp.algorithms.search import UNLIMITED, Limits, Search
 from bcp.errors import InputError
 from bcp.evaluation.evaluator import Evaluator, Objective
 from bcp.evaluation.lru import LruMemory
-from bcp.evaluation.plain import cheapest_cards, plain_cost
+from bcp.evaluation.plain import cards, evaluate
 from bcp.evaluation.tables import choose_layout
 from bcp.instance import Instance
-from bcp.prices import Money
-from bcp.search.algorithms import Vnd, named
-from bcp.search.auto import ROWS_PROVEN
-from bcp.search.custom import CustomAlgorithm, run_custom
-from bcp.search.state import UNLIMITED, Limits, Search
-from bcp.solution import Card, Improvement, Result
+from bcp.solution import Improvement, Result
+
+__all__ = ["cards", "evaluate", "solve", "warm_up"]  # pickles know the first two by this module
 
 _TRACE_POINTS = 32
 _warmed_up: set[tuple[object, ...]] = set()
-
-
-def evaluate(instance: Instance, order: ArrayLike) -> Money:
-    """The cost of an order, by the plain DP. `order[p]` is the 0-based row at position p."""
-    covers = np.zeros(instance.m + 1, dtype=np.int64)
-    units = plain_cost(instance.matrix.T.copy(), instance.card_units, instance.checked_order(order), covers)
-    return instance.prices.money(units)
-
-
-def cards(instance: Instance, order: ArrayLike) -> list[Card]:
-    """The cheapest cards for an order, by station and position."""
-    return cheapest_cards(instance, instance.checked_order(order))
 
 
 def solve(

@@ -5,7 +5,8 @@ from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from bcp.errors import InputError, suggest
+from bcp.errors import InputError
+from bcp.messages import suggest
 
 Place = tuple[str | int, ...]
 

@@ -6,7 +6,7 @@ from unittest.mock import patch
 import numpy as np
 
 import bcp
-from bcp.search.guided_moves import Guide, new_guide
+from bcp.algorithms.annealing.guided_moves import Guide, new_guide
 
 
 def _blind_guide(instance: bcp.Instance) -> Guide:
@@ -29,6 +29,6 @@ def anneal_without(
     instance: bcp.Instance, evaluator: Any, rng: np.random.Generator, part: str, seconds: float
 ) -> tuple[list[int], Any]:
     name, value = _PATCHES[part]
-    with patch(f"bcp.search.guided_annealing.{name}", value):
+    with patch(f"bcp.algorithms.annealing.guided.{name}", value):
         result = bcp.solve(instance, seed=int(rng.integers(2**32)), time_limit=seconds)
     return result.order, result.cost

@@ -11,8 +11,8 @@ from bcp import formats, library
 from runner.engine.session import ray_session
 from runner.plan import Trial, make_plan
 from runner.results.manifest import new_run
-from runner.results.store import Store
 from runner.results.writer import TrialWriter
+from runner.store import Store
 
 _INSTANCES, _LABELS = 50, "abcd"
 

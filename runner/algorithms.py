@@ -8,17 +8,15 @@ from math import isfinite, prod
 from pathlib import Path
 from typing import Any
 
-from bcp.errors import suggest
-from bcp.search.algorithms import named
-from bcp.search.custom import CustomAlgorithm
-from bcp.validation import OptionError
-from runner.config import MAX_ALGORITHMS, AlgorithmEntry, Comparison, Config
+from bcp.harness import CustomAlgorithm, OptionError, named
+from bcp.messages import suggest
+from runner.config import MAX_ALGORITHMS, AlgorithmEntry, ComparisonEntry, Config
 from runner.own_code.importing import hidden_file, import_own, look_in
 from runner.own_code.modules import fingerprint, module_files
 
 
 @dataclass(frozen=True)
-class Algorithm:
+class PlannedAlgorithm:
     label: str
     entry: str  # the config's key, which the labels of a sweep share
     method: str  # a name of ours, or an import path
@@ -40,10 +38,10 @@ class Algorithm:
         return {"algorithm": self.method, **self.parameters, **limits, "cooperative": self.cooperative}
 
 
-def resolve_algorithms(config: Config, folder: Path) -> list[Algorithm]:
+def resolve_algorithms(config: Config, folder: Path) -> list[PlannedAlgorithm]:
     """A user's modules are looked for in `folder`, the config's, and in the working folder too."""
     look_in([folder, Path.cwd()])
-    algorithms: dict[str, Algorithm] = {}
+    algorithms: dict[str, PlannedAlgorithm] = {}
     for key, settings in config.algorithms.items():
         try:
             for algorithm in _expand(key, settings, config, folder):
@@ -56,7 +54,7 @@ def resolve_algorithms(config: Config, folder: Path) -> list[Algorithm]:
     return list(algorithms.values())
 
 
-def _expand(key: str, settings: Any, config: Config, folder: Path) -> list[Algorithm]:
+def _expand(key: str, settings: Any, config: Config, folder: Path) -> list[PlannedAlgorithm]:
     settings = {"algorithm": settings} if isinstance(settings, str) else {} if settings is None else settings
     if not key.strip() or not isinstance(settings, dict):
         raise OptionError((), "expected a label with parameters, such as `gvns: {k_max: 0.2}`")
@@ -86,7 +84,7 @@ def _entry(settings: dict[str, Any]) -> AlgorithmEntry:
     return AlgorithmEntry.checked({key: settings[key] for key in settings if key in AlgorithmEntry.model_fields})
 
 
-def _resolve(label: str, key: str, settings: dict[str, Any], config: Config, folder: Path) -> Algorithm:
+def _resolve(label: str, key: str, settings: dict[str, Any], config: Config, folder: Path) -> PlannedAlgorithm:
     entry = _entry(settings)
     method, function, revision, code = entry.algorithm or key, None, 1, None
     parameters = {name: value for name, value in settings.items() if name not in AlgorithmEntry.model_fields}
@@ -105,7 +103,7 @@ def _resolve(label: str, key: str, settings: dict[str, Any], config: Config, fol
             raise OptionError((name,), f"unknown key for {method}. {suggest(name, known)}")
         parameters = options.checked(parameters).model_dump(mode="json")
         defaults, revision = options.checked({}).model_dump(mode="json"), options.revision
-    return Algorithm(
+    return PlannedAlgorithm(
         label,
         key,
         method,
@@ -156,12 +154,14 @@ def _check_call(function: CustomAlgorithm, parameters: dict[str, Any]) -> None:
         raise OptionError((), f"cannot call it as function(instance, evaluator, rng, **parameters): {error}") from None
 
 
-def resolve_comparisons(config: Config, algorithms: list[Algorithm], instances: list[str]) -> dict[str, dict[str, Any]]:
+def resolve_comparisons(
+    config: Config, algorithms: list[PlannedAlgorithm], instances: list[str]
+) -> dict[str, dict[str, Any]]:
     """Each comparison with its labels and instances spelt out."""
     resolved = {}
     for title, settings in config.comparisons.items():
         try:
-            comparison = Comparison.checked(settings if isinstance(settings, dict) else {"algorithms": settings})
+            comparison = ComparisonEntry.checked(settings if isinstance(settings, dict) else {"algorithms": settings})
             labels = [label for pattern in comparison.algorithms for label in _labels(pattern, algorithms)]
             names = [name for pattern in comparison.instances for name in _names(pattern, instances)]
         except OptionError as error:
@@ -171,7 +171,7 @@ def resolve_comparisons(config: Config, algorithms: list[Algorithm], instances: 
     return resolved
 
 
-def _labels(pattern: str, algorithms: list[Algorithm]) -> list[str]:
+def _labels(pattern: str, algorithms: list[PlannedAlgorithm]) -> list[str]:
     exact = [algorithm.label for algorithm in algorithms if pattern in (algorithm.label, algorithm.entry)]
     if found := exact or [algorithm.label for algorithm in algorithms if fnmatchcase(algorithm.label, pattern)]:
         return found

@@ -5,11 +5,10 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, StringConstraints
 
-from bcp.errors import InputError, suggest
-from bcp.evaluation.evaluator import Kind
-from bcp.formats.matrix import Names
-from bcp.limits import DEFAULT_CACHE_MB, MAX_CACHE_MB
-from bcp.validation import Options
+from bcp import InputError
+from bcp.formats import Names
+from bcp.harness import DEFAULT_CACHE_MB, MAX_CACHE_MB, EvaluatorKind, Options
+from bcp.messages import suggest
 
 MAX_TRIALS = 50_000_000  # in all; the driver keeps a byte for each
 MAX_ALGORITHMS = 1000
@@ -59,12 +58,12 @@ class AlgorithmEntry(Options):
     trials: Trials | None = None
     time_limit: float | None = Field(None, gt=0)
     max_evaluations: int | None = Field(None, ge=1, le=10**18)
-    evaluator: Kind | None = None
+    evaluator: EvaluatorKind | None = None
     cooperative: bool = False
     sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
 
 
-class Comparison(Options):
+class ComparisonEntry(Options):
     algorithms: Patterns = Field(min_length=1)
     instances: Patterns = Field(default_factory=list)
     published: bool = False
@@ -78,7 +77,7 @@ class Config(Options):
     costs: Any = None
     trials: Trials = 1
     seed: int = Field(1, ge=0, lt=2**63)
-    evaluator: Kind = "simd"
+    evaluator: EvaluatorKind = "simd"
     cache_mb: float = Field(DEFAULT_CACHE_MB, ge=0, le=MAX_CACHE_MB)
     output: Text | None = None
     stand_ins: bool = False

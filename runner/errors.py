@@ -1,6 +1,6 @@
 import re
 
-OUT_OF_MEMORY = "out of memory. A worker needs about 400 MB: free some, or use fewer --workers or a smaller cache_mb"
+OUT_OF_MEMORY = "out of memory. A worker needs about 400 MB: free some, or use fewer workers or a smaller cache_mb"
 
 
 class RunError(RuntimeError):

@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 
 import bcp
 from bcp import library
-from bcp.errors import DownloadFailed
-from bcp.formats import INSTANCE_SUFFIXES, parse_costs
-from bcp.formats.numbers import price
-from bcp.prices import PriceList
-from bcp.validation import OptionError, Place
+from bcp.formats import INSTANCE_SUFFIXES, parse_costs, price
+from bcp.harness import OptionError, Place, PriceList
+from bcp.library import DownloadFailed
+from bcp.messages import as_key, options_spelt
 from runner.config import Config, FileSource, LibrarySource
 
 # Up to here, the float64 column `cost` gives back every digit.
@@ -132,7 +131,8 @@ def _ordinary_files(paths: Iterable[Path]) -> list[Path]:
 
 
 def _read(path: Path, options: FileSource, costs: list[Any] | None) -> bcp.Instance:
-    instance = bcp.read(path, costs, **options.model_dump(exclude={"path", "name", "costs"}))
+    with options_spelt(as_key):
+        instance = bcp.read(path, costs, **options.model_dump(exclude={"path", "name", "costs"}))
     _check_storable(instance, path)
     in_paper = (name for name, row in library.published().items() if row.fingerprint == instance.fingerprint)
     instance.name = options.name or next(in_paper, instance.name)

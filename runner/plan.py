@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import bcp
-from bcp.formats import valid_text
-from bcp.validation import OptionError
-from runner.algorithms import Algorithm, resolve_algorithms, resolve_comparisons
+from bcp.harness import OptionError
+from bcp.messages import valid_text
+from runner.algorithms import PlannedAlgorithm, resolve_algorithms, resolve_comparisons
 from runner.config import MAX_TRIALS, Config
 from runner.instances import select_instances
 from runner.results.identity import Identity
@@ -23,7 +23,7 @@ from runner.yaml_file import YamlFile
 
 class Trial(NamedTuple):
     instance: bcp.Instance
-    algorithm: Algorithm
+    algorithm: PlannedAlgorithm
     number: int  # from 1
     seed: int
 
@@ -36,7 +36,7 @@ class Plan:
     config: Config
     folder: Path
     instances: list[bcp.Instance]
-    algorithms: list[Algorithm]
+    algorithms: list[PlannedAlgorithm]
     comparisons: dict[str, dict[str, Any]]
     known_optima: dict[str, int]
     stand_in_cause: str | None
@@ -55,7 +55,7 @@ class Plan:
         """For each of a worker's evaluators."""
         return self.config.cache_mb / len({algorithm.evaluator for algorithm in self.algorithms})
 
-    def identity(self, algorithm: Algorithm) -> Identity:
+    def identity(self, algorithm: PlannedAlgorithm) -> Identity:
         code = (algorithm.code,) if algorithm.code else ()
         return Identity(
             algorithm.definition, algorithm.defaults, code, algorithm.revision, algorithm.evaluator, self.cache_mb

@@ -6,9 +6,10 @@ from typing import Any
 
 import yaml
 
-from bcp.errors import InputError
-from bcp.formats import read_text, valid_text
-from bcp.validation import OptionError, Place
+from bcp import InputError
+from bcp.formats import read_text
+from bcp.harness import OptionError, Place
+from bcp.messages import valid_text
 
 MAX_BYTES = 2**20
 MAX_VALUES = 100_000  # with every alias expanded

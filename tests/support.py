@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from typer.testing import CliRunner
 
 import bcp
+from bcp.algorithms.search import Limits, Search
 from bcp.evaluation.evaluator import Objective
 from bcp.evaluation.lru import LruMemory
 from bcp.evaluation.tables import LAYOUTS, choose_layout
-from bcp.search.state import Limits, Search
 from runner.cli import app
 
 BIN = Path(sys.executable).parent

@@ -9,7 +9,7 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from bcp.errors import InputError, suggest
+from bcp.errors import InputError
 from bcp.evaluation.lru import HITS, MISSES, LruMemory
 from bcp.evaluation.plain import plain_cost
 from bcp.evaluation.suffix import suffix_cost, suffix_key_words
@@ -17,8 +17,9 @@ from bcp.evaluation.sweep import simd_cost
 from bcp.evaluation.tables import Layout, Tables, build_tables, choose_layout
 from bcp.instance import Instance, Order
 from bcp.limits import DEFAULT_CACHE_MB, MAX_CACHE_MB
+from bcp.messages import suggest
 
-Kind = Literal["simd", "suffix", "plain"]
+EvaluatorKind = Literal["simd", "suffix", "plain"]
 
 
 class Evaluator:
@@ -30,8 +31,8 @@ class Evaluator:
     """
 
     def __init__(self, kind: str = "simd", cache_mb: float = DEFAULT_CACHE_MB) -> None:
-        if kind not in get_args(Kind):
-            raise InputError(f"unknown evaluator {kind!r}. {suggest(kind, get_args(Kind))}")
+        if kind not in get_args(EvaluatorKind):
+            raise InputError(f"unknown evaluator {kind!r}. {suggest(kind, get_args(EvaluatorKind))}")
         if not 0 <= cache_mb <= MAX_CACHE_MB:
             raise InputError(f"cache_mb must be between 0 and {MAX_CACHE_MB}, not {cache_mb}")
         self.kind, self._cache_mb = kind, cache_mb
@@ -57,7 +58,8 @@ class Objective:
         self.instance = instance
         self.layout = layout or choose_layout(instance)
         self.covers = np.zeros(instance.m + 1, dtype=np.int64)
-        # simd: an order and a neighbourhood, four to a word -> their local optimum, its cost, the evaluations.
+        # With simd, a key is an order and a neighbourhood, as 16-bit numbers packed four to a 64-bit word. Its value is
+        # the local optimum that they lead to, packed likewise, then its cost and the evaluations that it took.
         key_words = instance.m // 4 + 1 if self.kind == "simd" else suffix_key_words(instance.m)
         self.lru = memory.empty_lru(key_words, key_words + 2 if self.kind == "simd" else 1)
         self.keys = np.zeros((2, key_words), dtype=np.int64)

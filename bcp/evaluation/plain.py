@@ -1,10 +1,11 @@
 """The objective by its definition. Everything faster is tested against this file."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from bcp.compilation import kernel
 from bcp.instance import Instance, Order
+from bcp.prices import Money
 from bcp.solution import Card
 
 
@@ -24,22 +25,82 @@ def plain_cost(columns: NDArray[np.uint8], prices: NDArray[np.int64], order: Ord
     return total
 
 
-def cheapest_cards(instance: Instance, order: Order) -> list[Card]:
-    """The cards of a cheapest cover, by station and position. Of equally cheap cards, the narrowest."""
-    columns = np.ascontiguousarray(instance.matrix.T)
-    prices = instance.card_units
-    best = np.zeros(instance.m + 1, dtype=np.int64)
-    cards: list[Card] = []
-    for station in range(instance.n):
-        plain_cost(columns[station : station + 1].copy(), prices, order, best)
-        demands, covers, picked = columns[station, order].tolist(), best.tolist(), []
-        end = instance.m
+@kernel
+def _card_starts(
+    columns: NDArray[np.uint8],
+    prices: NDArray[np.int64],
+    order: Order,
+    best: NDArray[np.int64],
+    sizes: NDArray[np.int16],
+) -> None:
+    """Set `sizes[station, p]` to the size of the card that starts at p. Of equally cheap cards, the narrowest."""
+    for station in range(len(columns)):
+        plain_cost(columns[station : station + 1], prices, order, best)
+        end = len(order)
         while end:
-            if not demands[end - 1] and covers[end] == covers[end - 1]:
+            if not columns[station, order[end - 1]] and best[end] == best[end - 1]:
                 end -= 1
                 continue
-            q = next(q for q, price in enumerate(prices) if covers[end] == covers[end - 2**q] + price)
-            end -= 2**q
-            picked.append(Card(station, end, 2**q, instance.prices.money(prices[q])))
-        cards += reversed(picked)
-    return cards
+            q = 0
+            while best[end] != best[end - (1 << q)] + prices[q]:
+                q += 1
+            end -= 1 << q
+            sizes[station, end] = 1 << q
+
+
+def card_sizes(instance: Instance, order: ArrayLike) -> NDArray[np.int16]:
+    """By station and position: the size of the card that starts there, or 0. Millions of `Card`s would be slow."""
+    sizes, best = np.zeros((instance.n, instance.m), dtype=np.int16), np.zeros(instance.m + 1, dtype=np.int64)
+    _card_starts(instance.matrix.T.copy(), instance.card_units, instance.checked_order(order), best, sizes)
+    return sizes
+
+
+def evaluate(instance: Instance, order: ArrayLike) -> Money:
+    """Compute the cost of an order.
+
+    Parameters
+    ----------
+    instance
+        The network and its card prices.
+    order
+        Every row once: ``order[p]`` is the row at position p, both counted from 0.
+
+    Returns
+    -------
+    int or Decimal
+        The price of all stations' cheapest cards; an exact ``Decimal`` if a price has decimals.
+
+    Raises
+    ------
+    InputError
+        If `order` does not name every row once.
+    """
+    covers = np.zeros(instance.m + 1, dtype=np.int64)
+    units = plain_cost(instance.matrix.T.copy(), instance.card_units, instance.checked_order(order), covers)
+    return instance.prices.money(units)
+
+
+def cards(instance: Instance, order: ArrayLike) -> list[Card]:
+    """List the cheapest cards for an order.
+
+    Parameters
+    ----------
+    instance
+        The network and its card prices.
+    order
+        Every row once: ``order[p]`` is the row at position p, both counted from 0.
+
+    Returns
+    -------
+    list of Card
+        By station, then by position. Their prices add up to ``evaluate(instance, order)``.
+
+    Raises
+    ------
+    InputError
+        If `order` does not name every row once.
+    """
+    sizes = card_sizes(instance, order)
+    prices = {2**q: instance.prices.money(units) for q, units in enumerate(instance.prices.units)}
+    places = zip(*(index.tolist() for index in np.nonzero(sizes)), sizes[sizes > 0].tolist(), strict=True)
+    return [Card(station, start, size, prices[size]) for station, start, size in places]

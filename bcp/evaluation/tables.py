@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bcp.bounds import station_bounds, tiling_costs
+from bcp.bounds.stations import station_bounds, tiling_costs
 from bcp.compilation import inline
 from bcp.evaluation.vectors import Pointer, Vector, pointer, vector_dtype
 from bcp.instance import Instance
@@ -23,7 +23,7 @@ SINGLE = 0  # by row: c_0 where the station needs it, else 0
 PREFIX = 1  # the cheapest cover of the positions before p
 SUFFIX = 2  # the cheapest cover of the positions from p on
 TRIAL = 3  # PREFIX or SUFFIX of a candidate order
-ENTRY, SPANNING = 4, 5  # of the reversals that start at one position, see `search/two_opt.py`
+ENTRY, SPANNING = 4, 5  # of the reversals that start at one position, see `neighbourhoods/two_opt.py`
 _PER_BLOCK = 6
 # In SINGLE, after the rows.
 SPARE_ROW, STATION_BOUND = 0, 1

@@ -1,24 +1,21 @@
-"""Reading instances as people save them, and reading and writing solutions."""
+"""Reading instances as people save them, and writing instances and solutions."""
 
 from bcp.formats.bcplib import instance_text
-from bcp.formats.numbers import parse_costs
+from bcp.formats.matrix import Names
+from bcp.formats.numbers import parse_costs, price
 from bcp.formats.reader import INSTANCE_SUFFIXES, read
 from bcp.formats.solutions import plan_csv, solution_json, solution_text
 from bcp.formats.text import read_text
-from bcp.formats.verification import verify
-from bcp.names import printable, spreadsheet_text, valid_text
 
 __all__ = [
     "INSTANCE_SUFFIXES",
+    "Names",
     "instance_text",
     "parse_costs",
     "plan_csv",
-    "printable",
+    "price",
     "read",
     "read_text",
     "solution_json",
     "solution_text",
-    "spreadsheet_text",
-    "valid_text",
-    "verify",
 ]

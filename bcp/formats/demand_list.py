@@ -15,8 +15,8 @@ from bcp.formats.grid import TOO_LARGE, Grid, Matrix, Row
 from bcp.formats.numbers import demand, number
 from bcp.formats.words import AMOUNT_HEADING, CERTAIN_TOTAL, STATION_HEADING, WAVELENGTH_HEADING
 from bcp.limits import MAX_STATIONS, MAX_WAVELENGTHS
+from bcp.messages import option
 
-SAY_COLUMNS = "Name its columns of stations and of wavelengths with --list-columns, such as Site,Channel or 1,2."
 _HEADER_WITHIN = 20  # rows
 
 
@@ -24,6 +24,12 @@ class Columns(NamedTuple):
     station: int
     wavelength: int
     header: Row | None
+
+
+def say_columns() -> str:
+    return (
+        f"Name its columns of stations and of wavelengths with {option('list_columns')}, such as Site,Channel or 1,2."
+    )
 
 
 def parse_list_columns(given: str | Sequence[object]) -> tuple[str, str]:
@@ -68,7 +74,7 @@ def heads_a_matrix(grid: Grid, columns: Columns) -> bool:
         and len({row.cell(columns.wavelength) for row in below}) == len(below)
         and len(others) == 1
     ):
-        grid.warn(columns.header, f"read as a matrix with one station. If it is a list: {SAY_COLUMNS}")
+        grid.warn(columns.header, f"read as a matrix with one station. If it is a list: {say_columns()}")
         return True
     return len(marked) > 1 and (columns.station in marked or not _repeats(below, columns))
 
@@ -148,7 +154,7 @@ def _amount_column(grid: Grid, columns: Columns) -> int | None:
     for k in (k for k, says_no in doubtful.items() if says_no and k in used and amount is None):
         raise InputError(
             f"{grid.source}: column {k + 1} says yes or no. If it tells which lines are demands, head it Demand; "
-            "if not, remove it. If the table is a matrix, use --names."
+            f"if not, remove it. If the table is a matrix, use {option('names')}."
         )
     if left_out := [f"{k + 1}" + (f" ({header.cells[k][:40]!r})" if header else "") for k in sorted(used - {amount})]:
         grid.warn(None, f"read as a list of demands; left out column {', '.join(left_out)}.")

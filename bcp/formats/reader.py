@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import get_args
 
-from bcp.errors import InputError, suggest
+from bcp.errors import InputError
 from bcp.formats import bcplib
 from bcp.formats.delimited import split_text
 from bcp.formats.demand_list import find_columns, heads_a_matrix, parse_list_columns, read_list
@@ -16,7 +16,7 @@ from bcp.formats.text import decode, read_bytes
 from bcp.formats.words import STATION_HEADING
 from bcp.formats.workbook import split_workbook
 from bcp.instance import Instance
-from bcp.names import valid_text
+from bcp.messages import option, suggest, valid_text
 
 INSTANCE_SUFFIXES = (".txt", ".csv", ".tsv", ".xlsx")
 
@@ -37,7 +37,8 @@ def read(
         raise InputError(f"unknown value {names!r} for names. {suggest(names, get_args(Names))}")
     wanted = None if list_columns is None else parse_list_columns(list_columns)
     if wanted and (names or stations_in_rows):
-        raise InputError(f"{path}: --list-columns is for a list, and --names and --stations-in-rows are for a matrix")
+        for_matrix = option("names" if names else "stations_in_rows")
+        raise InputError(f"{path}: {option('list_columns')} is for a list, and {for_matrix} for a matrix")
     grid = _read_grid(path, sheet, encoding, lambda rows: not names and find_columns(rows, wanted) is not None)
     prices = parse_costs(costs) if isinstance(costs, str) else costs
 
@@ -54,7 +55,7 @@ def read(
     if prices is None:
         raise InputError(
             f"{path}: the file has no card prices. Give those of the sizes 1, 2, 4, ... with "
-            "--costs 1000,1900,3610, or with `costs` in a config or in Python."
+            f"{option('costs', [1000, 1900, 3610])}."
         )
     if not matrix.cells.any():
         grid.warn(None, "there is not one demand in it. If its cells are formulas, recalculate them and save it again.")
@@ -70,7 +71,9 @@ def _oriented(grid: Grid, matrix: Matrix, stations_in_rows: bool) -> Matrix:
     if stations_in_rows:
         return Matrix(matrix.cells.T, matrix.column_names, matrix.row_names)
     if STATION_HEADING.fullmatch(matrix.corner):
-        grid.warn(None, "the rows are read as wavelengths. If they are stations, add --stations-in-rows.")
+        grid.warn(
+            None, f"the rows are read as wavelengths. If they are stations, add {option('stations_in_rows', True)}."
+        )
     return matrix
 
 

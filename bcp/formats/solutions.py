@@ -1,4 +1,4 @@
-"""Solutions as files: BCPLib's text, JSON, and the plan of cards as CSV."""
+"""Writing solutions: BCPLib's text, JSON, and the plan of cards as CSV."""
 
 import csv
 import io
@@ -6,10 +6,9 @@ import json
 from decimal import Decimal
 from typing import Any
 
-import bcp
 from bcp.formats.bcplib import matrix_lines
 from bcp.instance import Instance
-from bcp.names import spreadsheet_text
+from bcp.messages import spreadsheet_text
 from bcp.prices import Money
 from bcp.solution import Result
 
@@ -24,6 +23,8 @@ def solution_text(instance: Instance, result: Result) -> str:
 
 
 def _plan(instance: Instance, order: list[int]) -> list[dict[str, Any]]:
+    from bcp.evaluation.plain import cards  # numba is slow to import, and a reader has no use for it
+
     return [
         {
             "station": instance.stations[card.station],
@@ -33,7 +34,7 @@ def _plan(instance: Instance, order: list[int]) -> list[dict[str, Any]]:
             "price": card.price,
             "first_position": card.start,
         }
-        for card in bcp.cards(instance, order)
+        for card in cards(instance, order)
     ]
 
 
@@ -49,11 +50,13 @@ def plan_csv(instance: Instance, result: Result) -> str:
 
 
 def solution_json(instance: Instance, result: Result) -> str:
+    from bcp.evaluation.plain import evaluate
+
     return _json(
         {
             "instance": instance.name,
             "cost": result.cost,
-            "given_order_cost": bcp.evaluate(instance, range(instance.m)),
+            "given_order_cost": evaluate(instance, range(instance.m)),
             "lower_bound": result.lower_bound,
             "optimal": result.optimal,
             "gap": result.gap,

@@ -13,12 +13,13 @@ from xml.etree import ElementTree
 
 from python_calamine import CalamineWorkbook
 
-from bcp.errors import InputError, suggest
+from bcp.errors import InputError
 from bcp.formats.grid import MAX_SIDE, TOO_LARGE, Grid, Row
 from bcp.formats.merged import fill_merged
 from bcp.formats.numbers import demand
 from bcp.formats.sheet_xml import Place, reference_of, survey_sheet
 from bcp.limits import MAX_WORKBOOK_EXPANDED_BYTES
+from bcp.messages import option, suggest
 
 _RECALCULATE = "open the workbook, recalculate it (Ctrl+Shift+F9 in LibreOffice), and save it again"
 
@@ -38,7 +39,9 @@ def split_workbook(data: bytes, path: Path, wanted: str | None, is_list: Callabl
     grid = sheet.grid()
     if len(sheets) > 1:
         which = f"the first of {len(sheets)}" + " that holds a table" * (sheet is not sheets[0])
-        Grid(str(path), grid.records).warn(None, f"read sheet '{sheet.name}', {which}. Choose another with --sheet.")
+        Grid(str(path), grid.records).warn(
+            None, f"read sheet '{sheet.name}', {which}. Choose another with {option('sheet')}."
+        )
     return grid
 
 

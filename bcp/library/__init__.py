@@ -1,5 +1,7 @@
 """BCPLib: its catalogue and files, the published figures, our records, and a generator of similar instances."""
 
+from bcp.errors import DownloadFailed
+from bcp.folders import cache_folder
 from bcp.library.catalogue import Entry, card_prices, entry, matching
 from bcp.library.figures import Published, Record, published, records
 from bcp.library.files import fetch
@@ -7,9 +9,11 @@ from bcp.library.generator import generate, stand_in
 from bcp.library.loader import known_optimum, load, load_many
 
 __all__ = [
+    "DownloadFailed",
     "Entry",
     "Published",
     "Record",
+    "cache_folder",
     "card_prices",
     "entry",
     "fetch",

@@ -8,8 +8,9 @@ from itertools import product
 from math import ceil
 from typing import NamedTuple
 
-from bcp.errors import InputError, suggest
+from bcp.errors import InputError
 from bcp.library.figures import published
+from bcp.messages import suggest
 
 PAPER = "paper"  # the pattern for the paper's 72 instances
 

@@ -16,8 +16,8 @@ from typing import Any
 
 import typer
 
-from bcp.errors import DataWarning, InputError, WrongSolution
-from bcp.names import printable
+from bcp import DataWarning, InputError, WrongSolution
+from bcp.messages import as_flag, options_spelt, printable
 from runner.errors import RunError, is_out_of_memory
 from runner.terminal import terminal_width
 
@@ -69,7 +69,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
         log.handlers, log.propagate = [_Messages()], False
         log.setLevel(logging.INFO)
         try:
-            with _each_warning_once(log):
+            with _each_warning_once(log), options_spelt(as_flag):
                 function(**options)
         except (InputError, RunError) as error:
             tell(f"error: {error}")

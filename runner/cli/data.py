@@ -40,19 +40,22 @@ def fetch() -> None:
 @command
 def generate(
     out: Annotated[Path, typer.Argument(help="The file to write, in BCPLib's format.")],
-    m: Annotated[int, typer.Option("--wavelengths", "-m")] = 48,
-    n: Annotated[int, typer.Option("--stations", "-n")] = 16,
+    m: Annotated[int, typer.Option("--wavelengths", "-m", help="The number of rows.")] = 48,
+    n: Annotated[int, typer.Option("--stations", "-n", help="The number of columns.")] = 16,
     density: Annotated[float, typer.Option(help="Percent of the cells that are demands.")] = 35,
     ratio: Annotated[
-        int, typer.Option(help="A card costs this percentage of one card less than two of half its size.")
+        int,
+        typer.Option(
+            help="How much a wide card saves, in percent: at 10, each card costs 1.9 times the one half its size."
+        ),
     ] = 10,
-    seed: int = 1,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same instance.")] = 1,
     planted: Annotated[bool, typer.Option("--planted", help="Hide an order that meets the lower bound.")] = False,
 ) -> None:
     """Write a random instance, or one with a planted optimum."""
     from bcp import library
-    from bcp.bounds import lower_bound
     from bcp.formats import instance_text
+    from bcp.harness import lower_bound
 
     if out.exists():
         raise bcp.InputError(f"{out} exists already; remove it or choose another name")

@@ -12,10 +12,10 @@ from rich.progress_bar import ProgressBar
 from rich.table import Column, Table
 from rich.text import Text
 
-from bcp.names import printable
+from bcp.messages import printable
 from runner.cli.console import tell
-from runner.results.store import Store
-from runner.results.tally import Tally
+from runner.store import Store
+from runner.tally import Tally
 
 _SECONDS_A_LINE = 10
 _MOST_STANDINGS = 10

@@ -21,13 +21,16 @@ _BY_SUFFIX: dict[str, Format] = {".md": "markdown", ".csv": "csv", ".tex": "late
 def report(
     folders: Annotated[list[Path], typer.Argument(help="Results folders; a run may still be writing to them.")],
     kind: Annotated[
-        Format | None, typer.Option("--format", help="[default: by the ending of --out, else text]")
+        Format | None,
+        typer.Option("--format", help="How to write the tables. [default: by the ending of --out, else text]"),
     ] = None,
     out: Annotated[Path | None, typer.Option(help="Write to this file, not to stdout.")] = None,
     instance: Annotated[list[str] | None, typer.Option(help="Keep this name or pattern; may be repeated.")] = None,
     algorithm: Annotated[list[str] | None, typer.Option(help="Keep this label or pattern; may be repeated.")] = None,
     figures: Annotated[Path | None, typer.Option(help="Also save every figure in this folder.")] = None,
-    figure_format: Annotated[Literal["svg", "png", "pdf"], typer.Option()] = "svg",
+    figure_format: Annotated[
+        Literal["svg", "png", "pdf"], typer.Option(help="The file type of those figures.")
+    ] = "svg",
 ) -> None:
     """Print the tables of stored results, or write them for a paper or a browser."""
     from runner.report.build import build_report

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import bcp
-from bcp.errors import suggest
-from bcp.names import printable
+from bcp.messages import printable, suggest
 from runner.cli.console import FAILED, INTERRUPTED, shell_line, tell
 from runner.interrupts import polite_interrupt
 from runner.terminal import terminal_width
@@ -79,7 +78,7 @@ def run(
 
 
 def _print_plan(plan: "Plan", accept_code_change: bool) -> None:
-    from runner.results.store import Store
+    from runner.store import Store
 
     names = [instance.name for instance in plan.instances]
     lines = [

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 import bcp
-from bcp.names import printable
+from bcp.messages import printable
 from runner.cli.console import INTERRUPTED, check_output, save, tell
 from runner.interrupts import polite_interrupt
 
@@ -35,7 +35,9 @@ Encoding = Annotated[str | None, typer.Option(help="The file's code page, such a
 def solve(
     instance: Source,
     algorithm: Annotated[str, typer.Option(help="auto, exact, gvns, bvns, vnd, ls, sa, g0, g1 or g01.")] = "auto",
-    seed: int = 1,
+    seed: Annotated[
+        int, typer.Option(help="The same seed gives the same result, unless a time limit ends the search.")
+    ] = 1,
     time_limit: Annotated[float | None, typer.Option(help="Seconds. [default: a fixed number of evaluations]")] = None,
     max_evaluations: Annotated[int | None, typer.Option(help="A limit that gives the same result every time.")] = None,
     cores: Annotated[int, typer.Option(min=1, help="Threads for auto.")] = 1,

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from bcp.folders import cache_folder
+from bcp.library import cache_folder
 from runner.engine.watchdog import watched
 from runner.results.files import disk_errors
 

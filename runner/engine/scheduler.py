@@ -13,8 +13,8 @@ from runner.engine.session import Session
 from runner.engine.worker import Reply, Worker
 from runner.errors import OUT_OF_MEMORY, RunError, is_out_of_memory
 from runner.results.manifest import Run
-from runner.results.store import Store
 from runner.results.writer import TrialWriter
+from runner.store import Store
 
 _MAX_BATCH = 4096
 _TICK_SECONDS = 0.25

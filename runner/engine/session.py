@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from unittest.mock import patch
 from urllib.parse import urlsplit
 
-from bcp.errors import InputError
+from bcp import InputError
 from runner.engine import slurm
 from runner.engine.cores import usable_cores
 from runner.engine.private_ray import (

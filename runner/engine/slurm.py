@@ -15,7 +15,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
-from bcp.errors import InputError
+from bcp import InputError
 from runner.engine.private_ray import OBJECT_STORE_BYTES, private_environment, private_home
 from runner.errors import RunError
 
@@ -36,7 +36,7 @@ def allocation() -> list[Node]:
             os.environ[f"SLURM{key}"] for key in ("_JOB_NODELIST", "_JOB_CPUS_PER_NODE", "D_NODENAME")
         )
     except KeyError:
-        raise InputError("--address slurm works only in a job's batch script; submit one with sbatch") from None
+        raise InputError("the address slurm works only in a job's batch script; submit one with sbatch") from None
     # As in 8(x2),4.
     cores = [int(count) for count, times in re.findall(r"(\d+)(?:\(x(\d+)\))?", counts) for _ in range(int(times or 1))]
     nodes = map(Node, _scontrol("show", "hostnames", listed).split(), cores)

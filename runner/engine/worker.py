@@ -5,6 +5,7 @@ import os
 import platform
 import traceback
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -13,17 +14,18 @@ import pyarrow as pa
 import ray
 
 import bcp
-from bcp.compilation import kernel_folder
 from runner.engine.private_ray import return_home
 from runner.engine.session import Surroundings
 from runner.own_code.importing import look_in
+from runner.own_code.modules import fingerprint
 from runner.plan import Plan, Trial
 from runner.results.manifest import describe_hardware
 from runner.results.schema import FORMAT_VERSION, TRIALS
-from runner.results.store import Incumbent, keep_best
+from runner.store import Incumbent, keep_best
 
 # A call costs a millisecond, so it should last a while; and what a call has not returned dies with the worker.
 BATCH_SECONDS = 0.5
+_PACKAGES = Path(bcp.__file__).parent, Path(__file__).parent.parent
 
 
 class Reply(NamedTuple):
@@ -34,8 +36,15 @@ class Reply(NamedTuple):
     seconds_in_trials: float
 
 
+@cache
 def code_version() -> str:
-    return f"{bcp.__version__} (kernels {kernel_folder().name})"
+    """The number alone would not tell two checkouts apart."""
+    sources = {
+        f"{package.name}/{path.relative_to(package).as_posix()}": path
+        for package in _PACKAGES
+        for path in package.rglob("*.py")
+    }
+    return f"{bcp.__version__} (code {fingerprint(sources)})"
 
 
 class Worker:

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
 import bcp
-from bcp.names import printable
+from bcp.messages import printable
 
 FIGURE_FORMATS = ("svg", "png", "pdf")
 _MOST_NAMES = 100

@@ -11,7 +11,7 @@ from typing import Any, BinaryIO, TypeVar
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from bcp.errors import InputError
+from bcp import InputError
 from runner.errors import RunError
 from runner.results.schema import FORMAT_VERSION, KEY, TRIALS_FOLDER, VERSION_KEY
 

@@ -21,7 +21,7 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from bcp.errors import DataWarning
+from bcp import DataWarning
 from runner.results.files import DamagedFile, read_table
 from runner.results.identity import CACHE, CODE, EVALUATOR, REVISION, VARIANT, Identity
 from runner.results.manifest import InstanceInfo, Manifest

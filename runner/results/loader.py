@@ -11,7 +11,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bcp.errors import InputError, suggest
+from bcp import InputError
+from bcp.messages import suggest
 from runner.results.files import trial_files
 from runner.results.labels import DROPPED, Label, Labelling, Source, read_or_warn
 from runner.results.manifest import InstanceInfo, read_manifest

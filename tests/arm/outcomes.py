@@ -5,11 +5,11 @@ import sys
 import zlib
 
 from bcp import library
+from bcp.algorithms.registry import named
+from bcp.algorithms.search import Limits, Search
 from bcp.evaluation.evaluator import Objective
 from bcp.evaluation.lru import LruMemory
 from bcp.evaluation.tables import LAYOUTS
-from bcp.search.algorithms import named
-from bcp.search.state import Limits, Search
 
 SEARCHES = [
     ("gvns", {}, (50, 37, 70, 30)),

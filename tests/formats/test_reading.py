@@ -100,7 +100,7 @@ def test_surplus_columns_are_ignored_with_a_warning(read):
 
 
 def test_rows_headed_station_are_not_silently_taken_for_wavelengths(read):
-    with pytest.warns(bcp.DataWarning, match="--stations-in-rows"):
+    with pytest.warns(bcp.DataWarning, match="stations_in_rows=True"):
         read("Station,red,blue\nOslo,1,0\nBergen,1,1\n")
 
 
@@ -141,7 +141,7 @@ def test_pandas_numbering_is_never_read_as_demands(tmp_path_factory, m, n, seed,
     try:
         instance = bcp.read(path, [1])
     except bcp.InputError as error:
-        assert "--names" in str(error) and matrix.shape[1] == 2 and not index
+        assert "`names`" in str(error) and matrix.shape[1] == 2 and not index
         instance = bcp.read(path, [1], names="columns")
     assert instance.matrix.tolist() == matrix.tolist()
 

@@ -178,3 +178,11 @@ def test_shipped_configs_plan_by_name_and_can_be_copied_out(tmp_path, name, tria
     assert done.exit_code == 0 and not (tmp_path / "out").exists()
     assert f"Trials       {trials:,}," in done.stdout if trials else "cooperative=True" in done.stdout
     assert cli("configs", name).stdout == shipped_configs()[name].read_text()
+
+
+def test_an_option_is_named_as_the_caller_gives_it(write, tmp_path):
+    config = write(GOOD.replace("costs: [10.5, 19]\n", ""))
+    assert "with --costs 1000,1900,3610." in cli("solve", tmp_path / "net.csv").stderr
+    assert "with `costs: [1000, 1900, 3610]`." in cli("run", config).stderr
+    with pytest.raises(bcp.InputError, match=r"with costs=\[1000, 1900, 3610\]"):
+        bcp.read(tmp_path / "net.csv")

@@ -15,14 +15,14 @@ import pytest
 
 import bcp
 import runner
-from bcp.search.algorithms import Gvns
+from bcp.algorithms.paper.vns import Gvns
 from runner.engine.worker import Worker
 from runner.errors import RunError
 from runner.plan import make_plan
 from runner.results import files
 from runner.results.loader import open_results
-from runner.results.store import Incumbent, Store, keep_best
 from runner.results.writer import TrialWriter
+from runner.store import Incumbent, Store, keep_best
 from tests.support import cli
 
 pytestmark = pytest.mark.filterwarnings("ignore::bcp.DataWarning")

@@ -6,11 +6,12 @@ something else must speak for it too. What is left over is refused later, as an 
 
 import re
 
-from bcp.formats.demand_list import SAY_COLUMNS
+from bcp.formats.demand_list import say_columns
 from bcp.formats.matrix.block import Block, Side, is_filled, is_strange
 from bcp.formats.matrix.labels import Names, are_distinct, are_names, is_numbering, shape
 from bcp.formats.numbers import demand, number
 from bcp.formats.words import NAMES_HEADING, REMARKS_HEADING, UNITS_HEADING
+from bcp.messages import option
 
 _ERROR_VALUE = re.compile(r"#(N/A|[A-Z/0]+[!?])|nan|null|none|n/?a|x+|\?+", re.IGNORECASE)
 _LARGEST_COUNT = 9  # a cell that holds 2 is likelier a double demand than a measurement
@@ -38,7 +39,9 @@ def set_asides_apart(block: Block, names: Names | None) -> None:
     if len(block.columns.lines) == 1 and len(asides[block.columns]) + bool(block.rows.names) > 1 and not names:
         only = block.texts(block.columns, block.columns.lines[0])
         if len(only) > 1 and all(demand(cell) == 1 for cell in only):
-            raise block.grid.error(block.body[0], f"this may be a list of demands. {SAY_COLUMNS} If not, use --names.")
+            raise block.grid.error(
+                block.body[0], f"this may be a list of demands. {say_columns()} Or use {option('names')}."
+            )
     for side, named in zip(block.sides, ("rows", "columns"), strict=True):
         if asides[side] and names in (None, "both", named):
             _take_names(block, side, asides[side])

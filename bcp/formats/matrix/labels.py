@@ -5,10 +5,13 @@ from collections.abc import Iterable
 from typing import Literal
 
 from bcp.formats.numbers import demand, number, whole_number
+from bcp.messages import option
 
 Names = Literal["both", "rows", "columns", "none"]
 
-SAY_WHICH = "Say which have names with --names both|rows|columns|none."
+
+def say_which() -> str:
+    return f"Say which have names with {option('names')}: both, rows, columns or none."
 
 
 def is_numbering(cells: list[str]) -> bool:

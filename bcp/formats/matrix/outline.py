@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from bcp.errors import InputError
 from bcp.formats.grid import Grid, Row
-from bcp.formats.matrix.labels import SAY_WHICH, Names, are_distinct, are_names, is_numbering, is_prose, shape
+from bcp.formats.matrix.labels import Names, are_distinct, are_names, is_numbering, is_prose, say_which, shape
 from bcp.formats.numbers import demand, number
 from bcp.formats.words import NAMES_HEADING, REMARKS_HEADING
 
@@ -129,12 +129,12 @@ def _is_header(grid: Grid, top: Row, below: list[Row], commented: Row | None) ->
             and len(set(map(shape, labels))) == 1
             and shape(corner) != shape(labels[0])
         ):
-            raise grid.error(top, f"0, 1 could be column numbers or demands. {SAY_WHICH}")
+            raise grid.error(top, f"0, 1 could be column numbers or demands. {say_which()}")
     if rest and (demand(corner) is None or (over_names and not corner)):
         return bool(are_names(rest, (row.cell(k) for row in below for k in columns)))
     verdict = are_names([corner, *rest] if corner else rest, (row.cell(k) for row in below for k in [0, *columns]))
     if verdict is None and top.cells[:2] == top.filled:
-        raise grid.error(top, f"0, 1 could be column numbers or demands. {SAY_WHICH}")
+        raise grid.error(top, f"0, 1 could be column numbers or demands. {say_which()}")
     return bool(verdict)
 
 
@@ -175,7 +175,7 @@ def _has_row_names(grid: Grid, header: Row | None, body: list[Row], width: int) 
         return True
     verdict = are_names(labels, (cell for row in used for cell in row.cells[1:]))
     if verdict is None and not header:
-        raise grid.error(used[0], f"the first column, 0, 1, could hold row numbers or demands. {SAY_WHICH}")
+        raise grid.error(used[0], f"the first column, 0, 1, could hold row numbers or demands. {say_which()}")
     if header and not verdict and is_numbering(labels):
-        grid.warn(header, f"the first column, {header.cells[0]!r}, is read as demands, not row numbers. {SAY_WHICH}")
+        grid.warn(header, f"the first column, {header.cells[0]!r}, is read as demands, not row numbers. {say_which()}")
     return bool(verdict)

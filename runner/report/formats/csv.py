@@ -5,7 +5,7 @@ import io
 
 import pandas as pd
 
-from bcp.formats import spreadsheet_text
+from bcp.messages import spreadsheet_text
 from runner.report.build import Report
 
 

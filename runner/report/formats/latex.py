@@ -3,7 +3,7 @@
 import unicodedata
 from itertools import groupby
 
-from bcp.names import printable
+from bcp.messages import printable
 from runner.report.build import Report
 from runner.report.table import OTHER_HARDWARE, Table
 

@@ -1,7 +1,7 @@
 import html
 import re
 
-from bcp.names import printable
+from bcp.messages import printable
 from runner.report.build import Report
 from runner.report.table import Table
 

@@ -6,7 +6,7 @@ from itertools import groupby, zip_longest
 
 from rich.cells import cell_len, chop_cells
 
-from bcp.names import printable
+from bcp.messages import printable
 from runner.report.table import OTHER_HARDWARE, Table
 
 _GAP = "  "

@@ -1,0 +1,21 @@
+"""What an algorithm is: its parameters as fields, and a `run`."""
+
+from typing import ClassVar
+
+from bcp.algorithms.search import Search
+from bcp.validation import Options
+
+
+class Algorithm(Options):
+    """A new parameter must default to the old behaviour: results stored without it count as having the default."""
+
+    revision: ClassVar[int] = 1  # raised whenever a seed's result changes
+    choose_kernels: ClassVar[tuple[str, ...]] = ()  # the parameters that decide what is compiled
+
+    def run(self, search: Search) -> None:
+        """Leave the outcome in `search.best`."""
+        raise NotImplementedError
+
+    def warm_up(self, search: Search) -> None:
+        """Call every kernel that `run` may need, on a toy, so that no compilation is timed."""
+        self.run(search)

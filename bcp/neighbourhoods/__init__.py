@@ -1,0 +1,1 @@
+"""The three kinds of move, the kernels that price them, and the descents. docs/kernels.md has a worked example."""

@@ -1,0 +1,38 @@
+"""The exact cost of every move of a neighbourhood."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bcp.compilation import kernel
+from bcp.evaluation.tables import Tables
+from bcp.instance import Order
+from bcp.neighbourhoods.insert import price_insertions
+from bcp.neighbourhoods.moves import INSERT, SWAP, apply_move
+from bcp.neighbourhoods.simd_descent import prepare_tables
+from bcp.neighbourhoods.swap import price_swaps
+from bcp.neighbourhoods.two_opt import price_reversals
+
+
+@kernel
+def price_moves(tables: Tables, order: Order, move: int, first: int, stop: int, costs: NDArray[np.int64]) -> None:
+    """Set `costs[i, j]` to the cost after the move (i, j), for i from `first` to `stop`; and its mirror image."""
+    m = tables.m
+    unchanged = prepare_tables(tables, order, 0, m - 1)
+    for i in range(first, stop):
+        if move == INSERT:
+            price_insertions(tables, order, i)
+            for j in range(m):
+                costs[i, j] = tables.move_costs[j]
+        elif i < m - 1:
+            if move == SWAP:
+                price_swaps(tables, order, i)
+            else:
+                price_reversals(tables, order, i)
+            for j in range(i + 1, m):
+                costs[i, j] = costs[j, i] = tables.move_costs[j]
+        costs[i, i] = unchanged
+
+
+@kernel
+def make_move(order: Order, move: int, i: int, j: int) -> None:
+    apply_move(order, move, i, j)

@@ -1,0 +1,110 @@
+"""First-improvement descent on the SIMD kernels, with finished descents remembered in the LRU.
+
+It accepts the same moves and counts the same evaluations as `scalar_descent.py`.
+"""
+
+from bcp.compilation import helper, inline, kernel
+from bcp.evaluation.lru import Lru, Words, claim, find
+from bcp.evaluation.sweep import update_prefixes, update_suffixes
+from bcp.evaluation.tables import Tables, first_cheaper
+from bcp.instance import Order
+from bcp.neighbourhoods.insert import price_insertions
+from bcp.neighbourhoods.junctions import TILE
+from bcp.neighbourhoods.moves import INSERT, SWAP, TWO_OPT, Place, apply_move, moves_in_row, target
+from bcp.neighbourhoods.swap import price_swaps
+from bcp.neighbourhoods.two_opt import bound_reversals, first_cheaper_reversal
+
+
+@kernel
+def prepare_tables(tables: Tables, order: Order, first_changed: int, last_changed: int) -> int:
+    """Make PREFIX and SUFFIX belong to `order`, and return its cost."""
+    update_suffixes(tables, order, last_changed)
+    return update_prefixes(tables, order, first_changed)
+
+
+@inline
+def _first_improving(
+    tables: Tables, order: Order, move: int, tile: int, i: int, begin: int, end: int, cost: int
+) -> int:
+    """The first of row i's moves number `begin` to `end` that costs less than `cost`, or else `end`."""
+    first, stop = target(move, i, begin), target(move, i, end)
+    if move == TWO_OPT:
+        if i == tile and begin == 0:
+            bound_reversals(tables, order, tile)
+        return first_cheaper_reversal(tables, order, tile, i, first, stop, cost) - i - 1
+    if move == SWAP:
+        price_swaps(tables, order, i)
+        return first_cheaper(tables, 0, 1, first, stop, cost) - i - 1
+    price_insertions(tables, order, i)
+    j = first_cheaper(tables, 0, 1, first, stop, cost)  # never i, which costs the same
+    return j - (j > i)
+
+
+@helper
+def _remember(lru: Lru, start: Words, optimum: Words, cost: int, evaluations: int) -> None:
+    slot, words = claim(lru, start), len(start)
+    if slot:
+        for word in range(words):
+            lru.entries[slot, words + word] = optimum[word]
+        lru.entries[slot, 2 * words], lru.entries[slot, 2 * words + 1] = cost, evaluations
+
+
+@inline
+def _recall(lru: Lru, key: Words, allowed: int) -> tuple[int, int]:
+    """Jump to the remembered end of the descent from `key`, if its evaluations are `allowed`.
+
+    Returns its cost and evaluations, or none of the latter.
+    """
+    slot, words = find(lru, key), len(key)
+    if not slot or lru.entries[slot, 2 * words + 1] > allowed:
+        return 0, 0
+    for word in range(words):
+        key[word] = lru.entries[slot, words + word]
+    return lru.entries[slot, 2 * words], lru.entries[slot, 2 * words + 1]
+
+
+@kernel
+def simd_descent(
+    tables: Tables, lru: Lru, keys: Words, order: Order, move: int, place: Place, quota: int, allowed: int
+) -> tuple[int, Place]:
+    """Go on from `place` for `quota` evaluations; recalled ones may add up to `allowed`.
+
+    `order` is a view of `keys[0]`, which also names the move. Returns the evaluations and the place to go on
+    from, which holds only while nothing else uses the tables.
+    """
+    m, key, start = tables.m, keys[0], keys[1]
+    cost, i, index, tile = place
+    from_the_top = i == 0 and index == 0
+    for word in range(len(key)):
+        start[word] = key[word]
+    used, first_changed, last_changed = 0, 0 if from_the_top else m, m - 1
+    while i < m:
+        if i == 0 and index == 0:
+            recalled_cost, recalled = _recall(lru, key, allowed - used)
+            if recalled:
+                cost, used = recalled_cost, used + recalled
+                break
+        if first_changed < m:
+            cost = prepare_tables(tables, order, first_changed, last_changed)
+            first_changed, tile = m, i
+        if i == tile + TILE:
+            tile = i
+        count = moves_in_row(move, m, i)
+        end = min(count, index + quota - used)
+        found = _first_improving(tables, order, move, tile, i, index, end, cost) if index < end else end
+        if found < end:
+            j = target(move, i, found)
+            apply_move(order, move, i, j)
+            used += found + 1 - index
+            quota = max(used, quota - m * TILE // 2)  # starting again wastes about this much, which takes time too
+            first_changed, last_changed, i, index = min(i, j), max(i, j), 0, 0
+            continue
+        used += end - index
+        if end < count:
+            return used, (cost, i, end, tile)
+        i, index = i + 1, 0
+
+    _remember(lru, key, key, cost, m * (m - 1) if move == INSERT else m * (m - 1) // 2)
+    if from_the_top:
+        _remember(lru, start, key, cost, used)
+    return used, (cost, m, 0, tile)

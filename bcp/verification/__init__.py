@@ -1,0 +1,1 @@
+"""`bcp.verify`: whether a solution file holds for its instance."""

@@ -1,0 +1,92 @@
+"""Reading a solution file of any kind, and checking its order and its cost."""
+
+import json
+import re
+from decimal import Decimal
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from bcp.errors import InputError, WrongSolution
+from bcp.evaluation.plain import evaluate
+from bcp.formats.delimited import split_text
+from bcp.formats.grid import Row
+from bcp.formats.numbers import number, whole_number
+from bcp.formats.solutions import plain_amount
+from bcp.formats.text import read_text
+from bcp.instance import Instance
+from bcp.prices import Money
+from bcp.verification.plans import check_cards, check_csv_plan
+
+_ORDER_HEADING = re.compile(r"^\W*Row\W+permutation\W*?$", re.IGNORECASE | re.MULTILINE)
+_COST_LINE = re.compile(r"^\W*Total\W+cost[\s:;,\"]*(.*?)[\s;,\"]*$", re.IGNORECASE | re.MULTILINE)
+
+
+def verify(instance: Instance, path: str | PathLike[str]) -> Money:
+    """Check a solution file in BCPLib's format or our JSON, and return its cost.
+
+    Raises WrongSolution if it does not hold for the instance, and InputError if it cannot be read.
+    """
+    path = Path(path).expanduser()
+    text = read_text(path)
+    if "card_size" in text[:4096] and not text.lstrip().startswith("{"):
+        return check_csv_plan(instance, text, path)
+    order, stated = (_check_json if text.lstrip().startswith("{") else _check_text)(instance, text, path)
+    cost = evaluate(instance, order)
+    if stated != cost:
+        raise WrongSolution(
+            f"{path}: the stated cost is {plain_amount(stated)}, but the order costs {plain_amount(cost)}"
+        )
+    return cost
+
+
+def _checked_order(instance: Instance, order: Any, place: str) -> list[int]:
+    try:
+        return list(map(int, instance.checked_order(order)))
+    except InputError as error:
+        raise WrongSolution(f"{place}: {error}") from None
+
+
+def _check_text(instance: Instance, text: str, path: Path) -> tuple[list[int], Money]:
+    heading = _ORDER_HEADING.search(text)
+    if heading is None:
+        raise InputError(f"{path}: not a solution file: it is not JSON or a CSV plan, and has no 'Row permutation'")
+    total = _COST_LINE.search(text, heading.end())
+    if total is None or (stated := number(total[1])) is None:
+        raise InputError(f"{path}: there is no line 'Total cost: <number>' after the order")
+    listed = text[heading.end() : total.start()]
+    line = text.count("\n", 0, total.start() - len(listed.lstrip())) + 1
+    entries = re.findall(r'[^\s;,"]+', listed)
+    if stray := next((entry for entry in entries if whole_number(entry) is None), None):
+        raise InputError(f"{path}, line {line}: {stray[:40]!r} in the order is not a row number")
+    order = _checked_order(instance, list(map(whole_number, entries)), f"{path}, line {line}")
+
+    grid = split_text(text[: heading.start()], str(path))
+    rows = [row for row in grid.rows if row.filled and number(row.filled[0]) is not None]
+    if rows and len(rows) != instance.m:
+        raise WrongSolution(f"{path}: the matrix has {len(rows)} rows, but the instance has {instance.m}")
+    for row, index in zip(rows, order, strict=False):
+        cells = grid.demands(Row(row.line, row.filled), len(row.cells))
+        if cells != instance.matrix[index].tobytes():
+            raise WrongSolution(
+                f"{grid.place(row)}: this is not row {index} of the instance, which the order puts here"
+            )
+    return order, stated
+
+
+def _check_json(instance: Instance, text: str, path: Path) -> tuple[list[int], Money]:
+    try:
+        solution = json.loads(text, parse_float=lambda digits: number(digits))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: broken JSON: {error.msg}") from None
+    except (ValueError, RecursionError):
+        raise InputError(f"{path}: broken JSON: a number is too long or the nesting too deep") from None
+    if not isinstance(solution.get("order"), list) or type(solution.get("cost")) not in (int, Decimal):
+        raise InputError(f"{path}: a JSON solution needs a list 'order' and a number 'cost'")
+    order = _checked_order(instance, solution["order"], str(path))
+    named = [instance.wavelengths[row] for row in order]
+    if solution.get("wavelengths", named) != named:
+        raise WrongSolution(f"{path}: 'wavelengths' does not list the instance's wavelengths as 'order' has them")
+    if "cards" in solution and solution["cost"] == evaluate(instance, order):
+        check_cards(instance, order, solution["cards"], solution["cost"], path)
+    return order, solution["cost"]

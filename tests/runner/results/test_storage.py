@@ -1,0 +1,86 @@
+import json
+import shutil
+import threading
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import bcp
+import runner
+from runner.engine.queue import MAX_ATTEMPTS, TrialQueue
+from runner.results.files import read_table
+from runner.results.instances import stored_instance
+from runner.results.schema import TRIALS
+from runner.results.writer import TrialWriter
+from tests.support import cli
+
+VERSION_1 = Path(__file__).parent.parent / "format_v1"  # written by release 1.0.0; never regenerate it
+
+
+def test_results_of_format_1_open_whole(tmp_path):
+    trials = runner.load_results(VERSION_1)
+    assert list(trials.columns) == TRIALS.names and len(trials) == 12
+    for row in trials.itertuples():
+        assert float(bcp.evaluate(stored_instance(VERSION_1, row.instance), row.order)) == row.cost
+    assert runner.load_tables(VERSION_1)["All algorithms"]["Algorithm"].tolist() == ["gvns", "sa"] * 2
+
+    shutil.copytree(VERSION_1, tmp_path / "out")
+    assert "Every trial was already stored" in cli("run", VERSION_1 / "config.yaml", "--out", tmp_path / "out").stderr
+
+
+def test_a_later_format_is_refused_not_misread(tmp_path):
+    shutil.copytree(VERSION_1, tmp_path, dirs_exist_ok=True)
+    (tmp_path / "experiment.json").write_text(json.dumps({"format_version": 99}))
+    with pytest.raises(bcp.InputError, match=r"format version 99.*upgrade"):
+        runner.load_results(tmp_path)
+
+
+def test_pandas_can_read_at_any_moment_and_files_stay_few(tmp_path):
+    (tmp_path / "trials").mkdir()
+    sample = (
+        read_table(VERSION_1 / "trials/part-00001.parquet", TRIALS).take([0] * 700).combine_chunks().to_batches()[0]
+    )
+    writer = TrialWriter(tmp_path)
+
+    def write():
+        for start in range(0, 42_000, 700):
+            writer.add(sample.set_column(2, "trial", pa.array(range(start, start + 700))))
+            writer.flush()
+
+    writing, counts = threading.Thread(target=write), [len(pd.read_parquet(tmp_path / "trials"))]
+    writing.start()
+    while writing.is_alive() or counts[-1] < 42_000:
+        numbers = pd.read_parquet(tmp_path / "trials", columns=["trial"])["trial"]
+        assert numbers.is_unique
+        counts.append(len(numbers))
+        assert writing.is_alive() or len(counts) < 10_000
+    assert counts[0] == 0 and counts[-1] == 42_000
+    assert len(list((tmp_path / "trials").iterdir())) == 3
+
+
+@given(st.integers(0, 2**32))
+def test_the_queue_settles_every_trial_exactly_once(seed):
+    rng = np.random.default_rng(seed)
+    missing, doomed = rng.random((40, 5, 2)) < 0.7, set(rng.integers(400, size=5).tolist())
+    queue, stored, deaths_alone = TrialQueue(missing), [], []
+    while queue.unfinished:
+        batch = queue.take(int(rng.integers(1, 30)))
+        attempted = batch[: rng.integers(1, len(batch) + 1)]
+        if not doomed & set(attempted):
+            stored += attempted
+            queue.finish(len(attempted))
+            queue.hand_back(batch[len(attempted) :])
+        elif len(batch) > 1:
+            queue.suspect(batch)
+        else:
+            deaths_alone += batch
+            queue.fail(batch[0], "label", "died", killed_worker=True)
+    wanted = set(np.flatnonzero(missing).tolist())
+    assert sorted(stored) == sorted(wanted - doomed)
+    assert sorted(deaths_alone) == sorted([*wanted & doomed] * MAX_ATTEMPTS)
+    assert queue.failed == len(wanted & doomed) and not queue.take(1)
