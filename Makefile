@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test test-cluster test-slurm test-arm test-launcher test-package lint docs bench bench-solver
+.PHONY: run test test-runs test-cluster test-slurm test-arm test-launcher test-package lint docs bench bench-solver
 
 run: .venv/installed
 	$(BIN)/bcp-run configs/quick.yaml
 
 test: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+test-runs: .venv/installed-dev
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m runs
 
 test-cluster: .venv/installed-dev
 	$(BIN)/pytest -m cluster

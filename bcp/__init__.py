@@ -8,8 +8,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bcp.algorithms.custom.function import TrialEvaluator
+    from bcp.algorithms.custom.trial_evaluator import TrialEvaluator
     from bcp.errors import DataWarning, InputError, LibraryUnavailable, WrongSolution
+    from bcp.evaluation.checked import compiled_cost
     from bcp.evaluation.evaluator import Evaluator
     from bcp.evaluation.plain import cards, evaluate
     from bcp.formats.reader import read
@@ -32,6 +33,7 @@ __all__ = [
     "TrialEvaluator",
     "WrongSolution",
     "cards",
+    "compiled_cost",
     "evaluate",
     "load",
     "read",
@@ -42,12 +44,13 @@ __all__ = [
 # Imported on first use: numba alone takes longer to import than `bcp --help` may.
 _MODULES = {
     "errors": ("DataWarning", "InputError", "LibraryUnavailable", "WrongSolution"),
+    "evaluation.checked": ("compiled_cost",),
     "evaluation.evaluator": ("Evaluator",),
     "formats.reader": ("read",),
     "verification.solution_files": ("verify",),
     "instance": ("Instance",),
     "library.loader": ("load",),
-    "algorithms.custom.function": ("TrialEvaluator",),
+    "algorithms.custom.trial_evaluator": ("TrialEvaluator",),
     "solution": ("Card", "Result"),
     "evaluation.plain": ("cards", "evaluate"),
     "solver": ("solve",),

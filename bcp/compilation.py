@@ -34,6 +34,8 @@ class _Kernel(_Dispatcher):
     @global_compiler_lock
     def compile(self, signature: Any) -> Any:
         """Of the processes on a machine, one compiles and the others wait for its result."""
+        if known := self.overloads.get(signature):
+            return known.entry_point
         self.targetctx.refresh()  # slow the first time, and not worth holding the lock for
         name = hashlib.sha256(f"{self.py_func.__name__}{signature}".encode()).hexdigest()[:16]
         with ExitStack() as stack:
@@ -60,6 +62,12 @@ def inline(function: Function) -> Function:
     return cast(
         Function, _Dispatcher(function, targetoptions=_OPTIONS | {"no_cpython_wrapper": True, "forceinline": True})
     )
+
+
+def specialised(function: Function, *arguments: Any) -> Function:
+    """A kernel for arguments of just these types, which it then no longer checks. That saves microseconds a call."""
+    dispatcher: Any = function
+    return cast(Function, dispatcher.compile(tuple(map(numba.typeof, arguments))))
 
 
 @cache

@@ -1,7 +1,6 @@
 """`bcp.solve`: from an instance, an algorithm and a budget to a result."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
@@ -9,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bcp.algorithms.auto import ROWS_PROVEN
-from bcp.algorithms.custom.function import CustomAlgorithm, run_custom
-from bcp.algorithms.paper.vnd import Vnd
+from bcp.algorithms.base import Algorithm
+from bcp.algorithms.custom.function import Function, OwnFunction
 from bcp.algorithms.registry import named
 from bcp.algorithms.search import UNLIMITED, Limits, Search
 from bcp.errors import InputError
@@ -29,7 +28,7 @@ _warmed_up: set[tuple[object, ...]] = set()
 
 def solve(
     instance: Instance,
-    algorithm: str | CustomAlgorithm | None = None,
+    algorithm: str | OwnFunction | Algorithm | None = None,
     seed: int = 1,
     time_limit: float | None = None,
     *,
@@ -39,11 +38,42 @@ def solve(
     interrupted: Callable[[], bool] | None = None,
     **parameters: Any,
 ) -> Result:
-    """Search for a cheap order.
+    """Search for a cheap order of an instance's wavelengths.
 
-    `algorithm` is g0, g1, g01, ls, vnd, bvns, gvns, sa, exact or a function of your own, with its `parameters`;
-    by default it is auto, the strongest. `time_limit` is in seconds; without one, a seed always gives the same
-    result. `start` replaces the greedy first order. Once `interrupted()` is true, the best so far is returned.
+    Parameters
+    ----------
+    instance
+        From `read`, `load` or `Instance`.
+    algorithm
+        ``"auto"``, the default and the strongest; the paper's ``"g0"``, ``"g1"``, ``"g01"``, ``"ls"``, ``"vnd"``,
+        ``"bvns"`` or ``"gvns"``; ``"sa"``; ``"exact"``; or your own
+        ``function(instance, evaluator, rng, **parameters)`` that returns ``(order, cost)``.
+    seed
+        A whole number from 0 up; 1 by default. It decides the result, unless the clock ends the search.
+    time_limit
+        In seconds, compilation not counted. By default none, but ``"exact"`` takes 60 if it has no limit at all.
+    max_evaluations
+        The most orders to compare; by default, no limit. Unlike a time limit, it gives the same result every time.
+    evaluator
+        An `Evaluator`, or the name of its kind; ``"simd"`` by default. It changes the speed, not the moves.
+    start
+        An order to start from, in place of the greedy one.
+    interrupted
+        Called every few milliseconds. Once it returns true, the best order so far is returned.
+    **parameters
+        The algorithm's own, such as ``k_max=0.2`` for ``"gvns"`` or ``cores=4`` for ``"auto"``.
+
+    Returns
+    -------
+    Result
+        The best order found, with its cost and a lower bound.
+
+    Raises
+    ------
+    InputError
+        If an argument or a parameter is wrong.
+    WrongSolution
+        If your own function returns no order, or a cost that is not its order's.
     """
     if not isinstance(instance, Instance):
         raise InputError(
@@ -52,17 +82,13 @@ def solve(
     _check_budget(seed, time_limit, max_evaluations)
     evaluator = Evaluator(evaluator) if isinstance(evaluator, str) else evaluator
     first_order = None if start is None else instance.checked_order(start)
-    run: Callable[[Search], None]
-    if callable(algorithm):
-        run = partial(run_custom, algorithm, parameters)
-    else:
-        run = named(algorithm or "auto").checked(parameters).run
-    warm_up(instance, algorithm, evaluator.kind, parameters)
+    chosen = as_algorithm(algorithm, parameters)
+    warm_up(instance, chosen, evaluator.kind)
 
     limits = Limits(time_limit, max_evaluations and min(int(max_evaluations), UNLIMITED), interrupted)
     with evaluator._objective(instance) as objective:
         search = Search(objective, int(seed), limits, first_order)
-        run(search)
+        chosen.run(search)
         return _result(search)
 
 
@@ -75,19 +101,25 @@ def _check_budget(seed: object, time_limit: object, max_evaluations: object) -> 
         raise InputError(f"max_evaluations must be a positive whole number, not {max_evaluations!r}")
 
 
-def warm_up(
-    instance: Instance, algorithm: str | CustomAlgorithm | None, evaluator: str, parameters: Mapping[str, Any] = {}
-) -> None:
+def as_algorithm(algorithm: str | OwnFunction | Algorithm | None, parameters: Mapping[str, Any]) -> Algorithm:
+    if isinstance(algorithm, Algorithm):
+        return algorithm
+    if callable(algorithm):
+        return Function(function=algorithm, parameters=dict(parameters))
+    return named(algorithm or "auto").checked(parameters)
+
+
+def kernels_needed(instance: Instance, algorithm: Algorithm, evaluator: str) -> tuple[Any, ...]:
+    """Equal for two searches that run the same compiled code."""
+    return type(algorithm), algorithm.kernel_choice(instance), evaluator, choose_layout(instance)
+
+
+def warm_up(instance: Instance, algorithm: Algorithm, evaluator: str) -> None:
     """Compile or load the kernels that this search needs, so that its clock does not count them."""
-    kind = Vnd if callable(algorithm) else named(algorithm or "auto")
-    choices = {name: parameters[name] for name in kind.choose_kernels if name in parameters and not callable(algorithm)}
-    rows = ROWS_PROVEN if instance.m <= ROWS_PROVEN else ROWS_PROVEN + 1
-    layout = choose_layout(instance)
-    key = (kind, evaluator, layout, rows, *choices.items())
-    if key not in _warmed_up:
+    if (key := kernels_needed(instance, algorithm, evaluator)) not in _warmed_up:
+        rows = min(max(instance.m, 8), ROWS_PROVEN + 1)
         toy = Instance(np.random.default_rng(0).random((rows, 8)) < 0.5, [10, 19, 36])
-        search = Search(Objective(evaluator, LruMemory(0), toy, layout), 0, Limits(evaluations=1000))
-        kind.checked(choices).warm_up(search)
+        algorithm.warm_up(Search(Objective(evaluator, LruMemory(0), toy, key[-1]), 0, Limits(evaluations=1000)))
         _warmed_up.add(key)
 
 

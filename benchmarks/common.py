@@ -57,7 +57,7 @@ class RivalResult(NamedTuple):
 def run_rival(mode: str, instance: bcp.Instance, *arguments: float) -> RivalResult:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "instance.txt"
-        path.write_text(formats.instance_text(instance, 2 - float(instance.costs[1]) / float(instance.costs[0])))
+        path.write_text(formats.instance_text(instance))
         printed = subprocess.check_output([str(rival), mode, path, *map(str, arguments)])
     return RivalResult(*map(float, printed.split()[:3]))
 

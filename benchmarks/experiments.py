@@ -22,7 +22,7 @@ def print_plain_loop() -> None:
     plan, evaluator = make_plan(find_config("competitive"), trials=_TRIALS), bcp.Evaluator()
     trials = list(map(plan.trial, range(plan.size)))
     for trial in trials:
-        warm_up(trial.instance, trial.algorithm.method, "simd")
+        warm_up(trial.instance, trial.algorithm.runnable, "simd")
     began = perf_counter()
     for trial in trials:
         bcp.solve(trial.instance, trial.algorithm.method, trial.seed, evaluator=evaluator)

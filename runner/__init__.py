@@ -1,26 +1,123 @@
 """Experiments on Ray, and their results as DataFrames."""
 
-from collections.abc import Iterable
-from os import PathLike
-from typing import TYPE_CHECKING
+import os
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from runner.errors import RunError
 
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["load_results", "load_tables"]
+__all__ = ["RunError", "load_results", "load_tables", "run"]
 
 
-def load_results(*folders: str | PathLike[str]) -> "pd.DataFrame":
-    """One row for each finished trial in these results folders, by instance, algorithm and trial."""
+def run(
+    config: str | os.PathLike[str] | Mapping[str, Any],
+    out: str | os.PathLike[str] | None = None,
+    trials: int | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    *,
+    accept_code_change: bool = False,
+) -> "pd.DataFrame":
+    """Run an experiment, or the part of it that its folder lacks, as ``bcp-run`` does.
+
+    If this process is connected to Ray, that Ray is used and left running. Otherwise a private one starts on the first
+    call, and stays up with its workers for later calls until the process ends or you call ``ray.shutdown()``.
+
+    Parameters
+    ----------
+    config
+        A YAML file, the name of a shipped config, or a dict with the same keys. In a dict, ``algorithm`` may be a
+        function, an entry of ``instances`` may be a `bcp.Instance`, and paths are relative to the working folder.
+    out
+        The results folder. By default the config's ``output``, or ``results/<the file's name>``; a dict with no
+        ``output`` keeps nothing on disk.
+    trials
+        Trials of each algorithm on each instance, in place of the config's counts.
+    workers
+        The most workers to use; by default one for each core.
+    address
+        A Ray cluster to join, as ``"HOST:PORT"`` or ``"auto"``, or ``"slurm"``; by default ``RAY_ADDRESS``, if set.
+    accept_code_change
+        Resume though your code was edited, because the edit changes no result. False by default.
+
+    Returns
+    -------
+    pandas.DataFrame
+        All the folder's trials, as from `load_results`.
+
+    Raises
+    ------
+    bcp.InputError
+        If the config is wrong, or the folder holds a different experiment.
+    RunError
+        If a trial failed, or the disk or the cluster did. The other trials are stored.
+    KeyboardInterrupt
+        After Ctrl-C, once the finished trials are stored. Its message says where.
+    """
+    from runner import api
+
+    return api.run(config, out, trials, workers, address or os.environ.get("RAY_ADDRESS"), accept_code_change)
+
+
+def load_results(*folders: str | os.PathLike[str]) -> "pd.DataFrame":
+    """Read the trials of one or more results folders; a run may still be writing to them.
+
+    Parameters
+    ----------
+    *folders
+        Results folders. A trial that several hold counts once; one label with two meanings becomes two labels.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each finished trial, sorted by ``instance``, ``algorithm`` and ``trial``, with its ``cost``,
+        ``order``, ``seconds``, ``evaluations`` and more.
+
+    Raises
+    ------
+    bcp.InputError
+        If a folder is no results folder, or two have different instances under one name.
+    RunError
+        If this machine lacks the memory or the file handles to read them.
+
+    Warns
+    -----
+    bcp.DataWarning
+        For a damaged file, a copy of a file, or labels that are kept apart.
+    """
     from runner.results.loader import open_results
 
     return open_results(folders).read()
 
 
 def load_tables(
-    *folders: str | PathLike[str], instances: Iterable[str] = (), algorithms: Iterable[str] = ()
+    *folders: str | os.PathLike[str], instances: Iterable[str] = (), algorithms: Iterable[str] = ()
 ) -> "dict[str, pd.DataFrame]":
-    """The tables of `bcp report` by title. `instances` and `algorithms` are names or patterns to keep."""
+    """Make the tables of ``bcp report``.
+
+    Parameters
+    ----------
+    *folders
+        Results folders, as for `load_results`.
+    instances, algorithms
+        Names, labels or patterns such as ``"*-R30"`` to keep; by default all.
+
+    Returns
+    -------
+    dict
+        Unrounded DataFrames by title, such as ``"All algorithms"``. Each has its footnotes in ``attrs["notes"]``.
+
+    Raises
+    ------
+    bcp.InputError
+        As for `load_results`, or if a pattern matches nothing.
+    """
     from runner.report.build import build_report
 
-    return {table.title: table.frame for table in build_report(folders, instances, algorithms).tables}
+    report = build_report(folders, instances, algorithms)
+    for table in report.tables:
+        table.frame.attrs["notes"] = [*table.notes, *report.notes]
+    return {table.title: table.frame for table in report.tables}

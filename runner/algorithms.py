@@ -1,41 +1,54 @@
-"""From a config's `algorithms` to labelled algorithms with all their settings: sweeps, defaults, imports."""
+"""From a config's `algorithms` to labelled algorithms with all their settings: sweeps, defaults, own code."""
 
 import inspect
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
+from functools import partial
 from itertools import product
-from math import isfinite, prod
+from math import prod
 from pathlib import Path
 from typing import Any
 
-from bcp.harness import CustomAlgorithm, OptionError, named
+from bcp.harness import Algorithm, OptionError, Program, as_algorithm, named
 from bcp.messages import suggest
-from runner.config import MAX_ALGORITHMS, AlgorithmEntry, ComparisonEntry, Config
-from runner.own_code.importing import hidden_file, import_own, look_in
-from runner.own_code.modules import fingerprint, module_files
+from runner.config import MAX_ALGORITHMS, AlgorithmEntry, ComparisonEntry, Config, ProgramEntry, TimeoutEntry
+from runner.own_code.functions import check_call, defaults_of, function_fingerprint, import_function, import_path
+from runner.own_code.importing import look_in
+from runner.own_code.programs import OwnProgram, find_program
+from runner.results.identity import PROGRAM
 
 
 @dataclass(frozen=True)
 class PlannedAlgorithm:
     label: str
     entry: str  # the config's key, which the labels of a sweep share
-    method: str  # a name of ours, or an import path
-    function: CustomAlgorithm | None
-    parameters: dict[str, Any]
     trials: int
     time_limit: float | None
     max_evaluations: int | None
+    timeout: float | None
     evaluator: str
     cooperative: bool
-    defaults: dict[str, Any]
-    revision: int  # of an algorithm of ours
-    code: str | None  # the fingerprint of a user's
+    method: str  # a name of ours, an import path, or PROGRAM
+    parameters: dict[str, Any]
+    defaults: dict[str, Any] = field(default_factory=dict)
+    revision: int = 1  # of an algorithm of ours
+    code: str | None = None  # the fingerprint of a user's
+    function: Callable[..., Any] | None = None
+    program: OwnProgram | None = None
 
     @property
     def definition(self) -> dict[str, Any]:
         """The method, its parameters and its limits."""
         limits = {"time_limit": self.time_limit, "max_evaluations": self.max_evaluations}
         return {"algorithm": self.method, **self.parameters, **limits, "cooperative": self.cooperative}
+
+    @property
+    def runnable(self) -> Algorithm:
+        """A program's command and folder depend on the node; see `OwnProgram.on_this_node`."""
+        if self.program:
+            return Program(command=self.program.command, values=self.program.values, folder=self.program.folder)
+        return as_algorithm(self.function or self.method, self.parameters)
 
 
 def resolve_algorithms(config: Config, folder: Path) -> list[PlannedAlgorithm]:
@@ -55,7 +68,13 @@ def resolve_algorithms(config: Config, folder: Path) -> list[PlannedAlgorithm]:
 
 
 def _expand(key: str, settings: Any, config: Config, folder: Path) -> list[PlannedAlgorithm]:
-    settings = {"algorithm": settings} if isinstance(settings, str) else {} if settings is None else settings
+    settings = (
+        {"algorithm": settings}
+        if isinstance(settings, str) or callable(settings)
+        else {}
+        if settings is None
+        else settings
+    )
     if not key.strip() or not isinstance(settings, dict):
         raise OptionError((), "expected a label with parameters, such as `gvns: {k_max: 0.2}`")
     sweep = _entry(settings).sweep
@@ -86,72 +105,57 @@ def _entry(settings: dict[str, Any]) -> AlgorithmEntry:
 
 def _resolve(label: str, key: str, settings: dict[str, Any], config: Config, folder: Path) -> PlannedAlgorithm:
     entry = _entry(settings)
-    method, function, revision, code = entry.algorithm or key, None, 1, None
     parameters = {name: value for name, value in settings.items() if name not in AlgorithmEntry.model_fields}
-    if ":" in method:
-        function = _import(method)
-        _check_call(function, parameters)
-        defaults, code = _defaults(function), fingerprint(module_files(method.partition(":")[0]))
-    else:
-        try:
-            options = named(method)
-        except OptionError as error:
-            hint = "" if entry.algorithm else " Under a label of your own, say `algorithm: NAME`."
-            raise OptionError(("algorithm",) if entry.algorithm else (), error.cause + hint) from None
-        for name in parameters.keys() - options.model_fields.keys():
-            known = [*options.model_fields, *AlgorithmEntry.model_fields]
-            raise OptionError((name,), f"unknown key for {method}. {suggest(name, known)}")
-        parameters = options.checked(parameters).model_dump(mode="json")
-        defaults, revision = options.checked({}).model_dump(mode="json"), options.revision
-    return PlannedAlgorithm(
+    method = entry.algorithm or (PROGRAM if "command" in parameters and ":" not in key else key)
+    function = method if callable(method) else import_function(method) if ":" in method else None
+    planned = partial(
+        PlannedAlgorithm,
         label,
         key,
-        method,
-        function,
-        parameters,
         trials=entry.trials or config.trials,
         time_limit=entry.time_limit,
         max_evaluations=entry.max_evaluations,
+        timeout=_take_timeout(parameters, function),
         evaluator=entry.evaluator or config.evaluator,
         cooperative=entry.cooperative,
-        defaults=defaults,
-        revision=revision,
-        code=code,
     )
-
-
-def _import(path: str) -> CustomAlgorithm:
-    module_name, _, name = path.partition(":")
+    if function:
+        check_call(function, parameters)
+        method = import_path(function) if callable(method) else method
+        code = function_fingerprint(function, method)
+        return planned(
+            method=method, parameters=parameters, defaults=defaults_of(function), code=code, function=function
+        )
+    if method == PROGRAM:
+        if entry.cooperative:
+            raise OptionError(("cooperative",), "a program cannot be given an order to start from")
+        own = ProgramEntry.checked(
+            {name: parameters.pop(name) for name in ProgramEntry.model_fields if name in parameters}
+        )
+        limits = {"time_limit": entry.time_limit, "max_evaluations": entry.max_evaluations}
+        program = find_program(own.command, own.files, parameters | limits, folder.absolute())
+        return planned(
+            method=method, parameters={"command": own.command} | parameters, code=program.fingerprint, program=program
+        )
     try:
-        module = import_own(module_name)
-    except Exception as error:  # the user's code may raise anything
-        cause = f"cannot import {module_name!r} ({type(error).__name__}: {error})"
-        raise OptionError(("algorithm",), f"{cause}; put it beside the config or install it") from None
-    functions = {key: value for key, value in vars(module).items() if callable(value)}
-    if name not in functions and (hidden := hidden_file(module)):
-        raise OptionError(("algorithm",), f"{hidden} has the name of an installed module; rename it")
-    if name not in functions:
-        raise OptionError(("algorithm",), f"{module_name} has no function {name!r}. {suggest(name, functions)}")
-    return functions[name]  # type: ignore[no-any-return]
+        options = named(method)
+    except OptionError as error:
+        hint = "" if entry.algorithm else " Under a label of your own, say `algorithm: NAME` or `command: [...]`."
+        raise OptionError(("algorithm",) if entry.algorithm else (), error.cause + hint) from None
+    for name in parameters.keys() - options.model_fields.keys():
+        known = [*options.model_fields, *AlgorithmEntry.model_fields, *TimeoutEntry.model_fields]
+        raise OptionError((name,), f"unknown key for {method}. {suggest(name, known)}")
+    parameters, defaults = (options.checked(given).model_dump(mode="json") for given in (parameters, {}))
+    return planned(method=method, parameters=parameters, defaults=defaults, revision=options.revision)
 
 
-def _defaults(function: CustomAlgorithm) -> dict[str, Any]:
-    """Those that a config could spell out."""
-    defaults = {name: parameter.default for name, parameter in inspect.signature(function).parameters.items()}
-    return {
-        name: value
-        for name, value in defaults.items()
-        if type(value) in (str, int, bool, type(None)) or (type(value) is float and isfinite(value))
-    }
-
-
-def _check_call(function: CustomAlgorithm, parameters: dict[str, Any]) -> None:
-    for name in parameters.keys() & {"seed", "start", "interrupted", "instance"}:
-        raise OptionError((name,), "this name is taken by bcp.solve; call the parameter something else")
-    try:
-        inspect.signature(function).bind("instance", "evaluator", "rng", **parameters)
-    except TypeError as error:
-        raise OptionError((), f"cannot call it as function(instance, evaluator, rng, **parameters): {error}") from None
+def _take_timeout(parameters: dict[str, Any], function: Callable[..., Any] | None) -> float | None:
+    """A function with a parameter of this name keeps it to itself, and one with `**parameters` gets it too."""
+    accepted = inspect.signature(function).parameters if function else {}
+    if "timeout" in accepted or "timeout" not in parameters:
+        return None
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values())
+    return TimeoutEntry.checked({"timeout": parameters["timeout"] if takes_any else parameters.pop("timeout")}).timeout
 
 
 def resolve_comparisons(

@@ -1,11 +1,12 @@
 """The keys of an experiment's config. `docs/configs.md` describes them."""
 
+from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, StringConstraints
+from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints
 
-from bcp import InputError
+from bcp import InputError, Instance
 from bcp.formats import Names
 from bcp.harness import DEFAULT_CACHE_MB, MAX_CACHE_MB, EvaluatorKind, Options
 from bcp.messages import suggest
@@ -15,18 +16,39 @@ MAX_ALGORITHMS = 1000
 
 
 def _as_list(value: object) -> object:
-    return [value] if isinstance(value, str) else value
+    return [value] if isinstance(value, str | PathLike | Instance) else value
 
 
 def _as_labelled(value: object) -> object:
     """`[gvns, sa]` is short for `{gvns: {}, sa: {}}`."""
     value = _as_list(value)
-    if isinstance(value, list) and not all(isinstance(name, str) for name in value):
+    if isinstance(value, list) and not all(callable(name) or isinstance(name, str) for name in value):
         raise ValueError("write each algorithm as `label: {parameter: value}`, with no dash before it")
-    return dict.fromkeys(value) if isinstance(value, list) else value
+    if isinstance(value, list):
+        return {getattr(one, "__name__", str(one)): one if callable(one) else None for one in value}
+    return value
 
 
-Text = Annotated[str, BeforeValidator(lambda v: str(v) if type(v) is int else v), StringConstraints(min_length=1)]
+def _name_or_function(value: object) -> object:
+    if value is None or callable(value) or (isinstance(value, str) and value):
+        return value
+    raise ValueError(f"expected a name or a function, not {value!r}")
+
+
+def _as_words(value: object) -> object:
+    if isinstance(value, str):
+        raise ValueError('no shell reads it, so write it as a list: [./solver, "{instance}", "{seed}"]')
+    return value
+
+
+def _as_text(value: object) -> object:
+    if isinstance(value, dict) and list(value.values()) == [None]:
+        raise ValueError(f'put quotes around a placeholder: "{{{next(iter(value))}}}"')
+    return str(value) if type(value) is int or isinstance(value, PathLike) else value
+
+
+Word = Annotated[str, BeforeValidator(_as_text)]
+Text = Annotated[Word, StringConstraints(min_length=1)]
 Patterns = Annotated[list[Text], BeforeValidator(_as_list)]
 Trials = Annotated[int, Field(ge=1, le=MAX_TRIALS)]
 
@@ -54,13 +76,22 @@ class LibrarySource(Options):
 class AlgorithmEntry(Options):
     """What an entry of `algorithms` holds beside the algorithm's own parameters."""
 
-    algorithm: Text | None = None
+    algorithm: Annotated[Any, AfterValidator(_name_or_function)] = None
     trials: Trials | None = None
     time_limit: float | None = Field(None, gt=0)
     max_evaluations: int | None = Field(None, ge=1, le=10**18)
     evaluator: EvaluatorKind | None = None
     cooperative: bool = False
     sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
+
+
+class ProgramEntry(Options):
+    command: Annotated[list[Word], BeforeValidator(_as_words)] = Field(min_length=1)
+    files: Patterns | None = None
+
+
+class TimeoutEntry(Options):
+    timeout: float | None = Field(None, gt=0)
 
 
 class ComparisonEntry(Options):

@@ -1,6 +1,6 @@
 """One run of a plan, from opening its folder to closing it."""
 
-import logging
+import json
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 
@@ -14,8 +14,6 @@ from runner.store import Store, sole_writer
 Progress = Callable[[Store], AbstractContextManager[Callable[[int, int], None]]]
 """Given the opened folder, it yields a function that takes this run's trials and its workers."""
 
-log = logging.getLogger("bcp")
-
 
 def run_experiment(
     plan: Plan,
@@ -24,6 +22,7 @@ def run_experiment(
     interrupted: Callable[[], bool],
     progress: Progress,
     accept_code_change: bool = False,
+    keep_ray: bool = False,
 ) -> Run | None:
     """Run the trials that the plan's folder lacks. If there are none, Ray is not started and None is returned."""
     with sole_writer(plan.folder):
@@ -33,18 +32,17 @@ def run_experiment(
             store.save_best()
             return None
 
-        record = new_run(plan.config.model_dump(mode="json") | {"algorithms": _resolved(plan)}, store.unfinished_labels)
+        record = new_run(_resolved(plan), store.unfinished_labels)
         store.manifest.runs.append(record)
         store.save_manifest()
         writer = TrialWriter(plan.folder)
         if not address:  # so that the workers find the kernels compiled, and the user is told why it takes a moment
-            for algorithm in plan.algorithms:
-                for instance in plan.instances:
-                    if interrupted():
-                        return record
-                    warm_up(instance, algorithm.function or algorithm.method, algorithm.evaluator, algorithm.parameters)
+            for search in plan.kernel_users:
+                if interrupted():
+                    return record
+                warm_up(*search)
 
-        with ray_session(address, workers) as session, progress(store) as advance:
+        with ray_session(address, workers, keep_ray) as session, progress(store) as advance:
             from runner.engine.scheduler import Scheduler  # imports Ray, whose environment is set only now
 
             Scheduler(store, writer, session).run(record, interrupted, advance)
@@ -52,5 +50,10 @@ def run_experiment(
         return record
 
 
-def _resolved(plan: Plan) -> dict[str, dict[str, object]]:
-    return {one.label: one.definition | {"trials": one.trials, "evaluator": one.evaluator} for one in plan.algorithms}
+def _resolved(plan: Plan) -> dict[str, object]:
+    """The config with every default spelt out."""
+    algorithms = {
+        one.label: one.definition | {"trials": one.trials, "evaluator": one.evaluator} for one in plan.algorithms
+    }
+    rest = json.loads(json.dumps(plan.config.model_dump(exclude={"algorithms"}), default=str))
+    return {"algorithms": algorithms, **rest}

@@ -3,6 +3,7 @@
 import glob
 import warnings
 from collections.abc import Iterable
+from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -93,13 +94,16 @@ def _costs(given: Any, place: Place) -> list[Any] | None:
 
 
 def _expand(source: Any, folder: Path, common_costs: list[Any] | None) -> list[_FromLibrary] | list[bcp.Instance]:
+    if isinstance(source, bcp.Instance):
+        _check_storable(source, source.name)
+        return [source]
     if isinstance(source, str) and (entries := library.matching(source)):
         return [_FromLibrary(entry) for entry in entries]
     if isinstance(source, dict) and "library" in source:
         priced = LibrarySource.checked(source)
         entries = library.matching(priced.library) or [library.entry(priced.library)]
         return [_FromLibrary(entry, _costs(priced.costs, ("costs",))) for entry in entries]
-    options = FileSource.checked({"path": source} if isinstance(source, str) else source)
+    options = FileSource.checked({"path": source} if isinstance(source, str | PathLike) else source)
     paths = _paths(options.path, folder)
     if options.name and len(paths) > 1:
         raise OptionError(("name",), f"one name cannot serve {len(paths)} files")

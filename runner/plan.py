@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import bcp
-from bcp.harness import OptionError
+from bcp.harness import Algorithm, OptionError, kernels_needed
 from bcp.messages import valid_text
 from runner.algorithms import PlannedAlgorithm, resolve_algorithms, resolve_comparisons
 from runner.config import MAX_TRIALS, Config
@@ -55,6 +55,13 @@ class Plan:
         """For each of a worker's evaluators."""
         return self.config.cache_mb / len({algorithm.evaluator for algorithm in self.algorithms})
 
+    @cached_property
+    def kernel_users(self) -> list[tuple[bcp.Instance, Algorithm, str]]:
+        """One search for each set of kernels that the plan needs."""
+        algorithms = [(one.runnable, one.evaluator) for one in self.algorithms]
+        searches = ((instance, *algorithm) for algorithm in algorithms for instance in self.instances)
+        return list({kernels_needed(*search): search for search in searches}.values())
+
     def identity(self, algorithm: PlannedAlgorithm) -> Identity:
         code = (algorithm.code,) if algorithm.code else ()
         return Identity(
@@ -65,7 +72,8 @@ class Plan:
         rest, algorithm_index = divmod(trial_id, len(self.algorithms))
         earlier, instance_index = divmod(rest, len(self.instances))
         instance, algorithm, number = self.instances[instance_index], self.algorithms[algorithm_index], earlier + 1
-        return Trial(instance, algorithm, number, trial_seed(self.config.seed, instance.name, algorithm.method, number))
+        seed = trial_seed(self.config.seed, instance.name, algorithm.method, number)
+        return Trial(instance, algorithm, number, seed % 2**31 if algorithm.program else seed)  # it must fit an int
 
 
 def trial_seed(seed: int, instance: str, method: str, number: int) -> int:
@@ -78,32 +86,37 @@ def make_plan(path: Path, out: Path | None = None, trials: int | None = None) ->
     """`trials` replaces every trial count of the config. Raises InputError with the line of a mistake."""
     file = YamlFile(path)
     try:
-        config = Config.checked(file.content)
-        algorithms = resolve_algorithms(config, path.parent)
-        if trials is not None:
-            algorithms = [replace(algorithm, trials=trials) for algorithm in algorithms]
-        instances, known_optima, stand_in_cause = select_instances(config, path.parent)
-        folder = out or Path(config.output or f"results/{path.stem}").expanduser()
-        if stand_in_cause and not out:
-            folder = Path(f"{folder.absolute() if not folder.name else folder}-standins")
-        _keep_stored_names(instances, folder)
-        comparisons = resolve_comparisons(config, algorithms, [instance.name for instance in instances])
-        plan = Plan(
-            valid_text(path.stem),
-            config,
-            folder,
-            instances,
-            algorithms,
-            comparisons,
-            known_optima,
-            stand_in_cause,
-            [path.parent.absolute(), Path.cwd()],
-        )
-        if prod(plan.shape) > MAX_TRIALS:
-            sizes = "{:,} trials x {:,} instances x {:,} algorithms".format(*plan.shape)
-            raise OptionError(("trials",), f"{sizes} is over the limit of {MAX_TRIALS:,} trials")
+        return plan_of(file.content, valid_text(path.stem), path.parent, out, trials)
     except OptionError as error:
         raise file.locate(error) from None
+
+
+def plan_of(content: Any, name: str, home: Path, out: Path | None, trials: int | None) -> Plan:
+    """Paths in `content` are relative to `home`."""
+    config = Config.checked(content)
+    algorithms = resolve_algorithms(config, home)
+    if trials is not None:
+        algorithms = [replace(algorithm, trials=trials) for algorithm in algorithms]
+    instances, known_optima, stand_in_cause = select_instances(config, home)
+    folder = out or Path(config.output or f"results/{name}").expanduser()
+    if stand_in_cause and not out:
+        folder = Path(f"{folder.absolute() if not folder.name else folder}-standins")
+    _keep_stored_names(instances, folder)
+    comparisons = resolve_comparisons(config, algorithms, [instance.name for instance in instances])
+    plan = Plan(
+        name,
+        config,
+        folder,
+        instances,
+        algorithms,
+        comparisons,
+        known_optima,
+        stand_in_cause,
+        [home.absolute(), Path.cwd()],
+    )
+    if prod(plan.shape) > MAX_TRIALS:
+        sizes = "{:,} trials x {:,} instances x {:,} algorithms".format(*plan.shape)
+        raise OptionError(("trials",), f"{sizes} is over the limit of {MAX_TRIALS:,} trials")
     return plan
 
 

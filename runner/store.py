@@ -49,6 +49,11 @@ def keep_best(best: dict[str, Incumbent], found: Iterable[Incumbent]) -> list[In
     return improved
 
 
+def save_best(folder: Path, best: dict[str, Incumbent]) -> None:
+    rows = [incumbent._asdict() for incumbent in best.values()]
+    write_table(pa.Table.from_pylist(rows, BEST_KNOWN), folder / BEST_KNOWN_FILE)
+
+
 class Store:
     """Reading only: nothing on disk changes before `adopt_plan`."""
 
@@ -95,7 +100,7 @@ class Store:
         self.tally.add(rows.select([*KEY, "cost"]).take(planned[self.missing[places]]))
         self.missing[places] = False
 
-        by_cost = rows.select(BEST_KNOWN.names).sort_by("cost")
+        by_cost = rows.select(BEST_KNOWN.names).drop_null().sort_by("cost")
         cheapest = by_cost.take(pc.index_in(by_cost["instance"].unique(), by_cost["instance"]))
         keep_best(self.best, (Incumbent(**row) for row in cheapest.to_pylist()))
 
@@ -179,9 +184,8 @@ class Store:
             self.manifest.save(self.folder)
 
     def save_best(self) -> None:
-        rows = [incumbent._asdict() for incumbent in self.best.values()]
         with self._updating():
-            write_table(pa.Table.from_pylist(rows, BEST_KNOWN), self.folder / BEST_KNOWN_FILE)
+            save_best(self.folder, self.best)
 
     @contextmanager
     def _updating(self) -> Iterator[None]:

@@ -1,7 +1,13 @@
-"""What a terminal can show."""
+"""Telling the user something on stderr, in a form that their terminal and shell can take."""
 
 import os
+import re
+import shlex
+import sys
+import textwrap
 from typing import TextIO
+
+from bcp.messages import printable
 
 
 def terminal_width(stream: TextIO) -> int | None:
@@ -10,3 +16,21 @@ def terminal_width(stream: TextIO) -> int | None:
         return (os.get_terminal_size(stream.fileno()).columns or 80) if stream.isatty() else None
     except (OSError, ValueError):
         return None
+
+
+def tell(message: str, wrap: bool = True) -> None:
+    """A command that is there to be copied must not be wrapped."""
+    lines = list(map(printable, message.split("\n")))
+    if wrap and (width := terminal_width(sys.stderr)):
+        lines = [textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False) for line in lines]
+    try:
+        print("\n".join(lines), file=sys.stderr, flush=True)
+    except OSError:  # nobody is listening any more, as after `2>&1 | head`; the work goes on
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
+
+
+def shell_line(*words: str) -> str:
+    """A command to be copied into this system's shell."""
+    if sys.platform != "win32":
+        return shlex.join(words)
+    return " ".join(word if re.fullmatch(r"[\w.:=/\\-]+", word) else f'"{word.rstrip(chr(92))}"' for word in words)

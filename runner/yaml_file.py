@@ -87,7 +87,11 @@ def _is_text(node: yaml.ScalarNode, place: Place) -> bool:
     if not keys or (node.tag.endswith(":null") and not (node.value and isinstance(keys[-1], int))):
         return False
     if keys[0] == "algorithms":
-        return (len(keys) < 3 and node.value not in ("true", "false")) or keys[2:] == ["algorithm"]
+        return (
+            (len(keys) < 3 and node.value not in ("true", "false"))
+            or keys[2:] == ["algorithm"]
+            or (keys[2:3] == ["command"] and len(keys) == 4)
+        )
     return keys[0] in ("instances", "comparisons", "output") and (len(keys) < 3 or keys[-1] not in _SWITCHES)
 
 

@@ -1,6 +1,7 @@
 """The built package, in clean environments outside the checkout."""
 
 import os
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -9,6 +10,7 @@ import pandas as pd
 import pytest
 
 from tests.support import ROOT
+from tests.test_examples import follow_the_guide
 
 pytestmark = pytest.mark.packaging
 
@@ -32,6 +34,9 @@ def test_the_wheel_and_a_git_url_each_run_the_main_job(tmp_path):
     run(*pip, wheel)
     assert "gvns" in run("clean/bin/bcp-run", "competitive", "--trials", "1", "--out", "from-wheel")
     run("clean/bin/bcp", "report", "from-wheel", "--out", "report.html")
+
+    examples = shutil.copytree(ROOT / "examples", tmp_path / "examples", ignore=shutil.ignore_patterns("results"))
+    follow_the_guide(examples, environment | {"PATH": f"{tmp_path}/clean/bin{os.pathsep}{environment['PATH']}"})
 
     run("clean/bin/pip", "uninstall", "--yes", "band-collocation")
     run(*pip, f"git+{ROOT.as_uri()}")

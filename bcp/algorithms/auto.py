@@ -7,6 +7,7 @@ from bcp.algorithms.base import Algorithm
 from bcp.algorithms.exact.branch_and_bound import branch_and_bound
 from bcp.algorithms.exact.prove import first_look, first_order, warm_up_annealing
 from bcp.algorithms.search import Search
+from bcp.instance import Instance
 
 ROWS_PROVEN = 16  # up to here, a proof is worth trying
 _PROOF_EVALUATIONS = 500_000
@@ -28,6 +29,9 @@ class Auto(Algorithm):
             anneal(
                 search, search.best, self.cores, None if search.limited else self.cores * _default_evaluations(search)
             )
+
+    def kernel_choice(self, instance: Instance) -> object:
+        return instance.m <= ROWS_PROVEN
 
     def warm_up(self, search: Search) -> None:
         warm_up_annealing(search)

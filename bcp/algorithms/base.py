@@ -3,6 +3,7 @@
 from typing import ClassVar
 
 from bcp.algorithms.search import Search
+from bcp.instance import Instance
 from bcp.validation import Options
 
 
@@ -10,7 +11,6 @@ class Algorithm(Options):
     """A new parameter must default to the old behaviour: results stored without it count as having the default."""
 
     revision: ClassVar[int] = 1  # raised whenever a seed's result changes
-    choose_kernels: ClassVar[tuple[str, ...]] = ()  # the parameters that decide what is compiled
 
     def run(self, search: Search) -> None:
         """Leave the outcome in `search.best`."""
@@ -19,3 +19,7 @@ class Algorithm(Options):
     def warm_up(self, search: Search) -> None:
         """Call every kernel that `run` may need, on a toy, so that no compilation is timed."""
         self.run(search)
+
+    def kernel_choice(self, instance: Instance) -> object:
+        """Whatever else decides which kernels `warm_up` calls."""
+        return None

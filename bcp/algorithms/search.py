@@ -24,9 +24,10 @@ class Limits:
 class Search:
     def __init__(self, objective: Objective, seed: int, limits: Limits, start: Order | None = None) -> None:
         self._began = perf_counter()
+        self.clock_stopped_at: float | None = None
         self.objective = objective
         self.instance = objective.instance
-        self.rng = np.random.default_rng(seed)
+        self.seed, self.rng = seed, np.random.default_rng(seed)
         self.limits = limits
         self.start = start
         self.evaluations = 0
@@ -37,7 +38,11 @@ class Search:
 
     @property
     def seconds(self) -> float:
-        return perf_counter() - self._began
+        return perf_counter() - self._began if self.clock_stopped_at is None else self.clock_stopped_at
+
+    def discount(self, seconds: float) -> None:
+        """Take time that was not spent on searching off the clock."""
+        self._began += seconds
 
     @property
     def evaluations_left(self) -> int:

@@ -2,8 +2,8 @@
 
 from bcp.formats.bcplib import instance_text
 from bcp.formats.matrix import Names
-from bcp.formats.numbers import parse_costs, price
-from bcp.formats.reader import INSTANCE_SUFFIXES, read
+from bcp.formats.numbers import number, parse_costs, price, whole_number
+from bcp.formats.reader import INSTANCE_SUFFIXES, read, read_rows
 from bcp.formats.solutions import plan_csv, solution_json, solution_text
 from bcp.formats.text import read_text
 
@@ -11,11 +11,14 @@ __all__ = [
     "INSTANCE_SUFFIXES",
     "Names",
     "instance_text",
+    "number",
     "parse_costs",
     "plan_csv",
     "price",
     "read",
+    "read_rows",
     "read_text",
     "solution_json",
     "solution_text",
+    "whole_number",
 ]

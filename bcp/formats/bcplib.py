@@ -93,7 +93,11 @@ def matrix_lines(rows: NDArray[np.uint8]) -> str:
     return text.tobytes().decode()
 
 
-def instance_text(instance: Instance, ratio: float) -> str:
+def instance_text(instance: Instance, ratio: float | None = None) -> str:
+    """By default with the ratio that the first two prices imply, if the format can hold it."""
+    if ratio is None:
+        implied = 2 - float(instance.costs[:2][-1]) / float(instance.costs[0])
+        ratio = implied if 0.01 <= implied <= 0.99 else 0.01
     density = round(100 * float(instance.matrix.mean()))
     prices = " ".join(f"{Decimal(cost):f}" for cost in instance.costs)
     return f"{ratio:.2f} {instance.m} {instance.n} {density} {prices}\n{matrix_lines(instance.matrix)}"

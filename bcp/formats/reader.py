@@ -1,6 +1,7 @@
 """`bcp.read`: from any supported file to an instance."""
 
 from collections.abc import Callable, Iterable, Sequence
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import get_args
@@ -65,6 +66,15 @@ def read(
         )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def read_rows(path: Path, headings: set[str], sheet: str | None, encoding: str | None) -> Grid:
+    """Any table with these headings, in lower case, as rows of text."""
+
+    def has_headings(rows: Iterable[Row]) -> bool:
+        return any(headings <= {cell.lower() for cell in row.cells} for row in islice(rows, 20))
+
+    return _read_grid(path, sheet, encoding, has_headings)
 
 
 def _oriented(grid: Grid, matrix: Matrix, stations_in_rows: bool) -> Matrix:

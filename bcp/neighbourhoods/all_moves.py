@@ -14,23 +14,27 @@ from bcp.neighbourhoods.two_opt import price_reversals
 
 
 @kernel
-def price_moves(tables: Tables, order: Order, move: int, first: int, stop: int, costs: NDArray[np.int64]) -> None:
-    """Set `costs[i, j]` to the cost after the move (i, j), for i from `first` to `stop`; and its mirror image."""
+def price_moves(tables: Tables, order: Order, move: int, first: int, stop: int, costs: NDArray[np.int64]) -> int:
+    """Set `costs[i, j]` to the cost after the move (i, j), for i from `first` to `stop`. Returns the least of them.
+
+    A swap or a reversal is the same from either end, so `costs[j, i]` is set too.
+    """
     m = tables.m
-    unchanged = prepare_tables(tables, order, 0, m - 1)
+    least = unchanged = prepare_tables(tables, order, 0, m - 1)
     for i in range(first, stop):
         if move == INSERT:
             price_insertions(tables, order, i)
-            for j in range(m):
-                costs[i, j] = tables.move_costs[j]
+        elif i < m - 1 and move == SWAP:
+            price_swaps(tables, order, i)
         elif i < m - 1:
-            if move == SWAP:
-                price_swaps(tables, order, i)
-            else:
-                price_reversals(tables, order, i)
-            for j in range(i + 1, m):
-                costs[i, j] = costs[j, i] = tables.move_costs[j]
+            price_reversals(tables, order, i)
+        for j in range(np.uint64(0 if move == INSERT else i + 1), np.uint64(m)):
+            costs[i, j] = tables.move_costs[j]
+            least = min(least, tables.move_costs[j])
+        for j in range(np.uint64(m if move == INSERT else i + 1), np.uint64(m)):
+            costs[j, i] = tables.move_costs[j]
         costs[i, i] = unchanged
+    return least
 
 
 @kernel

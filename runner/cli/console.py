@@ -2,11 +2,7 @@
 
 import io
 import logging
-import os
-import re
-import shlex
 import sys
-import textwrap
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -17,9 +13,9 @@ from typing import Any
 import typer
 
 from bcp import DataWarning, InputError, WrongSolution
-from bcp.messages import as_flag, options_spelt, printable
+from bcp.messages import as_flag, options_spelt
 from runner.errors import RunError, is_out_of_memory
-from runner.terminal import terminal_width
+from runner.terminal import tell
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -33,24 +29,6 @@ def new_app(description: str | None = None) -> typer.Typer:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
-
-
-def tell(message: str, wrap: bool = True) -> None:
-    """A command that is there to be copied must not be wrapped."""
-    lines = list(map(printable, message.split("\n")))
-    if wrap and (width := terminal_width(sys.stderr)):
-        lines = [textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False) for line in lines]
-    try:
-        print("\n".join(lines), file=sys.stderr, flush=True)
-    except OSError:  # nobody is listening any more, as after `2>&1 | head`; the work goes on
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
-
-
-def shell_line(*words: str) -> str:
-    """A command to be copied into this system's shell."""
-    if sys.platform != "win32":
-        return shlex.join(words)
-    return " ".join(word if re.fullmatch(r"[\w.:=/\\-]+", word) else f'"{word.rstrip(chr(92))}"' for word in words)
 
 
 class _Messages(logging.Handler):

@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 import bcp
-from runner.cli.console import check_output, command, new_app, save, tell
+from runner.cli.console import check_output, command, new_app, save
+from runner.terminal import tell
 
 app = new_app("The benchmark library BCPLib, and generated instances.")
 

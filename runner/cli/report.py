@@ -31,6 +31,10 @@ def report(
     figure_format: Annotated[
         Literal["svg", "png", "pdf"], typer.Option(help="The file type of those figures.")
     ] = "svg",
+    target: Annotated[
+        float,
+        typer.Option(min=0, help="For the time-to-target figures: how far above the best known cost, in percent."),
+    ] = 1,
 ) -> None:
     """Print the tables of stored results, or write them for a paper or a browser."""
     from runner.report.build import build_report
@@ -45,7 +49,7 @@ def report(
     if figures or kind == "html":
         from runner.report.figures import report_figures
 
-        drawn = list(report_figures(built))
+        drawn = list(report_figures(built, target))
     text = _render(built, kind, drawn, None if out else terminal_width(sys.stdout))
     if figures:
         _save_figures(drawn, figures, figure_format)

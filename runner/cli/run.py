@@ -8,9 +8,9 @@ import typer
 
 import bcp
 from bcp.messages import printable, suggest
-from runner.cli.console import FAILED, INTERRUPTED, shell_line, tell
+from runner.cli.console import FAILED, INTERRUPTED
 from runner.interrupts import polite_interrupt
-from runner.terminal import terminal_width
+from runner.terminal import shell_line, tell, terminal_width
 
 if TYPE_CHECKING:
     from runner.plan import Plan
@@ -46,10 +46,10 @@ def run(
     version: Annotated[bool, VERSION] = False,
 ) -> None:
     """Run an experiment, or the part of it that is missing, and print its tables."""
-    from runner.cli.progress import show_progress
     from runner.config import find_config
     from runner.experiment import run_experiment
     from runner.plan import make_plan
+    from runner.progress import show_progress
     from runner.report.build import stand_in_notice
 
     plan = make_plan(find_config(config), out, trials)

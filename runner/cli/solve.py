@@ -9,8 +9,9 @@ import typer
 
 import bcp
 from bcp.messages import printable
-from runner.cli.console import INTERRUPTED, check_output, save, tell
+from runner.cli.console import INTERRUPTED, check_output, save
 from runner.interrupts import polite_interrupt
+from runner.terminal import tell
 
 Source = Annotated[str, typer.Argument(help="A BCPLib, CSV, TSV or xlsx file, or a library name such as T1-M1-R10.")]
 Costs = Annotated[
@@ -133,6 +134,10 @@ def _check_outputs(source: Path, outputs: list[tuple[Path | None, tuple[str, ...
 
 
 def _describe(instance: "bcp.Instance", result: "bcp.Result") -> str:
+    import numpy as np
+
+    from bcp.harness import card_sizes
+
     given = bcp.evaluate(instance, range(instance.m))
     saving = given - result.cost
     proof = "proven optimal" if result.optimal else f"the cost is {result.gap:.2%} above it; not proven optimal"
@@ -149,6 +154,9 @@ def _describe(instance: "bcp.Instance", result: "bcp.Result") -> str:
         "",
         f"{'Card size':>9}{'Cards':>10}{'Price':>16}{'Total':>18}",
     ]
-    bill = Counter((card.size, card.price) for card in bcp.cards(instance, result.order))
+    counts = np.bincount(card_sizes(instance, result.order).ravel()).tolist()
+    bill = Counter(
+        {(size, instance.costs[size.bit_length() - 1]): count for size, count in enumerate(counts) if size and count}
+    )
     lines += [f"{size:>9}{count:>10,}{price:>16,}{count * price:>18,}" for (size, price), count in sorted(bill.items())]
     return "\n".join([*lines, f"{'All':>9}{bill.total():>10,}{'':>16}{result.cost:>18,}"])

@@ -1,9 +1,11 @@
 """The workers, kept in step with the cluster: as many as it has free CPUs for, and a few waiting for more."""
 
 import logging
+import math
 import sys
 import sysconfig
 from dataclasses import dataclass, field
+from functools import cache
 from importlib.metadata import packages_distributions
 from time import monotonic
 from typing import Any
@@ -30,6 +32,7 @@ class Member:
     batch: list[int] = field(default_factory=list)
     batch_size: int = 1
     since: float = 0.0
+    deadline: float = math.inf  # of a trial with a timeout
 
 
 class Pool:
@@ -121,14 +124,17 @@ class Pool:
             raise RunError(f"the cluster had no free CPU for {_PATIENCE_SECONDS // 60} minutes; see `ray status`")
         if waited > 15 and not self._told_of_waiting:
             self._told_of_waiting = True
-            log.info("Waiting for a free CPU on the cluster.")
+            log.info("Waiting for a first worker: for a free CPU, or for its kernels to be compiled.")
+
+
+_installed_packages = cache(packages_distributions)  # it reads every package's list of files
 
 
 def _ship_user_code(plan: Plan) -> None:
     """Send modules that are not installed along with the plan: the nodes do not have their files."""
     if not any(algorithm.function for algorithm in plan.algorithms):
         return
-    installed = {"bcp", "runner", "__main__", *sys.stdlib_module_names, *packages_distributions()}
+    installed = {"bcp", "runner", "__main__", *sys.stdlib_module_names, *_installed_packages()}
     system = tuple(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib"))
     for name, module in list(sys.modules.items()):
         file = getattr(module, "__file__", None) or ""

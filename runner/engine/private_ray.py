@@ -59,6 +59,7 @@ def private_environment(home: Path) -> dict[str, str]:
         **_NO_MONITORING,
         **dict.fromkeys(_HOME_VARIABLES, str(home)),
         _REAL_HOME: json.dumps({name: os.environ.get(name) for name in _HOME_VARIABLES}),
+        "BCP_RAY_FOLDER": str(home),  # marks what the workers start, for the watchdog
         "BCP_CACHE": str(cache_folder()),
         "PYTHONUSERBASE": site.getuserbase(),
         # Or any other busy program starves the trials and their clocks.

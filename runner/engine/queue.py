@@ -47,7 +47,10 @@ class TrialQueue:
         if self._attempts[trial_id] < MAX_ATTEMPTS:
             (self._alone if killed_worker else self._next).appendleft(trial_id)
             return
-        del self._attempts[trial_id]
+        self.give_up(trial_id, label, cause)
+
+    def give_up(self, trial_id: int, label: str, cause: str) -> None:
+        self._attempts.pop(trial_id, None)
         self.unfinished -= 1
         self.failed += 1
         key = (label, cause if (label, cause) in self.causes or len(self.causes) < _MAX_CAUSES else "other causes")

@@ -1,6 +1,7 @@
 """The driver's loop: hand out batches, store what comes back, and replace what dies."""
 
 import logging
+import math
 from collections.abc import Callable
 from time import monotonic
 
@@ -8,7 +9,7 @@ import ray
 
 from runner.engine.best_known import BestKnownKeeper
 from runner.engine.pool import Member, Pool
-from runner.engine.queue import MAX_ATTEMPTS, TrialQueue
+from runner.engine.queue import TrialQueue
 from runner.engine.session import Session
 from runner.engine.worker import Reply, Worker
 from runner.errors import OUT_OF_MEMORY, RunError, is_out_of_memory
@@ -19,6 +20,7 @@ from runner.store import Store
 _MAX_BATCH = 4096
 _TICK_SECONDS = 0.25
 _HOUSEKEEPING_SECONDS = 1.0
+_TIMEOUT_GRACE_SECONDS = 0.25  # for the call itself
 
 log = logging.getLogger("bcp")
 
@@ -31,6 +33,7 @@ class Scheduler:
         self._queue = TrialQueue(store.missing)
         self._keeper = BestKnownKeeper(self._plan.instances, store.best, session)
         self._pool = Pool(self._plan, self._keeper, session, worker)
+        self._timeouts = [algorithm.timeout for algorithm in self._plan.algorithms]
         self._stored = 0
         self._seconds_in_trials = 0.0
 
@@ -44,6 +47,7 @@ class Scheduler:
                     housekept = monotonic()
                 self._collect()
                 self._note_hardware(record)
+                self._end_overdue()
                 self._dispatch()
                 self._writer.flush_if_due()
                 progress(self._stored + self._queue.failed, len(self._pool.started))
@@ -124,7 +128,25 @@ class Scheduler:
             if self._pool.surplus:
                 self._pool.dismiss(member)
             elif batch := self._queue.take(min(member.batch_size, fair_share)):
-                member.batch, member.call = batch, member.actor.run.remote(batch)
+                self._send(member, batch)
+
+    def _send(self, member: Member, batch: list[int]) -> None:
+        """A trial with a timeout goes alone, so that its clock is known and its end costs no other trial."""
+        if any(self._timeouts):
+            timeouts = [self._timeouts[trial_id % len(self._timeouts)] for trial_id in batch]
+            length = next((max(1, k) for k, timeout in enumerate(timeouts) if timeout), len(batch))
+            self._queue.hand_back(batch[length:])
+            batch, member.deadline = batch[:length], monotonic() + (timeouts[0] or math.inf) + _TIMEOUT_GRACE_SECONDS
+        member.batch, member.call = batch, member.actor.run.remote(batch)
+
+    def _end_overdue(self) -> None:
+        for member in self._pool.started if any(self._timeouts) else ():
+            if member.batch and monotonic() > member.deadline and not ray.wait([member.call], timeout=0)[0]:
+                self._pool.dismiss(member)
+                algorithm = self._plan.trial(member.batch[0]).algorithm
+                self._queue.give_up(
+                    member.batch[0], algorithm.label, f"ended at its timeout of {algorithm.timeout:g} s"
+                )
 
     def _announce(self, news: list[str]) -> None:
         for line in news:
@@ -133,6 +155,6 @@ class Scheduler:
     def _failure(self, label: str, cause: str, first: int, count: int) -> str:
         trial = self._plan.trial(first)
         return (
-            f"{label}: {count:,} {'trial' if count == 1 else 'trials'} failed {MAX_ATTEMPTS} times, "
+            f"{label}: {count:,} {'trial' if count == 1 else 'trials'} failed, "
             f"first trial {trial.number} on {trial.instance.name}: {cause}"
         )

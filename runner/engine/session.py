@@ -125,6 +125,8 @@ def _start_private(stack: ExitStack, token: dict[str, str], node_address: str | 
     os.environ.update(token, RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="1" if node_address else "0")
     from ray._private import ray_constants
 
+    _forget_token()
+    stack.callback(_forget_token)
     options = {"num_cpus": cores, "num_gpus": 0, "include_dashboard": False, "_temp_dir": str(home)}
     options |= {"object_store_memory": OBJECT_STORE_BYTES} | (
         {"_node_ip_address": node_address} if node_address else {}
@@ -134,6 +136,11 @@ def _start_private(stack: ExitStack, token: dict[str, str], node_address: str | 
     with patch.dict(os.environ, private_environment(home)), patch.multiple(ray_constants, **constants):
         _connect(stack, "local", "cannot start Ray", **options)
     return Session(cores)
+
+
+def _forget_token() -> None:
+    """Ray reads a token once a process, but each private Ray has its own."""
+    sys.modules["ray"]._raylet.AuthenticationTokenLoader.instance().reset_cache()
 
 
 def _connect(stack: ExitStack, address: str, failure: str, **options: Any) -> None:

@@ -19,7 +19,7 @@ import psutil
 
 @contextmanager
 def watched(folder: str) -> Iterator[None]:
-    """The processes whose options name this folder end with the block, and so do their descendants."""
+    """The processes whose options or environment name this folder end with the block, and so do their descendants."""
     # Out of reach of Ctrl-C: in a session of its own, or on Windows a process group.
     apart = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
     command = [sys.executable, "-P", __file__, folder, str(os.getpid())]
@@ -35,8 +35,10 @@ def watched(folder: str) -> Iterator[None]:
 
 
 def _names(process: psutil.Process, folder: str) -> bool:
-    with suppress(psutil.Error):
-        return any(f"={folder}" in part for part in process.cmdline())
+    with suppress(psutil.Error, OSError):
+        return (
+            any(f"={folder}" in part for part in process.cmdline()) or process.environ().get("BCP_RAY_FOLDER") == folder
+        )
     return False
 
 

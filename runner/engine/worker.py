@@ -14,6 +14,7 @@ import pyarrow as pa
 import ray
 
 import bcp
+from bcp.harness import warm_up
 from runner.engine.private_ray import return_home
 from runner.engine.session import Surroundings
 from runner.own_code.importing import look_in
@@ -62,7 +63,10 @@ class Worker:
         self._plan, self._best_known = plan, best_known
         self._evaluators = {one.evaluator: bcp.Evaluator(one.evaluator, plan.cache_mb) for one in plan.algorithms}
         self._definitions = {one.label: json.dumps(plan.identity(one).as_stored) for one in plan.algorithms}
+        self._runnable = {one.label: one.runnable for one in plan.algorithms}
         self._offered: dict[str, Incumbent] = {}
+        for search in plan.kernel_users:  # here, so that no timeout counts it
+            warm_up(*search)
         return self._host, code_version(), describe_hardware()
 
     def run(self, trial_ids: list[int]) -> Reply:
@@ -94,13 +98,12 @@ class Worker:
         incumbent = ray.get(self._best_known.incumbent.remote(trial.instance.name)) if algorithm.cooperative else None
         return bcp.solve(
             trial.instance,
-            algorithm.function or algorithm.method,
+            algorithm.program.on_this_node() if algorithm.program else self._runnable[algorithm.label],
             trial.seed,
             algorithm.time_limit,
             max_evaluations=algorithm.max_evaluations,
             evaluator=self._evaluators[algorithm.evaluator],
             start=incumbent.order if incumbent else None,
-            **algorithm.parameters,
         )
 
     def _row(self, trial: Trial, result: bcp.Result) -> dict[str, Any]:
@@ -139,4 +142,4 @@ def _describe(error: BaseException) -> str:
         return f"out of memory ({error})"
     frame = traceback.extract_tb(error.__traceback__)[-1]
     where = "" if isinstance(error, bcp.InputError) else f" ({Path(frame.filename).name}, line {frame.lineno})"
-    return f"{type(error).__name__}: {str(error)[:300]}{where}"
+    return f"{type(error).__name__}: {str(error)[:1000]}{where}"

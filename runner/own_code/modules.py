@@ -36,6 +36,21 @@ def module_files(name: str) -> dict[str, Path]:
     return files
 
 
+def script_files(script: Path) -> set[str]:
+    """The modules beside a script that it imports, however indirectly, by their paths from its folder."""
+    found: set[str] = set()
+    waiting = [(script, "")]
+    while waiting:
+        for name in _imports(*waiting.pop()):
+            parts = name.split(".")
+            packages = ["/".join([*parts[:k], "__init__.py"]) for k in range(1, len(parts) + 1)]
+            for file in {"/".join(parts) + ".py", *packages} - found:
+                if (script.parent / file).is_file():
+                    found.add(file)
+                    waiting.append((script.parent / file, ".".join(file.split("/")[:-1])))
+    return found
+
+
 def fingerprint(files: dict[str, Path]) -> str:
     """By name and content, so that it survives a move to another folder or system."""
     digest = hashlib.sha256()

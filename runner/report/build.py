@@ -11,8 +11,11 @@ from bcp import library
 from runner.report.comparison import Comparison, compare
 from runner.report.reference_tables import best_known_table, optima_table, records_line
 from runner.report.scores import score_trials
-from runner.report.table import Table
+from runner.report.table import OVERRAN, Table
 from runner.results.loader import Results, open_results
+from runner.results.schema import UNVERIFIED
+
+_TOLERATED_OVERRUN = 1.1
 
 
 @dataclass
@@ -67,7 +70,7 @@ def build_report(
     folders: Iterable[str | PathLike[str]], instances: Iterable[str] = (), algorithms: Iterable[str] = ()
 ) -> Report:
     results = open_results(folders, instances, algorithms)
-    trials = results.read(["cost", "seconds", "lower_bound", "cooperative"])
+    trials = results.read(["cost", "seconds", "lower_bound", "cooperative", "stop_reason", "evaluations"])
     title = ", ".join(dict.fromkeys(source.manifest.name for source in results.sources))
     report = Report(title, results, [], list(_notes(results, trials)))
     if trials.empty:
@@ -95,10 +98,32 @@ def build_report(
         if labels and not comparisons:
             report.notes.append(f"{name}: no instance has a trial of every algorithm yet.")
 
+    _mark_overruns(report, trials)
+    trials = trials[trials["stop_reason"] != UNVERIFIED]
+    if trials.empty:
+        return report
     optima, best_known = optima_table(trials, results.instances), best_known_table(trials, in_paper)
     report.sections.append(Section("Best known", [optima] if optima else [], [best_known]))
     report.notes += records_line(best_known)
     return report
+
+
+def _mark_overruns(report: Report, trials: pd.DataFrame) -> None:
+    """An algorithm that takes more than its limit wins unfairly, so every table that has it says so."""
+    notes = {}
+    for name, rows in trials.groupby("algorithm", sort=False)[["seconds", "evaluations"]]:
+        for key, column in (("time_limit", "seconds"), ("max_evaluations", "evaluations")):
+            limit = report.results.algorithms[name].identity.definition.get(key)
+            if limit and (count := (rows[column] > _TOLERATED_OVERRUN * limit).sum()):
+                notes[name] = (
+                    f"{OVERRAN} {name} overran its {key} of {limit:,g} by more than {_TOLERATED_OVERRUN - 1:.0%} in "
+                    f"{count:,} of {len(rows):,} trials, by up to {rows[column].max() / limit - 1:,.0%}."
+                )
+    for section in report.sections:
+        labels = section.comparison.labels if section.comparison else {}
+        for table in section.tables + section.by_instance:
+            table.overran = {labels[name] for name in labels if name in notes}
+            table.notes += [notes[name] for name in labels if name in notes]
 
 
 def _caveats(results: Results, names: list[str]) -> Iterator[str]:

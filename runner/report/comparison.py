@@ -9,6 +9,7 @@ from runner.report.comparison_tables import instance_table, summary_table
 from runner.report.scores import PUBLISHED, PUBLISHED_SA, Measure, Scores, published_measure
 from runner.report.statistics import Incomparable, friedman_table, wilcoxon_table
 from runner.report.table import OTHER_HARDWARE, Table
+from runner.results.schema import UNVERIFIED
 
 _MOST_PARTS = 6
 _MISMATCHED = ("T31-M1-R10", "T31-M1-R30")
@@ -16,6 +17,8 @@ _T31_NOTE = (
     "T31: its files declare 24 stations and hold 26. The published GVNS and we solve the first 24; the figures of "
     f"{PUBLISHED_SA} fit all 26, so they are for another instance."
 )
+_IMPORTED_NOTE = f"{OTHER_HARDWARE} Imported times come from other hardware."
+_UNVERIFIED_NOTE = "Unverified costs came without their orders, and never count as best known."
 _HARDWARE_NOTE = (
     f"{OTHER_HARDWARE} Published times come from other hardware. Published figures: Lozano-Osorio et al., "
     "Electronics 9(11):1860, 2020."
@@ -103,8 +106,10 @@ def _comparison(
     title: str, scores: Scores, counts: pd.DataFrame, wanted: int, waiting: list[str], published: bool
 ) -> Comparison:
     covered, started = list(counts.index), list(counts.columns)
+    imported = [label for label in started if label in scores.origins]
     shown = {label: f"{label} (ours)" if published or label in PUBLISHED else label for label in started}
-    average, best = (measure.on(covered, started).renamed(shown) for measure in (scores.average, scores.best))
+    shown |= {label: f"{label} ({scores.origins[label]})" for label in imported}
+    average, best = (measure.on(covered, started).renamed(shown, imported) for measure in (scores.average, scores.best))
     if published:
         average, best = (measure.beside(published_measure(measure.name, covered)) for measure in (average, best))
     notes = [_trial_counts(counts)]
@@ -113,7 +118,8 @@ def _comparison(
         notes.append(f"Left out, as not every algorithm has a trial there: {left_out}.")
     if waiting:
         notes.append(f"No trials yet of: {', '.join(waiting)}.")
-    return Comparison(title, average, best, counts, shown, notes)
+    caveats = [_IMPORTED_NOTE] * bool(imported) + [_UNVERIFIED_NOTE] * (UNVERIFIED in map(scores.origins.get, imported))
+    return Comparison(title, average, best, counts, shown, notes, caveats)
 
 
 def _trial_counts(counts: pd.DataFrame) -> str:

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from runner.report.scores import PUBLISHED, Measure
+from runner.report.scores import Measure
 from runner.report.table import Kind, Table
 
 _SUMMARY_KINDS: dict[str, Kind] = {"Avg.": "mean", "Dev (%)": "percent", "#Best": "count", "Time (s)": "seconds"}
@@ -23,7 +23,7 @@ def summary_table(title: str, measures: list[Measure]) -> Table:
         for measure in measures
     ]
     frame = pd.concat(blocks, ignore_index=True)
-    published = frame["Algorithm"].isin(PUBLISHED)
+    published = frame["Algorithm"].isin(measures[0].foreign)
     table = Table(title, frame, _SUMMARY_KINDS, foreign={(row, "Time (s)") for row in frame.index[published]})
     for _, block in frame.groupby("Measure"):
         for column in _SUMMARY_KINDS:
@@ -49,6 +49,6 @@ def instance_table(title: str, measure: Measure) -> Table:
             column = f"{label} {part}"
             columns[column], table.kinds[column], table.headings[column] = values.to_numpy(), kind, (label, part)
         table.best |= {(row, f"{label} O.F.") for row, best in enumerate(is_best[label]) if best}
-        table.foreign |= {(row, f"{label} Time (s)") for row in rows if label in PUBLISHED}
+        table.foreign |= {(row, f"{label} Time (s)") for row in rows if label in measure.foreign}
     table.frame = pd.DataFrame(columns)
     return table

@@ -4,18 +4,22 @@ import io
 import warnings
 from collections.abc import Sequence
 
+import numpy as np
 from matplotlib import colormaps, rc_context
 from matplotlib.axes import Axes
 from matplotlib.collections import PatchCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
+from numpy.typing import NDArray
 
 import bcp
+from bcp.harness import card_sizes
 from bcp.messages import printable
 
 FIGURE_FORMATS = ("svg", "png", "pdf")
-_MOST_NAMES = 100
+_MOST_NAMES, _SAMPLE_OF_NAMES = 100, 16
+_MOST_OUTLINES, _MOST_PIXELS = 2000, 1024
 
 
 def literal(name: str) -> str:
@@ -51,21 +55,38 @@ def _colour(size: int) -> tuple[float, float, float, float]:
 
 def _draw_order(axes: Axes, instance: bcp.Instance, order: Sequence[int], title: str) -> set[int]:
     """Returns the card sizes used."""
-    order, cards = list(order), bcp.cards(instance, list(order))
-    shades = ListedColormap(["white", "0.72"])
-    axes.imshow(instance.matrix[order], cmap=shades, vmin=0, vmax=1, aspect="auto", interpolation="none")
-    outlines = PatchCollection(
-        [Rectangle((card.station - 0.38, card.start - 0.38), 0.76, card.size - 0.24) for card in cards],
-        facecolors="none",
-        edgecolors=[_colour(card.size) for card in cards],
-        linewidths=min(1.6, 100 / max(instance.m, instance.n)),
-        rasterized=len(cards) > 5000,
-    )
-    axes.add_collection(outlines)
+    order, sizes = list(order), card_sizes(instance, order)
+    used = set(np.flatnonzero(np.bincount(sizes.ravel())).tolist()) - {0}
+    if np.count_nonzero(sizes) > _MOST_OUTLINES:
+        _paint_cards(axes, sizes)
+    else:
+        shades = ListedColormap(["white", "0.72"])
+        axes.imshow(instance.matrix[order], cmap=shades, vmin=0, vmax=1, aspect="auto", interpolation="none")
+        cards = [(station, start, int(sizes[station, start])) for station, start in np.argwhere(sizes)]
+        outlines = PatchCollection(
+            [Rectangle((station - 0.38, start - 0.38), 0.76, size - 0.24) for station, start, size in cards],
+            facecolors="none",
+            edgecolors=[_colour(size) for *_, size in cards],
+            linewidths=min(1.6, 100 / max(instance.m, instance.n)),
+        )
+        axes.add_collection(outlines)
     axes.set_title(f"{title}: {bcp.evaluate(instance, order):,}", fontsize=10)
     for axis, names in ((axes.xaxis, instance.stations), (axes.yaxis, [instance.wavelengths[row] for row in order])):
-        step = -(-len(names) // (_MOST_NAMES if axis is axes.yaxis else _MOST_NAMES // 2))
+        fit = len(names) <= (_MOST_NAMES if axis is axes.yaxis else _MOST_NAMES // 2)
+        step = 1 if fit else -(-len(names) // _SAMPLE_OF_NAMES)
         axis.set_ticks(range(0, len(names), step), [literal(name[:24]) for name in names[::step]], fontsize=7)
     axes.tick_params(length=0)
     axes.tick_params("x", labelrotation=90)
-    return {card.size for card in cards}
+    return used
+
+
+def _paint_cards(axes: Axes, sizes: NDArray[np.int16]) -> None:
+    """Outlines would be thinner than a pixel, so each cell gets the colour of the card over it."""
+    n, m = sizes.shape
+    sizes, positions = sizes[:: -(-n // _MOST_PIXELS)], np.arange(m, dtype=np.int16)
+    starts = np.maximum.accumulate(np.where(sizes > 0, positions, 0), axis=1)
+    latest = np.take_along_axis(sizes, starts, axis=1)
+    over = np.where(positions < starts + latest, latest, 0).T[:: -(-m // _MOST_PIXELS)]
+    palette = np.array([(1, 1, 1, 1), *map(_colour, range(1, over.max() + 1))])
+    extent = -0.5, n - 0.5, m - 0.5, -0.5
+    axes.imshow((255 * palette).astype(np.uint8)[over], aspect="auto", interpolation="none", extent=extent)

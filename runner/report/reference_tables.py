@@ -7,6 +7,15 @@ from runner.report.table import Kind, Table
 from runner.results.manifest import InstanceInfo
 
 
+def known_costs(instances: dict[str, InstanceInfo]) -> pd.Series:
+    """The least cost that was known before any of these results, for the instances that have one."""
+    costs = {name: info.known_optimum for name, info in instances.items() if info.known_optimum is not None}
+    for name, row in library.published().items():
+        if name in instances and instances[name].fingerprint == row.fingerprint:
+            costs[name] = min(row.best_published, library.records()[name].cost)
+    return pd.Series(costs, dtype=float)
+
+
 def best_known_table(trials: pd.DataFrame, in_paper: list[str]) -> Table:
     by_instance = trials.groupby("instance", sort=False)
     best = trials.loc[by_instance["cost"].idxmin()].set_index("instance")

@@ -1,11 +1,13 @@
 """The paper's metrics. Each frame has a row an instance and a column an algorithm."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from bcp import library
+from runner.results.identity import IMPORTED
+from runner.results.schema import UNVERIFIED
 
 PUBLISHED_SA, PUBLISHED_GVNS = "SA (published)", "GVNS (published)"
 PUBLISHED = (PUBLISHED_SA, PUBLISHED_GVNS)
@@ -18,6 +20,7 @@ class Measure:
     name: str
     cost: pd.DataFrame
     seconds: pd.DataFrame
+    foreign: frozenset[str] = frozenset(PUBLISHED)  # the algorithms whose times are from other hardware
 
     @property
     def deviation(self) -> pd.DataFrame:
@@ -32,15 +35,15 @@ class Measure:
         return pd.DataFrame(best, self.cost.index, self.cost.columns)
 
     def on(self, instances: list[str], algorithms: list[str]) -> "Measure":
-        return Measure(
-            self.name, *(frame.reindex(index=instances, columns=algorithms) for frame in (self.cost, self.seconds))
-        )
+        cost, seconds = (frame.reindex(index=instances, columns=algorithms) for frame in (self.cost, self.seconds))
+        return replace(self, cost=cost, seconds=seconds)
 
-    def renamed(self, labels: dict[str, str]) -> "Measure":
-        return Measure(self.name, self.cost.rename(columns=labels), self.seconds.rename(columns=labels))
+    def renamed(self, labels: dict[str, str], imported: list[str]) -> "Measure":
+        cost, seconds = (frame.rename(columns=labels) for frame in (self.cost, self.seconds))
+        return Measure(self.name, cost, seconds, self.foreign | {labels[label] for label in imported})
 
     def beside(self, other: "Measure") -> "Measure":
-        return Measure(self.name, self.cost.join(other.cost), self.seconds.join(other.seconds))
+        return replace(self, cost=self.cost.join(other.cost), seconds=self.seconds.join(other.seconds))
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,7 @@ class Scores:
     average: Measure
     best: Measure
     trials: pd.DataFrame
+    origins: dict[str, str]  # of the labels that were not measured here: imported, or unverified too
 
 
 def score_trials(trials: pd.DataFrame) -> Scores:
@@ -55,8 +59,13 @@ def score_trials(trials: pd.DataFrame) -> Scores:
     cost, seconds = groups["cost"], groups["seconds"]
     return Scores(
         Measure("Average", cost.mean().unstack(), seconds.mean().unstack()),
-        Measure("Best", cost.min().unstack(), seconds.sum().unstack()),
+        Measure("Best", cost.min().unstack(), seconds.sum(min_count=1).unstack()),
         groups.size().unstack(fill_value=0),
+        {
+            label: origin
+            for origin in (IMPORTED, UNVERIFIED)
+            for label in trials["algorithm"][trials["stop_reason"] == origin].unique()
+        },
     )
 
 

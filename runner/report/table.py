@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 Kind = Literal["text", "cost", "mean", "percent", "count", "seconds", "p"]
-OTHER_HARDWARE = "\N{DAGGER}"
+OTHER_HARDWARE, OVERRAN = "\N{DAGGER}", "\N{DOUBLE DAGGER}"
 
 
 class Cell(NamedTuple):
@@ -26,6 +26,7 @@ class Table:
     best: set[tuple[int, str]] = field(default_factory=set)
     foreign: set[tuple[int, str]] = field(default_factory=set)  # times from other hardware
     headings: dict[str, tuple[str, str]] = field(default_factory=dict)  # of a column: its group, and its own part
+    overran: set[str] = field(default_factory=set)  # labels, which are marked wherever they stand
 
     @property
     def numeric(self) -> list[bool]:
@@ -33,14 +34,17 @@ class Table:
 
     @property
     def grouped_headings(self) -> list[tuple[str, str]]:
-        return [self.headings.get(column, ("", column)) for column in self.frame.columns]
+        headings = (self.headings.get(column, ("", column)) for column in self.frame.columns)
+        return [(group + OVERRAN * (group in self.overran), own) for group, own in headings]
 
     def cells(self) -> list[list[Cell]]:
         columns = list(self.frame.columns)
         return [
             [
                 Cell(
-                    _format(value, self.kinds.get(column, "text")) + OTHER_HARDWARE * ((row, column) in self.foreign),
+                    _format(value, self.kinds.get(column, "text"))
+                    + OTHER_HARDWARE * ((row, column) in self.foreign and not pd.isna(value))
+                    + OVERRAN * (value in self.overran),
                     (row, column) in self.best,
                 )
                 for column, value in zip(columns, values, strict=True)

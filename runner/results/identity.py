@@ -5,10 +5,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+PROGRAM, IMPORTED = "command", "imported"  # methods, beside our names and import paths
 VARIANT = ["parameters", "evaluator", "cache_mb"]  # the columns in which a row tells its identity
 # With a space, so that no parameter has such a name.
 CODE, REVISION, EVALUATOR, CACHE = "the code", "the revision", "the evaluator", "its cache_mb"
 _UNSET = "unset"
+
+
+def _is_users_code(method: str) -> bool:
+    return ":" in method or method == PROGRAM
 
 
 @dataclass(frozen=True)
@@ -28,7 +33,7 @@ class Identity:
 
     @property
     def is_users_code(self) -> bool:
-        return ":" in self.method
+        return _is_users_code(self.method)
 
     @property
     def cooperative(self) -> bool:
@@ -42,7 +47,7 @@ class Identity:
 
     @property
     def repeatable(self) -> bool:
-        return not self.timed and not self.cooperative
+        return not self.timed and not self.cooperative and self.method != IMPORTED
 
     @property
     def as_stored(self) -> dict[str, Any]:
@@ -52,7 +57,7 @@ class Identity:
     def of_rows(self, parameters: str | None, evaluator: str | None, cache_mb: float | None) -> "Identity":
         """As rows with these columns have it: a label's rows need not all be alike."""
         definition = json.loads(parameters) if parameters else dict(self.definition)
-        revision = 1 if ":" in str(definition.get("algorithm")) else definition.pop("revision", 1)
+        revision = 1 if _is_users_code(str(definition.get("algorithm"))) else definition.pop("revision", 1)
         return replace(self, definition=definition, revision=revision, evaluator=evaluator, cache_mb=cache_mb)
 
     def differences(self, other: "Identity") -> dict[str, tuple[Any, Any]]:

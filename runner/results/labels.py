@@ -142,7 +142,7 @@ class Labelling:
         for key, (ours, theirs) in label.identity.differences(identity).items():
             return "the code is not the same" if key == CODE else f"{key} is {theirs}, not {ours}"
         if label.source is not source and not identity.repeatable:
-            return "its trials depend on the clock or on each other, so folders are not pooled"
+            return "its trials are imported, or depend on the clock or on each other, so folders are not pooled"
         ours, theirs = _overlap(rows, label)
         if differing := int((self._digests(ours) != self._digests(theirs)).sum()):
             return f"{differing:,} of the same trials have other results"

@@ -13,6 +13,7 @@ INSTANCES_FILE = "instances.parquet"
 BEST_KNOWN_FILE = "best_known.parquet"
 
 KEY = ["instance", "algorithm", "trial"]
+UNVERIFIED = "unverified"  # the `stop_reason` of an imported cost that came without its order
 TRACE = ["trace_seconds", "trace_evaluations", "trace_cost"]
 
 

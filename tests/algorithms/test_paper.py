@@ -12,7 +12,6 @@ from bcp import library
 from bcp.algorithms.paper import vns
 from bcp.algorithms.paper.vns import Gvns
 from bcp.algorithms.registry import ALGORITHMS
-from bcp.solver import warm_up
 from tests.algorithms.transcription import Paper
 
 ALL_THREE = ("2opt", "swap", "insert")
@@ -41,7 +40,7 @@ def test_every_shake_is_the_papers(monkeypatch, algorithm, parameters, k_max, im
     monkeypatch.setattr(vns, "shake", noted)
     for seed in range(5):
         instance = library.generate(13, 12, 45, 20, seed)
-        warm_up(instance, algorithm, "simd", parameters)
+        bcp.solve(instance, algorithm, max_evaluations=1, **parameters)  # a first search shakes a toy too
         shakes.clear()
         result, paper = bcp.solve(instance, algorithm, seed, **parameters), Paper(instance, seed)
         start = bcp.solve(instance, parameters.get("construction", "g01")).order

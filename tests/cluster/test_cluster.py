@@ -1,11 +1,13 @@
 import secrets
+import subprocess
 
 import pandas as pd
 import pytest
 
+import bcp
 from tests.cluster.hosts import finish
-from tests.runner.conftest import rows
-from tests.support import wait_for
+from tests.runner.conftest import INSTANCES, rows
+from tests.support import ROOT, wait_for
 
 pytestmark = pytest.mark.cluster
 
@@ -95,3 +97,17 @@ def test_a_full_or_read_only_disk_loses_nothing(network, equip, clean):
     assert rows(seen) == stored and "Dev (%)" in host.run("bcp report disk/out")
     host.run("mount -o remount,rw disk; bcp-run lab.yaml --out disk/out")
     assert rows(seen) == rows(clean.out)
+
+
+def test_the_cpp_example_travels_to_a_host_that_lacks_it(network, equip):
+    head, other = network.add_host(), network.add_host()
+    equip(head)
+    subprocess.run(["c++", "-O2", "-o", head.home / "solver", ROOT / "examples/solver.cpp"], check=True)
+    command = '{command: [./solver, "{instance}", "{seed}", "9999999999"], time_limit: 0.3}'
+    (head.home / "cpp.yaml").write_text(f"instances: data\ntrials: 30\nalgorithms: {{cpp: {command}}}")
+    head.run(f"ray start --head --node-ip-address={head.address} --include-dashboard=false {NODE}", **TOKEN)
+    other.run(f"ray start --address={head.address}:6379 --node-ip-address={other.address} {NODE}", **TOKEN)
+    head.run(f"bcp-run cpp.yaml --out out --address {head.address}:6379", **TOKEN)
+    assert hosts_with_rows(head.home / "out") == {head.name, other.name} and not (other.home / "solver").exists()
+    stored = rows(head.home / "out")
+    assert len(stored) == 90 and all(bcp.evaluate(INSTANCES[name], order) == cost for name, _, _, cost, order in stored)

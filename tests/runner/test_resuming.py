@@ -1,14 +1,12 @@
-"""What a folder accepts. Trials are run in this process, by the real worker, so that no test waits for Ray."""
+"""What a folder accepts."""
 
 import errno
-import json
 import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -16,17 +14,14 @@ import pytest
 import bcp
 import runner
 from bcp.algorithms.paper.vns import Gvns
-from runner.engine.worker import Worker
 from runner.errors import RunError
-from runner.plan import make_plan
 from runner.results import files
 from runner.results.loader import open_results
-from runner.results.writer import TrialWriter
 from runner.store import Incumbent, Store, keep_best
+from tests.runner.study import VERSION_1, Study
 from tests.support import cli
 
 pytestmark = pytest.mark.filterwarnings("ignore::bcp.DataWarning")
-VERSION_1 = Path(__file__).parent / "format_v1"
 OWN_CODE = {
     "top.py": "import helper\nfrom kit import tool\ndef search(instance, evaluator, rng, n=1):\n"
     "    import late\n    return evaluator.improve(range(instance.m))\n",
@@ -38,42 +33,6 @@ OWN_CODE = {
     "kit/tool.py": "from . import part",
     "kit/part.py": "",
 }
-
-
-class NoActor:
-    def __getattr__(self, name):
-        return self
-
-    def __call__(self, *arguments):
-        pass
-
-
-class Study:
-    def __init__(self, folder):
-        self.folder, self.out = folder, folder / "out"
-        shutil.copy(VERSION_1 / "random.txt", folder)
-
-    def plan(self, algorithms, trials=2, more="", source="random.txt"):
-        (self.folder / "c.yaml").write_text(f"instances: [{source}]\nalgorithms: {algorithms}\n{more}")
-        return make_plan(self.folder / "c.yaml", self.out, trials)
-
-    def run(self, *arguments, accept=False, **options):
-        """Returns how many trials were missing."""
-        plan = self.plan(*arguments, **options)
-        self.out.mkdir(exist_ok=True)
-        store = Store(plan, accept)
-        store.adopt_plan()
-        writer, worker = TrialWriter(self.out), Worker()
-        worker.begin(plan, NoActor(), None)
-        for trial in np.flatnonzero(store.missing).tolist():
-            writer.add(worker.run([trial]).rows)
-        writer.flush()
-        return store.missing.sum()
-
-    def edit_manifest(self, edit):
-        manifest = json.loads((self.out / "experiment.json").read_text())
-        edit(manifest)
-        (self.out / "experiment.json").write_text(json.dumps(manifest))
 
 
 @pytest.fixture

@@ -66,6 +66,10 @@ class PlainAnnealing(Algorithm):
     construction: Construction = "g01"
     moves: int | None = Field(None, ge=1, le=10**15)
 
+    def warm_up(self, search: Search) -> None:
+        search.lower_bound = 0  # so that nothing is skipped
+        self.run(search)
+
     def run(self, search: Search) -> None:
         about_as_long_as_gvns = min(search.instance.m**3 * 2 // 5, 2_000_000)
         moves = self.moves or (None if search.limited else about_as_long_as_gvns)

@@ -1,59 +1,65 @@
 """A user's own algorithm: `function(instance, evaluator, rng, **parameters) -> (order, cost)`."""
 
-from collections.abc import Callable, Mapping
+import threading
+from collections.abc import Callable
 from decimal import Decimal
+from time import perf_counter
 from typing import Any
 
+from numba.core import event
 from numpy.typing import ArrayLike
 
-from bcp.algorithms.paper.local_search import local_search
+from bcp.algorithms.base import Algorithm
+from bcp.algorithms.custom.trial_evaluator import TrialEvaluator
 from bcp.algorithms.search import Search
-from bcp.errors import InputError, WrongSolution
-from bcp.messages import suggest
-from bcp.neighbourhoods.moves import NEIGHBOURHOODS
-from bcp.prices import Money
+from bcp.errors import WrongSolution
 from bcp.solution import Solution
 
-CustomAlgorithm = Callable[..., tuple[ArrayLike, Any]]
+OwnFunction = Callable[..., tuple[ArrayLike, Any]]
 
 
-class TrialEvaluator:
-    """What a user's algorithm prices orders with. It counts the evaluations and records the improvements."""
+class Function(Algorithm):
+    function: Any
+    parameters: dict[str, Any]
+
+    def run(self, search: Search) -> None:
+        """The result is the order that the function returns, once its cost has been checked."""
+        instance, name = search.instance, getattr(self.function, "__name__", "the algorithm")
+        evaluator = TrialEvaluator(search)
+        with event.install_listener("numba:compiler_lock", _CompilationIsFree(search)):
+            returned = self.function(instance, evaluator, search.rng, **self.parameters)
+        evaluator._settled()
+        try:
+            order, stated = returned
+            order, stated = instance.checked_order(order), Decimal(str(stated))
+        except (TypeError, ValueError, ArithmeticError) as error:
+            raise WrongSolution(f"{name} must return (order, cost): {error}") from None
+        cost = search.objective.cost(order)
+        if stated != instance.prices.money(cost):
+            raise WrongSolution(f"{name} reported the cost {stated}, but its order costs {instance.prices.money(cost)}")
+        if cost > search.best.cost:  # it saw better orders, and did not keep them
+            search.trace = [point for point in search.trace if point[2] > cost]
+        if cost != search.best.cost:
+            search.trace.append((search.seconds, search.evaluations, cost))
+        search.best = Solution(cost, order)
+
+    def warm_up(self, search: Search) -> None:
+        evaluator, order = TrialEvaluator(search), search.best.order
+        for method in (evaluator.move_costs, evaluator.cost, lambda one: evaluator.costs([one]), evaluator.improve):
+            method(order)
+
+
+class _CompilationIsFree(event.Listener):
+    """Ours is not timed, so neither is the compilation of a user's numba code."""
 
     def __init__(self, search: Search) -> None:
-        self._search = search
+        self._search, self._thread, self._starts = search, threading.get_ident(), list[float]()
 
-    @property
-    def exhausted(self) -> bool:
-        """Whether the time or the evaluations are used up; the algorithm should then return."""
-        return self._search.must_stop()
+    def on_start(self, _: object) -> None:
+        if threading.get_ident() == self._thread:
+            self._starts.append(perf_counter())
 
-    def cost(self, order: ArrayLike) -> Money:
-        instance = self._search.instance
-        return instance.prices.money(self._search.evaluate(instance.checked_order(order)).cost)
-
-    def improve(self, order: ArrayLike, neighbourhood: str = "2opt") -> tuple[list[int], Money]:
-        """The order and cost after the paper's local search with `2opt`, `swap` or `insert` moves."""
-        if neighbourhood not in NEIGHBOURHOODS:
-            raise InputError(f"unknown neighbourhood {neighbourhood!r}. {suggest(neighbourhood, NEIGHBOURHOODS)}")
-        instance = self._search.instance
-        found = local_search(self._search, self._search.evaluate(instance.checked_order(order)), neighbourhood)
-        return found.order.tolist(), instance.prices.money(found.cost)
-
-
-def run_custom(function: CustomAlgorithm, parameters: Mapping[str, Any], search: Search) -> None:
-    """The result is the order that the function returns, once its cost has been checked."""
-    instance, name = search.instance, getattr(function, "__name__", "the algorithm")
-    returned = function(instance, TrialEvaluator(search), search.rng, **parameters)
-    try:
-        order, stated = returned
-        order, stated = instance.checked_order(order), Decimal(str(stated))
-    except (TypeError, ValueError, ArithmeticError) as error:
-        raise WrongSolution(f"{name} must return (order, cost): {error}") from None
-    cost = search.objective.cost(order)
-    if stated != instance.prices.money(cost):
-        raise WrongSolution(f"{name} reported the cost {stated}, but its order costs {instance.prices.money(cost)}")
-    search.trace = [point for point in search.trace if point[2] > cost] if cost > search.best.cost else search.trace
-    if cost != search.best.cost:
-        search.trace.append((search.seconds, search.evaluations, cost))
-    search.best = Solution(cost, order)
+    def on_end(self, _: object) -> None:
+        if threading.get_ident() == self._thread and self._starts:
+            began = self._starts.pop()
+            self._search.discount(0 if self._starts else perf_counter() - began)

@@ -10,6 +10,7 @@ from bcp.algorithms.paper.authors_vnd import authors_vnd
 from bcp.algorithms.paper.constructions import Construction, construct
 from bcp.algorithms.paper.local_search import local_search
 from bcp.algorithms.search import Search
+from bcp.instance import Instance
 from bcp.neighbourhoods.moves import NEIGHBOURHOODS, Neighbourhood
 from bcp.solution import Solution
 
@@ -28,10 +29,12 @@ class Vnd(Algorithm):
     construction: Construction = "g01"
     neighbourhoods: tuple[Neighbourhood, ...] = Field(NEIGHBOURHOODS, min_length=1)
     descent: Literal["paper", "authors"] = "paper"
-    choose_kernels = ("descent",)
 
     def run(self, search: Search) -> None:
         self.improve(search, construct(search, self.construction))
 
     def improve(self, search: Search, start: Solution) -> Solution:
         return (vnd if self.descent == "paper" else authors_vnd)(search, start, self.neighbourhoods)
+
+    def kernel_choice(self, instance: Instance) -> object:
+        return self.descent

@@ -5,7 +5,7 @@ from itertools import groupby
 
 from bcp.messages import printable
 from runner.report.build import Report
-from runner.report.table import OTHER_HARDWARE, Table
+from runner.report.table import OTHER_HARDWARE, OVERRAN, Table
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[T1]{fontenc}
@@ -26,6 +26,7 @@ _SPECIAL = {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
     OTHER_HARDWARE: r"$^\dagger$",
+    OVERRAN: r"$^\ddagger$",
 }
 
 

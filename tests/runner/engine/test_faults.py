@@ -4,9 +4,12 @@ import os
 import signal
 
 import pandas as pd
+import pytest
 
 from tests.runner.conftest import rows
 from tests.support import cli, wait_for
+
+pytestmark = pytest.mark.runs
 
 
 def test_a_run_goes_on_after_ctrl_c_sigterm_and_kill(lab, clean):

@@ -13,12 +13,12 @@ import pyarrow as pa
 import pytest
 
 from bcp.folders import cache_folder
-from runner.cli.console import shell_line
 from runner.engine import cores
 from runner.engine.watchdog import watched
 from runner.results.files import read_table
 from runner.results.schema import TRIALS
 from runner.results.writer import TrialWriter
+from runner.terminal import shell_line
 from tests.runner.folders import store
 from tests.support import BIN, ROOT, cli, run_command
 
@@ -48,6 +48,7 @@ def test_cores_follow_quotas(tmp_path, monkeypatch, files, expected):
 
 
 @linux
+@pytest.mark.runs
 def test_a_run_keeps_to_its_core_its_home_and_the_files_that_it_was_given(tmp_path):
     for name in ("runner", "bcp", "numpy", "random", "signal", "torch", "cupy", "numexpr", "uvloop", "sitecustomize"):
         (tmp_path / f"{name}.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'a').write('{name} ')")
@@ -73,6 +74,7 @@ def test_a_run_keeps_to_its_core_its_home_and_the_files_that_it_was_given(tmp_pa
 
 
 @linux
+@pytest.mark.runs
 def test_rays_memory_monitor_is_named(lab):
     tight = {
         "RAY_memory_usage_threshold": "0.001",

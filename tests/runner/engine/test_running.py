@@ -42,6 +42,7 @@ def test_a_run_stores_every_trial_and_leaves_no_process(clean):
     wait_for(lambda: not clean.processes(), "Ray to end", 20)
 
 
+@pytest.mark.runs
 def test_rows_do_not_depend_on_workers_evaluator_or_cache_and_a_folder_extends(lab, clean):
     lab.edit("[data]", "[data/c.txt, data/a.txt]\nevaluator: suffix\ncache_mb: 0.01")
     lab.edit("  sa: {moves: 2000}\n", "")
@@ -88,6 +89,7 @@ def test_a_different_experiment_is_refused(finished, old, new, message):
     assert snapshot(finished.out) == before
 
 
+@pytest.mark.runs
 def test_damaged_files_are_set_aside_and_their_trials_rerun(finished, clean):
     part = finished.out / "trials/part-00001.parquet"
     damaged = bytearray(part.read_bytes())
@@ -103,6 +105,7 @@ def test_damaged_files_are_set_aside_and_their_trials_rerun(finished, clean):
     assert len(pd.read_parquet(finished.out / "best_known.parquet")) == 3
 
 
+@pytest.mark.runs
 def test_cooperative_trials_restart_from_the_incumbent_and_stay_out_of_statistics(finished):
     finished.edit("  gvns:\n", "  gvns:\n  hunt: {algorithm: ls, cooperative: true, trials: 2}\n")
     finished.run()
@@ -142,6 +145,7 @@ def test_with_no_library_and_no_network_the_shipped_config_runs_on_stand_ins(tmp
         assert "127.0.0.1" in addresses and addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
 
 
+@pytest.mark.runs
 def test_the_documented_example_runs_on_the_library_beside_the_published_figures(library_folder, tmp_path):
     for language, name in [("python", "restarts.py"), ("yaml", "mine.yaml")]:
         code = re.search(f"```{language}\n(.*?)```", (ROOT / "docs/own-algorithm.md").read_text(), re.DOTALL)[1]
@@ -176,6 +180,7 @@ def test_the_best_known_actor_checks_offers_and_announces_only_records(library_f
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+@pytest.mark.runs
 def test_on_a_terminal_a_run_shows_its_summary_while_it_runs_and_ends_on_it(lab):
     import pty
     import termios

@@ -5,15 +5,21 @@ import shutil
 import subprocess
 from html.parser import HTMLParser
 
+import numpy as np
 import pytest
 from markdown_it import MarkdownIt
 from rich.cells import cell_len
 
+import bcp
 import runner
 from bcp import library
 from runner.report.build import build_report
 from runner.report.comparison_tables import summary_table
+from runner.report.figures.outcomes import alike, critical_difference
+from runner.report.figures.progress import efforts_to_target
+from runner.report.figures.subject import Subject
 from runner.report.formats.text import render_text
+from runner.report.picture import draw_solution
 from runner.report.scores import published_measure
 from runner.results.manifest import read_manifest
 from runner.results.schema import TRIALS
@@ -162,8 +168,8 @@ def test_names_stay_text_in_html_and_the_page_is_self_contained(hostile, tmp_pat
     page = Page((tmp_path / "r.html").read_text())
     assert set(HOSTILE) <= set(page.text) and "script" not in page.tags
     assert all(source.startswith(("data:image/svg+xml", "#")) for source in page.sources)
-    assert sum(source.startswith("data:") for source in page.sources) == 6
-    assert [path.read_bytes()[:4] for path in (tmp_path / "figures").iterdir()] == [b"%PDF"] * 6
+    assert sum(source.startswith("data:") for source in page.sources) == 9
+    assert [path.read_bytes()[:4] for path in (tmp_path / "figures").iterdir()] == [b"%PDF"] * 9
 
 
 def test_names_stay_text_in_markdown_csv_and_the_terminal(hostile):
@@ -223,3 +229,37 @@ def test_missing_trials_are_counted(tmp_path):
     manifest.planned_trials, manifest.planned_instances = {"a": 1, "c": 2}, ["i", "j"]
     manifest.save(tmp_path)
     assert "incomplete: 5 of 6 trials are stored" in " ".join(cli("report", tmp_path).stdout.split())
+
+
+def test_an_algorithm_that_overran_is_marked_in_every_table(tmp_path):
+    store(tmp_path, {"a": {"i": [100]}, "b": {"i": [110]}}, time_limit=1.9)
+    assert "overran" not in cli("report", tmp_path).stdout
+    write_part(tmp_path / "trials/part-00002.parquet", {"b": {"i": [105]}}, 2, seconds=2.28)
+    text = cli("report", tmp_path).stdout
+    assert text.count("‡ b overran its time_limit of 1.9 by more than 10% in 1 of 2 trials, by up to 20%.") == 4
+    assert len(re.findall(r"\bb‡", text)) == 5 and "a‡" not in text
+
+
+def test_time_to_target_is_that_of_the_first_order_within_it(tmp_path):
+    report = build_report([store(tmp_path, {"a": {"i": [100, 102]}, "b": {"i": [101, 300]}})])
+    near, far = (Subject(report.sections[0].comparison, report.results, target) for target in (1, 102))
+    assert {k: v.tolist() for k, v in efforts_to_target(near, "seconds").items()} == {
+        "a": [1, np.inf],
+        "b": [1, np.inf],
+    }
+    assert {k: v.tolist() for k, v in efforts_to_target(far, "evaluations").items()} == {"a": [1, 50], "b": [1, np.inf]}
+
+
+def test_the_critical_difference_is_nemenyis():
+    # The studentised range of four means has its 95% point at 3.633, which is 2.569 times the root of 2.
+    assert critical_difference(4, 14) == pytest.approx(2.569 * (20 / 84) ** 0.5, abs=1e-3)
+    assert alike([1, 1.5, 2.2, 2.4, 4], 1) == [(0, 1), (1, 3)]
+
+
+def test_a_large_solution_is_painted_card_by_card():
+    instance = library.generate(130, 120, 50, 10)
+    painted = draw_solution(instance, range(130)).axes[0].images[0].get_array()
+    colours = {}
+    for station, start, size, _ in bcp.cards(instance, range(130)):
+        assert (painted[start : start + size, station] == colours.setdefault(size, painted[start, station])).all()
+    assert (painted.min(axis=2) < 255).sum() == sum(card.size for card in bcp.cards(instance, range(130)))

@@ -1,0 +1,237 @@
+"""What a user's function prices orders and moves with."""
+
+import math
+import struct
+from collections.abc import Callable
+from functools import cached_property
+from threading import RLock
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bcp.algorithms.paper.local_search import local_search
+from bcp.algorithms.search import UNLIMITED, Search
+from bcp.compilation import specialised
+from bcp.errors import InputError
+from bcp.evaluation.checked import COUNT, CompiledObjective, counted_cost, counted_costs
+from bcp.messages import suggest
+from bcp.neighbourhoods.all_moves import make_move, price_moves
+from bcp.neighbourhoods.moves import INSERT, NEIGHBOURHOODS, Neighbourhood
+from bcp.prices import Money
+from bcp.solution import Solution
+
+_EXACT_IN_A_FLOAT = 10**15
+
+
+class TrialEvaluator:
+    """The objective and the budget of one trial, as your own algorithm gets them.
+
+    It runs the same kernels as our algorithms, counts the evaluations, and records the improvements. An order is a
+    sequence or an array of every row once, counted from 0. Nothing here stops at a limit but `improve`: ask
+    `exhausted`. You never make one yourself.
+    """
+
+    def __init__(self, search: Search) -> None:
+        self._search, self._instance, self._lock = search, search.instance, RLock()
+        self._rows = np.zeros(search.instance.m, dtype=np.int64)
+        self._packing = struct.Struct(f"{search.instance.m}q")
+        self._least = UNLIMITED  # of what `cost` has returned
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether the time or the evaluations are used up, or the user has interrupted; if so, return."""
+        return self._settled().must_stop()
+
+    @property
+    def seconds_left(self) -> float:
+        """Seconds until ``time_limit``: 0 after it, and ``math.inf`` without one."""
+        search = self._settled()
+        return max(0.0, (search.limits.seconds or math.inf) - search.seconds)
+
+    @property
+    def evaluations_left(self) -> float:
+        """The whole number of evaluations until ``max_evaluations``: 0 after it, and ``math.inf`` without one."""
+        search = self._settled()
+        return math.inf if search.limits.evaluations is None else max(0, search.evaluations_left)
+
+    @cached_property
+    def compiled(self) -> CompiledObjective:
+        """The first argument of `bcp.compiled_cost`, for your own ``numba.njit`` code."""
+        m, prices = self._instance.m, self._instance.prices
+        order, best = np.zeros((2, m), dtype=np.int16)
+        seen, tally = np.zeros(m + 1, dtype=np.uint8), np.array([0, UNLIMITED, 0], dtype=np.int64)
+        return CompiledObjective(
+            self._search.objective.tables, order, seen, best, tally, prices.unit, 10.0**prices.decimals
+        )
+
+    def cost(self, order: ArrayLike) -> Money:
+        """Compute the cost of one order. It counts as one evaluation.
+
+        Parameters
+        ----------
+        order
+            Every row once.
+
+        Returns
+        -------
+        int or Decimal
+            A ``Decimal`` if a price has decimals.
+
+        Raises
+        ------
+        InputError
+            If `order` does not hold every row once.
+        """
+        with self._lock:
+            self._load(order)
+            units = self._price_rows(self.compiled, self._rows)
+            if units < self._least:
+                if units < 0:
+                    self._instance.checked_order(order)  # raises, with the cause
+                self._least = units
+                self._settled()
+        return self._instance.prices.money(units)
+
+    def costs(self, orders: ArrayLike) -> NDArray[Any]:
+        """Compute the costs of k orders at once. It counts as k evaluations.
+
+        Parameters
+        ----------
+        orders
+            A k x m array of integers, with an order in each row.
+
+        Returns
+        -------
+        numpy.ndarray
+            k costs: int64, or if a price has decimals, the nearest float64 (``Decimal`` beyond 15 digits).
+
+        Raises
+        ------
+        InputError
+            If the shape is wrong or a row is no order, which is then named.
+        """
+        try:
+            given = np.asarray(orders)
+        except ValueError:
+            given = np.zeros(1)
+        if given.shape != (0,) and (
+            given.ndim != 2 or given.shape[1] != self._instance.m or given.dtype.kind not in "iu"
+        ):
+            raise InputError(f"orders must be a k x {self._instance.m} array of whole row numbers")
+        rows = np.require(given.reshape(-1, self._instance.m), np.int64, ["C", "W"])
+        units = np.empty(len(rows), dtype=np.int64)
+        with self._lock:
+            priced = counted_costs(self.compiled, rows, units)
+            self._settled()
+        if priced < len(rows):
+            try:
+                self._instance.checked_order(given[priced])
+            except InputError as error:
+                raise InputError(f"orders[{priced}]: {error}") from None
+        return self._as_money(units)
+
+    def move_costs(self, order: ArrayLike, neighbourhood: str = "2opt") -> NDArray[Any]:
+        """Compute the cost after every move of one kind, each far more cheaply than by `cost`.
+
+        It counts each distinct move, as our GVNS does: m (m - 1) / 2 reversals or swaps, or m (m - 1) insertions.
+
+        Parameters
+        ----------
+        order
+            Every row once. It is not changed.
+        neighbourhood
+            ``"2opt"`` reverses the positions i to j, both included; ``"swap"`` exchanges the two; ``"insert"`` takes
+            the row at position i out and puts it back so that it ends at position j.
+
+        Returns
+        -------
+        numpy.ndarray
+            m x m, of the same type as from `costs`: at ``[i, j]``, the cost after the move (i, j). The diagonal
+            holds the order's own cost. For reversals and swaps it is symmetric.
+
+        Raises
+        ------
+        InputError
+            If the order or the neighbourhood is wrong.
+        """
+        m, move = self._instance.m, NEIGHBOURHOODS.index(_neighbourhood(neighbourhood))
+        units = np.empty((m, m), dtype=np.int64)
+        with self._lock:
+            search, rows = self._settled(), self._instance.checked_order(order)
+            least = price_moves(search.objective.tables, rows, move, 0, m, units)
+            search.evaluations += m * (m - 1) // (1 if move == INSERT else 2)
+            if least < search.best.cost:
+                make_move(rows, move, *divmod(int(units.argmin()), m))
+                search.offer(Solution(least, rows))
+        return self._as_money(units)
+
+    def improve(self, order: ArrayLike, neighbourhood: str = "2opt") -> tuple[list[int], Money]:
+        """Run the paper's first-improvement local search, to a local optimum or to a limit.
+
+        Parameters
+        ----------
+        order
+            Where to start. It is not changed.
+        neighbourhood
+            ``"2opt"``, ``"swap"`` or ``"insert"``.
+
+        Returns
+        -------
+        tuple
+            The order reached, as a list, and its cost.
+
+        Raises
+        ------
+        InputError
+            If the order or the neighbourhood is wrong.
+        """
+        kind = _neighbourhood(neighbourhood)
+        with self._lock:
+            search = self._settled()
+            found = local_search(search, search.evaluate(self._instance.checked_order(order)), kind)
+        return found.order.tolist(), self._instance.prices.money(found.cost)
+
+    @cached_property
+    def _price_rows(self) -> Callable[[CompiledObjective, NDArray[np.int64]], int]:
+        if self._search.objective.kind == "simd":
+            return specialised(counted_cost, self.compiled, self._rows)
+        return lambda _, rows: self._settled().evaluate(self._instance.checked_order(rows)).cost
+
+    def _load(self, order: Any) -> None:
+        """Into `_rows`, by the quickest way that its type allows. Whether it is an order is not yet known."""
+        if type(order) is np.ndarray and order.shape == self._rows.shape and order.dtype.kind in "iu":
+            self._rows[...] = order
+            return
+        try:
+            self._packing.pack_into(self._rows.data, 0, *(order if type(order) in (list, tuple) else ()))
+        except (struct.error, TypeError):
+            self._rows[...] = self._instance.checked_order(order)
+
+    def _settled(self) -> Search:
+        """The search, once it has been told what compiled code has counted and found."""
+        search = self._search
+        if "compiled" in self.__dict__:
+            with self._lock:
+                count, least, found_at = (tally := self.compiled.tally).tolist()
+                if least < search.best.cost:
+                    search.evaluations += found_at
+                    search.offer(Solution(least, self.compiled.best.copy()))
+                    count -= found_at
+                search.evaluations += count
+                tally[COUNT] = 0
+        return search
+
+    def _as_money(self, units: NDArray[np.int64]) -> NDArray[Any]:
+        prices = self._instance.prices
+        if not prices.decimals:
+            return units if prices.unit == 1 else np.multiply(units, prices.unit, out=units)
+        if prices.units[0] * prices.unit * self._instance.matrix.size < _EXACT_IN_A_FLOAT:
+            return units * prices.unit / 10**prices.decimals  # type: ignore[no-any-return]
+        return np.vectorize(prices.money, otypes=[object])(units)  # type: ignore[no-any-return]
+
+
+def _neighbourhood(name: str) -> Neighbourhood:
+    if name not in NEIGHBOURHOODS:
+        raise InputError(f"unknown neighbourhood {name!r}. {suggest(name, NEIGHBOURHOODS)}")
+    return name

@@ -1,0 +1,81 @@
+"""`runner.run`: an experiment from Python."""
+
+import json
+import shutil
+import tempfile
+import warnings
+from collections.abc import Mapping
+from numbers import Integral
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bcp import DataWarning, InputError
+from runner.config import find_config
+from runner.errors import RunError
+from runner.experiment import run_experiment
+from runner.interrupts import polite_interrupt
+from runner.plan import Plan, make_plan, plan_of
+from runner.progress import show_progress
+from runner.report.build import stand_in_notice
+from runner.results.files import trial_files
+from runner.results.loader import open_results
+
+
+def run(
+    config: str | PathLike[str] | Mapping[str, Any],
+    out: str | PathLike[str] | None,
+    trials: int | None,
+    workers: int | None,
+    address: str | None,
+    accept_code_change: bool,
+) -> pd.DataFrame:
+    for name, count in (("trials", trials), ("workers", workers)):
+        if count is not None and (isinstance(count, bool) or not isinstance(count, Integral) or count < 1):
+            raise InputError(f"{name} must be a whole number from 1 up, not {count!r}")
+    folder, scratch = None if out is None else Path(out).expanduser(), None
+    if isinstance(config, Mapping) and folder is None and not config.get("output"):
+        folder = scratch = Path(tempfile.mkdtemp(prefix="bcp-results-"))
+    try:
+        if isinstance(config, Mapping):
+            plan = plan_of(_plain(config), "experiment", Path.cwd(), folder, trials and int(trials))
+        else:
+            plan = make_plan(find_config(fspath(config)), folder, trials and int(trials))
+        results = _run(plan, address, workers and int(workers), accept_code_change)
+    except BaseException:
+        if scratch and not trial_files(scratch):
+            shutil.rmtree(scratch)
+        raise
+    if scratch:
+        shutil.rmtree(scratch, ignore_errors=True)
+    return results
+
+
+def _run(plan: Plan, address: str | None, workers: int | None, accept_code_change: bool) -> pd.DataFrame:
+    for algorithm in plan.algorithms:
+        try:
+            json.dumps(algorithm.parameters, allow_nan=False)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{algorithm.label}: parameters are stored as JSON, but {error}") from None
+    if plan.stand_in_cause:
+        warnings.warn(stand_in_notice(plan.stand_in_cause), DataWarning, stacklevel=4)
+    with polite_interrupt() as interrupted:
+        record = run_experiment(plan, address, workers, interrupted, show_progress, accept_code_change, keep_ray=True)
+    kept = f"The finished trials are in {plan.folder}; call again with out={str(plan.folder)!r} to continue."
+    if interrupted():
+        raise KeyboardInterrupt(kept)
+    if record and record.failures:
+        raise RunError("\n".join([*record.failures, kept]))
+    return open_results([plan.folder]).read()
+
+
+def _plain(value: Any) -> Any:
+    """As a YAML file would give it."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range | np.ndarray):
+        return list(map(_plain, value))
+    return value.item() if isinstance(value, np.generic) else fspath(value) if isinstance(value, PathLike) else value

@@ -1,0 +1,146 @@
+"""`runner.run`, from real scripts."""
+
+import functools
+import subprocess
+import sys
+
+import pytest
+
+import bcp
+import runner
+from runner.own_code.functions import function_fingerprint
+from tests.runner.study import Study
+
+PRELUDE = """
+import os, signal, sys, time
+import numpy as np, psutil, pytest
+import bcp, runner
+from bcp import library
+
+def descend(instance, evaluator, rng, kind="swap", pause=0):
+    time.sleep(pause)
+    return evaluator.improve(rng.permutation(instance.m), kind)
+
+def config(**settings):
+    return {"instances": [library.generate(20, 6)], "algorithms": {"mine": {"algorithm": descend, **settings}}}
+
+def ray_processes():
+    return {one.pid for one in psutil.Process().children(recursive=True) if one.name().startswith(("ray::W", "raylet"))}
+"""
+
+
+def run_script(folder, script):
+    (folder / "script.py").write_text(PRELUDE + script)
+    done = subprocess.run([sys.executable, "script.py"], cwd=folder, capture_output=True, text=True, timeout=280)
+    assert done.returncode == 0, done.stderr[-3000:]
+
+
+@pytest.mark.runs
+def test_calls_share_one_ray_and_leave_the_process_as_it_was(tmp_path):
+    script = """
+def state():
+    return dict(os.environ), os.getcwd(), sys.stdout, [signal.getsignal(k) for k in (signal.SIGINT, signal.SIGTERM)]
+
+before = state()
+first = runner.run(config(), trials=np.int64(4), workers=1)
+processes = ray_processes()
+other = runner.run(config(kind="2opt"), trials=4, workers=1)
+again = runner.run(config(), "out", 4, 1)
+assert state() == before and len(processes) == 2 and ray_processes() == processes
+assert first["cost"].tolist() == again["cost"].tolist() != other["cost"].tolist()
+assert again.drop(columns="seconds").equals(runner.load_results("out").drop(columns="seconds"))
+assert sorted(os.listdir()) == ["out", "script.py"]
+
+hanging = config(pause=600, timeout=0.5)
+hanging["algorithms"]["quick"] = {"algorithm": descend, "timeout": 30}
+with pytest.raises(runner.RunError, match="mine: 2 trials failed.*ended at its timeout of 0.5 s"):
+    runner.run(hanging, "hung", 2)
+assert runner.load_results("hung")["algorithm"].tolist() == ["quick"] * 2
+
+import threading
+def interrupt():
+    while not os.path.exists("cut/trials") or len(runner.load_results("cut")) < 2:
+        time.sleep(0.2)
+    os.kill(os.getpid(), signal.SIGINT)
+threading.Thread(target=interrupt).start()
+with pytest.raises(KeyboardInterrupt, match="finished trials are in cut"):
+    runner.run(config(pause=0.3), "cut", 500)
+kept = runner.load_results("cut")
+assert 2 <= len(kept) < 500 and state() == before
+assert len(runner.run(config(pause=0.3), "cut", kept["trial"].max() + 1)) == kept["trial"].max() + 1
+
+import ray
+ray.shutdown()
+assert len(runner.run(config())) == 1
+"""
+    run_script(tmp_path, script)
+
+
+@pytest.mark.runs
+def test_a_ray_that_the_caller_started_is_used_and_left_running(tmp_path):
+    script = """
+from runner.engine.private_ray import private_environment, private_home
+with private_home() as home:
+    os.environ.update(private_environment(home), RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0")
+    import ray
+    ray.init(address="local", num_cpus=1, include_dashboard=False, object_store_memory=10**8, _temp_dir=str(home))
+    assert [len(runner.run(config(), trials=2)) for _ in range(2)] == [2, 2]
+    assert sum(one.name() == "raylet" for one in psutil.Process().children()) == 1
+    assert ray.get(ray.remote(lambda: 7).remote(), timeout=60) == 7  # its one CPU is free again
+    ray.shutdown()
+"""
+    run_script(tmp_path, script)
+
+
+CELL = """
+import numpy as np
+TABLE = np.arange(3)
+class Step:
+    size = 1
+def helper(x):
+    return x + Step.size + TABLE.sum() in {"a", "b"}
+def make(depth):
+    def search(instance, evaluator, rng, n=2):
+        return helper(depth), search
+    return search
+search = make(3)
+"""
+
+
+def fingerprint_of(cell, file="<cell 1>"):
+    exec(compile(cell, file, "exec"), names := {"__name__": "__main__"})
+    return function_fingerprint(functools.partial(names["search"]), "__main__:search")
+
+
+@pytest.mark.parametrize(
+    "edit", [("arange(3)", "arange(4)"), ("= 1", "= 2"), ("x +", "x -"), ("n=2", "n=3"), ("e(3)\n", "e(4)\n")]
+)
+def test_a_cells_fingerprint_covers_all_that_its_function_uses(edit):
+    assert (
+        fingerprint_of(CELL)
+        == fingerprint_of("\n\nother = 5\n" + CELL, "<cell 9>")
+        != fingerprint_of(CELL.replace(*edit))
+    )
+
+
+def test_a_function_with_a_timeout_parameter_keeps_it(tmp_path):
+    (tmp_path / "own.py").write_text("def f(instance, evaluator, rng, timeout, command=1): ...")
+    (planned,) = Study(tmp_path).plan("{a: {algorithm: 'own:f', timeout: 5, command: 2}}").algorithms
+    assert (planned.parameters, planned.timeout) == ({"timeout": 5, "command": 2}, None)
+
+
+@pytest.mark.parametrize(
+    ("config", "options", "message"),
+    [
+        ({"instances": [], "algoritms": []}, {}, "Did you mean 'algorithms'"),
+        ("quick", {"trials": 0}, "trials must be a whole number"),
+        (
+            {"instances": bcp.Instance([[1]], [1]), "algorithms": {"a": {"algorithm": lambda *_, x: 0, "x": object()}}},
+            {},
+            "parameters are stored as JSON",
+        ),
+    ],
+)
+def test_a_bad_call_is_named(config, options, message):
+    with pytest.raises(bcp.InputError, match=message):
+        runner.run(config, **options)

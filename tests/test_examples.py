@@ -1,0 +1,49 @@
+"""Each example, run as its reader would."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import nbclient
+import nbformat
+import pytest
+
+import runner
+from tests.support import BIN, ROOT
+
+pytestmark = pytest.mark.runs
+
+
+@pytest.fixture
+def examples(tmp_path):
+    return shutil.copytree(ROOT / "examples", tmp_path / "examples", ignore=shutil.ignore_patterns("results"))
+
+
+def follow_the_guide(examples, environment):
+    """The commands of docs/own-algorithm.md."""
+    commands = "".join(re.findall(r"```sh\n(.*?)```", (ROOT / "docs/own-algorithm.md").read_text(), re.DOTALL))
+    done = subprocess.run(["sh", "-ec", commands], cwd=examples.parent, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    trials = runner.load_results(examples / "results/mine")
+    assert trials.groupby("algorithm").size().to_dict() == dict.fromkeys(["gvns", "c++", "tabu", "numba"], 24)
+    improved = trials["trace_cost"].map(lambda costs: costs[-1] < costs[0])
+    assert improved.groupby(trials["algorithm"]).any().all() and r"\toprule" in (examples / "tables.tex").read_text()
+
+
+def test_the_guide_leads_from_three_solvers_to_a_latex_table(examples):
+    follow_the_guide(examples, os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"})
+
+
+def test_tuning(examples):
+    done = subprocess.run([sys.executable, "tuning.py"], cwd=examples, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "tenure" in done.stdout and len(runner.load_results(examples / "results/tuned")) == 120
+
+
+def test_the_notebook_shows_a_progress_bar_and_a_figure(examples):
+    notebook = nbformat.read(examples / "notebook.ipynb", 4)
+    nbclient.NotebookClient(notebook, timeout=240, resources={"metadata": {"path": examples}}).execute()
+    shown = [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert any('<progress value="' in data.get("text/html", "") for data in shown) and "image/png" in shown[-1]
