@@ -5,7 +5,7 @@ from bcp.algorithms.custom.process import scratch_folder
 from bcp.algorithms.custom.program import PLACEHOLDER, Program, fill
 from bcp.algorithms.registry import named
 from bcp.bounds.stations import lower_bound
-from bcp.compilation import kernel_folder
+from bcp.compilation.cache import compiled_kernels, kernel_folder
 from bcp.evaluation.evaluator import EvaluatorKind
 from bcp.evaluation.plain import card_sizes
 from bcp.limits import DEFAULT_CACHE_MB, MAX_CACHE_MB
@@ -26,6 +26,7 @@ __all__ = [
     "Program",
     "as_algorithm",
     "card_sizes",
+    "compiled_kernels",
     "fill",
     "kernel_folder",
     "kernels_needed",

@@ -1,6 +1,7 @@
 """`bcp.solve`: from an instance, an algorithm and a budget to a result."""
 
 from collections.abc import Callable, Mapping
+from functools import cache
 from numbers import Integral, Real
 from typing import Any
 
@@ -23,6 +24,7 @@ from bcp.solution import Improvement, Result
 __all__ = ["cards", "evaluate", "solve", "warm_up"]  # pickles know the first two by this module
 
 _TRACE_POINTS = 32
+_shared_evaluator = cache(Evaluator)  # first touching a new cache's pages would double the time of a small search
 _warmed_up: set[tuple[object, ...]] = set()
 
 
@@ -80,7 +82,7 @@ def solve(
             f"expected an Instance, from bcp.read, bcp.load or bcp.Instance, not {type(instance).__name__}"
         )
     _check_budget(seed, time_limit, max_evaluations)
-    evaluator = Evaluator(evaluator) if isinstance(evaluator, str) else evaluator
+    evaluator = _shared_evaluator(evaluator) if isinstance(evaluator, str) else evaluator
     first_order = None if start is None else instance.checked_order(start)
     chosen = as_algorithm(algorithm, parameters)
     warm_up(instance, chosen, evaluator.kind)

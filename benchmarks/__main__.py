@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import bcp
-from benchmarks import cache, common, experiments, kernels, large, reading, solver, startup
+from benchmarks import cache, common, experiments, kernels, large, own, reading, solver, startup
 from runner.results.manifest import describe_hardware
 
 SPEED = {
@@ -14,10 +14,14 @@ SPEED = {
     "cpus": kernels.cpu_targets,
     "cache": cache.cache_sizes,
     "large": large.large_instance,
+    "largest": large.largest_instance,
+    "own": own.own_algorithms,
     "reading": reading.reading,
     "startup": startup.start_up,
+    "first-run": startup.first_run,
     "workers": experiments.worker_scaling,
     "scheduler": experiments.scheduler_and_report,
+    "many-workers": experiments.many_workers,
 }
 QUALITY = {
     "solver": solver.short_runs,

@@ -7,19 +7,20 @@ import numpy as np
 
 import bcp
 from bcp.algorithms.annealing.guided_moves import Guide, new_guide
+from bcp.evaluation.evaluator import Objective
 
 
-def _blind_guide(instance: bcp.Instance) -> Guide:
-    rng = np.random.default_rng(0)
+def _blind_guide(objective: Objective) -> Guide:
+    rng, instance = np.random.default_rng(0), objective.instance
     anything = np.array([rng.permutation(instance.m) for _ in range(instance.m + 1)], dtype=np.int16)
-    return new_guide(instance)._replace(similar=anything, typical_loss=1e9, bias=0.0)
+    return new_guide(objective)._replace(similar=anything, typical_loss=1e9, bias=0.0)
 
 
 # A guide must be made for the instance that it is asked for: the kernels do not check its bounds.
 _PATCHES: dict[str, tuple[str, object]] = {
     "nothing": ("new_guide", new_guide),
     "guide": ("new_guide", _blind_guide),
-    "swaps": ("new_guide", lambda instance: new_guide(instance)._replace(swaps_a_round=0)),
+    "swaps": ("new_guide", lambda objective: new_guide(objective)._replace(swaps_a_round=0)),
     "population": ("_MAX_CHAINS", 1),
     "calibration": ("_CALIBRATED", 0),
 }

@@ -78,3 +78,9 @@ def scheduler_and_report() -> None:
             for kind in ("text", "html") if trials == 1_000_000 else ():
                 usage = run_measured(BIN / "bcp", "report", out, "--format", kind, "--out", Path(folder) / "report")
                 show(f"`bcp report` on them, as {kind}", f"{usage.seconds:.1f} s, {usage.memory:.0f} MB")
+
+
+def many_workers() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        usage = run_python(f"from benchmarks.many_workers import run; run({folder!r}, workers=2000, seconds=120)")
+    show("2,000 simulated workers, 120 s of trials each", f"{usage.output.splitlines()[-1]}; {usage.memory:.0f} MB")

@@ -23,8 +23,7 @@ def prepared_result(instance: bcp.Instance, variant: int) -> bcp.Result:
     return bcp.solve(instance, "sa", variant, moves=500)
 
 
-def run(folder: str, trials: int, one_a_call: bool) -> None:
-    """Prints the driver's CPU time for a trial."""
+def open_store(folder: str, trials: int) -> Store:
     root = Path(folder)
     for seed in range(_INSTANCES):
         (root / f"{seed}.txt").write_text(formats.instance_text(library.generate(64, 12, seed=seed), 0.1))
@@ -33,7 +32,14 @@ def run(folder: str, trials: int, one_a_call: bool) -> None:
     plan.folder.mkdir()
     store = Store(plan)
     store.adopt_plan()
-    store.manifest.runs.append(record := new_run({}))
+    store.manifest.runs.append(new_run({}))
+    return store
+
+
+def run(folder: str, trials: int, one_a_call: bool) -> None:
+    """Prints the driver's CPU time for a trial."""
+    store = open_store(folder, trials)
+    plan, record = store.plan, store.manifest.runs[-1]
     prepared_result(plan.instances[0], 0)
     with ray_session(None, None) as session:
         from runner.engine.scheduler import Scheduler
@@ -43,7 +49,7 @@ def run(folder: str, trials: int, one_a_call: bool) -> None:
             def solve(self, trial: Trial) -> bcp.Result:
                 return prepared_result(trial.instance, trial.seed % 8)
 
-        with patch("runner.engine.scheduler._MAX_BATCH", 1) if one_a_call else nullcontext():
+        with patch("runner.engine.batching.MAX_BATCH", 1) if one_a_call else nullcontext():
             began = process_time()
             Scheduler(store, TrialWriter(plan.folder), session, IdleWorker).run(record, lambda: False, lambda *_: None)
             spent = process_time() - began

@@ -9,6 +9,7 @@ import llvmlite.binding
 import numpy as np
 
 import bcp
+from bcp import library
 from bcp.compilation import kernel
 from bcp.evaluation.evaluator import Objective
 from bcp.evaluation.lru import LruMemory
@@ -41,7 +42,7 @@ def _repeat(tables: Tables, order: Order, what: int, times: int) -> int:
             elif what == INSERTIONS:
                 price_insertions(tables, order, i)
             elif i % TILE == 0:
-                bound_reversals(tables, order, i)
+                bound_reversals(tables, order, i, i + 1, tables.m)
     return checksum
 
 
@@ -77,27 +78,38 @@ def single_evaluations() -> None:
         show(f"{instance.name}: {name}", f"{value * 1e9:9,.1f} ns {ratios}")
 
 
+def _mix() -> list[bcp.Instance]:
+    """Sizes, densities and ratios beyond the library's."""
+    draws = np.random.default_rng(1).random((12, 4)) * [74, 23, 56, 46] + [37, 9, 25, 5]
+    return [library.generate(m, n, density, ratio) for m, n, density, ratio in draws.astype(int).tolist()]
+
+
+def _classes(instance: bcp.Instance) -> list[str]:
+    if instance.name.startswith("random"):
+        return ["the generated mix"]
+    kind = f"{'dense' if instance.matrix.mean() > 0.5 else 'sparse'} {instance.name[-3:]}"
+    return ["m >= 48", f"m >= 48, {kind}"] if instance.m >= 48 else ["m from 24 to 40"]
+
+
 def whole_searches() -> None:
     by_class: dict[str, list[dict[str, float]]] = defaultdict(list)
-    for instance in (one for one in instances() if one.m >= 48):
+    for instance in (one for one in instances() + _mix() if one.m >= 24):
         rounds = []
-        for seed in (1, 2, 3):
+        for seed in range(1, 4 if instance.m >= 48 else 10):
             sample = {kind: seconds_an_evaluation(instance, kind, _SLOW_EVALUATIONS) for kind in ("plain", "suffix")}
             ours = bcp.solve(instance, "gvns", seed)
             sample |= {"simd": ours.seconds / ours.evaluations, "trial": ours.seconds}
             if common.rival:
                 theirs = run_rival("gvns", instance, seed)
-                sample |= {"rival": theirs.seconds / theirs.evaluations, "rival trial": theirs.seconds}
+                sample |= {"rival": theirs.seconds / theirs.evaluations}
             rounds.append(sample)
-        row = {key: median(sample[key] for sample in rounds) for key in rounds[0]}
-        for name in ("all", f"{'dense' if instance.matrix.mean() > 0.5 else 'sparse'} {instance.name[-3:]}"):
-            by_class[name].append(row)
+        for name in _classes(instance):
+            by_class[name].append({key: median(sample[key] for sample in rounds) for key in rounds[0]})
     for name, rows in sorted(by_class.items()):
         mean = {key: geometric_mean(row[key] for row in rows) for key in rows[0]}
         ratios = [f"{mean[key] / mean['simd']:.1f} x {key}" for key in ("plain", "suffix", "rival") if key in mean]
-        show(f"GVNS, an evaluation, m >= 48, {name} ({len(rows)})", f"{mean['simd'] * 1e9:.1f} ns: {', '.join(ratios)}")
-    for key in ("trial", "rival trial") if common.rival else ("trial",):
-        show(f"mean GVNS {key}, m >= 48", f"{fmean(row[key] for row in by_class['all']):.3f} s")
+        trial = f"a trial {fmean(row['trial'] for row in rows) * 1e3:.1f} ms"
+        show(f"GVNS, an evaluation, {name} ({len(rows)})", f"{mean['simd'] * 1e9:.1f} ns: {', '.join(ratios)}; {trial}")
 
 
 def print_sample() -> None:

@@ -4,6 +4,7 @@ import tempfile
 from functools import partial
 from math import log
 from pathlib import Path
+from statistics import median
 
 import bcp
 from bcp import formats, library
@@ -18,7 +19,7 @@ algorithms: {gvns: {time_limit: 2}, auto: {time_limit: 2}, memo: {algorithm: gvn
 
 
 def large_instance() -> None:
-    small, large = library.generate(96, 28, 50, 10), library.generate(960, 280, 50, 10)
+    small, large = library.generate(96, 28, 45, 20), library.generate(960, 280, 45, 20)
     seconds = medians(
         {
             "large": partial(simd_seconds, large, WHOLE, 300),
@@ -27,9 +28,9 @@ def large_instance() -> None:
             "large move": partial(simd_seconds, large, INSERTIONS, 1),
             "small move": partial(simd_seconds, small, INSERTIONS, 100),
             "large search": partial(seconds_an_evaluation, large, "simd", 300_000),
-            "small search": partial(seconds_an_evaluation, small, "simd"),
+            "small search": partial(seconds_an_evaluation, small, "simd", 300_000),
         },
-        rounds=5,
+        rounds=3,
     )
     show("m n log m predicts, from 96 x 28 to 960 x 280", f"{100 * log(960) / log(96):.0f} x")
     for what, big, little in [
@@ -54,3 +55,13 @@ def large_instance() -> None:
         (folder / "large.yaml").write_text(_CONFIG)
         usage = run_measured(BIN / "bcp-run", folder / "large.yaml", "--workers=1", "--out", folder / "out")
     show("a worker's memory", f"{usage.worker_memory:.0f} MB")
+
+
+def largest_instance() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "largest.txt"
+        path.write_text(formats.instance_text(library.generate(4096, 4096, 45, 20)))
+        usages = [run_measured(BIN / "bcp", "solve", path, "--time-limit=1") for _ in range(4)][1:]
+    search = median(float(usage.output.split(" evaluations in ")[1].split()[0]) for usage in usages)
+    command = median(usage.seconds for usage in usages)
+    show("`bcp solve --time-limit 1` at 4,096 x 4,096", f"the search {search:.2f} s, the command {command:.1f} s")

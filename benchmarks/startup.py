@@ -3,9 +3,10 @@
 import json
 import tempfile
 from pathlib import Path
+from statistics import median
 
 from bcp import formats, library
-from benchmarks.common import BIN, medians, run_measured, run_python, show
+from benchmarks.common import BIN, medians, run_measured, show
 
 
 def start_up() -> None:
@@ -26,9 +27,15 @@ def start_up() -> None:
         for name, seconds in medians(warm, rounds=5).items():
             show(name, f"{seconds:.2f} s")
 
-    with tempfile.TemporaryDirectory() as folder:
-        compile_all = (
-            "from bcp import library, solver\n"
-            "for n in (12, 28): [solver.warm_up(library.generate(96, n), name, 'simd') for name in ('gvns', 'sa')]"
-        )
-        show("compiling all that competitive.yaml needs", f"{run_python(compile_all, BCP_CACHE=folder).seconds:.1f} s")
+
+def first_run() -> None:
+    def quick(cache: str) -> float:
+        with tempfile.TemporaryDirectory() as out:
+            return run_measured(BIN / "bcp-run", "quick", "--out", out, BCP_CACHE=cache).seconds
+
+    pairs = []
+    for _ in range(3):
+        with tempfile.TemporaryDirectory() as cache:
+            pairs.append((quick(cache), quick(cache)))
+    first, later = map(median, zip(*pairs, strict=True))
+    show("the first `bcp-run quick`; a later one", f"{first:.1f} s; {later:.1f} s; {first / later:.2f} x")

@@ -4,7 +4,6 @@ import json
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 
-from bcp.harness import warm_up
 from runner.engine.session import ray_session
 from runner.plan import Plan
 from runner.results.manifest import Run, new_run
@@ -36,12 +35,6 @@ def run_experiment(
         store.manifest.runs.append(record)
         store.save_manifest()
         writer = TrialWriter(plan.folder)
-        if not address:  # so that the workers find the kernels compiled, and the user is told why it takes a moment
-            for search in plan.kernel_users:
-                if interrupted():
-                    return record
-                warm_up(*search)
-
         with ray_session(address, workers, keep_ray) as session, progress(store) as advance:
             from runner.engine.scheduler import Scheduler  # imports Ray, whose environment is set only now
 

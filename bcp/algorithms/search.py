@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from time import perf_counter
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bcp.bounds.stations import lower_bound
 from bcp.evaluation.evaluator import Objective
@@ -74,6 +75,12 @@ class Search:
     def evaluate(self, order: Order) -> Solution:
         self.evaluations += 1
         return self.offer(Solution(self.objective.cost(order), order))
+
+    def evaluate_all(self, orders: NDArray[np.int16]) -> None:
+        for k, cost in enumerate(self.objective.costs(orders)):
+            self.evaluations += 1
+            if cost < self.best.cost:
+                self.offer(Solution(cost, orders[k]))
 
     def offer(self, solution: Solution) -> Solution:
         if solution.cost < self.best.cost:

@@ -12,14 +12,18 @@ from numpy.typing import NDArray
 from bcp.errors import InputError
 from bcp.evaluation.lru import HITS, MISSES, LruMemory
 from bcp.evaluation.plain import plain_cost
+from bcp.evaluation.similarity import shared_demands
 from bcp.evaluation.suffix import suffix_cost, suffix_key_words
-from bcp.evaluation.sweep import simd_cost
+from bcp.evaluation.sweep import simd_costs
 from bcp.evaluation.tables import Layout, Tables, build_tables, choose_layout
 from bcp.instance import Instance, Order
 from bcp.limits import DEFAULT_CACHE_MB, MAX_CACHE_MB
 from bcp.messages import suggest
 
 EvaluatorKind = Literal["simd", "suffix", "plain"]
+
+# Rows swept between two looks at the clock, by a vector or by one station: some milliseconds' worth.
+_SIMD_SLICE, _SCALAR_SLICE = 4_000_000, 400_000
 
 
 class Evaluator:
@@ -63,6 +67,10 @@ class Objective:
         key_words = instance.m // 4 + 1 if self.kind == "simd" else suffix_key_words(instance.m)
         self.lru = memory.empty_lru(key_words, key_words + 2 if self.kind == "simd" else 1)
         self.keys = np.zeros((2, key_words), dtype=np.int64)
+        # The order that a descent changes in place. With simd, it is its own key.
+        self.order = self.keys[0].view(np.int16)[: instance.m] if kind == "simd" else np.empty(instance.m, np.int16)
+        rows, lanes = (_SIMD_SLICE, self.layout.lanes) if kind == "simd" else (_SCALAR_SLICE, 1)
+        self.slice = rows // (instance.m * -(-instance.n // lanes)) + 1  # in evaluations
 
     @cached_property
     def tables(self) -> Tables:
@@ -72,6 +80,10 @@ class Objective:
     def columns(self) -> NDArray[np.uint8]:
         return self.instance.matrix.T.copy()
 
+    @cached_property
+    def shared_demands(self) -> NDArray[np.int16]:
+        return shared_demands(self.instance.matrix)
+
     @property
     def cache_hits(self) -> int:
         return int(self.lru.counters[HITS])
@@ -80,9 +92,16 @@ class Objective:
     def cache_misses(self) -> int:
         return int(self.lru.counters[MISSES])
 
+    def costs(self, orders: NDArray[np.int16]) -> list[int]:
+        if self.kind != "simd":
+            return list(map(self.cost, orders))
+        costs = np.empty(len(orders), dtype=np.int64)
+        simd_costs(self.tables, orders, costs)
+        return list(costs.tolist())
+
     def cost(self, order: Order) -> int:
         if self.kind == "simd":
-            return simd_cost(self.tables, order)
+            return self.costs(order[None])[0]
         if self.kind == "suffix":
             return suffix_cost(self.columns, self.instance.card_units, order, self.covers, self.lru, self.keys)
         return plain_cost(self.columns, self.instance.card_units, order, self.covers)

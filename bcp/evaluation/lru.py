@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bcp.compilation import helper, inline, kernel
+from bcp.compilation import helper, inline
 
 Words = NDArray[np.int64]
 
@@ -100,7 +100,7 @@ def _evict_oldest(lru: Lru) -> int:
     return int(slot)
 
 
-@kernel
+@helper
 def find(lru: Lru, key: Words) -> int:
     """The slot of `key`, now the most recently used, or 0."""
     slot = _search(lru, _bucket(lru, key), key)
@@ -111,7 +111,7 @@ def find(lru: Lru, key: Words) -> int:
     return slot
 
 
-@kernel
+@helper
 def claim(lru: Lru, key: Words) -> int:
     """The slot for `key`, whose value the caller then writes, or 0 if not even one entry fits."""
     capacity = len(lru.links) - 1

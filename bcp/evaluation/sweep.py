@@ -1,6 +1,7 @@
 """The DP of `plain.py`, run for a whole block of stations at once."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bcp.compilation import helper, inline, kernel
 from bcp.evaluation.tables import BEFORE, CARD, PREFIX, SINGLE, SUFFIX, UNROLLED_CARDS, Tables, infinity, shared, table
@@ -8,14 +9,15 @@ from bcp.evaluation.vectors import Pointer, Vector, least, total
 from bcp.instance import Order
 
 FORWARD, BACKWARD = 1, -1
-_CHUNK = 2**UNROLLED_CARDS
 
 Rows = tuple[Order, int, int]
 """An order, a position in it, and how many rows to read from there: backwards if the count is negative."""
 
 
 @inline
-def _sweep(tables: Tables, block: int, covers: Pointer, step: int, rows: Rows, ends: Pointer, cards: int) -> Vector:
+def _sweep(
+    tables: Tables, block: int, covers: Pointer, step: int, done: int, rows: Rows, ends: Pointer, cards: int
+) -> Vector:
     order, position, count = rows
     single, card = table(tables, block, SINGLE), shared(tables, CARD)
     c1, c2, c3, c4, c5, c6 = card[1], card[2], card[3], card[4], card[5], card[6]
@@ -30,8 +32,13 @@ def _sweep(tables: Tables, block: int, covers: Pointer, step: int, rows: Rows, e
             best = least(best, covers[-32 * step] + c5)
         if cards > 6:
             best = least(best, covers[-64 * step] + c6)
-        if cards > UNROLLED_CARDS:
-            best = least(best, covers[0])  # see `_prefill_wide_cards`
+        if cards > UNROLLED_CARDS:  # these reach beyond the padding, so one that does not fit reads its first entry
+            done += 1
+            best = least(best, covers[-step * min(128, done + 1)] + card[7])
+            best = least(best, covers[-step * min(256, done + 1)] + card[8])
+            best = least(best, covers[-step * min(512, done + 1)] + card[9])
+            for q in range(10, tables.cards):
+                best = least(best, covers[-step * min(1 << q, done + 1)] + card[q])
         row = order[np.uint64(position)]  # unsigned, or numba checks for a negative index
         best = least(least(least(best, back4 + c2), back2 + c1), back1 + single[row])
         covers[0] = best
@@ -39,20 +46,6 @@ def _sweep(tables: Tables, block: int, covers: Pointer, step: int, rows: Rows, e
         back1, back2, back3, back4 = best, back1, back2, back3
         position += direction
     return joined
-
-
-@helper
-def _prefill_wide_cards(tables: Tables, covers: Pointer, step: int, done: int, count: int) -> None:
-    """Set the next `count` covers to the best that ends in a card beyond the unrolled ones.
-
-    Such a card is no shorter than a chunk, so it starts at a cover that is already known.
-    """
-    for p in range(1, count + 1):
-        covers[p * step] = infinity(tables)
-    for q in range(UNROLLED_CARDS, tables.cards):
-        size, price = 1 << q, shared(tables, CARD)[q]
-        for p in range(max(1, size - done), count + 1):
-            covers[p * step] = least(covers[p * step], covers[(p - size) * step] + price)
 
 
 @inline
@@ -64,19 +57,12 @@ def sweep_and_join(
     `covers[0]` is the cover of the `done` rows so far, and the covers of fewer rows lie behind it.
     """
     if tables.cards <= 5:
-        return _sweep(tables, block, covers, step, rows, ends, 5)
+        return _sweep(tables, block, covers, step, done, rows, ends, 5)
     if tables.cards == 6:
-        return _sweep(tables, block, covers, step, rows, ends, 6)
+        return _sweep(tables, block, covers, step, done, rows, ends, 6)
     if tables.cards == 7:
-        return _sweep(tables, block, covers, step, rows, ends, 7)
-    order, position, count = rows
-    direction, joined = 1 if count > 0 else -1, infinity(tables)
-    for start in range(0, abs(count), _CHUNK):
-        length, chunk = min(_CHUNK, abs(count) - start), covers + start * step
-        _prefill_wide_cards(tables, chunk, step, done + start, length)
-        part = order, position + start * direction, length * direction
-        joined = least(joined, _sweep(tables, block, chunk, step, part, ends + start * step, 8))
-    return joined
+        return _sweep(tables, block, covers, step, done, rows, ends, 7)
+    return _sweep(tables, block, covers, step, done, rows, ends, UNROLLED_CARDS + 1)
 
 
 @helper
@@ -110,7 +96,7 @@ def update_suffixes(tables: Tables, order: Order, last: int) -> None:
         sweep(tables, block, suffix + (last + 1), BACKWARD, tables.m - 1 - last, (order, last, -last - 1))
 
 
-@kernel
+@helper
 def simd_cost(tables: Tables, order: Order) -> int:
     """All blocks sweep the same work space, which therefore stays in the CPU's cache."""
     cost, covers = 0, shared(tables, BEFORE)
@@ -119,3 +105,9 @@ def simd_cost(tables: Tables, order: Order) -> int:
         sweep(tables, block, covers, FORWARD, 0, (order, 0, tables.m))
         cost += total(covers[tables.m])
     return cost
+
+
+@kernel
+def simd_costs(tables: Tables, orders: NDArray[np.int16], costs: NDArray[np.int64]) -> None:
+    for k in range(len(orders)):
+        costs[k] = simd_cost(tables, orders[k])

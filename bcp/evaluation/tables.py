@@ -8,6 +8,7 @@ any cheapest cover, so a sum of three terms cannot overflow.
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from bcp.bounds.stations import station_bounds, tiling_costs
@@ -89,7 +90,12 @@ def build_tables(instance: Instance, layout: Layout) -> Tables:
     by_block = lanes[_SHARED:].reshape(blocks, _PER_BLOCK, -1, layout.lanes)
     by_block[:, SINGLE, PAD : PAD + m + 2] = singles.reshape(m + 2, blocks, -1).swapaxes(0, 1)
     by_block[:, PREFIX, PAD] = by_block[:, SUFFIX, PAD + m] = 0
-    return Tables(vectors, np.zeros(8 * (m + 16), dtype=np.int64), m, blocks, useful[-1] + 1)
+    return Tables(vectors, np.zeros((blocks + 1) * move_costs_a_block(m), dtype=np.int64), m, blocks, useful[-1] + 1)
+
+
+@register_jitable
+def move_costs_a_block(m: int) -> int:
+    return 8 * (m + 16)
 
 
 def _aligned(count: int, dtype: np.dtype[np.void]) -> NDArray[np.void]:

@@ -175,3 +175,8 @@ def add_eight_totals(_: Any, sums: Any, index: Any, rows: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(sums, types.intp, rows), generate
+
+
+@intrinsic
+def bit_count(_: Any, word: Any) -> Any:
+    return word(word), lambda _, builder, __, args: builder.ctpop(args[0])

@@ -1,6 +1,6 @@
 """All insertions of one row, in O(log m) vector operations each."""
 
-from bcp.compilation import kernel
+from bcp.compilation import helper
 from bcp.evaluation.sweep import BACKWARD, FORWARD, copy, sweep
 from bcp.evaluation.tables import AFTER, BEFORE, PREFIX, SINGLE, SUFFIX, Tables, shared, table
 from bcp.evaluation.vectors import add_eight_totals, eight_vectors
@@ -8,7 +8,7 @@ from bcp.instance import Order
 from bcp.neighbourhoods.placement import clear_move_costs, placed_at, push_down_cards
 
 
-@kernel
+@helper
 def price_insertions(tables: Tables, order: Order, i: int) -> None:
     """Set `move_costs[j]`, for every j, to the cost with the row at i taken to position j.
 

@@ -5,14 +5,22 @@ piece but for its a rows next to the junction, and `far[-b * step]` does so for 
 the junction takes a rows from one piece and b from the other.
 """
 
+from numba.cpython.unsafe.numbers import leading_zeros
+
 from bcp.compilation import inline
-from bcp.evaluation.tables import CARD, UNROLLED_CARDS, Tables, infinity, shared, widest_card
+from bcp.evaluation.tables import CARD, Tables, infinity, shared, widest_card
 from bcp.evaluation.vectors import Pointer, Vector, least
 
 TILE = 8
 
 Piece = tuple[Pointer, Pointer, int]
 """Its covers; its overhangs if it is the near piece, or its wide cards if the far one; and its depth in rows."""
+
+
+@inline
+def bit_length(length: int) -> int:
+    """The first q whose card is longer than this; some small q if the length is not positive."""
+    return int(64 - leading_zeros(length | 1)) & 15
 
 
 @inline
@@ -29,22 +37,30 @@ def set_overhangs(tables: Tables, near: Pointer, step: int, depth: int, overhang
 
 
 @inline
+def slide_overhangs(tables: Tables, cover: Vector, reach: int, overhangs: Pointer) -> None:
+    """Add the cards that start at the junction, behind `cover`, so that `overhangs + 1` serves the next junction."""
+    card = shared(tables, CARD)
+    for q in range(1, min(tables.cards, bit_length(reach))):
+        overhangs[1 << q] = least(overhangs[1 << q], cover + card[q])
+
+
+@inline
 def set_wide_cards(tables: Tables, far: Pointer, step: int, depth: int, count: int, wide: Pointer) -> None:
     """`wide[-k * step]`, for k < count: the cheapest cover of a piece of `depth` rows less its last k, that
-    ends in a wide card, which is one no shorter than a tile."""
+    ends in a wide card, which is one no shorter than a tile. The card leaves some of the piece to others."""
     card = shared(tables, CARD)
-    for k in range(min(count, depth + 1)):
-        rest = far + -k * step  # the padding stands in for a test of the depth, as far as it reaches
-        best = least(card[3] + rest[-8 * step], card[4] + rest[-16 * step])
-        wide[-k * step] = least(best, least(card[5] + rest[-32 * step], card[6] + rest[-64 * step]))
-    for q in range(UNROLLED_CARDS, tables.cards):
-        for k in range(min(count, depth - (1 << q) + 1)):
+    for k in range(count):
+        wide[-k * step] = infinity(tables)
+    for q in range(3, tables.cards):
+        for k in range(min(count, depth - (1 << q) - 1)):
             wide[-k * step] = least(wide[-k * step], card[q] + far[-(k + (1 << q)) * step])
 
 
 @inline
-def _join(best: Vector, overhangs: Pointer, first: int, last: int, far: Pointer, step: int) -> Vector:
-    for b in range(first, last + 1, 4):
+def _join(best: Vector, overhangs: Pointer, first: int, stop: int, far: Pointer, step: int) -> Vector:
+    """Four at a time. The last four are moved back to end at `stop`: a term too many only lowers a bound."""
+    for start in range(first, stop, 4):
+        b = min(start, stop - 4)
         even = least(overhangs[b] + far[-b * step], overhangs[b + 2] + far[-(b + 2) * step])
         odd = least(overhangs[b + 1] + far[-(b + 1) * step], overhangs[b + 3] + far[-(b + 3) * step])
         best = least(best, least(even, odd))
@@ -53,21 +69,23 @@ def _join(best: Vector, overhangs: Pointer, first: int, last: int, far: Pointer,
 
 @inline
 def join_tile(tables: Tables, near_piece: Piece, far_piece: Piece, step: int, joined: Pointer) -> None:
-    """`joined[r]`, for r < TILE: the cheapest joint cover when the near piece gains r rows and the far piece loses r.
+    """`joined[r]`, for r < TILE: the cheapest joint cover when the near piece gains r rows, and the far piece
+    loses r at both its ends. Cards over all that is left of the far piece need not count, and mostly do not.
 
-    The pieces' total length is the same for every r, so a card keeps its price as the junction slides under
-    it. Each card is therefore priced once a tile, not once a junction.
+    A card keeps its price as the junction slides under it, so each is priced once a tile, not once a junction.
     """
     near, overhangs, near_depth = near_piece
     far, wide, far_depth = far_piece
-    card = shared(tables, CARD)
+    card, widest = shared(tables, CARD), widest_card(tables)
 
     # Cards that are over the first junction stay over the next ones for as far as they stick out.
-    half, reach = max(TILE, widest_card(tables) >> 1), min(far_depth, widest_card(tables) - 1)
-    best = _join(infinity(tables), overhangs, TILE, min(reach, half - 1), far, step)
-    best = _join(best, overhangs, max(half, widest_card(tables) - near_depth) & -4, reach, far, step)
+    half, stop = max(TILE, widest >> 1), min(far_depth - TILE, widest)
+    best = _join(infinity(tables), overhangs, TILE, min(stop, half), far, step)
+    best = _join(best, overhangs, max(half, widest - near_depth), stop, far, step)
     for r in range(TILE - 1, -1, -1):
-        best = least(best, overhangs[r] + far[-r * step])
+        if 2 * r < far_depth:
+            deepest = min(far_depth - 1 - r, widest)
+            best = least(best, least(overhangs[r] + far[-r * step], overhangs[deepest] + far[-deepest * step]))
         joined[r] = best
 
     # Cards that start within the tile: the wide ones stay to its end, sizes 2 and 4 for one and three steps.

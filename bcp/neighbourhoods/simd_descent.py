@@ -3,6 +3,8 @@
 It accepts the same moves and counts the same evaluations as `scalar_descent.py`.
 """
 
+import numpy as np
+
 from bcp.compilation import helper, inline, kernel
 from bcp.evaluation.lru import Lru, Words, claim, find
 from bcp.evaluation.sweep import update_prefixes, update_suffixes
@@ -12,10 +14,10 @@ from bcp.neighbourhoods.insert import price_insertions
 from bcp.neighbourhoods.junctions import TILE
 from bcp.neighbourhoods.moves import INSERT, SWAP, TWO_OPT, Place, apply_move, moves_in_row, target
 from bcp.neighbourhoods.swap import price_swaps
-from bcp.neighbourhoods.two_opt import bound_reversals, first_cheaper_reversal
+from bcp.neighbourhoods.two_opt import BAND, bound_reversals, first_cheaper_reversal
 
 
-@kernel
+@helper
 def prepare_tables(tables: Tables, order: Order, first_changed: int, last_changed: int) -> int:
     """Make PREFIX and SUFFIX belong to `order`, and return its cost."""
     update_suffixes(tables, order, last_changed)
@@ -29,8 +31,8 @@ def _first_improving(
     """The first of row i's moves number `begin` to `end` that costs less than `cost`, or else `end`."""
     first, stop = target(move, i, begin), target(move, i, end)
     if move == TWO_OPT:
-        if i == tile and begin == 0:
-            bound_reversals(tables, order, tile)
+        if i == tile:
+            bound_reversals(tables, order, tile, first, stop)
         return first_cheaper_reversal(tables, order, tile, i, first, stop, cost) - i - 1
     if move == SWAP:
         price_swaps(tables, order, i)
@@ -75,6 +77,7 @@ def simd_descent(
     m, key, start = tables.m, keys[0], keys[1]
     cost, i, index, tile = place
     from_the_top = i == 0 and index == 0
+    key.view(np.int16)[m] = move
     for word in range(len(key)):
         start[word] = key[word]
     used, first_changed, last_changed = 0, 0 if from_the_top else m, m - 1
@@ -91,6 +94,8 @@ def simd_descent(
             tile = i
         count = moves_in_row(move, m, i)
         end = min(count, index + quota - used)
+        if move == TWO_OPT and i == 0:  # many scans end within their first few moves, so little is bounded ahead
+            end = min(end, 3 * index + BAND)
         found = _first_improving(tables, order, move, tile, i, index, end, cost) if index < end else end
         if found < end:
             j = target(move, i, found)
@@ -100,9 +105,9 @@ def simd_descent(
             first_changed, last_changed, i, index = min(i, j), max(i, j), 0, 0
             continue
         used += end - index
-        if end < count:
+        if end < count and used == quota:
             return used, (cost, i, end, tile)
-        i, index = i + 1, 0
+        i, index = (i, end) if end < count else (i + 1, 0)
 
     _remember(lru, key, key, cost, m * (m - 1) if move == INSERT else m * (m - 1) // 2)
     if from_the_top:

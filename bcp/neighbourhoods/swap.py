@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bcp.compilation import kernel
+from bcp.compilation import helper
 from bcp.evaluation.sweep import FORWARD, copy, sweep
 from bcp.evaluation.tables import (
     BEFORE,
@@ -21,7 +21,7 @@ from bcp.instance import Order
 from bcp.neighbourhoods.placement import clear_move_costs, placed_at, push_down_cards
 
 
-@kernel
+@helper
 def price_swaps(tables: Tables, order: Order, i: int) -> None:
     """Set `move_costs[j]`, for j > i, to the cost with positions i and j exchanged.
 

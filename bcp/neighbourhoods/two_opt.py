@@ -10,9 +10,9 @@ SUFFIX up to the segment's centre and a forward sweep from there, which is exact
 do not interact. Segments with the same centre are bounded together, a tile of TILE starts at a time.
 """
 
-from numba.cpython.unsafe.numbers import leading_zeros
+import numpy as np
 
-from bcp.compilation import helper, inline, kernel
+from bcp.compilation import helper, inline
 from bcp.evaluation.sweep import BACKWARD, FORWARD, copy, sweep, sweep_and_join
 from bcp.evaluation.tables import (
     BEFORE,
@@ -28,22 +28,17 @@ from bcp.evaluation.tables import (
     Tables,
     first_cheaper,
     infinity,
+    move_costs_a_block,
     shared,
     table,
     widest_card,
 )
 from bcp.evaluation.vectors import Pointer, add_eight_totals, eight_vectors, greatest, least, total
 from bcp.instance import Order
-from bcp.neighbourhoods.junctions import TILE, join_tile, set_overhangs, set_wide_cards
+from bcp.neighbourhoods.junctions import TILE, bit_length, join_tile, set_overhangs, set_wide_cards, slide_overhangs
 
-_NEGATED, _EXITS, _LATE_SPANS, _WIDE_POTENTIAL, _WIDE_SUFFIX = range(WORK, WORK + 5)
-_BAND = 20  # segment lengths that share a potential: more loosen the bound, fewer cost sweeps
-
-
-@inline
-def _bit_length(length: int) -> int:
-    """The first q whose card is longer than a segment of this length; some small q if that is not positive."""
-    return int(64 - leading_zeros(length | 1)) & 15
+_NEGATED, _EXITS, _LATE_SPANS, _WIDE_POTENTIAL, _WIDE_NEGATED = range(WORK, WORK + 5)
+BAND = 20  # segment lengths that share a potential: more loosen the bound, fewer cost sweeps
 
 
 @helper
@@ -58,16 +53,16 @@ def _set_spanning(tables: Tables, block: int, i: int, entry: Pointer) -> None:
 
 @inline
 def _set_late_spans(tables: Tables, block: int, i: int) -> None:
-    """At [q * TILE + r]: the cheapest cover with a card q or wider that starts in the tile's first r positions."""
+    """At [q * TILE + r]: the cheapest cover with a card q or wider that starts in the tile, up to offset r."""
     prefix, suffix, late = table(tables, block, PREFIX), table(tables, block, SUFFIX), shared(tables, _LATE_SPANS)
-    for index in range(tables.cards * TILE, (_bit_length(tables.m + TILE) + 1) * TILE):
+    for index in range(tables.cards * TILE, (bit_length(tables.m + TILE) + 1) * TILE):
         late[index] = infinity(tables)
     for q in range(tables.cards - 1, 0, -1):
         best = infinity(tables)
         for r in range(TILE):
-            late[q * TILE + r] = least(best, late[(q + 1) * TILE + r])
             if i + r + (1 << q) <= tables.m:
                 best = least(best, prefix[i + r] + shared(tables, CARD)[q] + suffix[i + r + (1 << q)])
+            late[q * TILE + r] = least(best, late[(q + 1) * TILE + r])
 
 
 @inline
@@ -79,94 +74,107 @@ def _set_potential(tables: Tables, block: int, order: Order, i: int, centre: int
     sweep(tables, block, potential + centre, FORWARD, centre, (order, i + centre, length - centre))
     for offset in range(length + 1):
         negated[offset] = -potential[offset]
-    for offset in range(length + 1, TILE):
+    for offset in range(length + 1, TILE + 4):
         negated[offset] = infinity(tables)
 
 
 @inline
-def _bound_band(tables: Tables, block: int, order: Order, i: int, shortest: int, longest: int) -> None:
-    """Add one block's bounds for the segments from i of these lengths, and for those nested in them."""
-    last, rows_left = TILE - 1, tables.m - i
+def _bound_band(tables: Tables, block: int, order: Order, i: int, shortest: int, longest: int, exits: Pointer) -> None:
+    """Add one block's bounds for the segments from i of these lengths, and for those nested in them.
+
+    `exits` are the suffix's overhangs into the longest segment. They slide on as the segments get shorter.
+    """
+    rows_left = tables.m - i
     prefix, suffix = table(tables, block, PREFIX) + i, table(tables, block, SUFFIX) + i
     entry, spanning, late = table(tables, block, ENTRY), table(tables, block, SPANNING), shared(tables, _LATE_SPANS)
-    potential, negated, exits = shared(tables, BEFORE), shared(tables, _NEGATED), shared(tables, _EXITS)
-    wide_potential, wide_suffix = shared(tables, _WIDE_POTENTIAL), shared(tables, _WIDE_SUFFIX)
+    potential, negated = shared(tables, BEFORE), shared(tables, _NEGATED)
+    wide_potential, wide_negated = shared(tables, _WIDE_POTENTIAL), shared(tables, _WIDE_NEGATED)
     floor = table(tables, block, SINGLE)[tables.m + STATION_BOUND]
     left, right = eight_vectors(floor), eight_vectors(floor)
 
     known = min(longest, rows_left)
     _set_potential(tables, block, order, i, min(known, (shortest + longest) >> 2), known)
-    set_overhangs(tables, negated + last, BACKWARD, known - last, exits)
     set_wide_cards(tables, potential + longest, FORWARD, longest, longest - shortest + TILE, wide_potential + longest)
-    for length in range(shortest, longest + 1):
-        inner = length - last
+    for length in range(longest, shortest - 1, -1):
+        if (longest - length) % 4 == 0:  # now and then, drop the cards that have become too long
+            set_wide_cards(tables, negated, BACKWARD, min(length, known + 2), TILE, wide_negated)
         join_tile(tables, (prefix, entry, i), (potential + length, wide_potential + length, length), FORWARD, left)
-        after = suffix + inner, wide_suffix + inner, rows_left - inner
-        join_tile(tables, (negated + last, exits, length), after, BACKWARD, right)
+        join_tile(
+            tables, (suffix + length, exits, rows_left - length), (negated, wide_negated, length), BACKWARD, right
+        )
         for r in range(TILE):
-            spanned = least(spanning[length - r], late[_bit_length(length - 2 * r) * TILE + r])
-            left[r] = greatest(floor, least(left[r] + right[last - r], spanned))
-        add_eight_totals(tables.move_costs, length * TILE, left)
+            spanned = least(spanning[length - r], late[bit_length(length - 2 * r) * TILE + r])
+            left[r] = greatest(floor, least(left[r] + right[r], spanned))
+        add_eight_totals(tables.move_costs, block * move_costs_a_block(tables.m) + length * TILE, left)
+        slide_overhangs(tables, suffix[length], length, exits)
+        exits = exits + 1
+        exits[0] = suffix[length - 1]
 
 
-@kernel
-def bound_reversals(tables: Tables, order: Order, i: int) -> None:
-    """Bound the reversals that start at i to i + TILE - 1, for `first_cheaper_reversal`.
+@helper
+def bound_reversals(tables: Tables, order: Order, i: int, first: int, stop: int) -> None:
+    """Bound the reversals from i to j, for j from `first` to `stop`, and those of the tile that are nested in them.
 
-    PREFIX and SUFFIX must belong to `order`.
+    PREFIX and SUFFIX must belong to `order`. Each block's part of `move_costs` gets the sum of the bounds from
+    that block on; the part after the last block stays zero.
     """
-    rows_left = tables.m - i
-    longest = rows_left + min(TILE - 1, rows_left - 2)
-    for index in range((longest + 1) * TILE):
-        tables.move_costs[index] = 0
-    for block in range(tables.blocks):
+    rows_left, part = tables.m - i, move_costs_a_block(tables.m)
+    shortest, longest = first + 1 - i, stop - i if stop < tables.m else rows_left + min(TILE - 1, rows_left - 2)
+    for block in range(tables.blocks - 1, -1, -1):
+        for index in range(block * part + shortest * TILE, block * part + (longest + 1) * TILE):
+            tables.move_costs[np.uint64(index)] = tables.move_costs[np.uint64(index + part)]
         entry, suffix = table(tables, block, ENTRY), table(tables, block, SUFFIX) + i
         set_overhangs(tables, table(tables, block, PREFIX) + i, FORWARD, i, entry)
         _set_spanning(tables, block, i, entry)
         _set_late_spans(tables, block, i)
-        set_wide_cards(tables, suffix, BACKWARD, rows_left, rows_left + TILE, shared(tables, _WIDE_SUFFIX))
-        for shortest in range(2, longest + 1, _BAND):
-            _bound_band(tables, block, order, i, shortest, min(shortest + _BAND - 1, longest))
+        exits = shared(tables, _EXITS)
+        for b in range(widest_card(tables), longest + 1):
+            exits[b] = infinity(tables)
+        set_overhangs(tables, suffix + longest, BACKWARD, rows_left - longest, exits)
+        for length in range(longest, shortest - 1, -BAND):
+            _bound_band(tables, block, order, i, max(shortest, length - BAND + 1), length, exits + (longest - length))
 
 
 @inline
 def _prepare_sweeps(tables: Tables, tile: int, i: int, j: int) -> None:
     """Slide ENTRY and SPANNING from `tile` to i, and make TRIAL equal SUFFIX after j."""
     for block in range(tables.blocks):
-        prefix, entry, card = table(tables, block, PREFIX), table(tables, block, ENTRY), shared(tables, CARD)
+        prefix, entry = table(tables, block, PREFIX), table(tables, block, ENTRY)
         for start in range(tile, i):
-            for q in range(1, tables.cards):
-                end = start - tile + (1 << q)
-                entry[end] = least(entry[end], prefix[start] + card[q])
+            slide_overhangs(tables, prefix[start], tables.m, entry + (start - tile))
         entry[i - tile] = prefix[i]
         _set_spanning(tables, block, i, entry + (i - tile))
         copy(table(tables, block, SUFFIX), table(tables, block, TRIAL), j + 1, tables.m)
 
 
 @inline
-def _price_reversal(tables: Tables, order: Order, tile: int, i: int, j: int) -> int:
-    """The exact cost. The sweep runs backwards, so TRIAL still equals SUFFIX after j, for the next j."""
-    length, cost = j + 1 - i, 0
-    for block in range(tables.blocks):
-        trial, entry = table(tables, block, TRIAL) + (j + 1), table(tables, block, ENTRY) + (j + 1 - tile)
-        cut = sweep_and_join(tables, block, trial, BACKWARD, tables.m - 1 - j, (order, i, length), entry)
-        cost += total(least(cut, table(tables, block, SPANNING)[length]))
-    return cost
+def _swept(tables: Tables, block: int, order: Order, tile: int, i: int, j: int) -> int:
+    """One block's exact cost. The sweep runs backwards, so TRIAL still equals SUFFIX after j, for the next j."""
+    trial, entry = table(tables, block, TRIAL) + (j + 1), table(tables, block, ENTRY) + (j + 1 - tile)
+    cut = sweep_and_join(tables, block, trial, BACKWARD, tables.m - 1 - j, (order, i, j + 1 - i), entry)
+    return int(total(least(cut, table(tables, block, SPANNING)[j + 1 - i])))
 
 
-@kernel
+@helper
 def first_cheaper_reversal(tables: Tables, order: Order, tile: int, i: int, first: int, stop: int, cost: int) -> int:
     """The first j from `first` for which reversing positions i to j costs less than `cost`, or else `stop`.
 
-    Follows `bound_reversals` for `tile`, with i ascending from call to call.
+    Follows `bound_reversals` for `tile` and these centres, with i ascending from call to call.
     """
     row = (1 + i - 2 * tile) * TILE + i - tile  # the bounds lie by centre, then by start
     j = first_cheaper(tables, row, TILE, first, stop, cost)
     if j < stop:
         _prepare_sweeps(tables, tile, i, j)
-    while j < stop and _price_reversal(tables, order, tile, i, j) >= cost:
+    while j < stop:
+        exact, bound = 0, row + j * TILE
+        for block in range(tables.blocks):
+            exact, bound = exact + _swept(tables, block, order, tile, i, j), bound + move_costs_a_block(tables.m)
+            if exact + tables.move_costs[np.uint64(bound)] >= cost:  # with the bounds of the blocks still to come
+                break
+        else:
+            return j
         j = first_cheaper(tables, row, TILE, j + 1, stop, cost)
-    return j
+    return stop
 
 
 @helper
@@ -176,4 +184,6 @@ def price_reversals(tables: Tables, order: Order, i: int) -> None:
         set_overhangs(tables, table(tables, block, PREFIX) + i, FORWARD, i, table(tables, block, ENTRY))
     _prepare_sweeps(tables, i, i, i + 1)
     for j in range(i + 1, tables.m):
-        tables.move_costs[j] = _price_reversal(tables, order, i, i, j)
+        tables.move_costs[j] = 0
+        for block in range(tables.blocks):
+            tables.move_costs[j] += _swept(tables, block, order, i, i, j)

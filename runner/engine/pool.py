@@ -12,6 +12,7 @@ from typing import Any
 
 import ray
 
+from bcp.harness import compiled_kernels
 from runner.engine.best_known import BestKnownKeeper
 from runner.engine.session import Session
 from runner.engine.worker import Worker, code_version
@@ -52,14 +53,15 @@ class Pool:
         self._failed_starts = 0
         self._last_staffed = monotonic()
         self._told_of_waiting = False
+        self._kernels_before = self._kernels = compiled_kernels()
 
     @property
     def started(self) -> list[Member]:
         return [member for member in self.members if member.host is not None]
 
     @property
-    def surplus(self) -> bool:
-        return len(self.started) > self._wanted
+    def surplus(self) -> int:
+        return len(self.started) - self._wanted
 
     def resize(self, unfinished: int) -> None:
         cpus = int(ray.cluster_resources().get("CPU", 0))
@@ -75,7 +77,7 @@ class Pool:
 
         while len(self.members) < self._wanted:
             actor = self._spare.pop() if self._spare else self._actor_class.remote()
-            ready = actor.begin.remote(self._plan, self._keeper.actor, self._session.surroundings)
+            ready = actor.begin.remote(self._plan, self._keeper.actor, self._session.surroundings, len(self.members))
             self.members.append(Member(actor, ready))
         waiting = [member for member in self.members if member.host is None]
         for member in waiting[::-1][: len(self.members) - self._wanted]:
@@ -119,6 +121,9 @@ class Pool:
     def _check_progress(self) -> None:
         if self.started:
             self._last_staffed = monotonic()
+        elif (kernels := compiled_kernels()) > self._kernels:
+            self._kernels, self._told_of_waiting, done = kernels, True, kernels - self._kernels_before
+            log.info("Compiling the search kernels for this CPU, which happens once: %d done.", done)
         waited = monotonic() - self._last_staffed
         if waited > _PATIENCE_SECONDS:
             raise RunError(f"the cluster had no free CPU for {_PATIENCE_SECONDS // 60} minutes; see `ray status`")

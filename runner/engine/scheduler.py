@@ -5,8 +5,10 @@ import math
 from collections.abc import Callable
 from time import monotonic
 
+import pyarrow as pa
 import ray
 
+from runner.engine.batching import batch_seconds, next_size, share_at_the_end
 from runner.engine.best_known import BestKnownKeeper
 from runner.engine.pool import Member, Pool
 from runner.engine.queue import TrialQueue
@@ -14,10 +16,10 @@ from runner.engine.session import Session
 from runner.engine.worker import Reply, Worker
 from runner.errors import OUT_OF_MEMORY, RunError, is_out_of_memory
 from runner.results.manifest import Run
+from runner.results.schema import TRIALS
 from runner.results.writer import TrialWriter
 from runner.store import Store
 
-_MAX_BATCH = 4096
 _TICK_SECONDS = 0.25
 _HOUSEKEEPING_SECONDS = 1.0
 _TIMEOUT_GRACE_SECONDS = 0.25  # for the call itself
@@ -34,6 +36,7 @@ class Scheduler:
         self._keeper = BestKnownKeeper(self._plan.instances, store.best, session)
         self._pool = Pool(self._plan, self._keeper, session, worker)
         self._timeouts = [algorithm.timeout for algorithm in self._plan.algorithms]
+        self._batch_seconds = batch_seconds(1)
         self._stored = 0
         self._seconds_in_trials = 0.0
 
@@ -84,19 +87,21 @@ class Scheduler:
         calls = {member.call: member for member in self._pool.members if member.call is not None}
         if not ray.wait(list(calls), timeout=_TICK_SECONDS)[0]:
             return
+        rows = []
         for call in ray.wait(list(calls), num_returns=len(calls), timeout=0)[0]:
             member = calls[call]
             if member.host is None:
                 self._pool.welcome(member)
                 continue
             try:
-                self._take_reply(member, ray.get(call))
+                self._take_reply(member, reply := ray.get(call))
+                rows.append(reply.rows)
             except ray.exceptions.RayError as error:
                 self._take_loss(member, error)
+        self._store.tally.add(pa.Table.from_batches(rows, TRIALS))
 
     def _take_reply(self, member: Member, reply: Reply) -> None:
         self._writer.add(reply.rows)
-        self._store.tally.add(reply.rows)
         self._keeper.note(reply.offers)
         self._stored += reply.rows.num_rows
         self._seconds_in_trials += reply.seconds_in_trials
@@ -104,7 +109,8 @@ class Scheduler:
         self._queue.hand_back(member.batch[reply.attempted :])
         for trial_id, cause in reply.failures.items():
             self._queue.fail(trial_id, self._plan.trial(trial_id).algorithm.label, cause)
-        member.call, member.batch, member.batch_size = None, [], min(2 * reply.attempted, _MAX_BATCH)
+        member.call, member.batch = None, []
+        member.batch_size = next_size(reply.attempted, reply.seconds_in_trials, self._batch_seconds)
 
     def _take_loss(self, member: Member, error: Exception) -> None:
         short_of_memory = is_out_of_memory(error)
@@ -119,15 +125,15 @@ class Scheduler:
             self._queue.fail(member.batch[0], label, cause, killed_worker=True)
 
     def _dispatch(self) -> None:
-        started = self._pool.started
-        # Towards the end, leave some for the others.
-        fair_share = max(1, self._queue.unfinished // (2 * len(started) or 1))
+        started, surplus = self._pool.started, self._pool.surplus
+        self._batch_seconds = batch_seconds(len(started))
         for member in started:
             if member.call is not None:
                 continue
-            if self._pool.surplus:
+            if surplus > 0:
                 self._pool.dismiss(member)
-            elif batch := self._queue.take(min(member.batch_size, fair_share)):
+                surplus -= 1
+            elif batch := self._queue.take(share_at_the_end(member.batch_size, self._queue.unfinished, len(started))):
                 self._send(member, batch)
 
     def _send(self, member: Member, batch: list[int]) -> None:
@@ -137,7 +143,7 @@ class Scheduler:
             length = next((max(1, k) for k, timeout in enumerate(timeouts) if timeout), len(batch))
             self._queue.hand_back(batch[length:])
             batch, member.deadline = batch[:length], monotonic() + (timeouts[0] or math.inf) + _TIMEOUT_GRACE_SECONDS
-        member.batch, member.call = batch, member.actor.run.remote(batch)
+        member.batch, member.call = batch, member.actor.run.remote(batch, self._batch_seconds)
 
     def _end_overdue(self) -> None:
         for member in self._pool.started if any(self._timeouts) else ():

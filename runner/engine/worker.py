@@ -24,8 +24,6 @@ from runner.results.manifest import describe_hardware
 from runner.results.schema import FORMAT_VERSION, TRIALS
 from runner.store import Incumbent, keep_best
 
-# A call costs a millisecond, so it should last a while; and what a call has not returned dies with the worker.
-BATCH_SECONDS = 0.5
 _PACKAGES = Path(bcp.__file__).parent, Path(__file__).parent.parent
 
 
@@ -53,7 +51,9 @@ class Worker:
         return_home()
         self._host = platform.node()
 
-    def begin(self, plan: Plan, best_known: Any, surroundings: Surroundings | None) -> tuple[str, str, dict[str, Any]]:
+    def begin(
+        self, plan: Plan, best_known: Any, surroundings: Surroundings | None, rank: int
+    ) -> tuple[str, str, dict[str, Any]]:
         """Get ready for an experiment; a worker may serve one after another. Returns its host, release and hardware."""
         if surroundings:
             os.environ.update(surroundings.environment)
@@ -65,12 +65,13 @@ class Worker:
         self._definitions = {one.label: json.dumps(plan.identity(one).as_stored) for one in plan.algorithms}
         self._runnable = {one.label: one.runnable for one in plan.algorithms}
         self._offered: dict[str, Incumbent] = {}
-        for search in plan.kernel_users:  # here, so that no timeout counts it
-            warm_up(*search)
+        # Here, so that no timeout counts it. Workers begin at different kernels, and load what the others compiled.
+        for k in range(len(plan.kernel_users)):
+            warm_up(*plan.kernel_users[(rank + k) % len(plan.kernel_users)])
         return self._host, code_version(), describe_hardware()
 
-    def run(self, trial_ids: list[int]) -> Reply:
-        """Run trials until the batch's time is up, and at least one."""
+    def run(self, trial_ids: list[int], seconds: float) -> Reply:
+        """Run trials until the seconds are up, and at least one."""
         began = perf_counter()
         rows, failures, found = [], {}, []
         for trial_id in trial_ids:
@@ -86,7 +87,7 @@ class Worker:
                         trial.instance.name, float(result.cost), result.order, trial.algorithm.label, trial.number
                     )
                 )
-            if perf_counter() - began >= BATCH_SECONDS:
+            if perf_counter() - began >= seconds:
                 break
         if offers := keep_best(self._offered, found):
             self._best_known.offer.remote(offers)

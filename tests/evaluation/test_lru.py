@@ -4,7 +4,11 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bcp.evaluation.lru import NEWER, LruMemory, claim, find
+from bcp.compilation import kernel
+from bcp.evaluation import lru as compiled
+from bcp.evaluation.lru import NEWER, LruMemory
+
+claim, find = kernel(compiled.claim.py_func), kernel(compiled.find.py_func)
 
 
 def oldest_first(lru):

@@ -38,9 +38,9 @@ class Study:
         store = Store(plan, accept)
         store.adopt_plan()
         writer, worker = TrialWriter(self.out), Worker()
-        worker.begin(plan, NoActor(), None)
+        worker.begin(plan, NoActor(), None, 0)
         for trial in np.flatnonzero(store.missing).tolist():
-            writer.add(worker.run([trial]).rows)
+            writer.add(worker.run([trial], 1).rows)
         writer.flush()
         return store.missing.sum()
 

@@ -42,8 +42,8 @@ def in_a_worker(plan):
 def first_trial(plans):
     replies = []
     for plan in plans:
-        (worker := Worker()).begin(plan, NoActor(), None)
-        reply = worker.run([0])
+        (worker := Worker()).begin(plan, NoActor(), None, 0)
+        reply = worker.run([0], 1)
         replies.append(reply.failures.get(0) or reply.rows.to_pylist()[0])
     sys.stdout.buffer.write(pickle.dumps(replies))
 
@@ -68,7 +68,8 @@ def test_orders_are_evaluated_and_time_stamped_and_the_limit_ends_the_whole_fami
 
 def test_values_stay_arguments_and_the_program_gets_one_core(study):
     text = "$(touch x); {seed} 'a b'"
-    script = f'{FAMILY}printf "%s\\n" "$@" "$(grep Cpus_allowed_list /proc/self/status)" > said; cp "$1" got; printf "order {GIVEN}"'
+    script = f'{FAMILY}printf "%s\\n" "$@" "$(grep Cpus_allowed_list /proc/self/status)" > said; '
+    script += f'cp "$1" got; printf "order {GIVEN}"'
     words = "{instance}", "{seed}", "-t={time_limit}", "{text}", "{{text}}", "007"
     (row,) = in_a_worker([study.plan(program(study, script, *words, time_limit=60.0, text=text))])
     _, seed, *rest, cores = (study.folder / "said").read_text().splitlines()

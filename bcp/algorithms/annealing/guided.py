@@ -49,7 +49,7 @@ class Population:
 
     def __init__(self, search: Search, start: Solution, size: int, cores: int) -> None:
         self.chains = [new_chain(start, search.rng) for _ in range(size)]
-        self._rng, self._guide, self._replaced = search.rng, new_guide(search.instance), 0
+        self._rng, self._guide, self._replaced = search.rng, new_guide(search.objective), 0
         self._tables = [search.objective.tables]
         self._tables += [build_tables(search.instance, search.objective.layout) for _ in range(cores - 1)]
 

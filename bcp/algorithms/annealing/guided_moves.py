@@ -22,11 +22,12 @@ from bcp.algorithms.annealing.chain import (
     random_bits,
     try_candidate,
 )
-from bcp.algorithms.paper.constructions import rank_rows, similarity
 from bcp.compilation import helper, inline, kernel
+from bcp.evaluation.evaluator import Objective
+from bcp.evaluation.similarity import rank_rows, similarity
 from bcp.evaluation.sweep import update_suffixes
 from bcp.evaluation.tables import Tables
-from bcp.instance import Instance, Order
+from bcp.instance import Order
 from bcp.neighbourhoods.moves import reverse
 from bcp.neighbourhoods.swap import price_swaps
 
@@ -46,14 +47,13 @@ class Guide(NamedTuple):
     swaps_a_round: int
 
 
-def new_guide(instance: Instance) -> Guide:
-    m = instance.m
-    matrix = np.vstack([instance.matrix, np.zeros(instance.n, dtype=np.uint8)])
-    alike = similarity(matrix, "g01")[:, :m]
+def new_guide(objective: Objective) -> Guide:
+    m, n, shared = objective.instance.m, objective.instance.n, objective.shared_demands
+    alike = similarity(shared, n, "g01")[:, :m]
     np.fill_diagonal(alike, -1)
     similar = rank_rows(alike)[:, : max(1, min(m - 1, 4 + int(2.2 * m**0.5)))].copy()
-    spread = (instance.n / 20) ** 0.5  # a sum over the stations varies with the root of their number
-    return Guide(similar, similarity(matrix, "g1"), _TYPICAL_LOSS * spread, _BIAS / spread, _SWAPS_A_ROUND)
+    spread = (n / 20) ** 0.5  # a sum over the stations varies with the root of their number
+    return Guide(similar, shared, _TYPICAL_LOSS * spread, _BIAS / spread, _SWAPS_A_ROUND)
 
 
 @inline

@@ -9,8 +9,6 @@ from bcp.neighbourhoods.all_moves import make_move, price_moves
 from bcp.neighbourhoods.moves import INSERT, NEIGHBOURHOODS, Neighbourhood
 from bcp.solution import Solution
 
-_SLICE = 4_000_000  # rows swept by a vector between two looks at the clock: some milliseconds' worth
-
 
 def authors_vnd(search: Search, start: Solution, neighbourhoods: Sequence[Neighbourhood]) -> Solution:
     """The better of two steepest descents: with the neighbourhoods in their order, and in its reverse."""
@@ -28,7 +26,7 @@ def _steepest(search: Search, best: Solution, neighbourhoods: Sequence[Neighbour
 def _best_move(search: Search, start: Solution, neighbourhood: Neighbourhood, first_row: int) -> Solution:
     """The cheapest neighbour, the first of equals in scan order; or `start`, if none is cheaper."""
     tables, m, move = search.objective.tables, search.instance.m, NEIGHBOURHOODS.index(neighbourhood)
-    costs, rows = np.empty((m, m), dtype=np.int64), _SLICE // (m * m * tables.blocks) + 1
+    costs, rows = np.empty((m, m), dtype=np.int64), search.objective.slice // m + 1
     scanned = ~np.eye(m, dtype=np.bool_) if move == INSERT else ~np.tri(m, dtype=np.bool_)
     scanned[:first_row] = False
     for first in range(first_row, m, rows):

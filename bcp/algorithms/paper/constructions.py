@@ -1,6 +1,6 @@
 """The paper's greedy constructions G0, G1 and G01 (Section 3.4)."""
 
-from typing import ClassVar, Literal
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,55 +8,39 @@ from numpy.typing import NDArray
 from bcp.algorithms.base import Algorithm
 from bcp.algorithms.search import Search
 from bcp.compilation import kernel
-from bcp.instance import Order
+from bcp.evaluation.similarity import Likeness, rank_rows, similarity
 from bcp.solution import Solution
 
-Construction = Literal["g0", "g1", "g01"]
-
-
-def similarity(matrix: NDArray[np.uint8], construction: Construction) -> NDArray[np.int16]:
-    """For each pair of rows, the stations that need both (g1), neither (g0), or either of the two (g01)."""
-    ones = matrix.astype(np.float32)  # exact for counts this small, and BLAS is fast
-    both = (ones @ ones.T).astype(np.int16)
-    if construction == "g1":
-        return both
-    demands = both.diagonal()
-    neither: NDArray[np.int16] = matrix.shape[1] - demands[:, None] - demands + both
-    return neither if construction == "g0" else neither + both
-
-
-def rank_rows(scores: NDArray[np.int16]) -> NDArray[np.int16]:
-    """For each row, all rows from the most similar down; of equals, the highest index first."""
-    return np.argsort(scores, axis=1, kind="stable")[:, ::-1].astype(np.int16, order="C")
+Construction = Likeness
 
 
 @kernel
-def greedy_order(ranked: NDArray[np.int16], first: int, order: Order, used: NDArray[np.bool_]) -> None:
-    """Start at row `first`, and keep appending the unused row most like the last one."""
-    for row in range(len(order)):
-        used[row] = False
-    row = first
-    for position in range(len(order)):
-        order[position], used[row] = row, True
-        for candidate in ranked[row]:
-            if not used[candidate]:
-                row = candidate
-                break
+def _greedy_orders(ranked: NDArray[np.int16], first: int, orders: NDArray[np.int16], used: NDArray[np.bool_]) -> None:
+    """Start at row `first`, then the next, and so on; keep appending the unused row most like the last one."""
+    for k in range(len(orders)):
+        for row in range(len(used)):
+            used[row] = False
+        row = first + k
+        for position in range(len(used)):
+            orders[k, position], used[row] = row, True
+            for rank in range(len(used)):
+                if not used[np.uint64(ranked[row, rank])]:
+                    row = ranked[row, rank]
+                    break
 
 
 def construct(search: Search, construction: Construction, starts: int | None = None) -> Solution:
     """The best greedy order over the first `starts` start rows, by default all; or the order the user gave."""
     if search.start is not None:
         return search.evaluate(search.start)
-    m = search.instance.m
-    ranked = rank_rows(similarity(search.instance.matrix, construction))
-    used = np.zeros(m, dtype=np.bool_)
-    for first in range(min(m, starts or m)):
-        if first and search.must_stop():
-            break
-        order = np.empty(m, dtype=np.int16)
-        greedy_order(ranked, first, order, used)
-        search.evaluate(order)
+    objective, m = search.objective, search.instance.m
+    ranked = rank_rows(similarity(objective.shared_demands[:m, :m], search.instance.n, construction))
+    first, stop = 0, min(m, starts or m)
+    while first < stop and not (first and search.must_stop()):
+        orders = np.empty((min(stop - first, objective.slice, search.evaluations_left), m), dtype=np.int16)
+        _greedy_orders(ranked, first, orders, np.empty(m, dtype=np.bool_))
+        search.evaluate_all(orders)
+        first += len(orders)
     return search.best
 
 

@@ -1,0 +1,69 @@
+"""Numba's decorators as the kernels use them."""
+
+import hashlib
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from typing import Any, TypeVar, cast
+
+import numba
+from filelock import FileLock
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
+
+from bcp.compilation.cache import KernelCache, kernel_folder
+from bcp.compilation.pipeline import HelperCompiler, KernelCompiler
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# No kernel allocates, so reference counting is switched off: it would dominate the short calls.
+_OPTIONS = {"nopython": True, "nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+class _Dispatcher(CPUDispatcher):
+    def get_call_template(self, args: Any, keywords: Any) -> Any:
+        # Numba would compile a callee once more for every constant that it is called with.
+        return super().get_call_template(tuple(map(numba.types.unliteral, args)), keywords)
+
+
+class _Helper(_Dispatcher):
+    def add_overload(self, compiled: Any) -> None:
+        self.overloads[tuple(compiled.signature.args)] = compiled  # there is no code for Python to call
+
+
+class _Kernel(_Dispatcher):
+    @global_compiler_lock
+    def compile(self, signature: Any) -> Any:
+        """Of the processes on a machine, one compiles and the others wait for its result."""
+        if known := self.overloads.get(signature):
+            return known.entry_point
+        self.targetctx.refresh()  # slow the first time, and not worth holding the lock for
+        name = hashlib.sha256(f"{self.py_func.__name__}{signature}".encode()).hexdigest()[:16]
+        with ExitStack() as stack:
+            with suppress(OSError):  # which a time-out is too
+                stack.enter_context(FileLock(kernel_folder() / "locks" / name, timeout=120, is_singleton=True))
+            return super().compile(signature)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and keep it on disk."""
+    dispatcher = _Kernel(function, targetoptions=dict(_OPTIONS), pipeline_class=KernelCompiler)
+    with suppress(OSError, RuntimeError):  # with no writable folder, every process compiles for itself
+        dispatcher._cache = KernelCache(function)
+    return cast(Function, dispatcher)
+
+
+def helper(function: Function, **options: Any) -> Function:
+    """Compile a function that only kernels call. It is cached as part of its callers."""
+    options |= _OPTIONS | {"no_cpython_wrapper": True}
+    return cast(Function, _Helper(function, targetoptions=options, pipeline_class=HelperCompiler))
+
+
+def inline(function: Function) -> Function:
+    """A helper that is copied into its callers, so that constant arguments unroll its loops."""
+    return helper(function, forceinline=True)
+
+
+def specialised(function: Function, *arguments: Any) -> Function:
+    """A kernel for arguments of just these types, which it then no longer checks. That saves microseconds a call."""
+    dispatcher: Any = function
+    return cast(Function, dispatcher.compile(tuple(map(numba.typeof, arguments))))

@@ -1,0 +1,65 @@
+"""What a user's own algorithm pays: for our evaluator, for being a program, and for a call of `runner.run`."""
+
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+
+import bcp
+import runner
+from bcp import formats, library
+from benchmarks.common import instances, medians, show, timed
+from benchmarks.kernels import WHOLE, seconds_an_evaluation, simd_seconds
+from runner.report.picture import draw_solution, figure_bytes
+
+_CALLS = 20_000
+
+
+@numba.njit
+def _compiled_calls(objective: Any, order: Any) -> None:
+    for _ in range(_CALLS):
+        bcp.compiled_cost(objective, order)
+
+
+def _evaluator_costs(instance: bcp.Instance, evaluator: Any, rng: np.random.Generator) -> tuple[Any, Any]:
+    order, m = rng.permutation(instance.m), instance.m
+    orders = np.array([rng.permutation(m) for _ in range(_CALLS)])
+    actions: dict[str, tuple[Callable[[], object], int]] = {
+        "`cost`": (lambda: [evaluator.cost(order) for _ in range(_CALLS)], _CALLS),
+        "`costs`": (lambda: evaluator.costs(orders), _CALLS),
+        "`compiled_cost`": (lambda: _compiled_calls(evaluator.compiled, order), _CALLS),
+        "a swap in `move_costs`": (lambda: [evaluator.move_costs(order, "swap") for _ in range(50)], 25 * m * (m - 1)),
+        "an insertion": (lambda: [evaluator.move_costs(order, "insert") for _ in range(50)], 50 * (m - 1) ** 2),
+    }
+    variants: dict[str, Callable[[], float]] = {name: partial(timed, *action) for name, action in actions.items()}
+    variants["sweep"] = partial(simd_seconds, instance, WHOLE, _CALLS)
+    variants["GVNS"] = partial(seconds_an_evaluation, instance, "simd")
+    seconds = medians(variants, rounds=15)
+    for name in actions:
+        ratios = (f"{seconds[name] / seconds[other]:.2f} x {other}" for other in ("sweep", "GVNS"))
+        show(f"96 x 28, {name}", f"{seconds[name] * 1e9:,.0f} ns, {', '.join(ratios)}")
+    return order, evaluator.cost(order)
+
+
+def own_algorithms() -> None:
+    instance = next(one for one in instances() if (one.m, one.n) == (96, 28))
+    bcp.solve(instance, _evaluator_costs)
+
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "network.txt"
+        path.write_text(formats.instance_text(instance))
+        program = {"command": ["echo", "order", *map(str, range(instance.m))], "time_limit": 5}
+        config = {"instances": str(path), "algorithms": {"echo": program}}
+        runner.run(config, workers=1)
+        seconds = medians({str(n): partial(timed, partial(runner.run, config, None, n, 1)) for n in (1, 201)}, rounds=5)
+    show("a repeated `runner.run` of one trial", f"{seconds['1']:.2f} s")
+    show("each further trial of a program that ends at once", f"{(seconds['201'] - seconds['1']) / 200 * 1e3:.1f} ms")
+
+    large = library.generate(1024, 1024, 45, 20)
+    for kind in ("png", "svg"):
+        drawn = timed(lambda kind=kind: figure_bytes(draw_solution(large, list(range(1024))), kind))  # type: ignore[misc]
+        show(f"drawing a 1024 x 1024 solution as {kind}", f"{drawn:.1f} s")
