@@ -1,7 +1,7 @@
 """The Band Collocation Problem: order the wavelengths so that the stations' cards cost least.
 
-instance = bcp.load("T1-M1-R10")
-result = bcp.solve(instance, time_limit=1)
+>>> instance = bcp.load("T1-M1-R10")
+>>> result = bcp.solve(instance, time_limit=1)
 """
 
 from importlib import import_module

@@ -14,7 +14,7 @@ class DownloadFailed(LibraryUnavailable):
 
 
 class WrongSolution(InputError):
-    """A solution file was read, and does not hold for its instance."""
+    """A solution, from a file or from your own algorithm, does not hold for its instance."""
 
 
 class DataWarning(UserWarning):

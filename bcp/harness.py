@@ -4,6 +4,7 @@ from bcp.algorithms.base import Algorithm
 from bcp.algorithms.custom.process import scratch_folder
 from bcp.algorithms.custom.program import PLACEHOLDER, Program, fill
 from bcp.algorithms.registry import named
+from bcp.bounds.adjacency import QUICK_SECONDS, adjacency_bound, expected_seconds
 from bcp.bounds.stations import lower_bound
 from bcp.compilation.cache import compiled_kernels, kernel_folder
 from bcp.evaluation.evaluator import EvaluatorKind
@@ -17,6 +18,7 @@ __all__ = [
     "DEFAULT_CACHE_MB",
     "MAX_CACHE_MB",
     "PLACEHOLDER",
+    "QUICK_SECONDS",
     "Algorithm",
     "EvaluatorKind",
     "OptionError",
@@ -24,9 +26,11 @@ __all__ = [
     "Place",
     "PriceList",
     "Program",
+    "adjacency_bound",
     "as_algorithm",
     "card_sizes",
     "compiled_kernels",
+    "expected_seconds",
     "fill",
     "kernel_folder",
     "kernels_needed",

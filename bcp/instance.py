@@ -18,11 +18,36 @@ Order = NDArray[np.int16]
 
 
 class Instance:
-    """A 0/1 matrix with a row a wavelength and a column a station, and the card prices.
+    """A network: which station needs which wavelength, and what the cards cost.
 
-    `matrix` is a numpy array, nested lists or a DataFrame, whose index and columns become the names.
-    `costs[q]` is the price of the card that spans 2**q wavelengths; decimals stay exact. Cards wider than
-    the matrix are ignored. Unnamed wavelengths and stations are called w1, w2, ... and s1, s2, ...
+    Parameters
+    ----------
+    matrix
+        Zeros and ones, with a row for each wavelength and a column for each station: a numpy array, nested lists, or
+        a DataFrame, whose index and columns become the names. Up to 4,096 by 4,096.
+    costs
+        ``costs[q]`` is the price of the card that spans ``2**q`` wavelengths, in any currency. Decimals stay exact.
+        Cards wider than the matrix are ignored.
+    name
+        For reports; ``"instance"`` by default.
+    wavelengths, stations
+        Their names; by default w1, w2, ... and s1, s2, ...
+
+    Attributes
+    ----------
+    matrix : numpy.ndarray
+        A read-only copy, of type ``uint8``.
+    m, n : int
+        The numbers of wavelengths and of stations.
+    costs : tuple
+        The prices, as ``int``, or as ``Decimal`` if one of them has decimals.
+    wavelengths, stations : tuple of str
+        The names.
+
+    Raises
+    ------
+    InputError
+        If a cell is not 0 or 1, a price is not positive, a name is used twice, or a limit is passed.
     """
 
     def __init__(
@@ -66,7 +91,7 @@ class Instance:
         return hashlib.sha256(header + np.packbits(self.matrix).tobytes()).hexdigest()[:32]
 
     def checked_order(self, order: ArrayLike) -> Order:
-        """A private copy of `order`, which must name every row once."""
+        """Return a copy of `order` as an array, or raise `InputError` unless it names every row once."""
         try:
             rows = np.asarray(order)
         except ValueError:

@@ -15,7 +15,19 @@ class Solution(NamedTuple):
 
 
 class Card(NamedTuple):
-    """A card of the station in column `station`, over the `size` positions from `start` on."""
+    """One card of one station.
+
+    Attributes
+    ----------
+    station : int
+        The station's column, from 0.
+    start : int
+        The first position that the card spans, from 0.
+    size : int
+        How many positions it spans.
+    price : int or Decimal
+        Its price.
+    """
 
     station: int
     start: int
@@ -31,11 +43,27 @@ class Improvement(NamedTuple):
 
 @dataclass(frozen=True)
 class Result:
-    """The best order found. `order[p]` is the 0-based row at position p.
+    """The best order that a search found.
 
-    `seconds` is wall time without compilation, and `evaluations` counts the orders compared. No order costs
-    less than `lower_bound`. `stop_reason` is completed, optimal, time_limit, evaluation_limit or interrupted.
-    `trace` holds at most 32 of the improvements, the first and the last among them.
+    Attributes
+    ----------
+    cost : int or Decimal
+        The order's cost; a ``Decimal`` if a price has decimals.
+    order : list of int
+        ``order[p]`` is the row at position p, both counted from 0.
+    seconds : float
+        Wall time, without compilation.
+    evaluations : int
+        How many orders were compared, however cheaply.
+    lower_bound : int or Decimal
+        No order costs less.
+    stop_reason : str
+        ``"completed"``, ``"optimal"``, ``"time_limit"``, ``"evaluation_limit"`` or ``"interrupted"``.
+    cache_hits, cache_misses : int
+        Look-ups in the evaluator's cache.
+    trace : list
+        Up to 32 of the improvements, the first and the last among them, each with its ``seconds``, ``evaluations``
+        and ``cost``.
     """
 
     cost: Money

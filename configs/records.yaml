@@ -1,5 +1,5 @@
 # A cooperative hunt for records on the paper's 72 instances: about half an hour on two cores.
-# Run it again with more --trials to go on from the best orders so far.
+# Run it again with more --trials to go on from the best orders so far, and keep them with `bcp data merge`.
 instances: paper
 stand_ins: true
 trials: 4
@@ -14,3 +14,7 @@ algorithms:
     algorithm: auto
     max_evaluations: 30000000
     cooperative: true
+  bound:   # raises the lower bound, and proves the small instances
+    algorithm: exact
+    time_limit: 20
+    trials: 1

@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 
+from runner.bounds import quick_bound
 from runner.engine.session import ray_session
 from runner.plan import Plan
 from runner.results.manifest import Run, new_run
@@ -40,7 +41,17 @@ def run_experiment(
 
             Scheduler(store, writer, session).run(record, interrupted, advance)
             store.save_manifest()
+        _add_bounds(store, interrupted)
         return record
+
+
+def _add_bounds(store: Store, interrupted: Callable[[], bool]) -> None:
+    """After the trials, so that it takes no core from a timed one."""
+    for instance in store.plan.instances:
+        info = store.manifest.instances[instance.name]
+        if info.lower_bound is None and info.known_optimum is None and not interrupted():
+            info.lower_bound = float(quick_bound(instance))
+    store.save_manifest()
 
 
 def _resolved(plan: Plan) -> dict[str, object]:

@@ -13,8 +13,8 @@ import pyarrow as pa
 
 import bcp
 from bcp import formats, library
-from bcp.harness import lower_bound
 from bcp.messages import option, suggest, valid_text
+from runner.bounds import quick_bound
 from runner.results.files import disk_errors, trial_files, write_table
 from runner.results.identity import IMPORTED
 from runner.results.instances import save_instances, stored_instance
@@ -124,7 +124,7 @@ class _Table:
                 raise bcp.InputError(f"unknown instance {name[:60]!r}. {hint}")
             instance = bcp.load(library.matching(name)[0].name)
             optimum = library.known_optimum(instance.name)
-        bound = max(instance.prices.money(lower_bound(instance)), optimum or 0)
+        bound = optimum or quick_bound(instance)
         return self._instances.setdefault(name, (instance, Decimal(bound), optimum))
 
     def _own_instance(self, name: str) -> bcp.Instance | None:

@@ -174,8 +174,15 @@ class Store:
 
     def _described_instances(self) -> dict[str, InstanceInfo]:
         optima = self.plan.known_optima
+        bounds = {info.fingerprint: info.lower_bound for info in self.manifest.instances.values()}
         return {
-            one.name: InstanceInfo(fingerprint=one.fingerprint, m=one.m, n=one.n, known_optimum=optima.get(one.name))
+            one.name: InstanceInfo(
+                fingerprint=one.fingerprint,
+                m=one.m,
+                n=one.n,
+                known_optimum=optima.get(one.name),
+                lower_bound=bounds.get(one.fingerprint),
+            )
             for one in self.plan.instances
         }
 

@@ -4,36 +4,38 @@ from pydantic import Field
 
 from bcp.algorithms.annealing.guided import anneal
 from bcp.algorithms.base import Algorithm
-from bcp.algorithms.exact.branch_and_bound import branch_and_bound
+from bcp.algorithms.exact.bounding import ROWS_ENUMERATED, raise_bound, warm_up_bounds
+from bcp.algorithms.exact.branch_and_bound import branch_and_bound, within_reach
 from bcp.algorithms.exact.prove import first_look, first_order, warm_up_annealing
 from bcp.algorithms.search import Search
 from bcp.instance import Instance
 
 ROWS_PROVEN = 16  # up to here, a proof is worth trying
-_PROOF_EVALUATIONS = 500_000
 
 
 class Auto(Algorithm):
     """With no limit, it spends a number of evaluations that depends on the size alone, so a seed repeats."""
 
+    revision = 2
     cores: int = Field(1, ge=1, le=256)
 
     def run(self, search: Search) -> None:
         if not first_order(search):
             return
-        if search.instance.m <= ROWS_PROVEN:
+        raise_bound(search)
+        if search.instance.m <= ROWS_PROVEN and within_reach(search):
             anneal(search, search.best, 1, first_look(search))
-            blocks = search.objective.tables.blocks
-            branch_and_bound(search, None if search.limited else _PROOF_EVALUATIONS // blocks**2 + 1)
+            branch_and_bound(search, None if search.limited else _proof_evaluations(search))
         else:
             anneal(
                 search, search.best, self.cores, None if search.limited else self.cores * _default_evaluations(search)
             )
 
     def kernel_choice(self, instance: Instance) -> object:
-        return instance.m <= ROWS_PROVEN
+        return instance.m <= ROWS_ENUMERATED, instance.m <= ROWS_PROVEN
 
     def warm_up(self, search: Search) -> None:
+        warm_up_bounds(search)
         warm_up_annealing(search)
         if search.instance.m <= ROWS_PROVEN:
             branch_and_bound(search)
@@ -43,3 +45,12 @@ def _default_evaluations(search: Search) -> int:
     """About two seconds at 96 x 28."""
     m = search.instance.m
     return min(5000 * m**2, 4_800_000_000 // ((max(m, 96) + 24) * search.objective.tables.blocks))
+
+
+def _proof_evaluations(search: Search) -> int:
+    """Enough for any 12 rows with 100 stations, which may take some seconds; with more rows, about one second."""
+    return (
+        20_000_000
+        if search.instance.m <= 12 and search.instance.n <= 128
+        else 2_000_000 // search.objective.tables.blocks**2 + 1
+    )

@@ -27,3 +27,10 @@ def station_bounds(instance: Instance) -> NDArray[np.int64]:
 
 def lower_bound(instance: Instance) -> int:
     return int(station_bounds(instance).sum())
+
+
+def saving_per_demand(instance: Instance) -> float:
+    """What the narrowest card that pays saves on single cards, for each demand after its first."""
+    prices = instance.prices.units
+    savings = ((2**q * prices[0] - price) / (2**q - 1) for q, price in enumerate(prices) if q)
+    return next((saving for saving in savings if saving > 0), 1.0)

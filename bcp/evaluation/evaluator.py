@@ -27,11 +27,22 @@ _SIMD_SLICE, _SCALAR_SLICE = 4_000_000, 400_000
 
 
 class Evaluator:
-    """A way to compute the objective, with an LRU cache of at most `cache_mb` megabytes.
+    """A way to compute the objective, with a bounded cache, for `solve`. Neither choice changes a result.
 
-    `simd` keeps finished local searches in the cache, `suffix` the costs of column suffixes, as the paper
-    does, and `plain` nothing. Neither choice changes a result. Searches that share it at the same
-    moment, as threads do, each get a cache of their own.
+    Searches that share one at the same moment, as threads do, each get a cache of their own.
+
+    Parameters
+    ----------
+    kind
+        ``"simd"``, the default and by far the fastest, which caches finished local searches; ``"suffix"``, which
+        caches the costs of column suffixes, as the paper does; or ``"plain"``, which caches nothing.
+    cache_mb
+        The most that the cache takes, in megabytes; 64 by default.
+
+    Raises
+    ------
+    InputError
+        If the kind is unknown, or the size is negative or too large.
     """
 
     def __init__(self, kind: str = "simd", cache_mb: float = DEFAULT_CACHE_MB) -> None:

@@ -40,6 +40,10 @@ class Layout(NamedTuple):
     bits: int
     lanes: int
 
+    @property
+    def infinity(self) -> int:
+        return int(2 ** (self.bits - 1) - 1) // 3
+
 
 # Each layout is compiled separately, so there are few.
 LAYOUTS = (Layout(16, 16), Layout(16, 32), Layout(32, 16), Layout(64, 8))
@@ -53,14 +57,10 @@ class Tables(NamedTuple):
     cards: int  # cards from this one on are never used
 
 
-def _infinity(bits: int) -> int:
-    return int(2 ** (bits - 1) - 1) // 3
-
-
 def choose_layout(instance: Instance) -> Layout:
     """The narrowest lanes that cannot overflow, and of those the shortest vector that holds every station."""
     dearest_cover = tiling_costs(instance.prices.units, instance.m).max()
-    safe = [layout for layout in LAYOUTS if dearest_cover < _infinity(layout.bits)]
+    safe = [layout for layout in LAYOUTS if dearest_cover < layout.infinity]
     narrowest = [layout for layout in safe if layout.bits == safe[0].bits]
     return next((layout for layout in narrowest if layout.lanes >= instance.n), narrowest[-1])
 
@@ -78,7 +78,7 @@ def build_tables(instance: Instance, layout: Layout) -> Tables:
     blocks = -(-n // layout.lanes)
     vectors = _aligned((_SHARED + _PER_BLOCK * blocks) * (m + 1 + 2 * PAD), vector_dtype(*layout))
     lanes = vectors["lanes"].reshape(-1, m + 1 + 2 * PAD, layout.lanes)
-    lanes[:] = _infinity(layout.bits)
+    lanes[:] = layout.infinity
 
     useful = _useful_cards(instance)
     lanes[CARD, PAD:][useful] = instance.card_units[useful, None]

@@ -32,7 +32,41 @@ def read(
     encoding: str | None = None,
     list_columns: str | Sequence[object] | None = None,
 ) -> Instance:
-    """Read a BCPLib text file, or a matrix or a list of demands from CSV, TSV, Markdown or xlsx."""
+    """Read a network from a file.
+
+    Parameters
+    ----------
+    path
+        A BCPLib text file, or a matrix or a list of demands as CSV, TSV, Markdown or xlsx.
+    costs
+        The prices of the cards of size 1, 2, 4 and so on. Only a BCPLib file has its own, which these replace.
+    stations_in_rows
+        Whether the matrix has a row for each station; by default it has one for each wavelength.
+    names
+        What has names in the matrix: ``"both"``, ``"rows"``, ``"columns"`` or ``"none"``. By default this is detected.
+    sheet
+        The name of a workbook's sheet; by default the first that holds a table.
+    encoding
+        A text file's code page, such as ``"cp1250"``. By default UTF-8, -16 and -32 are detected.
+    list_columns
+        For a list of demands: the stations' column and the wavelengths', as headings or as numbers from 1. By default
+        a list is recognised by its header.
+
+    Returns
+    -------
+    Instance
+        Named after the file.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or could mean more than one network. The message names the line or the cell.
+
+    Warns
+    -----
+    DataWarning
+        For each thing that is left out, such as a row of sums.
+    """
     path = Path(path).expanduser()
     if names not in (None, *get_args(Names)):
         raise InputError(f"unknown value {names!r} for names. {suggest(names, get_args(Names))}")

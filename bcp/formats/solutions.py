@@ -49,7 +49,7 @@ def plan_csv(instance: Instance, result: Result) -> str:
     return text.getvalue()
 
 
-def solution_json(instance: Instance, result: Result) -> str:
+def solution_json(instance: Instance, result: Result, **more: object) -> str:
     from bcp.evaluation.plain import evaluate
 
     return _json(
@@ -58,6 +58,7 @@ def solution_json(instance: Instance, result: Result) -> str:
             "cost": result.cost,
             "given_order_cost": evaluate(instance, range(instance.m)),
             "lower_bound": result.lower_bound,
+            **more,
             "optimal": result.optimal,
             "gap": result.gap,
             "seconds": result.seconds,

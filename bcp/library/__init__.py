@@ -3,12 +3,22 @@
 from bcp.errors import DownloadFailed
 from bcp.folders import cache_folder
 from bcp.library.catalogue import Entry, card_prices, entry, matching
-from bcp.library.figures import Published, Record, published, records
+from bcp.library.figures import (
+    RECORDS_FILE,
+    Published,
+    Record,
+    published,
+    read_records,
+    record_for,
+    records,
+    records_text,
+)
 from bcp.library.files import fetch
 from bcp.library.generator import generate, stand_in
 from bcp.library.loader import known_optimum, load, load_many
 
 __all__ = [
+    "RECORDS_FILE",
     "DownloadFailed",
     "Entry",
     "Published",
@@ -23,6 +33,9 @@ __all__ = [
     "load_many",
     "matching",
     "published",
+    "read_records",
+    "record_for",
     "records",
+    "records_text",
     "stand_in",
 ]

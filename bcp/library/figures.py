@@ -1,9 +1,13 @@
 """Figures that ship with the package: the published results and our own records."""
 
 import csv
+import io
 from functools import cache
 from importlib.resources import files
+from pathlib import Path
 from typing import NamedTuple
+
+from bcp.errors import InputError
 
 
 class Published(NamedTuple):
@@ -27,11 +31,17 @@ class Published(NamedTuple):
 
 
 class Record(NamedTuple):
-    """The best order that this package ships, and how it was found."""
+    """The best order that this package ships for an instance, how it was found, and a cost that no order can beat."""
 
     cost: int
     order: list[int]
     source: str
+    lower_bound: int
+    fingerprint: str
+
+
+RECORDS_FILE = Path(__file__).with_name("records.csv")
+_RECORD_COLUMNS = ["instance", "cost", "source", "order", "lower_bound", "fingerprint"]
 
 
 def shipped_table(name: str) -> list[dict[str, str]]:
@@ -49,7 +59,43 @@ def published() -> dict[str, Published]:
 
 @cache
 def records() -> dict[str, Record]:
-    return {
-        row["instance"]: Record(int(row["cost"]), list(map(int, row["order"].split())), row["source"])
-        for row in shipped_table("records.csv")
-    }
+    """By name, for each of the library's instances that has no known optimum."""
+    return read_records(RECORDS_FILE)
+
+
+@cache
+def _names() -> dict[str, str]:
+    return {record.fingerprint: name for name, record in records().items()}
+
+
+def record_for(fingerprint: str) -> Record | None:
+    """By content, so that an instance at other prices has none, and a copy under another name has."""
+    return records()[_names()[fingerprint]] if fingerprint in _names() else None
+
+
+def read_records(path: Path) -> dict[str, Record]:
+    try:
+        header, *rows = list(csv.reader(path.read_text(encoding="utf-8-sig").splitlines())) or [[]]
+    except (OSError, ValueError, csv.Error) as error:
+        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
+    if header != _RECORD_COLUMNS:
+        raise InputError(f"{path} is no file of records: its columns must be {', '.join(_RECORD_COLUMNS)}")
+    found: dict[str, Record] = {}
+    for line, row in ((line, row) for line, row in enumerate(rows, start=2) if row):
+        try:
+            name, cost, source, order, bound, fingerprint = row
+            record = Record(int(cost), list(map(int, order.split())), source, int(bound), fingerprint)
+        except ValueError:
+            raise InputError(f"{path}, line {line}: a cell is missing, or holds no whole number") from None
+        if found.setdefault(name, record) is not record:
+            raise InputError(f"{path}, line {line}: {name} is listed twice")
+    return found
+
+
+def records_text(found: dict[str, Record]) -> str:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, _RECORD_COLUMNS, lineterminator="\n")
+    writer.writeheader()
+    for name, record in found.items():
+        writer.writerow(record._asdict() | {"instance": name, "order": " ".join(map(str, record.order))})
+    return text.getvalue()

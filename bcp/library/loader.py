@@ -25,7 +25,30 @@ _one_reader = Lock()  # an open workbook refuses a second thread
 
 
 def load(name: str) -> Instance:
-    """An instance of BCPLib, such as T1-M1-R10 or OT5-M2-R30. The library is downloaded on first use."""
+    """Load an instance of the benchmark library BCPLib, which is downloaded on first use.
+
+    Parameters
+    ----------
+    name
+        Such as ``"T1-M1-R10"`` or ``"OT5-M2-R30"``; ``bcp data list`` shows all.
+
+    Returns
+    -------
+    Instance
+        With the library's prices.
+
+    Raises
+    ------
+    InputError
+        If there is no such instance, or the copy in ``BCP_DATA`` differs from the original.
+    LibraryUnavailable
+        If its file is not on this machine and cannot be downloaded.
+
+    Warns
+    -----
+    DataWarning
+        If the instance has one of the library's known defects.
+    """
     wanted = entry(name)
     file = _source(wanted)
     if file in _WORKBOOKS.values():

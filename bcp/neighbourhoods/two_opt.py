@@ -7,7 +7,8 @@ suffix, with a card that reaches d rows into it. Read backwards, the middle is t
 A *potential* P is any table that no card undercuts, so that positions x to y cost at least P[y] - P[x].
 That bounds the middle and separates b from d: PREFIX is joined to P, and minus P to SUFFIX. Our P is minus
 SUFFIX up to the segment's centre and a forward sweep from there, which is exact wherever the two junctions
-do not interact. Segments with the same centre are bounded together, a tile of TILE starts at a time.
+do not interact. Segments with the same centre are bounded together, a tile of TILE starts at a time. A card over a
+whole segment is priced by itself: counted at both junctions, it would make the bound far too low.
 """
 
 import numpy as np
@@ -159,7 +160,7 @@ def _swept(tables: Tables, block: int, order: Order, tile: int, i: int, j: int) 
 def first_cheaper_reversal(tables: Tables, order: Order, tile: int, i: int, first: int, stop: int, cost: int) -> int:
     """The first j from `first` for which reversing positions i to j costs less than `cost`, or else `stop`.
 
-    Follows `bound_reversals` for `tile` and these centres, with i ascending from call to call.
+    Follows `bound_reversals` for `tile`, with i ascending from call to call.
     """
     row = (1 + i - 2 * tile) * TILE + i - tile  # the bounds lie by centre, then by start
     j = first_cheaper(tables, row, TILE, first, stop, cost)

@@ -23,9 +23,26 @@ _COST_LINE = re.compile(r"^\W*Total\W+cost[\s:;,\"]*(.*?)[\s;,\"]*$", re.IGNOREC
 
 
 def verify(instance: Instance, path: str | PathLike[str]) -> Money:
-    """Check a solution file in BCPLib's format or our JSON, and return its cost.
+    """Check a solution file against its instance.
 
-    Raises WrongSolution if it does not hold for the instance, and InputError if it cannot be read.
+    Parameters
+    ----------
+    instance
+        The network and its card prices.
+    path
+        A solution in BCPLib's format, or a plan as JSON or CSV, as ``bcp solve`` writes them.
+
+    Returns
+    -------
+    int or Decimal
+        The solution's cost.
+
+    Raises
+    ------
+    WrongSolution
+        If it does not hold for the instance. The message names the fault.
+    InputError
+        If the file cannot be read.
     """
     path = Path(path).expanduser()
     text = read_text(path)

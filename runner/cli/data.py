@@ -20,12 +20,31 @@ def list_instances(
     """List the library's instances. This needs no download."""
     from bcp import library
 
-    print(f"{'name':<13}{'m':>4}{'n':>4}{'density':>9}{'ratio':>7}{'best published':>16}{'our record':>12}")
+    print("name            m   n  density  ratio  best published  our record  lower bound")
     for entry in library.matching(pattern) or [library.entry(pattern)]:
         line = f"{entry.name:<13}{entry.m:>4}{entry.n:>4}{entry.density:>8}%{entry.ratio / 100:>7.2f}"
-        if row := library.published().get(entry.name):
-            line += f"{row.best_published:>16}{library.records()[entry.name].cost:>12}"
+        if record := library.records().get(entry.name):
+            row = library.published().get(entry.name)
+            line += f"{row.best_published if row else '-':>16}{record.cost:>12}{record.lower_bound:>13}"
         print(line)
+
+
+@app.command()
+@command
+def merge(
+    folders: Annotated[list[Path], typer.Argument(help="Results folders.")],
+    into: Annotated[
+        Path | None, typer.Option(help="A file of records; it is made if need be. [default: the package's own]")
+    ] = None,
+) -> None:
+    """Add the results' cheaper orders and higher bounds to the records. Each order is verified."""
+    from bcp import library
+    from runner.merging import merge_records
+
+    file = into.expanduser() if into else library.RECORDS_FILE
+    merged = merge_records(folders, file)
+    print(f"{file}: of {merged.instances:,} instances, {merged.cheaper:,} got a cheaper order", end=" ")
+    print(f"and {merged.higher_bounds:,} a higher bound.")
 
 
 @app.command()

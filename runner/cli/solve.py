@@ -80,7 +80,9 @@ def solve(
 
         save(picture, figure_bytes(draw_solution(problem, result.order), picture.suffix[1:].lower()))
     # Last, as a closed pipe ends the command.
-    print(formats.solution_json(problem, result) if as_json else _describe(problem, result), flush=True)
+    print(
+        formats.solution_json(problem, result, **_known(problem)) if as_json else _describe(problem, result), flush=True
+    )
     if interrupted():
         tell("Interrupted; this is the best order found so far.")
         raise typer.Exit(INTERRUPTED)
@@ -133,6 +135,24 @@ def _check_outputs(source: Path, outputs: list[tuple[Path | None, tuple[str, ...
         check_output(path, source)
 
 
+def _known(instance: "bcp.Instance") -> dict[str, int]:
+    from bcp import library
+
+    record = library.record_for(instance.fingerprint)
+    return {"best_known": record.cost} if record else {}
+
+
+def _best_known(instance: "bcp.Instance", result: "bcp.Result") -> list[str]:
+    from bcp import library
+
+    if (record := library.record_for(instance.fingerprint)) is None:
+        return []
+    distance = float(result.cost) / record.cost - 1
+    ours = f"the cost is {abs(distance):.2%} {'above' if distance > 0 else 'BELOW'} it" if distance else "reached"
+    bound = "optimal" if record.lower_bound == record.cost else f"none can cost under {record.lower_bound:,}"
+    return [f"Best known    {record.cost:,} ({ours}; {bound})"]
+
+
 def _describe(instance: "bcp.Instance", result: "bcp.Result") -> str:
     import numpy as np
 
@@ -149,6 +169,7 @@ def _describe(instance: "bcp.Instance", result: "bcp.Result") -> str:
         f"Cost          {result.cost:,}",
         f"Saving        {saving:,} ({float(saving) / float(given or 1):.2%}) against {given:,} in the given order",
         f"Lower bound   {result.lower_bound:,} ({proof})",
+        *_best_known(instance, result),
         f"Search        {result.evaluations:,} evaluations in {result.seconds:.2f} s",
         textwrap.fill(order, 100, initial_indent="Order         ", subsequent_indent=" " * 14, break_on_hyphens=False),
         "",

@@ -24,11 +24,9 @@ class BestKnown:
         self._unreported: dict[str, Incumbent] = {}
         self._news: list[str] = []
         self._instances = {instance.name: instance for instance in instances}
-        self._to_beat = {
-            name: float(min(row.best_published, library.records()[name].cost))
-            for name, row in library.published().items()
-            if name in self._instances and self._instances[name].fingerprint == row.fingerprint
-        }
+        records = {instance.name: library.record_for(instance.fingerprint) for instance in instances}
+        self._shipped = {name: record.cost for name, record in records.items() if record}
+        self._to_beat: dict[str, float] = dict(self._shipped)
         self.offer(known, announce=False)
 
     def offer(self, offers: list[Incumbent], announce: bool = True) -> None:
@@ -50,7 +48,7 @@ class BestKnown:
             self._best[offer.instance] = self._unreported[offer.instance] = offer
             if cost < self._to_beat.get(offer.instance, 0):
                 self._to_beat[offer.instance] = cost
-                self._news += [_announcement(offer)] if announce else []
+                self._news += [_announcement(offer, self._shipped[offer.instance])] if announce else []
 
     def incumbent(self, instance: str) -> Incumbent | None:
         return self._best.get(instance)
@@ -62,11 +60,12 @@ class BestKnown:
         return bool(self._instances), changed, news
 
 
-def _announcement(offer: Incumbent) -> str:
-    name = offer.instance
+def _announcement(offer: Incumbent, shipped: int) -> str:
+    row = library.published().get(offer.instance)
+    published = f" and the best published {row.best_published:,}" if row else ""
     return (
-        f"Record: {name} costs {offer.cost:,.0f} ({offer.algorithm}, trial {offer.trial}), below the shipped "
-        f"{library.records()[name].cost:,} and the best published {library.published()[name].best_published:,}."
+        f"Record: {offer.instance} costs {offer.cost:,.0f} ({offer.algorithm}, trial {offer.trial}), "
+        f"below the shipped {shipped:,}{published}."
     )
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bcp import library
 from runner.report.comparison import Comparison, compare
-from runner.report.reference_tables import best_known_table, optima_table, records_line
+from runner.report.reference_tables import best_known_table, distance_table, optima_table, records_line
 from runner.report.scores import score_trials
 from runner.report.table import OVERRAN, Table
 from runner.results.loader import Results, open_results
@@ -102,8 +102,9 @@ def build_report(
     trials = trials[trials["stop_reason"] != UNVERIFIED]
     if trials.empty:
         return report
-    optima, best_known = optima_table(trials, results.instances), best_known_table(trials, in_paper)
-    report.sections.append(Section("Best known", [optima] if optima else [], [best_known]))
+    summaries = optima_table(trials, results.instances), distance_table(trials, results.instances)
+    best_known = best_known_table(trials, results.instances, in_paper)
+    report.sections.append(Section("Best known", [table for table in summaries if table], [best_known]))
     report.notes += records_line(best_known)
     return report
 

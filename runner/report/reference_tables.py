@@ -10,42 +10,51 @@ from runner.results.manifest import InstanceInfo
 def known_costs(instances: dict[str, InstanceInfo]) -> pd.Series:
     """The least cost that was known before any of these results, for the instances that have one."""
     costs = {name: info.known_optimum for name, info in instances.items() if info.known_optimum is not None}
-    for name, row in library.published().items():
-        if name in instances and instances[name].fingerprint == row.fingerprint:
-            costs[name] = min(row.best_published, library.records()[name].cost)
-    return pd.Series(costs, dtype=float)
+    return pd.Series(costs | {name: record.cost for name, record in _records(instances).items()}, dtype=float)
 
 
-def best_known_table(trials: pd.DataFrame, in_paper: list[str]) -> Table:
+def _records(instances: dict[str, InstanceInfo]) -> dict[str, library.Record]:
+    return {name: record for name, info in instances.items() if (record := library.record_for(info.fingerprint))}
+
+
+def _above(costs: pd.Series, reference: pd.Series) -> pd.Series:
+    """In percent."""
+    return 100 * (costs - reference) / reference.where(reference != 0, 1)
+
+
+def best_known_table(trials: pd.DataFrame, instances: dict[str, InstanceInfo], in_paper: list[str]) -> Table:
     by_instance = trials.groupby("instance", sort=False)
     best = trials.loc[by_instance["cost"].idxmin()].set_index("instance")
-    bound = by_instance["lower_bound"].max()
+    records = {name: record for name, record in _records(instances).items() if name in best.index}
+    computed = pd.Series({name: instances[name].lower_bound for name in best.index}, dtype=float)
+    shipped = pd.Series({name: record.lower_bound for name, record in records.items()}, dtype=float)
+    bound = pd.concat([by_instance["lower_bound"].max(), computed, shipped], axis=1).max(axis=1)
     frame = pd.DataFrame(
         {
             "Best here": best["cost"],
             "Found by": best["algorithm"].where(~best["cooperative"], best["algorithm"] + " (cooperative)"),
             "Lower bound": bound,
-            "Gap (%)": 100 * (best["cost"] - bound) / bound.where(bound > 0, 1),
+            "Gap (%)": _above(best["cost"], bound),
             "Proven optimal": (best["cost"] == bound).map({True: "yes", False: "no"}),
         }
     )
     notes = [f"{(best['cost'] == bound).sum():,} of {len(frame):,} are proven optimal."]
-    costs = ["Best here"]
-    if in_paper:
-        published = pd.Series({name: library.published()[name].best_published for name in in_paper}, dtype=float)
-        shipped = pd.Series(
-            {name: row.cost for name, row in library.records().items() if name in in_paper}, dtype=float
-        )
-        frame["Best published"], frame["Shipped record"] = published, shipped
-        costs += ["Best published", "Shipped record"]
-        for column in costs[1:]:
-            lead = frame[column] - frame["Best here"]
-            beaten, equalled, missed = (lead > 0).sum(), (lead == 0).sum(), (lead < 0).sum()
-            notes.append(f"{column}: beaten on {beaten}, equalled on {equalled}, missed on {missed}.")
+    known = {
+        "Best published": {name: library.published()[name].best_published for name in in_paper},
+        "Shipped record": {name: record.cost for name, record in records.items()},
+    }
+    costs = ["Best here", *(column for column, values in known.items() if values)]
+    for column in costs[1:]:
+        frame[column] = pd.Series(known[column], dtype=float)
+        lead = frame[column] - frame["Best here"]
+        beaten, equalled, missed = (lead > 0).sum(), (lead == 0).sum(), (lead < 0).sum()
+        notes.append(f"{column}: beaten on {beaten}, equalled on {equalled}, missed on {missed}.")
+    kinds: dict[str, Kind] = {**dict.fromkeys([*costs, "Lower bound"], "cost"), "Gap (%)": "percent"}
+    if records:
+        frame["Above record (%)"], kinds["Above record (%)"] = _above(best["cost"], frame["Shipped record"]), "percent"
     frame = frame.rename_axis("Instance").reset_index()
     least = frame[costs].min(axis=1)
-    marked = {(row, column) for column in costs for row in frame.index[frame[column] == least] if in_paper}
-    kinds: dict[str, Kind] = {**dict.fromkeys([*costs, "Lower bound"], "cost"), "Gap (%)": "percent"}
+    marked = {(row, column) for column in costs for row in frame.index[frame[column] == least] if costs[1:]}
     return Table("Best known by instance", frame, kinds, notes, marked)
 
 
@@ -54,15 +63,33 @@ def records_line(best_known: Table) -> list[str]:
     frame = best_known.frame
     if "Shipped record" not in frame:
         return []
-    records = (frame["Best here"] < frame[["Best published", "Shipped record"]].min(axis=1)).sum()
-    ahead, level = (
-        (frame["Best here"] < frame["Best published"]).sum(),
-        (frame["Best here"] == frame["Best published"]).sum(),
+    records = (frame["Best here"] < frame["Shipped record"]).sum()
+    line = f"Best costs of {frame['Shipped record'].count():,}: {records:,} below every known cost"
+    if "Best published" in frame:
+        lead = frame["Best published"] - frame["Best here"]
+        line += f"; {(lead > 0).sum()} below and {(lead == 0).sum()} equal to the best published"
+    return [f"{line}."]
+
+
+def distance_table(trials: pd.DataFrame, instances: dict[str, InstanceInfo]) -> Table | None:
+    """Over the instances with a record on which every independent algorithm has a trial."""
+    records = pd.Series({name: record.cost for name, record in _records(instances).items()}, dtype=float)
+    trials = trials[~trials["cooperative"] & trials["instance"].isin(records.index)]
+    costs = trials.groupby(["instance", "algorithm"], sort=False)["cost"]
+    average, best = (values.unstack()[trials["algorithm"].unique()].dropna() for values in (costs.mean(), costs.min()))
+    if best.empty:
+        return None
+    records = records[best.index]
+    frame = pd.DataFrame(
+        {
+            "Average above (%)": average.apply(_above, reference=records).mean(),
+            "Best above (%)": best.apply(_above, reference=records).mean(),
+            "Records reached": best.le(records, axis=0).sum(),
+        }
     )
-    return [
-        f"Best costs of {frame['Best published'].count()}: {records} below every known cost; "
-        f"{ahead} below and {level} equal to the best published."
-    ]
+    kinds: dict[str, Kind] = {**dict.fromkeys(frame.columns[:2], "percent"), "Records reached": "count"}
+    notes = [f"Means over {len(best):,} instances, against the records that ship with this release."]
+    return Table("Distance from the best known costs", frame.rename_axis("Algorithm").reset_index(), kinds, notes)
 
 
 def optima_table(trials: pd.DataFrame, instances: dict[str, InstanceInfo]) -> Table | None:

@@ -22,6 +22,7 @@ class InstanceInfo(BaseModel):
     m: int
     n: int
     known_optimum: float | None = None
+    lower_bound: float | None = None  # computed once, after the trials; theirs may be higher
 
 
 class Run(BaseModel):

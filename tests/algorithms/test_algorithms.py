@@ -95,7 +95,7 @@ def test_evaluation_limits_are_exact(algorithm, limit):
 def test_a_time_limit_or_an_interrupt_ends_a_search(algorithm):
     instance, calls = library.generate(1000, 100), count()
     timed = bcp.solve(instance, algorithm, time_limit=1e-4)
-    stopped = bcp.solve(instance, algorithm, interrupted=lambda: next(calls) > 0)
+    stopped = bcp.solve(instance, algorithm, interrupted=lambda: next(calls) >= 20 * (algorithm != "g01"))
     assert (timed.stop_reason, stopped.stop_reason) == ("time_limit", "interrupted")
     assert [result.cost for result in (timed, stopped)] == [bcp.evaluate(instance, r.order) for r in (timed, stopped)]
 

@@ -29,10 +29,14 @@ def test_the_authors_solutions_cost_what_they_state_on_every_evaluator(library_f
 
 
 def test_every_record_costs_what_it_states(library_folder):
-    assert list(library.records()) == list(library.published())
-    for name, record in library.records().items():
-        assert bcp.evaluate(bcp.load(name), record.order) == record.cost <= library.published()[name].best_published
-        assert record.source
+    records = library.records()
+    assert list(records) == [entry.name for entry in library.matching("T*")] and len(records) == 1296
+    for name, record in records.items():
+        instance = bcp.load(name)
+        assert bcp.evaluate(instance, record.order) == record.cost >= record.lower_bound
+        assert record.lower_bound >= instance.prices.money(lower_bound(instance))
+        assert record.source and record.fingerprint == instance.fingerprint
+    assert all(records[name].cost <= row.best_published for name, row in library.published().items())
 
 
 def test_the_catalogue_describes_all_instances(library_folder):

@@ -10,8 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 from bcp.algorithms.annealing.chain import BEST_COST, COST, new_chain
 from bcp.algorithms.annealing.guided_moves import guided_steps, new_guide
-from bcp.algorithms.annealing.plain import saving_per_demand
 from bcp.algorithms.search import UNLIMITED, Search
+from bcp.bounds.stations import saving_per_demand
 from bcp.evaluation.tables import build_tables
 from bcp.solution import Solution
 
@@ -33,7 +33,7 @@ class Thermostat:
     def __init__(self, search: Search, evaluations: float, uphill_share: float) -> None:
         thoroughness = min(1, max(0.1, math.sqrt(evaluations / (_EVALUATIONS_TO_MELT * search.instance.m**2))))
         self._uphill_share = thoroughness * uphill_share
-        self.temperature = self._hottest = 6 * math.sqrt(self._uphill_share) * saving_per_demand(search)
+        self.temperature = self._hottest = 6 * math.sqrt(self._uphill_share) * saving_per_demand(search.instance)
 
     def update(self, progress: float, priced: int, uphill: int) -> None:
         if progress >= _CALIBRATED:

@@ -15,6 +15,7 @@ from bcp.algorithms.annealing.chain import (
 from bcp.algorithms.base import Algorithm
 from bcp.algorithms.paper.constructions import Construction, construct
 from bcp.algorithms.search import UNLIMITED, Search
+from bcp.bounds.stations import saving_per_demand
 from bcp.compilation import kernel
 from bcp.evaluation.tables import Tables
 from bcp.neighbourhoods.moves import apply_move
@@ -36,18 +37,11 @@ def _random_moves(tables: Tables, chain: Chain, temperature: float, count: int) 
         try_candidate(tables, chain, min(i, j), max(i, j), temperature * quantile(EXPONENTIAL, random_bits(chain)))
 
 
-def saving_per_demand(search: Search) -> float:
-    """What the narrowest card that pays saves on single cards, for each demand after its first."""
-    prices = search.instance.prices.units
-    savings = ((2**q * prices[0] - price) / (2**q - 1) for q, price in enumerate(prices) if q)
-    return next((saving for saving in savings if saving > 0), 1.0)
-
-
 def anneal_plainly(search: Search, start: Solution, moves: int | None) -> None:
     """Cool geometrically over `moves` moves, or over the search's limits if they end sooner."""
     if search.solved:
         return
-    tables, chain, scale = search.objective.tables, new_chain(start, search.rng), saving_per_demand(search)
+    tables, chain, scale = search.objective.tables, new_chain(start, search.rng), saving_per_demand(search.instance)
     moves = moves or UNLIMITED
     planned = min(moves, search.evaluations_left)
     stage = max(1, min(planned // 100, 1_000_000 // (tables.m * tables.blocks)))

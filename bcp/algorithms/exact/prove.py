@@ -6,28 +6,37 @@ import numpy as np
 
 from bcp.algorithms.annealing.guided import anneal
 from bcp.algorithms.base import Algorithm
-from bcp.algorithms.exact.branch_and_bound import MAX_ROWS, branch_and_bound
+from bcp.algorithms.exact.bounding import ROWS_ENUMERATED, raise_bound, warm_up_bounds
+from bcp.algorithms.exact.branch_and_bound import branch_and_bound, within_reach
 from bcp.algorithms.exact.consecutive_ones import consecutive_ones_order
 from bcp.algorithms.paper.constructions import construct
 from bcp.algorithms.search import Search
+from bcp.instance import Instance
 
 _GREEDY_STARTS = 4
 _PROOF_SECONDS = 60.0
 
 
 class Exact(Algorithm):
+    revision = 2
+
     def run(self, search: Search) -> None:
         if not search.limited:
             search.limits = replace(search.limits, seconds=_PROOF_SECONDS)
         if not first_order(search):
             return
-        if search.instance.m <= MAX_ROWS:
+        raise_bound(search)
+        if within_reach(search):
             anneal(search, search.best, 1, first_look(search))
             branch_and_bound(search)
         else:
             anneal(search, search.best, 1, None)
 
+    def kernel_choice(self, instance: Instance) -> object:
+        return instance.m <= ROWS_ENUMERATED
+
     def warm_up(self, search: Search) -> None:
+        warm_up_bounds(search)
         warm_up_annealing(search)
         branch_and_bound(search)
 

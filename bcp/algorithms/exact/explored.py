@@ -1,0 +1,136 @@
+"""The prefixes that have been explored. A new one is dropped if one of the same rows is no worse, whatever follows."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bcp.algorithms.exact.outlook import Outlook
+from bcp.algorithms.exact.tree import Tree, profile_at
+from bcp.compilation import helper, inline
+from bcp.evaluation.tables import Tables, infinity
+from bcp.evaluation.vectors import Pointer, greatest, least, pointer, total, where_equal
+
+MEMORY_BYTES = 256 * 2**20
+_RIVALS = 64  # explored prefixes that a new one is compared with
+_SAMPLE = 31  # one in so many sets of rows always has its prefixes compared; the others only if that pays there
+_ENTRIES, _VECTORS = range(2)
+_NEXT, _ROWS, _LAST, _SUPPLIED, _START = range(5)
+
+
+class Explored(NamedTuple):
+    """Profiles of explored prefixes, in hash chains by set of rows. Once full, it takes no more."""
+
+    heads: NDArray[np.int32]
+    entries: NDArray[np.int64]
+    profiles: NDArray[np.void]
+    wanted: NDArray[np.void]
+    used: NDArray[np.int64]  # so many entries, and so many vectors
+    sample: NDArray[np.int64]  # by depth: how many of the sample's prefixes were new, and how many were not
+
+
+@inline
+def _set_wanted(tables: Tables, tree: Tree, explored: Explored, depth: int) -> None:
+    """The profile at `depth`, less the entries that cost more than single cards for all that is left."""
+    width, never = tables.m + 1 - depth, infinity(tables)
+    counts, singles = pointer(tree.constants), pointer(tree.constants) + 2 * (tables.m + 1)
+    for block in range(tables.blocks):
+        profile, wanted = profile_at(tables, tree, depth, block) + depth, pointer(explored.wanted) + block * width
+        pending = pointer(tree.pending)[depth * tables.blocks + block]
+        all_singles = wanted[0] = profile[0]
+        for count in range(1, width):
+            all_singles = where_equal(pending, counts[count], least(never, profile[0] + singles[count]), all_singles)
+        for extra in range(1, width):
+            cost = profile[extra]
+            wanted[extra] = where_equal(least(cost, all_singles), all_singles, never + never, cost)
+
+
+@inline
+def _no_worse(tables: Tables, rival: Pointer, wanted: Pointer, width: int) -> bool:
+    """Whether the rival is as cheap even if each station ends up using the entry where it fares worst."""
+    excess, offset = 0, infinity(tables)
+    for start in range(0, tables.blocks * width, width):
+        worst = rival[start] - wanted[start]
+        for extra in range(start + 1, start + width):
+            worst = greatest(worst, rival[extra] - wanted[extra])
+        excess += total(worst + offset) - total(offset)
+    return excess <= 0
+
+
+@helper
+def _is_new(tables: Tables, tree: Tree, explored: Explored, depth: int, last: int) -> bool:
+    """Whether no explored prefix dominates the one at `depth`, which is then recorded.
+
+    Unless `last` is -1, the other must end in that row too and have supplied as much, or symmetry might drop both.
+    """
+    rows, width, entries = tree.placed[depth], tables.m + 1 - depth, explored.entries
+    bucket, supplied = (rows + (last + 1) * 40_503) % len(explored.heads), tree.supplied[depth] * (last >= 0)
+    before, entry = 0, int(explored.heads[bucket])
+    for _ in range(_RIVALS):
+        if not entry:
+            break
+        rival = pointer(explored.profiles) + entries[entry, _START]
+        alike = entries[entry, _ROWS] == rows and entries[entry, _LAST] == last
+        if (
+            alike
+            and entries[entry, _SUPPLIED] >= supplied
+            and _no_worse(tables, rival, pointer(explored.wanted), width)
+        ):
+            if before:  # a prefix that dominated one is likely to dominate the next
+                entries[before, _NEXT], entries[entry, _NEXT] = entries[entry, _NEXT], explored.heads[bucket]
+                explored.heads[bucket] = entry
+            return False
+        before, entry = entry, entries[entry, _NEXT]
+
+    entry, start = explored.used[_ENTRIES] + 1, explored.used[_VECTORS]
+    if entry < len(entries) and start + tables.blocks * width <= len(explored.profiles):
+        entries[entry, _NEXT], entries[entry, _ROWS], entries[entry, _START] = explored.heads[bucket], rows, start
+        entries[entry, _LAST], entries[entry, _SUPPLIED] = last, supplied
+        explored.heads[bucket] = explored.used[_ENTRIES] = entry
+        explored.used[_VECTORS] += tables.blocks * width
+        for block in range(tables.blocks):
+            for extra in range(width):
+                cost = profile_at(tables, tree, depth, block)[depth + extra]
+                pointer(explored.profiles)[start + block * width + extra] = cost
+    return True
+
+
+@inline
+def is_worth_exploring(tables: Tables, tree: Tree, outlook: Outlook, explored: Explored, depth: int) -> bool:
+    """A comparison with the explored prefixes takes as long as several visits, so it is made only where it pays."""
+    charged, sampled = len(outlook.refunds) > 0, tree.placed[depth] % _SAMPLE == 0
+    if charged and not sampled and explored.sample[depth, 1] < explored.sample[depth, 0]:
+        return True
+    last = tree.order[depth - 1] if tables.m - depth > outlook.half else -1
+    _set_wanted(tables, tree, explored, depth)
+    new = _is_new(tables, tree, explored, depth, last)
+    explored.sample[depth, 1 - new] += sampled
+    return new
+
+
+def _with_room(array: NDArray[Any], needed: int, most: int) -> NDArray[Any]:
+    if len(array) >= min(needed, most):
+        return array
+    larger = np.empty((min(4 * needed, most), *array.shape[1:]), array.dtype)
+    larger[: len(array)] = array
+    return larger
+
+
+def new_explored(tables: Tables) -> Explored:
+    dtype, buckets = tables.vectors.dtype, min(2**tables.m, 2**20 - 3)  # the latter is a prime
+    return Explored(
+        heads=np.zeros(buckets, dtype=np.int32),
+        entries=np.empty((1, 5), dtype=np.int64),
+        profiles=np.empty(0, dtype),
+        wanted=np.empty(tables.blocks * (tables.m + 1), dtype),
+        used=np.zeros(2, dtype=np.int64),
+        sample=np.zeros((tables.m, 2), dtype=np.int64),
+    )
+
+
+def with_room_for(explored: Explored, prefixes: int) -> Explored:
+    entries, vectors = explored.used[_ENTRIES] + 1 + prefixes, explored.used[_VECTORS] + prefixes * len(explored.wanted)
+    return explored._replace(
+        entries=_with_room(explored.entries, entries, MEMORY_BYTES // 256),
+        profiles=_with_room(explored.profiles, vectors, MEMORY_BYTES // explored.profiles.itemsize),
+    )

@@ -1,0 +1,141 @@
+"""A bound on what follows a prefix, from tables that are filled once.
+
+As in `bounds/relaxation.py`, each station arranges its remaining demands as it likes, but is charged for each two
+that are neighbours and for each position that it keeps free. The refund is exact here: the most that any order of the
+remaining rows supplies, by a recursion over sets of rows. With very few or many rows, nothing is charged.
+
+An order costs the same from either end. So we may assume that its first half falls no further short of the most that
+its rows could supply than its second half does, and a shortfall in the first half counts twice.
+"""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bcp.algorithms.exact.bounding import ROWS_ENUMERATED
+from bcp.algorithms.search import Search
+from bcp.bounds.adjacency import NEIGHBOURS
+from bcp.bounds.ascent import ascend
+from bcp.bounds.relaxation import Integers
+from bcp.bounds.stations import tiling_costs
+from bcp.compilation import inline, kernel
+from bcp.evaluation.vectors import bit_count
+
+_MOST_ROWS = 24  # the refunds then take 400 MB
+_ROWS_NOT_HALVED = 12  # with so few, it gains more to put row 0 in the first half
+_SECONDS_A_REFUND, _SECONDS_UNLIMITED = 2e-8, 1.0  # for filling their table
+_ASCENT_STEPS, _SETS_A_SLICE = 150, 2**16
+
+
+class Outlook(NamedTuple):
+    stations: NDArray[np.void]  # by position, its demand, block, demands after it, and positions after it already paid
+    supply: NDArray[np.int16]  # of row b at position p after row a, at [p, b, a]; a is m for none
+    refunds: NDArray[np.int16]  # by last row and set of remaining rows, see `_place`; empty if nothing is charged
+    refund_unit: int
+    half: int  # supply counts twice while more rows than this remain; m if it never does
+    scale: int  # so many of these tables' units make a price unit
+
+
+@inline
+def _place(rows: int, last: int, rest: int) -> int:
+    """The set's bit for `last` is left out."""
+    return int(np.uint64((last << (rows - 1)) | (rest >> (last + 1) << last) | (rest & ((1 << last) - 1))))
+
+
+@inline
+def refund(outlook: Outlook, last: int, rest: int, supplied: int) -> int:
+    """The most that the rows in `rest` supply, after a prefix that ends in `last` and has `supplied` so much."""
+    if not len(outlook.refunds):
+        return 0
+    m = len(outlook.supply)
+    first_half = bit_count(rest & ~(1 << last)) > outlook.half
+    return int((outlook.refunds[_place(m, last, rest)] + supplied * first_half) * outlook.refund_unit)
+
+
+@kernel
+def _fill_refunds(
+    supply: NDArray[np.int16],
+    refunds: NDArray[np.int16],
+    most: NDArray[np.int16],
+    sets: tuple[int, int],
+    half: int,
+    times: int,
+) -> None:
+    """For sets of up to half the rows, in which supply counts once; then for the larger ones, and twice."""
+    m = len(supply)
+    for rest in range(sets[0], sets[1]):
+        size = bit_count(rest)
+        if times != 1 + (size > half):
+            continue
+        for last in range(len(most)):
+            most[last] = -(2**15)
+        for row in range(m):
+            if rest >> row & 1:
+                after, step = np.int64(refunds[_place(m, row, rest)]), supply[m - size, row]
+                if size == half + 1:  # the first half ends here: take off the most that it could have supplied
+                    after -= refunds[_place(m, row, (1 << m) - 1 - rest)] + step[m]
+                for last in range(len(most)):
+                    most[last] = max(most[last], np.int16(after + times * step[last]))
+        for last in range(m):
+            if not rest >> last & 1:
+                refunds[_place(m, last, rest)] = most[last]
+
+
+def _refunds(
+    search: Search, pair: Integers, free: Integers, half: int
+) -> tuple[NDArray[np.int16], NDArray[np.int16], int]:
+    """The supply, rounded up to a unit in which its sums fit 16 bits; the refunds; and that unit."""
+    demands, m = search.instance.matrix.astype(np.int64), search.instance.m
+    at_position, side_by_side = ((1 - demands) @ free).T, (demands * pair) @ demands.T
+    unit = int(at_position.max() + side_by_side.max()) * m // 20_000 + 1
+    supply = np.zeros((m, m, 32), dtype=np.int16)
+    supply += -(-at_position[..., None] // unit)
+    supply[..., :m] += -(-side_by_side // unit)
+    refunds, most = np.zeros(m << (m - 1), dtype=np.int16), np.zeros(32, dtype=np.int16)
+    for times, first in product((1, 2), range(1, 2**m, _SETS_A_SLICE)):
+        if not search.must_stop():
+            _fill_refunds(supply, refunds, most, (first, min(2**m, first + _SETS_A_SLICE)), half, times)
+    return supply, refunds, unit
+
+
+def _stations(search: Search, pair: Integers, free: Integers, scale: int) -> NDArray[np.void]:
+    """From the last position back. `ahead[demand]` is indexed by station, demands to come and positions paid."""
+    (m, n), tables, layout = search.instance.matrix.shape, search.objective.tables, search.objective.layout
+    stations = np.zeros((m, 2, tables.blocks, m, m), dtype=tables.vectors.dtype)
+    ahead = np.zeros((2, tables.blocks * layout.lanes, m + 1, m + 1), dtype=np.int64)
+    ahead[:, :n] = layout.infinity
+    ahead[:, :, 0, 0] = 0
+    for p in range(m - 1, -1, -1):
+        stations["lanes"][p] = np.moveaxis(ahead[..., :m, :m].reshape(2, tables.blocks, -1, m, m), 2, -1)
+        if search.must_stop():
+            break
+        kept_free, taken = ahead[0, :n] + free[:, p, None, None], ahead[1, :n].copy()
+        for before, costs in enumerate(ahead[:, :n]):
+            costs[..., 0], costs[..., 1:] = kept_free[..., 0], kept_free[..., :-1]
+            np.minimum(costs[:, 1:, 1:], taken[:, :-1, :-1] + before * pair[:, None, None], out=costs[:, 1:, 1:])
+            for q, price in enumerate(search.instance.prices.units):
+                np.minimum(costs[..., 0], costs[..., 2**q] + min(scale * price, layout.infinity), out=costs[..., 0])
+        np.minimum(ahead, layout.infinity, out=ahead)
+    return stations.ravel()
+
+
+def new_outlook(search: Search) -> Outlook | None:
+    """None if the search has had to stop."""
+    instance, (m, n) = search.instance, search.instance.matrix.shape
+    # Finer units than the prices' keep the charges precise. Those may add as much again to a cover.
+    dearest = int(tiling_costs(instance.prices.units, m).max())
+    scale = min(max(1, search.objective.layout.infinity // (2 * dearest)), 1 + 10_000 // instance.prices.units[0])
+    pair, free = np.zeros(n, dtype=np.int64), np.zeros((n, m), dtype=np.int64)
+    supply, refunds, unit, half = np.zeros((m, m, m + 1), dtype=np.int16), np.zeros(0, dtype=np.int16), 1, m
+    seconds = search.limits.seconds / 4 if search.limits.seconds else _SECONDS_UNLIMITED
+    if ROWS_ENUMERATED < m <= _MOST_ROWS and (m << (m - 1)) * _SECONDS_A_REFUND <= seconds:
+        steps = _ASCENT_STEPS << max(0, m - 14) // 3
+        _, multipliers = ascend(instance, NEIGHBOURS, steps, lambda _: search.must_stop())
+        charges = multipliers.closeness[:, 0], np.minimum(multipliers.bare, multipliers.bare[:, ::-1])
+        pair, free = ((np.minimum(part, 1) * instance.prices.units[0] * scale).astype(np.int64) for part in charges)
+        half = m // 2 if m > _ROWS_NOT_HALVED else m
+        supply, refunds, unit = _refunds(search, pair, free, half)
+    stations = _stations(search, pair, free, scale)
+    return None if search.must_stop() else Outlook(stations, supply, refunds, unit, half, scale)

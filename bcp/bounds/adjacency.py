@@ -1,0 +1,78 @@
+"""A linear programme on which rows are neighbours. Its dual solution is a set of multipliers for the relaxation.
+
+A card of size s over t demands has at least 2 t - s - 1 pairs of neighbouring demands under it. Each station mixes
+its cheapest sets of cards for each number of such pairs, and a fractional path through the rows supplies the pairs.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bcp.bounds.relaxation import MAX_ROWS, Floats, Integers, Multipliers, Relaxation
+from bcp.instance import Instance
+
+NEIGHBOURS = (2,)
+QUICK_SECONDS = 0.5  # what the bound may take where no limit says
+
+
+def expected_seconds(instance: Instance) -> float:
+    """For `adjacency_bound`, on one core of a laptop. By size alone, so that a seed repeats what is skipped."""
+    m, n = instance.m, instance.n
+    return 0.006 + 1e-8 * m**2 * (m + 4 * n) * (n + 60) ** 0.5 if 2 <= m <= MAX_ROWS else np.inf
+
+
+def adjacency_bound(instance: Instance, seconds: float | None = None) -> int:
+    """In whole price units; 0 if the time runs out."""
+    relaxation = Relaxation(instance, NEIGHBOURS)
+    multipliers = _dual_solution(relaxation, seconds)
+    return relaxation.bound(multipliers)[0] if multipliers else 0
+
+
+def _hulls(relaxation: Relaxation, counts: Integers) -> dict[int, list[tuple[float, float]]]:
+    """By number of demands: the corners (pairs, price) of the lower convex hull of all sets of cards.
+
+    At the charge at which two corners cost the same, the cheapest cards are a new corner if there is one between them.
+    """
+    ends = [zip(*relaxation.cheapest_cards(counts, np.full(len(counts), charge)), strict=True) for charge in (2.0, 0.0)]
+    edges = list(zip(counts.tolist(), *ends, strict=True))
+    corners = {count: [few, many] for count, few, many in edges}
+    while edges := [(count, few, many) for count, few, many in edges if many[0] - few[0] > 1]:
+        charges = np.array([(few[1] - many[1]) / (many[0] - few[0]) for _, few, many in edges])
+        found = zip(*relaxation.cheapest_cards(np.array([edge[0] for edge in edges]), charges), strict=True)
+        split, edges = zip(edges, found, strict=True), []
+        for (count, few, many), corner in split:
+            if few[0] < corner[0] < many[0]:
+                corners[count].append(corner)
+                edges += [(count, few, corner), (count, corner, many)]
+    return corners
+
+
+def _dual_solution(relaxation: Relaxation, seconds: float | None) -> Multipliers | None:
+    from scipy import optimize, sparse
+
+    def one_a_column(rows: NDArray[Any], height: int, values: Floats | int = 1) -> Any:
+        columns = np.arange(len(rows) + 1)
+        return sparse.csc_array((np.ones(len(rows)) * values, rows.astype(np.int64), columns), (height, len(rows)))
+
+    instance = relaxation.instance
+    m, n, demands = instance.m, instance.n, instance.matrix.sum(axis=0, dtype=np.int64)
+    hulls = _hulls(relaxation, np.unique(demands))
+    station, pairs, prices = np.transpose([(j, *corner) for j in range(n) for corner in hulls[demands[j]]])
+    a, b = np.triu_indices(m + 1, 1)  # row m has no demands, and closes the path into a cycle
+    matrix = np.vstack([instance.matrix, np.zeros(n, dtype=np.uint8)])
+    supply = sparse.csc_array(-(matrix[a] & matrix[b]).T.astype(np.float64))
+    degrees = one_a_column(a, m + 1) + one_a_column(b, m + 1)
+    solved = optimize.linprog(
+        np.concatenate([np.zeros(len(a)), prices]),
+        A_ub=sparse.hstack([supply, one_a_column(station, n, pairs)]),
+        b_ub=np.zeros(n),
+        A_eq=sparse.block_diag([degrees, one_a_column(station, n)]),
+        b_eq=np.repeat([2, 1], [m + 1, n]),
+        bounds=np.repeat([[0, 1], [0, np.inf]], [len(a), len(pairs)], axis=0),
+        method="highs-ds",
+        options={"presolve": False, "time_limit": seconds},
+    )
+    if not solved.success:
+        return None
+    return Multipliers(-solved.ineqlin.marginals[:, None], np.zeros((n, m)), -solved.eqlin.marginals[:m, None])

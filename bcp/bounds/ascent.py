@@ -1,0 +1,55 @@
+"""The search for good multipliers: steps up the relaxation's slope, sized as in Adam (Kingma and Ba, 2015)."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bcp.bounds.relaxation import Floats, Multipliers, Relaxation
+from bcp.bounds.stations import saving_per_demand
+from bcp.instance import Instance
+
+WINDOWS = (2, 4, 8, 16)  # more widths gained nothing on the library
+_FIRST_STEP = 0.05  # of what a card saves on a demand
+_MOMENTUM, _MEMORY = 0.9, 0.99
+
+
+def seconds_a_step(instance: Instance) -> float:
+    """Roughly, on one core of a laptop."""
+    return 2.5e-4 + 1.3e-10 * instance.m**2 * (instance.m + 100) * instance.n
+
+
+def _product(a: Floats, b: Floats) -> Floats:
+    """`a @ b` without BLAS, whose rounding depends on the CPU."""
+    product: Floats = (a[:, :, None] * b).sum(axis=1)
+    return product
+
+
+def ascend(
+    instance: Instance, windows: tuple[int, ...], steps: int, stop: Callable[[int], bool]
+) -> tuple[int, Multipliers]:
+    """The best bound, in whole price units, and its multipliers. `stop` is asked after each step, with that bound."""
+    relaxation, prices = Relaxation(instance, windows), instance.prices.units
+    weights, point, mean, square = relaxation.weights, *(relaxation.no_charges() for _ in range(3))
+    saving = saving_per_demand(instance) / prices[0]
+    scales = saving / weights.sum(axis=1), 2 * saving, 2 * saving / np.arange(1, weights.shape[1] + 1)
+    # A row's value follows the charges on its stations, as it would for rows at random; only the rest is searched.
+    density = instance.matrix.mean(axis=0)
+    follows = density * instance.matrix - density**2 / 2
+    best = 0, relaxation.no_charges()
+    for step in range(steps):
+        multipliers = point._replace(rows=point.rows + _product(follows, _product(point.closeness, weights)))
+        bound, slope = relaxation.bound(multipliers)
+        if bound > best[0]:
+            best = bound, Multipliers(*map(np.copy, multipliers))
+        if stop(best[0]):
+            break
+        slope.closeness[:] += _product(follows.T, _product(slope.rows, weights.T))
+        slope.bare[:] = (slope.bare + slope.bare[:, ::-1]) / 2  # an order costs the same from either end
+        length = _FIRST_STEP * (1 - step / steps) ** 2 * (1 - _MEMORY ** (step + 1)) ** 0.5
+        for values, rise, average, spread, scale in zip(point, slope, mean, square, scales, strict=True):
+            average += (1 - _MOMENTUM) * (rise - average)
+            spread += (1 - _MEMORY) * (rise**2 - spread)
+            values += length * scale * average / np.sqrt(spread + 1e-11)
+        for charges in point.closeness, point.bare:
+            np.maximum(charges, 0, out=charges)
+    return best

@@ -1,0 +1,223 @@
+"""A Lagrangian relaxation, in which every station lays out its demands as it likes, but pays for what that takes.
+
+A card pays off only if demands crowd under it, and a position can go without a card only if it holds no demand. So
+a station is charged for the *closeness* of the demands under its cards, and for each position that it leaves bare.
+Any true order supplies at least that much of both, so the charges are refunded at the most that an order can supply:
+
+- closeness, by a matching in which a row has two neighbours at each distance, and a pair of rows one distance;
+- bare positions, by an assignment of rows to positions.
+
+What remains is a lower bound, whatever the multipliers are. It is computed in integers, so that no rounding or
+tolerance in the search for good multipliers can make it too high.
+"""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bcp.compilation import helper, kernel
+from bcp.instance import Instance
+
+Integers = NDArray[np.int64]
+Floats = NDArray[np.float64]
+
+# Within these limits, no sum leaves 64 bits.
+MAX_ROWS = 512
+_ONE = 2**30  # the price of a single card
+_MOST_CHARGE, _MOST_ROW_VALUE = 4, 2**20  # in single cards
+_NEVER = 2**61
+
+
+class Multipliers(NamedTuple):
+    """In prices of a single card. A slope of the bound has the same shapes."""
+
+    closeness: Floats  # by station and window; not negative
+    bare: Floats  # by station and position; not negative
+    rows: Floats  # by row and distance less one: what a neighbour at that distance is worth
+
+
+class Fillings(NamedTuple):
+    """Each card with each number of demands under it for which it beats single cards.
+
+    Each comes twice: the second is for a card that *touches*, which is one right after a card with no room to end on
+    a free position. That makes one more pair of neighbours.
+    """
+
+    size: Integers
+    demands: Integers
+    price: Integers
+    touches: Integers
+    next_touches: Integers
+    closeness: Integers  # by filling and window: the least that so many demands in so few positions have
+
+
+def least_closeness(size: int, window: int) -> Integers:
+    """By number of demands within `size` positions: pairs of them, counted once for each window that holds both.
+
+    Each demand lies in `window` windows, and the pairs are fewest if all windows fill evenly.
+    """
+    room = np.convolve(np.ones(size, dtype=np.int64), np.ones(window, dtype=np.int64))
+    pairs_added = np.sort(np.concatenate([np.arange(places) for places in room]))
+    return np.concatenate([[0], pairs_added.cumsum()])[::window]
+
+
+def fillings(instance: Instance, windows: tuple[int, ...]) -> Fillings:
+    prices, rows = instance.prices.units, []
+    for q, price in enumerate(prices):
+        closeness = np.transpose([least_closeness(2**q, window) for window in windows])
+        for t, touches in product(range(price // prices[0] + 1 if q else 1, 2**q + 1), (0, 1)):
+            pairs = 2 * t - 2**q - 1 + touches
+            least = [max(0, pairs), *closeness[t, 1:]]
+            rows.append((2**q, t, price * _ONE // prices[0], touches, pairs >= 0, least))
+    return Fillings(*(np.array(column, dtype=np.int64, order="C") for column in zip(*rows, strict=True)))
+
+
+class Relaxation:
+    """Closeness is measured in `windows` of several widths. The first is 2, and counts demands that are neighbours."""
+
+    def __init__(self, instance: Instance, windows: tuple[int, ...]) -> None:
+        self.instance = instance
+        windows = tuple(window for window in windows if 2 * (window - 1) <= instance.m)
+        # By window and distance less one: how many windows hold two positions that far apart.
+        self.weights = np.maximum(0, np.array(windows)[:, None] - np.arange(1, max(windows)))
+        self._fillings = fillings(instance, windows)
+        self._demands = instance.matrix.astype(np.int64)
+        self._covers = np.empty((instance.m + 1, 2, instance.m + 1), dtype=np.int64)
+
+    def no_charges(self) -> Multipliers:
+        (m, n), (windows, distances) = self._demands.shape, self.weights.shape
+        return Multipliers(np.zeros((n, windows)), np.zeros((n, m)), np.zeros((m, distances)))
+
+    def bound(self, multipliers: Multipliers) -> tuple[int, Multipliers]:
+        """In whole price units, with the direction in which it rises."""
+        closeness, bare = (_whole(charges, 0, _MOST_CHARGE) for charges in multipliers[:2])
+        rows, slope = _whole(multipliers.rows, -_MOST_ROW_VALUE, _MOST_ROW_VALUE), self.no_charges()
+        paid = self._layouts(self._demands.sum(axis=0), closeness, bare, slope)
+        value = sum(paid.tolist()) - self._closeness_refund(closeness, rows, slope) - self._bare_refund(bare, slope)
+        return -(-value * self.instance.prices.units[0] // _ONE), slope
+
+    def cheapest_cards(self, demands: Integers, charges: Floats) -> tuple[Floats, Floats]:
+        """For stations with these demands and charges on the first window: their cards' closeness and price."""
+        closeness, bare = _whole(charges[:, None], 0, _MOST_CHARGE), np.zeros((len(demands), self.instance.m), np.int64)
+        taken = Multipliers(np.zeros(closeness.shape), np.zeros(bare.shape), np.zeros((0, 0)))
+        paid = self._layouts(demands, closeness, bare, taken)
+        return taken.closeness[:, 0], (paid - (closeness * taken.closeness)[:, 0]) / _ONE
+
+    def _layouts(self, demands: Integers, closeness: Integers, bare: Integers, slope: Multipliers) -> Integers:
+        paid, prices = np.zeros(len(demands), dtype=np.int64), np.empty_like(self._fillings.price)
+        _lay_out(demands, self._fillings, closeness, bare, prices, self._covers, paid, slope)
+        return paid
+
+    def _closeness_refund(self, closeness: Integers, rows: Integers, slope: Multipliers) -> int:
+        surplus, gains = np.zeros(self.instance.m, dtype=np.int64), np.empty(rows.shape[1], dtype=np.int64)
+        matched = np.zeros((self.instance.n, rows.shape[1]), dtype=np.int64)
+        _match(self._demands, closeness @ self.weights, rows, gains, surplus, matched, slope.rows)
+        slope.closeness[:] -= matched @ self.weights.T
+        # At distance d, the 2 d rows at the ends have one neighbour. At best, they are those of the least value.
+        neighbours = np.where(rows.argsort(axis=0).argsort(axis=0) < 2 * np.arange(1, rows.shape[1] + 1), 1, 2)
+        slope.rows[:] -= neighbours
+        return int(sum(surplus.tolist()) + sum((neighbours * rows).sum(axis=0).tolist()))
+
+    def _bare_refund(self, bare: Integers, slope: Multipliers) -> int:
+        from scipy.optimize import linear_sum_assignment
+
+        free = 1 - self._demands
+        worth = free @ bare
+        rows, positions = linear_sum_assignment(worth, maximize=True)  # exact: it adds whole numbers below 2**53
+        slope.bare[:, positions] -= free.T
+        return int(worth[rows, positions].sum())
+
+
+def _whole(values: Floats, least: int, most: int) -> Integers:
+    return np.ascontiguousarray(np.fmin(np.fmax(values, least), most) * _ONE, dtype=np.int64)
+
+
+@helper
+def _cheapest_covers(demands: int, cards: Fillings, prices: Integers, bare: Integers, covers: Integers) -> None:
+    """`covers[p, touches, t]`: the least that a station pays for p positions that hold t of its demands."""
+    m = len(bare)
+    for p in range(m + 1):
+        for t in range(demands + 1):
+            covers[p, 0, t] = covers[p, 1, t] = _NEVER
+    covers[0, 0, 0] = 0
+    for p in range(m):
+        fewest = max(0, demands - (m - p))
+        for t in range(fewest, min(p, demands) + 1):
+            covers[p + 1, 0, t] = min(covers[p + 1, 0, t], min(covers[p, 0, t], covers[p, 1, t]) + bare[p])
+        for k in range(len(prices)):
+            if p + cards.size[k] <= m and fewest + cards.demands[k] <= demands:
+                before, price = covers[p, cards.touches[k], fewest:], prices[k]
+                after = covers[p + cards.size[k], cards.next_touches[k], fewest + cards.demands[k] :]
+                for t in range(min(p, demands - cards.demands[k]) + 1 - fewest):
+                    after[t] = min(after[t], before[t] + price)
+
+
+@kernel
+def _lay_out(
+    demands: Integers,
+    cards: Fillings,
+    closeness: Integers,
+    bare: Integers,
+    prices: Integers,
+    covers: Integers,
+    paid: Integers,
+    slope: Multipliers,
+) -> None:
+    """What each station pays for its cheapest layout. Adds to `slope` what that layout takes."""
+    for station in range(len(demands)):
+        for k in range(len(prices)):
+            prices[k] = cards.price[k]
+            for window in range(closeness.shape[1]):
+                prices[k] += closeness[station, window] * cards.closeness[k, window]
+        p, t = bare.shape[1], demands[station]
+        _cheapest_covers(t, cards, prices, bare[station], covers)
+        touches = int(covers[p, 1, t] < covers[p, 0, t])
+        paid[station] = covers[p, touches, t]
+        while p:
+            for k in range(len(prices)):
+                start, rest = p - cards.size[k], t - cards.demands[k]
+                fits = start >= 0 and rest >= 0 and cards.next_touches[k] == touches
+                if fits and covers[start, cards.touches[k], rest] + prices[k] == covers[p, touches, t]:
+                    for window in range(closeness.shape[1]):
+                        slope.closeness[station, window] += cards.closeness[k, window]
+                    p, touches, t = start, cards.touches[k], rest
+                    break
+            else:
+                p -= 1
+                touches = int(covers[p, 1, t] < covers[p, 0, t])
+                slope.bare[station, p] += 1
+
+
+@kernel
+def _match(
+    demands: Integers,
+    worth: Integers,
+    rows: Integers,
+    gains: Integers,
+    surplus: Integers,
+    matched: Integers,
+    met: Floats,
+) -> None:
+    """Give each pair of rows the distance at which it is worth the most above its rows' values, if there is one.
+
+    Adds up that `surplus` by row, the pairs `matched` by station and distance, and the neighbours `met` by row.
+    """
+    for a in range(len(demands)):
+        for b in range(a):
+            for d in range(len(gains)):
+                gains[d] = -rows[a, d] - rows[b, d]
+            for station in range(len(worth)):
+                if demands[a, station] & demands[b, station]:
+                    for d in range(len(gains)):
+                        gains[d] += worth[station, d]
+            best = 0
+            for d in range(len(gains)):
+                best = d if gains[d] > gains[best] else best
+            if gains[best] > 0:
+                surplus[a] += gains[best]
+                met[a, best] += 1
+                met[b, best] += 1
+                for station in range(len(worth)):
+                    matched[station, best] += demands[a, station] & demands[b, station]

@@ -1,0 +1,19 @@
+"""The lower bound that an instance's results are measured against."""
+
+from decimal import Decimal
+
+import bcp
+from bcp import library
+from bcp.harness import QUICK_SECONDS, adjacency_bound, expected_seconds, lower_bound
+
+_computed: dict[str, int] = {}  # by fingerprint, for a loop of `runner.run`
+
+
+def quick_bound(instance: bcp.Instance) -> int | Decimal:
+    """The shipped one; or else that of the linear programme, unless the instance is too large for it."""
+    if record := library.record_for(instance.fingerprint):
+        return record.lower_bound
+    if instance.fingerprint not in _computed:
+        stronger = adjacency_bound(instance) if expected_seconds(instance) <= QUICK_SECONDS else 0
+        _computed[instance.fingerprint] = max(lower_bound(instance), stronger)
+    return instance.prices.money(_computed[instance.fingerprint])
