@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import bcp
-from benchmarks import cache, common, experiments, kernels, large, own, reading, solver, startup
+from benchmarks import cache, common, experiments, kernels, large, own, proofs, reading, solver, startup
 from runner.results.manifest import describe_hardware
 
 SPEED = {
@@ -28,7 +28,8 @@ QUALITY = {
     "solver-10s": solver.long_runs,
     "ablation": solver.ablation,
     "large-solver": solver.large_instances,
-    "exact": solver.proofs,
+    "bounds": proofs.bounds,
+    "exact": proofs.proofs,
 }
 
 

@@ -1,4 +1,4 @@
-"""The quality of the default solver, on one core, and the reach of the exact search."""
+"""The quality of the default solver, on one core."""
 
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
@@ -64,16 +64,4 @@ def large_instances() -> None:
         show(
             instance.name,
             f"G01 {greedy.cost:,}; then 60 s of GVNS {gvns.result().cost:,}; auto in 60 s {auto.result().cost:,}",
-        )
-
-
-def proofs() -> None:
-    generated = [
-        library.generate(m, m // 2, density, ratio) for m in (18, 20) for density in (35, 50, 75) for ratio in (10, 30)
-    ]
-    for instance in [*(one for one in instances() if one.m <= 24), *generated]:
-        result = bcp.solve(instance, "exact", time_limit=10)
-        outcome = "proven" if result.optimal else f"gap {result.gap:.2%}"
-        show(
-            f"{instance.name} ({instance.m} x {instance.n})", f"{result.cost:,}, {outcome} after {result.seconds:.2f} s"
         )

@@ -22,7 +22,9 @@ class Merged(NamedTuple):
 def merge_records(folders: list[Path], file: Path) -> Merged:
     """Keep the cheaper order and the higher bound of each instance. Nothing is written unless every order holds."""
     before = library.read_records(file) if file.exists() else {}
-    after, seen = dict(before), set()
+    after, seen, names = dict(before), set(), [entry.name for entry in library.matching("T*")]
+    if strays := sorted(before.keys() - set(names)):
+        raise bcp.InputError(f"{file}: {strays[0]!r} is none of the library's T instances")
     for folder in folders:
         for name, found in _best_found(folder):
             instance, kept = bcp.load(name), after.get(name, found)
@@ -36,9 +38,8 @@ def merge_records(folders: list[Path], file: Path) -> Merged:
     if not seen:
         raise bcp.InputError("the results hold no order for any of the library's T instances at its own prices")
     if after != before:
-        names = [entry.name for entry in library.matching("T*") if entry.name in after]
         with disk_errors(file), replacing(file) as written:
-            written.write(library.records_text({name: after[name] for name in [*names, *after]}).encode())
+            written.write(library.records_text({name: after[name] for name in names if name in after}).encode())
     return Merged(
         len(seen),
         sum(name not in before or after[name].cost < before[name].cost for name in seen),

@@ -151,9 +151,9 @@ class Store:
         manifest.planned_instances = [instance.name for instance in plan.instances]
         with disk_errors(self.folder):
             if manifest != before or self.missing.any():
-                (self.folder / TRIALS_FOLDER).mkdir(exist_ok=True)
                 save_instances(self.folder, plan.instances)
                 manifest.save(self.folder)
+                (self.folder / TRIALS_FOLDER).mkdir(exist_ok=True)  # last, for a reader that waits for it
             for path, error in self.damaged:
                 aside = self.folder / DAMAGED_FOLDER
                 aside.mkdir(exist_ok=True)

@@ -77,10 +77,10 @@ def _csv_cards(instance: Instance, grid: Grid, placed: dict[int, int]) -> Iterat
         for names in (instance.stations, instance.wavelengths)
     )
     lines = (row for row in grid.records() if any(row.cells))
-    header = next((row for row in lines if set(PLAN_COLUMNS) <= set(row.cells)), None)
+    header = next((row for row in lines if set(PLAN_COLUMNS) <= set(map(str.lower, row.cells))), None)
     if header is None:
         raise InputError(f"{grid.source}: a CSV plan has the columns {', '.join(PLAN_COLUMNS)}")
-    columns = [header.cells.index(name) for name in PLAN_COLUMNS]
+    columns = [list(map(str.lower, header.cells)).index(name) for name in PLAN_COLUMNS]
     for row in lines:
         station, size_text, first_name, last_name, price, start = map(row.cell, columns)
         size, first = whole_number(size_text), whole_number(start)

@@ -46,7 +46,7 @@ def verify(instance: Instance, path: str | PathLike[str]) -> Money:
     """
     path = Path(path).expanduser()
     text = read_text(path)
-    if "card_size" in text[:4096] and not text.lstrip().startswith("{"):
+    if "card_size" in text[:4096].lower() and not text.lstrip().startswith("{"):
         return check_csv_plan(instance, text, path)
     order, stated = (_check_json if text.lstrip().startswith("{") else _check_text)(instance, text, path)
     cost = evaluate(instance, order)

@@ -20,16 +20,18 @@ from runner.results.writer import TrialWriter
 from tests.support import cli
 
 VERSION_1 = Path(__file__).parent.parent / "format_v1"  # written by release 1.0.0; never regenerate it
+VERSION_2 = VERSION_1.with_name("format_v2")  # nor this one
 
 
-def test_results_of_format_1_open_whole(tmp_path):
-    trials = runner.load_results(VERSION_1)
+@pytest.mark.parametrize("folder", [VERSION_1, VERSION_2], ids=lambda folder: folder.name)
+def test_results_of_each_format_open_whole(tmp_path, folder):
+    trials = runner.load_results(folder)
     assert list(trials.columns) == TRIALS.names and len(trials) == 12
     for row in trials.itertuples():
-        assert float(bcp.evaluate(stored_instance(VERSION_1, row.instance), row.order)) == row.cost
-    assert runner.load_tables(VERSION_1)["All algorithms"]["Algorithm"].tolist() == ["gvns", "sa"] * 2
+        assert float(bcp.evaluate(stored_instance(folder, row.instance), row.order)) == row.cost
+    assert runner.load_tables(folder)["All algorithms"]["Algorithm"].tolist() == ["gvns", "sa"] * 2
 
-    shutil.copytree(VERSION_1, tmp_path / "out")
+    shutil.copytree(folder, tmp_path / "out")
     assert "Every trial was already stored" in cli("run", VERSION_1 / "config.yaml", "--out", tmp_path / "out").stderr
 
 
