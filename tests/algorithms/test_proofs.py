@@ -44,5 +44,16 @@ def test_an_optimum_just_under_the_best_order_is_never_lost(seed):
         assert proven(instance, optimum + 1, _ROWS_NOT_HALVED=halved_from).cost == optimum
 
 
+@pytest.mark.parametrize("evaluations", [2, 5, 30])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_proof_that_is_cut_short_leaves_a_true_bound(seed, evaluations):
+    instance = library.generate(12, 8, 45, 30, seed)
+    search = new_search(instance, evaluations=evaluations)
+    search.evaluate(shuffled(instance))
+    search.lower_bound = 0
+    branch_and_bound(search)
+    assert search.stop_reason == "evaluation_limit" and 0 < search.lower_bound <= proven(instance).cost
+
+
 def test_the_default_solver_proves_twelve_rows_with_many_stations():
     assert bcp.solve(library.generate(12, 100, 35, 10)).optimal

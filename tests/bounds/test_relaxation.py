@@ -63,6 +63,8 @@ def test_the_ascent_closes_a_tenth_of_the_gap_that_the_linear_programme_leaves(d
 def test_the_bound_is_skipped_where_it_would_not_fit():
     instance = library.generate(96, 28, 35, 30)
     assert bcp.solve(instance, time_limit=0.02).lower_bound == instance.prices.money(lower_bound(instance))
+    large = library.generate(200, 60, 35, 30)
+    assert bcp.solve(large, max_evaluations=1000).lower_bound == large.prices.money(lower_bound(large))
 
 
 @pytest.mark.runs
