@@ -1,11 +1,13 @@
 """The real scheduler, writer and best-known actor, feeding thousands of simulated workers through real Ray calls.
 
-One actor plays them all. It answers each call after the time that its trials would take, with rows made from real
-ones, and offers each worker's first order of an instance to the best-known actor, as a real worker would.
+A few actors play them all. They answer each call after the time that its trials would take, with rows made from real
+ones, and offer each worker's first order of an instance to the best-known actor, as a real worker would.
 """
 
 import asyncio
+from collections import defaultdict
 from functools import partial
+from itertools import pairwise
 from time import monotonic, process_time
 from types import SimpleNamespace
 from typing import Any
@@ -20,6 +22,8 @@ from runner.plan import Plan, Trial
 from runner.results.writer import TrialWriter
 
 TRIAL_SECONDS = 0.04  # about the mean of `competitive`
+_CROWDS = 4  # one actor alone takes only so many calls at a time
+_START_SECONDS = 10  # real workers do not all come up at one instant
 
 
 def _stand_in_class() -> type:
@@ -32,13 +36,26 @@ def _stand_in_class() -> type:
         def prepare(self, plan: Plan, best_known: Any) -> None:
             self._welcome = self.begin(plan, best_known, None, 0)
             self._round = self.run(list(range(len(plan.instances) * len(plan.algorithms))), 600)
+            self._rng = np.random.default_rng(1)
             self._seen: dict[int, set[int]] = {}
+            self._calls: dict[int, list[tuple[float, float]]] = defaultdict(list)  # by worker: start, seconds of work
+
+        async def busy(self) -> float:
+            """From each of the longest calls to that worker's next: so without the run's ramps at either end."""
+            rounds = [
+                (work, then - now) for calls in self._calls.values() for (now, work), (then, _) in pairwise(calls)
+            ]
+            work, elapsed = np.transpose(rounds)
+            longest = work == work.max()
+            return float(work[longest].sum() / elapsed[longest].sum())
 
         async def welcome(self) -> Any:
+            await asyncio.sleep(self._rng.uniform(0, _START_SECONDS))
             return self._welcome
 
         async def play(self, rank: int, trial_ids: list[int], seconds: float) -> Reply:
             began, ids = monotonic(), np.array(trial_ids[: int(seconds / TRIAL_SECONDS) + 1])
+            self._calls[rank].append((began, len(ids) * TRIAL_SECONDS))
             earlier, places = np.divmod(ids, self._round.rows.num_rows)
             rows = self._round.rows.take(places)
             rows = rows.set_column(2, rows.schema.field(2), pa.array(earlier + 1, rows.schema.field(2).type))
@@ -52,28 +69,32 @@ def _stand_in_class() -> type:
     return Crowd
 
 
+def _stand_in(crowd: Any, rank: int) -> SimpleNamespace:
+    """What the scheduler takes for a worker's handle."""
+    begin = SimpleNamespace(remote=lambda *_: crowd.welcome.remote())
+    return SimpleNamespace(begin=begin, run=SimpleNamespace(remote=partial(crowd.play.remote, rank)))
+
+
 def run(folder: str, workers: int, seconds: float) -> None:
     store = open_store(folder, int(workers * seconds / TRIAL_SECONDS))
-    record, rates = store.manifest.runs[-1], []
+    record = store.manifest.runs[-1]
     with ray_session(None, None) as session:
         import ray
 
         from runner.engine.scheduler import Scheduler
 
-        crowd = ray.remote(_stand_in_class()).options(max_concurrency=2 * workers).remote()
-        begin = SimpleNamespace(remote=lambda *_: crowd.welcome.remote())
-        plays = (SimpleNamespace(remote=partial(crowd.play.remote, rank)) for rank in range(workers))
-        session.most_workers, session.spare = workers, {"workers": [SimpleNamespace(begin=begin, run=p) for p in plays]}
+        crowd_class = ray.remote(_stand_in_class()).options(max_concurrency=workers)
+        crowds = [crowd_class.remote() for _ in range(_CROWDS)]
+        stand_ins = [_stand_in(crowds[rank % _CROWDS], rank) for rank in range(workers)]
+        session.most_workers, session.spare = workers, {"workers": stand_ins}
         scheduler = Scheduler(store, TrialWriter(store.folder), session)
-        ray.get(crowd.prepare.remote(store.plan, scheduler._keeper.actor))
+        ray.get([crowd.prepare.remote(store.plan, scheduler._keeper.actor) for crowd in crowds])
         with patch("ray.cluster_resources", lambda: {"CPU": workers}), patch("ray.kill"):
             began = process_time()
-            scheduler.run(record, lambda: False, lambda done, _: rates.append((monotonic(), done)))
+            scheduler.run(record, lambda: False, lambda *_: None)
             spent = process_time() - began
-    times, done = np.array(rates).T
-    first, last = np.searchsorted(done, [0.25 * done[-1], 0.75 * done[-1]])
-    steady = (done[last] - done[first]) * TRIAL_SECONDS / (times[last] - times[first]) / workers
+        steady = np.mean(ray.get([crowd.busy.remote() for crowd in crowds]))
     print(
-        f"busy {steady:.0%} in the middle half, {record.share_in_trials:.0%} overall; "
+        f"busy {steady:.0%} at full-length calls, {record.share_in_trials:.0%} overall; "
         f"the driver's CPU {spent / (record.seconds or 1):.0%}"
     )

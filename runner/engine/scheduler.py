@@ -22,6 +22,7 @@ from runner.store import Store
 
 _TICK_SECONDS = 0.25
 _HOUSEKEEPING_SECONDS = 1.0
+_REPLIES_AT_A_TIME = 64  # with more, workers that finish together wait for each other, round after round
 _TIMEOUT_GRACE_SECONDS = 0.25  # for the call itself
 
 log = logging.getLogger("bcp")
@@ -88,7 +89,7 @@ class Scheduler:
         if not ray.wait(list(calls), timeout=_TICK_SECONDS)[0]:
             return
         rows = []
-        for call in ray.wait(list(calls), num_returns=len(calls), timeout=0)[0]:
+        for call in ray.wait(list(calls), num_returns=min(len(calls), _REPLIES_AT_A_TIME), timeout=0)[0]:
             member = calls[call]
             if member.host is None:
                 self._pool.welcome(member)
