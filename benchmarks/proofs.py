@@ -10,7 +10,7 @@ from bcp.bounds.adjacency import adjacency_bound
 from bcp.bounds.stations import lower_bound
 from benchmarks.common import instances, show
 
-_ROWS_SEARCHED = 24  # beyond, the search tree adds nothing to the bound, so it need not be waited for
+_ROWS_SEARCHED = 24  # beyond, only the ascent's bound is measured: the search tree is not waited for
 
 
 def _bounds(instance: bcp.Instance) -> dict[str, tuple[float, float]]:

@@ -22,7 +22,7 @@ from runner.store import Store
 
 _TICK_SECONDS = 0.25
 _HOUSEKEEPING_SECONDS = 1.0
-_REPLIES_AT_A_TIME = 64  # with more, workers that finish together wait for each other, round after round
+_REPLIES_AT_A_TIME = 64  # so that the first of many idle workers need not wait for the last one's reply
 _TIMEOUT_GRACE_SECONDS = 0.25  # for the call itself
 
 log = logging.getLogger("bcp")
