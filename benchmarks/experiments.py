@@ -10,8 +10,8 @@ import bcp
 import runner
 from bcp.solver import warm_up
 from benchmarks.common import BIN, medians, run_measured, run_python, show
-from runner.config import find_config
-from runner.plan import make_plan
+from runner.planning.config import find_config
+from runner.planning.plan import make_plan
 from runner.results.manifest import read_manifest
 
 _TRIALS = 3

@@ -9,10 +9,10 @@ from unittest.mock import patch
 import bcp
 from bcp import formats, library
 from runner.engine.session import ray_session
-from runner.plan import Trial, make_plan
+from runner.planning.plan import Trial, make_plan
 from runner.results.manifest import new_run
 from runner.results.writer import TrialWriter
-from runner.store import Store
+from runner.running.store import Store
 
 _INSTANCES, _LABELS = 50, "abcd"
 

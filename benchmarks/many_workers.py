@@ -18,7 +18,7 @@ import pyarrow as pa
 
 from benchmarks.idle_trials import open_store, prepared_result
 from runner.engine.session import ray_session
-from runner.plan import Plan, Trial
+from runner.planning.plan import Plan, Trial
 from runner.results.writer import TrialWriter
 
 TRIAL_SECONDS = 0.04  # about the mean of `competitive`

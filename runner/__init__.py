@@ -88,7 +88,7 @@ def load_results(*folders: str | os.PathLike[str]) -> "pd.DataFrame":
     bcp.DataWarning
         For a damaged file, a copy of a file, or labels that are kept apart.
     """
-    from runner.results.loader import open_results
+    from runner.results.frames import open_results
 
     return open_results(folders).read()
 

@@ -14,15 +14,15 @@ import numpy as np
 import pandas as pd
 
 from bcp import DataWarning, InputError
-from runner.config import find_config
 from runner.errors import RunError
-from runner.experiment import run_experiment
-from runner.interrupts import polite_interrupt
-from runner.plan import Plan, make_plan, plan_of
-from runner.progress import show_progress
+from runner.planning.config import find_config
+from runner.planning.plan import Plan, make_plan, plan_of
 from runner.report.build import stand_in_notice
 from runner.results.files import trial_files
-from runner.results.loader import open_results
+from runner.results.frames import open_results
+from runner.running.experiment import run_experiment
+from runner.running.interrupts import polite_interrupt
+from runner.running.progress import show_progress
 
 
 def run(

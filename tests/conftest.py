@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from bcp.library import files
+from bcp.library import copies
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -20,8 +20,8 @@ os.environ.pop("RAY_ADDRESS", None)
 @pytest.fixture(scope="session")
 def library_folder() -> Path:
     try:
-        return files.fetch()
-    except files.LibraryUnavailable:
+        return copies.fetch()
+    except copies.LibraryUnavailable:
         if os.environ.get("BCP_DATA"):
             raise
         pytest.skip("BCPLib is not at hand: set BCP_DATA, or run `bcp data fetch`")

@@ -1,6 +1,6 @@
 """The algorithms by name."""
 
-from bcp.algorithms.annealing.plain import PlainAnnealing
+from bcp.algorithms.annealing.textbook import PlainAnnealing
 from bcp.algorithms.auto import Auto
 from bcp.algorithms.base import Algorithm
 from bcp.algorithms.exact.prove import Exact

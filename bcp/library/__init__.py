@@ -3,7 +3,9 @@
 from bcp.errors import DownloadFailed
 from bcp.folders import cache_folder
 from bcp.library.catalogue import Entry, card_prices, entry, matching
-from bcp.library.figures import (
+from bcp.library.copies import fetch
+from bcp.library.generator import generate, stand_in
+from bcp.library.known_costs import (
     RECORDS_FILE,
     Published,
     Record,
@@ -13,8 +15,6 @@ from bcp.library.figures import (
     records,
     records_text,
 )
-from bcp.library.files import fetch
-from bcp.library.generator import generate, stand_in
 from bcp.library.loader import known_optimum, load, load_many
 
 __all__ = [

@@ -9,7 +9,7 @@ from math import ceil
 from typing import NamedTuple
 
 from bcp.errors import InputError
-from bcp.library.figures import published
+from bcp.library.known_costs import published
 from bcp.messages import suggest
 
 PAPER = "paper"  # the pattern for the paper's 72 instances

@@ -14,9 +14,9 @@ from bcp.errors import DataWarning, InputError
 from bcp.formats.bcplib import warn_of_surplus
 from bcp.formats.reader import read
 from bcp.instance import Instance
-from bcp.library import files
+from bcp.library import copies
 from bcp.library.catalogue import Entry, entry
-from bcp.library.figures import published
+from bcp.library.known_costs import published
 
 _WORKBOOKS = {"T": "excel/BCPUnKnownInstances.xlsx", "OT": "excel/BCPOptimalKnownInstancesInitialValues.xlsx"}
 _INDEX_HEADER_ROW = 3
@@ -53,7 +53,7 @@ def load(name: str) -> Instance:
     file = _source(wanted)
     if file in _WORKBOOKS.values():
         return from_workbook(wanted)
-    path = files.locate(file)
+    path = copies.locate(file)
     instance = read(path)
     if instance.fingerprint != published()[wanted.name].fingerprint:  # not the checksum: git may change line ends
         raise InputError(f"{path}: the content differs from BCPLib's {wanted.name}; replace it with the original")
@@ -63,8 +63,8 @@ def load(name: str) -> Instance:
 
 def load_many(entries: list[Entry]) -> list[Instance]:
     """As `load`, with the downloads in parallel."""
-    if files.local_folder() is None:
-        files.fetch(list(dict.fromkeys(map(_source, entries))))
+    if copies.local_folder() is None:
+        copies.fetch(list(dict.fromkeys(map(_source, entries))))
     return [load(wanted.name) for wanted in entries]
 
 
@@ -76,7 +76,7 @@ def known_optimum(name: str) -> int | None:
 
 def from_workbook(wanted: Entry) -> Instance:
     row = _index_row(wanted)
-    matrix = _matrix(files.locate(_WORKBOOKS[wanted.family]), wanted.family, wanted.sheet)
+    matrix = _matrix(copies.locate(_WORKBOOKS[wanted.family]), wanted.family, wanted.sheet)
     if matrix.max() > 1:
         message = f"sheet {wanted.sheet} of BCPLib holds a cell with the value {matrix.max()}; it is read as a demand."
         warnings.warn(message, DataWarning, stacklevel=2)
@@ -87,14 +87,14 @@ def from_workbook(wanted: Entry) -> Instance:
 
 def _source(wanted: Entry) -> str:
     text_file, workbook = f"instances/{wanted.text_file}", _WORKBOOKS[wanted.family]
-    only_workbook = files.find_local(workbook) and not files.find_local(text_file)
+    only_workbook = copies.find_local(workbook) and not copies.find_local(text_file)
     return text_file if wanted.name in published() and not only_workbook else workbook
 
 
 @cache
 def _workbook(path: Path, family: str) -> CalamineWorkbook:
     """Opening parses no sheet, so an instance costs its own sheet and, once, the index."""
-    files.check_unchanged(path, _WORKBOOKS[family])
+    copies.check_unchanged(path, _WORKBOOKS[family])
     return CalamineWorkbook.from_path(path)
 
 
@@ -106,7 +106,7 @@ def _index(path: Path, family: str) -> dict[tuple[str, int], dict[str, Any]]:
 
 
 def _index_row(wanted: Entry) -> dict[str, Any]:
-    return _index(files.locate(_WORKBOOKS[wanted.family]), wanted.family)[wanted.sheet, wanted.ratio]
+    return _index(copies.locate(_WORKBOOKS[wanted.family]), wanted.family)[wanted.sheet, wanted.ratio]
 
 
 def _cells(path: Path, family: str, sheet: str) -> list[list[Any]]:

@@ -9,11 +9,11 @@ from typing import Any
 
 from bcp.errors import InputError, WrongSolution
 from bcp.evaluation.plain import evaluate
+from bcp.formats.decoding import read_text
 from bcp.formats.delimited import split_text
 from bcp.formats.grid import Row
 from bcp.formats.numbers import number, whole_number
 from bcp.formats.solutions import plain_amount
-from bcp.formats.text import read_text
 from bcp.instance import Instance
 from bcp.prices import Money
 from bcp.verification.plans import check_cards, check_csv_plan

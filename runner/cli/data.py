@@ -39,7 +39,7 @@ def merge(
 ) -> None:
     """Add the results' cheaper orders and higher bounds to the records. Each order is verified."""
     from bcp import library
-    from runner.merging import merge_records
+    from runner.results.records import merge_records
 
     file = into.expanduser() if into else library.RECORDS_FILE
     merged = merge_records(folders, file)
@@ -75,7 +75,7 @@ def generate(
     """Write a random instance, or one with a planted optimum."""
     from bcp import library
     from bcp.formats import instance_text
-    from bcp.harness import lower_bound
+    from bcp.harness import quick_bound
 
     if out.exists():
         raise bcp.InputError(f"{out} exists already; remove it or choose another name")
@@ -83,4 +83,4 @@ def generate(
     check_output(out)
     save(out, instance_text(instance, ratio / 100))
     if planted:
-        tell(f"Its optimal cost is {instance.prices.money(lower_bound(instance))}.")
+        tell(f"Its optimal cost is {quick_bound(instance)}.")

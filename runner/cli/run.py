@@ -9,11 +9,11 @@ import typer
 import bcp
 from bcp.messages import printable, suggest
 from runner.cli.console import FAILED, INTERRUPTED
-from runner.interrupts import polite_interrupt
+from runner.running.interrupts import polite_interrupt
 from runner.terminal import shell_line, tell, terminal_width
 
 if TYPE_CHECKING:
-    from runner.plan import Plan
+    from runner.planning.plan import Plan
 
 _MOST_ROWS_SHOWN = 15  # of a table by instance, on a terminal
 
@@ -46,11 +46,11 @@ def run(
     version: Annotated[bool, VERSION] = False,
 ) -> None:
     """Run an experiment, or the part of it that is missing, and print its tables."""
-    from runner.config import find_config
-    from runner.experiment import run_experiment
-    from runner.plan import make_plan
-    from runner.progress import show_progress
+    from runner.planning.config import find_config
+    from runner.planning.plan import make_plan
     from runner.report.build import stand_in_notice
+    from runner.running.experiment import run_experiment
+    from runner.running.progress import show_progress
 
     plan = make_plan(find_config(config), out, trials)
     if plan.stand_in_cause:
@@ -78,7 +78,7 @@ def run(
 
 
 def _print_plan(plan: "Plan", accept_code_change: bool) -> None:
-    from runner.store import Store
+    from runner.running.store import Store
 
     names = [instance.name for instance in plan.instances]
     lines = [
@@ -114,7 +114,7 @@ def _print_tables(folder: Path) -> None:
 
 def configs(name: Annotated[str | None, typer.Argument(help="The config to print.")] = None) -> None:
     """List the shipped configs, or print one to edit: bcp configs quick > mine.yaml"""
-    from runner.config import shipped_configs
+    from runner.planning.config import shipped_configs
 
     texts = {stem: path.read_text(encoding="utf-8") for stem, path in shipped_configs().items()}
     if name is None:

@@ -10,7 +10,7 @@ import typer
 import bcp
 from bcp.messages import printable
 from runner.cli.console import INTERRUPTED, check_output, save
-from runner.interrupts import polite_interrupt
+from runner.running.interrupts import polite_interrupt
 from runner.terminal import tell
 
 Source = Annotated[str, typer.Argument(help="A BCPLib, CSV, TSV or xlsx file, or a library name such as T1-M1-R10.")]

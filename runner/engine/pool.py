@@ -17,7 +17,7 @@ from runner.engine.best_known import BestKnownKeeper
 from runner.engine.session import Session
 from runner.engine.worker import Worker, code_version
 from runner.errors import OUT_OF_MEMORY, RunError, is_out_of_memory
-from runner.plan import Plan
+from runner.planning.plan import Plan
 
 _MAX_FAILED_STARTS = 5
 _PATIENCE_SECONDS = 600

@@ -18,7 +18,7 @@ from runner.errors import OUT_OF_MEMORY, RunError, is_out_of_memory
 from runner.results.manifest import Run
 from runner.results.schema import TRIALS
 from runner.results.writer import TrialWriter
-from runner.store import Store
+from runner.running.store import Store
 
 _TICK_SECONDS = 0.25
 _HOUSEKEEPING_SECONDS = 1.0

@@ -17,12 +17,12 @@ import bcp
 from bcp.harness import warm_up
 from runner.engine.private_ray import return_home
 from runner.engine.session import Surroundings
-from runner.own_code.importing import look_in
-from runner.own_code.modules import fingerprint
-from runner.plan import Plan, Trial
+from runner.planning.plan import Plan, Trial
 from runner.results.manifest import describe_hardware
 from runner.results.schema import FORMAT_VERSION, TRIALS
-from runner.store import Incumbent, keep_best
+from runner.running.store import Incumbent, keep_best
+from runner.solvers.finder import look_in
+from runner.solvers.modules import fingerprint
 
 _PACKAGES = Path(bcp.__file__).parent, Path(__file__).parent.parent
 

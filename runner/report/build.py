@@ -12,7 +12,7 @@ from runner.report.comparison import Comparison, compare
 from runner.report.reference_tables import best_known_table, distance_table, optima_table, records_line
 from runner.report.scores import score_trials
 from runner.report.table import OVERRAN, Table
-from runner.results.loader import Results, open_results
+from runner.results.frames import Results, open_results
 from runner.results.schema import UNVERIFIED
 
 _TOLERATED_OVERRUN = 1.1

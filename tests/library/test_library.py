@@ -9,7 +9,7 @@ import pytest
 import bcp
 from bcp import library
 from bcp.bounds.stations import lower_bound
-from bcp.library import download, files
+from bcp.library import copies, download
 from bcp.library.loader import _index_row, from_workbook
 from tests.support import EVALUATORS, cli, new_search
 
@@ -144,7 +144,7 @@ def server(tmp_path, monkeypatch):
         monkeypatch.delenv("BCP_DATA", raising=False)
         monkeypatch.setenv("BCP_CACHE", str(tmp_path))
         monkeypatch.setenv("BCP_DATA_URL", f"http://127.0.0.1:{served.server_port}/library/")
-        monkeypatch.setattr(files, "checksums", lambda: {"instances/a.txt": hashlib.sha256(CONTENT).hexdigest()})
+        monkeypatch.setattr(copies, "checksums", lambda: {"instances/a.txt": hashlib.sha256(CONTENT).hexdigest()})
         threading.Thread(target=served.serve_forever, args=[0.01], daemon=True).start()
         yield served
         served.shutdown()
@@ -178,7 +178,7 @@ def test_a_busy_or_slow_server_is_asked_again(server):
 
 @pytest.mark.parametrize(("status", "attempts"), [(429, 5), (404, 1), (0.0, 5)])
 def test_stand_ins_are_only_for_a_server_that_was_never_reached(server, tmp_path, monkeypatch, status, attempts):
-    monkeypatch.setattr(files, "checksums", lambda: {"instances/T01M1-0_10.txt": "0" * 64})
+    monkeypatch.setattr(copies, "checksums", lambda: {"instances/T01M1-0_10.txt": "0" * 64})
     (tmp_path / "c.yaml").write_text("instances: T1-M1-R10\nstand_ins: true\nalgorithms: g0")
     server.status = status
     failed = cli("run", tmp_path / "c.yaml", "--dry-run")

@@ -7,9 +7,9 @@ import pyarrow as pa
 
 import bcp
 from runner.results.files import write_table
-from runner.results.instances import save_instances
 from runner.results.manifest import InstanceInfo, Manifest, Run
 from runner.results.schema import TRIALS
+from runner.results.stored_instances import save_instances
 
 HOSTILE = [
     "<img src=x onerror=alert(1)>",

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from runner.engine.worker import Worker
-from runner.plan import make_plan
+from runner.planning.plan import make_plan
 from runner.results.writer import TrialWriter
-from runner.store import Store
+from runner.running.store import Store
 
-VERSION_1 = Path(__file__).parent / "format_v1"
+VERSION_1 = Path(__file__).parent.parent / "promises/format_v1"
 
 
 class NoActor:

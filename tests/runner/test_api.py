@@ -8,7 +8,7 @@ import pytest
 
 import bcp
 import runner
-from runner.own_code.functions import function_fingerprint
+from runner.solvers.functions import function_fingerprint
 from tests.runner.study import Study
 
 PRELUDE = """

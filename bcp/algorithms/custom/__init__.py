@@ -1,1 +1,1 @@
-"""A user's own function or program."""
+"""Calling a user's function from `bcp.solve`."""

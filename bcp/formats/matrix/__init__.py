@@ -6,15 +6,15 @@
 4. `totals`   rows and columns that sum up the others go.
 5. `names`    the rest must be demands; they get names from the header and the asides.
 
-Every stage says what it left out, and stops with a question where the file can mean two networks. `labels` has the
-tests of whether cells are names, and `block` the table that stages 2 to 5 work on.
+Every stage says what it left out, and stops with a question where the file can mean two networks. `name_rules` has
+the tests of whether cells are names, and `block` the table that stages 2 to 5 work on.
 """
 
 from bcp.formats.grid import Grid, Matrix
 from bcp.formats.matrix.asides import set_asides_apart
 from bcp.formats.matrix.block import Block
 from bcp.formats.matrix.gaps import drop_gaps
-from bcp.formats.matrix.labels import Names
+from bcp.formats.matrix.name_rules import Names
 from bcp.formats.matrix.names import named_matrix
 from bcp.formats.matrix.outline import find_outline
 from bcp.formats.matrix.totals import drop_totals

@@ -8,7 +8,7 @@ import re
 
 from bcp.formats.demand_list import say_columns
 from bcp.formats.matrix.block import Block, Side, is_filled, is_strange
-from bcp.formats.matrix.labels import Names, are_distinct, are_names, is_numbering, shape
+from bcp.formats.matrix.name_rules import Names, are_distinct, are_names, is_numbering, shape
 from bcp.formats.numbers import demand, number
 from bcp.formats.words import NAMES_HEADING, REMARKS_HEADING, UNITS_HEADING
 from bcp.messages import option

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bcp.formats.matrix.block import Block, is_filled
-from bcp.formats.matrix.labels import is_prose
+from bcp.formats.matrix.name_rules import is_prose
 from bcp.formats.words import NAMES_HEADING, UNITS_HEADING
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from bcp.formats.demand_list import say_columns
 from bcp.formats.grid import Matrix
 from bcp.formats.matrix.block import Block, Side, is_strange
-from bcp.formats.matrix.labels import say_which
+from bcp.formats.matrix.name_rules import say_which
 from bcp.formats.words import CERTAIN_TOTAL
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from bcp.errors import InputError
 from bcp.formats.grid import Grid, Row
-from bcp.formats.matrix.labels import Names, are_distinct, are_names, is_numbering, is_prose, say_which, shape
+from bcp.formats.matrix.name_rules import Names, are_distinct, are_names, is_numbering, is_prose, say_which, shape
 from bcp.formats.numbers import demand, number
 from bcp.formats.words import NAMES_HEADING, REMARKS_HEADING
 

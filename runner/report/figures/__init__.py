@@ -8,22 +8,22 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from runner.report.build import Report
-from runner.report.figures import outcomes, progress
+from runner.report.figures import outcomes, traces
 from runner.report.figures.subject import Handles, Subject
 from runner.report.picture import draw_solution, literal
-from runner.results.instances import stored_instance
-from runner.results.loader import Results
+from runner.results.frames import Results
 from runner.results.schema import UNVERIFIED
+from runner.results.stored_instances import stored_instance
 
 _CLEAR_ROWS = 48  # a larger matrix is hard to read on a page
 _PLOTS: list[tuple[str, str, Callable[[Axes, Subject], Handles | None]]] = [
     ("time-deviation", "Time against deviation; down and to the left is better.", outcomes.time_against_deviation),
-    ("convergence", "Convergence, against the best cost of any trial in this comparison.", progress.convergence),
-    ("time-to-target", "Time to target; up and to the left is better.", progress.time_to_target),
+    ("convergence", "Convergence, against the best cost of any trial in this comparison.", traces.convergence),
+    ("time-to-target", "Time to target; up and to the left is better.", traces.time_to_target),
     (
         "evaluations-to-target",
         "Evaluations to target, which do not depend on the machine.",
-        progress.evaluations_to_target,
+        traces.evaluations_to_target,
     ),
     ("spread", "The spread of the deviation over the instances.", outcomes.spread),
     ("profile", "Performance profile; higher is better.", outcomes.profile),

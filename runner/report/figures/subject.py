@@ -11,7 +11,7 @@ from matplotlib import colormaps
 
 from runner.report.comparison import Comparison
 from runner.report.scores import PUBLISHED
-from runner.results.loader import Results
+from runner.results.frames import Results
 from runner.results.schema import TRACE
 
 _TRACES_DRAWN = 1000  # for each algorithm

@@ -110,7 +110,7 @@ def test_a_reader_that_holds_the_live_file_stops_nothing(tmp_path, monkeypatch):
 
     monkeypatch.setattr(Path, "replace", replace)
     (tmp_path / "trials").mkdir()
-    row = read_table(ROOT / "tests/runner/format_v1/trials/part-00001.parquet", TRIALS).to_batches()[0].slice(0, 1)
+    row = read_table(ROOT / "tests/promises/format_v1/trials/part-00001.parquet", TRIALS).to_batches()[0].slice(0, 1)
     writer = TrialWriter(tmp_path)
     for trial, held in enumerate([False, True, False, True]):  # noqa: B007
         writer.add(row.set_column(2, "trial", pa.array([trial])))

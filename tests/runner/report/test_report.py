@@ -16,8 +16,8 @@ from bcp import library
 from runner.report.build import build_report
 from runner.report.comparison_tables import summary_table
 from runner.report.figures.outcomes import alike, critical_difference
-from runner.report.figures.progress import efforts_to_target
 from runner.report.figures.subject import Subject
+from runner.report.figures.traces import efforts_to_target
 from runner.report.formats.text import render_text
 from runner.report.picture import draw_solution
 from runner.report.scores import published_measure

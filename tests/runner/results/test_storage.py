@@ -14,12 +14,12 @@ import bcp
 import runner
 from runner.engine.queue import MAX_ATTEMPTS, TrialQueue
 from runner.results.files import read_table
-from runner.results.instances import stored_instance
 from runner.results.schema import TRIALS
+from runner.results.stored_instances import stored_instance
 from runner.results.writer import TrialWriter
 from tests.support import cli
 
-VERSION_1 = Path(__file__).parent.parent / "format_v1"  # written by release 1.0.0; never regenerate it
+VERSION_1 = Path(__file__).parent.parent.parent / "promises/format_v1"  # written by release 1.0.0; never regenerate it
 VERSION_2 = VERSION_1.with_name("format_v2")  # nor this one
 
 

@@ -13,8 +13,8 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from bcp.messages import printable
-from runner.store import Store
-from runner.tally import Tally
+from runner.running.store import Store
+from runner.running.tally import Tally
 from runner.terminal import tell
 
 _SECONDS_A_LINE = 10

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import bcp
 from bcp import library
 from bcp.formats import INSTANCE_SUFFIXES, parse_costs, price
-from bcp.harness import OptionError, Place, PriceList
 from bcp.library import DownloadFailed
 from bcp.messages import as_key, options_spelt
-from runner.config import Config, FileSource, LibrarySource
+from bcp.validation import OptionError, Place
+from runner.planning.config import Config, FileSource, LibrarySource
 
 # Up to here, the float64 column `cost` gives back every digit.
 _MAX_STORED_COST = 10**15
@@ -87,7 +87,7 @@ def _costs(given: Any, place: Place) -> list[Any] | None:
         return None
     try:
         costs = [price(str(cost)) for cost in given] if isinstance(given, list) else parse_costs(str(given))
-        PriceList.of(costs)
+        bcp.Instance([[0]], costs)  # checks them
     except bcp.InputError as error:
         raise OptionError(place, str(error)) from None
     return costs

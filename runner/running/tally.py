@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from runner.plan import Plan
+from runner.planning.plan import Plan
 
 
 class Standing(NamedTuple):

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 import bcp
 from bcp import library
 from runner.results.files import disk_errors, replacing
-from runner.results.loader import open_results
+from runner.results.frames import open_results
 
 
 class Merged(NamedTuple):

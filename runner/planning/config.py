@@ -8,8 +8,10 @@ from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints
 
 from bcp import InputError, Instance
 from bcp.formats import Names
-from bcp.harness import DEFAULT_CACHE_MB, MAX_CACHE_MB, EvaluatorKind, Options
+from bcp.harness import EvaluatorKind
+from bcp.limits import DEFAULT_CACHE_MB, MAX_CACHE_MB
 from bcp.messages import suggest
+from bcp.validation import Options
 
 MAX_TRIALS = 50_000_000  # in all; the driver keeps a byte for each
 MAX_ALGORITHMS = 1000
@@ -115,8 +117,8 @@ class Config(Options):
 
 
 def shipped_configs() -> dict[str, Path]:
-    packaged = Path(__file__).parent / "configs"
-    folder = packaged if packaged.is_dir() else Path(__file__).parent.parent / "configs"  # the latter in a checkout
+    packaged = Path(__file__).parent.parent / "configs"
+    folder = packaged if packaged.is_dir() else packaged.parent.parent / "configs"  # the latter in a checkout
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
 
 

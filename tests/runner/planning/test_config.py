@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bcp
-from runner.config import shipped_configs
-from runner.plan import make_plan
+from runner.planning.config import shipped_configs
+from runner.planning.plan import make_plan
 from tests.support import cli
 
 GOOD = "instances: [net.csv]\ncosts: [10.5, 19]\ntrials: 3\nalgorithms:\n  gvns:\n    k_max: 0.2\n"

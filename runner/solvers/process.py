@@ -19,7 +19,7 @@ from typing import IO, Self
 
 import psutil
 
-from bcp.algorithms.custom import warden
+from runner.solvers import warden
 
 STDOUT, STDERR, _EXIT = range(3)
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")

@@ -10,13 +10,15 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
-from bcp.harness import Algorithm, OptionError, Program, as_algorithm, named
+from bcp.harness import Algorithm, as_algorithm, named
 from bcp.messages import suggest
-from runner.config import MAX_ALGORITHMS, AlgorithmEntry, ComparisonEntry, Config, ProgramEntry, TimeoutEntry
-from runner.own_code.functions import check_call, defaults_of, function_fingerprint, import_function, import_path
-from runner.own_code.importing import look_in
-from runner.own_code.programs import OwnProgram, find_program
+from bcp.validation import OptionError
+from runner.planning.config import MAX_ALGORITHMS, AlgorithmEntry, ComparisonEntry, Config, ProgramEntry, TimeoutEntry
 from runner.results.identity import PROGRAM
+from runner.solvers.finder import look_in
+from runner.solvers.functions import check_call, defaults_of, function_fingerprint, import_function, import_path
+from runner.solvers.program_trial import Program
+from runner.solvers.programs import OwnProgram, find_program
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from bcp.harness import PLACEHOLDER, OptionError, Program, fill, scratch_folder
 from bcp.messages import suggest
-from runner.own_code.modules import script_files
+from bcp.validation import OptionError
+from runner.solvers.modules import script_files
+from runner.solvers.process import scratch_folder
+from runner.solvers.program_trial import PLACEHOLDER, Program, fill
 
 MAX_BYTES = 128 * 2**20
 _CODE_SUFFIXES = (".py", ".jar", ".sh", ".r", ".jl", ".js", ".pl", ".rb", ".m", ".exe", ".dll", ".java")

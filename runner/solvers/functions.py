@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from bcp.harness import OptionError
 from bcp.messages import suggest
-from runner.own_code.importing import hidden_file, import_own, is_installed
-from runner.own_code.modules import fingerprint, module_files
+from bcp.validation import OptionError
+from runner.solvers.finder import hidden_file, import_own, is_installed
+from runner.solvers.modules import fingerprint, module_files
 
 
 def import_function(path: str) -> Callable[..., Any]:

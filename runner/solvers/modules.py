@@ -10,7 +10,7 @@ from importlib.util import find_spec, resolve_name
 from pathlib import Path
 from types import ModuleType
 
-from runner.own_code.importing import is_installed
+from runner.solvers.finder import is_installed
 
 _OURS = ("bcp", "runner", "__main__")
 

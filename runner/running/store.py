@@ -16,15 +16,15 @@ from filelock import FileLock, Timeout
 
 from bcp import DataWarning, InputError
 from bcp.messages import option
-from runner.algorithms import PlannedAlgorithm
 from runner.errors import RunError
-from runner.plan import Plan
+from runner.planning.algorithms import PlannedAlgorithm
+from runner.planning.plan import Plan
 from runner.results.files import DamagedFile, FileInUse, disk_errors, read_table, stored_rows, trial_files, write_table
 from runner.results.identity import CACHE, CODE, EVALUATOR, REVISION, VARIANT
-from runner.results.instances import save_instances
 from runner.results.manifest import InstanceInfo, Manifest, read_manifest
 from runner.results.schema import BEST_KNOWN, BEST_KNOWN_FILE, DAMAGED_FOLDER, KEY, MANIFEST_FILE, TRIALS, TRIALS_FOLDER
-from runner.tally import Tally
+from runner.results.stored_instances import save_instances
+from runner.running.tally import Tally
 
 log = logging.getLogger("bcp")
 

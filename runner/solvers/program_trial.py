@@ -5,12 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from bcp.algorithms.base import Algorithm
-from bcp.algorithms.custom.process import STDERR, STDOUT, Process, scratch_folder
-from bcp.algorithms.search import Search
-from bcp.errors import InputError, WrongSolution
-from bcp.formats.bcplib import instance_text
-from bcp.solution import Solution
+from bcp import InputError, WrongSolution
+from bcp.formats import instance_text
+from bcp.harness import Algorithm, Search, Solution
+from runner.solvers.process import STDERR, STDOUT, Process, scratch_folder
 
 PLACEHOLDER = re.compile(r"\{\{(\w+)\}\}|\{(\w+)\}")  # doubled braces stand for single ones
 

@@ -2,16 +2,17 @@
 
 from decimal import Decimal
 
-import bcp
-from bcp import library
-from bcp.harness import QUICK_SECONDS, adjacency_bound, expected_seconds, lower_bound
+from bcp.bounds.adjacency import QUICK_SECONDS, adjacency_bound, expected_seconds
+from bcp.bounds.stations import lower_bound
+from bcp.instance import Instance
+from bcp.library.known_costs import record_for
 
 _computed: dict[str, int] = {}  # by fingerprint, for a loop of `runner.run`
 
 
-def quick_bound(instance: bcp.Instance) -> int | Decimal:
+def quick_bound(instance: Instance) -> int | Decimal:
     """The shipped one; or else that of the linear programme, unless the instance is too large for it."""
-    if record := library.record_for(instance.fingerprint):
+    if record := record_for(instance.fingerprint):
         return record.lower_bound
     if instance.fingerprint not in _computed:
         stronger = adjacency_bound(instance) if expected_seconds(instance) <= QUICK_SECONDS else 0

@@ -8,8 +8,8 @@ import yaml
 
 from bcp import InputError
 from bcp.formats import read_text
-from bcp.harness import OptionError, Place
 from bcp.messages import valid_text
+from bcp.validation import OptionError, Place
 
 MAX_BYTES = 2**20
 MAX_VALUES = 100_000  # with every alias expanded

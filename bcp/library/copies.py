@@ -13,7 +13,7 @@ from threading import Event
 
 from bcp.errors import InputError, LibraryUnavailable
 from bcp.folders import cache_folder
-from bcp.library.figures import shipped_table
+from bcp.library.known_costs import shipped_table
 
 _COMMIT = "46bc4782707e5a6e3eee757625b1687379524b3a"
 _SOURCE = f"https://raw.githubusercontent.com/isaaclo97/BandCollocationProblem/{_COMMIT}"

@@ -25,7 +25,7 @@ def import_results(
     encoding: Encoding = None,
 ) -> None:
     """Make a results folder of another study's table, to report on it beside your own."""
-    from runner.importing import import_table
+    from runner.results.other_studies import import_table
 
     rows = import_table(file.expanduser(), out.expanduser(), instances or [], sheet, encoding)
     verified = sum(row["order"] is not None for row in rows)

@@ -10,15 +10,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import bcp
-from bcp.harness import Algorithm, OptionError, kernels_needed
+from bcp.harness import Algorithm, kernels_needed
 from bcp.messages import valid_text
-from runner.algorithms import PlannedAlgorithm, resolve_algorithms, resolve_comparisons
-from runner.config import MAX_TRIALS, Config
-from runner.instances import select_instances
+from bcp.validation import OptionError
+from runner.planning.algorithms import PlannedAlgorithm, resolve_algorithms, resolve_comparisons
+from runner.planning.config import MAX_TRIALS, Config
+from runner.planning.instances import select_instances
+from runner.planning.yaml_file import YamlFile
 from runner.results.identity import Identity
 from runner.results.manifest import read_manifest
 from runner.results.schema import MANIFEST_FILE
-from runner.yaml_file import YamlFile
 
 
 class Trial(NamedTuple):

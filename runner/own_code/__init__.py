@@ -1,1 +1,0 @@
-"""A user's own algorithm: finding it, and telling when it has changed."""

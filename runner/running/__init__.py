@@ -1,0 +1,1 @@
+"""One run of a plan: what its folder already holds, the progress shown, and Ctrl-C."""
