@@ -9,7 +9,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 import bcp
 from bcp import library
 from runner.engine.session import Session
-from runner.running.store import Incumbent, keep_best
+from runner.results.best import Incumbent, keep_best
 
 
 class BestKnown:

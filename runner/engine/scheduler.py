@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Callable
 from time import monotonic
+from typing import TYPE_CHECKING
 
 import pyarrow as pa
 import ray
@@ -18,7 +19,9 @@ from runner.errors import OUT_OF_MEMORY, RunError, is_out_of_memory
 from runner.results.manifest import Run
 from runner.results.schema import TRIALS
 from runner.results.writer import TrialWriter
-from runner.running.store import Store
+
+if TYPE_CHECKING:
+    from runner.running.store import Store
 
 _TICK_SECONDS = 0.25
 _HOUSEKEEPING_SECONDS = 1.0
@@ -31,7 +34,7 @@ log = logging.getLogger("bcp")
 class Scheduler:
     """A trial is in the queue, with one worker, or stored. So none is lost, and none is stored twice."""
 
-    def __init__(self, store: Store, writer: TrialWriter, session: Session, worker: type[Worker] = Worker) -> None:
+    def __init__(self, store: "Store", writer: TrialWriter, session: Session, worker: type[Worker] = Worker) -> None:
         self._store, self._plan, self._writer = store, store.plan, writer
         self._queue = TrialQueue(store.missing)
         self._keeper = BestKnownKeeper(self._plan.instances, store.best, session)

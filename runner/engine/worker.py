@@ -18,9 +18,9 @@ from bcp.harness import warm_up
 from runner.engine.private_ray import return_home
 from runner.engine.session import Surroundings
 from runner.planning.plan import Plan, Trial
+from runner.results.best import Incumbent, keep_best
 from runner.results.manifest import describe_hardware
 from runner.results.schema import FORMAT_VERSION, TRIALS
-from runner.running.store import Incumbent, keep_best
 from runner.solvers.finder import look_in
 from runner.solvers.modules import fingerprint
 

@@ -4,6 +4,7 @@ import pandas as pd
 
 from bcp import library
 from runner.report.table import Kind, Table
+from runner.results.deviation import percent_above
 from runner.results.manifest import InstanceInfo
 
 
@@ -15,11 +16,6 @@ def known_costs(instances: dict[str, InstanceInfo]) -> pd.Series:
 
 def _records(instances: dict[str, InstanceInfo]) -> dict[str, library.Record]:
     return {name: record for name, info in instances.items() if (record := library.record_for(info.fingerprint))}
-
-
-def _above(costs: pd.Series, reference: pd.Series) -> pd.Series:
-    """In percent."""
-    return 100 * (costs - reference) / reference.where(reference != 0, 1)
 
 
 def best_known_table(trials: pd.DataFrame, instances: dict[str, InstanceInfo], in_paper: list[str]) -> Table:
@@ -34,7 +30,7 @@ def best_known_table(trials: pd.DataFrame, instances: dict[str, InstanceInfo], i
             "Best here": best["cost"],
             "Found by": best["algorithm"].where(~best["cooperative"], best["algorithm"] + " (cooperative)"),
             "Lower bound": bound,
-            "Gap (%)": _above(best["cost"], bound),
+            "Gap (%)": percent_above(best["cost"], bound[best.index]),
             "Proven optimal": (best["cost"] == bound).map({True: "yes", False: "no"}),
         }
     )
@@ -51,7 +47,10 @@ def best_known_table(trials: pd.DataFrame, instances: dict[str, InstanceInfo], i
         notes.append(f"{column}: beaten on {beaten}, equalled on {equalled}, missed on {missed}.")
     kinds: dict[str, Kind] = {**dict.fromkeys([*costs, "Lower bound"], "cost"), "Gap (%)": "percent"}
     if records:
-        frame["Above record (%)"], kinds["Above record (%)"] = _above(best["cost"], frame["Shipped record"]), "percent"
+        frame["Above record (%)"], kinds["Above record (%)"] = (
+            percent_above(frame["Best here"], frame["Shipped record"]),
+            "percent",
+        )
     frame = frame.rename_axis("Instance").reset_index()
     least = frame[costs].min(axis=1)
     marked = {(row, column) for column in costs for row in frame.index[frame[column] == least] if costs[1:]}
@@ -82,8 +81,8 @@ def distance_table(trials: pd.DataFrame, instances: dict[str, InstanceInfo]) -> 
     records = records[best.index]
     frame = pd.DataFrame(
         {
-            "Average above (%)": average.apply(_above, reference=records).mean(),
-            "Best above (%)": best.apply(_above, reference=records).mean(),
+            "Average above (%)": average.apply(percent_above, reference=records).mean(),
+            "Best above (%)": best.apply(percent_above, reference=records).mean(),
             "Records reached": best.le(records, axis=0).sum(),
         }
     )

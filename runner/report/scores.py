@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
 import pandas as pd
 
 from bcp import library
+from runner.results.deviation import deviations
 from runner.results.identity import IMPORTED
 from runner.results.schema import UNVERIFIED
 
@@ -25,14 +25,11 @@ class Measure:
     @property
     def deviation(self) -> pd.DataFrame:
         """Percent above the best algorithm of this comparison."""
-        best = self.cost.min(axis=1)
-        return (100 * self.cost.sub(best, axis=0).div(best.where(best > 0, 1), axis=0)).mask(self.is_best, 0.0)
+        return pd.DataFrame(deviations(self.cost.to_numpy(float)), self.cost.index, self.cost.columns)
 
     @property
     def is_best(self) -> pd.DataFrame:
-        # The tolerance is for the rounding of means.
-        best = np.isclose(self.cost, self.cost.min(axis=1).to_numpy()[:, None], rtol=1e-14, atol=0)
-        return pd.DataFrame(best, self.cost.index, self.cost.columns)
+        return self.deviation == 0
 
     def on(self, instances: list[str], algorithms: list[str]) -> "Measure":
         cost, seconds = (frame.reindex(index=instances, columns=algorithms) for frame in (self.cost, self.seconds))

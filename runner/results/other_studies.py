@@ -15,12 +15,13 @@ import bcp
 from bcp import formats, library
 from bcp.harness import quick_bound
 from bcp.messages import option, suggest, valid_text
+from runner.results.best import Incumbent, keep_best, save_best
 from runner.results.files import disk_errors, trial_files, write_table
 from runner.results.identity import IMPORTED
 from runner.results.manifest import InstanceInfo, Manifest
 from runner.results.schema import FORMAT_VERSION, MANIFEST_FILE, TRIALS, TRIALS_FOLDER, UNVERIFIED
 from runner.results.stored_instances import save_instances, stored_instance
-from runner.running.store import Incumbent, keep_best, save_best, sole_writer
+from runner.results.writer import sole_writer
 
 _REQUIRED, _OPTIONAL = ("instance", "algorithm", "cost"), ("trial", "seconds", "order")
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?P<mark>[,. '\u00a0\u202f\u2019])\d{3}((?P=mark)\d{3})*(?!(?P=mark))([.,]\d+)?")

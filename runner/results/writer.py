@@ -4,16 +4,39 @@ The newest file is rewritten whole, under the same name, until it is full. So a 
 there is no moment at which a row is missing or stored twice, as there would be while merging small files.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from time import monotonic
 
 import pyarrow as pa
+from filelock import FileLock, Timeout
 
+from bcp.messages import option
+from runner.errors import RunError
 from runner.results.files import FileInUse, disk_errors, part_number, trial_files, write_table
 from runner.results.schema import TRIALS, TRIALS_FOLDER
 
 _FLUSH_SECONDS = 1.5
 _FULL_ROWS, _FULL_BYTES = 20_000, 8 * 2**20
+
+
+@contextmanager
+def sole_writer(folder: Path) -> Iterator[None]:
+    """The system releases the lock when its holder ends, however it ends."""
+    lock = FileLock(folder / ".lock", timeout=0)
+    with disk_errors(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise RunError(
+                f"another run is writing to {folder}. Wait for it, or use another folder ({option('out')})."
+            ) from None
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 class TrialWriter:

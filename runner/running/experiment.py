@@ -8,8 +8,8 @@ from bcp.harness import quick_bound
 from runner.engine.session import ray_session
 from runner.planning.plan import Plan
 from runner.results.manifest import Run, new_run
-from runner.results.writer import TrialWriter
-from runner.running.store import Store, sole_writer
+from runner.results.writer import TrialWriter, sole_writer
+from runner.running.store import Store
 
 Progress = Callable[[Store], AbstractContextManager[Callable[[int, int], None]]]
 """Given the opened folder, it yields a function that takes this run's trials and its workers."""

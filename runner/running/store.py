@@ -2,24 +2,23 @@
 
 import logging
 import warnings
-from collections.abc import Iterable, Iterator, Set
+from collections.abc import Iterator, Set
 from contextlib import contextmanager
 from functools import cached_property
 from itertools import count
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from filelock import FileLock, Timeout
 
 from bcp import DataWarning, InputError
 from bcp.messages import option
-from runner.errors import RunError
 from runner.planning.algorithms import PlannedAlgorithm
 from runner.planning.plan import Plan
-from runner.results.files import DamagedFile, FileInUse, disk_errors, read_table, stored_rows, trial_files, write_table
+from runner.results.best import Incumbent, keep_best, save_best
+from runner.results.files import DamagedFile, FileInUse, disk_errors, read_table, stored_rows, trial_files
 from runner.results.identity import CACHE, CODE, EVALUATOR, REVISION, VARIANT
 from runner.results.manifest import InstanceInfo, Manifest, read_manifest
 from runner.results.schema import BEST_KNOWN, BEST_KNOWN_FILE, DAMAGED_FOLDER, KEY, MANIFEST_FILE, TRIALS, TRIALS_FOLDER
@@ -27,31 +26,6 @@ from runner.results.stored_instances import save_instances
 from runner.running.tally import Tally
 
 log = logging.getLogger("bcp")
-
-
-class Incumbent(NamedTuple):
-    """An instance's best order, and the trial that found it."""
-
-    instance: str
-    cost: float
-    order: list[int]
-    algorithm: str
-    trial: int
-
-
-def keep_best(best: dict[str, Incumbent], found: Iterable[Incumbent]) -> list[Incumbent]:
-    """Update `best`, and return those that improved on it."""
-    improved = []
-    for incumbent in found:
-        if incumbent.instance not in best or incumbent.cost < best[incumbent.instance].cost:
-            best[incumbent.instance] = incumbent
-            improved.append(incumbent)
-    return improved
-
-
-def save_best(folder: Path, best: dict[str, Incumbent]) -> None:
-    rows = [incumbent._asdict() for incumbent in best.values()]
-    write_table(pa.Table.from_pylist(rows, BEST_KNOWN), folder / BEST_KNOWN_FILE)
 
 
 class Store:
@@ -206,21 +180,3 @@ class Store:
 
 def _extended(stored: dict[str, Any], with_rows: Set[str], planned: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in stored.items() if name in with_rows or name in planned} | planned
-
-
-@contextmanager
-def sole_writer(folder: Path) -> Iterator[None]:
-    """The system releases the lock when its holder ends, however it ends."""
-    lock = FileLock(folder / ".lock", timeout=0)
-    with disk_errors(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        try:
-            lock.acquire()
-        except Timeout:
-            raise RunError(
-                f"another run is writing to {folder}. Wait for it, or use another folder ({option('out')})."
-            ) from None
-    try:
-        yield
-    finally:
-        lock.release()

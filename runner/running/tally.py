@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from runner.planning.plan import Plan
+from runner.results.deviation import deviations
 
 
 class Standing(NamedTuple):
@@ -41,8 +42,6 @@ class Tally:
         if not independent or not covered.any():
             return 0, []
         means = costs[covered] / counts[covered]
-        best = means.min(axis=1, keepdims=True)
-        deviations = 100 * (means - best) / np.where(best > 0, best, 1)
         labels = [self._algorithms[k].label for k in independent]
-        columns = counts.sum(axis=0).astype(int), means.mean(axis=0), deviations.mean(axis=0)
+        columns = counts.sum(axis=0).astype(int), means.mean(axis=0), deviations(means).mean(axis=0)
         return int(covered.sum()), list(map(Standing, labels, *columns))

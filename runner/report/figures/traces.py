@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from runner.report.figures.subject import Handles, Subject
 from runner.report.reference_tables import known_costs
+from runner.results.deviation import percent_above
 from runner.results.schema import UNVERIFIED
 
 
@@ -26,7 +27,7 @@ def convergence(axes: Axes, subject: Subject) -> Handles | None:
 
 def _mean_deviation(traces: pd.DataFrame, reference: pd.Series, times: Any) -> Any:
     curves = [
-        100 * (costs[np.maximum(np.searchsorted(seconds, times, side="right") - 1, 0)] - best) / (best or 1)
+        percent_above(costs[np.maximum(np.searchsorted(seconds, times, side="right") - 1, 0)], best)
         for seconds, costs, best in zip(
             traces["trace_seconds"], traces["trace_cost"], reference[traces["instance"]], strict=True
         )

@@ -16,8 +16,9 @@ import runner
 from bcp.algorithms.paper.vns import Gvns
 from runner.errors import RunError
 from runner.results import files
+from runner.results.best import Incumbent, keep_best
 from runner.results.frames import open_results
-from runner.running.store import Incumbent, Store, keep_best
+from runner.running.store import Store
 from tests.runner.study import VERSION_1, Study
 from tests.support import cli
 

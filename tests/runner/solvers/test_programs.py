@@ -35,7 +35,7 @@ def program(study, script, *words, **settings):
 
 def in_a_worker(plan):
     """In a process of its own, as it adopts orphans."""
-    script = "import pickle, sys; from tests.runner.solvers.test_programs import *; first_trial(pickle.load(sys.stdin.buffer))"
+    script = f"import pickle, sys; from {__name__} import *; first_trial(pickle.load(sys.stdin.buffer))"
     return pickle.loads(subprocess.check_output([sys.executable, "-c", script], input=pickle.dumps(plan), cwd=ROOT))
 
 
