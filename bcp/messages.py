@@ -4,7 +4,7 @@
 """
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from difflib import get_close_matches
@@ -32,6 +32,17 @@ def spreadsheet_text(name: str) -> str:
     return re.sub(r"(^|;)(?=\s*[-=+@])", r"\1'", printable(name))
 
 
+def counted(count: int, noun: str) -> str:
+    """As in `1 trial` and `1,200 trials`."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def listed(items: Sequence[object], most: int) -> str:
+    """The first few, with commas between them."""
+    shown = ", ".join(map(str, items[:most]))
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
 def suggest(word: object, choices: Iterable[str]) -> str:
     """Name the choice that `word` is most likely a misspelling of, or else list the choices."""
     by_lower_case = {choice.lower(): choice for choice in choices}
@@ -39,8 +50,7 @@ def suggest(word: object, choices: Iterable[str]) -> str:
         return f"Did you mean '{by_lower_case[close[0]]}'?"
     if not by_lower_case:
         return "None is expected here."
-    listed = list(by_lower_case.values())
-    return f"Choose from: {', '.join(listed[:20])}{', ...' if len(listed) > 20 else '.'}"
+    return f"Choose from: {listed(list(by_lower_case.values()), 20)}."
 
 
 def as_argument(name: str, value: object) -> str:

@@ -71,11 +71,13 @@ def scheduler_and_report() -> None:
             seconds, files = read_manifest(out).runs[0].seconds or 0, len(list((out / "trials").iterdir()))
             rate = f"{trials / seconds:,.0f} a second, start of the workers included"
             show(
-                f"{trials:,} trials that do nothing{', one a call' * one_a_call}",
+                f"{trials:,} trials that do nothing{', one a call' if one_a_call else ''}",
                 f"{rate}; driver {usage.memory:.0f} MB; {files} files",
             )
             show("  the driver's CPU time for a trial", usage.output.splitlines()[-1])
-            for kind in ("text", "html") if trials == 1_000_000 else ():
+            if trials < 1_000_000:
+                continue
+            for kind in ("text", "html"):
                 usage = run_measured(BIN / "bcp", "report", out, "--format", kind, "--out", Path(folder) / "report")
                 show(f"`bcp report` on them, as {kind}", f"{usage.seconds:.1f} s, {usage.memory:.0f} MB")
 

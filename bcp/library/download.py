@@ -35,7 +35,9 @@ def download(url: str, path: Path, sha256: str, reached: Event) -> None:
             asked = _retry_after(error.response)
             lasting = error.response is not None and error.response.status_code not in _PASSING_STATUSES and not asked
             if pause is None or lasting or asked > _LONGEST_PAUSE:
-                raise DownloadFailed(failure + f"; the server asks to wait {asked:.0f} s" * bool(asked)) from None
+                if asked:
+                    failure += f"; the server asks to wait {asked:.0f} s"
+                raise DownloadFailed(failure) from None
             if asked > _PAUSES[-1]:
                 logging.getLogger("bcp").info("The library's server asks to wait %.0f s.", asked)
             sleep(max(pause, asked))

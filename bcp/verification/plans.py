@@ -53,9 +53,10 @@ def check_csv_plan(instance: Instance, text: str, path: Path) -> Money:
     grid = split_text(text, str(path), lambda rows: any(set(PLAN_COLUMNS) <= set(row.cells) for row in rows))
     placed: dict[int, int] = {}  # position -> row
     cover, bill = _cover(instance, _csv_cards(instance, grid, placed), path)
-    for row, times in Counter(placed.values()).most_common(1):
-        if times > 1:
-            raise WrongSolution(f"{path}: wavelength {instance.wavelengths[row]} stands at {times} positions")
+    times = Counter(placed.values())
+    if twice := [row for row in times if times[row] > 1]:
+        wavelength = instance.wavelengths[twice[0]]
+        raise WrongSolution(f"{path}: wavelength {wavelength} stands at {times[twice[0]]} positions")
     _check_served(instance, placed, cover, path)
 
     from scipy.sparse import csr_array
@@ -119,6 +120,6 @@ def _cover(instance: Instance, cards: Iterable[_Card], path: Path) -> tuple[NDAr
 
 def _check_served(instance: Instance, placed: dict[int, int], cover: NDArray[np.bool_], path: Path) -> None:
     for position, row in sorted(placed.items()):
-        for station in np.flatnonzero(cover[position] < instance.matrix[row]):
-            wavelength = instance.wavelengths[row]
-            raise WrongSolution(f"{path}: wavelength {wavelength} has no card at station {instance.stations[station]}")
+        if (unserved := cover[position] < instance.matrix[row]).any():
+            wavelength, station = instance.wavelengths[row], instance.stations[unserved.argmax()]
+            raise WrongSolution(f"{path}: wavelength {wavelength} has no card at station {station}")

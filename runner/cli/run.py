@@ -108,7 +108,8 @@ def _print_tables(folder: Path) -> None:
         by_instance = [table for section in report.sections for table in section.by_instance]
         long = [id(table) for table in by_instance if len(table.frame) > _MOST_ROWS_SHOWN]
         tables = [table for table in tables if id(table) not in long]
-        notes = notes + ["`bcp report` also prints the tables by instance."] * bool(long)
+        if long:
+            notes = [*notes, "`bcp report` also prints the tables by instance."]
     print(render_text(tables, notes, width), end="", flush=True)
 
 

@@ -35,4 +35,5 @@ def _quotas() -> Iterator[float]:
                 quota, period = (
                     (_CGROUPS / mount / group / f"cpu.cfs_{k}_us").read_text() for k in ("quota", "period")
                 )
-                yield from [int(quota) / int(period)] * (int(quota) > 0)
+                if int(quota) > 0:
+                    yield int(quota) / int(period)

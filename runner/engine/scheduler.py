@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import pyarrow as pa
 import ray
 
+from bcp.messages import counted
 from runner.engine.batching import batch_seconds, next_size, share_at_the_end
 from runner.engine.best_known import BestKnownKeeper
 from runner.engine.pool import Member, Pool
@@ -118,7 +119,7 @@ class Scheduler:
 
     def _take_loss(self, member: Member, error: Exception) -> None:
         short_of_memory = is_out_of_memory(error)
-        why = " for lack of memory" * short_of_memory
+        why = " for lack of memory" if short_of_memory else ""
         log.warning("A worker on %s was lost%s; its trials will run again.", member.host, why)
         self._pool.dismiss(member)
         if len(member.batch) > 1:
@@ -150,7 +151,9 @@ class Scheduler:
         member.batch, member.call = batch, member.actor.run.remote(batch, self._batch_seconds)
 
     def _end_overdue(self) -> None:
-        for member in self._pool.started if any(self._timeouts) else ():
+        if not any(self._timeouts):
+            return
+        for member in self._pool.started:
             if member.batch and monotonic() > member.deadline and not ray.wait([member.call], timeout=0)[0]:
                 self._pool.dismiss(member)
                 algorithm = self._plan.trial(member.batch[0]).algorithm
@@ -165,6 +168,5 @@ class Scheduler:
     def _failure(self, label: str, cause: str, first: int, count: int) -> str:
         trial = self._plan.trial(first)
         return (
-            f"{label}: {count:,} {'trial' if count == 1 else 'trials'} failed, "
-            f"first trial {trial.number} on {trial.instance.name}: {cause}"
+            f"{label}: {counted(count, 'trial')} failed, first trial {trial.number} on {trial.instance.name}: {cause}"
         )

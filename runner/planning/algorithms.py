@@ -82,8 +82,8 @@ def _expand(key: str, settings: Any, config: Config, folder: Path) -> list[Plann
     sweep = _entry(settings).sweep
     if prod(map(len, sweep.values())) > MAX_ALGORITHMS:
         raise OptionError(("sweep",), f"the sweep is over the limit of {MAX_ALGORITHMS} algorithms")
-    for name in sweep.keys() & settings.keys():
-        raise OptionError(("sweep", name), "this parameter also has a fixed value; remove one of the two")
+    if fixed := sweep.keys() & settings.keys():
+        raise OptionError(("sweep", min(fixed)), "this parameter also has a fixed value; remove one of the two")
     algorithms = []
     for values in product(*sweep.values()):
         swept = dict(zip(sweep, values, strict=True))
@@ -144,7 +144,8 @@ def _resolve(label: str, key: str, settings: dict[str, Any], config: Config, fol
     except OptionError as error:
         hint = "" if entry.algorithm else " Under a label of your own, say `algorithm: NAME` or `command: [...]`."
         raise OptionError(("algorithm",) if entry.algorithm else (), error.cause + hint) from None
-    for name in parameters.keys() - options.model_fields.keys():
+    if unknown := parameters.keys() - options.model_fields.keys():
+        name = min(unknown)
         known = [*options.model_fields, *AlgorithmEntry.model_fields, *TimeoutEntry.model_fields]
         raise OptionError((name,), f"unknown key for {method}. {suggest(name, known)}")
     parameters, defaults = (options.checked(given).model_dump(mode="json") for given in (parameters, {}))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from bcp.messages import counted
 from runner.report.comparison_tables import instance_table, summary_table
 from runner.report.scores import PUBLISHED, PUBLISHED_SA, Measure, Scores, published_measure
 from runner.report.statistics import Incomparable, friedman_table, wilcoxon_table
@@ -68,7 +69,8 @@ class Comparison:
         for fewest, name, test in ((2, "Wilcoxon tests", wilcoxon_table), (3, "mean ranks", friedman_table)):
             if len(self.algorithms) >= fewest:
                 tables.append(test(f"{self.title}: {name}", self.average.deviation, self.incomparable))
-                tables[-1].notes += [f"T31 is left out of every test with {PUBLISHED_SA}."] * bool(self.incomparable)
+                if self.incomparable:
+                    tables[-1].notes.append(f"T31 is left out of every test with {PUBLISHED_SA}.")
                 tables[-1].notes += self.caveats
         return tables
 
@@ -79,7 +81,9 @@ class Comparison:
     def _annotated(self, table: Table, instances: list[str]) -> Table:
         table.notes += self.caveats
         if self.has_published:
-            table.notes += [_HARDWARE_NOTE] + [_T31_NOTE] * any(name in _MISMATCHED for name in instances)
+            table.notes.append(_HARDWARE_NOTE)
+            if any(name in _MISMATCHED for name in instances):
+                table.notes.append(_T31_NOTE)
         return table
 
 
@@ -118,15 +122,17 @@ def _comparison(
         notes.append(f"Left out, as not every algorithm has a trial there: {left_out}.")
     if waiting:
         notes.append(f"No trials yet of: {', '.join(waiting)}.")
-    caveats = [_IMPORTED_NOTE] * bool(imported) + [_UNVERIFIED_NOTE] * (UNVERIFIED in map(scores.origins.get, imported))
+    caveats = [_IMPORTED_NOTE] if imported else []
+    if any(scores.origins[label] == UNVERIFIED for label in imported):
+        caveats.append(_UNVERIFIED_NOTE)
     return Comparison(title, average, best, counts, shown, notes, caveats)
 
 
 def _trial_counts(counts: pd.DataFrame) -> str:
-    instances = f"{len(counts):,} instance{'s' * (len(counts) > 1)}"
+    instances = counted(len(counts), "instance")
     fewest, most = counts.min(), counts.max()
     if fewest.min() == most.max():
-        return f"{instances}, {most.max():,} trial{'s' * int(most.max() > 1)} each."
+        return f"{instances}, {counted(most.max(), 'trial')} each."
     ranges = (
         f"{label} {low}" + (f" to {high}" if high > low else "")
         for label, low, high in zip(counts, fewest, most, strict=True)

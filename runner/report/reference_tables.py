@@ -3,6 +3,7 @@
 import pandas as pd
 
 from bcp import library
+from bcp.messages import counted
 from runner.report.table import Kind, Table
 from runner.results.deviation import percent_above
 from runner.results.manifest import InstanceInfo
@@ -47,10 +48,8 @@ def best_known_table(trials: pd.DataFrame, instances: dict[str, InstanceInfo], i
         notes.append(f"{column}: beaten on {beaten}, equalled on {equalled}, missed on {missed}.")
     kinds: dict[str, Kind] = {**dict.fromkeys([*costs, "Lower bound"], "cost"), "Gap (%)": "percent"}
     if records:
-        frame["Above record (%)"], kinds["Above record (%)"] = (
-            percent_above(frame["Best here"], frame["Shipped record"]),
-            "percent",
-        )
+        frame["Above record (%)"] = percent_above(frame["Best here"], frame["Shipped record"])
+        kinds["Above record (%)"] = "percent"
     frame = frame.rename_axis("Instance").reset_index()
     least = frame[costs].min(axis=1)
     marked = {(row, column) for column in costs for row in frame.index[frame[column] == least] if costs[1:]}
@@ -63,11 +62,13 @@ def records_line(best_known: Table) -> list[str]:
     if "Shipped record" not in frame:
         return []
     records = (frame["Best here"] < frame["Shipped record"]).sum()
-    line = f"Best costs of {frame['Shipped record'].count():,}: {records:,} below every known cost"
+    line = f"{counted(records, 'new record')}." if records else "No new record."
     if "Best published" in frame:
-        lead = frame["Best published"] - frame["Best here"]
-        line += f"; {(lead > 0).sum()} below and {(lead == 0).sum()} equal to the best published"
-    return [f"{line}."]
+        lead = (frame["Best published"] - frame["Best here"]).dropna()
+        lower, equal, higher = (lead > 0).sum(), (lead == 0).sum(), (lead < 0).sum()
+        line += f" Against the best published costs, the best here are lower on {counted(lower, 'instance')}, "
+        line += f"equal on {equal} and higher on {higher}."
+    return [line]
 
 
 def distance_table(trials: pd.DataFrame, instances: dict[str, InstanceInfo]) -> Table | None:

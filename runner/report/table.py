@@ -35,22 +35,22 @@ class Table:
     @property
     def grouped_headings(self) -> list[tuple[str, str]]:
         headings = (self.headings.get(column, ("", column)) for column in self.frame.columns)
-        return [(group + OVERRAN * (group in self.overran), own) for group, own in headings]
+        return [(self._marked(group), own) for group, own in headings]
 
     def cells(self) -> list[list[Cell]]:
-        columns = list(self.frame.columns)
         return [
-            [
-                Cell(
-                    _format(value, self.kinds.get(column, "text"))
-                    + OTHER_HARDWARE * ((row, column) in self.foreign and not pd.isna(value))
-                    + OVERRAN * (value in self.overran),
-                    (row, column) in self.best,
-                )
-                for column, value in zip(columns, values, strict=True)
-            ]
+            [self._cell(row, column, value) for column, value in zip(self.frame.columns, values, strict=True)]
             for row, values in enumerate(self.frame.itertuples(index=False))
         ]
+
+    def _cell(self, row: int, column: str, value: Any) -> Cell:
+        text = self._marked(_format(value, self.kinds.get(column, "text")))
+        if (row, column) in self.foreign and not pd.isna(value):
+            text += OTHER_HARDWARE
+        return Cell(text, (row, column) in self.best)
+
+    def _marked(self, text: str) -> str:
+        return text + OVERRAN if text in self.overran else text
 
 
 def format_cost(cost: float) -> str:

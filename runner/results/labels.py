@@ -104,7 +104,7 @@ class Labelling:
         for file, repeated in copies["file"].value_counts(sort=False).items():
             path, whole = self._files[file], repeated == (survey["file"] == file).sum()
             message = f"{path} repeats {repeated:,} trials of another file; each counts once."
-            self._warn(message + " It holds nothing else, so it can be deleted." * int(whole))
+            self._warn(f"{message} It holds nothing else, so it can be deleted." if whole else message)
         rest = survey.drop(copies.index) if len(copies) else survey
         return rest.assign(origin=rest["file"].where(rest.duplicated(KEY), DROPPED) if len(rivals) else DROPPED)
 
@@ -139,7 +139,8 @@ class Labelling:
         """Why these rows cannot join the label, if they cannot."""
         if label.source.manifest.seed != source.manifest.seed:
             return "the experiments have different seeds"
-        for key, (ours, theirs) in label.identity.differences(identity).items():
+        if differences := label.identity.differences(identity):
+            key, (ours, theirs) = next(iter(differences.items()))
             return "the code is not the same" if key == CODE else f"{key} is {theirs}, not {ours}"
         if label.source is not source and not identity.repeatable:
             return "its trials are imported, or depend on the clock or on each other, so folders are not pooled"

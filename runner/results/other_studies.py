@@ -81,8 +81,8 @@ class _Table:
         self._keys: set[tuple[str, str, int]] = set()
 
     def row(self, cells: dict[str, str]) -> dict[str, Any]:
-        for name in (name for name in _REQUIRED if not cells[name]):
-            raise bcp.InputError(f"the {name} is missing")
+        if missing := [name for name in _REQUIRED if not cells[name]]:
+            raise bcp.InputError(f"the {missing[0]} is missing")
         given = {name: text for name, text in cells.items() if text.lower() not in _NOT_GIVEN}
         instance, bound, _ = self._instances.get(cells["instance"]) or self._find(cells["instance"])
         label, cost = cells["algorithm"], _cost(cells["cost"], bound, instance)
@@ -129,7 +129,8 @@ class _Table:
         return self._instances.setdefault(name, (instance, Decimal(bound), optimum))
 
     def _own_instance(self, name: str) -> bcp.Instance | None:
-        for folder in self._sources + [self._path.parent] * (not library.matching(name)):
+        folders = self._sources if library.matching(name) else [*self._sources, self._path.parent]
+        for folder in folders:
             if (folder / MANIFEST_FILE).exists() and (stored := stored_instance(folder, name)):
                 return stored
             for file in (folder / name, folder / f"{name}.txt"):

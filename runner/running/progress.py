@@ -12,7 +12,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Column, Table
 from rich.text import Text
 
-from bcp.messages import printable
+from bcp.messages import counted, printable
 from runner.running.store import Store
 from runner.running.tally import Tally
 from runner.terminal import tell
@@ -39,8 +39,8 @@ def show_progress(store: Store) -> Iterator[Callable[[int, int], None]]:
             shown = now
             # Each round of trials holds every instance, so the mean pace is a fair forecast.
             left = timedelta(seconds=round((now - began) * (planned - stored - done) / (done or 1)))
-            line = f"{stored + done:,}/{planned:,} trials, {workers} worker{'s' * (workers != 1)}"
-            show(stored + done, line + f", {left} left" * bool(done))
+            line = f"{stored + done:,}/{planned:,} trials, {counted(workers, 'worker')}"
+            show(stored + done, f"{line}, {left} left" if done else line)
 
         yield advance
 
@@ -74,7 +74,7 @@ def _summary(tally: Tally) -> RenderableType:
     if not standings:
         return ""
     numbers = (Column(heading, justify="right") for heading in ("Trials", "Avg.", "Dev (%)"))
-    table = Table(f"So far, on {instances:,} instance{'s' * (instances > 1)}", *numbers, box=None, pad_edge=False)
+    table = Table(f"So far, on {counted(instances, 'instance')}", *numbers, box=None, pad_edge=False)
     for one in sorted(standings, key=lambda one: one.deviation)[:_MOST_STANDINGS]:
         table.add_row(Text(printable(one.label)), f"{one.trials:,}", f"{one.average:,.2f}", f"{one.deviation:.2f}")
     return table

@@ -100,7 +100,7 @@ class Store:
                 elif key == CACHE and algorithm.label not in self.unfinished_labels:
                     continue  # another label's evaluator may have taken a share of it
                 elif key not in (CODE, REVISION):
-                    why = ", which decides how far a timed trial gets" * (key in (EVALUATOR, CACHE))
+                    why = ", which decides how far a timed trial gets" if key in (EVALUATOR, CACHE) else ""
                     yield f"{algorithm.label}: {key} was {was} and is now {now}{why}"
 
     def _changes(self, algorithm: PlannedAlgorithm) -> dict[str, tuple[Any, Any]]:

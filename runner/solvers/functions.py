@@ -41,8 +41,8 @@ def import_path(function: Callable[..., Any]) -> str:
 
 
 def check_call(function: Callable[..., Any], parameters: dict[str, Any]) -> None:
-    for name in parameters.keys() & {"seed", "start", "interrupted", "instance"}:
-        raise OptionError((name,), "this name is taken by bcp.solve; call the parameter something else")
+    if taken := parameters.keys() & {"seed", "start", "interrupted", "instance"}:
+        raise OptionError((min(taken),), "this name is taken by bcp.solve; call the parameter something else")
     try:
         inspect.signature(function).bind("instance", "evaluator", "rng", **parameters)
     except TypeError as error:

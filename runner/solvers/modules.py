@@ -28,7 +28,8 @@ def module_files(name: str) -> dict[str, Path]:
         seen.add(module)
         if top != package and not _is_local(top):
             continue
-        waiting += [module.rpartition(".")[0]] * ("." in module)
+        if "." in module:
+            waiting.append(module.rpartition(".")[0])
         spec = _spec(module)
         if spec and spec.origin and Path(spec.origin).is_file():
             files[module] = Path(spec.origin)

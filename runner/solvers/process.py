@@ -92,7 +92,8 @@ class Process:
                     self._end(seconds)
                     break
                 self._open_streams -= not chunk
-                yield from [(seconds, stream, chunk)] * (seconds <= (time_limit or seconds))
+                if time_limit is None or seconds <= time_limit:
+                    yield seconds, stream, chunk
         self._end(perf_counter() - self._began)
         for seconds, stream, chunk in self._remaining():
             if self.exit_code is not None or seconds <= (time_limit or seconds):

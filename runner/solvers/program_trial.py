@@ -70,7 +70,7 @@ class _Output:
             self._stderr = (self._stderr + chunk)[-_STDERR_SHOWN:]
         else:
             lines, _, self._unfinished = (self._unfinished + chunk).rpartition(b"\n")
-            for line in _LINE.finditer(lines) if b"order" in lines or b"evaluations" in lines else ():
+            for line in _LINE.finditer(lines):
                 self._other_bytes -= len(line[0]) + 1
                 self._take_line(line[1], line[2] or b"")
         if len(self._unfinished) > _LONGEST_LINE or self._other_bytes > _MOST_OTHER_OUTPUT:
@@ -88,7 +88,8 @@ class _Output:
         else:
             self.take(STDOUT, b"\n")
         if not self.orders:
-            raise WrongSolution("printed no order" + " within its limit; is its output flushed?" * (exit_code is None))
+            hint = " within its limit; is its output flushed?" if exit_code is None else ""
+            raise WrongSolution(f"printed no order{hint}")
 
     def _take_line(self, word: bytes, rest: bytes) -> None:
         search = self._search

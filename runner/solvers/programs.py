@@ -86,13 +86,13 @@ def find_program(command: list[str], listed: list[str] | None, settings: dict[st
     """`settings` are the parameters and the limits. `listed` are patterns of files, in place of those that it names."""
     values = {name: _word(value) for name, value in settings.items() if value is not None}
     wanted = {match[2] for word in command for match in PLACEHOLDER.finditer(word) if match[2]}
-    for name in wanted - {"instance", "seed", *values}:
+    if name := min(wanted - {"instance", "seed", *values}, default=None):
         hint = "Give that key." if name in settings else suggest(name, ["instance", "seed", *values])
         raise OptionError(("command",), f"{{{name}}} has no value. {hint} For literal braces, write {{{{{name}}}}}.")
-    for name in values.keys() - wanted - {"time_limit", "max_evaluations"}:
+    if name := min(values.keys() - wanted - {"time_limit", "max_evaluations"}, default=None):
         hint = suggest(name, [*wanted, "time_limit", "timeout", "trials", "files"])
         raise OptionError((name,), f"the command has no placeholder {{{name}}} for it. {hint}")
-    for name in values.keys() & {"instance", "seed"}:
+    if name := min(values.keys() & {"instance", "seed"}, default=None):
         raise OptionError((name,), "the runner fills in this placeholder; call the parameter something else")
 
     words = [fill(word, values) for word in command]

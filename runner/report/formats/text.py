@@ -7,7 +7,7 @@ from itertools import groupby, zip_longest
 from rich.cells import cell_len, chop_cells
 
 from bcp.messages import printable
-from runner.report.table import OTHER_HARDWARE, Table
+from runner.report.table import OTHER_HARDWARE, Cell, Table
 
 _GAP = "  "
 _PROSE_WIDTH = 110
@@ -17,7 +17,7 @@ _NARROWEST_TEXT = 16
 def render_text(tables: Iterable[Table], notes: Iterable[str], width: int | None = None) -> str:
     """To fit a `width`, text cells are wrapped, and a table that is still too wide is printed in parts."""
     tables = list(tables)
-    legend = ["* marks the best value."] * any(table.best for table in tables)
+    legend = ["* marks the best value."] if any(table.best for table in tables) else []
     closing = [line for note in [*legend, *notes] for line in _prose(note, width)]
     return "\n".join([*(line for table in tables for line in _table(table, width)), *closing]) + "\n"
 
@@ -36,14 +36,8 @@ def _wrapped(text: str, width: int) -> list[str]:
 
 def _table(table: Table, width: int | None) -> list[str]:
     numeric = table.numeric
-    rows = [[printable(own) + " " * number for (_, own), number in zip(table.grouped_headings, numeric, strict=True)]]
-    for cells in table.cells():
-        # A mark hangs beyond the digits, which stay aligned.
-        marks = (
-            "*" if cell.best else " " * (number and not cell.text.endswith(OTHER_HARDWARE))
-            for cell, number in zip(cells, numeric, strict=True)
-        )
-        rows.append([printable(cell.text) + mark for cell, mark in zip(cells, marks, strict=True)])
+    headings = [Cell(own, best=False) for _, own in table.grouped_headings]
+    rows = [list(map(_marked, cells, numeric)) for cells in [headings, *table.cells()]]
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
     groups = [printable(group) for group, _ in table.grouped_headings]
     if width:
@@ -57,9 +51,20 @@ def _table(table: Table, width: int | None) -> list[str]:
         banner = [(group, _span(widths, run), False) for group, run in _runs(groups, columns)]
         grid = [_lines([(row[column], widths[column], numeric[column]) for column in columns]) for row in rows]
         grid.insert(1, ["-" * _span(widths, columns)])
-        lines += [""] * bool(number) + (_lines(banner) if table.headings else [])
+        if number > 0:
+            lines.append("")
+        if table.headings:
+            lines += _lines(banner)
         lines += [line for row in grid for line in row]
     return [*lines, *(line for note in table.notes for line in _prose(note, width)), ""]
+
+
+def _marked(cell: Cell, is_number: bool) -> str:
+    """A number ends in a mark or a space, so that the digits stay aligned."""
+    text = printable(cell.text)
+    if cell.best:
+        return f"{text}*"
+    return f"{text} " if is_number and not text.endswith(OTHER_HARDWARE) else text
 
 
 def _narrow_text(widths: list[int], numeric: list[bool], width: int) -> None:

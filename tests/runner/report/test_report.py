@@ -93,7 +93,8 @@ def test_the_best_known_table_counts_what_was_beaten_and_missed(tmp_path):
     text = cli("report", tmp_path).stdout
     assert "Best published: beaten on 3, equalled on 1, missed on 2." in text
     assert "Shipped record: beaten on 1, equalled on 2, missed on 3." in text
-    assert "Best costs of 6: 1 below every known cost; 3 below and 1 equal to the best published." in text
+    first_line = "1 new record. Against the best published costs, the best here are lower on 3 instances, equal on 1 "
+    assert first_line + "and higher on 2." in " ".join(text.split())
     assert runner.load_tables(tmp_path)["Best known by instance"]["Best here"].tolist() == costs
 
 
