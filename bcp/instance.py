@@ -43,12 +43,16 @@ class Instance:
         The prices, as ``int``, or as ``Decimal`` if one of them has decimals.
     wavelengths, stations : tuple of str
         The names.
+    left_out : tuple of str
+        What `read` left out of the file, such as a row of sums, each with the reason.
 
     Raises
     ------
     InputError
         If a cell is not 0 or 1, a price is not positive, a name is used twice, or a limit is passed.
     """
+
+    left_out: tuple[str, ...] = ()
 
     def __init__(
         self,

@@ -4,6 +4,7 @@
 """
 
 import re
+import shlex
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -59,6 +60,8 @@ def as_argument(name: str, value: object) -> str:
 
 def as_flag(name: str, value: object) -> str:
     shown = ",".join(map(str, value)) if isinstance(value, list) else value
+    if isinstance(shown, str) and not re.fullmatch(r"[\w.,/-]+", shown):
+        shown = f'"{shown}"' if re.fullmatch(r'[^"$`!\\]*', shown) else shlex.quote(shown)  # Windows knows only "
     return f"--{name.replace('_', '-')}" + ("" if value in (None, True) else f" {shown}")
 
 

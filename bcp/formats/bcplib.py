@@ -25,7 +25,7 @@ class Header(NamedTuple):
 
 
 def find_header(grid: Grid) -> Header | None:
-    """The header, if the first line of numbers is one. The two forms are told apart by which fits the rows."""
+    """The header, if the first line of numbers is one. Of its two forms, take the one whose m and n fit the rows."""
     row = next((row for row in grid.rows if row.filled and number(row.filled[0]) is not None), None)
     if row is None or len(row.filled) < 4 or all(demand(cell) is not None for cell in row.filled[1:]):
         return None
@@ -44,7 +44,7 @@ def find_header(grid: Grid) -> Header | None:
     as_we_write_it = fitting and "." in fields[0] and len(fitting[0].prices) == fitting[0].m.bit_length()
     if not ratio and not (fitting and (len(fields) != fitting[0].n or as_we_write_it)):
         return None  # more likely column labels that count from 0
-    # In a broken file, either size still tells the form.
+    # If a row is missing or ragged, m or n alone still shows which form was meant.
     likely = [form for form in forms if body and (form.m == len(body) or form.n == len(body[0].filled))]
     return next(iter(fitting or likely or forms), None)
 
@@ -78,6 +78,8 @@ def read_matrix(grid: Grid, header: Header) -> NDArray[np.uint8]:
             raise grid.error(row, f"ragged row: it has {found} cells, but the header declares {header.n}")
     cells = b"".join(grid.demands(row, width) for row in body)
     warn_of_surplus(grid.place(header.row), header.n, width)
+    if width > header.n:
+        grid.left_out.append(f"the columns after the first {header.n}: the header declares no more stations")
     return np.frombuffer(cells, dtype=np.uint8).reshape(header.m, width)[:, : header.n]
 
 

@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bcp.errors import InputError
-from bcp.formats.grid import TOO_LARGE, Grid, Matrix, Row
+from bcp.formats.choices import say_keep, say_skip
+from bcp.formats.grid import TOO_LARGE, Grid, Matrix, Memo, Row
 from bcp.formats.numbers import demand, number
 from bcp.formats.words import AMOUNT_HEADING, CERTAIN_TOTAL, STATION_HEADING, WAVELENGTH_HEADING
 from bcp.limits import MAX_STATIONS, MAX_WAVELENGTHS
-from bcp.messages import option
+from bcp.messages import counted, listed, option
 
 _HEADER_WITHIN = 20  # rows
 
@@ -62,7 +63,10 @@ def find_columns(rows: Iterable[Row], wanted: tuple[str, str] | None = None) -> 
 
 
 def heads_a_matrix(grid: Grid, columns: Columns) -> bool:
-    """Whether the two words stand in or above the header of a matrix: as its corner, or over its rows and columns."""
+    """Whether the table is a matrix, although a line near its top has words for both a station and a wavelength.
+
+    For example, `Wavelength,Station,Hub` may head a matrix in which one station is simply called Station.
+    """
     assert columns.header is not None
     below = list(islice((row for row in grid.records() if row.line > columns.header.line and any(row.cells)), 200))
     others = set(range(max((len(row.cells) for row in below), default=0))) - {columns.wavelength}
@@ -80,7 +84,7 @@ def heads_a_matrix(grid: Grid, columns: Columns) -> bool:
 
 
 def _repeats(rows: list[Row], columns: Columns) -> bool:
-    """In a matrix, one of the two columns has the rows' names."""
+    """Whether both columns repeat a value. In a matrix one of them has the rows' names, which do not repeat."""
     return all(len({row.cell(column) for row in rows}) < len(rows) for column in columns[:2])
 
 
@@ -90,16 +94,24 @@ def read_list(grid: Grid, columns: Columns) -> Matrix:
     stations: dict[str, int] = {}
     wavelengths: dict[str, int] = {}
     seen = bytearray(MAX_WAVELENGTHS * MAX_STATIONS)  # by pair: 1 if listed with no demand, 2 with one
-    repeated, first = array("q"), header is None
+    repeated, skipped, first = array("q"), set[str](), header is None
+    spellings: dict[str, str] = {}  # å may be one character or two; the way that comes first stands for both
+    name_of = Memo(lambda cell: spellings.setdefault(unicodedata.normalize("NFC", cell), cell))
+    is_skipped = Memo(grid.choices.skips)
     for row in grid.records():
         if (header and (row.line <= header.line or row.cells == header.cells)) or not any(row.cells):
             continue
         if first:
             first = False
             grid.warn(row, "this is read as a demand. If it is a header, give its headings in place of numbers.")
-        i, j = wavelengths.get(row.cell(wavelength)), stations.get(row.cell(station))
-        i = _enter(grid, row, wavelength, wavelengths, MAX_WAVELENGTHS) if i is None else i
-        j = _enter(grid, row, station, stations, MAX_STATIONS) if j is None else j
+        pair = name_of.over([row.cell(wavelength), row.cell(station)])
+        i, j = wavelengths.get(pair[0]), stations.get(pair[1])
+        if i is None or j is None:
+            if unwanted := [name for name in pair if is_skipped[name]]:
+                skipped.update(unwanted)
+                continue
+            i = _enter(grid, row, wavelength, pair[0], wavelengths, MAX_WAVELENGTHS)
+            j = _enter(grid, row, station, pair[1], stations, MAX_STATIONS)
         if header and len(row.cells) > len(header.cells) and any(row.cells[len(header.cells) :]):
             raise grid.error(row, f"it has {len(row.cells)} cells, but the header has {len(header.cells)}")
         state = 2 if amount is None else 1 + _needed(grid, row, amount)
@@ -110,10 +122,10 @@ def read_list(grid: Grid, columns: Columns) -> Matrix:
         seen[i * MAX_STATIONS + j] = state
     if not stations:
         raise InputError(f"{grid.source}: the list has no demands")
+    grid.left_out += [f"the lines of {name!r}: skipped as asked" for name in sorted(skipped)]
     if repeated:
-        listed = ", ".join(map(str, repeated[:10])) + ", ..." * (len(repeated) > 10)
-        count = f"{len(repeated):,} repeated demand{'s' * (len(repeated) > 1)}"
-        grid.warn(None, f"{count}, each counted once: {grid.line_word} {listed}.")
+        count = counted(len(repeated), "repeated demand")
+        grid.warn(None, f"{count}, each counted once: {grid.line_word} {listed(repeated, 10)}.")
     for names in (stations, wavelengths):
         _check_spellings(grid, list(names))
     states = np.frombuffer(seen, dtype=np.uint8).reshape(MAX_WAVELENGTHS, MAX_STATIONS)
@@ -122,13 +134,12 @@ def read_list(grid: Grid, columns: Columns) -> Matrix:
     )
 
 
-def _enter(grid: Grid, row: Row, column: int, names: dict[str, int], limit: int) -> int:
-    name = row.cell(column)
+def _enter(grid: Grid, row: Row, column: int, name: str, names: dict[str, int], limit: int) -> int:
     if not name:
         raise grid.error(row, f"column {column + 1} is empty, but each line of a list names a station and a wavelength")
-    if CERTAIN_TOTAL.fullmatch(name) or name.lower() == "grand total":
-        raise grid.error(row, f"{name!r} looks like a sum, not a demand; remove it")
-    if len(names) == limit:
+    if (CERTAIN_TOTAL.fullmatch(name) or name.lower() == "grand total") and not grid.choices.keeps(name):
+        raise grid.error(row, f"{name!r} looks like a sum. {say_keep(name)} {say_skip(name)}")
+    if name not in names and len(names) == limit:
         raise grid.error(row, TOO_LARGE)
     return names.setdefault(name, len(names))
 
@@ -138,26 +149,30 @@ def _amount_column(grid: Grid, columns: Columns) -> int | None:
     header = columns.header
     width = len(header.cells) if header else max(len(row.cells) for row in islice(grid.records(), _HEADER_WITHIN))
     others = [k for k in range(width) if k not in columns[:2]]
+    if header:
+        skipped = [k for k in others if grid.choices.skips(header.cells[k])]
+        grid.left_out += [f"column {k + 1} ({header.cells[k][:40]!r}): skipped as asked" for k in skipped]
+        others = [k for k in others if k not in skipped]
     if not others:
         return None
     amount = next((k for k in others if header and AMOUNT_HEADING.fullmatch(header.cells[k])), None)
-    doubtful: dict[int, bool] = {k: False for k in others if k != amount}  # whether it says no, while all is yes or no
-    used = set()
+    filled, meanings = set(), {k: set[int | None]() for k in others if k != amount}
     for row in grid.records():
-        for k in others if not header or row.line > header.line else ():
-            if cell := row.cell(k):
-                used.add(k)
-                if k in doubtful and demand(cell) is None:
-                    del doubtful[k]
-            if k in doubtful and any(row.cells) and demand(cell) == 0:
-                doubtful[k] = True
-    for k in (k for k, says_no in doubtful.items() if says_no and k in used and amount is None):
+        if any(row.cells) and (not header or row.line > header.line):
+            for k, found in meanings.items():
+                found.add(demand(row.cell(k)))
+                if row.cell(k):
+                    filled.add(k)
+    yes_or_no = [k for k in sorted(filled) if 0 in meanings[k] and None not in meanings[k]]
+    if yes_or_no and amount is None:
+        remedy = f"add {option('skip', header.cells[yes_or_no[0]])}" if header else "remove it"
         raise InputError(
-            f"{grid.source}: column {k + 1} says yes or no. If it tells which lines are demands, head it Demand; "
-            f"if not, remove it. If the table is a matrix, use {option('names')}."
+            f"{grid.source}: column {yes_or_no[0] + 1} says yes or no. If it tells which lines are demands, head it "
+            f"Demand; if not, {remedy}. If the table is a matrix, use {option('names')}."
         )
-    if left_out := [f"{k + 1}" + (f" ({header.cells[k][:40]!r})" if header else "") for k in sorted(used - {amount})]:
-        grid.warn(None, f"read as a list of demands; left out column {', '.join(left_out)}.")
+    for k in sorted(filled):
+        column = f"column {k + 1} ({header.cells[k][:40]!r})" if header else f"column {k + 1}"
+        grid.leave_out(column, "a list of demands needs only its stations and wavelengths")
     return amount
 
 
@@ -169,7 +184,7 @@ def _needed(grid: Grid, row: Row, column: int) -> bool:
 
 
 def _check_spellings(grid: Grid, names: list[str]) -> None:
-    """In a matrix a name stands once. In a list, a second spelling makes a second station or wavelength."""
+    """Refuse `Oslo` beside `oslo`, and `red, blue` beside `red`: a list would make each a name of its own."""
     for key, count in Counter(map(_spelling, names)).items():
         if count > 1:
             first, second, *_ = (name for name in names if _spelling(name) == key)

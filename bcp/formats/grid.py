@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bcp.errors import DataWarning, InputError
+from bcp.formats.choices import Choices
 from bcp.formats.numbers import DEMAND_HELP, demand
 from bcp.limits import MAX_STATIONS, MAX_WAVELENGTHS
 
@@ -56,16 +57,18 @@ class Memo(dict[str, object]):
 
 @dataclass
 class Grid:
-    """Blank lines are left out; lines of empty cells are not."""
+    """The rows of a file or a sheet. A blank line is no row, but a line of empty cells such as `,,,` is."""
 
     source: str
     records: Callable[[], Iterator[Row]]  # one at a time, for a list, which may have millions
     line_word: str = "line"
     comment: Row | None = None  # the last one above the rows, which may name the columns
+    choices: Choices = field(default_factory=Choices)
+    left_out: list[str] = field(default_factory=list)  # each thing, with the reason
 
     @cached_property
     def rows(self) -> list[Row]:
-        """For a matrix."""
+        """All rows at once, which only a matrix is small enough for."""
         rows: list[Row] = []
         used = 0
         for row in self.records():
@@ -84,6 +87,10 @@ class Grid:
 
     def warn(self, row: Row | None, message: str) -> None:
         warnings.warn(f"{self.place(row) if row else self.source}: {message}", DataWarning, stacklevel=2)
+
+    def leave_out(self, what: str, why: str, remedy: str = "") -> None:
+        self.left_out.append(f"{what}: {why}")
+        self.warn(None, f"left out {what}: {why}. {remedy}".strip())
 
     def unknown_value(self, row: Row, column: int, hint: str = "") -> InputError:
         return self.error(

@@ -8,6 +8,7 @@ from typing import get_args
 
 from bcp.errors import InputError
 from bcp.formats import bcplib
+from bcp.formats.choices import Choices, GivenNames
 from bcp.formats.decoding import decode, read_bytes
 from bcp.formats.delimited import split_text
 from bcp.formats.demand_list import find_columns, heads_a_matrix, parse_list_columns, read_list
@@ -31,6 +32,8 @@ def read(
     sheet: str | None = None,
     encoding: str | None = None,
     list_columns: str | Sequence[object] | None = None,
+    keep: GivenNames = None,
+    skip: GivenNames = None,
 ) -> Instance:
     """Read a network from a file.
 
@@ -51,11 +54,14 @@ def read(
     list_columns
         For a list of demands: the stations' column and the wavelengths', as headings or as numbers from 1. By default
         a list is recognised by its header.
+    keep, skip
+        The name of a row or a column, or several. Those in `keep` are read as demands, even if they look like totals;
+        those in `skip` are left out. In a list of demands, they may also name stations and wavelengths.
 
     Returns
     -------
     Instance
-        Named after the file.
+        Named after the file. Its ``left_out`` lists what was not read as demands.
 
     Raises
     ------
@@ -74,7 +80,9 @@ def read(
     if wanted and (names or stations_in_rows):
         for_matrix = option("names" if names else "stations_in_rows")
         raise InputError(f"{path}: {option('list_columns')} is for a list, and {for_matrix} for a matrix")
-    grid = _read_grid(path, sheet, encoding, lambda rows: not names and find_columns(rows, wanted) is not None)
+    choices = Choices(keep, skip)
+    grid = _read_grid(path, sheet, encoding, lambda rows: not names and bool(find_columns(rows, wanted)), choices)
+    grid.choices = choices
     prices = parse_costs(costs) if isinstance(costs, str) else costs
 
     columns = None if names else find_columns(grid.records(), wanted)
@@ -87,6 +95,7 @@ def read(
         prices = bcplib.read_prices(grid, header) if prices is None else prices
     else:
         matrix = _oriented(grid, read_matrix(grid, names), stations_in_rows)  # type: ignore[arg-type]
+    choices.check_all_found(grid.source)
     if prices is None:
         raise InputError(
             f"{path}: the file has no card prices. Give those of the sizes 1, 2, 4, ... with "
@@ -95,11 +104,13 @@ def read(
     if not matrix.cells.any():
         grid.warn(None, "there is not one demand in it. If its cells are formulas, recalculate them and save it again.")
     try:
-        return Instance(
+        instance = Instance(
             matrix.cells, prices, valid_text(path.stem), wavelengths=matrix.row_names, stations=matrix.column_names
         )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    instance.left_out = tuple(grid.left_out)
+    return instance
 
 
 def read_rows(path: Path, headings: set[str], sheet: str | None, encoding: str | None) -> Grid:
@@ -108,7 +119,7 @@ def read_rows(path: Path, headings: set[str], sheet: str | None, encoding: str |
     def has_headings(rows: Iterable[Row]) -> bool:
         return any(headings <= {cell.lower() for cell in row.cells} for row in islice(rows, 20))
 
-    return _read_grid(path, sheet, encoding, has_headings)
+    return _read_grid(path, sheet, encoding, has_headings, Choices())
 
 
 def _oriented(grid: Grid, matrix: Matrix, stations_in_rows: bool) -> Matrix:
@@ -121,10 +132,12 @@ def _oriented(grid: Grid, matrix: Matrix, stations_in_rows: bool) -> Matrix:
     return matrix
 
 
-def _read_grid(path: Path, sheet: str | None, encoding: str | None, is_list: Callable[[Iterable[Row]], bool]) -> Grid:
+def _read_grid(
+    path: Path, sheet: str | None, encoding: str | None, is_list: Callable[[Iterable[Row]], bool], choices: Choices
+) -> Grid:
     data = read_bytes(path)
     if data.startswith(b"PK\x03\x04"):
         return split_workbook(data, path, sheet, lambda grid: is_list(grid.records()))
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: this is an old or password-protected workbook; save it as plain xlsx or CSV")
-    return split_text(decode(data, path, encoding), str(path), is_list)
+    return split_text(decode(data, path, encoding), str(path), is_list, choices)

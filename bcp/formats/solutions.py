@@ -55,6 +55,7 @@ def solution_json(instance: Instance, result: Result, **more: object) -> str:
     return _json(
         {
             "instance": instance.name,
+            "left_out": list(instance.left_out),
             "cost": result.cost,
             "given_order_cost": evaluate(instance, range(instance.m)),
             "lower_bound": result.lower_bound,

@@ -1,4 +1,4 @@
-"""The headings that tell what a row or a column is. Content decides first; these words settle what it leaves open."""
+"""Headings that say what a row or a column holds. Each pattern is matched against a whole name."""
 
 import re
 
@@ -21,10 +21,12 @@ REMARKS_HEADING = re.compile(
     r"(s|en|er|e)?\W*",
     re.IGNORECASE,
 )
+# Hardly ever a station's or a wavelength's name. Under it, cells that do not add up are refused.
 CERTAIN_TOTAL = re.compile(r"(totals?|sum|count):?", re.IGNORECASE)
-LIKELY_TOTAL = re.compile(
-    r"total|totaal|summe|gesamt|maxim|máxim|massimo|maksim|итог|всего|сумма|макс|合计|合計|总计|総計|總計|最大|합계|최대"
-    r"|مجموع|σύνολο|[Σ∑]$|(\b|_)(all|alle|alla|any|max|maks|sum|sums|count|used|in use|needed|overall|margins?"
-    r"|somme|somma|suma|soma|summa|som|tous|tout|todos?|tutti|razem|celkem|toplam|yhteensä|összesen|i alt|все)(\b|_)",
+TOTAL = re.compile(
+    r"(grand |sub)?totals?|totale|totaal|totalt|total g[eé]n[eé]ral|sums?|summe|summa|somme|somma|suma|soma|som|count"
+    r"|gesamt(ergebnis|summe)?|insgesamt|max|maks|maxim(um|a|al|o)|máximo|massimo|maksimum|all|alle|alla|any|overall"
+    r"|used|in use|needed|margins?|tous|tout|todos?|tutti|razem|celkem|toplam|yhteensä|összesen|i alt|(общий )?итого?"
+    r"|всего|все|сумма|макс(имум)?|合计|合計|总计|総計|總計|最大[值値]?|합계|최대|(ال)?مجموع|σύνολο|[Σ∑]",
     re.IGNORECASE,
 )

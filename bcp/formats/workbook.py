@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from functools import cached_property, lru_cache
 from itertools import islice
 from pathlib import Path
+from typing import IO
 from xml.etree import ElementTree
 
 from python_calamine import CalamineWorkbook
@@ -19,13 +20,13 @@ from bcp.formats.merged import fill_merged
 from bcp.formats.numbers import demand
 from bcp.formats.sheet_xml import Place, reference_of, survey_sheet
 from bcp.limits import MAX_WORKBOOK_EXPANDED_BYTES
-from bcp.messages import option, suggest
+from bcp.messages import listed, option, suggest
 
 _RECALCULATE = "open the workbook, recalculate it (Ctrl+Shift+F9 in LibreOffice), and save it again"
 
 
 def split_workbook(data: bytes, path: Path, wanted: str | None, is_list: Callable[[Grid], bool]) -> Grid:
-    """Without a `wanted` sheet, the first that is more than a cover."""
+    """Read the `wanted` sheet, or else the first that is not a title page."""
     with _failures(path):
         workbook = _Workbook(data, path, hidden_too=bool(wanted))
         if wanted is not None and wanted not in workbook.members:
@@ -38,10 +39,10 @@ def split_workbook(data: bytes, path: Path, wanted: str | None, is_list: Callabl
         fill_merged(sheet.source, sheet.rows, sheet.survey.merged, names_too=is_list(sheet.grid()))
     grid = sheet.grid()
     if len(sheets) > 1:
-        which = f"the first of {len(sheets)}" + " that holds a table" * (sheet is not sheets[0])
-        Grid(str(path), grid.records).warn(
-            None, f"read sheet '{sheet.name}', {which}. Choose another with {option('sheet')}."
-        )
+        others = listed([repr(other.name) for other in sheets if other is not sheet], 5)
+        grid.left_out.append(f"sheet {others}: only one sheet is read")
+        message = f"read sheet '{sheet.name}', the first of {len(sheets)} that holds a table."
+        Grid(str(path), grid.records).warn(None, f"{message} Choose another with {option('sheet')}.")
     return grid
 
 
@@ -61,12 +62,14 @@ class _Workbook:
         if sum(member.file_size for member in self.archive.infolist()) > MAX_WORKBOOK_EXPANDED_BYTES:
             limit = MAX_WORKBOOK_EXPANDED_BYTES // 2**20
             raise InputError(f"{path}: the workbook expands to more than the limit of {limit} MB")
-        links = {link.get("Id"): link.attrib["Target"] for link in self._xml("xl/_rels/workbook.xml.rels")}
-        root, self.members = self._xml("xl/workbook.xml"), {}
+        self._parts = {_part_name(name): name for name in self.archive.namelist()}
+        main = next((part for kind, part in self._links("").values() if kind.endswith("/officeDocument")), None)
+        main = main or "xl/workbook.xml"
+        root, links, self.members = self._xml(main), self._links(main), {}
         for sheet in root.iterfind("{*}sheets/{*}sheet"):
-            target = links[next(value for key, value in sheet.items() if key.endswith("}id"))]
+            _, part = links[next(value for key, value in sheet.items() if key.endswith("}id"))]
             if hidden_too or sheet.get("state", "visible") == "visible":
-                self.members[sheet.attrib["name"]] = posixpath.normpath(posixpath.join("/xl", target)).lstrip("/")
+                self.members[sheet.attrib["name"]] = part
         if {"Tablo", "T1M1"} <= self.members.keys() or {"Tablo", "OT1M1"} <= self.members.keys():
             raise InputError(
                 f"{path}: this is a workbook of BCPLib. Set BCP_DATA to its folder, and give the name of an instance, "
@@ -76,14 +79,35 @@ class _Workbook:
         saved_computed = settings.get("calcOnSave", True) and settings.get("calcCompleted", True)
         self.awaits_calculation = settings.get("fullCalcOnLoad", False) or not saved_computed
 
-    def _xml(self, member: str) -> ElementTree.Element:
-        return ElementTree.fromstring(self.archive.read(member))
+    def open(self, part: str) -> IO[bytes]:
+        if part not in self._parts:
+            raise InputError(f"{self.path}: not a readable xlsx workbook (it lacks the part {part})")
+        return self.archive.open(self._parts[part])
+
+    def _xml(self, part: str) -> ElementTree.Element:
+        with self.open(part) as file:
+            return ElementTree.parse(file).getroot()
+
+    def _links(self, part: str) -> dict[str, tuple[str, str]]:
+        """By id: the kind and the name of each part that this one links to. The package itself has no name."""
+        folder, name = posixpath.split(part)
+        if (listing := _part_name(f"{folder}/_rels/{name}.rels")) not in self._parts and not part:
+            return {}
+        return {
+            link.attrib["Id"]: (link.get("Type", ""), _part_name(link.attrib["Target"], folder))
+            for link in self._xml(listing)
+        }
+
+
+def _part_name(path: str, folder: str = "") -> str:
+    """Letter case means nothing in the names of a workbook's parts, and some programs write backslashes."""
+    return posixpath.normpath(posixpath.join("/", folder, path.replace("\\", "/"))).lstrip("/").lower()
 
 
 class _Sheet:
     def __init__(self, workbook: _Workbook, name: str) -> None:
         self._workbook, self.name, self.source = workbook, name, f"{workbook.path}, sheet '{name}'"
-        with workbook.archive.open(workbook.members[name]) as xml:
+        with workbook.open(workbook.members[name]) as xml:
             self.survey = survey_sheet(xml)
 
     @cached_property

@@ -31,6 +31,13 @@ ListColumns = Annotated[
     ),
 ]
 Encoding = Annotated[str | None, typer.Option(help="The file's code page, such as cp1250. [default: detect]")]
+Keep = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME", help="Read this row or column as demands, even if it looks like totals; may be repeated."
+    ),
+]
+Skip = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Leave this row or column out; may be repeated.")]
 
 
 def solve(
@@ -48,6 +55,8 @@ def solve(
     sheet: Sheet = None,
     encoding: Encoding = None,
     list_columns: ListColumns = None,
+    keep: Keep = None,
+    skip: Skip = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     plan: Annotated[Path | None, typer.Option(help="Write the cards to a .csv or .json file.")] = None,
     solution: Annotated[Path | None, typer.Option(help="Write the solution in BCPLib's format.")] = None,
@@ -64,6 +73,8 @@ def solve(
         sheet=sheet,
         encoding=encoding,
         list_columns=list_columns,
+        keep=keep,
+        skip=skip,
     )
     _check_outputs(Path(instance), [(plan, ("csv", "json")), (solution, ()), (picture, ("svg", "png", "pdf"))])
     with polite_interrupt() as interrupted:
@@ -97,6 +108,8 @@ def verify(
     sheet: Sheet = None,
     encoding: Encoding = None,
     list_columns: ListColumns = None,
+    keep: Keep = None,
+    skip: Skip = None,
 ) -> None:
     """Check a solution file. The exit code is 1 if it is wrong."""
     problem = _open(
@@ -107,8 +120,16 @@ def verify(
         sheet=sheet,
         encoding=encoding,
         list_columns=list_columns,
+        keep=keep,
+        skip=skip,
     )
     print(printable(f"Valid: {solution} solves {problem.name} at a cost of {bcp.verify(problem, solution):,}."))
+    for line in _left_out(problem):
+        print(line)
+
+
+def _left_out(instance: "bcp.Instance") -> list[str]:
+    return [printable(f"Left out      {what}") for what in instance.left_out]
 
 
 def _open(source: str, costs: str | None, **options: Any) -> "bcp.Instance":
@@ -166,6 +187,7 @@ def _describe(instance: "bcp.Instance", result: "bcp.Result") -> str:
         printable(
             f"{instance.name}: {instance.m} wavelengths, {instance.n} stations, {instance.matrix.sum():,} demands"
         ),
+        *_left_out(instance),
         f"Cost          {result.cost:,}",
         f"Saving        {saving:,} ({float(saving) / float(given or 1):.2%}) against {given:,} in the given order",
         f"Lower bound   {result.lower_bound:,} ({proof})",

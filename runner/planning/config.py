@@ -66,6 +66,8 @@ class FileSource(Options):
     sheet: Text | None = None
     encoding: Text | None = None
     list_columns: Text | list[Text] | None = None
+    keep: Patterns | None = None
+    skip: Patterns | None = None
 
 
 class LibrarySource(Options):

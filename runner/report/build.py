@@ -175,6 +175,9 @@ def _notes(results: Results, trials: pd.DataFrame) -> Iterator[str]:
             yield f"{source.folder} is incomplete: {done:,} of {wanted:,} trials are stored."
         if source.manifest.stand_in_cause:
             yield stand_in_notice(source.manifest.stand_in_cause)
+    for name, info in results.instances.items():
+        if info.left_out:
+            yield f"Left out of {name}: {'; '.join(info.left_out)}."
     if cooperative := [name for name, label in results.algorithms.items() if label.identity.cooperative]:
         yield f"Trials of {', '.join(cooperative)} build on each other, so they count under Best known only."
     if own := [name for name, label in results.algorithms.items() if label.identity.method == "sa"]:

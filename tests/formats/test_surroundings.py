@@ -77,27 +77,25 @@ REMARKS = ["ok", "", "new in May", "-", "", "checked"]
     ("content", "said"),
     [
         (with_margins(FRAME, "sum", "Kokku").to_csv(), "Kokku"),
-        (with_margins(FRAME, "max", "Kokku").to_csv(), "Kokku"),
+        (with_margins(FRAME, "max", "All").to_csv(), "All"),
         (with_margins(FRAME, "mean", "Ø").round(2).to_csv(), "Ø"),
         (FRAME.assign(Максимум=1).to_csv(), "Максимум"),
-        (FRAME.assign(a=1, b=FRAME.sum(axis=1)).to_csv(), "column 6 ('a'), column 7 ('b')"),
+        (FRAME.assign(Max=1, b=FRAME.sum(axis=1)).to_csv(), "column 6 ('Max')"),
         (FRAME.assign(n=FRAME.sum(axis=1))[["n", *TREES]].to_csv(), "column 2 ('n')"),
         (as_csv([*named(), ["", 3, 3, 4, 2]]), "line 8"),
         (FRAME.assign(Märkus=REMARKS).to_csv(), "Märkus"),
         (FRAME.replace({0: "", 1: "x"}).assign(Märkus=REMARKS, THz=np.arange(6) / 10 + 193).to_csv(), "THz"),
-        (FRAME.assign(Notes="").to_csv(), "Notes"),
         (FRAME.assign(colour=COLOURS).to_csv(index=False), ""),
         (FRAME.assign(colour=COLOURS).reset_index(drop=True).to_csv(), "take their names from column 6"),
         (as_csv([named()[0], ["nm", *["ch"] * 4], *named()[1:]]), "line 2"),
-        (as_csv([named()[0], ["(nm)", *"----"], *named()[1:]]), "line 2"),
+        (as_csv([named()[0], ["", *"----"], *named()[1:]]), "line 2"),
         (as_csv([named()[0], ["", 1, 2, 3, 4], *named()[1:]]), "line 2"),
         (as_csv([["", "North", "", "South", ""], *named()]), "take their names from line 2"),
-        (pd.concat({"North": FRAME}, axis=1).rename_axis("channel").to_csv(), "line 3"),
         (as_csv([*named(), [], ["Source: the ring's plan of May"]]), "footnote"),
         ('# made in May, by "us\n# wavelength,Ash,Birch,Cedar,Elm\n' + as_csv(named()[1:]) + "# end\n", "comment"),
         ("# Ring\n\nSome text, 1, 0.\n\n" + as_markdown(named(lambda v: "**x**" * v)) + "\nMore.\n", "Markdown"),
     ],
-    ids=range(20),
+    ids=range(18),
 )
 def test_surroundings_are_left_out_and_named(read, content, said):
     instance, notes = read(content)
@@ -119,7 +117,7 @@ def test_comments_as_numpy_and_octave_write_them(read):
 
 def test_a_station_that_needs_every_wavelength_stays(read):
     instance, notes = read(FRAME.assign(Oslo=1).to_csv())
-    assert instance.stations == (*TREES, "Oslo") and "'Oslo') has a demand wherever" in notes
+    assert instance.stations == (*TREES, "Oslo") and not notes
     assert read(with_margins(FRAME.assign(Oslo=1), "sum", "Kokku").to_csv())[0].stations == (*TREES, "Oslo")
 
 
@@ -129,7 +127,6 @@ def test_a_station_that_needs_every_wavelength_stays(read):
         (FRAME.assign(Oslo=[2, 0, 1, 1, 0, 3]).to_csv(), "line 2: unknown cell value '2'"),
         (FRAME.assign(Oslo=["#N/A"] * 6).to_csv(), "unknown cell value '#N/A'"),
         (FRAME.replace({0: "", 1: "x"}).assign(Oslo=["ja", "", "", "ja", "", ""]).to_csv(), "unknown cell value 'ja'"),
-        (as_csv([*named(lambda v: "x" * v), ["Source: the plan", *[""] * 4]]), "a remark or a row with no demands"),
         (OCTAVE % "sparse matrix" + "1 1 1\n", "Octave saved sparse matrix"),
         (as_markdown(named()) + "\n" + as_markdown(named()), "not part of the first Markdown table"),
         (as_csv(PAIRS), "`list_columns`"),
@@ -140,7 +137,7 @@ def test_a_station_that_needs_every_wavelength_stays(read):
         ("Station,Channel\nAsh,red,blue\n", "line 2: it has 3 cells"),
         ("Station,Channel,Live\nAsh,red,yes\nAsh,blue,no\nElm,red,yes\n", "column 3 says yes or no"),
     ],
-    ids=range(13),
+    ids=range(12),
 )
 def test_what_may_be_two_networks_is_refused(read, content, message):
     with pytest.raises(bcp.InputError, match=message):
@@ -221,10 +218,9 @@ def test_a_dressed_network_is_read_as_itself_or_refused(read):
     for seed in range(1000):
         matrix, content = dressed(np.random.default_rng(seed))
         try:
-            instance, notes = read(content)
+            instance, _ = read(content)
             if "Kokku" in instance.wavelengths + instance.stations:  # sums of at most 1, just like a hub's demands
-                assert "'Kokku') has a demand wherever" in notes
-                continue
+                instance, _ = read(content, skip="Kokku")
             assert instance.matrix.tolist() == matrix, (seed, content)
         except bcp.InputError:
             refused += 1

@@ -1,13 +1,13 @@
 """A matrix as people lay it out in a sheet. Each stage takes one kind of thing from around the demands.
 
-1. `outline`  the margin, titles and footnotes go; what is left is a header, if any, over rows of one width.
-2. `asides`   rows and columns of text or measurements go: names, remarks, units, further headers.
-3. `gaps`     empty rows and columns go, where they are layout and not a wavelength or station with no demands.
-4. `totals`   rows and columns that sum up the others go.
-5. `names`    the rest must be demands; they get names from the header and the asides.
+1. `outline`  drops the margin, titles and footnotes, and finds the header.
+2. `asides`   drops rows and columns of text or measurements, such as remarks, units and further headers.
+3. `gaps`     drops empty rows and columns that have no name.
+4. `totals`   drops rows and columns that sum up the others.
+5. `names`    checks that the rest are demands, and that each row and column has a name of its own.
 
-Every stage says what it left out, and stops with a question where the file can mean two networks. `name_rules` has
-the tests of whether cells are names, and `block` the table that stages 2 to 5 work on.
+One rule holds throughout: a named row or column whose cells could be demands is read as demands, even if it has none.
+The only exception is in `totals`. Every stage says what it left out, and stops if the file can mean two networks.
 """
 
 from bcp.formats.grid import Grid, Matrix
@@ -24,7 +24,9 @@ __all__ = ["Names", "read_matrix"]
 
 def read_matrix(grid: Grid, names: Names | None) -> Matrix:
     block = Block(grid, find_outline(grid, names))
+    block.drop_skipped()
     set_asides_apart(block, names)
+    block.drop_skipped()  # that stage may have found the names, in a last column or a second header
     drop_gaps(block)
     drop_totals(block)
     return named_matrix(block)

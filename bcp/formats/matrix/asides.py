@@ -1,7 +1,8 @@
-"""Stage 2: rows and columns that hold no demands, but names, remarks, units or measurements.
+"""Stage 2: *asides*, the rows and columns that hold names, remarks, units or measurements in place of demands.
 
-A line of demands with a slip in it must not pass for one of these. So an aside has no demand in any cell, and
-something else must speak for it too. What is left over is refused later, as an unknown value.
+A line of demands with a typing slip in it must not be taken for an aside. So a line is first a candidate, if it holds
+something that is no demand. It is left out only if its heading or its cells confirm that. Otherwise it stays, and the
+last stage refuses the slip as an unknown value.
 """
 
 import re
@@ -13,7 +14,7 @@ from bcp.formats.numbers import demand, number
 from bcp.formats.words import NAMES_HEADING, REMARKS_HEADING, UNITS_HEADING
 from bcp.messages import option
 
-_ERROR_VALUE = re.compile(r"#(N/A|[A-Z/0]+[!?])|nan|null|none|n/?a|x+|\?+", re.IGNORECASE)
+_SLIP = re.compile(r"#(N/A|[A-Z/0]+[!?])|nan|null|none|n/?a|x+|\?+", re.IGNORECASE)
 _LARGEST_COUNT = 9  # a cell that holds 2 is likelier a double demand than a measurement
 
 
@@ -23,9 +24,9 @@ def set_asides_apart(block: Block, names: Names | None) -> None:
     writes_zeros = bool(((values == 0) & is_filled(values)).any())
     candidates = {}
     for side, cells in ((block.columns, strange.T), (block.rows, strange)):
-        suspects = {*side.where(cells), *(line for line in side.lines if _is_headed_as_aside(side, line))}
-        candidates[side] = [line for line in sorted(suspects) if _lacks_demands(block, side, line)]
-    if block.header is None:  # text in the first row alone is a header that was not recognised
+        suspects = [line for line in side.where(cells) if not block.is_kept(side, line)]
+        candidates[side] = [line for line in suspects if _lacks_demands(block, side, line)]
+    if block.header is None:  # text in the first row may be a header that was not recognised, so it proves nothing
         below = block.rows.lines[1:]
         candidates[block.rows] = [line for line in candidates[block.rows] if line in below]
         candidates[block.columns] = [
@@ -49,82 +50,100 @@ def set_asides_apart(block: Block, names: Names | None) -> None:
         block.leave_out(side, asides[side], "remarks, units or further names, not demands")
 
 
-def _is_headed_as_aside(side: Side, line: int) -> bool:
+def _is_headed_as_remarks(side: Side, line: int) -> bool:
     return bool(REMARKS_HEADING.fullmatch(side.name(line)))
 
 
 def _lacks_demands(block: Block, side: Side, line: int) -> bool:
     cells = [cell for cell in block.texts(side, line) if cell not in ("", "-")]
-    if _is_headed_as_aside(side, line):  # yes and no are remarks too, unless all lines are written that way
-        return not cells or any(demand(cell) is None for cell in cells)
-    is_series = (
-        len(cells) > 2 and are_distinct(cells) and all(number(cell) is None for cell in cells) and are_names(cells)
-    )
-    return bool(is_series) or _numbers(cells) or all(demand(cell) is None for cell in cells)
+    if _is_headed_as_remarks(side, line):  # beside `see plan`, a `yes` is a remark too
+        return not any(demand(cell) == 1 for cell in cells) or any(map(_is_remark, cells))
+    all_words = all(number(cell) is None for cell in cells)
+    like_names = len(cells) > 2 and all_words and are_distinct(cells) and bool(are_names(cells))
+    return like_names or _count_up(cells) or all(demand(cell) is None for cell in cells)
 
 
-def _numbers(cells: list[str]) -> bool:
-    """Whether the cells number their lines; a unit may come before them, and a word for the totals after."""
-    inner = cells[bool(cells) and number(cells[0]) is None :]
+def _is_remark(cell: str) -> bool:
+    return demand(cell) is None and number(cell) is None and not _SLIP.fullmatch(cell)
+
+
+def _count_up(cells: list[str]) -> bool:
+    """Whether the cells read 1, 2, 3 ..., perhaps after a unit or before a word such as `Total`."""
+    inner = cells[1:] if cells and number(cells[0]) is None else cells
     inner = inner[:-1] if inner and number(inner[-1]) is None else inner
-    return is_numbering(inner) and len(inner) > 1 + (inner != cells)
+    return is_numbering(inner) and len(inner) >= (2 if inner == cells else 3)
 
 
 def _confirmed(block: Block, side: Side, candidates: dict[Side, list[int]], writes_zeros: bool) -> list[int]:
-    # Where two candidates cross, the text could belong to either, so only the other cells count.
+    # Text where a candidate row meets a candidate column may belong to either, so only their other cells count.
     across = sorted(set(side.other.lines) - set(candidates[side.other]))
     with_demands = sorted(set(side.lines) - set(candidates[side]))
     if not with_demands:
         return []
-    series = {shape(side.name(line)) for line in with_demands} - {"word"}
+    shapes = {shape(side.name(line)) for line in with_demands} - {"word"}
     confirmed = []
     for line in candidates[side]:
         cells, name = block.texts(side, line, across), side.name(line)
         at_edge = not with_demands[0] < line < with_demands[-1]
-        says_so = bool(name and (NAMES_HEADING.fullmatch(name) or UNITS_HEADING.fullmatch(name)))
-        says_so |= side.names is not None and not name
-        under_header = side is block.rows and line == side.lines[0] and not name
-        says_so |= under_header and all(cell.isalpha() and len(cell) > 1 for cell in cells)
-        in_series = len(with_demands) > 1 and series == {shape(name)}
-        if _is_headed_as_aside(side, line) or (
-            not in_series and _reads_as_aside(cells, at_edge, says_so, writes_zeros)
+        # Beside `S1` and `S2`, the column `S3` is a station, whatever it holds.
+        named_like_the_rest = len(with_demands) > 1 and shapes == {shape(name)}
+        if _is_headed_as_remarks(side, line) or (
+            not named_like_the_rest
+            and _reads_as_aside(cells, at_edge, _is_headed_as_aside(block, side, line, cells), writes_zeros)
         ):
             confirmed.append(line)
     return confirmed
 
 
-def _reads_as_aside(cells: list[str], at_edge: bool, says_so: bool, writes_zeros: bool) -> bool:
+def _is_headed_as_aside(block: Block, side: Side, line: int, cells: list[str]) -> bool:
+    """By a name such as `ID` or `THz`, by being the only line with no name, or as a row of words under the header."""
+    if name := side.name(line):
+        return bool(NAMES_HEADING.fullmatch(name) or UNITS_HEADING.fullmatch(name))
+    is_first_row = side is block.rows and line == side.lines[0]
+    return side.names is not None or (is_first_row and all(cell.isalpha() and len(cell) > 1 for cell in cells))
+
+
+def _reads_as_aside(cells: list[str], at_edge: bool, headed_as_aside: bool, writes_zeros: bool) -> bool:
     filled = [cell for cell in cells if cell not in ("", "-")]
-    if not filled or any(_ERROR_VALUE.fullmatch(cell) for cell in filled if demand(cell) is None):
+    if not filled or any(_SLIP.fullmatch(cell) for cell in filled if demand(cell) is None):
         return False
-    if says_so:
+    if headed_as_aside:
         return True
     numbers = [value for cell in filled if (value := number(cell)) is not None]
     if len(numbers) == len(filled):
         measured = 3 * len(filled) >= 2 * len(cells) and any(value > _LARGEST_COUNT or value % 1 for value in numbers)
         return at_edge and (measured or (len(filled) > 2 and is_numbering(filled)))
-    phrases = any(" " in cell for cell in filled) and (at_edge or len(set(filled)) > 1)
+    varied = len(set(filled)) > 1
+    if any(" " in cell for cell in filled) and (at_edge or varied):
+        return True
     words = any(len(cell) > 2 or not cell.isascii() for cell in filled) and any(map(str.isalpha, "".join(filled)))
-    # Beside demands that are marks in empty cells, one word again and again may be another mark.
-    unlike_marks = len(set(filled)) > 1 or (writes_zeros and (len(cells) > 1))
-    return phrases or (at_edge and ((words and unlike_marks) or (len(cells) > 1 and are_distinct(cells))))
+    # A column that repeats one word, such as `drop`, may mark demands. It is taken for remarks only in a table whose
+    # demands are written another way: as 0 and 1, not as marks among empty cells.
+    cannot_be_marks = varied or (writes_zeros and len(cells) > 1)
+    return at_edge and ((words and cannot_be_marks) or (len(cells) > 1 and are_distinct(cells)))
 
 
 def _take_names(block: Block, side: Side, asides: list[int]) -> None:
-    """Name the lines that cross these asides by one of them, if that serves better than the names that they have."""
+    """If an aside holds better names than the first row or column does, use it for the names, and take it off the list.
+
+    For example, pandas numbers its rows in the first column, and a last column `colour` has their real names.
+    """
     named = side.other
     used = named.where(is_filled(block.values(named)))
 
     def merit(cells: list[str], heading: str) -> int:
         cells = cells[:-1] if len(cells) > 2 and not cells[-1] else cells  # totals may have no name
-        headed = bool(heading and NAMES_HEADING.fullmatch(heading))
-        return are_distinct(cells) * (1 + 2 * (not _numbers(cells) and not is_numbering(cells)) + 3 * headed)
+        if not are_distinct(cells):
+            return 0
+        if heading and NAMES_HEADING.fullmatch(heading):
+            return 3 if _count_up(cells) or is_numbering(cells) else 4
+        return 1 if _count_up(cells) or is_numbering(cells) else 2
 
     used = used or named.lines
     merits = {
         line: merit(block.texts(side, line, used), side.name(line))
         for line in asides
-        if not _is_headed_as_aside(side, line)
+        if not _is_headed_as_remarks(side, line)
     }
     line = max(merits, key=merits.__getitem__, default=None)
     if line is None or merits[line] <= merit(list(map(named.name, used)), named.corner):

@@ -1,6 +1,7 @@
 """The table's cells as numbers, and which of its rows and columns may still hold demands.
 
-Sheets are laid out either way, so the stages treat rows and columns alike, as the *lines* of two sides.
+People put stations in columns or in rows, so the later stages treat both alike. A *line* is a row or a column, and a
+*side* is all the rows, or all the columns.
 """
 
 from dataclasses import dataclass, field
@@ -8,13 +9,16 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from bcp.errors import InputError
+from bcp.formats.choices import say_keep, say_skip
 from bcp.formats.grid import Grid, Memo, Row
 from bcp.formats.matrix.outline import Outline
 from bcp.formats.numbers import demand, number
 from bcp.limits import MAX_WAVELENGTHS, check_size
+from bcp.messages import listed
 
 TEXT = np.nan
-EMPTY = -0.0  # no demand, as 0 is, but told from it by its sign
+EMPTY = -0.0  # an empty cell equals 0, and its sign still tells it from a written 0
 
 Values = NDArray[np.float32]
 
@@ -29,7 +33,7 @@ def is_filled(values: Values) -> NDArray[np.bool_]:
 
 
 def is_strange(values: Values) -> NDArray[np.bool_]:
-    """Neither a demand nor the lack of one."""
+    """Which cells hold text, or a number other than 0 and 1."""
     return (values != 0) & (values != 1)  # type: ignore[no-any-return]
 
 
@@ -92,21 +96,34 @@ class Block:
         place = f"column {line + 1}" if side is self.columns else f"{self.grid.line_word} {self.body[line].line}"
         return f"{place} ({side.name(line)[:40]!r})" if side.name(line) else place
 
-    def leave_out(self, side: Side, lines: list[int], why: str) -> None:
+    def is_kept(self, side: Side, line: int) -> bool:
+        return self.grid.choices.keeps(side.name(line))
+
+    def leave_out(self, side: Side, lines: list[int], why: str, remedy: str = "") -> None:
         if lines:
-            listed = ", ".join(self.describe(side, line) for line in lines[:5]) + ", ..." * (len(lines) > 5)
-            self.grid.warn(None, f"left out {listed}: {why}.")
+            self.grid.leave_out(listed([self.describe(side, line) for line in lines], 20), why, remedy)
             side.drop(lines)
+
+    def drop_skipped(self) -> None:
+        for side in self.sides:
+            skipped = [line for line in side.lines if self.grid.choices.skips(side.name(line))]
+            self.grid.left_out += [f"{self.describe(side, line)}: skipped as asked" for line in skipped]
+            side.drop(skipped)
+            if skipped and not side.lines:
+                raise InputError(f"{self.grid.source}: every {side.word} is skipped")
 
 
 def _titles_that_are_rows(grid: Grid, outline: Outline) -> list[Row]:
-    """With no header and empty cells for no demand, a name with nothing after it may be a row."""
+    """In a table of marks with no header, a first line such as `red,,` is a row with no demands, not a title."""
     if not outline.titles or outline.header or not outline.first_column_names:
         return []
     writes_zeros = any(cell and demand(cell) == 0 for row in outline.body for cell in row.cells[1:])
     rows = [row for row in outline.titles if len(row.cells) == outline.width and not writes_zeros]
-    if rows:
-        grid.warn(rows[0], f"{rows[0].cells[0]!r} is read as a row with no demands. If it is a title, remove it.")
-    else:
-        grid.warn(outline.titles[-1], f"{outline.titles[-1].filled[0]!r} is read as a title, not as a row.")
+    if not rows:
+        title = outline.titles[-1]
+        grid.leave_out(
+            f"{grid.line_word} {title.line} ({title.filled[0][:40]!r})", "a title", say_keep(title.filled[0])
+        )
+    elif not grid.choices.decides(name := rows[0].cells[0]):
+        grid.warn(rows[0], f"{name!r} is read as a row with no demands. {say_skip(name)}")
     return rows

@@ -1,52 +1,39 @@
-"""Stage 3: rows and columns with nothing in them are layout, unless they can only be lines with no demands."""
+"""Stage 3: empty rows and columns. One with a name is an idle wavelength or station; one without is a spacer."""
 
-import numpy as np
-
+from bcp.formats.choices import say_skip
 from bcp.formats.matrix.block import Block, is_filled
 from bcp.formats.matrix.name_rules import is_prose
-from bcp.formats.words import NAMES_HEADING, UNITS_HEADING
+from bcp.formats.words import NAMES_HEADING, REMARKS_HEADING, UNITS_HEADING
 
 
 def drop_gaps(block: Block) -> None:
-    rows, columns = block.rows, block.columns
-    _drop_empty_units(block)
-    values = block.values(rows)
-    filled = is_filled(values)
-    writes_zeros = bool((filled & (values == 0)).any())
-    blank_rows = sorted(set(rows.lines) - set(rows.where(filled)))
-    blank_columns = sorted(set(columns.lines) - set(columns.where(filled.T)))
+    rows, values = block.rows, block.values(block.rows)
+    writes_zeros = bool((is_filled(values) & (values == 0)).any())
+    if block.header and rows.names and len(rows.lines) > 1:
+        first = rows.lines[0]
+        if not rows.name(first) and set(block.texts(rows, first)) - {""} == {"-"}:
+            block.leave_out(rows, [first], "a line of dashes under the header")
 
-    if columns.names or writes_zeros:
-        columns.drop([column for column in blank_columns if not columns.name(column)])
-    if rows.names or writes_zeros:
-        rows.drop([row for row in blank_rows if not rows.name(row)])
-    elif blank_rows:
-        message = "a row of empty cells is read as a row with no demands. If it is a spacer, remove it."
-        block.grid.warn(block.body[blank_rows[0]], message)
+    for side in block.sides:
+        cells = block.values(side)
+        blank = sorted(set(side.lines) - set(side.where(is_filled(cells))))
+        if side.names or writes_zeros:
+            side.drop([line for line in blank if not side.name(line)])
+        elif blank and side is rows:
+            message = "a row of empty cells is read as a row with no demands. If it is a spacer, remove it."
+            block.grid.warn(block.body[blank[0]], message)
 
-    # A row with only a name may be a subheading or a footnote.
-    named = [row for row in blank_rows if rows.name(row)]
-    if named and writes_zeros and filled[np.ix_(filled.any(axis=1), filled.any(axis=0))].all():
-        doubtful = named
-    else:
-        others = [rows.name(row) for row in set(rows.lines) - set(named)]
-        in_prose = not others or any(map(is_prose, others))
-        doubtful = [row for row in named if is_prose(rows.name(row)) and not in_prose]
-    if prose := [row for row in doubtful if is_prose(rows.name(row))]:
-        question = "may be a remark or a row with no demands; remove it, or put a 0 in it"
-        raise block.grid.error(block.body[prose[0]], f"{rows.name(prose[0])[:40]!r} {question}")
-    for row in doubtful[:1]:
-        block.grid.warn(
-            block.body[row], f"{rows.name(row)!r} is read as a row with no demands. If it is not, remove it."
-        )
+        # A subheading, a footnote or an empty column of notes looks just like an idle line, so point to it.
+        idle = sorted(set(side.lines) - set(side.where(block.values(side) != 0)))
+        others_are_full = writes_zeros and is_filled(cells).sum() == cells.shape[1] * (len(cells) - len(blank))
+        for line in idle:
+            name = side.name(line)
+            if name and not block.is_kept(side, line) and (_is_heading(name) or (others_are_full and line in blank)):
+                block.grid.warn(
+                    None, f"{block.describe(side, line)} is read as a {side.word} with no demands. {say_skip(name)}"
+                )
+                break
 
 
-def _drop_empty_units(block: Block) -> None:
-    """Under the header: pandas' row for the name of its index, or units that are only dashes."""
-    rows = block.rows
-    if block.header is None or len(rows.lines) < 2:
-        return
-    name, cells = rows.name(rows.lines[0]), set(block.texts(rows, rows.lines[0]))
-    headed = name and (UNITS_HEADING.fullmatch(name) or NAMES_HEADING.fullmatch(name))
-    if cells <= {"", "-"} and (headed or (rows.names and not name and "-" in cells)):
-        block.leave_out(rows, rows.lines[:1], "part of the header")
+def _is_heading(name: str) -> bool:
+    return is_prose(name) or any(words.fullmatch(name) for words in (NAMES_HEADING, REMARKS_HEADING, UNITS_HEADING))

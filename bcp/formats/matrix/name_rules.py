@@ -39,7 +39,7 @@ def are_names(cells: list[str], others: Iterable[str] = ()) -> bool | None:
 
 
 def shape(name: str) -> str:
-    """What the names of one series have in common: `ch 7` and `ch 12` have the same."""
+    """The name without its numbers: `ch 7` and `ch 12` both give `ch #`. A name with no number gives `word`."""
     return re.sub(r"\d+", "#", name) if re.search(r"\d", name) else "word"
 
 

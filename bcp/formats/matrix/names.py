@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from bcp.formats.choices import say_keep, say_skip
 from bcp.formats.demand_list import say_columns
 from bcp.formats.grid import Matrix
 from bcp.formats.matrix.block import Block, Side, is_strange
 from bcp.formats.matrix.name_rules import say_which
 from bcp.formats.words import CERTAIN_TOTAL
+from bcp.messages import option
 
 
 def named_matrix(block: Block) -> Matrix:
@@ -14,9 +16,14 @@ def named_matrix(block: Block) -> Matrix:
     if not values.size:
         raise block.grid.error(block.body[-1], "no cells of demands were found")
     if (strange := is_strange(values)).any():
-        row, column = np.unravel_index(strange.argmax(), strange.shape)
-        hint = f". If this is a list of demands: {say_columns()}" * bool(strange[:, column].mean() > 0.5)
-        raise block.grid.unknown_value(block.body[rows.lines[row]], columns.lines[column], hint)
+        i, j = np.argwhere(strange)[0]
+        row, column, mostly = rows.lines[i], columns.lines[j], strange[:, j].mean() > 0.5
+        hint = ""
+        if name := columns.name(column):
+            hint = f". If the column holds no demands, add {option('skip', name)}"
+        if mostly:
+            hint += f". If this is a list of demands: {say_columns()}"
+        raise block.grid.unknown_value(block.body[row], column, hint)
     return Matrix(values.astype(np.uint8), _checked(block, rows), _checked(block, columns), rows.corner)
 
 
@@ -33,7 +40,8 @@ def _checked(block: Block, side: Side) -> list[str] | None:
             raise block.grid.error(row, f"the name in column {column + 1} is missing. {say_which()}")
         if name in names:
             raise block.grid.error(row, f"the name {name[:40]!r} is used twice. {say_which()}")
-        if CERTAIN_TOTAL.fullmatch(name):
-            raise block.grid.error(row, f"{name!r} looks like a sum, but does not add up; correct or remove it")
+        if CERTAIN_TOTAL.fullmatch(name) and not block.is_kept(side, line):
+            doubt = f"{name!r} looks like a sum, but is not the sum of the other {side.word}s."
+            raise block.grid.error(row, f"{doubt} {say_keep(name)} {say_skip(name)}")
         names[name] = None
     return list(names)

@@ -26,12 +26,15 @@ def find_outline(grid: Grid, names: Names | None) -> Outline:
         raise InputError(f"{grid.source}: there is no matrix in the file")
     ((usual, _),) = Counter(len(row.cells) for row in reversed(used)).most_common(1)
     first, end = _count_titles(used, usual), _start_of_footnotes(used, usual)
+    if kept := [k for k, row in enumerate(used) if grid.choices.keeps(row.cells[0])]:
+        first, end = min(first, kept[0]), max(end, kept[-1] + 1)
     for row in used[end:]:
-        grid.warn(row, f"{row.filled[0][:40]!r} is read as a footnote, not as a row.")
+        grid.choices.skips(row.filled[0])  # so that the name counts as found
+        grid.leave_out(f"{grid.line_word} {row.line} ({row.filled[0][:40]!r})", "a footnote")
         rows = [other for other in rows if other.line <= used[end - 1].line]
 
     titles, header = used[:first], None
-    if titles and not used[first].cells[0]:  # they may have stood further left than the table
+    if titles and not used[first].cells[0]:  # a title may stand further left than the table, and hide its margin
         rows = _without_margin([row for row in rows if row.line >= used[first].line])
         used = titles + [row for row in rows if any(row.cells)]
     top = used[first]
@@ -79,7 +82,9 @@ def _count_titles(used: list[Row], width: int) -> int:
 
 
 def _start_of_footnotes(used: list[Row], width: int) -> int:
-    """A name with nothing after it may be a row with no demands, so a footnote must be prose, and set off."""
+    """A name with nothing after it may be an idle row. So a footnote must be prose, such as `Source: the plan`, and
+    must follow a blank line or have fewer cells than a row.
+    """
     end = len(used)
     while end > 2 and width > 1 and _is_caption(used[end - 1], width) and len(used[end - 1].filled) < width:
         end -= 1
@@ -139,8 +144,8 @@ def _is_header(grid: Grid, top: Row, below: list[Row], commented: Row | None) ->
 
 
 def _holds_text(rows: list[Row], column: int) -> bool:
-    """The first row does not count, as it may be a further header."""
-    values = [demand(cell) for row in rows[len(rows) > 1 :] if (cell := row.cell(column))]
+    """Whether most of the column is not demands. The first row does not count, as it may be a further header."""
+    values = [demand(cell) for row in rows[1:] or rows if (cell := row.cell(column))]
     return bool(values) and 2 * values.count(None) > len(values) + 1
 
 
@@ -150,17 +155,20 @@ def _aligned(grid: Grid, header: Row | None, body: list[Row]) -> tuple[Row | Non
     table = [header, *used] if header else used
     ((usual, _),) = Counter(len(row.cells) for row in (table if len(used) > 1 else used)).most_common(1)
     needed = min(usual, max(row.filled_width for row in table))
-    if header and REMARKS_HEADING.fullmatch(header.cells[-1]):  # typed by hand, so rows without one end early
+    if header and REMARKS_HEADING.fullmatch(
+        header.cells[-1]
+    ):  # people leave off the last comma where there is no remark
         usual = len(header.cells)
         for row in used:
-            row.cells.extend([""] * (len(row.cells) == usual - 1))
+            if len(row.cells) == usual - 1:
+                row.cells.append("")
         needed = usual
     for row in used:
         if len(row.cells) < needed or row.filled_width > usual:
             raise grid.error(row, f"ragged row: it has {len(row.cells)} cells, where the table has {usual}")
     named_rows = are_names([row.cells[0] for row in used])
     if header and named_rows and len(header.cells) == needed - 1 and not NAMES_HEADING.fullmatch(header.cells[0]):
-        return Row(header.line, ["", *header.cells]), needed  # as R writes it
+        return Row(header.line, ["", *header.cells]), needed  # R writes no cell over the row names
     if header and not header.filled_width <= needed <= len(header.cells):
         raise grid.error(header, f"the header has {len(header.cells)} cells, but the rows have {usual}")
     return header, min(len(row.cells) for row in used)
