@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 
 from bcp import InputError
 from runner.errors import RunError
-from runner.results.schema import FORMAT_VERSION, KEY, TRIALS_FOLDER, VERSION_KEY
+from runner.results.schema import FORMAT_VERSION, KEY, SINCE_VERSION_3, TRIALS_FOLDER, VERSION_KEY
 
 Outcome = TypeVar("Outcome")
 
@@ -91,15 +91,21 @@ def read_table(path: Path, schema: pa.Schema, columns: list[str] | None = None) 
 
 def _decode(content: bytes, path: Path, schema: pa.Schema, columns: list[str] | None) -> pa.Table:
     file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True, pre_buffer=False)
-    check_version(int((file.schema_arrow.metadata or {}).get(VERSION_KEY, b"0")), path)
+    version = int((file.schema_arrow.metadata or {}).get(VERSION_KEY, b"0"))
+    check_version(version, path)
+    stored = pa.schema(field for field in schema if version >= 3 or field.name not in SINCE_VERSION_3)
     # Pages have checksums; the footer has none.
-    if not file.schema_arrow.equals(schema):
+    if not file.schema_arrow.equals(stored):
         raise ValueError("its columns or their types are not those of this format")
-    table = file.read(columns, use_threads=False)
+    wanted = columns or schema.names
+    table = file.read([name for name in wanted if name in stored.names], use_threads=False)
     table.validate(full=True)
     if table.num_rows != file.metadata.num_rows or any(table[k].null_count for k in KEY if k in table.column_names):
         raise ValueError("its rows are not those that its footer lists")
-    return table
+    for place, name in enumerate(wanted):
+        if name not in stored.names:
+            table = table.add_column(place, name, pa.nulls(file.metadata.num_rows, schema.field(name).type))
+    return table.replace_schema_metadata(schema.metadata)
 
 
 @contextmanager
@@ -122,10 +128,14 @@ def check_version(version: int, path: Path) -> None:
 
 
 def trial_files(folder: Path) -> list[Path]:
+    return part_files(folder / TRIALS_FOLDER)
+
+
+def part_files(folder: Path) -> list[Path]:
     """Those that a run wrote come first, so that of a file and its copy, the copy is the one named."""
-    with _reading(folder / TRIALS_FOLDER):
+    with _reading(folder):
         try:
-            paths = list((folder / TRIALS_FOLDER).iterdir())  # a glob would take an unreadable folder for empty
+            paths = list(folder.iterdir())  # a glob would take an unreadable folder for empty
         except (FileNotFoundError, NotADirectoryError):
             return []
     found = [path for path in paths if path.suffix == ".parquet" and not path.name.startswith((".", "_"))]

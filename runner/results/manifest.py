@@ -23,6 +23,8 @@ class InstanceInfo(BaseModel):
     n: int
     known_optimum: float | None = None
     lower_bound: float | None = None  # computed once, after the trials; theirs may be higher
+    left_out: list[str] = Field(default_factory=list)  # of the file that it was read from
+    failure_cost: float | None = None  # single cards for all demands, which no order exceeds; from version 3
 
 
 class Run(BaseModel):
@@ -39,6 +41,14 @@ class Run(BaseModel):
     failures: list[str] = Field(default_factory=list)
 
 
+class Conduct(BaseModel):
+    """What was seen of a user's solver while it ran."""
+
+    repeats: bool | None = None  # whether a trial gave the same result again; None if that was not tried
+    counts_evaluations: bool = False  # whether a program printed `evaluations N`
+    warnings: dict[str, str] = Field(default_factory=dict)  # by kind; each is a sentence for the report
+
+
 class Manifest(BaseModel):
     format_version: int = FORMAT_VERSION
     name: str
@@ -50,6 +60,8 @@ class Manifest(BaseModel):
     algorithms: dict[str, dict[str, Any]] = Field(default_factory=dict)
     defaults: dict[str, dict[str, Any]] = Field(default_factory=dict)  # of each label's parameters
     code: dict[str, list[str]] = Field(default_factory=dict)  # by label: fingerprints that count as the same code
+    titles: dict[str, str] = Field(default_factory=dict)  # by label, for print
+    conduct: dict[str, Conduct] = Field(default_factory=dict)  # by label
     comparisons: dict[str, dict[str, Any]] = Field(default_factory=dict)
     runs: list[Run] = Field(default_factory=list)
 

@@ -2,11 +2,14 @@
 
 import pyarrow as pa
 
-# Versions 1 and 2 have the same columns. Version 2 adds to the manifest, and a revision to `parameters`.
-FORMAT_VERSION = 2
+# Version 2 adds to the manifest, and a revision to `parameters`. Version 3 adds columns, failures, logs and code.
+FORMAT_VERSION = 3
 VERSION_KEY = b"bcp_format_version"
 
 TRIALS_FOLDER = "trials"
+FAILURES_FOLDER = "failures"
+LOGS_FOLDER = "logs"
+CODE_FOLDER = "code"
 DAMAGED_FOLDER = "damaged"
 MANIFEST_FILE = "experiment.json"
 INSTANCES_FILE = "instances.parquet"
@@ -15,6 +18,10 @@ BEST_KNOWN_FILE = "best_known.parquet"
 KEY = ["instance", "algorithm", "trial"]
 UNVERIFIED = "unverified"  # the `stop_reason` of an imported cost that came without its order
 TRACE = ["trace_seconds", "trace_evaluations", "trace_cost"]
+
+# The outcomes of a trial that gave no order. The final ones are results; after the others, the next run tries again.
+NO_ANSWER, MEMORY_LIMIT = FINAL_OUTCOMES = "no_answer", "memory_limit"
+TIMEOUT, CRASH, WRONG_ANSWER = "timeout", "crash", "wrong_answer"
 
 
 def _schema(**columns: pa.DataType) -> pa.Schema:
@@ -48,6 +55,32 @@ TRIALS = _schema(
     trace_evaluations=pa.list_(pa.int64()),
     trace_cost=pa.list_(pa.float64()),
     schema_version=pa.int8(),
+    cpu_seconds=pa.float64(),
+    peak_memory_mb=pa.float64(),
+    cores=pa.int64(),
+    time_limit=pa.float64(),
+    claimed_bound=pa.float64(),
+)
+SINCE_VERSION_3 = ["cpu_seconds", "peak_memory_mb", "cores", "time_limit", "claimed_bound"]
+
+# A row for each attempt, oldest first. A trial that is also in TRIALS succeeded in a later run.
+FAILURES = _schema(
+    instance=pa.string(),
+    algorithm=pa.string(),
+    trial=pa.int64(),
+    seed=pa.int64(),
+    seconds=pa.float64(),
+    message=pa.string(),
+    outcome=pa.string(),
+)
+
+# A row for each attempt that printed something, oldest first.
+LOGS = _schema(
+    instance=pa.string(),
+    algorithm=pa.string(),
+    trial=pa.int64(),
+    stdout=pa.string(),
+    stderr=pa.string(),
 )
 
 INSTANCES = _schema(

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bcp import DataWarning, InputError
+from bcp import DataWarning, InputError, library
 from bcp.messages import option
 from runner.planning.algorithms import PlannedAlgorithm
 from runner.planning.plan import Plan
@@ -156,6 +156,8 @@ class Store:
                 n=one.n,
                 known_optimum=optima.get(one.name),
                 lower_bound=bounds.get(one.fingerprint),
+                failure_cost=float(one.costs[0] * int(one.matrix.sum())),
+                left_out=[] if library.record_for(one.fingerprint) else list(one.left_out),  # T31 has its own note
             )
             for one in self.plan.instances
         }
