@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bcp.algorithms.custom.trial_evaluator import TrialEvaluator
+    from bcp.equipment.assigning import assign
+    from bcp.equipment.assignment import Assignment
     from bcp.errors import DataWarning, InputError, LibraryUnavailable, WrongSolution
     from bcp.evaluation.checked import compiled_cost
     from bcp.evaluation.evaluator import Evaluator
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
 __version__ = "1.0.0"
 
 __all__ = [
+    "Assignment",
     "Card",
     "DataWarning",
     "Evaluator",
@@ -32,6 +35,7 @@ __all__ = [
     "Result",
     "TrialEvaluator",
     "WrongSolution",
+    "assign",
     "cards",
     "compiled_cost",
     "evaluate",
@@ -43,6 +47,8 @@ __all__ = [
 
 # Imported on first use: numba alone takes longer to import than `bcp --help` may.
 _MODULES = {
+    "equipment.assigning": ("assign",),
+    "equipment.assignment": ("Assignment",),
     "errors": ("DataWarning", "InputError", "LibraryUnavailable", "WrongSolution"),
     "evaluation.checked": ("compiled_cost",),
     "evaluation.evaluator": ("Evaluator",),

@@ -4,6 +4,8 @@ from bcp.errors import InputError
 
 MAX_WAVELENGTHS = 4096
 MAX_STATIONS = 4096
+MAX_CHANNELS = 1024  # of a table of cards
+MAX_BANDS = 20_000  # the places where its cards may sit, all kinds together
 MAX_PRICE_DECIMALS = 9
 # In the smallest decimal of the price list. Nine times this still fits a 64-bit lane.
 MAX_TOTAL_COST = 10**18

@@ -25,7 +25,7 @@ class PriceList:
     def of(cls, costs: Iterable[object]) -> "PriceList":
         if isinstance(costs, str | bytes | Mapping | Set) or not isinstance(costs, Iterable):
             raise InputError(f"costs must be a list with the prices of cards of size 1, 2, 4, ..., not {costs!r}")
-        prices = [_price(cost, index) for index, cost in enumerate(costs)]
+        prices = [checked_price(cost, _which(index)) for index, cost in enumerate(costs)]
         if not prices:
             raise InputError("no card prices: give at least the price of a card of size 1")
         decimals = max(map(_decimals, prices))
@@ -43,8 +43,12 @@ def _decimals(price: Decimal) -> int:
     return max(0, -int(price.normalize(_EXACT).as_tuple().exponent))
 
 
-def _price(cost: object, index: int) -> Decimal:
-    which = f"price {index + 1} (card size {2**index if index < 20 else f'2^{index}'})"
+def _which(index: int) -> str:
+    return f"price {index + 1} (card size {2**index if index < 20 else f'2^{index}'})"
+
+
+def checked_price(cost: object, which: str) -> Decimal:
+    """`which` names the price in an error."""
     try:
         price = Decimal(str(cost))  # through str, so that the float 0.1 means one tenth
     except InvalidOperation:

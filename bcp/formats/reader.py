@@ -113,11 +113,13 @@ def read(
     return instance
 
 
-def read_rows(path: Path, headings: set[str], sheet: str | None, encoding: str | None) -> Grid:
-    """Any table with these headings, in lower case, as rows of text."""
+def read_rows(
+    path: Path, headings: set[str], sheet: str | None, encoding: str | None, meaning: Callable[[str], str] = str.lower
+) -> Grid:
+    """Any table with these headings, as rows of text. `meaning` gives the heading that a cell stands for."""
 
     def has_headings(rows: Iterable[Row]) -> bool:
-        return any(headings <= {cell.lower() for cell in row.cells} for row in islice(rows, 20))
+        return any(headings <= set(map(meaning, row.cells)) for row in islice(rows, 20))
 
     return _read_grid(path, sheet, encoding, has_headings, Choices())
 

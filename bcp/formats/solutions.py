@@ -52,7 +52,7 @@ def plan_csv(instance: Instance, result: Result) -> str:
 def solution_json(instance: Instance, result: Result, **more: object) -> str:
     from bcp.evaluation.plain import evaluate
 
-    return _json(
+    return exact_json(
         {
             "instance": instance.name,
             "left_out": list(instance.left_out),
@@ -76,10 +76,10 @@ def plain_amount(amount: Money) -> str:
     return f"{Decimal(amount):f}"
 
 
-def _json(value: object) -> str:
+def exact_json(value: object) -> str:
     """The json module would round a Decimal through a float."""
     if isinstance(value, dict):
-        return "{" + ", ".join(f'"{key}": {_json(item)}' for key, item in value.items()) + "}"
+        return "{" + ", ".join(f"{json.dumps(key)}: {exact_json(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):
-        return "[" + ", ".join(map(_json, value)) + "]"
+        return "[" + ", ".join(map(exact_json, value)) + "]"
     return plain_amount(value) if isinstance(value, Decimal) else json.dumps(value)

@@ -7,6 +7,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from bcp.equipment.card_table import read_card_table
+from bcp.equipment.problem import Pins, checked_pins
 from bcp.errors import InputError, WrongSolution
 from bcp.evaluation.plain import evaluate
 from bcp.formats.decoding import read_text
@@ -15,14 +17,18 @@ from bcp.formats.grid import Row
 from bcp.formats.numbers import number, whole_number
 from bcp.formats.solutions import plain_amount
 from bcp.instance import Instance
+from bcp.messages import option
 from bcp.prices import Money
+from bcp.verification.equipment_plans import check_equipment_plan, plan_from_csv, plan_from_json
 from bcp.verification.plans import check_cards, check_csv_plan
 
 _ORDER_HEADING = re.compile(r"^\W*Row\W+permutation\W*?$", re.IGNORECASE | re.MULTILINE)
 _COST_LINE = re.compile(r"^\W*Total\W+cost[\s:;,\"]*(.*?)[\s;,\"]*$", re.IGNORECASE | re.MULTILINE)
 
 
-def verify(instance: Instance, path: str | PathLike[str]) -> Money:
+def verify(
+    instance: Instance, path: str | PathLike[str], *, equipment: str | PathLike[str] | None = None, pins: Pins = None
+) -> Money:
     """Check a solution file against its instance.
 
     Parameters
@@ -31,6 +37,10 @@ def verify(instance: Instance, path: str | PathLike[str]) -> Money:
         The network and its card prices.
     path
         A solution in BCPLib's format, or a plan as JSON or CSV, as ``bcp solve`` writes them.
+    equipment
+        For a plan from `assign`: the table of cards. The instance's own prices are then not used.
+    pins
+        With `equipment`: wavelengths that must be on a certain channel, as in ``{"red": "C34"}``.
 
     Returns
     -------
@@ -46,9 +56,16 @@ def verify(instance: Instance, path: str | PathLike[str]) -> Money:
     """
     path = Path(path).expanduser()
     text = read_text(path)
-    if "card_size" in text[:4096].lower() and not text.lstrip().startswith("{"):
+    is_json = text.lstrip().startswith("{")
+    if equipment is not None:
+        table = read_card_table(equipment)
+        plan = plan_from_json(_parse_json(text, path), path) if is_json else plan_from_csv(text, path)
+        return check_equipment_plan(instance, table, plan, checked_pins(instance, table, pins))
+    if pins:
+        raise InputError(f"pins are for a plan with {option('equipment')}")
+    if "card_size" in text[:4096].lower() and not is_json:
         return check_csv_plan(instance, text, path)
-    order, stated = (_check_json if text.lstrip().startswith("{") else _check_text)(instance, text, path)
+    order, stated = (_check_json if is_json else _check_text)(instance, text, path)
     cost = evaluate(instance, order)
     if stated != cost:
         raise WrongSolution(
@@ -67,7 +84,10 @@ def _checked_order(instance: Instance, order: Any, place: str) -> list[int]:
 def _check_text(instance: Instance, text: str, path: Path) -> tuple[list[int], Money]:
     heading = _ORDER_HEADING.search(text)
     if heading is None:
-        raise InputError(f"{path}: not a solution file: it is not JSON or a CSV plan, and has no 'Row permutation'")
+        raise InputError(
+            f"{path}: not a solution file: it is not JSON or a CSV plan, and has no 'Row permutation'. "
+            f"{_for_equipment()}"
+        )
     total = _COST_LINE.search(text, heading.end())
     if total is None or (stated := number(total[1])) is None:
         raise InputError(f"{path}: there is no line 'Total cost: <number>' after the order")
@@ -91,15 +111,23 @@ def _check_text(instance: Instance, text: str, path: Path) -> tuple[list[int], M
     return order, stated
 
 
-def _check_json(instance: Instance, text: str, path: Path) -> tuple[list[int], Money]:
+def _for_equipment() -> str:
+    return f"A plan for a table of cards needs {option('equipment')}."
+
+
+def _parse_json(text: str, path: Path) -> dict[str, Any]:
     try:
-        solution = json.loads(text, parse_float=lambda digits: number(digits))
+        return dict(json.loads(text, parse_float=lambda digits: number(digits)))
     except json.JSONDecodeError as error:
         raise InputError(f"{path}, line {error.lineno}: broken JSON: {error.msg}") from None
     except (ValueError, RecursionError):
         raise InputError(f"{path}: broken JSON: a number is too long or the nesting too deep") from None
+
+
+def _check_json(instance: Instance, text: str, path: Path) -> tuple[list[int], Money]:
+    solution = _parse_json(text, path)
     if not isinstance(solution.get("order"), list) or type(solution.get("cost")) not in (int, Decimal):
-        raise InputError(f"{path}: a JSON solution needs a list 'order' and a number 'cost'")
+        raise InputError(f"{path}: a JSON solution needs a list 'order' and a number 'cost'. {_for_equipment()}")
     order = _checked_order(instance, solution["order"], str(path))
     named = [instance.wavelengths[row] for row in order]
     if solution.get("wavelengths", named) != named:

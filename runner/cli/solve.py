@@ -1,7 +1,8 @@
 """`bcp solve` and `bcp verify`. Neither needs Ray."""
 
-import textwrap
-from collections import Counter
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -10,12 +11,26 @@ import typer
 import bcp
 from bcp.messages import printable
 from runner.cli.console import INTERRUPTED, check_output, save
+from runner.cli.summaries import describe_order, describe_plan, left_out_lines
 from runner.running.interrupts import polite_interrupt
 from runner.terminal import tell
 
 Source = Annotated[str, typer.Argument(help="A BCPLib, CSV, TSV or xlsx file, or a library name such as T1-M1-R10.")]
 Costs = Annotated[
     str | None, typer.Option(help="Prices of the cards of size 1, 2, 4, ...: 1000,1900,3610 or '9,5;18'.")
+]
+Equipment = Annotated[
+    Path | None,
+    typer.Option(
+        help="In place of --costs: a CSV or xlsx table of the cards that can be bought, with the columns card, first, "
+        "last and price, and perhaps size and step."
+    ),
+]
+Pin = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="WAVELENGTH=CHANNEL", help="With --equipment: hold a wavelength on a channel; may be repeated."
+    ),
 ]
 StationsInRows = Annotated[bool, typer.Option("--stations-in-rows", help="The file has a row for each station.")]
 Names = Annotated[
@@ -39,6 +54,8 @@ Keep = Annotated[
 ]
 Skip = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Leave this row or column out; may be repeated.")]
 
+_ANY_PRICE = "1"  # an instance must have prices, though a table of cards replaces them
+
 
 def solve(
     instance: Source,
@@ -50,6 +67,8 @@ def solve(
     max_evaluations: Annotated[int | None, typer.Option(help="A limit that gives the same result every time.")] = None,
     cores: Annotated[int, typer.Option(min=1, help="Threads for auto.")] = 1,
     costs: Costs = None,
+    equipment: Equipment = None,
+    pin: Pin = None,
     stations_in_rows: StationsInRows = False,
     names: Names = None,
     sheet: Sheet = None,
@@ -63,11 +82,14 @@ def solve(
     picture: Annotated[Path | None, typer.Option(help="Draw the solution into a .svg, .png or .pdf file.")] = None,
 ) -> None:
     """Find a cheap wavelength order for one network. Ctrl-C gives the best so far."""
-    from bcp import formats
-
+    if equipment:
+        for flag, given in (("--algorithm", algorithm != "auto"), ("--cores", cores > 1), ("--solution", solution)):
+            if given:
+                raise bcp.InputError(f"{flag} is for the paper's cards, and cannot be used with --equipment")
+    pins = _pins(pin, equipment, costs)
     problem = _open(
         instance,
-        costs,
+        _ANY_PRICE if equipment else costs,
         stations_in_rows=stations_in_rows,
         names=names,
         sheet=sheet,
@@ -76,26 +98,27 @@ def solve(
         keep=keep,
         skip=skip,
     )
-    _check_outputs(Path(instance), [(plan, ("csv", "json")), (solution, ()), (picture, ("svg", "png", "pdf"))])
-    with polite_interrupt() as interrupted:
-        parameters: dict[str, Any] = {"cores": cores} if cores > 1 else {}
-        result = bcp.solve(
-            problem, algorithm, seed, time_limit, max_evaluations=max_evaluations, interrupted=interrupted, **parameters
-        )
-    if plan:
-        save(plan, (formats.plan_csv if plan.suffix.lower() == ".csv" else formats.solution_json)(problem, result))
-    if solution:
-        save(solution, formats.solution_text(problem, result))
-    if picture:
-        from runner.report.picture import draw_solution, figure_bytes
+    inputs = [Path(instance), equipment] if equipment else [Path(instance)]
+    _check_outputs(inputs, [(plan, ("csv", "json")), (solution, ()), (picture, ("svg", "png", "pdf"))])
+    budget: dict[str, Any] = {"seed": seed, "time_limit": time_limit, "max_evaluations": max_evaluations}
+    if equipment:
+        with polite_interrupt() as interrupted, _stray_output_to_stderr():
+            assignment = bcp.assign(problem, equipment, pins, interrupted=interrupted, **budget)
+        _save_assignment(assignment, plan, picture)
+        summary = assignment.to_json() if as_json else describe_plan(assignment)
+    else:
+        from bcp import formats
 
-        save(picture, figure_bytes(draw_solution(problem, result.order), picture.suffix[1:].lower()))
-    # Last, as a closed pipe ends the command.
-    print(
-        formats.solution_json(problem, result, **_known(problem)) if as_json else _describe(problem, result), flush=True
-    )
+        parameters: dict[str, Any] = {"cores": cores} if cores > 1 else {}
+        with polite_interrupt() as interrupted:
+            result = bcp.solve(problem, algorithm, interrupted=interrupted, **budget, **parameters)
+        _save_result(problem, result, plan, solution, picture)
+        summary = (
+            formats.solution_json(problem, result, **_known(problem)) if as_json else describe_order(problem, result)
+        )
+    print(summary, flush=True)  # last, as a closed pipe ends the command
     if interrupted():
-        tell("Interrupted; this is the best order found so far.")
+        tell(f"Interrupted; this is the best {'plan' if equipment else 'order'} found so far.")
         raise typer.Exit(INTERRUPTED)
 
 
@@ -103,6 +126,8 @@ def verify(
     instance: Source,
     solution: Annotated[Path, typer.Argument(help="A solution in BCPLib's format, or a plan as JSON or CSV.")],
     costs: Costs = None,
+    equipment: Equipment = None,
+    pin: Pin = None,
     stations_in_rows: StationsInRows = False,
     names: Names = None,
     sheet: Sheet = None,
@@ -112,9 +137,10 @@ def verify(
     skip: Skip = None,
 ) -> None:
     """Check a solution file. The exit code is 1 if it is wrong."""
+    pins = _pins(pin, equipment, costs)
     problem = _open(
         instance,
-        costs,
+        _ANY_PRICE if equipment else costs,
         stations_in_rows=stations_in_rows,
         names=names,
         sheet=sheet,
@@ -123,13 +149,62 @@ def verify(
         keep=keep,
         skip=skip,
     )
-    print(printable(f"Valid: {solution} solves {problem.name} at a cost of {bcp.verify(problem, solution):,}."))
-    for line in _left_out(problem):
+    cost = bcp.verify(problem, solution, equipment=equipment, pins=pins)
+    print(printable(f"Valid: {solution} solves {problem.name} at a cost of {cost:,}."))
+    for line in left_out_lines(problem):
         print(line)
 
 
-def _left_out(instance: "bcp.Instance") -> list[str]:
-    return [printable(f"Left out      {what}") for what in instance.left_out]
+def _pins(pins: list[str] | None, equipment: Path | None, costs: str | None) -> list[tuple[str, str]]:
+    """Also checks that the options for the two kinds of cards are not mixed."""
+    if equipment and costs is not None:
+        raise bcp.InputError("--costs cannot be used together with --equipment: the table of cards has the prices")
+    if pins and not equipment:
+        raise bcp.InputError("--pin needs --equipment, whose table has the channels")
+    pairs = []
+    for pin in pins or ():
+        wavelength, _, channel = map(str.strip, pin.rpartition("="))
+        if not wavelength or not channel:
+            raise bcp.InputError(f"--pin {pin}: give a wavelength and its channel, as in --pin red=C34")
+        pairs.append((wavelength, channel))
+    return pairs
+
+
+@contextmanager
+def _stray_output_to_stderr() -> Iterator[None]:
+    """HiGHS now and then prints a line of its own, which would break the JSON."""
+    stdout = os.dup(1)
+    try:
+        os.dup2(2, 1)
+        yield
+    finally:
+        os.dup2(stdout, 1)
+        os.close(stdout)
+
+
+def _save_result(
+    problem: "bcp.Instance", result: "bcp.Result", plan: Path | None, solution: Path | None, picture: Path | None
+) -> None:
+    from bcp import formats
+
+    if plan:
+        save(plan, (formats.plan_csv if plan.suffix.lower() == ".csv" else formats.solution_json)(problem, result))
+    if solution:
+        save(solution, formats.solution_text(problem, result))
+    if picture:
+        from runner.report.picture import draw_solution, figure_bytes
+
+        save(picture, figure_bytes(draw_solution(problem, result.order), picture.suffix[1:].lower()))
+
+
+def _save_assignment(assignment: "bcp.Assignment", plan: Path | None, picture: Path | None) -> None:
+    if plan:
+        save(plan, assignment.to_csv() if plan.suffix.lower() == ".csv" else assignment.to_json())
+    if picture:
+        from runner.report.picture import figure_bytes
+        from runner.report.plan_picture import draw_plan
+
+        save(picture, figure_bytes(draw_plan(assignment), picture.suffix[1:].lower()))
 
 
 def _open(source: str, costs: str | None, **options: Any) -> "bcp.Instance":
@@ -144,7 +219,7 @@ def _open(source: str, costs: str | None, **options: Any) -> "bcp.Instance":
     return instance if costs is None else bcp.Instance(instance.matrix, parse_costs(costs), instance.name)
 
 
-def _check_outputs(source: Path, outputs: list[tuple[Path | None, tuple[str, ...]]]) -> None:
+def _check_outputs(inputs: list[Path], outputs: list[tuple[Path | None, tuple[str, ...]]]) -> None:
     paths = [str(path.resolve()).casefold() for path, _ in outputs if path]
     for path, endings in outputs:
         if path is None:
@@ -153,7 +228,7 @@ def _check_outputs(source: Path, outputs: list[tuple[Path | None, tuple[str, ...
             raise bcp.InputError(f"cannot write {path}: its name must end in .{' or .'.join(endings)}")
         if paths.count(str(path.resolve()).casefold()) > 1:  # to Windows and macOS, case makes no difference
             raise bcp.InputError(f"cannot write {path}: it is named for two outputs")
-        check_output(path, source)
+        check_output(path, *inputs)
 
 
 def _known(instance: "bcp.Instance") -> dict[str, int]:
@@ -161,45 +236,3 @@ def _known(instance: "bcp.Instance") -> dict[str, int]:
 
     record = library.record_for(instance.fingerprint)
     return {"best_known": record.cost} if record else {}
-
-
-def _best_known(instance: "bcp.Instance", result: "bcp.Result") -> list[str]:
-    from bcp import library
-
-    if (record := library.record_for(instance.fingerprint)) is None:
-        return []
-    distance = float(result.cost) / record.cost - 1
-    ours = f"the cost is {abs(distance):.2%} {'above' if distance > 0 else 'BELOW'} it" if distance else "reached"
-    bound = "optimal" if record.lower_bound == record.cost else f"none can cost under {record.lower_bound:,}"
-    return [f"Best known    {record.cost:,} ({ours}; {bound})"]
-
-
-def _describe(instance: "bcp.Instance", result: "bcp.Result") -> str:
-    import numpy as np
-
-    from bcp.harness import card_sizes
-
-    given = bcp.evaluate(instance, range(instance.m))
-    saving = given - result.cost
-    proof = "proven optimal" if result.optimal else f"the cost is {result.gap:.2%} above it; not proven optimal"
-    order = printable(", ".join(instance.wavelengths[row] for row in result.order))
-    lines = [
-        printable(
-            f"{instance.name}: {instance.m} wavelengths, {instance.n} stations, {instance.matrix.sum():,} demands"
-        ),
-        *_left_out(instance),
-        f"Cost          {result.cost:,}",
-        f"Saving        {saving:,} ({float(saving) / float(given or 1):.2%}) against {given:,} in the given order",
-        f"Lower bound   {result.lower_bound:,} ({proof})",
-        *_best_known(instance, result),
-        f"Search        {result.evaluations:,} evaluations in {result.seconds:.2f} s",
-        textwrap.fill(order, 100, initial_indent="Order         ", subsequent_indent=" " * 14, break_on_hyphens=False),
-        "",
-        f"{'Card size':>9}{'Cards':>10}{'Price':>16}{'Total':>18}",
-    ]
-    counts = np.bincount(card_sizes(instance, result.order).ravel()).tolist()
-    bill = Counter(
-        {(size, instance.costs[size.bit_length() - 1]): count for size, count in enumerate(counts) if size and count}
-    )
-    lines += [f"{size:>9}{count:>10,}{price:>16,}{count * price:>18,}" for (size, price), count in sorted(bill.items())]
-    return "\n".join([*lines, f"{'All':>9}{bill.total():>10,}{'':>16}{result.cost:>18,}"])

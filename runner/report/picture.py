@@ -18,8 +18,8 @@ from bcp.harness import card_sizes
 from bcp.messages import printable
 
 FIGURE_FORMATS = ("svg", "png", "pdf")
-_MOST_NAMES, _SAMPLE_OF_NAMES = 100, 16
-_MOST_OUTLINES, _MOST_PIXELS = 2000, 1024
+MOST_NAMES, _SAMPLE_OF_NAMES = 100, 16
+MOST_OUTLINES, _MOST_PIXELS = 2000, 1024
 
 
 def literal(name: str) -> str:
@@ -49,15 +49,19 @@ def draw_solution(instance: bcp.Instance, order: Sequence[int]) -> Figure:
     return figure
 
 
+def card_colour(index: int) -> tuple[float, float, float, float]:
+    return colormaps["tab10"]((3, 1, 2, 0, 4, 9, 5, 6, 8, 7)[index % 10])
+
+
 def _colour(size: int) -> tuple[float, float, float, float]:
-    return colormaps["tab10"]((3, 1, 2, 0, 4, 9, 5, 6, 8, 7)[(size.bit_length() - 1) % 10])
+    return card_colour(size.bit_length() - 1)
 
 
 def _draw_order(axes: Axes, instance: bcp.Instance, order: Sequence[int], title: str) -> set[int]:
     """Returns the card sizes used."""
     order, sizes = list(order), card_sizes(instance, order)
     used = set(np.flatnonzero(np.bincount(sizes.ravel())).tolist()) - {0}
-    if np.count_nonzero(sizes) > _MOST_OUTLINES:
+    if np.count_nonzero(sizes) > MOST_OUTLINES:
         _paint_cards(axes, sizes)
     else:
         shades = ListedColormap(["white", "0.72"])
@@ -71,13 +75,18 @@ def _draw_order(axes: Axes, instance: bcp.Instance, order: Sequence[int], title:
         )
         axes.add_collection(outlines)
     axes.set_title(f"{title}: {bcp.evaluate(instance, order):,}", fontsize=10)
-    for axis, names in ((axes.xaxis, instance.stations), (axes.yaxis, [instance.wavelengths[row] for row in order])):
-        fit = len(names) <= (_MOST_NAMES if axis is axes.yaxis else _MOST_NAMES // 2)
+    label_ticks(axes, instance.stations, [instance.wavelengths[row] for row in order])
+    return used
+
+
+def label_ticks(axes: Axes, columns: Sequence[str], rows: Sequence[str]) -> None:
+    """With a sample of the names, if there is no room for all."""
+    for axis, names in ((axes.xaxis, columns), (axes.yaxis, rows)):
+        fit = len(names) <= (MOST_NAMES if axis is axes.yaxis else MOST_NAMES // 2)
         step = 1 if fit else -(-len(names) // _SAMPLE_OF_NAMES)
         axis.set_ticks(range(0, len(names), step), [literal(name[:24]) for name in names[::step]], fontsize=7)
     axes.tick_params(length=0)
     axes.tick_params("x", labelrotation=90)
-    return used
 
 
 def _paint_cards(axes: Axes, sizes: NDArray[np.int16]) -> None:

@@ -1,0 +1,117 @@
+"""The whole problem as an integer programme for HiGHS, which proves small cases.
+
+Wavelengths go to groups of channels, not to channels, as the order within a group does not matter. Stations with the
+same demands count as one, at a multiple of the prices.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bcp.equipment.highs import run_highs
+from bcp.equipment.problem import Problem
+from bcp.instance import Order
+
+_INFEASIBLE = 2  # scipy's status
+
+
+class Outcome(NamedTuple):
+    lower_bound: int  # the problem's penalty, if there is no plan
+    order: Order | None
+
+
+def choices(problem: Problem) -> int:
+    """How many yes-or-no variables the programme has at most."""
+    places = (problem.instance.m - len(problem.pins)) * (max(problem.groups()) + 1)
+    return places + problem.instance.n * len(problem.wide)
+
+
+class _Model:
+    def __init__(self) -> None:
+        self.prices: list[float] = []
+        self.most: list[float] = []
+        self.entries: list[tuple[int, int, float]] = []
+        self.limits: list[tuple[float, float]] = []
+
+    def variable(self, price: float = 0, most: float = 1) -> int:
+        self.prices.append(price)
+        self.most.append(most)
+        return len(self.prices) - 1
+
+    def require(self, terms: dict[int, int], at_least: float = -np.inf, at_most: float = np.inf) -> None:
+        self.entries += [(len(self.limits), variable, factor) for variable, factor in terms.items()]
+        self.limits.append((at_least, at_most))
+
+    def arguments(self) -> dict[str, Any]:
+        """For `scipy.optimize.milp`."""
+        from scipy import optimize, sparse
+
+        rows, columns, factors = zip(*self.entries, strict=True)
+        matrix = sparse.csc_array(
+            (factors, tuple(np.array([rows, columns], dtype=np.int32))), (len(self.limits), len(self.prices))
+        )
+        return {
+            "c": self.prices,
+            "integrality": np.ones(len(self.prices)),
+            "bounds": optimize.Bounds(0, self.most),
+            "constraints": optimize.LinearConstraint(matrix, *np.transpose(self.limits)),
+        }
+
+
+def solve_programme(problem: Problem, alone: list[int], seconds: float, must_stop: Callable[[], bool]) -> Outcome:
+    """`alone` has the bound of each station."""
+    model, groups = _Model(), np.array(problem.groups())
+    placed = _place_wavelengths(model, problem, groups)
+    columns = problem.needs[: problem.instance.m].T
+    for station, times in zip(*np.unique(columns, axis=0, return_index=True, return_counts=True)[1:], strict=True):
+        _cover_station(model, problem, groups, placed[columns[station]], int(times), alone[station])
+
+    result = run_highs(model.arguments(), seconds, must_stop)
+    if result.get("status") == _INFEASIBLE:
+        return Outcome(problem.penalty, None)
+    if result.get("x") is None:
+        return Outcome(0, None)
+    free = [[p for p in np.flatnonzero(groups == group) if p not in problem.pins.values()] for group in set(groups)]
+    chosen = enumerate(result["x"][placed].argmax(axis=1))
+    rows = {problem.pins[row] if row in problem.pins else free[group].pop(0): row for row, group in chosen}
+    bound = max(result["mip_dual_bound"], 0)
+    return Outcome(math.ceil(bound - 1e-4 - 1e-11 * bound), problem.order_with(rows))  # HiGHS counts in floats
+
+
+def _place_wavelengths(model: _Model, problem: Problem, groups: NDArray[np.int64]) -> NDArray[np.int64]:
+    """By wavelength and group: the variable that says that it lies there."""
+    sizes = np.bincount(groups)
+    placed = np.array([[model.variable() for _ in sizes] for _ in range(problem.instance.m)])
+    for variables in placed:
+        model.require(dict.fromkeys(variables, 1), 1, 1)
+    for variables, size in zip(placed.T, sizes, strict=True):
+        model.require(dict.fromkeys(variables, 1), at_most=size)
+    for row, position in problem.pins.items():
+        model.require({placed[row, groups[position]]: 1}, at_least=1)
+    return placed
+
+
+def _cover_station(
+    model: _Model, problem: Problem, groups: NDArray[np.int64], needed: NDArray[np.int64], times: int, bound: int
+) -> None:
+    """`needed` has the rows of `placed` for the wavelengths that the station needs."""
+    cards = {model.variable(times * band.price): band for band in problem.wide}
+    bill = {card: band.price for card, band in cards.items()}
+    for group, (position, size) in enumerate(
+        zip(*np.unique(groups, return_index=True, return_counts=True)[1:], strict=True)
+    ):
+        over = [card for card, band in cards.items() if band.first <= position < band.end]
+        model.require(dict.fromkeys(over, 1), at_most=1)
+        if problem.singles[position] < problem.penalty:
+            singles = model.variable(times * problem.singles[position], most=size)
+            bill[singles] = problem.singles[position]
+            room = dict.fromkeys(over, min(size, len(needed))) | {singles: 1}
+        else:
+            room = dict.fromkeys(over, min(size, len(needed)))
+            for wavelength in needed[:, group]:  # implied for whole numbers, but a much tighter relaxation
+                model.require(dict.fromkeys(over, 1) | {wavelength: -1}, at_least=0)
+        model.require(room | dict.fromkeys(needed[:, group], -1), at_least=0)
+    model.require(bill, at_least=bound)

@@ -1,0 +1,75 @@
+"""Seeded tables and networks, and a brute force that shares no code with the product."""
+
+from decimal import Decimal
+from functools import cache
+from itertools import permutations
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+import bcp
+from bcp.equipment.card_table import read_card_table
+from bcp.equipment.problem import Problem
+from tests.support import ROOT
+
+RING, CARDS = ROOT / "examples/equipment/ring.csv", ROOT / "examples/equipment/cards.csv"
+
+
+def write_table(folder, *lines):
+    (path := folder / "cards.csv").write_text("\n".join(["card,first,last,price,size,step", *lines]), encoding="utf-8")
+    return path
+
+
+class Case(NamedTuple):
+    instance: bcp.Instance
+    table: object
+    cards: tuple  # the first channel, the size and the price of each
+    grid: list
+    pins: dict
+
+    @property
+    def problem(self):
+        return Problem(self.instance, read_card_table(self.table), self.pins)
+
+    def cost(self, channels):
+        """With a channel for each row; infinite if no cards cover it."""
+        columns = self.instance.matrix.T.tolist()
+        needed = (tuple(sorted(c for c, need in zip(channels, column, strict=True) if need)) for column in columns)
+        return sum(_cheapest(self.cards, channels, 0) for channels in needed)
+
+    def optimum(self):
+        pinned = [(self.instance.wavelengths.index(name), int(channel[1:])) for name, channel in self.pins.items()]
+        choices = permutations(self.grid, self.instance.m)
+        return min(self.cost(choice) for choice in choices if all(choice[row] == at for row, at in pinned))
+
+
+@cache
+def _cheapest(cards, needed, free_from):
+    if not needed:
+        return Decimal(0)
+    costs = [
+        price + _cheapest(cards, tuple(c for c in needed if c >= first + size), first + size)
+        for first, size, price in cards
+        if free_from <= first <= needed[0] < first + size
+    ]
+    return min(costs, default=Decimal(inf))
+
+
+def random_case(seed, folder, channels=7, most_wavelengths=5, most_stations=5, scale=1):
+    """With overlapping bands, gaps in the grid, odd prices, pins and spare channels; half have no single cards."""
+    rng = np.random.default_rng(seed)
+    lines, cards = [], []
+    for kind in range(rng.integers(2, 6) if seed % 3 else 1):
+        size = 1 if kind == 0 and seed % 2 else int(rng.integers(2, channels // 2 + 2))
+        first = int(rng.integers(1, channels + 2 - size)) if rng.random() < 0.6 else 1
+        last = int(rng.integers(first + size - 1, channels + 1)) if rng.random() < 0.4 else channels
+        step = int(rng.choice([1, size, size, size + 1])) if seed % 3 else 1
+        price = Decimal(int(rng.integers(5, 12 + 8 * size) * scale + rng.integers(2))) / 4
+        lines.append(f"kind {kind},C{first},C{last},{price:.2f},{size},{step}")
+        cards += [(start, size, price) for start in range(first, last + 2 - size, step)]
+    grid = sorted({first + k for first, size, _ in cards for k in range(size)})
+    m = min(max(len(grid) - int(rng.integers(3)), 1), most_wavelengths)
+    instance = bcp.Instance(rng.random((m, rng.integers(1, most_stations + 1))) < rng.uniform(0.3, 1.1), [1])
+    pinned = zip(rng.permutation(instance.wavelengths)[: rng.integers(3)], rng.permutation(grid), strict=False)
+    return Case(instance, write_table(folder, *lines), tuple(cards), grid, {str(w): f"C{c}" for w, c in pinned})

@@ -1,0 +1,122 @@
+import json
+import re
+from itertools import count
+
+import numpy as np
+import psutil
+import pytest
+
+import bcp
+from bcp.equipment.alone import bounds_alone
+from bcp.equipment.covering import order_cost
+from bcp.equipment.programme import solve_programme
+from tests.equipment.cases import CARDS, RING, random_case, write_table
+
+
+def network(m, n, names=None):
+    return bcp.Instance(np.random.default_rng(m).random((m, n)) < 0.45, [1], wavelengths=names)
+
+
+def test_tiny_cases_are_solved_and_proven_or_said_to_have_no_plan(tmp_path):
+    without_plan = 0
+    for seed in range(60):
+        case = random_case(seed, tmp_path)
+        if not (optimum := case.optimum()).is_finite():
+            without_plan += 1
+            with pytest.raises(bcp.InputError, match="no plan covers every demand"):
+                bcp.assign(case.instance, case.table, case.pins)
+            continue
+        plan = bcp.assign(case.instance, case.table, case.pins)
+        assert (plan.cost, plan.lower_bound, plan.stop_reason) == (optimum, optimum, "optimal")
+        assert case.pins.items() <= plan.channels.items()
+        for name, text in (("plan.csv", plan.to_csv()), ("plan.json", plan.to_json())):
+            (tmp_path / name).write_text(text)
+            assert bcp.verify(case.instance, tmp_path / name, equipment=case.table, pins=case.pins) == optimum
+    assert 0 < without_plan < 30
+
+
+def test_the_programme_alone_finds_the_optimum_and_each_station_its_own(tmp_path):
+    for seed in range(60, 100):
+        case = random_case(seed, tmp_path)
+        problem, optimum = case.problem, case.optimum()
+        money, alone = problem.table.prices.money, bounds_alone(problem)
+        first_alone = case._replace(instance=bcp.Instance(case.instance.matrix[:, :1], [1])).optimum()
+        assert money(alone[0]) == first_alone if first_alone.is_finite() else alone[0] == problem.penalty
+        bound, order = solve_programme(problem, [0] * len(alone), 1, lambda: False)
+        if optimum.is_finite():
+            assert money(bound) == money(order_cost(problem, order)) == optimum
+        else:
+            assert (bound, order) == (problem.penalty, None)
+
+
+def test_a_hidden_order_is_found_again(tmp_path):
+    bands = np.random.default_rng(0).random((8, 20)) < 0.4
+    shuffled = np.random.default_rng(1).permutation(np.repeat(bands, 6, axis=0))
+    plan = bcp.assign(bcp.Instance(shuffled, [1]), write_table(tmp_path, "band,1,60,10,6,"))
+    assert plan.optimal and plan.cost == 10 * bands.sum() < plan.given.cost
+
+
+def test_a_plan_is_found_where_the_given_assignment_has_none(tmp_path):
+    table = write_table(tmp_path, "low,1,20,9,,", "high,11,50,14,,", "top,41,60,9,,")
+    plan = bcp.assign(bcp.Instance(np.ones((30, 2)), [1]), table)
+    assert plan.cost == 28 and plan.given.cost is None and json.loads(plan.to_json())["given_cost"] is None
+
+
+@pytest.mark.parametrize(
+    ("names", "given"),
+    [
+        (["C30", "c22", "36"], ["C30", "C22", "C36"]),
+        (["C30", "red", "blue"], ["C21", "C22", "C23"]),
+        (["L30", "L22", "L36"], ["C21", "C22", "C23"]),
+    ],
+)
+def test_wavelengths_that_are_all_named_as_channels_are_given_on_them(names, given):
+    assert bcp.assign(network(3, 2, names), CARDS).given.channels == dict(zip(names, given, strict=True))
+
+
+def test_one_name_that_is_off_the_grid_is_pointed_out():
+    with pytest.warns(bcp.DataWarning, match="'C37' is not named as a channel"):
+        assert bcp.assign(network(3, 2, ["C30", "C22", "C37"]), CARDS).given.channels["C30"] == "C21"
+
+
+def test_limits_end_the_search_and_a_seed_repeats(tmp_path):
+    instance, table = network(60, 20), write_table(tmp_path, "one,1,64,4,1,", "band,1,64,11,4,")
+    first, again, other = (bcp.assign(instance, table, seed=seed, max_evaluations=200_000) for seed in (3, 3, 4))
+    assert first.channels == again.channels != other.channels
+    assert first.stop_reason == "evaluation_limit" and 199_000 < first.evaluations <= 200_000
+    assert bcp.assign(instance, table, time_limit=0.05).stop_reason == "time_limit"
+    asked = count()
+    stopped = bcp.assign(instance, table, time_limit=600, interrupted=lambda: next(asked) > 3)
+    assert stopped.stop_reason == "interrupted" and stopped.cost < stopped.given.cost
+
+
+def test_a_long_proof_runs_in_a_process_that_can_be_ended(tmp_path):
+    table, others = write_table(tmp_path, "band,1,32,11,4,"), set(psutil.Process().children())
+
+    def proving():
+        return bool(set(psutil.Process().children()) - others)
+
+    stopped = bcp.assign(network(26, 12), table, time_limit=600, interrupted=proving)
+    assert stopped.stop_reason == "interrupted" and not proving()
+    proven = bcp.assign(network(8, 5), write_table(tmp_path, "band,1,8,11,4,"), time_limit=600)
+    assert proven.optimal and proven.cost == 99
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"network": network(17, 2)}, "has 17 wavelengths, but the cards of"),
+        ({"pins": {"red": "C22", "blue": 22}}, "two pins on channel C22: red and blue"),
+        ({"pins": [("red", "C22"), ("red", "C23")]}, "red is already pinned to C22"),
+        ({"pins": {"red": "C37"}}, "has no channel C37; it has C21 to C36"),
+        ({"pins": {"rde": "C22"}}, "Did you mean 'red'?"),
+        ({"pins": ["red=C22"]}, "pins must be a mapping"),
+        ({"time_limit": 0}, "positive number of seconds"),
+        ({"costs": [1, 2]}, "unknown argument 'costs'"),
+        ({"network": [[1]]}, "a file's path or an Instance"),
+        ({"network": network(3, 2), "skip": "s1"}, "has been read already"),
+    ],
+)
+def test_bad_arguments(arguments, message):
+    with pytest.raises(bcp.InputError, match=re.escape(message)):
+        bcp.assign(**{"network": RING, "equipment": CARDS} | arguments)
