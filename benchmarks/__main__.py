@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import bcp
-from benchmarks import cache, common, experiments, kernels, large, own, proofs, reading, solver, startup
+from benchmarks import cache, common, experiments, kernels, large, large_report, own, proofs, reading, solver, startup
 from runner.results.manifest import describe_hardware
 
 SPEED = {
@@ -21,6 +21,7 @@ SPEED = {
     "first-run": startup.first_run,
     "workers": experiments.worker_scaling,
     "scheduler": experiments.scheduler_and_report,
+    "report": large_report.large_reports,
     "many-workers": experiments.many_workers,
 }
 QUALITY = {

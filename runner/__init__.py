@@ -9,7 +9,7 @@ from runner.errors import RunError
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["RunError", "load_results", "load_tables", "run"]
+__all__ = ["RunError", "load_failures", "load_results", "load_tables", "run"]
 
 
 def run(
@@ -74,7 +74,8 @@ def load_results(*folders: str | os.PathLike[str]) -> "pd.DataFrame":
     -------
     pandas.DataFrame
         A row for each finished trial, sorted by ``instance``, ``algorithm`` and ``trial``, with its ``cost``,
-        ``order``, ``seconds``, ``evaluations`` and more.
+        ``order``, ``seconds``, ``evaluations`` and more. Whole numbers with gaps, such as the seeds beside imported
+        rows, have the type ``Int64``, so they stay exact. Trials that gave no order are in `load_failures`.
 
     Raises
     ------
@@ -91,6 +92,31 @@ def load_results(*folders: str | os.PathLike[str]) -> "pd.DataFrame":
     from runner.results.frames import open_results
 
     return open_results(folders).read()
+
+
+def load_failures(*folders: str | os.PathLike[str]) -> "pd.DataFrame":
+    """Read the attempts that gave no order, from one or more results folders.
+
+    Parameters
+    ----------
+    *folders
+        Results folders. Their labels are those that `load_results` gives for the same folders.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each failed attempt, with ``instance``, ``algorithm``, ``trial``, ``seed``, ``seconds``, ``message``
+        and ``outcome``: ``no_answer``, ``memory_limit``, ``timeout``, ``crash`` or ``wrong_answer``. The attempts of
+        one trial are in the order of time. A trial that `load_results` has as well succeeded in a later run.
+
+    Raises
+    ------
+    bcp.InputError, RunError
+        As for `load_results`.
+    """
+    from runner.results.frames import open_results
+
+    return open_results(folders).attempts
 
 
 def load_tables(

@@ -27,6 +27,9 @@ def report(
     out: Annotated[Path | None, typer.Option(help="Write to this file, not to stdout.")] = None,
     instance: Annotated[list[str] | None, typer.Option(help="Keep this name or pattern; may be repeated.")] = None,
     algorithm: Annotated[list[str] | None, typer.Option(help="Keep this label or pattern; may be repeated.")] = None,
+    table: Annotated[
+        str | None, typer.Option(help="Write only the table with this title. In LaTeX it is ready for \\input.")
+    ] = None,
     figures: Annotated[Path | None, typer.Option(help="Also save every figure in this folder.")] = None,
     figure_format: Annotated[
         Literal["svg", "png", "pdf"], typer.Option(help="The file type of those figures.")
@@ -45,12 +48,18 @@ def report(
         check_output(
             out, *(path for folder in folders for path in [folder / "experiment.json", *folder.glob("**/*.parquet")])
         )
+    shown = built if table is None else built.only(table)
     drawn = []
-    if figures or kind == "html":
+    if figures or (kind == "html" and table is None):
         from runner.report.figures import report_figures
 
         drawn = list(report_figures(built, target))
-    text = _render(built, kind, drawn, None if out else terminal_width(sys.stdout))
+    if kind == "latex" and table is not None:
+        from runner.report.formats.latex import render_floats
+
+        text = render_floats(shown.tables[0])
+    else:
+        text = _render(shown, kind, drawn if table is None else [], None if out else terminal_width(sys.stdout))
     if figures:
         _save_figures(drawn, figures, figure_format)
     if out:

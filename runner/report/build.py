@@ -1,21 +1,21 @@
 """What a report holds: the comparisons that the configs name, or else one of everything."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import Any
 
-import pandas as pd
-
-from bcp import library
+from bcp import InputError
+from runner.report import setup_table
+from runner.report.caveats import report_caveats, stand_in_notice
 from runner.report.comparison import Comparison, compare
+from runner.report.evidence import Evidence
 from runner.report.reference_tables import best_known_table, distance_table, optima_table, records_line
-from runner.report.scores import score_trials
-from runner.report.table import OVERRAN, Table
+from runner.report.table import Table
 from runner.results.frames import Results, open_results
-from runner.results.schema import UNVERIFIED
 
-_TOLERATED_OVERRUN = 1.1
+__all__ = ["BEST_KNOWN", "Report", "Section", "build_report", "stand_in_notice"]
+BEST_KNOWN = "Best known"
 
 
 @dataclass
@@ -29,9 +29,14 @@ class Section:
 @dataclass
 class Report:
     title: str
-    results: Results
+    evidence: Evidence
     sections: list[Section]
-    notes: list[str]
+    caveats: list[str]  # these go with a table that is written by itself, too
+    findings: list[str] = field(default_factory=list)
+
+    @property
+    def notes(self) -> list[str]:
+        return self.caveats + self.findings
 
     @property
     def tables(self) -> list[Table]:
@@ -44,7 +49,17 @@ class Report:
         return self._by_instance + details + list(filter(self.is_headline, self._summaries))
 
     def is_headline(self, table: Table) -> bool:
-        return any(section.tables and section.tables[0] is table for section in self.sections)
+        firsts = [section.tables[0] for section in self.sections if section.tables]
+        return table.title != setup_table.TITLE and any(first is table for first in firsts)
+
+    def only(self, title: str) -> "Report":
+        """With just the table of this title, in any letter case. It is whole, and has the report's caveats as notes."""
+        tables = {table.title: table for table in self.summaries_first}
+        found = tables.get(title) or next((tables[one] for one in tables if one.lower() == title.lower()), None)
+        if found is None:
+            raise InputError(f"the report has no table {title!r}. Its tables are: {'; '.join(tables)}")
+        table = replace(found, one_line="", notes=[*found.notes, *self.caveats])
+        return Report(self.title, self.evidence, [Section(table.title, [table])], [])
 
     @property
     def summaries_first(self) -> list[Table]:
@@ -59,82 +74,38 @@ class Report:
         return [table for section in self.sections for table in section.by_instance]
 
 
-def stand_in_notice(cause: str) -> str:
-    return (
-        "These are generated STAND-INS of the library's sizes, densities and prices, not the real instances, and "
-        f"are not comparable with published figures. The library was not at hand: {cause}"
-    )
-
-
 def build_report(
     folders: Iterable[str | PathLike[str]], instances: Iterable[str] = (), algorithms: Iterable[str] = ()
 ) -> Report:
     results = open_results(folders, instances, algorithms)
-    trials = results.read(["cost", "seconds", "lower_bound", "cooperative", "stop_reason", "evaluations"])
+    evidence = Evidence(results)
     title = ", ".join(dict.fromkeys(source.manifest.name for source in results.sources))
-    report = Report(title, results, [], list(_notes(results, trials)))
-    if trials.empty:
-        return report
-
-    published = library.published()
-    in_paper = [
-        name
-        for name, info in results.instances.items()
-        if name in published and published[name].fingerprint == info.fingerprint
-    ]
-    scores = score_trials(trials[~trials["cooperative"]])
-    independent = [name for name, label in results.algorithms.items() if not label.identity.cooperative]
-    for name, wanted in _comparisons(results, in_paper):
-        names = [instance for instance in wanted["instances"] or results.instances if instance in results.instances]
-        covered = [instance for instance in names if instance in in_paper] if wanted["published"] else []
-        labels = [label for label in wanted["algorithms"] if label in independent]
-        comparisons = list(compare(name, scores, covered or names, labels, published=bool(covered)))
-        for comparison in comparisons:
-            comparison.caveats.extend(_caveats(results, list(comparison.labels)))
-            if 0 < len(covered) < len(names):
-                comparison.notes.append(f"Only the paper's instances count here: {len(covered)} of {len(names)}.")
-            by_instance = comparison.instance_tables() if wanted["per_instance"] else []
-            report.sections.append(Section(comparison.title, comparison.summary_tables(), by_instance, comparison))
-        if labels and not comparisons:
-            report.notes.append(f"{name}: no instance has a trial of every algorithm yet.")
-
-    _mark_overruns(report, trials)
-    trials = trials[trials["stop_reason"] != UNVERIFIED]
-    if trials.empty:
-        return report
-    summaries = optima_table(trials, results.instances), distance_table(trials, results.instances)
-    best_known = best_known_table(trials, results.instances, in_paper)
-    report.sections.append(Section("Best known", [table for table in summaries if table], [best_known]))
-    report.notes += records_line(best_known)
+    report = Report(title, evidence, [], list(dict.fromkeys(report_caveats(evidence))))
+    if evidence.totals.trials[evidence.labels].any(axis=None):
+        for name, wanted in _comparisons(results, evidence.in_paper):
+            _add_comparison(report, name, wanted)
+    if best_known := best_known_table(evidence):
+        summaries = [table for table in (optima_table(evidence), distance_table(evidence)) if table]
+        report.sections.append(Section(BEST_KNOWN, summaries, [best_known]))
+        report.findings += records_line(best_known)
+    report.sections.append(Section(setup_table.TITLE, [setup_table.setup_table(evidence)]))
     return report
 
 
-def _mark_overruns(report: Report, trials: pd.DataFrame) -> None:
-    """An algorithm that takes more than its limit wins unfairly, so every table that has it says so."""
-    notes = {}
-    for name, rows in trials.groupby("algorithm", sort=False)[["seconds", "evaluations"]]:
-        for key, column in (("time_limit", "seconds"), ("max_evaluations", "evaluations")):
-            limit = report.results.algorithms[name].identity.definition.get(key)
-            if limit and (count := (rows[column] > _TOLERATED_OVERRUN * limit).sum()):
-                notes[name] = (
-                    f"{OVERRAN} {name} overran its {key} of {limit:,g} by more than {_TOLERATED_OVERRUN - 1:.0%} in "
-                    f"{count:,} of {len(rows):,} trials, by up to {rows[column].max() / limit - 1:,.0%}."
-                )
-    for section in report.sections:
-        labels = section.comparison.labels if section.comparison else {}
-        for table in section.tables + section.by_instance:
-            table.overran = {labels[name] for name in labels if name in notes}
-            table.notes += [notes[name] for name in labels if name in notes]
-
-
-def _caveats(results: Results, names: list[str]) -> Iterator[str]:
-    labels = [results.algorithms[name] for name in names]
-    timed = [label for label in labels if label.identity.timed]
-    if len(cpus := sorted({cpu for label in timed for cpu in label.cpus})) > 1:
-        which = ", ".join(label.name for label in timed)
-        yield f"Timed trials ({which}) come from different CPUs, so they did unequal work: {'; '.join(cpus)}."
-    elif len(cpus := sorted({cpu for label in labels for cpu in label.cpus})) > 1:
-        yield f"Times come from different CPUs: {'; '.join(cpus)}."
+def _add_comparison(report: Report, name: str, wanted: dict[str, Any]) -> None:
+    evidence, selected = report.evidence, report.evidence.results.instances
+    names = [instance for instance in wanted["instances"] or selected if instance in selected]
+    covered = [instance for instance in names if instance in evidence.in_paper] if wanted["published"] else []
+    labels = [label for label in dict.fromkeys(wanted["algorithms"]) if label in evidence.independent]
+    title = f"{name} (comparison)" if name == setup_table.TITLE else name
+    comparisons = list(compare(title, evidence, covered or names, labels, published=bool(covered)))
+    for comparison in comparisons:
+        if 0 < len(covered) < len(names):
+            comparison.notes.append(f"Only the paper's instances count here: {len(covered)} of {len(names)}.")
+        by_instance = comparison.instance_tables() if wanted["per_instance"] else []
+        report.sections.append(Section(comparison.title, comparison.summary_tables(), by_instance, comparison))
+    if labels and not comparisons:
+        report.findings.append(f"{name}: no instance has a trial of every algorithm yet.")
 
 
 def _comparisons(results: Results, in_paper: list[str]) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -155,30 +126,3 @@ def _comparisons(results: Results, in_paper: list[str]) -> Iterator[tuple[str, d
         yield "All algorithms" if "All algorithms" not in named else "Everything", everything | {"published": whole}
         if in_paper and not whole:
             yield "On the paper's instances", everything | {"published": True, "per_instance": False}
-
-
-def _notes(results: Results, trials: pd.DataFrame) -> Iterator[str]:
-    counts = trials.groupby(["algorithm", "instance"], sort=False).size().to_dict()
-    yield from results.notes
-    if trials.empty:
-        yield "No trial has finished yet."
-    for source in results.sources:
-        names = [name for name in source.manifest.planned_instances if name in results.instances]
-        planned = [
-            (source.labels[stored], name, count)
-            for stored, count in source.manifest.planned_trials.items()
-            if set(source.labels[stored]) <= results.algorithms.keys()
-            for name in names
-        ]
-        done = sum(min(sum(counts.get((label, name), 0) for label in shown), count) for shown, name, count in planned)
-        if done < (wanted := sum(count for *_, count in planned)):
-            yield f"{source.folder} is incomplete: {done:,} of {wanted:,} trials are stored."
-        if source.manifest.stand_in_cause:
-            yield stand_in_notice(source.manifest.stand_in_cause)
-    for name, info in results.instances.items():
-        if info.left_out:
-            yield f"Left out of {name}: {'; '.join(info.left_out)}."
-    if cooperative := [name for name, label in results.algorithms.items() if label.identity.cooperative]:
-        yield f"Trials of {', '.join(cooperative)} build on each other, so they count under Best known only."
-    if own := [name for name, label in results.algorithms.items() if label.identity.method == "sa"]:
-        yield f"{', '.join(own)} is this package's own simulated annealing, not the published SA."

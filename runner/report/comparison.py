@@ -1,15 +1,19 @@
 """One comparison of algorithms, on the instances that all of them have trials on."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 
-import pandas as pd
-
-from bcp.messages import counted
+from bcp.messages import counted, listed
+from runner.report.caveats import add_trial_caveats, unequal_terms
 from runner.report.comparison_tables import instance_table, summary_table
-from runner.report.scores import PUBLISHED, PUBLISHED_SA, Measure, Scores, published_measure
-from runner.report.statistics import Incomparable, friedman_table, wilcoxon_table
-from runner.report.table import OTHER_HARDWARE, Table
+from runner.report.details import details_table
+from runner.report.equal_trials import equal_trial_measures
+from runner.report.evidence import Evidence
+from runner.report.scores import PUBLISHED, PUBLISHED_SA, Measure, published_measure, stored_measures
+from runner.report.statistics import Sample, friedman_table, wilcoxon_table
+from runner.report.table import FAILED, OTHER_HARDWARE, Table
+from runner.results.identity import IMPORTED
 from runner.results.schema import UNVERIFIED
 
 _MOST_PARTS = 6
@@ -24,117 +28,159 @@ _HARDWARE_NOTE = (
     f"{OTHER_HARDWARE} Published times come from other hardware. Published figures: Lozano-Osorio et al., "
     "Electronics 9(11):1860, 2020."
 )
+_PUBLISHED_TRIALS_NOTE = "The paper states 50 trials for its GVNS, but its total times are those of 10."
+_EQUAL_TRIALS_NOTE = (
+    "More trials give a better best by luck alone. For an algorithm with more trials than this, these figures are "
+    "what it can expect from that many: the mean over all ways to pick them from its own."
+)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Comparison:
     title: str
-    average: Measure
-    best: Measure
-    trials: pd.DataFrame  # counts, for our algorithms, by stored label
-    labels: dict[str, str]  # stored -> shown
-    notes: list[str]
-    caveats: list[str] = field(default_factory=list)  # on the trials, for every table
+    evidence: Evidence
+    instances: list[str]
+    labels: dict[str, str]  # label -> the name that is shown
+    has_published: bool
+    notes: list[str]  # for the summary
 
-    @property
-    def instances(self) -> list[str]:
-        return list(self.average.cost.index)
-
-    @property
-    def algorithms(self) -> list[str]:
-        return list(self.average.cost.columns)
-
-    @property
-    def has_published(self) -> bool:
-        return len(self.algorithms) > len(self.labels)
+    def __post_init__(self) -> None:
+        measures = stored_measures(self.evidence, self.instances, self.labels)
+        if self.has_published:
+            self.average, self.best = (one.beside(published_measure(one.name, self.instances)) for one in measures)
+        else:
+            self.average, self.best = measures
 
     @property
     def measures(self) -> list[Measure]:
         """With one trial each, the best is the average."""
-        return [self.average, self.best] if self.has_published or self.trials.max(axis=None) > 1 else [self.average]
+        if self.best.algorithms == self.average.algorithms and (self.best.trials == 1).all(axis=None):
+            return [self.average]
+        return [measure for measure in (self.average, self.best) if measure.algorithms]
 
-    @property
-    def incomparable(self) -> Incomparable:
+    @cached_property
+    def sample(self) -> Sample:
         mismatched = [instance for instance in self.instances if instance in _MISMATCHED]
-        return {PUBLISHED_SA: mismatched} if self.has_published and mismatched else {}
+        incomparable = {PUBLISHED_SA: mismatched} if self.has_published and mismatched else {}
+        return Sample(self.average.deviation, self.evidence.matrix_of.to_dict(), incomparable)
+
+    @cached_property
+    def wilcoxon(self) -> Table:
+        return wilcoxon_table(f"{self.title}: Wilcoxon tests", self.sample)
 
     def summary_tables(self) -> list[Table]:
         """The summary itself comes first."""
-        tables = [self._annotated(summary_table(self.title, self.measures), self.instances)]
-        tables[0].notes[:0] = self.notes
+        summary = summary_table(self.title, self.measures)
+        summary.notes = [self._trial_counts(), *self.notes, *self._summarised_notes()]
+        if self.has_published:
+            summary.notes.append(_PUBLISHED_TRIALS_NOTE)
+        tables = [self._with_cost_notes(summary, self.instances)]
         kept = [instance for instance in self.instances if instance not in _MISMATCHED]
         if self.has_published and 0 < len(kept) < len(self.instances):
-            measures = [measure.on(kept, self.algorithms) for measure in self.measures]
-            tables.append(self._annotated(summary_table(f"{self.title}, without T31", measures), kept))
-        for fewest, name, test in ((2, "Wilcoxon tests", wilcoxon_table), (3, "mean ranks", friedman_table)):
-            if len(self.algorithms) >= fewest:
-                tables.append(test(f"{self.title}: {name}", self.average.deviation, self.incomparable))
-                if self.incomparable:
-                    tables[-1].notes.append(f"T31 is left out of every test with {PUBLISHED_SA}.")
-                tables[-1].notes += self.caveats
+            without = summary_table(f"{self.title}, without T31", [measure.on(kept) for measure in self.measures])
+            tables.append(self._with_cost_notes(without, kept))
+        if equalised := list(equal_trial_measures(self.evidence, self.best, self.labels)):
+            table = summary_table(f"{self.title}: best of equally many trials", equalised)
+            table.notes.append(_EQUAL_TRIALS_NOTE)
+            tables.append(self._with_cost_notes(table, self.instances))
+        tables += self._tests()
+        if details := details_table(f"{self.title}: details", self.evidence, self.instances, self.labels):
+            add_trial_caveats(details, self.evidence, self.instances, self.labels)
+            tables.append(details)
         return tables
 
     def instance_tables(self) -> list[Table]:
-        titled = ((f"{self.title}: {measure.name.lower()} by instance", measure) for measure in self.measures)
-        return [self._annotated(instance_table(title, measure), self.instances) for title, measure in titled]
+        tables = (instance_table(f"{self.title}: {one.name.lower()} by instance", one) for one in self.measures)
+        return [self._with_cost_notes(table, self.instances) for table in tables]
 
-    def _annotated(self, table: Table, instances: list[str]) -> Table:
-        table.notes += self.caveats
+    def _tests(self) -> list[Table]:
+        tests = [self.wilcoxon] if len(self.average.algorithms) >= 2 else []
+        if len(self.average.algorithms) >= 3:
+            tests.append(ranks := friedman_table(f"{self.title}: mean ranks", self.sample))
+            if self.average.failed.any(axis=None):
+                ranks.add_column(FAILED, self.average.failed.sum(), "count")
+        for table in tests:
+            if self.sample.incomparable:
+                table.notes.append(f"T31 is left out of every test with {PUBLISHED_SA}.")
+            self._add_caveats(table, self.instances)
+        return tests
+
+    @cached_property
+    def _caveats(self) -> list[str]:
+        imported = [label for label in self.labels if self.evidence.terms[label].is_imported]
+        caveats = [_IMPORTED_NOTE] if imported else []
+        if self.evidence.totals.unverified[imported].any(axis=None):
+            caveats.append(_UNVERIFIED_NOTE)
+        return [*caveats, *unequal_terms(self.evidence, self.instances, self.labels)]
+
+    def _add_caveats(self, table: Table, instances: list[str]) -> None:
+        add_trial_caveats(table, self.evidence, instances, self.labels)
+        table.notes += self._caveats
+
+    def _with_cost_notes(self, table: Table, instances: list[str]) -> Table:
+        self._add_caveats(table, instances)
         if self.has_published:
             table.notes.append(_HARDWARE_NOTE)
             if any(name in _MISMATCHED for name in instances):
                 table.notes.append(_T31_NOTE)
         return table
 
+    def _summarised_notes(self) -> Iterator[str]:
+        for label, name in self.labels.items():
+            if not self.evidence.terms[label].has_best:
+                yield f"The figures of {name} are averages, so it has no row under Best."
+            elif not self.evidence.terms[label].has_average:
+                yield f"The figures of {name} are best costs, so it has no row under Average, and enters no test."
+
+    def _trial_counts(self) -> str:
+        instances, counts = counted(len(self.instances), "instance"), self.best.trials.dropna(axis=1)
+        fewest, most = counts.min().astype(int), counts.max().astype(int)
+        if fewest.min() < most.max():
+            ranges = (
+                f"{name} {low:,}" + (f" to {high:,}" if high > low else "")
+                for name, low, high in zip(counts, fewest, most, strict=True)
+            )
+            unequal = f"Trial counts are unequal ({'; '.join(ranges)})"
+            return f"{instances}. {unequal}, which favours those with more under Best."
+        if not counts.empty and all((measure.trials == most.max()).all(axis=None) for measure in self.measures):
+            return f"{instances}, {counted(most.max(), 'trial')} each."
+        return f"{instances}."
+
 
 def compare(
-    title: str, scores: Scores, instances: list[str], labels: list[str], published: bool
+    title: str, evidence: Evidence, instances: list[str], labels: list[str], published: bool
 ) -> Iterator[Comparison]:
     """One comparison; or, if no instance has a trial of every algorithm, one for each set that shares instances."""
-    counts = scores.trials.reindex(index=instances, columns=labels, fill_value=0)
-    waiting = [label for label in labels if not counts[label].any()]
-    counts = counts.drop(columns=waiting)
-    if counts.empty:
+    has_trials = evidence.totals.trials.loc[instances, labels] > 0
+    waiting = [label for label in labels if not has_trials[label].any()]
+    has_trials = has_trials.drop(columns=waiting)
+    if has_trials.empty:
         return
-    if (complete := counts.all(axis=1)).any():
-        yield _comparison(title, scores, counts[complete], len(instances), waiting, published)
-        return
-    counts = counts[counts.any(axis=1)]
-    parts = counts.groupby([counts[label] > 0 for label in counts], sort=False)
-    for number, (_, part) in enumerate(parts if len(parts) <= _MOST_PARTS else (), start=1):
-        part_title = f"{title}, part {number} of {len(parts)}"
-        yield _comparison(part_title, scores, part.loc[:, part.all()], len(instances), waiting, published)
+    if (complete := has_trials.all(axis=1)).any():
+        parts = {title: has_trials[complete]}
+    else:
+        started = has_trials[has_trials.any(axis=1)]
+        groups = started.groupby([started[label] for label in started], sort=False)
+        if len(groups) > _MOST_PARTS:
+            return
+        parts = {
+            f"{title}, part {k} of {len(groups)}": part.loc[:, part.all()] for k, (_, part) in enumerate(groups, 1)
+        }
+    for part_title, part in parts.items():
+        notes = []
+        if left_out := [name for name in instances if name not in part.index]:
+            count = f"{len(left_out)} of {len(instances)} instances"
+            notes.append(f"Left out, as not every algorithm has a trial there: {count} ({listed(left_out, 3)}).")
+        if waiting:
+            notes.append(f"No trials yet of: {', '.join(map(evidence.name, waiting))}.")
+        shown = {label: _shown_name(evidence, label, published) for label in part}
+        yield Comparison(part_title, evidence, list(part.index), shown, published, notes)
 
 
-def _comparison(
-    title: str, scores: Scores, counts: pd.DataFrame, wanted: int, waiting: list[str], published: bool
-) -> Comparison:
-    covered, started = list(counts.index), list(counts.columns)
-    imported = [label for label in started if label in scores.origins]
-    shown = {label: f"{label} (ours)" if published or label in PUBLISHED else label for label in started}
-    shown |= {label: f"{label} ({scores.origins[label]})" for label in imported}
-    average, best = (measure.on(covered, started).renamed(shown, imported) for measure in (scores.average, scores.best))
-    if published:
-        average, best = (measure.beside(published_measure(measure.name, covered)) for measure in (average, best))
-    notes = [_trial_counts(counts)]
-    if len(covered) < wanted:
-        left_out = f"{wanted - len(covered)} of {wanted} instances"
-        notes.append(f"Left out, as not every algorithm has a trial there: {left_out}.")
-    if waiting:
-        notes.append(f"No trials yet of: {', '.join(waiting)}.")
-    caveats = [_IMPORTED_NOTE] if imported else []
-    if any(scores.origins[label] == UNVERIFIED for label in imported):
-        caveats.append(_UNVERIFIED_NOTE)
-    return Comparison(title, average, best, counts, shown, notes, caveats)
-
-
-def _trial_counts(counts: pd.DataFrame) -> str:
-    instances = counted(len(counts), "instance")
-    fewest, most = counts.min(), counts.max()
-    if fewest.min() == most.max():
-        return f"{instances}, {counted(most.max(), 'trial')} each."
-    ranges = (
-        f"{label} {low}" + (f" to {high}" if high > low else "")
-        for label, low, high in zip(counts, fewest, most, strict=True)
-    )
-    return f"{instances}. Trial counts are unequal ({'; '.join(ranges)}), which favours those with more under Best."
+def _shown_name(evidence: Evidence, label: str, published: bool) -> str:
+    name = evidence.name(label)
+    if evidence.terms[label].is_imported:
+        return f"{name} ({UNVERIFIED if evidence.totals.unverified[label].any() else IMPORTED})"
+    if name in PUBLISHED or (published and label not in evidence.titles):
+        return f"{name} (ours)"
+    return name

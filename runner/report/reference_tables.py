@@ -4,56 +4,83 @@ import pandas as pd
 
 from bcp import library
 from bcp.messages import counted
-from runner.report.table import Kind, Table
+from runner.report.caveats import add_trial_caveats
+from runner.report.evidence import Evidence
+from runner.report.table import FAILED, Kind, Table
 from runner.results.deviation import percent_above
-from runner.results.manifest import InstanceInfo
+
+_CLAIM_NOTE = "A claimed bound is the highest that a solver printed. It is not checked, and proves nothing here."
 
 
-def known_costs(instances: dict[str, InstanceInfo]) -> pd.Series:
-    """The least cost that was known before any of these results, for the instances that have one."""
-    costs = {name: info.known_optimum for name, info in instances.items() if info.known_optimum is not None}
-    return pd.Series(costs | {name: record.cost for name, record in _records(instances).items()}, dtype=float)
+def _checked_trials(evidence: Evidence) -> pd.DataFrame:
+    """By instance and label: how many trials have an order or failed. Unverified costs count in no table here."""
+    return (evidence.totals.trials - evidence.totals.unverified)[evidence.labels]
 
 
-def _records(instances: dict[str, InstanceInfo]) -> dict[str, library.Record]:
-    return {name: record for name, info in instances.items() if (record := library.record_for(info.fingerprint))}
-
-
-def best_known_table(trials: pd.DataFrame, instances: dict[str, InstanceInfo], in_paper: list[str]) -> Table:
-    by_instance = trials.groupby("instance", sort=False)
-    best = trials.loc[by_instance["cost"].idxmin()].set_index("instance")
-    records = {name: record for name, record in _records(instances).items() if name in best.index}
-    computed = pd.Series({name: instances[name].lower_bound for name in best.index}, dtype=float)
+def best_known_table(evidence: Evidence) -> Table | None:
+    totals, trials = evidence.totals, _checked_trials(evidence)
+    names = list(trials.index[trials.any(axis=1)])
+    if not names:
+        return None
+    cells = names, evidence.labels
+    costs_by_label = totals.best_order_cost.loc[cells]
+    best = costs_by_label.min(axis=1)
+    finders = {
+        label: evidence.name(label) + ("" if label in evidence.independent else " (cooperative)")
+        for label in evidence.labels
+    }
+    records = {name: evidence.records[name] for name in names if name in evidence.records}
+    computed = pd.Series({name: evidence.results.instances[name].lower_bound for name in names}, dtype=float)
     shipped = pd.Series({name: record.lower_bound for name, record in records.items()}, dtype=float)
-    bound = pd.concat([by_instance["lower_bound"].max(), computed, shipped], axis=1).max(axis=1)
+    bound = pd.concat([totals.lower_bound.loc[cells].max(axis=1), computed, shipped], axis=1).max(axis=1)
     frame = pd.DataFrame(
         {
-            "Best here": best["cost"],
-            "Found by": best["algorithm"].where(~best["cooperative"], best["algorithm"] + " (cooperative)"),
+            "Best here": best,
+            "Found by": costs_by_label.dropna(how="all").idxmin(axis=1).map(finders),
             "Lower bound": bound,
-            "Gap (%)": percent_above(best["cost"], bound[best.index]),
-            "Proven optimal": (best["cost"] == bound).map({True: "yes", False: "no"}),
-        }
+            "Gap (%)": percent_above(best, bound),
+            "Proven optimal": (best == bound).map({True: "yes", False: "no"}),
+        },
+        names,
     )
-    notes = [f"{(best['cost'] == bound).sum():,} of {len(frame):,} are proven optimal."]
+    notes = [f"{(best == bound).sum():,} of {len(frame):,} are proven optimal."]
     known = {
-        "Best published": {name: library.published()[name].best_published for name in in_paper},
+        "Best published": {name: library.published()[name].best_published for name in evidence.in_paper},
         "Shipped record": {name: record.cost for name, record in records.items()},
     }
     costs = ["Best here", *(column for column, values in known.items() if values)]
     for column in costs[1:]:
         frame[column] = pd.Series(known[column], dtype=float)
-        lead = frame[column] - frame["Best here"]
-        beaten, equalled, missed = (lead > 0).sum(), (lead == 0).sum(), (lead < 0).sum()
+        beaten, equalled, missed = _standing(frame, column)
         notes.append(f"{column}: beaten on {beaten}, equalled on {equalled}, missed on {missed}.")
     kinds: dict[str, Kind] = {**dict.fromkeys([*costs, "Lower bound"], "cost"), "Gap (%)": "percent"}
-    if records:
-        frame["Above record (%)"] = percent_above(frame["Best here"], frame["Shipped record"])
-        kinds["Above record (%)"] = "percent"
     frame = frame.rename_axis("Instance").reset_index()
     least = frame[costs].min(axis=1)
     marked = {(row, column) for column in costs for row in frame.index[frame[column] == least] if costs[1:]}
-    return Table("Best known by instance", frame, kinds, notes, marked)
+    caption = "The cheapest order found, and how far it is above a cost that no order can beat."
+    table = Table("Best known by instance", frame, kinds, notes, marked, caption=caption)
+    if records:
+        table.add_column("Above record (%)", percent_above(frame["Best here"], frame["Shipped record"]), "percent")
+    if (claims := totals.claimed_bound.loc[cells].max(axis=1)).notna().any():
+        table.add_column("Claimed bound", claims, "mean" if (claims % 1 > 0).any() else "cost")
+        table.add_column("Claim", _claim_verdicts(evidence, claims), "text")
+        table.notes.append(_CLAIM_NOTE)
+    if (failed := totals.failed.loc[cells].sum(axis=1)).any():
+        table.add_column(FAILED, failed, "count")
+        table.notes.append("Failed trials have no order, so they are never the best here.")
+    return table
+
+
+def _claim_verdicts(evidence: Evidence, claims: pd.Series) -> pd.Series:
+    is_false = evidence.false_claims.loc[claims.index, evidence.labels].any(axis=1)
+    return is_false.map({True: "false", False: "unchecked"}).where(claims.notna())
+
+
+def _standing(best_known: pd.DataFrame, column: str) -> tuple[int, int, int]:
+    """On how many instances the best here is under, at and over that column's cost. No answer is over it."""
+    lead = best_known[column] - best_known["Best here"]
+    lower, equal = int((lead > 0).sum()), int((lead == 0).sum())
+    return lower, equal, int(best_known[column].count()) - lower - equal
 
 
 def records_line(best_known: Table) -> list[str]:
@@ -61,56 +88,72 @@ def records_line(best_known: Table) -> list[str]:
     frame = best_known.frame
     if "Shipped record" not in frame:
         return []
-    records = (frame["Best here"] < frame["Shipped record"]).sum()
+    records, _, _ = _standing(frame, "Shipped record")
     line = f"{counted(records, 'new record')}." if records else "No new record."
     if "Best published" in frame:
-        lead = (frame["Best published"] - frame["Best here"]).dropna()
-        lower, equal, higher = (lead > 0).sum(), (lead == 0).sum(), (lead < 0).sum()
+        lower, equal, higher = _standing(frame, "Best published")
         line += f" Against the best published costs, the best here are lower on {counted(lower, 'instance')}, "
         line += f"equal on {equal} and higher on {higher}."
     return [line]
 
 
-def distance_table(trials: pd.DataFrame, instances: dict[str, InstanceInfo]) -> Table | None:
+def distance_table(evidence: Evidence) -> Table | None:
     """Over the instances with a record on which every independent algorithm has a trial."""
-    records = pd.Series({name: record.cost for name, record in _records(instances).items()}, dtype=float)
-    trials = trials[~trials["cooperative"] & trials["instance"].isin(records.index)]
-    costs = trials.groupby(["instance", "algorithm"], sort=False)["cost"]
-    average, best = (values.unstack()[trials["algorithm"].unique()].dropna() for values in (costs.mean(), costs.min()))
-    if best.empty:
+    totals = evidence.totals
+    # A mean over only those trials that came with their orders would flatter, so such cells count as empty.
+    has_trials = ((totals.trials > 0) & (totals.unverified == 0)).loc[list(evidence.records), evidence.independent]
+    labels = list(has_trials.columns[has_trials.any()])
+    names = list(has_trials.index[has_trials[labels].all(axis=1)])
+    if not labels or not names:
         return None
-    records = records[best.index]
+    cells, records = (names, labels), pd.Series({name: evidence.records[name].cost for name in names}, dtype=float)
+    average = totals.mean_cost.loc[cells].apply(percent_above, reference=records).mean()
     frame = pd.DataFrame(
         {
-            "Average above (%)": average.apply(percent_above, reference=records).mean(),
-            "Best above (%)": best.apply(percent_above, reference=records).mean(),
-            "Records reached": best.le(records, axis=0).sum(),
+            "Average above (%)": average.where([evidence.terms[label].has_average for label in labels]),
+            "Best above (%)": totals.least_cost.loc[cells].apply(percent_above, reference=records).mean(),
+            "Records reached": totals.best_order_cost.loc[cells].le(records, axis=0).sum(),
         }
     )
     kinds: dict[str, Kind] = {**dict.fromkeys(frame.columns[:2], "percent"), "Records reached": "count"}
-    notes = [f"Means over {len(best):,} instances, against the records that ship with this release."]
-    return Table("Distance from the best known costs", frame.rename_axis("Algorithm").reset_index(), kinds, notes)
-
-
-def optima_table(trials: pd.DataFrame, instances: dict[str, InstanceInfo]) -> Table | None:
-    optima = {name: info.known_optimum for name, info in instances.items() if info.known_optimum is not None}
-    trials = trials[trials["instance"].isin(optima)]
-    if trials.empty:
-        return None
-    trials = trials.assign(
-        reached=trials["cost"] <= trials["instance"].map(optima), proven=trials["cost"] == trials["lower_bound"]
+    table = _table_by_label("Distance from the best known costs", frame, kinds, evidence, names)
+    table.caption = "How far each algorithm's average and best costs are above the records."
+    table.notes.insert(
+        0, f"Means over {counted(len(names), 'instance')}, against the records that ship with this release."
     )
-    by_instance = trials.groupby(["algorithm", "instance"], sort=False)[["reached", "proven"]].any()
-    instances_of, trials_of = by_instance.groupby("algorithm", sort=False), trials.groupby("algorithm", sort=False)
+    return table
+
+
+def optima_table(evidence: Evidence) -> Table | None:
+    totals, names = evidence.totals, list(evidence.optima)
+    trials = _checked_trials(evidence).loc[names]
+    labels = list(trials.columns[trials.any()])
+    if not labels:
+        return None
+    cells = names, labels
+    share = 100 * totals.at_optimum.loc[cells].sum() / trials[labels].sum()
     frame = pd.DataFrame(
         {
-            "Instances": instances_of.size(),
-            "Optima reached": instances_of["reached"].sum(),
-            "Proven": instances_of["proven"].sum(),
-            "Trials at optimum (%)": 100 * trials_of["reached"].mean(),
-            "Longest trial (s)": trials_of["seconds"].max(),
+            "Instances": (trials[labels] > 0).sum(),
+            "Optima reached": (totals.at_optimum.loc[cells] > 0).sum(),
+            "Proven": (totals.proven.loc[cells] > 0).sum(),
+            "Trials at optimum (%)": share.where([evidence.terms[label].has_trials for label in labels]),
+            "Longest trial (s)": totals.longest_seconds.loc[cells].max(),
         }
     )
     kinds: dict[str, Kind] = dict.fromkeys(frame.columns[:3], "count")
     kinds |= {"Trials at optimum (%)": "percent", "Longest trial (s)": "seconds"}
-    return Table("Known optima", frame.rename_axis("Algorithm").reset_index(), kinds)
+    table = _table_by_label("Known optima", frame, kinds, evidence, names)
+    table.caption = "On the instances whose optimum is known: how often each algorithm reached it, and proved it."
+    return table
+
+
+def _table_by_label(
+    title: str, frame: pd.DataFrame, kinds: dict[str, Kind], evidence: Evidence, instances: list[str]
+) -> Table:
+    shown = {label: evidence.name(label) for label in frame.index}
+    table = Table(title, frame.rename(index=shown).rename_axis("Algorithm").reset_index(), kinds)
+    if (failed := evidence.totals.failed.loc[instances, list(shown)].sum()).any():
+        table.add_column(FAILED, failed, "count")
+    add_trial_caveats(table, evidence, instances, shown)
+    return table

@@ -6,8 +6,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-Kind = Literal["text", "cost", "mean", "percent", "count", "seconds", "p"]
+Kind = Literal["text", "cost", "mean", "percent", "count", "trials", "seconds", "p"]
 OTHER_HARDWARE, OVERRAN = "\N{DAGGER}", "\N{DOUBLE DAGGER}"
+FAILED = "Failed"  # the heading of the counts of failed trials
 
 
 class Cell(NamedTuple):
@@ -27,6 +28,8 @@ class Table:
     foreign: set[tuple[int, str]] = field(default_factory=set)  # times from other hardware
     headings: dict[str, tuple[str, str]] = field(default_factory=dict)  # of a column: its group, and its own part
     overran: set[str] = field(default_factory=set)  # labels, which are marked wherever they stand
+    caption: str = ""  # what the table shows, for a reader who sees nothing else
+    one_line: str = ""  # printed in place of a table of tests when none could be made
 
     @property
     def numeric(self) -> list[bool]:
@@ -35,7 +38,15 @@ class Table:
     @property
     def grouped_headings(self) -> list[tuple[str, str]]:
         headings = (self.headings.get(column, ("", column)) for column in self.frame.columns)
-        return [(self._marked(group), own) for group, own in headings]
+        return [(self._marked(group), self._marked(own) if group == FAILED else own) for group, own in headings]
+
+    @property
+    def flat_headings(self) -> list[str]:
+        return [f"{group} {own}" if group else own for group, own in self.grouped_headings]
+
+    def add_column(self, name: str, values: Any, kind: Kind) -> None:
+        """New columns go last, so that programs which count columns keep working."""
+        self.frame[name], self.kinds[name] = np.asarray(values), kind
 
     def cells(self) -> list[list[Cell]]:
         return [
@@ -68,6 +79,8 @@ def _format(value: Any, kind: Kind) -> str:
             return f"{value:,.2f}"
         case "count":
             return f"{value:,.0f}"
+        case "trials":  # a mean, if instances have different numbers
+            return f"{value:,.1f}".removesuffix(".0")
         case "seconds":
             return f"{value:,.2f}" if value >= 0.1 or round(value, 2) == value else f"{value:.4f}"
         case "p":

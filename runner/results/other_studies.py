@@ -3,11 +3,13 @@
 import json
 import re
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
@@ -19,29 +21,44 @@ from runner.results.best import Incumbent, keep_best, save_best
 from runner.results.files import disk_errors, trial_files, write_table
 from runner.results.identity import IMPORTED
 from runner.results.manifest import InstanceInfo, Manifest
+from runner.results.printed_numbers import Figure, decimal_mark, readings, without_signs
+from runner.results.printed_tables import Entry, read_printed_table
 from runner.results.schema import FORMAT_VERSION, MANIFEST_FILE, TRIALS, TRIALS_FOLDER, UNVERIFIED
 from runner.results.stored_instances import save_instances, stored_instance
+from runner.results.summaries import AVERAGE, BEST, TRIAL
 from runner.results.writer import sole_writer
 
-_REQUIRED, _OPTIONAL = ("instance", "algorithm", "cost"), ("trial", "seconds", "order")
-_GROUPED = re.compile(r"[1-9]\d{0,2}(?P<mark>[,. '\u00a0\u202f\u2019])\d{3}((?P=mark)\d{3})*(?!(?P=mark))([.,]\d+)?")
-_NOT_GIVEN = ("", "-", "na", "n/a", "nan")
+
+@dataclass(frozen=True)
+class ImportOptions:
+    """What the user says about a table. None leaves it to the table."""
+
+    sources: list[Path] = field(default_factory=list)  # where to look for instances beside the library
+    sheet: str | None = None
+    encoding: str | None = None
+    statistic: str | None = None
+    runs: int | None = None
+    decimal: str | None = None
+    skip: list[str] = field(default_factory=list)
 
 
-def import_table(
-    path: Path, out: Path, sources: list[Path], sheet: str | None, encoding: str | None
-) -> list[dict[str, Any]]:
-    """Nothing is written unless every line holds. `sources` are where to look for instances beside the library."""
-    table, rows = _Table(path, sources), []
-    for place, cells in _lines(path, sheet, encoding):
-        try:
-            rows.append(table.row(cells))
-        except bcp.LibraryUnavailable:
-            raise
-        except bcp.InputError as error:
-            raise bcp.InputError(f"{place}: {error}") from None
-    if not rows:
+class _Known(NamedTuple):
+    """An instance, and the costs that its orders can have."""
+
+    instance: bcp.Instance
+    optimum: int | None
+    least: Decimal
+    most: Decimal  # single cards for all demands
+    step: Decimal  # every price, and so every cost, is a multiple of it
+
+
+def import_table(path: Path, out: Path, options: ImportOptions) -> list[dict[str, Any]]:
+    """Nothing is written unless every line holds."""
+    entries, is_wide = read_printed_table(path, options.sheet, options.encoding, options.skip)
+    if not entries:
         raise bcp.InputError(f"{path}: there are no results under the header")
+    table = _Table(path, options)
+    rows = table.rows(entries, is_wide)
     with sole_writer(out), disk_errors(out):
         if trial_files(out) or (out / MANIFEST_FILE).exists():
             raise bcp.InputError(f"{out} holds results already. Import into a new folder, and report on both.")
@@ -49,66 +66,136 @@ def import_table(
     return rows
 
 
-def _lines(path: Path, sheet: str | None, encoding: str | None) -> Iterator[tuple[str, dict[str, str]]]:
-    grid = formats.read_rows(path, set(_REQUIRED), sheet, encoding)
-    lines = (row for row in grid.records() if any(row.cells))
-    header = next((row for row in lines if set(_REQUIRED) <= {cell.lower() for cell in row.cells}), None)
-    if header is None:
-        raise bcp.InputError(f"{grid.source}: no line has the headings {', '.join(_REQUIRED)}")
-    headings = [cell.lower() for cell in header.cells]
-    if twice := [name for name in (*_REQUIRED, *_OPTIONAL) if headings.count(name) > 1]:
-        raise grid.error(header, f"two columns are headed {twice[0]}")
-    if others := [name for name in headings if name and name not in (*_REQUIRED, *_OPTIONAL)]:
-        grid.warn(header, f"left out {', '.join(others)}; beside the costs, only {', '.join(_OPTIONAL)} are read.")
-    for row in lines:
-        if row.filled_width > len(headings):
-            raise grid.error(row, f"it has {row.filled_width} cells, but the header has {len(headings)}")
-        if row.cells != header.cells:
-            yield grid.place(row), {name: row.cell(column) for column, name in enumerate(headings)}
+@contextmanager
+def _at(entry: Entry) -> Iterator[None]:
+    """Adds the line to an error."""
+    try:
+        yield
+    except bcp.LibraryUnavailable:
+        raise
+    except bcp.InputError as error:
+        raise bcp.InputError(f"{entry.place}: {error}") from None
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, bcp.DataWarning, stacklevel=3)
 
 
 class _Table:
-    def __init__(self, path: Path, sources: list[Path]) -> None:
-        self._path, self._sources = path, sources
-        self._definition = {
-            "algorithm": IMPORTED,
-            "source": valid_text(path.name),
-            "time_limit": None,
-            "cooperative": False,
-        }
-        self._instances: dict[str, tuple[bcp.Instance, Decimal, int | None]] = {}  # with its bound and known optimum
+    def __init__(self, path: Path, options: ImportOptions) -> None:
+        self._path, self._options, self._sources = path, options, options.sources
+        self._known: dict[str, _Known] = {}  # by the name in the table
+        self._definitions: dict[str, dict[str, Any]] = {}  # by label
         self._counts = Counter[tuple[str, str]]()
         self._keys: set[tuple[str, str, int]] = set()
 
-    def row(self, cells: dict[str, str]) -> dict[str, Any]:
-        if missing := [name for name in _REQUIRED if not cells[name]]:
-            raise bcp.InputError(f"the {missing[0]} is missing")
-        given = {name: text for name, text in cells.items() if text.lower() not in _NOT_GIVEN}
-        instance, bound, _ = self._instances.get(cells["instance"]) or self._find(cells["instance"])
-        label, cost = cells["algorithm"], _cost(cells["cost"], bound, instance)
-        order = _order(given["order"], instance, cost) if "order" in given else None
-        self._counts[instance.name, label] += 1
-        trial = formats.whole_number(given["trial"]) if "trial" in given else self._counts[instance.name, label]
-        if trial is None or not 0 <= trial < 2**31:
-            raise bcp.InputError(f"the trial {given['trial'][:40]!r} is not a whole number")
-        if (instance.name, label, trial) in self._keys:
-            raise bcp.InputError(f"trial {trial} of {label} on {instance.name} is listed twice")
-        self._keys.add((instance.name, label, trial))
+    def rows(self, entries: list[Entry], is_wide: bool) -> list[dict[str, Any]]:
+        figures = []
+        for entry in entries:
+            with _at(entry):
+                if entry.instance not in self._known:
+                    self._known[entry.instance] = self._find(entry.instance)
+                figures.append((self._cost(entry, is_wide), self._time(entry)))
+        mark = self._options.decimal or decimal_mark(figure for pair in figures for figure in pair if figure)
+        costs_of = defaultdict(list)
+        for entry, (cost, _) in zip(entries, figures, strict=True):
+            costs_of[entry.algorithm].append((entry, cost.readings[mark]))
+        self._define(costs_of, is_wide)
+        rows = []
+        for entry, (cost, time) in zip(entries, figures, strict=True):
+            with _at(entry):
+                seconds = float(time.readings[mark] * Decimal(str(entry.seconds_in_unit))) if time else None
+                rows.append(self._row(entry, cost.readings[mark], seconds))
+        return rows
+
+    def _readings(self, what: str, text: str) -> dict[str, Decimal]:
+        found, stated = readings(text), self._options.decimal
+        if not found:
+            raise bcp.InputError(f"the {what} {text[:40]!r} is not a number")
+        if stated and stated not in found:
+            raise bcp.InputError(f"the {what} {text} is not a number with a decimal {stated}")
+        return {stated: found[stated]} if stated else found
+
+    def _cost(self, entry: Entry, is_wide: bool) -> Figure:
+        """23,140 may be twenty-three thousand or twenty-three. Seldom are both a cost that the instance can have."""
+        known = self._known[entry.instance]
+        try:
+            found = self._readings("cost", entry.cost)
+            if not (possible := {mark: cost for mark, cost in found.items() if known.least <= cost <= known.most}):
+                raise bcp.InputError(_out_of_range(entry.cost, max(found.values()), known))
+        except bcp.InputError as error:
+            if not is_wide:
+                raise
+            remedy = f"If the column {entry.algorithm!r} holds no costs, leave it out with {option('skip')}."
+            raise bcp.InputError(f"{error}. {remedy}") from None
+        return Figure(entry.place, entry.cost, possible, is_cost=True)
+
+    def _time(self, entry: Entry) -> Figure | None:
+        if not entry.time:
+            return None
+        found = self._readings("time", entry.time.removeprefix("<").strip())  # `<0.01` counts as 0.01
+        if not all(0 <= value < 10**15 for value in found.values()):
+            raise bcp.InputError(f"the time {entry.time} is negative or too large")
+        return Figure(entry.place, entry.time, found, is_cost=False)
+
+    def _define(self, costs_of: dict[str, list[tuple[Entry, Decimal]]], is_wide: bool) -> None:
+        statistics = {label: self._statistic(label, costs) for label, costs in costs_of.items()}
+        unsaid = [label for label, statistic in statistics.items() if statistic is None]
+        advice = f"{option('statistic', AVERAGE)} or {option('statistic', BEST)}"
+        if self._options.runs not in (None, 1) and (unsaid or TRIAL in statistics.values()):
+            raise bcp.InputError(f"{option('runs')} is for figures that sum up several runs; add {advice}")
+        if unsaid and is_wide:
+            _warn(f"each figure of {', '.join(unsaid)} is taken as one run. If it is not, import again with {advice}.")
+        for label, statistic in statistics.items():
+            source = valid_text(self._path.name)
+            self._definitions[label] = {
+                "algorithm": IMPORTED,
+                "source": source,
+                "time_limit": None,
+                "cooperative": False,
+            }
+            if statistic in (AVERAGE, BEST):
+                self._definitions[label] |= {"statistic": statistic, "runs": self._options.runs}
+
+    def _statistic(self, label: str, costs: list[tuple[Entry, Decimal]]) -> str | None:
+        """What a label's figures are: as its heading says, or the user, or the figures themselves."""
+        if stated := next((entry.statistic for entry, _ in costs if entry.statistic), self._options.statistic):
+            return stated
+        instances = {self._known[entry.instance].instance.name for entry, _ in costs}
+        if len(instances) < len(costs) or any(entry.trial or entry.order for entry, _ in costs):
+            return TRIAL
+        for entry, cost in costs:
+            if cost % self._known[entry.instance].step:
+                _warn(f"{entry.place}: no order costs {entry.cost}, so the figures of {label} are taken as averages.")
+                return AVERAGE
+        return None
+
+    def _row(self, entry: Entry, cost: Decimal, seconds: float | None) -> dict[str, Any]:
+        known, definition = self._known[entry.instance], self._definitions[entry.algorithm]
+        instance, statistic = known.instance, definition.get("statistic")
+        if statistic == AVERAGE and entry.order:
+            raise bcp.InputError(f"an average has no order; leave the orders out with {option('skip')}")
+        order = _order(entry.order, instance, cost) if entry.order else None
+        if statistic != AVERAGE and cost % known.step:
+            raise bcp.InputError(
+                f"no order of {instance.name} costs {entry.cost}, as all its prices are multiples of {known.step}. "
+                f"If the figures are averages, add {option('statistic', AVERAGE)}."
+            )
         return {
             "instance": instance.name,
-            "algorithm": label,
-            "trial": trial,
+            "algorithm": entry.algorithm,
+            "trial": self._trial(entry, instance.name, statistic),
             "m": instance.m,
             "n": instance.n,
             "cost": float(cost),
             "order": order,
-            "lower_bound": float(bound),
-            "gap": float((cost - bound) / (bound or 1)),
-            "seconds": _seconds(given["seconds"]) if "seconds" in given else None,
-            "optimal": order is not None and cost == bound,
+            "lower_bound": float(known.least),
+            "gap": float((cost - known.least) / (known.least or 1)),
+            "seconds": seconds,
+            "optimal": order is not None and cost == known.least,
             "stop_reason": UNVERIFIED if order is None else IMPORTED,
             "method": IMPORTED,
-            "parameters": json.dumps(self._definition),
+            "parameters": json.dumps(definition),
             "cooperative": False,
             "trace_seconds": [],
             "trace_evaluations": [],
@@ -116,17 +203,35 @@ class _Table:
             "schema_version": FORMAT_VERSION,
         }
 
-    def _find(self, name: str) -> tuple[bcp.Instance, Decimal, int | None]:
-        instance, optimum = self._own_instance(name), None
+    def _trial(self, entry: Entry, name: str, statistic: str | None) -> int:
+        label = entry.algorithm
+        self._counts[name, label] += 1
+        if statistic and self._counts[name, label] > 1:
+            raise bcp.InputError(f"the {statistic} of {label} on {name} is listed twice")
+        trial = formats.whole_number(entry.trial) if entry.trial else self._counts[name, label]
+        if trial is None or not 0 <= trial < 2**31:
+            raise bcp.InputError(f"the trial {entry.trial[:40]!r} is not a whole number")
+        if (name, label, trial) in self._keys:
+            raise bcp.InputError(f"trial {trial} of {label} on {name} is listed twice")
+        self._keys.add((name, label, trial))
+        return trial
+
+    def _find(self, printed: str) -> _Known:
+        name = without_signs(printed)
+        instance, optimum = self._own_instance(printed) or self._own_instance(name), None
         if instance is None:
             if len(library.matching(name)) != 1:
                 hint = suggest(name, [entry.name for entry in library.matching("*")])
-                hint = hint if hint.startswith("Did") else f"Name a folder that has it with {option('instances')}."
+                if not hint.startswith("Did"):
+                    hint = (
+                        f"Name a folder that has it with {option('instances')}, or add {option('skip', printed[:60])}."
+                    )
                 raise bcp.InputError(f"unknown instance {name[:60]!r}. {hint}")
             instance = bcp.load(library.matching(name)[0].name)
             optimum = library.known_optimum(instance.name)
-        bound = optimum or quick_bound(instance)
-        return self._instances.setdefault(name, (instance, Decimal(bound), optimum))
+        most = Decimal(instance.costs[0]) * int(instance.matrix.sum())
+        step = Decimal(instance.prices.money(1))
+        return _Known(instance, optimum, Decimal(optimum or quick_bound(instance)), most, step)
 
     def _own_instance(self, name: str) -> bcp.Instance | None:
         folders = self._sources if library.matching(name) else [*self._sources, self._path.parent]
@@ -140,40 +245,25 @@ class _Table:
 
     def save(self, out: Path, rows: list[dict[str, Any]]) -> None:
         instances = {
-            one.name: InstanceInfo(fingerprint=one.fingerprint, m=one.m, n=one.n, known_optimum=optimum)
-            for one, _, optimum in self._instances.values()
+            one.name: InstanceInfo(
+                fingerprint=one.fingerprint, m=one.m, n=one.n, known_optimum=optimum, failure_cost=float(most)
+            )
+            for one, optimum, _, most, _ in self._known.values()
         }
-        algorithms = {label: self._definition for _, label in self._counts}
         best: dict[str, Incumbent] = {}
         keep_best(best, (Incumbent(*map(row.__getitem__, Incumbent._fields)) for row in rows if row["order"]))
         (out / TRIALS_FOLDER).mkdir(exist_ok=True)
-        save_instances(out, [one for one, *_ in self._instances.values()])
+        save_instances(out, [known.instance for known in self._known.values()])
         save_best(out, best)
-        Manifest(name=valid_text(self._path.stem), seed=0, instances=instances, algorithms=algorithms).save(out)
+        Manifest(name=valid_text(self._path.stem), seed=0, instances=instances, algorithms=self._definitions).save(out)
         write_table(pa.Table.from_pylist(rows, TRIALS), out / TRIALS_FOLDER / "part-00001.parquet")
 
 
-def _cost(text: str, bound: Decimal, instance: bcp.Instance) -> Decimal:
-    """23,140 may be twenty-three thousand or twenty-three; no more than one of them is a cost that the instance has."""
-    readings = [formats.number(text)]
-    if grouped := _GROUPED.fullmatch(text):
-        readings.append(formats.number(text.replace(grouped["mark"], "")))
-    if not (numbers := [reading for reading in readings if reading is not None]):
-        raise bcp.InputError(f"the cost {text[:40]!r} is not a number")
-    if not (possible := [number for number in numbers if number >= bound]):
-        raise bcp.InputError(f"the cost {text} is under the lower bound of {instance.name}, which is {bound:,}")
-    if len(possible) > 1 and possible[1] <= instance.costs[0] * int(instance.matrix.sum()):
-        raise bcp.InputError(f"the cost {text} could mean {possible[0]} or {possible[1]}; write it without separators")
-    if possible[0] >= 10**15:
-        raise bcp.InputError(f"the cost {text} has more than the 15 digits that results store")
-    return possible[0]
-
-
-def _seconds(text: str) -> float:
-    seconds = formats.number(text)
-    if seconds is None or seconds < 0 or re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
-        raise bcp.InputError(f"the seconds {text[:40]!r} are not a plain number such as 1234.5")
-    return float(seconds)
+def _out_of_range(text: str, cost: Decimal, known: _Known) -> str:
+    name = known.instance.name
+    if cost < known.least:
+        return f"the cost {text} is under the lower bound of {name}, which is {known.least:,}"
+    return f"no order of {name} costs {text}: even single cards for all demands cost only {known.most:,}"
 
 
 def _order(text: str, instance: bcp.Instance, cost: Decimal) -> list[int]:

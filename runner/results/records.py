@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
-import pyarrow.compute as pc
 
 import bcp
 from bcp import library
@@ -49,12 +48,12 @@ def merge_records(folders: list[Path], file: Path) -> Merged:
 
 def _best_found(folder: Path) -> Iterator[tuple[str, library.Record]]:
     results, open_instances = open_results([folder]), {entry.name for entry in library.matching("T*")}
-    trials = results.read(["cost", "order", "evaluations", "lower_bound"], pc.field("order").is_valid())
+    trials = results.read(["cost", "order", "evaluations", "lower_bound"]).dropna(subset="order")
     for name, rows in trials.groupby("instance", sort=False):
         info, best = results.instances[name], rows.loc[rows["cost"].idxmin()]
         if name in open_instances and info.fingerprint == bcp.load(name).fingerprint:
             source = f"{results.sources[0].manifest.name} {best['algorithm']} trial {best['trial']}"
-            source += "" if pd.isna(best["evaluations"]) else f": {best['evaluations']:.0f} evaluations"
+            source += "" if pd.isna(best["evaluations"]) else f": {best['evaluations']} evaluations"
             bound = int(max(rows["lower_bound"].max(), info.lower_bound or 0))
             yield name, library.Record(int(best["cost"]), best["order"].tolist(), source, bound, info.fingerprint)
 

@@ -7,8 +7,8 @@ import pyarrow as pa
 
 import bcp
 from runner.results.files import write_table
-from runner.results.manifest import InstanceInfo, Manifest, Run
-from runner.results.schema import TRIALS
+from runner.results.manifest import InstanceInfo, Manifest, Run, read_manifest
+from runner.results.schema import FAILURES, TRIALS
 from runner.results.stored_instances import save_instances
 
 HOSTILE = [
@@ -17,21 +17,43 @@ HOSTILE = [
     r"a_b & $\input{x}$ 100% #1 ~^",
     "[red]**b**|\x1b[2J\nλ中é",
 ]
+FAILURE_COST = 1000
 
 
-def store(folder, costs, seed=1, comparisons=None, fingerprints=None, optimum=None, code=(), cpus=(), **settings):
-    """`costs[label][instance]` lists the trials' costs. `settings` are every label's, and `cpus` the first hosts'."""
+def store(
+    folder,
+    costs,
+    seed=1,
+    comparisons=None,
+    fingerprints=None,
+    optimum=None,
+    code=(),
+    cpus=(),
+    same_demands=None,
+    **settings,
+):
+    """`costs[label][instance]` lists the trials' costs; a failed trial has its outcome there, such as "crash".
+
+    `settings` are every label's, and `cpus` the first hosts'. `same_demands` maps an instance to one whose matrix it has.
+    """
     names = list(dict.fromkeys(name for by_instance in costs.values() for name in by_instance))
     definition = {"algorithm": "gvns", "time_limit": None, "cooperative": False} | settings
     hardware = {f"host{k + 1}": {"cpu": cpu} for k, cpu in enumerate(cpus)}
+    numbers = {name: names.index((same_demands or {}).get(name, name)) for name in names}
     (folder / "trials").mkdir(parents=True)
-    save_instances(folder, [bcp.Instance(np.eye(6), [10, 19], name, wavelengths=[*HOSTILE, 5, 6]) for name in names])
+    save_instances(folder, [_instance(name, number) for name, number in numbers.items()])
     Manifest(
         name="study",
         seed=seed,
         instances={
-            name: InstanceInfo(fingerprint=(fingerprints or {}).get(name, ""), m=6 + k, n=3, known_optimum=optimum)
-            for k, name in enumerate(names)
+            name: InstanceInfo(
+                fingerprint=(fingerprints or {}).get(name, ""),
+                m=6,
+                n=3,
+                known_optimum=optimum,
+                failure_cost=FAILURE_COST,
+            )
+            for name in names
         },
         algorithms=dict.fromkeys(costs, definition),
         code=dict.fromkeys(costs, tuple(code)),
@@ -42,19 +64,55 @@ def store(folder, costs, seed=1, comparisons=None, fingerprints=None, optimum=No
         runs=[Run(started="", config={}, versions={}, hardware=hardware)],
     ).save(folder)
     write_part(folder / "trials/part-00001.parquet", costs, parameters=json.dumps(definition))
+    write_failures(folder / "failures/part-00001.parquet", costs)
     return folder
+
+
+def _instance(name, number):
+    """Each number gives another matrix."""
+    matrix = ((number + 1) >> np.arange(18) & 1).reshape(6, 3)
+    return bcp.Instance(matrix, [10, 19], name, wavelengths=[*HOSTILE, 5, 6])
+
+
+def _trials(costs, first_trial):
+    for label, by_instance in costs.items():
+        for name, trials in by_instance.items():
+            for trial, cost in enumerate(trials, start=first_trial):
+                yield {"instance": name, "algorithm": label, "trial": trial}, cost
 
 
 def write_part(path, costs, first_trial=1, **columns):
     common = {"seconds": 2.0, "lower_bound": 100, "cooperative": False, "order": range(6), "m": 6, "n": 3}
     common |= {"trace_seconds": [0.1, 1], "trace_evaluations": [1, 50], "evaluations": 60, "evaluator": "simd"}
     rows = [
-        {"instance": name, "algorithm": label, "trial": trial, "cost": cost, "trace_cost": [2 * cost, cost]}
-        | {"host": f"host{trial}"}
-        | common
-        | columns
-        for label, by_instance in costs.items()
-        for name, trials in by_instance.items()
-        for trial, cost in enumerate(trials, start=first_trial)
+        key | {"cost": cost, "trace_cost": [2 * cost, cost], "host": f"host{key['trial']}"} | common | columns
+        for key, cost in _trials(costs, first_trial)
+        if not isinstance(cost, str)
     ]
     write_table(pa.Table.from_pylist(rows, TRIALS), path)
+
+
+def write_failures(path, costs, first_trial=1, **columns):
+    rows = [
+        key | {"outcome": outcome, "seconds": 0.5, "message": "it went wrong", "seed": 2**62 + 1} | columns
+        for key, outcome in _trials(costs, first_trial)
+        if isinstance(outcome, str)
+    ]
+    if rows:
+        path.parent.mkdir(exist_ok=True)
+        write_table(pa.Table.from_pylist(rows, FAILURES), path)
+
+
+def edit_manifest(folder, **fields):
+    read_manifest(folder).model_copy(update=fields).save(folder)
+    return folder
+
+
+def define(folder, costs, columns=None, **definitions):
+    """Store the trials again, with settings of their own for these labels, and perhaps other `columns` by label."""
+    (folder / "trials/part-00001.parquet").unlink()
+    algorithms = {label: old | definitions.get(label, {}) for label, old in read_manifest(folder).algorithms.items()}
+    for number, (label, definition) in enumerate(algorithms.items(), start=1):
+        own = {"parameters": json.dumps(definition)} | (columns or {}).get(label, {})
+        write_part(folder / f"trials/part-{number:05}.parquet", {label: costs[label]}, **own)
+    return edit_manifest(folder, algorithms=algorithms)

@@ -1,12 +1,15 @@
 """Plots of where the algorithms ended."""
 
+from itertools import combinations
+
 import numpy as np
 from matplotlib.axes import Axes
-from scipy import stats
 
 from runner.report.figures.subject import Handles, Subject
 from runner.report.picture import literal
-from runner.report.statistics import ALPHA, comparable, mean_ranks
+from runner.report.statistics import ranks_by_matrix, told_apart
+
+_BAR_SPACING = 0.35  # in rows of the rank diagram
 
 
 def time_against_deviation(axes: Axes, subject: Subject) -> Handles | None:
@@ -25,7 +28,7 @@ def time_against_deviation(axes: Axes, subject: Subject) -> Handles | None:
 
 def spread(axes: Axes, subject: Subject) -> Handles:
     comparison = subject.comparison
-    labels = [literal(label[:48]) for label in comparison.algorithms]
+    labels = [literal(label[:48]) for label in comparison.average.algorithms]
     boxes = axes.boxplot(
         comparison.average.deviation.to_numpy(),
         orientation="horizontal",
@@ -58,7 +61,8 @@ def profile(axes: Axes, subject: Subject) -> Handles:
 
 
 def time_against_size(axes: Axes, subject: Subject) -> Handles | None:
-    seconds = subject.comparison.average.seconds.groupby(lambda name: subject.results.instances[name].m).mean()
+    instances = subject.evidence.results.instances
+    seconds = subject.comparison.average.seconds.groupby(lambda name: instances[name].m).mean()
     axes.set(yscale="log", xlabel="Wavelengths (m)", ylabel="Mean time of a trial (s)")
     return {
         subject.timed(label): axes.plot(seconds[label], **style, markersize=4)[0]
@@ -67,34 +71,44 @@ def time_against_size(axes: Axes, subject: Subject) -> Handles | None:
     } or None
 
 
-def critical_difference(algorithms: int, instances: int) -> float:
-    """Of Nemenyi's test: two mean ranks that lie closer together do not differ significantly."""
-    quantile = stats.studentized_range.ppf(1 - ALPHA, algorithms, np.inf)
-    return float(quantile * np.sqrt(algorithms * (algorithms + 1) / (12 * instances)))
+def alike(ranked: list[str], apart: set[frozenset[str]]) -> list[list[str]]:
+    """Groups such that two algorithms share one exactly if they are not `apart`. Each is in the order of `ranked`.
 
-
-def alike(ranks: list[float], difference: float) -> list[tuple[int, int]]:
-    """The longest runs of ascending ranks that span less than `difference`, by their first and last index."""
-    ends = [max(k for k, other in enumerate(ranks) if other - rank < difference) for rank in ranks]
-    return [(first, last) for first, last in enumerate(ends) if last > max([first, *ends[:first]])]
+    The tests are made pair by pair, so a group may skip an algorithm whose rank lies between those of its members.
+    """
+    groups: list[list[str]] = []
+    for pair in combinations(ranked, 2):
+        if frozenset(pair) in apart or any(set(pair) <= set(group) for group in groups):
+            continue
+        members = set(pair)
+        for name in ranked:
+            if all(frozenset((name, member)) not in apart for member in members):
+                members.add(name)
+        groups.append([name for name in ranked if name in members])
+    return groups
 
 
 def rank_diagram(axes: Axes, subject: Subject) -> Handles | None:
-    deviation = comparable(subject.comparison.average.deviation, subject.comparison.incomparable)
-    instances, count = deviation.shape
-    if count < 2 or instances < 2:
+    by_matrix = ranks_by_matrix(subject.comparison.sample)
+    observations, count = by_matrix.shape
+    if count < 2 or observations < 2:
         return None
-    ranks, difference = mean_ranks(deviation).sort_values(kind="stable"), critical_difference(count, instances)
+    ranks, wilcoxon = by_matrix.mean().sort_values(kind="stable"), subject.comparison.wilcoxon
+    groups = alike(list(ranks.index), told_apart(wilcoxon))
+    bottom = count - 0.5 + _BAR_SPACING * (len(groups) + 1)
     for row, (label, rank) in enumerate(ranks.items()):
         axes.plot(rank, row, **subject.styles[str(label)], markersize=8, zorder=3)
-        axes.plot([rank, rank], [row, count], color="0.6", linewidth=0.8)
-    runs = alike(ranks.tolist(), difference)
-    for level, (first, last) in enumerate(runs):
-        height = count - 0.1 - 0.6 * level / len(runs)
-        axes.plot(ranks.iloc[[first, last]], [height] * 2, color="black", linewidth=3, solid_capstyle="projecting")
-    axes.plot([1, 1 + difference], [-0.8] * 2, color="black", marker="|")
-    axes.text(1, -1, f"critical difference {difference:.2f}", fontsize=8)
+        axes.plot([rank, rank], [row, bottom], color="0.6", linewidth=0.8)
+    for level, group in enumerate(groups, start=1):
+        height = count - 0.5 + _BAR_SPACING * level
+        axes.plot(ranks[group], [height] * len(group), color="black", linewidth=2, marker="o", markersize=6)
     axes.set_yticks(range(count), [f"{literal(str(label)[:48])}  {rank:.2f}" for label, rank in ranks.items()])
-    axes.set(xlabel=f"Mean rank on {instances:,} instances (1 is best)", ylim=(count + 0.1, -1.5))
-    axes.set_xlim(0.9, max(count, 1 + difference) + 0.1)
+    axes.set(xlim=(0.9, count + 0.1), ylim=(bottom, -0.5))
+    axes.set_xlabel(f"Mean rank on {observations:,} matrices of demands (1 is best)")
+    joined = (
+        "No test could be made"
+        if wilcoxon.one_line
+        else "Joined: not told apart by Wilcoxon's test with Holm's correction"
+    )
+    axes.set_title(joined, fontsize=9)
     return {}

@@ -4,33 +4,41 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow.compute as pc
 from matplotlib.axes import Axes
 
+from runner.report.evidence import Evidence
 from runner.report.figures.subject import Handles, Subject
-from runner.report.reference_tables import known_costs
 from runner.results.deviation import percent_above
-from runner.results.schema import UNVERIFIED
+
+_SHORTEST_SECONDS = 1e-5  # time is on a logarithmic scale, which has no zero
 
 
 def convergence(axes: Axes, subject: Subject) -> Handles | None:
-    reference, handles = subject.comparison.best.cost.min(axis=1), {}
-    end = max((rows["seconds"].max() for rows in subject.traces.values()), default=0)
-    for label, traces in subject.traces.items():
-        # From the median time of a first order; a trial that is later counts with its first order.
-        times = np.geomspace(np.median([trace[0] for trace in traces["trace_seconds"]]), end, 80)
-        deviations = _mean_deviation(traces, reference, times)
+    if not subject.traces:
+        return None
+    end, handles = _most(subject.traces, "seconds", 2 * _SHORTEST_SECONDS), {}
+    # A curve starts at the median time of its first orders.
+    starts = {
+        label: np.median(firsts)
+        for label, rows in subject.traces.items()
+        if (firsts := [trace[0] for trace in rows["trace_seconds"] if len(trace)])
+    }
+    for label, rows in subject.traces.items():
+        start = starts.get(label, min(starts.values(), default=end / 10))
+        times = np.geomspace(max(start, _SHORTEST_SECONDS), end, 80)
+        deviations = mean_deviation(subject.evidence, rows, times)
         (handles[label],) = axes.plot(times, deviations, **subject.styles[label], markevery=0.2, markersize=4)
     axes.set(xscale="log", xlabel="Time (s)", ylabel="Mean deviation of the best order so far (%)")
-    return handles or None
+    return handles
 
 
-def _mean_deviation(traces: pd.DataFrame, reference: pd.Series, times: Any) -> Any:
+def mean_deviation(evidence: Evidence, traces: pd.DataFrame, times: Any) -> Any:
+    """At each of the times. Until its first order a trial has the failure cost, so a failed trial always has."""
+    names = traces["instance"]
+    columns = traces["trace_seconds"], traces["trace_cost"], evidence.failure_cost[names], evidence.best_known[names]
     curves = [
-        percent_above(costs[np.maximum(np.searchsorted(seconds, times, side="right") - 1, 0)], best)
-        for seconds, costs, best in zip(
-            traces["trace_seconds"], traces["trace_cost"], reference[traces["instance"]], strict=True
-        )
+        percent_above(np.append(failure_cost, costs)[np.searchsorted(seconds, times, side="right")], best)
+        for seconds, costs, failure_cost, best in zip(*columns, strict=True)
     ]
     return np.mean(curves, axis=0)
 
@@ -47,32 +55,29 @@ def evaluations_to_target(axes: Axes, subject: Subject) -> Handles | None:
 
 def efforts_to_target(subject: Subject, effort: str) -> dict[str, Any]:
     """For each trial, the seconds or evaluations after which it was within the target; infinite if it never was."""
-    stored = subject.results.read(
-        ["cost", "stop_reason"], pc.field("stop_reason").is_null() | (pc.field("stop_reason") != UNVERIFIED)
-    )
-    best = pd.concat([stored.groupby("instance")["cost"].min(), known_costs(subject.results.instances)], axis=1).min(
-        axis=1
-    )
-    targets = best * (1 + subject.target / 100) * (1 + 1e-15)
-    return {
-        label: np.array(
-            [
-                np.min(spent[costs <= targets[name]].astype(float), initial=np.inf)
-                for name, spent, costs in zip(
-                    rows["instance"], rows[f"trace_{effort}"], rows["trace_cost"], strict=True
-                )
-            ]
+    evidence = subject.evidence
+    targets = (evidence.best_known * (1 + subject.target / 100) * (1 + 1e-15)).to_dict()
+    efforts = {}
+    for label, shown in subject.comparison.labels.items():
+        if shown not in subject.traces or (effort == "evaluations" and not evidence.counts_evaluations(label)):
+            continue
+        rows = subject.traces[shown]
+        trials = zip(rows["instance"], rows[f"trace_{effort}"], rows["trace_cost"], strict=True)
+        efforts[shown] = np.array(
+            [np.min(spent[costs <= targets[name]].astype(float), initial=np.inf) for name, spent, costs in trials]
         )
-        for label, rows in subject.traces.items()
-    }
+    return efforts
+
+
+def _most(traces: dict[str, pd.DataFrame], effort: str, at_least: float) -> float:
+    return float(max(rows[effort].astype(float).fillna(0).clip(lower=at_least).max() for rows in traces.values()))
 
 
 def _shares_at_target(axes: Axes, subject: Subject, effort: str) -> Handles | None:
-    if not subject.traces:
+    if not (efforts := efforts_to_target(subject, effort)):
         return None
-    efforts, handles = efforts_to_target(subject, effort), {}
-    least = 1e-5 if effort == "seconds" else 1  # the scale is logarithmic
-    end = max(2 * least, *(rows[effort].max() for rows in subject.traces.values()))
+    least, handles = _SHORTEST_SECONDS if effort == "seconds" else 1, {}
+    end = _most({label: subject.traces[label] for label in efforts}, effort, 2 * least)
     start = max(least, min(end / 10, *(spent.min() for spent in efforts.values())) / 1.5)
     for label, spent in efforts.items():
         steps = np.array([start, *np.sort(spent[np.isfinite(spent)]).clip(start), end])

@@ -1,89 +1,188 @@
-"""A document that pdflatex compiles. Each table needs only booktabs and longtable, so it can be copied out."""
+r"""Tables as floats that need only booktabs, by themselves for \input or in a document that pdflatex compiles.
 
-import unicodedata
+A table fits the page of a two-column article. One that is too wide or too long for that is cut into several floats:
+a longtable would not compile there.
+"""
+
+import re
+from collections.abc import Iterator
 from itertools import groupby
+from math import ceil
 
-from bcp.messages import printable
 from runner.report.build import Report
-from runner.report.table import OTHER_HARDWARE, OVERRAN, Table
+from runner.report.formats.latex_text import escape, points
+from runner.report.table import Cell, Table
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[T1]{fontenc}
-\usepackage[landscape,margin=15mm]{geometry}
-\usepackage{booktabs,longtable}
-\setlength{\LTcapwidth}{\textwidth}
+\usepackage[margin=20mm]{geometry}
+\usepackage{booktabs}
 \setlength{\parindent}{0pt}
-\begin{document}
-\footnotesize"""
-_GROUPS_A_PAGE = 4
-_SPECIAL = {
-    **{character: f"\\{character}" for character in "#$%&_{}"},
-    **{character: f"{{{character}}}" for character in "[]*"},  # after \\ they would be read as its options
-    "\\": r"\textbackslash{}",
-    "^": r"\textasciicircum{}",
-    "~": r"\textasciitilde{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    OTHER_HARDWARE: r"$^\dagger$",
-    OVERRAN: r"$^\ddagger$",
-}
-
-
-def _character(character: str) -> str:
-    if character in _SPECIAL or character.isascii():
-        return _SPECIAL.get(character, character)
-    name = unicodedata.name(character, "")
-    if "\N{GREEK SMALL LETTER ALPHA}" <= character <= "\N{GREEK SMALL LETTER OMEGA}" and "OMICRON" not in name:
-        return f"$\\{name.split()[-1].lower().replace('lamda', 'lambda')}$"
-    accented = unicodedata.normalize("NFD", character)[0].isascii()
-    if name.startswith("LATIN") and (
-        character <= "\xff" or character in "łŁıœŒ" or (accented and character < "\u0180")
-    ):
-        return character
-    return f"(U+{ord(character):04X})"  # pdflatex would stop at it
-
-
-def _escape(text: str) -> str:
-    return "".join(map(_character, unicodedata.normalize("NFC", printable(text)))).replace("--", "-{}-")
+\begin{document}"""
+# In points, those of LaTeX's two-column article.
+_COLUMN_WIDTH, _PAGE_WIDTH = 229, 469
+_PADDING = 8  # of a column, on both sides together
+_NARROWEST_TEXT = 60
+_BOLD = 1.16  # how much wider bold figures are
+_PAGE_LINES, _FEWEST_LINES = 48, 10  # of rows and notes, beside the caption and the headings
+_MOST_WAITING_FLOATS = 12  # LaTeX holds only so many that it has not placed yet
 
 
 def render_latex(report: Report) -> str:
-    parts = [_PREAMBLE, rf"\section*{{{_escape(report.title)}}}", *map(_escape, report.notes)]
+    parts = [_PREAMBLE, rf"\section*{{{escape(report.title)}}}", *map(escape, report.notes)]
+    floats: list[str] = []
+    keys: set[str] = set()
     for table in report.summaries_first:
-        parts += [*(_table(table, columns) for columns in _pages(table)), *map(_escape, table.notes)]
-    return "\n\n".join([*parts, "\\end{document}\n"])
+        if table.one_line:
+            parts.append(escape(f"{table.title}: {table.one_line}"))
+            continue
+        key = _key(table)
+        while key in keys:
+            key += "-again"
+        keys.add(key)
+        floats += _floats(table, key)
+    # No float may rise above the title.
+    return "\n\n".join([*parts, r"\suppressfloats[t]", *_spaced(floats), "\\end{document}\n"])
 
 
-def _pages(table: Table) -> list[list[int]]:
-    """The columns of each part of a table that is too wide for one page."""
-    headings = table.grouped_headings
-    groups = list(dict.fromkeys(group for group, _ in headings if group))
-    chunks = [groups[start : start + _GROUPS_A_PAGE] for start in range(0, len(groups), _GROUPS_A_PAGE)] or [[]]
-    return [[column for column, (group, _) in enumerate(headings) if not group or group in chunk] for chunk in chunks]
+def render_floats(table: Table) -> str:
+    return "\n\n".join([r"% Needs \usepackage{booktabs}.", *_spaced(list(_floats(table, _key(table))))]) + "\n"
 
 
-def _table(table: Table, columns: list[int]) -> str:
-    headings, numeric = [table.grouped_headings[column] for column in columns], table.numeric
-    head = [r"\toprule"]
-    if table.headings:
-        spans = [(group, len(list(members))) for group, members in groupby(group for group, _ in headings)]
-        head.append(_row([rf"\multicolumn{{{span}}}{{c}}{{{_escape(group)}}}" for group, span in spans]))
-    head += [_row([_escape(own) for _, own in headings]), r"\midrule"]
-    body = [
-        _row(
-            [
-                rf"\textbf{{{_escape(cell.text)}}}" if cell.best else _escape(cell.text)
-                for cell in map(cells.__getitem__, columns)
-            ]
-        )
-        for cells in table.cells()
+def _key(table: Table) -> str:
+    return "tab:" + "-".join(re.findall(r"[a-z0-9]+", table.title.lower()))
+
+
+def _spaced(floats: list[str]) -> Iterator[str]:
+    for number, text in enumerate(floats):
+        if number and number % _MOST_WAITING_FLOATS == 0:
+            yield r"\clearpage"
+        yield text
+
+
+def _floats(table: Table, key: str) -> Iterator[str]:
+    layout = _Layout(table)
+    parts = [(columns, rows) for columns in layout.column_parts() for rows in layout.row_parts(columns)]
+    for number, (columns, rows) in enumerate(parts, start=1):
+        title = table.title if len(parts) == 1 else f"{table.title} ({number} of {len(parts)})"
+        is_narrow = layout.width(columns) <= _COLUMN_WIDTH and layout.lines(columns, rows, _COLUMN_WIDTH) <= _PAGE_LINES
+        environment = "table" if is_narrow else "table*"
+        lines = [
+            rf"\begin{{{environment}}}[tbp]",
+            rf"\caption{{{escape(f'{title}. {table.caption}'.strip())}}}",
+            rf"\label{{{key if number == 1 else f'{key}:{number}'}}}",
+            r"\centering\footnotesize\setlength{\tabcolsep}{4pt}\smallskip",
+            *layout.tabular(columns, rows),
+        ]
+        if table.notes and rows.stop == len(layout.cells):
+            lines += [r"\par\smallskip\raggedright", *(rf"{escape(note)}\par" for note in table.notes)]
+        yield "\n".join([*lines, rf"\end{{{environment}}}"])
+
+
+class _Layout:
+    """The widths of a table's columns, and where to cut it. Text that is too wide is wrapped."""
+
+    def __init__(self, table: Table) -> None:
+        self._table, self._numeric, self._headings = table, table.numeric, table.grouped_headings
+        self.cells = table.cells()
+        self._key = list(range(self._numeric.index(True)))  # the columns that name a row
+        self._widths = [
+            max([points(own), *(_cell_points(row[column]) for row in self.cells)])
+            for column, (_, own) in enumerate(self._headings)
+        ]
+        self._narrow(list(range(len(self._widths))) if not table.headings else self._key)
+
+    def _narrow(self, columns: list[int]) -> None:
+        """First by wrapping the headings of figures, then the widest texts."""
+        room = _PAGE_WIDTH / 3 if self._table.headings else _PAGE_WIDTH
+        if self.width(columns) > room:
+            for column in (column for column in columns if self._numeric[column]):
+                words = self._headings[column][1].split()
+                self._widths[column] = max([*map(points, words), *(_cell_points(row[column]) for row in self.cells)])
+        texts = [column for column in columns if not self._numeric[column]]
+        while (
+            self.width(columns) > room
+            and self._widths[widest := max(texts, key=self._widths.__getitem__)] > _NARROWEST_TEXT
+        ):
+            self._widths[widest] -= 1
+
+    def width(self, columns: list[int]) -> float:
+        return sum(self._widths[column] + _PADDING for column in columns)
+
+    def column_parts(self) -> list[list[int]]:
+        """The columns that name a row are in every part, and an algorithm's columns stay together."""
+        parts, rest = [self._key.copy()], range(len(self._key), len(self._widths))
+        for group, members in groupby(rest, key=lambda column: self._headings[column][0]):
+            run = list(members)
+            stays_together = group and self.width(self._key + run) <= _PAGE_WIDTH
+            for columns in [run] if stays_together else [[column] for column in run]:
+                if parts[-1] != self._key and self.width(parts[-1] + columns) > _PAGE_WIDTH:
+                    parts.append(self._key.copy())
+                parts[-1] += columns
+        return parts
+
+    def row_parts(self, columns: list[int]) -> list[range]:
+        room = max(_FEWEST_LINES, _PAGE_LINES - self.lines(columns, range(0), _PAGE_WIDTH))
+        heights = [self._row_lines(columns, row) for row in range(len(self.cells))]
+        even = min(room, ceil(sum(heights) / max(1, ceil(sum(heights) / room))))  # so that no part is a stub
+        starts, used = [0], 0
+        for row, height in enumerate(heights):
+            if used and (used >= even or used + height > room):
+                starts.append(row)
+                used = 0
+            used += height
+        return list(map(range, starts, [*starts[1:], len(heights)]))
+
+    def lines(self, columns: list[int], rows: range, width: int) -> int:
+        """Of these rows, and of the notes when set to this width."""
+        notes = sum(ceil(points(note) / width) for note in self._table.notes)
+        return notes + sum(self._row_lines(columns, row) for row in rows)
+
+    def _row_lines(self, columns: list[int], row: int) -> int:
+        shares = [points(self.cells[row][column].text) / self._widths[column] for column in columns]
+        return max(1 if share <= 1 else ceil(1.2 * share) for share in shares)  # wrapped lines are not full
+
+    def tabular(self, columns: list[int], rows: range) -> Iterator[str]:
+        yield rf"\begin{{tabular}}{{{''.join('r' if self._numeric[column] else 'l' for column in columns)}}}"
+        yield r"\toprule"
+        if self._table.headings:
+            spans, rules, first = [], "", 1
+            for group, members in groupby(columns, key=lambda column: self._headings[column][0]):
+                run = list(members)
+                text = _fitted(group, self.width(run) - _PADDING, "b", r"\centering")
+                spans.append(rf"\multicolumn{{{len(run)}}}{{c}}{{{text}}}")
+                if group:
+                    rules += rf"\cmidrule(lr){{{first}-{first + len(run) - 1}}}"
+                first += len(run)
+            yield _row(spans) + rules
+        yield _row([self._heading(column) for column in columns])
+        yield r"\midrule"
+        for row in rows:
+            yield _row([self._cell(self.cells[row][column], column) for column in columns])
+        yield r"\bottomrule"
+        yield r"\end{tabular}"
+
+    def _heading(self, column: int) -> str:
+        alignment = r"\raggedleft" if self._numeric[column] else r"\raggedright"
+        return _fitted(self._headings[column][1], self._widths[column], "b", alignment)
+
+    def _cell(self, cell: Cell, column: int) -> str:
+        text = _fitted(cell.text, self._widths[column], "t", r"\raggedright")
+        return rf"\textbf{{{text}}}" if cell.best else text
+
+
+def _cell_points(cell: Cell) -> float:
+    return points(cell.text) * _BOLD if cell.best else points(cell.text)
+
+
+def _fitted(text: str, width: float, anchor: str, alignment: str) -> str:
+    """The text, in a box of this width if it is wider. A word that is wider than the box may break anywhere."""
+    if points(text) <= width:
+        return escape(text)
+    words = [
+        escape(word) if points(word) <= width else r"\allowbreak{}".join(map(escape, word)) for word in text.split(" ")
     ]
-    opening = rf"\begin{{longtable}}{{{''.join('r' if numeric[column] else 'l' for column in columns)}}}"
-    caption = rf"\caption{{{_escape(table.title)}}}\\"
-    return "\n".join(
-        [opening, caption, *head, r"\endfirsthead", *head, r"\endhead", *body, r"\bottomrule", r"\end{longtable}"]
-    )
+    return rf"\parbox[{anchor}]{{{width:.0f}pt}}{{{alignment}\strut {' '.join(words)}\strut}}"
 
 
 def _row(cells: list[str]) -> str:

@@ -21,9 +21,11 @@ def render_markdown(report: Report) -> str:
 
 
 def _table(table: Table) -> str:
-    rows = [list(map(_escape, table.frame.columns)), ["---:" if number else "---" for number in table.numeric]]
+    if table.one_line:
+        return _escape(f"{table.title}: {table.one_line}")
+    rows = [list(map(_escape, table.flat_headings)), ["---:" if number else "---" for number in table.numeric]]
     for cells in table.cells():
         texts = (cell.text if number else _escape(cell.text) for cell, number in zip(cells, table.numeric, strict=True))
         rows.append([f"**{text}**" if cell.best else text for cell, text in zip(cells, texts, strict=True)])
     grid = "\n".join(f"| {' | '.join(row)} |" for row in rows)
-    return "\n\n".join([f"## {_escape(table.title)}", grid, *map(_escape, table.notes)])
+    return "\n\n".join([f"## {_escape(table.title)}", _escape(table.caption), grid, *map(_escape, table.notes)])

@@ -17,7 +17,7 @@ _NARROWEST_TEXT = 16
 def render_text(tables: Iterable[Table], notes: Iterable[str], width: int | None = None) -> str:
     """To fit a `width`, text cells are wrapped, and a table that is still too wide is printed in parts."""
     tables = list(tables)
-    legend = ["* marks the best value."] if any(table.best for table in tables) else []
+    legend = ["* marks the best value."] if any(table.best and not table.one_line for table in tables) else []
     closing = [line for note in [*legend, *notes] for line in _prose(note, width)]
     return "\n".join([*(line for table in tables for line in _table(table, width)), *closing]) + "\n"
 
@@ -35,6 +35,8 @@ def _wrapped(text: str, width: int) -> list[str]:
 
 
 def _table(table: Table, width: int | None) -> list[str]:
+    if table.one_line:
+        return [*_prose(f"{table.title}: {table.one_line}", width), ""]
     numeric = table.numeric
     headings = [Cell(own, best=False) for _, own in table.grouped_headings]
     rows = [list(map(_marked, cells, numeric)) for cells in [headings, *table.cells()]]
@@ -43,6 +45,8 @@ def _table(table: Table, width: int | None) -> list[str]:
     if width:
         _narrow_text(widths, numeric, width)
     else:
+        if not numeric[-1]:  # a long list of parameters must not stretch the rule under the headings
+            widths[-1] = min(widths[-1], _PROSE_WIDTH)
         for group, columns in _runs(groups, range(len(widths))):
             widths[columns[0]] += max(0, cell_len(group) - _span(widths, columns))
 

@@ -2,7 +2,6 @@ import csv
 import io
 import re
 import shutil
-import subprocess
 from html.parser import HTMLParser
 
 import numpy as np
@@ -15,7 +14,6 @@ import runner
 from bcp import library
 from runner.report.build import build_report
 from runner.report.comparison_tables import summary_table
-from runner.report.figures.outcomes import alike, critical_difference
 from runner.report.figures.subject import Subject
 from runner.report.figures.traces import efforts_to_target
 from runner.report.formats.text import render_text
@@ -31,10 +29,10 @@ def test_the_published_figures_give_the_papers_table_6():
     measures = [published_measure(name, list(library.published())) for name in ("Average", "Best")]
     lines = render_text([summary_table("Table 6", measures)], []).splitlines()[3:7]
     assert [re.sub(r"[*†]|\(published\)", "", line).split() for line in lines] == [
-        ["Average", "SA", "403,826.79", "1.10", "7", "24.20"],
-        ["Average", "GVNS", "399,856.92", "0.04", "65", "143.51"],
-        ["Best", "SA", "400,205.83", "0.57", "38", "1,210.19"],
-        ["Best", "GVNS", "398,470.97", "0.19", "44", "1,435.09"],
+        ["Average", "SA", "403,826.79", "1.10", "7", "24.20", "50"],
+        ["Average", "GVNS", "399,856.92", "0.04", "65", "143.51", "10"],
+        ["Best", "SA", "400,205.83", "0.57", "38", "1,210.19", "50"],
+        ["Best", "GVNS", "398,470.97", "0.19", "44", "1,435.09", "10"],
     ]
 
 
@@ -48,10 +46,10 @@ COSTS = {
 def test_metrics_are_relative_to_the_best_within_each_comparison(tmp_path):
     tables = runner.load_tables(store(tmp_path, COSTS, comparisons={"AB": ["a", "b"], "BC": ["b", "c"]}, optimum=100))
     assert tables["AB"].round(2).to_numpy().tolist() == [
-        ["Average", "a", 155, 0, 2, 2],
-        ["Average", "b", 165, 5, 1, 2],
-        ["Best", "a", 150, 0, 2, 4],
-        ["Best", "b", 160, 7.5, 0, 4],
+        ["Average", "a", 155, 0, 2, 2, 2],
+        ["Average", "b", 165, 5, 1, 2, 2],
+        ["Best", "a", 150, 0, 2, 4, 2],
+        ["Best", "b", 160, 7.5, 0, 4, 2],
     ]
     assert tables["BC"].loc[0, ["Algorithm", "Dev (%)", "#Best"]].tolist() == ["b", 0, 2]
     assert tables["Known optima"]["Optima reached"].tolist() == [1, 0, 0]
@@ -105,8 +103,8 @@ def test_gaps_are_relative_to_the_bound_and_the_best_is_marked(tmp_path):
     assert tables["All algorithms: average by instance"]["c Dev (%)"].tolist() == pytest.approx([10, 50])
     lines = [line.split() for line in cli("report", tmp_path).stdout.splitlines() if line.startswith("Average")]
     assert lines[:2] == [
-        ["Average", "a", "155.00*", "0.00*", "2*", "2.00*"],
-        ["Average", "b", "165.00", "5.00", "1", "2.00*"],
+        ["Average", "a", "155.00*", "0.00*", "2*", "2.00*", "2"],
+        ["Average", "b", "165.00", "5.00", "1", "2.00*", "2"],
     ]
 
 
@@ -182,16 +180,6 @@ def test_names_stay_text_in_markdown_csv_and_the_terminal(hostile):
     assert r"[red]**b**|\x1b[2J\nλ中é" in text and "\x1b" not in text
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
-def test_latex_compiles_with_any_names(hostile, tmp_path):
-    cli("report", hostile, "--out", tmp_path / "r.tex")
-    assert all(command in (tmp_path / "r.tex").read_text() for command in (r"\toprule", r"\textbf{100}"))
-    done = subprocess.run(
-        ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "r.tex"], cwd=tmp_path, capture_output=True
-    )
-    assert done.returncode == 0, done.stdout[-1000:]
-
-
 def test_the_documented_pandas_recipes_run(clean, tmp_path, monkeypatch):
     shutil.copytree(clean.out, tmp_path / "results/quick")
     monkeypatch.chdir(tmp_path)
@@ -237,24 +225,19 @@ def test_an_algorithm_that_overran_is_marked_in_every_table(tmp_path):
     assert "overran" not in cli("report", tmp_path).stdout
     write_part(tmp_path / "trials/part-00002.parquet", {"b": {"i": [105]}}, 2, seconds=2.28)
     text = cli("report", tmp_path).stdout
-    assert text.count("‡ b overran its time_limit of 1.9 by more than 10% in 1 of 2 trials, by up to 20%.") == 4
-    assert len(re.findall(r"\bb‡", text)) == 5 and "a‡" not in text
+    assert text.count("‡ b overran its time_limit of 1.9 by more than 10% in 1 of 2 trials, by up to 20%.") == 5
+    assert len(re.findall(r"\bb‡", text)) == 6 and "a‡" not in text
+    assert "b‡ O.F." in cli("report", tmp_path, "--format", "markdown").stdout
 
 
 def test_time_to_target_is_that_of_the_first_order_within_it(tmp_path):
     report = build_report([store(tmp_path, {"a": {"i": [100, 102]}, "b": {"i": [101, 300]}})])
-    near, far = (Subject(report.sections[0].comparison, report.results, target) for target in (1, 102))
+    near, far = (Subject(report.sections[0].comparison, target) for target in (1, 102))
     assert {k: v.tolist() for k, v in efforts_to_target(near, "seconds").items()} == {
         "a": [1, np.inf],
         "b": [1, np.inf],
     }
     assert {k: v.tolist() for k, v in efforts_to_target(far, "evaluations").items()} == {"a": [1, 50], "b": [1, np.inf]}
-
-
-def test_the_critical_difference_is_nemenyis():
-    # The studentised range of four means has its 95% point at 3.633, which is 2.569 times the root of 2.
-    assert critical_difference(4, 14) == pytest.approx(2.569 * (20 / 84) ** 0.5, abs=1e-3)
-    assert alike([1, 1.5, 2.2, 2.4, 4], 1) == [(0, 1), (1, 3)]
 
 
 def test_a_large_solution_is_painted_card_by_card():

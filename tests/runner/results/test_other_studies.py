@@ -5,6 +5,7 @@ import pytest
 
 import bcp
 import runner
+from runner.results.stored_instances import stored_instance
 from tests.formats.sheets import as_csv, as_xlsx
 from tests.runner.study import VERSION_1
 from tests.support import cli
@@ -50,8 +51,9 @@ def test_tables_as_people_save_them(bring, tmp_path, content):
 
 
 def test_costs_without_orders_are_marked_and_never_best_known(bring, tmp_path):
-    bound = bcp.solve(INSTANCE, "g0").lower_bound
-    bring(as_csv([HEADER[:3], ["random", "gvns", bound], ["random", "gvns", bound + 5], ["network", "gvns", 999]]))
+    bound, network = bcp.solve(INSTANCE, "g0").lower_bound, stored_instance(VERSION_1, "network")
+    dearest = network.costs[0] * int(network.matrix.sum())
+    bring(as_csv([HEADER[:3], ["random", "gvns", bound], ["random", "gvns", bound + 50], ["network", "gvns", dearest]]))
     tables = runner.load_tables(VERSION_1, tmp_path / "out")
     assert tables["All algorithms"]["Algorithm"].tolist()[:3] == ["gvns", "sa", "gvns [out] (unverified)"]
     assert len(tables["All algorithms: Wilcoxon tests"]) == 3
@@ -69,7 +71,7 @@ def test_costs_without_orders_are_marked_and_never_best_known(bring, tmp_path):
         (["random", "GA", COST, "", [0] * 20], "repeats row 0"),
         (["random", "GA", "nan"], "is not a number"),
         (["random", "", COST], "the algorithm is missing"),
-        (["random", "GA", COST, "1,500"], "not a plain number"),
+        (["random", "GA", COST, "1,500"], "could mean 1500 or 1.5"),
         (["T1-M1-R11", "GA", COST], "Did you mean 'T1-M1-R10'"),
         (["random", "GA", COST, "", "", 1], "trial 1 of GA on random is listed twice"),
     ],

@@ -1,0 +1,58 @@
+"""`bcp report` on millions of rows."""
+
+import tempfile
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from benchmarks.common import BIN, run_measured, run_python, show
+from runner.results.files import read_table, trial_files, write_table
+from runner.results.manifest import read_manifest
+from runner.results.schema import TRIALS, TRIALS_FOLDER
+
+_ROWS_A_FILE = 20_000  # as a run writes them
+
+
+def store_first_file(folder: Path) -> Path:
+    """Real rows, by the real scheduler and writer. Returns the results folder."""
+    run_python(f"from benchmarks.idle_trials import run; run({str(folder)!r}, {_ROWS_A_FILE}, False)")
+    return folder / "out"
+
+
+def grow(out: Path, rows: int) -> None:
+    """Repeat the first rows as later trials, with seeds and times of their own, until the folder has that many."""
+    first = pa.concat_tables(read_table(path, TRIALS) for path in trial_files(out)[:2]).slice(0, _ROWS_A_FILE)
+    trials, rng = pc.max(first["trial"]).as_py(), np.random.default_rng(1)
+    for path in trial_files(out):
+        path.unlink()
+    for part in range(rows // _ROWS_A_FILE):
+        table, noise = first, rng.uniform(0.9, 1.1, _ROWS_A_FILE)
+        for name, values in {
+            "trial": pc.add(first["trial"], part * trials),
+            "seed": pa.array(rng.integers(0, 2**63, _ROWS_A_FILE)),
+            "seconds": pc.multiply(first["seconds"], noise),
+            "cpu_seconds": pc.multiply(first["seconds"], noise),
+        }.items():
+            table = table.set_column(TRIALS.names.index(name), name, values)
+        write_table(table, out / TRIALS_FOLDER / f"part-{part + 1:05}.parquet")
+    manifest = read_manifest(out)
+    manifest.planned_trials = dict.fromkeys(manifest.planned_trials, trials * rows // _ROWS_A_FILE)
+    manifest.save(out)
+
+
+def measure_report(out: Path, rounds: int = 3) -> tuple[float, float]:
+    """The median seconds and megabytes."""
+    usages = [run_measured(BIN / "bcp", "report", out) for _ in range(rounds)]
+    return median(usage.seconds for usage in usages), median(usage.memory for usage in usages)
+
+
+def large_reports() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        out = store_first_file(Path(folder))
+        for rows in (1_000_000, 10_000_000):
+            grow(out, rows)
+            seconds, memory = measure_report(out)
+            show(f"`bcp report` on {rows:,} rows", f"{seconds:.1f} s, {memory:.0f} MB")

@@ -1,0 +1,142 @@
+"""What a reader must know before trusting a table, as sentences."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import pandas as pd
+
+from bcp.messages import counted, listed
+from runner.report.evidence import Evidence
+from runner.report.table import OVERRAN, Table, format_cost
+from runner.report.terms import limit_text
+from runner.report.totals import TOLERATED_OVERRUN
+from runner.results.schema import CRASH, FINAL_OUTCOMES, MEMORY_LIMIT, NO_ANSWER, TIMEOUT, WRONG_ANSWER
+
+_OUTCOMES = {
+    NO_ANSWER: "gave no answer",
+    MEMORY_LIMIT: "passed the memory limit",
+    TIMEOUT: "timed out",
+    CRASH: "crashed",
+    WRONG_ANSWER: "gave a wrong answer",
+}
+
+
+def stand_in_notice(cause: str) -> str:
+    return (
+        "These are generated STAND-INS of the library's sizes, densities and prices, not the real instances, and "
+        f"are not comparable with published figures. The library was not at hand: {cause}"
+    )
+
+
+def add_trial_caveats(table: Table, evidence: Evidence, instances: list[str], shown: dict[str, str]) -> None:
+    """Failing and overrunning change a table's figures, so every table with such a label says so."""
+    totals, cells = evidence.totals, (instances, list(shown))
+    failed, trials = totals.failed.loc[cells].sum(), totals.trials.loc[cells].sum()
+    if failed.any():
+        counts = "; ".join(f"{shown[k]} {failed[k]:,} of {trials[k]:,}" for k in shown if failed[k])
+        table.notes.append(
+            f"Failed trials: {counts}. Each counts at the cost of single cards for all demands, which no order exceeds."
+        )
+    for label, name in shown.items():
+        terms = evidence.terms[label]
+        if terms.grace:
+            table.notes.append(
+                f"{name} had {terms.grace:g} s of grace: what it printed that long past its limit counts."
+            )
+        for key, overruns in totals.overruns.items():
+            if count := overruns.loc[instances, label].sum():
+                limit = limit_text(terms.identity.definition[key])
+                if key == "time_limit" and terms.grace:
+                    limit += " and its grace"
+                table.overran.add(name)
+                table.notes.append(
+                    f"{OVERRAN} {name} overran its {key} of {limit} by more than {TOLERATED_OVERRUN - 1:.0%} in "
+                    f"{count:,} of {trials[label]:,} trials, by up to "
+                    f"{totals.most_used[key].loc[instances, label].max() - 1:,.0%}."
+                )
+
+
+def unequal_terms(evidence: Evidence, instances: list[str], shown: dict[str, str]) -> Iterator[str]:
+    """Why the algorithms of one comparison did not have the same chances, if so."""
+    measured = [label for label in shown if not evidence.terms[label].is_imported]
+    names_with = defaultdict(list)
+    for label in measured:
+        cores = evidence.cores(label)
+        names_with[evidence.terms[label].limits + (f", on {cores} cores" if cores > 1 else "")].append(shown[label])
+    if len(names_with) > 1:
+        groups = "; ".join(f"{', '.join(names)}: {limits}" for limits, names in names_with.items())
+        yield f"The limits differ, so this is no comparison on equal terms ({groups})."
+    early = [shown[label] for label in measured if evidence.totals.ended_early.loc[instances, label].any()]
+    if early and len(shown) > 1:
+        yield f"Trials of {', '.join(early)} ended before half of their time limit; `restart: true` would use it all."
+
+    labels = [evidence.results.algorithms[label] for label in shown]
+    timed = [label for label in labels if label.identity.timed]
+    if len(cpus := sorted({cpu for label in timed for cpu in label.cpus})) > 1:
+        which = ", ".join(evidence.name(label.name) for label in timed)
+        yield f"Timed trials ({which}) come from different CPUs, so they did unequal work: {'; '.join(cpus)}."
+    elif len(cpus := sorted({cpu for label in labels for cpu in label.cpus})) > 1:
+        yield f"Times come from different CPUs: {'; '.join(cpus)}."
+
+
+def report_caveats(evidence: Evidence) -> Iterator[str]:
+    """Those that concern the whole report."""
+    results = evidence.results
+    yield from results.notes
+    if not evidence.totals.trials[evidence.labels].any(axis=None):
+        yield "No trial has finished yet."
+    yield from _folder_caveats(evidence)
+    for name, info in results.instances.items():
+        if info.left_out:
+            yield f"Left out of {name}: {'; '.join(info.left_out)}."
+    for name, trials in evidence.troubled.groupby("algorithm", sort=False):
+        yield from _failure_caveats(evidence.name(name), trials)
+    for name, label in results.algorithms.items():
+        yield from _false_claims(evidence, name)
+        for source in label.sources:
+            if conduct := source.manifest.conduct.get(label.stored):
+                yield from conduct.warnings.values()
+    if cooperative := [evidence.name(name) for name in evidence.labels if name not in evidence.independent]:
+        yield f"Trials of {', '.join(cooperative)} build on each other, so they count under Best known only."
+    if own := [evidence.name(name) for name, label in results.algorithms.items() if label.identity.method == "sa"]:
+        yield f"{', '.join(own)} is this package's own simulated annealing, not the published SA."
+
+
+def _folder_caveats(evidence: Evidence) -> Iterator[str]:
+    results = evidence.results
+    for source in results.sources:
+        names = [name for name in source.manifest.planned_instances if name in results.instances]
+        done = wanted = 0
+        for stored, count in source.manifest.planned_trials.items():
+            if set(shown := source.labels[stored]) <= results.algorithms.keys():
+                done += evidence.totals.trials.loc[names, shown].sum(axis=1).clip(upper=count).sum()
+                wanted += count * len(names)
+        if done < wanted:
+            yield f"{source.folder} is incomplete: {done:,} of {wanted:,} trials are stored."
+        if source.manifest.stand_in_cause:
+            yield stand_in_notice(source.manifest.stand_in_cause)
+
+
+def _failure_caveats(name: str, troubled: pd.DataFrame) -> Iterator[str]:
+    outcomes = troubled["outcome"][troubled["failed"]]
+    if len(outcomes):
+        kinds = ", ".join(f"{n:,} {_OUTCOMES.get(kind, kind)}" for kind, n in outcomes.value_counts(sort=False).items())
+        sentence = f"{counted(len(outcomes), 'trial')} of {name} failed: {kinds}."
+        if again := (~outcomes.isin(FINAL_OUTCOMES)).sum():
+            sentence += f" The next run tries {again:,} of them again."
+        yield sentence
+    if retried := troubled["retried"].sum():
+        succeeded = (~troubled["failed"]).sum()
+        yield f"{counted(retried, 'trial')} of {name} needed another attempt, and {succeeded:,} of them then succeeded."
+
+
+def _false_claims(evidence: Evidence, label: str) -> Iterator[str]:
+    claims = evidence.totals.claimed_bound[label][evidence.false_claims[label]]
+    cases = [
+        f"{name} ({claim:,.15g} against {format_cost(evidence.best_known[name])})" for name, claim in claims.items()
+    ]
+    if cases:
+        yield (
+            f"{evidence.name(label)} claimed a lower bound above the cost of a known order, so that claim is false: "
+            f"{listed(cases, 3)}."
+        )

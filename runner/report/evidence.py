@@ -1,0 +1,123 @@
+"""All that the tables and figures of a report are made from."""
+
+from collections import Counter
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bcp import InputError, library
+from runner.report.terms import Terms
+from runner.report.totals import keys_of, total_up
+from runner.results.demands import demand_facts
+from runner.results.frames import Keys, Results
+from runner.results.labels import Label
+from runner.results.schema import INSTANCES_FILE, TRACE
+
+MOST_TRACES = 5000  # of each label
+_ROUNDING = 1e-9  # by this share a solver's floating-point bound may pass the cost that it means
+
+
+class Evidence:
+    def __init__(self, results: Results) -> None:
+        self.results = results
+        self.labels = list(results.algorithms)
+        self.terms = {name: Terms(label.identity) for name, label in results.algorithms.items()}
+        self.titles = _titles(results.algorithms)  # of the labels that were given one
+        facts = demand_facts(results)
+        self.matrix_of: pd.Series = facts["matrix"]
+        self.failure_cost: pd.Series = facts["failure_cost"]
+        self.troubled = results.troubled_trials()
+        failed = self.troubled[self.troubled["failed"]]
+        self.failed = failed.assign(cost=self.failure_cost[failed["instance"]].to_numpy())
+        if self.failed["cost"].isna().any():
+            name = self.failed["instance"][self.failed["cost"].isna()].iloc[0]
+            raise InputError(
+                f"the failed trials on {name} cannot be counted, as {INSTANCES_FILE} lacks that instance. "
+                "Run the experiment again to restore the file."
+            )
+        self.totals = total_up(results, self.failed)
+
+    def name(self, label: str) -> str:
+        return self.titles.get(label, label)
+
+    @cached_property
+    def independent(self) -> list[str]:
+        return [name for name, label in self.results.algorithms.items() if not label.identity.cooperative]
+
+    @cached_property
+    def in_paper(self) -> list[str]:
+        """The instances that have the name and the content of one of the paper's."""
+        published = library.published()
+        infos = self.results.instances.items()
+        return [name for name, info in infos if name in published and published[name].fingerprint == info.fingerprint]
+
+    @cached_property
+    def records(self) -> dict[str, library.Record]:
+        infos = self.results.instances.items()
+        return {name: record for name, info in infos if (record := library.record_for(info.fingerprint))}
+
+    @cached_property
+    def optima(self) -> dict[str, float]:
+        infos = self.results.instances.items()
+        return {name: info.known_optimum for name, info in infos if info.known_optimum is not None}
+
+    @cached_property
+    def best_known(self) -> pd.Series:
+        """The least cost of any order in the folders or the records. Where there is none, the failure cost."""
+        before = pd.Series(self.optima | {name: record.cost for name, record in self.records.items()}, dtype=float)
+        found = self.totals.best_order_cost.min(axis=1)
+        return np.fmin(found, before.reindex(found.index)).fillna(self.failure_cost)
+
+    @cached_property
+    def false_claims(self) -> pd.DataFrame:
+        """By instance and label: whether a claimed lower bound is above the cost of a known order."""
+        return self.totals.claimed_bound.gt(self.best_known * (1 + _ROUNDING), axis=0)
+
+    def cores(self, label: str) -> int:
+        """As the trials recorded it. Before format 3 they did not, and a user's solver had one core."""
+        if pd.notna(recorded := self.totals.cores[label].max()):
+            return int(recorded)
+        has_answers = (self.totals.trials[label] > self.totals.failed[label]).any()
+        return 1 if has_answers and self.terms[label].identity.is_users_code else self.terms[label].cores
+
+    def counts_evaluations(self, label: str) -> bool:
+        """A program that does not report its evaluations has its printed orders in that column."""
+        found = self.results.algorithms[label]
+        if not self.terms[label].is_program:
+            return True
+        conducts = [source.manifest.conduct.get(found.stored) for source in found.sources]
+        return all(conduct and conduct.counts_evaluations for conduct in conducts)
+
+    @cached_property
+    def traces(self) -> pd.DataFrame:
+        """The improvements of each label's first trials on every instance, up to about MOST_TRACES for a label.
+
+        A failed trial has no improvements. Imported rows are left out.
+        """
+        totals = self.totals
+        each = (MOST_TRACES // (totals.trials > 0).sum().clip(lower=1)).clip(lower=1)
+        ends = totals.first_trial + each
+        ends[[label for label, terms in self.terms.items() if terms.is_imported]] = np.nan
+        end_of = ends.to_numpy()
+
+        def is_early(keys: Keys) -> NDArray[np.bool_]:
+            return np.asarray(keys.trial < end_of[keys.instance, keys.label])
+
+        answers = self.results.read([*TRACE, "seconds", "evaluations"], is_early).dropna(subset=TRACE)
+        failed = self.failed.loc[is_early(keys_of(self.results, self.failed)), ["instance", "algorithm", "seconds"]]
+        nothing = pd.Series([np.zeros(0)] * len(failed), failed.index, dtype=object)
+        return pd.concat([answers, failed.assign(**dict.fromkeys(TRACE, nothing))], ignore_index=True)
+
+
+def _titles(labels: dict[str, Label]) -> dict[str, str]:
+    titles = {}
+    for name, label in labels.items():
+        given = [
+            source.manifest.titles[label.stored] for source in label.sources if label.stored in source.manifest.titles
+        ]
+        if given:
+            titles[name] = given[0] + name.removeprefix(label.stored)  # with a mark such as [revision 2]
+    uses = Counter(titles.get(name, name) for name in labels)
+    return {name: title if uses[title] == 1 else f"{title} [{name}]" for name, title in titles.items()}

@@ -1,0 +1,114 @@
+"""The terms that a label ran on: its parameters, its limits and its cores."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from runner.results.formulas import evaluations_for, seconds_for
+from runner.results.identity import IMPORTED, PROGRAM, Identity
+from runner.results.manifest import InstanceInfo
+from runner.results.summaries import AVERAGE, BEST
+
+
+@dataclass(frozen=True)
+class Terms:
+    identity: Identity
+
+    def _setting(self, key: str, *kinds: type) -> Any:
+        """A user's function may have a parameter of the same name, such as `restart: 7`, which is no setting."""
+        value = self.identity.definition.get(key)
+        is_parameter = self.identity.is_users_code and key in self.identity.defaults
+        return value if type(value) in kinds and not is_parameter else None
+
+    @property
+    def time_limit(self) -> str | float | None:
+        return self.identity.definition.get("time_limit")
+
+    @property
+    def max_evaluations(self) -> str | int | None:
+        return self.identity.definition.get("max_evaluations")
+
+    @property
+    def grace(self) -> float:
+        return float(self._setting("grace", int, float) or 0) if self.is_program else 0.0
+
+    @property
+    def memory_limit(self) -> float:
+        return float(self._setting("memory_limit", int, float) or 0)
+
+    @property
+    def cores(self) -> int:
+        return int(self._setting("cores", int) or 1)
+
+    @property
+    def is_program(self) -> bool:
+        return self.identity.method == PROGRAM
+
+    @property
+    def is_imported(self) -> bool:
+        return self.identity.method == IMPORTED
+
+    @property
+    def has_average(self) -> bool:
+        """Another paper's best costs say nothing of its averages, and the other way round."""
+        return not self.is_imported or self.identity.definition.get("statistic") != BEST
+
+    @property
+    def has_best(self) -> bool:
+        return not self.is_imported or self.identity.definition.get("statistic") != AVERAGE
+
+    @property
+    def has_trials(self) -> bool:
+        """Whether each row is one trial, and no summary of several."""
+        return self.has_average and self.has_best
+
+    @property
+    def runs_summarised(self) -> float:
+        """The runs behind an imported average or best; NaN if they were not stated."""
+        return float(self.identity.definition.get("runs") or "nan")
+
+    def seconds_allowed(self, info: InstanceInfo) -> float | None:
+        limit = seconds_for(self.time_limit, info.m, info.n)
+        return limit + self.grace if limit else None
+
+    def evaluations_allowed(self, info: InstanceInfo) -> int | None:
+        return evaluations_for(self.max_evaluations, info.m, info.n) or None
+
+    @property
+    def limits(self) -> str:
+        """As in `0.002 * m * n s, 1 s of grace, 2,048 MB`."""
+        parts = []
+        if self.time_limit is not None:
+            parts.append(f"{limit_text(self.time_limit)} s")
+        elif self.identity.timed:
+            parts.append("its default time")
+        if self.grace:
+            parts.append(f"{limit_text(self.grace)} s of grace")
+        if self.max_evaluations is not None:
+            parts.append(f"{limit_text(self.max_evaluations)} evaluations")
+        if self.memory_limit:
+            parts.append(f"{self.memory_limit / 2**20:,.0f} MB")
+        return ", ".join(parts) or "none"
+
+    @property
+    def parameters(self) -> str:
+        """All of the definition that the method, the limits and the cores do not show."""
+        shown = {"algorithm", "time_limit", "max_evaluations"}
+        shown |= {key for key in ("grace", "memory_limit") if getattr(self, key)}
+        if not self.identity.is_users_code:
+            shown.add("cores")
+        if not self.identity.cooperative:
+            shown.add("cooperative")
+        settings = self.identity.defaults | self.identity.as_stored
+        return ", ".join(
+            f"{key}={_value_text(value)}" for key, value in settings.items() if key not in shown and value is not None
+        )
+
+
+def limit_text(limit: str | float) -> str:
+    return limit if isinstance(limit, str) else f"{limit:,.15g}"
+
+
+def _value_text(value: object) -> str:
+    if isinstance(value, list):
+        return f"[{' '.join(map(_value_text, value))}]"
+    return str(value).lower() if isinstance(value, bool) else str(value)

@@ -1,0 +1,190 @@
+"""All trials summed up by instance and label, file by file, so that ten million rows need little memory."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from runner.report.terms import Terms
+from runner.results.frames import Keys, Results
+from runner.results.manifest import InstanceInfo
+from runner.results.schema import UNVERIFIED
+from runner.results.survey import Numbers
+
+TOLERATED_OVERRUN = 1.1
+_EARLY = 0.5  # of the time limit
+_NUMBERS = ["cost", "seconds", "evaluations", "lower_bound", "cpu_seconds", "peak_memory_mb", "cores", "claimed_bound"]
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Totals:
+    """Each frame has a row for each selected instance and a column for each label. NaN stands for no value."""
+
+    seconds_allowed: pd.DataFrame  # the time limit, with its grace
+    # Of all trials. A failed one has its instance's failure cost, and the time that it took.
+    trials: pd.DataFrame
+    failed: pd.DataFrame
+    first_trial: pd.DataFrame
+    mean_cost: pd.DataFrame
+    least_cost: pd.DataFrame
+    standard_deviation: pd.DataFrame
+    mean_seconds: pd.DataFrame
+    total_seconds: pd.DataFrame
+    longest_seconds: pd.DataFrame
+    # Of the trials that have an order.
+    unverified: pd.DataFrame  # how many imported rows have none
+    best_order_cost: pd.DataFrame
+    lower_bound: pd.DataFrame
+    proven: pd.DataFrame  # how many meet their lower bound
+    at_optimum: pd.DataFrame  # how many meet the instance's known optimum
+    mean_cpu_seconds: pd.DataFrame
+    peak_memory_mb: pd.DataFrame
+    cores: pd.DataFrame
+    claimed_bound: pd.DataFrame  # the highest
+    ended_early: pd.DataFrame  # how many ended of themselves, unproven, in under half of their time limit
+    overruns: dict[str, pd.DataFrame]  # by the limit's key: how many took more than is tolerated
+    most_used: dict[str, pd.DataFrame]  # by the limit's key: the largest share of it that a trial took
+
+
+def cell_numbers(results: Results, keys: Keys) -> Numbers:
+    """A cell is an instance with a label. Cells are numbered row by row."""
+    return keys.instance * len(results.all_labels) + keys.label
+
+
+def keys_of(results: Results, trials: pd.DataFrame) -> Keys:
+    instances = pd.Index(list(results.instances)).get_indexer(trials["instance"])
+    labels = pd.Index(list(results.all_labels)).get_indexer(trials["algorithm"])
+    return Keys(instances, labels, trials["trial"].to_numpy(np.int64))
+
+
+def total_up(results: Results, failed: pd.DataFrame) -> Totals:
+    """`failed` has a row for each failed trial, with its `cost`."""
+    cells = _Cells(results)
+    for keys, rows in results.batches([*_NUMBERS, "stop_reason"]):
+        cells.add_answers(keys, rows)
+    cells.add_failures(keys_of(results, failed), failed["cost"].to_numpy(float), failed["seconds"].to_numpy(float))
+    return cells.totals()
+
+
+class _Cells:
+    def __init__(self, results: Results) -> None:
+        self._results = results
+        self._size = len(results.instances) * len(results.all_labels)
+        self._sums: dict[str, Floats] = defaultdict(lambda: np.zeros(self._size))
+        self._highest: dict[str, Floats] = defaultdict(lambda: np.full(self._size, np.nan))
+        # Costs are summed as differences from one cost of their cell, so that equal costs leave no rounding error.
+        self._base_cost = np.full(self._size, np.nan)
+        self._optimum = self._by_cell(lambda _, info: info.known_optimum)
+        self._limits = {
+            "time_limit": self._by_cell(Terms.seconds_allowed),
+            "max_evaluations": self._by_cell(Terms.evaluations_allowed),
+        }
+
+    def _by_cell(self, value: Callable[[Terms, InstanceInfo], float | None]) -> Floats:
+        def or_none(terms: Terms, info: InstanceInfo) -> float | None:
+            try:
+                return value(terms, info)
+            except ValueError:  # a formula need not hold on the instances of another folder
+                return None
+
+        labels = [Terms(label.identity) for label in self._results.all_labels.values()]
+        return np.array([or_none(terms, info) for info in self._results.instances.values() for terms in labels], float)
+
+    def _add(self, name: str, cells: Numbers, values: Any = None) -> None:
+        """Without `values`, counts the cells."""
+        self._sums[name] += np.bincount(cells, values, self._size)
+
+    def _add_known(self, name: str, cells: Numbers, values: Floats) -> None:
+        known = ~np.isnan(values)
+        self._add(name, cells[known], values[known])
+        self._add(f"{name} known", cells[known])
+
+    def _raise(self, name: str, cells: Numbers, values: Any) -> None:
+        higher = ~(values <= self._highest[name][cells]) & ~np.isnan(values)
+        np.fmax.at(self._highest[name], cells[higher], values[higher])
+
+    def _add_trials(self, keys: Keys, costs: Floats, seconds: Floats) -> Numbers:
+        cells = cell_numbers(self._results, keys)
+        new = np.isnan(self._base_cost[cells])
+        self._base_cost[cells[new]] = costs[new]
+        excess = costs - self._base_cost[cells]
+        self._add("trials", cells)
+        self._add("excess", cells, excess)
+        self._add("squared excess", cells, excess**2)
+        self._add_known("seconds", cells, seconds)
+        self._raise("seconds", cells, seconds)
+        self._raise("negated cost", cells, -costs)
+        self._raise("negated trial", cells, -keys.trial.astype(float))
+        return cells
+
+    def add_failures(self, keys: Keys, costs: Floats, seconds: Floats) -> None:
+        self._add("failed", self._add_trials(keys, costs, seconds))
+
+    def add_answers(self, keys: Keys, rows: pa.Table) -> None:
+        column = {name: rows[name].to_numpy().astype(float, copy=False) for name in _NUMBERS}
+        cells = self._add_trials(keys, column["cost"], column["seconds"])
+        unverified, completed = (
+            pc.is_in(rows["stop_reason"], pa.array([reason])).to_numpy() for reason in (UNVERIFIED, "completed")
+        )
+        costs = np.where(unverified, np.nan, column["cost"])
+        self._add("unverified", cells[unverified])
+        self._add("proven", cells[costs == column["lower_bound"]])
+        self._add("at optimum", cells[costs <= self._optimum[cells]])
+        self._add_known("cpu", cells, column["cpu_seconds"])
+        self._raise("negated order cost", cells, -costs)
+        self._raise("lower_bound", cells[~unverified], column["lower_bound"][~unverified])
+        for name in ("peak_memory_mb", "cores", "claimed_bound"):
+            self._raise(name, cells, column[name])
+        for key, name in (("time_limit", "seconds"), ("max_evaluations", "evaluations")):
+            limit = self._limits[key][cells]
+            self._add(key, cells[column[name] > TOLERATED_OVERRUN * limit])
+            self._raise(key, cells, column[name] / limit)
+        quick = column["seconds"] < _EARLY * self._limits["time_limit"][cells]
+        self._add("early", cells[quick & completed & (costs > column["lower_bound"])])
+
+    def totals(self) -> Totals:
+        instances, labels = pd.Index(list(self._results.instances)), pd.Index(list(self._results.all_labels))
+
+        def frame(values: Any) -> pd.DataFrame:
+            return pd.DataFrame(values.reshape(len(instances), len(labels)), instances, labels)
+
+        def count(name: str) -> pd.DataFrame:
+            return frame(self._sums[name].astype(int))
+
+        def over(values: Floats, counts: Floats) -> Floats:
+            return values / np.where(counts > 0, counts, np.nan)
+
+        sums, highest, trials = self._sums, self._highest, self._sums["trials"]
+        variance = over(sums["squared excess"] - over(sums["excess"] ** 2, trials), trials - 1)
+        mean = np.where(sums["excess"], over(self._base_cost * trials + sums["excess"], trials), self._base_cost)
+        return Totals(
+            seconds_allowed=frame(self._limits["time_limit"]),
+            trials=count("trials"),
+            failed=count("failed"),
+            first_trial=frame(-highest["negated trial"]),
+            mean_cost=frame(mean),
+            least_cost=frame(-highest["negated cost"]),
+            standard_deviation=frame(np.sqrt(variance.clip(0))),
+            mean_seconds=frame(over(sums["seconds"], sums["seconds known"])),
+            total_seconds=frame(np.where(sums["seconds known"], sums["seconds"], np.nan)),
+            longest_seconds=frame(highest["seconds"]),
+            unverified=count("unverified"),
+            best_order_cost=frame(-highest["negated order cost"]),
+            lower_bound=frame(highest["lower_bound"]),
+            proven=count("proven"),
+            at_optimum=count("at optimum"),
+            mean_cpu_seconds=frame(over(sums["cpu"], sums["cpu known"])),
+            peak_memory_mb=frame(highest["peak_memory_mb"]),
+            cores=frame(highest["cores"]),
+            claimed_bound=frame(highest["claimed_bound"]),
+            ended_early=count("early"),
+            overruns={key: count(key) for key in self._limits},
+            most_used={key: frame(highest[key]) for key in self._limits},
+        )

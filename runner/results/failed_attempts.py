@@ -1,0 +1,40 @@
+"""Reading `failures/`: the attempts that gave no order."""
+
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from runner.results.files import part_files, part_number
+from runner.results.schema import FAILURES, FAILURES_FOLDER
+from runner.results.survey import read_or_warn
+
+
+def exact_frame(table: pa.Table) -> pd.DataFrame:
+    """pandas would turn whole numbers with gaps into floats, which round a seed. Such a column becomes Int64."""
+    frame = table.to_pandas()
+    for field in table.schema:
+        if field.type == pa.int64() and table[field.name].null_count:
+            frame[field.name] = table[field.name].to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)
+    return frame
+
+
+def attempt_histories(folder: Path) -> list[pa.Table]:
+    """All that the folder's runs wrote, oldest first; then each file of another name, which may be a copy."""
+    written, others = [FAILURES.empty_table()], []
+    for path in part_files(folder / FAILURES_FOLDER):
+        if (table := read_or_warn(path, FAILURES.names, FAILURES)) is None:
+            continue
+        if part_number(path) is None:
+            others.append(table)
+        else:
+            written.append(table)
+    return [pa.concat_tables(written), *others]
+
+
+def merged_attempts(histories: list[pa.Table]) -> pd.DataFrame:
+    """A row that two histories share counts once. Equal rows within one history are separate attempts."""
+    attempts = exact_frame(pa.concat_tables(histories))
+    history = pd.Series(range(len(histories))).repeat([table.num_rows for table in histories]).to_numpy()
+    occurrence = attempts.groupby([history, *FAILURES.names], dropna=False, sort=False).cumcount()
+    return attempts[~attempts.assign(occurrence=occurrence).duplicated()]
