@@ -20,7 +20,7 @@ def network(m, n, names=None):
 def test_tiny_cases_are_solved_and_proven_or_said_to_have_no_plan(tmp_path):
     without_plan = 0
     for seed in range(60):
-        case = random_case(seed, tmp_path)
+        case = random_case(seed, tmp_path, channels=5 + seed % 3)
         if not (optimum := case.optimum()).is_finite():
             without_plan += 1
             with pytest.raises(bcp.InputError, match="no plan covers every demand"):
@@ -36,8 +36,8 @@ def test_tiny_cases_are_solved_and_proven_or_said_to_have_no_plan(tmp_path):
 
 
 def test_the_programme_alone_finds_the_optimum_and_each_station_its_own(tmp_path):
-    for seed in range(60, 100):
-        case = random_case(seed, tmp_path)
+    for seed in range(60, 120):
+        case = random_case(seed, tmp_path, channels=5 + seed % 3)
         problem, optimum = case.problem, case.optimum()
         money, alone = problem.table.prices.money, bounds_alone(problem)
         first_alone = case._replace(instance=bcp.Instance(case.instance.matrix[:, :1], [1])).optimum()

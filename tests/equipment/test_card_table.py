@@ -16,7 +16,7 @@ KINDS = [("single", Decimal("400.5"), range(21, 29), 1), ("mux, red", 1900, rang
     "text",
     [
         'card,first,last,price,size\nsingle,C21,C28,400.50,1\n"mux, red",C21,C28,1900,\n',
-        "Our cards;;;;\r\n\r\nSIZE;Price;Last;First;Card\r\n1;400,5;C28;C21;single\r\n;;;;\r\n;1900;c28;21;mux, red\r\n",
+        "Cards;;;;\r\n\r\nSIZE;Price;Last;First;Card\r\n1;400,5;C28;C21;single\r\n;;;;\r\n;1900;c28;21;mux, red\r\n",
         "Card name\tFirst channel\tLast channel\tPrice (EUR)\tSize\nsingle\tC21\tC28\t400,50 €\t1\n"
         "mux, red\tC21\tC28\t1.900,00 €\n",
         'card,first,last,price,size\nsingle,C21,C28,$400.50,1.0\n"mux, red",C21,C28,"$1,900.00",8\n',
