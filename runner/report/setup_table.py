@@ -23,7 +23,7 @@ def setup_table(evidence: Evidence) -> Table:
                 "Cores": np.nan if terms.is_imported else evidence.cores(label),
                 "Limits": "unknown" if terms.is_imported else terms.limits,
                 "Method": terms.identity.method,
-                "Parameters": terms.parameters or "none",
+                "Parameters": terms.parameters(evidence.cores(label)) or "none",
             }
         )
     frame = pd.DataFrame(rows, columns=["Algorithm", "Trials", "Cores", "Limits", "Method", "Parameters"])

@@ -89,12 +89,11 @@ class Terms:
             parts.append(f"{self.memory_limit / 2**20:,.0f} MB")
         return ", ".join(parts) or "none"
 
-    @property
-    def parameters(self) -> str:
-        """All of the definition that the method, the limits and the cores do not show."""
+    def parameters(self, cores: int) -> str:
+        """All of the definition that the method, the limits and the trials' `cores` do not show."""
         shown = {"algorithm", "time_limit", "max_evaluations"}
         shown |= {key for key in ("grace", "memory_limit") if getattr(self, key)}
-        if not self.identity.is_users_code:
+        if self.identity.definition.get("cores") == cores:
             shown.add("cores")
         if not self.identity.cooperative:
             shown.add("cooperative")

@@ -34,7 +34,7 @@ def store(
 ):
     """`costs[label][instance]` lists the trials' costs; a failed trial has its outcome there, such as "crash".
 
-    `settings` are every label's, and `cpus` the first hosts'. `same_demands` maps an instance to one whose matrix it has.
+    `settings` are every label's, and `cpus` the first hosts'. `same_demands[x]` is an instance with x's matrix.
     """
     names = list(dict.fromkeys(name for by_instance in costs.values() for name in by_instance))
     definition = {"algorithm": "gvns", "time_limit": None, "cooperative": False} | settings

@@ -17,9 +17,9 @@ def convergence(axes: Axes, subject: Subject) -> Handles | None:
     if not subject.traces:
         return None
     end, handles = _most(subject.traces, "seconds", 2 * _SHORTEST_SECONDS), {}
-    # A curve starts at the median time of its first orders.
+    # A curve starts when nearly all its answers have begun; before that, the failure cost would set the scale.
     starts = {
-        label: np.median(firsts)
+        label: np.quantile(firsts, 0.95)
         for label, rows in subject.traces.items()
         if (firsts := [trace[0] for trace in rows["trace_seconds"] if len(trace)])
     }

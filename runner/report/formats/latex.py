@@ -24,7 +24,7 @@ _COLUMN_WIDTH, _PAGE_WIDTH = 229, 469
 _PADDING = 8  # of a column, on both sides together
 _NARROWEST_TEXT = 60
 _BOLD = 1.16  # how much wider bold figures are
-_PAGE_LINES, _FEWEST_LINES = 48, 10  # of rows and notes, beside the caption and the headings
+_PAGE_LINES = 48  # of rows and notes, beside the caption and the headings
 _MOST_WAITING_FLOATS = 12  # LaTeX holds only so many that it has not placed yet
 
 
@@ -68,7 +68,7 @@ def _floats(table: Table, key: str) -> Iterator[str]:
         is_narrow = layout.width(columns) <= _COLUMN_WIDTH and layout.lines(columns, rows, _COLUMN_WIDTH) <= _PAGE_LINES
         environment = "table" if is_narrow else "table*"
         lines = [
-            rf"\begin{{{environment}}}[tbp]",
+            rf"\begin{{{environment}}}[htbp]",
             rf"\caption{{{escape(f'{title}. {table.caption}'.strip())}}}",
             rf"\label{{{key if number == 1 else f'{key}:{number}'}}}",
             r"\centering\footnotesize\setlength{\tabcolsep}{4pt}\smallskip",
@@ -122,16 +122,18 @@ class _Layout:
         return parts
 
     def row_parts(self, columns: list[int]) -> list[range]:
-        room = max(_FEWEST_LINES, _PAGE_LINES - self.lines(columns, range(0), _PAGE_WIDTH))
-        heights = [self._row_lines(columns, row) for row in range(len(self.cells))]
-        even = min(room, ceil(sum(heights) / max(1, ceil(sum(heights) / room))))  # so that no part is a stub
-        starts, used = [0], 0
-        for row, height in enumerate(heights):
-            if used and (used >= even or used + height > room):
-                starts.append(row)
+        """Parts of about equal height. They are filled from the end, as the last one also holds the notes."""
+        used, count = self.lines(columns, range(0), _PAGE_WIDTH), len(self.cells)
+        total = max(1, self.lines(columns, range(count), _PAGE_WIDTH))
+        even = ceil(total / ceil(total / _PAGE_LINES))
+        ends = [count]
+        for row in reversed(range(count)):
+            height = self._row_lines(columns, row)
+            if row + 1 < ends[0] and (used >= even or used + height > _PAGE_LINES):
+                ends.insert(0, row + 1)
                 used = 0
             used += height
-        return list(map(range, starts, [*starts[1:], len(heights)]))
+        return list(map(range, [0, *ends[:-1]], ends))
 
     def lines(self, columns: list[int], rows: range, width: int) -> int:
         """Of these rows, and of the notes when set to this width."""

@@ -92,3 +92,18 @@ def test_an_experiment_bounds_each_instance_without_slowing_its_trials(tmp_path)
     (shown,) = runner.load_tables(tmp_path / "out")["Best known by instance"]["Lower bound"]
     assert runner.load_results(tmp_path / "out")["lower_bound"].max() < shown
     assert shown == bcp.solve(instance, max_evaluations=100).lower_bound
+
+
+def test_the_cheapest_trial_is_merged_and_no_bound_is_lowered_or_taken_from_a_claim(library_folder, tmp_path):
+    file, record, instance = tmp_path / "records.csv", library.records()[NAME], bcp.load(NAME)
+    orders = [list(range(32)), record.order, list(range(32))[::-1]]
+    lines = (f"{NAME},mine,{bcp.evaluate(instance, order)},{' '.join(map(str, order))}\n" for order in orders)
+    (tmp_path / "run.csv").write_text("instance,algorithm,cost,order\n" + "".join(lines))
+    cli("import", tmp_path / "run.csv", "--out", tmp_path / "run")
+    rows = pq.read_table(part := tmp_path / "run/trials/part-00001.parquet")
+    write_table(rows.set_column(rows.schema.names.index("claimed_bound"), "claimed_bound", rows["cost"]), part)
+    higher = record.lower_bound + 10
+    stored = record._replace(cost=bcp.evaluate(instance, orders[0]), order=orders[0], lower_bound=higher)
+    file.write_text(library.records_text({NAME: stored}))
+    assert "1 got a cheaper order and 0 a higher" in cli("data", "merge", tmp_path / "run", "--into", file).stdout
+    assert library.read_records(file)[NAME] == record._replace(source="run mine trial 2", lower_bound=higher)
