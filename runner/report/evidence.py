@@ -9,14 +9,13 @@ from numpy.typing import NDArray
 
 from bcp import InputError, library
 from runner.report.terms import Terms
-from runner.report.totals import keys_of, total_up
+from runner.report.totals import CLAIM_ROUNDING, keys_of, total_up
 from runner.results.demands import demand_facts
 from runner.results.frames import Keys, Results
 from runner.results.labels import Label
 from runner.results.schema import INSTANCES_FILE, TRACE
 
 MOST_TRACES = 5000  # of each label
-_ROUNDING = 1e-9  # by this share a solver's floating-point bound may pass the cost that it means
 
 
 class Evidence:
@@ -73,7 +72,7 @@ class Evidence:
     @cached_property
     def false_claims(self) -> pd.DataFrame:
         """By instance and label: whether a claimed lower bound is above the cost of a known order."""
-        return self.totals.claimed_bound.gt(self.best_known * (1 + _ROUNDING), axis=0)
+        return self.totals.claimed_bound.gt(self.best_known * (1 + CLAIM_ROUNDING), axis=0)
 
     def cores(self, label: str) -> int:
         """As the trials recorded it. Before format 3 they did not, and a user's solver had one core."""

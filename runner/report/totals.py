@@ -18,6 +18,7 @@ from runner.results.schema import UNVERIFIED
 from runner.results.survey import Numbers
 
 TOLERATED_OVERRUN = 1.1
+CLAIM_ROUNDING = 1e-9  # by this share a solver's floating-point bound may miss the cost that it means
 _EARLY = 0.5  # of the time limit
 _NUMBERS = ["cost", "seconds", "evaluations", "lower_bound", "cpu_seconds", "peak_memory_mb", "cores", "claimed_bound"]
 Floats = NDArray[np.float64]
@@ -147,7 +148,9 @@ class _Cells:
             self._add(key, cells[column[name] > TOLERATED_OVERRUN * limit])
             self._raise(key, cells, column[name] / limit)
         quick = column["seconds"] < _EARLY * self._limits["time_limit"][cells]
-        self._add("early", cells[quick & completed & (costs > column["lower_bound"])])
+        # A solver that believes its order optimal has reason to stop.
+        unproven = costs > np.fmax(column["lower_bound"], column["claimed_bound"] * (1 + CLAIM_ROUNDING))
+        self._add("early", cells[quick & completed & unproven])
 
     def totals(self) -> Totals:
         instances, labels = pd.Index(list(self._results.instances)), pd.Index(list(self._results.all_labels))

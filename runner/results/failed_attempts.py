@@ -35,6 +35,8 @@ def attempt_histories(folder: Path) -> list[pa.Table]:
 def merged_attempts(histories: list[pa.Table]) -> pd.DataFrame:
     """A row that two histories share counts once. Equal rows within one history are separate attempts."""
     attempts = exact_frame(pa.concat_tables(histories))
+    if sum(table.num_rows > 0 for table in histories) < 2:
+        return attempts
     history = pd.Series(range(len(histories))).repeat([table.num_rows for table in histories]).to_numpy()
     occurrence = attempts.groupby([history, *FAILURES.names], dropna=False, sort=False).cumcount()
     return attempts[~attempts.assign(occurrence=occurrence).duplicated()]

@@ -5,6 +5,7 @@ each instance, and for each algorithm a column of costs, perhaps followed by one
 """
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -123,10 +124,11 @@ def _find_header(path: Path, sheet: str | None, encoding: str | None) -> "tuple[
 
 def _role(heading: str) -> tuple[str, str, str]:
     """The algorithm's name, what the column holds, and the unit: `Tabu t (ms)` gives `Tabu`, `time`, `ms`."""
+    plain = unicodedata.normalize("NFKC", heading)  # East Asian keyboards have brackets of their own
     for prefix in ("(?P<name>)", r"(?P<name>.+?)[ _:/]+"):
         for role, pattern in _ROLES.items():
             if found := re.fullmatch(
-                rf"{prefix}(?:{pattern}|\((?:{pattern.replace('?P<unit>', '?:')})\))", heading, re.I
+                rf"{prefix}(?:{pattern}|\((?:{pattern.replace('?P<unit>', '?:')})\))", plain, re.I
             ):
                 return found["name"], role, (found.groupdict().get("unit") or "").lower()
     return heading, "cost", ""

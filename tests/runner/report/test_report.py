@@ -247,3 +247,9 @@ def test_a_large_solution_is_painted_card_by_card():
     for station, start, size, _ in bcp.cards(instance, range(130)):
         assert (painted[start : start + size, station] == colours.setdefault(size, painted[start, station])).all()
     assert (painted.min(axis=2) < 255).sum() == sum(card.size for card in bcp.cards(instance, range(130)))
+
+
+@pytest.mark.parametrize("costs", [{"a": {"i": []}}, {"a": {}}, {}])
+@pytest.mark.parametrize("kind", ["text", "csv", "latex", "html"])
+def test_a_folder_with_no_trial_yet_says_so(tmp_path, costs, kind):
+    assert "No trial has finished yet." in cli("report", store(tmp_path, costs), "--format", kind).stdout

@@ -123,7 +123,7 @@ WIDE = [["Tabu", COST, 1.5], ["ILS", COST - 10, 0.25]]
             ["random", COST, 1.5, COST - 10, 0.25],
         ],
         [
-            ["Instance", "Algorithm", "Cost", "Time (s)"],
+            ["Instance", "Algorithm", "Cost", "Time\uff08s\uff09"],
             *(["random", *line] for line in WIDE),
             ["network", "ILS", "-", "-"],
             ["Average", "ILS", 5, 5],
