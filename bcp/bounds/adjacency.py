@@ -1,7 +1,8 @@
-"""A linear programme on which rows are neighbours. Its dual solution is a set of multipliers for the relaxation.
+"""Good charges for `relaxation.py` from one linear programme, which looks only at rows that are neighbours.
 
-A card of size s over t demands has at least 2 t - s - 1 pairs of neighbouring demands under it. Each station mixes
-its cheapest sets of cards for each number of such pairs, and a fractional path through the rows supplies the pairs.
+A well-filled card forces demands to be neighbours: 3 demands under a card of 4 make at least one such pair, and t under
+a card of s make 2 t - s - 1. In the programme, each station buys cards and needs their pairs. One path through all the
+rows, which may be fractional, has to provide them. The dual value of a station's constraint is its charge.
 """
 
 from typing import Any
@@ -30,9 +31,11 @@ def adjacency_bound(instance: Instance, seconds: float | None = None) -> int:
 
 
 def _hulls(relaxation: Relaxation, counts: Integers) -> dict[int, list[tuple[float, float]]]:
-    """By number of demands: the corners (pairs, price) of the lower convex hull of all sets of cards.
+    """A station's trade-off between needing few pairs and paying little, by its number of demands.
 
-    At the charge at which two corners cost the same, the cheapest cards are a new corner if there is one between them.
+    Draw each set of cards as a point (pairs, price). Only the corners of the lower convex hull matter. Start with its
+    two ends. Set the charge so that two known corners cost the same, and ask for the cheapest cards: if those lie
+    between the two, they are a new corner.
     """
     ends = [zip(*relaxation.cheapest_cards(counts, np.full(len(counts), charge)), strict=True) for charge in (2.0, 0.0)]
     edges = list(zip(counts.tolist(), *ends, strict=True))

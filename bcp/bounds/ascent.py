@@ -1,4 +1,7 @@
-"""The search for good multipliers: steps up the relaxation's slope, sized as in Adam (Kingma and Ba, 2015)."""
+"""The search for the charges that give the highest bound in `relaxation.py`.
+
+It starts with none, and takes small steps up the slope. Their lengths follow Adam (Kingma and Ba, 2015).
+"""
 
 from collections.abc import Callable
 
@@ -32,7 +35,8 @@ def ascend(
     weights, point, mean, square = relaxation.weights, *(relaxation.no_charges() for _ in range(3))
     saving = saving_per_demand(instance) / prices[0]
     scales = saving / weights.sum(axis=1), 2 * saving, 2 * saving / np.arange(1, weights.shape[1] + 1)
-    # A row's value follows the charges on its stations, as it would for rows at random; only the rest is searched.
+    # When a station's charge rises, so should the refund of each row that it needs. `follows` estimates by how much,
+    # as if the row's neighbours were drawn at random. The search then only has to find a correction to that estimate.
     density = instance.matrix.mean(axis=0)
     follows = density * instance.matrix - density**2 / 2
     best = 0, relaxation.no_charges()

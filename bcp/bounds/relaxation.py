@@ -1,14 +1,18 @@
-"""A Lagrangian relaxation, in which every station lays out its demands as it likes, but pays for what that takes.
+"""A lower bound by Lagrangian relaxation. `docs/solver.md` works through an example with three rows.
 
-A card pays off only if demands crowd under it, and a position can go without a card only if it holds no demand. So
-a station is charged for the *closeness* of the demands under its cards, and for each position that it leaves bare.
-Any true order supplies at least that much of both, so the charges are refunded at the most that an order can supply:
+Let every station choose its own order of the rows, and it puts its demands side by side under wide cards. That is too
+cheap, because all stations must share one order. So we *charge* a station for two things that its layout relies on:
 
-- closeness, by a matching in which a row has two neighbours at each distance, and a pair of rows one distance;
-- bare positions, by an assignment of rows to positions.
+- *closeness*: pairs of its demands that lie near each other under one card;
+- *bare* positions: those that it leaves without a card, and that must therefore hold no demand of it.
 
-What remains is a lower bound, whatever the multipliers are. It is computed in integers, so that no rounding or
-tolerance in the search for good multipliers can make it too high.
+Then we *refund* the most that any one order could earn at these charges:
+
+- for closeness, by a matching in which a row has two neighbours at each distance, and a pair of rows one distance;
+- for bare positions, by an assignment of rows to positions.
+
+The best order's own charges are no more than the refund. So what the stations pay, less the refund, is at most that
+order's cost, whatever the charges are. It is computed in integers, so that no rounding can make it too high.
 """
 
 from itertools import product
@@ -31,18 +35,23 @@ _NEVER = 2**61
 
 
 class Multipliers(NamedTuple):
-    """In prices of a single card. A slope of the bound has the same shapes."""
+    """The charges, in prices of a single card. The same three arrays also hold a *slope*: how fast the bound rises
+    with each charge.
+    """
 
     closeness: Floats  # by station and window; not negative
     bare: Floats  # by station and position; not negative
-    rows: Floats  # by row and distance less one: what a neighbour at that distance is worth
+    rows: Floats  # by row and distance less one: the refund for having a neighbour at that distance
 
 
 class Fillings(NamedTuple):
-    """Each card with each number of demands under it for which it beats single cards.
+    """The ways to use a card. A *filling* is a card size with a number of demands under it, such as a card of 4 over 3
+    demands. Only those that are cheaper than single cards are listed.
 
-    Each comes twice: the second is for a card that *touches*, which is one right after a card with no room to end on
-    a free position. That makes one more pair of neighbours.
+    A pair of neighbours can also straddle two cards. A card that is too full to end on an empty position, without
+    making a further pair inside, is taken to end on a demand: it has `next_touches` 1. The card right after it then
+    *touches*. It either begins with a demand, which makes a pair across the two, or with an empty position, which
+    crowds the rest. Both count as one more pair. So each filling is listed twice, with `touches` 0 and 1.
     """
 
     size: Integers
@@ -54,9 +63,10 @@ class Fillings(NamedTuple):
 
 
 def least_closeness(size: int, window: int) -> Integers:
-    """By number of demands within `size` positions: pairs of them, counted once for each window that holds both.
+    """`result[t]` is the least closeness that t demands under a card of this size can have.
 
-    Each demand lies in `window` windows, and the pairs are fewest if all windows fill evenly.
+    Slide a window of `window` positions over the card, and count the pairs of demands in it at each step. The sum is
+    the closeness. With a window of 2 it is the pairs of neighbours. It is least if all windows fill evenly.
     """
     room = np.convolve(np.ones(size, dtype=np.int64), np.ones(window, dtype=np.int64))
     pairs_added = np.sort(np.concatenate([np.arange(places) for places in room]))
@@ -91,7 +101,7 @@ class Relaxation:
         return Multipliers(np.zeros((n, windows)), np.zeros((n, m)), np.zeros((m, distances)))
 
     def bound(self, multipliers: Multipliers) -> tuple[int, Multipliers]:
-        """In whole price units, with the direction in which it rises."""
+        """The bound at these charges, in whole price units, and its slope."""
         closeness, bare = (_whole(charges, 0, _MOST_CHARGE) for charges in multipliers[:2])
         rows, slope = _whole(multipliers.rows, -_MOST_ROW_VALUE, _MOST_ROW_VALUE), self.no_charges()
         paid = self._layouts(self._demands.sum(axis=0), closeness, bare, slope)
@@ -99,7 +109,9 @@ class Relaxation:
         return -(-value * self.instance.prices.units[0] // _ONE), slope
 
     def cheapest_cards(self, demands: Integers, charges: Floats) -> tuple[Floats, Floats]:
-        """For stations with these demands and charges on the first window: their cards' closeness and price."""
+        """If stations with so many demands pay these charges for each pair of neighbours: the pairs under the cards
+        that each would choose, and the price of those cards.
+        """
         closeness, bare = _whole(charges[:, None], 0, _MOST_CHARGE), np.zeros((len(demands), self.instance.m), np.int64)
         taken = Multipliers(np.zeros(closeness.shape), np.zeros(bare.shape), np.zeros((0, 0)))
         paid = self._layouts(demands, closeness, bare, taken)
@@ -165,7 +177,7 @@ def _lay_out(
     paid: Integers,
     slope: Multipliers,
 ) -> None:
-    """What each station pays for its cheapest layout. Adds to `slope` what that layout takes."""
+    """What each station pays for its cheapest layout. Adds that layout's closeness and bare positions to `slope`."""
     for station in range(len(demands)):
         for k in range(len(prices)):
             prices[k] = cards.price[k]
@@ -200,9 +212,11 @@ def _match(
     matched: Integers,
     met: Floats,
 ) -> None:
-    """Give each pair of rows the distance at which it is worth the most above its rows' values, if there is one.
+    """Put each pair of rows at the distance where it gains most, or at none if it gains nothing.
 
-    Adds up that `surplus` by row, the pairs `matched` by station and distance, and the neighbours `met` by row.
+    A pair's gain is the `worth` of that distance to the stations that need both rows, less the refunds that the two
+    `rows` get anyway. The gains are added to `surplus`. For the slope, `matched` counts the pairs by station and
+    distance, and `met` by row and distance.
     """
     for a in range(len(demands)):
         for b in range(a):

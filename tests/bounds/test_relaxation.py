@@ -73,3 +73,14 @@ def test_no_bound_is_above_a_known_optimum(library_folder):
         instance = bcp.load(entry.name)
         bound = max(adjacency_bound(instance), ascended(instance, 50) if k % 40 == 0 else 0)
         assert instance.prices.money(bound) == library.known_optimum(entry.name)
+
+
+@pytest.mark.parametrize(("charge", "row_refund", "bound"), [(0, 0, 450), (0.2, 0.1, 470), (0.5, 0.25, 500)])
+def test_the_example_of_the_manual(charge, row_refund, bound):
+    instance = bcp.Instance([[1, 0, 1], [1, 1, 0], [0, 1, 1]], [1000, 1500])
+    relaxation = Relaxation(instance, (2,))
+    charges = relaxation.no_charges()
+    charges.closeness[:], charges.rows[:] = charge, row_refund
+    unit = instance.prices.unit
+    assert relaxation.bound(charges)[0] == -(-10 * bound // unit)  # rounded up to a cost that can occur
+    assert instance.prices.money(adjacency_bound(instance)) == brute_optimum(instance) == 5000

@@ -13,7 +13,9 @@ from bcp.evaluation.vectors import Pointer, greatest, least, pointer, total, whe
 
 MEMORY_BYTES = 256 * 2**20
 _RIVALS = 64  # explored prefixes that a new one is compared with
-_SAMPLE = 31  # one in so many sets of rows always has its prefixes compared; the others only if that pays there
+# Comparing is slow, so it is first tried on a sample: one set of rows in 31. At a depth where it drops at least half of
+# the sample's prefixes, it is used on all.
+_SAMPLE = 31
 _ENTRIES, _VECTORS = range(2)
 _NEXT, _ROWS, _LAST, _SUPPLIED, _START = range(5)
 
@@ -31,7 +33,10 @@ class Explored(NamedTuple):
 
 @inline
 def _set_wanted(tables: Tables, tree: Tree, explored: Explored, depth: int) -> None:
-    """The profile at `depth`, less the entries that cost more than single cards for all that is left."""
+    """Copy the profile at `depth` into `wanted`, without the entries that no cheapest cover would use.
+
+    Those are the ones that cost as much as finishing the station with single cards.
+    """
     width, never = tables.m + 1 - depth, infinity(tables)
     counts, singles = pointer(tree.constants), pointer(tree.constants) + 2 * (tables.m + 1)
     for block in range(tables.blocks):
@@ -61,10 +66,13 @@ def _no_worse(tables: Tables, rival: Pointer, wanted: Pointer, width: int) -> bo
 def _is_new(tables: Tables, tree: Tree, explored: Explored, depth: int, last: int) -> bool:
     """Whether no explored prefix dominates the one at `depth`, which is then recorded.
 
-    Unless `last` is -1, the other must end in that row too and have supplied as much, or symmetry might drop both.
+    In an order's first half, `last` is the prefix's last row. The other prefix must then end in it too, and have at
+    least the same supply. Otherwise the rule on reversed orders in `outlook.py` might drop that one as well. In the
+    second half, `last` is -1.
     """
     rows, width, entries = tree.placed[depth], tables.m + 1 - depth, explored.entries
-    bucket, supplied = (rows + (last + 1) * 40_503) % len(explored.heads), tree.supplied[depth] * (last >= 0)
+    bucket = (rows + (last + 1) * 40_503) % len(explored.heads)
+    supplied = tree.supplied[depth] if last >= 0 else 0
     before, entry = 0, int(explored.heads[bucket])
     for _ in range(_RIVALS):
         if not entry:

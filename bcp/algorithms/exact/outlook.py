@@ -1,11 +1,13 @@
-"""A bound on what follows a prefix, from tables that are filled once.
+"""The *outlook*: tables that tell the least that the unplaced rows will add to the cost of a prefix.
 
-As in `bounds/relaxation.py`, each station arranges its remaining demands as it likes, but is charged for each two
-that are neighbours and for each position that it keeps free. The refund is exact here: the most that any order of the
-remaining rows supplies, by a recursion over sets of rows. With very few or many rows, nothing is charged.
+It is the bound of `bounds/relaxation.py`. Each station arranges its remaining demands as it likes, but is charged for
+each two that are neighbours, and for each position that it leaves without a card. What an order earns at these charges
+is its *supply*. The refund is the highest supply of any order of the remaining rows, which a recursion over all sets
+of rows finds exactly. With up to 8 rows, or over 24, there are no charges.
 
-An order costs the same from either end. So we may assume that its first half falls no further short of the most that
-its rows could supply than its second half does, and a shortfall in the first half counts twice.
+An order and its reverse cost the same, so only one of the two has to be found. Call a half's *shortfall* the best
+supply that its rows could have, less the supply that they do have. We look only for the direction whose first half has
+the smaller shortfall. If a first half falls 5 short, the second then does too, and the refund drops by 10, not by 5.
 """
 
 from itertools import product
@@ -30,7 +32,9 @@ _ASCENT_STEPS, _SETS_A_SLICE = 150, 2**16
 
 
 class Outlook(NamedTuple):
-    stations: NDArray[np.void]  # by position, its demand, block, demands after it, and positions after it already paid
+    # The least that a station pays after position p. By p, whether p holds a demand of it, block of stations, its
+    # demands still to come, and how many positions after p its last card already spans.
+    stations: NDArray[np.void]
     supply: NDArray[np.int16]  # of row b at position p after row a, at [p, b, a]; a is m for none
     refunds: NDArray[np.int16]  # by last row and set of remaining rows, see `_place`; empty if nothing is charged
     refund_unit: int
@@ -40,7 +44,7 @@ class Outlook(NamedTuple):
 
 @inline
 def _place(rows: int, last: int, rest: int) -> int:
-    """The set's bit for `last` is left out."""
+    """The index into `refunds`. `last` is never in the set `rest`, so dropping its bit halves the table."""
     return int(np.uint64((last << (rows - 1)) | (rest >> (last + 1) << last) | (rest & ((1 << last) - 1))))
 
 
@@ -63,7 +67,11 @@ def _fill_refunds(
     half: int,
     times: int,
 ) -> None:
-    """For sets of up to half the rows, in which supply counts once; then for the larger ones, and twice."""
+    """Fill in the refunds of a range of sets of remaining rows.
+
+    Call it with `times` 1 for the small sets, which lie in an order's second half. Then call it with 2 for the large
+    ones, which reach into the first half, where supply counts twice.
+    """
     m = len(supply)
     for rest in range(sets[0], sets[1]):
         size = bit_count(rest)
@@ -124,7 +132,7 @@ def _stations(search: Search, pair: Integers, free: Integers, scale: int) -> NDA
 def new_outlook(search: Search) -> Outlook | None:
     """None if the search has had to stop."""
     instance, (m, n) = search.instance, search.instance.matrix.shape
-    # Finer units than the prices' keep the charges precise. Those may add as much again to a cover.
+    # Charges are fractions of a price, so count in finer units. Leave room: they may double a station's cost.
     dearest = int(tiling_costs(instance.prices.units, m).max())
     scale = min(max(1, search.objective.layout.infinity // (2 * dearest)), 1 + 10_000 // instance.prices.units[0])
     pair, free = np.zeros(n, dtype=np.int64), np.zeros((n, m), dtype=np.int64)

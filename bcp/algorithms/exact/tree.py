@@ -1,7 +1,8 @@
 """The path that the branch and bound is on.
 
-All that a prefix means for the rest of the order is its *profile*: for each station and each p at or beyond
-its end, the cheapest cover of the prefix that also covers every position before p.
+A *prefix* is the first rows of an order. Its last card may reach beyond it, over rows that are not yet chosen. So for
+each station we keep a *profile*: entry p is the cheapest set of cards that covers the prefix's demands, and every
+position from the prefix's end up to p. The profile is all that the rest of the order needs to know of the prefix.
 """
 
 from typing import NamedTuple
