@@ -41,7 +41,7 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks
 
 bench-solver: .venv/installed
-	$(BIN)/python -m benchmarks solver solver-10s ablation large-solver bounds exact
+	$(BIN)/python -m benchmarks solver solver-10s ablation population large-solver bounds exact
 
 # An environment that was made with too old a Python is of no use, even if it is there.
 NEW_ENOUGH := -c 'import sys; sys.exit(sys.version_info < (3, 11))'

@@ -28,6 +28,7 @@ QUALITY = {
     "solver": solver.short_runs,
     "solver-10s": solver.long_runs,
     "ablation": solver.ablation,
+    "population": solver.population,
     "large-solver": solver.large_instances,
     "bounds": proofs.bounds,
     "exact": proofs.proofs,

@@ -1,4 +1,4 @@
-"""The default solver with one part switched off, for `ablation.yaml`."""
+"""The default solver with one part switched off, for `ablation.yaml` and `population.yaml`."""
 
 from typing import Any
 from unittest.mock import patch
@@ -17,19 +17,18 @@ def _blind_guide(objective: Objective) -> Guide:
 
 
 # A guide must be made for the instance that it is asked for: the kernels do not check its bounds.
-_PATCHES: dict[str, tuple[str, object]] = {
-    "nothing": ("new_guide", new_guide),
-    "guide": ("new_guide", _blind_guide),
-    "swaps": ("new_guide", lambda objective: new_guide(objective)._replace(swaps_a_round=0)),
-    "population": ("_MAX_CHAINS", 1),
-    "calibration": ("_CALIBRATED", 0),
+_PATCHES: dict[str, dict[str, Any]] = {
+    "nothing": {"new_guide": new_guide},
+    "guide": {"new_guide": _blind_guide},
+    "swaps": {"new_guide": lambda objective: new_guide(objective)._replace(swaps_a_round=0)},
+    "population": {"_MAX_CHAINS": 1, "_REPLACEMENTS_A_CHAIN": 0},
+    "calibration": {"_CALIBRATED": 0},
 }
 
 
 def anneal_without(
-    instance: bcp.Instance, evaluator: Any, rng: np.random.Generator, part: str, seconds: float
+    instance: bcp.Instance, evaluator: Any, rng: np.random.Generator, part: str, seconds: float, threads: int = 1
 ) -> tuple[list[int], Any]:
-    name, value = _PATCHES[part]
-    with patch(f"bcp.algorithms.annealing.guided.{name}", value):
-        result = bcp.solve(instance, seed=int(rng.integers(2**32)), time_limit=seconds)
+    with patch.multiple("bcp.algorithms.annealing.guided", **_PATCHES[part]):
+        result = bcp.solve(instance, seed=int(rng.integers(2**32)), time_limit=seconds, cores=threads)
     return result.order, result.cost

@@ -46,12 +46,20 @@ def long_runs() -> None:
         _summarise("auto, 10 s", list(pool.map(partial(_cost, algorithm="auto", seconds=10), instances())))
 
 
-def ablation() -> None:
+def _run_and_show(config: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        run_measured(BIN / "bcp-run", Path(__file__).with_name("ablation.yaml"), "--out", folder)
-        tables = runner.load_tables(folder)
-    print(tables["All algorithms"].round(3).to_string(index=False))
-    print(tables["All algorithms: Wilcoxon tests"].query("A == 'whole'").round(4).to_string(index=False))
+        run_measured(BIN / "bcp-run", Path(__file__).with_name(config), "--out", folder)
+        for title, table in runner.load_tables(folder).items():
+            if len(table) <= 10:  # the summaries and the tests
+                print(title, table.round(4).to_string(index=False), sep="\n")
+
+
+def ablation() -> None:
+    _run_and_show("ablation.yaml")
+
+
+def population() -> None:
+    _run_and_show("population.yaml")
 
 
 def large_instances() -> None:
