@@ -82,7 +82,7 @@ def read_printed_table(path: Path, sheet: str | None, encoding: str | None, skip
     lowered = [heading.lower() for heading in headings]
     instance = next(lowered.index(word) for word in _INSTANCE_HEADINGS if word in lowered)
     if "algorithm" not in lowered:
-        if body and not body[0].cell(instance) and _holds_parts(body[0]):
+        if body and body[0].cell(instance) in ("", header.cell(instance)) and _holds_parts(body[0]):
             headings, body = _two_line_headings(header, body[0]), body[1:]
         elif start and _holds_parts(header) and _names_groups(lines[start - 1], header, instance):
             headings = _two_line_headings(lines[start - 1], header)
@@ -125,18 +125,17 @@ def _find_header(path: Path, sheet: str | None, encoding: str | None) -> "tuple[
 def _role(heading: str) -> tuple[str, str, str]:
     """The algorithm's name, what the column holds, and the unit: `Tabu t (ms)` gives `Tabu`, `time`, `ms`."""
     plain = unicodedata.normalize("NFKC", heading)  # East Asian keyboards have brackets of their own
-    for prefix in ("(?P<name>)", r"(?P<name>.+?)[ _:/]+"):
-        for role, pattern in _ROLES.items():
-            if found := re.fullmatch(
-                rf"{prefix}(?:{pattern}|\((?:{pattern.replace('?P<unit>', '?:')})\))", plain, re.I
-            ):
-                return found["name"], role, (found.groupdict().get("unit") or "").lower()
+    for text in (plain, re.sub(r"\((.*)\)$", r"\1", plain)):  # `Tabu (best)` is `Tabu best`
+        for prefix in ("(?P<name>)", "(?P<name>.+?)[ _:/]+"):
+            for role, pattern in _ROLES.items():
+                if found := re.fullmatch(f"{prefix}(?:{pattern})", text, re.IGNORECASE):
+                    return found["name"], role, (found.groupdict().get("unit") or "").lower()
     return heading, "cost", ""
 
 
 def _holds_parts(row: "Row") -> bool:
-    """Whether the row has headings such as `Best` or `Time (s)`, which are parts of an algorithm's results."""
-    return any(not name and role != "other" for name, role, _ in map(_role, row.filled))
+    """Whether the row has headings of costs that name no algorithm, such as `Best`."""
+    return any(not name and role in ("cost", AVERAGE, BEST) for name, role, _ in map(_role, row.filled))
 
 
 def _names_groups(row: "Row", header: "Row", instance: int) -> bool:

@@ -100,6 +100,7 @@ WIDE = [["Tabu", COST, 1.5], ["ILS", COST - 10, 0.25]]
     "rows",
     [
         [
+            ["", "A title in the middle"],
             ["Instance", "Tabu", "Time (s)", "ILS", "Time (s)"],
             ["random", f"{COST}*", 1.5, f"**{COST - 10:,}**", "0.25†"],
         ],
