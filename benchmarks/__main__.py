@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import bcp
-from benchmarks import cache, common, experiments, kernels, large, large_report, own, proofs, reading, solver, startup
+from benchmarks import cache, common, equipment, experiments, kernels, large, large_report, own, proofs, reading, solver, startup
 from runner.results.manifest import describe_hardware
 
 SPEED = {
@@ -32,6 +32,7 @@ QUALITY = {
     "large-solver": solver.large_instances,
     "bounds": proofs.bounds,
     "exact": proofs.proofs,
+    "equipment": equipment.real_equipment,
 }
 
 

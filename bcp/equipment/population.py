@@ -21,8 +21,8 @@ from bcp.solution import Solution
 _WORK_A_SECOND = 4 * 10**8  # in the units of `_work_a_step`, on a slow core
 _DEFAULT_WORK = 4 * 10**8
 _WORK_A_SLICE = 2 * 10**6
-_UPHILL_WHEN_HOT = 0.12  # the mean chance that a swap which adds to the cost is taken
-_COLD = 0.12  # of the first temperature
+_UPHILL_WHEN_HOT = 0.1  # the mean chance that a swap which adds to the cost is taken
+_COLD = 0.085  # of the first temperature
 _QUENCH_FROM = 0.98
 _STAGES = 40
 _SCANS_A_CHAIN = 250  # of each channel, before a second chain is worth more than a longer first
