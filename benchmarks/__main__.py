@@ -5,7 +5,20 @@ from typing import Annotated
 import typer
 
 import bcp
-from benchmarks import cache, common, equipment, experiments, kernels, large, large_report, own, proofs, reading, solver, startup
+from benchmarks import (
+    cache,
+    common,
+    equipment,
+    experiments,
+    kernels,
+    large,
+    large_report,
+    own,
+    proofs,
+    reading,
+    solver,
+    startup,
+)
 from runner.results.manifest import describe_hardware
 
 SPEED = {

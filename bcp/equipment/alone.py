@@ -32,6 +32,16 @@ def bounds_alone(problem: Problem) -> list[int]:
     return [min(bound, problem.penalty) for bound in bounds.tolist()]
 
 
+def costs_from_each_boundary(problem: Problem) -> NDArray[np.int64]:
+    """By boundary and k: the cheapest cards after it that cover k channels, whatever the pins; at most the penalty."""
+    channels = problem.channels
+    mirrored = [(channels - band.end, channels - band.first, band.price) for band in problem.bands]
+    cheapest = np.full((channels + 1, problem.instance.m + 1), _NEVER)
+    bands = np.array(sorted(mirrored, key=lambda band: band[1]), dtype=np.int64)
+    _fill(cheapest, bands, np.arange(channels + 1), np.zeros(channels, dtype=np.bool_))
+    return np.asarray(np.minimum(cheapest[::-1], problem.penalty), dtype=np.int64)
+
+
 @kernel
 def _fill(
     cheapest: NDArray[np.int64], bands: NDArray[np.int64], free_before: NDArray[np.int64], must_cover: NDArray[np.bool_]

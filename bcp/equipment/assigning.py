@@ -8,21 +8,15 @@ from bcp.algorithms.search import Limits
 from bcp.equipment.alone import bounds_alone
 from bcp.equipment.assignment import Assignment, PlacedCard, Plan
 from bcp.equipment.card_table import read_card_table
-from bcp.equipment.covering import cheapest_cover, order_cost
+from bcp.equipment.covering import cheapest_cover
 from bcp.equipment.population import Annealer
 from bcp.equipment.problem import Pins, Problem
-from bcp.equipment.programme import choices, solve_programme
+from bcp.equipment.proving import is_small, try_to_prove, warm_up_proofs
 from bcp.errors import InputError
 from bcp.formats.reader import read
 from bcp.instance import Instance, Order
 from bcp.messages import option
-from bcp.solution import Solution
 from bcp.solver import _check_budget
-
-_PROOF_SECONDS = 1.0  # where no time limit says
-_CHOICES_PROVEN = 300  # up to this many variables, HiGHS is worth a second; with more time, up to `_MOST_CHOICES`
-_MOST_CHOICES = 2000
-_CHOICES_FOR_ANY_PLAN = 20_000  # if the annealer has found none
 
 
 def assign(
@@ -54,8 +48,8 @@ def assign(
     max_evaluations
         The most swaps to price. Unlike a time limit, it does not depend on the machine.
     interrupted
-        Called every few milliseconds, and once a second during a proof. Once it returns true, the best plan so far is
-        returned.
+        Called every few milliseconds, though a proof may go on for a second. Once it returns true, the best plan so
+        far is returned.
     **reading
         Options of `read` for the network's file, such as ``stations_in_rows=True`` or ``skip="Total"``.
 
@@ -80,6 +74,7 @@ def assign(
             f"wavelengths of station {problem.instance.stations[station]}"
         )
     limits = Limits(time_limit, max_evaluations and int(max_evaluations), interrupted)
+    warm_up_proofs(problem)
     annealer = Annealer(problem, problem.with_pins(given), int(seed), limits, sum(alone))
     _search(annealer, alone)
     if annealer.lower_bound >= problem.penalty:
@@ -111,21 +106,15 @@ def _no_plan(problem: Problem) -> str:
 
 
 def _search(annealer: Annealer, alone: list[int]) -> None:
-    """Anneal for the default number of steps, try for a proof, and anneal for whatever the limits have left."""
+    """Anneal, try for a proof, and anneal for whatever the limits have left."""
     problem, limits = annealer.problem, annealer.limits
     limited = limits.seconds is not None or limits.evaluations is not None
-    seconds = limits.seconds / 2 if limits.seconds else _PROOF_SECONDS
-    is_small = choices(problem) <= min(_CHOICES_PROVEN * max(seconds, 1) ** 0.5, _MOST_CHOICES)
     may_lack_a_plan = max(problem.dearest_by_section()) >= problem.penalty
-    if is_small or may_lack_a_plan or not limited:
+    if is_small(problem):
+        annealer.run(0.3 if limited else 1.0, annealer.default_steps // 2)
+    elif may_lack_a_plan or not limited:
         annealer.run(0.3 if limited else 1.0, annealer.default_steps)
-    lacks_a_plan = annealer.best.cost >= problem.penalty
-    if (is_small or (lacks_a_plan and choices(problem) <= _CHOICES_FOR_ANY_PLAN)) and not annealer.must_stop():
-        bound, order = solve_programme(problem, alone, seconds, annealer.must_stop)
-        if order is not None:
-            annealer.offer(Solution(order_cost(problem, order), order))
-        if bound <= annealer.best.cost:  # if not, rounding has misled HiGHS
-            annealer.lower_bound = max(annealer.lower_bound, bound)
+    try_to_prove(annealer, alone)
     if limited and annealer.lower_bound < problem.penalty:
         annealer.run()
     annealer.must_stop()  # to note the reason

@@ -112,19 +112,19 @@ class Annealer:
 
     def _advance(self, chain: Chain, steps: int, temperature: float) -> None:
         self._lanes.stale[:] = True  # they may be another chain's
+        first_step = int(self._rng.integers(2**30))  # or short turns could meet the same channels again and again
         while steps > 0 and not self.must_stop():
             count = min(steps, _WORK_A_SLICE // self._work + 1, self._steps_allowed())
-            first_step = self.evaluations // self._swaps_a_step
             take_steps(self._lanes, self._moves, chain, first_step, count, temperature)
             self.evaluations += count * self._swaps_a_step
-            steps -= count
+            first_step, steps = first_step + count, steps - count
             self.offer(chain.best_found)
 
     def _first_temperature(self, scans: int) -> float:
         """From what swaps add to the best order so far, so that it suits any prices and any number of stations."""
         chain, samples = new_chain(self.best, self._rng), []
         for _ in range(scans):
-            self._advance(chain, 1 + int(self._rng.integers(3)), 0.0)
+            self._advance(chain, 1, 0.0)
             samples.append(self._lanes.rises[: self.problem.channels].copy())
         rises = np.concatenate(samples)
         uphill = rises[(rises > 0) & (2 * rises < self.problem.penalty)]

@@ -1,4 +1,4 @@
-"""The whole problem as an integer programme for HiGHS, which proves small cases.
+"""An integer programme for HiGHS, which bounds or proves small cases that the branch and bound has not ended.
 
 Wavelengths go to groups of channels, not to channels, as the order within a group does not matter. Stations with the
 same demands count as one, at a multiple of the prices.
@@ -66,7 +66,8 @@ def solve_programme(problem: Problem, alone: list[int], seconds: float, must_sto
     model, groups = _Model(), np.array(problem.groups())
     placed = _place_wavelengths(model, problem, groups)
     columns = problem.needs[: problem.instance.m].T
-    for station, times in zip(*np.unique(columns, axis=0, return_index=True, return_counts=True)[1:], strict=True):
+    _, stations, counts = np.unique(columns, axis=0, return_index=True, return_counts=True)
+    for station, times in zip(stations, counts, strict=True):
         _cover_station(model, problem, groups, placed[columns[station]], int(times), alone[station])
 
     result = run_highs(model.arguments(), seconds, must_stop)
@@ -100,17 +101,15 @@ def _cover_station(
     """`needed` has the rows of `placed` for the wavelengths that the station needs."""
     cards = {model.variable(times * band.price): band for band in problem.wide}
     bill = {card: band.price for card, band in cards.items()}
-    for group, (position, size) in enumerate(
-        zip(*np.unique(groups, return_index=True, return_counts=True)[1:], strict=True)
-    ):
+    for group, size in enumerate(np.bincount(groups)):
+        position = int(np.argmax(groups == group))
         over = [card for card, band in cards.items() if band.first <= position < band.end]
         model.require(dict.fromkeys(over, 1), at_most=1)
+        room = dict.fromkeys(over, min(size, len(needed)))
         if problem.singles[position] < problem.penalty:
             singles = model.variable(times * problem.singles[position], most=size)
-            bill[singles] = problem.singles[position]
-            room = dict.fromkeys(over, min(size, len(needed))) | {singles: 1}
+            bill[singles], room[singles] = problem.singles[position], 1
         else:
-            room = dict.fromkeys(over, min(size, len(needed)))
             for wavelength in needed[:, group]:  # implied for whole numbers, but a much tighter relaxation
                 model.require(dict.fromkeys(over, 1) | {wavelength: -1}, at_least=0)
         model.require(room | dict.fromkeys(needed[:, group], -1), at_least=0)

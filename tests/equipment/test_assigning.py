@@ -8,13 +8,22 @@ import pytest
 
 import bcp
 from bcp.equipment.alone import bounds_alone
+from bcp.equipment.card_table import read_card_table
 from bcp.equipment.covering import order_cost
+from bcp.equipment.exhaustive import search_all_orders
+from bcp.equipment.problem import Problem
 from bcp.equipment.programme import solve_programme
 from tests.equipment.cases import CARDS, RING, random_case, write_table
 
 
 def network(m, n, names=None):
     return bcp.Instance(np.random.default_rng(m).random((m, n)) < 0.45, [1], wavelengths=names)
+
+
+@pytest.fixture
+def patient_highs(monkeypatch):
+    """Time enough for a busy machine, without a new process for each case."""
+    monkeypatch.setattr("bcp.equipment.highs._SECONDS_IN_PROCESS", 60)
 
 
 def test_tiny_cases_are_solved_and_proven_or_said_to_have_no_plan(tmp_path):
@@ -35,18 +44,36 @@ def test_tiny_cases_are_solved_and_proven_or_said_to_have_no_plan(tmp_path):
     assert 0 < without_plan < 30
 
 
-def test_the_programme_alone_finds_the_optimum_and_each_station_its_own(tmp_path):
+def test_each_prover_alone_finds_the_optimum_and_each_station_its_own(tmp_path, patient_highs):
     for seed in range(60, 120):
         case = random_case(seed, tmp_path, channels=5 + seed % 3)
         problem, optimum = case.problem, case.optimum()
         money, alone = problem.table.prices.money, bounds_alone(problem)
         first_alone = case._replace(instance=bcp.Instance(case.instance.matrix[:, :1], [1])).optimum()
         assert money(alone[0]) == first_alone if first_alone.is_finite() else alone[0] == problem.penalty
-        bound, order = solve_programme(problem, [0] * len(alone), 1, lambda: False)
+        bound, order = solve_programme(problem, [0] * len(alone), 60, lambda: False)
+        ended, enumerated = search_all_orders(problem, problem.penalty, 10**9, lambda: False)
         if optimum.is_finite():
             assert money(bound) == money(order_cost(problem, order)) == optimum
+            assert ended and order_cost(problem, enumerated) == bound
         else:
-            assert (bound, order) == (problem.penalty, None)
+            assert (bound, order, ended, enumerated) == (problem.penalty, None, True, None)
+
+
+@pytest.mark.runs
+def test_the_provers_agree_where_bands_may_change_places(tmp_path, patient_highs):
+    for seed in range(12):
+        lines = ["one,1,12,5,1,", "two,1,12,8,2,", "four,1,12,13,4,", "odd,3,4,3,,", "late,9,12,9,,"]
+        table = read_card_table(write_table(tmp_path, *lines[seed % 2 : 3 + seed % 3]))
+        instance = bcp.Instance(np.random.default_rng(seed).random((8, 4)) < 0.5, [1])
+        problem = Problem(instance, table, {"w1": 1 + seed} if seed % 4 else None)
+        ended, order = search_all_orders(problem, problem.penalty, 10**9, lambda: False)
+        assert ended and order_cost(problem, order) == solve_programme(problem, [0] * 4, 60, lambda: False).lower_bound
+
+
+def test_fourteen_wavelengths_are_proven_by_default():
+    plan = bcp.assign(network(14, 8), CARDS)
+    assert plan.optimal and plan.lower_bound > 10 * sum(bounds_alone(Problem(plan.instance, read_card_table(CARDS))))
 
 
 def test_a_hidden_order_is_found_again(tmp_path):
@@ -90,16 +117,15 @@ def test_limits_end_the_search_and_a_seed_repeats(tmp_path):
     assert stopped.stop_reason == "interrupted" and stopped.cost < stopped.given.cost
 
 
-def test_a_long_proof_runs_in_a_process_that_can_be_ended(tmp_path):
-    table, others = write_table(tmp_path, "band,1,32,11,4,"), set(psutil.Process().children())
+def test_a_long_run_of_highs_has_a_process_that_can_be_ended(tmp_path):
+    table, others = read_card_table(write_table(tmp_path, "band,1,32,1,4,")), set(psutil.Process().children())
 
     def proving():
         return bool(set(psutil.Process().children()) - others)
 
-    stopped = bcp.assign(network(26, 12), table, time_limit=600, interrupted=proving)
-    assert stopped.stop_reason == "interrupted" and not proving()
-    proven = bcp.assign(network(8, 5), write_table(tmp_path, "band,1,8,11,4,"), time_limit=600)
-    assert proven.optimal and proven.cost == 99
+    assert solve_programme(Problem(network(26, 12), table), [0] * 12, 600, proving) == (0, None) and not proving()
+    easy = Problem(bcp.Instance(np.ones((5, 3)), [1]), table)
+    assert solve_programme(easy, [0] * 3, 600, lambda: False).lower_bound == 6
 
 
 @pytest.mark.parametrize(

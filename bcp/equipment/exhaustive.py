@@ -1,0 +1,156 @@
+"""A branch and bound that fills the grid channel by channel. On a dozen channels it is far quicker than HiGHS.
+
+A branch ends once its cards so far, and what each station alone would pay for its other demands, reach the best cost.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bcp.compilation import inline, kernel
+from bcp.equipment.alone import costs_from_each_boundary
+from bcp.equipment.problem import Problem
+from bcp.instance import Order
+
+Integers = NDArray[np.int64]
+_WORK_A_SLICE = 10**6
+_DEPTH, _BEST_COST = range(2)
+
+
+class _Tree(NamedTuple):
+    """Rows with the same demands are of one *kind*. Each pinned row is a kind of its own, after the free ones."""
+
+    needs: Integers  # by kind and station
+    unplaced: Integers  # by kind
+    allowed: Integers  # by position: the first kind, and the one after the last
+    not_before: Integers  # by position, see `_mirror_positions`
+    singles: Integers
+    bands: Integers  # first, end and price
+    bands_at: Integers  # the bands over each position, one position after the other
+    bands_before: Integers  # by position: where its own begin in `bands_at`
+    rest: Integers  # by boundary and number of demands after it
+    prefix: Integers  # by boundary and station
+    demands_after: Integers
+    kinds: Integers  # by position: the branch being explored; -1 where none is yet
+    best: Integers
+    state: Integers
+
+
+def search_all_orders(
+    problem: Problem, cost: int, work: float, must_stop: Callable[[], bool]
+) -> tuple[bool, Order | None]:
+    """Returns whether it has ended within this much work, and the best order that it found under `cost`."""
+    tree, rows_by_kind = _new_tree(problem, cost)
+    work_a_node = 20 + problem.instance.n * (2 + len(tree.bands_at) // problem.channels)
+    _explore(tree, 0)  # compiles, even if there is no work
+    while tree.state[_DEPTH] >= 0 and work > 0 and not must_stop():
+        _explore(tree, _WORK_A_SLICE // work_a_node + 1)
+        work -= _WORK_A_SLICE
+    found = tree.state[_BEST_COST] < cost
+    order = np.array([rows_by_kind[kind].pop() for kind in tree.best], dtype=np.int16) if found else None
+    return bool(tree.state[_DEPTH] < 0), order
+
+
+def _new_tree(problem: Problem, cost: int) -> tuple[_Tree, list[list[int]]]:
+    channels, twins = problem.channels, dict[bytes, list[int]]()
+    for row in np.argsort(-problem.needs.sum(axis=1), kind="stable").tolist():
+        if row not in problem.pins:
+            twins.setdefault(problem.needs[row].tobytes(), []).append(row)
+    rows_by_kind = [*twins.values(), *([row] for row in problem.pins)]
+    allowed = np.tile([0, len(twins)], (channels, 1))
+    for kind, position in enumerate(problem.pins.values(), start=len(twins)):
+        allowed[position] = kind, kind + 1
+    over = [[k for k, band in enumerate(problem.wide) if band.first <= p < band.end] for p in range(channels)]
+    tree = _Tree(
+        needs=problem.needs[[rows[0] for rows in rows_by_kind]].astype(np.int64),
+        unplaced=np.array(list(map(len, rows_by_kind))),
+        allowed=allowed,
+        not_before=np.array(_mirror_positions(problem)),
+        singles=np.array(problem.singles),
+        bands=np.array([band[:3] for band in problem.wide], dtype=np.int64).reshape(-1, 3),
+        bands_at=np.array([band for bands in over for band in bands], dtype=np.int64),
+        bands_before=np.cumsum([0, *map(len, over)]),
+        rest=costs_from_each_boundary(problem),
+        prefix=np.zeros((channels + 1, problem.instance.n), dtype=np.int64),
+        demands_after=np.tile(problem.needs.sum(axis=0), (channels + 1, 1)),
+        kinds=np.full(channels, -1),
+        best=np.full(channels, -1),
+        state=np.array([0, cost]),
+    )
+    return tree, rows_by_kind
+
+
+def _mirror_positions(problem: Problem) -> list[int]:
+    """By position: an earlier one whose kind it need not precede, or -1.
+
+    Two neighbouring runs of channels under like cards may change places at no cost, so one of the two orders will do.
+    """
+    prices = {(band.first, band.end): band.price for band in problem.bands}
+
+    def may_change_places(start: int, middle: int, stop: int) -> bool:
+        for (first, end), price in prices.items():
+            if end <= start or first >= stop or (first <= start and end >= stop):
+                continue
+            shift = middle - start if first < middle else start - middle
+            within_one_run = start <= first < end <= middle or middle <= first < end <= stop
+            if not within_one_run or prices.get((first + shift, end + shift)) != price:
+                return False
+        return not any(start <= position < stop for position in problem.pins.values())
+
+    sizes = sorted({1, *(end - first for first, end in prices)})
+    return [
+        next((p - s for s in sizes if s <= p <= problem.channels - s and may_change_places(p - s, p, p + s)), -1)
+        for p in range(problem.channels)
+    ]
+
+
+@inline
+def _place(tree: _Tree, position: int, kind: int) -> int:
+    """Returns a bound for all orders that begin so; at the last position, the order's cost."""
+    bound, after = 0, position + 1
+    for station in range(tree.needs.shape[1]):
+        need = tree.needs[kind, station]
+        demands = tree.demands_after[position, station] - need
+        closed = tree.prefix[position, station] + need * tree.singles[position]  # no card reaches past this position
+        spanning = 2**62
+        for entry in range(tree.bands_before[position], tree.bands_before[after]):
+            band = tree.bands_at[entry]
+            end, cost = tree.bands[band, 1], tree.prefix[tree.bands[band, 0], station] + tree.bands[band, 2]
+            if end == after:
+                closed = min(closed, cost)
+            else:
+                spanning = min(spanning, cost + tree.rest[end, max(demands - (end - after), 0)])
+        tree.prefix[after, station], tree.demands_after[after, station] = closed, demands
+        bound += min(spanning, closed + tree.rest[after, demands])
+    return bound
+
+
+@kernel
+def _explore(tree: _Tree, nodes: int) -> None:
+    """Depth first, from where the last call stopped. The depth is -1 at the end."""
+    position, kinds = tree.state[_DEPTH], tree.kinds
+    while position >= 0 and nodes > 0:
+        nodes -= 1
+        kind = max(kinds[position] + 1, tree.allowed[position, 0])
+        if kinds[position] >= 0:
+            tree.unplaced[kinds[position]] += 1
+        elif tree.not_before[position] >= 0:
+            kind = kinds[tree.not_before[position]]
+        while kind < tree.allowed[position, 1] and not tree.unplaced[kind]:
+            kind += 1
+        if kind == tree.allowed[position, 1]:
+            kinds[position] = -1
+            position -= 1
+            continue
+        kinds[position] = kind
+        tree.unplaced[kind] -= 1
+        bound = _place(tree, position, kind)
+        if bound < tree.state[_BEST_COST] and position + 1 < len(kinds):
+            position += 1
+        elif bound < tree.state[_BEST_COST]:
+            tree.state[_BEST_COST] = bound
+            for p in range(len(kinds)):
+                tree.best[p] = kinds[p]
+    tree.state[_DEPTH] = position
