@@ -11,6 +11,7 @@ from bcp.solution import Solution
 _MOST_WAVELENGTHS, _MOST_CHANNELS, _MOST_BANDS = 24, 128, 1000  # for the branch and bound
 _MOST_CHOICES = 450  # for HiGHS
 _MOST_CHOICES_WITHOUT_A_PLAN = 20_000  # any plan will do, or a proof that there is none
+_MOST_UNITS = 10**12  # of a cost; HiGHS counts in floats
 _SHARE_OF_TIME = 0.3  # of a time limit, for each of the two
 _DEFAULT_WORK, _DEFAULT_SECONDS = 2.5e8, 0.5  # for the branch and bound and for HiGHS; about as long
 _LEAST_SECONDS = 0.25  # about what loading HiGHS takes
@@ -44,7 +45,8 @@ def try_to_prove(annealer: Annealer, alone: list[int]) -> None:
             return
 
     most_choices = _MOST_CHOICES if annealer.best.cost < problem.penalty else _MOST_CHOICES_WITHOUT_A_PLAN
-    if choices(problem) <= most_choices and seconds >= _LEAST_SECONDS and not annealer.must_stop():
+    suits_highs = choices(problem) <= most_choices and problem.penalty <= _MOST_UNITS
+    if suits_highs and seconds >= _LEAST_SECONDS and not annealer.must_stop():
         bound, order = solve_programme(problem, alone, seconds, annealer.must_stop)
         _offer(annealer, order)
         if bound <= annealer.best.cost:  # if not, rounding has misled HiGHS
