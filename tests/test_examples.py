@@ -9,9 +9,12 @@ import sys
 import nbclient
 import nbformat
 import pytest
+import yaml
 
+import bcp
 import runner
-from tests.support import BIN, ROOT
+from bcp import formats, library
+from tests.support import BIN, ROOT, brute_optimum
 
 pytestmark = pytest.mark.runs
 
@@ -34,6 +37,29 @@ def follow_the_guide(examples, environment):
 
 def test_the_guide_leads_from_three_solvers_to_a_latex_table(examples):
     follow_the_guide(examples, os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"})
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_the_mip_model_finds_and_claims_the_optimum(tmp_path, seed):
+    instance = library.generate(7, 5, 50, 30, seed)
+    (tmp_path / "small.txt").write_text(formats.instance_text(instance))
+    printed = subprocess.check_output(
+        [sys.executable, ROOT / "examples/highs.py", tmp_path / "small.txt", "60"], text=True
+    )
+    (_, bound), (_, *order) = map(str.split, printed.splitlines())
+    assert bcp.evaluate(instance, list(map(int, order))) == brute_optimum(instance) == pytest.approx(float(bound))
+
+
+def test_highs_runs_as_a_program_and_its_bound_is_shown_as_a_claim(examples):
+    config = yaml.safe_load((examples / "highs.yaml").read_text())
+    config["instances"] = config["instances"][:1]
+    (examples / "short.yaml").write_text(yaml.safe_dump(config))
+    environment = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
+    command = [BIN / "bcp-run", "short.yaml", "--out", "out"]
+    done = subprocess.run(command, cwd=examples, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    details = runner.load_tables(examples / "out")["All algorithms: details"].set_index("Algorithm")
+    assert details.loc["HiGHS", ["Claims", "False claims"]].tolist() == [1, 0] and "2 s of grace" in done.stdout
 
 
 def test_tuning(examples):
