@@ -1,16 +1,16 @@
 """Numba's decorators as the kernels use them."""
 
 import hashlib
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
-from filelock import FileLock
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
 from bcp.compilation.cache import KernelCache, kernel_folder
+from bcp.compilation.locks import lock_if_possible
 from bcp.compilation.pipeline import HelperCompiler, KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -36,12 +36,22 @@ class _Kernel(_Dispatcher):
         """Of the processes on a machine, one compiles and the others wait for its result."""
         if known := self.overloads.get(signature):
             return known.entry_point
-        self.targetctx.refresh()  # slow the first time, and not worth holding the lock for
         name = hashlib.sha256(f"{self.py_func.__name__}{signature}".encode()).hexdigest()[:16]
-        with ExitStack() as stack:
-            with suppress(OSError):  # which a time-out is too
-                stack.enter_context(FileLock(kernel_folder() / "locks" / name, timeout=120, is_singleton=True))
-            return super().compile(signature)
+        with _jit_enabled():
+            self.targetctx.refresh()  # slow the first time, and not worth holding the lock for
+            with lock_if_possible(kernel_folder() / "locks" / name, seconds=60):
+                return super().compile(signature)
+
+
+@contextmanager
+def _jit_enabled() -> Iterator[None]:
+    """NUMBA_DISABLE_JIT is for debugging a user's own code. Our kernels hold LLVM IR, which Python cannot run."""
+    numba.config.reload_config()  # or the compiler would, and undo this
+    users_choice, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, 0
+    try:
+        yield
+    finally:
+        numba.config.DISABLE_JIT = users_choice
 
 
 def kernel(function: Function) -> Function:

@@ -5,27 +5,51 @@ import logging
 import pickle
 import re
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
-from filelock import FileLock
+import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
+from bcp.compilation.locks import lock_if_possible
 from bcp.folders import cache_folder
+
+# Numba's settings that leave our machine code as it is. Any other, also one that is new, counts as changing it.
+_HARMLESS_SETTING = re.compile("CACHE|CUDA|THREAD|DUMP|WARN|COLOR|TRACEBACKS|SHOW_HELP|DISABLE_JIT")
+
+
+def _settings() -> str:
+    names = sorted(name for name in vars(numba.config) if name.isupper() and not _HARMLESS_SETTING.search(name))
+    return repr([(name, getattr(numba.config, name)) for name in names])
+
+
+# A setting that was changed back lives on in the helpers and the target machine that were made under it.
+_settings_seen = {_settings()}
 
 
 @cache
 def kernel_folder() -> Path:
-    """Named after the sources of all kernels, since numba does not notice a change to a callee in another file."""
-    package = Path(__file__).parent.parent
-    digest = hashlib.sha256(numba.__version__.encode())
-    for source in sorted(package.rglob("*.py"), key=Path.as_posix):
-        if re.search(rb"^from (bcp.compilation|numba)", code := source.read_bytes(), re.MULTILINE):
-            digest.update(code.replace(b"\r\n", b"\n"))
+    """Named after the compiler and the kernels' sources, since numba does not notice a change in another file."""
+    digest = hashlib.sha256(f"{numba.__version__} {llvmlite.__version__} {np.__version__}".encode())
+    for source in sorted(_kernel_sources(), key=Path.as_posix):
+        digest.update(source.read_bytes().replace(b"\r\n", b"\n"))
     return cache_folder() / "kernels" / digest.hexdigest()[:16]
+
+
+def _kernel_sources() -> set[Path]:
+    """The files with compiled code, and those from which they import constants, which are compiled in."""
+    package, sources = Path(__file__).parent.parent, set()
+    for source in package.rglob("*.py"):
+        code = source.read_text(encoding="utf-8")
+        if re.search(r"^from (bcp.compilation|numba)", code, re.MULTILINE):
+            sources.add(source)
+            for module in re.findall(r"^from bcp\.([\w.]+) import (?:\(\s*)?[A-Z_]{2,}\b", code, re.MULTILINE):
+                sources.update(package.glob(module.replace(".", "/") + ".py"))
+    return sources
 
 
 def compiled_kernels() -> int:
@@ -42,7 +66,7 @@ def _announce_compilation() -> None:
 
 
 class _CheckedFiles(IndexDataCacheFile):
-    """Machine code is run unseen, so it is stored under a digest of itself, its signature and its CPU."""
+    """Machine code is run unseen, so it is stored under a digest of itself, its signature, CPU and settings."""
 
     def save(self, key: Any, data: Any) -> None:
         code = self._dump(data)
@@ -58,8 +82,8 @@ class _CheckedFiles(IndexDataCacheFile):
 
     @staticmethod
     def _digest(key: Any, code: bytes) -> bytes:
-        signature, cpu, _ = key
-        return hashlib.sha256(f"{signature}{cpu}".encode() + code).digest()
+        signature, cpu, _, settings = key
+        return hashlib.sha256(f"{signature}{cpu}{settings}".encode() + code).digest()
 
 
 class KernelCache(FunctionCache):
@@ -72,9 +96,14 @@ class KernelCache(FunctionCache):
             numba.config.CACHE_DIR = users_choice
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, kernel_folder().name)
 
-    def _lock(self) -> FileLock:
-        # Two writers could give two specialisations the same file name.
-        return FileLock(Path(self.cache_path) / "lock")
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        _settings_seen.add(_settings())
+        settings = hashlib.sha256("".join(sorted(_settings_seen)).encode()).hexdigest()
+        return (*super()._index_key(signature, codegen), settings)
+
+    def _lock(self) -> AbstractContextManager[None]:
+        # Two writers could give two specialisations the same file name. One would then fail its digest.
+        return lock_if_possible(Path(self.cache_path) / "lock", seconds=5)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
