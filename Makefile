@@ -43,15 +43,15 @@ bench: .venv/installed-dev
 bench-solver: .venv/installed
 	$(BIN)/python -m benchmarks solver solver-10s ablation population large-solver bounds exact
 
-# An environment that was made with too old a Python is of no use, even if it is there.
-NEW_ENOUGH := -c 'import sys; sys.exit(sys.version_info < (3, 11))'
-ifneq ($(shell $(BIN)/python $(NEW_ENOUGH) 2> /dev/null && echo usable),usable)
+# An environment that was made with an unsupported Python is of no use, even if it is there.
+SUPPORTED := -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15))'
+ifneq ($(shell $(BIN)/python $(SUPPORTED) 2> /dev/null && echo usable),usable)
 .PHONY: $(BIN)/python .venv/installed
 endif
 
 $(BIN)/python:
 	@rm -rf .venv
-	@$(PYTHON) $(NEW_ENOUGH) || { echo "This needs Python 3.11 or later: make PYTHON=python3.12, or use uv." >&2; exit 1; }
+	@$(PYTHON) $(SUPPORTED) || { echo "This needs Python 3.11 to 3.14: make PYTHON=python3.12, or use uv." >&2; exit 1; }
 	$(PYTHON) -m venv .venv
 
 # pip compiles the dependencies' bytecode, but not that of an editable install.
