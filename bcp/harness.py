@@ -2,6 +2,7 @@
 
 from bcp.algorithms.base import Algorithm
 from bcp.algorithms.registry import named
+from bcp.algorithms.restarts import NoAnswer, Restarting
 from bcp.algorithms.search import Search
 from bcp.compilation.cache import compiled_kernels
 from bcp.evaluation.evaluator import EvaluatorKind
@@ -13,6 +14,8 @@ from bcp.solver import as_algorithm, kernels_needed, warm_up
 __all__ = [
     "Algorithm",
     "EvaluatorKind",
+    "NoAnswer",
+    "Restarting",
     "Search",
     "Solution",
     "as_algorithm",

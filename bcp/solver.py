@@ -12,6 +12,7 @@ from bcp.algorithms.auto import ROWS_PROVEN
 from bcp.algorithms.base import Algorithm
 from bcp.algorithms.custom.function import Function, OwnFunction
 from bcp.algorithms.registry import named
+from bcp.algorithms.restarts import Restarting
 from bcp.algorithms.search import UNLIMITED, Limits, Search
 from bcp.errors import InputError
 from bcp.evaluation.evaluator import Evaluator, Objective
@@ -81,7 +82,7 @@ def solve(
         raise InputError(
             f"expected an Instance, from bcp.read, bcp.load or bcp.Instance, not {type(instance).__name__}"
         )
-    _check_budget(seed, time_limit, max_evaluations)
+    check_budget(seed, time_limit, max_evaluations)
     evaluator = _shared_evaluator(evaluator) if isinstance(evaluator, str) else evaluator
     first_order = None if start is None else instance.checked_order(start)
     chosen = as_algorithm(algorithm, parameters)
@@ -94,7 +95,7 @@ def solve(
         return _result(search)
 
 
-def _check_budget(seed: object, time_limit: object, max_evaluations: object) -> None:
+def check_budget(seed: object, time_limit: object, max_evaluations: object) -> None:
     if not (isinstance(seed, Integral) and int(seed) >= 0):
         raise InputError(f"the seed must be a whole number from 0 up, not {seed!r}")
     if time_limit is not None and not (isinstance(time_limit, Real) and 0 < float(time_limit) < float("inf")):
@@ -113,6 +114,8 @@ def as_algorithm(algorithm: str | OwnFunction | Algorithm | None, parameters: Ma
 
 def kernels_needed(instance: Instance, algorithm: Algorithm, evaluator: str) -> tuple[Any, ...]:
     """Equal for two searches that run the same compiled code."""
+    if isinstance(algorithm, Restarting):
+        algorithm = algorithm.algorithm
     return type(algorithm), algorithm.kernel_choice(instance), evaluator, choose_layout(instance)
 
 

@@ -16,7 +16,7 @@ from bcp.errors import InputError
 from bcp.formats.reader import read
 from bcp.instance import Instance, Order
 from bcp.messages import option
-from bcp.solver import _check_budget
+from bcp.solver import check_budget
 
 
 def assign(
@@ -64,7 +64,7 @@ def assign(
         If a file, a pin or an argument is wrong, or a limit is passed; or if no plan that covers every demand exists,
         or none was found.
     """
-    _check_budget(seed, time_limit, max_evaluations)
+    check_budget(seed, time_limit, max_evaluations)
     problem = Problem(_network(network, reading), read_card_table(equipment), pins)
     given, alone = problem.given_order(), bounds_alone(problem)
     if max(alone) >= problem.penalty:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bcp.equipment.problem import Band, Problem
-from bcp.evaluation.tables import LAYOUTS, Layout, _aligned
+from bcp.evaluation.tables import LAYOUTS, Layout, aligned
 from bcp.evaluation.vectors import vector_dtype
 
 Vectors = NDArray[np.void]
@@ -54,7 +54,7 @@ def build_lanes(problem: Problem, layout: Layout) -> Lanes:
     def vectors(values: ArrayLike) -> Vectors:
         """One number for all lanes of a vector, or one for each."""
         lanes = np.minimum(np.asarray(values, dtype=np.int64), layout.infinity)
-        table = _aligned(len(lanes), vector_dtype(*layout))
+        table = aligned(len(lanes), vector_dtype(*layout))
         table["lanes"] = lanes if lanes.ndim == 2 else lanes[:, None]
         return table
 

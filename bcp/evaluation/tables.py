@@ -76,7 +76,7 @@ def _useful_cards(instance: Instance) -> list[int]:
 def build_tables(instance: Instance, layout: Layout) -> Tables:
     m, n = instance.m, instance.n
     blocks = -(-n // layout.lanes)
-    vectors = _aligned((_SHARED + _PER_BLOCK * blocks) * (m + 1 + 2 * PAD), vector_dtype(*layout))
+    vectors = aligned((_SHARED + _PER_BLOCK * blocks) * (m + 1 + 2 * PAD), vector_dtype(*layout))
     lanes = vectors["lanes"].reshape(-1, m + 1 + 2 * PAD, layout.lanes)
     lanes[:] = layout.infinity
 
@@ -98,7 +98,7 @@ def move_costs_a_block(m: int) -> int:
     return 8 * (m + 16)
 
 
-def _aligned(count: int, dtype: np.dtype[np.void]) -> NDArray[np.void]:
+def aligned(count: int, dtype: np.dtype[np.void]) -> NDArray[np.void]:
     """A vector that straddles two cache lines loads at half the speed."""
     size = count * dtype.itemsize
     raw = np.empty(size + 64, dtype=np.uint8)

@@ -49,7 +49,7 @@ def find_outline(grid: Grid, names: Names | None) -> Outline:
             grid.warn(commented, "the comment is read as the names of the columns.")
     if not any(any(row.cells) for row in body) and not (header and body):
         raise grid.error(rows[-1], "no rows of demands were found")
-    header, common_width = _aligned(grid, header, body)
+    header, common_width = aligned(grid, header, body)
     named = names in ("both", "rows") if names else _has_row_names(grid, header, body, common_width)
     return Outline(titles, header, body, common_width, named)
 
@@ -149,7 +149,7 @@ def _holds_text(rows: list[Row], column: int) -> bool:
     return bool(values) and 2 * values.count(None) > len(values) + 1
 
 
-def _aligned(grid: Grid, header: Row | None, body: list[Row]) -> tuple[Row | None, int]:
+def aligned(grid: Grid, header: Row | None, body: list[Row]) -> tuple[Row | None, int]:
     """The header with a cell over every column, and the width. Empty cells beyond it are trailing separators."""
     used = [row for row in body if any(row.cells)] or body
     table = [header, *used] if header else used
