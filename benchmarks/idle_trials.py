@@ -13,6 +13,7 @@ from runner.planning.plan import Trial, make_plan
 from runner.results.manifest import new_run
 from runner.results.writer import TrialWriter
 from runner.running.store import Store
+from runner.solvers.job import Job, Outcome
 
 _INSTANCES, _LABELS = 50, "abcd"
 
@@ -46,8 +47,8 @@ def run(folder: str, trials: int, one_a_call: bool) -> None:
         from runner.engine.worker import Worker
 
         class IdleWorker(Worker):
-            def solve(self, trial: Trial) -> bcp.Result:
-                return prepared_result(trial.instance, trial.seed % 8)
+            def solve(self, trial: Trial, job: Job) -> Outcome:
+                return Outcome(prepared_result(trial.instance, trial.seed % 8))
 
         with patch("runner.engine.batching.MAX_BATCH", 1) if one_a_call else nullcontext():
             began = process_time()

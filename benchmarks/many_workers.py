@@ -20,6 +20,7 @@ from benchmarks.idle_trials import open_store, prepared_result
 from runner.engine.session import ray_session
 from runner.planning.plan import Plan, Trial
 from runner.results.writer import TrialWriter
+from runner.solvers.job import Job, Outcome, Surroundings
 
 TRIAL_SECONDS = 0.04  # about the mean of `competitive`
 _CROWDS = 4  # one actor alone takes only so many calls at a time
@@ -30,11 +31,11 @@ def _stand_in_class() -> type:
     from runner.engine.worker import Reply, Worker
 
     class Crowd(Worker):
-        def solve(self, trial: Trial) -> Any:
-            return prepared_result(trial.instance, 0)
+        def solve(self, trial: Trial, job: Job) -> Outcome:
+            return Outcome(prepared_result(trial.instance, 0))
 
         def prepare(self, plan: Plan, best_known: Any) -> None:
-            self._welcome = self.begin(plan, best_known, None, 0)
+            self._welcome = self.begin(plan, best_known, Surroundings.here(), 0)
             self._round = self.run(list(range(len(plan.instances) * len(plan.algorithms))), 600)
             self._rng = np.random.default_rng(1)
             self._seen: dict[int, set[int]] = {}
@@ -72,7 +73,8 @@ def _stand_in_class() -> type:
 def _stand_in(crowd: Any, rank: int) -> SimpleNamespace:
     """What the scheduler takes for a worker's handle."""
     begin = SimpleNamespace(remote=lambda *_: crowd.welcome.remote())
-    return SimpleNamespace(begin=begin, run=SimpleNamespace(remote=partial(crowd.play.remote, rank)))
+    rest = SimpleNamespace(remote=lambda: None)
+    return SimpleNamespace(begin=begin, rest=rest, run=SimpleNamespace(remote=partial(crowd.play.remote, rank)))
 
 
 def run(folder: str, workers: int, seconds: float) -> None:
@@ -86,7 +88,7 @@ def run(folder: str, workers: int, seconds: float) -> None:
         crowd_class = ray.remote(_stand_in_class()).options(max_concurrency=workers)
         crowds = [crowd_class.remote() for _ in range(_CROWDS)]
         stand_ins = [_stand_in(crowds[rank % _CROWDS], rank) for rank in range(workers)]
-        session.most_workers, session.spare = workers, {"workers": stand_ins}
+        session.workers, session.cpus, session.spare = workers, workers, {"workers of 1": stand_ins}
         scheduler = Scheduler(store, TrialWriter(store.folder), session)
         ray.get([crowd.prepare.remote(store.plan, scheduler._keeper.actor) for crowd in crowds])
         with patch("ray.cluster_resources", lambda: {"CPU": workers}), patch("ray.kill"):

@@ -20,6 +20,7 @@ def run(
     address: str | None = None,
     *,
     accept_code_change: bool = False,
+    replay: bool = True,
 ) -> "pd.DataFrame":
     """Run an experiment, or the part of it that its folder lacks, as ``bcp-run`` does.
 
@@ -29,8 +30,9 @@ def run(
     Parameters
     ----------
     config
-        A YAML file, the name of a shipped config, or a dict with the same keys. In a dict, ``algorithm`` may be a
-        function, an entry of ``instances`` may be a `bcp.Instance`, and paths are relative to the working folder.
+        A YAML file, the name of a shipped config, a results folder, or a dict with a config's keys. In a dict,
+        ``algorithm`` may be a function, an entry of ``instances`` may be a `bcp.Instance`, and paths are
+        relative to the working folder.
     out
         The results folder. By default the config's ``output``, or ``results/<the file's name>``; a dict with no
         ``output`` keeps nothing on disk.
@@ -42,6 +44,8 @@ def run(
         A Ray cluster to join, as ``"HOST:PORT"`` or ``"auto"``, or ``"slurm"``; by default ``RAY_ADDRESS``, if set.
     accept_code_change
         Resume though your code was edited, because the edit changes no result. False by default.
+    replay
+        Repeat a trial of each of your own solvers, to check that its results can be trusted. True by default.
 
     Returns
     -------
@@ -53,13 +57,14 @@ def run(
     bcp.InputError
         If the config is wrong, or the folder holds a different experiment.
     RunError
-        If a trial failed, or the disk or the cluster did. The other trials are stored.
+        If a trial crashed, timed out or was wrong, or the disk or the cluster failed.
+        The other trials are stored.
     KeyboardInterrupt
         After Ctrl-C, once the finished trials are stored. Its message says where.
     """
     from runner import api
 
-    return api.run(config, out, trials, workers, address or os.environ.get("RAY_ADDRESS"), accept_code_change)
+    return api.run(config, out, trials, workers, address or os.environ.get("RAY_ADDRESS"), accept_code_change, replay)
 
 
 def load_results(*folders: str | os.PathLike[str]) -> "pd.DataFrame":

@@ -15,8 +15,8 @@ import pandas as pd
 
 from bcp import DataWarning, InputError
 from runner.errors import RunError
-from runner.planning.config import find_config
-from runner.planning.plan import Plan, make_plan, plan_of
+from runner.planning.plan import Plan, plan_of
+from runner.planning.stored_plan import plan_named
 from runner.report.build import stand_in_notice
 from runner.results.files import trial_files
 from runner.results.frames import open_results
@@ -32,6 +32,7 @@ def run(
     workers: int | None,
     address: str | None,
     accept_code_change: bool,
+    replay: bool,
 ) -> pd.DataFrame:
     for name, count in (("trials", trials), ("workers", workers)):
         if count is not None and (isinstance(count, bool) or not isinstance(count, Integral) or count < 1):
@@ -43,8 +44,8 @@ def run(
         if isinstance(config, Mapping):
             plan = plan_of(_plain(config), "experiment", Path.cwd(), folder, trials and int(trials))
         else:
-            plan = make_plan(find_config(fspath(config)), folder, trials and int(trials))
-        results = _run(plan, address, workers and int(workers), accept_code_change)
+            plan = plan_named(fspath(config), folder, trials and int(trials))
+        results = _run(plan, address, workers and int(workers), accept_code_change, replay)
     except BaseException:
         if scratch and not trial_files(scratch):
             shutil.rmtree(scratch)
@@ -54,7 +55,7 @@ def run(
     return results
 
 
-def _run(plan: Plan, address: str | None, workers: int | None, accept_code_change: bool) -> pd.DataFrame:
+def _run(plan: Plan, address: str | None, workers: int | None, accept_code_change: bool, replay: bool) -> pd.DataFrame:
     for algorithm in plan.algorithms:
         try:
             json.dumps(algorithm.parameters, allow_nan=False)
@@ -63,7 +64,9 @@ def _run(plan: Plan, address: str | None, workers: int | None, accept_code_chang
     if plan.stand_in_cause:
         warnings.warn(stand_in_notice(plan.stand_in_cause), DataWarning, stacklevel=4)
     with polite_interrupt() as interrupted:
-        record = run_experiment(plan, address, workers, interrupted, show_progress, accept_code_change, keep_ray=True)
+        record = run_experiment(
+            plan, address, workers, interrupted, show_progress, accept_code_change, keep_ray=True, replay=replay
+        )
     kept = f"The finished trials are in {plan.folder}; call again with out={str(plan.folder)!r} to continue."
     if interrupted():
         raise KeyboardInterrupt(kept)

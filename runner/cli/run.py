@@ -9,6 +9,7 @@ import typer
 import bcp
 from bcp.messages import printable, suggest
 from runner.cli.console import FAILED, INTERRUPTED
+from runner.cli.trials import check as check_labels
 from runner.running.interrupts import polite_interrupt
 from runner.terminal import shell_line, tell, terminal_width
 
@@ -28,7 +29,7 @@ VERSION = typer.Option("--version", help="Print the version.", callback=_print_v
 
 
 def run(
-    config: Annotated[str, typer.Argument(help="A YAML file, or the name of a shipped config such as quick.")],
+    config: Annotated[str, typer.Argument(help="A YAML file, a shipped config such as quick, or a results folder.")],
     out: Annotated[Path | None, typer.Option(help="The results folder, in place of the config's.")] = None,
     trials: Annotated[int | None, typer.Option(min=1, help="Trials of each algorithm on each instance.")] = None,
     workers: Annotated[int | None, typer.Option(min=1, help="At most this many workers. [default: one a core]")] = None,
@@ -39,6 +40,12 @@ def run(
         ),
     ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the plan and stop.")] = False,
+    check: Annotated[
+        bool, typer.Option("--check", help="Try one trial of each label, show its output, and store nothing.")
+    ] = False,
+    no_replay: Annotated[
+        bool, typer.Option("--no-replay", help="Do not repeat a trial of your own solvers to check them.")
+    ] = False,
     accept_code_change: Annotated[
         bool,
         typer.Option("--accept-code-change", help="Resume though your code was edited: the edit changes no result."),
@@ -46,22 +53,26 @@ def run(
     version: Annotated[bool, VERSION] = False,
 ) -> None:
     """Run an experiment, or the part of it that is missing, and print its tables."""
-    from runner.planning.config import find_config
-    from runner.planning.plan import make_plan
+    from runner.planning.stored_plan import plan_named
     from runner.report.build import stand_in_notice
     from runner.running.experiment import run_experiment
     from runner.running.progress import show_progress
 
-    plan = make_plan(find_config(config), out, trials)
+    plan = plan_named(config, out, trials)
     if plan.stand_in_cause:
         tell(stand_in_notice(plan.stand_in_cause))
     if dry_run:
         _print_plan(plan, accept_code_change)
         return
+    if check:
+        check_labels(plan)
+        return
 
     tell(f"{plan.name}: {plan.size:,} trials into {plan.folder}")
     with polite_interrupt() as interrupted:
-        record = run_experiment(plan, address, workers, interrupted, show_progress, accept_code_change)
+        record = run_experiment(
+            plan, address, workers, interrupted, show_progress, accept_code_change, replay=not no_replay
+        )
         _print_tables(plan.folder)
     if record is None:
         tell("Every trial was already stored.")

@@ -1,12 +1,7 @@
 """The workers, kept in step with the cluster: as many as it has free CPUs for, and a few waiting for more."""
 
 import logging
-import math
-import sys
-import sysconfig
 from dataclasses import dataclass, field
-from functools import cache
-from importlib.metadata import packages_distributions
 from time import monotonic
 from typing import Any
 
@@ -33,22 +28,26 @@ class Member:
     batch: list[int] = field(default_factory=list)
     batch_size: int = 1
     since: float = 0.0
-    deadline: float = math.inf  # of a trial with a timeout
+    is_parked: bool = False  # it holds the second thread of a core, so that a timed trial has the core to itself
 
 
 class Pool:
-    def __init__(self, plan: Plan, keeper: BestKnownKeeper, session: Session, worker: type[Worker]) -> None:
+    """Each of its workers has the same number of cores."""
+
+    def __init__(
+        self, plan: Plan, keeper: BestKnownKeeper, session: Session, worker: type[Worker], cores: int, timed: bool
+    ) -> None:
         self.members: list[Member] = []
         self.hardware: dict[str, Any] = {}
         self.worker_seconds = 0.0
-        self._keeper, self._session = keeper, session
-        self._spare = [] if session.spare is None else session.spare.setdefault("workers", [])
-        _ship_user_code(plan)
+        self._keeper, self._session, self._cores = keeper, session, cores
+        self._whole_cores = timed and not session.workers
+        self._spare = _spare_workers(session, cores)
         try:
             self._plan = ray.put(plan)
         except Exception as error:
             raise RunError(f"cannot send the algorithms to the workers: {error}") from None
-        self._actor_class = ray.remote(worker).options(num_cpus=1)
+        self._actor_class = ray.remote(worker).options(num_cpus=cores)
         self._wanted = 0
         self._failed_starts = 0
         self._last_staffed = monotonic()
@@ -57,14 +56,21 @@ class Pool:
 
     @property
     def started(self) -> list[Member]:
-        return [member for member in self.members if member.host is not None]
+        return [member for member in self.members if member.host is not None and not member.is_parked]
 
     @property
     def surplus(self) -> int:
         return len(self.started) - self._wanted
 
+    @property
+    def _most_workers(self) -> int | None:
+        """Where no node will join, no actor should wait: Ray then has every process collect garbage each 10 s."""
+        session = self._session
+        cores = session.cpus, session.physical_cores if self._whole_cores else None
+        return min(filter(None, [session.workers, *(max(1, one // self._cores) for one in cores if one)]), default=None)
+
     def resize(self, unfinished: int) -> None:
-        cpus = int(ray.cluster_resources().get("CPU", 0))
+        cpus = int(ray.cluster_resources().get("CPU", 0)) // self._cores
         experiments = sorted(
             {self._keeper.name, *(name for name in ray.util.list_named_actors() if name.startswith("best-known-"))}
         )
@@ -73,11 +79,12 @@ class Pool:
         else:
             # Actors that wait for a CPU are the demand that the autoscaler sees, and start once a node joins.
             share = cpus + max(1, cpus // 2)
-        self._wanted = max(1, min(share, unfinished, self._session.most_workers or share))
+        self._wanted = max(1, min(share, unfinished, self._most_workers or share))
 
         while len(self.members) < self._wanted:
             actor = self._spare.pop() if self._spare else self._actor_class.remote()
-            ready = actor.begin.remote(self._plan, self._keeper.actor, self._session.surroundings, len(self.members))
+            given = self._plan, self._keeper.actor, self._session.surroundings, len(self.members), self._cores
+            ready = actor.begin.remote(*given)
             self.members.append(Member(actor, ready))
         waiting = [member for member in self.members if member.host is None]
         for member in waiting[::-1][: len(self.members) - self._wanted]:
@@ -87,7 +94,7 @@ class Pool:
     def welcome(self, member: Member) -> None:
         """Take the answer to a new worker's first call."""
         try:
-            host, version, hardware = ray.get(member.call)
+            host, version, hardware, physical_cores = ray.get(member.call)
         except ray.exceptions.RayError as error:
             self.dismiss(member)
             self._failed_starts += 1
@@ -103,6 +110,8 @@ class Pool:
             )
         self._failed_starts = 0
         self.hardware[host] = hardware
+        neighbours = sum(other.host == host for other in self.started)
+        member.is_parked = self._whole_cores and neighbours >= max(1, physical_cores // self._cores)
         member.host, member.call, member.since = host, None, monotonic()
 
     def close(self) -> None:
@@ -111,12 +120,16 @@ class Pool:
 
     def dismiss(self, member: Member, reusable: bool = False) -> None:
         self.members.remove(member)
-        if member.host is not None:
+        if member.host is not None and not member.is_parked:
             self.worker_seconds += monotonic() - member.since
         if reusable:
+            member.actor.rest.remote()
             self._spare.append(member.actor)
         else:
             ray.kill(member.actor)
+        stand_by = next((other for other in self.members if other.is_parked and other.host == member.host), None)
+        if stand_by and not member.is_parked:
+            stand_by.is_parked, stand_by.since = False, monotonic()
 
     def _check_progress(self) -> None:
         if self.started:
@@ -132,16 +145,20 @@ class Pool:
             log.info("Waiting for a first worker: for a free CPU, or for its kernels to be compiled.")
 
 
-_installed_packages = cache(packages_distributions)  # it reads every package's list of files
+def _spare_workers(session: Session, cores: int) -> list[Any]:
+    """Those that an earlier experiment has left. Any of another size are ended, as they hold their CPUs."""
+    if session.spare is None:
+        return []
+    kind = f"workers of {cores}"
+    for other in [other for other in session.spare if other.startswith("workers") and other != kind]:
+        for actor in session.spare.pop(other):
+            ray.kill(actor)
+    return session.spare.setdefault(kind, [])
 
 
-def _ship_user_code(plan: Plan) -> None:
-    """Send modules that are not installed along with the plan: the nodes do not have their files."""
-    if not any(algorithm.function for algorithm in plan.algorithms):
-        return
-    installed = {"bcp", "runner", "__main__", *sys.stdlib_module_names, *_installed_packages()}
-    system = tuple(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib"))
-    for name, module in list(sys.modules.items()):
-        file = getattr(module, "__file__", None) or ""
-        if name.partition(".")[0] not in installed and file.endswith(".py") and not file.startswith(system):
-            ray.cloudpickle.register_pickle_by_value(module)
+def cores_to_be_had(wanted: int) -> int:
+    """A trial runs on one node."""
+    if wanted == 1:
+        return wanted
+    largest = max(int(node["Resources"].get("CPU", 0)) for node in ray.nodes() if node["Alive"])
+    return min(wanted, largest or wanted)

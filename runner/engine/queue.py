@@ -1,4 +1,4 @@
-"""The trials that are still to run, in the plan's order, and what becomes of those that fail."""
+"""The trials that are still to run, in the plan's order, and what becomes of those whose worker is lost."""
 
 from collections import Counter, deque
 from collections.abc import Iterable
@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 MAX_ATTEMPTS = 3
 _CHUNK = 8192
-_MAX_CAUSES = 20
 
 
 class TrialQueue:
@@ -21,8 +20,6 @@ class TrialQueue:
         self._alone: deque[int] = deque()
         self._attempts: Counter[int] = Counter()
         self.unfinished = int(np.count_nonzero(missing))
-        self.failed = 0
-        self.causes: dict[tuple[str, str], tuple[int, int]] = {}  # (label, cause) -> (first trial id, count)
 
     def take(self, count: int) -> list[int]:
         if self._alone:
@@ -42,17 +39,10 @@ class TrialQueue:
         """One of these may have killed their worker. Run each alone, so that only it takes the blame."""
         self._alone.extend(trial_ids)
 
-    def fail(self, trial_id: int, label: str, cause: str, killed_worker: bool = False) -> None:
+    def try_again(self, trial_id: int) -> bool:
+        """After it was alone with a worker that was lost. False once it has had all its attempts."""
         self._attempts[trial_id] += 1
-        if self._attempts[trial_id] < MAX_ATTEMPTS:
-            (self._alone if killed_worker else self._next).appendleft(trial_id)
-            return
-        self.give_up(trial_id, label, cause)
-
-    def give_up(self, trial_id: int, label: str, cause: str) -> None:
-        self._attempts.pop(trial_id, None)
-        self.unfinished -= 1
-        self.failed += 1
-        key = (label, cause if (label, cause) in self.causes or len(self.causes) < _MAX_CAUSES else "other causes")
-        first, count = self.causes.get(key, (trial_id, 0))
-        self.causes[key] = first, count + 1
+        if self._attempts[trial_id] >= MAX_ATTEMPTS:
+            return False
+        self._alone.appendleft(trial_id)
+        return True

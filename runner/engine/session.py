@@ -10,14 +10,15 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, chdir, contextmanager, redirect_stdout
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any
 from unittest.mock import patch
 from urllib.parse import urlsplit
 
 from bcp import InputError
 from runner.engine import slurm
 from runner.engine.cores import usable_cores
+from runner.engine.pinning import physical_cores
 from runner.engine.private_ray import (
     IMPORT_ENVIRONMENT,
     OBJECT_STORE_BYTES,
@@ -26,6 +27,7 @@ from runner.engine.private_ray import (
     private_home,
 )
 from runner.errors import RunError
+from runner.solvers.job import Surroundings
 
 NAMESPACE = "band-collocation"
 _CONNECT_SECONDS = 5
@@ -33,17 +35,12 @@ _CONNECT_SECONDS = 5
 log = logging.getLogger("bcp")
 
 
-class Surroundings(NamedTuple):
-    """What a worker takes over from the driver."""
-
-    folder: str
-    environment: dict[str, str]
-
-
 @dataclass
 class Session:
-    most_workers: int | None
-    surroundings: Surroundings | None = None
+    workers: int | None  # the most that the user has asked for
+    surroundings: Surroundings
+    cpus: int | None = None  # if no node will join
+    physical_cores: int | None = None  # if there is just this machine
     spare: dict[str, list[Any]] | None = None  # actors by kind, if they are kept for the next experiment
 
 
@@ -51,7 +48,7 @@ class Session:
 class _Kept:
     """The private Ray that stays up between calls of `runner.run`."""
 
-    session: Session
+    spare: dict[str, list[Any]]
     token: dict[str, str]
     node: str
     closing: ExitStack = field(default_factory=ExitStack)
@@ -63,7 +60,7 @@ _kept: list[_Kept] = []
 @contextmanager
 def ray_session(address: str | None, workers: int | None, keep: bool = False) -> Iterator[Session]:
     """With `keep`, a private Ray outlives the block. Either way, the environment is put back as it was."""
-    here = Surroundings(os.getcwd(), dict(os.environ))
+    here = Surroundings.here()
     # Ray prints its notices, such as a worker's death, on stdout, which is for results.
     with redirect_stdout(sys.stderr), patch.dict(os.environ, IMPORT_ENVIRONMENT), ExitStack() as stack:
         nodes = slurm.allocation() if address == "slurm" else []
@@ -72,23 +69,23 @@ def ray_session(address: str | None, workers: int | None, keep: bool = False) ->
             _close_kept()
         if not _kept and _current_node():  # the caller's own
             _check_same_cluster(address)
-            yield Session(workers)
+            yield Session(workers, here)
         elif local:
-            session = _kept_session() if keep else _start_private(stack, new_token())
-            if (workers or 0) > (cores := session.most_workers or 1):
+            spare = _kept_actors() if keep else None
+            if not keep:
+                _start_private(stack, new_token())
+            if (workers or 0) > (cores := usable_cores()):
                 log.info("Using %d workers, one for each core that this process may use, not %d.", cores, workers)
-            # No node will join, and while an actor waits Ray has every process collect garbage each 10 s.
-            yield replace(session, most_workers=min(workers or cores, cores), surroundings=here)
+            yield Session(workers, here, cores, physical_cores(), spare)
         elif nodes:
             _start_private(stack, new_token(), slurm.own_address(nodes))
             stack.enter_context(slurm.other_nodes(nodes, sys.modules["ray"].get_runtime_context().gcs_address))
-            cores = sum(node.cores for node in nodes)
-            yield Session(min(workers or cores, cores), here._replace(environment={}))
+            yield Session(workers, here, sum(node.cores for node in nodes))
         else:
             if address != "auto":
                 _check_reachable(str(address))
             _connect(stack, str(address), f"cannot join the Ray cluster at {address}")
-            yield Session(workers)
+            yield Session(workers, here)
 
 
 def _current_node() -> str | None:
@@ -102,14 +99,14 @@ def _check_same_cluster(address: str | None) -> None:
         raise InputError(f"this process is connected to the Ray at {joined}; leave out the address {address}")
 
 
-def _kept_session() -> Session:
+def _kept_actors() -> dict[str, list[Any]]:
     if not _kept:
         with ExitStack() as stack:
-            session = replace(_start_private(stack, token := new_token()), spare={})
-            _kept.append(_Kept(session, token, str(_current_node()), stack.pop_all()))
+            _start_private(stack, token := new_token())
+            _kept.append(_Kept({}, token, str(_current_node()), stack.pop_all()))
         atexit.register(_close_kept)
     os.environ.update(_kept[0].token)
-    return _kept[0].session
+    return _kept[0].spare
 
 
 def _close_kept() -> None:
@@ -117,7 +114,7 @@ def _close_kept() -> None:
         _kept.pop().closing.close()
 
 
-def _start_private(stack: ExitStack, token: dict[str, str], node_address: str | None = None) -> Session:
+def _start_private(stack: ExitStack, token: dict[str, str], node_address: str | None = None) -> None:
     """On loopback, unless other nodes are to reach it at `node_address`."""
     home, cores = stack.enter_context(private_home()), usable_cores()
     os.environ.pop("RAY_AUTH_TOKEN_PATH", None)
@@ -135,7 +132,6 @@ def _start_private(stack: ExitStack, token: dict[str, str], node_address: str | 
     constants: dict[str, Any] = {"ENABLE_RAY_CLUSTER": bool(node_address), "RAY_ENABLE_UV_RUN_RUNTIME_ENV": False}
     with patch.dict(os.environ, private_environment(home)), patch.multiple(ray_constants, **constants):
         _connect(stack, "local", "cannot start Ray", **options)
-    return Session(cores)
 
 
 def _forget_token() -> None:

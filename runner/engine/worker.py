@@ -1,10 +1,7 @@
-"""The worker actor: one core, and one evaluator with its LRU cache, for its lifetime."""
+"""The worker actor: its cores, and its evaluators with their LRU caches. A user's solver runs in another process."""
 
 import json
-import os
 import platform
-import traceback
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from time import perf_counter
@@ -15,21 +12,29 @@ import ray
 
 import bcp
 from bcp.harness import warm_up
+from runner.engine.pinning import Pin, physical_cores
 from runner.engine.private_ray import return_home
-from runner.engine.session import Surroundings
 from runner.planning.plan import Plan, Trial
 from runner.results.best import Incumbent, keep_best
 from runner.results.manifest import describe_hardware
-from runner.results.schema import FORMAT_VERSION, TRIALS
-from runner.solvers.finder import look_in
+from runner.results.schema import CRASH, FORMAT_VERSION, TRIALS
+from runner.solvers.job import Failure, Job, Outcome, Surroundings, attempt
 from runner.solvers.modules import fingerprint
+from runner.solvers.sealed import SealedProcesses
 
 _PACKAGES = Path(bcp.__file__).parent, Path(__file__).parent.parent
 
 
+class Welcome(NamedTuple):
+    host: str
+    version: str
+    hardware: dict[str, Any]
+    physical_cores: int
+
+
 class Reply(NamedTuple):
     rows: pa.RecordBatch
-    failures: dict[int, str]  # by trial id
+    remarkable: dict[int, Outcome]  # by trial id: those that failed, printed something, or gave cause for a warning
     attempted: int  # the rest of the batch is handed back
     offers: list[Incumbent]
     seconds_in_trials: float
@@ -50,64 +55,68 @@ class Worker:
     def __init__(self) -> None:
         return_home()
         self._host = platform.node()
+        self._sealed = SealedProcesses()
+        self._pin: Pin | None = None
 
-    def begin(
-        self, plan: Plan, best_known: Any, surroundings: Surroundings | None, rank: int
-    ) -> tuple[str, str, dict[str, Any]]:
-        """Get ready for an experiment; a worker may serve one after another. Returns its host, release and hardware."""
-        if surroundings:
-            os.environ.update(surroundings.environment)
-            with suppress(OSError):  # a node may not have the folder
-                os.chdir(surroundings.folder)
-        look_in(plan.code_folders)
-        self._plan, self._best_known = plan, best_known
-        self._evaluators = {one.evaluator: bcp.Evaluator(one.evaluator, plan.cache_mb) for one in plan.algorithms}
+    def begin(self, plan: Plan, best_known: Any, surroundings: Surroundings, rank: int, cores: int = 1) -> Welcome:
+        """Get ready for an experiment; a worker may serve one after another."""
+        self.rest()
+        self._plan, self._best_known, self._cores = plan, best_known, cores
         self._definitions = {one.label: json.dumps(plan.identity(one).as_stored) for one in plan.algorithms}
-        self._runnable = {one.label: one.runnable for one in plan.algorithms}
         self._offered: dict[str, Incumbent] = {}
-        # Here, so that no timeout counts it. Workers begin at different kernels, and load what the others compiled.
-        for k in range(len(plan.kernel_users)):
-            warm_up(*plan.kernel_users[(rank + k) % len(plan.kernel_users)])
-        return self._host, code_version(), describe_hardware()
+        codes = [one.code for one in plan.algorithms if one.code]
+        self._sealed.prepare(surroundings, cores, plan.kernel_users(sealed=True), codes)
+        # Workers begin at different kernels, and load what the others have compiled.
+        searches = plan.kernel_users(sealed=False)
+        for k in range(len(searches)):
+            warm_up(*searches[(rank + k) % len(searches)])
+        self._sealed.wait_until_ready()  # so that its start takes no time from another worker's trial
+        return Welcome(self._host, code_version(), describe_hardware(), physical_cores())
+
+    def rest(self) -> None:
+        """Between experiments, it holds no core."""
+        if self._pin:
+            self._pin.release()
+        self._pin = None
 
     def run(self, trial_ids: list[int], seconds: float) -> Reply:
         """Run trials until the seconds are up, and at least one."""
-        began = perf_counter()
-        rows, failures, found = [], {}, []
+        self._pin = self._pin or Pin(self._cores)
+        began, in_trials, attempted = perf_counter(), 0.0, 0
+        rows, remarkable, found = [], {}, []
         for trial_id in trial_ids:
             trial = self._plan.trial(trial_id)
-            try:
-                result = self.solve(trial)
-            except (Exception, SystemExit) as error:  # a user's algorithm may raise anything
-                failures[trial_id] = _describe(error)
-            else:
-                rows.append(self._row(trial, result))
-                found.append(
-                    Incumbent(
-                        trial.instance.name, float(result.cost), result.order, trial.algorithm.label, trial.number
-                    )
-                )
+            job = self._plan.job(trial, self._cores, self._pin.cpus, self._start(trial))
+            outcome = self.solve(trial, job)
+            in_trials, attempted = in_trials + outcome.seconds, attempted + 1
+            if result := outcome.result:
+                rows.append(self._row(trial, job, result, outcome))
+                cost, label = float(result.cost), trial.algorithm.label
+                found.append(Incumbent(trial.instance.name, cost, result.order, label, trial.number))
+            if outcome.is_remarkable:
+                outcome.result, remarkable[trial_id] = None, outcome
             if perf_counter() - began >= seconds:
                 break
         if offers := keep_best(self._offered, found):
             self._best_known.offer.remote(offers)
-        batch = pa.RecordBatch.from_pylist(rows, TRIALS)
-        return Reply(batch, failures, len(rows) + len(failures), offers, sum(row["seconds"] for row in rows))
+        return Reply(pa.RecordBatch.from_pylist(rows, TRIALS), remarkable, attempted, offers, in_trials)
 
-    def solve(self, trial: Trial) -> bcp.Result:
-        algorithm = trial.algorithm
-        incumbent = ray.get(self._best_known.incumbent.remote(trial.instance.name)) if algorithm.cooperative else None
-        return bcp.solve(
-            trial.instance,
-            algorithm.program.on_this_node() if algorithm.program else self._runnable[algorithm.label],
-            trial.seed,
-            algorithm.time_limit,
-            max_evaluations=algorithm.max_evaluations,
-            evaluator=self._evaluators[algorithm.evaluator],
-            start=incumbent.order if incumbent else None,
-        )
+    def _start(self, trial: Trial) -> list[int] | None:
+        if not trial.algorithm.cooperative:
+            return None
+        incumbent = ray.get(self._best_known.incumbent.remote(trial.instance.name))
+        return incumbent.order if incumbent else None
 
-    def _row(self, trial: Trial, result: bcp.Result) -> dict[str, Any]:
+    def solve(self, trial: Trial, job: Job) -> Outcome:
+        assert self._pin
+        if trial.algorithm.load_error:
+            return Outcome(failure=Failure(CRASH, trial.algorithm.load_error))
+        if trial.algorithm.is_sealed:
+            return self._sealed.run(job, trial.algorithm.code)
+        with self._pin:
+            return attempt(job, Outcome())
+
+    def _row(self, trial: Trial, job: Job, result: bcp.Result, outcome: Outcome) -> dict[str, Any]:
         return {
             "instance": trial.instance.name,
             "algorithm": trial.algorithm.label,
@@ -135,12 +144,9 @@ class Worker:
             "trace_evaluations": [point.evaluations for point in result.trace],
             "trace_cost": [float(point.cost) for point in result.trace],
             "schema_version": FORMAT_VERSION,
+            "cpu_seconds": outcome.cpu_seconds,
+            "peak_memory_mb": outcome.peak_memory and outcome.peak_memory / 2**20,
+            "cores": job.cores,
+            "time_limit": job.time_limit,
+            "claimed_bound": outcome.claimed_bound,
         }
-
-
-def _describe(error: BaseException) -> str:
-    if isinstance(error, MemoryError):
-        return f"out of memory ({error})"
-    frame = traceback.extract_tb(error.__traceback__)[-1]
-    where = "" if isinstance(error, bcp.InputError) else f" ({Path(frame.filename).name}, line {frame.lineno})"
-    return f"{type(error).__name__}: {str(error)[:1000]}{where}"

@@ -1,82 +1,76 @@
 """From a config's `algorithms` to labelled algorithms with all their settings: sweeps, defaults, own code."""
 
 import inspect
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from fnmatch import fnmatchcase
+import sys
+import warnings
+from collections.abc import Callable, Collection
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from math import prod
 from pathlib import Path
+from platform import node
 from typing import Any
 
-from bcp.harness import Algorithm, as_algorithm, named
+from bcp import DataWarning
+from bcp.harness import named
 from bcp.messages import suggest
 from bcp.validation import OptionError
-from runner.planning.config import MAX_ALGORITHMS, AlgorithmEntry, ComparisonEntry, Config, ProgramEntry, TimeoutEntry
+from runner.planning.config import MAX_ALGORITHMS, AlgorithmEntry, Config, ProgramEntry
+from runner.planning.planned_algorithm import PlannedAlgorithm
+from runner.planning.rules import FOR_ANY, FOR_FUNCTIONS, FOR_PROGRAMS, take_rules
 from runner.results.identity import PROGRAM
+from runner.results.stored_code import Code
 from runner.solvers.finder import look_in
-from runner.solvers.functions import check_call, defaults_of, function_fingerprint, import_function, import_path
-from runner.solvers.program_trial import Program
-from runner.solvers.programs import OwnProgram, find_program
+from runner.solvers.functions import CannotLoad, check_call, defaults_of, import_function, import_path
+from runner.solvers.program_files import find_files
+from runner.solvers.programs import checked_values, fill, placeholders, program_fingerprint
+from runner.solvers.shipping import Packed, pack
+
+Planned = Callable[..., PlannedAlgorithm]  # with the keys that all kinds share filled in
 
 
-@dataclass(frozen=True)
-class PlannedAlgorithm:
-    label: str
-    entry: str  # the config's key, which the labels of a sweep share
-    trials: int
-    time_limit: float | None
-    max_evaluations: int | None
-    timeout: float | None
-    evaluator: str
-    cooperative: bool
-    method: str  # a name of ours, an import path, or PROGRAM
-    parameters: dict[str, Any]
-    defaults: dict[str, Any] = field(default_factory=dict)
-    revision: int = 1  # of an algorithm of ours
-    code: str | None = None  # the fingerprint of a user's
-    function: Callable[..., Any] | None = None
-    program: OwnProgram | None = None
+class _Sources:
+    """Where a user's code is found. Each function is packed once, however many labels a sweep makes of it."""
 
-    @property
-    def definition(self) -> dict[str, Any]:
-        """The method, its parameters and its limits."""
-        limits = {"time_limit": self.time_limit, "max_evaluations": self.max_evaluations}
-        return {"algorithm": self.method, **self.parameters, **limits, "cooperative": self.cooperative}
+    def __init__(self, folder: Path, outputs: Collection[str]) -> None:
+        self.folder, self.outputs = folder.absolute(), outputs
+        look_in([folder, Path.cwd()])
+        self._callers = set(sys.modules)
+        self._packed: dict[tuple[int, str], Packed] = {}
+        self.cannot_load: list[OptionError] = []
 
-    @property
-    def runnable(self) -> Algorithm:
-        """A program's command and folder depend on the node; see `OwnProgram.on_this_node`."""
-        if self.program:
-            return Program(command=self.program.command, values=self.program.values, folder=self.program.folder)
-        return as_algorithm(self.function or self.method, self.parameters)
+    def packed(self, function: Callable[..., Any], method: str) -> Packed:
+        if (key := (id(function), method)) not in self._packed:
+            self._packed[key] = pack(function, method, [self.folder, Path.cwd()], self._callers)
+        return self._packed[key]
 
 
-def resolve_algorithms(config: Config, folder: Path) -> list[PlannedAlgorithm]:
-    """A user's modules are looked for in `folder`, the config's, and in the working folder too."""
-    look_in([folder, Path.cwd()])
+def resolve_algorithms(config: Config, folder: Path, outputs: Collection[str] = ()) -> list[PlannedAlgorithm]:
+    """Modules are looked for in `folder`, the config's, and in the working folder. Programs write the `outputs`."""
+    sources = _Sources(folder, outputs)
     algorithms: dict[str, PlannedAlgorithm] = {}
     for key, settings in config.algorithms.items():
         try:
-            for algorithm in _expand(key, settings, config, folder):
+            for algorithm in _expand(key, settings, config, sources):
                 if algorithms.setdefault(algorithm.label, algorithm) is not algorithm:
                     raise OptionError((), f"the label {algorithm.label!r} is used twice")
             if len(algorithms) > MAX_ALGORITHMS:
                 raise OptionError((), f"the config is over the limit of {MAX_ALGORITHMS} algorithms")
         except OptionError as error:
             raise error.within("algorithms", key) from None
+    if len(sources.cannot_load) == len(algorithms):  # so there is nothing to run
+        raise sources.cannot_load[0]
+    for failing in sources.cannot_load:
+        warnings.warn(f"{failing.place[1]} will fail: {failing.cause}", DataWarning, stacklevel=2)
     return list(algorithms.values())
 
 
-def _expand(key: str, settings: Any, config: Config, folder: Path) -> list[PlannedAlgorithm]:
-    settings = (
-        {"algorithm": settings}
-        if isinstance(settings, str) or callable(settings)
-        else {}
-        if settings is None
-        else settings
-    )
+def _expand(key: str, settings: Any, config: Config, sources: _Sources) -> list[PlannedAlgorithm]:
+    if isinstance(settings, str) or callable(settings):
+        settings = {"algorithm": settings}
+    elif settings is None:
+        settings = {}
     if not key.strip() or not isinstance(settings, dict):
         raise OptionError((), "expected a label with parameters, such as `gvns: {k_max: 0.2}`")
     sweep = _entry(settings).sweep
@@ -89,7 +83,7 @@ def _expand(key: str, settings: Any, config: Config, folder: Path) -> list[Plann
         swept = dict(zip(sweep, values, strict=True))
         label = " ".join([key, *(f"{name}={_short(value)}" for name, value in swept.items())])
         try:
-            algorithms.append(_resolve(label, key, settings | swept, config, folder))
+            algorithms.append(_resolve(label, key, settings | swept, config, sources))
         except OptionError as error:
             if error.place and error.place[0] in swept:
                 raise error.within("sweep") from None
@@ -105,90 +99,93 @@ def _entry(settings: dict[str, Any]) -> AlgorithmEntry:
     return AlgorithmEntry.checked({key: settings[key] for key in settings if key in AlgorithmEntry.model_fields})
 
 
-def _resolve(label: str, key: str, settings: dict[str, Any], config: Config, folder: Path) -> PlannedAlgorithm:
+def _resolve(label: str, key: str, settings: dict[str, Any], config: Config, sources: _Sources) -> PlannedAlgorithm:
     entry = _entry(settings)
     parameters = {name: value for name, value in settings.items() if name not in AlgorithmEntry.model_fields}
     method = entry.algorithm or (PROGRAM if "command" in parameters and ":" not in key else key)
-    function = method if callable(method) else import_function(method) if ":" in method else None
     planned = partial(
         PlannedAlgorithm,
         label,
         key,
         trials=entry.trials or config.trials,
+        evaluator=entry.evaluator or config.evaluator,
         time_limit=entry.time_limit,
         max_evaluations=entry.max_evaluations,
-        timeout=_take_timeout(parameters, function),
-        evaluator=entry.evaluator or config.evaluator,
         cooperative=entry.cooperative,
     )
-    if function:
+    if callable(method) or ":" in method:
+        algorithm = _function(planned, method, parameters, sources)
+    elif method == PROGRAM:
+        algorithm = _program(planned, entry, parameters, sources)
+    else:
+        algorithm = _ours(planned, method, parameters, is_named=bool(entry.algorithm))
+    return _with_the_limits_that_its_rules_need(algorithm)
+
+
+def _with_the_limits_that_its_rules_need(algorithm: PlannedAlgorithm) -> PlannedAlgorithm:
+    needs = {
+        "restart": (algorithm.time_limit or algorithm.max_evaluations, "time_limit or max_evaluations"),
+        "grace": (algorithm.time_limit, "time_limit"),
+    }
+    for key, (limit, name) in needs.items():
+        if getattr(algorithm.rules, key) and not limit:
+            if key not in algorithm.parameters:
+                raise OptionError((key,), f"it needs a {name}")
+            algorithm = replace(algorithm, rules=algorithm.rules.model_copy(update={key: False}))  # the solver's own
+    return algorithm
+
+
+def _function(planned: Planned, given: Any, parameters: dict[str, Any], sources: _Sources) -> PlannedAlgorithm:
+    method = import_path(given) if callable(given) else given
+    try:
+        function = given if callable(given) else import_function(given)
+        accepted = inspect.signature(function).parameters
+        takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values())
+        keys = [key for key in FOR_FUNCTIONS if key not in accepted]  # a parameter of that name gets the value instead
+        rules = take_rules(parameters, keys, also_the_solvers=keys if takes_any else ())
         check_call(function, parameters)
-        method = import_path(function) if callable(method) else method
-        code = function_fingerprint(function, method)
-        return planned(
-            method=method, parameters=parameters, defaults=defaults_of(function), code=code, function=function
-        )
-    if method == PROGRAM:
-        if entry.cooperative:
-            raise OptionError(("cooperative",), "a program cannot be given an order to start from")
-        own = ProgramEntry.checked(
-            {name: parameters.pop(name) for name in ProgramEntry.model_fields if name in parameters}
-        )
-        limits = {"time_limit": entry.time_limit, "max_evaluations": entry.max_evaluations}
-        program = find_program(own.command, own.files, parameters | limits, folder.absolute())
-        return planned(
-            method=method, parameters={"command": own.command} | parameters, code=program.fingerprint, program=program
-        )
+        packed = sources.packed(function, method)._asdict()
+        return planned(method=method, parameters=parameters, rules=rules, defaults=defaults_of(function), **packed)
+    except CannotLoad as error:
+        rules = take_rules(parameters, FOR_FUNCTIONS, also_the_solvers=FOR_FUNCTIONS)
+        failing = planned(method=method, parameters=parameters, rules=rules, load_error=error.cause)
+        sources.cannot_load.append(error.within("algorithms", failing.entry))
+        return failing
+
+
+def _program(
+    planned: Planned, entry: AlgorithmEntry, parameters: dict[str, Any], sources: _Sources
+) -> PlannedAlgorithm:
+    if entry.cooperative:
+        raise OptionError(("cooperative",), "a program cannot be given an order to start from")
+    own = ProgramEntry.checked({name: parameters.pop(name) for name in ProgramEntry.model_fields if name in parameters})
+    rules = take_rules(parameters, FOR_PROGRAMS, also_the_solvers=placeholders(own.command))
+    limits = {"time_limit": entry.time_limit, "max_evaluations": entry.max_evaluations}
+    values = checked_values(own.command, parameters, limits)
+    found = find_files([fill(word, values) for word in own.command], own.files, sources.folder, sources.outputs)
+    return planned(
+        method=PROGRAM,
+        parameters={"command": own.command} | parameters,
+        rules=rules,
+        code=Code(found.files, (str(sources.folder),), host=node()),
+        fingerprint=program_fingerprint(found.files),
+        earlier_fingerprint=program_fingerprint(found.files, left_out=found.indirect),
+        named_files=frozenset(found.named),
+    )
+
+
+def _ours(planned: Planned, method: str, parameters: dict[str, Any], is_named: bool) -> PlannedAlgorithm:
     try:
         options = named(method)
     except OptionError as error:
-        hint = "" if entry.algorithm else " Under a label of your own, say `algorithm: NAME` or `command: [...]`."
-        raise OptionError(("algorithm",) if entry.algorithm else (), error.cause + hint) from None
-    if unknown := parameters.keys() - options.model_fields.keys():
-        name = min(unknown)
-        known = [*options.model_fields, *AlgorithmEntry.model_fields, *TimeoutEntry.model_fields]
+        hint = "" if is_named else " Under a label of your own, say `algorithm: NAME` or `command: [...]`."
+        raise OptionError(("algorithm",) if is_named else (), error.cause + hint) from None
+    rules = take_rules(parameters, FOR_ANY, also_the_solvers=options.model_fields)
+    if name := min(parameters.keys() - options.model_fields.keys(), default=None):
+        if name in FOR_PROGRAMS:
+            whose = "a function or a program" if name in FOR_FUNCTIONS else "a program"
+            raise OptionError((name,), f"this key is for {whose} of your own, not for {method}")
+        known = [*options.model_fields, *AlgorithmEntry.model_fields, *FOR_ANY]
         raise OptionError((name,), f"unknown key for {method}. {suggest(name, known)}")
     parameters, defaults = (options.checked(given).model_dump(mode="json") for given in (parameters, {}))
-    return planned(method=method, parameters=parameters, defaults=defaults, revision=options.revision)
-
-
-def _take_timeout(parameters: dict[str, Any], function: Callable[..., Any] | None) -> float | None:
-    """A function with a parameter of this name keeps it to itself, and one with `**parameters` gets it too."""
-    accepted = inspect.signature(function).parameters if function else {}
-    if "timeout" in accepted or "timeout" not in parameters:
-        return None
-    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values())
-    return TimeoutEntry.checked({"timeout": parameters["timeout"] if takes_any else parameters.pop("timeout")}).timeout
-
-
-def resolve_comparisons(
-    config: Config, algorithms: list[PlannedAlgorithm], instances: list[str]
-) -> dict[str, dict[str, Any]]:
-    """Each comparison with its labels and instances spelt out."""
-    resolved = {}
-    for title, settings in config.comparisons.items():
-        try:
-            comparison = ComparisonEntry.checked(settings if isinstance(settings, dict) else {"algorithms": settings})
-            labels = [label for pattern in comparison.algorithms for label in _labels(pattern, algorithms)]
-            names = [name for pattern in comparison.instances for name in _names(pattern, instances)]
-        except OptionError as error:
-            raise error.within("comparisons", title) from None
-        spelt_out = {"algorithms": list(dict.fromkeys(labels)), "instances": list(dict.fromkeys(names))}
-        resolved[title] = comparison.model_dump() | spelt_out
-    return resolved
-
-
-def _labels(pattern: str, algorithms: list[PlannedAlgorithm]) -> list[str]:
-    exact = [algorithm.label for algorithm in algorithms if pattern in (algorithm.label, algorithm.entry)]
-    if found := exact or [algorithm.label for algorithm in algorithms if fnmatchcase(algorithm.label, pattern)]:
-        return found
-    labels = [algorithm.label for algorithm in algorithms]
-    raise OptionError((), f"no algorithm is labelled {pattern!r}. {suggest(pattern, labels)}")
-
-
-def _names(pattern: str, instances: list[str]) -> list[str]:
-    if found := [name for name in instances if name == pattern or fnmatchcase(name.removeprefix("standin-"), pattern)]:
-        return found
-    raise OptionError(
-        ("instances",), f"no instance of the experiment matches {pattern!r}. {suggest(pattern, instances)}"
-    )
+    return planned(method=method, parameters=parameters, rules=rules, defaults=defaults, revision=options.revision)

@@ -1,10 +1,11 @@
 """The keys of an experiment's config. `docs/configs.md` describes them."""
 
+from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints
+from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints, WrapValidator
 
 from bcp import InputError, Instance
 from bcp.formats import Names
@@ -12,6 +13,7 @@ from bcp.harness import EvaluatorKind
 from bcp.limits import DEFAULT_CACHE_MB, MAX_CACHE_MB
 from bcp.messages import suggest
 from bcp.validation import Options
+from runner.results.formulas import tidy
 
 MAX_TRIALS = 50_000_000  # in all; the driver keeps a byte for each
 MAX_ALGORITHMS = 1000
@@ -49,6 +51,15 @@ def _as_text(value: object) -> object:
     return str(value) if type(value) is int or isinstance(value, PathLike) else value
 
 
+def _or_formula(value: object, as_number: Callable[[object], object]) -> object:
+    """A formula stays a string. The plan checks its value on each instance."""
+    if isinstance(value, str) and not value.strip().isdigit():
+        value = tidy(value)
+        if isinstance(value, str):
+            return value
+    return as_number(value)
+
+
 Word = Annotated[str, BeforeValidator(_as_text)]
 Text = Annotated[Word, StringConstraints(min_length=1)]
 Patterns = Annotated[list[Text], BeforeValidator(_as_list)]
@@ -82,8 +93,8 @@ class AlgorithmEntry(Options):
 
     algorithm: Annotated[Any, AfterValidator(_name_or_function)] = None
     trials: Trials | None = None
-    time_limit: float | None = Field(None, gt=0)
-    max_evaluations: int | None = Field(None, ge=1, le=10**18)
+    time_limit: Annotated[Annotated[float, Field(gt=0)] | None, WrapValidator(_or_formula)] = None
+    max_evaluations: Annotated[Annotated[int, Field(ge=1, le=10**18)] | None, WrapValidator(_or_formula)] = None
     evaluator: EvaluatorKind | None = None
     cooperative: bool = False
     sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
@@ -92,10 +103,6 @@ class AlgorithmEntry(Options):
 class ProgramEntry(Options):
     command: Annotated[list[Word], BeforeValidator(_as_words)] = Field(min_length=1)
     files: Patterns | None = None
-
-
-class TimeoutEntry(Options):
-    timeout: float | None = Field(None, gt=0)
 
 
 class ComparisonEntry(Options):

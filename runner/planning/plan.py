@@ -2,9 +2,11 @@
 
 import hashlib
 import json
+import os
 import re
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from math import prod
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,13 +15,19 @@ import bcp
 from bcp.harness import Algorithm, kernels_needed
 from bcp.messages import valid_text
 from bcp.validation import OptionError
-from runner.planning.algorithms import PlannedAlgorithm, resolve_algorithms, resolve_comparisons
+from runner.planning.algorithms import resolve_algorithms
+from runner.planning.comparisons import resolve_comparisons
 from runner.planning.config import MAX_TRIALS, Config
 from runner.planning.instances import select_instances
+from runner.planning.planned_algorithm import PlannedAlgorithm
 from runner.planning.yaml_file import YamlFile
+from runner.results.formulas import evaluations_for, seconds_for
 from runner.results.identity import Identity
 from runner.results.manifest import read_manifest
 from runner.results.schema import MANIFEST_FILE
+from runner.solvers.job import Job
+
+KernelUser = tuple[bcp.Instance, Algorithm, str]  # the arguments of `warm_up`
 
 
 class Trial(NamedTuple):
@@ -41,7 +49,6 @@ class Plan:
     comparisons: dict[str, dict[str, Any]]
     known_optima: dict[str, int]
     stand_in_cause: str | None
-    code_folders: list[Path]  # where a user's modules are looked for
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -56,15 +63,14 @@ class Plan:
         """For each of a worker's evaluators."""
         return self.config.cache_mb / len({algorithm.evaluator for algorithm in self.algorithms})
 
-    @cached_property
-    def kernel_users(self) -> list[tuple[bcp.Instance, Algorithm, str]]:
-        """One search for each set of kernels that the plan needs."""
-        algorithms = [(one.runnable, one.evaluator) for one in self.algorithms]
+    def kernel_users(self, sealed: bool) -> list[KernelUser]:
+        """One search for each set of kernels that the solver processes need, or that the workers themselves do."""
+        algorithms = [(one.runnable, one.evaluator) for one in self.algorithms if one.is_sealed == sealed]
         searches = ((instance, *algorithm) for algorithm in algorithms for instance in self.instances)
         return list({kernels_needed(*search): search for search in searches}.values())
 
     def identity(self, algorithm: PlannedAlgorithm) -> Identity:
-        code = (algorithm.code,) if algorithm.code else ()
+        code = (algorithm.fingerprint,) if algorithm.fingerprint else ()
         return Identity(
             algorithm.definition, algorithm.defaults, code, algorithm.revision, algorithm.evaluator, self.cache_mb
         )
@@ -72,9 +78,29 @@ class Plan:
     def trial(self, trial_id: int) -> Trial:
         rest, algorithm_index = divmod(trial_id, len(self.algorithms))
         earlier, instance_index = divmod(rest, len(self.instances))
-        instance, algorithm, number = self.instances[instance_index], self.algorithms[algorithm_index], earlier + 1
+        return self.trial_of(self.instances[instance_index], self.algorithms[algorithm_index], earlier + 1)
+
+    def trial_of(self, instance: bcp.Instance, algorithm: PlannedAlgorithm, number: int) -> Trial:
         seed = trial_seed(self.config.seed, instance.name, algorithm.method, number)
-        return Trial(instance, algorithm, number, seed % 2**31 if algorithm.program else seed)  # it must fit an int
+        return Trial(instance, algorithm, number, seed % 2**31 if algorithm.is_program else seed)  # it must fit an int
+
+    def job(self, trial: Trial, cores: int, cpus: tuple[int, ...] = (), start: list[int] | None = None) -> Job:
+        instance, algorithm, rules = trial.instance, trial.algorithm, trial.algorithm.rules
+        return Job(
+            instance,
+            algorithm.runnable,
+            trial.seed,
+            seconds_for(algorithm.time_limit, instance.m, instance.n),
+            evaluations_for(algorithm.max_evaluations, instance.m, instance.n),
+            algorithm.evaluator,
+            self.cache_mb,
+            rules.restart,
+            rules.timeout,
+            rules.memory_limit,
+            cores,
+            cpus,
+            start,
+        )
 
 
 def trial_seed(seed: int, instance: str, method: str, number: int) -> int:
@@ -95,30 +121,44 @@ def make_plan(path: Path, out: Path | None = None, trials: int | None = None) ->
 def plan_of(content: Any, name: str, home: Path, out: Path | None, trials: int | None) -> Plan:
     """Paths in `content` are relative to `home`."""
     config = Config.checked(content)
-    algorithms = resolve_algorithms(config, home)
+    folder = out or Path(config.output or f"results/{name}").expanduser()
+    algorithms = resolve_algorithms(config, home, _program_outputs(folder))
     if trials is not None:
         algorithms = [replace(algorithm, trials=trials) for algorithm in algorithms]
     instances, known_optima, stand_in_cause = select_instances(config, home)
-    folder = out or Path(config.output or f"results/{name}").expanduser()
     if stand_in_cause and not out:
         folder = Path(f"{folder.absolute() if not folder.name else folder}-standins")
     _keep_stored_names(instances, folder)
+    _check_formulas(algorithms, instances)
     comparisons = resolve_comparisons(config, algorithms, [instance.name for instance in instances])
-    plan = Plan(
-        name,
-        config,
-        folder,
-        instances,
-        algorithms,
-        comparisons,
-        known_optima,
-        stand_in_cause,
-        [home.absolute(), Path.cwd()],
-    )
+    config = config.model_copy(update={"algorithms": {}})  # the plan goes to the workers, which load no user's code
+    return checked(Plan(name, config, folder, instances, algorithms, comparisons, known_optima, stand_in_cause))
+
+
+def checked(plan: Plan) -> Plan:
     if prod(plan.shape) > MAX_TRIALS:
         sizes = "{:,} trials x {:,} instances x {:,} algorithms".format(*plan.shape)
         raise OptionError(("trials",), f"{sizes} is over the limit of {MAX_TRIALS:,} trials")
     return plan
+
+
+def _program_outputs(folder: Path) -> list[str]:
+    return read_manifest(folder).program_outputs if os.path.exists(folder / MANIFEST_FILE) else []
+
+
+def _check_formulas(algorithms: list[PlannedAlgorithm], instances: list[bcp.Instance]) -> None:
+    sizes = {(instance.m, instance.n): instance.name for instance in instances}
+    for algorithm, key in product(algorithms, ("time_limit", "max_evaluations")):
+        if not isinstance(formula := getattr(algorithm, key), str):
+            continue
+        place = "algorithms", algorithm.entry, key
+        for (m, n), name in sizes.items():
+            try:
+                value = seconds_for(formula, m, n) if key == "time_limit" else evaluations_for(formula, m, n)
+            except ValueError as error:
+                raise OptionError(place, f"on {name}, {error}") from None
+            if not value or not 0 < value <= 10**18:
+                raise OptionError(place, f"{formula} gives {value:g} on {name}, where m is {m} and n is {n}")
 
 
 def _keep_stored_names(instances: list[bcp.Instance], folder: Path) -> None:

@@ -49,6 +49,16 @@ class Conduct(BaseModel):
     warnings: dict[str, str] = Field(default_factory=dict)  # by kind; each is a sentence for the report
 
 
+class Entry(BaseModel):
+    """What it takes, beside its definition, to run a label again from the folder alone."""
+
+    parameters: dict[str, Any]
+    rules: dict[str, Any]
+    evaluator: str
+    code: str | None = None  # the name of its folder in `code/`
+    load_error: str | None = None  # in place of code that could not be loaded
+
+
 class Manifest(BaseModel):
     format_version: int = FORMAT_VERSION
     name: str
@@ -60,6 +70,8 @@ class Manifest(BaseModel):
     algorithms: dict[str, dict[str, Any]] = Field(default_factory=dict)
     defaults: dict[str, dict[str, Any]] = Field(default_factory=dict)  # of each label's parameters
     code: dict[str, list[str]] = Field(default_factory=dict)  # by label: fingerprints that count as the same code
+    entries: dict[str, Entry] = Field(default_factory=dict)  # by label
+    program_outputs: list[str] = Field(default_factory=list)  # files that a command names, and its program writes
     titles: dict[str, str] = Field(default_factory=dict)  # by label, for print
     conduct: dict[str, Conduct] = Field(default_factory=dict)  # by label
     comparisons: dict[str, dict[str, Any]] = Field(default_factory=dict)

@@ -31,9 +31,17 @@ def save_instances(folder: Path, instances: Iterable[bcp.Instance]) -> None:
         write_table(pa.Table.from_pylist(list(rows.values()), INSTANCES), folder / INSTANCES_FILE)
 
 
+def stored_instances(folder: Path, names: Iterable[str]) -> dict[str, bcp.Instance]:
+    """Those of the names that the folder has."""
+    rows = _stored(folder)
+    return {name: _instance(rows[name]) for name in names if name in rows}
+
+
 def stored_instance(folder: Path, name: str) -> bcp.Instance | None:
-    if (row := _stored(folder).get(name)) is None:
-        return None
+    return stored_instances(folder, [name]).get(name)
+
+
+def _instance(row: dict[str, Any]) -> bcp.Instance:
     m, n = len(row["wavelengths"]), len(row["stations"])
     matrix = np.unpackbits(np.frombuffer(row["demands"], dtype=np.uint8), count=m * n).reshape(m, n)
-    return bcp.Instance(matrix, row["costs"], name, wavelengths=row["wavelengths"], stations=row["stations"])
+    return bcp.Instance(matrix, row["costs"], row["instance"], wavelengths=row["wavelengths"], stations=row["stations"])

@@ -8,14 +8,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from time import monotonic
+from typing import Any
 
 import pyarrow as pa
 from filelock import FileLock, Timeout
 
 from bcp.messages import option
 from runner.errors import RunError
-from runner.results.files import FileInUse, disk_errors, part_number, trial_files, write_table
-from runner.results.schema import TRIALS, TRIALS_FOLDER
+from runner.results.files import FileInUse, disk_errors, part_files, part_number, trial_files, write_table
+from runner.results.schema import FAILURES, FAILURES_FOLDER, LOGS, LOGS_FOLDER, TRIALS, TRIALS_FOLDER
 
 _FLUSH_SECONDS = 1.5
 _FULL_ROWS, _FULL_BYTES = 20_000, 8 * 2**20
@@ -40,41 +41,69 @@ def sole_writer(folder: Path) -> Iterator[None]:
 
 
 class TrialWriter:
+    """All that trials leave behind. Logs are written first, so that a stored trial has its log."""
+
     def __init__(self, folder: Path) -> None:
-        self._folder = folder
-        numbers = [part_number(path) or 0 for path in trial_files(folder)]
-        self._part = 1 + max(numbers, default=0)
-        self._rows = TRIALS.empty_table()
+        self.logs = _Parts(folder / LOGS_FOLDER, LOGS)
+        self.failures = _Parts(folder / FAILURES_FOLDER, FAILURES)
+        self._trials = _Parts(folder / TRIALS_FOLDER, TRIALS)
+        self._all = self.logs, self.failures, self._trials
+        self._flushed = monotonic()
+        if not trial_files(folder):
+            with disk_errors(folder):
+                self._trials.write(TRIALS.empty_table())  # pandas cannot open an empty folder
+
+    def add(self, rows: pa.RecordBatch) -> None:
+        self._trials.add(rows)
+
+    def flush_if_due(self) -> None:
+        if monotonic() - self._flushed >= _FLUSH_SECONDS or any(parts.has_a_full_file for parts in self._all):
+            self.flush()
+
+    def flush(self) -> None:
+        for parts in self._all:
+            if parts.flush():
+                self._flushed = monotonic()
+
+
+class _Parts:
+    def __init__(self, folder: Path, schema: pa.Schema) -> None:
+        self._folder, self._schema = folder, schema
+        self._part = 1 + max((part_number(path) or 0 for path in part_files(folder)), default=0)
+        self._rows = schema.empty_table()
         self._unwritten: list[pa.RecordBatch] = []
         self._unwritten_rows = 0
-        self._flushed = monotonic()
-        if not numbers:
-            with disk_errors(folder):
-                self._write(self._rows)  # pandas cannot open an empty folder
+
+    @property
+    def has_a_full_file(self) -> bool:
+        return self._unwritten_rows >= _FULL_ROWS
 
     def add(self, rows: pa.RecordBatch) -> None:
         if rows.num_rows:
             self._unwritten.append(rows)
             self._unwritten_rows += rows.num_rows
 
-    def flush_if_due(self) -> None:
-        if monotonic() - self._flushed >= _FLUSH_SECONDS or self._unwritten_rows >= _FULL_ROWS:
-            self.flush()
+    def add_rows(self, rows: list[dict[str, Any]]) -> None:
+        if rows:
+            self.add(pa.RecordBatch.from_pylist(rows, self._schema))
 
-    def flush(self) -> None:
+    def flush(self) -> bool:
+        """Whether there was anything to write."""
         if not self._unwritten:
-            return
+            return False
         new = pa.Table.from_batches(self._unwritten)
         rows = pa.concat_tables([self._rows, new]).combine_chunks()
-        with disk_errors(self._folder):
+        with disk_errors(self._folder.parent):
             try:
-                self._write(rows)
+                self.write(rows)
             except FileInUse:  # then that file stays as it is
                 rows, self._part = new, self._part + 1
-                self._write(rows)
-        self._rows, self._unwritten, self._unwritten_rows, self._flushed = rows, [], 0, monotonic()
+                self.write(rows)
+        self._rows, self._unwritten, self._unwritten_rows = rows, [], 0
         if rows.num_rows >= _FULL_ROWS or rows.nbytes >= _FULL_BYTES:
-            self._rows, self._part = TRIALS.empty_table(), self._part + 1
+            self._rows, self._part = self._schema.empty_table(), self._part + 1
+        return True
 
-    def _write(self, rows: pa.Table) -> None:
-        write_table(rows, self._folder / TRIALS_FOLDER / f"part-{self._part:05}.parquet")
+    def write(self, rows: pa.Table) -> None:
+        self._folder.mkdir(exist_ok=True)
+        write_table(rows, self._folder / f"part-{self._part:05}.parquet")

@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 
 from bcp.harness import quick_bound
 from runner.engine.session import ray_session
 from runner.planning.plan import Plan
 from runner.results.manifest import Run, new_run
 from runner.results.writer import TrialWriter, sole_writer
+from runner.running.replay import Replays
 from runner.running.store import Store
 
 Progress = Callable[[Store], AbstractContextManager[Callable[[int, int], None]]]
@@ -23,10 +24,14 @@ def run_experiment(
     progress: Progress,
     accept_code_change: bool = False,
     keep_ray: bool = False,
+    replay: bool = True,
 ) -> Run | None:
     """Run the trials that the plan's folder lacks. If there are none, Ray is not started and None is returned."""
     with sole_writer(plan.folder):
         store = Store(plan, accept_code_change)
+        replays = Replays(store, interrupted)
+        if replay:
+            replays.check_stored(accept_code_change)
         store.adopt_plan()
         if not store.missing.any():
             store.save_best()
@@ -40,8 +45,13 @@ def run_experiment(
             from runner.engine.scheduler import Scheduler  # imports Ray, whose environment is set only now
 
             Scheduler(store, writer, session).run(record, interrupted, advance)
+            record.failures = store.findings.failures(final=False)
             store.save_manifest()
+        if replay and not interrupted():
+            with suppress(KeyboardInterrupt):  # the trials are stored, and the caller sees the interrupt too
+                replays.check_new()
         _add_bounds(store, interrupted)
+        store.findings.announce()
         return record
 
 

@@ -3,7 +3,7 @@
 import ast
 import hashlib
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec, resolve_name
@@ -26,7 +26,7 @@ def module_files(name: str) -> dict[str, Path]:
         if (module := waiting.pop()) in seen or (top := module.partition(".")[0]) in _OURS:
             continue
         seen.add(module)
-        if top != package and not _is_local(top):
+        if top != package and not is_local(top):
             continue
         if "." in module:
             waiting.append(module.rpartition(".")[0])
@@ -39,16 +39,20 @@ def module_files(name: str) -> dict[str, Path]:
 
 def script_files(script: Path) -> set[str]:
     """The modules beside a script that it imports, however indirectly, by their paths from its folder."""
+    return imported_files(script.parent, _imports(script, ""))
+
+
+def imported_files(folder: Path, modules: Iterable[str]) -> set[str]:
+    """The files in `folder` of these modules, and of all that they import."""
     found: set[str] = set()
-    waiting = [(script, "")]
+    waiting = list(modules)
     while waiting:
-        for name in _imports(*waiting.pop()):
-            parts = name.split(".")
-            packages = ["/".join([*parts[:k], "__init__.py"]) for k in range(1, len(parts) + 1)]
-            for file in {"/".join(parts) + ".py", *packages} - found:
-                if (script.parent / file).is_file():
-                    found.add(file)
-                    waiting.append((script.parent / file, ".".join(file.split("/")[:-1])))
+        parts = waiting.pop().split(".")
+        packages = ["/".join([*parts[:k], "__init__.py"]) for k in range(1, len(parts) + 1)]
+        for file in {"/".join(parts) + ".py", *packages} - found:
+            if (folder / file).is_file():
+                found.add(file)
+                waiting += _imports(folder / file, ".".join(file.split("/")[:-1]))
     return found
 
 
@@ -62,8 +66,9 @@ def fingerprint(files: dict[str, Path]) -> str:
     return digest.hexdigest()[:16]
 
 
-def _is_local(top: str) -> bool:
-    spec = None if top in sys.stdlib_module_names else _spec(top)
+def is_local(top: str) -> bool:
+    """Whether a top-level module is the user's own, and not installed."""
+    spec = None if top in sys.stdlib_module_names or top in _OURS else _spec(top)
     place = spec and (spec.origin or next(iter(spec.submodule_search_locations or ()), None))
     return bool(place) and not is_installed(str(place))
 
@@ -82,7 +87,7 @@ def _spec(name: str) -> ModuleSpec | None:
 def _imports(path: Path, package: str) -> Iterator[str]:
     try:
         tree = ast.parse(path.read_bytes() if path.suffix == ".py" else "")
-    except (SyntaxError, ValueError):
+    except (SyntaxError, ValueError, OSError):
         return
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):

@@ -1,175 +1,179 @@
-"""A program's process: on one core, with its output time-stamped, and ended together with all that it started."""
+"""A program's process: pinned, measured, its output time-stamped, and ended together with all that it started."""
 
-import atexit
-import ctypes
 import os
+import shutil
 import signal
-import socket
 import subprocess
-import sys
-import tempfile
 import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from math import inf
 from pathlib import Path
 from queue import Empty, Queue
 from time import perf_counter
-from typing import IO, Self
+from typing import Any, Self
 
 import psutil
 
-from runner.solvers import warden
+from runner.solvers.measuring import LINUX, MemoryWatch, children, descendants, end_children, kill_descendants, peak_of
 
-STDOUT, STDERR, _EXIT = range(3)
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
-_PR_SET_CHILD_SUBREAPER = 36
+STDOUT, STDERR, _EXIT = 1, 2, 0
+THREAD_VARIABLES = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"
+_LAST_WORDS_SHARE, _LONGEST_LAST_WORDS = 0.05, 1.0  # of the time limit, and in seconds: from SIGTERM to the kill
+_SECONDS_TO_FINISH = 0.25  # for what it has started, such as `tee`, once it has ended by itself
 _SECONDS_TO_DRAIN = 2
 
+# Linux starts a new process's peak memory at that of the process which started it. `setsid` is small, and as the
+# leader of a group it forks and ends. The program then becomes our child, with a peak of its own.
+_SETSID = shutil.which("setsid") if LINUX else None
 
-@cache
-def _warden() -> tuple[Path, IO[bytes]]:
-    """This process's scratch folder, and the pipe to the warden that cleans up once this process is gone."""
-    folder = Path(tempfile.mkdtemp(prefix="bcp-program-", dir=os.environ.get("BCP_RAY_FOLDER")))
-    command = [sys.executable, "-P", warden.__file__, str(folder)]
-    apart = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
-    starter = subprocess.Popen(command, stdin=subprocess.PIPE, bufsize=0, start_new_session=True, creationflags=apart)
-    assert starter.stdin is not None
-    if hasattr(os, "fork"):
-        starter.wait()  # it goes on as an orphan, since Ray ends a worker's children with the worker
-    if sys.platform == "linux":  # a program's orphans then become our children, where they can be found
-        ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
-    atexit.register(starter.stdin.close)
-    return folder, starter.stdin
+Output = tuple[float, int, bytes]  # seconds since the start, the stream, and what was read
 
 
-def scratch_folder() -> Path:
-    return _warden()[0]
+def describe_exit(code: int) -> str:
+    if code >= 0:
+        return f"exit code {code}"
+    return f"signal {-code}" + (", perhaps for lack of memory" if code == -9 else "")
 
 
 class Process:
-    def __init__(self, command: list[str], folder: Path) -> None:
-        self.exit_code: int | None = None  # unless it had to be ended
+    """Start it in a process that has no other children, and that has called `adopt_orphans`."""
+
+    def __init__(self, command: list[str], folder: Path, environment: dict[str, str], cpus: Sequence[int]) -> None:
+        self.exit_code: int | None = None  # unless it had to be stopped
+        self.left_running = False  # whether something that it started still had its output open after its end
         self.seconds = 0.0
-        self._events: Queue[tuple[float, int, bytes]] = Queue(maxsize=4)  # so that its output waits for us
-        self._open_streams, self._ended = 2, False
-        scratch, pipe = _warden()
-        self._earlier = _children()
+        self.cpu_seconds: float | None = None
+        self._memory, self._ended = MemoryWatch(os.getpid(), with_root=False), False
+        self._events: Queue[Output] = Queue(maxsize=4)  # so that its output waits for us
+        self._open_streams, self._status, self._usages = 2, 0, list[Any]()
         if os.path.dirname(command[0]):  # Windows would look for it in our own working folder
             command = [str(folder / command[0]), *command[1:]]
-        with ExitStack() as stack:
-            with _on_a_core_of_its_own(stack):
-                self._process = subprocess.Popen(
-                    command,
-                    cwd=folder,
-                    env=os.environ | _ONE_THREAD | {warden.MARK: str(scratch)},
-                    stdin=subprocess.DEVNULL,
-                    stdout=subprocess.PIPE,
-                    stderr=subprocess.PIPE,
-                    bufsize=0,
-                    start_new_session=True,
-                )
-            self._began, self._core = perf_counter(), stack.pop_all()
-        _tell(pipe, self._process.pid)
-        for stream in (STDOUT, STDERR, _EXIT):
+        with _pinned(cpus):
+            self._starter = subprocess.Popen(
+                [_SETSID, *command] if _SETSID else command,
+                cwd=folder,
+                env=environment,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+                bufsize=0,
+                start_new_session=True,
+            )
+        self._pid = self._program_id()
+        self._began = perf_counter()
+        self._reaped = threading.Event()
+        threading.Thread(target=self._wait, daemon=True).start()
+        for stream in (STDOUT, STDERR):
             threading.Thread(target=self._listen, args=[stream], daemon=True).start()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._end(perf_counter() - self._began)
+        self._end(self._now)
         for _event in self._remaining():
             pass
 
-    def output(self, time_limit: float | None) -> Iterator[tuple[float, int, bytes]]:
-        """Seconds since the start, the stream, and what was read, until the program exits or its time is up."""
-        while time_limit is None or (left := time_limit - (perf_counter() - self._began)) > 0:
+    @property
+    def peak_memory(self) -> int:
+        return self._memory.peak
+
+    @property
+    def _now(self) -> float:
+        return perf_counter() - self._began
+
+    def _program_id(self) -> int:
+        if not _SETSID:
+            return self._starter.pid
+        if self._starter.wait():
+            raise OSError(0, "setsid could not fork")
+        # It may have left orphans already. Ids rise and wrap around, so its own is the first after that of `setsid`.
+        return min(children(os.getpid()), key=lambda pid: (pid < self._starter.pid, pid))
+
+    def output(self, limit: float | None, memory_limit: int | None) -> Iterator[Output]:
+        """Until it ends, or passes the memory limit. At `limit` seconds it gets SIGTERM, and a moment to answer."""
+        term_at = limit or inf
+        kill_at = term_at + min(term_at * _LAST_WORDS_SHARE, _LONGEST_LAST_WORDS)
+        exited_at, told = inf, False
+        while (self._open_streams or exited_at == inf) and self._memory.peak <= (memory_limit or inf):
+            if (now := self._now) >= min(kill_at, exited_at + _SECONDS_TO_FINISH):
+                self.left_running = self.exit_code is not None
+                break
+            if now >= term_at and not told:
+                told = True
+                self._terminate()
+            self._memory.sample_if_due()
             with suppress(Empty):
-                seconds, stream, chunk = self._events.get(timeout=None if time_limit is None else left)
+                wait = min(self._memory.seconds_to_next, (kill_at if told else term_at) - now)
+                seconds, stream, chunk = self._events.get(timeout=max(0, wait))
                 if stream == _EXIT:
-                    self.exit_code = self._process.returncode
-                    self._end(seconds)
-                    break
-                self._open_streams -= not chunk
-                if time_limit is None or seconds <= time_limit:
+                    exited_at = seconds
+                    self.exit_code = None if told and seconds >= term_at else self._status
+                elif chunk:
                     yield seconds, stream, chunk
-        self._end(perf_counter() - self._began)
-        for seconds, stream, chunk in self._remaining():
-            if self.exit_code is not None or seconds <= (time_limit or seconds):
-                yield min(seconds, self.seconds), stream, chunk
+                else:
+                    self._open_streams -= 1
+        self._end(self._now if self.exit_code is None else exited_at)
+        for seconds, stream, chunk in self._remaining():  # it was written before the kill
+            yield min(seconds, self.seconds), stream, chunk
+
+    def _terminate(self) -> None:
+        for pid in descendants(os.getpid()):
+            with suppress(psutil.Error):
+                psutil.Process(pid).terminate()
+
+    def _wait(self) -> None:
+        if hasattr(os, "wait4"):
+            _, status, usage = os.wait4(self._pid, 0)
+            self._status = self._starter.returncode = os.waitstatus_to_exitcode(status)
+            self._usages.append(usage)
+        else:
+            self._status = self._starter.wait()
+        self._reaped.set()
+        self._events.put((self._now, _EXIT, b""))
 
     def _listen(self, stream: int) -> None:
-        if stream == _EXIT:
-            self._process.wait()
-        else:
-            pipe = self._process.stdout if stream == STDOUT else self._process.stderr
-            assert pipe is not None
-            with pipe:
-                while chunk := pipe.read(2**16):
-                    self._events.put((perf_counter() - self._began, stream, chunk))
-        self._events.put((perf_counter() - self._began, stream, b""))
+        pipe = self._starter.stdout if stream == STDOUT else self._starter.stderr
+        assert pipe is not None
+        with pipe:
+            while chunk := pipe.read(2**16):
+                self._events.put((self._now, stream, chunk))
+        self._events.put((self._now, stream, b""))
 
-    def _remaining(self) -> Iterator[tuple[float, int, bytes]]:
+    def _remaining(self) -> Iterator[Output]:
         with suppress(Empty):
             while self._open_streams:
                 event = self._events.get(timeout=_SECONDS_TO_DRAIN)
-                if event[1] != _EXIT:
-                    self._open_streams -= not event[2]
+                if event[2]:
                     yield event
+                elif event[1] != _EXIT:
+                    self._open_streams -= 1
         self._open_streams = 0
 
     def _end(self, seconds: float) -> None:
         if self._ended:
             return
         self._ended, self.seconds = True, seconds
-        if sys.platform != "linux":
-            warden.kill_marked(str(scratch_folder()))
-        warden.kill_group(self._process.pid)
-        self._process.kill()
-        self._process.wait()
-        while orphans := _children() - self._earlier:
-            for orphan in orphans:
-                with suppress(OSError):
-                    os.kill(orphan, signal.SIGKILL)
-                    os.waitpid(orphan, 0)
-        _tell(_warden()[1], 0)
-        self._core.close()
-
-
-def _tell(pipe: IO[bytes], group: int) -> None:
-    with suppress(OSError):
-        pipe.write(b"%d\n" % group)
-
-
-def _children() -> set[int]:
-    """On Linux. Listing them reads every process of the machine, so first ask whether there are any."""
-    if sys.platform != "linux":
-        return set()
-    try:
-        os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
-    except ChildProcessError:
-        return set()
-    return {child.pid for child in psutil.Process().children()}
+        kill_descendants(os.getpid())
+        if hasattr(os, "killpg") and not LINUX:  # where orphans are nobody's descendants
+            with suppress(OSError):
+                os.killpg(self._pid, signal.SIGKILL)
+        self._reaped.wait()
+        if usages := self._usages + end_children():
+            self.cpu_seconds = sum(usage.ru_utime + usage.ru_stime for usage in usages)
+            if _SETSID or not LINUX:
+                self._memory.peak = max(self._memory.peak, *map(peak_of, usages))
 
 
 @contextmanager
-def _on_a_core_of_its_own(claims: ExitStack) -> Iterator[None]:
-    """On Linux, a process that starts within the block is pinned to a core that no other of our programs has."""
-    if sys.platform != "linux":
+def _pinned(cpus: Sequence[int]) -> Iterator[None]:
+    """A process that starts within the block is pinned. We are not, so that we take none of its time."""
+    if not cpus:
         yield
         return
-    allowed, current = os.sched_getaffinity(0), psutil.Process().cpu_num()
-    cores = sorted(allowed, key=lambda core: core != current)
-    claim = claims.enter_context(socket.socket(socket.AF_UNIX))
-
-    def is_free(core: int) -> bool:
-        with suppress(OSError):
-            claim.bind(f"\0bcp-core-{core}")  # a name that the system frees with its holder
-            return True
-        return False
-
-    os.sched_setaffinity(0, {next(filter(is_free, cores), cores[0])})
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, cpus)
     try:
         yield
     finally:

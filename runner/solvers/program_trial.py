@@ -1,110 +1,157 @@
-"""Any executable as an algorithm. It prints `order 3 0 2 1` whenever it has one, and perhaps `evaluations N`."""
+"""Any executable as an algorithm: one trial of it, in a folder of the trial's own."""
 
-import re
+import os
+import platform
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from bcp import InputError, WrongSolution
 from bcp.formats import instance_text
-from bcp.harness import Algorithm, Search, Solution
-from runner.solvers.process import STDERR, STDOUT, Process, scratch_folder
+from bcp.harness import Algorithm, NoAnswer, Search
+from runner.results.schema import CRASH, MEMORY_LIMIT
+from runner.results.stored_code import Code
+from runner.solvers.folder_watch import FolderWatch
+from runner.solvers.job import Failure, Job, Outcome
+from runner.solvers.process import STDOUT, THREAD_VARIABLES, Process, describe_exit
+from runner.solvers.program_files import is_code
+from runner.solvers.program_output import ProgramOutput
+from runner.solvers.programs import as_word, fill
 
-PLACEHOLDER = re.compile(r"\{\{(\w+)\}\}|\{(\w+)\}")  # doubled braces stand for single ones
 
-_LINE = re.compile(rb"^[ \t]*(order|evaluations)(?:[ \t]+([^\n]*))?\r?$", re.MULTILINE)
-_LONGEST_LINE, _MOST_OTHER_OUTPUT = 2**20, 64 * 2**20
-_MOST_LINES_UNTIMED = 250_000
-_STDERR_SHOWN = 600
+def over_the_limit(memory_limit: int) -> Failure:
+    return Failure(MEMORY_LIMIT, f"passed its memory_limit of {memory_limit / 2**20:,.0f} MB")
+
+
+class ProgramSite:
+    """Where a program runs on this node."""
+
+    def __init__(self, code: Code, scratch: Path) -> None:
+        self.code, self.scratch, self.folder = code, scratch, Path(code.folders[0])
+        # Where the plan was made, a data file that has changed since is one that the program writes.
+        self._compared = [file for name, file in code.files.items() if is_code(name, file)]
+        if code.host != platform.node():
+            self._compared = list(code.files.values())
+        self._stamps: list[Any] | None = None  # of the originals, when they were last found unchanged
+
+    @cached_property
+    def watch(self) -> FolderWatch:
+        return FolderWatch(self.folder)
+
+    def has_the_originals(self) -> bool:
+        try:
+            stamps = [(one.st_size, one.st_mtime_ns) for one in (os.stat(file.origin) for file in self._compared)]
+        except OSError:
+            return False
+        if stamps != self._stamps and all(file.is_still_there() for file in self._compared):
+            self._stamps = stamps
+        return stamps == self._stamps and self.folder.is_dir()
 
 
 class Program(Algorithm):
     command: list[str]
-    values: dict[str, str]  # of the placeholders other than {instance} and {seed}
-    folder: Path
+    values: dict[str, str]  # of the placeholders that the config fills
+    exit_codes: list[int]
+    grace: float
+    private_folder: bool
+    # The solver process fills these in.
+    site: Any = None
+    job: Any = None
+    outcome: Any = None
 
     def run(self, search: Search) -> None:
         """The clock starts with the program, and each order counts from the moment that it was printed."""
-        path = scratch_folder() / "instance.txt"
-        path.write_text(instance_text(search.instance), newline="\n")
-        values = self.values | {"instance": str(path), "seed": str(search.seed)}
-        command = [fill(word, values) for word in self.command]
-        output = _Output(search)
-        try:
-            with Process(command, self.folder) as process:
-                search.discount(search.seconds)
-                for seconds, stream, chunk in process.output(search.limits.seconds):
-                    search.clock_stopped_at = seconds
-                    output.take(stream, chunk)
-                    if search.evaluations_left <= 0 and output.orders:
-                        break
-            search.clock_stopped_at = process.seconds
-            output.finish(process.exit_code)
-        except (InputError, OSError) as error:
-            cause = f"cannot be started: {error.strerror}" if isinstance(error, OSError) else error
-            raise WrongSolution(f"{self.command[0]} {cause}{output.end_of_stderr}") from None
+        with tempfile.TemporaryDirectory(dir=self.site.scratch, ignore_cleanup_errors=True) as own:
+            (scratch := Path(own, "scratch")).mkdir()
+            (instance := Path(own, "instance.txt")).write_text(instance_text(search.instance), newline="\n")
+            given = {
+                "instance": instance,
+                "scratch": scratch,
+                "seed": search.seed,
+                "m": search.instance.m,
+                "n": search.instance.n,
+                "cores": self.job.cores,
+                "time_limit": search.limits.seconds,
+                "max_evaluations": search.limits.evaluations,
+            }
+            values = {name: as_word(value) for name, value in given.items()} | self.values
+            environment = os.environ | dict.fromkeys(THREAD_VARIABLES, str(self.job.cores))
+            environment |= dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(scratch)) | {"PYTHONUNBUFFERED": "1"}
+            with self._working_folder(Path(own, "files")) as (folder, moved):
+                command = [moved.get(word, word) for word in (fill(word, values) for word in self.command)]
+                try:
+                    self._follow(Process(command, folder, environment | {"PWD": str(folder)}, self.job.cpus), search)
+                except OSError as error:
+                    raise Failure(CRASH, f"{self.command[0]} cannot be started: {error.strerror}") from None
 
     def warm_up(self, search: Search) -> None:
         search.evaluate(search.best.order)
 
-
-def fill(word: str, values: dict[str, str]) -> str:
-    """In one pass, so that a value that looks like a placeholder stays as it is."""
-    return PLACEHOLDER.sub(lambda match: f"{{{match[1]}}}" if match[1] else values.get(match[2], match[0]), word)
-
-
-class _Output:
-    def __init__(self, search: Search) -> None:
-        self._search, self._unfinished, self._stderr = search, b"", b""
-        self.orders = self._lines = self._other_bytes = 0
-        self._counts_itself = False
-
-    @property
-    def end_of_stderr(self) -> str:
-        text = self._stderr.decode(errors="replace").strip()
-        return f". The end of its stderr:\n{text}" if text else ". Its stderr was empty."
-
-    def take(self, stream: int, chunk: bytes) -> None:
-        self._other_bytes += len(chunk)
-        if stream == STDERR:
-            self._stderr = (self._stderr + chunk)[-_STDERR_SHOWN:]
-        else:
-            lines, _, self._unfinished = (self._unfinished + chunk).rpartition(b"\n")
-            for line in _LINE.finditer(lines):
-                self._other_bytes -= len(line[0]) + 1
-                self._take_line(line[1], line[2] or b"")
-        if len(self._unfinished) > _LONGEST_LINE or self._other_bytes > _MOST_OTHER_OUTPUT:
-            limits = f"{_LONGEST_LINE // 2**20} MB in one line, or {_MOST_OTHER_OUTPUT // 2**20} MB besides its orders"
-            raise WrongSolution(f"gave endless output: over {limits}")
-        if self._lines > _MOST_LINES_UNTIMED and self._search.limits.seconds is None:
-            raise WrongSolution(f"gave endless output: over {_MOST_LINES_UNTIMED:,} lines, with no time limit")
-
-    def finish(self, exit_code: int | None) -> None:
-        """`exit_code` is None if the program was ended by us."""
-        if exit_code:
-            raise WrongSolution(f"crashed with {f'signal {-exit_code}' if exit_code < 0 else f'exit code {exit_code}'}")
-        if exit_code is None:
-            self._search.must_stop()
-        else:
-            self.take(STDOUT, b"\n")
-        if not self.orders:
-            hint = " within its limit; is its output flushed?" if exit_code is None else ""
-            raise WrongSolution(f"printed no order{hint}")
-
-    def _take_line(self, word: bytes, rest: bytes) -> None:
-        search = self._search
-        self._lines += 1
-        if word == b"evaluations":
-            if re.fullmatch(rb"[0-9]{1,18}\s*", rest):
-                self._counts_itself, search.evaluations = True, int(rest)
+    @contextmanager
+    def _working_folder(self, copy: Path) -> Iterator[tuple[Path, dict[str, str]]]:
+        """The folder, and the new paths of files that the command names from outside it."""
+        site: ProgramSite = self.site
+        outcome: Outcome = self.outcome
+        if self.private_folder or not site.has_the_originals():
+            site.code.copy_to(copy)
+            places = {name: site.code.place(name) for name in site.code.files}
+            yield copy, {name: str(copy / place) for name, place in places.items() if place != Path(name)}
             return
-        if self.orders and search.evaluations_left < (0 if self._counts_itself else 1):
-            return
+        site.watch.written()  # before this trial
+        began = outcome.interval[0] or time.time()
         try:
-            order = search.instance.checked_order(np.array(rest.split(), dtype=np.int64))
-        except (ValueError, OverflowError) as error:
-            cause = error if isinstance(error, InputError) else "it holds something other than row numbers"
-            raise WrongSolution(f"printed an order that is no permutation: {cause}") from None
-        self.orders += 1
-        search.evaluations += not self._counts_itself
-        search.offer(Solution(search.objective.cost(order), order))
+            yield site.folder, {}
+        finally:
+            outcome.files_written |= site.watch.written()
+            outcome.interval = began, time.time()
+
+    def _follow(self, process: Process, search: Search) -> None:
+        job: Job = self.job
+        outcome: Outcome = self.outcome
+        output, limit = ProgramOutput(search, outcome), search.limits.seconds
+        with process:
+            search.discount(search.seconds)
+            for seconds, stream, chunk in process.output(limit and limit + self.grace, job.memory_limit):
+                search.clock_stopped_at = seconds
+                with suppress(OSError):
+                    os.write(stream, chunk)  # into the trial's log
+                if stream == STDOUT:
+                    output.take(chunk)
+                else:
+                    output.take_log(chunk)
+                if output.orders and (search.evaluations_left <= 0 or (limit and search.solved)):
+                    break
+        search.clock_stopped_at = process.seconds
+        if process.cpu_seconds is not None:
+            outcome.cpu_seconds = (outcome.cpu_seconds or 0) + process.cpu_seconds
+        outcome.note_memory(process.peak_memory)
+        if job.memory_limit and process.peak_memory > job.memory_limit:
+            raise over_the_limit(job.memory_limit)
+        self._judge(process, output, search)
+
+    def _judge(self, process: Process, output: ProgramOutput, search: Search) -> None:
+        name, exit_code, outcome = self.command[0], process.exit_code, self.outcome
+        if exit_code is not None and exit_code not in self.exit_codes:
+            hint = f". If that is no crash, add `exit_codes: {[*self.exit_codes, exit_code]}`" if exit_code >= 0 else ""
+            raise Failure(CRASH, f"{name} crashed with {describe_exit(exit_code)}{hint}")
+        had_enough = exit_code is None and output.orders and (search.solved or search.evaluations_left <= 0)
+        if not had_enough:
+            output.finish(stopped=exit_code is None)
+        if exit_code is None and not (had_enough and search.solved):
+            search.must_stop()
+        if exit_code is None and not had_enough and any("{time_limit}" in word for word in self.command):
+            outcome.warnings["overran"] = (
+                "had to be stopped at the limit, though the program was told it. If it prints its best order as it "
+                f"ends, that order was lost: give it the time with `grace: {self.grace + 1:g}`."
+            )
+        if process.left_running:
+            outcome.warnings["left running"] = (
+                "ended while a process that they had started still had their output open. It was killed, so let the "
+                "program wait for it."
+            )
+        if not output.orders:
+            hint = " within its limit; is its output flushed?" if exit_code is None else ""
+            raise NoAnswer(f"{name} printed no order{hint}")

@@ -2,7 +2,9 @@
 
 import json
 import shutil
+from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from runner.engine.worker import Worker
 from runner.planning.plan import make_plan
 from runner.results.writer import TrialWriter
 from runner.running.store import Store
+from runner.solvers.job import Failure, Outcome, Surroundings
 
 VERSION_1 = Path(__file__).parent.parent / "promises/format_v1"
 
@@ -20,6 +23,32 @@ class NoActor:
 
     def __call__(self, *arguments):
         pass
+
+
+_worker = cache(Worker)  # its nursery takes a second to start
+
+
+def started_worker(plan, cores=1):
+    _worker().begin(plan, NoActor(), Surroundings.here(), 0, cores)
+    return _worker()
+
+
+def first_trial(plan, cores=1):
+    return trials_of(plan, [0], cores)[0]
+
+
+def trials_of(plan, trial_ids, cores=1):
+    """For each, its row or its failure, and what it printed."""
+    worker, done = started_worker(plan, cores), []
+    for trial_id in trial_ids:
+        reply = worker.run([trial_id], 1)
+        rest = reply.remarkable.get(trial_id, Outcome())
+        failure = rest.failure or Failure(None, None)
+        row = reply.rows.to_pylist()[0] if reply.rows.num_rows else None
+        said = {"stdout": rest.stdout, "stderr": rest.stderr, "warnings": " ".join(rest.warnings.values())}
+        done.append(SimpleNamespace(row=row, outcome=failure.outcome, message=failure.message, **said))
+    worker.rest()
+    return done
 
 
 class Study:
@@ -37,10 +66,13 @@ class Study:
         self.out.mkdir(exist_ok=True)
         store = Store(plan, accept)
         store.adopt_plan()
-        writer, worker = TrialWriter(self.out), Worker()
-        worker.begin(plan, NoActor(), None, 0)
+        writer, worker = TrialWriter(self.out), started_worker(plan)
         for trial in np.flatnonzero(store.missing).tolist():
-            writer.add(worker.run([trial], 1).rows)
+            reply = worker.run([trial], 1)
+            writer.add(reply.rows)
+            store.take_remarks(reply.remarkable, writer)
+        worker.rest()
+        store.save_findings()
         writer.flush()
         return store.missing.sum()
 

@@ -8,7 +8,7 @@ import pytest
 
 import bcp
 import runner
-from runner.solvers.functions import function_fingerprint
+from runner.solvers.fingerprints import function_fingerprints
 from tests.runner.study import Study
 
 PRELUDE = """
@@ -48,7 +48,7 @@ other = runner.run(config(kind="2opt"), trials=4, workers=1)
 again = runner.run(config(), "out", 4, 1)
 assert state() == before and len(processes) == 2 and ray_processes() == processes
 assert first["cost"].tolist() == again["cost"].tolist() != other["cost"].tolist()
-assert again.drop(columns="seconds").equals(runner.load_results("out").drop(columns="seconds"))
+assert again.equals(runner.load_results("out"))
 assert sorted(os.listdir()) == ["out", "script.py"]
 
 hanging = config(pause=600, timeout=0.5)
@@ -109,11 +109,19 @@ search = make(3)
 
 def fingerprint_of(cell, file="<cell 1>"):
     exec(compile(cell, file, "exec"), names := {"__name__": "__main__"})
-    return function_fingerprint(functools.partial(names["search"]), "__main__:search")
+    return function_fingerprints(functools.partial(names["search"]), "__main__:search", {}, [])[0]
 
 
 @pytest.mark.parametrize(
-    "edit", [("arange(3)", "arange(4)"), ("= 1", "= 2"), ("x +", "x -"), ("n=2", "n=3"), ("e(3)\n", "e(4)\n")]
+    "edit",
+    [
+        ("arange(3)", "arange(4)"),
+        ("= 1", "= 2"),
+        ("x +", "x -"),
+        ("n=2", "n=3"),
+        ("e(3)\n", "e(4)\n"),
+        ("ke(3)", "ke(5)"),
+    ],
 )
 def test_a_cells_fingerprint_covers_all_that_its_function_uses(edit):
     assert (
@@ -126,7 +134,7 @@ def test_a_cells_fingerprint_covers_all_that_its_function_uses(edit):
 def test_a_function_with_a_timeout_parameter_keeps_it(tmp_path):
     (tmp_path / "own.py").write_text("def f(instance, evaluator, rng, timeout, command=1): ...")
     (planned,) = Study(tmp_path).plan("{a: {algorithm: 'own:f', timeout: 5, command: 2}}").algorithms
-    assert (planned.parameters, planned.timeout) == ({"timeout": 5, "command": 2}, None)
+    assert (planned.parameters, planned.rules.timeout) == ({"timeout": 5, "command": 2}, None)
 
 
 @pytest.mark.parametrize(

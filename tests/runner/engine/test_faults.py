@@ -6,6 +6,7 @@ import signal
 import pandas as pd
 import pytest
 
+import runner
 from tests.runner.conftest import rows
 from tests.support import cli, wait_for
 
@@ -61,8 +62,9 @@ def test_trials_that_always_fail_are_reported_and_retried_on_resume(lab, clean):
     failed = lab.run(code=1)
     assert {row[:3] for row in set(rows(clean.out)) - set(rows(lab.out))} == set(faults)
     assert "first trial 3 on a: ZeroDivisionError: as ordered (own_algorithms.py" in failed.err
-    assert "first trial 2 on b: its worker died" in failed.err
-    assert "Trial counts are unequal" in failed.out
+    assert "first trial 2 on b: crashed with exit code 1" in failed.err
+    assert "2 trials of own failed" in failed.out
+    assert runner.load_failures(lab.out)["outcome"].tolist() == ["crash"] * 2
     assert "raylet" not in failed.out
 
     for order in lab.control.iterdir():

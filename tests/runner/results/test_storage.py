@@ -81,8 +81,9 @@ def test_the_queue_settles_every_trial_exactly_once(seed):
             queue.suspect(batch)
         else:
             deaths_alone += batch
-            queue.fail(batch[0], "label", "died", killed_worker=True)
+            if not queue.try_again(batch[0]):
+                queue.finish(1)
     wanted = set(np.flatnonzero(missing).tolist())
     assert sorted(stored) == sorted(wanted - doomed)
     assert sorted(deaths_alone) == sorted([*wanted & doomed] * MAX_ATTEMPTS)
-    assert queue.failed == len(wanted & doomed) and not queue.take(1)
+    assert not queue.take(1)

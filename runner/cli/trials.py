@@ -1,0 +1,113 @@
+"""Single trials: `bcp logs`, `bcp replay`, and `bcp-run --check`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bcp import InputError
+from bcp.messages import printable, suggest
+from runner.cli.console import FAILED
+from runner.terminal import tell
+
+if TYPE_CHECKING:
+    from runner.planning.plan import Plan
+    from runner.solvers.job import Outcome
+
+Folder = Annotated[Path, typer.Argument(help="A results folder.")]
+
+
+def logs(
+    folder: Folder,
+    instance: Annotated[str | None, typer.Option(help="Only this instance.")] = None,
+    algorithm: Annotated[str | None, typer.Option(help="Only this label.")] = None,
+    trial: Annotated[int | None, typer.Option(min=1, help="Only this trial, counted from 1.")] = None,
+) -> None:
+    """Print what your solvers printed: the start and the end of each trial's stdout and stderr."""
+    from runner.results.lookup import rows_of
+    from runner.results.schema import LOGS, LOGS_FOLDER
+
+    _check_names(folder, instance, algorithm)
+    found = False
+    for row in rows_of(folder / LOGS_FOLDER, LOGS, instance, algorithm, trial):
+        _print_streams(f"{row['algorithm']}, trial {row['trial']} on {row['instance']}", row["stdout"], row["stderr"])
+        found = True
+    if not found:
+        tell("No such trial has printed anything.")
+
+
+def replay(
+    folder: Folder,
+    instance: Annotated[str, typer.Option(help="The instance's name.")],
+    algorithm: Annotated[str, typer.Option(help="The label.")],
+    trial: Annotated[int, typer.Option(min=1, help="The trial's number.")] = 1,
+) -> None:
+    """Run a stored trial again, with the folder's own code. Exits with 0 if it repeats, and with 1 if not."""
+    from runner.planning.stored_plan import stored_plan
+    from runner.results.lookup import rows_of
+    from runner.results.schema import FAILURES, FAILURES_FOLDER, TRIALS, TRIALS_FOLDER
+    from runner.running.replay import difference, run_afresh
+
+    _check_names(folder, instance, algorithm)
+    key, name = (instance, algorithm, trial), f"Trial {trial} of {algorithm} on {instance}"
+    rows = [*rows_of(folder / FAILURES_FOLDER, FAILURES, *key), *rows_of(folder / TRIALS_FOLDER, TRIALS, *key)]
+    if not rows:
+        raise InputError(f"{folder} has no trial {trial} of {algorithm} on {instance}")
+    plan, row = stored_plan(folder, labels=[algorithm], instances=[instance]), rows[-1]
+    outcome = run_afresh(plan, plan.trial_of(plan.instances[0], plan.algorithms[0], trial))
+    how = _failure_difference(row, outcome) if "outcome" in row else difference(row, outcome)
+    if not how:
+        result = row.get("outcome") or f"cost {row['cost']:,.15g}, with the same order and evaluations"
+        print(printable(f"{name} repeats: {result}."))
+        return
+    print("\n".join(map(printable, f"{name} does not repeat: {how}.".split("\n"))))
+    if not plan.identity(plan.algorithms[0]).repeatable:
+        print("That is to be expected where a clock ends a trial, or where it starts from another trial's order.")
+    raise typer.Exit(FAILED)
+
+
+def _failure_difference(row: dict[str, Any], outcome: "Outcome") -> str | None:
+    now = outcome.failure.outcome if outcome.failure else "an order"
+    return None if now == row["outcome"] else f"its outcome was {row['outcome']}, and is now {now}"
+
+
+def check(plan: "Plan") -> None:
+    """The first trial of each label on the smallest instance."""
+    from runner.running.replay import run_afresh
+
+    instance, failed = min(plan.instances, key=lambda one: one.m * one.n), False
+    for algorithm in plan.algorithms:
+        outcome = run_afresh(plan, plan.trial_of(instance, algorithm, 1))
+        name = f"{algorithm.label} on {instance.name}"
+        _print_streams(name, outcome.stdout, outcome.stderr)
+        for text in outcome.warnings.values():
+            tell(f"warning: {algorithm.label}: some trials {text}")
+        if outcome.failure:
+            failed, cause = True, outcome.failure.message.partition("\n")[0]  # the rest quotes what was just shown
+            print(printable(f"{name}: {outcome.failure.outcome}: {cause}"), flush=True)
+        elif result := outcome.result:
+            figures = [f"cost {result.cost:,}", f"evaluations {result.evaluations:,}", f"{result.seconds:.3f} s"]
+            if outcome.claimed_bound is not None:
+                figures.append(f"claimed bound {outcome.claimed_bound:,.12g}")
+            if outcome.peak_memory:
+                figures.append(f"{outcome.peak_memory / 2**20:,.0f} MB")
+            print(printable(f"{name}: {', '.join(figures)}"), flush=True)
+    if failed:
+        raise typer.Exit(FAILED)
+
+
+def _check_names(folder: Path, instance: str | None, algorithm: str | None) -> None:
+    from runner.results.manifest import read_manifest
+
+    manifest = read_manifest(folder)
+    for kind, name, known in (("instance", instance, manifest.instances), ("label", algorithm, manifest.algorithms)):
+        if name is not None and name not in known:
+            raise InputError(f"{folder} has no {kind} {name!r}. {suggest(name, known)}")
+
+
+def _print_streams(trial: str, stdout: str, stderr: str) -> None:
+    """Control characters are spelt out, as a terminal would obey them."""
+    for stream, text in (("stdout", stdout), ("stderr", stderr)):
+        if text:
+            lines = [f"== {trial}: {stream}", *text.expandtabs().splitlines()]
+            print("\n".join(map(printable, lines)), flush=True)

@@ -1,0 +1,99 @@
+"""A plan from a results folder alone: it needs no config, no library and none of the user's files."""
+
+import os
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from bcp import InputError
+from bcp.harness import named
+from bcp.validation import OptionError
+from runner.planning.config import Config, find_config, shipped_configs
+from runner.planning.plan import Plan, checked, make_plan
+from runner.planning.planned_algorithm import PlannedAlgorithm
+from runner.planning.rules import Rules
+from runner.results.identity import IMPORTED
+from runner.results.manifest import Entry, Manifest, read_manifest
+from runner.results.schema import INSTANCES_FILE, MANIFEST_FILE
+from runner.results.stored_code import read_code
+from runner.results.stored_instances import stored_instances
+
+_NOT_PARAMETERS = "algorithm", "time_limit", "max_evaluations", "cooperative"
+
+
+def plan_named(name: str, out: Path | None, trials: int | None) -> Plan:
+    """Of a config's file, a shipped config, or a results folder."""
+    folder = Path(name).expanduser()
+    if name not in shipped_configs() and os.path.exists(folder / MANIFEST_FILE):
+        return stored_plan(folder, out, trials)
+    return make_plan(find_config(name), out, trials)
+
+
+def stored_plan(
+    folder: Path,
+    out: Path | None = None,
+    trials: int | None = None,
+    labels: Collection[str] = (),
+    instances: Collection[str] = (),
+) -> Plan:
+    """By default with the labels and instances of the last config that ran into the folder."""
+    manifest = read_manifest(folder)
+    names = instances or manifest.planned_instances or manifest.instances
+    found = stored_instances(folder, names)
+    if lacking := [name for name in names if name not in found]:
+        raise InputError(f"{folder / INSTANCES_FILE} lacks the instance {lacking[0]}; run the config again to mend it")
+    algorithms = [
+        _algorithm(folder, manifest, label, trials or manifest.planned_trials.get(label, 1))
+        for label in labels or manifest.planned_trials or manifest.algorithms
+    ]
+    last = manifest.runs[-1].config if manifest.runs else {}
+    kept = {key: last[key] for key in ("cache_mb", "evaluator") if key in last}
+    config = Config.model_construct(instances=list(names), algorithms={}, seed=manifest.seed, **kept)
+    optima = {name: int(info.known_optimum) for name, info in manifest.instances.items() if info.known_optimum}
+    plan = Plan(
+        manifest.name,
+        config,
+        out or folder,
+        [found[name] for name in names],
+        algorithms,
+        manifest.comparisons,
+        optima,
+        manifest.stand_in_cause,
+    )
+    try:
+        return checked(plan)
+    except OptionError as error:
+        raise InputError(error.cause) from None
+
+
+def _algorithm(folder: Path, manifest: Manifest, label: str, trials: int) -> PlannedAlgorithm:
+    identity = manifest.identity(label)
+    entry = manifest.entries.get(label) or _entry_of_format_2(manifest, label)
+    if identity.method == IMPORTED:
+        raise InputError(f"{folder}: {label} was imported from a table, so it cannot be run")
+    if identity.is_users_code and not entry.code and not entry.load_error:
+        raise InputError(f"{folder} lacks the code of {label}, as formats 1 and 2 kept none. Run its config instead.")
+    return PlannedAlgorithm(
+        label,
+        label,
+        trials,
+        identity.definition.get("time_limit"),
+        identity.definition.get("max_evaluations"),
+        entry.evaluator,
+        identity.cooperative,
+        identity.method,
+        entry.parameters,
+        Rules.model_construct(**entry.rules),
+        identity.defaults,
+        1 if identity.is_users_code else named(identity.method).revision,
+        code=read_code(folder, entry.code) if entry.code else None,
+        fingerprint=identity.code[-1] if identity.code else None,
+        load_error=entry.load_error,
+    )
+
+
+def _entry_of_format_2(manifest: Manifest, label: str) -> Entry:
+    runs: list[dict[str, Any]] = [run.config.get("algorithms", {}).get(label, {}) for run in manifest.runs]
+    evaluator = next((run["evaluator"] for run in reversed(runs) if "evaluator" in run), "simd")
+    parameters = {key: value for key, value in manifest.algorithms[label].items() if key not in _NOT_PARAMETERS}
+    return Entry(parameters=parameters, rules={"cores": parameters.get("cores", 1)}, evaluator=evaluator)

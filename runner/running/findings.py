@@ -1,0 +1,125 @@
+"""What a run finds out about its solvers: failures, warnings, and the files that programs write."""
+
+import os
+import warnings
+from collections import Counter
+from pathlib import Path
+
+from bcp import DataWarning
+from bcp.messages import counted, listed
+from runner.planning.plan import Plan, Trial
+from runner.planning.planned_algorithm import PlannedAlgorithm
+from runner.results.manifest import Conduct, Manifest
+from runner.results.schema import FINAL_OUTCOMES
+from runner.running.shared_files import SharedFiles, Witness
+from runner.solvers.job import Outcome
+from runner.solvers.program_files import is_code
+from runner.solvers.programs import program_fingerprint
+from runner.terminal import shell_line
+
+_MOST_CAUSES = 5  # of one label and outcome
+
+
+def _stamp(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return None
+    return (status.st_size, status.st_mtime_ns) if path.is_file() else None
+
+
+class Findings:
+    """Those that a report needs go into the manifest, as the label's `Conduct`."""
+
+    def __init__(self, plan: Plan, manifest: Manifest) -> None:
+        self._plan, self._manifest = plan, manifest
+        self._unsaved = False
+        self._warnings: dict[tuple[str, str], str] = {}  # of this run, by label and kind
+        self._causes: dict[tuple[str, str], dict[str, tuple[Trial, str, int]]] = {}  # the first, its message, how many
+        self._wrote_to_stderr: Counter[str] = Counter()
+        self._shared, self._writes_seen = SharedFiles(), False
+        programs = [one for one in plan.algorithms if one.is_program and one.code and one.code.host]
+        self._may_be_written = {
+            name: (path := Path(one.code.folders[0], name), _stamp(path))
+            for one in programs
+            for name in one.named_files - set(manifest.program_outputs)
+            if one.code
+        }
+
+    def conduct(self, label: str) -> Conduct:
+        self._unsaved = True
+        return self._manifest.conduct.setdefault(label, Conduct())
+
+    def warn(self, label: str, kind: str, text: str) -> None:
+        if self._warnings.get((label, kind)) != (sentence := f"{label}: {text}"):
+            self._warnings[label, kind] = self.conduct(label).warnings[kind] = sentence
+
+    def note_fewer_cores(self, algorithm: PlannedAlgorithm, cores: int) -> None:
+        text = f"it asks for {algorithm.rules.cores} cores, but ran on {cores}, as no machine had more."
+        self.warn(algorithm.label, "cores", text)
+
+    def note(self, trial: Trial, outcome: Outcome) -> None:
+        label = trial.algorithm.label
+        for kind, text in outcome.warnings.items():
+            if (label, kind) not in self._warnings:
+                self.warn(label, kind, f"some trials {text}")
+        if outcome.counts_evaluations and not self._manifest.conduct.get(label, Conduct()).counts_evaluations:
+            self.conduct(label).counts_evaluations = True
+        if outcome.files_written:
+            self._shared.note(outcome.files_written, Witness(label, trial.seed, *outcome.interval))
+            self._writes_seen = True
+        if failure := outcome.failure:
+            causes = self._causes.setdefault((label, failure.outcome), {})
+            cause = failure.message.partition("\n")[0]
+            if cause not in causes and len(causes) >= _MOST_CAUSES:
+                cause = "other causes"
+            first, message, count = causes.get(cause, (trial, failure.message, 0))
+            causes[cause] = first, message, count + 1
+        elif outcome.stderr.strip():
+            self._wrote_to_stderr[label] += 1
+
+    def update_manifest(self) -> bool:
+        """Whether it has changed since the last call."""
+        if self._writes_seen:
+            for label, files in self._shared.by_label().items():
+                text = (
+                    f"trials that ran at the same time wrote {listed(files, 3)} in the config's folder, so a row may "
+                    "hold another trial's result. Add `private_folder: true`, or write to {scratch}."
+                )
+                self.warn(label, "shared files", text)
+        self._note_outputs()
+        unsaved, self._unsaved, self._writes_seen = self._unsaved, False, False
+        return unsaved
+
+    def _note_outputs(self) -> None:
+        """A file that the command names, and that changes while it runs, is an output and no part of the program."""
+        changed = {name for name, (path, stamp) in self._may_be_written.items() if _stamp(path) != stamp}
+        if not changed:
+            return
+        self._may_be_written = {name: seen for name, seen in self._may_be_written.items() if name not in changed}
+        programs = [(one.label, one.code.files) for one in self._plan.algorithms if one.is_program and one.code]
+        edited = {os.path.normpath(k) for _, files in programs for k, file in files.items() if is_code(k, file)}
+        outputs = self._manifest.program_outputs = sorted({*self._manifest.program_outputs, *(changed - edited)})
+        for label, files in programs:
+            without = program_fingerprint(files, left_out=[k for k in files if os.path.normpath(k) in outputs])
+            if without not in self._manifest.code[label]:
+                self._manifest.code[label].append(without)
+        self._unsaved = True
+
+    def failures(self, final: bool) -> list[str]:
+        """A line for each label and cause."""
+        return [
+            f"{label}: {counted(count, 'trial')} {'gave no order' if final else 'failed'}, "
+            f"first trial {first.number} on {first.instance.name}: {message}"
+            for (label, outcome), causes in self._causes.items()
+            for first, message, count in causes.values()
+            if (outcome in FINAL_OUTCOMES) == final
+        ]
+
+    def announce(self) -> None:
+        texts = [*self.failures(final=True), *self._warnings.values()]
+        for label, count in self._wrote_to_stderr.items():
+            command = shell_line("bcp", "logs", str(self._plan.folder), "--algorithm", label)
+            texts.append(f"{label}: {counted(count, 'trial')} wrote to stderr and ended normally. To see it: {command}")
+        for text in texts:
+            warnings.warn(text, DataWarning, stacklevel=2)

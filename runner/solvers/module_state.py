@@ -1,0 +1,101 @@
+"""What a caller's module holds in memory, as opposed to what importing its file would give.
+
+A notebook may have set `mine.K = 50`, or edited `mine.py` without reloading it. `bcp.solve` would see the module as it
+is in memory, so the workers must too: they import the file, and then take over each value that differs.
+"""
+
+import ast
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from types import CodeType, FunctionType, ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+_WRAPPED = "__func__", "fget", "py_func", "__wrapped__"  # by a static method, a property, numba, a decorator
+_PLAIN = int, float, complex, str, bytes, tuple, list, dict, set, frozenset, bool, type(None)
+_NOT_CONSTANT = ast.Name, ast.Call, ast.Attribute, ast.Lambda
+
+
+class Setting(NamedTuple):
+    module: str
+    path: tuple[str, ...]  # of attributes, such as ("K",), ("Solver", "depth") or ("helper", "__code__")
+    value: Any
+    is_change: bool  # whether it is known to differ from the file; otherwise only a fresh import can tell
+
+
+def nested_code(code: CodeType) -> list[CodeType]:
+    inner = [constant for constant in code.co_consts if isinstance(constant, CodeType)]
+    return [code, *(deeper for one in inner for deeper in nested_code(one))]
+
+
+def settings_of(module: ModuleType, source: bytes) -> list[Setting]:
+    try:
+        return list(_Comparison(module, source).settings())
+    except (SyntaxError, ValueError):  # importing it will say so
+        return []
+
+
+class _Comparison:
+    def __init__(self, module: ModuleType, source: bytes) -> None:
+        self._module, self._tree = module, ast.parse(source)
+        self._on_disk = set(nested_code(compile(self._tree, str(module.__file__), "exec", dont_inherit=True)))
+        # A name that the module itself assigns again, such as a counter, is its own business.
+        self._reassigned = {
+            name for node in ast.walk(self._tree) if isinstance(node, ast.Global) for name in node.names
+        }
+
+    def settings(self) -> Iterator[Setting]:
+        return self._within(self._module, (), self._tree.body)
+
+    def _within(self, owner: Any, place: tuple[str, ...], body: list[ast.stmt]) -> Iterator[Setting]:
+        constants, module = _constants(body), self._module.__name__
+        classes = {node.name: node for node in body if isinstance(node, ast.ClassDef)}
+        undecorated = {node.name for node in body if isinstance(node, ast.FunctionDef) and not node.decorator_list}
+        for name, value in list(vars(owner).items()):
+            path = (*place, name)
+            steps, function = _unwrapped(value)
+            if function and function.__globals__ is vars(self._module) and function.__qualname__ == ".".join(path):
+                if function.__code__ not in self._on_disk and function.__code__.co_filename == self._module.__file__:
+                    yield Setting(module, (*path, *steps, "__code__"), function.__code__, True)
+                for defaults in ("__defaults__", "__kwdefaults__"):
+                    if getattr(function, defaults):
+                        yield Setting(module, (*path, *steps, defaults), getattr(function, defaults), False)
+            elif name in classes and isinstance(value, type) and value.__module__ == module:
+                yield from self._within(value, path, classes[name].body)
+            elif name in constants and (type(value) in _PLAIN or isinstance(value, np.generic | np.ndarray)):
+                if repr(value) != repr(constants[name]):
+                    is_cache = constants[name] in ([], {})
+                    yield Setting(module, path, value, not is_cache and name not in self._reassigned)
+            elif not name.startswith("_" if place else "__") and not (isinstance(value, ModuleType) and place):
+                yield Setting(module, path, value, name in undecorated)
+
+
+def _unwrapped(value: Any) -> tuple[list[str], FunctionType | None]:
+    """The Python function within, and the attributes that lead to it."""
+    steps: list[str] = []
+    with suppress(Exception):  # a proxy may raise anything for an attribute that it lacks
+        while not isinstance(value, type | ModuleType) and len(steps) < 10:
+            if not (step := next((name for name in _WRAPPED if getattr(value, name, None)), None)):
+                break
+            steps.append(step)
+            value = getattr(value, step)
+    return steps, value if isinstance(value, FunctionType) else None
+
+
+def _constants(body: list[ast.stmt]) -> dict[str, Any]:
+    """The names that are assigned just once, to a value such as `10`, `10**5` or `[1, 2]`."""
+    statements = [node for node in body if not isinstance(node, ast.FunctionDef | ast.ClassDef)]
+    names = (node for one in statements for node in ast.walk(one) if isinstance(node, ast.Name))
+    assigned = Counter(node.id for node in names if isinstance(node.ctx, ast.Store))
+    constants = {}
+    for node in statements:
+        if not isinstance(node, ast.Assign | ast.AnnAssign) or node.value is None:
+            continue
+        target = node.targets[0] if isinstance(node, ast.Assign) else node.target
+        is_constant = not any(isinstance(part, _NOT_CONSTANT) for part in ast.walk(node.value))
+        if isinstance(target, ast.Name) and assigned[target.id] == 1 and is_constant:
+            with suppress(ArithmeticError, TypeError, LookupError):
+                constants[target.id] = eval(compile(ast.Expression(node.value), "<constant>", "eval"), {})
+    return constants

@@ -1,0 +1,170 @@
+"""A user's function on its way to a solver process: packed by the driver, and unpacked there."""
+
+import copy
+import importlib
+import io
+import logging
+import pickle
+import platform
+import sys
+import sysconfig
+from collections.abc import Callable, Collection, Sequence
+from contextlib import ExitStack
+from importlib.machinery import ModuleSpec
+from importlib.util import spec_from_file_location
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import cloudpickle
+
+from bcp.harness import Algorithm, Search, as_algorithm
+from runner.results.stored_code import Code, CodeFile
+from runner.solvers.finder import FromSource, is_installed, look_in
+from runner.solvers.fingerprints import function_fingerprints
+from runner.solvers.functions import CannotLoad
+from runner.solvers.module_state import Setting, settings_of
+from runner.solvers.modules import is_local, module_files
+from runner.solvers.pickling import Pickler, attribute, pickled
+
+_FUNCTION, _SETTINGS = "function", "settings"
+_PYTHON = sysconfig.get_python_version()
+
+
+class Packed(NamedTuple):
+    code: Code
+    fingerprint: str
+    earlier_fingerprint: str  # as format 2 computed it
+
+
+def pack(function: Callable[..., Any], method: str, folders: Sequence[Path], callers: Collection[str]) -> Packed:
+    """`callers` are the modules that were imported before the plan was made. The caller may have changed those."""
+    with ExitStack() as stack:
+        for module in list(sys.modules.values()):
+            spec = vars(module).get("__spec__") if isinstance(module, type(sys)) else None
+            if getattr(spec, "_initializing", False) and is_local(module.__name__.partition(".")[0]):
+                cloudpickle.register_pickle_by_value(module)  # importing it would start the experiment again
+                stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        try:
+            return _pack(function, method, folders, callers)
+        except (pickle.PicklingError, TypeError, AttributeError, ValueError, RuntimeError) as error:
+            raise CannotLoad(("algorithm",), f"cannot be sent to the workers: {error}") from None
+
+
+def _pack(function: Callable[..., Any], method: str, folders: Sequence[Path], callers: Collection[str]) -> Packed:
+    pickler, state = Pickler(), Pickler()
+    pickler.dump(function)
+    pickler.dump(dict(pickler.main))
+    paths: dict[str, Path] = {}
+    settings: list[Setting] = []
+    done = set(cloudpickle.list_registry_pickle_by_value())
+    while waiting := (pickler.modules | state.modules) - done:  # a setting may refer to further modules
+        done |= waiting
+        for name in sorted(name for name in waiting if is_local(name.partition(".")[0])):
+            for module, path in sorted(module_files(name).items()):
+                if module not in paths and not is_installed(str(path)):
+                    paths[module] = path
+                    settings += _dump_settings(module, path, state) if module in callers else []
+    files = {
+        _name_on_the_path(name, path): CodeFile(path.read_bytes(), 0o644, str(path)) for name, path in paths.items()
+    }
+    code = Code(
+        files,
+        tuple(str(folder.absolute()) for folder in folders),
+        {_FUNCTION: pickler.pickled, _SETTINGS: state.pickled},
+        _PYTHON if pickler.holds_bytecode or state.holds_bytecode else "",
+        platform.node(),
+        reusable=all(name in callers for name in paths if name in sys.modules),  # others are read anew for each run
+    )
+    changes = [setting[:3] for setting in settings if setting.is_change]
+    return Packed(code, *function_fingerprints(function, method, paths, changes))
+
+
+def _dump_settings(name: str, path: Path, state: Pickler) -> list[Setting]:
+    module = sys.modules[name]
+    found = settings_of(module, path.read_bytes()) if path.suffix == ".py" else []
+    settings = [setting for setting in found if pickled(setting.value) is not None]
+    for setting in settings:
+        state.dump(setting)
+    if any(one.path[-1] == "__code__" for one in settings) and "pytest" not in type(module.__loader__).__module__:
+        logging.getLogger("bcp").warning(
+            "%s was edited after it was imported. The trials run it as imported; reload it to run the edit.", path.name
+        )
+    return settings
+
+
+def _name_on_the_path(module: str, path: Path) -> str:
+    parts = module.split(".")
+    if path.name.startswith("__init__."):
+        return "/".join([*parts, path.name])
+    return "/".join([*parts[:-1], parts[-1] + "".join(path.suffixes)])
+
+
+class _ShippedModules:
+    """Finds a module in its own place if it is there unchanged, for the data files beside it; else in the copy."""
+
+    def __init__(self, code: Code, copy: Path) -> None:
+        self._code, self._copy = code, copy
+        self._names = {name.partition(".")[0].removesuffix("/__init__").replace("/", "."): name for name in code.files}
+
+    def find_spec(self, module: str, *_: object) -> ModuleSpec | None:
+        if module not in self._names:
+            return None
+        file, copied = self._code.files[self._names[module]], self._copy / self._names[module]
+        path = Path(file.origin) if file.is_still_there() else copied
+        return spec_from_file_location(
+            module,
+            path,
+            loader=FromSource(module, str(path)) if path.suffix == ".py" else None,
+            submodule_search_locations=[str(path.parent)] if copied.name.startswith("__init__.") else None,
+        )
+
+
+def load_modules(code: Code, copy: Path) -> None:
+    """In the solver process: import the user's modules, and make them as they are in the caller's process."""
+    if code.python not in ("", _PYTHON):
+        raise RuntimeError(f"it was stored as bytecode of Python {code.python}, and this is {_PYTHON}")
+    code.copy_to(copy)
+    sys.path.append(str(copy))  # for processes that the function spawns, and packages with no `__init__.py`
+    sys.meta_path.insert(0, _ShippedModules(code, copy))
+    look_in(list(map(Path, code.folders)))
+    file = io.BytesIO(code.pickles[_SETTINGS])
+    unpickler = pickle.Unpickler(file)
+    while file.tell() < len(code.pickles[_SETTINGS]):
+        _take_over(unpickler.load())
+    _fresh_function(code)
+
+
+def _take_over(setting: Setting) -> None:
+    *owners, name = setting.path
+    try:
+        owner = attribute(setting.module, ".".join(owners[:1])) if owners else importlib.import_module(setting.module)
+        for step in owners[1:]:
+            owner = vars(owner)[step] if isinstance(owner, type) else getattr(owner, step)
+        if not hasattr(owner, name) or pickled(getattr(owner, name)) != pickled(setting.value):
+            setattr(owner, name, setting.value)
+    except (AttributeError, KeyError, ValueError):
+        if setting.is_change:
+            raise ImportError(f"{setting.module} was edited after it was imported; reload it") from None
+
+
+def _fresh_function(code: Code) -> Callable[..., Any]:
+    unpickler = pickle.Unpickler(io.BytesIO(code.pickles[_FUNCTION]))
+    function: Callable[..., Any] = unpickler.load()
+    vars(sys.modules["__main__"]).update(unpickler.load())  # where `multiprocessing` looks for them
+    return function
+
+
+class ShippedFunction(Algorithm):
+    """Each run gets a fresh copy of the parameters, and of all that was pickled by value, such as a callable object."""
+
+    parameters: dict[str, Any]
+    code: Any = None  # the solver process fills it in
+
+    def run(self, search: Search) -> None:
+        before = search.seconds
+        algorithm = as_algorithm(_fresh_function(self.code), copy.deepcopy(self.parameters))
+        search.discount(search.seconds - before)
+        algorithm.run(search)
+
+    def warm_up(self, search: Search) -> None:
+        as_algorithm(lambda: ([], 0), {}).warm_up(search)  # which never calls the function
