@@ -25,6 +25,9 @@ _REQUIRED, _OPTIONAL = ("card", "first", "last", "price"), ("size", "step")
 # A heading may say more, as in `Card name`, `First channel` and `Price (EUR)`.
 _HEADING = re.compile(r"(?:unit |card )?(card|first|last|price|size|step)s?([ _](name|channels?)|\s*[(\[].*[)\]])?:?")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(?P<mark>[ '’.,])\d{3}((?P=mark)\d{3})*(?P<cents>(?!(?P=mark))[.,]\d+)?")  # noqa: RUF001
+_OTHER_UNIT = re.compile(r"[(\[](?!\s*(ch|chan|channels?|no|nr|#|itu|optional|number)\b)", re.IGNORECASE)  # `Size (RU)`
+_SPLIT_AT_A_COMMA = re.compile(r"\W?[1-9]\d{0,2},\d{3}(\.\d+)?")
+_NANOMETRES = range(1260, 1631)  # of the bands that fibres carry
 _DOT_BEFORE_THREE_DIGITS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 
 
@@ -66,6 +69,9 @@ def read_card_table(path: str | PathLike[str]) -> CardTable:
                 raise InputError(f"the cards may sit in more places than the limit of {MAX_BANDS:,}")
         except InputError as error:
             raise sheet.error(row, str(error)) from None
+    if len(channels) > 1 and all(channel in _NANOMETRES for channel in channels):
+        example = "Every whole number between `first` and `last` counts as a channel, so write 1471, 1491 as 1, 2."
+        sheet.warn(None, f"the channels look like wavelengths in nm. {example}")
     _check_prices_agree(sheet, [(row, cells["price"]) for row, cells in lines])
     prices = PriceList.of([kind.price for kind in kinds])
     return CardTable(str(path), kinds, ChannelGrid(channels, prefix, digits), prices)
@@ -122,6 +128,11 @@ def _card_lines(sheet: Grid, header: Row) -> Iterator[tuple[Row, dict[str, str]]
     headings = list(map(_heading, header.cells))
     if twice := [name for name in (*_REQUIRED, *_OPTIONAL) if headings.count(name) > 1]:
         raise sheet.error(header, f"two columns are headed {twice[0]}")
+    for cell, name in zip(header.cells, headings, strict=True):
+        if name in ("first", "last", *_OPTIONAL) and _OTHER_UNIT.search(cell):
+            cause = f"'{name}' counts channels, but its heading {cell!r} names another unit"
+            raise sheet.error(header, f"{cause}. Give it in channels, or rename the column to leave it out")
+    fewest_cells = min(len(row.cells) for row in sheet.records() if row.line >= header.line and len(row.filled) > 1)
     if others := [repr(cell) for cell in header.filled if not _heading(cell)]:
         known = ", ".join((*_REQUIRED, *_OPTIONAL))
         sheet.warn(header, f"left out the column {listed(others, 5)}: only {known} are read.")
@@ -131,6 +142,11 @@ def _card_lines(sheet: Grid, header: Row) -> Iterator[tuple[Row, dict[str, str]]
             raise sheet.error(row, f"the table has more lines than the limit of {MAX_BANDS:,}")
         if row.cells == header.cells:
             continue
+        split_price = f"{cells['price']},{row.cell(headings.index('price') + 1)}"
+        if len(row.filled) == 1 and len(re.findall(r"[,;\t|][^ ]", row.filled[0])) >= len(_REQUIRED) - 1:
+            raise sheet.error(row, "its cells are not separated as those of the header are")
+        if _SPLIT_AT_A_COMMA.fullmatch(split_price) and (len(row.cells) > fewest_cells or ",0" in split_price):
+            raise sheet.error(row, f"the price may be {split_price}, split at its comma; write it without the comma")
         if len(row.filled) == 1 and number(row.filled[0]) is None:
             sheet.warn(row, f"left out {row.filled[0][:60]!r}: a note, with no channels and no price.")
         elif row.filled_width > len(header.cells):

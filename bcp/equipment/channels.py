@@ -39,7 +39,9 @@ class ChannelGrid:
         self.numbers = sorted(numbers)
         self.names = tuple(f"{prefix}{number:0{digits}}" for number in self.numbers)
         self.positions = {number: position for position, number in enumerate(self.numbers)}
-        self._prefixes = ("", plain_prefix(prefix)) if prefix else ("", *_WORDS_FOR_CHANNEL)
+        self._prefixes = {"", plain_prefix(prefix)}
+        if plain_prefix(prefix) in ("", *_WORDS_FOR_CHANNEL):  # `Ch21` is `C21`, but not `L21`
+            self._prefixes |= set(_WORDS_FOR_CHANNEL)
 
     def __len__(self) -> int:
         return len(self.numbers)

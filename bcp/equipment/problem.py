@@ -87,7 +87,9 @@ class Problem:
             return self.order_with(named)
         if 2 * len(named) > len(names):
             stray = next(name for row, name in enumerate(names) if row not in named.values())
-            message = f"wavelength {stray!r} is not named as a channel of its own on the grid ({grid})"
+            message = f"wavelength {stray!r} is not named as a channel of the grid ({grid})"
+            if (position := grid.position(stray)) is not None:
+                message = f"the wavelengths {stray!r} and {names[named[position]]!r} name the same channel"
             warnings.warn(f"{message}, so as given, all fill the grid from its start.", DataWarning, stacklevel=2)
         return self.order_with({})
 

@@ -45,7 +45,7 @@ def test_the_cards_are_found_behind_the_network_in_a_workbook(tmp_path):
 def test_the_grid_is_what_the_cards_span(tmp_path):
     table = read_card_table(write_table(tmp_path, "skip one,Ch01,Ch11,5,4,5", "far,Ch20,Ch20,1,,"))
     assert str(table.grid) == "Ch01 to Ch04, Ch06 to Ch09, Ch20"
-    assert [table.grid.position(name) for name in ("ch 6", "20", "Ch05", "C6")] == [4, 8, None, None]
+    assert [table.grid.position(name) for name in ("ch 6", "20", "Ch05", "C6")] == [4, 8, None, 4]
 
 
 @pytest.mark.parametrize(
