@@ -12,7 +12,7 @@ from bcp.bounds.stations import saving_per_demand
 from bcp.instance import Instance
 
 WINDOWS = (2, 4, 8, 16)  # more widths gained nothing on the library
-_FIRST_STEP = 0.05  # of what a card saves on a demand
+_FIRST_STEP = 0.05  # a step's length at the start, as a share of `saving_per_demand`
 _MOMENTUM, _MEMORY = 0.9, 0.99
 
 

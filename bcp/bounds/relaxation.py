@@ -48,10 +48,10 @@ class Fillings(NamedTuple):
     """The ways to use a card. A *filling* is a card size with a number of demands under it, such as a card of 4 over 3
     demands. Only those that are cheaper than single cards are listed.
 
-    A pair of neighbours can also straddle two cards. A card that is too full to end on an empty position, without
-    making a further pair inside, is taken to end on a demand: it has `next_touches` 1. The card right after it then
-    *touches*. It either begins with a demand, which makes a pair across the two, or with an empty position, which
-    crowds the rest. Both count as one more pair. So each filling is listed twice, with `touches` 0 and 1.
+    Neighbours can also straddle two cards. Take two cards of 4 side by side, each over 3 demands. Each alone needs one
+    pair of neighbours, as in `xx.x`. Together they need three: `xx.x|x.xx` has a pair across the border, and avoiding
+    that, as in `xx.x|.xxx`, costs one inside. We say that the second card *touches* the first, and count one more pair.
+    So each filling is listed twice, with `touches` 0 and 1. `next_touches` tells whether a card right after it does.
     """
 
     size: Integers

@@ -30,7 +30,10 @@ def lower_bound(instance: Instance) -> int:
 
 
 def saving_per_demand(instance: Instance) -> float:
-    """What the narrowest card that pays saves on single cards, for each demand after its first."""
+    """What it is worth to bring one more demand under a wide card, going by the narrowest card that saves anything.
+
+    With prices of 100 and 190, that is 2 x 100 - 190 = 10.
+    """
     prices = instance.prices.units
     savings = ((2**q * prices[0] - price) / (2**q - 1) for q, price in enumerate(prices) if q)
     return next((saving for saving in savings if saving > 0), 1.0)

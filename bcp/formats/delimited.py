@@ -104,7 +104,7 @@ def _comments(text: str, source: str, delimiter: str, choices: Choices) -> dict[
             return True
         if not rest or None in map(demand, rest):
             return False
-        # A spreadsheet pads a comment above the table with empty cells, so there they show nothing.
+        # Above the table, `# note,,,` is a comment that a spreadsheet has padded. Within it, that may be an idle row.
         could_be_demands = any(rest) or (bool(others) and number > others[0].line)
         if line[1] not in " #" and any(rest):
             return True

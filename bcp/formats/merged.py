@@ -9,8 +9,8 @@ from bcp.formats.sheet_xml import Range, reference_of
 def fill_merged(source: str, rows: list[Row], merged: list[Range], names_too: bool) -> None:
     """Repeat a merged demand in each of its cells, in `rows`, which start at A1.
 
-    A name merged over two rows or columns makes one of them, so a demand is not repeated into the second, unless that
-    has cells of its own.
+    Take `red` merged over A2:A3, with its `x` merged over B2:B3. That is one wavelength drawn two rows high, so the `x`
+    is not repeated in row 3, unless that row has other cells of its own. The same holds for columns.
     """
 
     def text(row: int, column: int) -> str:

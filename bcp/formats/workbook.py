@@ -38,6 +38,8 @@ def split_workbook(data: bytes, path: Path, wanted: str | None, is_list: Callabl
         sheet.check()
         fill_merged(sheet.source, sheet.rows, sheet.survey.merged, names_too=is_list(sheet.grid()))
     grid = sheet.grid()
+    if workbook.hidden:
+        grid.left_out.append(f"sheet {listed(list(map(repr, workbook.hidden)), 5)}: hidden")
     if len(sheets) > 1:
         others = listed([repr(other.name) for other in sheets if other is not sheet], 5)
         grid.left_out.append(f"sheet {others}: only one sheet is read")
@@ -66,10 +68,13 @@ class _Workbook:
         main = next((part for kind, part in self._links("").values() if kind.endswith("/officeDocument")), None)
         main = main or "xl/workbook.xml"
         root, links, self.members = self._xml(main), self._links(main), {}
+        self.hidden: list[str] = []
         for sheet in root.iterfind("{*}sheets/{*}sheet"):
             _, part = links[next(value for key, value in sheet.items() if key.endswith("}id"))]
             if hidden_too or sheet.get("state", "visible") == "visible":
                 self.members[sheet.attrib["name"]] = part
+            else:
+                self.hidden.append(sheet.attrib["name"])
         if {"Tablo", "T1M1"} <= self.members.keys() or {"Tablo", "OT1M1"} <= self.members.keys():
             raise InputError(
                 f"{path}: this is a workbook of BCPLib. Set BCP_DATA to its folder, and give the name of an instance, "

@@ -127,3 +127,21 @@ def test_other_wrappings_of_one_table(read, content):
 def test_a_name_is_the_same_composed_and_decomposed(read):
     instance, _ = read(f"Station,Channel\nMalmö,red\n{unicodedata.normalize('NFD', 'Malmö')},blue\nOslo,red\n")
     assert instance.stations == ("Malmö", "Oslo") and instance.matrix.tolist() == [[1, 1], [1, 0]]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("W,A,B\nr,0,1\ng,1,0\nb,2,1\n", "unknown cell value '2'"),
+        ("W,Oslo,Bergen\nr,1,0\ng,1,1\nTotal,3,1\n", "skip='Total'"),
+        (f"W,Malmö,{unicodedata.normalize('NFD', 'Malmö')}\nr,1,0\ng,1,1\n", "used twice"),
+    ],
+)
+def test_a_slip_is_refused_with_advice_that_loses_no_station(read, content, message):
+    with pytest.raises(bcp.InputError, match=message):
+        read(content)
+
+
+def test_a_total_may_count_what_is_skipped(read):
+    content = "W,A,B\nr,1,0\ng,1,1\nb,0,1\nTotal,2,2\n"
+    assert read(content, skip="r")[0].wavelengths == read(content, skip=["r", "Total"])[0].wavelengths == ("g", "b")

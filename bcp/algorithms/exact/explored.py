@@ -27,7 +27,7 @@ class Explored(NamedTuple):
     entries: NDArray[np.int64]
     profiles: NDArray[np.void]
     wanted: NDArray[np.void]
-    used: NDArray[np.int64]  # so many entries, and so many vectors
+    used: NDArray[np.int64]  # how much of `entries` and of `profiles` is filled
     sample: NDArray[np.int64]  # by depth: how many of the sample's prefixes were new, and how many were not
 
 
@@ -66,9 +66,9 @@ def _no_worse(tables: Tables, rival: Pointer, wanted: Pointer, width: int) -> bo
 def _is_new(tables: Tables, tree: Tree, explored: Explored, depth: int, last: int) -> bool:
     """Whether no explored prefix dominates the one at `depth`, which is then recorded.
 
-    In an order's first half, `last` is the prefix's last row. The other prefix must then end in it too, and have at
-    least the same supply. Otherwise the rule on reversed orders in `outlook.py` might drop that one as well. In the
-    second half, `last` is -1.
+    `outlook.py` drops some first halves because of their low supply. A cheaper prefix with a lower supply might be
+    dropped there, and then neither would be explored. So in the first half, only a prefix with the same `last` row and
+    no lower supply may dominate. In the second half there is no such danger, and `last` is -1.
     """
     rows, width, entries = tree.placed[depth], tables.m + 1 - depth, explored.entries
     bucket = (rows + (last + 1) * 40_503) % len(explored.heads)
@@ -125,7 +125,7 @@ def _with_room(array: NDArray[Any], needed: int, most: int) -> NDArray[Any]:
 
 
 def new_explored(tables: Tables) -> Explored:
-    dtype, buckets = tables.vectors.dtype, min(2**tables.m, 2**20 - 3)  # the latter is a prime
+    dtype, buckets = tables.vectors.dtype, min(2**tables.m, 2**20 - 3)  # a prime spreads the sets well
     return Explored(
         heads=np.zeros(buckets, dtype=np.int32),
         entries=np.empty((1, 5), dtype=np.int64),

@@ -26,7 +26,7 @@ from bcp.compilation import inline, kernel
 from bcp.evaluation.vectors import bit_count
 
 _MOST_ROWS = 24  # the refunds then take 400 MB
-_ROWS_NOT_HALVED = 12  # with so few, it gains more to put row 0 in the first half
+_ROWS_NOT_HALVED = 12  # up to here a simpler rule picks the direction, and is quicker: row 0 is in the first half
 _SECONDS_A_REFUND, _SECONDS_UNLIMITED = 2e-8, 1.0  # for filling their table
 _ASCENT_STEPS, _SETS_A_SLICE = 150, 2**16
 
@@ -82,7 +82,7 @@ def _fill_refunds(
         for row in range(m):
             if rest >> row & 1:
                 after, step = np.int64(refunds[_place(m, row, rest)]), supply[m - size, row]
-                if size == half + 1:  # the first half ends here: take off the most that it could have supplied
+                if size == half + 1:  # `row` ends the first half; less that half's best supply, it leaves the shortfall
                     after -= refunds[_place(m, row, (1 << m) - 1 - rest)] + step[m]
                 for last in range(len(most)):
                     most[last] = max(most[last], np.int16(after + times * step[last]))

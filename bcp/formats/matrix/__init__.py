@@ -17,13 +17,15 @@ from bcp.formats.matrix.gaps import drop_gaps
 from bcp.formats.matrix.name_rules import Names
 from bcp.formats.matrix.names import named_matrix
 from bcp.formats.matrix.outline import find_outline
-from bcp.formats.matrix.totals import drop_totals
+from bcp.formats.matrix.totals import drop_sums, drop_totals
 
 __all__ = ["Names", "read_matrix"]
 
 
 def read_matrix(grid: Grid, names: Names | None) -> Matrix:
     block = Block(grid, find_outline(grid, names))
+    if any(grid.choices.skips(side.name(line)) for side in block.sides for line in side.lines):
+        drop_sums(block)  # which still count what is to be skipped
     block.drop_skipped()
     set_asides_apart(block, names)
     block.drop_skipped()  # that stage may have found the names, in a last column or a second header

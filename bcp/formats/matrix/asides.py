@@ -7,6 +7,7 @@ last stage refuses the slip as an unknown value.
 
 import re
 
+from bcp.formats.choices import say_keep
 from bcp.formats.demand_list import say_columns
 from bcp.formats.matrix.block import Block, Side, is_filled, is_strange
 from bcp.formats.matrix.name_rules import Names, are_distinct, are_names, is_numbering, shape
@@ -47,7 +48,8 @@ def set_asides_apart(block: Block, names: Names | None) -> None:
         if asides[side] and names in (None, "both", named):
             _take_names(block, side, asides[side])
     for side in block.sides:
-        block.leave_out(side, asides[side], "remarks, units or further names, not demands")
+        name = next(filter(None, map(side.name, asides[side])), None)
+        block.leave_out(side, asides[side], "remarks, units or further names", say_keep(name) if name else "")
 
 
 def _is_headed_as_remarks(side: Side, line: int) -> bool:
@@ -112,7 +114,8 @@ def _reads_as_aside(cells: list[str], at_edge: bool, headed_as_aside: bool, writ
     numbers = [value for cell in filled if (value := number(cell)) is not None]
     if len(numbers) == len(filled):
         measured = 3 * len(filled) >= 2 * len(cells) and any(value > _LARGEST_COUNT or value % 1 for value in numbers)
-        return at_edge and (measured or (len(filled) > 2 and is_numbering(filled)))
+        numbers_lines = is_numbering(filled) and max(numbers) > 2  # `0, 1, 2` may be demands with one slip
+        return at_edge and (measured or numbers_lines)
     varied = len(set(filled)) > 1
     if any(" " in cell for cell in filled) and (at_edge or varied):
         return True
@@ -150,6 +153,7 @@ def _take_names(block: Block, side: Side, asides: list[int]) -> None:
         return
     if named.names:
         block.grid.warn(None, f"the {named.word}s take their names from {block.describe(side, line)}.")
+        block.grid.left_out.append(f"the first {side.word}: the names are taken from {block.describe(side, line)}")
     named.names, named.corner = block.texts(side, line, list(range(named.size))), side.name(line)
     if named is block.rows:
         block.name_column = line

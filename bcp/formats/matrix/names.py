@@ -1,5 +1,7 @@
 """Stage 5: what is left must be demands, and each row and column must have a name of its own, or none."""
 
+import unicodedata
+
 import numpy as np
 
 from bcp.formats.choices import say_keep, say_skip
@@ -7,7 +9,7 @@ from bcp.formats.demand_list import say_columns
 from bcp.formats.grid import Matrix
 from bcp.formats.matrix.block import Block, Side, is_strange
 from bcp.formats.matrix.name_rules import say_which
-from bcp.formats.words import CERTAIN_TOTAL
+from bcp.formats.words import CERTAIN_TOTAL, TOTAL
 from bcp.messages import option
 
 
@@ -18,10 +20,12 @@ def named_matrix(block: Block) -> Matrix:
     if (strange := is_strange(values)).any():
         i, j = np.argwhere(strange)[0]
         row, column, mostly = rows.lines[i], columns.lines[j], strange[:, j].mean() > 0.5
+        blames_the_row = bool(TOTAL.fullmatch(rows.name(row))) or strange[i].mean() > max(0.5, strange[:, j].mean())
+        side, line = (rows, row) if blames_the_row else (columns, column)
         hint = ""
-        if name := columns.name(column):
-            hint = f". If the column holds no demands, add {option('skip', name)}"
-        if mostly:
+        if name := side.name(line):
+            hint = f". If the {side.word} holds no demands, add {option('skip', name)}"
+        if mostly and not blames_the_row:
             hint += f". If this is a list of demands: {say_columns()}"
         raise block.grid.unknown_value(block.body[row], column, hint)
     return Matrix(values.astype(np.uint8), _checked(block, rows), _checked(block, columns), rows.corner)
@@ -30,7 +34,7 @@ def named_matrix(block: Block) -> Matrix:
 def _checked(block: Block, side: Side) -> list[str] | None:
     if side.names is None:
         return None
-    names: dict[str, None] = {}
+    names: dict[str, str] = {}  # by their composed form
     for line in side.lines:
         name = side.name(line)
         row, column = (
@@ -38,10 +42,10 @@ def _checked(block: Block, side: Side) -> list[str] | None:
         )
         if not name:
             raise block.grid.error(row, f"the name in column {column + 1} is missing. {say_which()}")
-        if name in names:
+        if (composed := unicodedata.normalize("NFC", name)) in names:
             raise block.grid.error(row, f"the name {name[:40]!r} is used twice. {say_which()}")
         if CERTAIN_TOTAL.fullmatch(name) and not block.is_kept(side, line):
             doubt = f"{name!r} looks like a sum, but is not the sum of the other {side.word}s."
             raise block.grid.error(row, f"{doubt} {say_keep(name)} {say_skip(name)}")
-        names[name] = None
-    return list(names)
+        names[composed] = name
+    return list(names.values())

@@ -19,7 +19,7 @@ _ROUNDING = 0.0051  # of a mean with two decimals
 
 
 def drop_totals(block: Block) -> None:
-    _drop_sums(block)
+    drop_sums(block)
     for _ in range(_MOST_AFTER):
         totals = {side: [line for line in _maxima(block, side) if _is_total(side, line)] for side in block.sides}
         if not any(totals.values()):
@@ -28,7 +28,10 @@ def drop_totals(block: Block) -> None:
             if lines:
                 name = side.name(lines[0])
                 block.leave_out(
-                    side, lines[:1], f"the maxima of the other {side.word}s", say_keep(name) if name else ""
+                    side,
+                    lines[:1],
+                    f"the maxima of the other {side.word}s",
+                    say_keep(name) if name else "If it holds demands, give it a name.",
                 )
     for side in block.sides:
         for line in _maxima(block, side):
@@ -37,7 +40,7 @@ def drop_totals(block: Block) -> None:
                 block.grid.warn(None, f"{block.describe(side, line)} {doubt}. {say_skip(name)}")
 
 
-def _drop_sums(block: Block) -> None:
+def drop_sums(block: Block) -> None:
     """Find the fewest lines at the edges that leave only demands inside, and that each sum up those demands."""
     values = block.values(block.rows)
     strange = is_strange(values)
@@ -56,7 +59,7 @@ def _drop_sums(block: Block) -> None:
         ):
             for side, outer in ((block.columns, outer_columns), (block.rows, outer_rows)):
                 sums = [side.lines[k] for k, cells in outer.items() if is_strange(cells).any()]
-                sums = [line for line in sums if not block.is_kept(side, line)]
+                sums = [line for line in sums if not block.grid.choices.decides(side.name(line))]
                 block.leave_out(side, sums, f"totals of the other {side.word}s")
             return
 
