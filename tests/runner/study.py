@@ -62,11 +62,12 @@ class Study:
 
     def run(self, *arguments, accept=False, **options):
         """Returns how many trials were missing."""
-        plan = self.plan(*arguments, **options)
         self.out.mkdir(exist_ok=True)
-        store = Store(plan, accept)
+        return self.run_store(Store(self.plan(*arguments, **options), accept))
+
+    def run_store(self, store):
         store.adopt_plan()
-        writer, worker = TrialWriter(self.out), started_worker(plan)
+        writer, worker = TrialWriter(store.folder), started_worker(store.plan)
         for trial in np.flatnonzero(store.missing).tolist():
             reply = worker.run([trial], 1)
             writer.add(reply.rows)

@@ -170,6 +170,7 @@ def test_seeds_depend_on_the_four_things_and_nothing_else(write):
         ("as-published", 720),
         ("preliminary", 6000),
         ("optima", 2592),
+        ("equal-time", 1152),
         ("records", None),
     ],
 )
