@@ -1,0 +1,81 @@
+"""Telling an address from a folder, and showing it without its keys."""
+
+import hashlib
+import re
+import secrets
+from dataclasses import dataclass, field
+from os import PathLike, fspath
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+from urllib.request import url2pathname
+
+from bcp import InputError
+from bcp.library import cache_folder
+
+_ADDRESS = re.compile(r"(?P<scheme>[a-zA-Z][\w+.-]+://)(?P<keys>[^/@]*:[^@]*@)?(?P<path>[^?]*)\??(?P<query>.*)", re.S)
+# Any other option may be a secret, such as Azure's signature.
+_PUBLIC_OPTIONS = ("region", "scheme", "endpoint_override", "allow_bucket_creation", "enable_tls")
+
+
+@dataclass(frozen=True)
+class Address:
+    uri: str = field(repr=False)  # as it was given, perhaps with keys
+
+    @property
+    def _parts(self) -> re.Match[str]:
+        parts = _ADDRESS.fullmatch(self.uri)
+        assert parts is not None
+        return parts
+
+    def __str__(self) -> str:
+        options = [one for one in self._parts["query"].split("&") if one.partition("=")[0] in _PUBLIC_OPTIONS]
+        location = self._parts["scheme"] + self._parts["path"].rstrip("/")
+        return f"{location}?{'&'.join(options)}" if options else location
+
+    def __reduce__(self) -> tuple[type["Address"], tuple[str]]:
+        return Address, (str(self),)  # a plan travels to the workers, which need no keys
+
+    @property
+    def name(self) -> str:
+        """The last part of its path, fit to name a folder."""
+        return re.sub(r"[^\w.-]", "_", self._parts["path"].rstrip("/").rpartition("/")[2]).strip(".") or "results"
+
+    def with_suffix(self, suffix: str) -> "Address":
+        """A bucket itself gets a folder, since another bucket would not be there."""
+        path = self._parts["path"].rstrip("/")
+        path += suffix if "/" in path else f"/results{suffix}"
+        return Address(self.uri[: self._parts.start("path")] + path + self.uri[self._parts.end("path") :])
+
+    def without_keys(self, text: str) -> str:
+        """For a message that may quote the address, or a part of it."""
+        text = text.replace(self.uri, str(self))
+        for key in (self._parts["keys"] or "").rstrip("@").split(":"):
+            if len(key) > 3:
+                text = text.replace(key, "***").replace(unquote(key), "***")
+        return text
+
+
+def new_mirror_folder(address: Address) -> Path:
+    """Not yet made. It is not a temporary folder, since it may come to hold the only copy of some trials."""
+    digest = hashlib.sha256(str(address).encode(errors="replace")).hexdigest()[:16]
+    return cache_folder().resolve() / "uploads" / digest / secrets.token_hex(4) / address.name
+
+
+def place_of(given: str | PathLike[str] | Address) -> Path | Address:
+    """What a user's name for some results stands for. Nothing is contacted."""
+    if isinstance(given, Address):
+        return given
+    text = fspath(given)
+    if text.startswith("file://"):
+        return Path(url2pathname(urlsplit(text).path))
+    if _ADDRESS.fullmatch(text):
+        return Address(text)
+    if (slip := re.match(r"(s3|gs|gcs|abfss?|hdfs):[/\\]", text)) and not Path(text).exists():
+        raise InputError(f"an address starts with {slip[1]}://. Give it as a string: a Path drops one of the slashes.")
+    return Path(text).expanduser()
+
+
+def shown(text: str) -> str:
+    """A command's argument or a config's value, without the keys of an address in it."""
+    option, equals, value = text.partition("=") if text.startswith("--") else ("", "", text)
+    return f"{option}{equals}{Address(value)}" if _ADDRESS.fullmatch(value) else text

@@ -1,0 +1,52 @@
+"""How an address differs from a results folder: no file is written by two runs, so none needs a lock.
+
+    trials/part-00001-RUN.parquet    likewise in failures/ and logs/
+    runs/RUN/experiment.json         with instances.parquet and best_known.parquet
+    code/DIGEST/                     the same from any run
+
+The three files of `runs/RUN/` are also copied to the top, so that a download of it all is a results folder. Those
+copies are read only for part files that belong to no run, as in a folder that was uploaded by hand.
+"""
+
+import re
+import secrets
+from pathlib import Path
+
+from runner.results.schema import (
+    BEST_KNOWN_FILE,
+    FAILURES,
+    FAILURES_FOLDER,
+    INSTANCES_FILE,
+    LOGS,
+    LOGS_FOLDER,
+    MANIFEST_FILE,
+    TRIALS,
+    TRIALS_FOLDER,
+)
+
+RUNS_FOLDER = "runs"
+CODE_INDEX = "index.json"  # uploaded last, so that code without it counts as absent
+SUMMARY_FILES = (INSTANCES_FILE, MANIFEST_FILE, BEST_KNOWN_FILE)
+PART_SCHEMAS = {TRIALS_FOLDER: TRIALS, FAILURES_FOLDER: FAILURES, LOGS_FOLDER: LOGS}
+_RUN = r"[0-9]{5}-[0-9a-f]{12}"
+
+
+def run_names(objects: Path) -> list[str]:
+    """In a download of an address, oldest first."""
+    names = (path.parent.name for path in objects.glob(f"{RUNS_FOLDER}/*/{MANIFEST_FILE}"))
+    return sorted(name for name in names if re.fullmatch(_RUN, name))
+
+
+def new_run_name(objects: Path) -> str:
+    """It sorts after those of the runs that it has seen, whatever the machines' clocks say."""
+    last = max((int(name.partition("-")[0]) for name in run_names(objects)), default=0)
+    return f"{last + 1:05}-{secrets.token_hex(6)}"
+
+
+def part_name(part: Path, run: str) -> str:
+    return f"{part.parent.name}/{part.stem}-{run}.parquet"
+
+
+def run_of_part(part: Path) -> str | None:
+    match = re.fullmatch(f"part-[0-9]+-({_RUN})", part.stem)
+    return match[1] if match else None

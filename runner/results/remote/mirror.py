@@ -1,0 +1,153 @@
+"""A run on an address works in a local folder, which is filled from the address and uploaded in the background."""
+
+import logging
+import shutil
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from time import monotonic
+
+from runner.errors import RunError
+from runner.results.files import disk_errors, part_files
+from runner.results.manifest import read_manifest
+from runner.results.remote.address import Address
+from runner.results.remote.assembly import assemble
+from runner.results.remote.bucket import Bucket, StoreError
+from runner.results.remote.contributions import experiments, read_contributions
+from runner.results.remote.layout import PART_SCHEMAS, new_run_name, run_names
+from runner.results.remote.snapshots import is_stored, named_as, stands_for
+from runner.results.remote.uploads import OBJECTS_FOLDER, Start, Uploader, has_started
+from runner.results.schema import DAMAGED_FOLDER, MANIFEST_FILE
+from runner.results.writer import sole_writer
+
+_UPLOAD_SECONDS = 2
+_PATIENCE_SECONDS = 20  # at the end of a run, for a store that refuses or is down
+_STALL_SECONDS = 120  # likewise, for one file to go through
+
+log = logging.getLogger("bcp")
+
+
+@contextmanager
+def mirrored(address: Address, folder: Path, fits: Callable[[Path], bool], writing: bool = True) -> Iterator[None]:
+    """Within the block, `folder` has the address's results, and with `writing` the address gets what is added to it.
+
+    Where runs at once have left different experiments, it has the first that `fits`.
+    """
+    bucket, workplace = Bucket(address), folder.parent
+    stands_for(folder, address)
+    with ExitStack() as cleanup:
+        cleanup.callback(shutil.rmtree, workplace, ignore_errors=True)
+        with sole_writer(workplace), named_as(address, folder, workplace / OBJECTS_FOLDER):
+            if writing:
+                bucket.write(".writable", b"")  # wrong keys or a missing bucket must not show only after the trials
+                _send_leftovers(bucket, workplace)
+            start = _fill(bucket, folder, fits, writing)
+            if not writing:
+                yield
+                return
+            with disk_errors(workplace):
+                start.save(workplace)
+            upload = _BackgroundUpload(Uploader(bucket, workplace))
+            removal = cleanup.pop_all()
+            try:
+                yield
+            finally:
+                upload.finish(address, folder)
+                cleanup.push(removal)
+
+
+def _send_leftovers(bucket: Bucket, own: Path) -> None:
+    """Of earlier runs on this machine that were killed, or ended while the store was down."""
+    for workplace in own.parent.iterdir():
+        with ExitStack() as stack:
+            if not has_started(workplace):
+                continue
+            try:
+                stack.enter_context(sole_writer(workplace))
+            except RunError:
+                continue  # its run is still going
+            if has_started(workplace):
+                log.info("Uploading what an earlier run left on this machine.")
+                with disk_errors(workplace):
+                    Uploader(bucket, workplace).send_everything(stopped=lambda: False)
+        shutil.rmtree(workplace, ignore_errors=True)
+
+
+def _fill(bucket: Bucket, folder: Path, fits: Callable[[Path], bool], writing: bool) -> Start:
+    objects = folder.parent / OBJECTS_FOLDER
+    bucket.download(objects, is_stored)
+    contributions, damaged = read_contributions(objects)
+    with disk_errors(folder):
+        for path, error in damaged.items() if writing else ():
+            name = path.relative_to(objects).as_posix()
+            bucket.write(f"{DAMAGED_FOLDER}/{name}", path.read_bytes())
+            with suppress(StoreError):  # keys that may not delete cost only this warning again
+                bucket.delete(name)
+            path.unlink()
+            cause = str(error).replace(str(objects), str(bucket.address))
+            log.warning("%s. It was moved to %s/, and its trials will run again.", cause, DAMAGED_FOLDER)
+        found = experiments(contributions)
+        for experiment in found:
+            shutil.rmtree(folder, ignore_errors=True)
+            assemble(experiment, objects, folder)
+            if len(found) == 1 or fits(folder):
+                break
+        return Start(
+            run=new_run_name(objects),
+            folder=folder.name,
+            manifest=(folder / MANIFEST_FILE).read_text(encoding="utf-8") if found else None,
+            parts=[f"{kind}/{part.name}" for kind in PART_SCHEMAS for part in part_files(folder / kind)],
+            run_records=len(read_manifest(folder).runs) if run_names(objects) else 0,
+        )
+
+
+class _BackgroundUpload:
+    """Trials never wait for the store."""
+
+    def __init__(self, uploader: Uploader) -> None:
+        self._uploader = uploader
+        self._ending, self._given_up = threading.Event(), threading.Event()
+        self._complete = False
+        self._error: Exception | None = None
+        self._thread = threading.Thread(target=self._keep_sending, daemon=True)
+        self._thread.start()
+
+    def _keep_sending(self) -> None:
+        while not self._ending.wait(_UPLOAD_SECONDS):
+            self._attempt(self._uploader.send_changes)
+        while not self._attempt(self._uploader.send_everything):
+            if self._given_up.wait(_UPLOAD_SECONDS):
+                return
+        self._complete = not self._given_up.is_set()
+
+    def _attempt(self, send: Callable[[Callable[[], bool]], None]) -> bool:
+        try:
+            send(self._given_up.is_set)
+        except (RunError, OSError) as error:
+            if not self._error and not self._ending.is_set():
+                log.warning("%s Trials go on, and are kept on this machine meanwhile.", error)
+            self._error = error
+            return False
+        if self._error and not self._given_up.is_set():
+            log.info("The store takes uploads again.")
+        self._error = None
+        return True
+
+    def finish(self, address: Address, folder: Path) -> None:
+        """Waits for as long as files go through."""
+        ended = monotonic()
+        self._ending.set()
+        with suppress(KeyboardInterrupt):
+            while self._thread.is_alive():
+                waited = monotonic() - max(ended, self._uploader.last_success)
+                if waited > (_PATIENCE_SECONDS if self._error else _STALL_SECONDS):
+                    break
+                self._thread.join(0.1)
+        self._given_up.set()
+        if not self._complete:
+            raise RunError(
+                f"not everything was uploaded to {address}: {self._error or 'the store is too slow.'}\n"
+                f"All results are in {folder}\n"
+                "Run the same command again on this machine to upload the rest."
+            )
