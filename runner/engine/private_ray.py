@@ -7,13 +7,16 @@ import site
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partialmethod
 from pathlib import Path
+from unittest.mock import patch
 
 from bcp.library import cache_folder
 from runner.engine.watchdog import watched
 from runner.results.files import disk_errors
 
 OBJECT_STORE_BYTES = 256 * 2**20
+NO_PORT = -1  # Ray has no switch for some of its web servers, but carries on without one that cannot listen
 _HOME_VARIABLES = ("HOME", "USERPROFILE")
 _REAL_HOME = "BCP_REAL_HOME"
 _LONGEST_TEMP_FOLDER = 20  # Ray puts sockets under it, whose paths may have 103 bytes
@@ -32,6 +35,7 @@ _NO_MONITORING = {
     "REPORTER_UPDATE_INTERVAL_MS": "3600000",
     "RAY_LOG_MONITOR_MANY_FILES_THRESHOLD": "0",
     "LOG_NAME_UPDATE_INTERVAL_S": "3600",
+    "DASHBOARD_METRIC_PORT": str(NO_PORT),
 }
 
 
@@ -65,6 +69,16 @@ def private_environment(home: Path) -> dict[str, str]:
         # Or any other busy program starves the trials and their clocks.
         "RAY_worker_niceness": os.environ.get("RAY_worker_niceness", "0"),  # noqa: SIM112
     }
+
+
+@contextmanager
+def without_web_servers() -> Iterator[None]:
+    """For `ray.init`, which has no such options. The autoscaler and the agent would listen on fixed ports."""
+    from ray._private.parameter import RayParams
+
+    quiet = partialmethod(RayParams.__init__, no_monitor=True, dashboard_agent_listen_port=NO_PORT)
+    with patch.object(RayParams, "__init__", quiet):
+        yield
 
 
 def return_home() -> None:

@@ -16,7 +16,7 @@ from unittest.mock import patch
 from urllib.parse import urlsplit
 
 from bcp import InputError
-from runner.engine import slurm
+from runner.engine import slurm, slurm_job
 from runner.engine.cores import usable_cores
 from runner.engine.pinning import physical_cores
 from runner.engine.private_ray import (
@@ -25,6 +25,7 @@ from runner.engine.private_ray import (
     new_token,
     private_environment,
     private_home,
+    without_web_servers,
 )
 from runner.errors import RunError
 from runner.solvers.job import Surroundings
@@ -63,8 +64,8 @@ def ray_session(address: str | None, workers: int | None, keep: bool = False) ->
     here = Surroundings.here()
     # Ray prints its notices, such as a worker's death, on stdout, which is for results.
     with redirect_stdout(sys.stderr), patch.dict(os.environ, IMPORT_ENVIRONMENT), ExitStack() as stack:
-        nodes = slurm.allocation() if address == "slurm" else []
-        local = address in (None, "", "local") or len(nodes) == 1
+        nodes = slurm_job.allocation() if address == "slurm" else []
+        local = address in (None, "", "local")
         if _kept and not (local and _kept[0].node == _current_node()):
             _close_kept()
         if not _kept and _current_node():  # the caller's own
@@ -78,9 +79,7 @@ def ray_session(address: str | None, workers: int | None, keep: bool = False) ->
                 log.info("Using %d workers, one for each core that this process may use, not %d.", cores, workers)
             yield Session(workers, here, cores, physical_cores(), spare)
         elif nodes:
-            _start_private(stack, new_token(), slurm.own_address(nodes))
-            stack.enter_context(slurm.other_nodes(nodes, sys.modules["ray"].get_runtime_context().gcs_address))
-            yield Session(workers, here, sum(node.cores for node in nodes))
+            yield Session(workers, here, _start_on_slurm(stack, nodes), physical_cores() if len(nodes) == 1 else None)
         else:
             if address != "auto":
                 _check_reachable(str(address))
@@ -114,8 +113,19 @@ def _close_kept() -> None:
         _kept.pop().closing.close()
 
 
-def _start_private(stack: ExitStack, token: dict[str, str], node_address: str | None = None) -> None:
-    """On loopback, unless other nodes are to reach it at `node_address`."""
+def _start_on_slurm(stack: ExitStack, nodes: list[slurm_job.Node]) -> int:
+    """Returns how many workers the nodes have room for."""
+    granted = {"num_cpus": min(usable_cores(), nodes[0].workers)}
+    if nodes[0].memory_mb:
+        granted["_memory"] = nodes[0].memory_mb * 2**20
+    _start_private(stack, new_token(), slurm_job.own_address(nodes) if len(nodes) > 1 else None, **granted)
+    ray = sys.modules["ray"]
+    stack.enter_context(slurm.other_nodes(nodes, ray.get_runtime_context().gcs_address, lambda: len(ray.nodes())))
+    return granted["num_cpus"] + sum(node.workers for node in nodes[1:])
+
+
+def _start_private(stack: ExitStack, token: dict[str, str], node_address: str | None = None, **granted: int) -> None:
+    """On loopback, unless other nodes are to reach it at `node_address`. `granted` are options of `ray.init`."""
     home, cores = stack.enter_context(private_home()), usable_cores()
     os.environ.pop("RAY_AUTH_TOKEN_PATH", None)
     # On Linux too, this is the switch that keeps every port on loopback.
@@ -130,8 +140,12 @@ def _start_private(stack: ExitStack, token: dict[str, str], node_address: str | 
     )
     # The caller may have imported Ray before its environment was set.
     constants: dict[str, Any] = {"ENABLE_RAY_CLUSTER": bool(node_address), "RAY_ENABLE_UV_RUN_RUNTIME_ENV": False}
-    with patch.dict(os.environ, private_environment(home)), patch.multiple(ray_constants, **constants):
-        _connect(stack, "local", "cannot start Ray", **options)
+    with (
+        patch.dict(os.environ, private_environment(home)),
+        patch.multiple(ray_constants, **constants),
+        without_web_servers(),
+    ):
+        _connect(stack, "local", "cannot start Ray", **options | granted)
 
 
 def _forget_token() -> None:

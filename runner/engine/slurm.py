@@ -11,94 +11,95 @@ import socket
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from typing import NamedTuple
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 
-from bcp import InputError
-from runner.engine.private_ray import OBJECT_STORE_BYTES, private_environment, private_home
+from runner.engine.private_ray import NO_PORT, OBJECT_STORE_BYTES, private_environment, private_home
+from runner.engine.slurm_job import Node, address_towards
 from runner.errors import RunError
 
-# So that Ray takes any free ports, not its usual ones.
-_PORT_OPTIONS = ("min-worker", "max-worker", "dashboard-agent-listen")
-_SECONDS_TO_LEAVE = 10
+_SECONDS_TO_JOIN, _SECONDS_TO_LEAVE = 300, 10
+# srun takes most of Slurm's variables for its options. They tell the shape of this job, or of the one that submitted
+# it, and not that of our step. It needs only those that say where the job and the controller are.
+_STEP_OPTION = re.compile(r"SRUN_|SLURM_(?!(JOB_?ID|CONF|CONF_SERVER|CLUSTER_NAME|WORKING_CLUSTER|JWT)$)")
+_FAILED_NODE = re.compile(r"srun: error: (.*\btasks? \d|Node failure)")
+
+log = logging.getLogger("bcp")
 
 
-class Node(NamedTuple):
-    name: str
-    cores: int
+class _Step:
+    """One `srun`, for nodes that are alike."""
 
+    def __init__(self, nodes: list[Node], head: str) -> None:
+        _, cores, memory_mb = nodes[0]
+        command = ["srun", f"--nodes={len(nodes)}", f"--ntasks={len(nodes)}", f"--cpus-per-task={cores}"]
+        command += [f"--nodelist={','.join(node.name for node in nodes)}", "--export=ALL"]
+        command += ["--no-kill", "--kill-on-bad-exit=0", "--wait=0"]  # the others outlive a node that is lost
+        command += [sys.executable, "-P", "-m", __name__, head, str(nodes[0].workers), str(memory_mb or "")]
+        environment = {key: value for key, value in os.environ.items() if not _STEP_OPTION.match(key)}
+        try:
+            self._srun = subprocess.Popen(
+                command, env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+            )
+        except OSError as error:
+            raise RunError(f"cannot start srun: {error.strerror}") from None
+        self.said: list[str] = []
+        self.is_at_work = False
+        self._listener = threading.Thread(target=self._listen, daemon=True)
+        self._listener.start()
 
-def allocation() -> list[Node]:
-    """This node comes first."""
-    try:
-        listed, counts, me = (
-            os.environ[f"SLURM{key}"] for key in ("_JOB_NODELIST", "_JOB_CPUS_PER_NODE", "D_NODENAME")
-        )
-    except KeyError:
-        raise InputError("the address slurm works only in a job's batch script; submit one with sbatch") from None
-    # As in 8(x2),4.
-    cores = [int(count) for count, times in re.findall(r"(\d+)(?:\(x(\d+)\))?", counts) for _ in range(int(times or 1))]
-    nodes = map(Node, _scontrol("show", "hostnames", listed).split(), cores)
-    return sorted(nodes, key=lambda node: node.name != me)
+    def _listen(self) -> None:
+        assert self._srun.stdout is not None
+        for line in self._srun.stdout:
+            self.said.append(line.decode(errors="replace").rstrip())
+            if self.is_at_work:
+                log.warning("%s", self.said[-1])
 
+    def has_failed(self) -> bool:
+        return not self._listener.is_alive() or any(map(_FAILED_NODE.match, self.said))
 
-def own_address(nodes: list[Node]) -> str:
-    """The one by which the other nodes are reached; a host's own name often stands for loopback."""
-    described = re.search(r"NodeAddr=(\S+)", _scontrol("show", "node", nodes[-1].name))
-    return _address_towards(described[1] if described else nodes[-1].name)
-
-
-def _address_towards(host: str) -> str:
-    try:
-        with socket.socket(type=socket.SOCK_DGRAM) as probe:
-            probe.connect((host, 9))  # only looks up the route
-            return str(probe.getsockname()[0])
-    except OSError as error:
-        raise RunError(f"there is no route to the node {host}: {error.strerror}") from None
-
-
-def _scontrol(*arguments: str) -> str:
-    try:
-        return subprocess.run(["scontrol", *arguments], capture_output=True, text=True, check=True).stdout
-    except (OSError, subprocess.CalledProcessError) as error:
-        raise RunError(f"scontrol failed: {getattr(error, 'stderr', error)}") from None
+    def end(self) -> None:
+        self.is_at_work = False
+        assert self._srun.stdin is not None
+        self._srun.stdin.close()  # which tells the nodes to leave
+        with suppress(subprocess.TimeoutExpired):
+            self._srun.wait(_SECONDS_TO_LEAVE)
+        self._srun.kill()
 
 
 @contextmanager
-def other_nodes(nodes: list[Node], head: str) -> Iterator[None]:
-    steps = []
-    # The job's own shape, such as SLURM_NTASKS, would be taken for the step's.
-    environment = {
-        key: value
-        for key, value in os.environ.items()
-        if not re.match("SLURM_(NTASKS|NPROCS|.*CPUS_PER_TASK|TRES)", key)
-    }
-    for cores in {node.cores for node in nodes[1:]}:
-        names = [node.name for node in nodes[1:] if node.cores == cores]
-        shape = f"--nodes={len(names)}", f"--ntasks={len(names)}", f"--cpus-per-task={cores}"
-        command = ["srun", *shape, f"--nodelist={','.join(names)}", "--export=ALL", "--kill-on-bad-exit=0", "--wait=0"]
-        command += [sys.executable, "-P", "-m", __name__, head, str(cores)]
-        steps.append(subprocess.Popen(command, env=environment, stdin=subprocess.PIPE, stdout=sys.__stderr__))
-    try:
-        yield
-    finally:
+def other_nodes(nodes: list[Node], head: str, joined: Callable[[], int]) -> Iterator[None]:
+    """Waits until all have `joined`: a job that lacks some would take many times as long, and be charged for them."""
+    with ExitStack() as stack:
+        steps = []
+        for cores in {node.cores for node in nodes[1:]}:
+            steps.append(_Step([node for node in nodes[1:] if node.cores == cores], head))
+            stack.callback(steps[-1].end)
+        deadline = time.monotonic() + _SECONDS_TO_JOIN
+        while joined() < len(nodes):
+            failed = any(step.has_failed() for step in steps)
+            if failed or time.monotonic() > deadline:
+                cause = "srun could not start Ray" if failed else f"after {_SECONDS_TO_JOIN} s Ray had not started"
+                said = [line for step in steps for line in step.said][-40:]
+                raise RunError("\n".join([f"{cause} on all the job's nodes, so no trial was run.", *said]))
+            time.sleep(0.2)
         for step in steps:
-            if step.poll():
-                logging.getLogger("bcp").warning("Ray ended early on some of the job's nodes.")
-            with suppress(subprocess.TimeoutExpired):
-                step.communicate(timeout=_SECONDS_TO_LEAVE)  # closes its input, which tells the nodes to leave
-            step.kill()
+            step.is_at_work = True
+        yield
 
 
-def _serve(head: str, cores: str) -> int:
+def _serve(head: str, workers: str, memory_mb: str) -> int:
     """Be a node of the Ray at `head`, until the input closes or the job is ended."""
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     with private_home() as home, (home / "ray.log").open("w+") as output:
         command = [sys.executable, "-P", "-m", "ray.scripts.scripts", "start", "--block", f"--address={head}"]
-        command += [f"--node-ip-address={_address_towards(head.rpartition(':')[0])}", f"--temp-dir={home}"]
-        command += [f"--num-cpus={cores}", "--num-gpus=0", f"--object-store-memory={OBJECT_STORE_BYTES}"]
-        command += [f"--{name}-port=0" for name in _PORT_OPTIONS]
+        command += [f"--node-ip-address={address_towards(head.rpartition(':')[0])}", f"--temp-dir={home}"]
+        command += [f"--num-cpus={workers}", "--num-gpus=0", f"--object-store-memory={OBJECT_STORE_BYTES}"]
+        command += ["--min-worker-port=0", "--max-worker-port=0"]  # any that are free
+        command += [f"--dashboard-agent-listen-port={NO_PORT}"]
+        if memory_mb:
+            command += [f"--memory={int(memory_mb) * 2**20}"]
         environment = os.environ | private_environment(home) | {"RAY_TMPDIR": str(home)}
         ray = subprocess.Popen(
             command, env=environment, cwd=home, stdin=subprocess.DEVNULL, stdout=output, stderr=output
@@ -109,7 +110,7 @@ def _serve(head: str, cores: str) -> int:
             waiting.join(0.5)
         if waiting.is_alive():
             output.seek(0)
-            print(f"warning: Ray ended on {socket.gethostname()}:\n{output.read()[-1500:]}", file=sys.stderr)
+            print(f"Ray ended on {socket.gethostname()}:\n{output.read()[-1500:]}", file=sys.stderr)
         return int(waiting.is_alive())
 
 

@@ -3,7 +3,16 @@ import shutil
 import pytest
 
 from tests.cluster.hosts import HOME, Network, why_unavailable
-from tests.runner.conftest import CONFIG, clean  # noqa: F401
+from tests.runner.conftest import Lab
+
+PROGRAM = '#!/bin/sh\necho "seed $2" >&2\necho "order $(seq -s " " $(($1 - 1)) -1 0)"\n'
+PROGRAM_ENTRY = '  program: {command: [./reverse.sh, "{m}", "{seed}"]}\n'
+
+
+def add_program(folder, config):
+    (folder / "reverse.sh").write_text(PROGRAM)
+    (folder / "reverse.sh").chmod(0o755)
+    config.write_text(config.read_text() + PROGRAM_ENTRY)
 
 
 @pytest.fixture
@@ -15,14 +24,25 @@ def network(tmp_path):
     network.close()
 
 
+@pytest.fixture(scope="session")
+def clean(tmp_path_factory):
+    """An undisturbed run of our algorithms, a user's function and a program."""
+    lab = Lab(tmp_path_factory.mktemp("clean"))
+    add_program(lab.folder, lab.config)
+    lab.run()
+    yield lab
+    lab.close()
+
+
 @pytest.fixture
-def equip(clean):  # noqa: F811
+def equip(clean):
     """Puts the undisturbed run's experiment on one host."""
 
     def equip(host):
         shutil.copytree(clean.folder / "data", host.home / "data")
-        shutil.copy(clean.folder / "own_algorithms.py", host.home)
-        (host.home / "lab.yaml").write_text(CONFIG % f"{HOME}/control")
+        for name in ("own_algorithms.py", "reverse.sh"):
+            shutil.copy(clean.folder / name, host.home)
+        (host.home / "lab.yaml").write_text(clean.config.read_text().replace(str(clean.control), f"{HOME}/control"))
         (host.home / "control").mkdir()
 
     return equip

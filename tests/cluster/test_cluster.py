@@ -67,7 +67,7 @@ def test_an_experiment_follows_the_cluster(network, equip, clean):
     finish(running)
     finish(second)
     assert [row for row in rows(out) if row[2] <= 12] == rows(head.home / "second") == rows(clean.out)
-    assert len(set(rows(out))) == len(rows(out)) == 360
+    assert len(set(rows(out))) == len(rows(out)) == 480
     assert hosts_with_rows(out) == {head.name, doomed.name, late.name}
 
 

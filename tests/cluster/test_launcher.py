@@ -10,10 +10,18 @@ import sys
 import pandas as pd
 import pytest
 
+from tests.cluster.conftest import add_program
 from tests.cluster.hosts import HOME, finish
 from tests.support import ROOT, wait_for
 
 pytestmark = pytest.mark.launcher
+
+OWN_CONFIG = """\
+instances: [T1-M1-R10]
+trials: 60
+algorithms:
+  own: {algorithm: "own_algorithms:steered", control: none}
+"""
 
 
 def copy_checkout(target):
@@ -55,6 +63,9 @@ def test_ray_up_to_ray_down(network, library_folder, tmp_path):
 
     checkout = laptop.home / "checkout"
     copy_checkout(checkout)
+    shutil.copy(ROOT / "tests/runner/own_algorithms.py", checkout)
+    (checkout / "own.yaml").write_text(OWN_CONFIG)
+    add_program(checkout, checkout / "own.yaml")
     shutil.copytree(library_folder, laptop.home / "bcplib")
     launcher = (checkout / "cluster.yaml").read_text().replace("USER_NAME", "lab")
     for place, host in {"HEAD": head, "WORKER_1": workers[0], "WORKER_2": workers[1]}.items():
@@ -83,7 +94,12 @@ def test_ray_up_to_ray_down(network, library_folder, tmp_path):
 
     finish(start("ray rsync-up"))
     assert "GVNS (published)" in finish(start("ray exec cluster.yaml 'BCP_DATA"))
+    laptop.run(
+        "cd checkout; ray exec cluster.yaml 'BCP_DATA=~/bcplib bcp-run band-collocation/own.yaml --address auto'"
+    )
     finish(start("ray rsync-down"))
+    own = pd.read_parquet(checkout / "results/own/trials")
+    assert own["algorithm"].value_counts().to_dict() == {"own": 60, "program": 60}
     assert "GVNS (published)" in finish(start("bcp report"))
     trials = pd.read_parquet(checkout / "results/quick/trials")
     assert len(trials) == 720 and set(trials["host"]) == {host.name for host in (head, *workers)}
