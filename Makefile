@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test test-runs test-cluster test-slurm test-arm test-launcher test-package lint docs bench bench-solver
+.PHONY: run test test-runs test-cluster test-slurm test-arm test-launcher test-object-store test-package lint docs bench bench-solver
 
 run: .venv/installed
 	$(BIN)/bcp-run configs/quick.yaml
@@ -24,6 +24,9 @@ test-arm: .venv/installed-dev
 
 test-launcher: .venv/installed-dev
 	$(BIN)/pytest -m launcher
+
+test-object-store: .venv/installed-dev
+	$(BIN)/pytest -m object_store
 
 test-package: .venv/installed-dev
 	$(BIN)/pytest -m packaging

@@ -1,5 +1,9 @@
 # Ray launcher file for AWS. It is validated against Ray's schema, and has never been launched.
 # It needs boto3 and AWS credentials, and it costs money until `ray down cluster-aws.yaml`.
+# The head's disk goes with it, so keep the results in a bucket that the head's instance profile may write to:
+#
+#     ray exec cluster-aws.yaml 'bcp-run competitive --address auto --out s3://BUCKET/competitive'
+#     bcp report s3://BUCKET/competitive
 cluster_name: band-collocation
 auth_mode: token   # `ray up` makes ~/.ray/auth_token if you have none, and copies it to the nodes
 max_workers: 8

@@ -34,8 +34,8 @@ def run(
         ``algorithm`` may be a function, an entry of ``instances`` may be a `bcp.Instance`, and paths are
         relative to the working folder.
     out
-        The results folder. By default the config's ``output``, or ``results/<the file's name>``; a dict with no
-        ``output`` keeps nothing on disk.
+        The results folder, or an address such as ``"s3://bucket/path"``. By default the config's ``output``, or
+        ``results/<the file's name>``; a dict with no ``output`` keeps nothing on disk.
     trials
         Trials of each algorithm on each instance, in place of the config's counts.
     workers
@@ -73,7 +73,8 @@ def load_results(*folders: str | os.PathLike[str]) -> "pd.DataFrame":
     Parameters
     ----------
     *folders
-        Results folders. A trial that several hold counts once; one label with two meanings becomes two labels.
+        Results folders, or addresses such as ``"s3://bucket/path"``. A trial that several hold counts once; one
+        label with two meanings becomes two labels.
 
     Returns
     -------
@@ -87,7 +88,7 @@ def load_results(*folders: str | os.PathLike[str]) -> "pd.DataFrame":
     bcp.InputError
         If a folder is no results folder, or two have different instances under one name.
     RunError
-        If this machine lacks the memory or the file handles to read them.
+        If this machine lacks the memory or the file handles to read them, or an address does not answer.
 
     Warns
     -----
@@ -95,8 +96,10 @@ def load_results(*folders: str | os.PathLike[str]) -> "pd.DataFrame":
         For a damaged file, a copy of a file, or labels that are kept apart.
     """
     from runner.results.frames import open_results
+    from runner.results.remote.snapshots import local_folders
 
-    return open_results(folders).read()
+    with local_folders(folders) as local:
+        return open_results(local).read()
 
 
 def load_failures(*folders: str | os.PathLike[str]) -> "pd.DataFrame":
@@ -120,8 +123,10 @@ def load_failures(*folders: str | os.PathLike[str]) -> "pd.DataFrame":
         As for `load_results`.
     """
     from runner.results.frames import open_results
+    from runner.results.remote.snapshots import local_folders
 
-    return open_results(folders).attempts
+    with local_folders(folders) as local:
+        return open_results(local).attempts
 
 
 def load_tables(
@@ -147,8 +152,10 @@ def load_tables(
         As for `load_results`, or if a pattern matches nothing.
     """
     from runner.report.build import build_report
+    from runner.results.remote.snapshots import local_folders
 
-    report = build_report(folders, instances, algorithms)
+    with local_folders(folders) as local:
+        report = build_report(local, instances, algorithms)
     for table in report.tables:
         table.frame.attrs["notes"] = [*table.notes, *report.notes]
     return {table.title: table.frame for table in report.tables}

@@ -20,8 +20,10 @@ from runner.planning.stored_plan import plan_named
 from runner.report.build import stand_in_notice
 from runner.results.files import trial_files
 from runner.results.frames import open_results
+from runner.results.remote.address import place_of
 from runner.running.experiment import run_experiment
 from runner.running.interrupts import polite_interrupt
+from runner.running.place import opened_place
 from runner.running.progress import show_progress
 
 
@@ -37,7 +39,7 @@ def run(
     for name, count in (("trials", trials), ("workers", workers)):
         if count is not None and (isinstance(count, bool) or not isinstance(count, Integral) or count < 1):
             raise InputError(f"{name} must be a whole number from 1 up, not {count!r}")
-    folder, scratch = None if out is None else Path(out).expanduser(), None
+    folder, scratch = None if out is None else place_of(out), None
     if isinstance(config, Mapping) and folder is None and not config.get("output"):
         folder = scratch = Path(tempfile.mkdtemp(prefix="bcp-results-"))
     try:
@@ -63,16 +65,17 @@ def _run(plan: Plan, address: str | None, workers: int | None, accept_code_chang
             raise InputError(f"{algorithm.label}: parameters are stored as JSON, but {error}") from None
     if plan.stand_in_cause:
         warnings.warn(stand_in_notice(plan.stand_in_cause), DataWarning, stacklevel=4)
-    with polite_interrupt() as interrupted:
-        record = run_experiment(
-            plan, address, workers, interrupted, show_progress, accept_code_change, keep_ray=True, replay=replay
-        )
-    kept = f"The finished trials are in {plan.folder}; call again with out={str(plan.folder)!r} to continue."
-    if interrupted():
-        raise KeyboardInterrupt(kept)
-    if record and record.failures:
-        raise RunError("\n".join([*record.failures, kept]))
-    return open_results([plan.folder]).read()
+    with opened_place(plan, accept_code_change):
+        with polite_interrupt() as interrupted:
+            record = run_experiment(
+                plan, address, workers, interrupted, show_progress, accept_code_change, keep_ray=True, replay=replay
+            )
+        kept = f"The finished trials are in {plan.place}; call again with out={str(plan.place)!r} to continue."
+        if interrupted():
+            raise KeyboardInterrupt(kept)
+        if record and record.failures:
+            raise RunError("\n".join([*record.failures, kept]))
+        return open_results([plan.folder]).read()
 
 
 def _plain(value: Any) -> Any:

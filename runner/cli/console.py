@@ -2,6 +2,7 @@
 
 import io
 import logging
+import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -78,8 +79,15 @@ def _each_warning_once(log: logging.Logger) -> Iterator[None]:
         yield
 
 
+def check_local(path: Path) -> None:
+    """Or `s3://bucket/file` would become a local folder `s3:`."""
+    if re.match(r"[a-z][a-z0-9+]+:[/\\]", str(path)) and not Path(path.parts[0]).exists():
+        raise InputError(f"this option takes a local path, not an address of the kind {path.parts[0]}//")
+
+
 def check_output(path: Path, *inputs: Path) -> None:
     """Before the work, not after it."""
+    check_local(path)
     if path.is_dir():
         raise InputError(f"cannot write {path}: it is a folder")
     if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):

@@ -32,7 +32,7 @@ def list_instances(
 @app.command()
 @command
 def merge(
-    folders: Annotated[list[Path], typer.Argument(help="Results folders.")],
+    folders: Annotated[list[str], typer.Argument(help="Results folders or addresses.")],
     into: Annotated[
         Path | None, typer.Option(help="A file of records; it is made if need be. [default: the package's own]")
     ] = None,
@@ -40,9 +40,11 @@ def merge(
     """Add the results' cheaper orders and higher bounds to the records. Each order is verified."""
     from bcp import library
     from runner.results.records import merge_records
+    from runner.results.remote.snapshots import local_folders
 
     file = into.expanduser() if into else library.RECORDS_FILE
-    merged = merge_records(folders, file)
+    with local_folders(folders) as local:
+        merged = merge_records(local, file)
     print(f"{file}: of {merged.instances:,} instances, {merged.cheaper:,} got a cheaper order", end=" ")
     print(f"and {merged.higher_bounds:,} a higher bound.")
 

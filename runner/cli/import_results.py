@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from runner.cli.console import check_local
 from runner.cli.solve import Encoding, Sheet
 from runner.terminal import shell_line, tell
 
@@ -39,6 +40,7 @@ def import_results(
     """Make a results folder of another study's table, to report on it beside your own."""
     from runner.results.other_studies import ImportOptions, import_table
 
+    check_local(out)
     options = ImportOptions(instances or [], sheet, encoding, statistic, runs, decimal, skip or [])
     rows = import_table(file.expanduser(), out.expanduser(), options)
     verified = sum(row["order"] is not None for row in rows)

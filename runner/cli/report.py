@@ -19,7 +19,9 @@ _BY_SUFFIX: dict[str, Format] = {".md": "markdown", ".csv": "csv", ".tex": "late
 
 
 def report(
-    folders: Annotated[list[Path], typer.Argument(help="Results folders; a run may still be writing to them.")],
+    folders: Annotated[
+        list[str], typer.Argument(help="Results folders or addresses; a run may still be writing to them.")
+    ],
     kind: Annotated[
         Format | None,
         typer.Option("--format", help="How to write the tables. [default: by the ending of --out, else text]"),
@@ -41,19 +43,19 @@ def report(
 ) -> None:
     """Print the tables of stored results, or write them for a paper or a browser."""
     from runner.report.build import build_report
+    from runner.results.remote.snapshots import local_folders
 
     kind = kind or _BY_SUFFIX.get(out.suffix.lower() if out else "", "text")
-    built = build_report(folders, instance or (), algorithm or ())
-    if out:
-        check_output(
-            out, *(path for folder in folders for path in [folder / "experiment.json", *folder.glob("**/*.parquet")])
-        )
-    shown = built if table is None else built.only(table)
-    drawn = []
-    if figures or (kind == "html" and table is None):
-        from runner.report.figures import report_figures
+    with local_folders(folders) as local:
+        built = build_report(local, instance or (), algorithm or ())
+        if out:
+            check_output(out, *(path for one in local for path in [one / "experiment.json", *one.glob("**/*.parquet")]))
+        shown = built if table is None else built.only(table)
+        drawn = []
+        if figures or (kind == "html" and table is None):
+            from runner.report.figures import report_figures
 
-        drawn = list(report_figures(built, target))
+            drawn = list(report_figures(built, target))
     if kind == "latex" and table is not None:
         from runner.report.formats.latex import render_floats
 

@@ -30,7 +30,9 @@ VERSION = typer.Option("--version", help="Print the version.", callback=_print_v
 
 def run(
     config: Annotated[str, typer.Argument(help="A YAML file, a shipped config such as quick, or a results folder.")],
-    out: Annotated[Path | None, typer.Option(help="The results folder, in place of the config's.")] = None,
+    out: Annotated[
+        str | None, typer.Option(help="The results folder or s3://bucket/path, in place of the config's.")
+    ] = None,
     trials: Annotated[int | None, typer.Option(min=1, help="Trials of each algorithm on each instance.")] = None,
     workers: Annotated[int | None, typer.Option(min=1, help="At most this many workers. [default: one a core]")] = None,
     address: Annotated[
@@ -55,21 +57,24 @@ def run(
     """Run an experiment, or the part of it that is missing, and print its tables."""
     from runner.planning.stored_plan import plan_named
     from runner.report.build import stand_in_notice
+    from runner.results.remote.address import place_of, shown
     from runner.running.experiment import run_experiment
+    from runner.running.place import opened_place
     from runner.running.progress import show_progress
 
-    plan = plan_named(config, out, trials)
+    plan = plan_named(config, None if out is None else place_of(out), trials)
     if plan.stand_in_cause:
         tell(stand_in_notice(plan.stand_in_cause))
     if dry_run:
-        _print_plan(plan, accept_code_change)
+        with opened_place(plan, accept_code_change, writing=False):
+            _print_plan(plan, accept_code_change)
         return
     if check:
         check_labels(plan)
         return
 
-    tell(f"{plan.name}: {plan.size:,} trials into {plan.folder}")
-    with polite_interrupt() as interrupted:
+    tell(f"{plan.name}: {plan.size:,} trials into {plan.place}")
+    with polite_interrupt() as interrupted, opened_place(plan, accept_code_change):
         record = run_experiment(
             plan, address, workers, interrupted, show_progress, accept_code_change, replay=not no_replay
         )
@@ -81,9 +86,9 @@ def run(
         tell(f"error: {failure}")
     if record.trials:
         tell(f"Stored {record.trials:,} trials in {record.seconds:,.1f} s.")
-        tell(f"For figures: {shell_line('bcp', 'report', str(plan.folder), '--out', 'report.html')}", wrap=False)
+        tell(f"For figures: {shell_line('bcp', 'report', str(plan.place), '--out', 'report.html')}", wrap=False)
     if interrupted() or record.failures:
-        again = shell_line(Path(sys.argv[0]).name, *sys.argv[1:])
+        again = shell_line(Path(sys.argv[0]).name, *map(shown, sys.argv[1:]))
         tell(f"{'Interrupted' if interrupted() else 'Some trials failed'}. To continue, run: {again}", wrap=False)
         raise typer.Exit(INTERRUPTED if interrupted() else FAILED)
 
@@ -94,7 +99,7 @@ def _print_plan(plan: "Plan", accept_code_change: bool) -> None:
     names = [instance.name for instance in plan.instances]
     lines = [
         f"Experiment   {plan.name}, seed {plan.config.seed}, cache {plan.config.cache_mb:g} MB a worker",
-        f"Results      {plan.folder}",
+        f"Results      {plan.place}",
         f"Instances    {len(names):,}: {', '.join(names if len(names) <= 16 else [*names[:4], '...', names[-1]])}",
     ]
     for algorithm in plan.algorithms:

@@ -1,5 +1,7 @@
 """Single trials: `bcp logs`, `bcp replay`, and `bcp-run --check`."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -14,7 +16,7 @@ if TYPE_CHECKING:
     from runner.planning.plan import Plan
     from runner.solvers.job import Outcome
 
-Folder = Annotated[Path, typer.Argument(help="A results folder.")]
+Folder = Annotated[str, typer.Argument(help="A results folder or an address.")]
 
 
 def logs(
@@ -27,11 +29,12 @@ def logs(
     from runner.results.lookup import rows_of
     from runner.results.schema import LOGS, LOGS_FOLDER
 
-    _check_names(folder, instance, algorithm)
     found = False
-    for row in rows_of(folder / LOGS_FOLDER, LOGS, instance, algorithm, trial):
-        _print_streams(f"{row['algorithm']}, trial {row['trial']} on {row['instance']}", row["stdout"], row["stderr"])
-        found = True
+    with _folders_with(folder, instance, algorithm) as folders:
+        for row in (row for one in folders for row in rows_of(one / LOGS_FOLDER, LOGS, instance, algorithm, trial)):
+            name = f"{row['algorithm']}, trial {row['trial']} on {row['instance']}"
+            _print_streams(name, row["stdout"], row["stderr"])
+            found = True
     if not found:
         tell("No such trial has printed anything.")
 
@@ -48,12 +51,12 @@ def replay(
     from runner.results.schema import FAILURES, FAILURES_FOLDER, TRIALS, TRIALS_FOLDER
     from runner.running.replay import difference, run_afresh
 
-    _check_names(folder, instance, algorithm)
     key, name = (instance, algorithm, trial), f"Trial {trial} of {algorithm} on {instance}"
-    rows = [*rows_of(folder / FAILURES_FOLDER, FAILURES, *key), *rows_of(folder / TRIALS_FOLDER, TRIALS, *key)]
-    if not rows:
-        raise InputError(f"{folder} has no trial {trial} of {algorithm} on {instance}")
-    plan, row = stored_plan(folder, labels=[algorithm], instances=[instance]), rows[-1]
+    with _folders_with(folder, instance, algorithm) as (local, *_):
+        rows = [*rows_of(local / FAILURES_FOLDER, FAILURES, *key), *rows_of(local / TRIALS_FOLDER, TRIALS, *key)]
+        if not rows:
+            raise InputError(f"{local} has no trial {trial} of {algorithm} on {instance}")
+        plan, row = stored_plan(local, labels=[algorithm], instances=[instance]), rows[-1]
     outcome = run_afresh(plan, plan.trial_of(plan.instances[0], plan.algorithms[0], trial))
     how = _failure_difference(row, outcome) if "outcome" in row else difference(row, outcome)
     if not how:
@@ -96,13 +99,22 @@ def check(plan: "Plan") -> None:
         raise typer.Exit(FAILED)
 
 
-def _check_names(folder: Path, instance: str | None, algorithm: str | None) -> None:
+@contextmanager
+def _folders_with(place: str, instance: str | None, algorithm: str | None) -> Iterator[list[Path]]:
+    """Those of a folder or an address that know these names. Only an address can have several."""
     from runner.results.manifest import read_manifest
+    from runner.results.remote.snapshots import local_folders
 
-    manifest = read_manifest(folder)
-    for kind, name, known in (("instance", instance, manifest.instances), ("label", algorithm, manifest.algorithms)):
-        if name is not None and name not in known:
-            raise InputError(f"{folder} has no {kind} {name!r}. {suggest(name, known)}")
+    with local_folders([place], with_logs_and_code=True) as folders:
+        manifests = {folder: read_manifest(folder) for folder in folders}
+        for kind, name, field in (("instance", instance, "instances"), ("label", algorithm, "algorithms")):
+            known = [one for manifest in manifests.values() for one in getattr(manifest, field)]
+            if name is None:
+                continue
+            if name not in known:
+                raise InputError(f"{folders[0]} has no {kind} {name!r}. {suggest(name, known)}")
+            manifests = {folder: manifest for folder, manifest in manifests.items() if name in getattr(manifest, field)}
+        yield list(manifests)
 
 
 def _print_streams(trial: str, stdout: str, stderr: str) -> None:

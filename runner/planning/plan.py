@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import os
 import re
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -23,8 +22,8 @@ from runner.planning.planned_algorithm import PlannedAlgorithm
 from runner.planning.yaml_file import YamlFile
 from runner.results.formulas import evaluations_for, seconds_for
 from runner.results.identity import Identity
-from runner.results.manifest import read_manifest
-from runner.results.schema import MANIFEST_FILE
+from runner.results.remote.address import Address, Place, local_folder, place_of, shown
+from runner.results.remote.snapshots import last_manifest
 from runner.solvers.job import Job
 
 KernelUser = tuple[bcp.Instance, Algorithm, str]  # the arguments of `warm_up`
@@ -43,12 +42,17 @@ class Plan:
 
     name: str
     config: Config
-    folder: Path
+    place: Place  # of the results
     instances: list[bcp.Instance]
     algorithms: list[PlannedAlgorithm]
     comparisons: dict[str, dict[str, Any]]
     known_optima: dict[str, int]
     stand_in_cause: str | None
+
+    @cached_property
+    def folder(self) -> Path:
+        """Where the run writes. For an address, that is a folder of this plan's own."""
+        return local_folder(self.place)
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -109,7 +113,7 @@ def trial_seed(seed: int, instance: str, method: str, number: int) -> int:
     return int.from_bytes(digest[:8], "big") >> 1
 
 
-def make_plan(path: Path, out: Path | None = None, trials: int | None = None) -> Plan:
+def make_plan(path: Path, out: Place | None = None, trials: int | None = None) -> Plan:
     """`trials` replaces every trial count of the config. Raises InputError with the line of a mistake."""
     file = YamlFile(path)
     try:
@@ -118,21 +122,23 @@ def make_plan(path: Path, out: Path | None = None, trials: int | None = None) ->
         raise file.locate(error) from None
 
 
-def plan_of(content: Any, name: str, home: Path, out: Path | None, trials: int | None) -> Plan:
+def plan_of(content: Any, name: str, home: Path, out: Place | None, trials: int | None) -> Plan:
     """Paths in `content` are relative to `home`."""
     config = Config.checked(content)
-    folder = out or Path(config.output or f"results/{name}").expanduser()
-    algorithms = resolve_algorithms(config, home, _program_outputs(folder))
+    place = out or place_of(config.output or f"results/{name}")
+    stored = last_manifest(place)
+    algorithms = resolve_algorithms(config, home, stored.program_outputs if stored else [])
     if trials is not None:
         algorithms = [replace(algorithm, trials=trials) for algorithm in algorithms]
     instances, known_optima, stand_in_cause = select_instances(config, home)
     if stand_in_cause and not out:
-        folder = Path(f"{folder.absolute() if not folder.name else folder}-standins")
-    _keep_stored_names(instances, folder)
+        place = _for_stand_ins(place)
+    _keep_stored_names(instances, place)
     _check_formulas(algorithms, instances)
     comparisons = resolve_comparisons(config, algorithms, [instance.name for instance in instances])
-    config = config.model_copy(update={"algorithms": {}})  # the plan goes to the workers, which load no user's code
-    return checked(Plan(name, config, folder, instances, algorithms, comparisons, known_optima, stand_in_cause))
+    # The plan goes to the workers, which load no user's code. Its config is stored, and must hold no keys.
+    config = config.model_copy(update={"algorithms": {}, "output": config.output and shown(config.output)})
+    return checked(Plan(name, config, place, instances, algorithms, comparisons, known_optima, stand_in_cause))
 
 
 def checked(plan: Plan) -> Plan:
@@ -142,8 +148,10 @@ def checked(plan: Plan) -> Plan:
     return plan
 
 
-def _program_outputs(folder: Path) -> list[str]:
-    return read_manifest(folder).program_outputs if os.path.exists(folder / MANIFEST_FILE) else []
+def _for_stand_ins(place: Place) -> Place:
+    if isinstance(place, Address):
+        return place.with_suffix("-standins")
+    return Path(f"{place if place.name else place.absolute()}-standins")
 
 
 def _check_formulas(algorithms: list[PlannedAlgorithm], instances: list[bcp.Instance]) -> None:
@@ -161,11 +169,12 @@ def _check_formulas(algorithms: list[PlannedAlgorithm], instances: list[bcp.Inst
                 raise OptionError(place, f"{formula} gives {value:g} on {name}, where m is {m} and n is {n}")
 
 
-def _keep_stored_names(instances: list[bcp.Instance], folder: Path) -> None:
+def _keep_stored_names(instances: list[bcp.Instance], place: Place) -> None:
     """Folders of format 1 have `name: 007` as 7. Under a second name, its trials would run again and count twice."""
     names = {instance.name for instance in instances}
     numbered = [one for one in instances if re.fullmatch(r"[+-]?[0-9]+(_[0-9]+)*", one.name[:100])]
-    stored = read_manifest(folder).instances if numbered and (folder / MANIFEST_FILE).exists() else {}
+    manifest = last_manifest(place) if numbered else None
+    stored = manifest.instances if manifest else {}
     for instance in numbered:
         number = str(int(instance.name))
         if (

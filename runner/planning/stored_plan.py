@@ -14,6 +14,8 @@ from runner.planning.planned_algorithm import PlannedAlgorithm
 from runner.planning.rules import Rules
 from runner.results.identity import IMPORTED
 from runner.results.manifest import Entry, Manifest, read_manifest
+from runner.results.remote.address import Address, Place, place_of
+from runner.results.remote.snapshots import local_folders
 from runner.results.schema import INSTANCES_FILE, MANIFEST_FILE
 from runner.results.stored_code import read_code
 from runner.results.stored_instances import stored_instances
@@ -21,17 +23,18 @@ from runner.results.stored_instances import stored_instances
 _NOT_PARAMETERS = "algorithm", "time_limit", "max_evaluations", "cooperative"
 
 
-def plan_named(name: str, out: Path | None, trials: int | None) -> Plan:
-    """Of a config's file, a shipped config, or a results folder."""
-    folder = Path(name).expanduser()
-    if name not in shipped_configs() and os.path.exists(folder / MANIFEST_FILE):
-        return stored_plan(folder, out, trials)
+def plan_named(name: str, out: Place | None, trials: int | None) -> Plan:
+    """Of a config's file, a shipped config, a results folder or an address."""
+    place = place_of(name)
+    if isinstance(place, Address) or (name not in shipped_configs() and os.path.exists(place / MANIFEST_FILE)):
+        with local_folders([place], with_logs_and_code=True) as (folder, *_):
+            return stored_plan(folder, out or place, trials)
     return make_plan(find_config(name), out, trials)
 
 
 def stored_plan(
     folder: Path,
-    out: Path | None = None,
+    out: Place | None = None,
     trials: int | None = None,
     labels: Collection[str] = (),
     instances: Collection[str] = (),

@@ -114,7 +114,7 @@ def _comparisons(results: Results, in_paper: list[str]) -> Iterator[tuple[str, d
         for title, comparison in source.manifest.comparisons.items():
             shown = [label for stored in comparison["algorithms"] for label in source.labels.get(stored, ())]
             comparison = comparison | {"algorithms": shown}
-            title = title if named.get(title, comparison) == comparison else f"{title} [{source.folder}]"
+            title = title if named.get(title, comparison) == comparison else f"{title} [{source.name}]"
             named[title] = comparison
     yield from named.items()
 

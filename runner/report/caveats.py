@@ -112,7 +112,7 @@ def _folder_caveats(evidence: Evidence) -> Iterator[str]:
                 done += evidence.totals.trials.loc[names, shown].sum(axis=1).clip(upper=count).sum()
                 wanted += count * len(names)
         if done < wanted:
-            yield f"{source.folder} is incomplete: {done:,} of {wanted:,} trials are stored."
+            yield f"{source.name} is incomplete: {done:,} of {wanted:,} trials are stored."
         if source.manifest.stand_in_cause:
             yield stand_in_notice(source.manifest.stand_in_cause)
 

@@ -23,6 +23,7 @@ import pandas as pd
 from bcp import DataWarning
 from runner.results.identity import CACHE, CODE, EVALUATOR, REVISION, Identity
 from runner.results.manifest import Manifest
+from runner.results.remote.address import display_name
 from runner.results.survey import Numbers, Survey
 
 DROPPED = -1
@@ -33,6 +34,7 @@ class Source:
 
     def __init__(self, folder: Path, manifest: Manifest, survey: Survey) -> None:
         self.folder, self.manifest, self.survey = folder, manifest, survey
+        self.name = display_name(folder)
         self.label_of_row = np.full(len(survey.keys), DROPPED, np.int32)  # a place in `Labelling.labels`
         self.labels: dict[str, list[str]] = {}  # as stored -> as shown
 
@@ -84,7 +86,7 @@ class Labelling:
             first, has_fingerprints = label.sources[0], group.identity.code and label.identity.code
             if first is not source and group.identity.is_users_code and not has_fingerprints:
                 self.notes.append(
-                    f"{label.name} pools {first.folder} and {source.folder}. No trial contradicts that, but "
+                    f"{label.name} pools {first.name} and {source.name}. No trial contradicts that, but "
                     "one of them has no fingerprint of the code."
                 )
         else:
@@ -154,7 +156,7 @@ def _by_identity(
 
 def _names(source: Source, group: _Group, namesakes: list[Label]) -> Iterator[str]:
     """Names for a new label, the plainest first."""
-    marks = [source.folder.resolve().name, str(source.folder)]
+    marks = [source.folder.resolve().name, source.name]
     if group.rival_file:
         marks.insert(0, group.rival_file.stem)
     elif siblings := [label for label in namesakes if source in label.sources]:

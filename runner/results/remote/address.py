@@ -16,6 +16,8 @@ _ADDRESS = re.compile(r"(?P<scheme>[a-zA-Z][\w+.-]+://)(?P<keys>[^/@]*:[^@]*@)?(
 # Any other option may be a secret, such as Azure's signature.
 _PUBLIC_OPTIONS = ("region", "scheme", "endpoint_override", "allow_bucket_creation", "enable_tls")
 
+_copies: dict[Path, str] = {}  # local folders, and the addresses that they stand for
+
 
 @dataclass(frozen=True)
 class Address:
@@ -55,13 +57,18 @@ class Address:
         return text
 
 
-def new_mirror_folder(address: Address) -> Path:
-    """Not yet made. It is not a temporary folder, since it may come to hold the only copy of some trials."""
-    digest = hashlib.sha256(str(address).encode(errors="replace")).hexdigest()[:16]
-    return cache_folder().resolve() / "uploads" / digest / secrets.token_hex(4) / address.name
+Place = Path | Address
 
 
-def place_of(given: str | PathLike[str] | Address) -> Path | Address:
+def local_folder(place: Place) -> Path:
+    """An address gets a new one each time. That is no temporary folder, as it may hold the only copy of some trials."""
+    if isinstance(place, Path):
+        return place
+    digest = hashlib.sha256(str(place).encode(errors="replace")).hexdigest()[:16]
+    return cache_folder().resolve() / "uploads" / digest / secrets.token_hex(4) / place.name
+
+
+def place_of(given: str | PathLike[str] | Address) -> Place:
     """What a user's name for some results stands for. Nothing is contacted."""
     if isinstance(given, Address):
         return given
@@ -73,6 +80,15 @@ def place_of(given: str | PathLike[str] | Address) -> Path | Address:
     if (slip := re.match(r"(s3|gs|gcs|abfss?|hdfs):[/\\]", text)) and not Path(text).exists():
         raise InputError(f"an address starts with {slip[1]}://. Give it as a string: a Path drops one of the slashes.")
     return Path(text).expanduser()
+
+
+def stands_for(folder: Path, address: str) -> None:
+    _copies[folder] = address
+
+
+def display_name(folder: Path) -> str:
+    """What the user knows a folder as."""
+    return _copies.get(folder, str(folder))
 
 
 def shown(text: str) -> str:

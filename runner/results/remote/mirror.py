@@ -11,12 +11,12 @@ from time import monotonic
 from runner.errors import RunError
 from runner.results.files import disk_errors, part_files
 from runner.results.manifest import read_manifest
-from runner.results.remote.address import Address
+from runner.results.remote.address import Address, stands_for
 from runner.results.remote.assembly import assemble
 from runner.results.remote.bucket import Bucket, StoreError
 from runner.results.remote.contributions import experiments, read_contributions
 from runner.results.remote.layout import PART_SCHEMAS, new_run_name, run_names
-from runner.results.remote.snapshots import is_stored, named_as, stands_for
+from runner.results.remote.snapshots import is_stored, named_as
 from runner.results.remote.uploads import OBJECTS_FOLDER, Start, Uploader, has_started
 from runner.results.schema import DAMAGED_FOLDER, MANIFEST_FILE
 from runner.results.writer import sole_writer
@@ -35,7 +35,7 @@ def mirrored(address: Address, folder: Path, fits: Callable[[Path], bool], writi
     Where runs at once have left different experiments, it has the first that `fits`.
     """
     bucket, workplace = Bucket(address), folder.parent
-    stands_for(folder, address)
+    stands_for(folder, str(address))
     with ExitStack() as cleanup:
         cleanup.callback(shutil.rmtree, workplace, ignore_errors=True)
         with sole_writer(workplace), named_as(address, folder, workplace / OBJECTS_FOLDER):

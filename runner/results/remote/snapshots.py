@@ -13,11 +13,9 @@ from pydantic import ValidationError
 from bcp import DataWarning, InputError
 from runner.results.files import disk_errors
 from runner.results.manifest import Manifest, read_manifest
-from runner.results.remote.address import Address, place_of
+from runner.results.remote.address import Address, Place, place_of, stands_for
 from runner.results.remote.layout import PART_SCHEMAS, RUNS_FOLDER, SUMMARY_FILES
 from runner.results.schema import CODE_FOLDER, LOGS_FOLDER, MANIFEST_FILE
-
-_addresses: dict[Path, str] = {}  # of the local copies
 
 
 @contextmanager
@@ -39,7 +37,7 @@ def local_folders(
         yield folders
 
 
-def last_manifest(place: Path | Address) -> Manifest | None:
+def last_manifest(place: Place) -> Manifest | None:
     """If any run has stored one there."""
     if isinstance(place, Path):
         return read_manifest(place) if os.path.exists(place / MANIFEST_FILE) else None
@@ -49,15 +47,6 @@ def last_manifest(place: Path | Address) -> Manifest | None:
     with suppress(ValidationError):  # it is only a copy, which the next run replaces
         return Manifest.model_validate_json(bucket.read(MANIFEST_FILE)) if bucket.has(MANIFEST_FILE) else None
     return None
-
-
-def display_name(folder: Path) -> str:
-    """What a user knows the folder as."""
-    return _addresses.get(folder, str(folder))
-
-
-def stands_for(folder: Path, address: Address) -> None:
-    _addresses[folder] = str(address)
 
 
 @contextmanager
@@ -96,7 +85,7 @@ def _copy(address: Address, root: Path, with_logs_and_code: bool) -> list[Path]:
     folders = []
     for number, experiment in enumerate(experiments(contributions), 1):
         folders.append(root / (address.name if number == 1 else f"{address.name}-{number}"))
-        _addresses[folders[-1]] = str(address) if number == 1 else f"{address} (experiment {number})"
+        stands_for(folders[-1], str(address) if number == 1 else f"{address} (experiment {number})")
         with disk_errors(root):
             assemble(experiment, objects, folders[-1])
     return folders
