@@ -37,10 +37,8 @@ class _Kernel(_Dispatcher):
         if known := self.overloads.get(signature):
             return known.entry_point
         name = hashlib.sha256(f"{self.py_func.__name__}{signature}".encode()).hexdigest()[:16]
-        with _jit_enabled():
-            self.targetctx.refresh()  # slow the first time, and not worth holding the lock for
-            with lock_if_possible(kernel_folder() / "locks" / name, seconds=60):
-                return super().compile(signature)
+        with _jit_enabled(), lock_if_possible(kernel_folder() / "locks" / name, seconds=60):
+            return super().compile(signature)
 
 
 @contextmanager

@@ -107,7 +107,8 @@ class KernelCache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            loaded = super().load_overload(signature, context)
+            # Numba's own method first imports all that a compilation needs, which takes longer than a small search.
+            loaded = self._load_overload(signature, context)
         except Exception:  # a damaged pickle can raise anything
             loaded = None
             with suppress(OSError), self._lock():
