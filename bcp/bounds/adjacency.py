@@ -5,12 +5,11 @@ a card of s make 2 t - s - 1. In the programme, each station buys cards and need
 rows, which may be fractional, has to provide them. The dual value of a station's constraint is its charge.
 """
 
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bcp.bounds.relaxation import MAX_ROWS, Floats, Integers, Multipliers, Relaxation
+from bcp.bounds.relaxation import MAX_ROWS, Integers, Multipliers, Relaxation
+from bcp.bounds.scipy_parts import dual_values
 from bcp.instance import Instance
 
 NEIGHBOURS = (2,)
@@ -52,30 +51,30 @@ def _hulls(relaxation: Relaxation, counts: Integers) -> dict[int, list[tuple[flo
 
 
 def _dual_solution(relaxation: Relaxation, seconds: float | None) -> Multipliers | None:
-    from scipy import optimize, sparse
-
-    def one_a_column(rows: NDArray[Any], height: int, values: Floats | int = 1) -> Any:
-        columns = np.arange(len(rows) + 1)
-        return sparse.csc_array((np.ones(len(rows)) * values, rows.astype(np.int64), columns), (height, len(rows)))
-
     instance = relaxation.instance
     m, n, demands = instance.m, instance.n, instance.matrix.sum(axis=0, dtype=np.int64)
     hulls = _hulls(relaxation, np.unique(demands))
     station, pairs, prices = np.transpose([(j, *corner) for j in range(n) for corner in hulls[demands[j]]])
     a, b = np.triu_indices(m + 1, 1)  # row m has no demands, and closes the path into a cycle
     matrix = np.vstack([instance.matrix, np.zeros(n, dtype=np.uint8)])
-    supply = sparse.csc_array(-(matrix[a] & matrix[b]).T.astype(np.float64))
-    degrees = one_a_column(a, m + 1) + one_a_column(b, m + 1)
-    solved = optimize.linprog(
-        np.concatenate([np.zeros(len(a)), prices]),
-        A_ub=sparse.hstack([supply, one_a_column(station, n, pairs)]),
-        b_ub=np.zeros(n),
-        A_eq=sparse.block_diag([degrees, one_a_column(station, n)]),
-        b_eq=np.repeat([2, 1], [m + 1, n]),
-        bounds=np.repeat([[0, 1], [0, np.inf]], [len(a), len(pairs)], axis=0),
-        method="highs-ds",
-        options={"presolve": False, "time_limit": seconds},
+    paired, sharing = np.nonzero(matrix[a] & matrix[b])
+    # A variable for each two rows, and one for each corner of a station's hull.
+    edges, corners, station = np.arange(len(a)), len(a) + np.arange(len(pairs)), station.astype(np.int64)
+    blocks = [
+        (sharing, paired, np.full(len(paired), -1.0)),  # each station gets from the path ...
+        (station, corners, pairs),  # ... at least the pairs that its cards need
+        (n + a, edges, np.ones(len(a))),  # each row has two neighbours
+        (n + b, edges, np.ones(len(a))),
+        (n + m + 1 + station, corners, np.ones(len(pairs))),  # each station's corners add up to one set of cards
+    ]
+    rows, columns, values = map(np.concatenate, zip(*blocks, strict=True))
+    duals = dual_values(
+        costs=np.concatenate([np.zeros(len(a)), prices]),
+        upper=np.repeat([1, np.inf], [len(a), len(pairs)]),
+        entries=(rows, columns, values),
+        row_ranges=(np.repeat([-np.inf, 2, 1], [n, m + 1, n]), np.repeat([0.0, 2, 1], [n, m + 1, n])),
+        seconds=seconds,
     )
-    if not solved.success:
+    if duals is None:
         return None
-    return Multipliers(-solved.ineqlin.marginals[:, None], np.zeros((n, m)), -solved.eqlin.marginals[:m, None])
+    return Multipliers(-duals[:n, None], np.zeros((n, m)), -duals[n : n + m, None])
