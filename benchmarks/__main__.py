@@ -18,10 +18,12 @@ from benchmarks import (
     reading,
     solver,
     startup,
+    targets,
 )
 from runner.results.manifest import describe_hardware
 
 SPEED = {
+    "targets": targets.targets,
     "kernels": kernels.single_evaluations,
     "gvns": kernels.whole_searches,
     "cpus": kernels.cpu_targets,

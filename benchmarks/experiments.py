@@ -17,9 +17,9 @@ from runner.results.manifest import read_manifest
 _TRIALS = 3
 
 
-def print_plain_loop() -> None:
+def print_plain_loop(count: int = _TRIALS) -> None:
     """The trials of `worker_scaling`, with no runner."""
-    plan, evaluator = make_plan(find_config("competitive"), trials=_TRIALS), bcp.Evaluator()
+    plan, evaluator = make_plan(find_config("competitive"), trials=count), bcp.Evaluator()
     trials = list(map(plan.trial, range(plan.size)))
     for trial in trials:
         warm_up(trial.instance, trial.algorithm.runnable, "simd")

@@ -78,7 +78,7 @@ def single_evaluations() -> None:
         show(f"{instance.name}: {name}", f"{value * 1e9:9,.1f} ns {ratios}")
 
 
-def _mix() -> list[bcp.Instance]:
+def generated_mix() -> list[bcp.Instance]:
     """Sizes, densities and ratios beyond the library's."""
     draws = np.random.default_rng(1).random((12, 4)) * [74, 23, 56, 46] + [37, 9, 25, 5]
     return [library.generate(m, n, density, ratio) for m, n, density, ratio in draws.astype(int).tolist()]
@@ -93,7 +93,7 @@ def _classes(instance: bcp.Instance) -> list[str]:
 
 def whole_searches() -> None:
     by_class: dict[str, list[dict[str, float]]] = defaultdict(list)
-    for instance in (one for one in instances() + _mix() if one.m >= 24):
+    for instance in (one for one in instances() + generated_mix() if one.m >= 24):
         rounds = []
         for seed in range(1, 4 if instance.m >= 48 else 10):
             sample = {kind: seconds_an_evaluation(instance, kind, _SLOW_EVALUATIONS) for kind in ("plain", "suffix")}

@@ -1,5 +1,7 @@
 """What a user's own algorithm pays: for our evaluator, for being a program, and for a call of `runner.run`."""
 
+import subprocess
+import sys
 import tempfile
 from collections.abc import Callable
 from functools import partial
@@ -17,6 +19,14 @@ from benchmarks.kernels import WHOLE, seconds_an_evaluation, simd_seconds
 from runner.report.picture import draw_solution, figure_bytes
 
 _CALLS = 20_000
+_GNU_TIME = "/usr/bin/time"
+_BUSY = """
+import time
+block = b"x" * (300 << 20)
+while time.process_time() < 1:
+    pass
+print("order", *range(24))
+"""
 
 
 @numba.njit
@@ -45,6 +55,29 @@ def _evaluator_costs(instance: bcp.Instance, evaluator: Any, rng: np.random.Gene
     return order, evaluator.cost(order)
 
 
+def trivial(instance: bcp.Instance, evaluator: Any, rng: np.random.Generator) -> tuple[Any, Any]:
+    order = np.arange(instance.m)
+    return order, evaluator.cost(order)
+
+
+def _sealing() -> None:
+    """What it costs to run a function in another process, and how well a program is measured."""
+    instance = library.generate(24, 10)
+    config = {"instances": instance, "algorithms": [trivial]}
+    runner.run(config, workers=1)
+    seconds = medians({str(n): partial(timed, partial(runner.run, config, None, n, 1)) for n in (1, 3001)}, rounds=5)
+    show("a repeated `runner.run` of one trial of a function", f"{seconds['1']:.2f} s")
+    show("each further trial of a trivial function", f"{(seconds['3001'] - seconds['1']) / 3000 * 1e3:.2f} ms")
+    if not Path(_GNU_TIME).exists():
+        return
+    command = [sys.executable, "-c", _BUSY]
+    printed = subprocess.run([_GNU_TIME, "-f", "%U %S %M", *command], capture_output=True, text=True).stderr
+    user, system, kilobytes = map(float, printed.split())
+    row = runner.run({"instances": instance, "algorithms": {"busy": {"command": command}}}, replay=False).iloc[0]
+    ratios = row["cpu_seconds"] / (user + system), row["peak_memory_mb"] * 1024 / kilobytes
+    show("a program's CPU time and peak memory, against GNU time", "{:.3f} x, {:.3f} x".format(*ratios))
+
+
 def own_algorithms() -> None:
     instance = next(one for one in instances() if (one.m, one.n) == (96, 28))
     bcp.solve(instance, _evaluator_costs)
@@ -59,6 +92,7 @@ def own_algorithms() -> None:
     show("a repeated `runner.run` of one trial", f"{seconds['1']:.2f} s")
     show("each further trial of a program that ends at once", f"{(seconds['201'] - seconds['1']) / 200 * 1e3:.1f} ms")
 
+    _sealing()
     large = library.generate(1024, 1024, 45, 20)
     for kind in ("png", "svg"):
         drawn = timed(lambda kind=kind: figure_bytes(draw_solution(large, list(range(1024))), kind))  # type: ignore[misc]

@@ -1,0 +1,117 @@
+"""A short run of every figure that has a target, beside the figure in `docs/performance.md`."""
+
+import json
+import os
+import re
+import tempfile
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from statistics import geometric_mean, median
+
+import bcp
+import runner
+from bcp import formats, library
+from benchmarks import common, large_report
+from benchmarks.common import BIN, instances, medians, run_measured, run_python, run_rival
+from benchmarks.kernels import generated_mix, seconds_an_evaluation
+from runner.engine.private_ray import OBJECT_STORE_BYTES, private_environment, private_home
+from runner.results.manifest import read_manifest
+
+_DOCS = Path(__file__).parent.parent / "docs/performance.md"
+_BARE_RAY = """
+import ray
+ray.init(address="local", num_cpus=2, include_dashboard=False, object_store_memory={}, _temp_dir={!r})
+Actor = ray.remote(type("Actor", (), {{"ping": lambda self: 1}}))
+ray.get([actor.ping.remote() for actor in [Actor.remote(), Actor.remote()]])
+ray.shutdown()
+"""
+Figure = tuple[str, str]  # the start of its row in the docs, and what was measured
+
+
+def _bare_ray() -> float:
+    """Ray as it comes, but for what keeps it off the network."""
+    with private_home() as home:
+        environment = private_environment(home)
+        kept = {key: environment[key] for key in environment if key in ("HOME", "USERPROFILE") or "USAGE_STATS" in key}
+        kept |= {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
+        return run_python(_BARE_RAY.format(OBJECT_STORE_BYTES, str(home)), **kept).seconds
+
+
+def _run(config: str | Path, *options: str) -> tuple[float, float, float]:
+    """The command's seconds, those in its trials, and the share of the workers' time that was."""
+    with tempfile.TemporaryDirectory() as out:
+        seconds = run_measured(BIN / "bcp-run", config, "--out", out, *options).seconds
+        return seconds, runner.load_results(out)["seconds"].sum(), read_manifest(Path(out)).runs[0].share_in_trials or 0
+
+
+def _independent(processes: int) -> float:
+    """The seconds that the trials of `quick --trials 1` take, in each of so many processes."""
+    statement = "from benchmarks.experiments import print_plain_loop; print_plain_loop(1)"
+    with ThreadPoolExecutor() as threads:
+        return median(float(one.output.splitlines()[-1]) for one in threads.map(run_python, [statement] * processes))
+
+
+def _runs(folder: Path) -> Iterator[Figure]:
+    (folder / "one.yaml").write_text("instances: small.txt\nalgorithms: [gvns]\n")
+    _run(folder / "one.yaml")  # compiles, on a new machine
+    seconds = medians({"bare": _bare_ray, "ours": lambda: _run(folder / "one.yaml")[0]}, rounds=2)
+    yield (
+        "a run of one trial",
+        f"{seconds['ours'] / seconds['bare']:.2f} x ({seconds['ours']:.1f} s, {seconds['bare']:.1f} s)",
+    )
+
+    with tempfile.TemporaryDirectory() as out:
+        whole = run_measured(BIN / "bcp-run", "quick", "--out", out, "--workers=2").seconds
+        trials, share = runner.load_results(out), read_manifest(Path(out)).runs[0].share_in_trials or 0
+    beyond = whole - trials["seconds"].sum() / 2
+    yield "`bcp-run quick`", f"a bare Ray {beyond - seconds['bare']:+.1f} s ({beyond:.1f} s of {whole:.0f})"
+
+    _, alone, share_alone = _run("quick", "--trials=2", "--workers=1")
+    ours = (alone / share_alone) / (trials.query("trial <= 2")["seconds"].sum() / share / 2)
+    theirs = 2 * _independent(1) / _independent(2)
+    yield "two workers against one", f"{ours / theirs:.0%} ({ours:.2f} x, {theirs:.2f} x)"
+
+
+def _many_rows(folder: Path) -> Iterator[Figure]:
+    usage = run_python(f"from benchmarks.idle_trials import run; run({str(folder)!r}, 400_000, False)")
+    yield "the driver's CPU time", usage.output.splitlines()[-1].replace("us", "µs")
+    for rows, start in ((1_000_000, "`bcp report` on"), (10_000_000, "the same on")):
+        large_report.grow(folder / "out", rows)
+        yield start, "{:.1f} s, {:.0f} MB".format(*large_report.measure_report(folder / "out", rounds=1))
+
+
+def _solve(folder: Path) -> Iterator[Figure]:
+    def beyond_its_search() -> float:
+        usage = run_measured(BIN / "bcp", "solve", folder / "small.txt", "--json")
+        return usage.seconds - float(json.loads(usage.output.splitlines()[-1])["seconds"])
+
+    yield "`bcp solve`", f"{median(beyond_its_search() for _ in range(5)):.2f} s"
+
+
+def _kernels() -> Iterator[Figure]:
+    def against_the_rival(instance: bcp.Instance) -> float:
+        theirs = run_rival("gvns", instance, 1)
+        return theirs.seconds / theirs.evaluations / seconds_an_evaluation(instance, "simd")
+
+    dense = [one for one in instances() if one.m >= 48 and one.matrix.mean() > 0.5 and one.name.endswith("R30")]
+    figure = "needs --rival"
+    if common.rival:
+        figure = "; ".join(f"{geometric_mean(map(against_the_rival, some)):.1f} x" for some in (dense, generated_mix()))
+    yield "an evaluation in GVNS against", figure
+    small, large = library.generate(96, 28, 45, 20), library.generate(960, 280, 45, 20)
+    ours = median(seconds_an_evaluation(small, "simd", 300_000) for _ in range(5))
+    yield "an evaluation in GVNS, 960", f"{seconds_an_evaluation(large, 'simd', 300_000) / ours:,.0f} x"
+
+
+def targets() -> None:
+    table = _DOCS.read_text(encoding="utf-8").partition("## From the command to the table")[2].partition("\n## ")[0]
+    rows = [re.split(r"\s*\|\s*", line)[1:4] for line in table.splitlines() if line.startswith("|")]
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        (folder / "small.txt").write_text(formats.instance_text(library.generate(12, 6)))
+        os.mkdir(folder / "rows")
+        for figures in (_runs(folder), _solve(folder), _many_rows(folder / "rows"), _kernels()):
+            for start, measured in figures:
+                work, documented, target = next(row for row in rows if row[0].startswith(start))
+                print(f"{work}\n    now {measured}; in the docs {documented}; target {target}", flush=True)
