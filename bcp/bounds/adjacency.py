@@ -5,7 +5,6 @@ a card of s make 2 t - s - 1. In the programme, each station buys cards and need
 rows, which may be fractional, has to provide them. The dual value of a station's constraint is its charge.
 """
 
-
 import numpy as np
 
 from bcp.bounds.relaxation import MAX_ROWS, Integers, Multipliers, Relaxation

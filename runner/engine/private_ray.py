@@ -72,12 +72,23 @@ def private_environment(home: Path) -> dict[str, str]:
 
 
 @contextmanager
-def without_web_servers() -> Iterator[None]:
-    """For `ray.init`, which has no such options. The autoscaler and the agent would listen on fixed ports."""
+def without_unused_parts() -> Iterator[None]:
+    """For `ray.init`, which has no such options.
+
+    The autoscaler and the agent would listen on fixed ports. The dashboard and the log monitor would each take
+    a second to start, and nobody reads them.
+    """
+    from ray._private.node import Node
     from ray._private.parameter import RayParams
 
+    def skip(*_: object, **__: object) -> None:
+        pass
+
     quiet = partialmethod(RayParams.__init__, no_monitor=True, dashboard_agent_listen_port=NO_PORT)
-    with patch.object(RayParams, "__init__", quiet):
+    with (
+        patch.object(RayParams, "__init__", quiet),
+        patch.multiple(Node, start_api_server=skip, start_log_monitor=skip),
+    ):
         yield
 
 

@@ -25,7 +25,7 @@ from runner.engine.private_ray import (
     new_token,
     private_environment,
     private_home,
-    without_web_servers,
+    without_unused_parts,
 )
 from runner.errors import RunError
 from runner.solvers.job import Surroundings
@@ -143,7 +143,7 @@ def _start_private(stack: ExitStack, token: dict[str, str], node_address: str | 
     with (
         patch.dict(os.environ, private_environment(home)),
         patch.multiple(ray_constants, **constants),
-        without_web_servers(),
+        without_unused_parts(),
     ):
         _connect(stack, "local", "cannot start Ray", **options | granted)
 

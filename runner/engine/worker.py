@@ -2,6 +2,7 @@
 
 import json
 import platform
+import sys
 from functools import cache
 from pathlib import Path
 from time import perf_counter
@@ -54,6 +55,9 @@ def code_version() -> str:
 class Worker:
     def __init__(self) -> None:
         return_home()
+        # pyarrow imports pandas if it can, at a cost of 0.3 s and 60 MB, only to ask whether a list is a Series.
+        if ray.is_initialized() and ray.get_runtime_context().get_actor_id():
+            sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
         self._host = platform.node()
         self._sealed = SealedProcesses()
         self._pin: Pin | None = None

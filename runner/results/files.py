@@ -70,7 +70,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 def write_table(table: pa.Table, path: Path) -> None:
     encoded = pa.BufferOutputStream()
-    pq.write_table(table, encoded, compression="zstd", write_page_checksum=True)
+    pq.write_table(table, encoded, compression="zstd", write_page_checksum=True, write_statistics=False)
     with replacing(path) as file:
         file.write(encoded.getvalue())
 
