@@ -64,7 +64,8 @@ def replay(
         print(printable(f"{name} repeats: {result}."))
         return
     print("\n".join(map(printable, f"{name} does not repeat: {how}.".split("\n"))))
-    if not plan.identity(plan.algorithms[0]).repeatable:
+    used_its_time = plan.identity(plan.algorithms[0]).timed and row["seconds"] * 2 >= (row.get("time_limit") or 0)
+    if outcome.result and (used_its_time or plan.algorithms[0].cooperative):
         print("That is to be expected where a clock ends a trial, or where it starts from another trial's order.")
     raise typer.Exit(FAILED)
 

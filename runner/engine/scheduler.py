@@ -154,6 +154,8 @@ class Scheduler:
     def _take_loss(self, member: Member, error: Exception) -> None:
         short_of_memory = is_out_of_memory(error)
         why = " for lack of memory" if short_of_memory else ""
+        if isinstance(error, ray.exceptions.RayTaskError):  # it is alive, but its own code has failed
+            why = f" ({str(error).strip().splitlines()[-1]})"
         log.warning("A worker on %s was lost%s; its trials will run again.", member.host, why)
         self._pool.dismiss(member)
         if len(member.batch) > 1:

@@ -154,7 +154,7 @@ def friedman_table(title: str, sample: Sample) -> Table:
     if len(ranks) and not differing:
         note = "The algorithms tie on every instance, so there is nothing to test."
     elif differing < FEWEST_INSTANCES:
-        note = f"Too few instances for Friedman's test ({differing} are not ties; {FEWEST_INSTANCES} are needed)."
+        note = f"Too few instances for Friedman's test (they differ on {differing}; it needs {FEWEST_INSTANCES})."
     else:
         statistic = (count - 1) * (centred.sum(axis=0) ** 2).sum() / (centred**2).sum()
         p_value = chi_squared_p(statistic, count - 1)

@@ -76,7 +76,7 @@ class Replays:
         self._algorithms = [
             one
             for one in store.plan.algorithms
-            if one.code and one.label in store.unfinished_labels and store.plan.identity(one).repeatable
+            if one.code and one.label in store.unfinished_labels and not one.cooperative
         ]
         self._earlier_files = set(trial_files(store.folder))
 
@@ -145,10 +145,13 @@ class Replays:
         for path in sorted(files, reverse=True):
             if not (labels := by_label.keys() - found.keys()):
                 break
-            rows = read_table(path, TRIALS, [*KEY, *COMPARED, "seconds", "optimal", "host"])
+            rows = read_table(path, TRIALS, [*KEY, *COMPARED, "seconds", "time_limit", "optimal", "host"])
             rows = rows.filter(pc.field("instance").isin(names) & pc.field("algorithm").isin(list(labels)))
             for label in rows["algorithm"].unique().to_pylist():
                 own = rows.filter(pc.field("algorithm") == label).sort_by("trial")
+                if by_label[label].time_limit and not _ended_early(own):
+                    del by_label[label]
+                    continue
                 late = own.slice(own.num_rows * 2 // 3).sort_by([("optimal", "ascending"), ("seconds", "ascending")])
                 quickest = own.sort_by("seconds").slice(0, 1).to_pylist()[0]
                 telling = late.slice(0, 1).to_pylist()[0]
@@ -158,6 +161,15 @@ class Replays:
         return [(by_label[label], row) for label, row in found.items()]
 
 
+def _ended_early(rows: pa.Table) -> bool:
+    """Whether all took under half their time limit, so that no clock ended them.
+
+    A proven optimum shows nothing: the clock may have steered the search until then, and we stop a program there.
+    """
+    early = pc.field("seconds") * 2 < pc.field("time_limit")
+    return bool(rows.filter(early & ~pc.field("optimal")).num_rows == rows.num_rows)
+
+
 def _code_key(algorithm: PlannedAlgorithm) -> tuple[Any, ...]:
     command = algorithm.parameters["command"] if algorithm.is_program else ()
-    return algorithm.method, algorithm.fingerprint, algorithm.rules.private_folder, *command
+    return algorithm.method, algorithm.fingerprint, algorithm.rules.private_folder, bool(algorithm.time_limit), *command

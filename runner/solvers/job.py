@@ -99,7 +99,7 @@ def attempt(job: Job, outcome: Outcome, measure: bool = True) -> Outcome:
             evaluator=evaluator,
             start=job.start,
         )
-    except (Exception, SystemExit) as error:  # a user's algorithm may raise anything
+    except BaseException as error:  # a user's algorithm may raise anything
         outcome.failure = failure_of(error)
     outcome.seconds = outcome.result.seconds if outcome.result else perf_counter() - began
     if measure:

@@ -62,6 +62,8 @@ class _Comparison:
                 for defaults in ("__defaults__", "__kwdefaults__"):
                     if getattr(function, defaults):
                         yield Setting(module, (*path, *steps, defaults), getattr(function, defaults), False)
+                for key in (key for key in vars(function) if not key.startswith("__")):
+                    yield Setting(module, (*path, *steps, key), vars(function)[key], False)
             elif name in classes and isinstance(value, type) and value.__module__ == module:
                 yield from self._within(value, path, classes[name].body)
             elif name in constants and (type(value) in _PLAIN or isinstance(value, np.generic | np.ndarray)):

@@ -2,6 +2,8 @@
 
 import ast
 import hashlib
+import os
+import re
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -13,6 +15,7 @@ from types import ModuleType
 from runner.solvers.finder import is_installed
 
 _OURS = ("bcp", "runner", "__main__")
+_BINARY_SUFFIXES, _LARGEST_BINARY = (".so", ".dll", ".dylib", ".exe", ".jar", ".sh"), 64 * 2**20
 
 
 def module_files(name: str) -> dict[str, Path]:
@@ -54,6 +57,23 @@ def imported_files(folder: Path, modules: Iterable[str]) -> set[str]:
                 found.add(file)
                 waiting += _imports(folder / file, ".".join(file.split("/")[:-1]))
     return found
+
+
+def binaries_named_in(source: Path) -> set[str]:
+    """The libraries and executables beside a Python file that it names, as in `CDLL("./fast.so")`."""
+    try:
+        nodes = ast.walk(ast.parse(source.read_bytes() if source.suffix == ".py" else ""))
+    except (SyntaxError, ValueError, OSError):
+        return set()
+    texts = {node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)}
+    names = {os.path.normpath(text.lstrip("/")) for text in texts if re.fullmatch(r"[\w./+-]{1,200}", text)}
+    beside = {name for name in names if not name.startswith("..") and os.path.isfile(source.parent / name)}
+    return {name for name in beside if _is_binary(source.parent / name)}
+
+
+def _is_binary(path: Path) -> bool:
+    is_executable = os.name == "posix" and not path.suffix and os.access(path, os.X_OK)
+    return (is_executable or path.suffix in _BINARY_SUFFIXES) and path.stat().st_size <= _LARGEST_BINARY
 
 
 def fingerprint(files: dict[str, Path]) -> str:

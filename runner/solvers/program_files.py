@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from bcp.validation import OptionError
 from runner.results.stored_code import CodeFile
-from runner.solvers.modules import imported_files, script_files
+from runner.solvers.modules import binaries_named_in, imported_files, script_files
 
 MAX_BYTES = 128 * 2**20
 _CODE_SUFFIXES = (".py", ".jar", ".sh", ".r", ".jl", ".js", ".pl", ".rb", ".m", ".exe", ".dll", ".java")
@@ -52,6 +52,8 @@ def find_files(words: list[str], listed: list[str] | None, folder: Path, outputs
     for line in waiting:  # the list grows meanwhile
         named.update(_parts(line))
         behind = {*_named_files(["", *line], folder), *_files_by_module(line, folder), *_classes(line, folder)}
+        for source in [name for name in behind if name.endswith(".py")]:
+            behind |= {os.path.join(os.path.dirname(source), name) for name in binaries_named_in(folder / source)}
         new = {os.path.normpath(name) for name in behind if not os.path.isabs(name)}
         new -= {*map(os.path.normpath, direct), *indirect}
         indirect |= new
@@ -132,10 +134,12 @@ def _script_lines(names: set[str], folder: Path) -> Iterator[list[str]]:
         if not os.access(path, os.R_OK) or path.stat().st_size > _LONGEST_SCRIPT:
             continue
         if _SHELL.match(content := path.read_bytes()) or name.lower().endswith((".sh", ".bat", ".cmd")):
+            places = {"", os.path.dirname(name)}  # that it may be in: the config's folder, its own, and any after `cd`
             for line in content.decode(errors="replace").replace("\\\n", " ").splitlines():
                 words = _SHELL_WORD.findall(_OWN_FOLDER.sub(" ", re.sub(r"(^|\s)#.*", "", line)))
-                beside = [os.path.join(os.path.dirname(name), word) for word in words]  # it may change to its folder
-                yield from (words, list(map(os.path.normpath, beside)))
+                entered = {os.path.join(at, to) for cd, to in pairwise(words) if cd == "cd" for at in places}
+                places |= {place for place in entered if os.path.isdir(folder / place)}
+                yield from ([os.path.normpath(os.path.join(place, word)) for word in words] for place in sorted(places))
 
 
 def _listed_files(patterns: list[str], folder: Path) -> Iterator[str]:

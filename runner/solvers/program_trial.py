@@ -12,6 +12,7 @@ from typing import Any
 
 from bcp.formats import instance_text
 from bcp.harness import Algorithm, NoAnswer, Search
+from bcp.messages import listed
 from runner.results.schema import CRASH, MEMORY_LIMIT
 from runner.results.stored_code import Code
 from runner.solvers.folder_watch import FolderWatch
@@ -20,6 +21,8 @@ from runner.solvers.process import STDOUT, THREAD_VARIABLES, Process, describe_e
 from runner.solvers.program_files import is_code
 from runner.solvers.program_output import ProgramOutput
 from runner.solvers.programs import as_word, fill
+
+_SHELL_ERRORS = 126  # from here on, a command was not found, could not be run, or was killed
 
 
 def over_the_limit(memory_limit: int) -> Failure:
@@ -98,7 +101,14 @@ class Program(Algorithm):
         if self.private_folder or not site.has_the_originals():
             site.code.copy_to(copy)
             places = {name: site.code.place(name) for name in site.code.files}
-            yield copy, {name: str(copy / place) for name, place in places.items() if place != Path(name)}
+            try:
+                yield copy, {name: str(copy / place) for name, place in places.items() if place != Path(name)}
+            except Failure as failure:
+                if failure.outcome != CRASH:
+                    raise
+                copied = listed(list(places), 5) or "no files"
+                hint = f"It ran in a copy of {copied}; if it needs more, list them in `files`."
+                raise Failure(CRASH, f"{failure.message.rstrip('.')}. {hint}") from None
             return
         site.watch.written()  # before this trial
         began = outcome.interval[0] or time.time()
@@ -135,7 +145,11 @@ class Program(Algorithm):
     def _judge(self, process: Process, output: ProgramOutput, search: Search) -> None:
         name, exit_code, outcome = self.command[0], process.exit_code, self.outcome
         if exit_code is not None and exit_code not in self.exit_codes:
-            hint = f". If that is no crash, add `exit_codes: {[*self.exit_codes, exit_code]}`" if exit_code >= 0 else ""
+            hint = (
+                f". If that is no crash, add `exit_codes: {[*self.exit_codes, exit_code]}`"
+                if 0 <= exit_code < _SHELL_ERRORS
+                else ""
+            )
             raise Failure(CRASH, f"{name} crashed with {describe_exit(exit_code)}{hint}")
         had_enough = exit_code is None and output.orders and (search.solved or search.evaluations_left <= 0)
         if not had_enough:

@@ -6,11 +6,12 @@ import io
 import logging
 import pickle
 import platform
+import posixpath
 import sys
 import sysconfig
 from collections.abc import Callable, Collection, Sequence
 from contextlib import ExitStack
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, all_suffixes
 from importlib.util import spec_from_file_location
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -23,7 +24,7 @@ from runner.solvers.finder import FromSource, is_installed, look_in
 from runner.solvers.fingerprints import function_fingerprints
 from runner.solvers.functions import CannotLoad
 from runner.solvers.module_state import Setting, settings_of
-from runner.solvers.modules import is_local, module_files
+from runner.solvers.modules import binaries_named_in, is_local, module_files
 from runner.solvers.pickling import Pickler, attribute, pickled
 
 _FUNCTION, _SETTINGS = "function", "settings"
@@ -67,6 +68,10 @@ def _pack(function: Callable[..., Any], method: str, folders: Sequence[Path], ca
     files = {
         _name_on_the_path(name, path): CodeFile(path.read_bytes(), 0o644, str(path)) for name, path in paths.items()
     }
+    for name, file in list(files.items()):
+        for binary in sorted(binaries_named_in(Path(file.origin))):
+            path = paths[binary] = Path(file.origin).parent / binary
+            files[posixpath.join(posixpath.dirname(name), binary)] = CodeFile(path.read_bytes(), 0o755, str(path))
     code = Code(
         files,
         tuple(str(folder.absolute()) for folder in folders),
@@ -104,7 +109,8 @@ class _ShippedModules:
 
     def __init__(self, code: Code, copy: Path) -> None:
         self._code, self._copy = code, copy
-        self._names = {name.partition(".")[0].removesuffix("/__init__").replace("/", "."): name for name in code.files}
+        modules = [name for name in code.files if name.endswith(tuple(all_suffixes()))]
+        self._names = {name.partition(".")[0].removesuffix("/__init__").replace("/", "."): name for name in modules}
 
     def find_spec(self, module: str, *_: object) -> ModuleSpec | None:
         if module not in self._names:

@@ -76,7 +76,13 @@ def _run(job: Job, code: Code | None, site: ProgramSite | None) -> Outcome:
         job = job._replace(algorithm=job.algorithm.model_copy(update={"code": code}))
     if LINUX and job.cpus:
         os.sched_setaffinity(0, job.cpus)
-    return attempt(job, outcome)
+    result = attempt(job, outcome).result
+    if result and job.max_evaluations and not result.evaluations:
+        outcome.warnings["uncounted"] = (
+            "priced no order with their evaluator, so max_evaluations did not limit them. "
+            "A call of bcp.solve within a function counts for itself alone."
+        )
+    return outcome
 
 
 def _flush() -> None:

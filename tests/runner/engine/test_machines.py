@@ -63,7 +63,12 @@ def test_a_run_keeps_to_its_core_its_home_and_the_files_that_it_was_given(tmp_pa
     environment = os.environ | {"HOME": str(tmp_path), "BCP_CACHE": str(cache_folder())}
     one_core = {min(os.sched_getaffinity(0))}
     done = run_command(
-        "bcp-run", "c.yaml", cwd=tmp_path, env=environment, preexec_fn=lambda: os.sched_setaffinity(0, one_core)
+        "bcp-run",
+        "c.yaml",
+        "--no-replay",
+        cwd=tmp_path,
+        env=environment,
+        preexec_fn=lambda: os.sched_setaffinity(0, one_core),
     )
     assert done.returncode == 0, done.stderr
     assert not (tmp_path / "ran").exists(), (tmp_path / "ran").read_text()

@@ -89,6 +89,12 @@ def test_a_label_that_does_not_repeat_is_named_in_the_report(study):
     assert ["a: it does not" in report, "b: it does not repeat" in report] == [False, True]
 
 
+def test_a_time_limit_spares_a_label_its_replay_only_if_it_is_used(study):
+    entries = "{early: {algorithm: 'mine:unseeded', time_limit: 60}, "
+    entries += "late: {algorithm: 'mine:unseeded', time_limit: 0.05, restart: true}}"
+    assert {label: seen.repeats for label, seen in checked_run(study, entries, 2).items()} == {"early": False}
+
+
 def test_a_change_that_no_fingerprint_sees_is_refused(study):
     checked_run(study, "{a: 'mine:reads'}", 2)
     (study.folder / "count").write_text("4")

@@ -124,13 +124,16 @@ def test_labels_do_not_share_their_modules(study):
         (lambda mine, knobs: setattr(knobs.Depth, "k", 2), 12, True),
         (lambda mine, knobs: setattr(knobs, "rounds", lambda: 3), 3, True),
         (lambda mine, knobs: knobs.TABLE.update(k=5), 30, False),  # only a replay can tell
+        (lambda mine, knobs: setattr(knobs.rounds, "more", 2), 8, False),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_a_value_that_the_caller_has_set_reaches_the_worker(study, monkeypatch, change, count, in_the_fingerprint):
     write(
         study,
-        "from knobs import TABLE\ndef f(*given): return best_of(knobs.rounds() * knobs.Depth.k * TABLE['k'], *given)",
+        "from knobs import TABLE\n"
+        "def f(*given): return best_of(knobs.rounds() * knobs.Depth.k * TABLE['k'] + more(), *given)\n"
+        "more = lambda: vars(knobs.rounds).get('more', 0)",
     )
     by_name = plan_for(study, "mine:f").algorithms[0].fingerprint
     monkeypatch.syspath_prepend(study.folder)
@@ -231,6 +234,20 @@ def test_a_function_is_measured_with_its_children_and_not_with_earlier_trials(st
     )
     assert large["peak_memory_mb"] > 300 > small["peak_memory_mb"] > 0
     assert large["cpu_seconds"] > 0.2 > small["cpu_seconds"] > 0
+
+
+def test_a_library_that_a_module_names_travels_and_is_part_of_its_fingerprint(study):
+    write(study, "def f(*given): return best_of(len(open(os.path.dirname(__file__) + '/fast.so').read()), *given)")
+    plans = [(study.folder / "fast.so").write_text(content) and plan_for(study, "mine:f") for content in ("abc", "ab")]
+    for name in ("fast.so", "mine.py"):
+        (study.folder / name).unlink()
+    assert [evaluations(plan)[0] for plan in plans] == [3, 2]
+    assert plans[0].algorithms[0].fingerprint != plans[1].algorithms[0].fingerprint
+
+
+def test_a_function_that_escapes_max_evaluations_is_pointed_out(study):
+    write(study, "import bcp\ndef f(instance, *_): return (found := bcp.solve(instance, 'g01')).order, found.cost")
+    assert "did not limit them" in first_trial(plan_for(study, "mine:f", max_evaluations=5)).warnings
 
 
 def test_a_long_log_keeps_its_start_and_its_end(study):

@@ -198,8 +198,9 @@ def test_a_program_may_have_two_cores(study):
         ),
         (["python3", "-m", "pack"], {"pack/__init__.py": "", "pack/__main__.py": "from . import b", "pack/b.py": ""}),
         (["sh", "-c", "python3 -m a | cat"], {"a.py": ""}),
+        (["sh", "run.sh"], {"run.sh": "cd lib && python3 a.py", "lib/a.py": "run(['./fast'])", "lib/fast": ""}),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_the_files_behind_a_wrapper_are_part_of_the_program(study, command, files):
     for name, text in (files | {"unrelated.py": ""}).items():
