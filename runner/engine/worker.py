@@ -52,12 +52,19 @@ def code_version() -> str:
     return f"{bcp.__version__} (code {fingerprint(sources)})"
 
 
+class _WithoutPandas:
+    """pyarrow imports pandas if it can, at a cost of 0.3 s and 60 MB, only to ask whether a list is a Series."""
+
+    def find_spec(self, name: str, *_: object) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError("a worker does without pandas", name=name)
+
+
 class Worker:
     def __init__(self) -> None:
         return_home()
-        # pyarrow imports pandas if it can, at a cost of 0.3 s and 60 MB, only to ask whether a list is a Series.
         if ray.is_initialized() and ray.get_runtime_context().get_actor_id():
-            sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
+            sys.meta_path.insert(0, _WithoutPandas())
         self._host = platform.node()
         self._sealed = SealedProcesses()
         self._pin: Pin | None = None
