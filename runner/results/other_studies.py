@@ -28,6 +28,8 @@ from runner.results.stored_instances import save_instances, stored_instance
 from runner.results.summaries import AVERAGE, BEST, TRIAL
 from runner.results.writer import sole_writer
 
+_AT_THE_LIMIT = ("TL", "T.L.", "TO", "T.O.", "TIMEOUT")
+
 
 @dataclass(frozen=True)
 class ImportOptions:
@@ -106,6 +108,7 @@ class _Table:
             with _at(entry):
                 seconds = float(time.readings[mark] * Decimal(str(entry.seconds_in_unit))) if time else None
                 rows.append(self._row(entry, cost.readings[mark], seconds))
+        _check_bests(entries, rows)
         return rows
 
     def _readings(self, what: str, text: str) -> dict[str, Decimal]:
@@ -133,7 +136,10 @@ class _Table:
     def _time(self, entry: Entry) -> Figure | None:
         if not entry.time:
             return None
-        found = self._readings("time", entry.time.removeprefix("<").strip())  # `<0.01` counts as 0.01
+        if entry.time.upper() in _AT_THE_LIMIT:
+            _warn(f"{self._path}: the time {entry.time} gives no number, so it is left empty.")
+            return None
+        found = self._readings("time", entry.time.lstrip("<>≤≥ "))  # `<0.01` counts as 0.01, and `>3600` as 3600
         if not all(0 <= value < 10**15 for value in found.values()):
             raise bcp.InputError(f"the time {entry.time} is negative or too large")
         return Figure(entry.place, entry.time, found, is_cost=False)
@@ -257,6 +263,15 @@ class _Table:
         save_best(out, best)
         Manifest(name=valid_text(self._path.stem), seed=0, instances=instances, algorithms=self._definitions).save(out)
         write_table(pa.Table.from_pylist(rows, TRIALS), out / TRIALS_FOLDER / "part-00001.parquet")
+
+
+def _check_bests(entries: list[Entry], rows: list[dict[str, Any]]) -> None:
+    """`Tabu best` cannot be above `Tabu average`. If it is, two columns are likely to have been swapped."""
+    costs = {(row["instance"], row["algorithm"]): row["cost"] for row in rows}
+    for entry, row in zip(entries, rows, strict=True):
+        average = f"{entry.algorithm.removesuffix(BEST)}{AVERAGE}"
+        if entry.statistic == BEST and row["cost"] > costs.get((row["instance"], average), row["cost"]):
+            raise bcp.InputError(f"{entry.place}: {entry.algorithm} is above {average}. Are the columns swapped?")
 
 
 def _out_of_range(text: str, cost: Decimal, known: _Known) -> str:

@@ -6,6 +6,8 @@ from bcp.messages import printable
 from runner.report.table import OTHER_HARDWARE, OVERRAN
 
 _SPECIAL = {
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
     **{character: f"\\{character}" for character in "#$%&_{}"},
     **{character: f"{{{character}}}" for character in "[]*"},  # after \\ they would be read as its options
     "\\": r"\textbackslash{}",

@@ -235,3 +235,13 @@ def test_seeds_stay_exact_beside_imported_rows(bring, tmp_path):
     for column in ("seed", "evaluations"):
         assert list(map(str, both[column].dropna())) == list(map(str, ours[column]))
     assert ours["seed"].dtype == "int64" and ours["seed"].max() > 2**53 and both["seed"].isna().sum() == 1
+
+
+def test_times_at_the_limit_are_read_and_swapped_columns_are_refused(tmp_path):
+    (tmp_path / "i.txt").write_text("0.10 2 2 100 10 19\n1 1\n1 1\n")
+    table = tmp_path / "theirs.csv"
+    table.write_text("Instance,A,A time,B,B time\ni,38,TL,40,>3600\n")
+    assert cli("import", table, "--out", tmp_path / "a").exit_code == 0
+    assert runner.load_results(tmp_path / "a")["seconds"].fillna(-1).tolist() == [-1, 3600]
+    table.write_text("Instance,A best,A avg\ni,40,38\n")
+    assert "columns swapped" in cli("import", table, "--out", tmp_path / "b").stderr

@@ -198,8 +198,10 @@ def test_only_a_file_with_several_writers_at_one_time_is_shared():
 @pytest.mark.runs
 def test_a_real_run_warns_reserves_cores_and_exits_with_0_after_no_answer(study):
     keeps_a_file = ["sh", "-c", f"echo {ORDER} > best.out; sleep 0.5; cat best.out; rm -f best.out; echo {ORDER}"]
+    (study.folder / ".started").mkdir()
+    meet = "touch .started/{seed}; until [ $(ls .started | wc -l) -gt 1 ]; do sleep 0.1; done; "  # both workers are up
     algorithms = {
-        "shares": {"command": keeps_a_file, "trials": 8},
+        "shares": {"command": ["sh", "-c", meet + keeps_a_file[2]], "trials": 8},
         "private": {"command": keeps_a_file, "private_folder": True, "title": "Theirs"},
         "slow": {"command": ["sleep", "30"], "time_limit": 0.2},
         "wide": {"command": ["sh", "-c", f"env -u OMP_NUM_THREADS nproc; echo {ORDER}"], "cores": 2},
