@@ -3,7 +3,6 @@
 import io
 import json
 import unicodedata
-import warnings
 import zipfile
 
 import numpy as np
@@ -16,18 +15,6 @@ from tests.support import brute_optimum, cli
 
 COSTS = [100, 185, 340]
 WITH_TOTAL = "Wavelength,Oslo,Bergen,Total\nC21,x,,x\nC22,,x,x\nC23,x,,x\n"
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        (tmp_path / "net").write_bytes(content.encode() if isinstance(content, str) else content)
-        with warnings.catch_warnings(record=True) as said:
-            warnings.simplefilter("always")
-            instance = bcp.read(tmp_path / "net", COSTS, **options)
-        return instance, " ".join(str(warning.message) for warning in said)
-
-    return read
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,6 @@
 """What stands around a matrix is left out and named; a list of demands is read; nothing becomes another network."""
 
 import io
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -13,19 +12,6 @@ from tests.formats.sheets import CLEAN, COLOURS, TREES, as_csv, as_markdown, as_
 from tests.support import cli
 
 CASES = Path(__file__).parent / "cases"
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        """The instance, and what was said about it."""
-        (tmp_path / "net").write_bytes(content.encode() if isinstance(content, str) else content)
-        with warnings.catch_warnings(record=True) as said:
-            warnings.simplefilter("always")
-            instance = bcp.read(tmp_path / "net", [100, 150, 220], **options)
-        return instance, " ".join(str(warning.message) for warning in said)
-
-    return read
 
 
 def demands(instance):
