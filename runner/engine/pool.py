@@ -42,6 +42,9 @@ class Pool:
         self.worker_seconds = 0.0
         self._keeper, self._session, self._cores = keeper, session, cores
         self._whole_cores = timed and not session.workers
+        self._surroundings = session.surroundings
+        if not any(algorithm.is_sealed for algorithm in plan.algorithms):  # the environment may hold keys
+            self._surroundings = self._surroundings._replace(environment={})
         self._spare = _spare_workers(session, cores)
         try:
             self._plan = ray.put(plan)
@@ -83,7 +86,7 @@ class Pool:
 
         while len(self.members) < self._wanted:
             actor = self._spare.pop() if self._spare else self._actor_class.remote()
-            given = self._plan, self._keeper.actor, self._session.surroundings, len(self.members), self._cores
+            given = self._plan, self._keeper.actor, self._surroundings, len(self.members), self._cores
             ready = actor.begin.remote(*given)
             self.members.append(Member(actor, ready))
         waiting = [member for member in self.members if member.host is None]
