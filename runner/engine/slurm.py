@@ -19,7 +19,7 @@ from runner.engine.private_ray import NO_PORT, OBJECT_STORE_BYTES, private_envir
 from runner.engine.slurm_job import Node, address_towards
 from runner.errors import RunError
 
-_SECONDS_TO_JOIN, _SECONDS_TO_LEAVE = 300, 10
+_SECONDS_TO_BE_GRANTED, _SECONDS_TO_JOIN, _SECONDS_TO_LEAVE = 20, 300, 10
 # srun takes most of Slurm's variables for its options. They tell the shape of this job, or of the one that submitted
 # it, and not that of our step. It needs only those that say where the job and the controller are.
 _STEP_OPTION = re.compile(r"SRUN_|SLURM_(?!(JOB_?ID|CONF|CONF_SERVER|CLUSTER_NAME|WORKING_CLUSTER|JWT)$)")
@@ -35,6 +35,7 @@ class _Step:
         _, cores, memory_mb = nodes[0]
         command = ["srun", f"--nodes={len(nodes)}", f"--ntasks={len(nodes)}", f"--cpus-per-task={cores}"]
         command += [f"--nodelist={','.join(node.name for node in nodes)}", "--export=ALL"]
+        command += [f"--immediate={_SECONDS_TO_BE_GRANTED}"]  # or a step that cannot start waits in silence
         command += ["--no-kill", "--kill-on-bad-exit=0", "--wait=0"]  # the others outlive a node that is lost
         command += [sys.executable, "-P", "-m", __name__, head, str(nodes[0].workers), str(memory_mb or "")]
         environment = {key: value for key, value in os.environ.items() if not _STEP_OPTION.match(key)}

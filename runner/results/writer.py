@@ -34,6 +34,8 @@ def sole_writer(folder: Path) -> Iterator[None]:
             raise RunError(
                 f"another run is writing to {folder}. Wait for it, or use another folder ({option('out')})."
             ) from None
+        except NotImplementedError:
+            raise RunError(f"the file system of {folder} has no locks. Use another folder ({option('out')}).") from None
     try:
         yield
     finally:

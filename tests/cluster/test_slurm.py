@@ -175,7 +175,7 @@ def test_a_job_stops_at_once_if_srun_or_one_node_fails(network, equip):
     (slurm.home / "bin/srun").write_text('#!/bin/sh\nexec /usr/bin/srun --mem=1T "$@"\n')
     (slurm.home / "bin/srun").chmod(0o755)
     refused = slurm.submit("out", "--nodes=3", PATH=f"{HOME}/bin:{slurm.head.environment['PATH']}")
-    assert "Memory required by task is not available" in " ".join(slurm.wait(refused).split())
+    assert "Unable to create step" in " ".join(slurm.wait(refused).split())
 
     slurm.hosts[2].run(f"mount -t tmpfs none {ROOT}/runner/engine")
     partly = slurm.submit("out", "--nodes=3")

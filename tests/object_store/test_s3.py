@@ -186,9 +186,12 @@ def test_two_runs_at_once_lose_nothing_and_store_no_key(cloud, clean):
 
 
 def test_a_missing_bucket_wrong_keys_or_a_wrong_address_stop_it_before_the_first_trial(cloud):
-    cloud.start_server(INITIAL_NO_AUTH_ACTION_COUNT="3")
+    cloud.start_server()
     assert "The bucket does not exist" in cloud.finish(cloud.experiment(address="s3://missing/study"), 1)
     assert "holds no results" in cloud.run(BIN / "bcp", "report", ADDRESS, code=2)
+    cloud.server.kill()
+    cloud.server.wait()
+    cloud.start_server(INITIAL_NO_AUTH_ACTION_COUNT="1")  # after making the bucket, it knows no keys
     assert "Check the keys" in cloud.finish(cloud.experiment(), 1)
     assert "cannot use the address s4://bucket" in cloud.finish(cloud.experiment(address=f"s4://a:{SECRET}@bucket"), 2)
     assert not list(cloud.lab.folder.glob("first/uploads/*/*"))

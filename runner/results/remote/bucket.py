@@ -17,6 +17,7 @@ from runner.results.remote.address import Address
 _OBJECT_STORES = ("s3", "gcs")  # they have no folders, and an object appears whole or not at all
 _DOWNLOADS_AT_ONCE = 8
 _READ_ATTEMPTS = 5
+_SILENT_SECONDS = 10  # without a byte, however long the whole request takes
 _HINTS = {
     "NO_SUCH_BUCKET": "The bucket does not exist.",
     "ACCESS_DENIED|INVALID_ACCESS_KEY|SIGNATURE|InvalidAccessKey": "Check the keys, and what they permit.",
@@ -26,6 +27,14 @@ _HINTS = {
 
 class StoreError(RunError):
     """The store refused, or did not answer."""
+
+
+def _with_timeouts(files: fs.FileSystem) -> fs.FileSystem:
+    """By default a request to a silent server takes many minutes, and the process cannot end before it has."""
+    _, (options,) = files.__reduce__()  # an address has no words for these settings
+    retries = fs.AwsStandardS3RetryStrategy(max_attempts=3)
+    limits = {"connect_timeout": _SILENT_SECONDS, "request_timeout": _SILENT_SECONDS, "retry_strategy": retries}
+    return fs.S3FileSystem(**options | limits)
 
 
 class Bucket:
@@ -39,6 +48,8 @@ class Bucket:
         except (pa.ArrowException, ValueError, ImportError) as error:
             raise InputError(f"cannot use the address {address}: {address.without_keys(str(error))}") from None
         self._root = root.rstrip("/")
+        if self._files.type_name == "s3":
+            self._files = _with_timeouts(self._files)
 
     @contextmanager
     def _errors(self, verb: str) -> Iterator[None]:
