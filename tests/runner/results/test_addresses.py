@@ -80,9 +80,9 @@ def test_runs_at_once_with_other_labels_and_instances_become_one_folder(address)
 
 
 def test_a_trial_that_two_runs_did_counts_once(address):
-    at_once(address, ({"x": {"i": [110, "no_answer", 120]}}, {}), ({"x": {"i": [110, "no_answer", 120, 130]}}, {}))
+    at_once(address, ({"x": {"i": [110, "no_answer", 120]}}, {}), ({"x": {"i": [111, "no_answer", 121, 130]}}, {}))
     assert len(runner.load_failures(address)) == 1
-    assert costs_at(address) == {"x": [110, 120, 130]}
+    assert costs_at(address) in ({"x": [110, 120, 130]}, {"x": [111, 121, 130]})
 
 
 @pytest.mark.parametrize("other", [{"seed": 2}, {"max_evaluations": 9}, {"code": ["edited"]}])
