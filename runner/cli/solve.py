@@ -11,7 +11,7 @@ import typer
 import bcp
 from bcp.messages import printable
 from runner.cli.console import INTERRUPTED, check_output, save
-from runner.cli.summaries import describe_order, describe_plan, left_out_lines
+from runner.cli.solve_text import describe_order, describe_plan, left_out_lines
 from runner.running.interrupts import polite_interrupt
 from runner.terminal import tell
 

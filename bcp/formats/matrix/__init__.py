@@ -3,11 +3,11 @@
 1. `outline`  drops the margin, titles and footnotes, and finds the header.
 2. `asides`   drops rows and columns of text or measurements, such as remarks, units and further headers.
 3. `gaps`     drops empty rows and columns that have no name.
-4. `totals`   drops rows and columns that sum up the others.
+4. `total_lines` drops rows and columns that sum up the others.
 5. `names`    checks that the rest are demands, and that each row and column has a name of its own.
 
 One rule holds throughout: a named row or column whose cells could be demands is read as demands, even if it has none.
-The only exception is in `totals`. Every stage says what it left out, and stops if the file can mean two networks.
+The only exception is in `total_lines`. Every stage says what it left out, and stops if the file can mean two networks.
 """
 
 from bcp.formats.grid import Grid, Matrix
@@ -17,7 +17,7 @@ from bcp.formats.matrix.gaps import drop_gaps
 from bcp.formats.matrix.name_rules import Names
 from bcp.formats.matrix.names import named_matrix
 from bcp.formats.matrix.outline import find_outline
-from bcp.formats.matrix.totals import drop_sums, drop_totals
+from bcp.formats.matrix.total_lines import drop_sums, drop_totals
 
 __all__ = ["Names", "read_matrix"]
 
