@@ -3,11 +3,13 @@
 import json
 import os
 import re
+import subprocess
 import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import geometric_mean, median
+from time import perf_counter
 
 import bcp
 import runner
@@ -54,7 +56,7 @@ def _independent(processes: int) -> float:
 
 def _runs(folder: Path) -> Iterator[Figure]:
     (folder / "one.yaml").write_text("instances: small.txt\nalgorithms: [gvns]\n")
-    _run(folder / "one.yaml")  # compiles, on a new machine
+    _, alone, share_alone = _run("quick", "--trials=2", "--workers=1")  # first, as it compiles on a new machine
     seconds = medians({"bare": _bare_ray, "ours": lambda: _run(folder / "one.yaml")[0]}, rounds=2)
     yield (
         "a run of one trial",
@@ -67,14 +69,13 @@ def _runs(folder: Path) -> Iterator[Figure]:
     beyond = whole - trials["seconds"].sum() / 2
     yield "`bcp-run quick`", f"a bare Ray {beyond - seconds['bare']:+.1f} s ({beyond:.1f} s of {whole:.0f})"
 
-    _, alone, share_alone = _run("quick", "--trials=2", "--workers=1")
     ours = (alone / share_alone) / (trials.query("trial <= 2")["seconds"].sum() / share / 2)
     theirs = 2 * _independent(1) / _independent(2)
     yield "two workers against one", f"{ours / theirs:.0%} ({ours:.2f} x, {theirs:.2f} x)"
 
 
 def _many_rows(folder: Path) -> Iterator[Figure]:
-    usage = run_python(f"from benchmarks.idle_trials import run; run({str(folder)!r}, 400_000, False)")
+    usage = run_python(f"from benchmarks.idle_trials import run; run({str(folder)!r}, 300_000, False)")
     yield "the driver's CPU time", usage.output.splitlines()[-1].replace("us", "µs")
     for rows, start in ((1_000_000, "`bcp report` on"), (10_000_000, "the same on")):
         large_report.grow(folder / "out", rows)
@@ -83,8 +84,9 @@ def _many_rows(folder: Path) -> Iterator[Figure]:
 
 def _solve(folder: Path) -> Iterator[Figure]:
     def beyond_its_search() -> float:
-        usage = run_measured(BIN / "bcp", "solve", folder / "small.txt", "--json")
-        return usage.seconds - float(json.loads(usage.output.splitlines()[-1])["seconds"])
+        began = perf_counter()
+        printed = subprocess.check_output([BIN / "bcp", "solve", folder / "small.txt", "--json"])
+        return perf_counter() - began - float(json.loads(printed)["seconds"])
 
     yield "`bcp solve`", f"{median(beyond_its_search() for _ in range(5)):.2f} s"
 

@@ -51,12 +51,14 @@ def _watch(folder: str, driver_id: str) -> None:
     waiting = threading.Thread(target=os.read, args=(sys.stdin.fileno(), 1), daemon=True)
     waiting.start()
     family: set[psutil.Process] = set()
+    pause = 0.5
     while waiting.is_alive() and driver.is_running():
         with suppress(psutil.Error):
             for child in driver.children():
                 family |= {child, *child.children(recursive=True)} if _names(child, folder) else set()
         family = {process for process in family if process.is_running()}
-        waiting.join(0.5)
+        waiting.join(pause)
+        pause = min(1.2 * pause, 4)  # a look takes time from a trial, and after the start little changes
     # Those started since the last look have not yet changed their command lines.
     family |= {process for process in psutil.process_iter() if _names(process, folder)}
     for process in family - {driver}:
