@@ -16,6 +16,7 @@ import runner
 from bcp import formats, library
 from benchmarks.common import instances, medians, show, timed
 from benchmarks.kernels import WHOLE, seconds_an_evaluation, simd_seconds
+from benchmarks.trivial import given_order
 from runner.report.picture import draw_solution, figure_bytes
 
 _CALLS = 20_000
@@ -55,15 +56,10 @@ def _evaluator_costs(instance: bcp.Instance, evaluator: Any, rng: np.random.Gene
     return order, evaluator.cost(order)
 
 
-def trivial(instance: bcp.Instance, evaluator: Any, rng: np.random.Generator) -> tuple[Any, Any]:
-    order = np.arange(instance.m)
-    return order, evaluator.cost(order)
-
-
 def _sealing() -> None:
     """What it costs to run a function in another process, and how well a program is measured."""
     instance = library.generate(24, 10)
-    config = {"instances": instance, "algorithms": [trivial]}
+    config = {"instances": instance, "algorithms": [given_order]}
     runner.run(config, workers=1)
     seconds = medians({str(n): partial(timed, partial(runner.run, config, None, n, 1)) for n in (1, 3001)}, rounds=5)
     show("a repeated `runner.run` of one trial of a function", f"{seconds['1']:.2f} s")

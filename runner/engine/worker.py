@@ -122,9 +122,9 @@ class Worker:
         assert self._pin
         if trial.algorithm.load_error:
             return Outcome(failure=Failure(CRASH, trial.algorithm.load_error))
-        if trial.algorithm.is_sealed:
-            return self._sealed.run(job, trial.algorithm.code)
-        with self._pin:
+        with self._pin:  # also while it waits for a solver process: waking another core takes longer than a short trial
+            if trial.algorithm.is_sealed:
+                return self._sealed.run(job, trial.algorithm.code)
             return attempt(job, Outcome())
 
     def _row(self, trial: Trial, job: Job, result: bcp.Result, outcome: Outcome) -> dict[str, Any]:

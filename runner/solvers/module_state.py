@@ -8,6 +8,7 @@ import ast
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
@@ -37,14 +38,18 @@ def settings_of(module: ModuleType, source: bytes) -> list[Setting]:
         return []
 
 
+@lru_cache(maxsize=256)
+def _as_on_disk(source: bytes) -> tuple[ast.Module, set[CodeType], set[str]]:
+    """Its tree, its functions' code, and the globals that its own functions assign, such as a counter."""
+    tree = ast.parse(source)
+    reassigned = {name for node in ast.walk(tree) if isinstance(node, ast.Global) for name in node.names}
+    return tree, set(nested_code(compile(tree, "<on disk>", "exec", dont_inherit=True))), reassigned
+
+
 class _Comparison:
     def __init__(self, module: ModuleType, source: bytes) -> None:
-        self._module, self._tree = module, ast.parse(source)
-        self._on_disk = set(nested_code(compile(self._tree, str(module.__file__), "exec", dont_inherit=True)))
-        # A name that the module itself assigns again, such as a counter, is its own business.
-        self._reassigned = {
-            name for node in ast.walk(self._tree) if isinstance(node, ast.Global) for name in node.names
-        }
+        self._module = module
+        self._tree, self._on_disk, self._reassigned = _as_on_disk(source)
 
     def settings(self) -> Iterator[Setting]:
         return self._within(self._module, (), self._tree.body)

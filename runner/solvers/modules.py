@@ -7,10 +7,12 @@ import re
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from functools import lru_cache
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from runner.solvers.finder import is_installed
 
@@ -61,12 +63,8 @@ def imported_files(folder: Path, modules: Iterable[str]) -> set[str]:
 
 def binaries_named_in(source: Path) -> set[str]:
     """The libraries and executables beside a Python file that it names, as in `CDLL("./fast.so")`."""
-    try:
-        nodes = ast.walk(ast.parse(source.read_bytes() if source.suffix == ".py" else ""))
-    except (SyntaxError, ValueError, OSError):
-        return set()
-    texts = {node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)}
-    names = {os.path.normpath(text.lstrip("/")) for text in texts if re.fullmatch(r"[\w./+-]{1,200}", text)}
+    texts = {node.value for node in _telling_nodes(_source(source)) if isinstance(node, ast.Constant)}
+    names = {os.path.normpath(text.lstrip("/")) for text in map(str, texts) if re.fullmatch(r"[\w./+-]{1,200}", text)}
     beside = {name for name in names if not name.startswith("..") and os.path.isfile(source.parent / name)}
     return {name for name in beside if _is_binary(source.parent / name)}
 
@@ -104,19 +102,37 @@ def _spec(name: str) -> ModuleSpec | None:
     return None
 
 
-def _imports(path: Path, package: str) -> Iterator[str]:
+def _source(path: Path) -> bytes:
+    with suppress(OSError):
+        return path.read_bytes() if path.suffix == ".py" else b""
+    return b""
+
+
+@lru_cache(maxsize=256)  # a tuning loop makes a plan of the same files again and again
+def _telling_nodes(source: bytes) -> list[Any]:
+    """The imports, the calls that may be imports, and the strings."""
     try:
-        tree = ast.parse(path.read_bytes() if path.suffix == ".py" else "")
-    except (SyntaxError, ValueError, OSError):
-        return
-    for node in ast.walk(tree):
+        nodes = list(ast.walk(ast.parse(source)))
+    except (SyntaxError, ValueError):
+        return []
+    return [
+        node
+        for node in nodes
+        if isinstance(node, ast.Import | ast.ImportFrom)
+        or (isinstance(node, ast.Call) and ast.unparse(node.func).endswith(("import_module", "__import__")))
+        or (isinstance(node, ast.Constant) and isinstance(node.value, str))
+    ]
+
+
+def _imports(path: Path, package: str) -> Iterator[str]:
+    for node in _telling_nodes(_source(path)):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             with suppress(ImportError):
                 base = resolve_name("." * node.level + (node.module or ""), package)
                 yield from (base, *(f"{base}.{alias.name}" for alias in node.names))
-        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(("import_module", "__import__")):
+        elif isinstance(node, ast.Call):
             names = (str(argument.value) for argument in node.args[:1] if isinstance(argument, ast.Constant))
             yield from (package + name if name.startswith(".") else name for name in names)
 

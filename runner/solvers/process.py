@@ -6,6 +6,7 @@ import signal
 import subprocess
 import threading
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from math import inf
 from pathlib import Path
@@ -26,6 +27,8 @@ _SECONDS_TO_DRAIN = 2
 # Linux starts a new process's peak memory at that of the process which started it. `setsid` is small, and as the
 # leader of a group it forks and ends. The program then becomes our child, with a peak of its own.
 _SETSID = shutil.which("setsid") if LINUX else None
+
+_threads = ThreadPoolExecutor(64)  # kept, as starting three takes a quarter of a short trial
 
 Output = tuple[float, int, bytes]  # seconds since the start, the stream, and what was read
 
@@ -63,9 +66,9 @@ class Process:
         self._pid = self._program_id()
         self._began = perf_counter()
         self._reaped = threading.Event()
-        threading.Thread(target=self._wait, daemon=True).start()
+        _threads.submit(self._wait)
         for stream in (STDOUT, STDERR):
-            threading.Thread(target=self._listen, args=[stream], daemon=True).start()
+            _threads.submit(self._listen, stream)
 
     def __enter__(self) -> Self:
         return self
@@ -155,7 +158,8 @@ class Process:
         if self._ended:
             return
         self._ended, self.seconds = True, seconds
-        kill_descendants(os.getpid())
+        if not (LINUX and self._reaped.is_set()):  # otherwise `end_children` finds all that is left
+            kill_descendants(os.getpid())
         if hasattr(os, "killpg") and not LINUX:  # where orphans are nobody's descendants
             with suppress(OSError):
                 os.killpg(self._pid, signal.SIGKILL)

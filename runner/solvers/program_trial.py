@@ -34,6 +34,7 @@ class ProgramSite:
 
     def __init__(self, code: Code, scratch: Path) -> None:
         self.code, self.scratch, self.folder = code, scratch, Path(code.folders[0])
+        self.environment = dict(os.environ)
         # Where the plan was made, a data file that has changed since is one that the program writes.
         self._compared = [file for name, file in code.files.items() if is_code(name, file)]
         if code.host != platform.node():
@@ -81,7 +82,7 @@ class Program(Algorithm):
                 "max_evaluations": search.limits.evaluations,
             }
             values = {name: as_word(value) for name, value in given.items()} | self.values
-            environment = os.environ | dict.fromkeys(THREAD_VARIABLES, str(self.job.cores))
+            environment = self.site.environment | dict.fromkeys(THREAD_VARIABLES, str(self.job.cores))
             environment |= dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(scratch)) | {"PYTHONUNBUFFERED": "1"}
             with self._working_folder(Path(own, "files")) as (folder, moved):
                 command = [moved.get(word, word) for word in (fill(word, values) for word in self.command)]

@@ -21,6 +21,8 @@ def placeholders(command: list[str]) -> set[str]:
 
 def fill(word: str, values: dict[str, str]) -> str:
     """In one pass, so that a value that looks like a placeholder stays as it is."""
+    if "{" not in word:
+        return word
     return _PLACEHOLDER.sub(lambda match: f"{{{match[1]}}}" if match[1] else values.get(match[2], match[0]), word)
 
 

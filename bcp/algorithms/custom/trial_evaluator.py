@@ -15,6 +15,7 @@ from bcp.algorithms.search import UNLIMITED, Search
 from bcp.compilation import specialised
 from bcp.errors import InputError
 from bcp.evaluation.checked import COUNT, CompiledObjective, counted_cost, counted_costs
+from bcp.evaluation.tables import Layout
 from bcp.messages import suggest
 from bcp.neighbourhoods.all_moves import make_move, price_moves
 from bcp.neighbourhoods.moves import INSERT, NEIGHBOURHOODS, Neighbourhood
@@ -22,6 +23,8 @@ from bcp.prices import Money
 from bcp.solution import Solution
 
 _EXACT_IN_A_FLOAT = 10**15
+# The layout decides the kernel's types. Working them out again would take longer than a short trial.
+_pricers: dict[Layout, Callable[[CompiledObjective, NDArray[np.int64]], int]] = {}
 
 
 class TrialEvaluator:
@@ -194,9 +197,12 @@ class TrialEvaluator:
 
     @cached_property
     def _price_rows(self) -> Callable[[CompiledObjective, NDArray[np.int64]], int]:
-        if self._search.objective.kind == "simd":
-            return specialised(counted_cost, self.compiled, self._rows)
-        return lambda _, rows: self._settled().evaluate(self._instance.checked_order(rows)).cost
+        objective = self._search.objective
+        if objective.kind != "simd":
+            return lambda _, rows: self._settled().evaluate(self._instance.checked_order(rows)).cost
+        if objective.layout not in _pricers:
+            _pricers[objective.layout] = specialised(counted_cost, self.compiled, self._rows)
+        return _pricers[objective.layout]
 
     def _load(self, order: Any) -> None:
         """Into `_rows`, by the quickest way that its type allows. Whether it is an order is not yet known."""
