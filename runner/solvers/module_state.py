@@ -75,7 +75,9 @@ class _Comparison:
                 if repr(value) != repr(constants[name]):
                     is_cache = constants[name] in ([], {})
                     yield Setting(module, path, value, not is_cache and name not in self._reassigned)
-            elif not name.startswith("_" if place else "__") and not (isinstance(value, ModuleType) and place):
+            elif isinstance(value, ModuleType) and (place or value.__name__ == f"{module}.{name}"):
+                continue  # a package holds whichever of its modules anyone has imported
+            elif not name.startswith("_" if place else "__"):
                 yield Setting(module, path, value, name in undecorated)
 
 

@@ -158,6 +158,18 @@ def test_a_module_that_was_edited_but_not_reloaded_runs_as_it_was_imported(study
     assert stale.algorithms[0].fingerprint != reloaded.algorithms[0].fingerprint
 
 
+def test_what_else_the_caller_imports_from_a_package_is_no_part_of_a_function(study, monkeypatch):
+    (package := study.folder / "lab_tools").mkdir()
+    for name, source in {"__init__": "", "solver": "def f(*given): ...", "plots": ""}.items():
+        (package / f"{name}.py").write_text(source)
+    monkeypatch.syspath_prepend(study.folder)
+    function = importlib.import_module("lab_tools.solver").f
+    before = plan_for(study, function).algorithms[0]
+    importlib.import_module("lab_tools.plots")
+    after = plan_for(study, function).algorithms[0]
+    assert (after.fingerprint, after.code.digest) == (before.fingerprint, before.code.digest)
+
+
 def test_the_middle_of_a_data_frame_is_part_of_the_fingerprint(study):
     def fingerprint(middle):
         frame = pd.DataFrame({"k": range(500), "name": ["a"] * 500})
