@@ -161,4 +161,4 @@ def test_make_refuses_an_old_python_and_keeps_no_environment_of_one(tmp_path):
     old.chmod(0o755)
     shutil.copy(old, tmp_path / "python3")
     done = subprocess.run(["make", "run", "PYTHON=./python3"], cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode and "needs Python 3.11 or later" in done.stderr and not (tmp_path / ".venv").exists()
+    assert done.returncode and "needs Python 3.11 to 3.14" in done.stderr and not (tmp_path / ".venv").exists()

@@ -196,7 +196,10 @@ def test_a_program_may_have_two_cores(study):
             ["sh", "run.sh"],
             {"run.sh": "./inner.sh --set=a.ini", "inner.sh": "java Main", "a.ini": "", "Main.class": ""},
         ),
-        (["python3", "-m", "pack"], {"pack/__init__.py": "", "pack/__main__.py": "from . import b", "pack/b.py": ""}),
+        (
+            [sys.executable, "-m", "pack"],
+            {"pack/__init__.py": "", "pack/__main__.py": "from . import b", "pack/b.py": ""},
+        ),
         (["sh", "-c", "python3 -m a | cat"], {"a.py": ""}),
         (["sh", "run.sh"], {"run.sh": "cd lib && python3 a.py", "lib/a.py": "run(['./fast'])", "lib/fast": ""}),
     ],
