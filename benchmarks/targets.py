@@ -67,7 +67,7 @@ def _runs(folder: Path) -> Iterator[Figure]:
         whole = run_measured(BIN / "bcp-run", "quick", "--out", out, "--workers=2").seconds
         trials, share = runner.load_results(out), read_manifest(Path(out)).runs[0].share_in_trials or 0
     beyond = whole - trials["seconds"].sum() / 2
-    yield "`bcp-run quick`", f"a bare Ray {beyond - seconds['bare']:+.1f} s ({beyond:.1f} s of {whole:.0f})"
+    yield "`bcp-run quick`", f"{beyond:.1f} s of {whole:.0f}, where a bare Ray takes {seconds['bare']:.1f} s"
 
     ours = (alone / share_alone) / (trials.query("trial <= 2")["seconds"].sum() / share / 2)
     theirs = 2 * _independent(1) / _independent(2)

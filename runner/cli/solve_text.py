@@ -28,7 +28,9 @@ def _best_known(instance: "bcp.Instance", result: "bcp.Result") -> list[str]:
         return []
     distance = float(result.cost) / record.cost - 1
     ours = f"the cost is {abs(distance):.2%} {'above' if distance > 0 else 'BELOW'} it" if distance else "reached"
-    bound = "optimal" if record.lower_bound == record.cost else f"none can cost under {record.lower_bound:,}"
+    bound = (
+        "proven optimal earlier" if record.lower_bound == record.cost else f"none can cost under {record.lower_bound:,}"
+    )
     return [f"Best known    {record.cost:,} ({ours}; {bound})"]
 
 

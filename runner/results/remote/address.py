@@ -6,13 +6,14 @@ import secrets
 from dataclasses import dataclass, field
 from os import PathLike, fspath
 from pathlib import Path
-from urllib.parse import unquote, urlsplit
+from urllib.parse import quote, unquote, urlsplit
 from urllib.request import url2pathname
 
 from bcp import InputError
 from bcp.library import cache_folder
 
-_ADDRESS = re.compile(r"(?P<scheme>[a-zA-Z][\w+.-]+://)(?P<keys>[^/@]*:[^@]*@)?(?P<path>[^?]*)\??(?P<query>.*)", re.S)
+_KEYS = r"[^/@]*:[^@]*@(?:[^/@?]*@)*"  # a secret may hold / and @
+_ADDRESS = re.compile(rf"(?P<scheme>[a-zA-Z][\w+.-]+://)(?P<keys>{_KEYS})?(?P<path>[^?]*)\??(?P<query>.*)", re.S)
 # Any other option may be a secret, such as Azure's signature.
 _PUBLIC_OPTIONS = ("region", "scheme", "endpoint_override", "allow_bucket_creation", "enable_tls")
 
@@ -28,6 +29,15 @@ class Address:
         parts = _ADDRESS.fullmatch(self.uri)
         assert parts is not None
         return parts
+
+    @property
+    def encoded(self) -> str:
+        """As a strict URI. pyarrow would drop all after a `#`, and refuse spaces, accents and doubled slashes."""
+        scheme, keys, path, query = self._parts.group("scheme", "keys", "path", "query")
+        if keys:
+            keys = ":".join(quote(key, safe="%") for key in keys.removesuffix("@").split(":", 1)) + "@"
+        path = quote(re.sub("/+", "/", path), safe="%/@:", errors="surrogateescape")
+        return f"{scheme}{keys or ''}{path}" + (f"?{query}" if query else "")
 
     def __str__(self) -> str:
         options = [one for one in self._parts["query"].split("&") if one.partition("=")[0] in _PUBLIC_OPTIONS]
@@ -50,7 +60,7 @@ class Address:
 
     def without_keys(self, text: str) -> str:
         """For a message that may quote the address, or a part of it."""
-        text = text.replace(self.uri, str(self))
+        text = text.replace(self.uri, str(self)).replace(self.encoded, str(self))
         for key in (self._parts["keys"] or "").rstrip("@").split(":"):
             if len(key) > 3:
                 text = text.replace(key, "***").replace(unquote(key), "***")

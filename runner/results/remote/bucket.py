@@ -44,7 +44,7 @@ class Bucket:
         self.address = address
         try:
             with self._errors("open"):
-                self._files, root = fs.FileSystem.from_uri(address.uri)
+                self._files, root = fs.FileSystem.from_uri(address.encoded)
         except (pa.ArrowException, ValueError, ImportError) as error:
             raise InputError(f"cannot use the address {address}: {address.without_keys(str(error))}") from None
         self._root = root.rstrip("/")

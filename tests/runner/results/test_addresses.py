@@ -49,12 +49,24 @@ def costs_at(address):
         ("s3://bucket/path/", "s3://bucket/path"),
         ("s3://KEY:SEC/RET@bucket/a?region=x&scheme=http", "s3://bucket/a?region=x&scheme=http"),
         ("abfs://box@account.dfs.core.windows.net/a?sv=1&sig=SECRET", "abfs://box@account.dfs.core.windows.net/a"),
+        ("s3://KEY:SEC@RET@bucket/a@b", "s3://bucket/a@b"),
         ("--out=s3://KEY:SECRET@bucket", "--out=s3://bucket"),
         ("results/a:b@c", "results/a:b@c"),
     ],
 )
 def test_an_address_is_shown_without_its_keys(given, public):
     assert shown(given) == public
+
+
+def test_keys_are_encoded_for_pyarrow():
+    assert Address("s3://KEY:a/b+c@d@bucket/x?region=r").encoded == "s3://KEY:a%2Fb%2Bc%40d@bucket/x?region=r"
+
+
+def test_any_name_is_an_address_of_its_own(address):
+    names = {"run#1": 110, "run#2": 120, "my //résultats": 130}
+    for name, cost in names.items():
+        at_once(Address(f"{address}/{name}"), ({"x": {"i": [cost]}}, {}))
+    assert [costs_at(Address(f"{address}/{name}"))["x"] for name in names] == [[110], [120], [130]]
 
 
 def test_what_is_no_address():
