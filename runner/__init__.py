@@ -1,6 +1,7 @@
 """Experiments on Ray, and their results as DataFrames."""
 
 import os
+import threading
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 __all__ = ["RunError", "load_failures", "load_results", "load_tables", "run"]
+
+# A run changes what all threads share: the connection to Ray, the environment and the import path.
+_one_run_at_a_time = threading.RLock()
 
 
 def run(
@@ -26,6 +30,7 @@ def run(
 
     If this process is connected to Ray, that Ray is used and left running. Otherwise a private one starts on the first
     call, and stays up with its workers for later calls until the process ends or you call ``ray.shutdown()``.
+    Calls from several threads take turns.
 
     Parameters
     ----------
@@ -62,9 +67,11 @@ def run(
     KeyboardInterrupt
         After Ctrl-C, once the finished trials are stored. Its message says where.
     """
-    from runner import api
+    with _one_run_at_a_time:
+        from runner import api
 
-    return api.run(config, out, trials, workers, address or os.environ.get("RAY_ADDRESS"), accept_code_change, replay)
+        address = address or os.environ.get("RAY_ADDRESS")
+        return api.run(config, out, trials, workers, address, accept_code_change, replay)
 
 
 def load_results(*folders: str | os.PathLike[str]) -> "pd.DataFrame":

@@ -5,6 +5,7 @@ import os
 import secrets
 import site
 import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partialmethod
@@ -89,6 +90,32 @@ def without_unused_parts() -> Iterator[None]:
         patch.object(RayParams, "__init__", quiet),
         patch.multiple(Node, start_api_server=skip, start_log_monitor=skip),
     ):
+        yield
+
+
+@contextmanager
+def in_process_groups_of_their_own() -> Iterator[None]:
+    """For `ray.init` on Linux. A signal to our group, as from `timeout`, then reaches us, and we end Ray in order."""
+    from ray._private import utils
+
+    die_with_this_thread = utils.set_kill_on_parent_death_linux
+    is_main_thread = threading.current_thread() is threading.main_thread()
+
+    def in_the_child() -> None:
+        os.setpgid(0, 0)
+        if is_main_thread:  # Ray must outlive any other thread, and the watchdog still ends it
+            die_with_this_thread()
+
+    with patch.object(utils, "set_kill_on_parent_death_linux", in_the_child):
+        yield
+
+
+@contextmanager
+def without_automatic_start() -> Iterator[None]:
+    """Once Ray is shut down, as by another thread, any call would start a new one with none of our precautions."""
+    from ray._private import auto_init_hook
+
+    with patch.object(auto_init_hook, "enable_auto_connect", False):
         yield
 
 

@@ -22,9 +22,11 @@ from runner.engine.pinning import physical_cores
 from runner.engine.private_ray import (
     IMPORT_ENVIRONMENT,
     OBJECT_STORE_BYTES,
+    in_process_groups_of_their_own,
     new_token,
     private_environment,
     private_home,
+    without_automatic_start,
     without_unused_parts,
 )
 from runner.errors import RunError
@@ -70,21 +72,24 @@ def ray_session(address: str | None, workers: int | None, keep: bool = False) ->
             _close_kept()
         if not _kept and _current_node():  # the caller's own
             _check_same_cluster(address)
-            yield Session(workers, here)
+            session = Session(workers, here)
         elif local:
             spare = _kept_actors() if keep else None
             if not keep:
                 _start_private(stack, new_token())
             if (workers or 0) > (cores := usable_cores()):
                 log.info("Using %d workers, one for each core that this process may use, not %d.", cores, workers)
-            yield Session(workers, here, cores, physical_cores(), spare)
+            session = Session(workers, here, cores, physical_cores(), spare)
         elif nodes:
-            yield Session(workers, here, _start_on_slurm(stack, nodes), physical_cores() if len(nodes) == 1 else None)
+            cpus = _start_on_slurm(stack, nodes)
+            session = Session(workers, here, cpus, physical_cores() if len(nodes) == 1 else None)
         else:
             if address != "auto":
                 _check_reachable(str(address))
             _connect(stack, str(address), f"cannot join the Ray cluster at {address}")
-            yield Session(workers, here)
+            session = Session(workers, here)
+        with without_automatic_start():
+            yield session
 
 
 def _current_node() -> str | None:
@@ -144,6 +149,7 @@ def _start_private(stack: ExitStack, token: dict[str, str], node_address: str | 
         patch.dict(os.environ, private_environment(home)),
         patch.multiple(ray_constants, **constants),
         without_unused_parts(),
+        in_process_groups_of_their_own(),
     ):
         _connect(stack, "local", "cannot start Ray", **options | granted)
 

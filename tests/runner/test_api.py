@@ -92,6 +92,31 @@ with private_home() as home:
     run_script(tmp_path, script)
 
 
+@pytest.mark.runs
+def test_threads_take_turns_and_ray_outlives_them(tmp_path):
+    script = """
+from concurrent.futures import ThreadPoolExecutor
+import ray
+
+def no_automatic_start(*arguments, start=ray.init, **options):
+    if not options:
+        os._exit(7)  # such a Ray would call the cloud metadata addresses
+    return start(*arguments, **options)
+ray.init = no_automatic_start
+
+with ThreadPoolExecutor(3) as threads:
+    costs = list(threads.map(lambda _: runner.run(config(), trials=2)["cost"].tolist(), range(3)))
+assert costs == [runner.run(config(), trials=2)["cost"].tolist()] * 3
+
+from runner.engine.session import ray_session
+with ray_session(None, None, keep=True):
+    ray.shutdown()
+    with pytest.raises(ray.exceptions.RaySystemError):
+        ray.put(1)
+"""
+    run_script(tmp_path, script)
+
+
 CELL = """
 import numpy as np
 TABLE = np.arange(3)
