@@ -74,7 +74,7 @@ def run(
         return
 
     tell(f"{plan.name}: {plan.size:,} trials into {plan.place}")
-    with polite_interrupt() as interrupted, opened_place(plan, accept_code_change):
+    with polite_interrupt(announce=True) as interrupted, opened_place(plan, accept_code_change):
         record = run_experiment(
             plan, address, workers, interrupted, show_progress, accept_code_change, replay=not no_replay
         )

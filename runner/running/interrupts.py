@@ -3,20 +3,28 @@
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+
+from runner.terminal import tell
 
 _SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP")  # the last two: Ctrl-Break on Windows, and a closed terminal
 
 
 @contextmanager
-def polite_interrupt() -> Iterator[Callable[[], bool]]:
-    """Yields whether one of the signals has come. A second Ctrl-C ends the work at once."""
+def polite_interrupt(announce: bool = False) -> Iterator[Callable[[], bool]]:
+    """Yields whether one of the signals has come. A second Ctrl-C ends the work at once.
+
+    `announce` is for work that may take seconds to stop, as while Ray starts.
+    """
     asked = threading.Event()
 
     def handle(number: int, _: object) -> None:
         if asked.is_set() and number == signal.SIGINT:
             raise KeyboardInterrupt
         asked.set()
+        if number == signal.SIGINT and announce:
+            with suppress(RuntimeError):  # the signal came in the middle of another message
+                tell("Stopping. Press Ctrl-C again to stop at once.")
 
     numbers = [getattr(signal, name) for name in _SIGNALS if hasattr(signal, name)]
     numbers = [number for number in numbers if number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN]

@@ -23,6 +23,7 @@ def test_a_run_goes_on_after_ctrl_c_sigterm_and_kill(lab, clean):
         assert f"{len(rows(lab.out))} of 108 trials are stored" in " ".join(process.out.split())
         assert "Dev (%)" in process.out and "To continue, run: bcp-run" in process.err
         wait_for(lambda: not lab.processes(), "Ray to end", 10)
+    assert ["Ctrl-C again" in one.err for one in lab.started] == [True, False]
 
     process = lab.start_slowly()
     assert lab.actors("Worker") and "is incomplete" in cli("report", lab.out).stdout
@@ -34,6 +35,15 @@ def test_a_run_goes_on_after_ctrl_c_sigterm_and_kill(lab, clean):
     lab.speed_up()
     assert f"Stored {108 - len(stored)} trials" in lab.run().err
     assert rows(lab.out) == rows(clean.out)
+
+
+def test_a_signal_to_the_whole_group_is_not_sent_to_ray(lab):
+    process = lab.start_slowly()
+    servers = [one for one in lab.processes() if one.name() in ("gcs_server", "raylet")]
+    assert len(servers) == 2 and process.pid not in [os.getpgid(server.pid) for server in servers]
+    os.killpg(process.pid, signal.SIGTERM)
+    assert "To continue" in lab.finish(process, 130).err
+    wait_for(lambda: not lab.processes(), "Ray to end", 10)
 
 
 def test_killed_actors_are_replaced(lab, clean):
