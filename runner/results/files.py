@@ -1,8 +1,10 @@
 """Files that are either whole or absent, and that tell when they were damaged later."""
 
+import io
 import os
 import re
 import time
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -19,6 +21,7 @@ Outcome = TypeVar("Outcome")
 
 # Arrow reports some failed allocations, its own and its decompressor's, as ordinary errors.
 _OUT_OF_RESOURCES = re.compile(r"alloc|out of memory|not enough memory|resource temporarily|launch worker", re.I)
+_CHECKSUM_KEY = b"bcp_pages_crc32"
 
 
 class DamagedFile(Exception):
@@ -69,18 +72,31 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 
 def write_table(table: pa.Table, path: Path) -> None:
-    encoded = pa.BufferOutputStream()
-    pq.write_table(table, encoded, compression="zstd", write_page_checksum=True, write_statistics=False)
+    encoded = io.BytesIO()
+    options = {"compression": "zstd", "write_page_checksum": True, "write_statistics": False}
+    with pq.ParquetWriter(encoded, table.schema, **options) as writer:
+        writer.write_table(table)
+        writer.add_key_value_metadata({_CHECKSUM_KEY: _checksum(encoded.getvalue())})
     with replacing(path) as file:
         file.write(encoded.getvalue())
 
 
-def read_table(path: Path, schema: pa.Schema, columns: list[str] | None = None) -> pa.Table:
-    """Raises DamagedFile only if the bytes are wrong, and never for the state of this machine."""
+def _checksum(pages: bytes | memoryview) -> bytes:
+    return b"%08x" % zlib.crc32(pages)
+
+
+def read_table(path: Path, schema: pa.Schema, columns: list[str] | None = None, check_all: bool = False) -> pa.Table:
+    """Raises DamagedFile only if the bytes are wrong, and never for the state of this machine.
+
+    Damage is found in the columns that are read, and with `check_all` in the others too.
+    """
     with _reading(path):
         content = _patiently(path.read_bytes)  # in one read, so that the writer may replace it at any moment
         try:
-            return _decode(content, path, schema, columns)
+            table = _decode(content, path, schema, columns)
+            if check_all:
+                _check_all_columns(content)
+            return table
         except (InputError, MemoryError):
             raise
         except Exception as error:  # a damaged footer can raise anything
@@ -89,8 +105,24 @@ def read_table(path: Path, schema: pa.Schema, columns: list[str] | None = None) 
             raise DamagedFile(path, error) from None
 
 
+def _opened(content: bytes) -> pq.ParquetFile:
+    return pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True, pre_buffer=False)
+
+
+def _check_all_columns(content: bytes) -> None:
+    """Arrow checks a page only by decoding it. Our one checksum of all pages spares that, if it is there and fits.
+
+    One that does not fit proves nothing: a program that rewrites the file may copy it.
+    """
+    file = _opened(content)
+    footer = file.metadata.serialized_size + 8  # with its length, and the closing mark
+    if (file.metadata.metadata or {}).get(_CHECKSUM_KEY) != _checksum(memoryview(content)[:-footer]):
+        for _ in file.iter_batches(use_threads=False):
+            pass
+
+
 def _decode(content: bytes, path: Path, schema: pa.Schema, columns: list[str] | None) -> pa.Table:
-    file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True, pre_buffer=False)
+    file = _opened(content)
     version = int((file.schema_arrow.metadata or {}).get(VERSION_KEY, b"0"))
     check_version(version, path)
     stored = pa.schema(field for field in schema if version >= 3 or field.name not in SINCE_VERSION_3)

@@ -49,7 +49,9 @@ class Survey:
         self.files: list[Path] = []
         keys, kinds = [np.zeros(0, np.int64)], [np.zeros(0, np.int32)]
         for path in files:
-            if (table := read_or_warn(path, ["instance", "trial", *_KIND])) is not None and table.num_rows:
+            # A damaged file is left out of every table alike, whichever columns that table needs.
+            table = read_or_warn(path, ["instance", "trial", *_KIND], check_all=True)
+            if table is not None and table.num_rows:
                 self.files.append(path)
                 keys.append(trial_keys(self._instances_of(table, path), table["trial"].to_numpy()))
                 kinds.append(self._kinds_of(table))
@@ -117,9 +119,9 @@ def _result_digests(path: Path) -> NDArray[np.uint64]:
     return digests
 
 
-def read_or_warn(path: Path, columns: list[str], schema: pa.Schema = TRIALS) -> Any:
+def read_or_warn(path: Path, columns: list[str], schema: pa.Schema = TRIALS, check_all: bool = False) -> Any:
     try:
-        return read_table(path, schema, columns=columns)
+        return read_table(path, schema, columns, check_all)
     except DamagedFile as error:
         message = f"{error}; its trials are left out. Run the experiment again to replace them."
         warnings.warn(message, DataWarning, stacklevel=2)

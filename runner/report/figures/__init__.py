@@ -75,6 +75,8 @@ def _solution(section: str, evidence: Evidence) -> Iterator[NamedFigure]:
     )
     place = list(results.instances).index(name)
     trials = results.read(["cost", "order"], lambda keys: keys.instance == place).dropna()
+    if trials.empty:  # their file is damaged
+        return
     for source in results.sources:
         if instance := stored_instance(source.folder, name):
             figure = draw_solution(instance, trials["order"][trials["cost"].idxmin()].tolist())

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -13,7 +14,7 @@ from hypothesis import strategies as st
 import bcp
 import runner
 from runner.engine.queue import MAX_ATTEMPTS, TrialQueue
-from runner.results.files import read_table
+from runner.results.files import read_table, write_table
 from runner.results.schema import TRIALS
 from runner.results.stored_instances import stored_instance
 from runner.results.writer import TrialWriter
@@ -40,6 +41,32 @@ def test_a_later_format_is_refused_not_misread(tmp_path):
     (tmp_path / "experiment.json").write_text(json.dumps({"format_version": 99}))
     with pytest.raises(bcp.InputError, match=r"format version 99.*upgrade"):
         runner.load_results(tmp_path)
+
+
+@pytest.mark.parametrize("column", ["order", "trace_cost", "seed", "cost"])
+@pytest.mark.parametrize("rewritten", [False, True], ids=["format 2", "format 3"])
+def test_a_report_leaves_out_a_file_that_is_damaged_in_any_column(tmp_path, column, rewritten):
+    shutil.copytree(VERSION_2, tmp_path, dirs_exist_ok=True)
+    (part,) = (tmp_path / "trials").glob("part*")
+    if rewritten:
+        write_table(read_table(part, TRIALS), part)
+    stored = pq.read_metadata(part).row_group(0).column(TRIALS.names.index(column))
+    content = bytearray(part.read_bytes())
+    content[stored.dictionary_page_offset + stored.total_compressed_size - 1] ^= 1
+    part.write_bytes(content)
+    assert f"{part.name} is damaged" in cli("report", tmp_path).stderr
+
+
+def test_a_whole_file_is_not_decoded_to_check_it_unless_another_program_wrote_it(tmp_path, monkeypatch):
+    part, decoded, decode = tmp_path / "part.parquet", [], pq.ParquetFile.iter_batches
+    monkeypatch.setattr(pq.ParquetFile, "iter_batches", lambda file, **how: decoded.append(1) or decode(file, **how))
+    write_table(read_table(VERSION_1 / "trials/part-00001.parquet", TRIALS), part)
+    assert len(read_table(part, TRIALS, ["cost"], check_all=True)) == 12 and not decoded
+
+    copied = pq.read_metadata(part).metadata
+    del copied[b"ARROW:schema"]
+    pq.write_table(pq.read_table(part).slice(0, 5).replace_schema_metadata(copied), part)
+    assert len(read_table(part, TRIALS, ["cost"], check_all=True)) == 5 and decoded
 
 
 def test_pandas_can_read_at_any_moment_and_files_stay_few(tmp_path):
