@@ -1,5 +1,6 @@
 """What a user's function gets: exact costs, counted."""
 
+import builtins
 import math
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -113,6 +114,21 @@ def test_compiled_code_is_counted_and_traced_but_its_compilation_is_not_timed():
     result = bcp.solve(SMALL, function)
     assert (result.evaluations, result.trace[-1].evaluations) == (50, 1 + np.argmin(costs))
     assert result.seconds < took[0] / 2
+
+
+def test_an_import_within_a_function_is_not_timed(tmp_path, monkeypatch):
+    (tmp_path / "slow_to_import.py").write_text("import time; time.sleep(0.5)")
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def function(instance, evaluator, rng):
+        import slow_to_import
+
+        slow_to_import.time.sleep(0.01)
+        return range(instance.m), evaluator.cost(range(instance.m))
+
+    usual = builtins.__import__
+    assert 0.01 <= bcp.solve(SMALL, function).seconds < 0.5
+    assert builtins.__import__ is usual
 
 
 def test_a_functions_threads_may_share_its_evaluator():

@@ -1,7 +1,9 @@
 """A user's own algorithm: `function(instance, evaluator, rng, **parameters) -> (order, cost)`."""
 
+import builtins
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from decimal import Decimal
 from time import perf_counter
 from typing import Any
@@ -26,7 +28,8 @@ class Function(Algorithm):
         """The result is the order that the function returns, once its cost has been checked."""
         instance, name = search.instance, getattr(self.function, "__name__", "the algorithm")
         evaluator = TrialEvaluator(search)
-        with event.install_listener("numba:compiler_lock", _CompilationIsFree(search)):
+        pauses = _ClockPauses(search)
+        with event.install_listener("numba:compiler_lock", pauses), _paused_for_imports(pauses):
             returned = self.function(instance, evaluator, search.rng, **self.parameters)
         evaluator._settled()
         try:
@@ -49,8 +52,8 @@ class Function(Algorithm):
             method(order)
 
 
-class _CompilationIsFree(event.Listener):
-    """Ours is not timed, so neither is the compilation of a user's numba code."""
+class _ClockPauses(event.Listener):
+    """Only a process's first trial compiles and imports. Timing that would make it worse than the others."""
 
     def __init__(self, search: Search) -> None:
         self._search, self._thread, self._starts = search, threading.get_ident(), list[float]()
@@ -63,3 +66,24 @@ class _CompilationIsFree(event.Listener):
         if threading.get_ident() == self._thread and self._starts:
             began = self._starts.pop()
             self._search.discount(0 if self._starts else perf_counter() - began)
+
+
+@contextmanager
+def _paused_for_imports(pauses: _ClockPauses) -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():  # two threads could not both replace `__import__`
+        yield
+        return
+    usual = builtins.__import__
+
+    def untimed(*arguments: Any, **keywords: Any) -> Any:
+        pauses.on_start(None)
+        try:
+            return usual(*arguments, **keywords)
+        finally:
+            pauses.on_end(None)
+
+    builtins.__import__ = untimed
+    try:
+        yield
+    finally:
+        builtins.__import__ = usual
