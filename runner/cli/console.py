@@ -1,9 +1,11 @@
 """What all commands share: results on stdout, everything else on stderr, and errors as exit codes."""
 
 import atexit
+import errno
 import gc
 import io
 import logging
+import os
 import re
 import sys
 import warnings
@@ -52,12 +54,17 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
         try:
             with _each_warning_once(log), options_spelt(as_flag), _little_garbage_collection():
                 function(**options)
+                print(end="", flush=True)  # so that a full disk is noticed here
         except (InputError, RunError) as error:
             tell(f"error: {error}")
             raise typer.Exit(FAILED if isinstance(error, RunError | WrongSolution) else BAD_INPUT) from None
         except KeyboardInterrupt:
             raise typer.Exit(INTERRUPTED) from None
         except Exception as error:
+            if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):  # as with `> tables.txt`
+                tell(f"error: cannot write {error.filename or 'the output'}: {error.strerror}")
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the exit would try again
+                raise typer.Exit(FAILED) from None
             if not is_out_of_memory(error):
                 raise
             tell(f"error: out of memory ({str(error).strip()[:200] or 'an allocation failed'})")

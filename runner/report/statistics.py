@@ -102,7 +102,9 @@ def wilcoxon_table(title: str, sample: Sample) -> Table:
     if (frame["Verdict"] == _IDENTICAL).all():
         table.one_line = f"none was made, as the average costs are {_IDENTICAL}."
     elif len(hopeless) == tested.sum():
-        needed = f"{tested.sum()} tests need more" if tested.any() else f"a test needs {FEWEST_INSTANCES}"
+        needed = f"a test needs {FEWEST_INSTANCES}"
+        if tested.any():
+            needed += f", and more when {tested.sum()} are made together"
         table.one_line = f"none could be made, as too few instances differ (at most {differing.max()}; {needed})."
         if sample.notes:
             table.one_line += " Instances with the same demands count as one."

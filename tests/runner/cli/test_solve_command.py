@@ -195,3 +195,10 @@ def test_no_name_starts_a_line_or_a_formula_in_the_plan(tmp_path):
     assert len(text.splitlines()) == 4 and not re.search(r"(^|[,;\t\r\n])[=@]", text)
     (tmp_path / "plan.csv").write_text(text)
     assert bcp.verify(instance, tmp_path / "plan.csv") == 30
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+def test_output_to_a_full_disk_is_an_error_of_one_line():
+    with open("/dev/full", "w") as full:
+        done = subprocess.run([BIN / "bcp", "configs"], stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (done.returncode, done.stderr) == (1, "error: cannot write the output: No space left on device\n")
