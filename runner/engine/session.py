@@ -3,11 +3,9 @@
 import atexit
 import logging
 import os
-import signal
 import socket
 import sys
 import tempfile
-import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, chdir, contextmanager, redirect_stdout
 from dataclasses import dataclass, field
@@ -166,21 +164,29 @@ def _connect(stack: ExitStack, address: str, failure: str, **options: Any) -> No
         if _current_node() in (node, None):  # the caller may have replaced it by a Ray of their own
             ray.shutdown()
 
-    node, on_sigterm, excepthook = None, signal.getsignal(signal.SIGTERM), sys.excepthook
+    node, excepthook = None, sys.excepthook
     stack.callback(disconnect)
     # Ray puts the working folder first on its processes' import paths, where a file could replace any module.
     empty = options.get("_temp_dir") or stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
     try:
-        with chdir(empty):
+        with chdir(empty), _keeping_our_signal_handlers():
             ray.init(address=address, namespace=NAMESPACE, logging_level=logging.ERROR, log_to_driver=False, **options)
-    except SystemExit:  # Ray's answer to a SIGTERM while it starts
-        raise KeyboardInterrupt from None
     except Exception as error:
         raise RunError(f"{failure}: {_explain(error)}") from None
     finally:
         node, sys.excepthook = _current_node(), excepthook
-        if threading.current_thread() is threading.main_thread():
-            signal.signal(signal.SIGTERM, on_sigterm)  # Ray's handler would exit without a flush
+
+
+@contextmanager
+def _keeping_our_signal_handlers() -> Iterator[None]:
+    """At a SIGTERM, Ray's would exit without storing the last trials, and crash if Ray is still starting."""
+    from ray._private import ray_constants, utils
+
+    with (
+        patch.object(utils, "set_sigterm_handler", lambda _: None),
+        patch.object(ray_constants, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True),
+    ):
+        yield
 
 
 def _check_reachable(address: str) -> None:

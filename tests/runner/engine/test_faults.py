@@ -37,10 +37,14 @@ def test_a_run_goes_on_after_ctrl_c_sigterm_and_kill(lab, clean):
     assert rows(lab.out) == rows(clean.out)
 
 
-def test_a_signal_to_the_whole_group_is_not_sent_to_ray(lab):
-    process = lab.start_slowly()
-    servers = [one for one in lab.processes() if one.name() in ("gcs_server", "raylet")]
-    assert len(servers) == 2 and process.pid not in [os.getpgid(server.pid) for server in servers]
+def test_a_signal_to_the_whole_group_while_ray_starts_ends_the_run_in_order(lab):
+    def servers():
+        return [one for one in lab.processes() if one.info["cmdline"] and one.info["cmdline"][0].endswith("/raylet")]
+
+    (lab.control / "slow").touch()
+    process = lab.start()
+    wait_for(servers, "Ray to begin its start")
+    assert os.getpgid(servers()[0].pid) != process.pid
     os.killpg(process.pid, signal.SIGTERM)
     assert "To continue" in lab.finish(process, 130).err
     wait_for(lambda: not lab.processes(), "Ray to end", 10)
