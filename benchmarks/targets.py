@@ -60,7 +60,7 @@ def _runs(folder: Path) -> Iterator[Figure]:
     seconds = medians({"bare": _bare_ray, "ours": lambda: _run(folder / "one.yaml")[0]}, rounds=2)
     yield (
         "a run of one trial",
-        f"{seconds['ours'] / seconds['bare']:.2f} x ({seconds['ours']:.1f} s, {seconds['bare']:.1f} s)",
+        f"{seconds['ours'] / seconds['bare']:.2f} x ({seconds['ours']:.1f} s against {seconds['bare']:.1f} s)",
     )
 
     with tempfile.TemporaryDirectory() as out:
@@ -71,7 +71,7 @@ def _runs(folder: Path) -> Iterator[Figure]:
 
     ours = (alone / share_alone) / (trials.query("trial <= 2")["seconds"].sum() / share / 2)
     theirs = 2 * _independent(1) / _independent(2)
-    yield "two workers against one", f"{ours / theirs:.0%} ({ours:.2f} x, {theirs:.2f} x)"
+    yield "two workers against one", f"{ours / theirs:.0%} (workers {ours:.2f} x, processes {theirs:.2f} x)"
 
 
 def _many_rows(folder: Path) -> Iterator[Figure]:
