@@ -225,4 +225,6 @@ def _check_prices_agree(sheet: Grid, prices: list[tuple[Row, str]]) -> None:
         thousands = amount.replace(".", "")
         if any("," in amount for _, amount in amounts):
             raise sheet.error(row, f"the price '{amount}' stands among decimal commas; write {thousands} if it is that")
+        if sheet.delimiter == ";":  # as spreadsheets save it where a point groups the thousands
+            raise sheet.error(row, f"the price '{amount}' could mean {thousands}; write that, or {amount}0")
         sheet.warn(row, f"the price '{amount}' is read with a decimal point. If it means {thousands}, write that.")

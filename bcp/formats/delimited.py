@@ -35,7 +35,7 @@ def split_text(
         delimiter = _choose_delimiter(sample, fits)
 
     comments = _comments(text, source, delimiter, choices or Choices())
-    grid = Grid(source, partial(_records, text, source, delimiter, comments))
+    grid = Grid(source, partial(_records, text, source, delimiter, comments), delimiter=delimiter)
     if surrounded:
         grid.leave_out("the text around the Markdown fence", "not part of the table")
     if comments:

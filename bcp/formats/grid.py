@@ -65,6 +65,7 @@ class Grid:
     comment: Row | None = None  # the last one above the rows, which may name the columns
     choices: Choices = field(default_factory=Choices)
     left_out: list[str] = field(default_factory=list)  # each thing, with the reason
+    delimiter: str | None = None  # of delimited text
 
     @cached_property
     def rows(self) -> list[Row]:

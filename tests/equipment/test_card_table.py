@@ -53,7 +53,7 @@ def test_the_grid_is_what_the_cards_span(tmp_path):
     [
         ("card,first,last,price,sise\na,1,8,5,4\n", "left out the column 'sise'"),
         ("card,first,last,price\na,1,8,5\nPrices without tax\n", "line 3: left out 'Prices without tax'"),
-        ("card;first;last;price\na;1;8;1.900\n", "If it means 1900"),
+        ("card,first,last,price\na,1,8,1.900\n", "If it means 1900"),
     ],
 )
 def test_doubts_are_pointed_out(tmp_path, text, warning):
@@ -91,6 +91,7 @@ def test_a_bad_line_is_named_with_its_cause(tmp_path, line, cause):
     [
         ("", "a table of cards has the columns"),
         ("card,first,last,cost\na,1,2,3\n", "line 1: there is no column price"),
+        ("card;first;last;price\na;1;1;420\nb;1;4;1.050\n", "line 3: the price '1.050' could mean 1050"),
         ("card,first,last,price\n", "line 1: there is no card"),
         ("card,first,last,price,Price (USD)\na,1,2,3,4\n", "two columns are headed price"),
         ("card,first,last,price,size\n" + "a,1,1000,3,1\n" * 21, "line 22: the cards may sit in more places"),
