@@ -26,7 +26,12 @@ def tell(message: str, wrap: bool = True) -> None:
     try:
         print("\n".join(lines), file=sys.stderr, flush=True)
     except OSError:  # nobody is listening any more, as after `2>&1 | head`; the work goes on
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
+        give_up_on(sys.stderr)
+
+
+def give_up_on(stream: TextIO) -> None:
+    """Discard what it holds and all that follows, or each later write would fail again, and so would the exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def shell_line(*words: str) -> str:

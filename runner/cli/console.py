@@ -5,7 +5,6 @@ import errno
 import gc
 import io
 import logging
-import os
 import re
 import sys
 import warnings
@@ -20,7 +19,7 @@ import typer
 from bcp import DataWarning, InputError, WrongSolution
 from bcp.messages import as_flag, options_spelt
 from runner.errors import RunError, is_out_of_memory
-from runner.terminal import tell
+from runner.terminal import give_up_on, tell
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -63,7 +62,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
         except Exception as error:
             if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):  # as with `> tables.txt`
                 tell(f"error: cannot write {error.filename or 'the output'}: {error.strerror}")
-                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the exit would try again
+                give_up_on(sys.stdout)
                 raise typer.Exit(FAILED) from None
             if not is_out_of_memory(error):
                 raise

@@ -93,9 +93,10 @@ def read_table(path: Path, schema: pa.Schema, columns: list[str] | None = None, 
     with _reading(path):
         content = _patiently(path.read_bytes)  # in one read, so that the writer may replace it at any moment
         try:
-            table = _decode(content, path, schema, columns)
+            file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True, pre_buffer=False)
+            table = _decode(file, path, schema, columns)
             if check_all:
-                _check_all_columns(content)
+                _check_all_columns(file, content)
             return table
         except (InputError, MemoryError):
             raise
@@ -105,24 +106,18 @@ def read_table(path: Path, schema: pa.Schema, columns: list[str] | None = None, 
             raise DamagedFile(path, error) from None
 
 
-def _opened(content: bytes) -> pq.ParquetFile:
-    return pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True, pre_buffer=False)
-
-
-def _check_all_columns(content: bytes) -> None:
+def _check_all_columns(file: pq.ParquetFile, content: bytes) -> None:
     """Arrow checks a page only by decoding it. Our one checksum of all pages spares that, if it is there and fits.
 
     One that does not fit proves nothing: a program that rewrites the file may copy it.
     """
-    file = _opened(content)
     footer = file.metadata.serialized_size + 8  # with its length, and the closing mark
     if (file.metadata.metadata or {}).get(_CHECKSUM_KEY) != _checksum(memoryview(content)[:-footer]):
         for _ in file.iter_batches(use_threads=False):
             pass
 
 
-def _decode(content: bytes, path: Path, schema: pa.Schema, columns: list[str] | None) -> pa.Table:
-    file = _opened(content)
+def _decode(file: pq.ParquetFile, path: Path, schema: pa.Schema, columns: list[str] | None) -> pa.Table:
     version = int((file.schema_arrow.metadata or {}).get(VERSION_KEY, b"0"))
     check_version(version, path)
     stored = pa.schema(field for field in schema if version >= 3 or field.name not in SINCE_VERSION_3)
