@@ -135,6 +135,8 @@ def _start_private(stack: ExitStack, token: dict[str, str], node_address: str | 
     os.environ.update(token, RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="1" if node_address else "0")
     from ray._private import ray_constants
 
+    # Ray 2.54 and 2.56 read whether tokens are on when they are imported, which the caller may have done already.
+    sys.modules["ray"]._raylet.Config.initialize("")
     _forget_token()
     stack.callback(_forget_token)
     options = {"num_cpus": cores, "num_gpus": 0, "include_dashboard": False, "_temp_dir": str(home)}
