@@ -38,7 +38,7 @@ def import_results(
     encoding: Encoding = None,
 ) -> None:
     """Make a results folder of another study's table, to report on it beside your own."""
-    from runner.results.other_studies import ImportOptions, import_table
+    from runner.importing.other_studies import ImportOptions, import_table
 
     check_local(out)
     options = ImportOptions(instances or [], sheet, encoding, statistic, runs, decimal, skip or [])

@@ -71,7 +71,7 @@ def report(
 
 
 def _render(built: "Report", kind: Format, drawn: "list[NamedFigure]", width: int | None) -> str:
-    from runner.report.formats import csv, latex, markdown, text
+    from runner.report.formats import csv, latex, markup, text
 
     if kind == "html":
         from runner.report.formats.html import render_html
@@ -79,7 +79,7 @@ def _render(built: "Report", kind: Format, drawn: "list[NamedFigure]", width: in
         return render_html(built, drawn)
     if kind == "text":
         return text.render_text(built.summaries_last, built.notes, width)
-    return {"markdown": markdown.render_markdown, "csv": csv.render_csv, "latex": latex.render_latex}[kind](built)
+    return {"markdown": markup.render_markdown, "csv": csv.render_csv, "latex": latex.render_latex}[kind](built)
 
 
 def _save_figures(drawn: "list[NamedFigure]", folder: Path, kind: str) -> None:

@@ -9,8 +9,8 @@ from bcp import InputError
 from runner.report import setup_table
 from runner.report.caveats import report_caveats, stand_in_notice
 from runner.report.comparison import Comparison, compare
-from runner.report.evidence import Evidence
-from runner.report.reference_tables import best_known_table, distance_table, optima_table, records_line
+from runner.report.study import Evidence
+from runner.report.study_tables import best_known_table, distance_table, optima_table, records_line
 from runner.report.table import Table
 from runner.results.frames import Results, open_results
 

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import pandas as pd
 
 from bcp.messages import counted, listed
-from runner.report.evidence import Evidence
+from runner.report.label_settings import limit_text
+from runner.report.study import Evidence
 from runner.report.table import OVERRAN, Table, format_cost
-from runner.report.terms import limit_text
 from runner.report.totals import TOLERATED_OVERRUN
 from runner.results.schema import CRASH, FINAL_OUTCOMES, MEMORY_LIMIT, NO_ANSWER, TIMEOUT, WRONG_ANSWER
 

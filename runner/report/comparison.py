@@ -9,9 +9,9 @@ from runner.report.caveats import add_trial_caveats, unequal_terms
 from runner.report.comparison_tables import instance_table, summary_table
 from runner.report.details import details_table
 from runner.report.equal_trials import equal_trial_measures
-from runner.report.evidence import Evidence
-from runner.report.scores import PUBLISHED, PUBLISHED_SA, Measure, published_measure, stored_measures
+from runner.report.measures import PUBLISHED, PUBLISHED_SA, Measure, published_measure, stored_measures
 from runner.report.statistics import Sample, friedman_table, wilcoxon_table
+from runner.report.study import Evidence
 from runner.report.table import FAILED, OTHER_HARDWARE, Table
 from runner.results.identity import IMPORTED
 from runner.results.schema import UNVERIFIED

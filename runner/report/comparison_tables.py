@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from runner.report.scores import Measure
+from runner.report.measures import Measure
 from runner.report.table import FAILED, Kind, Table
 
 _SUMMARY_KINDS: dict[str, Kind] = {"Avg.": "mean", "Dev (%)": "percent", "#Best": "count", "Time (s)": "seconds"}

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from runner.report.evidence import Evidence
+from runner.report.study import Evidence
 from runner.report.table import FAILED, Kind, Table
 from runner.results.deviation import percent_above
 

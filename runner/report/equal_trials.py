@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from runner.report.evidence import Evidence
-from runner.report.scores import Measure
+from runner.report.measures import Measure
+from runner.report.study import Evidence
 from runner.report.totals import cell_numbers, keys_of
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from runner.report.evidence import Evidence
+from runner.report.study import Evidence
 from runner.report.table import Table
 
 TITLE = "Set-up"

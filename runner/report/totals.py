@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from runner.report.terms import Terms
+from runner.report.label_settings import Terms
 from runner.results.frames import Keys, Results
 from runner.results.manifest import InstanceInfo
 from runner.results.schema import UNVERIFIED

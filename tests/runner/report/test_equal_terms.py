@@ -12,12 +12,12 @@ from matplotlib.figure import Figure
 
 import runner
 from bcp import library
-from runner.report import evidence
+from runner.report import study as evidence
 from runner.report.build import build_report
 from runner.report.equal_trials import expected_best
-from runner.report.figures.outcomes import alike, rank_diagram
-from runner.report.figures.subject import Subject
-from runner.report.figures.traces import efforts_to_target
+from runner.report.plots import alike, rank_diagram
+from runner.report.subject import Subject
+from runner.report.traces import efforts_to_target
 from runner.results.manifest import Conduct, Run
 from tests.runner.folders import define, edit_manifest, store, write_part
 from tests.support import cli

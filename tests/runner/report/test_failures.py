@@ -10,8 +10,8 @@ import bcp
 import runner
 from bcp import library
 from runner.report.build import build_report
-from runner.report.figures.subject import Subject
-from runner.report.figures.traces import efforts_to_target, mean_deviation
+from runner.report.subject import Subject
+from runner.report.traces import efforts_to_target, mean_deviation
 from runner.results.manifest import read_manifest
 from tests.runner.folders import FAILURE_COST, edit_manifest, store, write_failures, write_part
 from tests.support import cli

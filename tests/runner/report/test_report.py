@@ -14,11 +14,11 @@ import runner
 from bcp import library
 from runner.report.build import build_report
 from runner.report.comparison_tables import summary_table
-from runner.report.figures.subject import Subject
-from runner.report.figures.traces import efforts_to_target
 from runner.report.formats.text import render_text
+from runner.report.measures import published_measure
 from runner.report.picture import draw_solution
-from runner.report.scores import published_measure
+from runner.report.subject import Subject
+from runner.report.traces import efforts_to_target
 from runner.results.manifest import read_manifest
 from runner.results.schema import TRIALS
 from tests.runner.folders import HOSTILE, store, write_part

@@ -7,7 +7,7 @@ from functools import cached_property
 import pandas as pd
 
 from bcp import library
-from runner.report.evidence import Evidence
+from runner.report.study import Evidence
 from runner.results.deviation import deviations
 
 PUBLISHED_SA, PUBLISHED_GVNS = "SA (published)", "GVNS (published)"

@@ -5,9 +5,9 @@ from itertools import combinations
 import numpy as np
 from matplotlib.axes import Axes
 
-from runner.report.figures.subject import Handles, Subject
 from runner.report.picture import literal
 from runner.report.statistics import ranks_by_matrix, told_apart
+from runner.report.subject import Handles, Subject
 
 _BAR_SPACING = 0.35  # in rows of the rank diagram
 

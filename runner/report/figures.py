@@ -6,11 +6,12 @@ from typing import NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from runner.report import plots as outcomes
+from runner.report import traces
 from runner.report.build import BEST_KNOWN, Report
-from runner.report.evidence import Evidence
-from runner.report.figures import outcomes, traces
-from runner.report.figures.subject import Handles, Subject
 from runner.report.picture import draw_solution, literal
+from runner.report.study import Evidence
+from runner.report.subject import Handles, Subject
 from runner.results.stored_instances import stored_instance
 
 _CLEAR_ROWS = 48  # a larger matrix is hard to read on a page

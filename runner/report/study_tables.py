@@ -5,7 +5,7 @@ import pandas as pd
 from bcp import library
 from bcp.messages import counted
 from runner.report.caveats import add_trial_caveats
-from runner.report.evidence import Evidence
+from runner.report.study import Evidence
 from runner.report.table import FAILED, Kind, Table
 from runner.results.deviation import percent_above
 

@@ -9,8 +9,8 @@ import pandas as pd
 from matplotlib import colormaps
 
 from runner.report.comparison import Comparison
-from runner.report.evidence import Evidence
-from runner.report.scores import PUBLISHED
+from runner.report.measures import PUBLISHED
+from runner.report.study import Evidence
 
 Handles = dict[str, Any]
 """What a plot returns: the lines of its legend, by label. None in its place means that there is nothing to draw."""

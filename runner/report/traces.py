@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from runner.report.evidence import Evidence
-from runner.report.figures.subject import Handles, Subject
+from runner.report.study import Evidence
+from runner.report.subject import Handles, Subject
 from runner.results.deviation import percent_above
 
 _SHORTEST_SECONDS = 1e-5  # time is on a logarithmic scale, which has no zero

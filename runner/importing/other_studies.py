@@ -17,12 +17,12 @@ import bcp
 from bcp import formats, library
 from bcp.harness import quick_bound
 from bcp.messages import option, suggest, valid_text
+from runner.importing.printed_numbers import Figure, decimal_mark, readings, without_signs
+from runner.importing.printed_tables import Entry, read_printed_table
 from runner.results.best import Incumbent, keep_best, save_best
 from runner.results.files import disk_errors, trial_files, write_table
 from runner.results.identity import IMPORTED
 from runner.results.manifest import InstanceInfo, Manifest
-from runner.results.printed_numbers import Figure, decimal_mark, readings, without_signs
-from runner.results.printed_tables import Entry, read_printed_table
 from runner.results.schema import FORMAT_VERSION, MANIFEST_FILE, TRIALS, TRIALS_FOLDER, UNVERIFIED
 from runner.results.stored_instances import save_instances, stored_instance
 from runner.results.summaries import AVERAGE, BEST, TRIAL

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bcp import InputError, library
-from runner.report.terms import Terms
+from runner.report.label_settings import Terms
 from runner.report.totals import CLAIM_ROUNDING, keys_of, total_up
 from runner.results.demands import demand_facts
 from runner.results.frames import Keys, Results

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import bcp
 from bcp import formats
 from bcp.messages import option, suggest
-from runner.results.printed_numbers import readings, without_signs
+from runner.importing.printed_numbers import readings, without_signs
 from runner.results.summaries import AVERAGE, BEST
 
 if TYPE_CHECKING:

@@ -1,0 +1,1 @@
+"""Other studies' tables, as results folders."""
