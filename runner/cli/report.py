@@ -74,9 +74,10 @@ def _render(built: "Report", kind: Format, drawn: "list[NamedFigure]", width: in
     from runner.report.formats import csv, latex, markup, text
 
     if kind == "html":
-        from runner.report.formats.html import render_html
+        from runner.report.picture import figure_bytes
 
-        return render_html(built, drawn)
+        images = [markup.Image(one.section, one.caption, figure_bytes(one.figure, "svg")) for one in drawn]
+        return markup.render_html(built, images)
     if kind == "text":
         return text.render_text(built.summaries_last, built.notes, width)
     return {"markdown": markup.render_markdown, "csv": csv.render_csv, "latex": latex.render_latex}[kind](built)

@@ -22,10 +22,10 @@ from runner.importing.printed_tables import Entry, read_printed_table
 from runner.results.best import Incumbent, keep_best, save_best
 from runner.results.files import disk_errors, trial_files, write_table
 from runner.results.identity import IMPORTED
+from runner.results.labels import AVERAGE, BEST, TRIAL
 from runner.results.manifest import InstanceInfo, Manifest
 from runner.results.schema import FORMAT_VERSION, MANIFEST_FILE, TRIALS, TRIALS_FOLDER, UNVERIFIED
 from runner.results.stored_instances import save_instances, stored_instance
-from runner.results.summaries import AVERAGE, BEST, TRIAL
 from runner.results.writer import sole_writer
 
 _AT_THE_LIMIT = ("TL", "T.L.", "TO", "T.O.", "TIMEOUT")

@@ -6,11 +6,11 @@ from os import PathLike
 from typing import Any
 
 from bcp import InputError
-from runner.report import setup_table
+from runner.report import published
 from runner.report.caveats import report_caveats, stand_in_notice
 from runner.report.comparison import Comparison, compare
-from runner.report.study import Evidence
-from runner.report.study_tables import best_known_table, distance_table, optima_table, records_line
+from runner.report.study import Study
+from runner.report.study_tables import SETUP, best_known_table, distance_table, optima_table, records_line, setup_table
 from runner.report.table import Table
 from runner.results.frames import Results, open_results
 
@@ -29,7 +29,7 @@ class Section:
 @dataclass
 class Report:
     title: str
-    evidence: Evidence
+    study: Study
     sections: list[Section]
     caveats: list[str]  # these go with a table that is written by itself, too
     findings: list[str] = field(default_factory=list)
@@ -50,7 +50,7 @@ class Report:
 
     def is_headline(self, table: Table) -> bool:
         firsts = [section.tables[0] for section in self.sections if section.tables]
-        return table.title != setup_table.TITLE and any(first is table for first in firsts)
+        return table.title != SETUP and any(first is table for first in firsts)
 
     def only(self, title: str) -> "Report":
         """With just the table of this title, in any letter case. It is whole, and has the report's caveats as notes."""
@@ -59,7 +59,7 @@ class Report:
         if found is None:
             raise InputError(f"the report has no table {title!r}. Its tables are: {'; '.join(tables)}")
         table = replace(found, one_line="", notes=[*found.notes, *self.caveats])
-        return Report(self.title, self.evidence, [Section(table.title, [table])], [])
+        return Report(self.title, self.study, [Section(table.title, [table])], [])
 
     @property
     def summaries_first(self) -> list[Table]:
@@ -78,27 +78,28 @@ def build_report(
     folders: Iterable[str | PathLike[str]], instances: Iterable[str] = (), algorithms: Iterable[str] = ()
 ) -> Report:
     results = open_results(folders, instances, algorithms)
-    evidence = Evidence(results)
+    study = Study(results)
     title = ", ".join(dict.fromkeys(source.manifest.name for source in results.sources))
-    report = Report(title, evidence, [], list(dict.fromkeys(report_caveats(evidence))))
-    if evidence.totals.trials[evidence.labels].any(axis=None):
-        for name, wanted in _comparisons(results, evidence.in_paper):
+    report = Report(title, study, [], list(dict.fromkeys(report_caveats(study))))
+    if study.totals.trials[study.labels].any(axis=None):
+        for name, wanted in _comparisons(results, published.in_paper(study)):
             _add_comparison(report, name, wanted)
-    if best_known := best_known_table(evidence):
-        summaries = [table for table in (optima_table(evidence), distance_table(evidence)) if table]
+    if best_known := best_known_table(study):
+        summaries = [table for table in (optima_table(study), distance_table(study)) if table]
         report.sections.append(Section(BEST_KNOWN, summaries, [best_known]))
         report.findings += records_line(best_known)
-    report.sections.append(Section(setup_table.TITLE, [setup_table.setup_table(evidence)]))
+    report.sections.append(Section(SETUP, [setup_table(study)]))
     return report
 
 
 def _add_comparison(report: Report, name: str, wanted: dict[str, Any]) -> None:
-    evidence, selected = report.evidence, report.evidence.results.instances
+    study, selected = report.study, report.study.results.instances
     names = [instance for instance in wanted["instances"] or selected if instance in selected]
-    covered = [instance for instance in names if instance in evidence.in_paper] if wanted["published"] else []
-    labels = [label for label in dict.fromkeys(wanted["algorithms"]) if label in evidence.independent]
-    title = f"{name} (comparison)" if name == setup_table.TITLE else name
-    comparisons = list(compare(title, evidence, covered or names, labels, published=bool(covered)))
+    in_paper = published.in_paper(study) if wanted["published"] else []
+    covered = [instance for instance in names if instance in in_paper]
+    labels = [label for label in dict.fromkeys(wanted["algorithms"]) if label in study.independent]
+    title = f"{name} (comparison)" if name == SETUP else name
+    comparisons = list(compare(title, study, covered or names, labels, has_published=bool(covered)))
     for comparison in comparisons:
         if 0 < len(covered) < len(names):
             comparison.notes.append(f"Only the paper's instances count here: {len(covered)} of {len(names)}.")

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 import pandas as pd
 
 from bcp.messages import counted, listed
+from runner.report import published
 from runner.report.label_settings import limit_text
-from runner.report.study import Evidence
+from runner.report.study import Study
 from runner.report.table import OVERRAN, Table, format_cost
 from runner.report.totals import TOLERATED_OVERRUN
 from runner.results.schema import CRASH, FINAL_OUTCOMES, MEMORY_LIMIT, NO_ANSWER, TIMEOUT, WRONG_ANSWER
@@ -28,9 +29,9 @@ def stand_in_notice(cause: str) -> str:
     )
 
 
-def add_trial_caveats(table: Table, evidence: Evidence, instances: list[str], shown: dict[str, str]) -> None:
+def add_trial_caveats(table: Table, study: Study, instances: list[str], shown: dict[str, str]) -> None:
     """Failing and overrunning change a table's figures, so every table with such a label says so."""
-    totals, cells = evidence.totals, (instances, list(shown))
+    totals, cells = study.totals, (instances, list(shown))
     failed, trials = totals.failed.loc[cells].sum(), totals.trials.loc[cells].sum()
     if failed.any():
         counts = "; ".join(f"{shown[k]} {failed[k]:,} of {trials[k]:,}" for k in shown if failed[k])
@@ -38,15 +39,15 @@ def add_trial_caveats(table: Table, evidence: Evidence, instances: list[str], sh
             f"Failed trials: {counts}. Each counts at the cost of single cards for all demands, which no order exceeds."
         )
     for label, name in shown.items():
-        terms = evidence.terms[label]
-        if terms.grace:
+        settings = study.settings[label]
+        if settings.grace:
             table.notes.append(
-                f"{name} had {terms.grace:g} s of grace: what it printed that long past its limit counts."
+                f"{name} had {settings.grace:g} s of grace: what it printed that long past its limit counts."
             )
         for key, overruns in totals.overruns.items():
             if count := overruns.loc[instances, label].sum():
-                limit = limit_text(terms.identity.definition[key])
-                if key == "time_limit" and terms.grace:
+                limit = limit_text(settings.identity.definition[key])
+                if key == "time_limit" and settings.grace:
                     limit += " and its grace"
                 table.overran.add(name)
                 table.notes.append(
@@ -56,60 +57,59 @@ def add_trial_caveats(table: Table, evidence: Evidence, instances: list[str], sh
                 )
 
 
-def unequal_terms(evidence: Evidence, instances: list[str], shown: dict[str, str]) -> Iterator[str]:
+def unequal_terms(study: Study, instances: list[str], shown: dict[str, str]) -> Iterator[str]:
     """Why the algorithms of one comparison did not have the same chances, if so."""
-    measured = [label for label in shown if not evidence.terms[label].is_imported]
+    measured = [label for label in shown if not study.settings[label].is_imported]
     names_with = defaultdict(list)
     for label in measured:
-        cores = evidence.cores(label)
-        names_with[evidence.terms[label].limits + (f", on {cores} cores" if cores > 1 else "")].append(shown[label])
+        cores = study.cores(label)
+        names_with[study.settings[label].limits + (f", on {cores} cores" if cores > 1 else "")].append(shown[label])
     if len(names_with) > 1:
         groups = "; ".join(f"{', '.join(names)}: {limits}" for limits, names in names_with.items())
         yield f"The limits differ, so this is no comparison on equal terms ({groups})."
-    early = [shown[label] for label in measured if evidence.totals.ended_early.loc[instances, label].any()]
+    early = [shown[label] for label in measured if study.totals.ended_early.loc[instances, label].any()]
     if early and len(shown) > 1:
         yield f"Trials of {', '.join(early)} ended before half of their time limit; `restart: true` would use it all."
 
-    labels = [evidence.results.algorithms[label] for label in shown]
+    labels = [study.results.algorithms[label] for label in shown]
     timed = [label for label in labels if label.identity.timed]
     if len(cpus := sorted({cpu for label in timed for cpu in label.cpus})) > 1:
-        which = ", ".join(evidence.name(label.name) for label in timed)
+        which = ", ".join(study.name(label.name) for label in timed)
         yield f"Timed trials ({which}) come from different CPUs, so they did unequal work: {'; '.join(cpus)}."
     elif len(cpus := sorted({cpu for label in labels for cpu in label.cpus})) > 1:
         yield f"Times come from different CPUs: {'; '.join(cpus)}."
 
 
-def report_caveats(evidence: Evidence) -> Iterator[str]:
+def report_caveats(study: Study) -> Iterator[str]:
     """Those that concern the whole report."""
-    results = evidence.results
+    results = study.results
     yield from results.notes
-    if not evidence.totals.trials[evidence.labels].any(axis=None):
+    if not study.totals.trials[study.labels].any(axis=None):
         yield "No trial has finished yet."
-    yield from _folder_caveats(evidence)
+    yield from _folder_caveats(study)
     for name, info in results.instances.items():
         if info.left_out:
             yield f"Left out of {name}: {'; '.join(info.left_out)}."
-    for name, trials in evidence.troubled.groupby("algorithm", sort=False):
-        yield from _failure_caveats(evidence.name(name), trials)
+    for name, trials in study.last_attempts.groupby("algorithm", sort=False):
+        yield from _failure_caveats(study.name(name), trials)
     for name, label in results.algorithms.items():
-        yield from _false_claims(evidence, name)
+        yield from _false_claims(study, name)
         for source in label.sources:
             if conduct := source.manifest.conduct.get(label.stored):
                 yield from conduct.warnings.values()
-    if cooperative := [evidence.name(name) for name in evidence.labels if name not in evidence.independent]:
+    if cooperative := [study.name(name) for name in study.labels if name not in study.independent]:
         yield f"Trials of {', '.join(cooperative)} build on each other, so they count under Best known only."
-    if own := [evidence.name(name) for name, label in results.algorithms.items() if label.identity.method == "sa"]:
-        yield f"{', '.join(own)} is this package's own simulated annealing, not the published SA."
+    yield from published.namesake_notes(study)
 
 
-def _folder_caveats(evidence: Evidence) -> Iterator[str]:
-    results = evidence.results
+def _folder_caveats(study: Study) -> Iterator[str]:
+    results = study.results
     for source in results.sources:
         names = [name for name in source.manifest.planned_instances if name in results.instances]
         done = wanted = 0
         for stored, count in source.manifest.planned_trials.items():
             if set(shown := source.labels[stored]) <= results.algorithms.keys():
-                done += evidence.totals.trials.loc[names, shown].sum(axis=1).clip(upper=count).sum()
+                done += study.totals.trials.loc[names, shown].sum(axis=1).clip(upper=count).sum()
                 wanted += count * len(names)
         if done < wanted:
             yield f"{source.name} is incomplete: {done:,} of {wanted:,} trials are stored."
@@ -117,26 +117,24 @@ def _folder_caveats(evidence: Evidence) -> Iterator[str]:
             yield stand_in_notice(source.manifest.stand_in_cause)
 
 
-def _failure_caveats(name: str, troubled: pd.DataFrame) -> Iterator[str]:
-    outcomes = troubled["outcome"][troubled["failed"]]
+def _failure_caveats(name: str, attempts: pd.DataFrame) -> Iterator[str]:
+    outcomes = attempts["outcome"][attempts["failed"]]
     if len(outcomes):
         kinds = ", ".join(f"{n:,} {_OUTCOMES.get(kind, kind)}" for kind, n in outcomes.value_counts(sort=False).items())
         sentence = f"{counted(len(outcomes), 'trial')} of {name} failed: {kinds}."
         if again := (~outcomes.isin(FINAL_OUTCOMES)).sum():
             sentence += f" The next run tries {again:,} of them again."
         yield sentence
-    if retried := troubled["retried"].sum():
-        succeeded = (~troubled["failed"]).sum()
+    if retried := attempts["retried"].sum():
+        succeeded = (~attempts["failed"]).sum()
         yield f"{counted(retried, 'trial')} of {name} needed another attempt, and {succeeded:,} of them then succeeded."
 
 
-def _false_claims(evidence: Evidence, label: str) -> Iterator[str]:
-    claims = evidence.totals.claimed_bound[label][evidence.false_claims[label]]
-    cases = [
-        f"{name} ({claim:,.15g} against {format_cost(evidence.best_known[name])})" for name, claim in claims.items()
-    ]
+def _false_claims(study: Study, label: str) -> Iterator[str]:
+    claims = study.totals.claimed_bound[label][study.false_claims[label]]
+    cases = [f"{name} ({claim:,.15g} against {format_cost(study.best_known[name])})" for name, claim in claims.items()]
     if cases:
         yield (
-            f"{evidence.name(label)} claimed a lower bound above the cost of a known order, so that claim is false: "
+            f"{study.name(label)} claimed a lower bound above the cost of a known order, so that claim is false: "
             f"{listed(cases, 3)}."
         )

@@ -5,30 +5,19 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from bcp.messages import counted, listed
+from runner.report import published
 from runner.report.caveats import add_trial_caveats, unequal_terms
-from runner.report.comparison_tables import instance_table, summary_table
-from runner.report.details import details_table
-from runner.report.equal_trials import equal_trial_measures
-from runner.report.measures import PUBLISHED, PUBLISHED_SA, Measure, published_measure, stored_measures
+from runner.report.comparison_tables import details_table, instance_table, summary_table
+from runner.report.measures import Measure, equal_trial_measures, stored_measures
 from runner.report.statistics import Sample, friedman_table, wilcoxon_table
-from runner.report.study import Evidence
+from runner.report.study import Study
 from runner.report.table import FAILED, OTHER_HARDWARE, Table
 from runner.results.identity import IMPORTED
 from runner.results.schema import UNVERIFIED
 
 _MOST_PARTS = 6
-_MISMATCHED = ("T31-M1-R10", "T31-M1-R30")
-_T31_NOTE = (
-    "T31: its files declare 24 stations and hold 26. The published GVNS and we solve the first 24; the figures of "
-    f"{PUBLISHED_SA} fit all 26, so they are for another instance."
-)
 _IMPORTED_NOTE = f"{OTHER_HARDWARE} Imported times come from other hardware."
 _UNVERIFIED_NOTE = "Unverified costs came without their orders, and never count as best known."
-_HARDWARE_NOTE = (
-    f"{OTHER_HARDWARE} Published times come from other hardware. Published figures: Lozano-Osorio et al., "
-    "Electronics 9(11):1860, 2020."
-)
-_PUBLISHED_TRIALS_NOTE = "The paper states 50 trials for its GVNS, but its total times are those of 10."
 _EQUAL_TRIALS_NOTE = (
     "More trials give a better best by luck alone. For an algorithm with more trials than this, these figures are "
     "what it can expect from that many: the mean over all ways to pick them from its own."
@@ -38,18 +27,26 @@ _EQUAL_TRIALS_NOTE = (
 @dataclass
 class Comparison:
     title: str
-    evidence: Evidence
+    study: Study
     instances: list[str]
     labels: dict[str, str]  # label -> the name that is shown
     has_published: bool
     notes: list[str]  # for the summary
 
     def __post_init__(self) -> None:
-        measures = stored_measures(self.evidence, self.instances, self.labels)
+        measures = stored_measures(self.study, self.instances, self.labels)
         if self.has_published:
-            self.average, self.best = (one.beside(published_measure(one.name, self.instances)) for one in measures)
+            self.average, self.best = (
+                one.beside(published.published_measure(one.name, self.instances)) for one in measures
+            )
         else:
             self.average, self.best = measures
+        self.incomparable = published.incomparable(self.instances) if self.has_published else {}
+
+    @property
+    def comparable_instances(self) -> list[str]:
+        """Those on which all algorithms solved the same problem."""
+        return [name for name in self.instances if not any(name in names for names in self.incomparable.values())]
 
     @property
     def measures(self) -> list[Measure]:
@@ -60,9 +57,7 @@ class Comparison:
 
     @cached_property
     def sample(self) -> Sample:
-        mismatched = [instance for instance in self.instances if instance in _MISMATCHED]
-        incomparable = {PUBLISHED_SA: mismatched} if self.has_published and mismatched else {}
-        return Sample(self.average.deviation, self.evidence.matrix_of.to_dict(), incomparable)
+        return Sample(self.average.deviation, self.study.matrix_of, self.incomparable)
 
     @cached_property
     def wilcoxon(self) -> Table:
@@ -73,19 +68,21 @@ class Comparison:
         summary = summary_table(self.title, self.measures)
         summary.notes = [self._trial_counts(), *self.notes, *self._summarised_notes()]
         if self.has_published:
-            summary.notes.append(_PUBLISHED_TRIALS_NOTE)
+            summary.notes.append(published.TRIALS_NOTE)
         tables = [self._with_cost_notes(summary, self.instances)]
-        kept = [instance for instance in self.instances if instance not in _MISMATCHED]
-        if self.has_published and 0 < len(kept) < len(self.instances):
-            without = summary_table(f"{self.title}, without T31", [measure.on(kept) for measure in self.measures])
+        kept = self.comparable_instances
+        if 0 < len(kept) < len(self.instances):
+            without = summary_table(
+                f"{self.title}, without {published.MISMATCH}", [measure.on(kept) for measure in self.measures]
+            )
             tables.append(self._with_cost_notes(without, kept))
-        if equalised := list(equal_trial_measures(self.evidence, self.best, self.labels)):
+        if equalised := list(equal_trial_measures(self.study, self.best, self.labels)):
             table = summary_table(f"{self.title}: best of equally many trials", equalised)
             table.notes.append(_EQUAL_TRIALS_NOTE)
             tables.append(self._with_cost_notes(table, self.instances))
         tables += self._tests()
-        if details := details_table(f"{self.title}: details", self.evidence, self.instances, self.labels):
-            add_trial_caveats(details, self.evidence, self.instances, self.labels)
+        if details := details_table(f"{self.title}: details", self.study, self.instances, self.labels):
+            add_trial_caveats(details, self.study, self.instances, self.labels)
             tables.append(details)
         return tables
 
@@ -101,35 +98,33 @@ class Comparison:
                 ranks.add_column(FAILED, self.average.failed.sum(), "count")
         for table in tests:
             if self.sample.incomparable:
-                table.notes.append(f"T31 is left out of every test with {PUBLISHED_SA}.")
+                table.notes.append(published.MISMATCH_TEST_NOTE)
             self._add_caveats(table, self.instances)
         return tests
 
     @cached_property
     def _caveats(self) -> list[str]:
-        imported = [label for label in self.labels if self.evidence.terms[label].is_imported]
+        imported = [label for label in self.labels if self.study.settings[label].is_imported]
         caveats = [_IMPORTED_NOTE] if imported else []
-        if self.evidence.totals.unverified[imported].any(axis=None):
+        if self.study.totals.unverified[imported].any(axis=None):
             caveats.append(_UNVERIFIED_NOTE)
-        return [*caveats, *unequal_terms(self.evidence, self.instances, self.labels)]
+        return [*caveats, *unequal_terms(self.study, self.instances, self.labels)]
 
     def _add_caveats(self, table: Table, instances: list[str]) -> None:
-        add_trial_caveats(table, self.evidence, instances, self.labels)
+        add_trial_caveats(table, self.study, instances, self.labels)
         table.notes += self._caveats
 
     def _with_cost_notes(self, table: Table, instances: list[str]) -> Table:
         self._add_caveats(table, instances)
         if self.has_published:
-            table.notes.append(_HARDWARE_NOTE)
-            if any(name in _MISMATCHED for name in instances):
-                table.notes.append(_T31_NOTE)
+            table.notes += published.table_notes(instances)
         return table
 
     def _summarised_notes(self) -> Iterator[str]:
         for label, name in self.labels.items():
-            if not self.evidence.terms[label].has_best:
+            if not self.study.settings[label].has_best:
                 yield f"The figures of {name} are averages, so it has no row under Best."
-            elif not self.evidence.terms[label].has_average:
+            elif not self.study.settings[label].has_average:
                 yield f"The figures of {name} are best costs, so it has no row under Average, and enters no test."
 
     def _trial_counts(self) -> str:
@@ -148,10 +143,10 @@ class Comparison:
 
 
 def compare(
-    title: str, evidence: Evidence, instances: list[str], labels: list[str], published: bool
+    title: str, study: Study, instances: list[str], labels: list[str], has_published: bool
 ) -> Iterator[Comparison]:
     """One comparison; or, if no instance has a trial of every algorithm, one for each set that shares instances."""
-    has_trials = evidence.totals.trials.loc[instances, labels] > 0
+    has_trials = study.totals.trials.loc[instances, labels] > 0
     waiting = [label for label in labels if not has_trials[label].any()]
     has_trials = has_trials.drop(columns=waiting)
     if has_trials.empty:
@@ -172,15 +167,15 @@ def compare(
             count = f"{len(left_out)} of {len(instances)} instances"
             notes.append(f"Left out, as not every algorithm has a trial there: {count} ({listed(left_out, 3)}).")
         if waiting:
-            notes.append(f"No trials yet of: {', '.join(map(evidence.name, waiting))}.")
-        shown = {label: _shown_name(evidence, label, published) for label in part}
-        yield Comparison(part_title, evidence, list(part.index), shown, published, notes)
+            notes.append(f"No trials yet of: {', '.join(map(study.name, waiting))}.")
+        shown = {label: _shown_name(study, label, has_published) for label in part}
+        yield Comparison(part_title, study, list(part.index), shown, has_published, notes)
 
 
-def _shown_name(evidence: Evidence, label: str, published: bool) -> str:
-    name = evidence.name(label)
-    if evidence.terms[label].is_imported:
-        return f"{name} ({UNVERIFIED if evidence.totals.unverified[label].any() else IMPORTED})"
-    if name in PUBLISHED or (published and label not in evidence.titles):
+def _shown_name(study: Study, label: str, has_published: bool) -> str:
+    name = study.name(label)
+    if study.settings[label].is_imported:
+        return f"{name} ({UNVERIFIED if study.totals.unverified[label].any() else IMPORTED})"
+    if name in published.ALGORITHMS or (has_published and label not in study.titles):
         return f"{name} (ours)"
     return name

@@ -6,33 +6,32 @@ from typing import NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from runner.report import plots as outcomes
-from runner.report import traces
+from runner.report import plots
 from runner.report.build import BEST_KNOWN, Report
 from runner.report.picture import draw_solution, literal
-from runner.report.study import Evidence
-from runner.report.subject import Handles, Subject
+from runner.report.plots import Handles, PlotData
+from runner.report.study import Study
 from runner.results.stored_instances import stored_instance
 
 _CLEAR_ROWS = 48  # a larger matrix is hard to read on a page
 _FAILURES_NOTE = "A failed trial counts at the cost of single cards for all demands, and reaches no target."
-_PLOTS: list[tuple[str, str, Callable[[Axes, Subject], Handles | None]]] = [
-    ("time-deviation", "Time against deviation; down and to the left is better.", outcomes.time_against_deviation),
-    ("convergence", "Convergence: the best order so far, against the best known cost.", traces.convergence),
-    ("time-to-target", "Time to target; up and to the left is better.", traces.time_to_target),
+_PLOTS: list[tuple[str, str, Callable[[Axes, PlotData], Handles | None]]] = [
+    ("time-deviation", "Time against deviation; down and to the left is better.", plots.time_against_deviation),
+    ("convergence", "Convergence: the best order so far, against the best known cost.", plots.convergence),
+    ("time-to-target", "Time to target; up and to the left is better.", plots.time_to_target),
     (
         "evaluations-to-target",
         "Evaluations to target, which do not depend on the machine. Programs that report none are left out.",
-        traces.evaluations_to_target,
+        plots.evaluations_to_target,
     ),
-    ("spread", "The spread of the deviation over the instances.", outcomes.spread),
-    ("profile", "Performance profile; higher is better.", outcomes.profile),
+    ("spread", "The spread of the deviation over the instances.", plots.spread),
+    ("profile", "Performance profile; higher is better.", plots.profile),
     (
         "critical-difference",
         "Mean ranks. A bar joins, with its dots, the algorithms that the table of Wilcoxon tests does not tell apart.",
-        outcomes.rank_diagram,
+        plots.rank_diagram,
     ),
-    ("time-size", "Time against size.", outcomes.time_against_size),
+    ("time-size", "Time against size.", plots.time_against_size),
 ]
 
 
@@ -47,28 +46,28 @@ def report_figures(report: Report, target: float) -> Iterator[NamedFigure]:
     """`target` is in percent above the best known cost."""
     for section in report.sections:
         if section.title == BEST_KNOWN and section.comparison is None:
-            yield from _solution(section.title, report.evidence)
+            yield from _solution(section.title, report.study)
         if section.comparison is None or not section.comparison.average.algorithms:
             continue
-        subject = Subject(section.comparison, target)
+        data = PlotData(section.comparison, target)
         for name, caption, draw in _PLOTS:
-            figure = Figure(figsize=(7.5, max(4, 0.24 * len(subject.styles))), layout="constrained")
+            figure = Figure(figsize=(7.5, max(4, 0.24 * len(data.styles))), layout="constrained")
             axes = figure.subplots()
             axes.grid(alpha=0.25)
             axes.spines[["top", "right"]].set_visible(False)
-            if (handles := draw(axes, subject)) is None:
+            if (handles := draw(axes, data)) is None:
                 continue
             if handles:
                 labels = [literal(label[:48]) for label in handles]
                 figure.legend(handles.values(), labels, loc="outside right upper", frameon=False, fontsize=8)
-            if subject.has_failures:
+            if data.has_failures:
                 figure.suptitle(_FAILURES_NOTE, fontsize=8)
             yield NamedFigure(section.title, name, caption, figure)
 
 
-def _solution(section: str, evidence: Evidence) -> Iterator[NamedFigure]:
+def _solution(section: str, study: Study) -> Iterator[NamedFigure]:
     """The best order of the largest instance that is still easy to read."""
-    results, costs = evidence.results, evidence.totals.best_order_cost[evidence.labels].dropna(how="all")
+    results, costs = study.results, study.totals.best_order_cost[study.labels].dropna(how="all")
     if costs.empty:
         return
     name = min(

@@ -1,16 +1,16 @@
-"""The terms that a label ran on: its parameters, its limits and its cores."""
+"""The settings that a label ran with: its parameters, its limits and its cores."""
 
 from dataclasses import dataclass
 from typing import Any
 
 from runner.results.formulas import evaluations_for, seconds_for
 from runner.results.identity import IMPORTED, PROGRAM, Identity
+from runner.results.labels import AVERAGE, BEST
 from runner.results.manifest import InstanceInfo
-from runner.results.summaries import AVERAGE, BEST
 
 
 @dataclass(frozen=True)
-class Terms:
+class Settings:
     identity: Identity
 
     def _setting(self, key: str, *kinds: type) -> Any:
@@ -97,9 +97,9 @@ class Terms:
             shown.add("cores")
         if not self.identity.cooperative:
             shown.add("cooperative")
-        settings = self.identity.defaults | self.identity.as_stored
+        values = self.identity.defaults | self.identity.as_stored
         return ", ".join(
-            f"{key}={_value_text(value)}" for key, value in settings.items() if key not in shown and value is not None
+            f"{key}={_value_text(value)}" for key, value in values.items() if key not in shown and value is not None
         )
 
 

@@ -1,19 +1,16 @@
 """The paper's metrics. Each frame has a row an instance and a column an algorithm."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from bcp import library
-from runner.report.study import Evidence
+from runner.report.study import Study
+from runner.report.totals import cell_numbers, keys_of
 from runner.results.deviation import deviations
-
-PUBLISHED_SA, PUBLISHED_GVNS = "SA (published)", "GVNS (published)"
-# The paper speaks of 50 runs for both. Its Table A1 has total times of 50 runs for SA, and of 10 for GVNS.
-PUBLISHED_TRIALS = {PUBLISHED_SA: 50, PUBLISHED_GVNS: 10}
-PUBLISHED = tuple(PUBLISHED_TRIALS)
 
 
 @dataclass(frozen=True)
@@ -25,7 +22,7 @@ class Measure:
     seconds: pd.DataFrame
     trials: pd.DataFrame
     failed: pd.DataFrame
-    foreign: frozenset[str] = frozenset(PUBLISHED)  # the algorithms whose times are from other hardware
+    foreign: frozenset[str]  # the algorithms whose times are from other hardware
 
     @property
     def algorithms(self) -> list[str]:
@@ -50,20 +47,21 @@ class Measure:
         return self._changed(lambda name: getattr(self, name)[algorithms])
 
     def beside(self, other: "Measure") -> "Measure":
-        return self._changed(lambda name: getattr(self, name).join(getattr(other, name)))
+        joined = self._changed(lambda name: getattr(self, name).join(getattr(other, name)))
+        return replace(joined, foreign=self.foreign | other.foreign)
 
     def _changed(self, new: Callable[[str], pd.DataFrame]) -> "Measure":
         return replace(self, cost=new("cost"), seconds=new("seconds"), trials=new("trials"), failed=new("failed"))
 
 
-def stored_measures(evidence: Evidence, instances: list[str], shown: dict[str, str]) -> tuple[Measure, Measure]:
+def stored_measures(study: Study, instances: list[str], shown: dict[str, str]) -> tuple[Measure, Measure]:
     """`Average` and `Best`, for the labels in `shown` and under the names that it gives them."""
-    totals, terms = evidence.totals, evidence.terms
-    summarised = {label: terms[label].runs_summarised for label in shown if not terms[label].has_trials}
+    totals, settings = study.totals, study.settings
+    summarised = {label: settings[label].runs_summarised for label in shown if not settings[label].has_trials}
     trials = totals.trials.copy()
     for label, runs in summarised.items():
         trials[label] = runs
-    foreign = frozenset([*PUBLISHED, *(name for label, name in shown.items() if terms[label].is_imported)])
+    foreign = frozenset(name for label, name in shown.items() if settings[label].is_imported)
 
     def measure(name: str, labels: list[str], cost: pd.DataFrame, seconds: pd.DataFrame) -> Measure:
         cost, seconds, counts, failed = (
@@ -73,18 +71,64 @@ def stored_measures(evidence: Evidence, instances: list[str], shown: dict[str, s
 
     return (
         measure(
-            "Average", [label for label in shown if terms[label].has_average], totals.mean_cost, totals.mean_seconds
+            "Average", [label for label in shown if settings[label].has_average], totals.mean_cost, totals.mean_seconds
         ),
-        measure("Best", [label for label in shown if terms[label].has_best], totals.least_cost, totals.total_seconds),
+        measure(
+            "Best", [label for label in shown if settings[label].has_best], totals.least_cost, totals.total_seconds
+        ),
     )
 
 
-def published_measure(name: str, instances: list[str]) -> Measure:
-    """The paper's Table A1, for `Average` or `Best`."""
-    rows = pd.DataFrame([library.published()[instance] for instance in instances], index=instances)
+def expected_best(costs: NDArray[np.float64], count: int) -> float:
+    """The mean, over all ways to pick `count` of the costs, of the least one picked."""
+    ascending = np.sort(costs)
+    left = len(costs) - np.arange(len(costs) - 1)
+    # Entry i is the chance that none of the i + 1 cheapest is picked. Then the least is a step higher.
+    all_missed = np.cumprod(((left - count) / left).clip(0))
+    return float(ascending[0] + np.diff(ascending) @ all_missed)
 
-    def columns(suffix: str) -> pd.DataFrame:
-        return rows[[f"{method}_{name.lower()}{suffix}" for method in ("sa", "gvns")]].set_axis(PUBLISHED, axis=1)
 
-    trials, failed = pd.DataFrame(PUBLISHED_TRIALS, instances), pd.DataFrame(0, instances, list(PUBLISHED))
-    return Measure(name, columns("").astype(float), columns("_seconds"), trials, failed)
+def equal_trial_measures(study: Study, best: Measure, shown: dict[str, str]) -> Iterator[Measure]:
+    """The best of 50 trials beats the best of 10 by luck alone. In each of these measures, all have the same number.
+
+    There is one for the fewest trials of any label, and one for each published or imported number, if some have more.
+    """
+    label_of = {name: label for label, name in shown.items() if study.settings[label].has_trials}
+    fewest, most = best.trials.min(), best.trials.max()
+    others = [name for name in best.algorithms if name not in label_of]
+    costs: dict[tuple[str, str], NDArray[np.float64]] = {}
+    for count in sorted(map(int, pd.Series([fewest[list(label_of)].min(), *fewest[others]]).dropna().unique())):
+        enough = [name for name in label_of if fewest[name] >= count]
+        members = [name for name in best.algorithms if name in enough or fewest[name] == count]
+        surplus = [name for name in enough if most[name] > count]
+        if len(members) < 2 or not surplus:
+            continue
+        costs = costs or _costs_by_cell(study, list(label_of.values()))
+        measure = best.only(members)
+        cost, trials = measure.cost.copy(), pd.DataFrame(count, measure.cost.index, members)
+        for name in surplus:
+            cost[name] = [expected_best(costs[instance, label_of[name]], count) for instance in cost.index]
+        share = trials / measure.trials
+        yield replace(
+            measure,
+            name=f"Best of {count:,}",
+            cost=cost,
+            seconds=measure.seconds * share,
+            trials=trials,
+            failed=measure.failed * count / measure.trials,
+        )
+
+
+def _costs_by_cell(study: Study, labels: list[str]) -> dict[tuple[str, str], NDArray[np.float64]]:
+    """The cost of every trial of these labels, failed ones included, by instance and label."""
+    results = study.results
+    cell_parts = [cell_numbers(results, keys_of(results, study.failed)).astype(np.int32)]
+    cost_parts = [study.failed["cost"].to_numpy(float)]
+    is_wanted = np.array([name in labels for name in results.all_labels])
+    for keys, rows in results.batches(["cost"], lambda keys: is_wanted[keys.label]):
+        cell_parts.append(cell_numbers(results, keys).astype(np.int32))
+        cost_parts.append(rows["cost"].to_numpy())
+    cells = np.concatenate(cell_parts)
+    names = [(instance, label) for instance in results.instances for label in results.all_labels]
+    ends = np.bincount(cells, minlength=len(names)).cumsum()
+    return dict(zip(names, np.split(np.concatenate(cost_parts)[np.argsort(cells)], ends[:-1]), strict=True))

@@ -2,8 +2,6 @@
 
 The tests need independent observations. Results on one matrix at two prices go up and down together, so the instances
 that share their demands are one observation: the mean of their deviations.
-
-The distributions are computed here, as importing scipy.stats would take longer than a whole report.
 """
 
 import math
@@ -14,6 +12,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy import special
 
 from bcp.messages import counted
 from runner.report.table import Kind, Table
@@ -139,15 +138,6 @@ def ranks_by_matrix(sample: Sample) -> pd.DataFrame:
     return sample.observations().round(_DIGITS).rank(axis=1)
 
 
-def chi_squared_p(statistic: float, degrees: int) -> float:
-    """The upper tail, which for whole degrees of freedom is a finite sum (Abramowitz and Stegun, 26.4.4 and 26.4.5)."""
-    if (half := statistic / 2) <= 0:
-        return 1.0
-    first = math.erfc(math.sqrt(half)) if degrees % 2 else 0.0
-    powers = (step / 2 for step in range(degrees % 2, degrees, 2))
-    return first + sum(math.exp(power * math.log(half) - half - math.lgamma(power + 1)) for power in powers)
-
-
 def friedman_table(title: str, sample: Sample) -> Table:
     ranks = ranks_by_matrix(sample)
     means, count = ranks.mean(), len(ranks.columns)
@@ -159,7 +149,7 @@ def friedman_table(title: str, sample: Sample) -> Table:
         note = f"Too few instances for Friedman's test (they differ on {differing}; it needs {FEWEST_INSTANCES})."
     else:
         statistic = (count - 1) * (centred.sum(axis=0) ** 2).sum() / (centred**2).sum()
-        p_value = chi_squared_p(statistic, count - 1)
+        p_value = special.chdtrc(count - 1, statistic)  # the upper tail of chi-squared
         verdict = "the algorithms differ" if p_value < ALPHA else "no significant difference"
         p_text = f"p = {p_value:.2g}" if p_value else "p < 1e-300"
         note = f"Friedman's test: chi-squared = {statistic:.2f}, {p_text}; {verdict}."

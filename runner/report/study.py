@@ -1,34 +1,36 @@
-"""All that the tables and figures of a report are made from."""
+"""A study: the selected results of one or more folders, summed up. All tables and figures are made from it."""
 
 from collections import Counter
+from decimal import Decimal
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from bcp import InputError, library
-from runner.report.label_settings import Terms
+from runner.report.label_settings import Settings
 from runner.report.totals import CLAIM_ROUNDING, keys_of, total_up
-from runner.results.demands import demand_facts
+from runner.results.files import stored_rows
 from runner.results.frames import Keys, Results
 from runner.results.labels import Label
-from runner.results.schema import INSTANCES_FILE, TRACE
+from runner.results.schema import INSTANCES, INSTANCES_FILE, TRACE
 
 MOST_TRACES = 5000  # of each label
 
 
-class Evidence:
+class Study:
     def __init__(self, results: Results) -> None:
         self.results = results
         self.labels = list(results.algorithms)
-        self.terms = {name: Terms(label.identity) for name, label in results.algorithms.items()}
+        self.settings = {name: Settings(label.identity) for name, label in results.algorithms.items()}
         self.titles = _titles(results.algorithms)  # of the labels that were given one
-        facts = demand_facts(results)
-        self.matrix_of: pd.Series = facts["matrix"]
-        self.failure_cost: pd.Series = facts["failure_cost"]
-        self.troubled = results.troubled_trials()
-        failed = self.troubled[self.troubled["failed"]]
+        stored = _stored_instances(results)
+        self.matrix_of = _matrices(results, stored)
+        self.failure_cost = _failure_costs(results, stored)
+        self.last_attempts = results.last_attempts()
+        failed = self.last_attempts[self.last_attempts["failed"]]
         self.failed = failed.assign(cost=self.failure_cost[failed["instance"]].to_numpy())
         if self.failed["cost"].isna().any():
             name = self.failed["instance"][self.failed["cost"].isna()].iloc[0]
@@ -44,13 +46,6 @@ class Evidence:
     @cached_property
     def independent(self) -> list[str]:
         return [name for name, label in self.results.algorithms.items() if not label.identity.cooperative]
-
-    @cached_property
-    def in_paper(self) -> list[str]:
-        """The instances that have the name and the content of one of the paper's."""
-        published = library.published()
-        infos = self.results.instances.items()
-        return [name for name, info in infos if name in published and published[name].fingerprint == info.fingerprint]
 
     @cached_property
     def records(self) -> dict[str, library.Record]:
@@ -79,12 +74,12 @@ class Evidence:
         if pd.notna(recorded := self.totals.cores[label].max()):
             return int(recorded)
         has_answers = (self.totals.trials[label] > self.totals.failed[label]).any()
-        return 1 if has_answers and self.terms[label].identity.is_users_code else self.terms[label].cores
+        return 1 if has_answers and self.settings[label].identity.is_users_code else self.settings[label].cores
 
     def counts_evaluations(self, label: str) -> bool:
         """A program that does not report its evaluations has its printed orders in that column."""
         found = self.results.algorithms[label]
-        if not self.terms[label].is_program:
+        if not self.settings[label].is_program:
             return True
         conducts = [source.manifest.conduct.get(found.stored) for source in found.sources]
         return all(conduct and conduct.counts_evaluations for conduct in conducts)
@@ -98,7 +93,7 @@ class Evidence:
         totals = self.totals
         each = (MOST_TRACES // (totals.trials > 0).sum().clip(lower=1)).clip(lower=1)
         ends = totals.first_trial + each
-        ends[[label for label, terms in self.terms.items() if terms.is_imported]] = np.nan
+        ends[[label for label, settings in self.settings.items() if settings.is_imported]] = np.nan
         end_of = ends.to_numpy()
 
         def is_early(keys: Keys) -> NDArray[np.bool_]:
@@ -120,3 +115,29 @@ def _titles(labels: dict[str, Label]) -> dict[str, str]:
             titles[name] = given[0] + name.removeprefix(label.stored)  # with a mark such as [revision 2]
     uses = Counter(titles.get(name, name) for name in labels)
     return {name: title if uses[title] == 1 else f"{title} [{name}]" for name, title in titles.items()}
+
+
+def _stored_instances(results: Results) -> dict[str, dict[str, Any]]:
+    files = (source.folder / INSTANCES_FILE for source in results.sources)
+    return {row["instance"]: row for file in files for row in stored_rows(file, INSTANCES)}
+
+
+def _matrices(results: Results, stored: dict[str, dict[str, Any]]) -> dict[str, str]:
+    """For each instance, the name of the first one with the same demands: T1-M1-R10 for T1-M1-R30."""
+    first_with: dict[object, str] = {}
+    matrices = {}
+    for name, info in results.instances.items():
+        demands = stored[name]["demands"] if name in stored else info.fingerprint or name
+        matrices[name] = first_with.setdefault((info.m, info.n, demands), name)
+    return matrices
+
+
+def _failure_costs(results: Results, stored: dict[str, dict[str, Any]]) -> pd.Series:
+    """By instance. Manifests state it from format 3 on. It is missing if no folder tells it."""
+    costs: dict[str, float] = {}
+    for source in results.sources:
+        infos = source.manifest.instances.items()
+        costs |= {name: info.failure_cost for name, info in infos if info.failure_cost is not None}
+    for name, row in stored.items():
+        costs.setdefault(name, float(Decimal(row["costs"][0]) * int.from_bytes(row["demands"]).bit_count()))
+    return pd.Series(costs, dtype=float).reindex(list(results.instances))

@@ -1,36 +1,40 @@
-"""Our best costs beside what is known: bounds, published values, shipped records and known optima."""
+"""The tables on all labels: their best costs beside what is known, and the set-up that they ran with."""
 
+from collections.abc import Iterator
+
+import numpy as np
 import pandas as pd
 
 from bcp import library
 from bcp.messages import counted
 from runner.report.caveats import add_trial_caveats
-from runner.report.study import Evidence
+from runner.report.published import in_paper
+from runner.report.study import Study
 from runner.report.table import FAILED, Kind, Table
 from runner.results.deviation import percent_above
 
 _CLAIM_NOTE = "A claimed bound is the highest that a solver printed. It is not checked, and proves nothing here."
+SETUP = "Set-up"
 
 
-def _checked_trials(evidence: Evidence) -> pd.DataFrame:
+def _checked_trials(study: Study) -> pd.DataFrame:
     """By instance and label: how many trials have an order or failed. Unverified costs count in no table here."""
-    return (evidence.totals.trials - evidence.totals.unverified)[evidence.labels]
+    return (study.totals.trials - study.totals.unverified)[study.labels]
 
 
-def best_known_table(evidence: Evidence) -> Table | None:
-    totals, trials = evidence.totals, _checked_trials(evidence)
+def best_known_table(study: Study) -> Table | None:
+    totals, trials = study.totals, _checked_trials(study)
     names = list(trials.index[trials.any(axis=1)])
     if not names:
         return None
-    cells = names, evidence.labels
+    cells = names, study.labels
     costs_by_label = totals.best_order_cost.loc[cells]
     best = costs_by_label.min(axis=1)
     finders = {
-        label: evidence.name(label) + ("" if label in evidence.independent else " (cooperative)")
-        for label in evidence.labels
+        label: study.name(label) + ("" if label in study.independent else " (cooperative)") for label in study.labels
     }
-    records = {name: evidence.records[name] for name in names if name in evidence.records}
-    computed = pd.Series({name: evidence.results.instances[name].lower_bound for name in names}, dtype=float)
+    records = {name: study.records[name] for name in names if name in study.records}
+    computed = pd.Series({name: study.results.instances[name].lower_bound for name in names}, dtype=float)
     shipped = pd.Series({name: record.lower_bound for name, record in records.items()}, dtype=float)
     bound = pd.concat([totals.lower_bound.loc[cells].max(axis=1), computed, shipped], axis=1).max(axis=1)
     frame = pd.DataFrame(
@@ -45,7 +49,7 @@ def best_known_table(evidence: Evidence) -> Table | None:
     )
     notes = [f"{(best == bound).sum():,} of {len(frame):,} are proven optimal."]
     known = {
-        "Best published": {name: library.published()[name].best_published for name in evidence.in_paper},
+        "Best published": {name: library.published()[name].best_published for name in in_paper(study)},
         "Shipped record": {name: record.cost for name, record in records.items()},
     }
     costs = ["Best here", *(column for column, values in known.items() if values)]
@@ -63,7 +67,7 @@ def best_known_table(evidence: Evidence) -> Table | None:
         table.add_column("Above record (%)", percent_above(frame["Best here"], frame["Shipped record"]), "percent")
     if (claims := totals.claimed_bound.loc[cells].max(axis=1)).notna().any():
         table.add_column("Claimed bound", claims, "mean" if (claims % 1 > 0).any() else "cost")
-        table.add_column("Claim", _claim_verdicts(evidence, claims), "text")
+        table.add_column("Claim", _claim_verdicts(study, claims), "text")
         table.notes.append(_CLAIM_NOTE)
     if (failed := totals.failed.loc[cells].sum(axis=1)).any():
         table.add_column(FAILED, failed, "count")
@@ -71,8 +75,8 @@ def best_known_table(evidence: Evidence) -> Table | None:
     return table
 
 
-def _claim_verdicts(evidence: Evidence, claims: pd.Series) -> pd.Series:
-    is_false = evidence.false_claims.loc[claims.index, evidence.labels].any(axis=1)
+def _claim_verdicts(study: Study, claims: pd.Series) -> pd.Series:
+    is_false = study.false_claims.loc[claims.index, study.labels].any(axis=1)
     return is_false.map({True: "false", False: "unchecked"}).where(claims.notna())
 
 
@@ -97,26 +101,26 @@ def records_line(best_known: Table) -> list[str]:
     return [line]
 
 
-def distance_table(evidence: Evidence) -> Table | None:
+def distance_table(study: Study) -> Table | None:
     """Over the instances with a record on which every independent algorithm has a trial."""
-    totals = evidence.totals
+    totals = study.totals
     # A mean over only those trials that came with their orders would flatter, so such cells count as empty.
-    has_trials = ((totals.trials > 0) & (totals.unverified == 0)).loc[list(evidence.records), evidence.independent]
+    has_trials = ((totals.trials > 0) & (totals.unverified == 0)).loc[list(study.records), study.independent]
     labels = list(has_trials.columns[has_trials.any()])
     names = list(has_trials.index[has_trials[labels].all(axis=1)])
     if not labels or not names:
         return None
-    cells, records = (names, labels), pd.Series({name: evidence.records[name].cost for name in names}, dtype=float)
+    cells, records = (names, labels), pd.Series({name: study.records[name].cost for name in names}, dtype=float)
     average = totals.mean_cost.loc[cells].apply(percent_above, reference=records).mean()
     frame = pd.DataFrame(
         {
-            "Average above (%)": average.where([evidence.terms[label].has_average for label in labels]),
+            "Average above (%)": average.where([study.settings[label].has_average for label in labels]),
             "Best above (%)": totals.least_cost.loc[cells].apply(percent_above, reference=records).mean(),
             "Records reached": totals.best_order_cost.loc[cells].le(records, axis=0).sum(),
         }
     )
     kinds: dict[str, Kind] = {**dict.fromkeys(frame.columns[:2], "percent"), "Records reached": "count"}
-    table = _table_by_label("Distance from the best known costs", frame, kinds, evidence, names)
+    table = _table_by_label("Distance from the best known costs", frame, kinds, study, names)
     table.caption = "How far each algorithm's average and best costs are above the records."
     table.notes.insert(
         0, f"Means over {counted(len(names), 'instance')}, against the records that ship with this release."
@@ -124,9 +128,9 @@ def distance_table(evidence: Evidence) -> Table | None:
     return table
 
 
-def optima_table(evidence: Evidence) -> Table | None:
-    totals, names = evidence.totals, list(evidence.optima)
-    trials = _checked_trials(evidence).loc[names]
+def optima_table(study: Study) -> Table | None:
+    totals, names = study.totals, list(study.optima)
+    trials = _checked_trials(study).loc[names]
     labels = list(trials.columns[trials.any()])
     if not labels:
         return None
@@ -137,23 +141,65 @@ def optima_table(evidence: Evidence) -> Table | None:
             "Instances": (trials[labels] > 0).sum(),
             "Optima reached": (totals.at_optimum.loc[cells] > 0).sum(),
             "Proven": (totals.proven.loc[cells] > 0).sum(),
-            "Trials at optimum (%)": share.where([evidence.terms[label].has_trials for label in labels]),
+            "Trials at optimum (%)": share.where([study.settings[label].has_trials for label in labels]),
             "Longest trial (s)": totals.longest_seconds.loc[cells].max(),
         }
     )
     kinds: dict[str, Kind] = dict.fromkeys(frame.columns[:3], "count")
     kinds |= {"Trials at optimum (%)": "percent", "Longest trial (s)": "seconds"}
-    table = _table_by_label("Known optima", frame, kinds, evidence, names)
+    table = _table_by_label("Known optima", frame, kinds, study, names)
     table.caption = "On the instances whose optimum is known: how often each algorithm reached it, and proved it."
     return table
 
 
 def _table_by_label(
-    title: str, frame: pd.DataFrame, kinds: dict[str, Kind], evidence: Evidence, instances: list[str]
+    title: str, frame: pd.DataFrame, kinds: dict[str, Kind], study: Study, instances: list[str]
 ) -> Table:
-    shown = {label: evidence.name(label) for label in frame.index}
+    shown = {label: study.name(label) for label in frame.index}
     table = Table(title, frame.rename(index=shown).rename_axis("Algorithm").reset_index(), kinds)
-    if (failed := evidence.totals.failed.loc[instances, list(shown)].sum()).any():
+    if (failed := study.totals.failed.loc[instances, list(shown)].sum()).any():
         table.add_column(FAILED, failed, "count")
-    add_trial_caveats(table, evidence, instances, shown)
+    add_trial_caveats(table, study, instances, shown)
     return table
+
+
+def setup_table(study: Study) -> Table:
+    rows = []
+    for label, settings in study.settings.items():
+        trials = study.totals.trials[label]
+        each = trials[trials > 0].mean() if trials.any() else 0
+        rows.append(
+            {
+                "Algorithm": study.name(label),
+                "Trials": each if settings.has_trials else settings.runs_summarised,
+                "Cores": np.nan if settings.is_imported else study.cores(label),
+                "Limits": "unknown" if settings.is_imported else settings.limits,
+                "Method": settings.identity.method,
+                "Parameters": settings.parameters(study.cores(label)) or "none",
+            }
+        )
+    frame = pd.DataFrame(rows, columns=["Algorithm", "Trials", "Cores", "Limits", "Method", "Parameters"])
+    caption = "Each algorithm's trials on an instance, the cores and limits of one trial, and its parameters."
+    notes = list(dict.fromkeys(_setup_notes(study)))
+    return Table(SETUP, frame, {"Trials": "trials", "Cores": "count"}, notes, caption=caption)
+
+
+def _setup_notes(study: Study) -> Iterator[str]:
+    limits = [
+        limit for settings in study.settings.values() for limit in (settings.time_limit, settings.max_evaluations)
+    ]
+    if any(isinstance(limit, str) for limit in limits):
+        yield "In a limit, m is the instance's number of wavelengths, and n its number of stations."
+    for label, title in study.titles.items():
+        yield f"{title} has the label {label}."
+    for source in study.results.sources:
+        stored = {label.stored for label in study.results.algorithms.values() if source in label.sources}
+        for run in source.manifest.runs:
+            if run.labels is not None and not stored & set(run.labels):
+                continue
+            yield f"Seed of {source.manifest.name}: {source.manifest.seed}."
+            for machine in run.hardware.values():
+                facts = {"cpu": "{}", "cores": "{} cores", "memory_gb": "{} GB", "system": "{}"}
+                yield f"CPU: {', '.join(form.format(machine[key]) for key, form in facts.items() if key in machine)}."
+            if run.versions:
+                yield f"Versions: {', '.join(f'{name} {version}' for name, version in run.versions.items())}."

@@ -1,6 +1,8 @@
 """A table, independent of the format that it is written in."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -43,6 +45,31 @@ class Table:
     @property
     def flat_headings(self) -> list[str]:
         return [f"{group} {own}" if group else own for group, own in self.grouped_headings]
+
+    @property
+    def key_columns(self) -> list[int]:
+        """Those before the first number. They name the row."""
+        return list(range(self.numeric.index(True)))
+
+    def column_groups(self, columns: Iterable[int]) -> list[tuple[str, list[int]]]:
+        """The neighbours among these columns that share a heading, with that heading; it is empty if they have none."""
+        headings = self.grouped_headings
+        return [(group, list(members)) for group, members in groupby(columns, key=lambda column: headings[column][0])]
+
+    def column_parts(self, fits: Callable[[list[int]], bool]) -> list[list[int]]:
+        """The columns of each part of a table that is too wide.
+
+        The key columns are in every part, and a group stays together if it can.
+        """
+        key = self.key_columns
+        parts = [key.copy()]
+        for group, members in self.column_groups(range(len(key), len(self.frame.columns))):
+            stays_together = group and fits(key + members)
+            for columns in [members] if stays_together else [[column] for column in members]:
+                if parts[-1] != key and not fits(parts[-1] + columns):
+                    parts.append(key.copy())
+                parts[-1] += columns
+        return parts
 
     def add_column(self, name: str, values: Any, kind: Kind) -> None:
         """New columns go last, so that programs which count columns keep working."""

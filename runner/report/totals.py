@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from runner.report.label_settings import Terms
+from runner.report.label_settings import Settings
 from runner.results.frames import Keys, Results
 from runner.results.manifest import InstanceInfo
 from runner.results.schema import UNVERIFIED
@@ -84,19 +84,21 @@ class _Cells:
         self._base_cost = np.full(self._size, np.nan)
         self._optimum = self._by_cell(lambda _, info: info.known_optimum)
         self._limits = {
-            "time_limit": self._by_cell(Terms.seconds_allowed),
-            "max_evaluations": self._by_cell(Terms.evaluations_allowed),
+            "time_limit": self._by_cell(Settings.seconds_allowed),
+            "max_evaluations": self._by_cell(Settings.evaluations_allowed),
         }
 
-    def _by_cell(self, value: Callable[[Terms, InstanceInfo], float | None]) -> Floats:
-        def or_none(terms: Terms, info: InstanceInfo) -> float | None:
+    def _by_cell(self, value: Callable[[Settings, InstanceInfo], float | None]) -> Floats:
+        def or_none(settings: Settings, info: InstanceInfo) -> float | None:
             try:
-                return value(terms, info)
+                return value(settings, info)
             except ValueError:  # a formula need not hold on the instances of another folder
                 return None
 
-        labels = [Terms(label.identity) for label in self._results.all_labels.values()]
-        return np.array([or_none(terms, info) for info in self._results.instances.values() for terms in labels], float)
+        labels = [Settings(label.identity) for label in self._results.all_labels.values()]
+        return np.array(
+            [or_none(settings, info) for info in self._results.instances.values() for settings in labels], float
+        )
 
     def _add(self, name: str, cells: Numbers, values: Any = None) -> None:
         """Without `values`, counts the cells."""

@@ -75,7 +75,7 @@ class Results:
             found.append(np.array(keys))
         return exact_frame(pa.concat_tables(parts).take(np.lexsort(np.hstack(found)[::-1])))
 
-    def troubled_trials(self) -> pd.DataFrame:
+    def last_attempts(self) -> pd.DataFrame:
         """The last failed attempt of each trial that has one, with the columns `failed` and `retried`.
 
         A trial has failed unless a later run gave it an order. It was retried if it had more than one attempt.

@@ -27,6 +27,8 @@ from runner.results.remote.address import display_name
 from runner.results.survey import Numbers, Survey
 
 DROPPED = -1
+# What each figure of an imported label stands for. Its definition has this as `statistic`, unless it is TRIAL.
+TRIAL, AVERAGE, BEST = "trial", "average", "best"
 
 
 class Source:

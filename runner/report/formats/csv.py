@@ -20,7 +20,7 @@ def render_csv(report: Report) -> str:
     for note in report.notes:
         write(report.title, "", "note", note, "")
     for table in report.summaries_first:
-        key_length = table.numeric.index(True)  # the columns before the first number name the row
+        key_length = len(table.key_columns)
         for row, values in enumerate(table.frame.itertuples(index=False)):
             for column, value in list(zip(table.frame.columns, values, strict=True))[key_length:]:
                 if not pd.isna(value):

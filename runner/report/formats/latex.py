@@ -5,13 +5,13 @@ a longtable would not compile there.
 """
 
 import re
+import unicodedata
 from collections.abc import Iterator
-from itertools import groupby
 from math import ceil
 
+from bcp.messages import printable
 from runner.report.build import Report
-from runner.report.formats.latex_text import escape, points
-from runner.report.table import Cell, Table
+from runner.report.table import OTHER_HARDWARE, OVERRAN, Cell, Table
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[T1]{fontenc}
@@ -26,6 +26,21 @@ _NARROWEST_TEXT = 60
 _BOLD = 1.16  # how much wider bold figures are
 _PAGE_LINES = 48  # of rows and notes, beside the caption and the headings
 _MOST_WAITING_FLOATS = 12  # LaTeX holds only so many that it has not placed yet
+_SPECIAL = {
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
+    **{character: f"\\{character}" for character in "#$%&_{}"},
+    **{character: f"{{{character}}}" for character in "[]*"},  # after \\ they would be read as its options
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "`": "'",
+    OTHER_HARDWARE: r"$^\dagger$",
+    OVERRAN: r"$^\ddagger$",
+}
 
 
 def render_latex(report: Report) -> str:
@@ -85,7 +100,7 @@ class _Layout:
     def __init__(self, table: Table) -> None:
         self._table, self._numeric, self._headings = table, table.numeric, table.grouped_headings
         self.cells = table.cells()
-        self._key = list(range(self._numeric.index(True)))  # the columns that name a row
+        self._key = table.key_columns
         self._widths = [
             max([points(own), *(_cell_points(row[column]) for row in self.cells)])
             for column, (_, own) in enumerate(self._headings)
@@ -110,16 +125,7 @@ class _Layout:
         return sum(self._widths[column] + _PADDING for column in columns)
 
     def column_parts(self) -> list[list[int]]:
-        """The columns that name a row are in every part, and an algorithm's columns stay together."""
-        parts, rest = [self._key.copy()], range(len(self._key), len(self._widths))
-        for group, members in groupby(rest, key=lambda column: self._headings[column][0]):
-            run = list(members)
-            stays_together = group and self.width(self._key + run) <= _PAGE_WIDTH
-            for columns in [run] if stays_together else [[column] for column in run]:
-                if parts[-1] != self._key and self.width(parts[-1] + columns) > _PAGE_WIDTH:
-                    parts.append(self._key.copy())
-                parts[-1] += columns
-        return parts
+        return self._table.column_parts(fits=lambda columns: self.width(columns) <= _PAGE_WIDTH)
 
     def row_parts(self, columns: list[int]) -> list[range]:
         """Parts of about equal height. They are filled from the end, as the last one also holds the notes."""
@@ -149,8 +155,7 @@ class _Layout:
         yield r"\toprule"
         if self._table.headings:
             spans, rules, first = [], "", 1
-            for group, members in groupby(columns, key=lambda column: self._headings[column][0]):
-                run = list(members)
+            for group, run in self._table.column_groups(columns):
                 text = _fitted(group, self.width(run) - _PADDING, "b", r"\centering")
                 spans.append(rf"\multicolumn{{{len(run)}}}{{c}}{{{text}}}")
                 if group:
@@ -189,3 +194,36 @@ def _fitted(text: str, width: float, anchor: str, alignment: str) -> str:
 
 def _row(cells: list[str]) -> str:
     return " & ".join(cells) + r" \\"
+
+
+def _character(character: str) -> str:
+    if character in _SPECIAL or character.isascii():
+        return _SPECIAL.get(character, character)
+    name = unicodedata.name(character, "")
+    if "\N{GREEK SMALL LETTER ALPHA}" <= character <= "\N{GREEK SMALL LETTER OMEGA}" and "OMICRON" not in name:
+        return f"$\\{name.split()[-1].lower().replace('lamda', 'lambda')}$"
+    accented = unicodedata.normalize("NFD", character)[0].isascii()
+    if name.startswith("LATIN") and (
+        character <= "\xff" or character in "łŁıœŒ" or (accented and character < "\u0180")
+    ):
+        return character
+    return f"(U+{ord(character):04X})"  # pdflatex would stop at it
+
+
+def escape(text: str) -> str:
+    return "".join(map(_character, unicodedata.normalize("NFC", printable(text)))).replace("--", "-{}-")
+
+
+def points(text: str) -> float:
+    """A little more than its width in Computer Modern at 8 points. Most other fonts are narrower."""
+    return sum(map(_points, printable(text)))
+
+
+def _points(character: str) -> float:
+    if character in " .,:;'!|[]ijl":
+        return 2.7
+    if character in "()-frstI":
+        return 3.5
+    if character.isupper() or character in "mw%#&=+<>@":
+        return 8.6 if character in "MW" else 7.0
+    return 4.6 if not _character(character).startswith("(U+") else 40

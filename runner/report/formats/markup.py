@@ -1,5 +1,13 @@
+"""Markdown, and one HTML page with the tables and figures inside it. The page loads nothing and runs no script."""
+
 import html
 import re
+from base64 import b64encode
+from collections.abc import Iterable
+from importlib.resources import files
+from typing import NamedTuple
+
+from jinja2 import Environment, StrictUndefined
 
 from bcp.messages import printable
 from runner.report.build import Report
@@ -7,6 +15,19 @@ from runner.report.table import Table
 
 # What starts inline markup anywhere, a bare link, or a block at the start of a line.
 _MARKUP = re.compile(r"[\\`*_\[\]|~$@]|#(?!Best)|(?<=\w):(?=//)|(?<=www)\.|^[-+=](?!$)|(?<=^\d)[.)](?= )")
+
+
+class Image(NamedTuple):
+    section: str
+    caption: str
+    svg: bytes
+
+
+def render_html(report: Report, images: Iterable[Image]) -> str:
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    environment.filters["base64"] = lambda content: b64encode(content).decode()
+    template = environment.from_string((files(__package__) / "page.html").read_text(encoding="utf-8"))
+    return template.render(report=report, images=list(images))
 
 
 def _escape(text: str) -> str:

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Iterable
-from itertools import groupby, zip_longest
+from itertools import zip_longest
 
 from rich.cells import cell_len, chop_cells
 
@@ -41,18 +41,18 @@ def _table(table: Table, width: int | None) -> list[str]:
     headings = [Cell(own, best=False) for _, own in table.grouped_headings]
     rows = [list(map(_marked, cells, numeric)) for cells in [headings, *table.cells()]]
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-    groups = [printable(group) for group, _ in table.grouped_headings]
     if width:
         _narrow_text(widths, numeric, width)
     else:
         if not numeric[-1]:  # a long list of parameters must not stretch the rule under the headings
             widths[-1] = min(widths[-1], _PROSE_WIDTH)
-        for group, columns in _runs(groups, range(len(widths))):
-            widths[columns[0]] += max(0, cell_len(group) - _span(widths, columns))
+        for group, columns in table.column_groups(range(len(widths))):
+            widths[columns[0]] += max(0, cell_len(printable(group)) - _span(widths, columns))
 
     lines = _prose(table.title, width) if width else [printable(table.title)]
-    for number, columns in enumerate(_parts(widths, groups, numeric.index(True), width)):
-        banner = [(group, _span(widths, run), False) for group, run in _runs(groups, columns)]
+    parts = table.column_parts(fits=lambda columns: not width or _span(widths, columns) <= width)
+    for number, columns in enumerate(parts):
+        banner = [(printable(group), _span(widths, run), False) for group, run in table.column_groups(columns)]
         grid = [_lines([(row[column], widths[column], numeric[column]) for column in columns]) for row in rows]
         grid.insert(1, ["-" * _span(widths, columns)])
         if number > 0:
@@ -77,23 +77,6 @@ def _narrow_text(widths: list[int], numeric: list[bool], width: int) -> None:
         if widths[widest := max(texts, key=widths.__getitem__)] <= min(_NARROWEST_TEXT, width // 4):
             return
         widths[widest] -= 1
-
-
-def _parts(widths: list[int], groups: list[str], key_length: int, width: int | None) -> list[list[int]]:
-    """The columns of each part. Those that name a row are in all of them, and a group stays together if it can."""
-    key, rest = list(range(key_length)), range(key_length, len(widths))
-    parts = [key.copy()]
-    for group, run in _runs(groups, rest):
-        together = group and _span(widths, key + run) <= (width or 0)
-        for columns in [run] if together else [[column] for column in run]:
-            if width and parts[-1] != key and _span(widths, parts[-1] + columns) > width:
-                parts.append(key.copy())
-            parts[-1] += columns
-    return parts
-
-
-def _runs(groups: list[str], columns: Iterable[int]) -> list[tuple[str, list[int]]]:
-    return [(group, list(run)) for group, run in groupby(columns, key=groups.__getitem__)]
 
 
 def _span(widths: list[int], columns: list[int]) -> int:

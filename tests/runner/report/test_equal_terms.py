@@ -12,12 +12,10 @@ from matplotlib.figure import Figure
 
 import runner
 from bcp import library
-from runner.report import study as evidence
+from runner.report import study
 from runner.report.build import build_report
-from runner.report.equal_trials import expected_best
-from runner.report.plots import alike, rank_diagram
-from runner.report.subject import Subject
-from runner.report.traces import efforts_to_target
+from runner.report.measures import expected_best
+from runner.report.plots import PlotData, alike, efforts_to_target, rank_diagram
 from runner.results.manifest import Conduct, Run
 from tests.runner.folders import define, edit_manifest, store, write_part
 from tests.support import cli
@@ -134,14 +132,14 @@ def test_spread_resources_and_the_primal_integral(tmp_path):
 
 
 def test_totals_over_many_files_are_those_of_the_rows(tmp_path, monkeypatch):
-    monkeypatch.setattr(evidence, "MOST_TRACES", 4)
+    monkeypatch.setattr(study, "MOST_TRACES", 4)
     rng = np.random.default_rng(1)
     store(tmp_path, COSTS)
     for part in range(2, 6):
         costs = {label: {name: (1e12 + rng.integers(0, 9, 3) / 4).tolist() for name in "ji"} for label in "ba"}
         write_part(tmp_path / f"trials/part-{part:05}.parquet", costs, 3 * part - 3, seconds=rng.random())
     totals, groups = (
-        build_report([tmp_path]).evidence.totals,
+        build_report([tmp_path]).study.totals,
         runner.load_results(tmp_path).groupby(["instance", "algorithm"]),
     )
     for ours, column, how in [
@@ -167,7 +165,7 @@ def test_a_claimed_bound_proves_nothing_and_a_false_one_is_flagged(tmp_path):
 
 def test_a_program_is_in_the_figure_of_evaluations_only_if_it_reports_them(tmp_path):
     def drawn(effort):
-        return list(efforts_to_target(Subject(build_report([tmp_path]).sections[0].comparison, 1), effort))
+        return list(efforts_to_target(PlotData(build_report([tmp_path]).sections[0].comparison, 1), effort))
 
     with_settings(tmp_path, b=PROGRAM)
     assert drawn("evaluations") == ["a"] and drawn("seconds") == ["a", "b"]
@@ -201,7 +199,7 @@ def test_the_rank_diagram_shows_the_verdicts_of_the_table(tmp_path, instances, b
     leads = {"a": [0, 0], "b": [5, 9], "c": [9, 5]}
     store(tmp_path, {label: {f"i{k}": [100 + lead[k % 2]] for k in range(instances)} for label, lead in leads.items()})
     axes = Figure().subplots()
-    rank_diagram(axes, Subject(build_report([tmp_path]).sections[0].comparison, 1))
+    rank_diagram(axes, PlotData(build_report([tmp_path]).sections[0].comparison, 1))
     assert [list(line.get_xdata()) for line in axes.lines if line.get_linewidth() == 2] == bars
 
 

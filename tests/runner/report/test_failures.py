@@ -10,8 +10,7 @@ import bcp
 import runner
 from bcp import library
 from runner.report.build import build_report
-from runner.report.subject import Subject
-from runner.report.traces import efforts_to_target, mean_deviation
+from runner.report.plots import PlotData, efforts_to_target, mean_deviation
 from runner.results.manifest import read_manifest
 from tests.runner.folders import FAILURE_COST, edit_manifest, store, write_failures, write_part
 from tests.support import cli
@@ -131,6 +130,6 @@ def test_without_a_stated_failure_cost_the_stored_matrix_gives_it(tmp_path):
 
 def test_in_figures_a_failed_trial_has_the_failure_cost_and_reaches_no_target(tmp_path):
     report = build_report([store(tmp_path, {"a": {"i": [100, "crash"]}})])
-    subject = Subject(report.sections[0].comparison, target=10_000)
-    assert efforts_to_target(subject, "evaluations")["a"].tolist() == [1, np.inf]
-    assert mean_deviation(report.evidence, subject.traces["a"], [0.01, 0.5, 2]).tolist() == [900, 500, 450]
+    data = PlotData(report.sections[0].comparison, target=10_000)
+    assert efforts_to_target(data, "evaluations")["a"].tolist() == [1, np.inf]
+    assert mean_deviation(report.study, data.traces["a"], [0.01, 0.5, 2]).tolist() == [900, 500, 450]

@@ -15,10 +15,9 @@ from bcp import library
 from runner.report.build import build_report
 from runner.report.comparison_tables import summary_table
 from runner.report.formats.text import render_text
-from runner.report.measures import published_measure
 from runner.report.picture import draw_solution
-from runner.report.subject import Subject
-from runner.report.traces import efforts_to_target
+from runner.report.plots import PlotData, efforts_to_target
+from runner.report.published import published_measure
 from runner.results.manifest import read_manifest
 from runner.results.schema import TRIALS
 from tests.runner.folders import HOSTILE, store, write_part
@@ -232,7 +231,7 @@ def test_an_algorithm_that_overran_is_marked_in_every_table(tmp_path):
 
 def test_time_to_target_is_that_of_the_first_order_within_it(tmp_path):
     report = build_report([store(tmp_path, {"a": {"i": [100, 102]}, "b": {"i": [101, 300]}})])
-    near, far = (Subject(report.sections[0].comparison, target) for target in (1, 102))
+    near, far = (PlotData(report.sections[0].comparison, target) for target in (1, 102))
     assert {k: v.tolist() for k, v in efforts_to_target(near, "seconds").items()} == {
         "a": [1, np.inf],
         "b": [1, np.inf],

@@ -8,12 +8,11 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
 
 import runner
 from bcp import library
 from runner.report import statistics
-from runner.report.statistics import Sample, chi_squared_p, holm, signed_rank_p
+from runner.report.statistics import Sample, holm, signed_rank_p
 from tests.runner.folders import store
 
 
@@ -96,11 +95,6 @@ def test_t31_enters_no_test_with_the_published_sa(tmp_path):
     )
     alone = runner.load_tables(tmp_path, instances=["T31*"])["All algorithms: Wilcoxon tests"]
     assert alone["Verdict"].str.startswith("too few instances").all()
-
-
-@given(st.floats(0, 2000), st.integers(1, 80))
-def test_the_chi_squared_tail_is_scipys(statistic, degrees):
-    assert chi_squared_p(statistic, degrees) == pytest.approx(stats.chi2.sf(statistic, degrees), rel=1e-9, abs=1e-290)
 
 
 def test_with_signs_flipped_by_matrix_the_test_rejects_as_often_as_it_says():

@@ -1,0 +1,61 @@
+"""All that a report knows of the paper: its figures, which of them cannot be compared, and the notes beside them."""
+
+from collections.abc import Iterable, Iterator
+
+import pandas as pd
+
+from bcp import library
+from runner.report.measures import Measure
+from runner.report.study import Study
+from runner.report.table import OTHER_HARDWARE
+
+SA, GVNS = "SA (published)", "GVNS (published)"
+# The paper speaks of 50 runs for both. Its Table A1 has total times of 50 runs for SA, and of 10 for GVNS.
+_TRIALS = {SA: 50, GVNS: 10}
+ALGORITHMS = tuple(_TRIALS)
+TRIALS_NOTE = "The paper states 50 trials for its GVNS, but its total times are those of 10."
+
+MISMATCH = "T31"  # the matrix on which the published SA solved another instance than everyone else
+MISMATCH_TEST_NOTE = f"{MISMATCH} is left out of every test with {SA}."
+_MISMATCH_NOTE = (
+    f"{MISMATCH}: its files declare 24 stations and hold 26. The published GVNS and we solve the first 24; the figures "
+    f"of {SA} fit all 26, so they are for another instance."
+)
+_SOURCE_NOTE = (
+    f"{OTHER_HARDWARE} Published times come from other hardware. Published figures: Lozano-Osorio et al., "
+    "Electronics 9(11):1860, 2020."
+)
+
+
+def in_paper(study: Study) -> list[str]:
+    """The instances that have the name and the content of one of the paper's."""
+    published = library.published()
+    infos = study.results.instances.items()
+    return [name for name, info in infos if name in published and published[name].fingerprint == info.fingerprint]
+
+
+def incomparable(instances: Iterable[str]) -> dict[str, list[str]]:
+    """By published algorithm: those of these instances of the paper for which its figures are another instance's."""
+    mismatched = [name for name in instances if name.startswith(f"{MISMATCH}-")]
+    return {SA: mismatched} if mismatched else {}
+
+
+def published_measure(name: str, instances: list[str]) -> Measure:
+    """The paper's Table A1, for `Average` or `Best`."""
+    rows = pd.DataFrame([library.published()[instance] for instance in instances], index=instances)
+
+    def columns(suffix: str) -> pd.DataFrame:
+        return rows[[f"{method}_{name.lower()}{suffix}" for method in ("sa", "gvns")]].set_axis(ALGORITHMS, axis=1)
+
+    trials, failed = pd.DataFrame(_TRIALS, instances), pd.DataFrame(0, instances, list(ALGORITHMS))
+    return Measure(name, columns("").astype(float), columns("_seconds"), trials, failed, frozenset(ALGORITHMS))
+
+
+def table_notes(instances: list[str]) -> list[str]:
+    """For a table with published figures on these instances."""
+    return [_SOURCE_NOTE, _MISMATCH_NOTE] if incomparable(instances) else [_SOURCE_NOTE]
+
+
+def namesake_notes(study: Study) -> Iterator[str]:
+    if own := [study.name(label) for label, settings in study.settings.items() if settings.identity.method == "sa"]:
+        yield f"{', '.join(own)} is this package's own simulated annealing, not the published SA."
