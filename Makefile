@@ -14,22 +14,22 @@ test-runs: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m runs
 
 test-cluster: .venv/installed-dev
-	$(BIN)/pytest -m cluster
+	$(BIN)/pytest -m cluster --timeout 1800
 
 test-slurm: .venv/installed-dev
-	$(BIN)/pytest -m slurm
+	$(BIN)/pytest -m slurm --timeout 1800
 
 test-arm: .venv/installed-dev
-	$(BIN)/pytest -m arm
+	$(BIN)/pytest -m arm --timeout 1800
 
 test-launcher: .venv/installed-dev
-	$(BIN)/pytest -m launcher
+	$(BIN)/pytest -m launcher --timeout 1800
 
 test-object-store: .venv/installed-dev
 	$(BIN)/pytest -m object_store
 
 test-package: .venv/installed-dev
-	$(BIN)/pytest -m packaging
+	$(BIN)/pytest -m packaging --timeout 1800
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -94,6 +94,11 @@ class Instance:
         header = f"{self.m} {self.n} {' '.join(prices)}\n".encode()
         return hashlib.sha256(header + np.packbits(self.matrix).tobytes()).hexdigest()[:32]
 
+    @property
+    def failure_cost(self) -> Money:
+        """The cost of a single card for each demand. No order costs more, so a trial with no order counts as this."""
+        return self.costs[0] * int(self.matrix.sum())
+
     def checked_order(self, order: ArrayLike) -> Order:
         """Return a copy of `order` as an array, or raise `InputError` unless it names every row once."""
         try:

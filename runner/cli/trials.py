@@ -26,12 +26,12 @@ def logs(
     trial: Annotated[int | None, typer.Option(min=1, help="Only this trial, counted from 1.")] = None,
 ) -> None:
     """Print what your solvers printed: the start and the end of each trial's stdout and stderr."""
-    from runner.results.lookup import rows_of
-    from runner.results.schema import LOGS, LOGS_FOLDER
+    from runner.results.index import Index
+    from runner.results.schema import LOGS_FOLDER
 
     found = False
     with _folders_with(folder, instance, algorithm) as folders:
-        for row in (row for one in folders for row in rows_of(one / LOGS_FOLDER, LOGS, instance, algorithm, trial)):
+        for row in (row for one in folders for row in Index(one).rows_of(LOGS_FOLDER, instance, algorithm, trial)):
             name = f"{row['algorithm']}, trial {row['trial']} on {row['instance']}"
             _print_streams(name, row["stdout"], row["stderr"])
             found = True
@@ -47,13 +47,14 @@ def replay(
 ) -> None:
     """Run a stored trial again, with the folder's own code. Exits with 0 if it repeats, and with 1 if not."""
     from runner.planning.stored_plan import stored_plan
-    from runner.results.lookup import rows_of
-    from runner.results.schema import FAILURES, FAILURES_FOLDER, TRIALS, TRIALS_FOLDER
+    from runner.results.index import Index
+    from runner.results.schema import FAILURES_FOLDER, TRIALS_FOLDER
     from runner.running.replay import difference, run_afresh
 
     key, name = (instance, algorithm, trial), f"Trial {trial} of {algorithm} on {instance}"
     with _folders_with(folder, instance, algorithm) as (local, *_):
-        rows = [*rows_of(local / FAILURES_FOLDER, FAILURES, *key), *rows_of(local / TRIALS_FOLDER, TRIALS, *key)]
+        index = Index(local)
+        rows = [*index.rows_of(FAILURES_FOLDER, *key), *index.rows_of(TRIALS_FOLDER, *key)]
         if not rows:
             raise InputError(f"{local} has no trial {trial} of {algorithm} on {instance}")
         plan, row = stored_plan(local, labels=[algorithm], instances=[instance]), rows[-1]

@@ -1,13 +1,13 @@
 """Reading `failures/`: the attempts that gave no order."""
 
-from pathlib import Path
-
 import pandas as pd
 import pyarrow as pa
 
-from runner.results.files import part_files, part_number
+from runner.results.files import part_number
+from runner.results.index import Index
 from runner.results.schema import FAILURES, FAILURES_FOLDER
-from runner.results.survey import read_or_warn
+
+_COLUMNS = [name for name in FAILURES.names if name != "generation"]
 
 
 def exact_frame(table: pa.Table) -> pd.DataFrame:
@@ -19,12 +19,10 @@ def exact_frame(table: pa.Table) -> pd.DataFrame:
     return frame
 
 
-def attempt_histories(folder: Path) -> list[pa.Table]:
+def attempt_histories(index: Index) -> list[pa.Table]:
     """All that the folder's runs wrote, oldest first; then each file of another name, which may be a copy."""
-    written, others = [FAILURES.empty_table()], []
-    for path in part_files(folder / FAILURES_FOLDER):
-        if (table := read_or_warn(path, FAILURES.names, FAILURES)) is None:
-            continue
+    written, others = [FAILURES.empty_table().select(_COLUMNS)], []
+    for path, table in index.parts(FAILURES_FOLDER, _COLUMNS):
         if part_number(path) is None:
             others.append(table)
         else:
@@ -38,5 +36,5 @@ def merged_attempts(histories: list[pa.Table]) -> pd.DataFrame:
     if sum(table.num_rows > 0 for table in histories) < 2:
         return attempts
     history = pd.Series(range(len(histories))).repeat([table.num_rows for table in histories]).to_numpy()
-    occurrence = attempts.groupby([history, *FAILURES.names], dropna=False, sort=False).cumcount()
+    occurrence = attempts.groupby([history, *_COLUMNS], dropna=False, sort=False).cumcount()
     return attempts[~attempts.assign(occurrence=occurrence).duplicated()]

@@ -1,10 +1,8 @@
 """Files that are either whole or absent, and that tell when they were damaged later."""
 
-import io
 import os
 import re
 import time
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -15,13 +13,12 @@ import pyarrow.parquet as pq
 
 from bcp import InputError
 from runner.errors import RunError
-from runner.results.schema import FORMAT_VERSION, KEY, SINCE_VERSION_3, TRIALS_FOLDER, VERSION_KEY
+from runner.results.schema import FORMAT_VERSION, KEY, TRIALS_FOLDER, VERSION_KEY, as_in_version
 
-Outcome = TypeVar("Outcome")
+Returned = TypeVar("Returned")
 
 # Arrow reports some failed allocations, its own and its decompressor's, as ordinary errors.
 _OUT_OF_RESOURCES = re.compile(r"alloc|out of memory|not enough memory|resource temporarily|launch worker", re.I)
-_CHECKSUM_KEY = b"bcp_pages_crc32"
 
 
 class DamagedFile(Exception):
@@ -33,7 +30,7 @@ class FileInUse(OSError):
     """Windows does not replace a file that a reader has open."""
 
 
-def _patiently(action: Callable[[], Outcome]) -> Outcome:
+def _patiently(action: Callable[[], Returned]) -> Returned:
     """On Windows, a reader, a writer or a virus scanner holds a file for a moment."""
     for pause in (0.01, 0.05, 0.2):
         with suppress(PermissionError):
@@ -72,32 +69,19 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 
 def write_table(table: pa.Table, path: Path) -> None:
-    encoded = io.BytesIO()
-    options = {"compression": "zstd", "write_page_checksum": True, "write_statistics": False}
-    with pq.ParquetWriter(encoded, table.schema, **options) as writer:
-        writer.write_table(table)
-        writer.add_key_value_metadata({_CHECKSUM_KEY: _checksum(encoded.getvalue())})
     with replacing(path) as file:
-        file.write(encoded.getvalue())
+        pq.write_table(table, file, compression="zstd", write_page_checksum=True, write_statistics=False)
 
 
-def _checksum(pages: bytes | memoryview) -> bytes:
-    return b"%08x" % zlib.crc32(pages)
-
-
-def read_table(path: Path, schema: pa.Schema, columns: list[str] | None = None, check_all: bool = False) -> pa.Table:
+def read_table(path: Path, schema: pa.Schema, columns: list[str] | None = None) -> pa.Table:
     """Raises DamagedFile only if the bytes are wrong, and never for the state of this machine.
 
-    Damage is found in the columns that are read, and with `check_all` in the others too.
+    Damage is found only in the columns that are read.
     """
     with _reading(path):
         content = _patiently(path.read_bytes)  # in one read, so that the writer may replace it at any moment
         try:
-            file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True, pre_buffer=False)
-            table = _decode(file, path, schema, columns)
-            if check_all:
-                _check_all_columns(file, content)
-            return table
+            return decode(pa.BufferReader(content), path, schema, columns)
         except (InputError, MemoryError):
             raise
         except Exception as error:  # a damaged footer can raise anything
@@ -106,21 +90,12 @@ def read_table(path: Path, schema: pa.Schema, columns: list[str] | None = None, 
             raise DamagedFile(path, error) from None
 
 
-def _check_all_columns(file: pq.ParquetFile, content: bytes) -> None:
-    """Arrow checks a page only by decoding it. Our one checksum of all pages spares that, if it is there and fits.
-
-    One that does not fit proves nothing: a program that rewrites the file may copy it.
-    """
-    footer = file.metadata.serialized_size + 8  # with its length, and the closing mark
-    if (file.metadata.metadata or {}).get(_CHECKSUM_KEY) != _checksum(memoryview(content)[:-footer]):
-        for _ in file.iter_batches(use_threads=False):
-            pass
-
-
-def _decode(file: pq.ParquetFile, path: Path, schema: pa.Schema, columns: list[str] | None) -> pa.Table:
+def decode(source: pa.NativeFile, path: Path, schema: pa.Schema, columns: list[str] | None) -> pa.Table:
+    """Columns that the file's version lacks are empty."""
+    file = pq.ParquetFile(source, page_checksum_verification=True, pre_buffer=False)
     version = int((file.schema_arrow.metadata or {}).get(VERSION_KEY, b"0"))
     check_version(version, path)
-    stored = pa.schema(field for field in schema if version >= 3 or field.name not in SINCE_VERSION_3)
+    stored = as_in_version(schema, version)
     # Pages have checksums; the footer has none.
     if not file.schema_arrow.equals(stored):
         raise ValueError("its columns or their types are not those of this format")

@@ -15,11 +15,11 @@ from numpy.typing import NDArray
 from bcp import InputError
 from bcp.messages import suggest
 from runner.results.failed_attempts import attempt_histories, exact_frame, merged_attempts
-from runner.results.files import trial_files
+from runner.results.index import Index
 from runner.results.labels import DROPPED, Label, Labelling, Source
-from runner.results.manifest import InstanceInfo, read_manifest
+from runner.results.manifest import InstanceInfo
 from runner.results.schema import KEY, TRIALS
-from runner.results.survey import Numbers, Survey, read_or_warn, split_keys, trial_keys
+from runner.results.survey import Numbers, Survey, split_keys, trial_keys
 
 
 class Keys(NamedTuple):
@@ -57,7 +57,7 @@ class Results:
                     kept &= wanted(keys)
                 if not kept.any():
                     continue
-                if (rows := read_or_warn(path, columns)) is None:
+                if (rows := source.survey.read(path, columns)) is None:
                     source.label_of_row[span] = DROPPED
                 elif kept.all():
                     yield keys, rows.slice(0, len(kept))
@@ -101,10 +101,9 @@ def open_results(
     for folder in (Path(folder).expanduser() for folder in folders):
         if folder.resolve() in sources:
             continue
-        # Before the manifest, which then describes all of them.
-        failures, files = attempt_histories(folder), trial_files(folder)
-        manifest = read_manifest(folder)
-        source = sources[folder.resolve()] = Source(folder, manifest, Survey(files, manifest, numbers))
+        index = Index(folder)
+        manifest, failures = index.manifest, attempt_histories(index)
+        source = sources[folder.resolve()] = Source(folder, manifest, Survey(index, numbers))
         labelling.add(source, [name for table in failures for name in table["algorithm"].unique().to_pylist()])
         histories += [_relabelled(table, source, labelling.labels, numbers) for table in failures]
         for name, info in manifest.instances.items():

@@ -3,6 +3,8 @@
 import os
 import platform
 import re
+from collections.abc import Collection
+from contextlib import suppress
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -14,7 +16,7 @@ from pydantic import BaseModel, Field, ValidationError
 import bcp
 from runner.results.files import check_version, replacing
 from runner.results.identity import Identity
-from runner.results.schema import FORMAT_VERSION, MANIFEST_FILE
+from runner.results.schema import FORMAT_VERSION, MANIFEST_FILE, SET_ASIDE_FOLDER, WITHDRAWAL_FILE
 
 
 class InstanceInfo(BaseModel):
@@ -59,6 +61,26 @@ class Entry(BaseModel):
     load_error: str | None = None  # in place of code that could not be loaded
 
 
+class Withdrawal(BaseModel):
+    """What one `--redo`, `--redo-disturbed` or `bcp drop` has set aside: whole labels, or single trials.
+
+    Each row has a `generation`: the number of the last withdrawal that its run knew of. A withdrawal takes only rows
+    of earlier generations. So the trials that replace them count, and an old row that turns up later does not.
+    """
+
+    number: int
+    labels: list[str] = Field(default_factory=list)
+    trials: dict[str, dict[str, list[int]]] = Field(default_factory=dict)  # their numbers, by label and instance
+    is_redo: bool = False  # whether its labels are to run again
+
+    def covers(self, instance: str, label: str, trial: int) -> bool:
+        return label in self.labels or trial in self.trials.get(label, {}).get(instance, ())
+
+
+# The fields of a manifest that have an entry for each label.
+BY_LABEL = "algorithms", "defaults", "code", "entries", "titles", "conduct"
+
+
 class Manifest(BaseModel):
     format_version: int = FORMAT_VERSION
     name: str
@@ -76,6 +98,37 @@ class Manifest(BaseModel):
     conduct: dict[str, Conduct] = Field(default_factory=dict)  # by label
     comparisons: dict[str, dict[str, Any]] = Field(default_factory=dict)
     runs: list[Run] = Field(default_factory=list)
+    same_code: dict[str, str] = Field(default_factory=dict)  # a fingerprint -> the one that the same code had before
+    withdrawals: list[Withdrawal] = Field(default_factory=list)
+    redoing: list[str] = Field(default_factory=list)  # the labels whose `--redo` has not yet run to its end
+
+    @property
+    def generation(self) -> int:
+        """Of the rows that a run would add now."""
+        return max((withdrawal.number for withdrawal in self.withdrawals), default=0)
+
+    def withdraw(self, withdrawal: Withdrawal) -> None:
+        """Take note of it, unless that has been done."""
+        if withdrawal in self.withdrawals:
+            return
+        self.withdrawals.append(withdrawal)
+        self.forget(withdrawal.labels)
+        if withdrawal.is_redo:
+            self.redoing += withdrawal.labels
+
+    def forget(self, labels: Collection[str]) -> None:
+        """Remove all that is said of these labels."""
+        for name in (*BY_LABEL, "planned_trials"):
+            setattr(self, name, {label: value for label, value in getattr(self, name).items() if label not in labels})
+        self.redoing = [label for label in self.redoing if label not in labels]
+        for run in self.runs:
+            run.labels = run.labels and [label for label in run.labels if label not in labels]
+        for title, comparison in list(self.comparisons.items()):
+            comparison["algorithms"] = [label for label in comparison["algorithms"] if label not in labels]
+            if comparison.get("control") in labels:
+                comparison["control"] = None
+            if not comparison["algorithms"]:
+                del self.comparisons[title]
 
     def identity(self, label: str) -> Identity:
         return Identity(self.algorithms.get(label, {}), self.defaults.get(label, {}), tuple(self.code.get(label, ())))
@@ -92,6 +145,23 @@ class Manifest(BaseModel):
 
 
 def read_manifest(folder: Path) -> Manifest:
+    """A withdrawal holds from the moment that its folder is in `set_aside/`, even if the manifest was not saved."""
+    manifest = _as_saved(folder)
+    for withdrawal in withdrawals_in(folder):
+        manifest.withdraw(withdrawal)
+    return manifest
+
+
+def withdrawals_in(folder: Path) -> list[Withdrawal]:
+    """Oldest first. One that cannot be read is left out, since the manifest has a copy."""
+    found = []
+    for path in folder.glob(f"{SET_ASIDE_FOLDER}/[0-9]*/{WITHDRAWAL_FILE}"):
+        with suppress(OSError, ValidationError):
+            found.append(Withdrawal.model_validate_json(path.read_bytes()))
+    return sorted(found, key=lambda withdrawal: withdrawal.number)
+
+
+def _as_saved(folder: Path) -> Manifest:
     path = folder / MANIFEST_FILE
     try:
         text = path.read_bytes()

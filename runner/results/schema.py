@@ -2,8 +2,9 @@
 
 import pyarrow as pa
 
-# Version 2 adds to the manifest, and a revision to `parameters`. Version 3 adds columns, failures, logs and code.
-FORMAT_VERSION = 3
+# Version 2 adds to the manifest, and a revision to `parameters`. Version 3 adds failures, logs and code.
+# Version 4 adds `set_aside/`. Versions 3 and 4 also add columns.
+FORMAT_VERSION = 4
 VERSION_KEY = b"bcp_format_version"
 
 TRIALS_FOLDER = "trials"
@@ -11,9 +12,11 @@ FAILURES_FOLDER = "failures"
 LOGS_FOLDER = "logs"
 CODE_FOLDER = "code"
 DAMAGED_FOLDER = "damaged"
+SET_ASIDE_FOLDER = "set_aside"
 MANIFEST_FILE = "experiment.json"
 INSTANCES_FILE = "instances.parquet"
 BEST_KNOWN_FILE = "best_known.parquet"
+WITHDRAWAL_FILE = "withdrawal.json"  # in each folder of `set_aside/`
 
 KEY = ["instance", "algorithm", "trial"]
 UNVERIFIED = "unverified"  # the `stop_reason` of an imported cost that came without its order
@@ -60,8 +63,11 @@ TRIALS = _schema(
     cores=pa.int64(),
     time_limit=pa.float64(),
     claimed_bound=pa.float64(),
+    waited_seconds=pa.float64(),
+    code=pa.string(),  # the fingerprint of a user's solver
+    metrics=pa.map_(pa.string(), pa.float64()),
+    generation=pa.int32(),  # see `Withdrawal`
 )
-SINCE_VERSION_3 = ["cpu_seconds", "peak_memory_mb", "cores", "time_limit", "claimed_bound"]
 
 # A row for each attempt, oldest first. A trial that is also in TRIALS succeeded in a later run.
 FAILURES = _schema(
@@ -72,6 +78,9 @@ FAILURES = _schema(
     seconds=pa.float64(),
     message=pa.string(),
     outcome=pa.string(),
+    waited_seconds=pa.float64(),
+    time_limit=pa.float64(),
+    generation=pa.int32(),
 )
 
 # A row for each attempt that printed something, oldest first.
@@ -81,7 +90,11 @@ LOGS = _schema(
     trial=pa.int64(),
     stdout=pa.string(),
     stderr=pa.string(),
+    generation=pa.int32(),
 )
+
+PART_SCHEMAS = {TRIALS_FOLDER: TRIALS, FAILURES_FOLDER: FAILURES, LOGS_FOLDER: LOGS}  # by the folder of their files
+
 
 INSTANCES = _schema(
     instance=pa.string(),
@@ -98,3 +111,20 @@ BEST_KNOWN = _schema(
     algorithm=pa.string(),
     trial=pa.int64(),
 )
+
+
+# Each version has only added columns, at the end. These are the first that each one added.
+_FIRST_NEW_COLUMN = [
+    (TRIALS, 3, "cpu_seconds"),
+    (TRIALS, 4, "waited_seconds"),
+    (FAILURES, 4, "waited_seconds"),
+    (LOGS, 4, "generation"),
+]
+
+
+def as_in_version(schema: pa.Schema, version: int) -> pa.Schema:
+    """The columns that a file of that version has."""
+    for changed, since, column in _FIRST_NEW_COLUMN:
+        if changed is schema and version < since:
+            return pa.schema(list(schema)[: schema.get_field_index(column)])
+    return schema

@@ -1,6 +1,5 @@
 """A first look at a folder's trials: which trial each row is, and of what. It takes 12 bytes a row."""
 
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,11 +9,11 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from bcp import DataWarning
-from runner.results.files import DamagedFile, read_table
+from runner.errors import RunError
 from runner.results.identity import VARIANT
-from runner.results.manifest import InstanceInfo, Manifest
-from runner.results.schema import TRIALS
+from runner.results.index import Index
+from runner.results.manifest import InstanceInfo, withdrawals_in
+from runner.results.schema import TRIALS_FOLDER
 
 Numbers = NDArray[np.int64]
 _TRIAL_BITS = 32
@@ -39,50 +38,52 @@ class RowKind(NamedTuple):
 
 
 class Survey:
-    """Rows are numbered through all files. A run only appends to a file, so the rows that were seen stay in place."""
+    """Rows are numbered through all files. A run only appends to a file, so rows keep their numbers."""
 
-    def __init__(self, files: list[Path], manifest: Manifest, instance_numbers: dict[str, int]) -> None:
+    def __init__(self, index: Index, instance_numbers: dict[str, int]) -> None:
         """`instance_numbers` is shared by all folders, and gains the names that are new."""
-        self._manifest, self._instance_numbers = manifest, instance_numbers
+        self._index, self._manifest, self._instance_numbers = index, index.manifest, instance_numbers
         self._kind_numbers: dict[RowKind, int] = {}
         self._digests: dict[Path, NDArray[np.uint64]] = {}
         self.files: list[Path] = []
         keys, kinds = [np.zeros(0, np.int64)], [np.zeros(0, np.int32)]
-        for path in files:
-            # A damaged file is left out of every table alike, whichever columns that table needs.
-            table = read_or_warn(path, ["instance", "trial", *_KIND], check_all=True)
-            if table is not None and table.num_rows:
+        # All columns are read, so that a damaged file is left out of every table alike, whichever that table needs.
+        for path, table in index.parts(TRIALS_FOLDER):
+            if table.num_rows:
                 self.files.append(path)
-                keys.append(trial_keys(self._instances_of(table, path), table["trial"].to_numpy()))
+                keys.append(trial_keys(self._instances_of(table), table["trial"].to_numpy()))
                 kinds.append(self._kinds_of(table))
         self.starts = np.cumsum([len(part) for part in keys])  # the first row of each file, and the end
         self.keys: Numbers = np.concatenate(keys)
         self.kind_of_row: NDArray[np.int32] = np.concatenate(kinds)
         self.kinds = list(self._kind_numbers)
 
-    def _instances_of(self, table: pa.Table, path: Path) -> Numbers:
+    def _instances_of(self, table: pa.Table) -> Numbers:
         encoded = table["instance"].combine_chunks().dictionary_encode()
         names = encoded.dictionary.to_pylist()
         if not self._manifest.instances.keys() >= set(names):  # a file from another copy of the folder
-            sizes = read_table(path, TRIALS, ["instance", "m", "n"]).to_pandas().drop_duplicates("instance")
+            sizes = table.select(["instance", "m", "n"]).to_pandas().drop_duplicates("instance")
             for name, m, n in sizes.itertuples(index=False):
                 self._manifest.instances.setdefault(name, InstanceInfo(fingerprint="", m=m, n=n))
         numbers = [self._instance_numbers.setdefault(name, len(self._instance_numbers)) for name in names]
         return np.asarray(np.take(numbers, encoded.indices.to_numpy()), np.int64)
 
     def _kinds_of(self, table: pa.Table) -> NDArray[np.int32]:
-        codes = np.zeros(table.num_rows, np.int64)
-        for column in _KIND:
-            encoded = table[column].combine_chunks().dictionary_encode(null_encoding="encode")
-            if len(encoded.dictionary) > 1:
-                codes = pd.factorize(codes * len(encoded.dictionary) + encoded.indices.to_numpy())[0]
-        # Codes count up in the order of their first rows.
-        first_rows = np.searchsorted(np.maximum.accumulate(codes), np.arange(codes.max() + 1))
-        numbers = []
-        for row in table.select(_KIND).take(first_rows).to_pylist():
-            kind = RowKind(row["algorithm"], tuple(row[column] for column in VARIANT), row["host"])
-            numbers.append(self._kind_numbers.setdefault(kind, len(self._kind_numbers)))
-        return np.array(numbers, np.int32).take(codes)
+        """The number of each row's kind. A file has many rows and few kinds, so each kind is looked up once."""
+        numbered = table.select(_KIND).append_column("row", pa.array(np.arange(table.num_rows)))
+        groups = numbered.group_by(_KIND, use_threads=False).aggregate([("row", "list")])
+        numbers = np.zeros(table.num_rows, np.int32)
+        for values, rows in zip(groups.select(_KIND).to_pylist(), groups["row_list"], strict=True):
+            kind = RowKind(values["algorithm"], tuple(values[column] for column in VARIANT), values["host"])
+            numbers[rows.values.to_numpy()] = self._kind_numbers.setdefault(kind, len(self._kind_numbers))
+        return numbers
+
+    def read(self, path: Path, columns: list[str]) -> Any:
+        """More columns of a file, or None if it has been damaged since. It may have gained rows at its end."""
+        rows = self._index.read(path, columns)
+        if any(one not in self._manifest.withdrawals for one in withdrawals_in(self._index.folder)):
+            raise RunError(f"trials of {self._index.folder} were set aside while it was being read; read it again")
+        return rows
 
     def rows_of(self, stored: str) -> Numbers:
         is_of_label = np.array([kind.stored == stored for kind in self.kinds], bool)
@@ -104,25 +105,16 @@ class Survey:
         for file in np.unique(files):
             path, places = self.files[file], files == file
             if path not in self._digests:
-                self._digests[path] = _result_digests(path)
+                self._digests[path] = _result_digests(self.read(path, ["seed", "cost", "evaluations", "order"]))
             if len(self._digests[path]):
                 digests[places] = self._digests[path][rows[places] - self.starts[file]]
         return digests
 
 
-def _result_digests(path: Path) -> NDArray[np.uint64]:
-    if (table := read_or_warn(path, ["seed", "cost", "evaluations", "order"])) is None:
+def _result_digests(table: Any) -> NDArray[np.uint64]:
+    if table is None:
         return np.zeros(0, dtype=np.uint64)
     results = table.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)
     results["order"] = [b"" if order is None else order.tobytes() for order in results["order"]]
     digests: NDArray[np.uint64] = pd.util.hash_pandas_object(results, index=False).to_numpy()
     return digests
-
-
-def read_or_warn(path: Path, columns: list[str], schema: pa.Schema = TRIALS, check_all: bool = False) -> Any:
-    try:
-        return read_table(path, schema, columns, check_all)
-    except DamagedFile as error:
-        message = f"{error}; its trials are left out. Run the experiment again to replace them."
-        warnings.warn(message, DataWarning, stacklevel=2)
-        return None

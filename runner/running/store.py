@@ -266,4 +266,4 @@ def _extended(stored: dict[str, Any], with_rows: Set[str], planned: dict[str, An
 
 
 def _failure_cost(instance: Instance) -> float:
-    return float(instance.costs[0] * int(instance.matrix.sum()))
+    return float(instance.failure_cost)

@@ -44,7 +44,7 @@ def test_a_later_format_is_refused_not_misread(tmp_path):
 
 
 @pytest.mark.parametrize("column", ["order", "trace_cost", "seed", "cost"])
-@pytest.mark.parametrize("rewritten", [False, True], ids=["format 2", "format 3"])
+@pytest.mark.parametrize("rewritten", [False, True], ids=["format 2", "this format"])
 def test_a_report_leaves_out_a_file_that_is_damaged_in_any_column(tmp_path, column, rewritten):
     shutil.copytree(VERSION_2, tmp_path, dirs_exist_ok=True)
     (part,) = (tmp_path / "trials").glob("part*")
@@ -55,18 +55,6 @@ def test_a_report_leaves_out_a_file_that_is_damaged_in_any_column(tmp_path, colu
     content[stored.dictionary_page_offset + stored.total_compressed_size - 1] ^= 1
     part.write_bytes(content)
     assert f"{part.name} is damaged" in cli("report", tmp_path).stderr
-
-
-def test_a_whole_file_is_not_decoded_to_check_it_unless_another_program_wrote_it(tmp_path, monkeypatch):
-    part, decoded, decode = tmp_path / "part.parquet", [], pq.ParquetFile.iter_batches
-    monkeypatch.setattr(pq.ParquetFile, "iter_batches", lambda file, **how: decoded.append(1) or decode(file, **how))
-    write_table(read_table(VERSION_1 / "trials/part-00001.parquet", TRIALS), part)
-    assert len(read_table(part, TRIALS, ["cost"], check_all=True)) == 12 and not decoded
-
-    copied = pq.read_metadata(part).metadata
-    del copied[b"ARROW:schema"]
-    pq.write_table(pq.read_table(part).slice(0, 5).replace_schema_metadata(copied), part)
-    assert len(read_table(part, TRIALS, ["cost"], check_all=True)) == 5 and decoded
 
 
 def test_pandas_can_read_at_any_moment_and_files_stay_few(tmp_path):
