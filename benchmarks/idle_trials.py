@@ -10,10 +10,10 @@ import bcp
 from bcp import formats, library
 from runner.engine.session import ray_session
 from runner.planning.plan import Trial, make_plan
+from runner.processes.trial import Job, Outcome
 from runner.results.manifest import new_run
 from runner.results.writer import TrialWriter
-from runner.running.store import Store
-from runner.solvers.job import Job, Outcome
+from runner.running.resuming import Store
 
 _INSTANCES, _LABELS = 50, "abcd"
 

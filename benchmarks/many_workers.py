@@ -19,8 +19,8 @@ import pyarrow as pa
 from benchmarks.idle_trials import open_store, prepared_result
 from runner.engine.session import ray_session
 from runner.planning.plan import Plan, Trial
+from runner.processes.trial import Job, Outcome, Surroundings
 from runner.results.writer import TrialWriter
-from runner.solvers.job import Job, Outcome, Surroundings
 
 TRIAL_SECONDS = 0.04  # about the mean of `competitive`
 _CROWDS = 4  # one actor alone takes only so many calls at a time

@@ -94,7 +94,7 @@ def run(
 
 
 def _print_plan(plan: "Plan", accept_code_change: bool) -> None:
-    from runner.running.store import Store
+    from runner.running.resuming import Store
 
     names = [instance.name for instance in plan.instances]
     lines = [

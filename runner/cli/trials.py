@@ -14,7 +14,7 @@ from runner.terminal import tell
 
 if TYPE_CHECKING:
     from runner.planning.plan import Plan
-    from runner.solvers.job import Outcome
+    from runner.processes.trial import Outcome
 
 Folder = Annotated[str, typer.Argument(help="A results folder or an address.")]
 

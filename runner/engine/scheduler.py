@@ -16,13 +16,13 @@ from runner.engine.queue import TrialQueue
 from runner.engine.session import Session
 from runner.engine.worker import Reply, Worker
 from runner.errors import OUT_OF_MEMORY, RunError, is_out_of_memory
+from runner.processes.trial import Failure, Outcome
 from runner.results.manifest import Run
 from runner.results.schema import CRASH, TRIALS
 from runner.results.writer import TrialWriter
-from runner.solvers.job import Failure, Outcome
 
 if TYPE_CHECKING:
-    from runner.running.store import Store
+    from runner.running.resuming import Store
 
 _TICK_SECONDS = 0.25
 _HOUSEKEEPING_SECONDS = 1.0

@@ -16,7 +16,6 @@ from urllib.parse import urlsplit
 from bcp import InputError
 from runner.engine import slurm, slurm_job
 from runner.engine.cores import usable_cores
-from runner.engine.pinning import physical_cores
 from runner.engine.private_ray import (
     IMPORT_ENVIRONMENT,
     OBJECT_STORE_BYTES,
@@ -28,7 +27,8 @@ from runner.engine.private_ray import (
     without_unused_parts,
 )
 from runner.errors import RunError
-from runner.solvers.job import Surroundings
+from runner.processes.cpus import physical_cores
+from runner.processes.trial import Surroundings
 
 NAMESPACE = "band-collocation"
 _CONNECT_SECONDS = 5

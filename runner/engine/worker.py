@@ -13,15 +13,15 @@ import ray
 
 import bcp
 from bcp.harness import warm_up
-from runner.engine.pinning import Pin, physical_cores
 from runner.engine.private_ray import return_home
 from runner.planning.plan import Plan, Trial
+from runner.processes.cpus import Pin, physical_cores
+from runner.processes.supervisor import SealedProcesses
+from runner.processes.trial import Failure, Job, Outcome, Surroundings, attempt
 from runner.results.best import Incumbent, keep_best
 from runner.results.manifest import describe_hardware
 from runner.results.schema import CRASH, FORMAT_VERSION, TRIALS
-from runner.solvers.job import Failure, Job, Outcome, Surroundings, attempt
 from runner.solvers.modules import fingerprint
-from runner.solvers.sealed import SealedProcesses
 
 _PACKAGES = Path(bcp.__file__).parent, Path(__file__).parent.parent
 

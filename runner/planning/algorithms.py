@@ -17,14 +17,14 @@ from bcp.harness import named
 from bcp.messages import suggest
 from bcp.validation import OptionError
 from runner.planning.config import MAX_ALGORITHMS, AlgorithmEntry, Config, ProgramEntry
-from runner.planning.planned_algorithm import PlannedAlgorithm
+from runner.planning.job import PlannedAlgorithm
 from runner.planning.rules import FOR_ANY, FOR_FUNCTIONS, FOR_PROGRAMS, take_rules
+from runner.programs.command import checked_values, fill, placeholders, program_fingerprint
+from runner.programs.program_files import find_files
 from runner.results.identity import PROGRAM
 from runner.results.stored_code import Code
 from runner.solvers.finder import look_in
 from runner.solvers.functions import CannotLoad, check_call, defaults_of, import_function, import_path
-from runner.solvers.program_files import find_files
-from runner.solvers.programs import checked_values, fill, placeholders, program_fingerprint
 from runner.solvers.shipping import Packed, pack
 
 Planned = Callable[..., PlannedAlgorithm]  # with the keys that all kinds share filled in

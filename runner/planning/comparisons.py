@@ -6,7 +6,7 @@ from typing import Any
 from bcp.messages import suggest
 from bcp.validation import OptionError
 from runner.planning.config import ComparisonEntry, Config
-from runner.planning.planned_algorithm import PlannedAlgorithm
+from runner.planning.job import PlannedAlgorithm
 
 
 def resolve_comparisons(

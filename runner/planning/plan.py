@@ -18,13 +18,13 @@ from runner.planning.algorithms import resolve_algorithms
 from runner.planning.comparisons import resolve_comparisons
 from runner.planning.config import MAX_TRIALS, Config
 from runner.planning.instances import select_instances
-from runner.planning.planned_algorithm import PlannedAlgorithm
+from runner.planning.job import PlannedAlgorithm
 from runner.planning.yaml_file import YamlFile
+from runner.processes.trial import Job
 from runner.results.formulas import evaluations_for, seconds_for
 from runner.results.identity import Identity
 from runner.results.remote.address import Address, Place, local_folder, place_of, shown
 from runner.results.remote.snapshots import last_manifest
-from runner.solvers.job import Job
 
 KernelUser = tuple[bcp.Instance, Algorithm, str]  # the arguments of `warm_up`
 

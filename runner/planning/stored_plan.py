@@ -9,8 +9,8 @@ from bcp import InputError
 from bcp.harness import named
 from bcp.validation import OptionError
 from runner.planning.config import Config, find_config, shipped_configs
+from runner.planning.job import PlannedAlgorithm
 from runner.planning.plan import Plan, checked, make_plan
-from runner.planning.planned_algorithm import PlannedAlgorithm
 from runner.planning.rules import Rules
 from runner.results.identity import IMPORTED
 from runner.results.manifest import Entry, Manifest, read_manifest

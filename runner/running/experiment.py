@@ -10,7 +10,7 @@ from runner.planning.plan import Plan
 from runner.results.manifest import Run, new_run
 from runner.results.writer import TrialWriter, sole_writer
 from runner.running.replay import Replays
-from runner.running.store import Store
+from runner.running.resuming import Store
 
 Progress = Callable[[Store], AbstractContextManager[Callable[[int, int], None]]]
 """Given the opened folder, it yields a function that takes this run's trials and its workers."""

@@ -7,14 +7,14 @@ from pathlib import Path
 
 from bcp import DataWarning
 from bcp.messages import counted, listed
+from runner.planning.job import PlannedAlgorithm
 from runner.planning.plan import Plan, Trial
-from runner.planning.planned_algorithm import PlannedAlgorithm
+from runner.processes.trial import Outcome
+from runner.programs.command import program_fingerprint
+from runner.programs.program_files import is_code
+from runner.programs.shared_files import SharedFiles, Witness
 from runner.results.manifest import Conduct, Manifest
 from runner.results.schema import FINAL_OUTCOMES
-from runner.running.shared_files import SharedFiles, Witness
-from runner.solvers.job import Outcome
-from runner.solvers.program_files import is_code
-from runner.solvers.programs import program_fingerprint
 from runner.terminal import shell_line
 
 _MOST_CAUSES = 5  # of one label and outcome

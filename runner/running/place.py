@@ -6,14 +6,14 @@ from pathlib import Path
 
 from bcp import InputError
 from runner.planning.plan import Plan
-from runner.running.store import Store
+from runner.running.resuming import Store
 
 
 def opened_place(plan: Plan, accept_code_change: bool, writing: bool = True) -> AbstractContextManager[None]:
     """A local folder needs nothing. For an address, leaving the block raises RunError unless all was uploaded."""
     if isinstance(plan.place, Path):
         return nullcontext()
-    from runner.results.remote.mirror import mirrored  # imports pyarrow.fs
+    from runner.results.remote.syncing import mirrored  # imports pyarrow.fs
 
     def fits(folder: Path) -> bool:
         try:

@@ -13,7 +13,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from bcp.messages import counted, printable
-from runner.running.store import Store
+from runner.running.resuming import Store
 from runner.running.tally import Tally
 from runner.terminal import tell
 

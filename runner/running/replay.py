@@ -17,13 +17,13 @@ import pyarrow.compute as pc
 from bcp import InputError
 from bcp.messages import option
 from runner.engine.cores import usable_cores
+from runner.planning.job import PlannedAlgorithm
 from runner.planning.plan import Plan, Trial
-from runner.planning.planned_algorithm import PlannedAlgorithm
+from runner.processes.supervisor import SealedProcesses
+from runner.processes.trial import Failure, Outcome, Surroundings
 from runner.results.files import read_table, trial_files
 from runner.results.schema import CRASH, KEY, TRIALS
-from runner.running.store import Store
-from runner.solvers.job import Failure, Outcome, Surroundings
-from runner.solvers.sealed import SealedProcesses
+from runner.running.resuming import Store
 
 COMPARED = "cost", "order", "evaluations"
 _LONGEST_SECONDS = 60  # of a trial that is still worth repeating

@@ -1,4 +1,1 @@
-"""A user's function or program: finding it, its fingerprint, shipping it, and running and measuring its trials.
-
-The driver turns either into a `Code`. A worker hands that, with one `Job` after another, to `SealedProcesses`.
-"""
+"""A user's function: finding it, its fingerprint, and shipping it to the process that runs it."""

@@ -10,9 +10,9 @@ import numpy as np
 
 from runner.engine.worker import Worker
 from runner.planning.plan import make_plan
+from runner.processes.trial import Failure, Outcome, Surroundings
 from runner.results.writer import TrialWriter
-from runner.running.store import Store
-from runner.solvers.job import Failure, Outcome, Surroundings
+from runner.running.resuming import Store
 
 VERSION_1 = Path(__file__).parent.parent / "promises/format_v1"
 

@@ -68,9 +68,9 @@ def is_stored(name: str) -> bool:
 
 
 def _copy(address: Address, root: Path, with_logs_and_code: bool) -> list[Path]:
-    from runner.results.remote.assembly import assemble
     from runner.results.remote.bucket import Bucket  # a local folder has no use for pyarrow.fs
     from runner.results.remote.contributions import experiments, read_contributions
+    from runner.results.remote.merging import assemble
 
     skipped = () if with_logs_and_code else (f"{LOGS_FOLDER}/", f"{CODE_FOLDER}/")
     objects = root / ".objects"

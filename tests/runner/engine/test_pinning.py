@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from runner.engine import pinning
+from runner.processes import cpus as pinning
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux pins")
 

@@ -12,8 +12,8 @@ import runner
 from bcp import DataWarning, InputError
 from runner.results.manifest import read_manifest
 from runner.results.remote.address import Address, local_folder, place_of, shown
-from runner.results.remote.mirror import mirrored
 from runner.results.remote.snapshots import local_folders
+from runner.results.remote.syncing import mirrored
 from tests.runner.folders import edit_manifest, store, write_part
 
 

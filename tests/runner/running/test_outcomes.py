@@ -9,9 +9,9 @@ import pytest
 import bcp
 import runner
 from runner.planning.stored_plan import stored_plan
+from runner.programs.shared_files import SharedFiles, Witness
 from runner.running import replay
-from runner.running.shared_files import SharedFiles, Witness
-from runner.running.store import Store
+from runner.running.resuming import Store
 from tests.runner.study import Study, first_trial
 from tests.support import cli, run_command
 

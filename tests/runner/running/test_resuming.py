@@ -18,7 +18,7 @@ from runner.errors import RunError
 from runner.results import files
 from runner.results.best import Incumbent, keep_best
 from runner.results.frames import open_results
-from runner.running.store import Store
+from runner.running.resuming import Store
 from tests.runner.study import VERSION_1, Study
 from tests.support import cli
 

@@ -12,8 +12,8 @@ import pytest
 import bcp
 from runner.engine.worker import Worker
 from runner.planning.plan import plan_of
-from runner.solvers import sealed
-from runner.solvers.job import Surroundings
+from runner.processes import supervisor as sealed
+from runner.processes.trial import Surroundings
 from tests.runner.study import NoActor, Study, first_trial, trials_of
 
 PRELUDE = """

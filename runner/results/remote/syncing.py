@@ -12,10 +12,10 @@ from runner.errors import RunError
 from runner.results.files import disk_errors, part_files
 from runner.results.manifest import read_manifest
 from runner.results.remote.address import Address, stands_for
-from runner.results.remote.assembly import assemble
 from runner.results.remote.bucket import Bucket, StoreError
 from runner.results.remote.contributions import experiments, read_contributions
 from runner.results.remote.layout import PART_SCHEMAS, new_run_name, run_names
+from runner.results.remote.merging import assemble
 from runner.results.remote.snapshots import is_stored, named_as
 from runner.results.remote.uploads import OBJECTS_FOLDER, Start, Uploader, has_started
 from runner.results.schema import DAMAGED_FOLDER, MANIFEST_FILE

@@ -6,10 +6,10 @@ from typing import Any
 
 from bcp.harness import Algorithm, as_algorithm
 from runner.planning.rules import Rules
+from runner.processes.program_trial import Program
+from runner.programs.command import as_word
 from runner.results.identity import PROGRAM
 from runner.results.stored_code import Code
-from runner.solvers.program_trial import Program
-from runner.solvers.programs import as_word
 from runner.solvers.shipping import ShippedFunction
 
 

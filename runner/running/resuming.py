@@ -16,8 +16,9 @@ import pyarrow.compute as pc
 
 from bcp import DataWarning, InputError, Instance, library
 from bcp.messages import option, valid_text
+from runner.planning.job import PlannedAlgorithm
 from runner.planning.plan import Plan
-from runner.planning.planned_algorithm import PlannedAlgorithm
+from runner.processes.trial import Outcome
 from runner.results.best import Incumbent, keep_best, save_best
 from runner.results.files import DamagedFile, FileInUse, disk_errors, read_table, stored_rows, trial_files
 from runner.results.identity import CACHE, CODE, EVALUATOR, REVISION, VARIANT
@@ -29,7 +30,6 @@ from runner.results.writer import TrialWriter
 from runner.running.earlier_failures import EarlierFailures
 from runner.running.findings import Findings
 from runner.running.tally import Tally
-from runner.solvers.job import Outcome
 
 log = logging.getLogger("bcp")
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import psutil
 
-from runner.solvers.measuring import LINUX
+from runner.processes.measuring import LINUX
 
 _TOPOLOGY = Path("/sys/devices/system/cpu")
 _MOST_SHARERS = 8  # of one CPU, when several experiments run on one machine

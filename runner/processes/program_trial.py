@@ -13,14 +13,14 @@ from typing import Any
 from bcp.formats import instance_text
 from bcp.harness import Algorithm, NoAnswer, Search
 from bcp.messages import listed
+from runner.processes.program_process import STDOUT, THREAD_VARIABLES, Process, describe_exit
+from runner.processes.trial import Failure, Job, Outcome
+from runner.programs.command import as_word, fill
+from runner.programs.folder_watch import FolderWatch
+from runner.programs.output import ProgramOutput
+from runner.programs.program_files import is_code
 from runner.results.schema import CRASH, MEMORY_LIMIT
 from runner.results.stored_code import Code
-from runner.solvers.folder_watch import FolderWatch
-from runner.solvers.job import Failure, Job, Outcome
-from runner.solvers.process import STDOUT, THREAD_VARIABLES, Process, describe_exit
-from runner.solvers.program_files import is_code
-from runner.solvers.program_output import ProgramOutput
-from runner.solvers.programs import as_word, fill
 
 _SHELL_ERRORS = 126  # from here on, a command was not found, could not be run, or was killed
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from bcp import InputError
 from bcp.harness import Search, Solution
+from runner.processes.trial import Failure, Outcome
 from runner.results.schema import CRASH, WRONG_ANSWER
-from runner.solvers.job import Failure, Outcome
 
 _LONGEST_LINE, _MOST_OTHER_OUTPUT = 2**20, 64 * 2**20
 _MOST_LINES_UNTIMED = 250_000

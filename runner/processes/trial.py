@@ -11,9 +11,9 @@ from typing import NamedTuple, Self
 
 import bcp
 from bcp.harness import Algorithm, NoAnswer, Restarting
+from runner.processes.measuring import Meter
 from runner.results.schema import CRASH, NO_ANSWER, WRONG_ANSWER
 from runner.solvers.finder import users_line
-from runner.solvers.measuring import Meter
 
 
 class Surroundings(NamedTuple):

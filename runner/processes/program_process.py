@@ -16,7 +16,15 @@ from typing import Any, Self
 
 import psutil
 
-from runner.solvers.measuring import LINUX, MemoryWatch, children, descendants, end_children, kill_descendants, peak_of
+from runner.processes.measuring import (
+    LINUX,
+    MemoryWatch,
+    children,
+    descendants,
+    end_children,
+    kill_descendants,
+    peak_of,
+)
 
 STDOUT, STDERR, _EXIT = 1, 2, 0
 THREAD_VARIABLES = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"

@@ -21,22 +21,22 @@ from typing import Any
 
 from bcp.library import cache_folder
 from runner.errors import RunError
+from runner.processes import streams
+from runner.processes.measuring import LINUX, MemoryWatch, kill_descendants
+from runner.processes.nursery import End, Load, Start
+from runner.processes.program_process import THREAD_VARIABLES, describe_exit
+from runner.processes.program_trial import Program, over_the_limit
+from runner.processes.solver_process import Setup
+from runner.processes.trial import Failure, Job, Outcome, Surroundings
 from runner.results.schema import CRASH, MEMORY_LIMIT, TIMEOUT
 from runner.results.stored_code import Code
-from runner.solvers import streams
-from runner.solvers.job import Failure, Job, Outcome, Surroundings
-from runner.solvers.measuring import LINUX, MemoryWatch, kill_descendants
-from runner.solvers.nursery import End, Load, Start
-from runner.solvers.process import THREAD_VARIABLES, describe_exit
-from runner.solvers.program_trial import Program, over_the_limit
-from runner.solvers.solver_process import Setup
 
 FORKS = LINUX
 _MOST_PROCESSES = 8
 _SECONDS_TO_LOAD = 60  # beyond a timeout, for importing
 _QUOTED = 400  # characters of each stream, in a program's error
 _RAY_MARK = "BCP_RAY_FOLDER"  # by which a private Ray's watchdog knows what to end
-_BOOT = "import sys; sys.path.append({!r}); from runner.solvers.nursery import serve; serve({!r}, {!r})"
+_BOOT = "import sys; sys.path.append({!r}); from runner.processes.nursery import serve; serve({!r}, {!r})"
 
 
 class Nursery:

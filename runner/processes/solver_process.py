@@ -11,12 +11,12 @@ from multiprocessing.connection import Client
 from pathlib import Path
 from typing import NamedTuple
 
+from runner.processes.measuring import LINUX, adopt_orphans
+from runner.processes.program_trial import Program, ProgramSite
+from runner.processes.streams import redirect_streams
+from runner.processes.trial import Failure, Job, Outcome, Surroundings, attempt, failure_of
 from runner.results.stored_code import Code
-from runner.solvers.job import Failure, Job, Outcome, Surroundings, attempt, failure_of
-from runner.solvers.measuring import LINUX, adopt_orphans
-from runner.solvers.program_trial import Program, ProgramSite
 from runner.solvers.shipping import ShippedFunction, load_modules
-from runner.solvers.streams import redirect_streams
 
 _C_LIBRARY = ctypes.CDLL(None) if os.name == "posix" else None
 

@@ -9,8 +9,8 @@ import struct
 from contextlib import suppress
 from pathlib import Path
 
+from runner.processes.measuring import LINUX
 from runner.results.schema import MANIFEST_FILE
-from runner.solvers.measuring import LINUX
 
 _CLOSED_AFTER_WRITING, _MOVED_HERE, _CREATED, _IS_FOLDER = 0x8, 0x80, 0x100, 0x40000000
 _EVENT = struct.Struct("iIII")  # the folder's number, the kind, a cookie, and the length of the name that follows

@@ -17,8 +17,8 @@ from contextlib import suppress
 from typing import IO, Any, NamedTuple
 
 from bcp.harness import warm_up
-from runner.solvers import solver_process
-from runner.solvers.measuring import adopt_orphans, end_children, kill_descendants
+from runner.processes import solver_process
+from runner.processes.measuring import adopt_orphans, end_children, kill_descendants
 
 
 class Load(NamedTuple):
