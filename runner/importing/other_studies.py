@@ -235,7 +235,7 @@ class _Table:
                 raise bcp.InputError(f"unknown instance {name[:60]!r}. {hint}")
             instance = bcp.load(library.matching(name)[0].name)
             optimum = library.known_optimum(instance.name)
-        most = Decimal(instance.costs[0]) * int(instance.matrix.sum())
+        most = Decimal(instance.failure_cost)
         step = Decimal(instance.prices.money(1))
         return _Known(instance, optimum, Decimal(optimum or quick_bound(instance)), most, step)
 

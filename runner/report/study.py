@@ -1,9 +1,7 @@
 """A study: the selected results of one or more folders, summed up. All tables and figures are made from it."""
 
 from collections import Counter
-from decimal import Decimal
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +14,7 @@ from runner.results.files import stored_rows
 from runner.results.frames import Keys, Results
 from runner.results.labels import Label
 from runner.results.schema import INSTANCES, INSTANCES_FILE, TRACE
+from runner.results.stored_instances import stored_instances
 
 MOST_TRACES = 5000  # of each label
 
@@ -26,9 +25,8 @@ class Study:
         self.labels = list(results.algorithms)
         self.settings = {name: Settings(label.identity) for name, label in results.algorithms.items()}
         self.titles = _titles(results.algorithms)  # of the labels that were given one
-        stored = _stored_instances(results)
-        self.matrix_of = _matrices(results, stored)
-        self.failure_cost = _failure_costs(results, stored)
+        self.matrix_of = _matrices(results)
+        self.failure_cost = _failure_costs(results)
         self.last_attempts = results.last_attempts()
         failed = self.last_attempts[self.last_attempts["failed"]]
         self.failed = failed.assign(cost=self.failure_cost[failed["instance"]].to_numpy())
@@ -117,27 +115,26 @@ def _titles(labels: dict[str, Label]) -> dict[str, str]:
     return {name: title if uses[title] == 1 else f"{title} [{name}]" for name, title in titles.items()}
 
 
-def _stored_instances(results: Results) -> dict[str, dict[str, Any]]:
-    files = (source.folder / INSTANCES_FILE for source in results.sources)
-    return {row["instance"]: row for file in files for row in stored_rows(file, INSTANCES)}
-
-
-def _matrices(results: Results, stored: dict[str, dict[str, Any]]) -> dict[str, str]:
+def _matrices(results: Results) -> dict[str, str]:
     """For each instance, the name of the first one with the same demands: T1-M1-R10 for T1-M1-R30."""
+    files = (source.folder / INSTANCES_FILE for source in results.sources)
+    stored = {row["instance"]: row["demands"] for file in files for row in stored_rows(file, INSTANCES)}
     first_with: dict[object, str] = {}
     matrices = {}
     for name, info in results.instances.items():
-        demands = stored[name]["demands"] if name in stored else info.fingerprint or name
+        demands = stored.get(name, info.fingerprint or name)
         matrices[name] = first_with.setdefault((info.m, info.n, demands), name)
     return matrices
 
 
-def _failure_costs(results: Results, stored: dict[str, dict[str, Any]]) -> pd.Series:
+def _failure_costs(results: Results) -> pd.Series:
     """By instance. Manifests state it from format 3 on. It is missing if no folder tells it."""
     costs: dict[str, float] = {}
     for source in results.sources:
         infos = source.manifest.instances.items()
         costs |= {name: info.failure_cost for name, info in infos if info.failure_cost is not None}
-    for name, row in stored.items():
-        costs.setdefault(name, float(Decimal(row["costs"][0]) * int.from_bytes(row["demands"]).bit_count()))
+    for source in results.sources:
+        if unstated := results.instances.keys() - costs.keys():
+            stored = stored_instances(source.folder, unstated)
+            costs |= {name: float(instance.failure_cost) for name, instance in stored.items()}
     return pd.Series(costs, dtype=float).reindex(list(results.instances))
