@@ -74,7 +74,7 @@ def run(
         return api.run(config, out, trials, workers, address, accept_code_change, replay)
 
 
-def load_results(*folders: str | os.PathLike[str]) -> "pd.DataFrame":
+def load_results(*folders: str | os.PathLike[str], pool: bool = False) -> "pd.DataFrame":
     """Read the trials of one or more results folders; a run may still be writing to them.
 
     Parameters
@@ -82,13 +82,17 @@ def load_results(*folders: str | os.PathLike[str]) -> "pd.DataFrame":
     *folders
         Results folders, or addresses such as ``"s3://bucket/path"``. A trial that several hold counts once; one
         label with two meanings becomes two labels.
+    pool
+        Also join the folders of a timed, cooperative or imported label, if its code, settings and seed are the same.
+        False by default.
 
     Returns
     -------
     pandas.DataFrame
         A row for each finished trial, sorted by ``instance``, ``algorithm`` and ``trial``, with its ``cost``,
         ``order``, ``seconds``, ``evaluations`` and more. Whole numbers with gaps, such as the seeds beside imported
-        rows, have the type ``Int64``, so they stay exact. Trials that gave no order are in `load_failures`.
+        rows, have the type ``Int64``, so they stay exact. A solver's own numbers come last, as ``metric_NAME``.
+        Trials that gave no order are in `load_failures`.
 
     Raises
     ------
@@ -106,16 +110,18 @@ def load_results(*folders: str | os.PathLike[str]) -> "pd.DataFrame":
     from runner.results.remote.snapshots import local_folders
 
     with local_folders(folders) as local:
-        return open_results(local).read()
+        return open_results(local, pool=pool).read()
 
 
-def load_failures(*folders: str | os.PathLike[str]) -> "pd.DataFrame":
+def load_failures(*folders: str | os.PathLike[str], pool: bool = False) -> "pd.DataFrame":
     """Read the attempts that gave no order, from one or more results folders.
 
     Parameters
     ----------
     *folders
         Results folders. Their labels are those that `load_results` gives for the same folders.
+    pool
+        As for `load_results`.
 
     Returns
     -------
@@ -133,11 +139,16 @@ def load_failures(*folders: str | os.PathLike[str]) -> "pd.DataFrame":
     from runner.results.remote.snapshots import local_folders
 
     with local_folders(folders) as local:
-        return open_results(local).attempts
+        return open_results(local, pool=pool).attempts
 
 
 def load_tables(
-    *folders: str | os.PathLike[str], instances: Iterable[str] = (), algorithms: Iterable[str] = ()
+    *folders: str | os.PathLike[str],
+    instances: Iterable[str] = (),
+    algorithms: Iterable[str] = (),
+    exclude: Iterable[str] = (),
+    control: str | None = None,
+    pool: bool = False,
 ) -> "dict[str, pd.DataFrame]":
     """Make the tables of ``bcp report``.
 
@@ -147,6 +158,12 @@ def load_tables(
         Results folders, as for `load_results`.
     instances, algorithms
         Names, labels or patterns such as ``"*-R30"`` to keep; by default all.
+    exclude
+        Labels or patterns to leave out.
+    control
+        A label to test against each other algorithm, in place of testing all pairs.
+    pool
+        As for `load_results`.
 
     Returns
     -------
@@ -156,13 +173,13 @@ def load_tables(
     Raises
     ------
     bcp.InputError
-        As for `load_results`, or if a pattern matches nothing.
+        As for `load_results`, or if a pattern or the control matches nothing.
     """
     from runner.report.build import build_report
     from runner.results.remote.snapshots import local_folders
 
     with local_folders(folders) as local:
-        report = build_report(local, instances, algorithms)
+        report = build_report(local, instances, algorithms, exclude=exclude, control=control, pool=pool)
     for table in report.tables:
         table.frame.attrs["notes"] = [*table.notes, *report.notes]
     return {table.title: table.frame for table in report.tables}

@@ -29,6 +29,13 @@ def report(
     out: Annotated[Path | None, typer.Option(help="Write to this file, not to stdout.")] = None,
     instance: Annotated[list[str] | None, typer.Option(help="Keep this name or pattern; may be repeated.")] = None,
     algorithm: Annotated[list[str] | None, typer.Option(help="Keep this label or pattern; may be repeated.")] = None,
+    exclude: Annotated[list[str] | None, typer.Option(help="Leave out this label or pattern; may be repeated.")] = None,
+    control: Annotated[
+        str | None, typer.Option(help="Test this label against each of the others, and no other pairs.")
+    ] = None,
+    pool: Annotated[
+        bool, typer.Option("--pool", help="Join the folders of timed labels too, if code and settings are the same.")
+    ] = False,
     table: Annotated[
         str | None, typer.Option(help="Write only the table with this title. In LaTeX it is ready for \\input.")
     ] = None,
@@ -47,7 +54,7 @@ def report(
 
     kind = kind or _BY_SUFFIX.get(out.suffix.lower() if out else "", "text")
     with local_folders(folders) as local:
-        built = build_report(local, instance or (), algorithm or ())
+        built = build_report(local, instance or (), algorithm or (), exclude=exclude or (), control=control, pool=pool)
         if out:
             check_output(out, *(path for one in local for path in [one / "experiment.json", *one.glob("**/*.parquet")]))
         shown = built if table is None else built.only(table)

@@ -3,10 +3,20 @@
 from fnmatch import fnmatchcase
 from typing import Any
 
-from bcp.messages import suggest
-from bcp.validation import OptionError
-from runner.planning.config import ComparisonEntry, Config
+from pydantic import Field
+
+from bcp.messages import listed, suggest
+from bcp.validation import OptionError, Options
+from runner.planning.config import Config, Patterns, Text
 from runner.planning.job import PlannedAlgorithm
+
+
+class ComparisonEntry(Options):
+    algorithms: Patterns = Field(min_length=1)
+    instances: Patterns = Field(default_factory=list)
+    published: bool = False
+    per_instance: bool = False
+    control: Text | None = None
 
 
 def resolve_comparisons(
@@ -19,10 +29,11 @@ def resolve_comparisons(
             comparison = ComparisonEntry.checked(settings if isinstance(settings, dict) else {"algorithms": settings})
             labels = [label for pattern in comparison.algorithms for label in _labels(pattern, algorithms)]
             names = [name for pattern in comparison.instances for name in _names(pattern, instances)]
+            control = None if comparison.control is None else _control(comparison.control, labels)
         except OptionError as error:
             raise error.within("comparisons", title) from None
         spelt_out = {"algorithms": list(dict.fromkeys(labels)), "instances": list(dict.fromkeys(names))}
-        resolved[title] = comparison.model_dump() | spelt_out
+        resolved[title] = comparison.model_dump() | spelt_out | {"control": control}
     return resolved
 
 
@@ -32,6 +43,13 @@ def _labels(pattern: str, algorithms: list[PlannedAlgorithm]) -> list[str]:
         return found
     labels = [algorithm.label for algorithm in algorithms]
     raise OptionError((), f"no algorithm is labelled {pattern!r}. {suggest(pattern, labels)}")
+
+
+def _control(name: str, labels: list[str]) -> str:
+    if name in labels:
+        return name
+    choices = listed(list(dict.fromkeys(labels)), 20)
+    raise OptionError(("control",), f"{name!r} is not one of this comparison's labels. Choose from: {choices}.")
 
 
 def _names(pattern: str, instances: list[str]) -> list[str]:

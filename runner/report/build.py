@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from os import PathLike
-from typing import Any
+from typing import NamedTuple
 
 from bcp import InputError
+from bcp.messages import suggest
 from runner.report import published
 from runner.report.caveats import report_caveats, stand_in_notice
 from runner.report.comparison import Comparison, compare
@@ -74,16 +75,36 @@ class Report:
         return [table for section in self.sections for table in section.by_instance]
 
 
+class _Request(NamedTuple):
+    """A comparison to make, as in a config, under the labels that are shown."""
+
+    algorithms: list[str]
+    instances: list[str]  # none stands for all
+    published: bool
+    per_instance: bool
+    control: str | None = None
+
+
 def build_report(
-    folders: Iterable[str | PathLike[str]], instances: Iterable[str] = (), algorithms: Iterable[str] = ()
+    folders: Iterable[str | PathLike[str]],
+    instances: Iterable[str] = (),
+    algorithms: Iterable[str] = (),
+    *,
+    exclude: Iterable[str] = (),
+    control: str | None = None,
+    pool: bool = False,
 ) -> Report:
-    results = open_results(folders, instances, algorithms)
+    """`control` replaces a comparison's own, if it is among its algorithms. `open_results` takes the rest."""
+    results = open_results(folders, instances, algorithms, exclude=exclude, pool=pool)
     study = Study(results)
     title = ", ".join(dict.fromkeys(source.manifest.name for source in results.sources))
     report = Report(title, study, [], list(dict.fromkeys(report_caveats(study))))
+    if control is not None:
+        control = _control_label(study, control)
     if study.totals.trials[study.labels].any(axis=None):
-        for name, wanted in _comparisons(results, published.in_paper(study)):
-            _add_comparison(report, name, wanted)
+        for name, request in _requests(study, pool):
+            is_among = control in request.algorithms or (request.published and control in published.ALGORITHMS)
+            _add_comparison(report, name, request._replace(control=control) if is_among else request)
     if best_known := best_known_table(study):
         summaries = [table for table in (optima_table(study), distance_table(study)) if table]
         report.sections.append(Section(BEST_KNOWN, summaries, [best_known]))
@@ -92,38 +113,65 @@ def build_report(
     return report
 
 
-def _add_comparison(report: Report, name: str, wanted: dict[str, Any]) -> None:
+def _control_label(study: Study, name: str) -> str:
+    """The user may give a label, its title, or the name of a published algorithm."""
+    choices = {study.name(label): label for label in study.labels} | {label: label for label in study.labels}
+    if published.in_paper(study):
+        choices |= {algorithm: algorithm for algorithm in published.ALGORITHMS}
+    if name in study.results.other_labels:
+        raise InputError(f"the control {name!r} is left out of this report")
+    if name not in choices:
+        raise InputError(f"the control {name!r} is none of the labels. {suggest(name, choices)}")
+    if choices[name] in study.labels and choices[name] not in study.independent:
+        raise InputError(f"{name!r} cannot be the control: its trials build on each other, so they enter no test")
+    return choices[name]
+
+
+def _add_comparison(report: Report, name: str, request: _Request) -> None:
     study, selected = report.study, report.study.results.instances
-    names = [instance for instance in wanted["instances"] or selected if instance in selected]
-    in_paper = published.in_paper(study) if wanted["published"] else []
+    names = [instance for instance in request.instances or selected if instance in selected]
+    in_paper = published.in_paper(study) if request.published else []
     covered = [instance for instance in names if instance in in_paper]
-    labels = [label for label in dict.fromkeys(wanted["algorithms"]) if label in study.independent]
+    labels = [label for label in dict.fromkeys(request.algorithms) if label in study.independent]
     title = f"{name} (comparison)" if name == SETUP else name
-    comparisons = list(compare(title, study, covered or names, labels, has_published=bool(covered)))
+    comparisons = list(compare(title, study, covered or names, labels, bool(covered), request.control))
     for comparison in comparisons:
         if 0 < len(covered) < len(names):
             comparison.notes.append(f"Only the paper's instances count here: {len(covered)} of {len(names)}.")
-        by_instance = comparison.instance_tables() if wanted["per_instance"] else []
+        by_instance = comparison.instance_tables() if request.per_instance else []
         report.sections.append(Section(comparison.title, comparison.summary_tables(), by_instance, comparison))
     if labels and not comparisons:
         report.findings.append(f"{name}: no instance has a trial of every algorithm yet.")
 
 
-def _comparisons(results: Results, in_paper: list[str]) -> Iterator[tuple[str, dict[str, Any]]]:
-    named: dict[str, dict[str, Any]] = {}
-    for source in results.sources:
-        for title, comparison in source.manifest.comparisons.items():
-            shown = [label for stored in comparison["algorithms"] for label in source.labels.get(stored, ())]
-            comparison = comparison | {"algorithms": shown}
-            title = title if named.get(title, comparison) == comparison else f"{title} [{source.name}]"
-            named[title] = comparison
+def _requests(study: Study, pool: bool) -> Iterator[tuple[str, _Request]]:
+    results = study.results
+    named = _named_requests(results, pool)
     yield from named.items()
 
     # An algorithm that no named comparison holds must not go unseen.
-    compared = {label for comparison in named.values() for label in comparison["algorithms"]}
+    compared = {label for request in named.values() for label in request.algorithms}
     if not results.algorithms.keys() <= compared or len(results.sources) > 1:
-        everything = {"algorithms": list(results.algorithms), "instances": [], "per_instance": True}
+        in_paper = published.in_paper(study)
         whole = len(in_paper) == len(results.instances)
-        yield "All algorithms" if "All algorithms" not in named else "Everything", everything | {"published": whole}
+        title = "All algorithms" if "All algorithms" not in named else "Everything"
+        yield title, _Request(study.labels, [], published=whole, per_instance=True)
         if in_paper and not whole:
-            yield "On the paper's instances", everything | {"published": True, "per_instance": False}
+            yield "On the paper's instances", _Request(study.labels, [], published=True, per_instance=False)
+
+
+def _named_requests(results: Results, pool: bool) -> dict[str, _Request]:
+    """By title. With `pool`, a comparison that several folders make on different instances covers all of these."""
+    named: dict[str, _Request] = {}
+    for source in results.sources:
+        for title, stored in source.manifest.comparisons.items():
+            labels = [label for name in stored["algorithms"] for label in source.labels.get(name, ())]
+            control = source.labels.get(stored.get("control", ""), [None])[-1]  # of a split label, the latest part
+            request = _Request(labels, stored["instances"], stored["published"], stored["per_instance"], control)
+            earlier = named.setdefault(title, request)
+            if pool and earlier._replace(instances=request.instances) == request:
+                both = [*earlier.instances, *request.instances] if earlier.instances and request.instances else []
+                named[title] = request._replace(instances=list(dict.fromkeys(both)))
+            elif earlier != request:
+                named[f"{title} [{source.name}]"] = request
+    return named

@@ -30,11 +30,12 @@ def stand_in_notice(cause: str) -> str:
 
 
 def add_trial_caveats(table: Table, study: Study, instances: list[str], shown: dict[str, str]) -> None:
-    """Failing and overrunning change a table's figures, so every table with such a label says so."""
+    """What has changed a label's figures is said in every table with that label."""
+    add_redo_caveats(table, study, instances, shown)
     totals, cells = study.totals, (instances, list(shown))
     failed, trials = totals.failed.loc[cells].sum(), totals.trials.loc[cells].sum()
     if failed.any():
-        counts = "; ".join(f"{shown[k]} {failed[k]:,} of {trials[k]:,}" for k in shown if failed[k])
+        counts = _shares(failed, trials, shown)
         table.notes.append(
             f"Failed trials: {counts}. Each counts at the cost of single cards for all demands, which no order exceeds."
         )
@@ -55,6 +56,40 @@ def add_trial_caveats(table: Table, study: Study, instances: list[str], shown: d
                     f"{count:,} of {trials[label]:,} trials, by up to "
                     f"{totals.most_used[key].loc[instances, label].max() - 1:,.0%}."
                 )
+
+
+def add_redo_caveats(table: Table, study: Study, instances: list[str], shown: dict[str, str]) -> None:
+    """Of trials that had better be run again: disturbed ones, and those of another version of the code."""
+    cells = instances, list(shown)
+    disturbed, trials = study.totals.disturbed.loc[cells].sum(), study.totals.trials.loc[cells].sum()
+    if disturbed.any():
+        table.notes.append(
+            f"Disturbed trials: {_shares(disturbed, trials, shown)}. Each lost more than a fifth of its time, waiting "
+            "for a CPU or paused. `bcp-run --redo-disturbed` runs them again."
+        )
+    for label, name in shown.items():
+        table.notes += _code_caveats(study, label, name)
+
+
+def _shares(counts: pd.Series, trials: pd.Series, shown: dict[str, str]) -> str:
+    return "; ".join(f"{name} {counts[label]:,} of {trials[label]:,}" for label, name in shown.items() if counts[label])
+
+
+def _code_caveats(study: Study, label: str, name: str) -> Iterator[str]:
+    versions = study.code_versions(label)
+    if len(versions) < 2:
+        return
+    counts = [f"{counted(trials, 'trial')} of version {code[:8]}" for code, trials in versions.items() if trials]
+    unknown = study.totals.trials[label].sum() - sum(versions.values())
+    if len(counts) > 1:
+        sentence = f"The trials of {name} come from {len(counts)} versions of its code"
+    elif unknown:
+        sentence = f"The trials of {name} may come from {len(versions)} versions of its code"
+    else:
+        return
+    if unknown:  # formats 1 to 3 do not record it, and neither does a failure
+        counts.append(f"{counted(unknown, 'trial')} whose version was not recorded")
+    yield f"{sentence}, as after `--accept-code-change`: {', '.join(counts)}. `--redo` runs them all anew."
 
 
 def unequal_terms(study: Study, instances: list[str], shown: dict[str, str]) -> Iterator[str]:

@@ -32,6 +32,7 @@ class Comparison:
     labels: dict[str, str]  # label -> the name that is shown
     has_published: bool
     notes: list[str]  # for the summary
+    control: str | None = None  # a label, or the name of a published algorithm
 
     def __post_init__(self) -> None:
         measures = stored_measures(self.study, self.instances, self.labels)
@@ -57,11 +58,19 @@ class Comparison:
 
     @cached_property
     def sample(self) -> Sample:
-        return Sample(self.average.deviation, self.study.matrix_of, self.incomparable)
+        return Sample(self.average.cost, self.study.matrix_of, self.incomparable)
 
     @cached_property
     def wilcoxon(self) -> Table:
-        return wilcoxon_table(f"{self.title}: Wilcoxon tests", self.sample)
+        title = f"{self.title}: Wilcoxon tests"
+        if self.control is None:
+            return wilcoxon_table(title, self.sample)
+        control = self.labels.get(self.control, self.control)
+        if control in self.average.algorithms:
+            return wilcoxon_table(title, self.sample, control)
+        table = wilcoxon_table(title, self.sample)
+        table.notes.append(f"The control {control} has no average costs here, so all pairs are tested.")
+        return table
 
     def summary_tables(self) -> list[Table]:
         """The summary itself comes first."""
@@ -143,7 +152,7 @@ class Comparison:
 
 
 def compare(
-    title: str, study: Study, instances: list[str], labels: list[str], has_published: bool
+    title: str, study: Study, instances: list[str], labels: list[str], has_published: bool, control: str | None
 ) -> Iterator[Comparison]:
     """One comparison; or, if no instance has a trial of every algorithm, one for each set that shares instances."""
     has_trials = study.totals.trials.loc[instances, labels] > 0
@@ -169,7 +178,7 @@ def compare(
         if waiting:
             notes.append(f"No trials yet of: {', '.join(map(study.name, waiting))}.")
         shown = {label: _shown_name(study, label, has_published) for label in part}
-        yield Comparison(part_title, study, list(part.index), shown, has_published, notes)
+        yield Comparison(part_title, study, list(part.index), shown, has_published, notes, control)
 
 
 def _shown_name(study: Study, label: str, has_published: bool) -> str:

@@ -1,5 +1,8 @@
 """The tables of one comparison: the summary (the paper's Tables 1 to 6), by instance (its Table A1), and details."""
 
+from collections import defaultdict
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -11,8 +14,8 @@ from runner.results.deviation import percent_above
 
 _SUMMARY_KINDS: dict[str, Kind] = {"Avg.": "mean", "Dev (%)": "percent", "#Best": "count", "Time (s)": "seconds"}
 _SUMMARY_CAPTION = (
-    "Avg. is the mean cost over the instances, Dev how far a cost is above the best in this table, and #Best on how "
-    "many instances it is the best. Trials are for each instance."
+    "Avg. is the mean cost over the instances, Dev the mean of how far a cost is above this table's best on each "
+    "instance, and #Best on how many instances it is the best. Trials are for each instance."
 )
 _DETAILS_KINDS: dict[str, Kind] = {
     "Std. dev. (%)": "percent",
@@ -25,6 +28,7 @@ _DETAILS_NOTE = (
     "the best order so far is above the best known cost, averaged over time; lower is better. CPU is the mean of the "
     "trials with an answer, and Memory their highest."
 )
+_METRICS_NOTE = "A metric is a solver's own number: the mean of the trials that gave an order and recorded it."
 _CLAIMS_NOTE = (
     "Claims are the instances for which a solver printed a lower bound of its own. Nothing here has checked them. "
     "Claimed gap is how far its best cost is above its highest claim."
@@ -56,24 +60,29 @@ def summary_table(title: str, measures: list[Measure]) -> Table:
         foreign={(row, "Time (s)") for row in frame.index[foreign]},
         caption=_SUMMARY_CAPTION,
     )
-    for _, block in frame.groupby("Measure"):
-        for column in _SUMMARY_KINDS:
-            values = block[column]
-            if column == "Time (s)":  # a crash is quick, and other hardware is no rival
-                values = values[~(foreign | has_failed)[block.index]]
-            elif column == "#Best":
-                values = values[values > 0]
-            elif not block["#Best"].any():  # no trial has an answer
-                continue
-            best = values.max() if column == "#Best" else values.min()
-            table.best |= {(row, column) for row in values.index[values == best]}
+    for measure in measures:
+        block = frame[frame["Measure"] == measure.name]
+        if block["#Best"].any():  # or else no trial has an answer
+            for column, best in (("Avg.", min), ("Dev (%)", min), ("#Best", max)):
+                table.best |= {(row, column) for row in block.index[block[column] == best(block[column])]}
+        table.best |= {(row, "Time (s)") for row in _fastest(block, measure)}
     return table
+
+
+def _fastest(block: pd.DataFrame, measure: Measure) -> list[int]:
+    """The rows with the least time, if that is the algorithm's merit."""
+    # A crash is quick, and other hardware is no rival.
+    rivals = block[~block["Algorithm"].isin(measure.foreign) & (block[FAILED] == 0)]
+    if measure.name != "Average" and rivals["Trials"].nunique() > 1:  # the total time of fewer trials
+        return []
+    fastest = rivals[rivals["Time (s)"] == rivals["Time (s)"].min()]
+    return list(fastest.index[~fastest["Algorithm"].isin(measure.time_limited)])
 
 
 def instance_table(title: str, measure: Measure) -> Table:
     """A best value stands for the paper's column #Best, which can be told from a deviation of zero."""
     columns: dict[str, object] = {"Instance": measure.cost.index}
-    caption = f"The {measure.name.lower()} cost (O.F.) on each instance, how far it is above the best, and the time."
+    caption = f"On each instance: the {measure.name.lower()} cost (O.F.), how far it is above the best, and the time."
     table = Table(title, pd.DataFrame(), {}, caption=caption)
     deviation, is_best, rows = measure.deviation, measure.is_best, range(len(measure.cost))
     for label in measure.cost.columns:
@@ -117,6 +126,7 @@ def details_table(title: str, study: Study, instances: list[str], shown: dict[st
     )
     caption = "The spread over trials, the progress over time, and the resources used; means over the instances."
     table = Table(title, frame.reset_index(drop=True), dict(_DETAILS_KINDS), [_DETAILS_NOTE], caption=caption)
+    table.notes += _memory_notes(study, {label: shown[label] for label in frame["Memory (MB)"].dropna().index})
     measured = [label for label in labels if not study.settings[label].is_imported]
     if len(traces) < (count := totals.trials.loc[instances, measured].sum().sum()):
         table.notes.append(f"The primal integral is from the first {len(traces):,} of the {count:,} trials.")
@@ -129,7 +139,31 @@ def details_table(title: str, study: Study, instances: list[str], shown: dict[st
         table.notes.append(_CLAIMS_NOTE)
     if (failed := totals.failed.loc[cells].sum()).any():
         table.add_column(FAILED, failed, "count")
+    means = {name: values.loc[cells].mean() for name, values in totals.metrics.items()}
+    if recorded := [name for name in means if means[name].notna().any()]:
+        for name in recorded:
+            table.add_column(name, means[name], "metric")
+        table.notes.append(_METRICS_NOTE)
     return table
+
+
+def _memory_notes(study: Study, shown: dict[str, str]) -> Iterator[str]:
+    """Each kind of solver runs in another kind of process."""
+    names_with = defaultdict(list)
+    for label, name in shown.items():
+        settings = study.settings[label]
+        if settings.is_program:
+            names_with["the program's own"].append(name)
+        elif settings.identity.is_users_code:
+            names_with["that of the function's process, with Python and our kernels"].append(name)
+        else:
+            names_with["that of a whole worker, with Ray and the cache"].append(name)
+    if names_with:
+        kinds = "; ".join(f"for {', '.join(names)} it is {kind}" for kind, names in names_with.items())
+        lead = (
+            "Memory cannot be compared across kinds of solver" if len(names_with) > 1 else "Memory is resident memory"
+        )
+        yield f"{lead}: {kinds}."
 
 
 def _horizons(study: Study, instances: list[str], labels: list[str]) -> pd.Series:

@@ -1,38 +1,20 @@
 """The figures of a report."""
 
-from collections.abc import Callable, Iterator
+import textwrap
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from runner.report import plots
 from runner.report.build import BEST_KNOWN, Report
 from runner.report.picture import draw_solution, literal
-from runner.report.plots import Handles, PlotData
+from runner.report.plots import PlotData, plots_of
 from runner.report.study import Study
 from runner.results.stored_instances import stored_instance
 
 _CLEAR_ROWS = 48  # a larger matrix is hard to read on a page
 _FAILURES_NOTE = "A failed trial counts at the cost of single cards for all demands, and reaches no target."
-_PLOTS: list[tuple[str, str, Callable[[Axes, PlotData], Handles | None]]] = [
-    ("time-deviation", "Time against deviation; down and to the left is better.", plots.time_against_deviation),
-    ("convergence", "Convergence: the best order so far, against the best known cost.", plots.convergence),
-    ("time-to-target", "Time to target; up and to the left is better.", plots.time_to_target),
-    (
-        "evaluations-to-target",
-        "Evaluations to target, which do not depend on the machine. Programs that report none are left out.",
-        plots.evaluations_to_target,
-    ),
-    ("spread", "The spread of the deviation over the instances.", plots.spread),
-    ("profile", "Performance profile; higher is better.", plots.profile),
-    (
-        "critical-difference",
-        "Mean ranks. A bar joins, with its dots, the algorithms that the table of Wilcoxon tests does not tell apart.",
-        plots.rank_diagram,
-    ),
-    ("time-size", "Time against size.", plots.time_against_size),
-]
+_NOTE_WIDTH = 120  # characters
 
 
 class NamedFigure(NamedTuple):
@@ -50,19 +32,20 @@ def report_figures(report: Report, target: float) -> Iterator[NamedFigure]:
         if section.comparison is None or not section.comparison.average.algorithms:
             continue
         data = PlotData(section.comparison, target)
-        for name, caption, draw in _PLOTS:
+        has_failures = section.comparison.average.failed.any(axis=None)
+        for name, draw in plots_of(data).items():
             figure = Figure(figsize=(7.5, max(4, 0.24 * len(data.styles))), layout="constrained")
             axes = figure.subplots()
             axes.grid(alpha=0.25)
             axes.spines[["top", "right"]].set_visible(False)
-            if (handles := draw(axes, data)) is None:
+            if (plot := draw(axes, data)) is None:
                 continue
-            if handles:
-                labels = [literal(label[:48]) for label in handles]
-                figure.legend(handles.values(), labels, loc="outside right upper", frameon=False, fontsize=8)
-            if data.has_failures:
-                figure.suptitle(_FAILURES_NOTE, fontsize=8)
-            yield NamedFigure(section.title, name, caption, figure)
+            if plot.legend:
+                labels = [literal(label[:48]) for label in plot.legend]
+                figure.legend(plot.legend.values(), labels, loc="outside right center", frameon=False, fontsize=8)
+            if note := f"{plot.note} {_FAILURES_NOTE if has_failures else ''}".strip():
+                figure.suptitle("\n".join(map(literal, textwrap.wrap(note, _NOTE_WIDTH))), fontsize=8)
+            yield NamedFigure(section.title, name, plot.caption, figure)
 
 
 def _solution(section: str, study: Study) -> Iterator[NamedFigure]:

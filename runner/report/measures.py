@@ -23,6 +23,7 @@ class Measure:
     trials: pd.DataFrame
     failed: pd.DataFrame
     foreign: frozenset[str]  # the algorithms whose times are from other hardware
+    time_limited: frozenset[str] = frozenset()  # those that were given a time limit
 
     @property
     def algorithms(self) -> list[str]:
@@ -62,12 +63,13 @@ def stored_measures(study: Study, instances: list[str], shown: dict[str, str]) -
     for label, runs in summarised.items():
         trials[label] = runs
     foreign = frozenset(name for label, name in shown.items() if settings[label].is_imported)
+    time_limited = frozenset(name for label, name in shown.items() if settings[label].time_limit is not None)
 
     def measure(name: str, labels: list[str], cost: pd.DataFrame, seconds: pd.DataFrame) -> Measure:
         cost, seconds, counts, failed = (
             frame.loc[instances, labels].rename(columns=shown) for frame in (cost, seconds, trials, totals.failed)
         )
-        return Measure(name, cost, seconds, counts, failed, foreign)
+        return Measure(name, cost, seconds, counts, failed, foreign, time_limited)
 
     return (
         measure(

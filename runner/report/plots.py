@@ -1,26 +1,41 @@
 """The plots of one comparison: where the algorithms ended, and how they got there."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations, cycle
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.ticker import StrMethodFormatter, SymmetricalLogLocator
 
+from bcp.messages import counted
 from runner.report import published
 from runner.report.comparison import Comparison
+from runner.report.measures import Measure
 from runner.report.picture import literal
-from runner.report.statistics import ranks_by_matrix, told_apart
+from runner.report.statistics import pairs_alike, pairs_told_apart, ranks_by_matrix
 from runner.report.study import Study
 from runner.results.deviation import percent_above
 
-Handles = dict[str, Any]
-"""What a plot returns: the lines of its legend, by label. None in its place means that there is nothing to draw."""
+Effort = Literal["seconds", "evaluations"]
+_EFFORT_WORDS = {"seconds": "time", "evaluations": "evaluations"}
+_EFFORT_AXES = {"seconds": "Time (s)", "evaluations": "Evaluations"}
+_LEAST_EFFORT = {"seconds": 1e-5, "evaluations": 1}  # a logarithmic scale has no zero
 _BAR_SPACING = 0.35  # in rows of the rank diagram
-_SHORTEST_SECONDS = 1e-5  # time is on a logarithmic scale, which has no zero
+_LINE_ENDS = "A line ends where its algorithm's longest trial did."
+
+
+class Plot(NamedTuple):
+    """What a function has drawn. It returns None if there was nothing to draw."""
+
+    caption: str
+    legend: dict[str, Any]  # its lines, by label
+    note: str = ""  # printed in the figure, which may be shown without its caption
 
 
 @dataclass
@@ -34,53 +49,111 @@ class PlotData:
     def study(self) -> Study:
         return self.comparison.study
 
+    @cached_property
+    def average(self) -> Measure:
+        return self.comparison.average.on(self.comparison.comparable_instances)
+
     @property
-    def has_failures(self) -> bool:
-        return bool(self.comparison.average.failed.any(axis=None))
+    def average_note(self) -> str:
+        return published.MISMATCH_FIGURE_NOTE if self.comparison.incomparable else ""
 
     @cached_property
     def styles(self) -> dict[str, dict[str, Any]]:
         """Colour, marker and dashes all change, so that a dozen algorithms stay apart, in grey print too."""
         colours, markers = cycle(colormaps["tab10"](range(10))), cycle("osD^vP<X>*h")
         return {
-            label: {
+            name: {
                 "color": next(colours),
                 "marker": next(markers),
-                "linestyle": ":" if label in published.ALGORITHMS else "--" if k >= 10 else "-",
+                "linestyle": ":" if name in published.ALGORITHMS else "--" if k >= 10 else "-",
             }
-            for k, label in enumerate(self.comparison.average.algorithms)
+            for k, name in enumerate(self.average.algorithms)
         }
 
-    @cached_property
-    def traces(self) -> dict[str, pd.DataFrame]:
-        """The improvements of each algorithm's early trials, by the label that is shown. Imported ones have none."""
-        trials, labels = self.study.traces, self.comparison.labels
-        trials = trials[trials["instance"].isin(self.comparison.instances)]
-        return {shown: rows for label, shown in labels.items() if len(rows := trials[trials["algorithm"] == label])}
+    def traces(self, effort: Effort) -> dict[str, pd.DataFrame]:
+        """The improvements of each algorithm's early trials, by the name that is shown, if it tells that effort."""
+        trials = self.study.traces[self.study.traces["instance"].isin(self.comparison.instances)]
+        by_name = {
+            name: trials[trials["algorithm"] == label]
+            for label, name in self.comparison.labels.items()
+            if effort == "seconds" or self.study.counts_evaluations(label)
+        }
+        return {name: rows for name, rows in by_name.items() if len(rows)}
 
-    def timed(self, label: str) -> str:
-        return f"{label}, other hardware" if label in self.comparison.average.foreign else label
+    def with_hardware(self, name: str) -> str:
+        return f"{name}, other hardware" if name in self.average.foreign else name
 
 
-def time_against_deviation(axes: Axes, data: PlotData) -> Handles | None:
-    seconds, deviation = data.comparison.average.seconds.mean().dropna(), data.comparison.average.deviation.mean()
+def plots_of(data: PlotData) -> dict[str, Callable[[Axes, PlotData], Plot | None]]:
+    """By the name of its file."""
+    first, *others = _budgets(data)
+    return {
+        "time-deviation": time_against_deviation,
+        "convergence": partial(convergence, effort=first),
+        **{f"convergence-by-{_EFFORT_WORDS[effort]}": partial(convergence, effort=effort) for effort in others},
+        "time-to-target": partial(shares_at_target, effort="seconds"),
+        "evaluations-to-target": partial(shares_at_target, effort="evaluations"),
+        "spread": spread,
+        "profile": profile,
+        "critical-difference": rank_diagram,
+        "time-size": time_against_size,
+    }
+
+
+def _budgets(data: PlotData) -> list[Effort]:
+    """What to draw convergence against. Evaluations come first if every algorithm has a limit on them."""
+    drawn = data.traces("seconds")
+    labels = [label for label, name in data.comparison.labels.items() if name in drawn]
+    limited = [label for label in labels if data.study.settings[label].max_evaluations is not None]
+    if not any(map(data.study.counts_evaluations, limited)):
+        return ["seconds"]
+    return ["evaluations", "seconds"] if limited == labels else ["seconds", "evaluations"]
+
+
+def _scale_deviations(axes: Axes, which: Literal["x", "y"], deviations: Any) -> None:
+    """Logarithmic above the small ones, so that one poor algorithm does not squeeze the good ones together."""
+    values = np.ravel(deviations)
+    if not (values > 0).any():
+        return
+    small = max(0.01, np.quantile(values[values > 0], 0.1))
+    if values.max() < 10 * small:
+        return
+    linear_up_to = 10 ** np.floor(np.log10(small))
+    set_scale, axis = (axes.set_xscale, axes.xaxis) if which == "x" else (axes.set_yscale, axes.yaxis)
+    set_scale("symlog", linthresh=linear_up_to, linscale=0.5)
+    axis.set_major_locator(SymmetricalLogLocator(subs=[1, 3], linthresh=linear_up_to, base=10))
+    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+
+
+def _marked_points(count: int) -> list[int]:
+    """A few of a line's points, with the last."""
+    return list(range(count - 1, -1, -max(1, count // 6)))
+
+
+def time_against_deviation(axes: Axes, data: PlotData) -> Plot | None:
+    seconds, deviation = data.average.seconds.mean().dropna(), data.average.deviation.mean()
+    if seconds.empty:
+        return None
     axes.set(xlabel="Mean time of a trial (s)", ylabel="Mean deviation (%)")
     axes.set_xscale("log" if seconds.max() > 20 * seconds.min() > 0 else "linear")
+    _scale_deviations(axes, "y", deviation[seconds.index])
     axes.margins(0.1)
-    return {
-        data.timed(label): axes.plot(seconds[label], deviation[label], style["marker"], color=style["color"], ms=8)[0]
-        for label, style in data.styles.items()
-        if label in seconds
-    } or None
+    legend = {}
+    for name, time in seconds.items():
+        style = data.styles[name] | {"linestyle": "none"}
+        (legend[data.with_hardware(name)],) = axes.plot(time, deviation[name], **style, markersize=8)
+    caption = "Time against deviation from the best on each instance; down and to the left is better."
+    return Plot(caption, legend, data.average_note)
 
 
-def spread(axes: Axes, data: PlotData) -> Handles:
-    comparison = data.comparison
-    labels = [literal(label[:48]) for label in comparison.average.algorithms]
+def spread(axes: Axes, data: PlotData) -> Plot | None:
+    if (deviation := data.average.deviation).empty:
+        return None
+    _scale_deviations(axes, "x", deviation)
     boxes = axes.boxplot(
-        comparison.average.deviation.to_numpy(),
+        deviation.to_numpy(),
         orientation="horizontal",
-        tick_labels=labels,
+        tick_labels=[literal(name[:48]) for name in deviation],
         patch_artist=True,
         medianprops={"color": "black"},
         flierprops={"markersize": 3},
@@ -89,148 +162,162 @@ def spread(axes: Axes, data: PlotData) -> Handles:
         box.set(facecolor=style["color"], alpha=0.7)
     axes.invert_yaxis()
     axes.set_xlabel("Deviation of an instance's average cost (%)")
-    return {}
+    return Plot("The spread of the deviation over the instances.", {}, data.average_note)
 
 
-def profile(axes: Axes, data: PlotData) -> Handles:
-    comparison = data.comparison
-    deviation, handles = comparison.average.deviation, {}
-    widest = 1.05 * deviation.max(axis=None) or 1
+def profile(axes: Axes, data: PlotData) -> Plot | None:
+    if (deviation := data.average.deviation).empty:
+        return None
+    _scale_deviations(axes, "x", deviation)
+    widest, legend = 1.05 * deviation.max(axis=None) or 1, {}
     shares = 100 * np.append(np.arange(len(deviation) + 1), len(deviation)) / len(deviation)
-    for label, style in data.styles.items():
-        steps = [0, *np.sort(deviation[label]), widest]
-        (handles[label],) = axes.step(
-            steps, shares, where="post", **style, markevery=max(1, len(steps) // 6), markersize=4
+    for name, style in data.styles.items():
+        steps = [0, *np.sort(deviation[name]), widest]
+        (legend[name],) = axes.step(
+            steps, shares, where="post", **style, markevery=_marked_points(len(steps)), markersize=4
         )
-    axes.set(
-        xlabel="Deviation from the best algorithm (%)", ylabel="Instances within that deviation (%)", ylim=(0, 102)
-    )
-    return handles
+    axes.set_xlabel("Deviation from the best algorithm on each instance (%)")
+    axes.set(ylabel="Instances within that deviation (%)", ylim=(0, 102))
+    return Plot("Performance profile; higher is better.", legend, data.average_note)
 
 
-def time_against_size(axes: Axes, data: PlotData) -> Handles | None:
+def time_against_size(axes: Axes, data: PlotData) -> Plot | None:
     instances = data.study.results.instances
-    seconds = data.comparison.average.seconds.groupby(lambda name: instances[name].m).mean()
+    seconds = data.average.seconds.groupby(lambda name: instances[name].m).mean()
     axes.set(yscale="log", xlabel="Wavelengths (m)", ylabel="Mean time of a trial (s)")
-    return {
-        data.timed(label): axes.plot(seconds[label], **style, markersize=4)[0]
-        for label, style in data.styles.items()
-        if (seconds[label] > 0).any()
-    } or None
+    legend = {
+        data.with_hardware(name): axes.plot(seconds[name], **style, markersize=4)[0]
+        for name, style in data.styles.items()
+        if (seconds[name] > 0).any()
+    }
+    return Plot("Time against size.", legend, data.average_note) if legend else None
 
 
-def alike(ranked: list[str], apart: set[frozenset[str]]) -> list[list[str]]:
-    """Groups such that two algorithms share one exactly if they are not `apart`. Each is in the order of `ranked`.
+def groups_of(ranked: list[str], joined: set[frozenset[str]]) -> list[list[str]]:
+    """Groups such that two algorithms share one exactly if they are `joined`. Each is in the order of `ranked`.
 
     The tests are made pair by pair, so a group may skip an algorithm whose rank lies between those of its members.
     """
     groups: list[list[str]] = []
     for pair in combinations(ranked, 2):
-        if frozenset(pair) in apart or any(set(pair) <= set(group) for group in groups):
+        if frozenset(pair) not in joined or any(set(pair) <= set(group) for group in groups):
             continue
         members = set(pair)
         for name in ranked:
-            if all(frozenset((name, member)) not in apart for member in members):
+            if all(frozenset((name, member)) in joined for member in members):
                 members.add(name)
         groups.append([name for name in ranked if name in members])
     return groups
 
 
-def rank_diagram(axes: Axes, data: PlotData) -> Handles | None:
+def rank_diagram(axes: Axes, data: PlotData) -> Plot | None:
     by_matrix = ranks_by_matrix(data.comparison.sample)
     observations, count = by_matrix.shape
     if count < 2 or observations < 2:
         return None
-    ranks, wilcoxon = by_matrix.mean().sort_values(kind="stable"), data.comparison.wilcoxon
-    groups = alike(list(ranks.index), told_apart(wilcoxon))
-    bottom = count - 0.5 + _BAR_SPACING * (len(groups) + 1)
-    for row, (label, rank) in enumerate(ranks.items()):
-        axes.plot(rank, row, **data.styles[str(label)], markersize=8, zorder=3)
+    ranks = by_matrix.mean().sort_values(kind="stable")
+    bars, meaning = _bars(data.comparison, list(ranks.index))
+    bottom = count - 0.5 + _BAR_SPACING * (len(bars) + 1)
+    for row, (name, rank) in enumerate(ranks.items()):
+        axes.plot(rank, row, **data.styles[name], markersize=8, zorder=3)
         axes.plot([rank, rank], [row, bottom], color="0.6", linewidth=0.8)
-    for level, group in enumerate(groups, start=1):
+    for level, group in enumerate(bars, start=1):
         height = count - 0.5 + _BAR_SPACING * level
         axes.plot(ranks[group], [height] * len(group), color="black", linewidth=2, marker="o", markersize=6)
-    axes.set_yticks(range(count), [f"{literal(str(label)[:48])}  {rank:.2f}" for label, rank in ranks.items()])
+    axes.set_yticks(range(count), [f"{literal(name[:48])}  {rank:.2f}" for name, rank in ranks.items()])
     axes.set(xlim=(0.9, count + 0.1), ylim=(bottom, -0.5))
     axes.set_xlabel(f"Mean rank on {observations:,} matrices of demands (1 is best)")
-    joined = (
-        "No test could be made"
-        if wilcoxon.one_line
-        else "Joined: not told apart by Wilcoxon's test with Holm's correction"
-    )
-    axes.set_title(joined, fontsize=9)
-    return {}
+    return Plot(f"Mean ranks. {meaning}", {}, f"{meaning} {data.average_note}".strip())
 
 
-def convergence(axes: Axes, data: PlotData) -> Handles | None:
-    if not data.traces:
+def _bars(comparison: Comparison, ranked: list[str]) -> tuple[list[list[str]], str]:
+    """The groups to join, and what that means. A bar reads as "no difference", so an untested pair gets none."""
+    tests = comparison.wilcoxon
+    if tests.one_line:
+        return [], "No test could be made, so nothing is joined, and the ranks may be chance."
+    alike = pairs_alike(tests)
+    meaning = "A bar joins, with its dots, algorithms that Wilcoxon's test with Holm's correction does not tell apart."
+    if len(tests.frame) < math.comb(len(ranked), 2):
+        meaning += f" Only pairs with the control {tests.frame['A'][0]} were tested; no others are joined."
+    if undecided := len(tests.frame) - len(alike) - len(pairs_told_apart(tests)):
+        meaning += f" Too few instances differ to test {counted(undecided, 'pair')}; such a pair is not joined."
+    return groups_of(ranked, alike), meaning
+
+
+def _last_effort(trials: pd.DataFrame, effort: Effort) -> float:
+    """The most that one of the trials spent. A failed trial has a time, but no count of evaluations."""
+    improvements = [trace[-1] for trace in trials[f"trace_{effort}"] if len(trace)]
+    return float(max([_LEAST_EFFORT[effort], *trials[effort].dropna(), *improvements]))
+
+
+def convergence(axes: Axes, data: PlotData, effort: Effort) -> Plot | None:
+    if not (traces := data.traces(effort)):
         return None
-    end, handles = _most(data.traces, "seconds", 2 * _SHORTEST_SECONDS), {}
-    # A curve starts when nearly all its answers have begun; before that, the failure cost would set the scale.
-    starts = {
-        label: np.quantile(firsts, 0.95)
-        for label, rows in data.traces.items()
-        if (firsts := [trace[0] for trace in rows["trace_seconds"] if len(trace)])
-    }
-    for label, rows in data.traces.items():
-        start = starts.get(label, min(starts.values(), default=end / 10))
-        times = np.geomspace(max(start, _SHORTEST_SECONDS), end, 80)
-        deviations = mean_deviation(data.study, rows, times)
-        (handles[label],) = axes.plot(times, deviations, **data.styles[label], markevery=0.2, markersize=4)
-    axes.set(xscale="log", xlabel="Time (s)", ylabel="Mean deviation of the best order so far (%)")
-    return handles
+    legend, curves = {}, []
+    for name, trials in traces.items():
+        end = _last_effort(trials, effort)
+        # A curve starts when nearly all its answers have begun; before that, the failure cost would set the scale.
+        firsts = [trace[0] for trace in trials[f"trace_{effort}"] if len(trace)]
+        start = np.quantile(firsts, 0.95) if firsts else end / 10
+        efforts = np.geomspace(max(start, _LEAST_EFFORT[effort]), end, 80)
+        curves.append(mean_deviation(data.study, trials, efforts, effort))
+        (legend[name],) = axes.plot(
+            efforts, curves[-1], **data.styles[name], markevery=_marked_points(len(efforts)), markersize=4
+        )
+    axes.set(xscale="log", xlabel=_EFFORT_AXES[effort], ylabel="Mean deviation of the best order so far (%)")
+    _scale_deviations(axes, "y", curves)
+    caption = f"Convergence over {_EFFORT_WORDS[effort]}: the best order so far, against the best known cost."
+    return Plot(" ".join([caption, _LINE_ENDS, *_effort_remarks(data, effort)]), legend)
 
 
-def mean_deviation(study: Study, traces: pd.DataFrame, times: Any) -> Any:
-    """At each of the times. Until its first order a trial has the failure cost, so a failed trial always has."""
-    names = traces["instance"]
-    columns = traces["trace_seconds"], traces["trace_cost"], study.failure_cost[names], study.best_known[names]
+def mean_deviation(study: Study, trials: pd.DataFrame, efforts: Any, effort: Effort = "seconds") -> Any:
+    """After each of the efforts. Until its first order a trial has the failure cost, so a failed trial always has."""
+    names = trials["instance"]
+    columns = trials[f"trace_{effort}"], trials["trace_cost"], study.failure_cost[names], study.best_known[names]
     curves = [
-        percent_above(np.append(failure_cost, costs)[np.searchsorted(seconds, times, side="right")], best)
-        for seconds, costs, failure_cost, best in zip(*columns, strict=True)
+        percent_above(np.append(failure_cost, costs)[np.searchsorted(spent, efforts, side="right")], best)
+        for spent, costs, failure_cost, best in zip(*columns, strict=True)
     ]
     return np.mean(curves, axis=0)
 
 
-def time_to_target(axes: Axes, data: PlotData) -> Handles | None:
-    axes.set_xlabel("Time (s)")
-    return _shares_at_target(axes, data, "seconds")
-
-
-def evaluations_to_target(axes: Axes, data: PlotData) -> Handles | None:
-    axes.set_xlabel("Evaluations")
-    return _shares_at_target(axes, data, "evaluations")
-
-
-def efforts_to_target(data: PlotData, effort: str) -> dict[str, Any]:
+def efforts_to_target(data: PlotData, effort: Effort) -> dict[str, Any]:
     """For each trial, the seconds or evaluations after which it was within the target; infinite if it never was."""
-    study = data.study
-    targets = (study.best_known * (1 + data.target / 100) * (1 + 1e-15)).to_dict()
+    targets = (data.study.best_known * (1 + data.target / 100) * (1 + 1e-15)).to_dict()
     efforts = {}
-    for label, shown in data.comparison.labels.items():
-        if shown not in data.traces or (effort == "evaluations" and not study.counts_evaluations(label)):
-            continue
-        rows = data.traces[shown]
+    for name, rows in data.traces(effort).items():
         trials = zip(rows["instance"], rows[f"trace_{effort}"], rows["trace_cost"], strict=True)
-        efforts[shown] = np.array(
-            [np.min(spent[costs <= targets[name]].astype(float), initial=np.inf) for name, spent, costs in trials]
+        efforts[name] = np.array(
+            [np.min(spent[costs <= targets[one]].astype(float), initial=np.inf) for one, spent, costs in trials]
         )
     return efforts
 
 
-def _most(traces: dict[str, pd.DataFrame], effort: str, at_least: float) -> float:
-    return float(max(rows[effort].astype(float).fillna(0).clip(lower=at_least).max() for rows in traces.values()))
-
-
-def _shares_at_target(axes: Axes, data: PlotData, effort: str) -> Handles | None:
+def shares_at_target(axes: Axes, data: PlotData, effort: Effort) -> Plot | None:
     if not (efforts := efforts_to_target(data, effort)):
         return None
-    least, handles = _SHORTEST_SECONDS if effort == "seconds" else 1, {}
-    end = _most({label: data.traces[label] for label in efforts}, effort, 2 * least)
-    start = max(least, min(end / 10, *(spent.min() for spent in efforts.values())) / 1.5)
-    for label, spent in efforts.items():
-        steps = np.array([start, *np.sort(spent[np.isfinite(spent)]).clip(start), end])
+    ends = {name: _last_effort(trials, effort) for name, trials in data.traces(effort).items()}
+    earliest = min(*ends.values(), *(spent.min() for spent in efforts.values()))
+    start, legend = max(_LEAST_EFFORT[effort], earliest / 1.5), {}
+    for name, spent in efforts.items():
+        steps = np.array([start, *np.sort(spent[np.isfinite(spent)]).clip(start), ends[name]])
         shares = 100 * np.minimum(np.arange(len(steps)), len(steps) - 2) / len(spent)
-        (handles[label],) = axes.step(steps, shares, where="post", **data.styles[label], markevery=0.2, markersize=4)
-    axes.set(xscale="log", ylabel=f"Trials within {data.target:g}% of the best known cost (%)", ylim=(-2, 102))
-    return handles
+        (legend[name],) = axes.step(
+            steps, shares, where="post", **data.styles[name], markevery=_marked_points(len(steps)), markersize=4
+        )
+    axes.set(xscale="log", xlabel=_EFFORT_AXES[effort], ylim=(-2, 102))
+    axes.set_ylabel(f"Trials within {data.target:g}% of the best known cost (%)")
+    caption = f"{_EFFORT_WORDS[effort].capitalize()} to target; up and to the left is better."
+    return Plot(" ".join([caption, _LINE_ENDS, *_effort_remarks(data, effort)]), legend)
+
+
+def _effort_remarks(data: PlotData, effort: Effort) -> list[str]:
+    if effort == "seconds":
+        return []
+    labels, drawn = data.comparison.labels, data.traces(effort)
+    remarks = []
+    if timed := [name for label, name in labels.items() if name in drawn and data.study.settings[label].identity.timed]:
+        remarks.append(f"Under a time limit, the evaluations of {', '.join(timed)} depend on the machine.")
+    if silent := [name for name in data.traces("seconds") if name not in drawn]:
+        remarks.append(f"Left out, as they report no evaluations: {', '.join(silent)}.")
+    return remarks

@@ -1,13 +1,14 @@
 """Whether algorithms differ.
 
 The tests need independent observations. Results on one matrix at two prices go up and down together, so the instances
-that share their demands are one observation: the mean of their deviations.
+that share their demands are one observation, with the mean of their figures.
 """
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from itertools import combinations
+from itertools import combinations, count, permutations
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,17 +17,23 @@ from scipy import special
 
 from bcp.messages import counted
 from runner.report.table import Kind, Table
+from runner.results.deviation import deviations
 
 ALPHA = 0.05
 # With five differences, even five of one sign give p = 0.0625.
 FEWEST_INSTANCES = 6
-_MOST_FOR_EXACT_TEST = 50
+_SMALL_SAMPLE = 50  # observations that differ; beyond, the usual approximations hold
+_MOST_EXACT_STEPS = 2_000_000  # of Friedman's exact test, which take about a third of a second
+_MOST_EXACT_ALGORITHMS = 7
+_PERMUTATIONS = 50_000  # in its place; at p = 0.05, the standard error is 0.001
 _DIGITS = 12  # of a deviation; beyond them lies the rounding of means
 _IDENTICAL = "identical on every instance"
+_CANCELLING = "wins and losses cancel within each matrix"
+_NOT_SIGNIFICANT = "no significant difference"
 _WILCOXON_NOTE = (
-    "Each row is a two-sided Wilcoxon signed-rank test on the deviations of the average costs, without the ties. "
-    f"p (Holm) allows for the number of tests; under {ALPHA}, one algorithm is better. Effect is the rank-biserial "
-    "correlation: 1 if A always wins, -1 if B does."
+    "Each row is a two-sided Wilcoxon signed-rank test, without the ties, on the difference of the pair's average "
+    f"costs in percent of the lower one. With p (Holm) under {ALPHA}, one algorithm is better. Effect is the "
+    "rank-biserial correlation: 1 if A always wins, -1 if B does."
 )
 
 
@@ -34,26 +41,34 @@ _WILCOXON_NOTE = (
 class Sample:
     """What the tests are made on."""
 
-    deviation: pd.DataFrame  # a row for each instance, and a column for each algorithm
+    cost: pd.DataFrame  # averages, with a row for each instance and a column for each algorithm
     matrix_of: Mapping[str, str] = field(default_factory=dict)  # an instance that is not listed is its own matrix
     incomparable: Mapping[str, list[str]] = field(default_factory=dict)  # by algorithm: where it solved another problem
 
-    def observations(self, algorithms: list[str] | None = None) -> pd.DataFrame:
-        """A row for each matrix on which these algorithms, by default all, solved the same problem."""
-        deviation = self.deviation[algorithms] if algorithms else self.deviation
-        deviation = deviation.drop(index=[name for label in deviation for name in self.incomparable.get(label, ())])
+    @property
+    def algorithms(self) -> list[str]:
+        return list(self.cost.columns)
+
+    def deviations(self, algorithms: list[str]) -> pd.DataFrame:
+        """Percent above the best of just these algorithms, on each instance where they solved the same problem."""
+        left_out = [name for algorithm in algorithms for name in self.incomparable.get(algorithm, ())]
+        cost = self.cost[algorithms].drop(index=left_out)
+        return pd.DataFrame(deviations(cost.to_numpy(float)), cost.index, algorithms)
+
+    def by_matrix(self, deviation: pd.DataFrame) -> pd.DataFrame:
+        """A row for each observation."""
         matrices = np.array([self.matrix_of.get(name, name) for name in deviation.index])
         return deviation.groupby(matrices, sort=False).mean()
 
     @property
     def notes(self) -> list[str]:
-        instances = len(self.deviation)
-        matrices = len({self.matrix_of.get(name, name) for name in self.deviation.index})
+        instances = len(self.cost)
+        matrices = len({self.matrix_of.get(name, name) for name in self.cost.index})
         if matrices == instances:
             return []
         return [
-            "Instances with the same demands count as one observation, with the mean of their deviations: these "
-            f"{instances:,} instances are {counted(matrices, 'observation')}."
+            "Instances with the same demands count as one observation, with the mean of their figures: these "
+            f"{instances:,} instances are {counted(matrices, 'observation')}. A win and a loss within one may cancel."
         ]
 
 
@@ -71,7 +86,7 @@ def _ranks_by_size(differences: NDArray[np.float64]) -> NDArray[np.float64]:
 def signed_rank_p(differences: NDArray[np.float64]) -> float:
     """Two-sided, for differences that are not zero. It allows for tied ranks."""
     sizes = _ranks_by_size(differences)
-    if len(differences) > _MOST_FOR_EXACT_TEST:
+    if len(differences) > _SMALL_SAMPLE:
         return math.erfc(abs(sizes @ np.sign(differences)) / math.sqrt(2 * sizes @ sizes))
     ranks = (2 * sizes).astype(int)  # doubled, so that shared ranks are whole
     patterns = np.zeros(ranks.sum() + 1)  # by sum of the positive ranks: how many patterns of signs have it
@@ -82,82 +97,185 @@ def signed_rank_p(differences: NDArray[np.float64]) -> float:
     return float(min(1, 2 * patterns[: lesser_sum + 1].sum() / patterns.sum()))
 
 
-def wilcoxon_table(title: str, sample: Sample) -> Table:
-    frame = pd.DataFrame([_compare(sample.observations([a, b])) for a, b in combinations(sample.deviation.columns, 2)])
+def wilcoxon_table(title: str, sample: Sample, control: str | None = None) -> Table:
+    """Of all pairs, or of the control with each other algorithm."""
+    if control is None:
+        pairs = list(combinations(sample.algorithms, 2))
+    else:
+        pairs = [(control, other) for other in sample.algorithms if other != control]
+    frame = pd.DataFrame([_compare(sample, a, b) for a, b in pairs])
     tested, differing = frame["p"].notna(), frame["A wins"] + frame["B wins"]
     frame.loc[tested, "p (Holm)"] = holm(frame.loc[tested, "p"].to_numpy())
-    # Even if in every pair one algorithm had won throughout, the correction would leave these above ALPHA.
-    hopeless = frame.index[tested][holm(2.0 ** (1 - differing[tested].to_numpy())) >= ALPHA]
+    hopeless = _hopeless(frame[tested])
     frame.loc[hopeless, "Verdict"] = [
         f"too few instances differ ({differing[row]}) for {tested.sum()} tests" for row in hopeless
     ]
     significant = frame["p (Holm)"] < ALPHA
     winner = frame["A"].where(frame["Effect"] > 0, frame["B"])
     frame.loc[significant, "Verdict"] = winner[significant] + " is better"
+
     kinds: dict[str, Kind] = dict.fromkeys(("A wins", "Ties", "B wins"), "count")
     kinds |= {"p": "p", "p (Holm)": "p", "Effect": "percent"}
-    caption = "For each pair of algorithms, how often each has the lower average cost, and whether that is chance."
-    table = Table(title, frame, kinds, [_WILCOXON_NOTE, *sample.notes], caption=caption)
-    if (frame["Verdict"] == _IDENTICAL).all():
-        table.one_line = f"none was made, as the average costs are {_IDENTICAL}."
-    elif len(hopeless) == tested.sum():
-        needed = f"a test needs {FEWEST_INSTANCES}"
-        if tested.any():
-            needed += f", and more when {tested.sum()} are made together"
-        table.one_line = f"none could be made, as too few instances differ (at most {differing.max()}; {needed})."
-        if sample.notes:
-            table.one_line += " Instances with the same demands count as one."
+    which = "each pair of algorithms" if control is None else f"the control {control} and each other algorithm"
+    caption = f"For {which}, how often each has the lower average cost, and whether that is chance."
+    notes = [_WILCOXON_NOTE, _holm_note(tested.sum(), len(pairs), control), *sample.notes]
+    table = Table(title, frame, kinds, notes, caption=caption)
+    if len(hopeless) == tested.sum():
+        table.one_line = _why_no_test(frame, sample)
+    others = len(sample.algorithms) - 1
+    if len(hopeless) and control is None and others < tested.sum():
+        advice = _control_advice(others)
+        table.notes.append(advice)
+        if table.one_line:
+            table.one_line += f" {advice}"
     return table
 
 
-def told_apart(wilcoxon: Table) -> set[frozenset[str]]:
-    """The pairs of which the table calls one better."""
-    significant = wilcoxon.frame[wilcoxon.frame["p (Holm)"] < ALPHA]
-    return set(map(frozenset, zip(significant["A"], significant["B"], strict=True)))
-
-
-def _compare(pair: pd.DataFrame) -> dict[str, object]:
-    a, b = pair.columns
-    lead = (pair[b].to_numpy(float) - pair[a].to_numpy(float)).round(_DIGITS)
+def _compare(sample: Sample, a: str, b: str) -> dict[str, object]:
+    """No third algorithm has a part in this."""
+    deviation = sample.deviations([a, b])
+    observations = sample.by_matrix(deviation)
+    lead = (observations[b].to_numpy() - observations[a].to_numpy()).round(_DIGITS)
     differing = lead[lead != 0]
     p_value = effect = np.nan
     if len(lead) and not len(differing):
-        verdict = _IDENTICAL
+        verdict = _CANCELLING if deviation.any(axis=None) else _IDENTICAL
     elif len(differing) < FEWEST_INSTANCES:
         verdict = f"too few instances differ to test ({len(differing)}; {FEWEST_INSTANCES} are needed)"
     else:
-        verdict, p_value = "no significant difference", signed_rank_p(differing)
+        verdict, p_value = _NOT_SIGNIFICANT, signed_rank_p(differing)
         ranks = _ranks_by_size(differing)
         effect = ranks @ np.sign(differing) / ranks.sum()
     tally = {"A wins": (lead > 0).sum(), "Ties": (lead == 0).sum(), "B wins": (lead < 0).sum()}
     return {"A": a, "B": b, **tally, "p": p_value, "p (Holm)": np.nan, "Effect": effect, "Verdict": verdict}
 
 
+def _least_p(differing: Any) -> Any:
+    """That of an algorithm which wins every one of so many observations."""
+    return 2.0 ** (1 - differing)
+
+
+def _hopeless(tests: pd.DataFrame) -> pd.Index:
+    """The rows that Holm's correction would leave above ALPHA even if one algorithm had won throughout."""
+    even_if_all_were_one_sided = holm(_least_p((tests["A wins"] + tests["B wins"]).to_numpy())) >= ALPHA
+    is_one_sided = (tests["A wins"] == 0) | (tests["B wins"] == 0)
+    return tests.index[even_if_all_were_one_sided | (is_one_sided & (tests["p (Holm)"] >= ALPHA))]
+
+
+def _holm_note(tested: int, pairs: int, control: str | None) -> str:
+    scope = "" if control is None else f"Only pairs with the control {control} are tested. "
+    return (
+        f"{scope}Holm's correction counts the pairs that have a p, as they differ on at least {FEWEST_INSTANCES} "
+        f"observations: {tested} of the {pairs} in this table."
+    )
+
+
+def _why_no_test(frame: pd.DataFrame, sample: Sample) -> str:
+    if (frame["Verdict"] == _IDENTICAL).all():
+        return f"none was made, as the average costs are {_IDENTICAL}."
+    if frame["Verdict"].isin([_IDENTICAL, _CANCELLING]).all():
+        return f"none was made, as {_CANCELLING}."
+    needed = f"a test needs {FEWEST_INSTANCES}"
+    if tested := frame["p"].count():
+        needed += f", and more when {tested} are made together"
+    most = (frame["A wins"] + frame["B wins"]).max()
+    reason = f"none could be made, as too few instances differ (at most {most}; {needed})."
+    return f"{reason} Instances with the same demands count as one." if sample.notes else reason
+
+
+def _control_advice(others: int) -> str:
+    needed = next(differing for differing in count(FEWEST_INSTANCES) if others * _least_p(differing) < ALPHA)
+    return (
+        f"To ask only whether one algorithm beats the rest, name it with `--control LABEL`: that makes {others} "
+        f"tests, for which {needed} instances can be enough."
+    )
+
+
+def pairs_alike(wilcoxon: Table) -> set[frozenset[str]]:
+    """Those that were tested and not told apart, or that are identical."""
+    return _pairs(wilcoxon.frame[wilcoxon.frame["Verdict"].isin([_NOT_SIGNIFICANT, _IDENTICAL])])
+
+
+def pairs_told_apart(wilcoxon: Table) -> set[frozenset[str]]:
+    return _pairs(wilcoxon.frame[wilcoxon.frame["p (Holm)"] < ALPHA])
+
+
+def _pairs(rows: pd.DataFrame) -> set[frozenset[str]]:
+    return set(map(frozenset, zip(rows["A"], rows["B"], strict=True)))
+
+
 def ranks_by_matrix(sample: Sample) -> pd.DataFrame:
     """The best has rank 1."""
-    return sample.observations().round(_DIGITS).rank(axis=1)
+    return sample.by_matrix(sample.deviations(sample.algorithms)).round(_DIGITS).rank(axis=1)
 
 
 def friedman_table(title: str, sample: Sample) -> Table:
     ranks = ranks_by_matrix(sample)
-    means, count = ranks.mean(), len(ranks.columns)
-    centred = ranks.to_numpy(float) - (count + 1) / 2
-    differing = int(centred.any(axis=1).sum())
-    if len(ranks) and not differing:
-        note = "The algorithms tie on every instance, so there is nothing to test."
-    elif differing < FEWEST_INSTANCES:
-        note = f"Too few instances for Friedman's test (they differ on {differing}; it needs {FEWEST_INSTANCES})."
+    means, differing = ranks.mean(), ranks[ranks.nunique(axis=1) > 1]
+    if len(ranks) and differing.empty:
+        cancelling = sample.deviations(sample.algorithms).any(axis=None)
+        reason = _CANCELLING.capitalize() if cancelling else "The algorithms tie on every instance"
+        note = f"{reason}, so there is nothing to test."
+    elif len(differing) < FEWEST_INSTANCES:
+        note = f"Too few instances for Friedman's test (they differ on {len(differing)}; it needs {FEWEST_INSTANCES})."
     else:
-        statistic = (count - 1) * (centred.sum(axis=0) ** 2).sum() / (centred**2).sum()
-        p_value = special.chdtrc(count - 1, statistic)  # the upper tail of chi-squared
-        verdict = "the algorithms differ" if p_value < ALPHA else "no significant difference"
-        p_text = f"p = {p_value:.2g}" if p_value else "p < 1e-300"
-        note = f"Friedman's test: chi-squared = {statistic:.2f}, {p_text}; {verdict}."
+        note = _friedman_note(differing.to_numpy())
     frame = pd.DataFrame({"Algorithm": means.index, "Mean rank": means.to_numpy()})
     best = {(row, "Mean rank") for row, rank in enumerate(means) if rank == means.min()}
-    caption = "On each instance, the algorithm with the lowest average cost has rank 1."
+    caption = "On each matrix of demands, the algorithm whose average costs deviate least has rank 1."
     table = Table(title, frame, {"Mean rank": "mean"}, [note, *sample.notes], best, caption=caption)
-    if differing < FEWEST_INSTANCES:
+    if len(differing) < FEWEST_INSTANCES:
         listed = ", ".join(f"{name} {rank:.2f}" for name, rank in means.items()) if len(ranks) else "none"
         table.one_line = f"{listed}. {note}"
     return table
+
+
+def _friedman_note(ranks: NDArray[np.float64]) -> str:
+    """`ranks` has a row for each observation on which the algorithms differ."""
+    observations, algorithms = ranks.shape
+    centred = (2 * ranks).astype(np.int64) - (algorithms + 1)  # doubled, so that shared ranks are whole
+    statistic = (algorithms - 1) * _spread(centred.sum(axis=0)) / (centred**2).sum()
+    if observations > _SMALL_SAMPLE:
+        p_value, least, method = special.chdtrc(algorithms - 1, statistic), 1e-300, "from the chi-squared distribution"
+    elif (exact := exact_friedman_p(centred)) is not None:
+        p_value, least, method = exact, 0, "exact"
+    else:
+        p_value, least = permuted_friedman_p(centred), 2 / _PERMUTATIONS
+        method = f"from {_PERMUTATIONS:,} seeded permutations"
+    p_text = f"p < {least:.0e}" if p_value < least else f"p = {p_value:.2g}"
+    verdict = "the algorithms differ" if p_value < ALPHA else _NOT_SIGNIFICANT
+    return f"Friedman's test: chi-squared = {statistic:.2f}, {p_text}; {verdict}. This p is {method}."
+
+
+def _spread(rank_sums: NDArray[np.int64]) -> Any:
+    """Friedman's statistic, but for a factor that shuffling an observation's ranks does not change."""
+    return (rank_sums**2).sum(axis=-1)
+
+
+def exact_friedman_p(centred: NDArray[np.int64]) -> float | None:
+    """The share of all ways to shuffle each row that spread the sums at least as far. None if they are too many.
+
+    It adds one row at a time, and keeps the chance of each list of sums. The lists are sorted, since it does not
+    matter which algorithm has which sum.
+    """
+    sums, chances, steps = np.sort(centred[:1]), np.ones(1), 0
+    for row in centred[1:]:
+        steps += len(sums) * math.factorial(len(row))
+        if steps > _MOST_EXACT_STEPS or len(row) > _MOST_EXACT_ALGORITHMS:
+            return None
+        shuffles = np.array(list(set(permutations(row.tolist()))))
+        outcomes = pd.DataFrame(np.sort((sums[:, None] + shuffles).reshape(-1, len(row))))
+        outcomes["chance"] = chances.repeat(len(shuffles)) / len(shuffles)
+        merged = outcomes.groupby(list(range(len(row))), as_index=False, sort=False).sum()
+        chances, sums = merged.pop("chance").to_numpy(), merged.to_numpy()
+    return float(chances[_spread(sums) >= _spread(centred.sum(axis=0))].sum())
+
+
+def permuted_friedman_p(centred: NDArray[np.int64]) -> float:
+    """That share among random shuffles and the observed one. The same ranks in any order give the same p."""
+    rng = np.random.default_rng(0)
+    sums = np.zeros((_PERMUTATIONS, centred.shape[1]), np.int64)
+    for row in sorted(np.sort(centred).tolist()):
+        sums += rng.permuted(np.tile(row, (_PERMUTATIONS, 1)), axis=1)
+    as_extreme = (_spread(sums) >= _spread(centred.sum(axis=0))).sum()
+    return float((as_extreme + 1) / (_PERMUTATIONS + 1))

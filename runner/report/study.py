@@ -74,6 +74,19 @@ class Study:
         has_answers = (self.totals.trials[label] > self.totals.failed[label]).any()
         return 1 if has_answers and self.settings[label].identity.is_users_code else self.settings[label].cores
 
+    def code_versions(self, label: str) -> dict[str, int]:
+        """For each version of a user's code, oldest first: its fingerprint, and the trials known to have run it."""
+        found = self.results.algorithms[label]
+        aliases = {new: old for source in found.sources for new, old in source.manifest.same_code.items()}
+        counts = dict.fromkeys(found.identity.code, 0)
+        counts |= {
+            code: int(trials[label].sum()) for code, trials in self.totals.by_code.items() if trials[label].any()
+        }
+        versions = Counter[str]()
+        for code, trials in counts.items():
+            versions[aliases.get(code, code)] += trials
+        return dict(versions)
+
     def counts_evaluations(self, label: str) -> bool:
         """A program that does not report its evaluations has its printed orders in that column."""
         found = self.results.algorithms[label]

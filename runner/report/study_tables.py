@@ -7,7 +7,7 @@ import pandas as pd
 
 from bcp import library
 from bcp.messages import counted
-from runner.report.caveats import add_trial_caveats
+from runner.report.caveats import add_redo_caveats, add_trial_caveats
 from runner.report.published import in_paper
 from runner.report.study import Study
 from runner.report.table import FAILED, Kind, Table
@@ -72,6 +72,7 @@ def best_known_table(study: Study) -> Table | None:
     if (failed := totals.failed.loc[cells].sum(axis=1)).any():
         table.add_column(FAILED, failed, "count")
         table.notes.append("Failed trials have no order, so they are never the best here.")
+    add_redo_caveats(table, study, names, {label: study.name(label) for label in study.labels})
     return table
 
 
@@ -121,7 +122,7 @@ def distance_table(study: Study) -> Table | None:
     )
     kinds: dict[str, Kind] = {**dict.fromkeys(frame.columns[:2], "percent"), "Records reached": "count"}
     table = _table_by_label("Distance from the best known costs", frame, kinds, study, names)
-    table.caption = "How far each algorithm's average and best costs are above the records."
+    table.caption = "How far each algorithm's average and best costs are above each instance's record, in the mean."
     table.notes.insert(
         0, f"Means over {counted(len(names), 'instance')}, against the records that ship with this release."
     )
@@ -181,7 +182,9 @@ def setup_table(study: Study) -> Table:
     frame = pd.DataFrame(rows, columns=["Algorithm", "Trials", "Cores", "Limits", "Method", "Parameters"])
     caption = "Each algorithm's trials on an instance, the cores and limits of one trial, and its parameters."
     notes = list(dict.fromkeys(_setup_notes(study)))
-    return Table(SETUP, frame, {"Trials": "trials", "Cores": "count"}, notes, caption=caption)
+    table = Table(SETUP, frame, {"Trials": "trials", "Cores": "count"}, notes, caption=caption)
+    add_redo_caveats(table, study, list(study.results.instances), {label: study.name(label) for label in study.labels})
+    return table
 
 
 def _setup_notes(study: Study) -> Iterator[str]:

@@ -1,14 +1,14 @@
 """A table, independent of the format that it is written in."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-Kind = Literal["text", "cost", "mean", "percent", "count", "trials", "seconds", "p"]
+Kind = Literal["text", "cost", "mean", "percent", "count", "trials", "seconds", "p", "metric"]
 OTHER_HARDWARE, OVERRAN = "\N{DAGGER}", "\N{DOUBLE DAGGER}"
 FAILED = "Failed"  # the heading of the counts of failed trials
 
@@ -39,8 +39,8 @@ class Table:
 
     @property
     def grouped_headings(self) -> list[tuple[str, str]]:
-        headings = (self.headings.get(column, ("", column)) for column in self.frame.columns)
-        return [(self._marked(group), self._marked(own) if group == FAILED else own) for group, own in headings]
+        marked = {column: (self._marked(group), self._marked(own)) for column, (group, own) in self.headings.items()}
+        return [marked.get(column, ("", column)) for column in self.frame.columns]
 
     @property
     def flat_headings(self) -> list[str]:
@@ -70,6 +70,15 @@ class Table:
                     parts.append(key.copy())
                 parts[-1] += columns
         return parts
+
+    def by_quantity(self) -> "Table":
+        """A table by instance, with all algorithms side by side under each quantity, and not the other way round."""
+        headings = {
+            column: (group, own) if group == FAILED else (own, group) for column, (group, own) in self.headings.items()
+        }
+        quantities = list(dict.fromkeys(quantity for quantity, _ in headings.values()))
+        columns = sorted(headings, key=lambda column: quantities.index(headings[column][0]))
+        return replace(self, frame=self.frame[[*self.frame.columns[self.key_columns], *columns]], headings=headings)
 
     def add_column(self, name: str, values: Any, kind: Kind) -> None:
         """New columns go last, so that programs which count columns keep working."""
@@ -110,6 +119,8 @@ def _format(value: Any, kind: Kind) -> str:
             return f"{value:,.1f}".removesuffix(".0")
         case "seconds":
             return f"{value:,.2f}" if value >= 0.1 or round(value, 2) == value else f"{value:.4f}"
+        case "metric":  # of any size
+            return f"{value:,.2f}".removesuffix(".00") if 1 <= abs(value) < 1e15 else f"{value:.3g}"
         case "p":
             return f"{value:.2g}" if value < 0.001 else f"{value:.3f}"
     return str(value)

@@ -1,4 +1,4 @@
-"""All trials summed up by instance and label, file by file, so that ten million rows need little memory."""
+"""All trials summed up by instance and label, batch by batch, so that ten million rows need little memory."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -12,7 +12,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from runner.report.label_settings import Settings
-from runner.results.frames import Keys, Results
+from runner.results.disturbance import TIME_COLUMNS, lost_its_time
+from runner.results.frames import Keys, Results, metric_columns
 from runner.results.manifest import InstanceInfo
 from runner.results.schema import UNVERIFIED
 from runner.results.survey import Numbers
@@ -21,6 +22,7 @@ TOLERATED_OVERRUN = 1.1
 CLAIM_ROUNDING = 1e-9  # by this share a solver's floating-point bound may miss the cost that it means
 _EARLY = 0.5  # of the time limit
 _NUMBERS = ["cost", "seconds", "evaluations", "lower_bound", "cpu_seconds", "peak_memory_mb", "cores", "claimed_bound"]
+_COLUMNS = list(dict.fromkeys([*_NUMBERS, *TIME_COLUMNS, "stop_reason", "code", "metrics"]))
 Floats = NDArray[np.float64]
 
 
@@ -32,6 +34,7 @@ class Totals:
     # Of all trials. A failed one has its instance's failure cost, and the time that it took.
     trials: pd.DataFrame
     failed: pd.DataFrame
+    disturbed: pd.DataFrame
     first_trial: pd.DataFrame
     mean_cost: pd.DataFrame
     least_cost: pd.DataFrame
@@ -52,6 +55,8 @@ class Totals:
     ended_early: pd.DataFrame  # how many ended of themselves, unproven, in under half of their time limit
     overruns: dict[str, pd.DataFrame]  # by the limit's key: how many took more than is tolerated
     most_used: dict[str, pd.DataFrame]  # by the limit's key: the largest share of it that a trial took
+    by_code: dict[str, pd.DataFrame]  # by the fingerprint of a user's code: how many are known to have run it
+    metrics: dict[str, pd.DataFrame]  # by `metric_NAME`: the mean of those that recorded it
 
 
 def cell_numbers(results: Results, keys: Keys) -> Numbers:
@@ -68,9 +73,9 @@ def keys_of(results: Results, trials: pd.DataFrame) -> Keys:
 def total_up(results: Results, failed: pd.DataFrame) -> Totals:
     """`failed` has a row for each failed trial, with its `cost`."""
     cells = _Cells(results)
-    for keys, rows in results.batches([*_NUMBERS, "stop_reason"]):
+    for keys, rows in results.batches(_COLUMNS):
         cells.add_answers(keys, rows)
-    cells.add_failures(keys_of(results, failed), failed["cost"].to_numpy(float), failed["seconds"].to_numpy(float))
+    cells.add_failures(keys_of(results, failed), pa.table({name: failed[name] for name in ["cost", *TIME_COLUMNS]}))
     return cells.totals()
 
 
@@ -83,6 +88,9 @@ class _Cells:
         # Costs are summed as differences from one cost of their cell, so that equal costs leave no rounding error.
         self._base_cost = np.full(self._size, np.nan)
         self._optimum = self._by_cell(lambda _, info: info.known_optimum)
+        self._is_timed = self._by_cell(lambda settings, _: settings.identity.timed).astype(bool)
+        self._codes: set[str] = set()
+        self._metrics: set[str] = set()
         self._limits = {
             "time_limit": self._by_cell(Settings.seconds_allowed),
             "max_evaluations": self._by_cell(Settings.evaluations_allowed),
@@ -113,12 +121,13 @@ class _Cells:
         higher = ~(values <= self._highest[name][cells]) & ~np.isnan(values)
         np.fmax.at(self._highest[name], cells[higher], values[higher])
 
-    def _add_trials(self, keys: Keys, costs: Floats, seconds: Floats) -> Numbers:
-        cells = cell_numbers(self._results, keys)
+    def _add_trials(self, keys: Keys, rows: pa.Table) -> Numbers:
+        cells, costs, seconds = cell_numbers(self._results, keys), rows["cost"].to_numpy(), rows["seconds"].to_numpy()
         new = np.isnan(self._base_cost[cells])
         self._base_cost[cells[new]] = costs[new]
         excess = costs - self._base_cost[cells]
         self._add("trials", cells)
+        self._add("disturbed", cells[self._is_timed[cells] & lost_its_time(rows)])
         self._add("excess", cells, excess)
         self._add("squared excess", cells, excess**2)
         self._add_known("seconds", cells, seconds)
@@ -127,12 +136,12 @@ class _Cells:
         self._raise("negated trial", cells, -keys.trial.astype(float))
         return cells
 
-    def add_failures(self, keys: Keys, costs: Floats, seconds: Floats) -> None:
-        self._add("failed", self._add_trials(keys, costs, seconds))
+    def add_failures(self, keys: Keys, rows: pa.Table) -> None:
+        self._add("failed", self._add_trials(keys, rows))
 
     def add_answers(self, keys: Keys, rows: pa.Table) -> None:
         column = {name: rows[name].to_numpy().astype(float, copy=False) for name in _NUMBERS}
-        cells = self._add_trials(keys, column["cost"], column["seconds"])
+        cells = self._add_trials(keys, rows)
         unverified, completed = (
             pc.is_in(rows["stop_reason"], pa.array([reason])).to_numpy() for reason in (UNVERIFIED, "completed")
         )
@@ -153,6 +162,12 @@ class _Cells:
         # A solver that believes its order optimal has reason to stop.
         unproven = costs > np.fmax(column["lower_bound"], column["claimed_bound"] * (1 + CLAIM_ROUNDING))
         self._add("early", cells[quick & completed & unproven])
+        for code in rows["code"].unique().drop_null().to_pylist():
+            self._codes.add(code)
+            self._add(f"code {code}", cells[pc.is_in(rows["code"], pa.array([code])).to_numpy()])
+        for name, values in metric_columns(rows["metrics"]).items():
+            self._metrics.add(name)
+            self._add_known(name, cells, values.to_numpy())
 
     def totals(self) -> Totals:
         instances, labels = pd.Index(list(self._results.instances)), pd.Index(list(self._results.all_labels))
@@ -166,6 +181,9 @@ class _Cells:
         def over(values: Floats, counts: Floats) -> Floats:
             return values / np.where(counts > 0, counts, np.nan)
 
+        def known_mean(name: str) -> pd.DataFrame:
+            return frame(over(self._sums[name], self._sums[f"{name} known"]))
+
         sums, highest, trials = self._sums, self._highest, self._sums["trials"]
         variance = over(sums["squared excess"] - over(sums["excess"] ** 2, trials), trials - 1)
         mean = np.where(sums["excess"], over(self._base_cost * trials + sums["excess"], trials), self._base_cost)
@@ -173,11 +191,12 @@ class _Cells:
             seconds_allowed=frame(self._limits["time_limit"]),
             trials=count("trials"),
             failed=count("failed"),
+            disturbed=count("disturbed"),
             first_trial=frame(-highest["negated trial"]),
             mean_cost=frame(mean),
             least_cost=frame(-highest["negated cost"]),
             standard_deviation=frame(np.sqrt(variance.clip(0))),
-            mean_seconds=frame(over(sums["seconds"], sums["seconds known"])),
+            mean_seconds=known_mean("seconds"),
             total_seconds=frame(np.where(sums["seconds known"], sums["seconds"], np.nan)),
             longest_seconds=frame(highest["seconds"]),
             unverified=count("unverified"),
@@ -185,11 +204,13 @@ class _Cells:
             lower_bound=frame(highest["lower_bound"]),
             proven=count("proven"),
             at_optimum=count("at optimum"),
-            mean_cpu_seconds=frame(over(sums["cpu"], sums["cpu known"])),
+            mean_cpu_seconds=known_mean("cpu"),
             peak_memory_mb=frame(highest["peak_memory_mb"]),
             cores=frame(highest["cores"]),
             claimed_bound=frame(highest["claimed_bound"]),
             ended_early=count("early"),
             overruns={key: count(key) for key in self._limits},
             most_used={key: frame(highest[key]) for key in self._limits},
+            by_code={code: count(f"code {code}") for code in sorted(self._codes)},
+            metrics={name: known_mean(name) for name in sorted(self._metrics)},
         )

@@ -1,8 +1,11 @@
 """Results folders as DataFrames, or file by file. Safe while a run is writing to them."""
 
+import re
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,16 +13,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from bcp import InputError
-from bcp.messages import suggest
+from bcp import DataWarning, InputError
+from bcp.messages import listed, suggest
 from runner.results.failed_attempts import attempt_histories, exact_frame, merged_attempts
 from runner.results.index import Index
 from runner.results.labels import DROPPED, Label, Labelling, Source
 from runner.results.manifest import InstanceInfo
 from runner.results.schema import KEY, TRIALS
 from runner.results.survey import Numbers, Survey, split_keys, trial_keys
+
+_PUBLIC_COLUMNS = [name for name in TRIALS.names if name != "generation"]
+_BATCH_ROWS = 20_000
 
 
 class Keys(NamedTuple):
@@ -45,8 +52,26 @@ class Results:
     attempts: pd.DataFrame  # the rows of FAILURES for the selection, each trial's oldest first
     instance_numbers: dict[str, int]  # as in the surveys' keys
 
+    @property
+    def other_labels(self) -> list[str]:
+        """Those that the folders hold, and that were not selected."""
+        return [name for name in self.all_labels if name not in self.algorithms]
+
     def batches(self, columns: list[str], wanted: Wanted | None = None) -> Iterator[tuple[Keys, pa.Table]]:
-        """File by file, the selected instances' rows under any label. A file with no wanted row is not opened."""
+        """The selected instances' rows under any label. Small files are joined, since each batch has a fixed cost."""
+        waiting: list[tuple[Keys, pa.Table]] = []
+        count = 0
+        for keys, rows in self._files(columns, wanted):
+            waiting.append((keys, rows))
+            count += rows.num_rows
+            if count >= _BATCH_ROWS:
+                yield _joined(waiting)
+                waiting, count = [], 0
+        if waiting:
+            yield _joined(waiting)
+
+    def _files(self, columns: list[str], wanted: Wanted | None) -> Iterator[tuple[Keys, pa.Table]]:
+        """A file with no wanted row is not opened."""
         places = pd.Index(list(self.instances)).get_indexer(list(self.instance_numbers))
         for source in self.sources:
             for path, span in source.survey.spans():
@@ -64,8 +89,8 @@ class Results:
                 else:
                     yield Keys(*(part[kept] for part in keys)), rows.slice(0, len(kept)).filter(kept)
 
-    def read(self, columns: Sequence[str] = TRIALS.names, wanted: Wanted | None = None) -> pd.DataFrame:
-        """The selected trials, sorted by their keys."""
+    def read(self, columns: Sequence[str] = _PUBLIC_COLUMNS, wanted: Wanted | None = None) -> pd.DataFrame:
+        """The selected trials, sorted by their keys. In place of `metrics`, each metric has a column at the end."""
         columns = list(dict.fromkeys([*KEY, *columns]))
         names = pa.array(list(self.all_labels), pa.string())
         is_selected = np.array([name in self.algorithms for name in self.all_labels], bool)
@@ -73,7 +98,12 @@ class Results:
         for keys, rows in self.batches(columns, lambda keys: is_selected[keys.label] & (not wanted or wanted(keys))):
             parts.append(rows.set_column(1, "algorithm", names.take(keys.label)))
             found.append(np.array(keys))
-        return exact_frame(pa.concat_tables(parts).take(np.lexsort(np.hstack(found)[::-1])))
+        trials = pa.concat_tables(parts).take(np.lexsort(np.hstack(found)[::-1]))
+        if "metrics" in columns:
+            for name, values in metric_columns(trials["metrics"]).items():
+                trials = trials.append_column(name, values)
+            trials = trials.drop_columns("metrics")
+        return exact_frame(trials)
 
     def last_attempts(self) -> pd.DataFrame:
         """The last failed attempt of each trial that has one, with the columns `failed` and `retried`.
@@ -91,45 +121,59 @@ class Results:
         return last.assign(failed=~succeeded, retried=last["retried"] | succeeded)
 
 
+def _joined(parts: list[tuple[Keys, pa.Table]]) -> tuple[Keys, pa.Table]:
+    keys, tables = zip(*parts, strict=True)
+    return Keys(*map(np.concatenate, zip(*keys, strict=True))), pa.concat_tables(tables).combine_chunks()
+
+
+def metric_columns(metrics: pa.ChunkedArray) -> dict[str, pa.ChunkedArray]:
+    """From the stored column `metrics`: a column `metric_NAME` for each name that some row has, sorted by name."""
+    names = sorted({name for chunk in metrics.chunks for name in chunk.keys.unique().to_pylist()})
+    columns = {f"metric_{name}": pc.map_lookup(metrics, name, "last") for name in names}
+    return {name: values for name, values in columns.items() if values.null_count < len(values)}
+
+
 def open_results(
-    folders: Iterable[str | PathLike[str]], instances: Iterable[str] = (), algorithms: Iterable[str] = ()
+    folders: Iterable[str | PathLike[str]],
+    instances: Iterable[str] = (),
+    algorithms: Iterable[str] = (),
+    *,
+    exclude: Iterable[str] = (),
+    pool: bool = False,
 ) -> Results:
+    """`instances` and `algorithms` are names or patterns to keep, by default all. `exclude` leaves labels out."""
     sources: dict[Path, Source] = {}
     all_instances: dict[str, InstanceInfo] = {}
     numbers: dict[str, int] = {}
-    labelling, histories = Labelling(), []
+    labelling = Labelling(numbers, pool)
     for folder in (Path(folder).expanduser() for folder in folders):
         if folder.resolve() in sources:
             continue
         index = Index(folder)
         manifest, failures = index.manifest, attempt_histories(index)
         source = sources[folder.resolve()] = Source(folder, manifest, Survey(index, numbers))
-        labelling.add(source, [name for table in failures for name in table["algorithm"].unique().to_pylist()])
-        histories += [_relabelled(table, source, labelling.labels, numbers) for table in failures]
         for name, info in manifest.instances.items():
             numbers.setdefault(name, len(numbers))
             if all_instances.setdefault(name, info).fingerprint != info.fingerprint:
                 raise InputError(f"{folder}: its instance {name} is not the one of that name in an earlier folder")
+        labelling.add(source, failures)
     if not sources:
         raise InputError("name at least one results folder")
-    labels = {label.name: label for label in labelling.labels}
-    selected = _selected(all_instances, instances, "instance"), _selected(labels, algorithms, "algorithm")
-    attempts = _in_order(merged_attempts(histories), *selected)
-    return Results(list(sources.values()), *selected, labels, list(dict.fromkeys(labelling.notes)), attempts, numbers)
 
+    all_labels = {label.name: label for label in labelling.labels}
+    kept_instances = _matching(all_instances, instances, "instance") or all_instances
+    kept_labels = _matching(all_labels, algorithms, "algorithm") or all_labels
+    if excluded := _matching(all_labels, exclude, "algorithm"):
+        kept_labels = {name: label for name, label in kept_labels.items() if name not in excluded}
+        if not kept_labels:
+            raise InputError(f"no algorithm is left after excluding {listed(list(excluded), 5)}")
 
-def _relabelled(failures: pa.Table, source: Source, labels: list[Label], numbers: dict[str, int]) -> pa.Table:
-    """A failure does not tell its variant. Of a split label, it joins the part with its trial, or the latest."""
-    stored = failures["algorithm"].to_numpy()
-    shown = stored.copy()
-    instances = pd.Index(list(numbers)).get_indexer(failures["instance"].to_numpy())
-    keys = trial_keys(instances, failures["trial"].to_numpy())
-    for name in pd.unique(stored):
-        shown[stored == name] = source.labels[name][-1]
-        for number, label in enumerate(labels):
-            if label.name in source.labels[name][:-1]:
-                shown[(stored == name) & np.isin(keys, source.survey.keys[source.label_of_row == number])] = label.name
-    return failures.set_column(1, "algorithm", pa.array(shown, pa.string()))
+    doubts = list(dict.fromkeys(chain(labelling.warnings, *(label.warnings for label in kept_labels.values()))))
+    for message in doubts:
+        warnings.warn(message, DataWarning, stacklevel=2)
+    notes = list(dict.fromkeys(chain(doubts, *(label.notes for label in kept_labels.values()))))
+    attempts = _in_order(merged_attempts(labelling.failures), kept_instances, kept_labels)
+    return Results(list(sources.values()), kept_instances, kept_labels, all_labels, notes, attempts, numbers)
 
 
 def _in_order(attempts: pd.DataFrame, instances: Iterable[str], labels: Iterable[str]) -> pd.DataFrame:
@@ -139,14 +183,16 @@ def _in_order(attempts: pd.DataFrame, instances: Iterable[str], labels: Iterable
     return attempts.iloc[order[(instance[order] >= 0) & (label[order] >= 0)]].reset_index(drop=True)
 
 
-def _selected(known: dict[str, Any], patterns: Iterable[str], kind: str) -> dict[str, Any]:
-    patterns = [patterns] if isinstance(patterns, str) else list(patterns)
+def _matching(known: dict[str, Any], patterns: Iterable[str], kind: str) -> dict[str, Any]:
+    """Those that any of the names or patterns stands for, in their order. Each pattern must match something."""
     chosen: set[str] = set()
-    for pattern in patterns:
+    for pattern in [patterns] if isinstance(patterns, str) else patterns:
         found = [pattern] if pattern in known else [name for name in known if fnmatchcase(name, pattern)]
+        # A label that was split is kept whole, or one of its meanings would go unseen.
+        found += [name for name, value in known.items() if isinstance(value, Label) and value.stored == pattern]
+        if not found:  # a whole sweep: `bvns` stands for `bvns k_max=0.1` and its like
+            found = [name for name in known if re.match(rf"{re.escape(pattern)} \S+=", name)]
         if not found:
             raise InputError(f"no {kind} matches {pattern!r}. {suggest(pattern, known)}")
         chosen.update(found)
-        # A label that was split is kept whole, or one of its meanings would go unseen.
-        chosen.update(name for name, value in known.items() if isinstance(value, Label) and value.stored == pattern)
-    return {name: value for name, value in known.items() if name in chosen or not patterns}
+    return {name: value for name, value in known.items() if name in chosen}

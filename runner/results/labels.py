@@ -7,28 +7,35 @@ A label that is shown means one algorithm, and has each instance and trial once.
    that repeat a key with another result, by file.
 3. A group joins the first shown label that has its identity and none of its keys with another result. Otherwise it
    gets a label of its own. So no result is ever dropped.
+4. Trials that do not repeat, such as timed ones, join those of another folder only if the user asks to pool them.
+   Two results of one trial then contradict nothing, and the first folder's counts.
 """
 
-import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from itertools import chain, count
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from numpy.typing import NDArray
 
-from bcp import DataWarning
+from bcp.messages import counted
 from runner.results.identity import CACHE, CODE, EVALUATOR, REVISION, Identity
 from runner.results.manifest import Manifest
 from runner.results.remote.address import display_name
-from runner.results.survey import Numbers, Survey
+from runner.results.schema import FINAL_OUTCOMES, SET_ASIDE_FOLDER
+from runner.results.survey import Numbers, Survey, trial_keys
 
 DROPPED = -1
 # What each figure of an imported label stands for. Its definition has this as `statistic`, unless it is TRIAL.
 TRIAL, AVERAGE, BEST = "trial", "average", "best"
+_DOES_NOT_REPEAT = (
+    "its trials are imported, or depend on the clock or on each other, so only `--pool` (pool=True) joins its folders"
+)
 
 
 class Source:
@@ -48,6 +55,9 @@ class Label:
     identity: Identity
     sources: list[Source]  # the folders that have it
     cpus: set[str] = field(default_factory=set)
+    notes: list[str] = field(default_factory=list)  # on how it was pooled
+    warnings: list[str] = field(default_factory=list)  # on what was kept apart, or passed over
+    final_failures: Numbers = field(default_factory=lambda: np.zeros(0, np.int64))  # their trials' keys
 
 
 class _Group(NamedTuple):
@@ -58,12 +68,14 @@ class _Group(NamedTuple):
 
 
 class Labelling:
-    def __init__(self) -> None:
+    def __init__(self, instance_numbers: dict[str, int], pool: bool) -> None:
+        self._instance_numbers, self._pool = instance_numbers, pool
         self.labels: list[Label] = []
-        self.notes: list[str] = []
+        self.warnings: list[str] = []  # on files; each label has its own
+        self.failures: list[pa.Table] = []  # the attempts that count, under the labels that are shown
 
-    def add(self, source: Source, failed_labels: Iterable[str]) -> None:
-        """`failed_labels` are those that the folder's failures name."""
+    def add(self, source: Source, failures: list[pa.Table]) -> None:
+        failed_labels = [name for table in failures for name in table["algorithm"].unique().to_pylist()]
         survey, copies = source.survey, Counter[int]()
         for stored in dict.fromkeys([*source.manifest.algorithms, *(k.stored for k in survey.kinds), *failed_labels]):
             rows, rivals, repeated = _sort_out_repeats(survey, survey.rows_of(stored))
@@ -78,34 +90,49 @@ class Labelling:
             message = f"{survey.files[file]} repeats {repeats:,} trials of another file; each counts once."
             if repeats == survey.starts[file + 1] - survey.starts[file]:
                 message += " It holds nothing else, so it can be deleted."
-            self._warn(message)
+            self.warnings.append(message)
+        self._add_failures(source, failures)
 
     def _place(self, source: Source, group: _Group) -> None:
+        label = self._label_for(source, group)
+        rows = group.rows
+        if label.sources:
+            rows = rows[~np.isin(source.survey.keys[rows], self._keys_of(label, label.sources))]
+        if self._is_pooled_on_request(label, source):
+            rows = rows[~np.isin(source.survey.keys[rows], label.final_failures)]
+            if repeats := len(group.rows) - len(rows):
+                label.warnings.append(
+                    f"{source.name} repeats {counted(repeats, 'trial')} of {label.name} that an earlier folder has. "
+                    "Each counts once, with the earlier folder's result."
+                )
+        source.label_of_row[rows] = self.labels.index(label)
+        label.cpus |= source.manifest.cpus(group.stored, source.survey.hosts_of(rows))
+        if source not in label.sources:
+            label.sources.append(source)
+            source.labels.setdefault(group.stored, []).append(label.name)
+
+    def _label_for(self, source: Source, group: _Group) -> Label:
+        """The first label that the group can join, or else a new one."""
         namesakes = [label for label in self.labels if label.stored == group.stored]
         obstacles = [self._obstacle(label, source, group) for label in namesakes]
         if "" in obstacles:
             label = namesakes[obstacles.index("")]
             first, has_fingerprints = label.sources[0], group.identity.code and label.identity.code
             if first is not source and group.identity.is_users_code and not has_fingerprints:
-                self.notes.append(
+                label.notes.append(
                     f"{label.name} pools {first.name} and {source.name}. No trial contradicts that, but "
                     "one of them has no fingerprint of the code."
                 )
-        else:
-            taken = {one.name for one in self.labels}
-            name = next(name for name in _names(source, group, namesakes) if name not in taken)
-            label = Label(name, group.stored, group.identity, [])
-            self.labels.append(label)
-            if namesakes:
-                self._warn(f"{label.name} is kept apart from {namesakes[0].name}: {obstacles[0]}.")
-        rows = group.rows
-        for _, _, already_there in self._overlaps(label, source, group.rows):
-            rows = rows[~np.isin(rows, already_there)]
-        source.label_of_row[rows] = self.labels.index(label)
-        label.cpus |= source.manifest.cpus(group.stored, source.survey.hosts_of(rows))
-        if source not in label.sources:
-            label.sources.append(source)
-            source.labels.setdefault(group.stored, []).append(label.name)
+            label.identity = _completed(label.identity, group.identity)
+            return label
+        taken = {one.name for one in self.labels}
+        name = next(name for name in _names(source, group, namesakes) if name not in taken)
+        label = Label(name, group.stored, group.identity, [])
+        self.labels.append(label)
+        if namesakes:
+            nearest = obstacles.index(_DOES_NOT_REPEAT) if _DOES_NOT_REPEAT in obstacles else 0
+            label.warnings.append(f"{label.name} is kept apart from {namesakes[nearest].name}: {obstacles[nearest]}.")
+        return label
 
     def _obstacle(self, label: Label, source: Source, group: _Group) -> str:
         """Why the group cannot join the label, if it cannot."""
@@ -115,7 +142,10 @@ class Labelling:
             key, (ours, theirs) = next(iter(differences.items()))
             return "the code is not the same" if key == CODE else f"{key} is {theirs}, not {ours}"
         if label.sources[0] is not source and not group.identity.repeatable:
-            return "its trials are imported, or depend on the clock or on each other, so folders are not pooled"
+            if not self._pool:
+                return _DOES_NOT_REPEAT
+            if not group.rival_file:  # two results within one folder do contradict each other
+                return ""
         differing = sum(
             int((other.survey.digests(theirs) != source.survey.digests(ours)).sum())
             for other, theirs, ours in self._overlaps(label, source, group.rows)
@@ -130,9 +160,47 @@ class Labelling:
             _, there, here = np.intersect1d(*keys, assume_unique=True, return_indices=True)
             yield other, theirs[there], rows[here]
 
-    def _warn(self, message: str) -> None:
-        self.notes.append(message)
-        warnings.warn(message, DataWarning, stacklevel=2)
+    def _keys_of(self, label: Label, sources: list[Source]) -> Numbers:
+        """Of the label's rows in these folders."""
+        number = self.labels.index(label)
+        return np.concatenate([source.survey.keys[source.label_of_row == number] for source in sources])
+
+    def _is_pooled_on_request(self, label: Label, source: Source) -> bool:
+        return bool(label.sources) and label.sources[0] is not source and not label.identity.repeatable
+
+    def _add_failures(self, source: Source, histories: list[pa.Table]) -> None:
+        for failures in histories:
+            instances = pd.Index(list(self._instance_numbers)).get_indexer(failures["instance"].to_numpy())
+            keys = trial_keys(instances, failures["trial"].to_numpy())
+            shown = self._labels_of_failures(source, failures["algorithm"].to_numpy(), keys)
+            is_final = np.isin(failures["outcome"].to_numpy(), FINAL_OUTCOMES)
+            counts = np.ones(len(keys), bool)
+            for label in self.labels:
+                is_of_label = shown == label.name
+                if is_of_label.any() and self._is_pooled_on_request(label, source):
+                    earlier = [other for other in label.sources if other is not source]
+                    settled = np.append(self._keys_of(label, earlier), label.final_failures)
+                    counts &= ~(is_of_label & np.isin(keys, settled))
+                label.final_failures = np.append(label.final_failures, keys[is_of_label & is_final])
+            self.failures.append(failures.set_column(1, "algorithm", pa.array(shown, pa.string())).filter(counts))
+
+    def _labels_of_failures(self, source: Source, stored: NDArray[np.object_], keys: Numbers) -> NDArray[np.object_]:
+        """A failure does not tell its variant. Of a split label, it joins the part with its trial, or the latest."""
+        shown = stored.copy()
+        for name in pd.unique(stored):
+            *earlier_parts, latest = source.labels[name]
+            shown[stored == name] = latest
+            for label in self.labels:
+                if label.name in earlier_parts:
+                    shown[(stored == name) & np.isin(keys, self._keys_of(label, [source]))] = label.name
+        return shown
+
+
+def _completed(identity: Identity, joining: Identity) -> Identity:
+    """With what only the joining rows tell, so that a third folder must agree with them too."""
+    with_evaluator = identity if identity.evaluator else joining
+    code = tuple(dict.fromkeys([*identity.code, *joining.code]))
+    return replace(identity, code=code, evaluator=with_evaluator.evaluator, cache_mb=with_evaluator.cache_mb)
 
 
 def _sort_out_repeats(survey: Survey, rows: Numbers) -> tuple[Numbers, Numbers, Numbers]:
@@ -158,7 +226,9 @@ def _by_identity(
 
 def _names(source: Source, group: _Group, namesakes: list[Label]) -> Iterator[str]:
     """Names for a new label, the plainest first."""
-    marks = [source.folder.resolve().name, source.name]
+    folder = source.folder.resolve()
+    is_set_aside = folder.parent.name == SET_ASIDE_FOLDER  # its own name is a bare number
+    marks = [f"{SET_ASIDE_FOLDER}/{folder.name}" if is_set_aside else folder.name, source.name]
     if group.rival_file:
         marks.insert(0, group.rival_file.stem)
     elif siblings := [label for label in namesakes if source in label.sources]:

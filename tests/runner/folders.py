@@ -6,10 +6,12 @@ import numpy as np
 import pyarrow as pa
 
 import bcp
+from bcp import library
 from runner.results.files import write_table
 from runner.results.manifest import InstanceInfo, Manifest, Run, read_manifest
 from runner.results.schema import FAILURES, TRIALS
 from runner.results.stored_instances import save_instances
+from tests.support import cli
 
 HOSTILE = [
     "<img src=x onerror=alert(1)>",
@@ -18,6 +20,13 @@ HOSTILE = [
     "[red]**b**|\x1b[2J\nλ中é",
 ]
 FAILURE_COST = 1000
+
+
+def report_text(*arguments):
+    """What `bcp report` prints, on one line."""
+    done = cli("report", *arguments)
+    assert done.exit_code == 0, done.stderr
+    return " ".join(done.stdout.split())
 
 
 def store(
@@ -106,6 +115,12 @@ def write_failures(path, costs, first_trial=1, **columns):
 def edit_manifest(folder, **fields):
     read_manifest(folder).model_copy(update=fields).save(folder)
     return folder
+
+
+def in_paper(folder, costs):
+    """Store these costs for instances that have the names and the fingerprints of the paper's."""
+    names = next(iter(costs.values()))
+    return store(folder, costs, fingerprints={name: library.published()[name].fingerprint for name in names})
 
 
 def define(folder, costs, columns=None, **definitions):

@@ -23,8 +23,9 @@ _PREAMBLE = r"""\documentclass{article}
 _COLUMN_WIDTH, _PAGE_WIDTH = 229, 469
 _PADDING = 8  # of a column, on both sides together
 _NARROWEST_TEXT = 60
+_NARROWEST_HEADING = 24
 _BOLD = 1.16  # how much wider bold figures are
-_PAGE_LINES = 48  # of rows and notes, beside the caption and the headings
+_PAGE_LINES = 48  # of rows and notes, beside the caption and one line of headings
 _MOST_WAITING_FLOATS = 12  # LaTeX holds only so many that it has not placed yet
 _SPECIAL = {
     "≤": r"$\le$",
@@ -77,6 +78,9 @@ def _spaced(floats: list[str]) -> Iterator[str]:
 
 def _floats(table: Table, key: str) -> Iterator[str]:
     layout = _Layout(table)
+    if table.headings and len(layout.column_parts()) > 1:  # a cut between the algorithms would part what is compared
+        layout = _Layout(table.by_quantity())
+        layout.narrow_groups()
     parts = [(columns, rows) for columns in layout.column_parts() for rows in layout.row_parts(columns)]
     for number, (columns, rows) in enumerate(parts, start=1):
         title = table.title if len(parts) == 1 else f"{table.title} ({number} of {len(parts)})"
@@ -101,25 +105,39 @@ class _Layout:
         self._table, self._numeric, self._headings = table, table.numeric, table.grouped_headings
         self.cells = table.cells()
         self._key = table.key_columns
-        self._widths = [
-            max([points(own), *(_cell_points(row[column]) for row in self.cells)])
-            for column, (_, own) in enumerate(self._headings)
-        ]
+        self._widths = [max(points(own), self._widest_cell(column)) for column, (_, own) in enumerate(self._headings)]
         self._narrow(list(range(len(self._widths))) if not table.headings else self._key)
 
     def _narrow(self, columns: list[int]) -> None:
         """First by wrapping the headings of figures, then the widest texts."""
         room = _PAGE_WIDTH / 3 if self._table.headings else _PAGE_WIDTH
         if self.width(columns) > room:
-            for column in (column for column in columns if self._numeric[column]):
-                words = self._headings[column][1].split()
-                self._widths[column] = max([*map(points, words), *(_cell_points(row[column]) for row in self.cells)])
+            self._wrap_headings([column for column in columns if self._numeric[column]])
         texts = [column for column in columns if not self._numeric[column]]
         while (
             self.width(columns) > room
             and self._widths[widest := max(texts, key=self._widths.__getitem__)] > _NARROWEST_TEXT
         ):
             self._widths[widest] -= 1
+
+    def narrow_groups(self) -> None:
+        """Wrap the headings of each group that is too wide: between their words, or else within them."""
+        for _, columns in self._table.column_groups(range(len(self._key), len(self._widths))):
+            if self.width(self._key + columns) > _PAGE_WIDTH:
+                self._wrap_headings(columns)
+            least = {column: max(_NARROWEST_HEADING, self._widest_cell(column)) for column in columns}
+            while self.width(self._key + columns) > _PAGE_WIDTH:
+                widest = max(columns, key=lambda column: self._widths[column] - least[column])
+                if self._widths[widest] <= least[widest]:
+                    break
+                self._widths[widest] = max(least[widest], self._widths[widest] - 1)
+
+    def _wrap_headings(self, columns: list[int]) -> None:
+        for column in columns:
+            self._widths[column] = max([*map(points, self._headings[column][1].split()), self._widest_cell(column)])
+
+    def _widest_cell(self, column: int) -> float:
+        return max((_cell_points(row[column]) for row in self.cells), default=0)
 
     def width(self, columns: list[int]) -> float:
         return sum(self._widths[column] + _PADDING for column in columns)
@@ -137,18 +155,21 @@ class _Layout:
             height = self._row_lines(columns, row)
             if row + 1 < ends[0] and (used >= even or used + height > _PAGE_LINES):
                 ends.insert(0, row + 1)
-                used = 0
+                used = self._heading_lines(columns)
             used += height
         return list(map(range, [0, *ends[:-1]], ends))
 
     def lines(self, columns: list[int], rows: range, width: int) -> int:
         """Of these rows, and of the notes when set to this width."""
         notes = sum(ceil(points(note) / width) for note in self._table.notes)
-        return notes + sum(self._row_lines(columns, row) for row in rows)
+        return notes + self._heading_lines(columns) + sum(self._row_lines(columns, row) for row in rows)
+
+    def _heading_lines(self, columns: list[int]) -> int:
+        """Those beyond the first."""
+        return max(_wrapped_lines(self._headings[column][1], self._widths[column]) for column in columns) - 1
 
     def _row_lines(self, columns: list[int], row: int) -> int:
-        shares = [points(self.cells[row][column].text) / self._widths[column] for column in columns]
-        return max(1 if share <= 1 else ceil(1.2 * share) for share in shares)  # wrapped lines are not full
+        return max(_wrapped_lines(self.cells[row][column].text, self._widths[column]) for column in columns)
 
     def tabular(self, columns: list[int], rows: range) -> Iterator[str]:
         yield rf"\begin{{tabular}}{{{''.join('r' if self._numeric[column] else 'l' for column in columns)}}}"
@@ -176,6 +197,11 @@ class _Layout:
     def _cell(self, cell: Cell, column: int) -> str:
         text = _fitted(cell.text, self._widths[column], "t", r"\raggedright")
         return rf"\textbf{{{text}}}" if cell.best else text
+
+
+def _wrapped_lines(text: str, width: float) -> int:
+    share = points(text) / width
+    return 1 if share <= 1 else ceil(1.2 * share)  # wrapped lines are not full
 
 
 def _cell_points(cell: Cell) -> float:

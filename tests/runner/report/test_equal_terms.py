@@ -8,33 +8,21 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from matplotlib.figure import Figure
 
 import runner
-from bcp import library
 from runner.report import study
 from runner.report.build import build_report
 from runner.report.measures import expected_best
-from runner.report.plots import PlotData, alike, efforts_to_target, rank_diagram
+from runner.report.plots import PlotData, efforts_to_target
 from runner.results.manifest import Conduct, Run
-from tests.runner.folders import define, edit_manifest, store, write_part
-from tests.support import cli
+from tests.runner.folders import define, edit_manifest, in_paper, report_text, store, write_part
 
 COSTS = {"a": {"i": [100, 120], "j": [200, 200]}, "b": {"i": [110, 110], "j": [210, 230]}}
 PROGRAM = {"algorithm": "command", "command": ["./solver"]}
 
 
-def text_of(*arguments):
-    return " ".join(cli("report", *arguments).stdout.split())
-
-
 def with_settings(folder, columns=None, **definitions):
     return define(store(folder, COSTS), COSTS, columns, **definitions)
-
-
-def in_paper(folder, costs):
-    names = next(iter(costs.values()))
-    return store(folder, costs, fingerprints={name: library.published()[name].fingerprint for name in names})
 
 
 @given(st.lists(st.integers(0, 9), min_size=1, max_size=8), st.data())
@@ -55,7 +43,7 @@ def test_our_best_is_set_beside_the_published_at_their_number_of_trials(tmp_path
     assert table.loc[0, ["Avg.", "Time (s)"]].tolist() == pytest.approx([23240, 20])
     few = in_paper(tmp_path / "few", {"mine": {"T1-M1-R10": [23140] * 2}})
     assert runner.load_tables(few)["All algorithms"]["Trials"].tolist() == [2, 50, 10] * 2
-    assert "trials each" not in text_of(few) and "equally many" not in text_of(few)
+    assert "trials each" not in report_text(few) and "equally many" not in report_text(few)
 
 
 def test_labels_with_more_trials_are_brought_down_to_the_fewest(tmp_path):
@@ -73,7 +61,7 @@ def test_the_setup_table_has_each_labels_terms_and_the_machine(tmp_path):
         ["a", 2, 1, "5,000 evaluations", "gvns", "k_max=0.2, restart=true"],
         ["b", 2, 2, "0.1 * m s, 1 s of grace, 2,048 MB", "command", "command=[./solver]"],
     ]
-    assert [text_of(tmp_path).count(note) for note in ("CPU: Zen, 8 cores.", "Versions: python 3.99.")] == [1, 1]
+    assert [report_text(tmp_path).count(note) for note in ("CPU: Zen, 8 cores.", "Versions: python 3.99.")] == [1, 1]
     assert any(note.startswith("b had 1 s of grace") for note in tables["All algorithms"].attrs["notes"])
 
 
@@ -100,7 +88,7 @@ def test_a_comparison_says_when_its_limits_differ(tmp_path, other, differs):
 def test_a_search_that_leaves_most_of_its_time_unused_is_named(tmp_path):
     ended = {"a": {"stop_reason": "completed"}, "b": {"stop_reason": "optimal"}}
     with_settings(tmp_path, ended, a={"time_limit": 5}, b={"time_limit": 5})
-    assert "Trials of a ended before half of their time limit" in text_of(tmp_path)
+    assert "Trials of a ended before half of their time limit" in report_text(tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -118,7 +106,7 @@ def test_a_search_that_leaves_most_of_its_time_unused_is_named(tmp_path):
     ],
 )
 def test_overruns_respect_formulas_and_grace(tmp_path, settings, note):
-    text = text_of(with_settings(tmp_path, b=settings))
+    text = report_text(with_settings(tmp_path, b=settings))
     assert note in text if note else "‡" not in text
 
 
@@ -150,7 +138,7 @@ def test_totals_over_many_files_are_those_of_the_rows(tmp_path, monkeypatch):
         (totals.longest_seconds, "seconds", "max"),
     ]:
         assert ours.to_numpy().ravel() == pytest.approx(groups[column].agg(how).to_numpy(), rel=1e-12)
-    assert "from the first 8 of the 56 trials" in text_of(tmp_path)
+    assert "from the first 8 of the 56 trials" in report_text(tmp_path)
 
 
 def test_a_claimed_bound_proves_nothing_and_a_false_one_is_flagged(tmp_path):
@@ -160,7 +148,7 @@ def test_a_claimed_bound_proves_nothing_and_a_false_one_is_flagged(tmp_path):
     assert best.to_numpy().tolist() == [[90, "no", 110, "false"], [90, "no", 110, "unchecked"]]
     claims = tables["All algorithms: details"].loc[1, ["Claims", "Claimed gap (%)", "False claims"]]
     assert claims.tolist() == pytest.approx([2, 100 * 100 / 110, 1])
-    assert "so that claim is false: i (110 against 100)." in text_of(tmp_path, "--algorithm", "b")
+    assert "so that claim is false: i (110 against 100)." in report_text(tmp_path, "--algorithm", "b")
 
 
 def test_a_program_is_in_the_figure_of_evaluations_only_if_it_reports_them(tmp_path):
@@ -177,8 +165,8 @@ def test_warnings_about_a_solver_go_wherever_it_is_shown(tmp_path):
     warnings = {"repeats": "b does not repeat.", "files": "b shares best.out."}
     edit_manifest(store(tmp_path, COSTS), conduct={"b": Conduct(warnings=warnings)})
     for options in ([], ["--format=csv"], ["--format=latex", "--table=Set-up"]):
-        assert all(warning in text_of(tmp_path, *options) for warning in warnings.values())
-    assert "does not repeat" not in text_of(tmp_path, "--algorithm=a")
+        assert all(warning in report_text(tmp_path, *options) for warning in warnings.values())
+    assert "does not repeat" not in report_text(tmp_path, "--algorithm=a")
 
 
 def test_a_title_stands_for_its_label_and_is_not_ours(tmp_path):
@@ -186,21 +174,6 @@ def test_a_title_stands_for_its_label_and_is_not_ours(tmp_path):
     tables = runner.load_tables(edit_manifest(tmp_path, titles={"a": "CP-SAT", "c": "Java", "d": "Java"}))
     assert tables["All algorithms"]["Algorithm"].tolist()[:4] == ["CP-SAT", "b (ours)", "Java [c]", "Java [d]"]
     assert tables["Best known by instance"]["Found by"].tolist() == ["CP-SAT"]
-
-
-@given(st.sets(st.frozensets(st.sampled_from("abcdef"), min_size=2, max_size=2)))
-def test_bars_join_exactly_the_pairs_that_are_not_told_apart(apart):
-    joined = {frozenset(pair) for group in alike(list("abcdef"), apart) for pair in combinations(group, 2)}
-    assert joined == set(map(frozenset, combinations("abcdef", 2))) - apart
-
-
-@pytest.mark.parametrize(("instances", "bars"), [(5, [[1, 2.4, 2.6]]), (10, [[2.5, 2.5]])])
-def test_the_rank_diagram_shows_the_verdicts_of_the_table(tmp_path, instances, bars):
-    leads = {"a": [0, 0], "b": [5, 9], "c": [9, 5]}
-    store(tmp_path, {label: {f"i{k}": [100 + lead[k % 2]] for k in range(instances)} for label, lead in leads.items()})
-    axes = Figure().subplots()
-    rank_diagram(axes, PlotData(build_report([tmp_path]).sections[0].comparison, 1))
-    assert [list(line.get_xdata()) for line in axes.lines if line.get_linewidth() == 2] == bars
 
 
 def test_a_text_report_imports_no_heavy_library(tmp_path):

@@ -12,14 +12,9 @@ from bcp import library
 from runner.report.build import build_report
 from runner.report.plots import PlotData, efforts_to_target, mean_deviation
 from runner.results.manifest import read_manifest
-from tests.runner.folders import FAILURE_COST, edit_manifest, store, write_failures, write_part
-from tests.support import cli
+from tests.runner.folders import FAILURE_COST, edit_manifest, report_text, store, write_failures, write_part
 
 pytestmark = pytest.mark.filterwarnings("ignore::bcp.DataWarning")
-
-
-def text_of(*arguments):
-    return " ".join(cli("report", *arguments).stdout.split())
 
 
 def test_a_search_that_crashes_when_unlucky_is_worse(tmp_path):
@@ -85,9 +80,9 @@ def test_a_folder_of_nothing_but_failures_has_a_report_in_every_format(tmp_path)
     edit_manifest(folder, planned_trials=dict.fromkeys("abc", 1), planned_instances=["i", "j"])
     assert runner.load_results(folder).empty and len(runner.load_failures(folder)) == 6
     assert runner.load_tables(folder)["All algorithms"]["#Best"].tolist() == [0, 0, 0]
-    assert "incomplete" not in text_of(folder) and "1,000.00*" not in text_of(folder)
+    assert "incomplete" not in report_text(folder) and "1,000.00*" not in report_text(folder)
     for kind in ("markdown", "csv", "latex", "html"):
-        assert "2 trials of a failed: 1 gave no answer, 1 crashed" in text_of(folder, "--format", kind)
+        assert "2 trials of a failed: 1 gave no answer, 1 crashed" in report_text(folder, "--format", kind)
 
 
 def test_a_trial_that_succeeded_later_counts_by_its_order_and_is_mentioned(tmp_path):
@@ -97,7 +92,7 @@ def test_a_trial_that_succeeded_later_counts_by_its_order_and_is_mentioned(tmp_p
     failures = runner.load_failures(tmp_path)
     assert failures["trial"].tolist() == [2, 3, 3, 4] and failures["seed"].tolist() == [2**62 + 1] * 4
     assert runner.load_tables(tmp_path)["All algorithms"].loc[0, ["Avg.", "Failed"]].tolist() == [560, 2]
-    assert "2 trials of a needed another attempt, and 1 of them then succeeded." in text_of(tmp_path)
+    assert "2 trials of a needed another attempt, and 1 of them then succeeded." in report_text(tmp_path)
 
 
 def test_failures_have_the_labels_of_their_trials_and_copies_count_once(tmp_path):
@@ -105,8 +100,8 @@ def test_failures_have_the_labels_of_their_trials_and_copies_count_once(tmp_path
     one, copy, other = (store(tmp_path / name, costs, seed) for name, seed in [("one", 1), ("copy", 1), ("other", 2)])
     shutil.copy(one / "failures/part-00001.parquet", one / "failures/part-00001 (conflict).parquet")
     assert runner.load_failures(one, copy, other)["algorithm"].tolist() == ["a", "a [other]"]
-    assert "another attempt" not in text_of(one, copy, other)
-    assert "crashed" not in text_of(one, store(tmp_path / "b", {"b": {"i": [100]}}), "--algorithm", "b")
+    assert "another attempt" not in report_text(one, copy, other)
+    assert "crashed" not in report_text(one, store(tmp_path / "b", {"b": {"i": [100]}}), "--algorithm", "b")
 
 
 def test_an_old_attempt_does_not_count_against_a_later_revision(tmp_path):
@@ -132,4 +127,4 @@ def test_in_figures_a_failed_trial_has_the_failure_cost_and_reaches_no_target(tm
     report = build_report([store(tmp_path, {"a": {"i": [100, "crash"]}})])
     data = PlotData(report.sections[0].comparison, target=10_000)
     assert efforts_to_target(data, "evaluations")["a"].tolist() == [1, np.inf]
-    assert mean_deviation(report.study, data.traces["a"], [0.01, 0.5, 2]).tolist() == [900, 500, 450]
+    assert mean_deviation(report.study, data.traces("seconds")["a"], [0.01, 0.5, 2]).tolist() == [900, 500, 450]

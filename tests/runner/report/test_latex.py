@@ -43,6 +43,16 @@ def test_a_table_of_tests_is_one_line_when_none_could_be_made(tmp_path, kind):
     assert "A wins" not in text and len(runner.load_tables(tmp_path)["All algorithms: Wilcoxon tests"]) == 3
 
 
+def test_a_wide_table_by_instance_keeps_the_algorithms_side_by_side(tmp_path):
+    labels = [f"vnd neighbourhoods=2opt+swap+insert k={k}" for k in range(6)]
+    store(tmp_path, {label: {"T1-M1-R10": [400_000 + k, 400_001]} for k, label in enumerate(labels)})
+    text = cli("report", tmp_path, "--format=latex", "--table=All algorithms: average by instance").stdout
+    floats = text.replace(r"\allowbreak{}", "").split(r"\begin{table")[1:]
+    assert len(floats) > 1
+    assert all(f"k={k}" in one for one in floats for k in range(6))
+    assert all(f"400,00{cost}" in floats[0] for cost in ("0.50", "1", "1.50", "2", "2.50", "3"))
+
+
 def the_papers_instances(folder):
     published = library.published()
     labels = [

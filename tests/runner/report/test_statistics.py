@@ -1,6 +1,6 @@
 """Each statistic against a computation from its definition."""
 
-from itertools import product
+from itertools import permutations, product
 from math import erfc, exp, sqrt
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import runner
 from bcp import library
@@ -16,12 +17,12 @@ from runner.report.statistics import Sample, holm, signed_rank_p
 from tests.runner.folders import store
 
 
-def wilcoxon_table(deviation, **more):
-    return statistics.wilcoxon_table("", Sample(deviation, **more))
+def wilcoxon_table(cost, control=None, **more):
+    return statistics.wilcoxon_table("", Sample(cost, **more), control)
 
 
-def friedman_table(deviation):
-    return statistics.friedman_table("", Sample(deviation))
+def friedman_table(cost):
+    return statistics.friedman_table("", Sample(cost))
 
 
 def ranks(values):
@@ -29,8 +30,8 @@ def ranks(values):
 
 
 def leading(*leads):
-    """A table in which a is ahead of b by these amounts."""
-    return pd.DataFrame({"a": 10.0, "b": 10.0 + np.array(leads)})
+    """Costs by which a is ahead of b by so many percent."""
+    return pd.DataFrame({"a": 100.0 - np.minimum(leads, 0), "b": 100.0 + np.maximum(leads, 0)})
 
 
 @given(st.lists(st.integers(-4, 4).filter(bool), min_size=1, max_size=11))
@@ -54,33 +55,100 @@ def test_nine_wins_to_two_of_equal_size_are_no_verdict():
 
 @pytest.mark.parametrize(("sign", "verdict"), [(1, "a is better"), (-1, "b is better")])
 def test_six_wins_decide_one_test_but_not_one_of_three(sign, verdict):
-    deviation = leading(*(sign * np.arange(1, 7)))
-    assert wilcoxon_table(deviation).frame["Verdict"].tolist() == [verdict]
-    assert wilcoxon_table(deviation[:5]).frame["Verdict"].str.startswith("too few instances").all()
-    assert wilcoxon_table(deviation.assign(c=30)).frame["Verdict"].str.startswith("too few instances").all()
+    cost = leading(*(sign * np.arange(1, 7)))
+    assert wilcoxon_table(cost).frame["Verdict"].tolist() == [verdict]
+    assert wilcoxon_table(cost[:5]).frame["Verdict"].str.startswith("too few instances").all()
+    assert wilcoxon_table(cost.assign(c=300)).frame["Verdict"].str.startswith("too few instances").all()
 
 
 def test_verdicts_follow_holms_correction():
     assert holm(np.array([0.04, 0.01, 0.03, 0.6, 0.7])).tolist() == pytest.approx([0.12, 0.05, 0.12, 1, 1])
-    deviation = leading(1, 2, -3, 4, 5, 6, 7, 8).assign(c=10 + np.array([5, -6, 7, -8, 9, 1, 2, 30.5]))
-    first = wilcoxon_table(deviation).frame.iloc[0]
+    cost = leading(1, 2, -3, 4, 5, 6, 7, 8).assign(c=100 + np.array([5, -6, 7, -8, 9, 1, 2, 30.5]))
+    first = wilcoxon_table(cost).frame.iloc[0]
     assert first[["p", "p (Holm)", "Verdict"]].tolist() == [10 / 256, 30 / 256, "no significant difference"]
 
 
 @pytest.mark.parametrize(("lead", "verdict"), [(0, "no significant difference"), (2, "the algorithms differ")])
-def test_friedmans_test_follows_its_definition(lead, verdict):
-    costs = np.random.default_rng(3).integers(0, 4, (12, 3)) - np.array([lead, 0, 0])
+def test_friedmans_test_on_a_large_sample_follows_its_definition(lead, verdict):
+    costs = 100 + np.random.default_rng(3).integers(0, 4, (60, 3)) - np.array([lead, 0, 0])
     by_row = np.array([ranks(row) for row in costs])
-    statistic = 2 * ((by_row.sum(axis=0) - 24) ** 2).sum() / ((by_row - 2) ** 2).sum()
+    statistic = 2 * ((by_row.sum(axis=0) - 120) ** 2).sum() / ((by_row - 2) ** 2).sum()
     table = friedman_table(pd.DataFrame(costs, columns=list("abc")))
     assert table.frame["Mean rank"].tolist() == pytest.approx(by_row.mean(axis=0))
     assert table.best == {(by_row.mean(axis=0).argmin(), "Mean rank")}
-    assert table.notes == [f"Friedman's test: chi-squared = {statistic:.2f}, p = {exp(-statistic / 2):.2g}; {verdict}."]
+    assert f"chi-squared = {statistic:.2f}, p = {exp(-statistic / 2):.2g}; {verdict}." in table.notes[0]
+
+
+def test_friedmans_p_is_exact_on_six_observations():
+    costs = 100 + pd.DataFrame([[1, 2, 3]] * 3 + [[1, 3, 2]] * 2 + [[2, 3, 1]])  # chi-squared would give 0.042
+    assert (
+        "chi-squared = 6.33, p = 0.052; no significant difference. This p is exact." in friedman_table(costs).notes[0]
+    )
+
+
+def centred_ranks(costs):
+    return np.array([2 * np.array(ranks(row)) - len(row) - 1 for row in costs], int)
+
+
+@pytest.mark.parametrize(("seed", "shape"), [(0, (5, 3)), (1, (6, 3)), (2, (3, 4)), (3, (2, 5))])
+def test_friedmans_exact_p_is_the_share_of_all_shuffles_that_are_as_extreme(seed, shape):
+    centred = centred_ranks(np.random.default_rng(seed).integers(0, 4, shape))
+    shuffled = np.array(list(product(*map(permutations, centred.tolist()))))
+    share = np.mean((shuffled.sum(axis=1) ** 2).sum(axis=1) >= (centred.sum(axis=0) ** 2).sum())
+    assert statistics.exact_friedman_p(centred) == pytest.approx(share)
+    assert statistics.permuted_friedman_p(centred) == pytest.approx(share, abs=0.01)
+
+
+def test_with_many_algorithms_friedmans_p_comes_from_permutations_that_repeat():
+    costs = 100 + pd.DataFrame(np.random.default_rng(1).integers(0, 9, (7, 8)))
+    (note,) = friedman_table(costs).notes
+    assert note.endswith("from 50,000 seeded permutations.")
+    assert friedman_table(costs.iloc[::-1, ::-1]).notes == [note]
+    assert "p < 4e-05; the algorithms differ" in friedman_table(costs + 10 * np.arange(8)).notes[0]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_pairs_test_is_on_its_own_relative_difference_whatever_else_is_compared(seed):
+    rng = np.random.default_rng(seed)
+    cost = pd.DataFrame({"a": rng.uniform(90, 110, 12), "b": rng.uniform(90, 110, 12), "c": rng.uniform(1, 120, 12)})
+    own = stats.wilcoxon((cost["b"] - cost["a"]) / cost[["a", "b"]].min(axis=1)).pvalue
+    assert wilcoxon_table(cost).frame.loc[0, "p"] == pytest.approx(own)
+
+
+def test_wins_that_cancel_within_a_matrix_are_not_called_identical():
+    cost = pd.DataFrame({"a": [100, 110] * 7, "b": [110, 100] * 7}).assign(c=lambda cost: cost["a"])
+    sample = Sample(cost, {row: row // 2 for row in cost.index})
+    table = statistics.wilcoxon_table("", sample)
+    cancelling = "wins and losses cancel within each matrix"
+    assert table.frame["Verdict"].tolist() == [cancelling, "identical on every instance", cancelling]
+    assert cancelling in table.one_line
+    assert cancelling in statistics.friedman_table("", sample).one_line.lower()
+
+
+def test_the_table_says_which_pairs_holms_correction_counts():
+    table = wilcoxon_table(leading(*range(1, 9)).assign(c=100.0))
+    assert table.frame["p (Holm)"].dropna().tolist() == [2 / 128, 2 / 128]
+    assert any("differ on at least 6 observations: 2 of the 3 in this table" in note for note in table.notes)
+
+
+def test_nine_wins_to_none_decide_with_a_control_and_ask_for_one_without():
+    rng = np.random.default_rng(1)
+    cost = pd.DataFrame(rng.uniform(101, 120, (10, 6)), columns=list("abcdef")).assign(mine=100.0)
+    cost.loc[0, "a"] = 100
+    everyone = wilcoxon_table(cost)
+    assert everyone.frame.set_index(["A", "B"]).loc[("a", "mine"), "Verdict"].startswith("too few instances differ (9)")
+    assert "`--control LABEL`: that makes 6 tests, for which 8 instances can be enough." in everyone.notes[-1]
+    table = wilcoxon_table(cost, "mine")
+    assert table.frame[["A", "B", "Verdict"]].to_numpy().tolist() == [["mine", b, "mine is better"] for b in "abcdef"]
+    assert table.frame["p (Holm)"].tolist() == [6 / 512] * 6
+    assert not any("--control" in note for note in table.notes)
+    assert "--control" in wilcoxon_table(cost[:7]).one_line
+    assert "--control" not in wilcoxon_table(cost[:5]).one_line
 
 
 def test_instances_on_which_all_tie_are_no_evidence_for_friedman():
-    deviation = pd.DataFrame([range(12)] * 2 + [[0] * 12] * 9)
-    assert friedman_table(deviation).notes[0].startswith("Too few instances")
+    cost = pd.DataFrame([range(12)] * 2 + [[0] * 12] * 9)
+    assert friedman_table(cost).notes[0].startswith("Too few instances")
 
 
 def test_t31_enters_no_test_with_the_published_sa(tmp_path):
@@ -109,7 +177,7 @@ def test_with_signs_flipped_by_matrix_the_test_rejects_as_often_as_it_says():
     flipped = pd.DataFrame(signs[matrix] * leads[:, None], list(published))
 
     def share_rejected(sample):
-        return np.mean([signed_rank_p(draw[draw != 0]) < 0.05 for draw in sample.observations().to_numpy().T])
+        return np.mean([signed_rank_p(draw[draw != 0]) < 0.05 for draw in sample.by_matrix(flipped).to_numpy().T])
 
     assert 0.035 < share_rejected(Sample(flipped, matrix_of)) < 0.065
     assert share_rejected(Sample(flipped)) > 0.12
@@ -127,6 +195,6 @@ def test_instances_with_the_same_demands_are_one_observation(tmp_path):
 
 
 def test_a_matrix_is_ranked_by_the_mean_of_its_deviations():
-    deviation = pd.DataFrame({"a": [0, 5, 0], "b": [1, 0, 1], "c": [2, 2, 2]}, ["p1", "p2", "q"])
-    table = statistics.friedman_table("", Sample(deviation, {"p2": "p1"}))
+    cost = 100 + pd.DataFrame({"a": [0, 5, 0], "b": [1, 0, 1], "c": [2, 2, 2]}, ["p1", "p2", "q"])
+    table = statistics.friedman_table("", Sample(cost, {"p2": "p1"}))
     assert table.frame["Mean rank"].tolist() == [2, 1.5, 2.5]

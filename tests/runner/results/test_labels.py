@@ -7,20 +7,15 @@ import pytest
 
 import bcp
 import runner
-from tests.runner.folders import store, write_part
-from tests.support import cli
+from tests.runner.folders import edit_manifest, report_text, store, write_part
 
 pytestmark = pytest.mark.filterwarnings("ignore::bcp.DataWarning")
 COSTS = {"a": {"i": [100, 120], "j": [200, 220]}}
 OWN = {"algorithm": "mine:search"}
 
 
-def labelled(*folders):
-    return runner.load_results(*folders).groupby("algorithm", sort=False)["cost"].apply(list).to_dict()
-
-
-def report(*folders):
-    return " ".join(cli("report", *folders).stdout.split())
+def labelled(*folders, **options):
+    return runner.load_results(*folders, **options).groupby("algorithm", sort=False)["cost"].apply(list).to_dict()
 
 
 @pytest.mark.parametrize(
@@ -38,7 +33,7 @@ def report(*folders):
 def test_folders_are_pooled_only_for_one_repeatable_algorithm(tmp_path, old, new, cause):
     folders = store(tmp_path / "old", COSTS, **old), store(tmp_path / "new", COSTS, **new)
     assert labelled(*folders) == {"a": [100, 120, 200, 220], "a [new]": [100, 120, 200, 220]}
-    assert cause in report(*folders)
+    assert cause in report_text(*folders)
 
 
 @pytest.mark.parametrize("settings", [{}, {"algorithm": "exact", "max_evaluations": 9}, OWN | {"code": ["1", "2"]}])
@@ -51,10 +46,10 @@ def test_pooled_folders_count_each_trial_once(tmp_path, settings):
 @pytest.mark.parametrize("change", [{"cost": 101}, {"order": [5, 4, 3, 2, 1, 0]}, {"evaluations": 7}])
 def test_the_same_key_with_another_result_is_never_dropped(tmp_path, change):
     old, new = (store(tmp_path / name, {"a": {"i": [100]}}, **OWN) for name in ("old", "new"))
-    assert "one of them has no fingerprint" in report(old, new)
+    assert "one of them has no fingerprint" in report_text(old, new)
     write_part(new / "trials/part-00001.parquet", {"a": {"i": [100]}}, **change)
     assert list(labelled(old, new)) == ["a", "a [new]"]
-    assert "1 of the same trials have other results" in report(old, new)
+    assert "1 of the same trials have other results" in report_text(old, new)
     shutil.copy(new / "trials/part-00001.parquet", old / "trials/part-00001 (conflict).parquet")
     assert list(labelled(old)) == ["a", "a [part-00001 (conflict)]"]
 
@@ -65,9 +60,9 @@ def test_a_copy_of_a_file_is_named_and_counts_once(tmp_path, name):
     write_part(tmp_path / f"trials/{name}.parquet", {"a": {"i": [100, 120, 140]}})
     with pytest.warns(bcp.DataWarning, match=f"{name}.parquet repeats 2 trials"):
         assert labelled(tmp_path) == {"a": [100, 120, 140, 200, 220]}
-    assert "deleted" not in report(tmp_path)
+    assert "deleted" not in report_text(tmp_path)
     shutil.copy(tmp_path / "trials/part-00001.parquet", tmp_path / f"trials/{name}.parquet")
-    assert "can be deleted" in report(tmp_path) and "2 instances, 2 trials each" in report(tmp_path)
+    assert "can be deleted" in report_text(tmp_path) and "2 instances, 2 trials each" in report_text(tmp_path)
 
 
 def test_rows_that_the_manifest_does_not_know_are_kept(tmp_path):
@@ -97,8 +92,58 @@ def test_algorithms_with_no_instance_in_common_each_get_a_table(tmp_path):
 
 
 def test_a_table_says_when_timed_trials_come_from_different_cpus(tmp_path):
-    assert "different CPUs" not in report(store(tmp_path / "same", COSTS, time_limit=1, cpus=["Zen", "Zen", "Idle"]))
-    mixed = report(store(tmp_path / "mixed", COSTS, time_limit=1, cpus=["Zen", "Xeon"]))
+    assert "different CPUs" not in report_text(
+        store(tmp_path / "same", COSTS, time_limit=1, cpus=["Zen", "Zen", "Idle"])
+    )
+    mixed = report_text(store(tmp_path / "mixed", COSTS, time_limit=1, cpus=["Zen", "Xeon"]))
     assert "Timed trials (a) come from different CPUs, so they did unequal work: Xeon; Zen." in mixed
-    apart = report(tmp_path / "same", store(tmp_path / "other", COSTS, time_limit=1, cpus=["M4", "M4"]))
+    apart = report_text(tmp_path / "same", store(tmp_path / "other", COSTS, time_limit=1, cpus=["M4", "M4"]))
     assert "Timed trials (a, a [other]) come from different CPUs" in apart
+
+
+TIMED = OWN | {"time_limit": 1, "code": ["1"]}
+
+
+def test_timed_folders_are_pooled_on_request(tmp_path):
+    one = store(tmp_path / "one", {"a": {"i": [100, 120]}}, cpus=["Zen"], **TIMED)
+    two = store(tmp_path / "two", {"a": {"j": [200, "crash"]}}, cpus=["Xeon"], **TIMED)
+    assert "only `--pool` (pool=True) joins" in report_text(one, two)
+    assert labelled(one, two, pool=True) == {"a": [100, 120, 200]}
+    assert runner.load_failures(one, two, pool=True)["algorithm"].tolist() == ["a"]
+    assert runner.load_tables(one, two, pool=True)["All algorithms"].loc[0, ["Avg.", "Failed"]].tolist() == [355, 1]
+    assert "Timed trials (a) come from different CPUs" in report_text(one, two, "--pool")
+
+
+@pytest.mark.parametrize("change", [{"code": ["2"]}, {"time_limit": 2}, {"k": 1}, {"seed": 2}, {"cores": 2}])
+def test_pooling_never_joins_different_algorithms(tmp_path, change):
+    one, two = store(tmp_path / "one", COSTS, **TIMED), store(tmp_path / "two", {"a": {"k": [5]}}, **TIMED | change)
+    assert list(labelled(one, two, pool=True)) == ["a", "a [two]"]
+    assert "--pool" not in report_text(one, two)
+
+
+def test_a_folder_with_no_fingerprint_does_not_join_two_versions(tmp_path):
+    codes = {"old": [], "one": ["1"], "two": ["2"]}
+    folders = [store(tmp_path / name, {"a": {name: [100]}}, **TIMED | {"code": code}) for name, code in codes.items()]
+    assert labelled(*folders, pool=True) == {"a": [100, 100], "a [two]": [100]}
+
+
+def test_a_pooled_trial_counts_once_with_the_first_result_that_stands(tmp_path):
+    one = store(tmp_path / "one", {"a": {"i": [150, 160, "no_answer", "crash", "no_answer"]}}, **TIMED)
+    two = store(tmp_path / "two", {"a": {"i": [100, "no_answer", 101, 170, "crash", 180]}}, **TIMED)
+    assert labelled(one, two, pool=True) == {"a": [150, 160, 170, 180]}
+    failures = runner.load_failures(one, two, pool=True)
+    assert failures[["trial", "outcome"]].to_numpy().tolist() == [[3, "no_answer"], [4, "crash"], [5, "no_answer"]]
+    assert "repeats 2 trials of a that an earlier folder has" in report_text(one, two, "--pool")
+
+
+def test_a_pooled_comparison_covers_the_instances_of_all_folders(tmp_path):
+    for name, cost in (("i", 100), ("j", 200)):
+        named = {"Named": {"algorithms": ["a"], "instances": [name], "published": False, "per_instance": False}}
+        edit_manifest(store(tmp_path / name, {"a": {name: [cost]}}, **TIMED), comparisons=named)
+    assert runner.load_tables(tmp_path / "i", tmp_path / "j", pool=True)["Named"]["Avg."].tolist() == [150]
+
+
+def test_what_was_set_aside_is_named_by_its_folder(tmp_path):
+    now, before = store(tmp_path, COSTS, **TIMED), store(tmp_path / "set_aside/1", COSTS, **TIMED | {"code": ["0"]})
+    assert list(labelled(now, before)) == ["a", "a [set_aside/1]"]
+    assert "set_aside" not in report_text(now, before, "--exclude", "a [set_aside/1]")

@@ -1,0 +1,107 @@
+"""What the figures draw, and what their captions claim."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bcp import library
+from runner.report.build import build_report
+from runner.report.figures import report_figures
+from runner.report.formats.markup import render_html
+from runner.report.plots import groups_of
+from tests.runner.folders import define, in_paper, store
+
+COSTS = {"a": {"i": [100, 120], "j": [200, 200]}, "b": {"i": [110, 110], "j": [210, 230]}}
+
+
+def figures(folder, **options):
+    return {one.name: one for one in report_figures(build_report([folder], **options), 1)}
+
+
+def lines(figure):
+    return figure.figure.axes[0].lines
+
+
+def test_a_line_ends_with_its_own_trials(tmp_path):
+    columns = {"b": {"seconds": 9, "evaluations": 10**6}}
+    drawn = figures(define(store(tmp_path, COSTS), COSTS, columns, a={"max_evaluations": 60}))
+    for name, ends in {
+        "time-to-target": [2, 9],
+        "convergence": [2, 9],
+        "evaluations-to-target": [60, 10**6],
+        "convergence-by-evaluations": [60, 10**6],
+    }.items():
+        assert [max(line.get_xdata()) for line in lines(drawn[name])] == ends, name
+
+
+def test_convergence_is_drawn_against_a_budget_of_evaluations(tmp_path):
+    drawn = figures(store(tmp_path, COSTS, max_evaluations=60))
+    assert drawn["convergence"].figure.axes[0].get_xlabel() == "Evaluations"
+    assert drawn["convergence-by-time"].figure.axes[0].get_xlabel() == "Time (s)"
+    spent, deviation = lines(drawn["convergence"])[0].get_data()
+    assert deviation == pytest.approx(np.where(spent < 50, 110, 5))
+    assert "machine" not in drawn["evaluations-to-target"].caption
+
+
+def test_evaluations_under_a_time_limit_are_said_to_depend_on_the_machine(tmp_path):
+    drawn = figures(define(store(tmp_path, COSTS), COSTS, b={"time_limit": 2}))
+    assert "the evaluations of b depend on the machine" in drawn["evaluations-to-target"].caption
+
+
+@given(st.sets(st.frozensets(st.sampled_from("abcdef"), min_size=2, max_size=2)))
+def test_bars_join_exactly_the_pairs_that_are_alike(alike):
+    assert {frozenset(pair) for group in groups_of(list("abcdef"), alike) for pair in combinations(group, 2)} == alike
+
+
+@pytest.mark.parametrize(
+    ("instances", "control", "bars", "said"),
+    [
+        (5, None, [], "No test could be made"),
+        (10, None, [[2.5, 2.5]], "does not tell apart"),
+        (10, "a", [], "Only pairs with the control a were tested"),
+        (10, "b", [[2.5, 2.5]], "Only pairs with the control b were tested"),
+    ],
+)
+def test_the_rank_diagram_joins_only_what_was_tested(tmp_path, instances, control, bars, said):
+    leads = {"a": [0, 0], "b": [5, 9], "c": [9, 5]}
+    store(tmp_path, {label: {f"i{k}": [100 + lead[k % 2]] for k in range(instances)} for label, lead in leads.items()})
+    diagram = figures(tmp_path, control=control)["critical-difference"]
+    assert [list(line.get_xdata()) for line in lines(diagram) if line.get_linewidth() == 2] == bars
+    assert said in diagram.caption
+    assert said in " ".join(diagram.figure.get_suptitle().split())
+
+
+def test_a_pair_with_too_few_differences_is_not_joined_beside_pairs_that_were_tested(tmp_path):
+    costs = {"a": [100] * 10, "b": [101] * 3 + [100] * 7, "c": range(110, 120)}
+    store(tmp_path, {label: {f"i{k}": [cost] for k, cost in enumerate(row)} for label, row in costs.items()})
+    diagram = figures(tmp_path)["critical-difference"]
+    assert not [line for line in lines(diagram) if line.get_linewidth() == 2]
+    assert "Too few instances differ to test 1 pair" in diagram.caption
+
+
+def test_t31_is_left_out_of_the_figures_with_the_published_sa(tmp_path):
+    names = "T1-M1-R10", "T4-M1-R10", "T31-M1-R10"
+    in_paper(tmp_path, {"mine": {name: [library.published()[name].best_published] for name in names}})
+    drawn = figures(tmp_path)
+    assert max(max(line.get_xdata()) for line in lines(drawn["profile"])) < 2  # T31 would be at 13%
+    for name in ("time-deviation", "spread", "profile", "critical-difference", "time-size"):
+        assert "T31 is left out" in " ".join(drawn[name].figure.get_suptitle().split())
+    assert "profile" not in figures(tmp_path, instances=["T31*"])
+
+
+def test_a_poor_algorithm_does_not_squeeze_the_good_ones_in_the_profile(tmp_path):
+    costs = {"best": 10_000, "good": 10_020, "poor": 15_000}
+    store(tmp_path, {label: {"i": [cost], "j": [cost]} for label, cost in costs.items()})
+    axes = figures(tmp_path)["profile"].figure.axes[0]
+    best, good, poor = axes.xaxis.get_transform().transform(np.array([0, 0.2, 50]))
+    assert (good - best) / (poor - best) > 0.2
+
+
+def test_the_page_folds_only_the_tables_by_instance(tmp_path):
+    store(tmp_path, {f"a{lead}": {f"i{k}": [100 + lead * k] for k in range(12)} for lead in range(7)})
+    page = render_html(build_report([tmp_path]), [])
+    assert "<h3>All algorithms: Wilcoxon tests</h3>" in page
+    assert page.count("<details") == page.count("by instance</summary>") == 2

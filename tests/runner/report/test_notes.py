@@ -1,0 +1,120 @@
+"""What tables say of disturbed trials, versions of code, metrics, memory and times."""
+
+import json
+
+import numpy as np
+import pytest
+
+import runner
+from runner.report.build import build_report
+from runner.results.manifest import read_manifest
+from tests.runner.folders import define, edit_manifest, report_text, store, write_failures, write_part
+
+COSTS = {"a": {"i": [100, 120], "j": [200, 200]}, "b": {"i": [110, 110], "j": [210, 230]}}
+FUNCTION, PROGRAM = {"algorithm": "mine:search"}, {"algorithm": "command", "command": ["./solver"]}
+OLD, NEW = "1" * 32, "2" * 32
+
+
+def add_trials(folder, number, costs, first_trial, **columns):
+    (label,) = costs
+    parameters = json.dumps(read_manifest(folder).algorithms[label])
+    write_part(folder / f"trials/part-{number:05}.parquet", costs, first_trial, parameters=parameters, **columns)
+
+
+def tables_without(folder, text):
+    return [table.title for table in build_report([folder]).tables if not any(text in note for note in table.notes)]
+
+
+@pytest.fixture
+def troubled(tmp_path):
+    """Both labels have waited, but only a has a clock. It also has trials of two versions."""
+    columns = {"a": {"waited_seconds": 0.39, "time_limit": 2, "code": OLD}, "b": {"waited_seconds": 1.9}}
+    define(store(tmp_path, COSTS, optimum=100), COSTS, columns, a=FUNCTION | {"time_limit": 2})
+    add_trials(tmp_path, 3, {"a": {"i": [100], "j": [200]}}, 3, waited_seconds=0.41, time_limit=2, code=NEW)
+    failed = {"a": {"i": [0, 0, "crash", "no_answer"]}}  # the third trial then succeeded
+    write_failures(tmp_path / "failures/part-00001.parquet", failed, waited_seconds=0.5, time_limit=2)
+    return edit_manifest(tmp_path, code={"a": [OLD, NEW]})
+
+
+DISTURBED = "Disturbed trials: a 3 of 7. "
+VERSIONS = "4 trials of version 11111111, 2 trials of version 22222222, 1 trial whose version was not recorded."
+
+
+def test_every_table_with_the_label_counts_its_disturbed_trials_and_its_versions(troubled):
+    assert tables_without(troubled, DISTURBED) == []
+    assert tables_without(troubled, VERSIONS) == []
+    assert "Disturbed" not in report_text(troubled, "--exclude", "a")
+    assert "version" not in report_text(troubled, "--exclude", "a")
+
+
+@pytest.mark.parametrize("kind", ["text", "markdown", "csv", "latex", "html"])
+def test_these_notes_show_in_every_format(troubled, kind):
+    text = report_text(troubled, "--format", kind, "--table", "All algorithms").replace("-{}-", "--")
+    for part in (DISTURBED, "--redo-disturbed", VERSIONS, "--accept-code-change"):
+        assert part in text
+
+
+@pytest.mark.parametrize(
+    ("codes", "manifest", "said"),
+    [
+        ((None, None), {"code": {"a": [OLD, NEW]}}, "may come from 2 versions of its code"),
+        ((None, NEW), {"code": {"a": [OLD, NEW]}}, "1 trial of version 22222222, 4 trials whose version was not"),
+        ((OLD, NEW), {}, "a come from 2 versions of its code"),
+        ((None, OLD), {"code": {"a": [OLD]}}, None),
+        ((OLD, OLD), {"code": {"a": [OLD, NEW]}}, None),
+        ((OLD, NEW), {"code": {"a": [OLD, NEW]}, "same_code": {NEW: OLD}}, None),
+    ],
+)
+def test_only_what_is_known_is_said_of_versions(tmp_path, codes, manifest, said):
+    define(store(tmp_path, COSTS), COSTS, {"a": {"code": codes[0]}}, a=FUNCTION)
+    add_trials(tmp_path, 3, {"a": {"i": [100]}}, 3, code=codes[1])
+    text = report_text(edit_manifest(tmp_path, **manifest))
+    if said:
+        assert said in text
+    else:
+        assert "--accept-code-change" not in text
+
+
+def test_metrics_become_the_last_columns_and_their_means_are_details(tmp_path):
+    define(store(tmp_path, COSTS), COSTS, {"a": {"metrics": {"restarts": 4, "cost": 0.5}}})
+    add_trials(tmp_path, 3, {"a": {"i": [100, 100], "j": [200, 200]}}, 3, metrics={"restarts": 7})
+    trials = runner.load_results(tmp_path)
+    assert list(trials.columns[-4:]) == ["waited_seconds", "code", "metric_cost", "metric_restarts"]
+    np.testing.assert_array_equal(trials["metric_restarts"], [4, 4, 7, 7, np.nan, np.nan] * 2)
+    details = runner.load_tables(tmp_path)["All algorithms: details"]
+    np.testing.assert_array_equal(details.iloc[:, -2:], [[0.5, 5.5], [np.nan, np.nan]])
+    assert "metric_restarts" in report_text(tmp_path)
+    assert "metric" not in report_text(tmp_path, "--exclude", "a")
+
+
+def test_memory_says_whose_it_is(tmp_path):
+    costs = COSTS | {"c": COSTS["a"]}
+    define(store(tmp_path, costs), costs, {label: {"peak_memory_mb": 99} for label in costs}, b=FUNCTION, c=PROGRAM)
+    text = report_text(tmp_path)
+    assert "Memory cannot be compared across kinds of solver: for a it is that of a whole worker" in text
+    assert "for b it is that of the function's process" in text
+    assert "for c it is the program's own" in text
+
+
+def fastest(folder):
+    table = build_report([folder]).sections[0].tables[0]
+    rows = sorted(row for row, column in table.best if column == "Time (s)")
+    return table.frame.loc[rows, ["Measure", "Algorithm"]].to_numpy().tolist()
+
+
+@pytest.mark.parametrize(
+    ("a", "b", "marked"),
+    [
+        ({"time_limit": 2}, {"time_limit": 2}, []),
+        ({"time_limit": 2}, {}, []),
+        ({}, {"time_limit": 2}, [["Average", "a"], ["Best", "a"]]),
+        ({"max_evaluations": 60}, {"max_evaluations": 60}, [["Average", "a"], ["Best", "a"]]),
+    ],
+)
+def test_a_time_that_a_limit_has_set_is_not_the_best(tmp_path, a, b, marked):
+    assert fastest(define(store(tmp_path, COSTS), COSTS, {"a": {"seconds": 1.99}}, a=a, b=b)) == marked
+
+
+def test_the_total_time_of_fewer_trials_is_not_the_best(tmp_path):
+    store(tmp_path, {"a": {"i": [100]}, "b": {"i": [100, 100]}})
+    assert fastest(tmp_path) == [["Average", "a"], ["Average", "b"]]
