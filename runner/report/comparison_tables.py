@@ -161,7 +161,9 @@ def _memory_notes(study: Study, shown: dict[str, str]) -> Iterator[str]:
     if names_with:
         kinds = "; ".join(f"for {', '.join(names)} it is {kind}" for kind, names in names_with.items())
         lead = (
-            "Memory cannot be compared across kinds of solver" if len(names_with) > 1 else "Memory is resident memory"
+            "Memory cannot be compared across kinds of solver"
+            if len(names_with) > 1
+            else "Memory is that of the process that ran the trial"
         )
         yield f"{lead}: {kinds}."
 

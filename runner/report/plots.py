@@ -115,7 +115,7 @@ def _scale_deviations(axes: Axes, which: Literal["x", "y"], deviations: Any) -> 
     values = np.ravel(deviations)
     if not (values > 0).any():
         return
-    small = max(0.01, np.quantile(values[values > 0], 0.1))
+    small = max(0.01, np.quantile(values[values > 0], 0.25))
     if values.max() < 10 * small:
         return
     linear_up_to = 10 ** np.floor(np.log10(small))
@@ -140,7 +140,7 @@ def time_against_deviation(axes: Axes, data: PlotData) -> Plot | None:
     axes.margins(0.1)
     legend = {}
     for name, time in seconds.items():
-        style = data.styles[name] | {"linestyle": "none"}
+        style: dict[str, Any] = data.styles[name] | {"linestyle": "none"}
         (legend[data.with_hardware(name)],) = axes.plot(time, deviation[name], **style, markersize=8)
     caption = "Time against deviation from the best on each instance; down and to the left is better."
     return Plot(caption, legend, data.average_note)

@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import special
 
 from bcp.messages import counted
 from runner.report.table import Kind, Table
@@ -23,8 +22,7 @@ ALPHA = 0.05
 # With five differences, even five of one sign give p = 0.0625.
 FEWEST_INSTANCES = 6
 _SMALL_SAMPLE = 50  # observations that differ; beyond, the usual approximations hold
-_MOST_EXACT_STEPS = 2_000_000  # of Friedman's exact test, which take about a third of a second
-_MOST_EXACT_ALGORITHMS = 7
+_MOST_EXACT_STEPS = 400_000  # of Friedman's exact test, which then takes a few tenths of a second
 _PERMUTATIONS = 50_000  # in its place; at p = 0.05, the standard error is 0.001
 _DIGITS = 12  # of a deviation; beyond them lies the rounding of means
 _IDENTICAL = "identical on every instance"
@@ -236,6 +234,8 @@ def _friedman_note(ranks: NDArray[np.float64]) -> str:
     centred = (2 * ranks).astype(np.int64) - (algorithms + 1)  # doubled, so that shared ranks are whole
     statistic = (algorithms - 1) * _spread(centred.sum(axis=0)) / (centred**2).sum()
     if observations > _SMALL_SAMPLE:
+        from scipy import special  # only here, as it adds a sixth to the time of a small report
+
         p_value, least, method = special.chdtrc(algorithms - 1, statistic), 1e-300, "from the chi-squared distribution"
     elif (exact := exact_friedman_p(centred)) is not None:
         p_value, least, method = exact, 0, "exact"
@@ -258,10 +258,10 @@ def exact_friedman_p(centred: NDArray[np.int64]) -> float | None:
     It adds one row at a time, and keeps the chance of each list of sums. The lists are sorted, since it does not
     matter which algorithm has which sum.
     """
-    sums, chances, steps = np.sort(centred[:1]), np.ones(1), 0
-    for row in centred[1:]:
-        steps += len(sums) * math.factorial(len(row))
-        if steps > _MOST_EXACT_STEPS or len(row) > _MOST_EXACT_ALGORITHMS:
+    sums, chances = np.sort(centred[:1]), np.ones(1)
+    for done, row in enumerate(centred[1:], start=1):
+        least_steps_left = (len(centred) - done) * len(sums) * math.factorial(len(row))
+        if least_steps_left > _MOST_EXACT_STEPS:
             return None
         shuffles = np.array(list(set(permutations(row.tolist()))))
         outcomes = pd.DataFrame(np.sort((sums[:, None] + shuffles).reshape(-1, len(row))))

@@ -27,6 +27,7 @@ from runner.results.survey import Numbers, Survey, split_keys, trial_keys
 
 _PUBLIC_COLUMNS = [name for name in TRIALS.names if name != "generation"]
 _BATCH_ROWS = 20_000
+_MOST_KEPT_BYTES = 2**25  # of a folder
 
 
 class Keys(NamedTuple):
@@ -38,6 +39,27 @@ class Keys(NamedTuple):
 
 
 Wanted = Callable[[Keys], NDArray[np.bool_]]
+
+
+class _KeepingIndex(Index):
+    """Keeps the files that were read whole, while there is room.
+
+    A report goes through the rows several times, and opening a small file takes far longer than all else.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder)
+        self._kept: dict[Path, pa.Table] = {}
+        self._room = _MOST_KEPT_BYTES
+
+    def read(self, path: Path, columns: list[str] | None = None) -> Any:
+        if path in self._kept:
+            return self._kept[path].select(columns) if columns else self._kept[path]
+        rows = super().read(path, columns)
+        if rows is not None and columns is None and (size := rows.get_total_buffer_size()) <= self._room:
+            self._kept[path] = rows
+            self._room -= size
+        return rows
 
 
 @dataclass(frozen=True)
@@ -149,7 +171,7 @@ def open_results(
     for folder in (Path(folder).expanduser() for folder in folders):
         if folder.resolve() in sources:
             continue
-        index = Index(folder)
+        index = _KeepingIndex(folder)
         manifest, failures = index.manifest, attempt_histories(index)
         source = sources[folder.resolve()] = Source(folder, manifest, Survey(index, numbers))
         for name, info in manifest.instances.items():
