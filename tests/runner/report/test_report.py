@@ -186,6 +186,8 @@ def test_the_documented_pandas_recipes_run(clean, tmp_path, monkeypatch):
     for recipe in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
         exec(recipe, names)
     assert len(names["best"]) == 3 and names["means"].shape == (3, 3) and names["summary"]["#Best"].sum() >= 6
+    assert names["common_gap"].between(0, names["trials"]["gap"] + 1e-12).all()
+    assert names["common_gap"].lt(names["trials"]["gap"]).any()
     assert [column for column in TRIALS.names if f"`{column}`" not in page] == []
 
 
