@@ -23,7 +23,7 @@ class Measure:
     trials: pd.DataFrame
     failed: pd.DataFrame
     foreign: frozenset[str]  # the algorithms whose times are from other hardware
-    time_limited: frozenset[str] = frozenset()  # those that were given a time limit
+    time_limited: frozenset[str] = frozenset()  # those whose trials a clock may end
 
     @property
     def algorithms(self) -> list[str]:
@@ -63,7 +63,7 @@ def stored_measures(study: Study, instances: list[str], shown: dict[str, str]) -
     for label, runs in summarised.items():
         trials[label] = runs
     foreign = frozenset(name for label, name in shown.items() if settings[label].is_imported)
-    time_limited = frozenset(name for label, name in shown.items() if settings[label].time_limit is not None)
+    time_limited = frozenset(name for label, name in shown.items() if settings[label].identity.timed)
 
     def measure(name: str, labels: list[str], cost: pd.DataFrame, seconds: pd.DataFrame) -> Measure:
         cost, seconds, counts, failed = (

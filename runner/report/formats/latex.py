@@ -121,10 +121,9 @@ class _Layout:
             self._widths[widest] -= 1
 
     def narrow_groups(self) -> None:
-        """Wrap the headings of each group that is too wide: between their words, or else within them."""
+        """Wrap the headings between their words, and also within them if their group would not fit otherwise."""
         for _, columns in self._table.column_groups(range(len(self._key), len(self._widths))):
-            if self.width(self._key + columns) > _PAGE_WIDTH:
-                self._wrap_headings(columns)
+            self._wrap_headings(columns)
             least = {column: max(_NARROWEST_HEADING, self._widest_cell(column)) for column in columns}
             while self.width(self._key + columns) > _PAGE_WIDTH:
                 widest = max(columns, key=lambda column: self._widths[column] - least[column])
