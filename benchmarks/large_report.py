@@ -1,5 +1,6 @@
-"""`bcp report` on millions of rows."""
+"""`bcp report` on millions of rows, and on many small files."""
 
+import shutil
 import tempfile
 from pathlib import Path
 from statistics import median
@@ -14,6 +15,7 @@ from runner.results.manifest import read_manifest
 from runner.results.schema import TRIALS, TRIALS_FOLDER
 
 _ROWS_A_FILE = 20_000  # as a run writes them
+_SMALL_FILES = 1500
 
 
 def store_first_file(folder: Path) -> Path:
@@ -43,6 +45,15 @@ def grow(out: Path, rows: int) -> None:
     manifest.save(out)
 
 
+def scatter(out: Path, files: int) -> None:
+    """Cut the rows into that many files, as many short runs would leave them."""
+    rows = pa.concat_tables(read_table(path, TRIALS) for path in trial_files(out))
+    for path in trial_files(out):
+        path.unlink()
+    for part, places in enumerate(np.array_split(np.arange(rows.num_rows), files), start=1):
+        write_table(rows.take(places), out / TRIALS_FOLDER / f"part-{part:05}.parquet")
+
+
 def measure_report(out: Path, rounds: int = 3) -> tuple[float, float]:
     """The median seconds and megabytes."""
     usages = [run_measured(BIN / "bcp", "report", out) for _ in range(rounds)]
@@ -52,6 +63,9 @@ def measure_report(out: Path, rounds: int = 3) -> tuple[float, float]:
 def large_reports() -> None:
     with tempfile.TemporaryDirectory() as folder:
         out = store_first_file(Path(folder))
+        scattered = shutil.copytree(out, Path(folder) / "scattered")
+        scatter(scattered, _SMALL_FILES)
+        show(f"`bcp report` on {_SMALL_FILES:,} small files", "{:.1f} s, {:.0f} MB".format(*measure_report(scattered)))
         for rows in (1_000_000, 10_000_000):
             grow(out, rows)
             seconds, memory = measure_report(out)

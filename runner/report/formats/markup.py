@@ -7,8 +7,6 @@ from collections.abc import Iterable
 from importlib.resources import files
 from typing import NamedTuple
 
-from jinja2 import Environment, StrictUndefined
-
 from bcp.messages import printable
 from runner.report.build import Report
 from runner.report.table import Table
@@ -24,6 +22,8 @@ class Image(NamedTuple):
 
 
 def render_html(report: Report, images: Iterable[Image]) -> str:
+    from jinja2 import Environment, StrictUndefined  # which the other formats need not wait for
+
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     environment.filters["base64"] = lambda content: b64encode(content).decode()
     template = environment.from_string((files(__package__) / "page.html").read_text(encoding="utf-8"))

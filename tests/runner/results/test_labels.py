@@ -7,6 +7,7 @@ import pytest
 
 import bcp
 import runner
+from runner.results import frames
 from tests.runner.folders import edit_manifest, report_text, store, write_part
 
 pytestmark = pytest.mark.filterwarnings("ignore::bcp.DataWarning")
@@ -147,3 +148,14 @@ def test_what_was_set_aside_is_named_by_its_folder(tmp_path):
     now, before = store(tmp_path, COSTS, **TIMED), store(tmp_path / "set_aside/1", COSTS, **TIMED | {"code": ["0"]})
     assert list(labelled(now, before)) == ["a", "a [set_aside/1]"]
     assert "set_aside" not in report_text(now, before, "--exclude", "a [set_aside/1]")
+
+
+@pytest.mark.parametrize("kept_bytes", [0, 3000])
+def test_how_files_are_kept_and_joined_changes_no_table(tmp_path, monkeypatch, kept_bytes):
+    store(tmp_path, COSTS)
+    for part in range(2, 9):
+        write_part(tmp_path / f"trials/part-{part:05}.parquet", {"a": {"j": [part], "i": [9 * part]}}, part + 1)
+    expected = report_text(tmp_path, "--format", "csv")
+    monkeypatch.setattr(frames, "_MOST_KEPT_BYTES", kept_bytes)
+    monkeypatch.setattr(frames, "_BATCH_ROWS", 3)
+    assert report_text(tmp_path, "--format", "csv") == expected
