@@ -154,10 +154,11 @@ class _Cells:
         self._raise("lower_bound", cells[~unverified], column["lower_bound"][~unverified])
         for name in ("peak_memory_mb", "cores", "claimed_bound"):
             self._raise(name, cells, column[name])
-        for key, name in (("time_limit", "seconds"), ("max_evaluations", "evaluations")):
+        own_seconds = column["seconds"] - rows["waited_seconds"].fill_null(0).to_numpy()  # a pause is no overrun
+        for key, used in (("time_limit", own_seconds), ("max_evaluations", column["evaluations"])):
             limit = self._limits[key][cells]
-            self._add(key, cells[column[name] > TOLERATED_OVERRUN * limit])
-            self._raise(key, cells, column[name] / limit)
+            self._add(key, cells[used > TOLERATED_OVERRUN * limit])
+            self._raise(key, cells, used / limit)
         quick = column["seconds"] < _EARLY * self._limits["time_limit"][cells]
         # A solver that believes its order optimal has reason to stop.
         unproven = costs > np.fmax(column["lower_bound"], column["claimed_bound"] * (1 + CLAIM_ROUNDING))

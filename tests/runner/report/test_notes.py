@@ -47,6 +47,14 @@ def test_every_table_with_the_label_counts_its_disturbed_trials_and_its_versions
     assert "version" not in report_text(troubled, "--exclude", "a")
 
 
+def test_a_pause_is_not_the_solvers_overrun(tmp_path):
+    columns = {"a": {"seconds": 14, "waited_seconds": 13}, "b": {"seconds": 14, "waited_seconds": 12.5}}
+    text = report_text(define(store(tmp_path, COSTS, time_limit=1), COSTS, columns))
+    assert "Disturbed trials: a 4 of 4; b 4 of 4." in text
+    assert "a overran" not in text
+    assert "b overran its time_limit of 1 by more than 10% in 4 of 4 trials, by up to 50%." in text
+
+
 @pytest.mark.parametrize("kind", ["text", "markdown", "csv", "latex", "html"])
 def test_these_notes_show_in_every_format(troubled, kind):
     text = report_text(troubled, "--format", kind, "--table", "All algorithms").replace("-{}-", "--")
