@@ -3,7 +3,7 @@
 from bcp.algorithms.base import Algorithm
 from bcp.algorithms.registry import named
 from bcp.algorithms.restarts import NoAnswer, Restarting
-from bcp.algorithms.search import Search
+from bcp.algorithms.search import METRIC_NAME, Search
 from bcp.compilation.cache import compiled_kernels
 from bcp.evaluation.evaluator import EvaluatorKind
 from bcp.evaluation.plain import card_sizes
@@ -12,6 +12,7 @@ from bcp.solution import Solution
 from bcp.solver import as_algorithm, kernels_needed, warm_up
 
 __all__ = [
+    "METRIC_NAME",
     "Algorithm",
     "EvaluatorKind",
     "NoAnswer",

@@ -64,6 +64,8 @@ class Result:
     trace : list
         Up to 32 of the improvements, the first and the last among them, each with its ``seconds``, ``evaluations``
         and ``cost``.
+    metrics : dict
+        The numbers that your own function gave to ``evaluator.record``, by name.
     """
 
     cost: Money
@@ -75,6 +77,7 @@ class Result:
     cache_hits: int = field(repr=False)
     cache_misses: int = field(repr=False)
     trace: list[Improvement] = field(repr=False)
+    metrics: dict[str, float] = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def optimal(self) -> bool:

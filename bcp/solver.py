@@ -142,4 +142,5 @@ def _result(search: Search) -> Result:
         cache_hits=search.objective.cache_hits,
         cache_misses=search.objective.cache_misses,
         trace=[Improvement(seconds, evaluations, money(cost)) for seconds, evaluations, cost in trace],
+        metrics=search.metrics,
     )

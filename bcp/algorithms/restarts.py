@@ -44,6 +44,7 @@ class Restarting(Algorithm):
             evaluations=limits.evaluations and search.evaluations_left,
         )
         once = Search(search.objective, seed, limits if seed == search.seed else left, search.start)
+        once.metrics = search.metrics
         try:
             self.algorithm.run(once)
         finally:

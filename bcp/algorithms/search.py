@@ -1,18 +1,25 @@
 """What every algorithm works with: the objective, a generator, a budget and the best order so far."""
 
+import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
 from time import perf_counter
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bcp.bounds.stations import lower_bound
+from bcp.errors import InputError
 from bcp.evaluation.evaluator import Objective
 from bcp.instance import Order
 from bcp.solution import Solution
 
 UNLIMITED = 2**62
+MAX_METRICS = 32
+METRIC_NAME = "[A-Za-z_][A-Za-z0-9_]{0,39}"
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,8 @@ class Search:
         self.stop_reason: str | None = None
         self.best = Solution(UNLIMITED, np.arange(self.instance.m, dtype=np.int16))
         self.trace: list[tuple[float, int, int]] = []
+        self.metrics: dict[str, float] = {}  # a user's own numbers
+        self.counted_in_forks = False  # whether `evaluations` has some that a function's child processes made
 
     @property
     def seconds(self) -> float:
@@ -71,6 +80,19 @@ class Search:
             elif self.limits.interrupted is not None and self.limits.interrupted():
                 self.stop_reason = "interrupted"
         return self.stop_reason is not None
+
+    def record(self, name: str, value: object) -> None:
+        if name not in self.metrics:
+            if not re.fullmatch(METRIC_NAME, name):
+                raise InputError(
+                    f"{name[:60]!r} cannot name a metric: use up to 40 ASCII letters, digits and underscores, "
+                    "and no digit first"
+                )
+            if len(self.metrics) >= MAX_METRICS:
+                raise InputError(f"a trial may have {MAX_METRICS} metrics, and {name} would be one more")
+        if not isinstance(value, Real | Decimal | np.bool_) or not math.isfinite(value):
+            raise InputError(f"the metric {name} must be one finite number, not {str(value)[:60]!r}")
+        self.metrics[name] = float(value)
 
     def evaluate(self, order: Order) -> Solution:
         self.evaluations += 1

@@ -1,9 +1,7 @@
 """A user's own algorithm: `function(instance, evaluator, rng, **parameters) -> (order, cost)`."""
 
-import builtins
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from decimal import Decimal
 from time import perf_counter
 from typing import Any
@@ -12,6 +10,7 @@ from numba.core import event
 from numpy.typing import ArrayLike
 
 from bcp.algorithms.base import Algorithm
+from bcp.algorithms.custom.forks import before_each_fork
 from bcp.algorithms.custom.trial_evaluator import TrialEvaluator
 from bcp.algorithms.search import Search
 from bcp.errors import WrongSolution
@@ -28,10 +27,15 @@ class Function(Algorithm):
         """The result is the order that the function returns, once its cost has been checked."""
         instance, name = search.instance, getattr(self.function, "__name__", "the algorithm")
         evaluator = TrialEvaluator(search)
-        pauses = _ClockPauses(search)
-        with event.install_listener("numba:compiler_lock", pauses), _paused_for_imports(pauses):
+        compiling = event.install_listener("numba:compiler_lock", _ClockPauses(search))
+        with compiling, before_each_fork(evaluator._share_budget):
             returned = self.function(instance, evaluator, search.rng, **self.parameters)
         evaluator._settled()
+        if isinstance(returned, tuple | list) and len(returned) > 2:
+            raise WrongSolution(
+                f"{name} must return (order, cost), not {len(returned)} values. "
+                "To keep numbers of your own, call evaluator.record(name=number)."
+            )
         try:
             order, stated = returned
             order, stated = instance.checked_order(order), Decimal(str(stated))
@@ -53,7 +57,7 @@ class Function(Algorithm):
 
 
 class _ClockPauses(event.Listener):
-    """Only a process's first trial compiles and imports. Timing that would make it worse than the others."""
+    """Only a process's first trial compiles. Timing that would make it worse than the others."""
 
     def __init__(self, search: Search) -> None:
         self._search, self._thread, self._starts = search, threading.get_ident(), list[float]()
@@ -66,24 +70,3 @@ class _ClockPauses(event.Listener):
         if threading.get_ident() == self._thread and self._starts:
             began = self._starts.pop()
             self._search.discount(0 if self._starts else perf_counter() - began)
-
-
-@contextmanager
-def _paused_for_imports(pauses: _ClockPauses) -> Iterator[None]:
-    if threading.current_thread() is not threading.main_thread():  # two threads could not both replace `__import__`
-        yield
-        return
-    usual = builtins.__import__
-
-    def untimed(*arguments: Any, **keywords: Any) -> Any:
-        pauses.on_start(None)
-        try:
-            return usual(*arguments, **keywords)
-        finally:
-            pauses.on_end(None)
-
-    builtins.__import__ = untimed
-    try:
-        yield
-    finally:
-        builtins.__import__ = usual

@@ -3,6 +3,7 @@
 import math
 import struct
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from threading import RLock
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from bcp.algorithms.custom.forks import SharedCount
 from bcp.algorithms.paper.local_search import local_search
 from bcp.algorithms.search import UNLIMITED, Search
 from bcp.compilation import specialised
@@ -40,6 +42,7 @@ class TrialEvaluator:
         self._rows = np.zeros(search.instance.m, dtype=np.int64)
         self._packing = struct.Struct(f"{search.instance.m}q")
         self._least = UNLIMITED  # of what `cost` has returned
+        self._shared_count: SharedCount | None = None  # once the function has forked
 
     @property
     def exhausted(self) -> bool:
@@ -93,6 +96,8 @@ class TrialEvaluator:
                 if units < 0:
                     self._instance.checked_order(order)  # raises, with the cause
                 self._least = units
+                self._settled()
+            elif self._shared_count:
                 self._settled()
         return self._instance.prices.money(units)
 
@@ -167,6 +172,8 @@ class TrialEvaluator:
             if least < search.best.cost:
                 make_move(rows, move, *divmod(int(units.argmin()), m))
                 search.offer(Solution(least, rows))
+            if self._shared_count:
+                self._settled()
         return self._as_money(units)
 
     def improve(self, order: ArrayLike, neighbourhood: str = "2opt") -> tuple[list[int], Money]:
@@ -190,10 +197,43 @@ class TrialEvaluator:
             If the order or the neighbourhood is wrong.
         """
         kind = _neighbourhood(neighbourhood)
-        with self._lock:
+        with self._lock, self._sole_use_of_the_budget():
             search = self._settled()
             found = local_search(search, search.evaluate(self._instance.checked_order(order)), kind)
+            if self._shared_count:
+                self._settled()
         return found.order.tolist(), self._instance.prices.money(found.cost)
+
+    def record(self, /, **numbers: float) -> None:
+        """Keep numbers of your own with the trial, as in ``evaluator.record(restarts=7)``.
+
+        The last value of each name counts. `bcp.solve` returns them in ``Result.metrics``, and a run stores them.
+
+        Parameters
+        ----------
+        **numbers
+            Finite numbers, under at most 32 names in a trial. A name has up to 40 ASCII letters, digits and
+            underscores, and does not start with a digit.
+
+        Raises
+        ------
+        InputError
+            If a name or a value is not of that kind, or there are too many names.
+        """
+        for name, value in numbers.items():
+            self._search.record(name, value)
+
+    def _share_budget(self) -> None:
+        """Just before a fork, so that the child starts with no evaluations that its parent will count too."""
+        with self._lock:
+            self._shared_count = self._shared_count or SharedCount(self._search)
+            self._settled()
+
+    def _sole_use_of_the_budget(self) -> AbstractContextManager[None]:
+        """Forked processes take turns at `improve`, or each would spend all the evaluations that are left."""
+        if self._shared_count and self._search.limits.evaluations:
+            return self._shared_count.turn()
+        return nullcontext()
 
     @cached_property
     def _price_rows(self) -> Callable[[CompiledObjective, NDArray[np.int64]], int]:
@@ -215,7 +255,7 @@ class TrialEvaluator:
             self._rows[...] = self._instance.checked_order(order)
 
     def _settled(self) -> Search:
-        """The search, once it has been told what compiled code has counted and found."""
+        """The search, once it has been told what compiled code and forked processes have counted and found."""
         search = self._search
         if "compiled" in self.__dict__:
             with self._lock:
@@ -226,6 +266,9 @@ class TrialEvaluator:
                     count -= found_at
                 search.evaluations += count
                 tally[COUNT] = 0
+        if self._shared_count:
+            with self._lock:
+                self._shared_count.exchange()
         return search
 
     def _as_money(self, units: NDArray[np.int64]) -> NDArray[Any]:
