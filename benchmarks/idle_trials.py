@@ -1,6 +1,9 @@
 """The real scheduler, best-known actor and writer, with workers that return a prepared result."""
 
-from contextlib import nullcontext
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, nullcontext
 from functools import cache
 from pathlib import Path
 from time import process_time
@@ -8,12 +11,23 @@ from unittest.mock import patch
 
 import bcp
 from bcp import formats, library
-from runner.engine.session import ray_session
-from runner.planning.plan import Trial, make_plan
-from runner.processes.trial import Job, Outcome
-from runner.results.manifest import new_run
-from runner.results.writer import TrialWriter
-from runner.running.resuming import Store
+from runner.engine.private_ray import (
+    OBJECT_STORE_BYTES,
+    access_rules,
+    leave_out_listeners,
+    private_environment,
+    private_home,
+)
+from runner.engine.work import Work
+from runner.planning.job import Job
+from runner.planning.plan import Plan, make_plan
+from runner.processes.caller import Caller
+from runner.processes.cpus import usable_cores
+from runner.processes.trial import Outcome
+from runner.results.manifest import Run, new_run
+from runner.running.findings import Findings
+from runner.running.recorder import Recorder
+from runner.running.resuming import OpenedFolder
 
 _INSTANCES, _LABELS = 50, "abcd"
 
@@ -24,35 +38,48 @@ def prepared_result(instance: bcp.Instance, variant: int) -> bcp.Result:
     return bcp.solve(instance, "sa", variant, moves=500)
 
 
-def open_store(folder: str, trials: int) -> Store:
+def idle_plan(folder: str, trials: int) -> Plan:
     root = Path(folder)
     for seed in range(_INSTANCES):
         (root / f"{seed}.txt").write_text(formats.instance_text(library.generate(64, 12, seed=seed), 0.1))
     (root / "idle.yaml").write_text("instances: .\nalgorithms:\n" + "".join(f"  {label}: sa\n" for label in _LABELS))
-    plan = make_plan(root / "idle.yaml", root / "out", trials // (_INSTANCES * len(_LABELS)))
+    return make_plan(root / "idle.yaml", root / "out", trials // (_INSTANCES * len(_LABELS)))
+
+
+@contextmanager
+def recording(plan: Plan) -> Iterator[tuple[Work, Recorder, Run]]:
+    """With a private Ray that this process drives itself, so that a benchmark can put its own workers in."""
     plan.folder.mkdir()
-    store = Store(plan)
-    store.adopt_plan()
-    store.manifest.runs.append(new_run({}))
-    return store
+    opened = OpenedFolder(plan)
+    opened.adopt_plan()
+    opened.manifest.runs.append(record := new_run({}))
+    with private_home() as home:
+        os.environ.update(private_environment(home) | access_rules(loopback_only=True))
+        import ray
+
+        leave_out_listeners()
+        options = {"include_dashboard": False, "object_store_memory": OBJECT_STORE_BYTES, "_temp_dir": str(home)}
+        ray.init(address="local", logging_level=logging.ERROR, log_to_driver=False, **options)
+        with closing(Recorder(opened, Findings(plan, opened.manifest), record, lambda *_: None)) as recorder:
+            yield Work(plan, opened.missing, opened.best, None, Caller.here()), recorder, record
+        ray.shutdown()
 
 
 def run(folder: str, trials: int, one_a_call: bool) -> None:
-    """Prints the driver's CPU time for a trial."""
-    store = open_store(folder, trials)
-    plan, record = store.plan, store.manifest.runs[-1]
+    """Prints the CPU time of the scheduler and the recorder for a trial."""
+    plan = idle_plan(folder, trials)
     prepared_result(plan.instances[0], 0)
-    with ray_session(None, None) as session:
+    with recording(plan) as (work, recorder, _):
+        from runner.engine.pool import Cluster
         from runner.engine.scheduler import Scheduler
         from runner.engine.worker import Worker
 
         class IdleWorker(Worker):
-            def solve(self, trial: Trial, job: Job) -> Outcome:
-                return Outcome(prepared_result(trial.instance, trial.seed % 8))
+            def solve(self, job: Job) -> Outcome:
+                return Outcome(prepared_result(job.instance, job.seed % 8))
 
-        with patch("runner.engine.batching.MAX_BATCH", 1) if one_a_call else nullcontext():
+        with patch("runner.engine.queue.MAX_BATCH", 1) if one_a_call else nullcontext():
             began = process_time()
-            Scheduler(store, TrialWriter(plan.folder), session, IdleWorker).run(record, lambda: False, lambda *_: None)
+            Scheduler(work, Cluster(usable_cores()), recorder, IdleWorker).run(lambda: False)
             spent = process_time() - began
-        store.save_manifest()
     print(f"{spent / trials * 1e6:.1f} us")

@@ -16,11 +16,11 @@ from unittest.mock import patch
 import numpy as np
 import pyarrow as pa
 
-from benchmarks.idle_trials import open_store, prepared_result
-from runner.engine.session import ray_session
-from runner.planning.plan import Plan, Trial
-from runner.processes.trial import Job, Outcome, Surroundings
-from runner.results.writer import TrialWriter
+from benchmarks.idle_trials import idle_plan, prepared_result, recording
+from runner.planning.job import Job
+from runner.planning.plan import Plan
+from runner.processes.caller import Caller
+from runner.processes.trial import Outcome
 
 TRIAL_SECONDS = 0.04  # about the mean of `competitive`
 _CROWDS = 4  # one actor alone takes only so many calls at a time
@@ -31,11 +31,11 @@ def _stand_in_class() -> type:
     from runner.engine.worker import Reply, Worker
 
     class Crowd(Worker):
-        def solve(self, trial: Trial, job: Job) -> Outcome:
-            return Outcome(prepared_result(trial.instance, 0))
+        def solve(self, job: Job) -> Outcome:
+            return Outcome(prepared_result(job.instance, 0))
 
         def prepare(self, plan: Plan, best_known: Any) -> None:
-            self._welcome = self.begin(plan, best_known, Surroundings.here(), 0)
+            self._welcome = self.begin(plan, best_known, Caller.here(), 0)
             self._round = self.run(list(range(len(plan.instances) * len(plan.algorithms))), 600)
             self._rng = np.random.default_rng(1)
             self._seen: dict[int, set[int]] = {}
@@ -78,22 +78,21 @@ def _stand_in(crowd: Any, rank: int) -> SimpleNamespace:
 
 
 def run(folder: str, workers: int, seconds: float) -> None:
-    store = open_store(folder, int(workers * seconds / TRIAL_SECONDS))
-    record = store.manifest.runs[-1]
-    with ray_session(None, None) as session:
+    plan = idle_plan(folder, int(workers * seconds / TRIAL_SECONDS))
+    with recording(plan) as (work, recorder, record):
         import ray
 
+        from runner.engine.pool import Cluster
         from runner.engine.scheduler import Scheduler
 
         crowd_class = ray.remote(_stand_in_class()).options(max_concurrency=workers)
         crowds = [crowd_class.remote() for _ in range(_CROWDS)]
         stand_ins = [_stand_in(crowds[rank % _CROWDS], rank) for rank in range(workers)]
-        session.workers, session.cpus, session.spare = workers, workers, {"workers of 1": stand_ins}
-        scheduler = Scheduler(store, TrialWriter(store.folder), session)
-        ray.get([crowd.prepare.remote(store.plan, scheduler._keeper.actor) for crowd in crowds])
+        scheduler = Scheduler(work, Cluster(workers, keeps_actors=True, spare_workers={1: stand_ins}), recorder)
+        ray.get([crowd.prepare.remote(plan, scheduler._keeper.actor) for crowd in crowds])
         with patch("ray.cluster_resources", lambda: {"CPU": workers}), patch("ray.kill"):
             began = process_time()
-            scheduler.run(record, lambda: False, lambda *_: None)
+            scheduler.run(lambda: False)
             spent = process_time() - began
         steady = np.mean(ray.get([crowd.busy.remote() for crowd in crowds]))
     print(

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 __all__ = ["RunError", "load_failures", "load_results", "load_tables", "run"]
 
-# A run changes what all threads share: the connection to Ray, the environment and the import path.
+# Runs share the private Ray, and planning imports the config's modules for a moment.
 _one_run_at_a_time = threading.RLock()
 
 
@@ -25,11 +25,13 @@ def run(
     *,
     accept_code_change: bool = False,
     replay: bool = True,
+    redo: Iterable[str] = (),
+    redo_disturbed: bool = False,
 ) -> "pd.DataFrame":
     """Run an experiment, or the part of it that its folder lacks, as ``bcp-run`` does.
 
-    If this process is connected to Ray, that Ray is used and left running. Otherwise a private one starts on the first
-    call, and stays up with its workers for later calls until the process ends or you call ``ray.shutdown()``.
+    If this process is connected to Ray, that Ray is used and left running. Otherwise a child process starts a private
+    one, which stays up for later calls until this process ends or half an hour has passed without one.
     Calls from several threads take turns.
 
     Parameters
@@ -51,6 +53,10 @@ def run(
         Resume though your code was edited, because the edit changes no result. False by default.
     replay
         Repeat a trial of each of your own solvers, to check that its results can be trusted. True by default.
+    redo
+        Labels, sweeps or patterns whose stored trials are set aside, and that run again as the config now has them.
+    redo_disturbed
+        Set aside the timed trials that waited for a CPU or were paused, and run them again. False by default.
 
     Returns
     -------
@@ -69,9 +75,12 @@ def run(
     """
     with _one_run_at_a_time:
         from runner import api
+        from runner.running.experiment import RunOptions
 
         address = address or os.environ.get("RAY_ADDRESS")
-        return api.run(config, out, trials, workers, address, accept_code_change, replay)
+        labels = list(redo) if isinstance(redo, Iterable) and not isinstance(redo, str) else [redo]
+        options = RunOptions(address, workers, accept_code_change, replay, labels, redo_disturbed, keep_ray=True)
+        return api.run(config, out, trials, options)
 
 
 def load_results(*folders: str | os.PathLike[str]) -> "pd.DataFrame":

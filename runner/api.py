@@ -5,6 +5,7 @@ import shutil
 import tempfile
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Integral
 from os import PathLike, fspath
 from pathlib import Path
@@ -21,24 +22,21 @@ from runner.report.build import stand_in_notice
 from runner.results.files import trial_files
 from runner.results.frames import open_results
 from runner.results.remote.address import place_of
-from runner.running.experiment import run_experiment
+from runner.running.experiment import RunOptions, opened_place, run_experiment
 from runner.running.interrupts import polite_interrupt
-from runner.running.place import opened_place
-from runner.running.progress import show_progress
 
 
 def run(
     config: str | PathLike[str] | Mapping[str, Any],
     out: str | PathLike[str] | None,
     trials: int | None,
-    workers: int | None,
-    address: str | None,
-    accept_code_change: bool,
-    replay: bool,
+    options: RunOptions,
 ) -> pd.DataFrame:
-    for name, count in (("trials", trials), ("workers", workers)):
+    for name, count in (("trials", trials), ("workers", options.workers)):
         if count is not None and (isinstance(count, bool) or not isinstance(count, Integral) or count < 1):
             raise InputError(f"{name} must be a whole number from 1 up, not {count!r}")
+    if not all(isinstance(name, str) for name in options.redo):
+        raise InputError(f"redo takes labels, such as redo=['mine'], not {options.redo!r}")
     folder, scratch = None if out is None else place_of(out), None
     if isinstance(config, Mapping) and folder is None and not config.get("output"):
         folder = scratch = Path(tempfile.mkdtemp(prefix="bcp-results-"))
@@ -47,7 +45,7 @@ def run(
             plan = plan_of(_plain(config), "experiment", Path.cwd(), folder, trials and int(trials))
         else:
             plan = plan_named(fspath(config), folder, trials and int(trials))
-        results = _run(plan, address, workers and int(workers), accept_code_change, replay)
+        results = _run(plan, replace(options, workers=options.workers and int(options.workers)))
     except BaseException:
         if scratch and not trial_files(scratch):
             shutil.rmtree(scratch)
@@ -57,7 +55,7 @@ def run(
     return results
 
 
-def _run(plan: Plan, address: str | None, workers: int | None, accept_code_change: bool, replay: bool) -> pd.DataFrame:
+def _run(plan: Plan, options: RunOptions) -> pd.DataFrame:
     for algorithm in plan.algorithms:
         try:
             json.dumps(algorithm.parameters, allow_nan=False)
@@ -65,11 +63,9 @@ def _run(plan: Plan, address: str | None, workers: int | None, accept_code_chang
             raise InputError(f"{algorithm.label}: parameters are stored as JSON, but {error}") from None
     if plan.stand_in_cause:
         warnings.warn(stand_in_notice(plan.stand_in_cause), DataWarning, stacklevel=4)
-    with opened_place(plan, accept_code_change):
+    with opened_place(plan, options):
         with polite_interrupt() as interrupted:
-            record = run_experiment(
-                plan, address, workers, interrupted, show_progress, accept_code_change, keep_ray=True, replay=replay
-            )
+            record = run_experiment(plan, options, interrupted)
         kept = f"The finished trials are in {plan.place}; call again with out={str(plan.place)!r} to continue."
         if interrupted():
             raise KeyboardInterrupt(kept)

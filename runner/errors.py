@@ -11,3 +11,11 @@ def is_out_of_memory(error: BaseException) -> bool:
     """Ray's memory monitor, the loader of shared libraries and Python's threads each say so in their own words."""
     signs = "OutOfMemory|MemoryError|low on memory|out of memory|allocate memory|failed to map segment|start new thread"
     return isinstance(error, MemoryError) or bool(re.search(signs, f"{type(error).__name__} {error}", re.IGNORECASE))
+
+
+class Failure(Exception):
+    """A trial ends without an order. `outcome` is one of those in `results/schema.py`."""
+
+    def __init__(self, outcome: str, message: str) -> None:
+        super().__init__(outcome, message)
+        self.outcome, self.message = outcome, message

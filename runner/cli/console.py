@@ -1,8 +1,6 @@
 """What all commands share: results on stdout, everything else on stderr, and errors as exit codes."""
 
-import atexit
 import errno
-import gc
 import io
 import logging
 import re
@@ -51,7 +49,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
         log.handlers, log.propagate = [_Messages()], False
         log.setLevel(logging.INFO)
         try:
-            with _each_warning_once(log), options_spelt(as_flag), _little_garbage_collection():
+            with _each_warning_once(log), options_spelt(as_flag):
                 function(**options)
                 print(end="", flush=True)  # so that a full disk is noticed here
         except (InputError, RunError) as error:
@@ -70,18 +68,6 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
             raise typer.Exit(FAILED) from None
 
     return guarded
-
-
-@contextmanager
-def _little_garbage_collection() -> Iterator[None]:
-    """Importing numba and pandas makes many objects but no garbage, so looking through them is time lost."""
-    usual = gc.get_threshold()
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)  # so that the exit does not look through them either
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """`bcp-run`, which is also `bcp run`, and `bcp configs`."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,6 +16,7 @@ from runner.terminal import shell_line, tell, terminal_width
 
 if TYPE_CHECKING:
     from runner.planning.plan import Plan
+    from runner.running.experiment import RunOptions
 
 _MOST_ROWS_SHOWN = 15  # of a table by instance, on a terminal
 
@@ -52,32 +54,37 @@ def run(
         bool,
         typer.Option("--accept-code-change", help="Resume though your code was edited: the edit changes no result."),
     ] = False,
+    redo: Annotated[
+        list[str] | None,
+        typer.Option(metavar="LABEL", help="Set aside this label, sweep or pattern, and run it anew; may be repeated."),
+    ] = None,
+    redo_disturbed: Annotated[
+        bool,
+        typer.Option("--redo-disturbed", help="Set aside the timed trials that had to wait, and run them anew."),
+    ] = False,
     version: Annotated[bool, VERSION] = False,
 ) -> None:
     """Run an experiment, or the part of it that is missing, and print its tables."""
     from runner.planning.stored_plan import plan_named
     from runner.report.build import stand_in_notice
     from runner.results.remote.address import place_of, shown
-    from runner.running.experiment import run_experiment
-    from runner.running.place import opened_place
-    from runner.running.progress import show_progress
+    from runner.running.experiment import RunOptions, opened_place, run_experiment
 
+    options = RunOptions(address, workers, accept_code_change, not no_replay, redo or (), redo_disturbed)
     plan = plan_named(config, None if out is None else place_of(out), trials)
     if plan.stand_in_cause:
         tell(stand_in_notice(plan.stand_in_cause))
     if dry_run:
-        with opened_place(plan, accept_code_change, writing=False):
-            _print_plan(plan, accept_code_change)
+        with opened_place(plan, options, writing=False):
+            _print_plan(plan, replace(options, replay=False))
         return
     if check:
         check_labels(plan)
         return
 
     tell(f"{plan.name}: {plan.size:,} trials into {plan.place}")
-    with polite_interrupt(announce=True) as interrupted, opened_place(plan, accept_code_change):
-        record = run_experiment(
-            plan, address, workers, interrupted, show_progress, accept_code_change, replay=not no_replay
-        )
+    with polite_interrupt(announce=True) as interrupted, opened_place(plan, options):
+        record = run_experiment(plan, options, interrupted)
         _print_tables(plan.folder)
     if record is None:
         tell("Every trial was already stored.")
@@ -93,8 +100,8 @@ def run(
         raise typer.Exit(INTERRUPTED if interrupted() else FAILED)
 
 
-def _print_plan(plan: "Plan", accept_code_change: bool) -> None:
-    from runner.running.resuming import Store
+def _print_plan(plan: "Plan", options: "RunOptions") -> None:
+    from runner.running.experiment import open_folder
 
     names = [instance.name for instance in plan.instances]
     lines = [
@@ -108,9 +115,11 @@ def _print_plan(plan: "Plan", accept_code_change: bool) -> None:
             f"Algorithm    {algorithm.label}: {', '.join(f'{key}={value}' for key, value in settings.items() if value)}"
         )
     lines += [f"Comparison   {title}: {', '.join(one['algorithms'])}" for title, one in plan.comparisons.items()]
-    lines.append(
-        f"Trials       {plan.size:,}, of which {Store(plan, accept_code_change).missing.sum():,} are still to run"
-    )
+    opened, _ = open_folder(plan, options, interrupted=lambda: False)
+    if opened.withdrawal:
+        whole, in_part = opened.withdrawal.labels, [f"the disturbed of {label}" for label in opened.withdrawal.trials]
+        lines.append(f"Set aside    {', '.join([*whole, *in_part])}")
+    lines.append(f"Trials       {plan.size:,}, of which {opened.missing.sum():,} are still to run")
     print("\n".join(map(printable, lines)))
 
 

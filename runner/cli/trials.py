@@ -58,14 +58,14 @@ def replay(
         if not rows:
             raise InputError(f"{local} has no trial {trial} of {algorithm} on {instance}")
         plan, row = stored_plan(local, labels=[algorithm], instances=[instance]), rows[-1]
-    outcome = run_afresh(plan, plan.trial_of(plan.instances[0], plan.algorithms[0], trial))
+    outcome = run_afresh(plan.job_of(plan.instances[0], plan.algorithms[0], trial))
     how = _failure_difference(row, outcome) if "outcome" in row else difference(row, outcome)
     if not how:
         result = row.get("outcome") or f"cost {row['cost']:,.15g}, with the same order and evaluations"
         print(printable(f"{name} repeats: {result}."))
         return
     print("\n".join(map(printable, f"{name} does not repeat: {how}.".split("\n"))))
-    used_its_time = plan.identity(plan.algorithms[0]).timed and row["seconds"] * 2 >= (row.get("time_limit") or 0)
+    used_its_time = plan.algorithms[0].identity.timed and row["seconds"] * 2 >= (row.get("time_limit") or 0)
     if outcome.result and (used_its_time or plan.algorithms[0].cooperative):
         print("That is to be expected where a clock ends a trial, or where it starts from another trial's order.")
     raise typer.Exit(FAILED)
@@ -82,9 +82,12 @@ def check(plan: "Plan") -> None:
 
     instance, failed = min(plan.instances, key=lambda one: one.m * one.n), False
     for algorithm in plan.algorithms:
-        outcome = run_afresh(plan, plan.trial_of(instance, algorithm, 1))
+        outcome = run_afresh(plan.job_of(instance, algorithm, 1)._replace(logs_protocol=False))
         name = f"{algorithm.label} on {instance.name}"
         _print_streams(name, outcome.stdout, outcome.stderr)
+        if outcome.protocol_lines:
+            counts = ", ".join(f"{count:,} `{word}`" for word, count in outcome.protocol_lines.items())
+            print(printable(f"== {name}: lines that were read: {counts}"), flush=True)
         for text in outcome.warnings.values():
             tell(f"warning: {algorithm.label}: some trials {text}")
         if outcome.failure:
@@ -96,6 +99,7 @@ def check(plan: "Plan") -> None:
                 figures.append(f"claimed bound {outcome.claimed_bound:,.12g}")
             if outcome.peak_memory:
                 figures.append(f"{outcome.peak_memory / 2**20:,.0f} MB")
+            figures += [f"{metric} = {value:.12g}" for metric, value in result.metrics.items()]
             print(printable(f"{name}: {', '.join(figures)}"), flush=True)
     if failed:
         raise typer.Exit(FAILED)

@@ -1,5 +1,6 @@
 """The actor that all workers share: the best order of each instance, and which orders are records."""
 
+import logging
 import uuid
 from typing import Any
 
@@ -8,7 +9,6 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 import bcp
 from bcp import library
-from runner.engine.session import Session
 from runner.results.best import Incumbent, keep_best
 
 
@@ -80,14 +80,15 @@ def _new_actor() -> tuple[str, Any]:
 class BestKnownKeeper:
     """The driver's side. Nodes share no disk, so the driver holds the copy that a restarted actor gets back."""
 
-    def __init__(self, instances: list[bcp.Instance], best: dict[str, Incumbent], session: Session) -> None:
-        self.best, self._instances = best, instances
+    def __init__(
+        self, instances: list[bcp.Instance], best: dict[str, Incumbent], spare: list[tuple[str, Any]] | None
+    ) -> None:
+        """`spare` has the actor of an earlier experiment, if actors are kept."""
+        self._instances, self._spare = instances, spare
         names = {instance.name for instance in instances}
         self._offered = {name: incumbent for name, incumbent in best.items() if name in names}
         self._asked: Any = None
-        self._spare: list[tuple[str, Any]] | None = (
-            None if session.spare is None else session.spare.setdefault("best known", [])
-        )
+        self.name: str
         self.name, self.actor = self._spare.pop() if self._spare else _new_actor()
         self._load()
 
@@ -104,21 +105,23 @@ class BestKnownKeeper:
     def _load(self) -> None:
         self.actor.load.remote(self._instances, list(self._offered.values()))
 
-    def poll(self, timeout: float = 0) -> tuple[bool, list[str]]:
-        """Whether `best` has changed, and what there is to announce."""
+    def poll(self, timeout: float = 0) -> list[Incumbent]:
+        """The orders that the actor has checked and kept since the last call. Its news is announced."""
         self._asked = self._asked or self.actor.report.remote()
         if not ray.wait([self._asked], timeout=timeout)[0]:
-            return False, []
+            return []
         (loaded, changed, news), self._asked = ray.get(self._asked), None
         if not loaded:
             self._load()
             return self.poll(timeout)
-        return bool(keep_best(self.best, changed)), news
+        for line in news:
+            logging.getLogger("bcp").info("%s", line)
+        return list(changed)
 
-    def finish(self, timeout: float) -> list[str]:
-        """Bring `best` up to date with every trial that has been noted."""
-        _, news = self.poll(timeout) if self._asked else (False, [])
+    def finish(self, timeout: float) -> list[Incumbent]:
+        """As `poll`, for every trial that has been noted."""
+        changed = self.poll(timeout) if self._asked else []
         if not self._asked:
             self.actor.offer.remote(list(self._offered.values()))
-            news += self.poll(timeout)[1]
-        return news
+            changed += self.poll(timeout)
+        return changed

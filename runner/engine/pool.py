@@ -9,15 +9,25 @@ import ray
 
 from bcp.harness import compiled_kernels
 from runner.engine.best_known import BestKnownKeeper
-from runner.engine.session import Session
+from runner.engine.work import Sink, Work
 from runner.engine.worker import Worker, code_version
 from runner.errors import OUT_OF_MEMORY, RunError, is_out_of_memory
-from runner.planning.plan import Plan
 
 _MAX_FAILED_STARTS = 5
 _PATIENCE_SECONDS = 600
 
 log = logging.getLogger("bcp")
+
+
+@dataclass
+class Cluster:
+    """What is known of the Ray that this process is connected to."""
+
+    cpus: int | None = None  # if no node will join
+    physical_cores: int | None = None  # if there is just this machine
+    keeps_actors: bool = False  # for the next experiment
+    spare_workers: dict[int, list[Any]] = field(default_factory=dict)  # by their cores
+    spare_best_known: list[Any] = field(default_factory=list)
 
 
 @dataclass(eq=False)
@@ -35,21 +45,17 @@ class Pool:
     """Each of its workers has the same number of cores."""
 
     def __init__(
-        self, plan: Plan, keeper: BestKnownKeeper, session: Session, worker: type[Worker], cores: int, timed: bool
+        self, work: Work, keeper: BestKnownKeeper, cluster: Cluster, worker: type[Worker], cores: int, timed: bool
     ) -> None:
         self.members: list[Member] = []
-        self.hardware: dict[str, Any] = {}
         self.worker_seconds = 0.0
-        self._keeper, self._session, self._cores = keeper, session, cores
-        self._whole_cores = timed and not session.workers
-        self._surroundings = session.surroundings
-        if not any(algorithm.is_sealed for algorithm in plan.algorithms):  # the environment may hold keys
-            self._surroundings = self._surroundings._replace(environment={})
-        self._spare = _spare_workers(session, cores)
-        try:
-            self._plan = ray.put(plan)
-        except Exception as error:
-            raise RunError(f"cannot send the algorithms to the workers: {error}") from None
+        self._keeper, self._cluster, self._cores, self._asked_for = keeper, cluster, cores, work.workers
+        self._whole_cores = timed and not work.workers
+        self._caller = work.caller
+        if not any(one.needs_own_process for one in work.plan.algorithms):  # the environment may hold keys
+            self._caller = work.caller._replace(environment={})
+        self._spare = _spare_workers(cluster, cores)
+        self._plan = ray.put(work.plan)
         self._actor_class = ray.remote(worker).options(num_cpus=cores)
         self._wanted = 0
         self._failed_starts = 0
@@ -65,28 +71,28 @@ class Pool:
     def surplus(self) -> int:
         return len(self.started) - self._wanted
 
-    @property
-    def _most_workers(self) -> int | None:
-        """Where no node will join, no actor should wait: Ray then has every process collect garbage each 10 s."""
-        session = self._session
-        cores = session.cpus, session.physical_cores if self._whole_cores else None
-        return min(filter(None, [session.workers, *(max(1, one // self._cores) for one in cores if one)]), default=None)
+    def _room(self) -> int:
+        """How many workers this experiment may have now."""
+        room = int(ray.cluster_resources().get("CPU", 0)) // self._cores
+        # Each experiment on the cluster has a best-known actor. They share the CPUs equally, in the order of its name.
+        named = {name for name in ray.util.list_named_actors() if name.startswith("best-known-")}
+        experiments = sorted(named | {self._keeper.name})
+        if len(experiments) > 1:
+            share, rest = divmod(room, len(experiments))
+            room = share + 1 if experiments.index(self._keeper.name) < rest else share
+        elif not self._cluster.cpus:
+            # Actors that wait for a CPU are the demand that the autoscaler sees, and start once a node joins. Where
+            # none will join, no actor should wait: Ray then has every process collect garbage each 10 s.
+            room += max(1, room // 2)
+        if self._whole_cores and self._cluster.physical_cores:
+            room = min(room, self._cluster.physical_cores // self._cores)
+        return min(room, self._asked_for or room)
 
     def resize(self, unfinished: int) -> None:
-        cpus = int(ray.cluster_resources().get("CPU", 0)) // self._cores
-        experiments = sorted(
-            {self._keeper.name, *(name for name in ray.util.list_named_actors() if name.startswith("best-known-"))}
-        )
-        if len(experiments) > 1:
-            share = cpus // len(experiments) + (experiments.index(self._keeper.name) < cpus % len(experiments))
-        else:
-            # Actors that wait for a CPU are the demand that the autoscaler sees, and start once a node joins.
-            share = cpus + max(1, cpus // 2)
-        self._wanted = max(1, min(share, unfinished, self._most_workers or share))
-
+        self._wanted = max(1, min(self._room(), unfinished))
         while len(self.members) < self._wanted:
             actor = self._spare.pop() if self._spare else self._actor_class.remote()
-            given = self._plan, self._keeper.actor, self._surroundings, len(self.members), self._cores
+            given = self._plan, self._keeper.actor, self._caller, len(self.members), self._cores
             ready = actor.begin.remote(*given)
             self.members.append(Member(actor, ready))
         waiting = [member for member in self.members if member.host is None]
@@ -94,7 +100,7 @@ class Pool:
             self.dismiss(member)
         self._check_progress()
 
-    def welcome(self, member: Member) -> None:
+    def welcome(self, member: Member, sink: Sink) -> None:
         """Take the answer to a new worker's first call."""
         try:
             host, version, hardware, physical_cores = ray.get(member.call)
@@ -112,14 +118,14 @@ class Pool:
                 "Install the same release on every node."
             )
         self._failed_starts = 0
-        self.hardware[host] = hardware
+        sink.note_hardware(host, hardware)
         neighbours = sum(other.host == host for other in self.started)
         member.is_parked = self._whole_cores and neighbours >= max(1, physical_cores // self._cores)
         member.host, member.call, member.since = host, None, monotonic()
 
     def close(self) -> None:
         for member in list(self.members):
-            self.dismiss(member, reusable=self._session.spare is not None and not member.batch)
+            self.dismiss(member, reusable=self._cluster.keeps_actors and not member.batch)
 
     def dismiss(self, member: Member, reusable: bool = False) -> None:
         self.members.remove(member)
@@ -148,15 +154,12 @@ class Pool:
             log.info("Waiting for a first worker: for a free CPU, or for its kernels to be compiled.")
 
 
-def _spare_workers(session: Session, cores: int) -> list[Any]:
+def _spare_workers(cluster: Cluster, cores: int) -> list[Any]:
     """Those that an earlier experiment has left. Any of another size are ended, as they hold their CPUs."""
-    if session.spare is None:
-        return []
-    kind = f"workers of {cores}"
-    for other in [other for other in session.spare if other.startswith("workers") and other != kind]:
-        for actor in session.spare.pop(other):
+    for other in cluster.spare_workers.keys() - {cores}:
+        for actor in cluster.spare_workers.pop(other):
             ray.kill(actor)
-    return session.spare.setdefault(kind, [])
+    return cluster.spare_workers.setdefault(cores, [])
 
 
 def cores_to_be_had(wanted: int) -> int:

@@ -1,19 +1,21 @@
-"""What keeps a Ray that we start to itself: off the network, out of the user's home, and gone when we are."""
+"""What keeps a Ray that we start to itself: off the network, out of the user's home, and gone when we are.
+
+This is the only file that uses Ray's internals. Check it before raising Ray's upper version.
+"""
 
 import json
 import os
 import secrets
 import site
 import tempfile
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partialmethod
 from pathlib import Path
-from unittest.mock import patch
 
 from bcp.library import cache_folder
 from runner.engine.watchdog import watched
+from runner.processes.caller import RAY_MARK
 from runner.results.files import disk_errors
 
 OBJECT_STORE_BYTES = 256 * 2**20
@@ -53,18 +55,23 @@ def private_home() -> Iterator[Path]:
         yield home
 
 
-def new_token() -> dict[str, str]:
-    return {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
+def access_rules(loopback_only: bool) -> dict[str, str]:
+    """Variables that say who may reach a new Ray."""
+    return {
+        "RAY_AUTH_MODE": "token",
+        "RAY_AUTH_TOKEN": secrets.token_hex(32),
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0" if loopback_only else "1",  # on Linux too, this is the switch
+    }
 
 
 def private_environment(home: Path) -> dict[str, str]:
-    """What to add to this process's environment for starting Ray."""
+    """What to add to the environment of a process that starts Ray."""
     return {
         **IMPORT_ENVIRONMENT,
         **_NO_MONITORING,
         **dict.fromkeys(_HOME_VARIABLES, str(home)),
         _REAL_HOME: json.dumps({name: os.environ.get(name) for name in _HOME_VARIABLES}),
-        "BCP_RAY_FOLDER": str(home),  # marks what the workers start, for the watchdog
+        RAY_MARK: str(home),
         "BCP_CACHE": str(cache_folder()),
         "PYTHONUSERBASE": site.getuserbase(),
         # Or any other busy program starves the trials and their clocks.
@@ -72,12 +79,11 @@ def private_environment(home: Path) -> dict[str, str]:
     }
 
 
-@contextmanager
-def without_unused_parts() -> Iterator[None]:
-    """For `ray.init`, which has no such options.
+def leave_out_listeners() -> None:
+    """In the driver process, before `ray.init`, which has no such options.
 
-    The autoscaler and the agent would listen on fixed ports. The dashboard and the log monitor would each take
-    a second to start, and nobody reads them.
+    The autoscaler and the agent would listen on fixed ports. The dashboard's process is the one that asks the cloud
+    metadata addresses. Without it, nobody reads what the log monitor gathers.
     """
     from ray._private.node import Node
     from ray._private.parameter import RayParams
@@ -86,28 +92,8 @@ def without_unused_parts() -> Iterator[None]:
         pass
 
     quiet = partialmethod(RayParams.__init__, no_monitor=True, dashboard_agent_listen_port=NO_PORT)
-    with (
-        patch.object(RayParams, "__init__", quiet),
-        patch.multiple(Node, start_api_server=skip, start_log_monitor=skip),
-    ):
-        yield
-
-
-@contextmanager
-def in_process_groups_of_their_own() -> Iterator[None]:
-    """For `ray.init` on Linux. A signal to our group, as from `timeout`, then reaches us, and we end Ray in order."""
-    from ray._private import utils
-
-    die_with_this_thread = utils.set_kill_on_parent_death_linux
-    is_main_thread = threading.current_thread() is threading.main_thread()
-
-    def in_the_child() -> None:
-        os.setpgid(0, 0)
-        if is_main_thread:  # Ray must outlive any other thread, and the watchdog still ends it
-            die_with_this_thread()
-
-    with patch.object(utils, "set_kill_on_parent_death_linux", in_the_child):
-        yield
+    RayParams.__init__ = quiet
+    Node.start_api_server = Node.start_log_monitor = skip
 
 
 @contextmanager
@@ -115,12 +101,15 @@ def without_automatic_start() -> Iterator[None]:
     """Once Ray is shut down, as by another thread, any call would start a new one with none of our precautions."""
     from ray._private import auto_init_hook
 
-    with patch.object(auto_init_hook, "enable_auto_connect", False):
+    usual, auto_init_hook.enable_auto_connect = auto_init_hook.enable_auto_connect, False
+    try:
         yield
+    finally:
+        auto_init_hook.enable_auto_connect = usual
 
 
 def return_home() -> None:
-    """In a worker: a user's algorithm gets the user's home."""
+    """Once Ray has started: a user's solver, and `srun`, get the user's home."""
     for name, value in json.loads(os.environ.pop(_REAL_HOME, "{}")).items():
         os.environ.pop(name, None)
         os.environ.update({} if value is None else {name: value})

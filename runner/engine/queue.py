@@ -1,4 +1,8 @@
-"""The trials that are still to run, in the plan's order, and what becomes of those whose worker is lost."""
+"""The trials that are still to run, how many go into one call to a worker, and what becomes of a lost worker's.
+
+A call costs the driver a millisecond or two, so the more workers there are, the longer each call should last. But
+what a call has not returned dies with its worker, so there is a limit.
+"""
 
 from collections import Counter, deque
 from collections.abc import Iterable
@@ -7,7 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 MAX_ATTEMPTS = 3
+MAX_BATCH = 4096
 _CHUNK = 8192
+_SHORTEST_SECONDS, _LONGEST_SECONDS = 0.5, 10.0
+_CALLS_A_SECOND = 200
 
 
 class TrialQueue:
@@ -46,3 +53,20 @@ class TrialQueue:
             return False
         self._alone.appendleft(trial_id)
         return True
+
+
+def batch_seconds(workers: int) -> float:
+    """A worker starts no further trial of a call after this long, and hands the rest back."""
+    return min(max(_SHORTEST_SECONDS, workers / _CALLS_A_SECOND), _LONGEST_SECONDS)
+
+
+def next_size(attempted: int, seconds_taken: float, seconds: float) -> int:
+    """Twice what is likely to fit. Grow a batch gradually, since other workers cannot take trials out of it."""
+    likely = attempted * seconds / max(seconds_taken, 1e-9)
+    return int(min(max(2 * likely, 2), 2 * attempted * seconds / _SHORTEST_SECONDS, MAX_BATCH))
+
+
+def share_at_the_end(size: int, unfinished: int, workers: int) -> int:
+    """Leave some for the others, but do not swamp the driver with tiny calls."""
+    fewest = size // 16 if batch_seconds(workers) > _SHORTEST_SECONDS else 1
+    return min(size, max(1, fewest, unfinished // (2 * workers)))

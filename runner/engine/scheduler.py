@@ -1,28 +1,21 @@
-"""The driver's loop: hand out batches, store what comes back, and replace what dies."""
+"""The driver's loop: hand out batches, pass on what comes back, and replace what dies."""
 
 import logging
 from collections.abc import Callable
 from time import monotonic
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
 import ray
 
-from runner.engine.batching import batch_seconds, next_size, share_at_the_end
 from runner.engine.best_known import BestKnownKeeper
-from runner.engine.pool import Member, Pool, cores_to_be_had
-from runner.engine.queue import TrialQueue
-from runner.engine.session import Session
+from runner.engine.pool import Cluster, Member, Pool, cores_to_be_had
+from runner.engine.queue import TrialQueue, batch_seconds, next_size, share_at_the_end
+from runner.engine.work import Sink, Work
 from runner.engine.worker import Reply, Worker
-from runner.errors import OUT_OF_MEMORY, RunError, is_out_of_memory
-from runner.processes.trial import Failure, Outcome
-from runner.results.manifest import Run
+from runner.errors import OUT_OF_MEMORY, Failure, RunError, is_out_of_memory
+from runner.processes.trial import Outcome
 from runner.results.schema import CRASH, TRIALS
-from runner.results.writer import TrialWriter
-
-if TYPE_CHECKING:
-    from runner.running.resuming import Store
 
 _TICK_SECONDS = 0.25
 _HOUSEKEEPING_SECONDS = 1.0
@@ -32,7 +25,7 @@ log = logging.getLogger("bcp")
 
 
 class Scheduler:
-    """A trial is in the queue, with one worker, or stored. So none is lost, and none is stored twice.
+    """A trial is in the queue, with one worker, or with the sink. So none is lost, and none is stored twice.
 
     The labels that need one core run first, then those that need two, and so on, each with workers of that size.
     """
@@ -40,113 +33,83 @@ class Scheduler:
     _queue: TrialQueue
     _pool: Pool
 
-    def __init__(self, store: "Store", writer: TrialWriter, session: Session, worker: type[Worker] = Worker) -> None:
-        self._store, self._plan, self._writer = store, store.plan, writer
-        self._session, self._worker = session, worker
-        self._keeper = BestKnownKeeper(self._plan.instances, store.best, session)
+    def __init__(self, work: Work, cluster: Cluster, sink: Sink, worker: type[Worker] = Worker) -> None:
+        self._work, self._plan, self._cluster, self._sink, self._worker = work, work.plan, cluster, sink, worker
+        spare = cluster.spare_best_known if cluster.keeps_actors else None
+        self._keeper = BestKnownKeeper(self._plan.instances, work.best, spare)
         self._batch_seconds = batch_seconds(1)
-        self._stored = self._settled = 0
         self._seconds_in_trials = self._worker_seconds = 0.0
 
-    def run(self, record: Run, interrupted: Callable[[], bool], progress: Callable[[int, int], None]) -> None:
-        """Run until done or interrupted, and fill in `record`. `progress` gets trials settled and workers."""
-        began = monotonic()
+    def run(self, interrupted: Callable[[], bool]) -> None:
+        """Until every trial has been tried, or `interrupted`."""
+        ran_to_the_end = False
         try:
             for cores, labels in sorted(self._labels_by_cores().items()):
                 if not interrupted():
-                    self._run_labels(labels, cores, record, interrupted, progress)
-            self._flush()
-            self._announce(self._keeper.finish(timeout=2 if interrupted() else 60))
+                    self._run_labels(labels, cores, interrupted)
+            self._sink.note_best(self._keeper.finish(timeout=2 if interrupted() else 60))
+            ran_to_the_end = not interrupted()
         except ray.exceptions.RayError as error:
             if not interrupted():  # Slurm signals Ray's processes too
                 cause = OUT_OF_MEMORY if is_out_of_memory(error) else f"lost the Ray cluster: {error}"
                 raise RunError(f"{cause}. Run the same command again to continue.") from None
         finally:
-            self._flush()
-            self._keeper.close(reusable=self._stored == self._store.missing.sum())
-        self._store.save_best()
-
-        record.trials, record.seconds = self._stored, round(monotonic() - began, 3)
-        record.share_in_trials = round(self._seconds_in_trials / max(self._worker_seconds, 1e-9), 4)
+            self._keeper.close(reusable=ran_to_the_end)
+        self._sink.note_share_in_trials(self._seconds_in_trials / max(self._worker_seconds, 1e-9))
 
     def _labels_by_cores(self) -> dict[int, list[int]]:
         """Those with trials to run, by their places in the plan."""
         labels: dict[int, list[int]] = {}
         for place, algorithm in enumerate(self._plan.algorithms):
-            if algorithm.label in self._store.unfinished_labels:
+            if self._work.missing[..., place].any():
                 if (cores := cores_to_be_had(algorithm.rules.cores)) < algorithm.rules.cores:
-                    self._store.findings.note_fewer_cores(algorithm, cores)
+                    self._sink.note_fewer_cores(algorithm.label, algorithm.rules.cores, cores)
                 labels.setdefault(cores, []).append(place)
         return labels
 
-    def _run_labels(
-        self,
-        labels: list[int],
-        cores: int,
-        record: Run,
-        interrupted: Callable[[], bool],
-        progress: Callable[[int, int], None],
-    ) -> None:
-        timed = any(self._plan.identity(self._plan.algorithms[place]).timed for place in labels)
-        self._queue = TrialQueue(self._store.missing & np.isin(np.arange(len(self._plan.algorithms)), labels))
-        self._pool = Pool(self._plan, self._keeper, self._session, self._worker, cores, timed)
+    def _run_labels(self, labels: list[int], cores: int, interrupted: Callable[[], bool]) -> None:
+        timed = any(self._plan.algorithms[place].identity.timed for place in labels)
+        self._queue = TrialQueue(self._work.missing & np.isin(np.arange(len(self._plan.algorithms)), labels))
+        self._pool = Pool(self._work, self._keeper, self._cluster, self._worker, cores, timed)
         housekept = -_HOUSEKEEPING_SECONDS
         try:
             while self._queue.unfinished and not interrupted():
                 if monotonic() - housekept >= _HOUSEKEEPING_SECONDS:
-                    self._keep_house()
+                    self._pool.resize(self._queue.unfinished)
+                    self._sink.note_best(self._keeper.poll())
                     housekept = monotonic()
                 self._collect(interrupted)
-                self._note_hardware(record)
                 self._dispatch()
-                self._writer.flush_if_due()
-                progress(self._settled, len(self._pool.started))
+                self._sink.keep_up(len(self._pool.started))
         finally:
             self._pool.close()
             self._worker_seconds += self._pool.worker_seconds
-
-    def _flush(self) -> None:
-        self._store.save_findings()
-        self._writer.flush()
-
-    def _note_hardware(self, record: Run) -> None:
-        """Before a host's first row, so that the rows of a killed run have a CPU too."""
-        if not self._pool.hardware.keys() <= record.hardware.keys():
-            record.hardware |= self._pool.hardware
-            self._store.save_manifest()
-
-    def _keep_house(self) -> None:
-        self._pool.resize(self._queue.unfinished)
-        self._store.save_findings()
-        changed, news = self._keeper.poll()
-        self._announce(news)
-        if changed:
-            self._store.save_best()
 
     def _collect(self, interrupted: Callable[[], bool]) -> None:
         calls = {member.call: member for member in self._pool.members if member.call is not None}
         # Slurm signals the solvers too, so a trial that ends after an interrupt may have been cut short by it.
         if not ray.wait(list(calls), timeout=_TICK_SECONDS)[0] or interrupted():
             return
-        rows = []
+        replies = []
         for call in ray.wait(list(calls), num_returns=min(len(calls), _REPLIES_AT_A_TIME), timeout=0)[0]:
             member = calls[call]
             if member.host is None:
-                self._pool.welcome(member)
+                self._pool.welcome(member, self._sink)
                 continue
             try:
-                self._take_reply(member, reply := ray.get(call))
-                rows.append(reply.rows)
+                replies.append(reply := ray.get(call))
             except ray.exceptions.RayError as error:
                 self._take_loss(member, error)
-        self._store.tally.add(pa.Table.from_batches(rows, TRIALS))
+            else:
+                self._take_reply(member, reply)
+        if replies:
+            remarkable = {trial_id: outcome for reply in replies for trial_id, outcome in reply.remarkable.items()}
+            self._sink.add_trials(pa.concat_batches([reply.rows for reply in replies]), remarkable)
 
     def _take_reply(self, member: Member, reply: Reply) -> None:
-        self._writer.add(reply.rows)
         self._keeper.note(reply.offers)
-        self._stored += reply.rows.num_rows
         self._seconds_in_trials += reply.seconds_in_trials
-        self._settle(reply.attempted, reply.remarkable)
+        self._queue.finish(reply.attempted)
         self._queue.hand_back(member.batch[reply.attempted :])
         member.call, member.batch = None, []
         member.batch_size = next_size(reply.attempted, reply.seconds_in_trials, self._batch_seconds)
@@ -162,13 +125,9 @@ class Scheduler:
             self._queue.suspect(member.batch)
         elif not self._queue.try_again(member.batch[0]):
             cause = OUT_OF_MEMORY if short_of_memory else f"its worker died ({type(error).__name__})"
-            self._settle(1, {member.batch[0]: Outcome(failure=Failure(CRASH, cause))})
-
-    def _settle(self, count: int, remarkable: dict[int, Outcome]) -> None:
-        self._queue.finish(count)
-        self._settled += count
-        if remarkable:
-            self._store.take_remarks(remarkable, self._writer)
+            self._queue.finish(1)
+            no_rows = pa.RecordBatch.from_pylist([], TRIALS)
+            self._sink.add_trials(no_rows, {member.batch[0]: Outcome(failure=Failure(CRASH, cause))})
 
     def _dispatch(self) -> None:
         started, surplus = self._pool.started, self._pool.surplus
@@ -181,7 +140,3 @@ class Scheduler:
                 surplus -= 1
             elif batch := self._queue.take(share_at_the_end(member.batch_size, self._queue.unfinished, len(started))):
                 member.batch, member.call = batch, member.actor.run.remote(batch, self._batch_seconds)
-
-    def _announce(self, news: list[str]) -> None:
-        for line in news:
-            log.info("%s", line)

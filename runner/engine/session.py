@@ -1,194 +1,243 @@
-"""Starting a private Ray, or joining a cluster. Ray is imported only once its environment is set."""
+"""Getting a Ray to run the work on, without touching the caller's process.
+
+Ray can be started only with a changed environment, working folder and signal handlers. So a child process starts or
+joins it, and drives the run (`driver.py`); what its scheduler records comes back here. Only a Ray that the caller has
+started itself is used from the caller's process.
+"""
 
 import atexit
 import logging
 import os
+import pickle
+import secrets
 import socket
+import subprocess
 import sys
-import tempfile
-from collections.abc import Iterator
-from contextlib import ExitStack, chdir, contextmanager, redirect_stdout
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from multiprocessing.connection import Client
+from pathlib import Path
+from time import monotonic, sleep
 from typing import Any
-from unittest.mock import patch
 from urllib.parse import urlsplit
 
 from bcp import InputError
-from runner.engine import slurm, slurm_job
-from runner.engine.cores import usable_cores
+from runner.engine import slurm
+from runner.engine.driver import CALL, DONE, LOG, STOP, DidNotStart, Start
 from runner.engine.private_ray import (
     IMPORT_ENVIRONMENT,
-    OBJECT_STORE_BYTES,
-    in_process_groups_of_their_own,
-    new_token,
+    access_rules,
     private_environment,
     private_home,
     without_automatic_start,
-    without_unused_parts,
 )
+from runner.engine.work import Sink, Work
 from runner.errors import RunError
-from runner.processes.cpus import physical_cores
-from runner.processes.trial import Surroundings
+from runner.processes.caller import RAY_MARK
+from runner.processes.cpus import usable_cores
+from runner.processes.measuring import OWN_GROUP
 
-NAMESPACE = "band-collocation"
-_CONNECT_SECONDS = 5
+_START_ATTEMPTS = 3  # on a busy machine, Ray may miss its own deadline
+_SECONDS_TO_CONNECT, _SECONDS_TO_STOP, _SECONDS_TO_LEAVE = 5, 5, 15
+_TICK_SECONDS = 0.1
+_BOOT = "import sys; sys.path.append({!r}); from runner.engine.driver import serve; serve()"
 
 log = logging.getLogger("bcp")
+_kept: list["_DriverProcess"] = []  # the one with the private Ray that stays up between calls of `runner.run`
 
 
-@dataclass
-class Session:
-    workers: int | None  # the most that the user has asked for
-    surroundings: Surroundings
-    cpus: int | None = None  # if no node will join
-    physical_cores: int | None = None  # if there is just this machine
-    spare: dict[str, list[Any]] | None = None  # actors by kind, if they are kept for the next experiment
-
-
-@dataclass
-class _Kept:
-    """The private Ray that stays up between calls of `runner.run`."""
-
-    spare: dict[str, list[Any]]
-    token: dict[str, str]
-    node: str
-    closing: ExitStack = field(default_factory=ExitStack)
-
-
-_kept: list[_Kept] = []
-
-
-@contextmanager
-def ray_session(address: str | None, workers: int | None, keep: bool = False) -> Iterator[Session]:
-    """With `keep`, a private Ray outlives the block. Either way, the environment is put back as it was."""
-    here = Surroundings.here()
-    # Ray prints its notices, such as a worker's death, on stdout, which is for results.
-    with redirect_stdout(sys.stderr), patch.dict(os.environ, IMPORT_ENVIRONMENT), ExitStack() as stack:
-        nodes = slurm_job.allocation() if address == "slurm" else []
-        local = address in (None, "", "local")
-        if _kept and not (local and _kept[0].node == _current_node()):
-            _close_kept()
-        if not _kept and _current_node():  # the caller's own
-            _check_same_cluster(address)
-            session = Session(workers, here)
-        elif local:
-            spare = _kept_actors() if keep else None
-            if not keep:
-                _start_private(stack, new_token())
-            if (workers or 0) > (cores := usable_cores()):
-                log.info("Using %d workers, one for each core that this process may use, not %d.", cores, workers)
-            session = Session(workers, here, cores, physical_cores(), spare)
-        elif nodes:
-            cpus = _start_on_slurm(stack, nodes)
-            session = Session(workers, here, cpus, physical_cores() if len(nodes) == 1 else None)
+def run_on_ray(work: Work, sink: Sink, interrupted: Callable[[], bool], address: str | None, keep: bool) -> None:
+    """Until all trials have been tried, or `interrupted`. With `keep`, a private Ray stays up for the next call."""
+    is_private = address in (None, "", "local")
+    callers_ray = _callers_ray()
+    if callers_ray or not is_private:
+        close_kept()
+    if callers_ray:
+        _run_on_callers_ray(work, sink, interrupted, address, callers_ray)
+        return
+    if is_private and (work.workers or 0) > (cores := usable_cores()):
+        log.info("Using %d workers, one for each core that this process may use, not %d.", cores, work.workers)
+    driver = _kept_driver() or _new_driver(_start_for(address), interrupted)
+    try:
+        driver.run(work, sink, interrupted)
+    finally:
+        if keep and is_private and driver.is_ready:
+            _kept.append(driver)
         else:
-            if address != "auto":
-                _check_reachable(str(address))
-            _connect(stack, str(address), f"cannot join the Ray cluster at {address}")
-            session = Session(workers, here)
-        with without_automatic_start():
-            yield session
+            driver.close()
 
 
-def _current_node() -> str | None:
+def _callers_ray() -> str | None:
+    """Its address, if this process is connected to one."""
     ray = sys.modules.get("ray")
-    return str(ray.get_runtime_context().get_node_id()) if ray and ray.is_initialized() else None
+    return str(ray.get_runtime_context().gcs_address) if ray and ray.is_initialized() else None
 
 
-def _check_same_cluster(address: str | None) -> None:
-    joined = sys.modules["ray"].get_runtime_context().gcs_address
+def _run_on_callers_ray(
+    work: Work, sink: Sink, interrupted: Callable[[], bool], address: str | None, joined: str
+) -> None:
+    from runner.engine.pool import Cluster
+    from runner.engine.scheduler import Scheduler
+
     if address not in (None, "", "auto") and str(address).rpartition(":")[2] != joined.rpartition(":")[2]:
         raise InputError(f"this process is connected to the Ray at {joined}; leave out the address {address}")
+    with without_automatic_start():
+        Scheduler(work, Cluster(), sink).run(interrupted)
 
 
-def _kept_actors() -> dict[str, list[Any]]:
-    if not _kept:
-        with ExitStack() as stack:
-            _start_private(stack, token := new_token())
-            _kept.append(_Kept({}, token, str(_current_node()), stack.pop_all()))
-        atexit.register(_close_kept)
-    os.environ.update(_kept[0].token)
-    return _kept[0].spare
+def _start_for(address: str | None) -> Start:
+    if address == "slurm":
+        return Start(None, slurm.allocation())
+    if address in (None, "", "local"):
+        return Start(None, [])
+    if address != "auto":
+        _check_reachable(str(address))
+    return Start(address, [])
 
 
-def _close_kept() -> None:
+def _new_driver(start: Start, interrupted: Callable[[], bool]) -> "_DriverProcess":
+    for attempts_left in reversed(range(_START_ATTEMPTS)):
+        driver = _DriverProcess(start)
+        try:
+            driver.wait_until_ready(interrupted)
+            break
+        except BaseException as error:
+            driver.close()
+            if not isinstance(error, DidNotStart) or not attempts_left:
+                raise
+            log.info("Ray did not start. Trying again.")
+    return driver
+
+
+def _kept_driver() -> "_DriverProcess | None":
+    if _kept and _kept[0].is_still_there():
+        return _kept.pop()
+    close_kept()
+    return None
+
+
+@atexit.register
+def close_kept() -> None:
     while _kept:
-        _kept.pop().closing.close()
+        _kept.pop().close()
 
 
-def _start_on_slurm(stack: ExitStack, nodes: list[slurm_job.Node]) -> int:
-    """Returns how many workers the nodes have room for."""
-    granted = {"num_cpus": min(usable_cores(), nodes[0].workers)}
-    if nodes[0].memory_mb:
-        granted["_memory"] = nodes[0].memory_mb * 2**20
-    _start_private(stack, new_token(), slurm_job.own_address(nodes) if len(nodes) > 1 else None, **granted)
-    ray = sys.modules["ray"]
-    stack.enter_context(slurm.other_nodes(nodes, ray.get_runtime_context().gcs_address, lambda: len(ray.nodes())))
-    return granted["num_cpus"] + sum(node.workers for node in nodes[1:])
+class _DriverProcess:
+    """This side of `driver.py`."""
+
+    def __init__(self, start: Start) -> None:
+        self.is_ready = False  # for work
+        self._start, self._owner = start, os.getpid()
+        with ExitStack() as stack:
+            stack.callback(self._reap)  # last, when the watchdog has ended it
+            home = stack.enter_context(private_home())
+            self._log = home / "driver.log"  # Ray prints its notices, such as a worker's death
+            with self._log.open("wb") as output:
+                self._process = subprocess.Popen(
+                    [sys.executable, "-P", "-c", _BOOT.format(str(Path(__file__).parents[2]))],
+                    env=_environment(start, home),
+                    cwd=home,  # Ray puts it first on its processes' import paths, where a file could replace any module
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    stderr=output,
+                    **OWN_GROUP,
+                )
+            self._connection = stack.enter_context(self._connect())
+            self._closing = stack.pop_all()
+
+    def _connect(self) -> Any:
+        assert self._process.stdin and self._process.stdout
+        key = secrets.token_bytes(32)
+        try:
+            with self._process.stdin, self._process.stdout:
+                pickle.dump((self._start, key), self._process.stdin)
+                self._process.stdin.flush()
+                return Client(pickle.load(self._process.stdout), authkey=key)
+        except (OSError, EOFError):
+            raise RunError(f"cannot start the process that drives Ray: {self._last_words()}") from None
+
+    def wait_until_ready(self, interrupted: Callable[[], bool]) -> None:
+        try:
+            while not self.is_ready and not interrupted():
+                if self._connection.poll(_TICK_SECONDS):
+                    self._handle(self._connection.recv(), None)
+        except (OSError, EOFError):
+            if not _comes_soon(interrupted):
+                kind = RunError if self._start.address else DidNotStart
+                raise kind(f"cannot start Ray: {self._last_words()}") from None
+
+    def run(self, work: Work, sink: Sink, interrupted: Callable[[], bool]) -> None:
+        if not self.is_ready:
+            return
+        try:
+            pickled = pickle.dumps(work, protocol=5)
+        except Exception as error:  # each kind of object fails in its own way
+            raise RunError(f"cannot send the algorithms to the workers: {error}") from None
+        self.is_ready, stop_by = False, None
+        try:
+            self._connection.send_bytes(pickled)
+            while not self.is_ready and (stop_by is None or monotonic() < stop_by):
+                message = self._connection.recv() if self._connection.poll(_TICK_SECONDS) else None
+                if stop_by is None and interrupted():
+                    stop_by = monotonic() + _SECONDS_TO_STOP
+                    self._connection.send(STOP)
+                # Slurm signals the solvers too, so a trial that ends after an interrupt may have been cut short by it.
+                if message and not (stop_by and message[:2] == (CALL, "add_trials")):
+                    self._handle(message, sink)
+        except (ConnectionError, EOFError):
+            if not _comes_soon(interrupted):
+                said = self._last_words()
+                raise RunError(f"lost the Ray cluster: {said}\nRun the same command again to continue.") from None
+
+    def _handle(self, message: tuple[Any, ...], sink: Sink | None) -> None:
+        kind, *content = message
+        if kind == CALL:
+            method, arguments = content
+            getattr(sink, method)(*arguments)
+        elif kind == LOG:
+            log.log(content[0], "%s", content[1])
+        elif kind == DONE and content[0]:
+            raise content[0]
+        else:
+            self.is_ready = True
+
+    def _last_words(self) -> str:
+        lines = self._log.read_text(errors="replace").strip().splitlines()
+        return "\n".join(line[:300] for line in lines[-5:]) or "its driver was killed."
+
+    def is_still_there(self) -> bool:
+        """It leaves when it has long been idle. A fork of the caller must not use its parent's."""
+        return self._owner == os.getpid() and self._process.poll() is None and not self._connection.poll()
+
+    def close(self) -> None:
+        """The watchdog ends a private Ray at once. On a cluster, the driver gets the time to leave in order."""
+        if self._owner != os.getpid():
+            return
+        with self._closing, suppress(OSError, subprocess.TimeoutExpired):
+            if self._start.address or self._start.nodes:
+                self._connection.close()
+                self._process.wait(_SECONDS_TO_LEAVE)
+
+    def _reap(self) -> None:
+        if hasattr(self, "_process"):
+            self._process.kill()
+            self._process.wait()
 
 
-def _start_private(stack: ExitStack, token: dict[str, str], node_address: str | None = None, **granted: int) -> None:
-    """On loopback, unless other nodes are to reach it at `node_address`. `granted` are options of `ray.init`."""
-    home, cores = stack.enter_context(private_home()), usable_cores()
-    os.environ.pop("RAY_AUTH_TOKEN_PATH", None)
-    # On Linux too, this is the switch that keeps every port on loopback.
-    os.environ.update(token, RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="1" if node_address else "0")
-    from ray._private import ray_constants
-
-    # Ray 2.54 and 2.56 read whether tokens are on when they are imported, which the caller may have done already.
-    sys.modules["ray"]._raylet.Config.initialize("")
-    _forget_token()
-    stack.callback(_forget_token)
-    options = {"num_cpus": cores, "num_gpus": 0, "include_dashboard": False, "_temp_dir": str(home)}
-    options |= {"object_store_memory": OBJECT_STORE_BYTES} | (
-        {"_node_ip_address": node_address} if node_address else {}
-    )
-    # The caller may have imported Ray before its environment was set.
-    constants: dict[str, Any] = {"ENABLE_RAY_CLUSTER": bool(node_address), "RAY_ENABLE_UV_RUN_RUNTIME_ENV": False}
-    with (
-        patch.dict(os.environ, private_environment(home)),
-        patch.multiple(ray_constants, **constants),
-        without_unused_parts(),
-        in_process_groups_of_their_own(),
-    ):
-        _connect(stack, "local", "cannot start Ray", **options | granted)
+def _environment(start: Start, home: Path) -> dict[str, str]:
+    if start.address:  # the user's home has the cluster's token
+        return os.environ | IMPORT_ENVIRONMENT | {RAY_MARK: str(home)}
+    environment = os.environ | private_environment(home) | access_rules(loopback_only=len(start.nodes) < 2)
+    environment.pop("RAY_AUTH_TOKEN_PATH", None)
+    return environment
 
 
-def _forget_token() -> None:
-    """Ray reads a token once a process, but each private Ray has its own."""
-    sys.modules["ray"]._raylet.AuthenticationTokenLoader.instance().reset_cache()
-
-
-def _connect(stack: ExitStack, address: str, failure: str, **options: Any) -> None:
-    import ray
-
-    def disconnect() -> None:
-        if _current_node() in (node, None):  # the caller may have replaced it by a Ray of their own
-            ray.shutdown()
-
-    node, excepthook = None, sys.excepthook
-    stack.callback(disconnect)
-    # Ray puts the working folder first on its processes' import paths, where a file could replace any module.
-    empty = options.get("_temp_dir") or stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
-    try:
-        with chdir(empty), _keeping_our_signal_handlers():
-            ray.init(address=address, namespace=NAMESPACE, logging_level=logging.ERROR, log_to_driver=False, **options)
-    except Exception as error:
-        raise RunError(f"{failure}: {_explain(error)}") from None
-    finally:
-        node, sys.excepthook = _current_node(), excepthook
-
-
-@contextmanager
-def _keeping_our_signal_handlers() -> Iterator[None]:
-    """At a SIGTERM, Ray's would exit without storing the last trials, and crash if Ray is still starting."""
-    from ray._private import ray_constants, utils
-
-    with (
-        patch.object(utils, "set_sigterm_handler", lambda _: None),
-        patch.object(ray_constants, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True),
-    ):
-        yield
+def _comes_soon(interrupted: Callable[[], bool]) -> bool:
+    """Slurm signals every process, and the driver may be gone before the signal reaches this one."""
+    deadline = monotonic() + 1
+    while not interrupted() and monotonic() < deadline:
+        sleep(_TICK_SECONDS)
+    return interrupted()
 
 
 def _check_reachable(address: str) -> None:
@@ -203,15 +252,6 @@ def _check_reachable(address: str) -> None:
             "or send the command there with `ray job submit`."
         ) from None
     try:
-        socket.create_connection((parts.hostname, parts.port), timeout=_CONNECT_SECONDS).close()
+        socket.create_connection((parts.hostname, parts.port), timeout=_SECONDS_TO_CONNECT).close()
     except OSError as error:
         raise RunError(f"no Ray cluster answers at {address}: {error.strerror or error}") from None
-
-
-def _explain(error: Exception) -> str:
-    text = " ".join(str(error).split())
-    if "Authentication" in type(error).__name__ or "token" in text.lower():
-        return "its authentication token is missing or wrong. Put it in ~/.ray/auth_token or RAY_AUTH_TOKEN."
-    if "version mismatch" in text.lower():
-        return f"{text} Use the same versions of Ray and Python on every node."
-    return text

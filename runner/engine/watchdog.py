@@ -1,4 +1,4 @@
-"""Ends the embedded Ray's processes and removes its folder once the driver is gone, however it went.
+"""Ends the embedded Ray's processes and removes its folder once their owner is gone, however it went.
 
 Left alone after a `kill -9`, Ray's agents live on for a minute. This file runs as a script, so that it starts fast.
 """
@@ -42,26 +42,35 @@ def _names(process: psutil.Process, folder: str) -> bool:
     return False
 
 
-def _watch(folder: str, driver_id: str) -> None:
+def _with_descendants(family: set[psutil.Process]) -> set[psutil.Process]:
+    """Ray's workers overwrite their command lines and environments, so only their parents tell whose they are."""
+    found: set[psutil.Process] = set()
+    for process in sorted(family, key=lambda one: one.pid):
+        with suppress(psutil.Error):
+            if process not in found and process.is_running():
+                found |= {process, *process.children(recursive=True)}
+    return found
+
+
+def _watch(folder: str, owner_id: str) -> None:
     for name in ("SIGINT", "SIGBREAK", "SIGTERM", "SIGHUP"):  # a console or Slurm signals every process
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
-    driver = psutil.Process(int(driver_id))
+    owner = psutil.Process(int(owner_id))
     print("watching", flush=True)
     waiting = threading.Thread(target=os.read, args=(sys.stdin.fileno(), 1), daemon=True)
     waiting.start()
     family: set[psutil.Process] = set()
     pause = 0.5
-    while waiting.is_alive() and driver.is_running():
+    while waiting.is_alive() and owner.is_running():
         with suppress(psutil.Error):
-            for child in driver.children():
-                family |= {child, *child.children(recursive=True)} if _names(child, folder) else set()
-        family = {process for process in family if process.is_running()}
+            family |= {child for child in owner.children() if _names(child, folder)}
+        family = _with_descendants(family)
         waiting.join(pause)
         pause = min(1.2 * pause, 4)  # a look takes time from a trial, and after the start little changes
     # Those started since the last look have not yet changed their command lines.
     family |= {process for process in psutil.process_iter() if _names(process, folder)}
-    for process in family - {driver}:
+    for process in _with_descendants(family - {owner}):
         with suppress(psutil.Error):
             process.kill()  # psutil makes sure that the id has not been reused
     for _ in range(20):  # a dying process may still write there, or on Windows hold a file open

@@ -2,7 +2,6 @@
 
 import json
 import platform
-import sys
 from functools import cache
 from pathlib import Path
 from time import perf_counter
@@ -14,13 +13,15 @@ import ray
 import bcp
 from bcp.harness import warm_up
 from runner.engine.private_ray import return_home
-from runner.planning.plan import Plan, Trial
+from runner.planning.job import Job
+from runner.planning.plan import Plan
+from runner.processes.caller import Caller
 from runner.processes.cpus import Pin, physical_cores
-from runner.processes.supervisor import SealedProcesses
-from runner.processes.trial import Failure, Job, Outcome, Surroundings, attempt
+from runner.processes.supervisor import Supervisor
+from runner.processes.trial import Outcome, run_built_in, warm_ups
 from runner.results.best import Incumbent, keep_best
 from runner.results.manifest import describe_hardware
-from runner.results.schema import CRASH, FORMAT_VERSION, TRIALS
+from runner.results.schema import FORMAT_VERSION, TRIALS
 from runner.solvers.modules import fingerprint
 
 _PACKAGES = Path(bcp.__file__).parent, Path(__file__).parent.parent
@@ -52,36 +53,28 @@ def code_version() -> str:
     return f"{bcp.__version__} (code {fingerprint(sources)})"
 
 
-class _WithoutPandas:
-    """pyarrow imports pandas if it can, at a cost of 0.3 s and 60 MB, only to ask whether a list is a Series."""
-
-    def find_spec(self, name: str, *_: object) -> None:
-        if name == "pandas":
-            raise ModuleNotFoundError("a worker does without pandas", name=name)
-
-
 class Worker:
     def __init__(self) -> None:
         return_home()
-        if ray.is_initialized() and ray.get_runtime_context().get_actor_id():
-            sys.meta_path.insert(0, _WithoutPandas())
         self._host = platform.node()
-        self._sealed = SealedProcesses()
+        self._supervisor = Supervisor()
         self._pin: Pin | None = None
 
-    def begin(self, plan: Plan, best_known: Any, surroundings: Surroundings, rank: int, cores: int = 1) -> Welcome:
+    def begin(self, plan: Plan, best_known: Any, caller: Caller, rank: int, cores: int = 1) -> Welcome:
         """Get ready for an experiment; a worker may serve one after another."""
         self.rest()
         self._plan, self._best_known, self._cores = plan, best_known, cores
-        self._definitions = {one.label: json.dumps(plan.identity(one).as_stored) for one in plan.algorithms}
+        self._definitions = {one.label: json.dumps(one.identity.as_stored) for one in plan.algorithms}
         self._offered: dict[str, Incumbent] = {}
-        codes = [one.code for one in plan.algorithms if one.code]
-        self._sealed.prepare(surroundings, cores, plan.kernel_users(sealed=True), codes)
+        supervised = [one for one in plan.algorithms if one.needs_own_process]
+        self._supervisor.prepare(caller, cores, supervised, plan.instances)
         # Workers begin at different kernels, and load what the others have compiled.
-        searches = plan.kernel_users(sealed=False)
+        searches = warm_ups([one for one in plan.algorithms if not one.needs_own_process], plan.instances)
         for k in range(len(searches)):
             warm_up(*searches[(rank + k) % len(searches)])
-        self._sealed.wait_until_ready()  # so that its start takes no time from another worker's trial
+        # Whatever is slow the first time is done now, so that it takes no time from another worker's trial.
+        pa.RecordBatch.from_pylist([], TRIALS)
+        self._supervisor.wait_until_ready()
         return Welcome(self._host, code_version(), describe_hardware(), physical_cores())
 
     def rest(self) -> None:
@@ -96,14 +89,14 @@ class Worker:
         began, in_trials, attempted = perf_counter(), 0.0, 0
         rows, remarkable, found = [], {}, []
         for trial_id in trial_ids:
-            trial = self._plan.trial(trial_id)
-            job = self._plan.job(trial, self._cores, self._pin.cpus, self._start(trial))
-            outcome = self.solve(trial, job)
+            job = self._plan.job(trial_id)
+            job = job._replace(cores=self._cores, cpus=self._pin.cpus, start=self._start(job))
+            outcome = self.solve(job)
             in_trials, attempted = in_trials + outcome.seconds, attempted + 1
             if result := outcome.result:
-                rows.append(self._row(trial, job, result, outcome))
-                cost, label = float(result.cost), trial.algorithm.label
-                found.append(Incumbent(trial.instance.name, cost, result.order, label, trial.number))
+                rows.append(self._row(job, result, outcome))
+                cost, label = float(result.cost), job.algorithm.label
+                found.append(Incumbent(job.instance.name, cost, result.order, label, job.number))
             if outcome.is_remarkable:
                 outcome.result, remarkable[trial_id] = None, outcome
             if perf_counter() - began >= seconds:
@@ -112,42 +105,38 @@ class Worker:
             self._best_known.offer.remote(offers)
         return Reply(pa.RecordBatch.from_pylist(rows, TRIALS), remarkable, attempted, offers, in_trials)
 
-    def _start(self, trial: Trial) -> list[int] | None:
-        if not trial.algorithm.cooperative:
+    def _start(self, job: Job) -> list[int] | None:
+        if not job.algorithm.cooperative:
             return None
-        incumbent = ray.get(self._best_known.incumbent.remote(trial.instance.name))
+        incumbent = ray.get(self._best_known.incumbent.remote(job.instance.name))
         return incumbent.order if incumbent else None
 
-    def solve(self, trial: Trial, job: Job) -> Outcome:
+    def solve(self, job: Job) -> Outcome:
         assert self._pin
-        if trial.algorithm.load_error:
-            return Outcome(failure=Failure(CRASH, trial.algorithm.load_error))
         with self._pin:  # also while it waits for a solver process: waking another core takes longer than a short trial
-            if trial.algorithm.is_sealed:
-                return self._sealed.run(job, trial.algorithm.code)
-            return attempt(job, Outcome())
+            return self._supervisor.run(job) if job.algorithm.needs_own_process else run_built_in(job)
 
-    def _row(self, trial: Trial, job: Job, result: bcp.Result, outcome: Outcome) -> dict[str, Any]:
+    def _row(self, job: Job, result: bcp.Result, outcome: Outcome) -> dict[str, Any]:
         return {
-            "instance": trial.instance.name,
-            "algorithm": trial.algorithm.label,
-            "trial": trial.number,
-            "seed": trial.seed,
+            "instance": job.instance.name,
+            "algorithm": job.algorithm.label,
+            "trial": job.number,
+            "seed": job.seed,
             "cost": float(result.cost),
             "order": result.order,
             "seconds": result.seconds,
             "evaluations": result.evaluations,
-            "m": trial.instance.m,
-            "n": trial.instance.n,
+            "m": job.instance.m,
+            "n": job.instance.n,
             "lower_bound": float(result.lower_bound),
             "optimal": result.optimal,
             "gap": result.gap,
             "stop_reason": result.stop_reason,
-            "method": trial.algorithm.method,
-            "parameters": self._definitions[trial.algorithm.label],
-            "cooperative": trial.algorithm.cooperative,
-            "evaluator": trial.algorithm.evaluator,
-            "cache_mb": self._plan.cache_mb,
+            "method": job.algorithm.method,
+            "parameters": self._definitions[job.algorithm.label],
+            "cooperative": job.algorithm.cooperative,
+            "evaluator": job.algorithm.evaluator,
+            "cache_mb": job.algorithm.cache_mb,
             "cache_hits": result.cache_hits,
             "cache_misses": result.cache_misses,
             "host": self._host,
@@ -160,4 +149,7 @@ class Worker:
             "cores": job.cores,
             "time_limit": job.time_limit,
             "claimed_bound": outcome.claimed_bound,
+            "waited_seconds": outcome.waited_seconds,
+            "code": job.algorithm.fingerprint,
+            "metrics": list(result.metrics.items()) or None,
         }

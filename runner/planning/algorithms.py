@@ -16,15 +16,22 @@ from bcp import DataWarning
 from bcp.harness import named
 from bcp.messages import suggest
 from bcp.validation import OptionError
-from runner.planning.config import MAX_ALGORITHMS, AlgorithmEntry, Config, ProgramEntry
+from runner.planning.config import (
+    FOR_ANY,
+    FOR_FUNCTIONS,
+    FOR_PROGRAMS,
+    MAX_ALGORITHMS,
+    AlgorithmEntry,
+    Config,
+    ProgramEntry,
+    take_rules,
+)
 from runner.planning.job import PlannedAlgorithm
-from runner.planning.rules import FOR_ANY, FOR_FUNCTIONS, FOR_PROGRAMS, take_rules
-from runner.programs.command import checked_values, fill, placeholders, program_fingerprint
-from runner.programs.program_files import find_files
+from runner.programs.command import checked_values, fill, placeholders
+from runner.programs.program_files import find_files, program_fingerprint
 from runner.results.identity import PROGRAM
 from runner.results.stored_code import Code
-from runner.solvers.finder import look_in
-from runner.solvers.functions import CannotLoad, check_call, defaults_of, import_function, import_path
+from runner.solvers.finder import CannotLoad, check_call, defaults_of, import_function, import_path, looking_in
 from runner.solvers.shipping import Packed, pack
 
 Planned = Callable[..., PlannedAlgorithm]  # with the keys that all kinds share filled in
@@ -35,7 +42,6 @@ class _Sources:
 
     def __init__(self, folder: Path, outputs: Collection[str]) -> None:
         self.folder, self.outputs = folder.absolute(), outputs
-        look_in([folder, Path.cwd()])
         self._callers = set(sys.modules)
         self._packed: dict[tuple[int, str], Packed] = {}
         self.cannot_load: list[OptionError] = []
@@ -48,7 +54,11 @@ class _Sources:
 
 def resolve_algorithms(config: Config, folder: Path, outputs: Collection[str] = ()) -> list[PlannedAlgorithm]:
     """Modules are looked for in `folder`, the config's, and in the working folder. Programs write the `outputs`."""
-    sources = _Sources(folder, outputs)
+    with looking_in([folder, Path.cwd()]):
+        return _resolve_all(config, _Sources(folder, outputs))
+
+
+def _resolve_all(config: Config, sources: _Sources) -> list[PlannedAlgorithm]:
     algorithms: dict[str, PlannedAlgorithm] = {}
     for key, settings in config.algorithms.items():
         try:
@@ -169,7 +179,7 @@ def _program(
         rules=rules,
         code=Code(found.files, (str(sources.folder),), host=node()),
         fingerprint=program_fingerprint(found.files),
-        earlier_fingerprint=program_fingerprint(found.files, left_out=found.indirect),
+        earlier_fingerprints=found.earlier_fingerprints,
         named_files=frozenset(found.named),
     )
 

@@ -1,6 +1,7 @@
 """The keys of an experiment's config. `docs/configs.md` describes them."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Collection
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,11 +13,12 @@ from bcp.formats import Names
 from bcp.harness import EvaluatorKind
 from bcp.limits import DEFAULT_CACHE_MB, MAX_CACHE_MB
 from bcp.messages import suggest
-from bcp.validation import Options
+from bcp.validation import OptionError, Options
 from runner.results.formulas import tidy
 
 MAX_TRIALS = 50_000_000  # in all; the driver keeps a byte for each
 MAX_ALGORITHMS = 1000
+_SIZE = re.compile(r"([0-9]+\.?[0-9]*) ?([KMGT])(I?B)?")
 
 
 def _as_list(value: object) -> object:
@@ -60,6 +62,23 @@ def _or_formula(value: object, as_number: Callable[[object], object]) -> object:
     return as_number(value)
 
 
+def _as_bytes(value: object) -> object:
+    """`2 GB`, `2G` and `2 GiB` are all 2^31, as in Slurm and Java. A bare number is refused: it may mean either."""
+    if value is None:
+        return None
+    if not isinstance(value, str) or not (size := _SIZE.fullmatch(value.strip().upper())):
+        raise ValueError(f"expected a size with its unit, such as 500 MB or 2 GB, not {value!r}")
+    return int(float(size[1]) * 1024 ** ("KMGT".index(size[2]) + 1))
+
+
+def _one_or_more(value: object) -> object:
+    return [value] if type(value) is int else value
+
+
+def _as_title(value: object) -> object:
+    return str(value) if type(value) in (int, float) else value
+
+
 Word = Annotated[str, BeforeValidator(_as_text)]
 Text = Annotated[Word, StringConstraints(min_length=1)]
 Patterns = Annotated[list[Text], BeforeValidator(_as_list)]
@@ -98,6 +117,51 @@ class AlgorithmEntry(Options):
     evaluator: EvaluatorKind | None = None
     cooperative: bool = False
     sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
+
+
+class Rules(Options):
+    """The keys of an algorithm that the runner applies itself, unless the solver has a parameter of that name."""
+
+    timeout: float | None = Field(None, gt=0)
+    restart: bool = False
+    cores: int = Field(1, ge=1, le=4096)
+    title: Annotated[str | None, BeforeValidator(_as_title)] = Field(None, min_length=1)
+    memory_limit: Annotated[int | None, BeforeValidator(_as_bytes)] = Field(None, gt=0)
+    private_folder: bool = False
+    exit_codes: Annotated[list[int], BeforeValidator(_one_or_more)] = Field([0], min_length=1)
+    grace: float = Field(0, ge=0)
+
+    @property
+    def deciding(self) -> dict[str, Any]:
+        """Those that can change a result, and are not at their defaults."""
+        return self.model_dump(exclude_defaults=True, exclude={"timeout", "title"})
+
+
+FOR_ANY = "timeout", "restart", "cores", "title"
+FOR_FUNCTIONS = (*FOR_ANY, "memory_limit")
+FOR_PROGRAMS = tuple(Rules.model_fields)
+
+
+def take_rules(parameters: dict[str, Any], keys: Collection[str], also_the_solvers: Collection[str] = ()) -> Rules:
+    """Move these keys out of `parameters`. Those that are `also_the_solvers` stay there as well.
+
+    Such a key may mean something else to the solver, as in `grace: slow`. A value that is not ours is left to it.
+    """
+    given = {}
+    for key in [key for key in keys if key in parameters]:
+        if key not in also_the_solvers:
+            given[key] = parameters.pop(key)
+        elif _is_valid(key, parameters[key]):
+            given[key] = parameters[key]
+    return Rules.checked(given)
+
+
+def _is_valid(key: str, value: Any) -> bool:
+    try:
+        Rules.checked({key: value})
+    except OptionError:
+        return False
+    return True
 
 
 class ProgramEntry(Options):

@@ -1,20 +1,21 @@
-"""A label with all its settings spelt out."""
+"""What a run works with: a label with all its settings, and one trial of it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
+from bcp import Instance
 from bcp.harness import Algorithm, as_algorithm
-from runner.planning.rules import Rules
-from runner.processes.program_trial import Program
-from runner.programs.command import as_word
-from runner.results.identity import PROGRAM
+from runner.planning.config import Rules
+from runner.results.formulas import evaluations_for, seconds_for
+from runner.results.identity import PROGRAM, Identity
 from runner.results.stored_code import Code
-from runner.solvers.shipping import ShippedFunction
 
 
 @dataclass(frozen=True)
 class PlannedAlgorithm:
+    """One label of a config."""
+
     label: str
     entry: str  # the config's key, which the labels of a sweep share
     trials: int
@@ -27,10 +28,11 @@ class PlannedAlgorithm:
     rules: Rules
     defaults: dict[str, Any] = field(default_factory=dict)
     revision: int = 1  # of an algorithm of ours
+    cache_mb: float = 0  # its evaluator's share of a worker's cache
     # Of a user's solver:
     code: Code | None = None
     fingerprint: str | None = None
-    earlier_fingerprint: str | None = None  # as format 2 computed it
+    earlier_fingerprints: dict[int, str] = field(default_factory=dict)  # as each earlier format computed it
     named_files: frozenset[str] = frozenset()  # in a program's command or scripts; it may write some of them
     load_error: str | None = None  # with which each of its trials fails
 
@@ -42,21 +44,51 @@ class PlannedAlgorithm:
         return {"algorithm": self.method, **self.parameters, **limits, "cooperative": self.cooperative, **rules}
 
     @property
+    def identity(self) -> Identity:
+        """The part of it that decides results, to be compared with what a folder holds."""
+        code = (self.fingerprint,) if self.fingerprint else ()
+        return Identity(self.definition, self.defaults, code, self.revision, self.evaluator, self.cache_mb)
+
+    @property
     def is_program(self) -> bool:
         return self.method == PROGRAM
 
     @property
-    def is_sealed(self) -> bool:
-        """Whether it runs in a solver process. One of ours does if it may have to be ended."""
-        return bool(self.code or self.load_error or self.rules.timeout)
+    def is_function(self) -> bool:
+        return ":" in self.method
+
+    @property
+    def needs_own_process(self) -> bool:
+        """A user's solver does. One of ours does if it may have to be ended."""
+        return self.is_program or self.is_function or bool(self.rules.timeout)
 
     @cached_property
-    def runnable(self) -> Algorithm:
-        if self.is_program:
-            values = {name: as_word(value) for name, value in self.parameters.items() if value is not None}
-            rules = self.rules.model_dump(include={"exit_codes", "grace", "private_folder"})
-            del values["command"]
-            return Program(command=self.parameters["command"], values=values, **rules)
-        if self.code or self.load_error:
-            return ShippedFunction(parameters=self.parameters)
+    def built_in(self) -> Algorithm:
+        """If it is one of ours."""
         return as_algorithm(self.method, self.parameters)
+
+    @cached_property
+    def without_code(self) -> "PlannedAlgorithm":
+        """For a process that has the code already. It may be megabytes, too much to send with each trial."""
+        return replace(self, code=None)
+
+
+class Job(NamedTuple):
+    """One trial. The plan gives the first four fields, and whoever runs it the others."""
+
+    instance: Instance
+    algorithm: PlannedAlgorithm
+    number: int  # from 1
+    seed: int
+    cores: int = 1  # fewer than it asks for, if no machine has so many
+    cpus: tuple[int, ...] = ()  # to be pinned to
+    start: list[int] | None = None  # for a cooperative trial: the best order so far
+    logs_protocol: bool = True  # whether a program's `order` lines and the like go into its log too
+
+    @property
+    def time_limit(self) -> float | None:
+        return seconds_for(self.algorithm.time_limit, self.instance.m, self.instance.n)
+
+    @property
+    def max_evaluations(self) -> int | None:
+        return evaluations_for(self.algorithm.max_evaluations, self.instance.m, self.instance.n)

@@ -2,38 +2,26 @@
 
 import hashlib
 import json
-import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from math import prod
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import bcp
-from bcp.harness import Algorithm, kernels_needed
 from bcp.messages import valid_text
 from bcp.validation import OptionError
 from runner.planning.algorithms import resolve_algorithms
 from runner.planning.comparisons import resolve_comparisons
 from runner.planning.config import MAX_TRIALS, Config
 from runner.planning.instances import select_instances
-from runner.planning.job import PlannedAlgorithm
+from runner.planning.job import Job, PlannedAlgorithm
 from runner.planning.yaml_file import YamlFile
-from runner.processes.trial import Job
 from runner.results.formulas import evaluations_for, seconds_for
-from runner.results.identity import Identity
+from runner.results.old_formats import keep_stored_names
 from runner.results.remote.address import Address, Place, local_folder, place_of, shown
 from runner.results.remote.snapshots import last_manifest
-
-KernelUser = tuple[bcp.Instance, Algorithm, str]  # the arguments of `warm_up`
-
-
-class Trial(NamedTuple):
-    instance: bcp.Instance
-    algorithm: PlannedAlgorithm
-    number: int  # from 1
-    seed: int
 
 
 @dataclass(frozen=True)
@@ -62,49 +50,14 @@ class Plan:
     def size(self) -> int:
         return len(self.instances) * sum(algorithm.trials for algorithm in self.algorithms)
 
-    @cached_property
-    def cache_mb(self) -> float:
-        """For each of a worker's evaluators."""
-        return self.config.cache_mb / len({algorithm.evaluator for algorithm in self.algorithms})
-
-    def kernel_users(self, sealed: bool) -> list[KernelUser]:
-        """One search for each set of kernels that the solver processes need, or that the workers themselves do."""
-        algorithms = [(one.runnable, one.evaluator) for one in self.algorithms if one.is_sealed == sealed]
-        searches = ((instance, *algorithm) for algorithm in algorithms for instance in self.instances)
-        return list({kernels_needed(*search): search for search in searches}.values())
-
-    def identity(self, algorithm: PlannedAlgorithm) -> Identity:
-        code = (algorithm.fingerprint,) if algorithm.fingerprint else ()
-        return Identity(
-            algorithm.definition, algorithm.defaults, code, algorithm.revision, algorithm.evaluator, self.cache_mb
-        )
-
-    def trial(self, trial_id: int) -> Trial:
+    def job(self, trial_id: int) -> Job:
         rest, algorithm_index = divmod(trial_id, len(self.algorithms))
         earlier, instance_index = divmod(rest, len(self.instances))
-        return self.trial_of(self.instances[instance_index], self.algorithms[algorithm_index], earlier + 1)
+        return self.job_of(self.instances[instance_index], self.algorithms[algorithm_index], earlier + 1)
 
-    def trial_of(self, instance: bcp.Instance, algorithm: PlannedAlgorithm, number: int) -> Trial:
+    def job_of(self, instance: bcp.Instance, algorithm: PlannedAlgorithm, number: int) -> Job:
         seed = trial_seed(self.config.seed, instance.name, algorithm.method, number)
-        return Trial(instance, algorithm, number, seed % 2**31 if algorithm.is_program else seed)  # it must fit an int
-
-    def job(self, trial: Trial, cores: int, cpus: tuple[int, ...] = (), start: list[int] | None = None) -> Job:
-        instance, algorithm, rules = trial.instance, trial.algorithm, trial.algorithm.rules
-        return Job(
-            instance,
-            algorithm.runnable,
-            trial.seed,
-            seconds_for(algorithm.time_limit, instance.m, instance.n),
-            evaluations_for(algorithm.max_evaluations, instance.m, instance.n),
-            algorithm.evaluator,
-            self.cache_mb,
-            rules.restart,
-            rules.timeout,
-            rules.memory_limit,
-            cores,
-            cpus,
-            start,
-        )
+        return Job(instance, algorithm, number, seed % 2**31 if algorithm.is_program else seed)  # it must fit an int
 
 
 def trial_seed(seed: int, instance: str, method: str, number: int) -> int:
@@ -133,19 +86,21 @@ def plan_of(content: Any, name: str, home: Path, out: Place | None, trials: int 
     instances, known_optima, stand_in_cause = select_instances(config, home)
     if stand_in_cause and not out:
         place = _for_stand_ins(place)
-    _keep_stored_names(instances, place)
+    keep_stored_names(instances, lambda: last_manifest(place))
     _check_formulas(algorithms, instances)
     comparisons = resolve_comparisons(config, algorithms, [instance.name for instance in instances])
     # The plan goes to the workers, which load no user's code. Its config is stored, and must hold no keys.
     config = config.model_copy(update={"algorithms": {}, "output": config.output and shown(config.output)})
-    return checked(Plan(name, config, place, instances, algorithms, comparisons, known_optima, stand_in_cause))
+    return completed(Plan(name, config, place, instances, algorithms, comparisons, known_optima, stand_in_cause))
 
 
-def checked(plan: Plan) -> Plan:
+def completed(plan: Plan) -> Plan:
+    """Check its size, and share out a worker's cache among the evaluators that it uses."""
     if prod(plan.shape) > MAX_TRIALS:
         sizes = "{:,} trials x {:,} instances x {:,} algorithms".format(*plan.shape)
         raise OptionError(("trials",), f"{sizes} is over the limit of {MAX_TRIALS:,} trials")
-    return plan
+    cache_mb = plan.config.cache_mb / len({algorithm.evaluator for algorithm in plan.algorithms})
+    return replace(plan, algorithms=[replace(algorithm, cache_mb=cache_mb) for algorithm in plan.algorithms])
 
 
 def _for_stand_ins(place: Place) -> Place:
@@ -167,19 +122,3 @@ def _check_formulas(algorithms: list[PlannedAlgorithm], instances: list[bcp.Inst
                 raise OptionError(place, f"on {name}, {error}") from None
             if not value or not 0 < value <= 10**18:
                 raise OptionError(place, f"{formula} gives {value:g} on {name}, where m is {m} and n is {n}")
-
-
-def _keep_stored_names(instances: list[bcp.Instance], place: Place) -> None:
-    """Folders of format 1 have `name: 007` as 7. Under a second name, its trials would run again and count twice."""
-    names = {instance.name for instance in instances}
-    numbered = [one for one in instances if re.fullmatch(r"[+-]?[0-9]+(_[0-9]+)*", one.name[:100])]
-    manifest = last_manifest(place) if numbered else None
-    stored = manifest.instances if manifest else {}
-    for instance in numbered:
-        number = str(int(instance.name))
-        if (
-            number in stored.keys() - names
-            and instance.name not in stored
-            and stored[number].fingerprint == instance.fingerprint
-        ):
-            instance.name = number

@@ -3,24 +3,21 @@
 import os
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any
 
 from bcp import InputError
 from bcp.harness import named
 from bcp.validation import OptionError
-from runner.planning.config import Config, find_config, shipped_configs
+from runner.planning.config import Config, Rules, find_config, shipped_configs
 from runner.planning.job import PlannedAlgorithm
-from runner.planning.plan import Plan, checked, make_plan
-from runner.planning.rules import Rules
+from runner.planning.plan import Plan, completed, make_plan
 from runner.results.identity import IMPORTED
-from runner.results.manifest import Entry, Manifest, read_manifest
+from runner.results.manifest import Manifest, read_manifest
+from runner.results.old_formats import entry_of
 from runner.results.remote.address import Address, Place, place_of
 from runner.results.remote.snapshots import local_folders
 from runner.results.schema import INSTANCES_FILE, MANIFEST_FILE
 from runner.results.stored_code import read_code
 from runner.results.stored_instances import stored_instances
-
-_NOT_PARAMETERS = "algorithm", "time_limit", "max_evaluations", "cooperative"
 
 
 def plan_named(name: str, out: Place | None, trials: int | None) -> Plan:
@@ -52,6 +49,8 @@ def stored_plan(
     last = manifest.runs[-1].config if manifest.runs else {}
     kept = {key: last[key] for key in ("cache_mb", "evaluator") if key in last}
     config = Config.model_construct(instances=list(names), algorithms={}, seed=manifest.seed, **kept)
+    if not algorithms:
+        raise InputError(f"{folder} has no labels left, so there is nothing to run. Run a config into it.")
     optima = {name: int(info.known_optimum) for name, info in manifest.instances.items() if info.known_optimum}
     plan = Plan(
         manifest.name,
@@ -64,14 +63,14 @@ def stored_plan(
         manifest.stand_in_cause,
     )
     try:
-        return checked(plan)
+        return completed(plan)
     except OptionError as error:
         raise InputError(error.cause) from None
 
 
 def _algorithm(folder: Path, manifest: Manifest, label: str, trials: int) -> PlannedAlgorithm:
     identity = manifest.identity(label)
-    entry = manifest.entries.get(label) or _entry_of_format_2(manifest, label)
+    entry = entry_of(manifest, label)
     if identity.method == IMPORTED:
         raise InputError(f"{folder}: {label} was imported from a table, so it cannot be run")
     if identity.is_users_code and not entry.code and not entry.load_error:
@@ -93,10 +92,3 @@ def _algorithm(folder: Path, manifest: Manifest, label: str, trials: int) -> Pla
         fingerprint=identity.code[-1] if identity.code else None,
         load_error=entry.load_error,
     )
-
-
-def _entry_of_format_2(manifest: Manifest, label: str) -> Entry:
-    runs: list[dict[str, Any]] = [run.config.get("algorithms", {}).get(label, {}) for run in manifest.runs]
-    evaluator = next((run["evaluator"] for run in reversed(runs) if "evaluator" in run), "simd")
-    parameters = {key: value for key, value in manifest.algorithms[label].items() if key not in _NOT_PARAMETERS}
-    return Entry(parameters=parameters, rules={"cores": parameters.get("cores", 1)}, evaluator=evaluator)

@@ -3,11 +3,12 @@
 import ctypes
 import os
 import signal
+import subprocess
 import sys
 import time
 from collections.abc import Collection
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import psutil
 
@@ -15,9 +16,19 @@ LINUX = sys.platform == "linux"
 _LISTS_CHILDREN = os.path.exists(f"/proc/self/task/{os.getpid()}/children")
 _PR_SET_CHILD_SUBREAPER = 36
 _SHORTEST_PAUSE, _SHARE_OF_TIME = 0.02, 0.02  # for sampling
+_LONGEST_SLEEP = 0.05  # of a watcher, so that it can tell a pause from its own sleep
 
 if sys.platform != "win32":
     import resource
+
+
+# Options of Popen for a process that Ctrl-C in the terminal does not reach. It must not get a session of its own
+# instead: Linux shares a busy CPU out by session, so its trials would get more time than ours.
+OWN_GROUP: dict[str, Any]
+if sys.platform == "win32":
+    OWN_GROUP = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+else:
+    OWN_GROUP = {"process_group": 0}
 
 
 def adopt_orphans() -> None:
@@ -66,26 +77,38 @@ def peak_of(usage: Any) -> int:
     return int(usage.ru_maxrss) * (1 if sys.platform == "darwin" else 1024)
 
 
-class MemoryWatch:
-    """Samples what a family of processes holds at one time. The system keeps a peak only for each process alone."""
+class Sampling:
+    """Says when to look again: often, but so that looking takes little of the time."""
 
-    def __init__(self, root: int, with_root: bool) -> None:
-        self.peak = 0
-        self._root, self._with_root = root, with_root
+    def __init__(self) -> None:
         self._due = time.perf_counter() + _SHORTEST_PAUSE
 
     @property
     def seconds_to_next(self) -> float:
-        return max(0.0, self._due - time.perf_counter())
+        return min(max(0.0, self._due - time.perf_counter()), _LONGEST_SLEEP)
 
     def sample_if_due(self) -> None:
-        if (began := time.perf_counter()) < self._due:
-            return
+        if (began := time.perf_counter()) >= self._due:
+            self._sample()
+            now = time.perf_counter()
+            self._due = now + max(_SHORTEST_PAUSE, min((now - began) / _SHARE_OF_TIME, 0.5))
+
+    def _sample(self) -> None:
+        raise NotImplementedError
+
+
+class MemoryWatch(Sampling):
+    """Samples what a family of processes holds at one time. The system keeps a peak only for each process alone."""
+
+    def __init__(self, root: int, with_root: bool) -> None:
+        super().__init__()
+        self.peak = 0
+        self._root, self._with_root = root, with_root
+
+    def _sample(self) -> None:
         if (held := self._held()) > self.peak:
             # A process that is just starting another shares its memory with it, and may be counted twice.
             self.peak = max(self.peak, min(held, self._held()))
-        now = time.perf_counter()
-        self._due = now + max(_SHORTEST_PAUSE, min((now - began) / _SHARE_OF_TIME, 0.5))
 
     def _held(self) -> int:
         family = descendants(self._root)
@@ -111,41 +134,60 @@ class Meter:
     def __init__(self) -> None:
         if LINUX:
             _write("/proc/self/clear_refs", b"5")  # starts the peak anew
-        self._cpu, self._peak_of_ended = _cpu_seconds(), _peak_of_ended_children()
+        self._cpu, self._ended = _cpu_seconds(), _ended_children()
 
     def read(self) -> tuple[float, int | None]:
         """CPU seconds, and the peak in bytes of the largest process."""
-        ended = _peak_of_ended_children()
-        peak = max(_own_peak(), ended if ended > self._peak_of_ended else 0)
+        peak = _own_peak()
+        if (ended := _ended_children()).peak > self._ended.peak:
+            peak = max(peak, ended.peak)
         return max(0.0, _cpu_seconds() - self._cpu), peak or None
+
+    @property
+    def saw_children(self) -> bool:
+        return _ended_children() != self._ended or has_children()
+
+
+class _Ended(NamedTuple):
+    """Of all the children that this process has waited for."""
+
+    seconds: float
+    peak: int  # in bytes, of the largest
+    page_faults: int  # which even the shortest child has
+
+
+def _ended_children() -> _Ended:
+    if sys.platform == "win32":
+        return _Ended(0, 0, 0)
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return _Ended(usage.ru_utime + usage.ru_stime, peak_of(usage), usage.ru_minflt)
+
+
+def hides_peaks_of_children() -> bool:
+    """The system keeps only the largest peak of all ended children, and has no way to start it anew.
+
+    After one that was well above this process's own size, a smaller child in a later trial would go unseen.
+    """
+    return (peak := _ended_children().peak) > 0 and peak > 1.1 * psutil.Process().memory_info().rss
 
 
 def _cpu_seconds() -> float:
-    seconds = time.process_time()
-    if sys.platform != "win32":
-        ended = resource.getrusage(resource.RUSAGE_CHILDREN)
-        seconds += ended.ru_utime + ended.ru_stime
-    if _has_children():  # such as a pool that is kept for the next trial
+    seconds = time.process_time() + _ended_children().seconds
+    if LINUX and has_children():
         for pid in descendants(os.getpid()):
             with suppress(psutil.Error):
                 seconds += sum(psutil.Process(pid).cpu_times()[:4])
     return seconds
 
 
-def _has_children() -> bool:
+def has_children() -> bool:
     if sys.platform != "linux":
-        return False
+        return bool(children(os.getpid()))
     try:
         os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
     except ChildProcessError:
         return False
     return True
-
-
-def _peak_of_ended_children() -> int:
-    if sys.platform == "win32":
-        return 0
-    return peak_of(resource.getrusage(resource.RUSAGE_CHILDREN))
 
 
 def _own_peak() -> int:

@@ -19,12 +19,13 @@ from typing import IO, Any, NamedTuple
 from bcp.harness import warm_up
 from runner.processes import solver_process
 from runner.processes.measuring import adopt_orphans, end_children, kill_descendants
+from runner.processes.trial import WarmUp
 
 
 class Load(NamedTuple):
-    """Asks that the kernels of these searches be loaded."""
+    """Asks that kernels be loaded. They must start no threads, as HiGHS does: a fork would wait for them for ever."""
 
-    kernel_users: list[Any]
+    warm_ups: list[WarmUp]
 
 
 class Start(NamedTuple):
@@ -49,6 +50,7 @@ def serve(scratch: str, forks: bool) -> None:
     if os.fork():  # go on as an orphan, since Ray kills a worker's children with the worker
         os._exit(0)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)  # Slurm signals every process
+    _leave_the_terminal()
     adopt_orphans()
     living: set[int] = set()
     try:
@@ -69,6 +71,16 @@ def serve(scratch: str, forks: bool) -> None:
     os._exit(0)
 
 
+def _leave_the_terminal() -> None:
+    """Or a solver that asks /dev/tty for input would be stopped for good, where it should get an error."""
+    if sys.platform == "linux":
+        import fcntl
+        import termios
+
+        with suppress(OSError), open("/dev/tty", "rb", buffering=0) as terminal:
+            fcntl.ioctl(terminal, termios.TIOCNOTTY)
+
+
 def _each(requests: IO[bytes]) -> Iterator[Any]:
     with suppress(EOFError):
         while True:
@@ -76,7 +88,7 @@ def _each(requests: IO[bytes]) -> Iterator[Any]:
 
 
 def _load(request: Load) -> int:
-    for search in request.kernel_users:
+    for search in request.warm_ups:
         warm_up(*search)
     return 0
 
@@ -85,8 +97,7 @@ def _fork(start: Start, *own_files: IO[bytes]) -> int:
     if pid := os.fork():
         return pid
     try:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
-        os.setsid()  # so that a solver that signals its own group spares the others
+        os.setpgid(0, 0)  # so that a solver that signals its own group spares the others
         for file in own_files:
             file.close()
         solver_process.serve(start.address, start.key)

@@ -18,6 +18,7 @@ import psutil
 
 from runner.processes.measuring import (
     LINUX,
+    OWN_GROUP,
     MemoryWatch,
     children,
     descendants,
@@ -25,16 +26,18 @@ from runner.processes.measuring import (
     kill_descendants,
     peak_of,
 )
+from runner.processes.waiting import Pauses
 
 STDOUT, STDERR, _EXIT = 1, 2, 0
-THREAD_VARIABLES = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"
 _LAST_WORDS_SHARE, _LONGEST_LAST_WORDS = 0.05, 1.0  # of the time limit, and in seconds: from SIGTERM to the kill
 _SECONDS_TO_FINISH = 0.25  # for what it has started, such as `tee`, once it has ended by itself
 _SECONDS_TO_DRAIN = 2
 
-# Linux starts a new process's peak memory at that of the process which started it. `setsid` is small, and as the
-# leader of a group it forks and ends. The program then becomes our child, with a peak of its own.
-_SETSID = shutil.which("setsid") if LINUX else None
+# Linux starts a new process's peak memory at that of the process which started it. So a small shell forks and ends.
+# Its fork becomes our child, waits until we close its input, and turns into the program, with a peak of its own.
+# `-p` makes bash read no start-up file, and `-m` gives the fork its own process group and leaves its signals alone.
+_BASH = shutil.which("bash") if LINUX else None
+_STARTER = [_BASH, "-p", "-c", 'set -m; { read -r; exec "$@" < /dev/null; } &', "bash"] if _BASH else []
 
 _threads = ThreadPoolExecutor(64)  # kept, as starting three takes a quarter of a short trial
 
@@ -47,7 +50,7 @@ def describe_exit(code: int) -> str:
     return f"signal {-code}" + (", perhaps for lack of memory" if code == -9 else "")
 
 
-class Process:
+class ProgramProcess:
     """Start it in a process that has no other children, and that has called `adopt_orphans`."""
 
     def __init__(self, command: list[str], folder: Path, environment: dict[str, str], cpus: Sequence[int]) -> None:
@@ -58,20 +61,18 @@ class Process:
         self._memory, self._ended = MemoryWatch(os.getpid(), with_root=False), False
         self._events: Queue[Output] = Queue(maxsize=4)  # so that its output waits for us
         self._open_streams, self._status, self._usages = 2, 0, list[Any]()
-        if os.path.dirname(command[0]):  # Windows would look for it in our own working folder
-            command = [str(folder / command[0]), *command[1:]]
         with _pinned(cpus):
             self._starter = subprocess.Popen(
-                [_SETSID, *command] if _SETSID else command,
+                [*_STARTER, *command],
                 cwd=folder,
                 env=environment,
-                stdin=subprocess.DEVNULL,
+                stdin=subprocess.PIPE if _STARTER else subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE,
                 bufsize=0,
-                start_new_session=True,
+                **OWN_GROUP,
             )
-        self._pid = self._program_id()
+        self._pid = self._release() if _STARTER else self._starter.pid
         self._began = perf_counter()
         self._reaped = threading.Event()
         _threads.submit(self._wait)
@@ -94,21 +95,25 @@ class Process:
     def _now(self) -> float:
         return perf_counter() - self._began
 
-    def _program_id(self) -> int:
-        if not _SETSID:
-            return self._starter.pid
-        if self._starter.wait():
-            raise OSError(0, "setsid could not fork")
-        # It may have left orphans already. Ids rise and wrap around, so its own is the first after that of `setsid`.
-        return min(children(os.getpid()), key=lambda pid: (pid < self._starter.pid, pid))
+    def _release(self) -> int:
+        """Let the shell's fork become the program, and return its id."""
+        assert self._starter.stdin
+        with self._starter.stdin:
+            if self._starter.wait():
+                raise OSError(0, "bash could not fork")
+            return children(os.getpid())[0]
 
     def output(self, limit: float | None, memory_limit: int | None) -> Iterator[Output]:
-        """Until it ends, or passes the memory limit. At `limit` seconds it gets SIGTERM, and a moment to answer."""
+        """Until it ends, or passes the memory limit. At `limit` seconds it gets SIGTERM, and a moment to answer.
+
+        A pause of the whole run does not count towards the limit: the program has had no time in it.
+        """
         term_at = limit or inf
         kill_at = term_at + min(term_at * _LAST_WORDS_SHARE, _LONGEST_LAST_WORDS)
-        exited_at, told = inf, False
+        exited_at, told, pauses = inf, False, Pauses()
         while (self._open_streams or exited_at == inf) and self._memory.peak <= (memory_limit or inf):
-            if (now := self._now) >= min(kill_at, exited_at + _SECONDS_TO_FINISH):
+            now = pauses.unpaused_now() - self._began
+            if now >= kill_at or self._now >= exited_at + _SECONDS_TO_FINISH:
                 self.left_running = self.exit_code is not None
                 break
             if now >= term_at and not told:
@@ -120,7 +125,7 @@ class Process:
                 seconds, stream, chunk = self._events.get(timeout=max(0, wait))
                 if stream == _EXIT:
                     exited_at = seconds
-                    self.exit_code = None if told and seconds >= term_at else self._status
+                    self.exit_code = None if told and seconds >= term_at + pauses.seconds else self._status
                 elif chunk:
                     yield seconds, stream, chunk
                 else:
@@ -174,7 +179,7 @@ class Process:
         self._reaped.wait()
         if usages := self._usages + end_children():
             self.cpu_seconds = sum(usage.ru_utime + usage.ru_stime for usage in usages)
-            if _SETSID or not LINUX:
+            if _STARTER or not LINUX:
                 self._memory.peak = max(self._memory.peak, *map(peak_of, usages))
 
 

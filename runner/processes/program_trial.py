@@ -11,22 +11,20 @@ from pathlib import Path
 from typing import Any
 
 from bcp.formats import instance_text
-from bcp.harness import Algorithm, NoAnswer, Search
+from bcp.harness import NoAnswer, Search
 from bcp.messages import listed
-from runner.processes.program_process import STDOUT, THREAD_VARIABLES, Process, describe_exit
-from runner.processes.trial import Failure, Job, Outcome
+from runner.errors import Failure
+from runner.planning.job import Job
+from runner.processes.program_process import STDOUT, ProgramProcess, describe_exit
+from runner.processes.trial import Outcome, UsersProgram, attempt, over_the_limit
 from runner.programs.command import as_word, fill
-from runner.programs.folder_watch import FolderWatch
 from runner.programs.output import ProgramOutput
-from runner.programs.program_files import is_code
-from runner.results.schema import CRASH, MEMORY_LIMIT
+from runner.programs.program_files import is_code, is_environment
+from runner.programs.shared_files import FolderWatch
+from runner.results.schema import CRASH
 from runner.results.stored_code import Code
 
 _SHELL_ERRORS = 126  # from here on, a command was not found, could not be run, or was killed
-
-
-def over_the_limit(memory_limit: int) -> Failure:
-    return Failure(MEMORY_LIMIT, f"passed its memory_limit of {memory_limit / 2**20:,.0f} MB")
 
 
 class ProgramSite:
@@ -54,53 +52,74 @@ class ProgramSite:
             self._stamps = stamps
         return stamps == self._stamps and self.folder.is_dir()
 
+    def copy_to(self, folder: Path) -> None:
+        """Python environments work only where they were made, so the copy has links to those beside the config."""
+        self.code.copy_to(folder)
+        for environment in self._environments:
+            with suppress(OSError):
+                (folder / environment.name).symlink_to(environment, target_is_directory=True)
 
-class Program(Algorithm):
-    command: list[str]
-    values: dict[str, str]  # of the placeholders that the config fills
-    exit_codes: list[int]
-    grace: float
-    private_folder: bool
-    # The solver process fills these in.
-    site: Any = None
-    job: Any = None
-    outcome: Any = None
+    @cached_property
+    def _environments(self) -> list[Path]:
+        return [path for path in self.folder.glob("*") if is_environment(path)]
 
-    def run(self, search: Search) -> None:
+
+def run_program(job: Job, site: ProgramSite) -> Outcome:
+    trial = _ProgramTrial(job, site)
+    attempt(job, UsersProgram(search_with=trial.run_once), trial.outcome)
+    return trial.outcome
+
+
+class _ProgramTrial:
+    """With `restart`, the program runs several times in one trial."""
+
+    def __init__(self, job: Job, site: ProgramSite) -> None:
+        self.outcome = Outcome()
+        self._job, self._site, self._rules = job, site, job.algorithm.rules
+        self._command: list[str] = job.algorithm.parameters["command"]
+
+    def run_once(self, search: Search) -> None:
         """The clock starts with the program, and each order counts from the moment that it was printed."""
-        with tempfile.TemporaryDirectory(dir=self.site.scratch, ignore_cleanup_errors=True) as own:
+        with tempfile.TemporaryDirectory(dir=self._site.scratch, ignore_cleanup_errors=True) as own:
             (scratch := Path(own, "scratch")).mkdir()
             (instance := Path(own, "instance.txt")).write_text(instance_text(search.instance), newline="\n")
-            given = {
-                "instance": instance,
-                "scratch": scratch,
-                "seed": search.seed,
-                "m": search.instance.m,
-                "n": search.instance.n,
-                "cores": self.job.cores,
-                "time_limit": search.limits.seconds,
-                "max_evaluations": search.limits.evaluations,
-            }
-            values = {name: as_word(value) for name, value in given.items()} | self.values
-            environment = self.site.environment | dict.fromkeys(THREAD_VARIABLES, str(self.job.cores))
-            environment |= dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(scratch)) | {"PYTHONUNBUFFERED": "1"}
+            values = self._placeholders(search, instance, scratch)
+            environment = self._site.environment | dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(scratch))
             with self._working_folder(Path(own, "files")) as (folder, moved):
-                command = [moved.get(word, word) for word in (fill(word, values) for word in self.command)]
+                command = [moved.get(word, word) for word in (fill(word, values) for word in self._command)]
+                command[0] = self._executable(command[0], folder)
+                environment |= {"PYTHONUNBUFFERED": "1", "PWD": str(folder)}
                 try:
-                    self._follow(Process(command, folder, environment | {"PWD": str(folder)}, self.job.cpus), search)
+                    self._follow(ProgramProcess(command, folder, environment, self._job.cpus), search)
                 except OSError as error:
-                    raise Failure(CRASH, f"{self.command[0]} cannot be started: {error.strerror}") from None
+                    raise Failure(CRASH, f"{self._command[0]} cannot be started: {error.strerror}") from None
 
-    def warm_up(self, search: Search) -> None:
-        search.evaluate(search.best.order)
+    def _placeholders(self, search: Search, instance: Path, scratch: Path) -> dict[str, str]:
+        ours = {
+            "instance": instance,
+            "scratch": scratch,
+            "seed": search.seed,
+            "m": search.instance.m,
+            "n": search.instance.n,
+            "cores": self._job.cores,
+            "time_limit": search.limits.seconds,
+            "max_evaluations": search.limits.evaluations,
+        }
+        given = {name: value for name, value in self._job.algorithm.parameters.items() if value is not None}
+        return {name: as_word(value) for name, value in (ours | given).items()}
+
+    def _executable(self, word: str, folder: Path) -> str:
+        """By its whole path. One that is none of the program's files, such as an environment's Python, stays put."""
+        if not os.path.dirname(word):
+            return word
+        return str(folder / word if (folder / word).exists() else self._site.folder / word)
 
     @contextmanager
     def _working_folder(self, copy: Path) -> Iterator[tuple[Path, dict[str, str]]]:
         """The folder, and the new paths of files that the command names from outside it."""
-        site: ProgramSite = self.site
-        outcome: Outcome = self.outcome
-        if self.private_folder or not site.has_the_originals():
-            site.code.copy_to(copy)
+        site, outcome = self._site, self.outcome
+        if self._rules.private_folder or not site.has_the_originals():
+            site.copy_to(copy)
             places = {name: site.code.place(name) for name in site.code.files}
             try:
                 yield copy, {name: str(copy / place) for name, place in places.items() if place != Path(name)}
@@ -119,54 +138,85 @@ class Program(Algorithm):
             outcome.files_written |= site.watch.written()
             outcome.interval = began, time.time()
 
-    def _follow(self, process: Process, search: Search) -> None:
-        job: Job = self.job
-        outcome: Outcome = self.outcome
-        output, limit = ProgramOutput(search, outcome), search.limits.seconds
+    def _follow(self, process: ProgramProcess, search: Search) -> None:
+        outcome, memory_limit = self.outcome, self._rules.memory_limit
+        output, limit = ProgramOutput(search), search.limits.seconds
         with process:
             search.discount(search.seconds)
-            for seconds, stream, chunk in process.output(limit and limit + self.grace, job.memory_limit):
+            for seconds, stream, chunk in process.output(limit and limit + self._rules.grace, memory_limit):
                 search.clock_stopped_at = seconds
-                with suppress(OSError):
-                    os.write(stream, chunk)  # into the trial's log
-                if stream == STDOUT:
-                    output.take(chunk)
-                else:
-                    output.take_log(chunk)
+                self._take(output, stream, chunk)
                 if output.orders and (search.evaluations_left <= 0 or (limit and search.solved)):
                     break
         search.clock_stopped_at = process.seconds
         if process.cpu_seconds is not None:
             outcome.cpu_seconds = (outcome.cpu_seconds or 0) + process.cpu_seconds
         outcome.note_memory(process.peak_memory)
-        if job.memory_limit and process.peak_memory > job.memory_limit:
-            raise over_the_limit(job.memory_limit)
-        self._judge(process, output, search)
+        if memory_limit and process.peak_memory > memory_limit:
+            raise over_the_limit(memory_limit)
+        try:
+            self._judge(process, output, search)
+        finally:
+            self._note(output)
 
-    def _judge(self, process: Process, output: ProgramOutput, search: Search) -> None:
-        name, exit_code, outcome = self.command[0], process.exit_code, self.outcome
-        if exit_code is not None and exit_code not in self.exit_codes:
-            hint = (
-                f". If that is no crash, add `exit_codes: {[*self.exit_codes, exit_code]}`"
-                if 0 <= exit_code < _SHELL_ERRORS
-                else ""
-            )
-            raise Failure(CRASH, f"{name} crashed with {describe_exit(exit_code)}{hint}")
-        had_enough = exit_code is None and output.orders and (search.solved or search.evaluations_left <= 0)
-        if not had_enough:
-            output.finish(stopped=exit_code is None)
-        if exit_code is None and not (had_enough and search.solved):
-            search.must_stop()
-        if exit_code is None and not had_enough and any("{time_limit}" in word for word in self.command):
-            outcome.warnings["overran"] = (
+    def _take(self, output: ProgramOutput, stream: int, chunk: bytes) -> None:
+        log = chunk  # all of it, if it proves wrong
+        try:
+            if stream != STDOUT:
+                output.take_stderr(chunk)
+            elif self._job.logs_protocol:
+                output.take(chunk)
+            else:
+                log = output.take(chunk)
+        finally:
+            _write_to_log(stream, log)
+
+    def _note(self, output: ProgramOutput) -> None:
+        outcome = self.outcome
+        outcome.warnings |= output.warnings
+        outcome.protocol_lines += output.lines
+        outcome.counts_evaluations |= output.counts_evaluations
+        claims = [claim for claim in (outcome.claimed_bound, output.claimed_bound) if claim is not None]
+        outcome.claimed_bound = max(claims, default=None)
+
+    def _judge(self, process: ProgramProcess, output: ProgramOutput, search: Search) -> None:
+        """Say what the way in which the program ended means for its trial."""
+        name, warnings = self._command[0], self.outcome.warnings
+        was_stopped = process.exit_code is None
+        # We stop a program early once it has proved its order optimal, or has used up its evaluations.
+        stopped_early = was_stopped and output.orders > 0 and (search.solved or search.evaluations_left <= 0)
+        if process.exit_code is not None:
+            self._check_exit_code(process.exit_code)
+        if not stopped_early:
+            last_log = output.finish(was_stopped)
+            _write_to_log(STDOUT, b"" if self._job.logs_protocol else last_log)
+        if was_stopped and not (stopped_early and search.solved):
+            search.must_stop()  # which notes the limit as the reason for stopping
+        knew_its_limit = any("{time_limit}" in word for word in self._command)
+        if was_stopped and not stopped_early and knew_its_limit:
+            warnings["overran"] = (
                 "had to be stopped at the limit, though the program was told it. If it prints its best order as it "
-                f"ends, that order was lost: give it the time with `grace: {self.grace + 1:g}`."
+                f"ends, that order was lost: give it the time with `grace: {self._rules.grace + 1:g}`."
             )
         if process.left_running:
-            outcome.warnings["left running"] = (
+            warnings["left running"] = (
                 "ended while a process that they had started still had their output open. It was killed, so let the "
                 "program wait for it."
             )
         if not output.orders:
-            hint = " within its limit; is its output flushed?" if exit_code is None else ""
+            hint = " within its limit; is its output flushed?" if was_stopped else ""
             raise NoAnswer(f"{name} printed no order{hint}")
+
+    def _check_exit_code(self, exit_code: int) -> None:
+        if exit_code in self._rules.exit_codes:
+            return
+        message = f"{self._command[0]} crashed with {describe_exit(exit_code)}"
+        if 0 <= exit_code < _SHELL_ERRORS:
+            message += f". If that is no crash, add `exit_codes: {[*self._rules.exit_codes, exit_code]}`"
+        raise Failure(CRASH, message)
+
+
+def _write_to_log(stream: int, text: bytes) -> None:
+    """The solver process's own streams are the trial's log."""
+    with suppress(OSError):
+        os.write(stream, text)

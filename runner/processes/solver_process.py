@@ -1,31 +1,38 @@
-"""The process in which one piece of a user's code runs its trials. It knows nothing of Ray."""
+"""The process in which one piece of a user's code runs its trials."""
 
+import copy
 import ctypes
 import faulthandler
+import io
 import os
 import pickle
-import platform
 import sys
+import threading
 from contextlib import suppress
 from multiprocessing.connection import Client
 from pathlib import Path
 from typing import NamedTuple
 
-from runner.processes.measuring import LINUX, adopt_orphans
-from runner.processes.program_trial import Program, ProgramSite
-from runner.processes.streams import redirect_streams
-from runner.processes.trial import Failure, Job, Outcome, Surroundings, attempt, failure_of
+from bcp.harness import Search, as_algorithm, warm_up
+from runner.errors import Failure
+from runner.planning.job import Job
+from runner.processes.caller import Caller
+from runner.processes.measuring import LINUX, Meter, adopt_orphans, has_children, hides_peaks_of_children
+from runner.processes.program_trial import ProgramSite, run_program
+from runner.processes.trial import Outcome, UsersFunction, WarmUp, attempt, failure_of, run_built_in
 from runner.results.stored_code import Code
-from runner.solvers.shipping import ShippedFunction, load_modules
+from runner.solvers.shipping import fresh_function, unpack
 
+STREAMS = "stdout", "stderr"  # files in its scratch folder, which its supervisor reads
 _C_LIBRARY = ctypes.CDLL(None) if os.name == "posix" else None
 
 
 class Setup(NamedTuple):
     """The first message. The answer is None, or why the code cannot be loaded. Jobs follow."""
 
-    code: Code | None  # None for an algorithm of ours
-    surroundings: Surroundings
+    code: Code | None  # None for our algorithms
+    warm_ups: list[WarmUp]  # those that the nursery has not done
+    caller: Caller
     scratch: Path
 
 
@@ -33,14 +40,22 @@ def serve(address: str, key: bytes) -> None:
     connection, own_pid = Client(address, authkey=key), os.getpid()
     if hasattr(os, "register_at_fork"):  # or a pool's processes would hide that this one has died
         os.register_at_fork(after_in_child=connection.close)
-    code, _, scratch = setup = connection.recv()
+    setup: Setup = connection.recv()
     failure = _settle_in(setup)
-    site = ProgramSite(code, scratch) if code and not code.pickles else None
+    site = ProgramSite(setup.code, setup.scratch) if setup.code and not setup.code.pickles else None
     _flush()
     connection.send(failure)
     with suppress(EOFError):
         while True:
-            outcome = _run(connection.recv(), code, site)
+            job: Job = connection.recv()
+            if LINUX and job.cpus and not site:
+                os.sched_setaffinity(0, job.cpus)
+            if site:
+                outcome = run_program(job, site)
+            elif setup.code:
+                outcome = _run_function(job, setup.code)
+            else:
+                outcome = run_built_in(job)
             _flush()
             if os.getpid() != own_pid:  # the function forked, and its child came back too
                 os._exit(0)
@@ -48,41 +63,59 @@ def serve(address: str, key: bytes) -> None:
 
 
 def _settle_in(setup: Setup) -> Failure | None:
-    redirect_streams(setup.scratch)
+    _redirect_streams(setup.scratch)
     faulthandler.enable()  # a segmentation fault then leaves the user's line in the log
     adopt_orphans()
-    surroundings = setup.surroundings
-    os.environ.clear()
-    os.environ.update(surroundings.environment)
-    with suppress(OSError):  # a node may not have the folder
-        os.chdir(surroundings.folder)
-    if surroundings.host == platform.node():
-        sys.path += [entry for entry in surroundings.import_path if entry not in sys.path]
+    setup.caller.take_over()
+    for search in setup.warm_ups:
+        warm_up(*search)
     try:
         if setup.code and setup.code.pickles:
-            load_modules(setup.code, setup.scratch / "modules")
+            unpack(setup.code, setup.scratch)
     except (Exception, SystemExit) as error:  # importing a user's module may raise anything
         failure = failure_of(error)
         return Failure(failure.outcome, f"its code cannot be loaded: {failure.message}")
     return None
 
 
-def _run(job: Job, code: Code | None, site: ProgramSite | None) -> Outcome:
-    outcome = Outcome()
-    if isinstance(job.algorithm, Program):
-        program = job.algorithm.model_copy(update={"site": site, "job": job, "outcome": outcome})
-        return attempt(job._replace(algorithm=program), outcome, measure=False)
-    if code and isinstance(job.algorithm, ShippedFunction):
-        job = job._replace(algorithm=job.algorithm.model_copy(update={"code": code}))
-    if LINUX and job.cpus:
-        os.sched_setaffinity(0, job.cpus)
-    result = attempt(job, outcome).result
-    if result and job.max_evaluations and not result.evaluations:
-        outcome.warnings["uncounted"] = (
-            "priced no order with their evaluator, so max_evaluations did not limit them. "
-            "A call of bcp.solve within a function counts for itself alone."
-        )
+def _run_function(job: Job, code: Code) -> Outcome:
+    searches: list[Search] = []  # the latest
+
+    def call(search: Search) -> None:
+        """Each call gets its own copy of the function and of its parameters, off the clock."""
+        before = search.seconds
+        algorithm = as_algorithm(fresh_function(code), copy.deepcopy(job.algorithm.parameters))
+        search.discount(search.seconds - before)
+        searches[:] = [search]
+        algorithm.run(search)
+
+    outcome, threads, meter = Outcome(), threading.active_count(), Meter()
+    attempt(job, UsersFunction(search_with=call), outcome)
+    outcome.cpu_seconds, outcome.peak_memory = meter.read()
+    outcome.spoilt_its_process = has_children() or threading.active_count() > threads or hides_peaks_of_children()
+    if outcome.result and job.max_evaluations:
+        if meter.saw_children and not searches[-1].counted_in_forks:
+            outcome.warnings["uncounted"] = (
+                "started other processes, whose evaluations were not counted, so max_evaluations did not limit those. "
+                "Only a forked process can use the trial's evaluator."
+            )
+        elif not outcome.result.evaluations:
+            outcome.warnings["uncounted"] = (
+                "priced no order with their evaluator, so max_evaluations did not limit them. "
+                "A call of bcp.solve within a function counts for itself alone."
+            )
     return outcome
+
+
+def _redirect_streams(folder: Path) -> None:
+    """By descriptor, so that C code and child processes write there too."""
+    for number, name in enumerate(STREAMS, 1):
+        file = os.open(folder / name, os.O_WRONLY | os.O_APPEND)
+        os.dup2(file, number)
+        os.close(file)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace", line_buffering=True)
 
 
 def _flush() -> None:

@@ -5,13 +5,12 @@ So no label can touch another's modules, and a crash, a timeout or the memory li
 
 import os
 import pickle
-import platform
 import secrets
 import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from contextlib import suppress
 from math import inf
 from multiprocessing.connection import Listener
@@ -19,32 +18,99 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
+from bcp import Instance
 from bcp.library import cache_folder
-from runner.errors import RunError
-from runner.processes import streams
-from runner.processes.measuring import LINUX, MemoryWatch, kill_descendants
+from runner.errors import Failure, RunError
+from runner.planning.job import Job, PlannedAlgorithm
+from runner.processes.caller import RAY_MARK, Caller
+from runner.processes.measuring import LINUX, OWN_GROUP, MemoryWatch, kill_descendants
 from runner.processes.nursery import End, Load, Start
-from runner.processes.program_process import THREAD_VARIABLES, describe_exit
-from runner.processes.program_trial import Program, over_the_limit
-from runner.processes.solver_process import Setup
-from runner.processes.trial import Failure, Job, Outcome, Surroundings
+from runner.processes.program_process import describe_exit
+from runner.processes.solver_process import STREAMS, Setup
+from runner.processes.trial import Outcome, over_the_limit, warm_ups
+from runner.processes.waiting import WaitWatch
 from runner.results.schema import CRASH, MEMORY_LIMIT, TIMEOUT
-from runner.results.stored_code import Code
 
 FORKS = LINUX
 _MOST_PROCESSES = 8
 _SECONDS_TO_LOAD = 60  # beyond a timeout, for importing
 _QUOTED = 400  # characters of each stream, in a program's error
-_RAY_MARK = "BCP_RAY_FOLDER"  # by which a private Ray's watchdog knows what to end
+_KEPT_BYTES = 8192  # of a stream's start, and again of its end
+_MOST_BYTES_ON_DISK = 2**20
 _BOOT = "import sys; sys.path.append({!r}); from runner.processes.nursery import serve; serve({!r}, {!r})"
 
 
-class Nursery:
+class Supervisor:
+    def __init__(self, interrupted: Callable[[], bool] = lambda: False) -> None:
+        self.interrupted = interrupted
+        self._nursery: _Nursery | None = None
+        self._solvers: dict[str, _SolverProcess] = {}  # by their code's digest; the latest used comes last
+        self._caller: Caller | None = None
+        self._cores = 0
+
+    def prepare(
+        self, caller: Caller, cores: int, algorithms: list[PlannedAlgorithm], instances: list[Instance]
+    ) -> None:
+        """For an experiment. A process of the last one is kept if it has one of these codes and the same caller."""
+        if cores != self._cores:  # numpy and numba read their thread variables when the nursery imports them
+            self.close()
+        caller = caller.for_trials(cores)
+        codes = [one.code for one in algorithms if one.code]
+        kept = {code.digest for code in codes if code.reusable and caller == self._caller}
+        for digest in self._solvers.keys() - kept:
+            self._solvers.pop(digest).end()
+        self._caller, self._cores = caller, cores
+        self._for_users = warm_ups([one for one in algorithms if one.code], instances)
+        self._for_ours = warm_ups([one for one in algorithms if not one.code and not one.load_error], instances)
+        if algorithms and FORKS and not self._nursery:
+            self._nursery = _Nursery(caller.environment)
+
+    def wait_until_ready(self) -> None:
+        if self._nursery:
+            self._nursery.ask(Load(self._for_users))
+
+    def run(self, job: Job) -> Outcome:
+        assert self._caller
+        code = job.algorithm.code
+        if job.algorithm.load_error:
+            return Outcome(failure=Failure(CRASH, job.algorithm.load_error))
+        digest = code.digest if code else ""
+        if (solver := self._solvers.pop(digest, None)) is None:
+            if len(self._solvers) >= _MOST_PROCESSES:
+                self._solvers.popitem()[1].end()  # labels take turns, so the latest is the last to be needed again
+            nursery = self._nursery or _Nursery(self._caller.environment)
+            nursery.ask(Load(self._for_users))
+            solver = _SolverProcess(nursery, self.interrupted)
+            setup = Setup(code, [] if code else self._for_ours, self._caller, solver.scratch)
+            # Our own kernels may first have to be compiled, however long that takes.
+            loading = solver.load(setup, job.algorithm.rules.timeout if code else None)
+            if loading.failure:
+                solver.end()
+                return loading
+        outcome = solver.run(job._replace(algorithm=job.algorithm.without_code))
+        if solver.alive and not outcome.spoilt_its_process:
+            self._solvers[digest] = solver
+        else:
+            solver.end()  # and with it all that the trial has left running
+        return outcome
+
+    def end_solvers(self) -> None:
+        while self._solvers:
+            self._solvers.popitem()[1].end()
+
+    def close(self) -> None:
+        self.end_solvers()
+        if self._nursery:
+            self._nursery.close()
+        self._nursery = None
+
+
+class _Nursery:
     """This side of `nursery.py`. It starts at once, and is waited for only when it is first asked."""
 
     def __init__(self, environment: dict[str, str]) -> None:
         self.forks = FORKS
-        self.scratch = Path(tempfile.mkdtemp(prefix="bcp-solvers-", dir=os.environ.get(_RAY_MARK)))
+        self.scratch = Path(tempfile.mkdtemp(prefix="bcp-solvers-", dir=os.environ.get(RAY_MARK)))
         boot = _BOOT.format(str(Path(__file__).parents[2]), str(self.scratch), self.forks)
         with (self.scratch / "log").open("wb") as log:
             self._process = subprocess.Popen(
@@ -53,9 +119,7 @@ class Nursery:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
-                # Out of reach of Ctrl-C: in a session of its own, or on Windows a process group.
-                start_new_session=True,
-                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+                **OWN_GROUP,
             )
 
     def ask(self, request: Load | Start | End) -> int:
@@ -88,56 +152,71 @@ class Nursery:
                 pipe.close()
 
 
-class _Solver:
+class _SolverProcess:
     """This side of `solver_process.py`."""
 
-    def __init__(self, nursery: Nursery, interrupted: Callable[[], bool]) -> None:
+    def __init__(self, nursery: _Nursery, interrupted: Callable[[], bool]) -> None:
         self._nursery, self._interrupted, self.alive = nursery, interrupted, True
         self.scratch = Path(tempfile.mkdtemp(dir=nursery.scratch))
-        self._streams = [streams.Stream(self.scratch / name) for name in streams.NAMES]
+        self._streams = [_Stream(self.scratch / name) for name in STREAMS]
         key = secrets.token_bytes(32)
         with Listener(f"\0bcp-{secrets.token_hex(8)}" if LINUX else None, authkey=key) as listener:
             self._pid = nursery.ask(Start(listener.address, key))
             self._connection = listener.accept()
+        self._waits = WaitWatch(self._pid)
 
     def load(self, setup: Setup, timeout: float | None) -> Outcome:
         outcome = Outcome()
+        self._waits.begin(1, (), with_root=True)
         try:
-            outcome.failure = self._ask(setup, timeout and timeout + _SECONDS_TO_LOAD, None, outcome)
+            outcome.failure = self._ask(setup, timeout and timeout + _SECONDS_TO_LOAD)
         except Failure as failure:
             outcome.failure = Failure(failure.outcome, f"its code cannot be loaded: it {failure.message}")
+        self._waits.waited(None)  # which is no trial's waiting
         return self._with_output(outcome) if outcome.failure else outcome
 
     def run(self, job: Job) -> Outcome:
-        seen, began = Outcome(), perf_counter()
-        is_program = isinstance(job.algorithm, Program)  # which is measured where it is started
+        is_program, rules = job.algorithm.is_program, job.algorithm.rules
+        # A program's memory is watched where it is started, without the solver process's own.
+        memory = None if is_program else MemoryWatch(self._pid, with_root=True)
+        self._waits.begin(job.cores, job.cpus, with_root=not is_program)
+        began = perf_counter()
         try:
-            outcome: Outcome = self._ask(job, job.timeout, None if is_program else job, seen)
-            outcome.note_memory(seen.peak_memory)
+            outcome: Outcome = self._ask(job, rules.timeout, memory, rules.memory_limit)
+            outcome.note_memory(memory.peak if memory else None)
         except Failure as failure:
             outcome = Outcome(failure=failure, seconds=perf_counter() - began)
-        if job.memory_limit and (outcome.peak_memory or 0) > job.memory_limit:  # between two samples
-            outcome.result, outcome.failure = None, over_the_limit(job.memory_limit)
+        waited = self._waits.waited(outcome.cpu_seconds)
+        outcome.waited_seconds = waited and min(waited, outcome.seconds)
+        if rules.memory_limit and (outcome.peak_memory or 0) > rules.memory_limit:  # between two samples
+            outcome.result, outcome.failure = None, over_the_limit(rules.memory_limit)
+        if rules.memory_limit and not is_program and (outcome.peak_memory or 0) > rules.memory_limit / 2:
+            outcome.spoilt_its_process = True  # what this trial has left behind must not count against the next
         self._with_output(outcome)
         if is_program and outcome.failure and outcome.failure.outcome != MEMORY_LIMIT:
             outcome.failure = Failure(outcome.failure.outcome, outcome.failure.message + _quoted_ends(outcome))
-        if job.memory_limit and not is_program and (outcome.peak_memory or 0) > job.memory_limit / 2:
-            self.end()  # what this trial has left behind must not count against the next
         return outcome
 
-    def _ask(self, request: Setup | Job, timeout: float | None, watched: Job | None, seen: Outcome) -> Any:
-        deadline, memory = perf_counter() + (timeout or inf), MemoryWatch(self._pid, with_root=True)
+    def _ask(
+        self,
+        request: Setup | Job,
+        timeout: float | None,
+        memory: MemoryWatch | None = None,
+        memory_limit: int | None = None,
+    ) -> Any:
+        """Wait for the answer, and watch the process meanwhile. A pause does not count towards the timeout."""
+        deadline, pauses = perf_counter() + (timeout or inf), self._waits.pauses
+        watches = [self._waits, memory] if memory else [self._waits]
         try:
             self._connection.send_bytes(pickle.dumps(request, protocol=5))
-            while not self._connection.poll(memory.seconds_to_next if watched else 0.05):
+            while not self._connection.poll(min(watch.seconds_to_next for watch in watches)):
                 for stream in self._streams:
                     stream.keep_short()
-                if watched:
-                    memory.sample_if_due()
-                    seen.note_memory(memory.peak)
-                    if watched.memory_limit and memory.peak > watched.memory_limit:
-                        raise over_the_limit(watched.memory_limit)
-                if perf_counter() > deadline:
+                for watch in watches:
+                    watch.sample_if_due()
+                if memory and memory_limit and memory.peak > memory_limit:
+                    raise over_the_limit(memory_limit)
+                if pauses.unpaused_now() > deadline:
                     raise Failure(TIMEOUT, f"ended at its timeout of {timeout:g} s")
                 if self._interrupted():
                     raise KeyboardInterrupt
@@ -167,63 +246,40 @@ class _Solver:
 
 
 def _quoted_ends(outcome: Outcome) -> str:
-    ends = {name: getattr(outcome, name).strip()[-_QUOTED:] for name in streams.NAMES}
+    ends = {name: getattr(outcome, name).strip()[-_QUOTED:] for name in STREAMS}
     quoted = "".join(f"\nThe end of its {name}:\n{end}" for name, end in ends.items() if end)
     return quoted or "\nIt printed nothing."
 
 
-class SealedProcesses:
-    def __init__(self, interrupted: Callable[[], bool] = lambda: False) -> None:
-        self.interrupted = interrupted
-        self._nursery: Nursery | None = None
-        self._solvers: dict[str, _Solver] = {}  # by their code's digest; the latest used comes last
-        self._surroundings: Surroundings | None = None
-        self._kernel_users: list[Any] = []
+class _Stream:
+    """The file that a solver process prints to. It is kept short, and emptied after each trial."""
 
-    def prepare(self, surroundings: Surroundings, cores: int, kernel_users: list[Any], codes: Collection[Code]) -> None:
-        """For an experiment. A process of the last one is kept if it has one of these codes and surroundings."""
-        environment = surroundings.environment if surroundings.host == platform.node() else dict(os.environ)
-        environment = dict.fromkeys(THREAD_VARIABLES, str(cores)) | environment
-        if _RAY_MARK in os.environ:
-            environment[_RAY_MARK] = os.environ[_RAY_MARK]
-        surroundings = surroundings._replace(environment=environment)
-        kept = {code.digest for code in codes if code.reusable and surroundings == self._surroundings}
-        for digest in self._solvers.keys() - kept:
-            self._solvers.pop(digest).end()
-        self._surroundings, self._kernel_users = surroundings, kernel_users
-        if kernel_users and FORKS and not self._nursery:
-            self._nursery = Nursery(environment)
-
-    def wait_until_ready(self) -> None:
-        if self._nursery and self._kernel_users:
-            self._nursery.ask(Load(self._kernel_users))
-
-    def run(self, job: Job, code: Code | None) -> Outcome:
-        assert self._surroundings
-        digest = code.digest if code else ""
-        if (solver := self._solvers.pop(digest, None)) is None:
-            if len(self._solvers) >= _MOST_PROCESSES:
-                self._solvers.popitem()[1].end()  # labels take turns, so the latest is the last to be needed again
-            nursery = self._nursery or Nursery(self._surroundings.environment)
-            nursery.ask(Load(self._kernel_users))
-            solver = _Solver(nursery, self.interrupted)
-            loading = solver.load(Setup(code, self._surroundings, solver.scratch), job.timeout)
-            if loading.failure:
-                solver.end()
-                return loading
-        outcome = solver.run(job)
-        if solver.alive:
-            self._solvers[digest] = solver
-        else:
-            solver.end()
-        return outcome
-
-    def end_solvers(self) -> None:
-        while self._solvers:
-            self._solvers.popitem()[1].end()
+    def __init__(self, path: Path) -> None:
+        self._file = path.open("w+b", buffering=0)
+        self._start, self._end, self._size = b"", b"", 0
 
     def close(self) -> None:
-        self.end_solvers()
-        if self._nursery:
-            self._nursery.close()
-        self._nursery = None
+        self._file.close()
+
+    def keep_short(self) -> None:
+        if os.fstat(self._file.fileno()).st_size > _MOST_BYTES_ON_DISK:
+            self._empty()
+
+    def take(self) -> str:
+        """All since the last call, cut to its start and its end."""
+        self._empty()
+        left_out = self._size - len(self._start) - len(self._end)
+        gap = f"\n[... {left_out:,} bytes left out ...]\n".encode() if left_out else b""
+        content = self._start + gap + self._end
+        self._start, self._end, self._size = b"", b"", 0
+        return content.decode(errors="replace")
+
+    def _empty(self) -> None:
+        if not (size := os.fstat(self._file.fileno()).st_size):
+            return
+        self._file.seek(0)
+        self._start += self._file.read(_KEPT_BYTES - len(self._start))
+        self._file.seek(max(self._file.tell(), size - _KEPT_BYTES))
+        self._end = (self._end + self._file.read())[-_KEPT_BYTES:]
+        self._size += self._file.tell()
+        self._file.truncate(0)

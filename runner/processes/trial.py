@@ -1,56 +1,22 @@
-"""One trial as it is handed to a process, and what comes back."""
+"""Running one job in this process, and what comes of it."""
 
-import os
-import platform
-import sys
 import traceback
+from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cache
 from time import perf_counter
-from typing import NamedTuple, Self
 
 import bcp
-from bcp.harness import Algorithm, NoAnswer, Restarting
+from bcp.harness import Algorithm, NoAnswer, Restarting, Search, as_algorithm, kernels_needed
+from runner.errors import Failure
+from runner.planning.job import Job, PlannedAlgorithm
 from runner.processes.measuring import Meter
-from runner.results.schema import CRASH, NO_ANSWER, WRONG_ANSWER
+from runner.processes.waiting import TrialClock
+from runner.results.schema import CRASH, MEMORY_LIMIT, NO_ANSWER, WRONG_ANSWER
 from runner.solvers.finder import users_line
 
-
-class Surroundings(NamedTuple):
-    """What a user's solver takes over from the caller. On another host, it takes only the folder."""
-
-    host: str
-    folder: str
-    environment: dict[str, str]
-    import_path: list[str]
-
-    @classmethod
-    def here(cls) -> Self:
-        return cls(platform.node(), os.getcwd(), dict(os.environ), list(sys.path))
-
-
-class Job(NamedTuple):
-    instance: bcp.Instance
-    algorithm: Algorithm
-    seed: int
-    time_limit: float | None
-    max_evaluations: int | None
-    evaluator: str
-    cache_mb: float
-    restart: bool = False
-    timeout: float | None = None
-    memory_limit: int | None = None  # in bytes
-    cores: int = 1
-    cpus: tuple[int, ...] = ()  # to be pinned to
-    start: list[int] | None = None
-
-
-class Failure(Exception):
-    """A trial ends without an order. `outcome` is one of those in `results/schema.py`."""
-
-    def __init__(self, outcome: str, message: str) -> None:
-        super().__init__(outcome, message)
-        self.outcome, self.message = outcome, message
+WarmUp = tuple[bcp.Instance, Algorithm, str]  # the arguments of `warm_up`
 
 
 @dataclass
@@ -61,13 +27,17 @@ class Outcome:
     failure: Failure | None = None
     seconds: float = 0.0
     cpu_seconds: float | None = None
+    waited_seconds: float | None = None
     peak_memory: int | None = None  # in bytes
     stdout: str = ""
     stderr: str = ""
-    warnings: dict[str, str] = field(default_factory=dict)  # by kind; each goes on from "3 trials ..."
+    warnings: dict[str, str] = field(default_factory=dict)  # by kind; each goes on from "some trials ..."
+    # Of a function:
+    spoilt_its_process: bool = False  # whether the next trial needs a fresh one
     # Of a program:
     claimed_bound: float | None = None
     counts_evaluations: bool = False
+    protocol_lines: Counter[str] = field(default_factory=Counter)  # by their first word
     files_written: set[str] = field(default_factory=set)  # in the shared folder while it ran, by whomever
     interval: tuple[float, float] = (0.0, 0.0)  # when that was, by the wall clock
 
@@ -81,30 +51,69 @@ class Outcome:
             self.peak_memory = max(self.peak_memory or 0, used)
 
 
-_evaluator = cache(bcp.Evaluator)
+class UsersProgram(Algorithm):
+    """Lets `bcp.solve` keep the clock, the count and the best order of a user's solver."""
+
+    search_with: Callable[[Search], None] | None = None  # None if it is only to be warmed up
+
+    def run(self, search: Search) -> None:
+        assert self.search_with
+        self.search_with(search)
+
+    def warm_up(self, search: Search) -> None:
+        search.evaluate(search.best.order)
 
 
-def attempt(job: Job, outcome: Outcome, measure: bool = True) -> Outcome:
-    """Run it in this process. A program measures itself, so that this process is not counted."""
-    algorithm = Restarting(algorithm=job.algorithm) if job.restart else job.algorithm
-    evaluator = _evaluator(job.evaluator, job.cache_mb)
-    meter, began = Meter(), perf_counter()
+class UsersFunction(UsersProgram):
+    """It needs all the evaluator's kernels."""
+
+    def warm_up(self, search: Search) -> None:
+        as_algorithm(lambda: ([], 0), {}).warm_up(search)  # which never calls the function
+
+
+def warm_ups(algorithms: Iterable[PlannedAlgorithm], instances: list[bcp.Instance]) -> list[WarmUp]:
+    """One for each set of kernels that their trials need."""
+    found = {}
+    for planned in algorithms:
+        algorithm = UsersFunction() if planned.is_function else UsersProgram() if planned.is_program else None
+        for instance in instances:
+            search = instance, algorithm or planned.built_in, planned.evaluator
+            found[kernels_needed(*search)] = search
+    return list(found.values())
+
+
+def run_built_in(job: Job) -> Outcome:
+    """One of our algorithms."""
+    outcome, clock, meter = Outcome(), TrialClock(job.cores, job.cpus), Meter()
+    attempt(job, job.algorithm.built_in, outcome)
+    outcome.cpu_seconds, outcome.peak_memory = meter.read()
+    outcome.waited_seconds = min(clock.waited_without_sleeping(outcome.cpu_seconds), outcome.seconds)
+    return outcome
+
+
+_evaluator = cache(bcp.Evaluator)  # a process keeps its LRU caches from trial to trial
+
+
+def attempt(job: Job, algorithm: Algorithm, outcome: Outcome) -> None:
+    """Give `outcome` its result or its failure, and its seconds."""
+    planned, began = job.algorithm, perf_counter()
     try:
         outcome.result = bcp.solve(
             job.instance,
-            algorithm,
+            Restarting(algorithm=algorithm) if planned.rules.restart else algorithm,
             job.seed,
             job.time_limit,
             max_evaluations=job.max_evaluations,
-            evaluator=evaluator,
+            evaluator=_evaluator(planned.evaluator, planned.cache_mb),
             start=job.start,
         )
     except BaseException as error:  # a user's algorithm may raise anything
         outcome.failure = failure_of(error)
     outcome.seconds = outcome.result.seconds if outcome.result else perf_counter() - began
-    if measure:
-        outcome.cpu_seconds, outcome.peak_memory = meter.read()
-    return outcome
+
+
+def over_the_limit(memory_limit: int) -> Failure:
+    return Failure(MEMORY_LIMIT, f"passed its memory_limit of {memory_limit / 2**20:,.0f} MB")
 
 
 def failure_of(error: BaseException) -> Failure:

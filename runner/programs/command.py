@@ -1,13 +1,10 @@
-"""A user's program: its command with the placeholders, and the fingerprint of its files."""
+"""A user's program's command, and its placeholders."""
 
-import hashlib
 import re
-from collections.abc import Collection
 from typing import Any
 
 from bcp.messages import suggest
 from bcp.validation import OptionError
-from runner.results.stored_code import CodeFile
 
 _PLACEHOLDER = re.compile(r"\{\{(\w+)\}\}|\{(\w+)\}")  # doubled braces stand for single ones
 _ALWAYS_OURS = {"instance", "seed"}
@@ -49,9 +46,3 @@ def checked_values(command: list[str], parameters: dict[str, Any], limits: dict[
     if name := min(values.keys() & _ALWAYS_OURS, default=None):
         raise OptionError((name,), "the runner fills in this placeholder; call the parameter something else")
     return values
-
-
-def program_fingerprint(files: dict[str, CodeFile], left_out: Collection[str] = ()) -> str:
-    kept = {name: file for name, file in files.items() if name not in left_out}
-    digests = sorted((name, hashlib.sha256(file.content).hexdigest()) for name, file in kept.items())
-    return hashlib.sha256(repr(digests).encode()).hexdigest()[:16]

@@ -1,15 +1,16 @@
-"""Reading what a program prints: `order 3 0 2 1`, `evaluations N` and `bound N`. All else is its log."""
+"""Reading what a program prints: `order 3 0 2 1`, `evaluations N`, `bound N`, `metric NAME N`. The rest is log."""
 
 import math
 import re
+from collections import Counter
 from contextlib import suppress
 from decimal import Decimal
 
 import numpy as np
 
 from bcp import InputError
-from bcp.harness import Search, Solution
-from runner.processes.trial import Failure, Outcome
+from bcp.harness import METRIC_NAME, Search, Solution
+from runner.errors import Failure
 from runner.results.schema import CRASH, WRONG_ANSWER
 
 _LONGEST_LINE, _MOST_OTHER_OUTPUT = 2**20, 64 * 2**20
@@ -19,9 +20,12 @@ _MOST_LINES_UNTIMED = 250_000
 _UNSEEN = re.compile(rb"\x1b(?:\[[0-?]*[ -/]*[@-~]|\][^\x07\x1b\n]*(?:\x07|\x1b\\)|[ -/]*[0-~])|\xef\xbb\xbf|[\0\x07]")
 _BACK_TO_THE_START = re.compile(rb"\r|\x1b\[[01]?G|\x08+")  # as progress bars and spinners go
 _NUMBER = rb"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?"
-_LINE = re.compile(
-    rb"^[ \t]*(?:(order)[ \t]+([-+.,;()\[\]{} \t0-9eE]+)|(evaluations|bound)[ \t]+(%b)[ \t]*)$" % _NUMBER, re.MULTILINE
-)
+_FORMS = [
+    rb"order[ \t]+[-+.,;()\[\]{} \t0-9eE]+",
+    rb"(?:evaluations|bound)[ \t]+%b" % _NUMBER,
+    rb"metric[ \t]+%b[ \t]+%b" % (METRIC_NAME.encode(), _NUMBER),
+]
+_LINE = re.compile(rb"^[ \t]*(?:%b)[ \t]*$" % b"|".join(_FORMS), re.MULTILINE)
 _NEARLY_AN_ORDER = re.compile(rb"order[^0-9\n]{0,20}([0-9][0-9, \t]*)", re.IGNORECASE)
 
 
@@ -32,67 +36,81 @@ def _as_shown(text: bytes) -> bytes:
 
 
 class ProgramOutput:
-    def __init__(self, search: Search, outcome: Outcome) -> None:
-        self.orders = 0
-        self._search, self._outcome = search, outcome
-        self._unfinished, self._lines, self._other_bytes, self._counts_itself = b"", 0, 0, False
+    def __init__(self, search: Search) -> None:
+        self.orders = 0  # that count
+        self.lines: Counter[str] = Counter()  # of the protocol, by their first word
+        self.claimed_bound: float | None = None
+        self.counts_evaluations = False  # whether the program does so itself
+        self.warnings: dict[str, str] = {}  # by kind; each goes on from "some trials ..."
+        self._search, self._unfinished, self._other_bytes = search, b"", 0
         self._best_unread: tuple[int, str] | None = None  # the cheapest order in a log line: its cost, and the line
 
-    def take_log(self, chunk: bytes) -> None:
+    def take_stderr(self, chunk: bytes) -> None:
         self._other_bytes += len(chunk)
         self._check_size()
 
-    def take(self, chunk: bytes) -> None:
+    def take(self, chunk: bytes) -> bytes:
+        """Read a piece of its stdout. Returns the whole lines in it that are no part of the protocol."""
         text = self._unfinished + chunk
         end = max(text.rfind(b"\n"), text.rfind(b"\r")) + 1
         lines, self._unfinished = _as_shown(text[:end]), text[end:]
         self._other_bytes += len(chunk)
-        read_to = 0
+        log, read_to = b"", 0
         for line in _LINE.finditer(lines):
-            self._look_for_unread(lines[read_to : line.start()])
+            log += lines[read_to : line.start()]
             self._other_bytes -= len(line[0]) + 1
-            self._take_line(line[1] or line[3], line[2] or line[4])
-            read_to = line.end()
-        self._look_for_unread(lines[read_to:])
+            self._take_line(*line[0].split())
+            read_to = line.end() + 1
+        log += lines[read_to:]
+        self._look_for_unread(log)
         self._check_size()
+        return log
 
-    def finish(self, stopped: bool) -> None:
-        """A last line without its end counts if the program ended by itself, or if it is a whole order."""
-        warnings, last = self._outcome.warnings, _as_shown(self._unfinished).rpartition(b"\n")[2]
-        if stopped and last.strip():
-            warnings["mid-line"] = "were stopped with their output in mid-line. Flush it after each order."
-            if (line := _LINE.fullmatch(last)) and line[1] and self._permutation(line[2]) is not None:
-                self.take(b"\n")
-        elif not stopped:
-            self.take(b"\n")
+    def finish(self, stopped: bool) -> bytes:
+        """A last line without its end counts if the program ended by itself, or if it is a whole order.
+
+        Returns that line if it is log.
+        """
+        last = _as_shown(self._unfinished).rpartition(b"\n")[2].strip()
+        is_whole_order = last.startswith(b"order ") and self._permutation(last.removeprefix(b"order ")) is not None
+        if stopped and last:
+            self.warnings["mid-line"] = "were stopped with their output in mid-line. Flush it after each order."
+        if self._unfinished and (is_whole_order or not stopped):
+            last = self.take(b"\n")
         if self._best_unread and self._best_unread[0] < self._search.best.cost:
-            warnings["unread"] = (
+            self.warnings["unread"] = (
                 f"printed a cheaper order in a line that does not count, such as {self._best_unread[1]!r}. "
                 "A line that counts is the word `order` and the rows, with spaces between them."
             )
+        return last
 
     def _check_size(self) -> None:
         if len(self._unfinished) > _LONGEST_LINE or self._other_bytes > _MOST_OTHER_OUTPUT:
             limits = f"{_LONGEST_LINE // 2**20} MB in one line, or {_MOST_OTHER_OUTPUT // 2**20} MB besides its orders"
             raise Failure(CRASH, f"gave endless output: over {limits}")
-        if self._lines > _MOST_LINES_UNTIMED and self._search.limits.seconds is None:
+        if self.lines.total() > _MOST_LINES_UNTIMED and self._search.limits.seconds is None:
             raise Failure(CRASH, f"gave endless output: over {_MOST_LINES_UNTIMED:,} lines, with no time limit")
 
-    def _take_line(self, word: bytes, rest: bytes) -> None:
-        self._lines += 1
+    def _take_line(self, word: bytes, *rest: bytes) -> None:
+        self.lines[word.decode()] += 1
         if word == b"order":
-            if re.search(rb"[0-9]", rest):
-                self._take_order(rest)
+            if re.search(rb"[0-9]", numbers := b" ".join(rest)):
+                self._take_order(numbers)
         elif word == b"bound":
-            claims = [claim for claim in (self._outcome.claimed_bound, float(rest)) if claim is not None]
-            self._outcome.claimed_bound = max(filter(math.isfinite, claims), default=None)
-        elif 0 <= (count := Decimal(rest.decode())) <= 10**18 and count == int(count):
-            self._counts_itself = self._outcome.counts_evaluations = True
+            claims = [claim for claim in (self.claimed_bound, float(rest[0])) if claim is not None]
+            self.claimed_bound = max(filter(math.isfinite, claims), default=None)
+        elif word == b"metric":
+            try:
+                self._search.record(rest[0].decode(), float(rest[1]))
+            except InputError as error:
+                self.warnings.setdefault("metrics", f"printed a metric that was not stored: {error}.")
+        elif 0 <= (count := Decimal(rest[0].decode())) <= 10**18 and count == int(count):
+            self.counts_evaluations = True
             self._search.evaluations = int(count)
 
     def _take_order(self, numbers: bytes) -> None:
         search = self._search
-        if self.orders and search.evaluations_left < (0 if self._counts_itself else 1):
+        if self.orders and search.evaluations_left < (0 if self.counts_evaluations else 1):
             return
         try:
             order = search.instance.checked_order(np.array(numbers.split(), dtype=np.int64))
@@ -100,7 +118,7 @@ class ProgramOutput:
             cause = error if isinstance(error, InputError) else "it must hold whole numbers with spaces between them"
             raise Failure(WRONG_ANSWER, f"printed an order that is no permutation: {cause}") from None
         self.orders += 1
-        if not self._counts_itself:
+        if not self.counts_evaluations:
             search.evaluations += 1
         search.offer(Solution(search.objective.cost(order), order))
 

@@ -1,11 +1,13 @@
 """The files that a program is made of. They are part of its identity, and travel with the plan."""
 
 import glob
+import hashlib
 import os
 import re
+import shlex
 import shutil
 import sys
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -27,15 +29,24 @@ _SYSTEM_FOLDERS = (
     sys.base_prefix,
 )
 _SHELL = re.compile(rb"#![^\n]*[/ ](ba|da|z|k)?sh\b")
-_SHELL_WORD = re.compile(r"""[^\s"'`;|&<>()]+""")
+_BARE_WORD = re.compile(r"""[^\s"'`;|&<>()]+""")
 _OWN_FOLDER = re.compile(r"""(\$\{[^}]*\}|\$\w+|\))"?/|%~dp0""")  # as in $DIR/solver, "$(dirname "$0")/solver"
 _LONGEST_SCRIPT = 2**18
 
 
 class ProgramFiles(NamedTuple):
     files: dict[str, CodeFile]
-    indirect: set[str]  # those behind a shell script or `python -m`, which fingerprints of format 2 lack
     named: set[str]  # words that may name an output, whether or not the file exists yet
+    earlier_fingerprints: dict[int, str]  # as each earlier format computed it, of other files
+
+
+Splitter = Callable[[str], list[str]]  # of a line of shell into words
+
+
+def program_fingerprint(files: dict[str, CodeFile], left_out: Collection[str] = ()) -> str:
+    kept = {name: file for name, file in files.items() if name not in left_out}
+    digests = sorted((name, hashlib.sha256(file.content).hexdigest()) for name, file in kept.items())
+    return hashlib.sha256(repr(digests).encode()).hexdigest()[:16]
 
 
 def is_code(name: str, file: CodeFile) -> bool:
@@ -47,32 +58,51 @@ def find_files(words: list[str], listed: list[str] | None, folder: Path, outputs
     """`listed` are patterns, in place of the files that the command names. `outputs` were written by earlier runs."""
     direct = {*_executable(words[0], folder)}
     direct |= set(_named_files(words, folder) if listed is None else _listed_files(listed, folder))
-    indirect, named = set[str](), set(_parts(words[1:]))
-    waiting = [words, *(_script_lines(direct, folder))] if listed is None else []
+    indirect, behind_bare_words, named = set[str](), set[str](), set(_parts(words[1:]))
+    try:
+        if listed is None:
+            indirect, named = _files_behind(words, direct, folder, _shell_words)
+            behind_bare_words, _ = _files_behind(words, direct, folder, _bare_words)
+        files = _read_all(direct, indirect, folder, outputs)
+    except OSError as error:
+        raise OptionError(("command",), f"cannot read {error.filename}: {error.strerror}") from None
+    earlier = {
+        2: program_fingerprint(files, left_out=indirect),
+        3: program_fingerprint(files, left_out=indirect - behind_bare_words),
+    }
+    files = {name: file for name, file in files.items() if not _is_interpreter_of_an_environment(folder / name)}
+    return ProgramFiles(files, set(map(os.path.normpath, named | files.keys())), earlier)
+
+
+def _files_behind(words: list[str], direct: set[str], folder: Path, split: Splitter) -> tuple[set[str], set[str]]:
+    """The further files that shell scripts and `python -m` lead to, and all the words that were met on the way."""
+    found, named = set[str](), set[str]()
+    waiting = [words, *_script_lines(direct, folder, split)]
     for line in waiting:  # the list grows meanwhile
         named.update(_parts(line))
-        behind = {*_named_files(["", *line], folder), *_files_by_module(line, folder), *_classes(line, folder)}
+        behind = {*_named_files(["", *line], folder), *_files_by_module(line, folder, split), *_classes(line, folder)}
         for source in [name for name in behind if name.endswith(".py")]:
             behind |= {os.path.join(os.path.dirname(source), name) for name in binaries_named_in(folder / source)}
         new = {os.path.normpath(name) for name in behind if not os.path.isabs(name)}
-        new -= {*map(os.path.normpath, direct), *indirect}
-        indirect |= new
-        waiting += _script_lines(new, folder)
-    direct, indirect = (
-        {name for name in names if os.path.normpath(name) not in outputs} for names in (direct, indirect)
-    )
-    try:
-        room = MAX_BYTES - sum((folder / name).stat().st_size for name in direct)
-        if room < 0:
-            raise OptionError(("command",), f"the program's files are over the limit of {MAX_BYTES // 2**20} MB")
-        kept = set()
-        for size, name in sorted(((folder / name).stat().st_size, name) for name in indirect):
-            if (room := room - size) >= 0:  # a script may also name large data
-                kept.add(name)
-        files = {name: _read(folder / name) for name in sorted(direct | kept)}
-    except OSError as error:
-        raise OptionError(("command",), f"cannot read {error.filename}: {error.strerror}") from None
-    return ProgramFiles(files, kept, set(map(os.path.normpath, named | files.keys())))
+        new -= {*map(os.path.normpath, direct), *found}
+        found |= new
+        waiting += _script_lines(new, folder, split)
+    return found, named
+
+
+def _read_all(direct: set[str], indirect: set[str], folder: Path, outputs: Collection[str]) -> dict[str, CodeFile]:
+    """The direct ones, and as many of the others as there is room for: a script may also name large data."""
+    sizes = {
+        name: (folder / name).stat().st_size for name in direct | indirect if os.path.normpath(name) not in outputs
+    }
+    kept = direct & sizes.keys()
+    room = MAX_BYTES - sum(sizes[name] for name in kept)
+    if room < 0:
+        raise OptionError(("command",), f"the program's files are over the limit of {MAX_BYTES // 2**20} MB")
+    for size, name in sorted((sizes[name], name) for name in indirect & sizes.keys()):
+        if (room := room - size) >= 0:
+            kept.add(name)
+    return {name: _read(folder / name) for name in sorted(kept)}
 
 
 def _read(path: Path) -> CodeFile:
@@ -115,19 +145,50 @@ def _classes(words: list[str], folder: Path) -> Iterator[str]:
             yield from glob.glob(pattern, root_dir=folder, recursive=True)
 
 
-def _files_by_module(words: list[str], folder: Path) -> set[str]:
+def _files_by_module(words: list[str], folder: Path, split: Splitter) -> set[str]:
     """Those of `python -m solver`, and of `sh -c "./solver 3"`."""
     found = set()
     for option, value in pairwise(words):
         if option == "-m" and re.fullmatch(r"[\w.]+", value):
             found |= imported_files(folder, [value, f"{value}.__main__"])
         elif re.fullmatch("-[a-z]*c", option) and " " in value:
-            line = _SHELL_WORD.findall(value)
-            found |= {*_named_files(["", *line], folder), *_files_by_module(line, folder)}
+            line = split(value)
+            found |= {*_named_files(["", *line], folder), *_files_by_module(line, folder, split)}
     return found
 
 
-def _script_lines(names: set[str], folder: Path) -> Iterator[list[str]]:
+def _bare_words(line: str) -> list[str]:
+    return _BARE_WORD.findall(_OWN_FOLDER.sub(" ", line))
+
+
+def _shell_words(line: str) -> list[str]:
+    """All in a line of shell that may name a file, in the line's order.
+
+    A quoted text may be one name, as in `python "my solver.py"`, or a command of its own, as in `sh -c "./solver 3"`.
+    So it gives both the whole and its parts. A word that names no file does no harm.
+    """
+    parts = _bare_words(line)
+    lexer = shlex.shlex(line, posix=True, punctuation_chars=True)
+    lexer.whitespace_split, lexer.commenters = True, ""
+    try:
+        wholes = [_OWN_FOLDER.split(word)[-1] for word in lexer]
+    except ValueError:  # a quote that goes on in the next line
+        return parts
+    with_quotes_of_their_own = [whole for whole in wholes if len(whole) < len(line) and re.search("[\"']", whole)]
+    return [*parts, *wholes, *(word for whole in with_quotes_of_their_own for word in _shell_words(whole))]
+
+
+def _is_interpreter_of_an_environment(path: Path) -> bool:
+    """Such as `.venv/bin/python`, of venv or conda. It works only where it is, so it must not be copied."""
+    is_interpreter = re.fullmatch(r"(python|pypy)[\d.]*[tw]?(\.exe)?|activate", path.name)
+    return bool(is_interpreter) and any(map(is_environment, path.parents[:2]))
+
+
+def is_environment(folder: Path) -> bool:
+    return os.path.exists(folder / "pyvenv.cfg") or os.path.exists(folder / "conda-meta")
+
+
+def _script_lines(names: set[str], folder: Path, split: Splitter) -> Iterator[list[str]]:
     """The words of each line of those files that are shell scripts."""
     for name in sorted(names):
         path = folder / name
@@ -136,7 +197,7 @@ def _script_lines(names: set[str], folder: Path) -> Iterator[list[str]]:
         if _SHELL.match(content := path.read_bytes()) or name.lower().endswith((".sh", ".bat", ".cmd")):
             places = {"", os.path.dirname(name)}  # that it may be in: the config's folder, its own, and any after `cd`
             for line in content.decode(errors="replace").replace("\\\n", " ").splitlines():
-                words = _SHELL_WORD.findall(_OWN_FOLDER.sub(" ", re.sub(r"(^|\s)#.*", "", line)))
+                words = split(re.sub(r"(^|\s)#.*", "", line))
                 entered = {os.path.join(at, to) for cd, to in pairwise(words) if cd == "cd" for at in places}
                 places |= {place for place in entered if os.path.isdir(folder / place)}
                 yield from ([os.path.normpath(os.path.join(place, word)) for word in words] for place in sorted(places))

@@ -5,61 +5,129 @@ A trial sees every write in the folder while it runs, its neighbours' too. So be
 writer, or if a label's trials saw fewer files than it has trials, so that they cannot each have their own.
 """
 
+import ctypes
+import os
 import re
+import struct
+import sys
 from collections import Counter, defaultdict, deque
+from contextlib import suppress
 from itertools import combinations
+from pathlib import Path
 from typing import NamedTuple
 
+from runner.results.schema import MANIFEST_FILE
+
 _MOST_FILES, _TRIALS_KEPT = 2000, 12
+_CLOSED_AFTER_WRITING, _MOVED_HERE, _CREATED, _IS_FOLDER = 0x8, 0x80, 0x100, 0x40000000
+_EVENT = struct.Struct("iIII")  # the folder's number, the kind, a cookie, and the length of the name that follows
+_MOST_FOLDERS, _MOST_FILES_A_TRIAL = 200, 50
 
 
-class Witness(NamedTuple):
-    """A trial during which a file was written."""
+class FolderWatch:
+    """Which files are written in a folder, by Linux's inotify. It also sees those that are deleted again."""
+
+    def __init__(self, root: Path) -> None:
+        self._root, self._folders = root, dict[int, Path]()
+        self._library = ctypes.CDLL(None) if sys.platform == "linux" else None
+        self._events = self._library.inotify_init1(os.O_NONBLOCK | os.O_CLOEXEC) if self._library else -1
+        if self._events >= 0:
+            self._add(root)
+
+    def written(self) -> set[str]:
+        """Since the last call, as paths from the root."""
+        found: set[str] = set()
+        with suppress(OSError):  # when there are no more
+            while self._folders:
+                events, start = os.read(self._events, 2**16), 0
+                while start < len(events):
+                    number, kind, _, length = _EVENT.unpack_from(events, start)
+                    start += _EVENT.size + length
+                    if number not in self._folders or not length:
+                        continue
+                    path = self._folders[number] / os.fsdecode(events[start - length : start].rstrip(b"\0"))
+                    if kind & _IS_FOLDER:
+                        self._add(path)
+                    elif not kind & _CREATED and len(found) < _MOST_FILES_A_TRIAL and not _is_results(path.parent):
+                        found.add(str(path.relative_to(self._root)))
+        return found
+
+    def _add(self, top: Path) -> None:
+        """The folders nearest to the top, but for those that tools keep to themselves."""
+        assert self._library
+        waiting = [top]
+        for folder in waiting:  # the list grows meanwhile
+            if len(self._folders) >= _MOST_FOLDERS:
+                return
+            if folder != self._root and (folder.name.startswith((".", "__pycache__")) or _is_results(folder)):
+                continue
+            kinds = _CLOSED_AFTER_WRITING | _MOVED_HERE | _CREATED
+            if (number := self._library.inotify_add_watch(self._events, os.fsencode(folder), kinds)) >= 0:
+                self._folders[number] = folder
+            with suppress(OSError), os.scandir(folder) as entries:
+                waiting += [Path(entry) for entry in entries if entry.is_dir(follow_symlinks=False)]
+
+
+def _is_results(folder: Path) -> bool:
+    return os.path.exists(folder / MANIFEST_FILE)
+
+
+class TrialSpan(NamedTuple):
+    """A trial, and when it ran by the wall clock."""
 
     label: str
     seed: int
     began: float
     ended: float
 
-    def overlaps(self, other: "Witness") -> bool:
+    def overlaps(self, other: "TrialSpan") -> bool:
         return self.began <= other.ended and other.began <= self.ended
 
 
 class SharedFiles:
     def __init__(self) -> None:
-        self._witnesses: dict[str, deque[Witness]] = {}  # by file: the latest
+        self._seen_by: dict[str, deque[TrialSpan]] = {}  # by file: the latest trials during which it was written
 
-    def note(self, files: set[str], witness: Witness) -> None:
+    def note(self, files: set[str], trial: TrialSpan) -> None:
         for file in files:
-            if file in self._witnesses or len(self._witnesses) < _MOST_FILES:
-                self._witnesses.setdefault(file, deque(maxlen=_TRIALS_KEPT)).append(witness)
+            if file in self._seen_by or len(self._seen_by) < _MOST_FILES:
+                self._seen_by.setdefault(file, deque(maxlen=_TRIALS_KEPT)).append(trial)
 
     def by_label(self) -> dict[str, list[str]]:
-        shared, unseeded = {}, {}
-        for file, witnesses in self._witnesses.items():
-            numbers = set(re.findall("[0-9]{4,}", file))
-            # The variants of a sweep have the same seeds, so even a file named after the seed may be shared.
-            if owners := [one for one in witnesses if str(one.seed) in numbers]:
-                shared[file] = owners
-            else:
-                unseeded[file] = list(witnesses)
-        files = Counter(label for seen in unseeded.values() for label in {one.label for one in seen})
-        trials = Counter(one.label for one in {one for seen in unseeded.values() for one in seen})
-        for file, seen in unseeded.items():
-            may_have_one_writer = any(all(map(one.overlaps, seen)) for one in seen)
-            labels = Counter(one.label for one in seen)
-            too_few = any(count > 1 and files[label] < trials[label] for label, count in labels.items())
-            if too_few or not may_have_one_writer:
-                shared[file] = seen
+        """The files that each label's trials wrote at the same time as another trial."""
         found = defaultdict(list)
-        for file, seen in sorted(shared.items()):
-            if any(one.overlaps(other) for one, other in combinations(seen, 2)):
-                for label in _writers(seen):
+        for file, trials in sorted(self._with_several_writers().items()):
+            if any(one.overlaps(other) for one, other in combinations(trials, 2)):
+                for label in _writers(trials):
                     found[label].append(file)
         return found
 
+    def _with_several_writers(self) -> dict[str, list[TrialSpan]]:
+        shared, unowned = {}, {}
+        for file, seen_by in self._seen_by.items():
+            # A file named after a seed belongs to the trials with that seed. In a sweep, those are several.
+            numbers = set(re.findall("[0-9]{4,}", file))
+            if owners := [trial for trial in seen_by if str(trial.seed) in numbers]:
+                shared[file] = owners
+            else:
+                unowned[file] = list(seen_by)
+        short_of_files = _labels_with_fewer_files_than_trials(unowned)
+        for file, trials in unowned.items():
+            # If one trial wrote it alone, all that saw the write must have run at the same time as that one.
+            may_have_one_writer = any(all(map(one.overlaps, trials)) for one in trials)
+            seen_twice_by = {label for label, count in Counter(one.label for one in trials).items() if count > 1}
+            if not may_have_one_writer or seen_twice_by & short_of_files:
+                shared[file] = trials
+        return shared
 
-def _writers(seen: list[Witness]) -> set[str]:
+
+def _labels_with_fewer_files_than_trials(seen_by: dict[str, list[TrialSpan]]) -> set[str]:
+    files = Counter(label for trials in seen_by.values() for label in {one.label for one in trials})
+    all_trials = Counter(one.label for one in {one for trials in seen_by.values() for one in trials})
+    return {label for label in files if files[label] < all_trials[label]}
+
+
+def _writers(trials: list[TrialSpan]) -> set[str]:
     """The labels that saw a write while no other label did; failing that, all."""
-    alone = {one.label for one in seen if all(other.label == one.label for other in seen if one.overlaps(other))}
-    return alone or {one.label for one in seen}
+    alone = {one.label for one in trials if all(other.label == one.label for other in trials if one.overlaps(other))}
+    return alone or {one.label for one in trials}

@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from runner.results.files import write_table
+from runner.results.files import stored_rows, write_table
+from runner.results.manifest import Withdrawal
 from runner.results.schema import BEST_KNOWN, BEST_KNOWN_FILE
 
 
@@ -28,6 +30,19 @@ def keep_best(best: dict[str, Incumbent], found: Iterable[Incumbent]) -> list[In
             best[incumbent.instance] = incumbent
             improved.append(incumbent)
     return improved
+
+
+def cheapest(rows: pa.Table) -> list[Incumbent]:
+    """For each instance among these trials. `rows` has at least the columns of BEST_KNOWN."""
+    by_cost = rows.select(BEST_KNOWN.names).drop_null().sort_by("cost")
+    first_rows = by_cost.take(pc.index_in(by_cost["instance"].unique(), by_cost["instance"]))
+    return [Incumbent(**row) for row in first_rows.to_pylist()]
+
+
+def saved_best(folder: Path, withdrawals: list[Withdrawal]) -> list[Incumbent]:
+    """It may have an order whose row a killed run never stored. It must not bring back one that was withdrawn."""
+    saved = [Incumbent(**row) for row in stored_rows(folder / BEST_KNOWN_FILE, BEST_KNOWN)]
+    return [one for one in saved if not any(w.covers(one.instance, one.algorithm, one.trial) for w in withdrawals)]
 
 
 def save_best(folder: Path, best: dict[str, Incumbent]) -> None:

@@ -59,6 +59,7 @@ class Entry(BaseModel):
     evaluator: str
     code: str | None = None  # the name of its folder in `code/`
     load_error: str | None = None  # in place of code that could not be loaded
+    fingerprint_format: int = 3  # the format version whose way of taking fingerprints the label's latest one has
 
 
 class Withdrawal(BaseModel):
@@ -133,6 +134,18 @@ class Manifest(BaseModel):
     def identity(self, label: str) -> Identity:
         return Identity(self.algorithms.get(label, {}), self.defaults.get(label, {}), tuple(self.code.get(label, ())))
 
+    def code_version(self, fingerprint: str) -> str:
+        """The first fingerprint that this very code had. One changes with no edit, as when a file proves an output."""
+        while fingerprint in self.same_code:
+            fingerprint = self.same_code[fingerprint]
+        return fingerprint
+
+    def note_same_code(self, label: str, fingerprint: str, earlier: str) -> None:
+        if fingerprint not in self.code[label]:
+            self.code[label].append(fingerprint)
+            if self.code_version(earlier) != fingerprint:
+                self.same_code[fingerprint] = earlier
+
     def cpus(self, label: str, hosts: set[str]) -> set[str]:
         """The CPUs that these hosts had in the runs of this label."""
         runs = [run for run in self.runs if run.trials != 0 and (run.labels is None or label in run.labels)]
@@ -142,6 +155,10 @@ class Manifest(BaseModel):
         self.format_version = FORMAT_VERSION
         with replacing(folder / MANIFEST_FILE) as file:
             file.write(self.model_dump_json(indent=1).encode())
+
+
+class DamagedManifest(bcp.InputError):
+    """Its bytes are wrong."""
 
 
 def read_manifest(folder: Path) -> Manifest:
@@ -175,7 +192,7 @@ def _as_saved(folder: Path) -> Manifest:
         raise bcp.InputError(f"{path}: cannot read the file: {error.strerror}") from None
     except ValidationError as error:
         cause = error.errors()[0]["msg"]
-        raise bcp.InputError(f"{path} is damaged ({cause}). The trials beside it still open with pandas.") from None
+        raise DamagedManifest(f"{path} is damaged ({cause}). The trials beside it still open with pandas.") from None
 
 
 def new_run(config: dict[str, Any], labels: list[str] | None = None) -> Run:

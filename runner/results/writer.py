@@ -18,6 +18,7 @@ from runner.errors import RunError
 from runner.results.files import FileInUse, disk_errors, part_files, part_number, trial_files, write_table
 from runner.results.schema import FAILURES, FAILURES_FOLDER, LOGS, LOGS_FOLDER, TRIALS, TRIALS_FOLDER
 
+_LOCK_FILE = ".lock"
 _FLUSH_SECONDS = 1.5
 _FULL_ROWS, _FULL_BYTES = 20_000, 8 * 2**20
 
@@ -25,7 +26,7 @@ _FULL_ROWS, _FULL_BYTES = 20_000, 8 * 2**20
 @contextmanager
 def sole_writer(folder: Path) -> Iterator[None]:
     """The system releases the lock when its holder ends, however it ends."""
-    lock = FileLock(folder / ".lock", timeout=0)
+    lock = FileLock(folder / _LOCK_FILE, timeout=0.5)  # `has_writer` holds it for a moment
     with disk_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
         try:
@@ -40,6 +41,19 @@ def sole_writer(folder: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def has_writer(folder: Path) -> bool | None:
+    """None if this process may not try the lock."""
+    if not (folder / _LOCK_FILE).exists():
+        return False
+    try:
+        with FileLock(folder / _LOCK_FILE, timeout=0.2):
+            return False
+    except Timeout:
+        return True
+    except (OSError, NotImplementedError):
+        return None
 
 
 class TrialWriter:

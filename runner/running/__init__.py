@@ -1,1 +1,1 @@
-"""One run of a plan: what its folder already holds, the progress shown, and Ctrl-C."""
+"""One run of a plan. Start at `experiment.py`."""

@@ -1,67 +1,143 @@
 """One run of a plan, from opening its folder to closing it."""
 
 import json
-from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
+import logging
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, closing, nullcontext, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
 
+from bcp import InputError
 from bcp.harness import quick_bound
-from runner.engine.session import ray_session
+from bcp.messages import counted, listed
+from runner.engine.session import run_on_ray
+from runner.engine.work import Work
 from runner.planning.plan import Plan
+from runner.processes.caller import Caller
 from runner.results.manifest import Run, new_run
-from runner.results.writer import TrialWriter, sole_writer
+from runner.results.schema import SET_ASIDE_FOLDER
+from runner.results.withdrawing import (
+    finish_withdrawals,
+    set_aside,
+)
+from runner.results.writer import sole_writer
+from runner.running.findings import Findings
+from runner.running.progress import show_progress
+from runner.running.recorder import Recorder, forget_heartbeat, save_best_orders, save_manifest
+from runner.running.redoing import labels_to_redo, withdrawal_for
 from runner.running.replay import Replays
-from runner.running.resuming import Store
+from runner.running.resuming import OpenedFolder, Refusal, has_results, index_for
 
-Progress = Callable[[Store], AbstractContextManager[Callable[[int, int], None]]]
-"""Given the opened folder, it yields a function that takes this run's trials and its workers."""
+log = logging.getLogger("bcp")
 
 
-def run_experiment(
-    plan: Plan,
-    address: str | None,
-    workers: int | None,
-    interrupted: Callable[[], bool],
-    progress: Progress,
-    accept_code_change: bool = False,
-    keep_ray: bool = False,
-    replay: bool = True,
-) -> Run | None:
+@dataclass(frozen=True)
+class RunOptions:
+    """As `runner.run` describes them."""
+
+    address: str | None = None
+    workers: int | None = None
+    accept_code_change: bool = False
+    replay: bool = True
+    redo: Sequence[str] = ()
+    redo_disturbed: bool = False
+    keep_ray: bool = False  # for a further run of this process
+
+
+def run_experiment(plan: Plan, options: RunOptions, interrupted: Callable[[], bool]) -> Run | None:
     """Run the trials that the plan's folder lacks. If there are none, Ray is not started and None is returned."""
     with sole_writer(plan.folder):
-        store = Store(plan, accept_code_change)
-        replays = Replays(store, interrupted)
-        if replay:
-            replays.check_stored(accept_code_change)
-        store.adopt_plan()
-        if not store.missing.any():
-            store.save_best()
-            return None
-
-        record = new_run(_resolved(plan), store.unfinished_labels)
-        store.manifest.runs.append(record)
-        store.save_manifest()
-        writer = TrialWriter(plan.folder)
-        with ray_session(address, workers, keep_ray) as session, progress(store) as advance:
-            from runner.engine.scheduler import Scheduler  # imports Ray, whose environment is set only now
-
-            Scheduler(store, writer, session).run(record, interrupted, advance)
-            record.failures = store.findings.failures(final=False)
-            store.save_manifest()
-        if replay and not interrupted():
-            with suppress(KeyboardInterrupt):  # the trials are stored, and the caller sees the interrupt too
-                replays.check_new()
-        _add_bounds(store, interrupted)
-        store.findings.announce()
+        opened, findings = open_folder(plan, options, interrupted)  # up to here, a refusal has changed nothing
+        redo = labels_to_redo(plan, options.redo)
+        _withdraw(opened, redo)
+        opened.adopt_plan(redoing=redo)
+        forget_heartbeat(opened)
+        record = _run_trials(opened, findings, options, interrupted) if opened.missing.any() else None
+        if record is None:
+            save_best_orders(opened)
+        if opened.manifest.redoing and not interrupted():
+            opened.manifest.redoing = []
+            save_manifest(opened)
         return record
 
 
-def _add_bounds(store: Store, interrupted: Callable[[], bool]) -> None:
+def _run_trials(opened: OpenedFolder, findings: Findings, options: RunOptions, interrupted: Callable[[], bool]) -> Run:
+    plan, record = opened.plan, new_run(_resolved(opened.plan), opened.unfinished_labels)
+    opened.manifest.runs.append(record)
+    save_manifest(opened)
+    work = Work(plan, opened.missing, opened.best, options.workers, Caller.here())
+    with show_progress(plan.size, opened.tally) as show, closing(Recorder(opened, findings, record, show)) as recorder:
+        run_on_ray(work, recorder, interrupted, options.address, options.keep_ray)
+    if options.replay and not interrupted():
+        with suppress(KeyboardInterrupt):  # the trials are stored, and the caller sees the interrupt too
+            Replays(opened, findings, interrupted).check_new()
+    _add_bounds(opened, interrupted)
+    findings.announce()
+    recorder.announce_disturbed()
+    return record
+
+
+def open_folder(plan: Plan, options: RunOptions, interrupted: Callable[[], bool]) -> tuple[OpenedFolder, Findings]:
+    """As it will be once the options' trials are withdrawn. It changes nothing on disk.
+
+    A `--redo` that was cut short is continued by the same command, unless its label has changed yet again.
+    """
+    index, redo = index_for(plan), labels_to_redo(plan, options.redo)
+    continued = set(redo) & set(index.manifest.redoing)
+    may_change_code = [one.label for one in plan.algorithms if options.accept_code_change and one.label not in redo]
+    while True:
+        withdrawal = withdrawal_for(plan, index, options.redo, options.redo_disturbed, continued)
+        try:
+            opened = OpenedFolder(plan, may_change_code, withdrawal)
+            findings = Findings(plan, opened.manifest)
+            if options.replay:
+                Replays(opened, findings, interrupted).check_stored()
+            return opened, findings
+        except Refusal as error:
+            if continued.isdisjoint(error.labels):
+                raise
+            continued -= set(error.labels)
+
+
+def _withdraw(opened: OpenedFolder, redo: list[str]) -> None:
+    withdrawn = opened.withdrawal.labels if opened.withdrawal else []
+    if continued := [label for label in redo if label in opened.manifest.redoing and label not in withdrawn]:
+        log.info("Continuing the redo of %s, which was cut short. To start over, use `bcp drop`.", listed(continued, 5))
+    if withdrawal := opened.withdrawal:
+        count = set_aside(opened.folder, withdrawal)
+        labels = listed([*withdrawal.labels, *withdrawal.trials], 5)
+        where = opened.plan.place / SET_ASIDE_FOLDER / str(withdrawal.number)
+        log.info("Set %s of %s aside, in %s", counted(count, "trial"), labels, where)
+    elif has_results(opened.folder):
+        finish_withdrawals(opened.folder)
+
+
+def opened_place(plan: Plan, options: RunOptions, writing: bool = True) -> AbstractContextManager[None]:
+    """Make the plan's folder stand for the place of its results.
+
+    A local folder needs nothing. For an address, leaving the block raises RunError unless all was uploaded.
+    """
+    if isinstance(plan.place, Path):
+        return nullcontext()
+    from runner.results.remote.syncing import mirrored  # imports pyarrow.fs
+
+    def fits(folder: Path) -> bool:
+        try:
+            open_folder(replace(plan, place=folder), replace(options, replay=False), lambda: False)
+        except InputError:
+            return False
+        return True
+
+    return mirrored(plan.place, plan.folder, fits, writing)
+
+
+def _add_bounds(opened: OpenedFolder, interrupted: Callable[[], bool]) -> None:
     """After the trials, so that it takes no core from a timed one."""
-    for instance in store.plan.instances:
-        info = store.manifest.instances[instance.name]
+    for instance in opened.plan.instances:
+        info = opened.manifest.instances[instance.name]
         if info.lower_bound is None and info.known_optimum is None and not interrupted():
             info.lower_bound = float(quick_bound(instance))
-    store.save_manifest()
+    save_manifest(opened)
 
 
 def _resolved(plan: Plan) -> dict[str, object]:

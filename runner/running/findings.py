@@ -7,12 +7,11 @@ from pathlib import Path
 
 from bcp import DataWarning
 from bcp.messages import counted, listed
-from runner.planning.job import PlannedAlgorithm
-from runner.planning.plan import Plan, Trial
+from runner.planning.job import Job
+from runner.planning.plan import Plan
 from runner.processes.trial import Outcome
-from runner.programs.command import program_fingerprint
-from runner.programs.program_files import is_code
-from runner.programs.shared_files import SharedFiles, Witness
+from runner.programs.program_files import is_code, program_fingerprint
+from runner.programs.shared_files import SharedFiles, TrialSpan
 from runner.results.manifest import Conduct, Manifest
 from runner.results.schema import FINAL_OUTCOMES
 from runner.terminal import shell_line
@@ -35,7 +34,7 @@ class Findings:
         self._plan, self._manifest = plan, manifest
         self._unsaved = False
         self._warnings: dict[tuple[str, str], str] = {}  # of this run, by label and kind
-        self._causes: dict[tuple[str, str], dict[str, tuple[Trial, str, int]]] = {}  # the first, its message, how many
+        self._causes: dict[tuple[str, str], dict[str, tuple[Job, str, int]]] = {}  # the first, its message, how many
         self._wrote_to_stderr: Counter[str] = Counter()
         self._shared, self._writes_seen = SharedFiles(), False
         programs = [one for one in plan.algorithms if one.is_program and one.code and one.code.host]
@@ -54,26 +53,22 @@ class Findings:
         if self._warnings.get((label, kind)) != (sentence := f"{label}: {text}"):
             self._warnings[label, kind] = self.conduct(label).warnings[kind] = sentence
 
-    def note_fewer_cores(self, algorithm: PlannedAlgorithm, cores: int) -> None:
-        text = f"it asks for {algorithm.rules.cores} cores, but ran on {cores}, as no machine had more."
-        self.warn(algorithm.label, "cores", text)
-
-    def note(self, trial: Trial, outcome: Outcome) -> None:
-        label = trial.algorithm.label
+    def note(self, job: Job, outcome: Outcome) -> None:
+        label = job.algorithm.label
         for kind, text in outcome.warnings.items():
             if (label, kind) not in self._warnings:
                 self.warn(label, kind, f"some trials {text}")
         if outcome.counts_evaluations and not self._manifest.conduct.get(label, Conduct()).counts_evaluations:
             self.conduct(label).counts_evaluations = True
         if outcome.files_written:
-            self._shared.note(outcome.files_written, Witness(label, trial.seed, *outcome.interval))
+            self._shared.note(outcome.files_written, TrialSpan(label, job.seed, *outcome.interval))
             self._writes_seen = True
         if failure := outcome.failure:
             causes = self._causes.setdefault((label, failure.outcome), {})
             cause = failure.message.partition("\n")[0]
             if cause not in causes and len(causes) >= _MOST_CAUSES:
                 cause = "other causes"
-            first, message, count = causes.get(cause, (trial, failure.message, 0))
+            first, message, count = causes.get(cause, (job, failure.message, 0))
             causes[cause] = first, message, count + 1
         elif outcome.stderr.strip():
             self._wrote_to_stderr[label] += 1
@@ -97,13 +92,12 @@ class Findings:
         if not changed:
             return
         self._may_be_written = {name: seen for name, seen in self._may_be_written.items() if name not in changed}
-        programs = [(one.label, one.code.files) for one in self._plan.algorithms if one.is_program and one.code]
+        programs = [(one, one.code.files) for one in self._plan.algorithms if one.is_program and one.code]
         edited = {os.path.normpath(k) for _, files in programs for k, file in files.items() if is_code(k, file)}
         outputs = self._manifest.program_outputs = sorted({*self._manifest.program_outputs, *(changed - edited)})
-        for label, files in programs:
+        for program, files in programs:
             without = program_fingerprint(files, left_out=[k for k in files if os.path.normpath(k) in outputs])
-            if without not in self._manifest.code[label]:
-                self._manifest.code[label].append(without)
+            self._manifest.note_same_code(program.label, without, str(program.fingerprint))
         self._unsaved = True
 
     def failures(self, final: bool) -> list[str]:
@@ -119,7 +113,7 @@ class Findings:
     def announce(self) -> None:
         texts = [*self.failures(final=True), *self._warnings.values()]
         for label, count in self._wrote_to_stderr.items():
-            command = shell_line("bcp", "logs", str(self._plan.folder), "--algorithm", label)
+            command = shell_line("bcp", "logs", str(self._plan.place), "--algorithm", label)
             texts.append(f"{label}: {counted(count, 'trial')} wrote to stderr and ended normally. To see it: {command}")
         for text in texts:
             warnings.warn(text, DataWarning, stacklevel=2)

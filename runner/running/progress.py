@@ -5,7 +5,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from datetime import timedelta
 from time import monotonic
+from typing import Any, NamedTuple
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.progress_bar import ProgressBar
@@ -13,56 +17,97 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from bcp.messages import counted, printable
-from runner.running.resuming import Store
-from runner.running.tally import Tally
+from runner.planning.plan import Plan
+from runner.results.deviation import deviations
 from runner.terminal import tell
 
 _SECONDS_A_LINE = 10
 _MOST_STANDINGS = 10
 
 
+class Standing(NamedTuple):
+    label: str
+    trials: int
+    average: float
+    deviation: float  # in percent
+
+
+class Tally:
+    """Running totals of the trials, by instance and label."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._algorithms, self._instances = plan.algorithms, plan.instances
+        self._names = pa.array([instance.name for instance in plan.instances], pa.string())
+        self._labels = pa.array([algorithm.label for algorithm in plan.algorithms], pa.string())
+        self._counts, self._costs = np.zeros((2, *plan.shape[1:]))
+
+    def places(self, rows: pa.Table) -> tuple[Any, Any]:
+        """Each row's instance and algorithm as indices of the plan, or -1."""
+        instance, algorithm = pc.index_in(rows["instance"], self._names), pc.index_in(rows["algorithm"], self._labels)
+        return instance.fill_null(-1).to_numpy(), algorithm.fill_null(-1).to_numpy()
+
+    def at_failure_cost(self, failures: pa.Table) -> pa.Table:
+        """With a column `cost`. It is 0 for an instance that the plan lacks."""
+        costs = np.array([*(float(one.failure_cost) for one in self._instances), 0]) if failures else np.zeros(0)
+        return failures.append_column("cost", pa.array(costs[self.places(failures)[0]]))
+
+    def add(self, rows: pa.Table) -> None:
+        places = self.places(rows)
+        np.add.at(self._counts, places, 1)
+        np.add.at(self._costs, places, rows["cost"].to_numpy())
+
+    def standings(self) -> tuple[int, list[Standing]]:
+        """On how many instances every independent algorithm has a trial, and how each stands on those."""
+        independent = [k for k, algorithm in enumerate(self._algorithms) if not algorithm.cooperative]
+        counts, costs = self._counts[:, independent], self._costs[:, independent]
+        covered = counts.all(axis=1)
+        if not independent or not covered.any():
+            return 0, []
+        means = costs[covered] / counts[covered]
+        labels = [self._algorithms[k].label for k in independent]
+        columns = counts.sum(axis=0).astype(int), means.mean(axis=0), deviations(means).mean(axis=0)
+        return int(covered.sum()), list(map(Standing, labels, *columns))
+
+
+Show = Callable[[int, int, float | None], None]  # takes the trials done, the workers, and the seconds left
+
+
 @contextmanager
-def show_progress(store: Store) -> Iterator[Callable[[int, int], None]]:
-    planned = store.plan.size
-    stored = planned - int(store.missing.sum())
-    began = shown = monotonic()
+def show_progress(planned: int, tally: Tally) -> Iterator[Show]:
+    shown = monotonic()
     console = Console(stderr=True)
     display = _in_a_notebook if console.is_jupyter else _on_a_terminal if sys.stderr.isatty() else None
-    with display(console, store) if display else nullcontext(lambda _, line: tell(line)) as show:
+    with display(console, planned, tally) if display else nullcontext(lambda _, line: tell(line)) as show:
 
-        def advance(done: int, workers: int) -> None:
-            nonlocal began, shown
-            now = monotonic()
-            began = began if done or workers else now
-            if now - shown < (0.2 if display else _SECONDS_A_LINE) and not (display and stored + done == planned):
+        def advance(done: int, workers: int, seconds_left: float | None) -> None:
+            nonlocal shown
+            if monotonic() - shown < (0.2 if display else _SECONDS_A_LINE) and not (display and done == planned):
                 return
-            shown = now
-            # Each round of trials holds every instance, so the mean pace is a fair forecast.
-            left = timedelta(seconds=round((now - began) * (planned - stored - done) / (done or 1)))
-            line = f"{stored + done:,}/{planned:,} trials, {counted(workers, 'worker')}"
-            show(stored + done, f"{line}, {left} left" if done else line)
+            shown = monotonic()
+            line = f"{done:,}/{planned:,} trials, {counted(workers, 'worker')}"
+            show(done, line if seconds_left is None else f"{line}, {timedelta(seconds=round(seconds_left))} left")
 
         yield advance
 
 
 @contextmanager
-def _on_a_terminal(console: Console, store: Store) -> Iterator[Callable[[int, str], None]]:
+def _on_a_terminal(console: Console, planned: int, tally: Tally) -> Iterator[Callable[[int, str], None]]:
     def show(done: int, line: str) -> None:
         bar = Table.grid(padding=(0, 1))
-        bar.add_row(ProgressBar(store.plan.size, done, width=min(40, console.width // 3)), line)
-        live.update(Group(bar, _summary(store.tally)), refresh=True)
+        bar.add_row(ProgressBar(planned, done, width=min(40, console.width // 3)), line)
+        live.update(Group(bar, _summary(tally)), refresh=True)
 
     with Live("starting workers", console=console, transient=True, auto_refresh=False) as live:
         yield show
 
 
 @contextmanager
-def _in_a_notebook(_: Console, store: Store) -> Iterator[Callable[[int, str], None]]:
+def _in_a_notebook(_: Console, planned: int, __: Tally) -> Iterator[Callable[[int, str], None]]:
     """Plain HTML, which needs no widgets."""
     from IPython.display import display
 
     def show(done: int, line: str) -> None:
-        bar = f'<progress value="{done}" max="{store.plan.size}"></progress> {line}'
+        bar = f'<progress value="{done}" max="{planned}"></progress> {line}'
         handle.update({"text/html": bar, "text/plain": line}, raw=True)
 
     handle = display({"text/plain": "starting workers"}, raw=True, display_id=True)

@@ -1,29 +1,31 @@
 """Running a trial again in a fresh process, without Ray, to see whether it gives the same result.
 
 A fingerprint sees only so much. This also catches unseeded randomness, state that one trial leaves to the next, and
-a data file that has changed.
+a data file that has changed. A label is replayed if it has no time limit, or if its trials end within half of it.
 """
 
 import atexit
 import logging
 import platform
 from collections.abc import Callable, Collection
+from dataclasses import replace
+from enum import Enum
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bcp import InputError
 from bcp.messages import option
-from runner.engine.cores import usable_cores
-from runner.planning.job import PlannedAlgorithm
-from runner.planning.plan import Plan, Trial
-from runner.processes.supervisor import SealedProcesses
-from runner.processes.trial import Failure, Outcome, Surroundings
-from runner.results.files import read_table, trial_files
-from runner.results.schema import CRASH, KEY, TRIALS
-from runner.running.resuming import Store
+from runner.planning.job import Job, PlannedAlgorithm
+from runner.processes.caller import Caller
+from runner.processes.cpus import Pin, usable_cores
+from runner.processes.supervisor import Supervisor
+from runner.processes.trial import Outcome
+from runner.results.files import trial_files
+from runner.results.schema import KEY, TRIALS_FOLDER
+from runner.running.findings import Findings
+from runner.running.resuming import OpenedFolder, refusal
 
 COMPARED = "cost", "order", "evaluations"
 _LONGEST_SECONDS = 60  # of a trial that is still worth repeating
@@ -33,26 +35,40 @@ _CAUSES = (
     "a clock, or threads."
 )
 
+
+class Repeats(Enum):
+    """The values are those of `Conduct.repeats`."""
+
+    YES = True
+    NO = False
+    UNKNOWN = None
+
+
+class Verdict(NamedTuple):
+    repeats: Repeats
+    warning: str = ""
+
+
 log = logging.getLogger("bcp")
-_processes = SealedProcesses()  # kept, as its nursery takes a second to start
-atexit.register(_processes.close)
-_verdicts: dict[tuple[Any, ...], tuple[bool | None, str]] = {}  # by code: whether it repeats, and the warning
+_supervisor = Supervisor()  # kept, as its nursery takes a second to start
+atexit.register(_supervisor.close)
+# A tuning loop calls `runner.run` again and again with the same code, which need be replayed only once.
+_verdicts: dict[tuple[Any, ...], Verdict] = {}  # by code
 _resumed: set[tuple[Any, ...]] = set()  # the folders, labels and codes that were checked
 
 
-def run_afresh(
-    plan: Plan, trial: Trial, interrupted: Callable[[], bool] = lambda: False, timeout: float | None = None
-) -> Outcome:
-    algorithm = trial.algorithm
-    if algorithm.load_error:
-        return Outcome(failure=Failure(CRASH, algorithm.load_error))
-    job = plan.job(trial, min(algorithm.rules.cores, usable_cores()))
-    _processes.interrupted = interrupted
-    _processes.prepare(Surroundings.here(), job.cores, [(job.instance, job.algorithm, job.evaluator)], codes=())
+def run_afresh(job: Job, interrupted: Callable[[], bool] = lambda: False, timeout: float | None = None) -> Outcome:
+    """`timeout` is for a label that has none."""
+    rules = job.algorithm.rules
+    algorithm = replace(job.algorithm, rules=rules.model_copy(update={"timeout": rules.timeout or timeout}))
+    pin = Pin(cores := min(rules.cores, usable_cores()))
+    _supervisor.interrupted = interrupted
+    _supervisor.prepare(Caller.here(), cores, [algorithm], [job.instance])
     try:
-        return _processes.run(job._replace(timeout=job.timeout or timeout), algorithm.code)
+        return _supervisor.run(job._replace(algorithm=algorithm, cores=cores, cpus=pin.cpus))
     finally:
-        _processes.end_solvers()
+        _supervisor.end_solvers()
+        pin.release()
 
 
 def difference(row: dict[str, Any], outcome: Outcome) -> str | None:
@@ -69,68 +85,71 @@ def difference(row: dict[str, Any], outcome: Outcome) -> str | None:
 
 
 class Replays:
-    """The checks of one run, for the users' labels that have trials to run and that no clock ends."""
+    """The checks of one run, for the users' labels that have trials to run."""
 
-    def __init__(self, store: Store, interrupted: Callable[[], bool]) -> None:
-        self._store, self._plan, self._interrupted = store, store.plan, interrupted
+    def __init__(self, opened: OpenedFolder, findings: Findings, interrupted: Callable[[], bool]) -> None:
+        self._opened, self._plan, self._findings, self._interrupted = opened, opened.plan, findings, interrupted
         self._algorithms = [
             one
-            for one in store.plan.algorithms
-            if one.code and one.label in store.unfinished_labels and not one.cooperative
+            for one in opened.plan.algorithms
+            if one.code and one.label in opened.unfinished_labels and not one.cooperative
         ]
-        self._earlier_files = set(trial_files(store.folder))
 
-    def check_stored(self, accept_code_change: bool) -> None:
-        """Before resuming. Raises InputError if a label that did repeat no longer does."""
-        conduct = self._store.manifest.conduct
-        folder = self._store.folder.resolve()
-        keys = {one.label: (folder, one.label, one.code and one.code.digest) for one in self._algorithms}
-        did_repeat = {label: conduct[label].repeats if label in conduct else None for label in keys}
+    def check_stored(self) -> None:
+        """Before resuming. Raises Refusal if a label that did repeat no longer does."""
+        conduct, index = self._opened.manifest.conduct, self._opened.index
+        did_repeat = {label: Repeats(seen.repeats) for label, seen in conduct.items()}
+        keys = {
+            one.label: (index.folder.resolve(), one.label, one.code and one.code.digest) for one in self._algorithms
+        }
         due = [
-            one for one in self._algorithms if did_repeat[one.label] is not False and keys[one.label] not in _resumed
+            one
+            for one in self._algorithms
+            if did_repeat.get(one.label) != Repeats.NO and keys[one.label] not in _resumed
         ]
-        damaged = {path for path, _ in self._store.damaged}
-        for algorithm, row in self._quick_rows(due, self._earlier_files - damaged):
-            if differs := self._repeat(algorithm, row)[1]:
-                if did_repeat[algorithm.label] and not accept_code_change:
-                    raise InputError(
-                        f"{self._store.folder} holds results of a different experiment:\n"
-                        f"  - {algorithm.label}: its code has changed, or something that it reads. {differs}\n"
-                        f"Nothing was changed. Use another folder ({option('out')}) or another label, or "
-                        f"to mix the two all the same, add {option('accept_code_change', True)}."
-                    )
+        for algorithm, row in self._quick_rows(due, set(index.files[TRIALS_FOLDER]) - index.damaged.keys()):
+            label, (_, differs) = algorithm.label, self._repeat(algorithm, row)
+            if differs and did_repeat.get(label) == Repeats.YES and label not in self._opened.may_change_code:
+                mixing = f"To mix the two all the same, add {option('accept_code_change', True)}"
+                cause = f"{label}: its code has changed, or something that it reads. {differs} {mixing}"
+                raise refusal(self._plan, [cause], [label])
+            if differs:
                 text = f"its earlier trials do not repeat with the code of its later ones. {differs}"
-                self._store.findings.warn(algorithm.label, "resumed", text)
-            _resumed.add(keys[algorithm.label])
+                self._findings.warn(label, "resumed", text)
+            _resumed.add(keys[label])
 
     def check_new(self) -> None:
         """After the run."""
-        known = dict(_verdicts)  # within one run, each label has a replay of its own
-        due = [one for one in self._algorithms if _code_key(one) not in known]
-        verdicts = {one.label: known[_code_key(one)] for one in self._algorithms if _code_key(one) in known}
-        for algorithm, row in self._quick_rows(due, set(trial_files(self._store.folder)) - self._earlier_files):
-            outcome, differs = self._repeat(algorithm, row)
-            if not differs:
-                verdict: tuple[bool | None, str] = True, ""
-            elif outcome.failure and row["host"] != platform.node():  # this machine may lack what the nodes have
-                verdict = None, f"whether it repeats could not be checked on {platform.node()}. {differs}"
-            else:
-                verdict = False, f"it does not repeat. {differs} {_CAUSES}"
-            verdicts[algorithm.label] = verdict
-            if verdict[0] is not None and _verdicts.get(_code_key(algorithm), (True,))[0]:
+        verdicts = {one.label: _verdicts[_code_key(one)] for one in self._algorithms if _code_key(one) in _verdicts}
+        due = [one for one in self._algorithms if one.label not in verdicts]
+        new_files = set(trial_files(self._opened.folder)) - set(self._opened.index.files[TRIALS_FOLDER])
+        for algorithm, row in self._quick_rows(due, new_files):
+            verdict = verdicts[algorithm.label] = self._verdict(algorithm, row)
+            if verdict.repeats == Repeats.NO:  # which outweighs a YES for another label of the same code
                 _verdicts[_code_key(algorithm)] = verdict
-        for label, (repeats, warning) in verdicts.items():
-            if (conduct := self._store.findings.conduct(label)).repeats is not False:
-                conduct.repeats = repeats
-            if warning:
-                self._store.findings.warn(label, "repeats", warning)
+            elif verdict.repeats == Repeats.YES:
+                _verdicts.setdefault(_code_key(algorithm), verdict)
+        for label, verdict in verdicts.items():
+            conduct = self._findings.conduct(label)
+            if Repeats(conduct.repeats) != Repeats.NO:
+                conduct.repeats = verdict.repeats.value
+            if verdict.warning:
+                self._findings.warn(label, "repeats", verdict.warning)
+
+    def _verdict(self, algorithm: PlannedAlgorithm, row: dict[str, Any]) -> Verdict:
+        outcome, differs = self._repeat(algorithm, row)
+        if not differs:
+            return Verdict(Repeats.YES)
+        if outcome.failure and row["host"] != platform.node():  # this machine may lack what the nodes have
+            return Verdict(Repeats.UNKNOWN, f"whether it repeats could not be checked on {platform.node()}. {differs}")
+        return Verdict(Repeats.NO, f"it does not repeat. {differs} {_CAUSES}")
 
     def _repeat(self, algorithm: PlannedAlgorithm, row: dict[str, Any]) -> tuple[Outcome, str | None]:
         instance = next(one for one in self._plan.instances if one.name == row["instance"])
-        trial = self._plan.trial_of(instance, algorithm, row["trial"])
-        outcome = run_afresh(self._plan, trial, self._interrupted, _PATIENCE * row["seconds"] + 60)
+        job = self._plan.job_of(instance, algorithm, row["trial"])
+        outcome = run_afresh(job, self._interrupted, _PATIENCE * row["seconds"] + 60)
         how = difference(row, outcome)
-        return outcome, how and f"Trial {trial.number} on {instance.name} was run again in a fresh process: {how}."
+        return outcome, how and f"Trial {job.number} on {instance.name} was run again in a fresh process: {how}."
 
     def _quick_rows(
         self, algorithms: list[PlannedAlgorithm], files: Collection[Path]
@@ -145,7 +164,9 @@ class Replays:
         for path in sorted(files, reverse=True):
             if not (labels := by_label.keys() - found.keys()):
                 break
-            rows = read_table(path, TRIALS, [*KEY, *COMPARED, "seconds", "time_limit", "optimal", "host"])
+            rows = self._opened.index.read(path, [*KEY, *COMPARED, "seconds", "time_limit", "optimal", "host"])
+            if rows is None:
+                continue
             rows = rows.filter(pc.field("instance").isin(names) & pc.field("algorithm").isin(list(labels)))
             for label in rows["algorithm"].unique().to_pylist():
                 own = rows.filter(pc.field("algorithm") == label).sort_by("trial")

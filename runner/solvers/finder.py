@@ -1,17 +1,26 @@
-"""Importing modules from the config's folder and the working folder.
+"""Finding a user's function by name, and checking how it will be called.
 
-Those folders never go on `sys.path`: there, a stray `torch.py` would be run by any library that looks for torch. A
-file in them is imported only when a config or the user's own code names it, and never in place of an installed one.
+It may lie in the config's folder or in the working folder. Those never go on `sys.path`: there, a stray `torch.py`
+would be run by any library that looks for torch. A file in them is imported only when a config or the user's own code
+names it, and never in place of an installed one.
 """
 
+import functools
 import importlib
+import inspect
+import math
 import os
 import sys
 import traceback
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
 from types import CodeType, FrameType, ModuleType
+from typing import Any
+
+from bcp.messages import suggest
+from bcp.validation import OptionError
 
 _OUR_FOLDERS = tuple(f"{Path(__file__).parents[2] / package}{os.sep}" for package in ("bcp", "runner"))
 _IMPORTERS = ("importlib", "_frozen_importlib")
@@ -45,8 +54,8 @@ class FromSource(SourceFileLoader):
 
 
 class _Finder:
-    def __init__(self) -> None:
-        self.folders: list[str] = []
+    def __init__(self, folders: Sequence[Path]) -> None:
+        self.folders = [str(folder.absolute()) for folder in folders]
         self.imported: dict[str, ModuleSpec] = {}
 
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
@@ -65,25 +74,75 @@ class _Finder:
         return spec
 
 
-_finder = _Finder()
-
-
-def look_in(folders: Sequence[Path]) -> None:
-    """Also forgets what was imported from earlier folders, so that edited files are read again."""
-    ours = {top for top, spec in _finder.imported.items() if getattr(sys.modules.get(top), "__spec__", None) is spec}
-    for name in [name for name in sys.modules if name.partition(".")[0] in ours]:
-        del sys.modules[name]
-    _finder.folders, _finder.imported = [str(folder.absolute()) for folder in folders], {}
+def look_in(folders: Sequence[Path]) -> _Finder:
+    """For the rest of this process's life."""
     importlib.invalidate_caches()
-    if _finder not in sys.meta_path:
-        sys.meta_path.append(_finder)
+    sys.meta_path.append(finder := _Finder(folders))
+    return finder
 
 
-def import_own(name: str) -> ModuleType:
-    return importlib.import_module(name)
+@contextmanager
+def looking_in(folders: Sequence[Path]) -> Iterator[None]:
+    """For the caller's process. Afterwards it has none of these modules, so the next plan reads edited files again."""
+    finder = look_in(folders)
+    try:
+        yield
+    finally:
+        sys.meta_path.remove(finder)
+        ours = {top for top, spec in finder.imported.items() if getattr(sys.modules.get(top), "__spec__", None) is spec}
+        for name in [name for name in list(sys.modules) if name.partition(".")[0] in ours]:
+            del sys.modules[name]
 
 
-def hidden_file(module: ModuleType) -> str | None:
+def _hidden_file(module: ModuleType) -> str | None:
     """The user's file of the same name, if an installed module was imported in its place."""
-    spec = PathFinder.find_spec(module.__name__, _finder.folders)
+    folders = [folder for finder in sys.meta_path if isinstance(finder, _Finder) for folder in finder.folders]
+    spec = PathFinder.find_spec(module.__name__, folders)
     return spec.origin if spec and spec.origin != getattr(module, "__file__", None) else None
+
+
+class CannotLoad(OptionError):
+    """The module is there, but fails. That is no mistake in the config, so the other labels may run."""
+
+
+def import_function(path: str) -> Callable[..., Any]:
+    module_name, _, name = path.partition(":")
+    try:
+        module = importlib.import_module(module_name)
+    except (Exception, SystemExit) as error:  # the user's code may raise anything
+        cause = f"cannot import {module_name!r} ({type(error).__name__}: {error})"
+        if isinstance(error, ModuleNotFoundError) and f"{module_name}.".startswith(f"{error.name}."):
+            raise OptionError(("algorithm",), f"{cause}; put it beside the config or install it") from None
+        raise CannotLoad(("algorithm",), cause + users_line(error)) from None
+    functions = {key: value for key, value in vars(module).items() if callable(value)}
+    if name not in functions and (hidden := _hidden_file(module)):
+        raise OptionError(("algorithm",), f"{hidden} has the name of an installed module; rename it")
+    if name not in functions:
+        raise OptionError(("algorithm",), f"{module_name} has no function {name!r}. {suggest(name, functions)}")
+    return functions[name]  # type: ignore[no-any-return]
+
+
+def import_path(function: Callable[..., Any]) -> str:
+    while isinstance(function, functools.partial):
+        function = function.func
+    named = function if hasattr(function, "__qualname__") else type(function)
+    return f"{named.__module__}:{named.__qualname__}"
+
+
+def check_call(function: Callable[..., Any], parameters: dict[str, Any]) -> None:
+    if taken := parameters.keys() & {"seed", "start", "interrupted", "instance"}:
+        raise OptionError((min(taken),), "this name is taken by bcp.solve; call the parameter something else")
+    try:
+        inspect.signature(function).bind("instance", "evaluator", "rng", **parameters)
+    except TypeError as error:
+        raise OptionError((), f"cannot call it as function(instance, evaluator, rng, **parameters): {error}") from None
+
+
+def defaults_of(function: Callable[..., Any]) -> dict[str, Any]:
+    """Those that a config could spell out."""
+    defaults = {name: parameter.default for name, parameter in inspect.signature(function).parameters.items()}
+    return {
+        name: value
+        for name, value in defaults.items()
+        if type(value) in (str, int, bool, type(None)) or (type(value) is float and math.isfinite(value))
+    }

@@ -1,6 +1,5 @@
 """A user's function on its way to a solver process: packed by the driver, and unpacked there."""
 
-import copy
 import importlib
 import io
 import logging
@@ -18,23 +17,22 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from bcp.harness import Algorithm, Search, as_algorithm
 from runner.results.stored_code import Code, CodeFile
-from runner.solvers.finder import FromSource, is_installed, look_in
+from runner.solvers.finder import CannotLoad, FromSource, is_installed, look_in
 from runner.solvers.fingerprints import function_fingerprints
-from runner.solvers.functions import CannotLoad
 from runner.solvers.module_state import Setting, settings_of
 from runner.solvers.modules import binaries_named_in, is_local, module_files
 from runner.solvers.pickling import Pickler, attribute, pickled
 
 _FUNCTION, _SETTINGS = "function", "settings"
+_MODULES, _CODE, _MAIN = "modules", "code.pickle", "main.py"  # in the solver process's folder
 _PYTHON = sysconfig.get_python_version()
 
 
 class Packed(NamedTuple):
     code: Code
     fingerprint: str
-    earlier_fingerprint: str  # as format 2 computed it
+    earlier_fingerprints: dict[int, str]  # as each earlier format computed it
 
 
 def pack(function: Callable[..., Any], method: str, folders: Sequence[Path], callers: Collection[str]) -> Packed:
@@ -81,7 +79,8 @@ def _pack(function: Callable[..., Any], method: str, folders: Sequence[Path], ca
         reusable=all(name in callers for name in paths if name in sys.modules),  # others are read anew for each run
     )
     changes = [setting[:3] for setting in settings if setting.is_change]
-    return Packed(code, *function_fingerprints(function, method, paths, changes))
+    fingerprint, of_format_2 = function_fingerprints(function, method, paths, changes)
+    return Packed(code, fingerprint, {2: of_format_2, 3: fingerprint})
 
 
 def _dump_settings(name: str, path: Path, state: Pickler) -> list[Setting]:
@@ -125,19 +124,36 @@ class _ShippedModules:
         )
 
 
-def load_modules(code: Code, copy: Path) -> None:
+def unpack(code: Code, folder: Path) -> None:
     """In the solver process: import the user's modules, and make them as they are in the caller's process."""
     if code.python not in ("", _PYTHON):
         raise RuntimeError(f"it was stored as bytecode of Python {code.python}, and this is {_PYTHON}")
-    code.copy_to(copy)
-    sys.path.append(str(copy))  # for processes that the function spawns, and packages with no `__init__.py`
-    sys.meta_path.insert(0, _ShippedModules(code, copy))
+    code.copy_to(folder / _MODULES)
+    _load_modules(code, folder)
+    fresh_function(code)
+    # Where a pool does not fork, its processes start afresh and run the file of `__main__`. This one gives them the
+    # same modules, and the functions of a notebook, which have no file.
+    (folder / _CODE).write_bytes(pickle.dumps(code))
+    (folder / _MAIN).write_text(f"from {__name__} import unpack_again\nglobals().update(unpack_again(__file__))\n")
+    sys.modules["__main__"].__file__ = str(folder / _MAIN)
+
+
+def unpack_again(main_file: str) -> dict[str, Any]:
+    """In a process that the function has spawned. Returns what `__main__` must hold."""
+    folder = Path(main_file).parent
+    code = pickle.loads((folder / _CODE).read_bytes())
+    _load_modules(code, folder)
+    return _unpickled(code)[1]
+
+
+def _load_modules(code: Code, folder: Path) -> None:
+    sys.path.append(str(folder / _MODULES))  # for packages with no `__init__.py`
+    sys.meta_path.insert(0, _ShippedModules(code, folder / _MODULES))
     look_in(list(map(Path, code.folders)))
     file = io.BytesIO(code.pickles[_SETTINGS])
     unpickler = pickle.Unpickler(file)
     while file.tell() < len(code.pickles[_SETTINGS]):
         _take_over(unpickler.load())
-    _fresh_function(code)
 
 
 def _take_over(setting: Setting) -> None:
@@ -153,24 +169,14 @@ def _take_over(setting: Setting) -> None:
             raise ImportError(f"{setting.module} was edited after it was imported; reload it") from None
 
 
-def _fresh_function(code: Code) -> Callable[..., Any]:
-    unpickler = pickle.Unpickler(io.BytesIO(code.pickles[_FUNCTION]))
-    function: Callable[..., Any] = unpickler.load()
-    vars(sys.modules["__main__"]).update(unpickler.load())  # where `multiprocessing` looks for them
+def fresh_function(code: Code) -> Callable[..., Any]:
+    """With a new copy of all that was pickled by value, such as a callable object."""
+    function, of_main = _unpickled(code)
+    vars(sys.modules["__main__"]).update(of_main)  # where `multiprocessing` looks for them
     return function
 
 
-class ShippedFunction(Algorithm):
-    """Each run gets a fresh copy of the parameters, and of all that was pickled by value, such as a callable object."""
-
-    parameters: dict[str, Any]
-    code: Any = None  # the solver process fills it in
-
-    def run(self, search: Search) -> None:
-        before = search.seconds
-        algorithm = as_algorithm(_fresh_function(self.code), copy.deepcopy(self.parameters))
-        search.discount(search.seconds - before)
-        algorithm.run(search)
-
-    def warm_up(self, search: Search) -> None:
-        as_algorithm(lambda: ([], 0), {}).warm_up(search)  # which never calls the function
+def _unpickled(code: Code) -> tuple[Callable[..., Any], dict[str, Any]]:
+    """The function, and the functions and classes of a script or a notebook that it uses."""
+    unpickler = pickle.Unpickler(io.BytesIO(code.pickles[_FUNCTION]))
+    return unpickler.load(), unpickler.load()

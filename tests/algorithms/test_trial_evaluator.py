@@ -116,19 +116,47 @@ def test_compiled_code_is_counted_and_traced_but_its_compilation_is_not_timed():
     assert result.seconds < took[0] / 2
 
 
-def test_an_import_within_a_function_is_not_timed(tmp_path, monkeypatch):
-    (tmp_path / "slow_to_import.py").write_text("import time; time.sleep(0.5)")
+def test_an_import_within_a_function_is_timed_and_is_pythons_own(tmp_path, monkeypatch):
+    (tmp_path / "slow_to_import.py").write_text("import time; time.sleep(0.1)")
     monkeypatch.syspath_prepend(tmp_path)
+    usual = builtins.__import__
 
     def function(instance, evaluator, rng):
-        import slow_to_import
+        import slow_to_import  # noqa: F401
 
-        slow_to_import.time.sleep(0.01)
+        assert builtins.__import__ is usual
         return range(instance.m), evaluator.cost(range(instance.m))
 
-    usual = builtins.__import__
-    assert 0.01 <= bcp.solve(SMALL, function).seconds < 0.5
-    assert builtins.__import__ is usual
+    assert bcp.solve(SMALL, function).seconds >= 0.1
+
+
+def test_the_last_value_of_each_metric_counts():
+    def function(evaluator):
+        evaluator.record(restarts=1, share=np.float32(0.5))
+        evaluator.record(restarts=7, self=True)
+
+    assert within_a_trial(function, SMALL).metrics == {"restarts": 7, "share": 0.5, "self": 1}
+
+
+@pytest.mark.parametrize(
+    ("numbers", "message"),
+    [
+        ({"a b": 1}, "'a b' cannot name a metric"),
+        ({"x" * 41: 1}, "up to 40"),
+        ({"a": "7"}, "a must be one finite number"),
+        ({"a": [1, 2]}, "a must be one finite number"),
+        ({"a": float("nan")}, "a must be one finite number"),
+        ({f"a{k}": k for k in range(33)}, "32 metrics, and a32 would be one more"),
+    ],
+)
+def test_a_wrong_metric_is_refused(numbers, message):
+    with pytest.raises(bcp.InputError, match=message):
+        within_a_trial(lambda evaluator: evaluator.record(**numbers), SMALL)
+
+
+def test_a_third_return_value_points_to_record():
+    with pytest.raises(bcp.WrongSolution, match=r"not 3 values.*evaluator\.record"):
+        bcp.solve(SMALL, lambda instance, evaluator, rng: (*evaluator.improve(range(instance.m)), {"restarts": 1}))
 
 
 def test_a_functions_threads_may_share_its_evaluator():

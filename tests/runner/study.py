@@ -1,54 +1,59 @@
-"""An experiment that the real worker runs in this process, so that no test waits for Ray."""
+"""An experiment in a folder. It runs on a real Ray, which stays up from test to test."""
 
 import json
+import math
 import shutil
-from functools import cache
+import tempfile
+import warnings
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
-import numpy as np
+import pyarrow.parquet as pq
 
-from runner.engine.worker import Worker
+import bcp
 from runner.planning.plan import make_plan
-from runner.processes.trial import Failure, Outcome, Surroundings
-from runner.results.writer import TrialWriter
-from runner.running.resuming import Store
+from runner.results.index import Index
+from runner.running.experiment import RunOptions, run_experiment
 
 VERSION_1 = Path(__file__).parent.parent / "promises/format_v1"
 
 
-class NoActor:
-    def __getattr__(self, name):
-        return self
-
-    def __call__(self, *arguments):
-        pass
-
-
-_worker = cache(Worker)  # its nursery takes a second to start
+def run_plan(plan, **options):
+    """Returns how many trials were run."""
+    options = RunOptions(**{"workers": 1, "replay": False, "keep_ray": True} | options)
+    earlier = set(plan.folder.glob("failures/*"))
+    record = run_experiment(plan, options, interrupted=lambda: False)
+    failed = sum(pq.read_metadata(path).num_rows for path in set(plan.folder.glob("failures/*")) - earlier)
+    return record.trials + failed if record else 0
 
 
-def started_worker(plan, cores=1):
-    _worker().begin(plan, NoActor(), Surroundings.here(), 0, cores)
-    return _worker()
+def first_trial(plan):
+    return trials_of(plan, 1)[0]
 
 
-def first_trial(plan, cores=1):
-    return trials_of(plan, [0], cores)[0]
+def trials_of(plan, count):
+    """The plan's first trials, run into a new folder. For each, its row or its failure, and what it printed."""
+    rounds = math.ceil(count / len(plan.algorithms))
+    algorithms = [replace(one, trials=rounds) for one in plan.algorithms]
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore", bcp.DataWarning)
+        run_plan(plan := replace(plan, place=Path(folder), algorithms=algorithms))
+        return [_as_stored(Index(plan.folder), plan.job(trial_id)) for trial_id in range(count)]
 
 
-def trials_of(plan, trial_ids, cores=1):
-    """For each, its row or its failure, and what it printed."""
-    worker, done = started_worker(plan, cores), []
-    for trial_id in trial_ids:
-        reply = worker.run([trial_id], 1)
-        rest = reply.remarkable.get(trial_id, Outcome())
-        failure = rest.failure or Failure(None, None)
-        row = reply.rows.to_pylist()[0] if reply.rows.num_rows else None
-        said = {"stdout": rest.stdout, "stderr": rest.stderr, "warnings": " ".join(rest.warnings.values())}
-        done.append(SimpleNamespace(row=row, outcome=failure.outcome, message=failure.message, **said))
-    worker.rest()
-    return done
+def _as_stored(index, job):
+    key = job.instance.name, job.algorithm.label, job.number
+    row, failure, log = (next(index.rows_of(kind, *key), {}) for kind in ("trials", "failures", "logs"))
+    conduct = index.manifest.conduct.get(job.algorithm.label)
+    return SimpleNamespace(
+        row=row or None,
+        outcome=failure.get("outcome"),
+        message=failure.get("message"),
+        stdout=log.get("stdout", ""),
+        stderr=log.get("stderr", ""),
+        warnings=" ".join(conduct.warnings.values()) if conduct else "",
+    )
 
 
 class Study:
@@ -60,22 +65,9 @@ class Study:
         (self.folder / "c.yaml").write_text(f"instances: [{source}]\nalgorithms: {algorithms}\n{more}")
         return make_plan(self.folder / "c.yaml", self.out, trials)
 
-    def run(self, *arguments, accept=False, **options):
-        """Returns how many trials were missing."""
-        self.out.mkdir(exist_ok=True)
-        return self.run_store(Store(self.plan(*arguments, **options), accept))
-
-    def run_store(self, store):
-        store.adopt_plan()
-        writer, worker = TrialWriter(store.folder), started_worker(store.plan)
-        for trial in np.flatnonzero(store.missing).tolist():
-            reply = worker.run([trial], 1)
-            writer.add(reply.rows)
-            store.take_remarks(reply.remarkable, writer)
-        worker.rest()
-        store.save_findings()
-        writer.flush()
-        return store.missing.sum()
+    def run(self, algorithms, trials=2, more="", source="random.txt", **options):
+        """Returns how many trials were run."""
+        return run_plan(self.plan(algorithms, trials, more, source), **options)
 
     def edit_manifest(self, edit):
         manifest = json.loads((self.out / "experiment.json").read_text())

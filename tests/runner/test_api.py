@@ -70,6 +70,7 @@ assert 2 <= len(kept) < 500 and state() == before
 assert len(runner.run(config(pause=0.3), "cut", kept["trial"].max() + 1)) == kept["trial"].max() + 1
 
 import ray
+assert not ray.is_initialized()
 ray.shutdown()
 assert len(runner.run(config())) == 1
 """
@@ -80,14 +81,21 @@ assert len(runner.run(config())) == 1
 def test_a_ray_that_the_caller_started_is_used_and_left_running(tmp_path):
     script = """
 from runner.engine.private_ray import private_environment, private_home
+runner.run(config())  # whose private Ray must leave nothing behind that stops the caller's own
 with private_home() as home:
     os.environ.update(private_environment(home), RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0")
     import ray
     ray.init(address="local", num_cpus=1, include_dashboard=False, object_store_memory=10**8, _temp_dir=str(home))
     assert [len(runner.run(config(), trials=2)) for _ in range(2)] == [2, 2]
-    assert sum(one.name() == "raylet" for one in psutil.Process().children()) == 1
+    assert sum(one.name() == "raylet" for one in psutil.Process().children(recursive=True)) == 1
     assert ray.get(ray.remote(lambda: 7).remote(), timeout=60) == 7  # its one CPU is free again
-    ray.shutdown()
+
+    from runner.engine.private_ray import without_automatic_start
+    ray.init = lambda *_, **__: os._exit(7)  # such a Ray would call the cloud metadata addresses
+    with without_automatic_start():
+        ray.shutdown()
+        with pytest.raises(ray.exceptions.RaySystemError):
+            ray.put(1)
 """
     run_script(tmp_path, script)
 
@@ -96,23 +104,39 @@ with private_home() as home:
 def test_threads_take_turns_and_ray_outlives_them(tmp_path):
     script = """
 from concurrent.futures import ThreadPoolExecutor
-import ray
-
-def no_automatic_start(*arguments, start=ray.init, **options):
-    if not options:
-        os._exit(7)  # such a Ray would call the cloud metadata addresses
-    return start(*arguments, **options)
-ray.init = no_automatic_start
 
 with ThreadPoolExecutor(3) as threads:
     costs = list(threads.map(lambda _: runner.run(config(), trials=2)["cost"].tolist(), range(3)))
 assert costs == [runner.run(config(), trials=2)["cost"].tolist()] * 3
+"""
+    run_script(tmp_path, script)
 
-from runner.engine.session import ray_session
-with ray_session(None, None, keep=True):
-    ray.shutdown()
-    with pytest.raises(ray.exceptions.RaySystemError):
-        ray.put(1)
+
+@pytest.mark.runs
+def test_another_thread_of_the_caller_sees_no_change_at_any_moment(tmp_path):
+    (tmp_path / "beside.py").write_text("def f(instance, evaluator, rng): return evaluator.improve(range(instance.m))")
+    script = """
+import builtins, threading
+sys.path.remove(os.getcwd())
+runner.run({"instances": library.generate(20, 6), "algorithms": "g0"}, "warm")  # libraries set variables on import
+from runner.engine.session import close_kept
+close_kept()
+
+def state():
+    return dict(os.environ), os.getcwd(), sys.stdout, sys.stderr, builtins.__import__, list(sys.path)
+
+before, finders, changes, stop = state(), list(sys.meta_path), [], threading.Event()
+def watch():
+    while not stop.wait(0.002):
+        changes.extend(now for now, then in zip(state(), before) if now != then)
+(thread := threading.Thread(target=watch)).start()
+try:
+    runner.run({"instances": library.generate(20, 6), "algorithms": {"mine": "beside:f"}})
+finally:
+    stop.set()
+assert not changes, changes[0]
+assert sys.meta_path == finders
+assert not {"ray", "beside"} & sys.modules.keys()
 """
     run_script(tmp_path, script)
 

@@ -15,7 +15,7 @@ from bcp.library import cache_folder
 _KEYS = r"[^/@]*:[^@]*@(?:[^/@?]*@)*"  # a secret may hold / and @
 _ADDRESS = re.compile(rf"(?P<scheme>[a-zA-Z][\w+.-]+://)(?P<keys>{_KEYS})?(?P<path>[^?]*)\??(?P<query>.*)", re.S)
 # Any other option may be a secret, such as Azure's signature.
-_PUBLIC_OPTIONS = ("region", "scheme", "endpoint_override", "allow_bucket_creation", "enable_tls")
+_PUBLIC_OPTIONS = ("region", "scheme", "endpoint_override", "allow_bucket_creation", "enable_tls", "tls_ca_file_path")
 
 _copies: dict[Path, str] = {}  # local folders, and the addresses that they stand for
 
@@ -36,7 +36,10 @@ class Address:
         scheme, keys, path, query = self._parts.group("scheme", "keys", "path", "query")
         if keys:
             keys = ":".join(quote(key, safe="%") for key in keys.removesuffix("@").split(":", 1)) + "@"
-        path = quote(re.sub("/+", "/", path), safe="%/@:", errors="surrogateescape")
+        steps = [step for step in path.split("/") if unquote(step) != "."]  # a store would write there, and not list it
+        if ".." in map(unquote, steps):
+            raise InputError(f"{self}: an address cannot lead upwards with `..`")
+        path = quote(re.sub("/+", "/", "/".join(steps)), safe="%/@:", errors="surrogateescape")
         return f"{scheme}{keys or ''}{path}" + (f"?{query}" if query else "")
 
     def __str__(self) -> str:
@@ -56,6 +59,10 @@ class Address:
         """A bucket itself gets a folder, since another bucket would not be there."""
         path = self._parts["path"].rstrip("/")
         path += suffix if "/" in path else f"/results{suffix}"
+        return Address(self.uri[: self._parts.start("path")] + path + self.uri[self._parts.end("path") :])
+
+    def __truediv__(self, name: str) -> "Address":
+        path = f"{self._parts['path'].rstrip('/')}/{name}"
         return Address(self.uri[: self._parts.start("path")] + path + self.uri[self._parts.end("path") :])
 
     def without_keys(self, text: str) -> str:

@@ -1,23 +1,30 @@
 """The files at an address, through `pyarrow.fs`."""
 
+import os
 import re
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
+from typing import Any, TypeVar
+from urllib.parse import parse_qsl, unquote, urlsplit
 
 import pyarrow as pa
 from pyarrow import fs
 
 from bcp import InputError
 from runner.errors import RunError
-from runner.results.files import disk_errors
+from runner.results.files import DamagedFile, decode, disk_errors
 from runner.results.remote.address import Address
+
+Returned = TypeVar("Returned")
 
 _OBJECT_STORES = ("s3", "gcs")  # they have no folders, and an object appears whole or not at all
 _DOWNLOADS_AT_ONCE = 8
 _READ_ATTEMPTS = 5
 _SILENT_SECONDS = 10  # without a byte, however long the whole request takes
+_S3_TEXTS = "region", "scheme", "endpoint_override", "tls_ca_file_path"
+_S3_SWITCHES = "allow_bucket_creation", "allow_bucket_deletion"
 _HINTS = {
     "NO_SUCH_BUCKET": "The bucket does not exist.",
     "ACCESS_DENIED|INVALID_ACCESS_KEY|SIGNATURE|InvalidAccessKey": "Check the keys, and what they permit.",
@@ -29,12 +36,38 @@ class StoreError(RunError):
     """The store refused, or did not answer."""
 
 
-def _with_timeouts(files: fs.FileSystem) -> fs.FileSystem:
-    """By default a request to a silent server takes many minutes, and the process cannot end before it has."""
-    _, (options,) = files.__reduce__()  # an address has no words for these settings
+def _file_system(address: Address) -> tuple[fs.FileSystem, str]:
+    """And the address's path within it.
+
+    S3's is constructed here, since an address has no words for timeouts. Without them, a request to a silent server
+    takes many minutes, and the process cannot end before it has. Only an address with an option that the
+    constructor lacks goes without them.
+    """
+    parts = urlsplit(address.encoded)
+    options: dict[str, Any] = dict(parse_qsl(parts.query))
+    if parts.scheme != "s3" or not options.keys() <= {*_S3_TEXTS, *_S3_SWITCHES}:
+        files, root = fs.FileSystem.from_uri(address.encoded)
+        return files, root
+    if not (bucket := unquote(parts.netloc.rpartition("@")[2])):
+        raise ValueError("it names no bucket")
+    options |= {key: options[key].lower() in ("true", "1") for key in _S3_SWITCHES if key in options}
+    if parts.username:
+        options |= {"access_key": unquote(parts.username), "secret_key": unquote(parts.password or "")}
+    if endpoint := os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL"):
+        options.setdefault("endpoint_override", endpoint)
+    if not options.keys() & {"region", "endpoint_override"}:
+        options["region"] = fs.resolve_s3_region(bucket)
     retries = fs.AwsStandardS3RetryStrategy(max_attempts=3)
     limits = {"connect_timeout": _SILENT_SECONDS, "request_timeout": _SILENT_SECONDS, "retry_strategy": retries}
-    return fs.S3FileSystem(**options | limits)
+    return fs.S3FileSystem(**options, **limits), bucket + unquote(parts.path)
+
+
+def in_parallel(action: Callable[[str], Returned], names: list[str]) -> list[Returned]:
+    pool = ThreadPoolExecutor(_DOWNLOADS_AT_ONCE)
+    try:
+        return list(pool.map(action, names))
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 class Bucket:
@@ -44,12 +77,12 @@ class Bucket:
         self.address = address
         try:
             with self._errors("open"):
-                self._files, root = fs.FileSystem.from_uri(address.encoded)
+                self._files, root = _file_system(address)
+        except InputError:
+            raise
         except (pa.ArrowException, ValueError, ImportError) as error:
             raise InputError(f"cannot use the address {address}: {address.without_keys(str(error))}") from None
         self._root = root.rstrip("/")
-        if self._files.type_name == "s3":
-            self._files = _with_timeouts(self._files)
 
     @contextmanager
     def _errors(self, verb: str) -> Iterator[None]:
@@ -78,11 +111,7 @@ class Bucket:
 
         # An object may have any name, also one that would lead out of the folder.
         names = [name for name in self.sizes() if wanted(name) and (folder / name).resolve().is_relative_to(folder)]
-        pool = ThreadPoolExecutor(_DOWNLOADS_AT_ONCE)
-        try:
-            list(pool.map(fetch, names))
-        finally:
-            pool.shutdown(cancel_futures=True)
+        in_parallel(fetch, names)
 
     def read(self, name: str) -> bytes:
         """Arrow asks for the size and then for that many bytes. In between, a run may have replaced the file."""
@@ -97,8 +126,21 @@ class Bucket:
                         continue
                     raise
                 if self._files.get_file_info(path).size == len(content):
-                    break
-        return content
+                    return content
+        raise StoreError(f"cannot read {self.address / name}: it was replaced again and again meanwhile. Try again.")
+
+    def read_columns(self, name: str, schema: pa.Schema, columns: list[str]) -> pa.Table:
+        """Of a Parquet file, without fetching the others. Raises DamagedFile."""
+        with (
+            suppress(OSError, ValueError, pa.ArrowException),
+            self._files.open_input_file(f"{self._root}/{name}") as file,
+        ):
+            return decode(file, Path(name), schema, columns)
+        content = self.read(name)  # it may have been replaced between two requests
+        try:
+            return decode(pa.BufferReader(content), Path(name), schema, columns)
+        except (OSError, ValueError, pa.ArrowException) as error:
+            raise DamagedFile(Path(name), error) from None
 
     def write(self, name: str, content: bytes) -> None:
         path = draft = PurePosixPath(self._root, name)

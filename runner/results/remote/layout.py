@@ -2,10 +2,14 @@
 
     trials/part-00001-RUN.parquet    likewise in failures/ and logs/
     runs/RUN/experiment.json         with instances.parquet and best_known.parquet
+    runs/RUN/heartbeat.json          written first, and then every few seconds while the run lasts
     code/DIGEST/                     the same from any run
+    set_aside/N/                     a results folder; its withdrawal.json is written last
 
 The three files of `runs/RUN/` are also copied to the top, so that a download of it all is a results folder. Those
 copies are read only for part files that belong to no run, as in a folder that was uploaded by hand.
+
+There is one exception to the rule: any run takes withdrawn rows out of the part files that still have them.
 """
 
 import re
@@ -14,21 +18,27 @@ from pathlib import Path
 
 from runner.results.schema import (
     BEST_KNOWN_FILE,
-    FAILURES,
-    FAILURES_FOLDER,
+    CODE_FOLDER,
     INSTANCES_FILE,
-    LOGS,
-    LOGS_FOLDER,
     MANIFEST_FILE,
-    TRIALS,
-    TRIALS_FOLDER,
+    PART_SCHEMAS,
+    SET_ASIDE_FOLDER,
+    WITHDRAWAL_FILE,
 )
 
 RUNS_FOLDER = "runs"
+RUN_HEARTBEAT = "heartbeat.json"
 CODE_INDEX = "index.json"  # uploaded last, so that code without it counts as absent
 SUMMARY_FILES = (INSTANCES_FILE, MANIFEST_FILE, BEST_KNOWN_FILE)
-PART_SCHEMAS = {TRIALS_FOLDER: TRIALS, FAILURES_FOLDER: FAILURES, LOGS_FOLDER: LOGS}
 _RUN = r"[0-9]{5}-[0-9a-f]{12}"
+
+
+def is_stored(name: str) -> bool:
+    """Whether a file at an address is part of the results. Others may share the place with them."""
+    top = name.partition("/")[0]
+    if top == SET_ASIDE_FOLDER:
+        return bool(re.fullmatch(f"{SET_ASIDE_FOLDER}/[0-9]+/{WITHDRAWAL_FILE}", name))
+    return name in SUMMARY_FILES or top in (*PART_SCHEMAS, RUNS_FOLDER, CODE_FOLDER)
 
 
 def run_names(objects: Path) -> list[str]:

@@ -1,6 +1,8 @@
-"""One results folder from the contributions of several runs, as if they had taken turns on it."""
+"""One results folder from what several runs have added to an address, as if they had taken turns on it."""
 
 import shutil
+from collections import defaultdict
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -8,70 +10,180 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from runner.results.best import Incumbent, keep_best, save_best
-from runner.results.files import read_table, stored_rows, write_table
-from runner.results.manifest import Manifest
-from runner.results.remote.contributions import Contribution, same_instance, same_label, same_terms
-from runner.results.remote.layout import CODE_INDEX, PART_SCHEMAS
+from bcp import InputError
+from runner.results.best import Incumbent, keep_best, save_best, saved_best
+from runner.results.files import stored_rows, write_table
+from runner.results.index import Index
+from runner.results.manifest import BY_LABEL, DamagedManifest, Manifest, Withdrawal, read_manifest, withdrawals_in
+from runner.results.remote.layout import CODE_INDEX, RUNS_FOLDER, run_names, run_of_part
 from runner.results.schema import (
-    BEST_KNOWN,
-    BEST_KNOWN_FILE,
     CODE_FOLDER,
     FAILURES_FOLDER,
     FINAL_OUTCOMES,
     INSTANCES,
     INSTANCES_FILE,
     KEY,
+    MANIFEST_FILE,
+    PART_SCHEMAS,
     TRIALS_FOLDER,
 )
 
 Mask = NDArray[np.bool_]
-# The manifest's other dicts are by label.
-_NOT_BY_LABEL = ("instances", "planned_trials", "comparisons")
 
 
-def assemble(experiment: list[Contribution], objects: Path, folder: Path) -> None:
+@dataclass
+class Contribution:
+    """What one run has added."""
+
+    folder: Path  # of its manifest
+    manifest: Manifest
+    best: list[Incumbent]
+    parts: dict[Path, pa.Table] = field(default_factory=dict)  # by file: its rows' keys, and outcomes if any
+    labels: set[str] = field(default_factory=set)  # that it has trials of
+    instances: set[str] = field(default_factory=set)
+
+    def add(self, part: Path, rows: pa.Table) -> None:
+        keys = self.parts[part] = rows.select([name for name in (*KEY, "outcome") if name in rows.column_names])
+        if part.parent.name == TRIALS_FOLDER:
+            self.labels.update(keys["algorithm"].unique().to_pylist())
+            self.instances.update(keys["instance"].unique().to_pylist())
+
+    def contradicts(self, other: "Contribution") -> bool:
+        """Only runs that did not see each other's trials can: otherwise the later one would have been refused."""
+        ours, theirs = self.manifest, other.manifest
+        if not self.labels or not other.labels:
+            return False
+        return (
+            not same_seed_and_source(ours, theirs)
+            or not all(same_instance(ours, theirs, name) for name in self.instances & other.instances)
+            or not all(same_label(ours, theirs, label) for label in self.labels & other.labels)
+        )
+
+
+def same_seed_and_source(one: Manifest, other: Manifest) -> bool:
+    return one.seed == other.seed and bool(one.stand_in_cause) == bool(other.stand_in_cause)
+
+
+def same_instance(one: Manifest, other: Manifest, name: str) -> bool:
+    return len({manifest.instances[name].fingerprint for manifest in (one, other) if name in manifest.instances}) < 2
+
+
+def same_label(one: Manifest, other: Manifest, label: str) -> bool:
+    return not one.identity(label).differences(other.identity(label))
+
+
+class Download:
+    """An address's files in a local folder, sorted out by the runs that wrote them."""
+
+    def __init__(self, objects: Path) -> None:
+        self.objects = objects
+        self.damaged: dict[Path, Exception] = {}
+        manifests = self._read_manifests()
+        self.withdrawals = _all_withdrawals([withdrawals_in(objects), *(one.withdrawals for one in manifests.values())])
+        self.index = Index(objects, Manifest(name="", seed=0, withdrawals=self.withdrawals), warn=False)
+        parts: dict[Path, list[Path]] = defaultdict(list)
+        for part in (part for of_one_kind in self.index.files.values() for part in of_one_kind):
+            run = objects / RUNS_FOLDER / str(run_of_part(part))
+            parts[run if run in manifests else objects].append(part)
+        if objects in parts or (not manifests and (objects / MANIFEST_FILE).exists()):
+            manifests = {objects: self._manifest_at_the_top(manifests)} | manifests
+        self.contributions = [self._contribution(folder, one, parts[folder]) for folder, one in manifests.items()]
+        self.damaged |= self.index.damaged
+
+    def _read_manifests(self) -> dict[Path, Manifest]:
+        """By each run's folder, oldest first."""
+        manifests = {}
+        for folder in (self.objects / RUNS_FOLDER / run for run in run_names(self.objects)):
+            try:
+                manifests[folder] = read_manifest(folder)
+            except DamagedManifest:
+                self.damaged[folder / MANIFEST_FILE] = DamagedManifest(f"{folder / MANIFEST_FILE} is damaged")
+        return manifests
+
+    def _manifest_at_the_top(self, of_runs: dict[Path, Manifest]) -> Manifest:
+        """For part files of no run, or of one whose own manifest is damaged."""
+        try:
+            manifest = read_manifest(self.objects)
+        except InputError as error:
+            is_lost = isinstance(error, DamagedManifest) or not (self.objects / MANIFEST_FILE).exists()
+            if not (is_lost and of_runs):
+                raise
+            manifest = list(of_runs.values())[-1].model_copy(deep=True)
+        if of_runs:
+            manifest.runs = []  # the first run has taken them over
+        return manifest
+
+    def _contribution(self, folder: Path, manifest: Manifest, parts: list[Path]) -> Contribution:
+        unknown = [one for one in self.withdrawals if one not in manifest.withdrawals]
+        for withdrawal in unknown:
+            manifest.withdraw(withdrawal)
+        contribution = Contribution(folder, manifest, saved_best(folder, unknown))
+        for part in parts:
+            if (rows := self.index.read(part)) is not None:  # all columns, so that any damage shows
+                contribution.add(part, rows)
+        return contribution
+
+
+def _all_withdrawals(lists: list[list[Withdrawal]]) -> list[Withdrawal]:
+    distinct = {withdrawal.model_dump_json(): withdrawal for one in lists for withdrawal in one}
+    return sorted(distinct.values(), key=lambda withdrawal: withdrawal.number)
+
+
+def experiments(contributions: list[Contribution]) -> list[list[Contribution]]:
+    """Each joins the first experiment that it does not contradict. Usually there is only one."""
+    found: list[list[Contribution]] = []
+    for contribution in contributions:
+        for experiment in found:
+            if not any(map(contribution.contradicts, experiment)):
+                experiment.append(contribution)
+                break
+        else:
+            found.append([contribution])
+    return found
+
+
+def assemble(experiment: list[Contribution], download: Download, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    manifest = _joint_manifest(experiment)
+    manifest = joint_manifest(experiment)
     manifest.save(folder)
     _join_instances(experiment, manifest, folder)
     _join_best(experiment, folder)
     for kind in PART_SCHEMAS:
         parts = [(one, part) for one in experiment for part in one.parts if part.parent.name == kind]
         for number, ((_, part), kept) in enumerate(zip(parts, _rows_to_keep(kind, parts, manifest), strict=False), 1):
-            _copy_rows(part, kept, folder / kind / f"part-{number:05}.parquet")
-    for index in objects.glob(f"{CODE_FOLDER}/*/{CODE_INDEX}"):
+            _copy_rows(download, part, kept, folder / kind / f"part-{number:05}.parquet")
+    for index in download.objects.glob(f"{CODE_FOLDER}/*/{CODE_INDEX}"):
         shutil.copytree(index.parent, folder / CODE_FOLDER / index.parent.name)
 
 
-def _joint_manifest(experiment: list[Contribution]) -> Manifest:
-    """The newest, with each label and instance as last described in the sense that its trials have."""
+def joint_manifest(experiment: list[Contribution]) -> Manifest:
+    """Start from the newest manifest. If a label or an instance has trials, keep the definition that they ran under."""
     with_trials = [one for one in experiment if one.labels] or experiment
-    agreeing = [one for one in experiment if same_terms(one.manifest, with_trials[0].manifest)]
+    agreeing = [one for one in experiment if same_seed_and_source(one.manifest, with_trials[0].manifest)]
     joint = agreeing[-1].manifest.model_copy(deep=True)
-    by_label = [name for name, value in joint if isinstance(value, dict) and name not in _NOT_BY_LABEL]
     for one in agreeing:  # a label or an instance may have nothing but failures
         for keys in one.parts.values():
             for label in set(keys["algorithm"].unique().to_pylist()) - joint.algorithms.keys():
-                _take_label(joint, one.manifest, label, by_label)
+                _take_label(joint, one.manifest, label)
             for name in set(keys["instance"].unique().to_pylist()) & one.manifest.instances.keys():
                 joint.instances.setdefault(name, one.manifest.instances[name])
     meanings = {label: one.manifest for one in agreeing for label in one.labels}
     for one in agreeing:
         for label in (one.labels | one.manifest.planned_trials.keys()) & meanings.keys():
             if same_label(meanings[label], one.manifest, label):
-                _take_label(joint, one.manifest, label, by_label)
+                _take_label(joint, one.manifest, label)
         for name in one.instances:
             if not same_instance(joint, one.manifest, name):
                 joint.instances[name] = one.manifest.instances[name]
     joint.runs = []
     for one in experiment:
+        joint.same_code |= one.manifest.same_code
         joint.runs += [run for run in one.manifest.runs if run not in joint.runs]
     return joint
 
 
-def _take_label(joint: Manifest, source: Manifest, label: str, fields: list[str]) -> None:
-    for name in fields:
+def _take_label(joint: Manifest, source: Manifest, label: str) -> None:
+    for name in BY_LABEL:
         entries: dict[str, Any] = getattr(joint, name)
         if label in getattr(source, name):
             entries[label] = getattr(source, name)[label]
@@ -91,8 +203,9 @@ def _join_instances(experiment: list[Contribution], manifest: Manifest, folder: 
 def _join_best(experiment: list[Contribution], folder: Path) -> None:
     best: dict[str, Incumbent] = {}
     for one in experiment:
-        rows = stored_rows(one.folder / BEST_KNOWN_FILE, BEST_KNOWN)
-        keep_best(best, (Incumbent(**row) for row in rows if row["instance"] in one.instances))
+        keep_best(
+            best, (found for found in one.best if found.instance in one.instances or not one.parts)
+        )  # `bcp drop` adds no rows
     save_best(folder, best)
 
 
@@ -114,15 +227,15 @@ def _rows_to_keep(kind: str, parts: list[tuple[Contribution, Path]], manifest: M
 
 def _still_meant(keys: pa.Table, then: Manifest, now: Manifest) -> Mask:
     """A label without trials may have been defined anew. The failures and logs of its old meaning do not count."""
-    labels = [label for label in then.algorithms if same_terms(then, now) and same_label(then, now, label)]
+    labels = [label for label in then.algorithms if same_seed_and_source(then, now) and same_label(then, now, label)]
     names = [name for name in then.instances if same_instance(then, now, name)]
     rows = keys.to_pandas()
     return np.asarray(rows["algorithm"].isin(labels) & rows["instance"].isin(names), np.bool_)
 
 
-def _copy_rows(part: Path, kept: Mask, target: Path) -> None:
+def _copy_rows(download: Download, part: Path, kept: Mask, target: Path) -> None:
     target.parent.mkdir(exist_ok=True)
-    if kept.all():
+    if kept.all() and not download.withdrawals:
         shutil.copyfile(part, target)
     else:
-        write_table(read_table(part, PART_SCHEMAS[part.parent.name]).filter(kept), target)
+        write_table(download.index.read(part).filter(kept), target)

@@ -1,21 +1,38 @@
 """Local copies of addresses, for reading."""
 
 import os
+import re
 import tempfile
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+import pyarrow as pa
 from pydantic import ValidationError
 
 from bcp import DataWarning, InputError
-from runner.results.files import disk_errors
-from runner.results.manifest import Manifest, read_manifest
+from runner.results.files import DamagedFile, disk_errors
+from runner.results.index import KEY_AND_GENERATION, still_counting
+from runner.results.manifest import Manifest, Withdrawal, read_manifest
 from runner.results.remote.address import Address, Place, place_of, stands_for
-from runner.results.remote.layout import PART_SCHEMAS, RUNS_FOLDER, SUMMARY_FILES
-from runner.results.schema import CODE_FOLDER, LOGS_FOLDER, MANIFEST_FILE
+from runner.results.remote.layout import RUN_HEARTBEAT, RUNS_FOLDER, is_stored
+from runner.results.schema import (
+    CODE_FOLDER,
+    FAILURES_FOLDER,
+    KEY,
+    LOGS_FOLDER,
+    MANIFEST_FILE,
+    PART_SCHEMAS,
+    TRIALS_FOLDER,
+)
+
+if TYPE_CHECKING:
+    from runner.results.remote.bucket import Bucket
+    from runner.results.remote.merging import Download
+    from runner.results.status import Status
 
 
 @contextmanager
@@ -62,30 +79,67 @@ def named_as(address: Address, *folders: Path) -> Iterator[None]:
         raise
 
 
-def is_stored(name: str) -> bool:
-    """Whether a file at an address is part of the results. Others may share the place with them."""
-    return name in SUMMARY_FILES or name.partition("/")[0] in (*PART_SCHEMAS, RUNS_FOLDER, CODE_FOLDER)
-
-
 def _copy(address: Address, root: Path, with_logs_and_code: bool) -> list[Path]:
     from runner.results.remote.bucket import Bucket  # a local folder has no use for pyarrow.fs
-    from runner.results.remote.contributions import experiments, read_contributions
-    from runner.results.remote.merging import assemble
+    from runner.results.remote.merging import assemble, experiments
 
     skipped = () if with_logs_and_code else (f"{LOGS_FOLDER}/", f"{CODE_FOLDER}/")
-    objects = root / ".objects"
-    Bucket(address).download(objects, lambda name: is_stored(name) and not name.startswith(skipped))
-    with named_as(address, objects):
-        contributions, damaged = read_contributions(objects)
-    if not contributions:
-        raise InputError(f"{address} holds no results: it has no {MANIFEST_FILE}, or there is no such bucket")
-    for error in damaged.values():
-        message = f"{error}; its trials are left out. Run the experiment again to replace them."
-        warnings.warn(message.replace(str(objects), str(address)), DataWarning, stacklevel=2)
+    download = _download(Bucket(address), root / ".objects", lambda name: not name.startswith(skipped))
     folders = []
-    for number, experiment in enumerate(experiments(contributions), 1):
+    for number, experiment in enumerate(experiments(download.contributions), 1):
         folders.append(root / (address.name if number == 1 else f"{address.name}-{number}"))
         stands_for(folders[-1], str(address) if number == 1 else f"{address} (experiment {number})")
         with disk_errors(root):
-            assemble(experiment, objects, folders[-1])
+            assemble(experiment, download, folders[-1])
     return folders
+
+
+def _download(bucket: "Bucket", objects: Path, wanted: Callable[[str], bool]) -> "Download":
+    from runner.results.remote.merging import Download
+
+    bucket.download(objects, lambda name: is_stored(name) and wanted(name))
+    with named_as(bucket.address, objects):
+        download = Download(objects)
+    if not download.contributions:
+        raise InputError(f"{bucket.address} holds no results: it has no {MANIFEST_FILE}, or there is no such bucket")
+    for path, error in download.damaged.items():
+        effect = "its trials are left out. Run the experiment again to replace them."
+        if path.name == MANIFEST_FILE:
+            effect = "its run's trials are read with another copy."
+        warnings.warn(f"{error}; {effect}".replace(str(objects), str(bucket.address)), DataWarning, stacklevel=2)
+    return download
+
+
+def address_status(address: Address) -> "Status":
+    """It fetches only the manifests, the heartbeats and the keys of the rows."""
+    from runner.results.remote.bucket import Bucket
+    from runner.results.status import Heartbeat, Status, count_trials, seconds_left
+
+    bucket = Bucket(address)
+    with tempfile.TemporaryDirectory(prefix="bcp-", ignore_cleanup_errors=True) as root:
+        objects = Path(root).resolve()
+        download = _download(bucket, objects, lambda name: name.endswith(".json") and not name.startswith(CODE_FOLDER))
+        heartbeats = {path.parent: Heartbeat.read(path) for path in objects.glob(f"{RUNS_FOLDER}/*/{RUN_HEARTBEAT}")}
+    running = {run: one for run, one in heartbeats.items() if one and one.is_running}
+    trials, failures = (_keys(bucket, kind, download.withdrawals) for kind in (TRIALS_FOLDER, FAILURES_FOLDER))
+    labels: dict[str, dict[str, int]] = {}
+    for one in [download.contributions[-1], *(one for one in download.contributions if one.folder in running)]:
+        counts = count_trials(one.manifest, trials, failures)
+        labels = counts | labels | {label: counts[label] for label in one.manifest.planned_trials}
+    return Status(bool(running), seconds_left(list(running.values())), labels)
+
+
+def _keys(bucket: "Bucket", kind: str, withdrawals: list[Withdrawal]) -> pa.Table:
+    from runner.results.remote.bucket import in_parallel
+
+    empty = PART_SCHEMAS[kind].empty_table().select(KEY_AND_GENERATION)
+
+    def read(name: str) -> pa.Table:
+        try:
+            return bucket.read_columns(name, PART_SCHEMAS[kind], KEY_AND_GENERATION)
+        except DamagedFile as error:
+            warnings.warn(f"{error}; its trials are left out.", DataWarning, stacklevel=2)
+            return empty
+
+    names = [name for name in bucket.sizes() if re.fullmatch(rf"{kind}/[^._/][^/]*\.parquet", name)]
+    return still_counting(pa.concat_tables([empty, *in_parallel(read, names)]), withdrawals).select(KEY)

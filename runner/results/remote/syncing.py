@@ -13,12 +13,11 @@ from runner.results.files import disk_errors, part_files
 from runner.results.manifest import read_manifest
 from runner.results.remote.address import Address, stands_for
 from runner.results.remote.bucket import Bucket, StoreError
-from runner.results.remote.contributions import experiments, read_contributions
-from runner.results.remote.layout import PART_SCHEMAS, new_run_name, run_names
-from runner.results.remote.merging import assemble
-from runner.results.remote.snapshots import is_stored, named_as
+from runner.results.remote.layout import RUNS_FOLDER, is_stored, new_run_name, run_names
+from runner.results.remote.merging import Download, assemble, experiments
+from runner.results.remote.snapshots import named_as
 from runner.results.remote.uploads import OBJECTS_FOLDER, Start, Uploader, has_started
-from runner.results.schema import DAMAGED_FOLDER, MANIFEST_FILE
+from runner.results.schema import DAMAGED_FOLDER, MANIFEST_FILE, PART_SCHEMAS
 from runner.results.writer import sole_writer
 
 _UPLOAD_SECONDS = 2
@@ -40,7 +39,7 @@ def mirrored(address: Address, folder: Path, fits: Callable[[Path], bool], writi
         cleanup.callback(shutil.rmtree, workplace, ignore_errors=True)
         with sole_writer(workplace), named_as(address, folder, workplace / OBJECTS_FOLDER):
             if writing:
-                bucket.write(".writable", b"")  # wrong keys or a missing bucket must not show only after the trials
+                _check_writable(bucket)
                 _send_leftovers(bucket, workplace)
             start = _fill(bucket, folder, fits, writing)
             if not writing:
@@ -48,13 +47,22 @@ def mirrored(address: Address, folder: Path, fits: Callable[[Path], bool], writi
                 return
             with disk_errors(workplace):
                 start.save(workplace)
-            upload = _BackgroundUpload(Uploader(bucket, workplace))
+            uploader = Uploader(bucket, workplace)
+            uploader.send_heartbeat()
+            upload = _BackgroundUpload(uploader)
             removal = cleanup.pop_all()
             try:
                 yield
             finally:
                 upload.finish(address, folder)
                 cleanup.push(removal)
+
+
+def _check_writable(bucket: Bucket) -> None:
+    """Wrong keys, a missing bucket or a name that the store alters must not show only after the trials."""
+    bucket.write(".writable", b"")
+    if ".writable" not in bucket.sizes():
+        raise StoreError(f"cannot use {bucket.address}: the store does not list what was written there")
 
 
 def _send_leftovers(bucket: Bucket, own: Path) -> None:
@@ -68,29 +76,39 @@ def _send_leftovers(bucket: Bucket, own: Path) -> None:
             except RunError:
                 continue  # its run is still going
             if has_started(workplace):
+                uploader = Uploader(bucket, workplace)
+                # The same address may now be another server, or the user may have emptied it to start over.
+                if not any(name.startswith(f"{RUNS_FOLDER}/{uploader.run}/") for name in bucket.sizes()):
+                    log.warning(
+                        "An earlier run left results in %s, which were not uploaded: %s has no trace of that run. "
+                        "If you no longer need them, delete %s",
+                        *(uploader.folder, bucket.address, workplace),
+                    )
+                    continue
                 log.info("Uploading what an earlier run left on this machine.")
                 with disk_errors(workplace):
-                    Uploader(bucket, workplace).send_everything(stopped=lambda: False)
+                    uploader.send_everything(stopped=lambda: False)
         shutil.rmtree(workplace, ignore_errors=True)
 
 
 def _fill(bucket: Bucket, folder: Path, fits: Callable[[Path], bool], writing: bool) -> Start:
     objects = folder.parent / OBJECTS_FOLDER
     bucket.download(objects, is_stored)
-    contributions, damaged = read_contributions(objects)
+    download = Download(objects)
     with disk_errors(folder):
-        for path, error in damaged.items() if writing else ():
+        for path, error in download.damaged.items() if writing else ():
             name = path.relative_to(objects).as_posix()
             bucket.write(f"{DAMAGED_FOLDER}/{name}", path.read_bytes())
             with suppress(StoreError):  # keys that may not delete cost only this warning again
                 bucket.delete(name)
             path.unlink()
             cause = str(error).replace(str(objects), str(bucket.address))
-            log.warning("%s. It was moved to %s/, and its trials will run again.", cause, DAMAGED_FOLDER)
-        found = experiments(contributions)
+            effect = "another copy is used" if path.name == MANIFEST_FILE else "its trials will run again"
+            log.warning("%s. It was moved to %s/, and %s.", cause, DAMAGED_FOLDER, effect)
+        found = experiments(download.contributions)
         for experiment in found:
             shutil.rmtree(folder, ignore_errors=True)
-            assemble(experiment, objects, folder)
+            assemble(experiment, download, folder)
             if len(found) == 1 or fits(folder):
                 break
         return Start(
@@ -115,7 +133,7 @@ class _BackgroundUpload:
 
     def _keep_sending(self) -> None:
         while not self._ending.wait(_UPLOAD_SECONDS):
-            self._attempt(self._uploader.send_changes)
+            self._attempt(self._uploader.send_news)
         while not self._attempt(self._uploader.send_everything):
             if self._given_up.wait(_UPLOAD_SECONDS):
                 return

@@ -1,5 +1,7 @@
 """Sending what one run adds to its local folder."""
 
+import hashlib
+import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from time import monotonic
@@ -7,10 +9,12 @@ from time import monotonic
 from pydantic import BaseModel
 
 from runner.results.files import part_files, replacing
-from runner.results.manifest import Manifest
+from runner.results.manifest import Manifest, Withdrawal, read_manifest
 from runner.results.remote.bucket import Bucket
-from runner.results.remote.layout import CODE_INDEX, PART_SCHEMAS, RUNS_FOLDER, SUMMARY_FILES, part_name
-from runner.results.schema import CODE_FOLDER, MANIFEST_FILE
+from runner.results.remote.layout import CODE_INDEX, RUN_HEARTBEAT, RUNS_FOLDER, SUMMARY_FILES, part_name
+from runner.results.schema import CODE_FOLDER, MANIFEST_FILE, PART_SCHEMAS, SET_ASIDE_FOLDER, WITHDRAWAL_FILE
+from runner.results.status import HEARTBEAT_FILE, Heartbeat
+from runner.results.withdrawing import files_with_withdrawn_rows, move_withdrawn_rows
 
 OBJECTS_FOLDER, _START_FILE = ".objects", ".start.json"
 
@@ -39,17 +43,45 @@ class Uploader:
     def __init__(self, bucket: Bucket, workplace: Path) -> None:
         self._bucket, self._objects = bucket, workplace / OBJECTS_FOLDER
         self._start = Start.model_validate_json((workplace / _START_FILE).read_bytes())
-        self._folder = workplace / self._start.folder
+        self.run, self.folder = self._start.run, workplace / self._start.folder
         self._sent: dict[str, tuple[int, ...]] = {}  # by name: the version of the local file
+        self._digests: dict[Path, str] = {}
+        self._cleared_of: list[Withdrawal] = []
         self.last_success = monotonic()
 
-    def send_changes(self, stopped: Callable[[], bool]) -> None:
+    def send_heartbeat(self, has_ended: bool = False) -> None:
+        local = Heartbeat.read(self.folder / HEARTBEAT_FILE)
+        heartbeat = Heartbeat.now(local.seconds_left if local else None, has_ended)
+        self._bucket.write(f"{RUNS_FOLDER}/{self.run}/{RUN_HEARTBEAT}", heartbeat.model_dump_json().encode())
+
+    def send_news(self, stopped: Callable[[], bool]) -> None:
+        self._send_changes(stopped)
+        self.send_heartbeat()
+
+    def _send_changes(self, stopped: Callable[[], bool]) -> None:
+        # Before the files are listed, so that these are among them.
+        withdrawals = read_manifest(self.folder).withdrawals if (self.folder / MANIFEST_FILE).exists() else []
         for name, path in self._own_files():
             status = path.stat()
             version = status.st_ino, status.st_mtime_ns, status.st_size
             if self._sent.get(name) != version and not stopped():
                 self._send(name, path)
                 self._sent[name] = version
+        if withdrawals != self._cleared_of and not stopped():
+            self._take_out(withdrawals)
+            self._cleared_of = withdrawals
+
+    def _take_out(self, withdrawals: list[Withdrawal]) -> None:
+        """Take their rows out of the part files at the address, for readers such as pandas."""
+        stale = files_with_withdrawn_rows(self._objects, withdrawals)
+        names = {path.relative_to(self._objects).as_posix() for path in stale}
+        with tempfile.TemporaryDirectory(dir=self._objects.parent) as temporary:
+            # They are fetched again, since their own runs may have added to them.
+            fresh = Path(temporary)
+            if names:
+                self._bucket.download(fresh, lambda name: name in names or name.startswith(f"{SET_ASIDE_FOLDER}/"))
+            for path in move_withdrawn_rows(fresh, withdrawals):
+                self._send(path.relative_to(fresh).as_posix(), path)
 
     def send_everything(self, stopped: Callable[[], bool]) -> None:
         """The local folder is about to go, so do not trust that the store still has what it once took."""
@@ -58,8 +90,10 @@ class Uploader:
             name = path.relative_to(self._objects).as_posix()
             if path.is_file() and name not in present and not stopped():
                 self._send(name, path)
-        self._sent = {name: version for name, version in self._sent.items() if name in present}
-        self.send_changes(stopped)
+        # Another run may also have put back an older copy of a part file, when it took withdrawn rows out.
+        self._sent = {name: version for name, version in self._sent.items() if present.get(name) == version[-1]}
+        self._send_changes(stopped)
+        self.send_heartbeat(has_ended=True)
 
     def _send(self, name: str, path: Path) -> None:
         content = path.read_bytes()
@@ -70,21 +104,36 @@ class Uploader:
         self._bucket.write(name, content)
         self.last_success = monotonic()
 
+    def _name_within(self, aside: Path, path: Path) -> str:
+        """A part file is named after its content, so that it replaces only a copy that a killed run has left.
+
+        Two machines may choose the same number for their withdrawals at once, and both must keep their rows.
+        """
+        if path.parent.parent != aside or path.parent.name not in PART_SCHEMAS:
+            return path.relative_to(aside).as_posix()
+        if path not in self._digests:
+            self._digests[path] = hashlib.sha256(path.read_bytes()).hexdigest()[:12]
+        return part_name(path, self._digests[path])
+
     def _own_files(self) -> Iterator[tuple[str, Path]]:
         """By their names at the address. Each comes after the files that a reader needs in order to understand it."""
-        parts = [part for kind in PART_SCHEMAS for part in part_files(self._folder / kind)]
-        manifest = self._folder / MANIFEST_FILE
+        parts = [part for kind in PART_SCHEMAS for part in part_files(self.folder / kind)]
+        for aside in sorted(self.folder.glob(f"{SET_ASIDE_FOLDER}/[!.]*")):
+            for path in sorted(aside.rglob("*"), key=lambda path: path == aside / WITHDRAWAL_FILE):
+                if path.is_file():
+                    yield f"{SET_ASIDE_FOLDER}/{aside.name}/{self._name_within(aside, path)}", path
+        manifest = self.folder / MANIFEST_FILE
         if not manifest.exists() or manifest.read_text(encoding="utf-8") == self._start.manifest:
             return
-        for code in self._folder.glob(f"{CODE_FOLDER}/[!.]*"):
+        for code in self.folder.glob(f"{CODE_FOLDER}/[!.]*"):
             for path in sorted(code.rglob("*"), key=lambda path: path == code / CODE_INDEX):
-                name = path.relative_to(self._folder).as_posix()
+                name = path.relative_to(self.folder).as_posix()
                 if path.is_file() and not (self._objects / name).exists():
                     yield name, path
         for name in SUMMARY_FILES:
-            if (self._folder / name).exists():
-                yield f"{RUNS_FOLDER}/{self._start.run}/{name}", self._folder / name
-                yield name, self._folder / name
+            if (self.folder / name).exists():
+                yield f"{RUNS_FOLDER}/{self._start.run}/{name}", self.folder / name
+                yield name, self.folder / name
         for part in parts:
-            if part.relative_to(self._folder).as_posix() not in self._start.parts:
+            if part.relative_to(self.folder).as_posix() not in self._start.parts:
                 yield part_name(part, self._start.run), part

@@ -1,4 +1,4 @@
-from runner.engine.batching import batch_seconds, next_size, share_at_the_end
+from runner.engine.queue import batch_seconds, next_size, share_at_the_end
 
 
 def test_calls_grow_with_the_workers_up_to_a_bound_on_lost_work():

@@ -85,3 +85,16 @@ def test_trials_that_always_fail_are_reported_and_retried_on_resume(lab, clean):
         order.unlink()
     assert "Stored 2 trials" in lab.run().err
     assert rows(lab.out) == rows(clean.out)
+
+
+def test_a_ray_that_fails_to_start_is_tried_again(lab, tmp_path):
+    (tmp_path / "hooks").mkdir()
+    (tmp_path / "hooks/sitecustomize.py").write_text(
+        "import os, sys\n"
+        f"if 'engine.driver' in ' '.join(sys.orig_argv) and not os.path.exists(mark := {str(tmp_path / 'failed')!r}):\n"
+        "    open(mark, 'w').close()\n"
+        "    os.environ['RAY_raylet_start_wait_time_s'] = '0'\n"
+    )
+    said = lab.run("--trials", 1, env={"PYTHONPATH": str(tmp_path / "hooks")}).err
+    assert "Ray did not start. Trying again." in said
+    assert "Stored 9 trials" in said

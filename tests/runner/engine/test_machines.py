@@ -13,8 +13,8 @@ import pyarrow as pa
 import pytest
 
 from bcp.folders import cache_folder
-from runner.engine import cores
 from runner.engine.watchdog import watched
+from runner.processes import cpus as cores
 from runner.results.files import read_table
 from runner.results.schema import TRIALS
 from runner.results.writer import TrialWriter

@@ -181,7 +181,7 @@ def test_a_program_may_have_two_cores(study):
             study, f'env -u OMP_NUM_THREADS nproc; echo "$1 $OMP_NUM_THREADS"; echo order {GIVEN}', "{cores}", cores=2
         )
     )
-    done = first_trial(plan, cores=2)
+    done = first_trial(plan)
     assert done.stdout.split()[:3] == ["2", "2", "2"] and done.row["cores"] == 2
 
 
@@ -212,7 +212,7 @@ def test_the_files_behind_a_wrapper_are_part_of_the_program(study, command, file
         (study.folder / name).chmod(0o755)
     (planned,) = study.plan(json.dumps({"mine": {"command": command}})).algorithms
     assert {os.path.normpath(name) for name in planned.code.files} == files.keys()
-    assert planned.fingerprint != planned.earlier_fingerprint
+    assert planned.fingerprint != planned.earlier_fingerprints[2]
 
 
 @pytest.mark.parametrize("was_there", [False, True])

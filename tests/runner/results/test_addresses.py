@@ -1,5 +1,6 @@
 """What runs leave at an address, here one of the local file system. tests/object_store has those with a server."""
 
+import logging
 import shutil
 import subprocess
 import sys
@@ -12,9 +13,11 @@ import runner
 from bcp import DataWarning, InputError
 from runner.results.manifest import read_manifest
 from runner.results.remote.address import Address, local_folder, place_of, shown
+from runner.results.remote.bucket import Bucket
 from runner.results.remote.snapshots import local_folders
 from runner.results.remote.syncing import mirrored
 from tests.runner.folders import edit_manifest, store, write_part
+from tests.support import ROOT
 
 
 @pytest.fixture
@@ -136,3 +139,68 @@ def test_a_damaged_object_is_named_and_set_aside(address, tmp_path):
     with mirrored(address, local_folder(address), lambda _: True):
         pass
     assert not part.exists() and (tmp_path / "bucket/study/damaged/trials" / part.name).stat().st_size == 99
+
+
+@pytest.mark.parametrize("damaged", ["runs/00001-*/", "runs/00002-*/", "runs/*/", "**/00002-*/ ."])
+def test_a_damaged_manifest_of_a_run_is_named_and_blocks_nothing(address, tmp_path, damaged):
+    at_once(address, ({"x": {"i": [110]}}, {}))
+    with mirrored(address, folder := local_folder(address), lambda _: True):
+        write_part(folder / "trials/part-00002.parquet", {"x": {"i": [120]}}, first_trial=2)
+        edit_manifest(folder, planned_trials={"x": 2})
+    for pattern in damaged.split():
+        for path in (tmp_path / "bucket/study").glob(f"{pattern.removesuffix('.')}experiment.json"):
+            path.write_text("{")
+    with pytest.warns(DataWarning, match="experiment.json is damaged"):
+        assert costs_at(address) == {"x": [110, 120]}
+    with mirrored(address, folder := local_folder(address), lambda _: True):
+        assert len(runner.load_results(folder)) == 2
+    assert costs_at(address) == {"x": [110, 120]}
+
+
+@pytest.mark.parametrize("emptied", [False, True])
+def test_leftovers_go_only_to_an_address_that_knows_their_run(address, tmp_path, caplog, monkeypatch, emptied):
+    monkeypatch.setattr(logging.getLogger("bcp"), "propagate", True)
+    script = (
+        "import os, sys; from tests.runner.results.test_addresses import *\n"
+        "with mirrored(address := Address(sys.argv[1]), folder := local_folder(address), lambda _: True):\n"
+        "    store(folder, {'x': {'i': [110]}}); os._exit(0)"
+    )
+    subprocess.run([sys.executable, "-c", script, str(address)], check=True, cwd=ROOT)
+    if emptied:
+        shutil.rmtree(tmp_path / "bucket")
+    with mirrored(address, folder := local_folder(address), lambda _: True):
+        assert (folder / "trials").exists() != emptied
+    assert ("has no trace of that run" in caplog.text) == emptied
+    assert len(list(tmp_path.glob("cache/uploads/*/*/study/trials/*"))) == emptied
+
+
+def test_dots_in_an_address():
+    assert Address("s3://bucket/./x/%2E/y/.").encoded == "s3://bucket/x/y"
+    with pytest.raises(InputError, match="cannot lead upwards"):
+        Bucket(Address("s3://bucket/x/../y"))
+
+
+def test_a_file_that_keeps_changing_is_an_error_and_not_damage(address, tmp_path):
+    (bucket := Bucket(address)).write("part", b"1")
+
+    class Growing:
+        open_input_stream = bucket._files.open_input_stream
+
+        def get_file_info(self, path, files=bucket._files):
+            with open(path, "ab") as file:
+                file.write(b"1")
+            return files.get_file_info(path)
+
+    bucket._files = Growing()
+    with pytest.raises(runner.RunError, match="replaced again and again"):
+        bucket.read("part")
+
+
+def test_an_s3_address_keeps_its_options(monkeypatch):
+    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+    monkeypatch.setenv("AWS_ENDPOINT_URL", "http://127.0.0.1:9")
+    bucket = Bucket(Address("s3://KEY:SEC/RET@bucket/a b?region=r&tls_ca_file_path=/ca.pem&allow_bucket_creation=1"))
+    _, (options,) = bucket._files.__reduce__()
+    expected = {"secret_key": "SEC/RET", "region": "r", "tls_ca_file_path": "/ca.pem", "allow_bucket_creation": True}
+    assert options.items() >= (expected | {"endpoint_override": "http://127.0.0.1:9", "request_timeout": 10}).items()
+    assert bucket._root == "bucket/a b"

@@ -9,12 +9,13 @@ import pytest
 import bcp
 import runner
 from runner.planning.stored_plan import stored_plan
-from runner.programs.shared_files import SharedFiles, Witness
+from runner.programs.shared_files import SharedFiles, TrialSpan
+from runner.results.manifest import read_manifest
 from runner.running import replay
-from runner.running.resuming import Store
-from tests.runner.study import Study, first_trial
+from tests.runner.study import Study, first_trial, run_plan
 from tests.support import cli, run_command
 
+pytestmark = pytest.mark.filterwarnings("ignore::bcp.DataWarning")
 MINE = """
 import os, sys
 import numpy as np
@@ -72,14 +73,9 @@ def test_a_label_that_never_gave_an_order_starts_afresh_when_it_is_changed(study
 
 
 def checked_run(study, algorithms, trials, accept=False):
-    """With the replays that `run_experiment` makes. Returns what was seen of each label."""
-    study.out.mkdir(exist_ok=True)
-    replays = replay.Replays(store := Store(study.plan(algorithms, trials), accept), lambda: False)
-    replays.check_stored(accept)
-    study.run_store(store)
-    replays.check_new()
-    store.save_manifest()
-    return store.manifest.conduct
+    """With replays. Returns what was seen of each label."""
+    study.run(algorithms, trials, accept_code_change=accept, replay=True)
+    return read_manifest(study.out).conduct
 
 
 def test_a_label_that_does_not_repeat_is_named_in_the_report(study):
@@ -119,9 +115,7 @@ def test_a_copy_of_the_folder_replays_continues_and_shows_its_logs(study, tmp_pa
         return cli("replay", copy, "--instance", "random", "--algorithm", label, "--trial", 2)
 
     assert [replayed(label).exit_code for label in ("f", "p", "gvns", "u", "nobody")] == [0, 0, 0, 1, 2]
-    store = Store(stored_plan(copy, trials=3))
-    assert store.missing.sum() == 4
-    study.run_store(store)
+    assert run_plan(stored_plan(copy, trials=3)) == 4
     seeds = runner.load_results(copy).query("algorithm == 'f'")["seed"].tolist()
     assert cli("logs", copy, "--algorithm", "f", "--trial", 3).stdout.splitlines() == [
         "== f, trial 3 on random: stdout",
@@ -182,7 +176,7 @@ def test_a_wrong_limit_is_named(study, entry, message):
 def seen(*trials):
     shared = SharedFiles()
     for files, label, seed, began, ended in trials:
-        shared.note(set(files.split()), Witness(label, seed, began, ended))
+        shared.note(set(files.split()), TrialSpan(label, seed, began, ended))
     return dict(shared.by_label())
 
 

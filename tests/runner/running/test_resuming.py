@@ -18,7 +18,7 @@ from runner.errors import RunError
 from runner.results import files
 from runner.results.best import Incumbent, keep_best
 from runner.results.frames import open_results
-from runner.running.resuming import Store
+from runner.running.resuming import OpenedFolder
 from tests.runner.study import VERSION_1, Study
 from tests.support import cli
 
@@ -189,7 +189,10 @@ def test_the_running_summary_and_the_best_orders_are_those_of_the_stored_trials(
     shutil.copy(VERSION_1 / "random.txt", study.folder / "later.txt")
     study.run("g0", source="later.txt")
     study.run("{g0: , sa: {moves: 200}}", trials=4)
-    store, trials = Store(study.plan("{g0: , sa: {moves: 200}}", 4, source="'*.txt'")), runner.load_results(study.out)
+    store, trials = (
+        OpenedFolder(study.plan("{g0: , sa: {moves: 200}}", 4, source="'*.txt'")),
+        runner.load_results(study.out),
+    )
     means = trials.query("instance == 'random'").groupby("algorithm")["cost"].mean()
     deviations = 100 * (means / means.min() - 1)
     expected = [("g0", 6, means["g0"], deviations["g0"]), ("sa", 4, means["sa"], deviations["sa"])]

@@ -10,11 +10,10 @@ import pandas as pd
 import pytest
 
 import bcp
-from runner.engine.worker import Worker
 from runner.planning.plan import plan_of
-from runner.processes import supervisor as sealed
-from runner.processes.trial import Surroundings
-from tests.runner.study import NoActor, Study, first_trial, trials_of
+from runner.processes import supervisor
+from runner.running import replay
+from tests.runner.study import Study, first_trial, trials_of
 
 PRELUDE = """
 import functools, multiprocessing, os, random, sys, time
@@ -46,7 +45,7 @@ def plan_for(study, function, **settings):
 
 
 def evaluations(plan):
-    return [done.row["evaluations"] if done.row else done.message for done in trials_of(plan, range(3))]
+    return [done.row["evaluations"] if done.row else done.message for done in trials_of(plan, 3)]
 
 
 SOLVERS = {
@@ -72,6 +71,12 @@ SOLVERS = {
             return x * x
         def f(*given):
             with multiprocessing.Pool(2) as pool:
+                return best_of(sum(pool.map(square, [1, 2])), *given)""",
+    "a pool that spawns": """
+        def square(x):
+            return x * x * knobs.Depth.k
+        def f(*given):
+            with multiprocessing.get_context("spawn").Pool(1) as pool:
                 return best_of(sum(pool.map(square, [1, 2])), *given)""",
     "an object that counts its calls": """
         class F:
@@ -113,7 +118,7 @@ def test_labels_do_not_share_their_modules(study):
         study,
         "def f(*given):\n knobs.ROUNDS = 9\n return g(*given)\ndef g(*given): return best_of(knobs.ROUNDS, *given)",
     )
-    done = trials_of(study.plan("{f: 'mine:f', g: 'mine:g'}"), range(4))
+    done = trials_of(study.plan("{f: 'mine:f', g: 'mine:g'}"), 4)
     assert [one.row["evaluations"] for one in done] == [9, 6, 9, 6]
 
 
@@ -137,7 +142,6 @@ def test_a_value_that_the_caller_has_set_reaches_the_worker(study, monkeypatch, 
     )
     by_name = plan_for(study, "mine:f").algorithms[0].fingerprint
     monkeypatch.syspath_prepend(study.folder)
-    plan_for(study, "gvns")  # which forgets what the last plan imported
     mine, knobs = map(importlib.import_module, ("mine", "knobs"))
     assert plan_for(study, mine.f).algorithms[0].fingerprint == by_name
     change(mine, knobs)
@@ -208,7 +212,7 @@ def test_a_worker_has_the_environment_of_the_call(study, monkeypatch):
 )
 def test_a_failure_ends_one_trial_and_keeps_its_log(study, body, settings, outcome, message):
     write(study, f"\ndef f(*given):\n print('about to'); os.write(2, b'fail')\n {body}")
-    for done in trials_of(plan_for(study, "mine:f", **settings), range(2)):
+    for done in trials_of(plan_for(study, "mine:f", **settings), 2):
         assert (done.outcome, done.stdout, done.stderr[:4]) == (
             outcome,
             "about to\n",
@@ -224,7 +228,7 @@ def test_a_failure_ends_one_trial_and_keeps_its_log(study, body, settings, outco
 @pytest.mark.filterwarnings("ignore::bcp.DataWarning")
 def test_a_label_that_cannot_be_loaded_fails_alone(study, fault):
     write(study, f"f = functools.partial(best_of, 1)\n{fault}")
-    broken, ours = trials_of(study.plan("{broken: 'mine:f', g0: }"), range(2))
+    broken, ours = trials_of(study.plan("{broken: 'mine:f', g0: }"), 2)
     assert broken.outcome == "crash" and "cannot" in broken.message and ours.row
 
 
@@ -241,9 +245,7 @@ def test_a_function_is_measured_with_its_children_and_not_with_earlier_trials(st
         return best_of(1, *given)
     """
     write(study, source)
-    large, small = (
-        one.row for one in trials_of(study.plan("{f: {algorithm: 'mine:f', sweep: {mb: [300, 0]}}}"), range(2))
-    )
+    large, small = (one.row for one in trials_of(study.plan("{f: {algorithm: 'mine:f', sweep: {mb: [300, 0]}}}"), 2))
     assert large["peak_memory_mb"] > 300 > small["peak_memory_mb"] > 0
     assert large["cpu_seconds"] > 0.2 > small["cpu_seconds"] > 0
 
@@ -282,11 +284,11 @@ def test_the_result_is_the_order_returned_and_not_the_best_one_seen(study):
 
 @pytest.mark.runs
 def test_without_fork_a_solver_process_is_started_anew(study, monkeypatch):
-    monkeypatch.setattr(sealed, "FORKS", False)
+    monkeypatch.setattr(supervisor, "FORKS", False)
+    monkeypatch.setattr(replay, "_supervisor", supervisor.Supervisor())
     write(study, "def f(*given, code): return os._exit(code) if code else best_of(4, *given)")
     program = {"command": ["echo", "order", *map(str, range(20))]}
     plan = study.plan(json.dumps({"f": {"algorithm": "mine:f", "sweep": {"code": [3, 0]}}, "p": program}))
-    (worker := Worker()).begin(plan, NoActor(), Surroundings.here(), 0)
-    reply = worker.run([0, 1, 2], 200)
-    worker._sealed.close()
-    assert reply.rows["evaluations"].to_pylist() == [4, 1] and "exit code 3" in reply.remarkable[0].failure.message
+    done = [replay.run_afresh(plan.job(trial_id)) for trial_id in range(3)]
+    assert "exit code 3" in done[0].failure.message
+    assert [one.result.evaluations for one in done[1:]] == [4, 1]

@@ -1,0 +1,90 @@
+"""Looking after a results folder: `bcp status` and `bcp drop`."""
+
+import json
+from contextlib import nullcontext
+from datetime import timedelta
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bcp import InputError
+from bcp.messages import counted, listed, printable, suggest
+from runner.cli.trials import Folder
+from runner.terminal import tell
+
+
+def status(
+    results: Folder, as_json: Annotated[bool, typer.Option("--json", help="Print one line of JSON.")] = False
+) -> None:
+    """Say whether a run is going on, how far each label has got, and how long it will take."""
+    from runner.results.remote.address import Address, place_of
+    from runner.results.status import folder_status
+
+    if isinstance(place := place_of(results), Address):
+        from runner.results.remote.snapshots import address_status
+
+        found = address_status(place)
+    else:
+        found = folder_status(place)
+    if as_json:
+        print(json.dumps(found._asdict()))
+        return
+    if not found.running:
+        print("No run is going on.")
+    elif found.seconds_left is None:
+        print("A run is going on. It cannot tell yet how long it will take.")
+    else:
+        print(f"A run is going on, with about {timedelta(seconds=found.seconds_left)} left.")
+    rows = {printable(label): counts for label, counts in found.labels.items()}
+    width = max(map(len, ["Label", *rows]))
+    print(f"{'Label':{width}}  {'Done':>9}  {'Failed':>9}  {'Planned':>9}")
+    for label, counts in rows.items():
+        print(f"{label:{width}}  {counts['done']:9,}  {counts['failed']:9,}  {counts['planned']:9,}")
+
+
+def drop(results: Folder, labels: Annotated[list[str], typer.Argument(help="Labels, sweeps or patterns.")]) -> None:
+    """Set aside the trials of some labels, in RESULTS/set_aside/. Nothing is deleted."""
+    from runner.results.manifest import read_manifest
+    from runner.results.remote.address import Address, local_folder, place_of
+    from runner.results.schema import SET_ASIDE_FOLDER
+    from runner.results.withdrawing import labels_matching
+    from runner.results.writer import sole_writer
+
+    def has_the_labels(folder: Path) -> bool:
+        return all(labels_matching(name, read_manifest(folder).algorithms) for name in labels)
+
+    folder = local_folder(place := place_of(results))
+    if isinstance(place, Address):
+        from runner.results.remote.syncing import mirrored
+
+    with mirrored(place, folder, has_the_labels) if isinstance(place, Address) else nullcontext():
+        read_manifest(folder)  # or the lock would make a folder of a misspelt name
+        with sole_writer(folder):
+            done = _drop(folder, labels)
+    for number, what in done:
+        tell(f"{what}, in {place / SET_ASIDE_FOLDER / str(number)}", wrap=False)
+
+
+def _drop(folder: Path, names: list[str]) -> list[tuple[int, str]]:
+    """Returns what to say of each withdrawal, with its number. A name that was dropped before finishes that move."""
+    from runner.results.index import Index
+    from runner.results.manifest import Withdrawal
+    from runner.results.withdrawing import finish_withdrawals, labels_matching, labels_with_rows, next_number, set_aside
+
+    index = Index(folder, warn=False)
+    known, labels, done = list(dict.fromkeys([*index.manifest.algorithms, *labels_with_rows(index)])), [], []
+    for name in names:
+        earlier = [one.number for one in index.manifest.withdrawals if labels_matching(name, one.labels)]
+        if matching := labels_matching(name, known):
+            labels += matching
+        elif earlier:
+            done.append((earlier[-1], f"{name} has been set aside already"))
+        else:
+            raise InputError(f"{folder} has no label {name!r}. {suggest(name, known)}")
+    if not labels:
+        finish_withdrawals(folder)
+        return done
+    withdrawal = Withdrawal(number=next_number(index), labels=list(dict.fromkeys(labels)))
+    count = counted(set_aside(folder, withdrawal), "trial")
+    return [*done, (withdrawal.number, f"Set {count} of {listed(withdrawal.labels, 5)} aside")]

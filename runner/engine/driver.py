@@ -1,0 +1,145 @@
+"""The process that starts or joins Ray and runs the scheduler. `session.py` starts it, with the right environment."""
+
+import logging
+import os
+import pickle
+import sys
+import threading
+import traceback
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from multiprocessing.connection import Listener
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
+
+from bcp import InputError
+from runner.engine import slurm
+from runner.engine.private_ray import OBJECT_STORE_BYTES, leave_out_listeners, return_home, without_automatic_start
+from runner.errors import RunError
+from runner.processes.cpus import physical_cores, usable_cores
+
+if TYPE_CHECKING:  # Ray is started before the slow imports
+    from runner.engine.pool import Cluster
+    from runner.engine.work import Sink, Work
+
+NAMESPACE = "band-collocation"
+_IDLE_SECONDS = 1800  # after which a Ray that was kept for further calls gives its memory back
+
+# It gets a `Work`, and perhaps STOP. It sends (CALL, a method of the sink, its arguments) and (LOG, level, text).
+# Once it has started, and after each `Work`, it sends (DONE, an error or None).
+STOP, CALL, LOG, DONE = "stop", "call", "log", "done"
+
+
+class Start(NamedTuple):
+    address: str | None  # of a cluster to join; None to start a Ray
+    nodes: list[slurm.Node]  # to start it on; none for this machine alone
+
+
+class DidNotStart(RunError):
+    """Another attempt may succeed."""
+
+
+def serve() -> None:
+    start, connection = _connect()
+    outbox, log = _Outbox(connection), logging.getLogger("bcp")
+    log.handlers, log.propagate = [outbox], False
+    log.setLevel(logging.INFO)
+    with ExitStack() as stack, suppress(EOFError, ConnectionError):  # which say that the caller is done
+        try:
+            cluster = _join(start.address) if start.address else _start(stack, start.nodes)
+        except (InputError, RunError) as error:
+            outbox.send(DONE, error)
+            return
+        stack.enter_context(without_automatic_start())
+        outbox.send(DONE, None)
+        while connection.poll(_IDLE_SECONDS):
+            if (message := connection.recv()) != STOP:
+                # The only message that can come during a run is STOP, and it stays there until the run has ended.
+                outbox.send(DONE, _run(message, cluster, outbox, interrupted=connection.poll))
+
+
+def _connect() -> tuple[Start, Any]:
+    start, key = pickle.load(sys.stdin.buffer)
+    with Listener(None if sys.platform == "win32" else os.path.abspath("driver"), authkey=key) as listener:
+        os.write(1, pickle.dumps(listener.address))
+        os.dup2(2, 1)
+        return start, listener.accept()
+
+
+def _run(work: "Work", cluster: "Cluster", outbox: "_Outbox", interrupted: Callable[[], bool]) -> Exception | None:
+    from runner.engine.scheduler import Scheduler
+
+    try:
+        Scheduler(work, cluster, cast("Sink", _RemoteSink(outbox))).run(interrupted)
+    except (InputError, RunError) as error:
+        return error
+    except Exception:
+        return RuntimeError(f"in the process that drives Ray:\n{traceback.format_exc()}")
+    return None
+
+
+class _Outbox(logging.Handler):
+    """Sends log records, and calls of the sink's methods. Other threads log too, as for `srun`, hence the lock."""
+
+    def __init__(self, connection: Any) -> None:
+        super().__init__()
+        self._connection, self._sending = connection, threading.Lock()
+
+    def send(self, *message: object) -> None:
+        with self._sending:
+            self._connection.send(message)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with suppress(OSError):
+            self.send(LOG, record.levelno, record.getMessage())
+
+
+class _RemoteSink:
+    def __init__(self, outbox: _Outbox) -> None:
+        self._outbox = outbox
+
+    def __getattr__(self, method: str) -> Callable[..., None]:
+        return lambda *arguments: self._outbox.send(CALL, method, arguments)
+
+
+def _start(stack: ExitStack, nodes: list[slurm.Node]) -> "Cluster":
+    options: dict[str, Any] = {"num_cpus": min(usable_cores(), nodes[0].workers) if nodes else usable_cores()}
+    options |= {"num_gpus": 0, "include_dashboard": False, "object_store_memory": OBJECT_STORE_BYTES}
+    if nodes and nodes[0].memory_mb:
+        options["_memory"] = nodes[0].memory_mb * 2**20
+    if len(nodes) > 1:
+        options["_node_ip_address"] = slurm.own_address(nodes)
+    leave_out_listeners()
+    ray = _init("local", DidNotStart, "cannot start Ray", _temp_dir=os.getcwd(), **options)
+    return_home()
+    if nodes:
+        stack.enter_context(slurm.other_nodes(nodes, ray.get_runtime_context().gcs_address, lambda: len(ray.nodes())))
+    from runner.engine.pool import Cluster
+
+    cpus = options["num_cpus"] + sum(node.workers for node in nodes[1:])
+    return Cluster(cpus, physical_cores() if len(nodes) < 2 else None, keeps_actors=not nodes)
+
+
+def _join(address: str) -> "Cluster":
+    _init(address, RunError, f"cannot join the Ray cluster at {address}")
+    from runner.engine.pool import Cluster
+
+    return Cluster()
+
+
+def _init(address: str, failure: type[RunError], what: str, **options: Any) -> Any:
+    import ray
+
+    try:
+        ray.init(address=address, namespace=NAMESPACE, logging_level=logging.ERROR, log_to_driver=False, **options)
+    except Exception as error:
+        raise failure(f"{what}: {_explain(error)}") from None
+    return ray
+
+
+def _explain(error: Exception) -> str:
+    text = " ".join(str(error).split())
+    if "Authentication" in type(error).__name__ or "token" in text.lower():
+        return "its authentication token is missing or wrong. Put it in ~/.ray/auth_token or RAY_AUTH_TOKEN."
+    if "version mismatch" in text.lower():
+        return f"{text} Use the same versions of Ray and Python on every node."
+    return text

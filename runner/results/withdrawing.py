@@ -1,0 +1,194 @@
+"""Setting trials aside, so that a kill or a full disk at any moment loses no row.
+
+1. The rows are copied into a draft folder, with their failures, logs and code.
+2. The draft is renamed to `set_aside/N`. From then on the withdrawal holds, and the index hides its rows.
+3. `finish_withdrawals` takes the rows out of their files, for readers such as pandas. Any later run does that too.
+"""
+
+import re
+import secrets
+import shutil
+from collections.abc import Collection, Iterable, Iterator
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from runner.results.best import Incumbent, cheapest, keep_best, save_best, saved_best
+from runner.results.disturbance import TIME_COLUMNS, lost_its_time
+from runner.results.files import disk_errors, replacing, write_table
+from runner.results.index import KEY_AND_GENERATION, Index, taken_by
+from runner.results.manifest import Manifest, Withdrawal
+from runner.results.schema import (
+    BEST_KNOWN,
+    CODE_FOLDER,
+    FAILURES_FOLDER,
+    KEY,
+    PART_SCHEMAS,
+    SET_ASIDE_FOLDER,
+    TRIALS,
+    TRIALS_FOLDER,
+    WITHDRAWAL_FILE,
+)
+from runner.results.stored_instances import save_instances, stored_instances
+
+TrialNumbers = dict[str, dict[str, list[int]]]  # by label and instance
+
+
+def variants_of(sweep: str, labels: Iterable[str]) -> list[str]:
+    """`mine k=1` and `mine k=2` are variants of `mine`."""
+    return [label for label in labels if re.match(rf"{re.escape(sweep)} [^ =]+=", label)]
+
+
+def labels_matching(name: str, labels: Collection[str]) -> list[str]:
+    """The label of that name, or else the variants of that sweep, or else all that match it as a pattern."""
+    if name in labels:
+        return [name]
+    return variants_of(name, labels) or [label for label in labels if fnmatchcase(label, name)]
+
+
+def labels_with_rows(index: Index) -> list[str]:
+    names = (index.table(kind, ["algorithm"])["algorithm"].unique().to_pylist() for kind in PART_SCHEMAS)
+    return list(dict.fromkeys(label for of_one_kind in names for label in of_one_kind))
+
+
+def disturbed_trials(index: Index, timed_labels: Collection[str]) -> TrialNumbers:
+    """A trial goes by its row, or if it has none, by its last failed attempt."""
+    verdicts: dict[tuple[str, str, int], bool] = {}
+    for kind in (FAILURES_FOLDER, TRIALS_FOLDER):
+        rows = index.table(kind, [*KEY, *TIME_COLUMNS])
+        rows = rows.filter(pc.field("algorithm").isin(pa.array(list(timed_labels), pa.string())))
+        keys = zip(*rows.select(KEY).to_pydict().values(), strict=True)
+        verdicts |= dict(zip(keys, lost_its_time(rows), strict=True))
+    found: TrialNumbers = {}
+    for instance, label, trial in sorted(key for key, is_disturbed in verdicts.items() if is_disturbed):
+        found.setdefault(label, {}).setdefault(instance, []).append(trial)
+    return found
+
+
+def next_number(index: Index) -> int:
+    """Above any in use, also by a folder that was made by hand, or by rows that were copied in from elsewhere."""
+    folders = [int(path.name) for path in index.folder.glob(f"{SET_ASIDE_FOLDER}/*") if path.name.isdecimal()]
+    of_rows = [pc.max(index.table(kind, ["generation"])["generation"]).as_py() or 0 for kind in PART_SCHEMAS]
+    return 1 + max(index.manifest.generation, *folders, *of_rows)
+
+
+def set_aside(folder: Path, withdrawal: Withdrawal) -> int:
+    """The caller is the folder's sole writer. Returns how many trials that were, failed ones included."""
+    index, target = Index(folder, warn=False), _folder_of(folder, withdrawal)
+    draft = target.with_name(f".{target.name}.draft")
+    with disk_errors(folder):
+        shutil.rmtree(draft, ignore_errors=True)
+        try:
+            keys = _copy_rows(index, withdrawal, draft)
+            _describe(index, withdrawal, {instance for instance, _, _ in keys}, draft)
+            draft.rename(target)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+    finish_withdrawals(folder)
+    return len(keys)
+
+
+def _folder_of(folder: Path, withdrawal: Withdrawal) -> Path:
+    return folder / SET_ASIDE_FOLDER / str(withdrawal.number)
+
+
+def _copy_rows(index: Index, withdrawal: Withdrawal, draft: Path) -> set[tuple[str, str, int]]:
+    """Returns their keys."""
+    keys: set[tuple[str, str, int]] = set()
+    best: dict[str, Incumbent] = {}
+    (draft / TRIALS_FOLDER).mkdir(parents=True)
+    write_table(TRIALS.empty_table(), draft / TRIALS_FOLDER / "part-00001.parquet")  # pandas opens no empty folder
+    for kind in PART_SCHEMAS:
+        taken = (rows.filter(taken_by(withdrawal, rows)) for _, rows in index.parts(kind))
+        for number, rows in enumerate((rows for rows in taken if rows.num_rows), 1):
+            (draft / kind).mkdir(exist_ok=True)
+            write_table(rows, draft / kind / f"part-{number:05}.parquet")
+            keys.update(zip(*rows.select(KEY).to_pydict().values(), strict=True))
+            if kind == TRIALS_FOLDER:
+                keep_best(best, cheapest(rows))
+    save_best(draft, best)
+    return keys
+
+
+def _describe(index: Index, withdrawal: Withdrawal, instances: set[str], draft: Path) -> None:
+    """Make a results folder of the draft."""
+    manifest = index.manifest.model_copy(deep=True)
+    manifest.forget(manifest.algorithms.keys() - {*withdrawal.labels, *withdrawal.trials})
+    manifest.comparisons, manifest.redoing = {}, []
+    manifest.instances = {name: info for name, info in manifest.instances.items() if name in instances}
+    manifest.planned_instances = [name for name in manifest.planned_instances if name in instances]
+    manifest.planned_trials = {label: n for label, n in manifest.planned_trials.items() if label in withdrawal.labels}
+    manifest.save(draft)
+    save_instances(draft, stored_instances(index.folder, manifest.instances).values())
+    for digest in {entry.code for entry in manifest.entries.values() if entry.code}:
+        if (index.folder / CODE_FOLDER / digest).is_dir():
+            shutil.copytree(index.folder / CODE_FOLDER / digest, draft / CODE_FOLDER / digest)
+    with replacing(draft / WITHDRAWAL_FILE) as file:
+        file.write(withdrawal.model_dump_json().encode())
+
+
+def finish_withdrawals(folder: Path) -> None:
+    """Bring the files in line with what has been withdrawn. The caller is the folder's sole writer."""
+    index = Index(folder, warn=False)
+    if not (withdrawals := index.manifest.withdrawals):
+        return
+    with disk_errors(folder):
+        index.manifest.save(folder)
+        for _written in move_withdrawn_rows(folder, withdrawals):
+            pass
+        best: dict[str, Incumbent] = {}
+        for _, rows in index.parts(TRIALS_FOLDER, BEST_KNOWN.names):
+            keep_best(best, cheapest(rows))
+        keep_best(best, saved_best(folder, withdrawals))
+        save_best(folder, best)
+
+
+def files_with_withdrawn_rows(folder: Path, withdrawals: list[Withdrawal]) -> list[Path]:
+    everything = _unfiltered(folder)
+    parts = (part for kind in PART_SCHEMAS for part in everything.parts(kind, KEY_AND_GENERATION))
+    return [path for path, keys in parts if any(taken_by(one, keys).any() for one in withdrawals)]
+
+
+def move_withdrawn_rows(folder: Path, withdrawals: list[Withdrawal]) -> Iterator[Path]:
+    """Yields each file once it is written. Copied elsewhere in that order, they lose no row there either.
+
+    A row that `set_aside/` lacks came late, as from another machine, and is added to it. An emptied file stays, so
+    that no later file gets its name and is then replaced by a sync tool's old copy.
+    """
+    everything = _unfiltered(folder)
+    already_there: dict[Path, set[tuple[Any, ...]]] = {}
+    for path in files_with_withdrawn_rows(folder, withdrawals):
+        if (rows := everything.read(path)) is None:
+            continue
+        for withdrawal in withdrawals:
+            if not (taken := taken_by(withdrawal, rows)).any():
+                continue
+            target = _folder_of(folder, withdrawal) / path.parent.name
+            if target not in already_there:
+                parts = _unfiltered(target.parent).parts(target.name)
+                already_there[target] = {attempt for _, there in parts for attempt in _attempts(there)}
+            attempts = _attempts(rows.filter(taken))
+            if any(is_late := [attempt not in already_there[target] for attempt in attempts]):
+                target.mkdir(parents=True, exist_ok=True)
+                write_table(rows.filter(taken).filter(is_late), late := target / f"late-{secrets.token_hex(6)}.parquet")
+                already_there[target].update(attempts)
+                yield late
+            rows = rows.filter(~taken)
+        write_table(rows, path)
+        yield path
+
+
+def _unfiltered(folder: Path) -> Index:
+    """With a manifest that knows of no withdrawal."""
+    return Index(folder, Manifest(name="", seed=0), warn=False)
+
+
+def _attempts(rows: pa.Table) -> list[tuple[Any, ...]]:
+    """For each row, what tells it from another attempt at the same trial."""
+    telling = [*KEY_AND_GENERATION, "seconds", "cost", "outcome", "stdout", "stderr"]
+    return list(
+        zip(*rows.select([name for name in telling if name in rows.column_names]).to_pydict().values(), strict=True)
+    )

@@ -1,0 +1,171 @@
+"""Where the scheduler's results go: into the folder's files, and before the user's eyes."""
+
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from time import monotonic
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from bcp import DataWarning
+from bcp.messages import counted, listed, option, valid_text
+from runner.processes.trial import Outcome
+from runner.results.best import Incumbent, keep_best, save_best
+from runner.results.disturbance import lost_its_time
+from runner.results.files import FileInUse, disk_errors
+from runner.results.manifest import Run
+from runner.results.schema import FAILURES, TRIALS
+from runner.results.status import HEARTBEAT_FILE, Heartbeat
+from runner.results.writer import TrialWriter
+from runner.running.findings import Findings
+from runner.running.progress import Show
+from runner.running.resuming import OpenedFolder
+
+_SAVE_SECONDS = 1.0  # for all but the rows, which the writer times
+_SEVERAL = 3  # disturbed trials, at which the run warns
+
+
+class Recorder:
+    """It is the engine's `Sink`, and fills in `record`."""
+
+    def __init__(self, opened: OpenedFolder, findings: Findings, record: Run, show: Show) -> None:
+        self._opened, self._plan, self._findings, self._record = opened, opened.plan, findings, record
+        self._show, self._writer = show, TrialWriter(opened.folder)
+        self._timed = {one.label for one in self._plan.algorithms if one.identity.timed}
+        self._to_run = int(opened.missing.sum())
+        self._tried = self._stored = 0
+        self._disturbed: Counter[str] = Counter()  # by label
+        self._began: float | None = None  # when Ray was up
+        self._working_since: float | None = None  # when its first worker was
+        self._saved, self._has_new_best = monotonic(), False
+
+    def add_trials(self, rows: pa.RecordBatch, remarkable: dict[int, Outcome]) -> None:
+        generation = pa.array(np.full(rows.num_rows, self._opened.manifest.generation, np.int32))
+        rows = rows.set_column(TRIALS.get_field_index("generation"), TRIALS.field("generation"), generation)
+        self._writer.add(rows)
+        self._stored += rows.num_rows
+        self._count(pa.Table.from_batches([rows]))
+        if failures := self._add_failures_and_logs(remarkable):
+            self._count(self._opened.tally.at_failure_cost(pa.Table.from_pylist(failures, FAILURES)))
+
+    def _add_failures_and_logs(self, outcomes: dict[int, Outcome]) -> list[dict[str, Any]]:
+        """Returns the rows of the failures."""
+        failures, logs = [], []
+        for trial_id, outcome in outcomes.items():
+            job = self._plan.job(trial_id)
+            self._findings.note(job, outcome)
+            key = {"instance": job.instance.name, "algorithm": job.algorithm.label, "trial": job.number}
+            key["generation"] = self._opened.manifest.generation
+            if failure := outcome.failure:
+                why = {"message": valid_text(failure.message), "outcome": failure.outcome, "seed": job.seed}
+                times = {"seconds": outcome.seconds, "waited_seconds": outcome.waited_seconds}
+                failures.append(key | why | times | {"time_limit": job.time_limit})
+            if outcome.stdout or outcome.stderr:
+                logs.append(key | {"stdout": outcome.stdout, "stderr": outcome.stderr})
+        self._writer.logs.add_rows(logs)
+        self._writer.failures.add_rows(failures)
+        return failures
+
+    def _count(self, rows: pa.Table) -> None:
+        self._tried += rows.num_rows
+        self._opened.tally.add(rows)
+        if not self._timed:
+            return
+        had_warned = self._disturbed.total() >= _SEVERAL
+        late = rows["algorithm"].filter(lost_its_time(rows)).to_pylist()
+        self._disturbed.update(label for label in late if label in self._timed)
+        if self._disturbed.total() >= _SEVERAL and not had_warned:
+            _warn(
+                "Timed trials are being disturbed: they wait for a CPU, or were paused, for more than a fifth of "
+                "their time. Other programs may be keeping this machine busy."
+            )
+
+    def note_best(self, found: list[Incumbent]) -> None:
+        if keep_best(self._opened.best, found):
+            self._has_new_best = True
+
+    def note_hardware(self, host: str, hardware: dict[str, Any]) -> None:
+        """It is saved before a host's first row, so that the rows of a killed run have a CPU too."""
+        if host not in self._record.hardware:
+            self._record.hardware[host] = hardware
+            save_manifest(self._opened)
+
+    def note_fewer_cores(self, label: str, wanted: int, cores: int) -> None:
+        self._findings.warn(label, "cores", f"it asks for {wanted} cores, but ran on {cores}, as no machine had more.")
+
+    def note_share_in_trials(self, share: float) -> None:
+        self._record.share_in_trials = round(share, 4)
+
+    def keep_up(self, workers: int) -> None:
+        now = monotonic()
+        self._began = self._began or now
+        if workers or self._tried:
+            self._working_since = self._working_since or now
+        seconds_left = None
+        if self._tried and self._working_since:
+            # Each round of trials holds every instance, so the mean pace is a fair forecast.
+            seconds_left = (now - self._working_since) * (self._to_run - self._tried) / self._tried
+        if now - self._saved >= _SAVE_SECONDS:
+            self._saved = now
+            self._save_summaries()
+            Heartbeat.now(seconds_left).save(self._opened.folder)
+        self._writer.flush_if_due()
+        self._show(self._plan.size - self._to_run + self._tried, workers, seconds_left)
+
+    def _save_summaries(self) -> None:
+        if self._findings.update_manifest():
+            save_manifest(self._opened)
+        if self._has_new_best:
+            self._has_new_best = False
+            save_best_orders(self._opened)
+
+    def close(self) -> None:
+        """However the run has ended."""
+        self._writer.flush()
+        self._record.trials = self._stored
+        self._record.seconds = round(monotonic() - (self._began or monotonic()), 3)
+        self._record.failures = self._findings.failures(final=False)
+        self._findings.update_manifest()
+        save_manifest(self._opened)
+        save_best_orders(self._opened)
+        forget_heartbeat(self._opened)
+
+    def announce_disturbed(self) -> None:
+        if (total := self._disturbed.total()) >= _SEVERAL:
+            counts = listed([f"{count:,} of {label}" for label, count in self._disturbed.items()], 5)
+            _warn(
+                f"{counted(total, 'trial')} of this run were disturbed: {counts}. "
+                f"When the machine is idle, run them again with {option('redo_disturbed', True)}."
+            )
+
+
+def save_manifest(opened: OpenedFolder) -> None:
+    with _updating(opened):
+        opened.manifest.save(opened.folder)
+
+
+def save_best_orders(opened: OpenedFolder) -> None:
+    with _updating(opened):
+        save_best(opened.folder, opened.best)
+
+
+def forget_heartbeat(opened: OpenedFolder) -> None:
+    with suppress(OSError):
+        (opened.folder / HEARTBEAT_FILE).unlink()
+
+
+@contextmanager
+def _updating(opened: OpenedFolder) -> Iterator[None]:
+    """For updates that the trials do not depend on, and that the next one makes up for."""
+    with disk_errors(opened.folder):
+        try:
+            yield
+        except FileInUse as error:
+            _warn(f"{error.strerror}, so it is not up to date. The trials are.")
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=3)

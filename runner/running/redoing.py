@@ -1,0 +1,64 @@
+"""Which stored trials `--redo` and `--redo-disturbed` withdraw."""
+
+from collections.abc import Sequence
+from itertools import product
+
+from bcp import InputError
+from bcp.messages import option, suggest
+from runner.planning.plan import Plan
+from runner.results.index import Index
+from runner.results.manifest import Withdrawal
+from runner.results.withdrawing import (
+    TrialNumbers,
+    disturbed_trials,
+    labels_matching,
+    labels_with_rows,
+    next_number,
+    variants_of,
+)
+
+
+def labels_to_redo(plan: Plan, names: Sequence[str]) -> list[str]:
+    labels, found = [one.label for one in plan.algorithms], []
+    for name in names:
+        if not (matching := labels_matching(name, labels)):
+            raise InputError(
+                f"{option('redo')}: the config has no label {name!r}. {suggest(name, labels)} "
+                "To set aside a label that it no longer has, use `bcp drop`."
+            )
+        found += matching
+    for algorithm in plan.algorithms:
+        if algorithm.label in found and algorithm.load_error:
+            raise InputError(f"{algorithm.label} cannot run, so nothing was set aside: {algorithm.load_error}")
+    return list(dict.fromkeys(found))
+
+
+def withdrawal_for(
+    plan: Plan, index: Index, redo: Sequence[str], disturbed: bool, continued: set[str]
+) -> Withdrawal | None:
+    """None if the folder has no such trials. The labels whose redo is `continued` keep theirs."""
+    labels, trials = [], {}
+    if redo:
+        stored = labels_with_rows(index)
+        wanted = set(labels_to_redo(plan, redo))
+        # The name of a sweep also stands for the variants that it no longer has.
+        for name in {one.entry for one in plan.algorithms}.intersection(redo):
+            others = {one.label for one in plan.algorithms if one.entry != name}
+            wanted |= {name, *variants_of(name, stored)} - others
+        labels = [label for label in stored if label in wanted - continued]
+    if disturbed:
+        trials = _within(plan, disturbed_trials(index, [one.label for one in plan.algorithms if one.identity.timed]))
+        trials = {label: numbers for label, numbers in trials.items() if label not in labels}
+    if not labels and not trials:
+        return None
+    return Withdrawal(number=next_number(index), labels=labels, trials=trials, is_redo=True)
+
+
+def _within(plan: Plan, trials: TrialNumbers) -> TrialNumbers:
+    """Those that this plan will run again."""
+    kept: TrialNumbers = {}
+    for algorithm, instance in product(plan.algorithms, plan.instances):
+        numbers = trials.get(algorithm.label, {}).get(instance.name, [])
+        if planned := [number for number in numbers if number <= algorithm.trials]:
+            kept.setdefault(algorithm.label, {})[instance.name] = planned
+    return kept
