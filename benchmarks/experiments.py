@@ -20,9 +20,9 @@ _TRIALS = 3
 def print_plain_loop(count: int = _TRIALS) -> None:
     """The trials of `worker_scaling`, with no runner."""
     plan, evaluator = make_plan(find_config("competitive"), trials=count), bcp.Evaluator()
-    trials = list(map(plan.trial, range(plan.size)))
+    trials = list(map(plan.job, range(plan.size)))
     for trial in trials:
-        warm_up(trial.instance, trial.algorithm.runnable, "simd")
+        warm_up(trial.instance, trial.algorithm.built_in, "simd")
     began = perf_counter()
     for trial in trials:
         bcp.solve(trial.instance, trial.algorithm.method, trial.seed, evaluator=evaluator)

@@ -29,7 +29,7 @@ from runner.results.schema import (
 RUNS_FOLDER = "runs"
 RUN_HEARTBEAT = "heartbeat.json"
 CODE_INDEX = "index.json"  # uploaded last, so that code without it counts as absent
-SUMMARY_FILES = (INSTANCES_FILE, MANIFEST_FILE, BEST_KNOWN_FILE)
+SUMMARY_FILES = (INSTANCES_FILE, BEST_KNOWN_FILE, MANIFEST_FILE)  # in the order of their upload
 _RUN = r"[0-9]{5}-[0-9a-f]{12}"
 
 

@@ -8,9 +8,11 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from time import monotonic
 
+from pydantic import ValidationError
+
 from runner.errors import RunError
 from runner.results.files import disk_errors, part_files
-from runner.results.manifest import read_manifest
+from runner.results.manifest import Manifest, Withdrawal, read_manifest
 from runner.results.remote.address import Address, stands_for
 from runner.results.remote.bucket import Bucket, StoreError
 from runner.results.remote.layout import RUNS_FOLDER, is_stored, new_run_name, run_names
@@ -111,13 +113,21 @@ def _fill(bucket: Bucket, folder: Path, fits: Callable[[Path], bool], writing: b
             assemble(experiment, download, folder)
             if len(found) == 1 or fits(folder):
                 break
+        # A run that was killed just after its withdrawal has left the copies at the top outdated.
+        is_up_to_date = bool(found) and all(one in _withdrawals_at_the_top(objects) for one in download.withdrawals)
         return Start(
             run=new_run_name(objects),
             folder=folder.name,
-            manifest=(folder / MANIFEST_FILE).read_text(encoding="utf-8") if found else None,
+            manifest=(folder / MANIFEST_FILE).read_text(encoding="utf-8") if is_up_to_date else None,
             parts=[f"{kind}/{part.name}" for kind in PART_SCHEMAS for part in part_files(folder / kind)],
             run_records=len(read_manifest(folder).runs) if run_names(objects) else 0,
         )
+
+
+def _withdrawals_at_the_top(objects: Path) -> list[Withdrawal]:
+    with suppress(OSError, ValidationError):
+        return Manifest.model_validate_json((objects / MANIFEST_FILE).read_bytes()).withdrawals
+    return []
 
 
 class _BackgroundUpload:

@@ -24,7 +24,7 @@ class Start(BaseModel):
 
     run: str
     folder: str
-    manifest: str | None
+    manifest: str | None  # as the address has it, if it does
     parts: list[str]
     run_records: int  # how many of the manifest's `runs` the address has already
 
