@@ -160,11 +160,7 @@ def _memory_notes(study: Study, shown: dict[str, str]) -> Iterator[str]:
             names_with["that of a whole worker, with Ray and the cache"].append(name)
     if names_with:
         kinds = "; ".join(f"for {', '.join(names)} it is {kind}" for kind, names in names_with.items())
-        lead = (
-            "Memory cannot be compared across kinds of solver"
-            if len(names_with) > 1
-            else "Memory is that of the process that ran the trial"
-        )
+        lead = "Memory cannot be compared across kinds of solver" if len(names_with) > 1 else "Memory"
         yield f"{lead}: {kinds}."
 
 

@@ -1,10 +1,8 @@
 """Results folders as DataFrames, or file by file. Safe while a run is writing to them."""
 
-import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 from itertools import chain
 from os import PathLike
 from pathlib import Path
@@ -24,6 +22,7 @@ from runner.results.labels import DROPPED, Label, Labelling, Source
 from runner.results.manifest import InstanceInfo
 from runner.results.schema import KEY, TRIALS
 from runner.results.survey import Numbers, Survey, split_keys, trial_keys
+from runner.results.withdrawing import labels_matching
 
 _PUBLIC_COLUMNS = [name for name in TRIALS.names if name != "generation"]
 _BATCH_ROWS = 20_000
@@ -209,11 +208,9 @@ def _matching(known: dict[str, Any], patterns: Iterable[str], kind: str) -> dict
     """Those that any of the names or patterns stands for, in their order. Each pattern must match something."""
     chosen: set[str] = set()
     for pattern in [patterns] if isinstance(patterns, str) else patterns:
-        found = [pattern] if pattern in known else [name for name in known if fnmatchcase(name, pattern)]
+        found = labels_matching(pattern, known)
         # A label that was split is kept whole, or one of its meanings would go unseen.
         found += [name for name, value in known.items() if isinstance(value, Label) and value.stored == pattern]
-        if not found:  # a whole sweep: `bvns` stands for `bvns k_max=0.1` and its like
-            found = [name for name in known if re.match(rf"{re.escape(pattern)} \S+=", name)]
         if not found:
             raise InputError(f"no {kind} matches {pattern!r}. {suggest(pattern, known)}")
         chosen.update(found)

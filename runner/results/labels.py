@@ -44,6 +44,10 @@ class Source:
     def __init__(self, folder: Path, manifest: Manifest, survey: Survey) -> None:
         self.folder, self.manifest, self.survey = folder, manifest, survey
         self.name = display_name(folder)
+        # Of an address, `folder` is a temporary copy, and only the name tells where it lies.
+        aside = [path for path in (folder.resolve(), Path(self.name)) if path.parent.name == SET_ASIDE_FOLDER]
+        self.is_set_aside = bool(aside)
+        self.short_name = f"{SET_ASIDE_FOLDER}/{aside[0].name}" if aside else folder.resolve().name
         self.label_of_row = np.full(len(survey.keys), DROPPED, np.int32)  # a place in `Labelling.labels`
         self.labels: dict[str, list[str]] = {}  # as stored -> as shown
 
@@ -141,6 +145,8 @@ class Labelling:
         if differences := label.identity.differences(group.identity):
             key, (ours, theirs) = next(iter(differences.items()))
             return "the code is not the same" if key == CODE else f"{key} is {theirs}, not {ours}"
+        if label.sources[0] is not source and (source.is_set_aside or label.sources[0].is_set_aside):
+            return "what was set aside joins no other folder"
         if label.sources[0] is not source and not group.identity.repeatable:
             if not self._pool:
                 return _DOES_NOT_REPEAT
@@ -226,9 +232,7 @@ def _by_identity(
 
 def _names(source: Source, group: _Group, namesakes: list[Label]) -> Iterator[str]:
     """Names for a new label, the plainest first."""
-    folder = source.folder.resolve()
-    is_set_aside = folder.parent.name == SET_ASIDE_FOLDER  # its own name is a bare number
-    marks = [f"{SET_ASIDE_FOLDER}/{folder.name}" if is_set_aside else folder.name, source.name]
+    marks = [source.short_name, source.name]
     if group.rival_file:
         marks.insert(0, group.rival_file.stem)
     elif siblings := [label for label in namesakes if source in label.sources]:

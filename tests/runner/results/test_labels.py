@@ -8,6 +8,7 @@ import pytest
 import bcp
 import runner
 from runner.results import frames
+from runner.results.manifest import Conduct
 from tests.runner.folders import edit_manifest, report_text, store, write_part
 
 pytestmark = pytest.mark.filterwarnings("ignore::bcp.DataWarning")
@@ -144,9 +145,12 @@ def test_a_pooled_comparison_covers_the_instances_of_all_folders(tmp_path):
     assert runner.load_tables(tmp_path / "i", tmp_path / "j", pool=True)["Named"]["Avg."].tolist() == [150]
 
 
-def test_what_was_set_aside_is_named_by_its_folder(tmp_path):
-    now, before = store(tmp_path, COSTS, **TIMED), store(tmp_path / "set_aside/1", COSTS, **TIMED | {"code": ["0"]})
-    assert list(labelled(now, before)) == ["a", "a [set_aside/1]"]
+@pytest.mark.parametrize("settings", [{}, TIMED])
+def test_what_was_set_aside_is_never_pooled(tmp_path, settings):
+    now, before = store(tmp_path, COSTS, **settings), store(tmp_path / "set_aside/1", COSTS, **settings)
+    edit_manifest(before, conduct={"a": Conduct(warnings={"repeats": "a does not repeat."})})
+    assert list(labelled(now, before, pool=True)) == ["a", "a [set_aside/1]"]
+    assert "On a [set_aside/1]: a does not repeat." in report_text(now, before)
     assert "set_aside" not in report_text(now, before, "--exclude", "a [set_aside/1]")
 
 
