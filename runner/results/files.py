@@ -93,19 +93,20 @@ def read_table(path: Path, schema: pa.Schema, columns: list[str] | None = None) 
 def decode(source: pa.NativeFile, path: Path, schema: pa.Schema, columns: list[str] | None) -> pa.Table:
     """Columns that the file's version lacks are empty."""
     file = pq.ParquetFile(source, page_checksum_verification=True, pre_buffer=False)
-    version = int((file.schema_arrow.metadata or {}).get(VERSION_KEY, b"0"))
+    found = file.schema_arrow  # which is built anew each time
+    version = int((found.metadata or {}).get(VERSION_KEY, b"0"))
     check_version(version, path)
     stored = as_in_version(schema, version)
     # Pages have checksums; the footer has none.
-    if not file.schema_arrow.equals(stored):
+    if not found.equals(stored):
         raise ValueError("its columns or their types are not those of this format")
-    wanted = columns or schema.names
-    table = file.read([name for name in wanted if name in stored.names], use_threads=False)
+    wanted, present = columns or schema.names, set(stored.names)
+    table = file.read([name for name in wanted if name in present], use_threads=False)
     table.validate(full=True)
-    if table.num_rows != file.metadata.num_rows or any(table[k].null_count for k in KEY if k in table.column_names):
+    if table.num_rows != file.metadata.num_rows or any(table[k].null_count for k in KEY if k in wanted):
         raise ValueError("its rows are not those that its footer lists")
     for place, name in enumerate(wanted):
-        if name not in stored.names:
+        if name not in present:
             table = table.add_column(place, name, pa.nulls(file.metadata.num_rows, schema.field(name).type))
     return table.replace_schema_metadata(schema.metadata)
 

@@ -25,8 +25,6 @@ from runner.results.survey import Numbers, Survey, split_keys, trial_keys
 from runner.results.withdrawing import labels_matching
 
 _PUBLIC_COLUMNS = [name for name in TRIALS.names if name != "generation"]
-_BATCH_ROWS = 20_000
-_MOST_KEPT_BYTES = 2**25  # of a folder
 
 
 class Keys(NamedTuple):
@@ -38,27 +36,6 @@ class Keys(NamedTuple):
 
 
 Wanted = Callable[[Keys], NDArray[np.bool_]]
-
-
-class _KeepingIndex(Index):
-    """Keeps the files that were read whole, while there is room.
-
-    A report goes through the rows several times, and opening a small file takes far longer than all else.
-    """
-
-    def __init__(self, folder: Path) -> None:
-        super().__init__(folder)
-        self._kept: dict[Path, pa.Table] = {}
-        self._room = _MOST_KEPT_BYTES
-
-    def read(self, path: Path, columns: list[str] | None = None) -> Any:
-        if path in self._kept:
-            return self._kept[path].select(columns) if columns else self._kept[path]
-        rows = super().read(path, columns)
-        if rows is not None and columns is None and (size := rows.get_total_buffer_size()) <= self._room:
-            self._kept[path] = rows
-            self._room -= size
-        return rows
 
 
 @dataclass(frozen=True)
@@ -79,23 +56,10 @@ class Results:
         return [name for name in self.all_labels if name not in self.algorithms]
 
     def batches(self, columns: list[str], wanted: Wanted | None = None) -> Iterator[tuple[Keys, pa.Table]]:
-        """The selected instances' rows under any label. Small files are joined, since each batch has a fixed cost."""
-        waiting: list[tuple[Keys, pa.Table]] = []
-        count = 0
-        for keys, rows in self._files(columns, wanted):
-            waiting.append((keys, rows))
-            count += rows.num_rows
-            if count >= _BATCH_ROWS:
-                yield _joined(waiting)
-                waiting, count = [], 0
-        if waiting:
-            yield _joined(waiting)
-
-    def _files(self, columns: list[str], wanted: Wanted | None) -> Iterator[tuple[Keys, pa.Table]]:
-        """A file with no wanted row is not opened."""
+        """The selected instances' rows under any label. A file with no wanted row is not opened."""
         places = pd.Index(list(self.instances)).get_indexer(list(self.instance_numbers))
         for source in self.sources:
-            for path, span in source.survey.spans():
+            for span, read in source.survey.spans():
                 numbers, trials = split_keys(source.survey.keys[span])
                 keys = Keys(places[numbers], source.label_of_row[span].astype(np.int64), trials)
                 kept = (keys.instance >= 0) & (keys.label != DROPPED)
@@ -103,7 +67,7 @@ class Results:
                     kept &= wanted(keys)
                 if not kept.any():
                     continue
-                if (rows := source.survey.read(path, columns)) is None:
+                if (rows := read(columns)) is None:
                     source.label_of_row[span] = DROPPED
                 elif kept.all():
                     yield keys, rows.slice(0, len(kept))
@@ -142,11 +106,6 @@ class Results:
         return last.assign(failed=~succeeded, retried=last["retried"] | succeeded)
 
 
-def _joined(parts: list[tuple[Keys, pa.Table]]) -> tuple[Keys, pa.Table]:
-    keys, tables = zip(*parts, strict=True)
-    return Keys(*map(np.concatenate, zip(*keys, strict=True))), pa.concat_tables(tables).combine_chunks()
-
-
 def metric_columns(metrics: pa.ChunkedArray) -> dict[str, pa.ChunkedArray]:
     """From the stored column `metrics`: a column `metric_NAME` for each name that some row has, sorted by name."""
     names = sorted({name for chunk in metrics.chunks for name in chunk.keys.unique().to_pylist()})
@@ -170,7 +129,7 @@ def open_results(
     for folder in (Path(folder).expanduser() for folder in folders):
         if folder.resolve() in sources:
             continue
-        index = _KeepingIndex(folder)
+        index = Index(folder)
         manifest, failures = index.manifest, attempt_histories(index)
         source = sources[folder.resolve()] = Source(folder, manifest, Survey(index, numbers))
         for name, info in manifest.instances.items():

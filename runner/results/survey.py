@@ -1,6 +1,7 @@
 """A first look at a folder's trials: which trial each row is, and of what. It takes 12 bytes a row."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,6 +18,8 @@ from runner.results.schema import TRIALS_FOLDER
 
 Numbers = NDArray[np.int64]
 _TRIAL_BITS = 32
+_BLOCK_ROWS = 2000
+_MOST_KEPT_BYTES = 2**25  # a report goes through the rows several times, and opening small files is slow
 _KIND = ["algorithm", *VARIANT, "host"]
 
 
@@ -46,17 +49,37 @@ class Survey:
         self._kind_numbers: dict[RowKind, int] = {}
         self._digests: dict[Path, NDArray[np.uint64]] = {}
         self.files: list[Path] = []
+        self._sizes = [0]
+        self._blocks: list[tuple[slice, list[Path], Any]] = []  # the rows, their files, and their table if it is kept
         keys, kinds = [np.zeros(0, np.int64)], [np.zeros(0, np.int32)]
-        # All columns are read, so that a damaged file is left out of every table alike, whichever that table needs.
-        for path, table in index.parts(TRIALS_FOLDER):
-            if table.num_rows:
-                self.files.append(path)
-                keys.append(trial_keys(self._instances_of(table), table["trial"].to_numpy()))
-                kinds.append(self._kinds_of(table))
-        self.starts = np.cumsum([len(part) for part in keys])  # the first row of each file, and the end
+        start, room = 0, _MOST_KEPT_BYTES
+        for paths, table in self._read_blocks():
+            keys.append(trial_keys(self._instances_of(table), table["trial"].to_numpy()))
+            kinds.append(self._kinds_of(table))
+            room -= table.get_total_buffer_size()
+            self._blocks.append((slice(start, start + table.num_rows), paths, table if room > 0 else None))
+            start += table.num_rows
+        self.starts = np.cumsum(self._sizes)  # the first row of each file, and the end
         self.keys: Numbers = np.concatenate(keys)
         self.kind_of_row: NDArray[np.int32] = np.concatenate(kinds)
         self.kinds = list(self._kind_numbers)
+
+    def _read_blocks(self) -> Iterator[tuple[list[Path], pa.Table]]:
+        """All rows, noting their files. Small files are joined, since each block has a fixed cost."""
+        waiting: dict[Path, pa.Table] = {}
+        count = 0
+        # All columns are read, so that a damaged file is left out of every table alike, whichever that table needs.
+        for path, table in self._index.parts(TRIALS_FOLDER):
+            if table.num_rows:
+                self.files.append(path)
+                self._sizes.append(table.num_rows)
+                waiting[path] = table
+                count += table.num_rows
+            if count >= _BLOCK_ROWS:
+                yield list(waiting), pa.concat_tables(waiting.values()).combine_chunks()
+                waiting, count = {}, 0
+        if waiting:
+            yield list(waiting), pa.concat_tables(waiting.values()).combine_chunks()
 
     def _instances_of(self, table: pa.Table) -> Numbers:
         encoded = table["instance"].combine_chunks().dictionary_encode()
@@ -95,9 +118,15 @@ class Survey:
     def files_of(self, rows: Numbers) -> Numbers:
         return np.searchsorted(self.starts, rows, side="right") - 1
 
-    def spans(self) -> Iterator[tuple[Path, slice]]:
-        """Each file with its rows."""
-        return zip(self.files, map(slice, self.starts[:-1], self.starts[1:]), strict=True)
+    def spans(self) -> Iterator[tuple[slice, Callable[[list[str]], Any]]]:
+        """Runs of rows, each with a function that gives their columns as `read` does."""
+        files = iter(zip(self.files, map(slice, self.starts[:-1], self.starts[1:]), strict=True))
+        for rows, paths, table in self._blocks:
+            of_files = [next(files) for _ in paths]
+            if table is None:
+                yield from ((span, partial(self.read, path)) for path, span in of_files)
+            else:
+                yield rows, table.select
 
     def digests(self, rows: Numbers) -> NDArray[np.uint64]:
         """Of each row's seed, cost, order and evaluations. Orders are read only where keys repeat."""

@@ -7,7 +7,7 @@ import pytest
 
 import bcp
 import runner
-from runner.results import frames
+from runner.results import survey
 from runner.results.manifest import Conduct
 from tests.runner.folders import edit_manifest, report_text, store, write_part
 
@@ -160,6 +160,6 @@ def test_how_files_are_kept_and_joined_changes_no_table(tmp_path, monkeypatch, k
     for part in range(2, 9):
         write_part(tmp_path / f"trials/part-{part:05}.parquet", {"a": {"j": [part], "i": [9 * part]}}, part + 1)
     expected = report_text(tmp_path, "--format", "csv")
-    monkeypatch.setattr(frames, "_MOST_KEPT_BYTES", kept_bytes)
-    monkeypatch.setattr(frames, "_BATCH_ROWS", 3)
+    monkeypatch.setattr(survey, "_MOST_KEPT_BYTES", kept_bytes)
+    monkeypatch.setattr(survey, "_BLOCK_ROWS", 3)
     assert report_text(tmp_path, "--format", "csv") == expected
