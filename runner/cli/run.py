@@ -1,5 +1,6 @@
 """`bcp-run`, which is also `bcp run`, and `bcp configs`."""
 
+import os
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import bcp
-from bcp.messages import printable, suggest
+from bcp.messages import listed, printable, suggest
 from runner.cli.console import FAILED, INTERRUPTED
 from runner.cli.trials import check as check_labels
 from runner.running.interrupts import polite_interrupt
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from runner.running.experiment import RunOptions
 
 _MOST_ROWS_SHOWN = 15  # of a table by instance, on a terminal
+_LINES_AFTER_THE_TABLES = 5  # what the run says last, and the prompt
 
 
 def _print_version(wanted: bool) -> None:
@@ -85,7 +87,7 @@ def run(
     tell(f"{plan.name}: {plan.size:,} trials into {plan.place}")
     with polite_interrupt(announce=True) as interrupted, opened_place(plan, options):
         record = run_experiment(plan, options, interrupted)
-        _print_tables(plan.folder)
+        _print_tables(plan)
     if record is None:
         tell("Every trial was already stored.")
         return
@@ -123,19 +125,31 @@ def _print_plan(plan: "Plan", options: "RunOptions") -> None:
     print("\n".join(map(printable, lines)))
 
 
-def _print_tables(folder: Path) -> None:
+def _print_tables(plan: "Plan") -> None:
+    """Of the config's own labels."""
     from runner.report.build import build_report
     from runner.report.formats.text import render_text
 
-    report = build_report([folder])
+    report = build_report([plan.folder], algorithms=[algorithm.label for algorithm in plan.algorithms])
     tables, notes = report.summaries_last, report.notes
-    if width := terminal_width(sys.stdout):
-        by_instance = [table for section in report.sections for table in section.by_instance]
-        long = [id(table) for table in by_instance if len(table.frame) > _MOST_ROWS_SHOWN]
+    if others := report.study.results.other_labels:
+        notes = [*notes, f"The folder also holds {listed(others, 20)}, which `bcp report` shows too."]
+    if not (width := terminal_width(sys.stdout)):
+        print(render_text(tables, notes), end="", flush=True)
+        return
+    by_instance = [table for section in report.sections for table in section.by_instance]
+    if long := [id(table) for table in by_instance if len(table.frame) > _MOST_ROWS_SHOWN]:
         tables = [table for table in tables if id(table) not in long]
-        if long:
-            notes = [*notes, "`bcp report` also prints the tables by instance."]
-    print(render_text(tables, notes, width), end="", flush=True)
+        notes = [*notes, "`bcp report` also prints the tables by instance."]
+    headlines = [table for table in tables if report.is_headline(table)]
+    room = os.get_terminal_size(sys.stdout.fileno()).lines - _LINES_AFTER_THE_TABLES
+    if render_text(headlines, notes, width).count("\n") <= room:
+        print(render_text(tables, notes, width), end="", flush=True)
+        return
+    # The summary must stay in view, so its notes go before it.
+    notes = list(dict.fromkeys([*(note for table in headlines for note in table.notes), *notes]))
+    print(render_text([table for table in tables if not report.is_headline(table)], notes, width))
+    print(render_text([replace(table, notes=[]) for table in headlines], ["Its notes are above it."], width), end="")
 
 
 def configs(name: Annotated[str | None, typer.Argument(help="The config to print.")] = None) -> None:

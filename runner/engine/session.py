@@ -39,6 +39,7 @@ from runner.processes.measuring import OWN_GROUP
 
 _START_ATTEMPTS = 3  # on a busy machine, Ray may miss its own deadline
 _SECONDS_TO_CONNECT, _SECONDS_TO_STOP, _SECONDS_TO_LEAVE = 5, 5, 15
+_SECONDS_TO_START = 120  # Ray's own deadline is shorter, but covers only some of its steps
 _TICK_SECONDS = 0.1
 _BOOT = "import sys; sys.path.append({!r}); from runner.engine.driver import serve; serve()"
 
@@ -157,8 +158,11 @@ class _DriverProcess:
             raise RunError(f"cannot start the process that drives Ray: {self._last_words()}") from None
 
     def wait_until_ready(self, interrupted: Callable[[], bool]) -> None:
+        deadline = monotonic() + _SECONDS_TO_START
         try:
             while not self.is_ready and not interrupted():
+                if monotonic() > deadline and self._start == Start(None, []):
+                    raise DidNotStart(f"Ray did not start within {_SECONDS_TO_START} s. Is this machine overloaded?")
                 if self._connection.poll(_TICK_SECONDS):
                     self._handle(self._connection.recv(), None)
         except (OSError, EOFError):

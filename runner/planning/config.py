@@ -169,13 +169,6 @@ class ProgramEntry(Options):
     files: Patterns | None = None
 
 
-class ComparisonEntry(Options):
-    algorithms: Patterns = Field(min_length=1)
-    instances: Patterns = Field(default_factory=list)
-    published: bool = False
-    per_instance: bool = False
-
-
 class Config(Options):
     instances: Annotated[list[Any], BeforeValidator(_as_list)] = Field(min_length=1)
     algorithms: Annotated[dict[str, Any], BeforeValidator(_as_labelled)] = Field(min_length=1)

@@ -206,3 +206,29 @@ def test_on_a_terminal_a_run_shows_its_summary_while_it_runs_and_ends_on_it(lab)
 )
 def test_a_bad_address_is_named(lab, address, code, message):
     assert message in lab.run(code=code, env={"RAY_ADDRESS": address}).err
+
+
+def test_a_runs_summary_has_its_own_labels_and_names_the_others(finished):
+    finished.edit("  sa: {moves: 2000}\n", "")
+    printed = cli("run", finished.config, "--out", finished.out).stdout
+    assert "The folder also holds sa," in printed
+    assert not re.search(r"Average +sa", printed)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_on_a_small_terminal_the_summary_stays_in_view_and_its_notes_go_above(finished):
+    import pty
+    import termios
+
+    screen, device = pty.openpty()
+    termios.tcsetwinsize(device, (15, 100))
+    process, shown = finished.start(stdout=device, stderr=device), b""
+    os.close(device)
+    with suppress(OSError):
+        while chunk := os.read(screen, 4096):
+            shown += chunk
+    os.close(screen)
+    assert process.wait() == 0
+    in_view = shown.decode().splitlines()[-14:]
+    assert "All algorithms" in in_view
+    assert "Its notes are above it." in in_view
