@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test test-runs test-cluster test-slurm test-arm test-launcher test-object-store test-package lint docs bench bench-solver
+.PHONY: run test test-runs test-cluster test-slurm test-arm test-windows test-launcher test-object-store test-package lint docs bench bench-solver
 
 run: .venv/installed
 	$(BIN)/bcp-run configs/quick.yaml
@@ -21,6 +21,14 @@ test-slurm: .venv/installed-dev
 
 test-arm: .venv/installed-dev
 	$(BIN)/pytest -m arm --timeout 1800
+
+# The quick tests; those of faults; the README and the examples. It needs root on Debian 12.
+WINE := tests/windows/under_wine.sh
+test-windows:
+	$(WINE) bcp --version
+	x86_64-w64-mingw32-g++ -O2 -static -o examples/solver.exe examples/solver.cpp
+	$(WINE) python -m pytest --timeout 1800
+	$(WINE) python -m pytest --timeout 1800 -m 'windows or runs' tests/windows tests/runner/engine tests/runner/programs
 
 test-launcher: .venv/installed-dev
 	$(BIN)/pytest -m launcher --timeout 1800

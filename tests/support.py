@@ -1,5 +1,7 @@
 """Oracles that share no code with the product, strategies, and ways to call the commands."""
 
+import os
+import shutil
 import subprocess
 import sys
 import time
@@ -8,6 +10,7 @@ from itertools import permutations
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 from typer.testing import CliRunner
 
@@ -20,6 +23,9 @@ from runner.cli import app
 
 BIN = Path(sys.executable).parent
 ROOT = Path(__file__).parent.parent
+WINDOWS = sys.platform == "win32"
+UNDER_WINE = "BCP_UNDER_WINE" in os.environ
+needs_sh = pytest.mark.skipif(not shutil.which("sh") or WINDOWS, reason="Windows has no POSIX shell")
 EVALUATORS = ("plain", "suffix", "simd")
 
 
@@ -75,13 +81,19 @@ def shuffled(instance, seed=0):
     return np.random.default_rng(seed).permutation(instance.m).astype(np.int16)
 
 
+def wine_defect(what):
+    return pytest.mark.skipif(UNDER_WINE, reason=f"Wine 8.0 {what}")
+
+
 def cli(*arguments):
     """In this process, for commands that do not start Ray."""
     return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
 
-def run_command(name, *arguments, **options):
-    return subprocess.run([BIN / name, *map(str, arguments)], capture_output=True, text=True, timeout=240, **options)
+def run_command(name, *arguments, timeout=240, **options):
+    return subprocess.run(
+        [BIN / name, *map(str, arguments)], capture_output=True, encoding="utf-8", timeout=timeout, **options
+    )
 
 
 def wait_for(condition, what, seconds=180, pause=0.05):

@@ -62,12 +62,21 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
                 tell(f"error: cannot write {error.filename or 'the output'}: {error.strerror}")
                 give_up_on(sys.stdout)
                 raise typer.Exit(FAILED) from None
+            if _is_closed_pipe(error):
+                give_up_on(sys.stdout)
+                raise typer.Exit(FAILED) from None
             if not is_out_of_memory(error):
                 raise
             tell(f"error: out of memory ({str(error).strip()[:200] or 'an allocation failed'})")
             raise typer.Exit(FAILED) from None
 
     return guarded
+
+
+def _is_closed_pipe(error: Exception) -> bool:
+    """As with `| head`. Windows calls a write to one an invalid argument."""
+    closed = errno.EINVAL if sys.platform == "win32" and not sys.stdout.isatty() else errno.EPIPE
+    return isinstance(error, OSError) and error.errno in (closed, errno.EPIPE) and error.filename is None
 
 
 @contextmanager

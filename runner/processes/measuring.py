@@ -40,7 +40,7 @@ def adopt_orphans() -> None:
 def children(pid: int) -> list[int]:
     found: list[int] = []
     with suppress(OSError, psutil.Error):
-        if not _LISTS_CHILDREN:  # this reads every process of the machine
+        if not (LINUX and _LISTS_CHILDREN):  # this reads every process of the machine
             return [child.pid for child in psutil.Process(pid).children()]
         for thread in os.listdir(f"/proc/{pid}/task"):
             with suppress(OSError), open(f"/proc/{pid}/task/{thread}/children", "rb", buffering=0) as file:
@@ -135,10 +135,14 @@ class Meter:
         if LINUX:
             _write("/proc/self/clear_refs", b"5")  # starts the peak anew
         self._cpu, self._ended = _cpu_seconds(), _ended_children()
+        self._earlier_peak = 0 if LINUX else _peak_of_this_life()
 
     def read(self) -> tuple[float, int | None]:
         """CPU seconds, and the peak in bytes of the largest process."""
-        peak = _own_peak()
+        if LINUX:
+            peak = _own_peak()
+        elif (peak := _peak_of_this_life()) == self._earlier_peak:  # which cannot be started anew here
+            peak = psutil.Process().memory_info().rss
         if (ended := _ended_children()).peak > self._ended.peak:
             peak = max(peak, ended.peak)
         return max(0.0, _cpu_seconds() - self._cpu), peak or None
@@ -181,13 +185,19 @@ def _cpu_seconds() -> float:
 
 
 def has_children() -> bool:
-    if sys.platform != "linux":
+    if sys.platform == "win32" or not LINUX:
         return bool(children(os.getpid()))
     try:
         os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
     except ChildProcessError:
         return False
     return True
+
+
+def _peak_of_this_life() -> int:
+    if sys.platform == "win32":
+        return int(psutil.Process().memory_info().peak_wset)
+    return peak_of(resource.getrusage(resource.RUSAGE_SELF))
 
 
 def _own_peak() -> int:

@@ -16,6 +16,7 @@ from typing import Any, Self
 
 import psutil
 
+from runner.processes import windows_jobs
 from runner.processes.measuring import (
     LINUX,
     OWN_GROUP,
@@ -32,6 +33,14 @@ STDOUT, STDERR, _EXIT = 1, 2, 0
 _LAST_WORDS_SHARE, _LONGEST_LAST_WORDS = 0.05, 1.0  # of the time limit, and in seconds: from SIGTERM to the kill
 _SECONDS_TO_FINISH = 0.25  # for what it has started, such as `tee`, once it has ended by itself
 _SECONDS_TO_DRAIN = 2
+_WINDOWS_CRASHES = {
+    0xC0000005: "an access violation",
+    0xC0000017: "a lack of memory",
+    0xC0000094: "a division by zero",
+    0xC00000FD: "a stack overflow",
+    0xC0000135: "a missing DLL",
+    0xC0000409: "an abort or a buffer overrun",
+}
 
 # Linux starts a new process's peak memory at that of the process which started it. So a small shell forks and ends.
 # Its fork becomes our child, waits until we close its input, and turns into the program, with a peak of its own.
@@ -45,6 +54,10 @@ Output = tuple[float, int, bytes]  # seconds since the start, the stream, and wh
 
 
 def describe_exit(code: int) -> str:
+    if code in _WINDOWS_CRASHES:
+        return f"{_WINDOWS_CRASHES[code]} (0x{code:08X})"
+    if code >= 0xC0000000:
+        return f"the Windows status 0x{code:08X}"
     if code >= 0:
         return f"exit code {code}"
     return f"signal {-code}" + (", perhaps for lack of memory" if code == -9 else "")
@@ -62,7 +75,7 @@ class ProgramProcess:
         self._events: Queue[Output] = Queue(maxsize=4)  # so that its output waits for us
         self._open_streams, self._status, self._usages = 2, 0, list[Any]()
         with _pinned(cpus):
-            self._starter = subprocess.Popen(
+            self._starter, self._windows_job = windows_jobs.start(
                 [*_STARTER, *command],
                 cwd=folder,
                 env=environment,
@@ -135,6 +148,9 @@ class ProgramProcess:
             yield min(seconds, self.seconds), stream, chunk
 
     def _terminate(self) -> None:
+        if self._windows_job:
+            self._windows_job.ask_to_stop()
+            return
         for pid in descendants(os.getpid()):
             with suppress(psutil.Error):
                 psutil.Process(pid).terminate()
@@ -171,7 +187,11 @@ class ProgramProcess:
         if self._ended:
             return
         self._ended, self.seconds = True, seconds
-        if not (LINUX and self._reaped.is_set()):  # otherwise `end_children` finds all that is left
+        if self._windows_job:
+            self._windows_job.kill()
+            self.cpu_seconds = self._windows_job.cpu_seconds
+            self._memory.peak = max(self._memory.peak, self._windows_job.peak_memory)
+        elif not (LINUX and self._reaped.is_set()):  # otherwise `end_children` finds all that is left
             kill_descendants(os.getpid())
         if hasattr(os, "killpg") and not LINUX:  # where orphans are nobody's descendants
             with suppress(OSError):

@@ -2,12 +2,13 @@
 
 import os
 import platform
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 from bcp.formats import instance_text
@@ -19,8 +20,9 @@ from runner.processes.program_process import STDOUT, ProgramProcess, describe_ex
 from runner.processes.trial import Outcome, UsersProgram, attempt, over_the_limit
 from runner.programs.command import as_word, fill
 from runner.programs.output import ProgramOutput
-from runner.programs.program_files import is_code, is_environment
+from runner.programs.program_files import find_executable, is_code, is_environment
 from runner.programs.shared_files import FolderWatch
+from runner.results.files import remove_folder
 from runner.results.schema import CRASH
 from runner.results.stored_code import Code
 
@@ -80,14 +82,15 @@ class _ProgramTrial:
 
     def run_once(self, search: Search) -> None:
         """The clock starts with the program, and each order counts from the moment that it was printed."""
-        with tempfile.TemporaryDirectory(dir=self._site.scratch, ignore_cleanup_errors=True) as own:
+        with ExitStack() as stack:
+            stack.callback(remove_folder, own := Path(tempfile.mkdtemp(dir=self._site.scratch)))
             (scratch := Path(own, "scratch")).mkdir()
             (instance := Path(own, "instance.txt")).write_text(instance_text(search.instance), newline="\n")
             values = self._placeholders(search, instance, scratch)
             environment = self._site.environment | dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(scratch))
             with self._working_folder(Path(own, "files")) as (folder, moved):
                 command = [moved.get(word, word) for word in (fill(word, values) for word in self._command)]
-                command[0] = self._executable(command[0], folder)
+                command[:1] = self._launch_words(command[0], folder)
                 environment |= {"PYTHONUNBUFFERED": "1", "PWD": str(folder)}
                 try:
                     self._follow(ProgramProcess(command, folder, environment, self._job.cpus), search)
@@ -108,11 +111,11 @@ class _ProgramTrial:
         given = {name: value for name, value in self._job.algorithm.parameters.items() if value is not None}
         return {name: as_word(value) for name, value in (ours | given).items()}
 
-    def _executable(self, word: str, folder: Path) -> str:
-        """By its whole path. One that is none of the program's files, such as an environment's Python, stays put."""
-        if not os.path.dirname(word):
-            return word
-        return str(folder / word if (folder / word).exists() else self._site.folder / word)
+    def _launch_words(self, word: str, folder: Path) -> list[str]:
+        """For the command's first word. An environment's Python is none of the program's files, and stays put."""
+        if not (path := find_executable(word, folder) or find_executable(word, self._site.folder)):
+            raise Failure(CRASH, f"{word} was not found on {platform.node()}, or is not executable there")
+        return [sys.executable, path] if sys.platform == "win32" and path.lower().endswith(".py") else [path]
 
     @contextmanager
     def _working_folder(self, copy: Path) -> Iterator[tuple[Path, dict[str, str]]]:
@@ -122,7 +125,7 @@ class _ProgramTrial:
             site.copy_to(copy)
             places = {name: site.code.place(name) for name in site.code.files}
             try:
-                yield copy, {name: str(copy / place) for name, place in places.items() if place != Path(name)}
+                yield copy, {name: str(copy / place) for name, place in places.items() if place != PurePosixPath(name)}
             except Failure as failure:
                 if failure.outcome != CRASH:
                     raise

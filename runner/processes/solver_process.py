@@ -110,7 +110,7 @@ def _run_function(job: Job, code: Code) -> Outcome:
 def _redirect_streams(folder: Path) -> None:
     """By descriptor, so that C code and child processes write there too."""
     for number, name in enumerate(STREAMS, 1):
-        file = os.open(folder / name, os.O_WRONLY | os.O_APPEND)
+        file = os.open(folder / name, os.O_WRONLY | os.O_APPEND | getattr(os, "O_BINARY", 0))
         os.dup2(file, number)
         os.close(file)
     for stream in (sys.stdout, sys.stderr):

@@ -6,7 +6,7 @@ So no label can touch another's modules, and a crash, a timeout or the memory li
 import os
 import pickle
 import secrets
-import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -22,6 +22,7 @@ from bcp import Instance
 from bcp.library import cache_folder
 from runner.errors import Failure, RunError
 from runner.planning.job import Job, PlannedAlgorithm
+from runner.processes import windows_jobs
 from runner.processes.caller import RAY_MARK, Caller
 from runner.processes.measuring import LINUX, OWN_GROUP, MemoryWatch, kill_descendants
 from runner.processes.nursery import End, Load, Start
@@ -29,12 +30,15 @@ from runner.processes.program_process import describe_exit
 from runner.processes.solver_process import STREAMS, Setup
 from runner.processes.trial import Outcome, over_the_limit, warm_ups
 from runner.processes.waiting import WaitWatch
+from runner.results.files import remove_folder
 from runner.results.schema import CRASH, MEMORY_LIMIT, TIMEOUT
 
 FORKS = LINUX
 _MOST_PROCESSES = 8
 _SECONDS_TO_LOAD = 60  # beyond a timeout, for importing
+_SECONDS_TO_EXIT = 2
 _QUOTED = 400  # characters of each stream, in a program's error
+_LONGEST_SOCKET_PATH = 100
 _KEPT_BYTES = 8192  # of a stream's start, and again of its end
 _MOST_BYTES_ON_DISK = 2**20
 _BOOT = "import sys; sys.path.append({!r}); from runner.processes.nursery import serve; serve({!r}, {!r})"
@@ -113,7 +117,7 @@ class _Nursery:
         self.scratch = Path(tempfile.mkdtemp(prefix="bcp-solvers-", dir=os.environ.get(RAY_MARK)))
         boot = _BOOT.format(str(Path(__file__).parents[2]), str(self.scratch), self.forks)
         with (self.scratch / "log").open("wb") as log:
-            self._process = subprocess.Popen(
+            self._process, self._windows_job = windows_jobs.start(
                 [sys.executable, "-P", "-c", boot],
                 env=environment | {"BCP_CACHE": str(cache_folder())},
                 stdin=subprocess.PIPE,
@@ -135,15 +139,25 @@ class _Nursery:
             self._process.wait()  # its first process, which has left an orphan in its place
         return answer
 
-    def end(self, pid: int) -> int:
+    def end(self, pid: int, has_died: bool) -> int:
         """End a solver process with its family, and return its exit code."""
         if self.forks:
             return self.ask(End(pid))
-        kill_descendants(pid)
-        self._process.kill()
+        with suppress(subprocess.TimeoutExpired):  # one that has crashed may not yet have its exit code
+            self._process.wait(_SECONDS_TO_EXIT if has_died else 0)
+        if self._windows_job:
+            self._windows_job.kill()
+        elif sys.platform != "win32":
+            kill_descendants(pid)
+            with suppress(OSError):  # orphans are nobody's descendants here, but still in its group
+                os.killpg(pid, signal.SIGKILL)
         self.close()
-        shutil.rmtree(self.scratch, ignore_errors=True)
         return self._process.wait()
+
+    @property
+    def processes(self) -> int | None:
+        """On Windows, where a function's orphans are no longer its children: how many there are with it."""
+        return self._windows_job.active_processes if self._windows_job else None
 
     def close(self) -> None:
         for pipe in (self._process.stdin, self._process.stdout):
@@ -160,10 +174,11 @@ class _SolverProcess:
         self.scratch = Path(tempfile.mkdtemp(dir=nursery.scratch))
         self._streams = [_Stream(self.scratch / name) for name in STREAMS]
         key = secrets.token_bytes(32)
-        with Listener(f"\0bcp-{secrets.token_hex(8)}" if LINUX else None, authkey=key) as listener:
+        with Listener(_new_address(self.scratch), authkey=key) as listener:
             self._pid = nursery.ask(Start(listener.address, key))
             self._connection = listener.accept()
         self._waits = WaitWatch(self._pid)
+        self._processes_when_idle = nursery.processes
 
     def load(self, setup: Setup, timeout: float | None) -> Outcome:
         outcome = Outcome()
@@ -192,6 +207,8 @@ class _SolverProcess:
             outcome.result, outcome.failure = None, over_the_limit(rules.memory_limit)
         if rules.memory_limit and not is_program and (outcome.peak_memory or 0) > rules.memory_limit / 2:
             outcome.spoilt_its_process = True  # what this trial has left behind must not count against the next
+        if self.alive and not is_program and self._nursery.processes != self._processes_when_idle:
+            outcome.spoilt_its_process = True
         self._with_output(outcome)
         if is_program and outcome.failure and outcome.failure.outcome != MEMORY_LIMIT:
             outcome.failure = Failure(outcome.failure.outcome, outcome.failure.message + _quoted_ends(outcome))
@@ -222,7 +239,7 @@ class _SolverProcess:
                     raise KeyboardInterrupt
             return self._connection.recv()
         except (EOFError, OSError):
-            raise Failure(CRASH, f"crashed with {describe_exit(self._kill())}") from None
+            raise Failure(CRASH, f"crashed with {describe_exit(self._kill(has_died=True))}") from None
         except BaseException:
             self._kill()
             raise
@@ -231,9 +248,9 @@ class _SolverProcess:
         outcome.stdout, outcome.stderr = (stream.take() for stream in self._streams)
         return outcome
 
-    def _kill(self) -> int:
+    def _kill(self, has_died: bool = False) -> int:
         self.alive = False
-        exit_code = self._nursery.end(self._pid)
+        exit_code = self._nursery.end(self._pid, has_died)
         self._connection.close()
         return exit_code
 
@@ -242,7 +259,15 @@ class _SolverProcess:
             self._kill()
         for stream in self._streams:
             stream.close()
-        shutil.rmtree(self.scratch, ignore_errors=True)
+        remove_folder(self.scratch if self._nursery.forks else self._nursery.scratch)
+
+
+def _new_address(scratch: Path) -> str | None:
+    """One that leaves no file behind when this process is killed. None stands for the system's default."""
+    if LINUX:
+        return f"\0bcp-{secrets.token_hex(8)}"
+    path = str(scratch / "socket")
+    return path if sys.platform != "win32" and len(path) < _LONGEST_SOCKET_PATH else None
 
 
 def _quoted_ends(outcome: Outcome) -> str:
@@ -272,7 +297,7 @@ class _Stream:
         gap = f"\n[... {left_out:,} bytes left out ...]\n".encode() if left_out else b""
         content = self._start + gap + self._end
         self._start, self._end, self._size = b"", b"", 0
-        return content.decode(errors="replace")
+        return content.decode(errors="replace").replace("\r\n", "\n")  # as on any system
 
     def _empty(self) -> None:
         if not (size := os.fstat(self._file.fileno()).st_size):

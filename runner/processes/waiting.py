@@ -7,9 +7,9 @@ from time import perf_counter, thread_time
 
 import psutil
 
-from runner.processes.measuring import Sampling, descendants
+from runner.processes.measuring import LINUX, Sampling, descendants
 
-_COUNTS_WAITS = os.path.exists("/proc/self/schedstat")
+_COUNTS_WAITS = LINUX and os.path.exists("/proc/self/schedstat")
 _SHORTEST_PAUSE = 0.2  # well above a watcher's longest sleep
 _FRESH_SECONDS = 0.05
 

@@ -14,10 +14,11 @@ from typing import NamedTuple
 
 from bcp.validation import OptionError
 from runner.results.stored_code import CodeFile
-from runner.solvers.modules import binaries_named_in, imported_files, script_files
+from runner.solvers.modules import binaries_named_in, imported_files, script_files, with_unix_line_ends
 
 MAX_BYTES = 128 * 2**20
 _CODE_SUFFIXES = (".py", ".jar", ".sh", ".r", ".jl", ".js", ".pl", ".rb", ".m", ".exe", ".dll", ".java")
+_WINDOWS_STARTS = ".exe", ".com", ".bat", ".cmd", ".py"
 _SYSTEM_FOLDERS = (
     "/usr/",
     "/bin/",
@@ -44,9 +45,18 @@ Splitter = Callable[[str], list[str]]  # of a line of shell into words
 
 
 def program_fingerprint(files: dict[str, CodeFile], left_out: Collection[str] = ()) -> str:
-    kept = {name: file for name, file in files.items() if name not in left_out}
-    digests = sorted((name, hashlib.sha256(file.content).hexdigest()) for name, file in kept.items())
+    """The same on any system, though git may have given a text file the line ends of Windows."""
+    return _digest({name: with_unix_line_ends(file.content) for name, file in files.items() if name not in left_out})
+
+
+def _digest(contents: dict[str, bytes]) -> str:
+    digests = sorted((name, hashlib.sha256(content).hexdigest()) for name, content in contents.items())
     return hashlib.sha256(repr(digests).encode()).hexdigest()[:16]
+
+
+def plain_name(name: str) -> str:
+    """One spelling of a path on any system: `./lib\\a.py` becomes `lib/a.py`."""
+    return os.path.normpath(name).replace(os.sep, "/")
 
 
 def is_code(name: str, file: CodeFile) -> bool:
@@ -67,11 +77,15 @@ def find_files(words: list[str], listed: list[str] | None, folder: Path, outputs
     except OSError as error:
         raise OptionError(("command",), f"cannot read {error.filename}: {error.strerror}") from None
     earlier = {
-        2: program_fingerprint(files, left_out=indirect),
-        3: program_fingerprint(files, left_out=indirect - behind_bare_words),
+        2: _digest({name: file.content for name, file in files.items() if name in direct}),
+        3: _digest({name: file.content for name, file in files.items() if name in direct | behind_bare_words}),
     }
-    files = {name: file for name, file in files.items() if not _is_interpreter_of_an_environment(folder / name)}
-    return ProgramFiles(files, set(map(os.path.normpath, named | files.keys())), earlier)
+    files = {
+        name.replace(os.sep, "/"): file
+        for name, file in files.items()
+        if not _is_interpreter_of_an_environment(folder / name)
+    }
+    return ProgramFiles(files, set(map(plain_name, named | files.keys())), earlier)
 
 
 def _files_behind(words: list[str], direct: set[str], folder: Path, split: Splitter) -> tuple[set[str], set[str]]:
@@ -92,9 +106,7 @@ def _files_behind(words: list[str], direct: set[str], folder: Path, split: Split
 
 def _read_all(direct: set[str], indirect: set[str], folder: Path, outputs: Collection[str]) -> dict[str, CodeFile]:
     """The direct ones, and as many of the others as there is room for: a script may also name large data."""
-    sizes = {
-        name: (folder / name).stat().st_size for name in direct | indirect if os.path.normpath(name) not in outputs
-    }
+    sizes = {name: (folder / name).stat().st_size for name in direct | indirect if plain_name(name) not in outputs}
     kept = direct & sizes.keys()
     room = MAX_BYTES - sum(sizes[name] for name in kept)
     if room < 0:
@@ -109,17 +121,38 @@ def _read(path: Path) -> CodeFile:
     return CodeFile(path.read_bytes(), path.stat().st_mode & 0o777, str(path))
 
 
+def find_executable(word: str, folder: Path) -> str | None:
+    """The whole path of what a command's first word names.
+
+    Windows must be given that: by itself it would look beside the base Python first, and not in the environment.
+    There, `./solver` is `solver.exe` or `solver.bat`, and a Python script counts too.
+    """
+    if not os.path.dirname(word):
+        path = shutil.which(word)
+    elif sys.platform != "win32":
+        path = shutil.which(str(folder / word))
+    else:
+        candidates = (folder / f"{word}{suffix}" for suffix in ("", *_WINDOWS_STARTS))
+        path = next((str(one) for one in candidates if one.suffix.lower() in _WINDOWS_STARTS and one.is_file()), None)
+    if path is None or (sys.platform == "win32" and not path.lower().endswith(_WINDOWS_STARTS)):
+        return None
+    return os.path.join(os.getcwd(), path)
+
+
 def _executable(word: str, folder: Path) -> list[str]:
     """An interpreter that came with the system is not the user's code."""
-    path = shutil.which(str(folder / word) if os.path.dirname(word) else word)
-    if path is None:
-        beside = (folder / word).is_file()
-        cause = "is not executable" if beside and os.path.dirname(word) else "was not found"
-        hint = f"; write ./{word} for the file beside the config" if beside and not os.path.dirname(word) else ""
-        raise OptionError(("command",), f"{word} {cause}{hint}")
+    if (path := find_executable(word, folder)) is None:
+        if not (folder / word).is_file():
+            raise OptionError(("command",), f"{word} was not found")
+        if not os.path.dirname(word):
+            raise OptionError(("command",), f"{word} was not found; write ./{word} for the file beside the config")
+        raise OptionError(("command",), f"{word} is not executable; if it is a script, name its interpreter before it")
     if os.path.dirname(word) and not os.path.isabs(word):
-        return [word if (folder / word).is_file() else word + Path(path).suffix]
-    return [] if os.path.realpath(path).startswith(_SYSTEM_FOLDERS) else [path]
+        return [word if Path(path).name == Path(word).name else word + Path(path).suffix]
+    is_of_the_system = os.path.normcase(os.path.realpath(path)).startswith(
+        tuple(map(os.path.normcase, _SYSTEM_FOLDERS))
+    )
+    return [] if is_of_the_system else [path]
 
 
 def _parts(words: list[str]) -> list[str]:
@@ -180,7 +213,7 @@ def _shell_words(line: str) -> list[str]:
 
 def _is_interpreter_of_an_environment(path: Path) -> bool:
     """Such as `.venv/bin/python`, of venv or conda. It works only where it is, so it must not be copied."""
-    is_interpreter = re.fullmatch(r"(python|pypy)[\d.]*[tw]?(\.exe)?|activate", path.name)
+    is_interpreter = re.fullmatch(r"(python|pypy)[\d.]*[tw]?(\.exe)?|activate", path.name, re.IGNORECASE)
     return bool(is_interpreter) and any(map(is_environment, path.parents[:2]))
 
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -30,13 +31,20 @@ class FileInUse(OSError):
     """Windows does not replace a file that a reader has open."""
 
 
-def _patiently(action: Callable[[], Returned]) -> Returned:
+def patiently(action: Callable[[], Returned]) -> Returned:
     """On Windows, a reader, a writer or a virus scanner holds a file for a moment."""
-    for pause in (0.01, 0.05, 0.2):
+    for pause in (0.01, 0.05, 0.2, 0.5):
         with suppress(PermissionError):
             return action()
         time.sleep(pause)
     return action()
+
+
+def remove_folder(folder: Path) -> None:
+    """As far as it can be. On Windows, a process that has just been killed holds its files a moment longer."""
+    with suppress(OSError):
+        patiently(lambda: shutil.rmtree(folder))
+    shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextmanager
@@ -60,7 +68,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             file.flush()
             os.fsync(file.fileno())
         try:
-            _patiently(lambda: draft.replace(path))
+            patiently(lambda: draft.replace(path))
         except PermissionError as error:
             raise FileInUse(error.errno, f"another program has {path.name} open") from None
     finally:
@@ -79,7 +87,7 @@ def read_table(path: Path, schema: pa.Schema, columns: list[str] | None = None) 
     Damage is found only in the columns that are read.
     """
     with _reading(path):
-        content = _patiently(path.read_bytes)  # in one read, so that the writer may replace it at any moment
+        content = patiently(path.read_bytes)  # in one read, so that the writer may replace it at any moment
         try:
             return decode(pa.BufferReader(content), path, schema, columns)
         except (InputError, MemoryError):

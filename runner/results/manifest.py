@@ -14,7 +14,7 @@ import psutil
 from pydantic import BaseModel, Field, ValidationError
 
 import bcp
-from runner.results.files import check_version, replacing
+from runner.results.files import check_version, patiently, replacing
 from runner.results.identity import Identity
 from runner.results.schema import FORMAT_VERSION, MANIFEST_FILE, SET_ASIDE_FOLDER, WITHDRAWAL_FILE
 
@@ -181,7 +181,7 @@ def withdrawals_in(folder: Path) -> list[Withdrawal]:
 def _as_saved(folder: Path) -> Manifest:
     path = folder / MANIFEST_FILE
     try:
-        text = path.read_bytes()
+        text = patiently(path.read_bytes)
         if stated := re.search(rb'"format_version":\s*(\d+)', text):
             check_version(int(stated[1]), path)
         return Manifest.model_validate_json(text)

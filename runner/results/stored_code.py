@@ -3,13 +3,15 @@
 import hashlib
 import json
 import os
+import posixpath
 import shutil
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path, PurePath
+from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import NamedTuple
 
 from bcp import InputError
+from runner.results.files import patiently
 from runner.results.schema import CODE_FOLDER
 
 _INDEX, _FILES = "index.json", "files"
@@ -42,11 +44,15 @@ class Code:
         pickles = sorted((name, hashlib.sha256(content).digest()) for name, content in self.pickles.items())
         return hashlib.sha256(ascii((files, self.folders, pickles)).encode()).hexdigest()[:16]
 
-    def place(self, name: str) -> PurePath:
-        """Of a file within a copy. One from outside the config's folder keeps its neighbours."""
-        if PurePath(name).is_absolute() or ".." in PurePath(name).parts:
-            return PurePath("outside" + os.path.normpath(self.files[name].origin).replace(":", ""))
-        return PurePath(name)
+    def place(self, name: str) -> PurePosixPath:
+        """Of a file in a copy, the same on any system. One from outside the config's folder keeps its neighbours."""
+        origin = self.files[name].origin
+        if PureWindowsPath(origin).drive:  # it was read on Windows
+            name, origin = name.replace("\\", "/"), origin.replace("\\", "/")
+        as_windows_sees_it = PureWindowsPath(name)  # which also knows a path that starts with a slash
+        if as_windows_sees_it.anchor or ".." in as_windows_sees_it.parts:
+            return PurePosixPath("outside" + posixpath.normpath(origin).replace(":", ""))
+        return PurePosixPath(name)
 
     def copy_to(self, folder: Path) -> None:
         folder.mkdir(parents=True)
@@ -55,7 +61,8 @@ class Code:
             path.parent.mkdir(parents=True, exist_ok=True)
             if not path.exists():  # a command may name one file in two ways
                 path.write_bytes(file.content)
-                path.chmod(file.mode)
+                is_script = file.content.startswith(b"#!")  # which Windows has no way to mark as executable
+                path.chmod(file.mode | 0o100 if is_script else file.mode)
 
 
 def save_code(results: Path, code: Code) -> None:
@@ -71,7 +78,7 @@ def save_code(results: Path, code: Code) -> None:
     files = {name: {"mode": file.mode, "origin": file.origin} for name, file in code.files.items()}
     index = {"files": files, "folders": code.folders, "pickles": list(code.pickles), "python": code.python}
     (draft / _INDEX).write_text(json.dumps(index, indent=1))
-    draft.rename(folder)
+    patiently(lambda: draft.rename(folder))
 
 
 def read_code(results: Path, digest: str) -> Code:

@@ -18,7 +18,7 @@ import pyarrow.compute as pc
 
 from runner.results.best import Incumbent, cheapest, keep_best, save_best, saved_best
 from runner.results.disturbance import TIME_COLUMNS, lost_its_time
-from runner.results.files import disk_errors, replacing, write_table
+from runner.results.files import disk_errors, patiently, replacing, write_table
 from runner.results.index import KEY_AND_GENERATION, Index, taken_by
 from runner.results.manifest import Manifest, Withdrawal
 from runner.results.schema import (
@@ -84,7 +84,7 @@ def set_aside(folder: Path, withdrawal: Withdrawal) -> int:
         try:
             keys = _copy_rows(index, withdrawal, draft)
             _describe(index, withdrawal, {instance for instance, _, _ in keys}, draft)
-            draft.rename(target)
+            patiently(lambda: draft.rename(target))
         finally:
             shutil.rmtree(draft, ignore_errors=True)
     finish_withdrawals(folder)

@@ -1,6 +1,5 @@
 """What a run finds out about its solvers: failures, warnings, and the files that programs write."""
 
-import os
 import warnings
 from collections import Counter
 from pathlib import Path
@@ -10,7 +9,7 @@ from bcp.messages import counted, listed
 from runner.planning.job import Job
 from runner.planning.plan import Plan
 from runner.processes.trial import Outcome
-from runner.programs.program_files import is_code, program_fingerprint
+from runner.programs.program_files import is_code, plain_name, program_fingerprint
 from runner.programs.shared_files import SharedFiles, TrialSpan
 from runner.results.manifest import Conduct, Manifest
 from runner.results.schema import FINAL_OUTCOMES
@@ -93,10 +92,10 @@ class Findings:
             return
         self._may_be_written = {name: seen for name, seen in self._may_be_written.items() if name not in changed}
         programs = [(one, one.code.files) for one in self._plan.algorithms if one.is_program and one.code]
-        edited = {os.path.normpath(k) for _, files in programs for k, file in files.items() if is_code(k, file)}
+        edited = {plain_name(k) for _, files in programs for k, file in files.items() if is_code(k, file)}
         outputs = self._manifest.program_outputs = sorted({*self._manifest.program_outputs, *(changed - edited)})
         for program, files in programs:
-            without = program_fingerprint(files, left_out=[k for k in files if os.path.normpath(k) in outputs])
+            without = program_fingerprint(files, left_out=[k for k in files if plain_name(k) in outputs])
             self._manifest.note_same_code(program.label, without, str(program.fingerprint))
         self._unsaved = True
 

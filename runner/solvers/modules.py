@@ -3,6 +3,7 @@
 import ast
 import hashlib
 import os
+import posixpath
 import re
 import sys
 from collections.abc import Iterable, Iterator
@@ -64,7 +65,7 @@ def imported_files(folder: Path, modules: Iterable[str]) -> set[str]:
 def binaries_named_in(source: Path) -> set[str]:
     """The libraries and executables beside a Python file that it names, as in `CDLL("./fast.so")`."""
     texts = {node.value for node in _telling_nodes(_source(source)) if isinstance(node, ast.Constant)}
-    names = {os.path.normpath(text.lstrip("/")) for text in map(str, texts) if re.fullmatch(r"[\w./+-]{1,200}", text)}
+    names = {posixpath.normpath(text.lstrip("/")) for text in map(str, texts) if re.fullmatch(r"[\w./+-]{1,200}", text)}
     beside = {name for name in names if not name.startswith("..") and os.path.isfile(source.parent / name)}
     return {name for name in beside if _is_binary(source.parent / name)}
 
@@ -78,10 +79,14 @@ def fingerprint(files: dict[str, Path]) -> str:
     """By name and content, so that it survives a move to another folder or system."""
     digest = hashlib.sha256()
     for name, path in sorted(files.items()):
-        content = path.read_bytes()
-        content = content if b"\0" in content else content.replace(b"\r\n", b"\n")
+        content = with_unix_line_ends(path.read_bytes())
         digest.update(name.encode(errors="surrogateescape") + b"\0" + hashlib.sha256(content).digest())
     return digest.hexdigest()[:16]
+
+
+def with_unix_line_ends(content: bytes) -> bytes:
+    """A binary file stays as it is."""
+    return content if b"\0" in content else content.replace(b"\r\n", b"\n")
 
 
 def is_local(top: str) -> bool:

@@ -13,7 +13,7 @@ from runner.planning.stored_plan import plan_named
 from runner.results.remote.address import Address
 from runner.running.experiment import RunOptions, opened_place
 from tests.runner.study import run_plan
-from tests.support import cli
+from tests.support import cli, needs_sh
 
 pytestmark = pytest.mark.filterwarnings("ignore::bcp.DataWarning")
 STORED = Path(__file__).with_name("format_v3")
@@ -23,7 +23,7 @@ SAME_PYTHON = sys.version_info[:2] == (3, 11)  # a cell's function is stored as 
 @pytest.fixture(params=["folder", "address"])
 def place(request, tmp_path):
     path = shutil.copytree(STORED, tmp_path / "copy") / request.param
-    return path if request.param == "folder" else Address(f"file://{path.as_posix()}")
+    return path if request.param == "folder" else Address(path.as_uri())
 
 
 def test_it_opens_whole(place):
@@ -34,7 +34,9 @@ def test_it_opens_whole(place):
     assert "All algorithms" in runner.load_tables(place)
 
 
-@pytest.mark.parametrize("label", ["gvns", "module", "cell", "program", "silent"])
+@pytest.mark.parametrize(
+    "label", ["gvns", "module", "cell", *(pytest.param(one, marks=needs_sh) for one in ("program", "silent"))]
+)
 def test_it_replays(label):
     done = cli("replay", STORED / "folder", "--instance", "random", "--algorithm", label, "--trial", 2)
     expected = "repeats" if SAME_PYTHON or label != "cell" else "stored as bytecode of Python 3.11"
@@ -45,6 +47,7 @@ def test_it_shows_its_logs():
     assert "rounds: 3" in cli("logs", STORED / "folder", "--algorithm", "module").stdout
 
 
+@needs_sh
 def test_it_resumes_from_its_config(place, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(home := tmp_path / "copy")
     config = importlib.import_module("experiment").config()
@@ -59,6 +62,7 @@ def test_it_resumes_from_its_config(place, tmp_path, monkeypatch):
     assert "--accept-code-change" not in str([table.attrs for table in runner.load_tables(place).values()])
 
 
+@needs_sh
 def test_it_resumes_from_itself(tmp_path):
     copy = shutil.copytree(STORED / "folder", tmp_path / "copy")
     assert run_plan(plan_named(str(copy), None, 3)) == 5

@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from bcp import formats, library
-from tests.support import BIN, ROOT, wait_for
+from tests.support import BIN, ROOT, WINDOWS, wait_for
 
 CONFIG = """\
 instances: [data]
@@ -17,9 +17,11 @@ trials: 12
 algorithms:
   gvns:
   sa: {moves: 2000}
-  own: {algorithm: "own_algorithms:steered", control: "%s"}
+  own: {algorithm: "own_algorithms:steered", control: '%s'}
 """
 INSTANCES = {"a": library.generate(22, 6), "b": library.generate(26, 9, 60, 30), "c": library.generate(19, 5, 50, 20)}
+# So that a signal to its group spares the tests.
+APART = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP} if WINDOWS else {"start_new_session": True}
 
 
 def rows(folder):
@@ -59,7 +61,7 @@ class Lab:
         environment = os.environ | {"BCP_TEST_MARK": self.mark} | options.pop("env", {})
         command = [BIN / "bcp-run", self.config, "--out", self.out, *map(str, arguments)]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
-        self.started.append(subprocess.Popen(command, env=environment, start_new_session=True, **pipes))
+        self.started.append(subprocess.Popen(command, env=environment, **APART, **pipes))
         return self.started[-1]
 
     def finish(self, process, code=0):
@@ -83,7 +85,10 @@ class Lab:
         return len(rows(self.out)) if list(self.out.glob("trials/part*")) else 0
 
     def actors(self, kind):
-        return [process for process in self.processes() if f"ray::{kind}" in " ".join(process.info["cmdline"] or ())]
+        """Windows has no process titles, so there it gives the actors of every kind."""
+        mark = "default_worker.py --" if WINDOWS else f"ray::{kind}"
+        titles = {process: " ".join(process.info["cmdline"] or ()) for process in self.processes()}
+        return [process for process, title in titles.items() if mark in title and "raylet.exe" not in title]
 
     def speed_up(self):
         (self.control / "slow").unlink()
@@ -93,9 +98,8 @@ class Lab:
         found = []
         for process in psutil.process_iter(["cmdline"]):
             with suppress(psutil.Error, OSError):
-                ours = process.environ().get("BCP_TEST_MARK") == self.mark or os.getsid(process.pid) in [
-                    p.pid for p in self.started
-                ]
+                in_its_session = not WINDOWS and os.getsid(process.pid) in [one.pid for one in self.started]
+                ours = in_its_session or process.environ().get("BCP_TEST_MARK") == self.mark
                 found += [process] if ours and process.status() != psutil.STATUS_ZOMBIE else []
         return found
 

@@ -1,6 +1,7 @@
 """Telling an address from a folder, and showing it without its keys."""
 
 import hashlib
+import os
 import re
 import secrets
 from dataclasses import dataclass, field
@@ -91,7 +92,9 @@ def place_of(given: str | PathLike[str] | Address) -> Place:
         return given
     text = fspath(given)
     if text.startswith("file://"):
-        return Path(url2pathname(urlsplit(text).path))
+        parts = urlsplit(text.replace(os.sep, "/"))
+        drive = f"/{parts.netloc}" if parts.netloc.endswith(":") else ""  # as in file://C:/results
+        return Path(url2pathname(drive + parts.path))
     if _ADDRESS.fullmatch(text):
         return Address(text)
     if (slip := re.match(r"(s3|gs|gcs|abfss?|hdfs):[/\\]", text)) and not Path(text).exists():

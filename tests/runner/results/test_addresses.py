@@ -23,7 +23,7 @@ from tests.support import ROOT
 @pytest.fixture
 def address(tmp_path, monkeypatch):
     monkeypatch.setenv("BCP_CACHE", str(tmp_path / "cache"))
-    return Address(f"file://{tmp_path}/bucket/study")
+    return Address((tmp_path / "bucket/study").as_uri())
 
 
 def at_once(address, *experiments):

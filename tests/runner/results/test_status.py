@@ -40,7 +40,7 @@ def test_each_trial_counts_once_and_only_a_writer_is_running(tmp_path):
 
 def test_at_an_address(tmp_path, monkeypatch):
     monkeypatch.setenv("BCP_CACHE", str(tmp_path / "cache"))
-    address = Address(f"file://{tmp_path}/bucket")
+    address = Address((tmp_path / "bucket").as_uri())
     with mirrored(address, folder := local_folder(address), lambda _: True):
         Heartbeat.now(seconds_left=35).save(fill(folder))
         wait_for(lambda: len(list(tmp_path.glob("bucket/failures/*.parquet"))), "uploads")

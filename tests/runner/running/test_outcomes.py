@@ -13,7 +13,7 @@ from runner.programs.shared_files import SharedFiles, TrialSpan
 from runner.results.manifest import read_manifest
 from runner.running import replay
 from tests.runner.study import Study, first_trial, run_plan
-from tests.support import cli, run_command
+from tests.support import cli, needs_sh, run_command
 
 pytestmark = pytest.mark.filterwarnings("ignore::bcp.DataWarning")
 MINE = """
@@ -55,6 +55,7 @@ def shell(script, **settings):
     return json.dumps({"p": {"command": ["sh", "-c", script], **settings}})
 
 
+@needs_sh
 def test_no_answer_is_final_and_a_crash_is_tried_again(study):
     algorithms = shell(f"[ -d {study.folder}/mended ] || exit 1; [ $(({{seed}} % 2)) = 0 ] && echo {ORDER}; exit 0")
     assert study.run(algorithms, 6) == 6
@@ -66,6 +67,7 @@ def test_no_answer_is_final_and_a_crash_is_tried_again(study):
     assert sorted([*trials["trial"], *silent["trial"]]) == [1, 2, 3, 4, 5, 6] and set(silent["seed"] % 2) == {1}
 
 
+@needs_sh
 def test_a_label_that_never_gave_an_order_starts_afresh_when_it_is_changed(study):
     script = f"sleep 0.2; echo {ORDER}"
     assert [study.run(shell(script, time_limit=limit), 1) for limit in (0.02, 0.02, 30)] == [1, 0, 1]
@@ -99,6 +101,7 @@ def test_a_change_that_no_fingerprint_sees_is_refused(study):
     assert "resumed" in checked_run(study, "{a: 'mine:reads'}", 3, accept=True)["a"].warnings
 
 
+@needs_sh
 def test_a_copy_of_the_folder_replays_continues_and_shows_its_logs(study, tmp_path_factory):
     (study.folder / "solver.sh").write_text(f"echo {ORDER}")
     algorithms = {
@@ -127,6 +130,7 @@ def test_a_copy_of_the_folder_replays_continues_and_shows_its_logs(study, tmp_pa
     assert "edited or damaged" in replayed("p").stderr
 
 
+@needs_sh
 def test_check_shows_one_trial_of_each_label_and_stores_nothing(study):
     study.plan("{a: 'mine:honest', b: {command: [sh, -c, 'echo no licence; exit 4']}, g0: }")
     done = cli("run", study.folder / "c.yaml", "--check", "--out", study.out)
@@ -146,6 +150,7 @@ def test_restart_uses_up_the_limit_and_begins_with_the_plain_trial(study):
     assert (timed["time_limit"], timed["stop_reason"]) == (0.12, "time_limit") and timed["seconds"] >= 0.12
 
 
+@needs_sh
 def test_a_restarted_program_gets_new_seeds_and_the_time_that_is_left(study):
     done = first_trial(
         study.plan(shell(f"echo {{seed}} {{time_limit}} >&2; sleep 0.2; echo {ORDER}", restart=True, time_limit=1))
@@ -190,6 +195,7 @@ def test_only_a_file_with_several_writers_at_one_time_is_shared():
 
 
 @pytest.mark.runs
+@needs_sh
 def test_a_real_run_warns_reserves_cores_and_exits_with_0_after_no_answer(study):
     keeps_a_file = ["sh", "-c", f"echo {ORDER} > best.out; sleep 0.5; cat best.out; rm -f best.out; echo {ORDER}"]
     (study.folder / ".started").mkdir()

@@ -4,6 +4,7 @@ import errno
 import json
 import os
 import shutil
+import sys
 from itertools import count
 from pathlib import Path
 
@@ -15,7 +16,7 @@ import bcp
 import runner
 from runner.cli import upkeep
 from runner.results.files import read_table, write_table
-from runner.results.remote.address import Address, local_folder
+from runner.results.remote.address import Address, local_folder, place_of
 from runner.results.remote.bucket import Bucket
 from runner.results.remote.syncing import mirrored
 from runner.results.schema import PART_SCHEMAS
@@ -122,7 +123,8 @@ def test_the_same_command_continues_a_redo_that_was_cut_short_unless_the_label_h
 
 
 def test_only_the_disturbed_trials_of_timed_labels_run_again(study):
-    config = "{g0: , sa: {time_limit: 0.01}, silent: {command: [sleep, '9'], time_limit: 0.01}}"
+    silent = {"command": [sys.executable, "-c", "pass"], "time_limit": 0.01}
+    config = json.dumps({"g0": {}, "sa": {"time_limit": 0.01}, "silent": silent})
     study.run(config, 3)
     for kind in ("trials", "failures"):
         (part,) = study.out.glob(f"{kind}/*.parquet")
@@ -145,7 +147,7 @@ def two_files(folder):
 
 def everything(place):
     """The keys of all trials and failures, with those that were set aside."""
-    path = place if isinstance(place, Path) else Path(str(place).removeprefix("file://"))
+    path = place if isinstance(place, Path) else place_of(str(place))
     places = [place, *(place / "set_aside" / one.parent.name for one in path.glob("set_aside/[0-9]/withdrawal.json"))]
     frames = [load(one) for one in places for load in (runner.load_results, runner.load_failures)]
     return sorted(tuple(key) for frame in frames for key in frame[["instance", "algorithm", "trial"]].to_numpy())
@@ -208,7 +210,7 @@ def test_a_full_disk_at_any_step_loses_no_row(tmp_path, monkeypatch):
 
 def test_a_kill_at_any_upload_loses_no_row(tmp_path, monkeypatch):
     monkeypatch.setenv("BCP_CACHE", str(tmp_path / "cache"))
-    address, states, write = Address(f"file://{tmp_path}/bucket"), [], Bucket.write
+    address, states, write = Address((tmp_path / "bucket").as_uri()), [], Bucket.write
     with mirrored(address, folder := local_folder(address), lambda _: True):
         two_files(folder)
     all_keys = everything(address)
@@ -222,7 +224,7 @@ def test_a_kill_at_any_upload_loses_no_row(tmp_path, monkeypatch):
         drop(address)
     assert len(states) > 15
     for state in states:
-        check_that_the_same_command_finishes(Address(f"file://{state}"), state, all_keys)
+        check_that_the_same_command_finishes(Address(state.as_uri()), state, all_keys)
 
 
 def test_an_old_copy_of_any_file_brings_no_row_back(study):
@@ -245,7 +247,7 @@ def test_an_old_copy_of_any_file_brings_no_row_back(study):
 
 
 def test_another_machines_late_upload_brings_no_row_back(study, tmp_path):
-    study.out = address = Address(f"file://{tmp_path}/bucket")
+    study.out = address = Address((tmp_path / "bucket").as_uri())
 
     def run(trials, **options):
         with opened_place(plan := study.plan(BOTH, trials), RunOptions(**options)):
