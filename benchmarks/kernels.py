@@ -16,10 +16,9 @@ from bcp.evaluation.lru import LruMemory
 from bcp.evaluation.sweep import simd_cost
 from bcp.evaluation.tables import Layout, Tables
 from bcp.instance import Order
-from bcp.neighbourhoods.insert import price_insertions
+from bcp.neighbourhoods.descents import prepare_tables
 from bcp.neighbourhoods.junctions import TILE
-from bcp.neighbourhoods.simd_descent import prepare_tables
-from bcp.neighbourhoods.swap import price_swaps
+from bcp.neighbourhoods.placement import price_insertions, price_swaps
 from bcp.neighbourhoods.two_opt import bound_reversals
 from benchmarks import common
 from benchmarks.common import instances, medians, run_python, run_rival, show, timed

@@ -6,8 +6,7 @@ import sys
 import pytest
 from filelock import FileLock
 
-from bcp.compilation.cache import _kernel_sources
-from bcp.compilation.locks import lock_if_possible
+from bcp.compilation.cache import _kernel_sources, lock_if_possible
 from tests.support import ROOT
 
 SCRIPT = """

@@ -4,9 +4,9 @@ from pydantic import Field
 
 from bcp.algorithms.annealing.guided import anneal
 from bcp.algorithms.base import Algorithm
-from bcp.algorithms.exact.bounding import ROWS_ENUMERATED, raise_bound, warm_up_bounds
 from bcp.algorithms.exact.branch_and_bound import branch_and_bound, within_reach
-from bcp.algorithms.exact.prove import first_look, first_order, warm_up_annealing
+from bcp.algorithms.exact.outlook import ROWS_ENUMERATED
+from bcp.algorithms.exact.prove import first_look, first_order, raise_bound, warm_up_annealing, warm_up_bounds
 from bcp.algorithms.search import Search
 from bcp.instance import Instance
 

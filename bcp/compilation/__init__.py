@@ -9,8 +9,7 @@ import numba
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
-from bcp.compilation.cache import KernelCache, kernel_folder
-from bcp.compilation.locks import lock_if_possible
+from bcp.compilation.cache import KernelCache, kernel_folder, lock_if_possible
 from bcp.compilation.pipeline import HelperCompiler, KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])

@@ -4,8 +4,10 @@ import hashlib
 import logging
 import pickle
 import re
-from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,13 +15,15 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
+from filelock import FileLock
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
-from bcp.compilation.locks import lock_if_possible
 from bcp.folders import cache_folder
 
 # Numba's settings that leave our machine code as it is. Any other, also one that is new, counts as changing it.
 _HARMLESS_SETTING = re.compile("CACHE|CUDA|THREAD|DUMP|WARN|COLOR|TRACEBACKS|SHOW_HELP|DISABLE_JIT")
+
+_folders_without_locks: set[Path] = set()
 
 
 def _settings() -> str:
@@ -120,3 +124,26 @@ class KernelCache(FunctionCache):
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(OSError), self._lock():  # a full disk costs time, not the result
             super().save_overload(signature, compiled)
+
+
+@contextmanager
+def lock_if_possible(path: Path, seconds: float) -> Iterator[None]:
+    """After one failure, such as waiting in vain for a stopped process, the folder's locks are not tried again."""
+    with ExitStack() as stack:
+        if path.parent not in _folders_without_locks:
+            try:
+                _check_system_locks(path.parent)
+                stack.enter_context(FileLock(path, timeout=seconds, is_singleton=True))
+            except OSError:  # which a time-out is too
+                _folders_without_locks.add(path.parent)
+        yield
+
+
+def _check_system_locks(folder: Path) -> None:
+    """Without them, filelock would take the mere file for a lock, and such a file outlives its holder."""
+    folder.mkdir(parents=True, exist_ok=True)
+    if sys.platform != "win32":
+        import fcntl
+
+        with tempfile.TemporaryFile(dir=folder) as file:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)

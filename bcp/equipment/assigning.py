@@ -6,10 +6,10 @@ from typing import Any
 
 from bcp.algorithms.search import Limits
 from bcp.equipment.alone import bounds_alone
+from bcp.equipment.annealer import Annealer
 from bcp.equipment.assignment import Assignment, PlacedCard, Plan
 from bcp.equipment.card_table import read_card_table
 from bcp.equipment.covering import cheapest_cover
-from bcp.equipment.population import Annealer
 from bcp.equipment.problem import Pins, Problem
 from bcp.equipment.proving import is_small, try_to_prove, warm_up_proofs
 from bcp.errors import InputError

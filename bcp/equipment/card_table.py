@@ -14,8 +14,8 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
 from bcp.equipment.channels import ChannelGrid, ChannelName, plain_prefix
 from bcp.errors import DataWarning, InputError
+from bcp.formats.cells import number, price, whole_number
 from bcp.formats.grid import Grid, Row
-from bcp.formats.numbers import number, price, whole_number
 from bcp.formats.reader import read_rows
 from bcp.limits import MAX_BANDS, MAX_CHANNELS
 from bcp.messages import listed

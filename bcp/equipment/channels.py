@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from bcp.formats.numbers import whole_number
+from bcp.formats.cells import whole_number
 from bcp.messages import listed
 
 _PREFIXED = re.compile(r"([^\W\d_][^\d]{0,15})([0-9]{1,9})")

@@ -1,8 +1,8 @@
 """Which cases are worth a try at a proof, and how much of the search's time that gets."""
 
+from bcp.equipment.annealer import Annealer
 from bcp.equipment.covering import order_cost
 from bcp.equipment.exhaustive import search_all_orders
-from bcp.equipment.population import Annealer
 from bcp.equipment.problem import Problem
 from bcp.equipment.programme import choices, solve_programme
 from bcp.instance import Order

@@ -1,9 +1,9 @@
 """Reading instances as people save them, and writing instances and solutions."""
 
 from bcp.formats.bcplib import instance_text
+from bcp.formats.cells import number, parse_costs, price, whole_number
 from bcp.formats.decoding import read_text
 from bcp.formats.matrix import Names
-from bcp.formats.numbers import number, parse_costs, price, whole_number
 from bcp.formats.reader import INSTANCE_SUFFIXES, read, read_rows
 from bcp.formats.solutions import plan_csv, solution_json, solution_text
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bcp.errors import DataWarning, InputError
+from bcp.formats.cells import demand, number, price, whole_number
 from bcp.formats.grid import Grid, Row
-from bcp.formats.numbers import demand, number, price, whole_number
 from bcp.instance import Instance
 from bcp.limits import check_size
 from bcp.prices import PriceList

@@ -7,11 +7,9 @@ from functools import partial
 from itertools import islice
 
 from bcp.errors import InputError
-from bcp.formats.choices import Choices
-from bcp.formats.grid import MAX_SIDE, TOO_LARGE, Grid, Memo, Row
-from bcp.formats.markdown_tables import has_markdown_table, inside_fence, split_markdown
-from bcp.formats.numbers import demand
-from bcp.formats.numbers import number as as_number
+from bcp.formats.cells import demand
+from bcp.formats.cells import number as as_number
+from bcp.formats.grid import MAX_SIDE, TOO_LARGE, Choices, Grid, Memo, Row
 from bcp.messages import listed
 
 _DELIMITERS = "\t;|,"  # the likelier first: a comma is also a decimal mark
@@ -19,6 +17,10 @@ _MAX_LINE = 256 * MAX_SIDE
 _SAMPLE_LINES = 60
 
 Line = tuple[int, str]
+
+_RULE = re.compile(r"^[ \t]*(\|( *:?-+:? *\|)+|\|?( *:?--+:? *\|)+ *:?--+:?) *$", re.MULTILINE)
+_FENCE = re.compile(r"^ *(```+|~~~+)[^`\n,;]*$", re.MULTILINE)
+_EMPHASIS = re.compile(r"(\*\*|__|\*|`)(.+)\1")
 
 
 def split_text(
@@ -148,3 +150,44 @@ def _choose_delimiter(sample: list[Line], fits: Callable[[list[Row]], bool]) -> 
     # Split at spaces, `channel 7,x,,x` leaves `7,x,,x` in one piece. If every line does so, spaces are no separator.
     glued = sum(any(best in word and as_number(word) is None for word in line.split()) for _, line in lines)
     return " " if spaced > 2 * scores[best][0] and 2 * spaced >= len(lines) and glued < len(lines) else best
+
+
+def has_markdown_table(text: str) -> bool:
+    return "|" in text and _RULE.search(text) is not None
+
+
+def inside_fence(text: str, source: str) -> tuple[str, bool]:
+    """The fenced lines under their own line numbers, or with no fence the whole text; and whether text is left out."""
+    fences = list(_FENCE.finditer(text)) if "```" in text or "~~~" in text else []
+    if len(fences) < 2:
+        return text, False
+    if len(fences) > 2:
+        raise InputError(f"{source}: there are several Markdown fences; keep only the one with the table")
+    opening, closing = fences
+    inside = "\n" * text.count("\n", 0, opening.end()) + text[opening.end() : closing.start()]
+    return inside, bool(text[: opening.start()].strip() or text[closing.end() :].strip())
+
+
+def split_markdown(numbered: list[tuple[int, str]], source: str) -> Grid:
+    def plain(cell: str) -> str:
+        cell = cell.strip().replace(r"\|", "|")
+        return emphasised[2] if (emphasised := _EMPHASIS.fullmatch(cell)) else cell
+
+    lines = [(number, "" if _FENCE.match(line) else line.strip()) for number, line in numbered]
+    rule = next(number for number, line in lines if _RULE.match(line))
+    end = next((number for number, line in lines[rule:] if "|" not in line), len(lines) + 1)
+    around = [(number, line) for number, line in lines if line and not rule - 1 <= number < end]
+    memo, framed = Memo(plain), lines[rule - 1][1].startswith("|")
+
+    def records() -> Iterator[Row]:
+        for number, line in lines[max(0, rule - 2) : end - 1]:
+            cells = memo.over(re.split(r"(?<!\\)\|", line.removeprefix("|").removesuffix("|") if framed else line))
+            if number > rule or (number < rule and any(cells)):
+                yield Row(number, cells)
+
+    grid = Grid(source, records)
+    if stray := next((number for number, line in around if line.startswith("|") or _RULE.match(line)), None):
+        raise grid.error(Row(stray, []), "this is not part of the first Markdown table; keep one table, with no gaps")
+    if around:
+        grid.leave_out("the text around the Markdown table", "not part of the table")
+    return grid

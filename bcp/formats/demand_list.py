@@ -11,10 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bcp.errors import InputError
-from bcp.formats.choices import say_keep, say_skip
-from bcp.formats.grid import TOO_LARGE, Grid, Matrix, Memo, Row
-from bcp.formats.numbers import demand, number
-from bcp.formats.words import AMOUNT_HEADING, CERTAIN_TOTAL, STATION_HEADING, WAVELENGTH_HEADING
+from bcp.formats.cells import AMOUNT_HEADING, CERTAIN_TOTAL, STATION_HEADING, WAVELENGTH_HEADING, demand, number
+from bcp.formats.grid import TOO_LARGE, Grid, Matrix, Memo, Row, say_keep, say_skip
 from bcp.limits import MAX_STATIONS, MAX_WAVELENGTHS
 from bcp.messages import counted, listed, option
 

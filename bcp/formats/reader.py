@@ -8,14 +8,12 @@ from typing import get_args
 
 from bcp.errors import InputError
 from bcp.formats import bcplib
-from bcp.formats.choices import Choices, GivenNames
+from bcp.formats.cells import STATION_HEADING, parse_costs
 from bcp.formats.decoding import decode, read_bytes
 from bcp.formats.delimited import split_text
 from bcp.formats.demand_list import find_columns, heads_a_matrix, parse_list_columns, read_list
-from bcp.formats.grid import Grid, Matrix, Row
+from bcp.formats.grid import Choices, GivenNames, Grid, Matrix, Row
 from bcp.formats.matrix import Names, read_matrix
-from bcp.formats.numbers import parse_costs
-from bcp.formats.words import STATION_HEADING
 from bcp.formats.workbook import split_workbook
 from bcp.instance import Instance
 from bcp.messages import option, suggest, valid_text

@@ -6,10 +6,9 @@ from numpy.typing import NDArray
 from bcp.compilation import kernel
 from bcp.evaluation.tables import Tables
 from bcp.instance import Order
-from bcp.neighbourhoods.insert import price_insertions
+from bcp.neighbourhoods.descents import prepare_tables
 from bcp.neighbourhoods.moves import INSERT, SWAP, apply_move
-from bcp.neighbourhoods.simd_descent import prepare_tables
-from bcp.neighbourhoods.swap import price_swaps
+from bcp.neighbourhoods.placement import price_insertions, price_swaps
 from bcp.neighbourhoods.two_opt import price_reversals
 
 

@@ -1,8 +1,29 @@
-"""The price of putting one row at every position, in one pass. Swaps and insertions both come down to it."""
+"""All insertions and all swaps of one row, in O(log m) vector operations each.
+
+Both come down to the price of putting one row at every position, which takes one pass.
+"""
+
+import numpy as np
 
 from bcp.compilation import helper, inline
-from bcp.evaluation.tables import CARD, WORK, Tables, infinity, shared
-from bcp.evaluation.vectors import Pointer, Vector, least
+from bcp.evaluation.sweep import BACKWARD, FORWARD, copy, sweep
+from bcp.evaluation.tables import (
+    AFTER,
+    BEFORE,
+    CARD,
+    PREFIX,
+    SINGLE,
+    SPARE_ROW,
+    SUFFIX,
+    WORK,
+    Tables,
+    infinity,
+    shared,
+    table,
+    widest_card,
+)
+from bcp.evaluation.vectors import Pointer, Vector, add_eight_totals, eight_vectors, least, where_equal
+from bcp.instance import Order
 
 
 @helper
@@ -47,3 +68,54 @@ def placed_at(j: int, single: Vector, before: Pointer, after: Pointer, covered: 
 def clear_move_costs(tables: Tables) -> None:
     for j in range(tables.m):
         tables.move_costs[j] = 0
+
+
+@helper
+def price_insertions(tables: Tables, order: Order, i: int) -> None:
+    """Set `move_costs[j]`, for every j, to the cost with the row at i taken to position j.
+
+    PREFIX and SUFFIX must belong to `order`. Wherever the row lands, a prefix of the other rows lies before
+    it and the rest of them after it, so two sweeps without the row serve every j.
+    """
+    m = tables.m
+    clear_move_costs(tables)
+    for block in range(tables.blocks):
+        before, after = shared(tables, BEFORE), shared(tables, AFTER)
+        copy(table(tables, block, PREFIX), before, 0, i)
+        sweep(tables, block, before + i, FORWARD, i, (order, i + 1, m - 1 - i))
+        copy(table(tables, block, SUFFIX), after, i + 1, m)
+        sweep(tables, block, after + (i + 1), BACKWARD, m - 1 - i, (order, i - 1, -i))
+        covered = push_down_cards(tables, before, after, 0)
+        moved = table(tables, block, SINGLE)[order[i]]
+        costs = eight_vectors(moved)
+        for first in range(0, m, 8):
+            for k in range(8):
+                costs[k] = placed_at(first + k, moved, before, after, covered)
+            add_eight_totals(tables.move_costs, first, costs)
+
+
+@helper
+def price_swaps(tables: Tables, order: Order, i: int) -> None:
+    """Set `move_costs[j]`, for j > i, to the cost with positions i and j exchanged.
+
+    PREFIX and SUFFIX must belong to `order`. A station whose two cells are equal keeps its cost. For any
+    other the cell at i flips, whichever j is, so one sweep with that cell flipped serves every j.
+    """
+    m, row = tables.m, order[i]
+    clear_move_costs(tables)
+    order[i] = m + SPARE_ROW
+    for block in range(tables.blocks):
+        single, prefix, after = table(tables, block, SINGLE), table(tables, block, PREFIX), table(tables, block, SUFFIX)
+        moved, unchanged = single[row], prefix[m]
+        single[m + SPARE_ROW] = shared(tables, CARD)[0] - moved
+        before = shared(tables, BEFORE)
+        copy(prefix, before, max(0, i - widest_card(tables)), i)
+        sweep(tables, block, before + i, FORWARD, i, (order, i, m - i))
+        covered = push_down_cards(tables, before, after, i + 1)
+        costs = eight_vectors(moved)
+        for first in range(i + 1, m, 8):
+            for k in range(8):
+                other = single[order[np.uint64(min(first + k, m - 1))]]
+                costs[k] = where_equal(other, moved, unchanged, placed_at(first + k, moved, before, after, covered))
+            add_eight_totals(tables.move_costs, first, costs)
+    order[i] = row

@@ -10,9 +10,9 @@ import numpy as np
 from bcp.equipment.assignment import CARD_COLUMNS, CHANNEL_COLUMNS
 from bcp.equipment.card_table import CardTable
 from bcp.errors import InputError, WrongSolution
+from bcp.formats.cells import number
 from bcp.formats.delimited import split_text
 from bcp.formats.grid import Row
-from bcp.formats.numbers import number
 from bcp.formats.solutions import plain_amount
 from bcp.instance import Instance
 from bcp.messages import printable, spreadsheet_text

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bcp.errors import InputError, WrongSolution
+from bcp.formats.cells import number, whole_number
 from bcp.formats.delimited import split_text
 from bcp.formats.grid import Grid, Row
-from bcp.formats.numbers import number, whole_number
 from bcp.formats.solutions import PLAN_COLUMNS, plain_amount
 from bcp.instance import Instance
 from bcp.messages import printable, spreadsheet_text

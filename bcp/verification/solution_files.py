@@ -11,10 +11,10 @@ from bcp.equipment.card_table import read_card_table
 from bcp.equipment.problem import Pins, checked_pins
 from bcp.errors import InputError, WrongSolution
 from bcp.evaluation.plain import evaluate
+from bcp.formats.cells import number, whole_number
 from bcp.formats.decoding import read_text
 from bcp.formats.delimited import split_text
 from bcp.formats.grid import Row
-from bcp.formats.numbers import number, whole_number
 from bcp.formats.solutions import plain_amount
 from bcp.instance import Instance
 from bcp.messages import option

@@ -201,8 +201,7 @@ def _save_assignment(assignment: "bcp.Assignment", plan: Path | None, picture: P
     if plan:
         save(plan, assignment.to_csv() if plan.suffix.lower() == ".csv" else assignment.to_json())
     if picture:
-        from runner.report.picture import figure_bytes
-        from runner.report.plan_picture import draw_plan
+        from runner.report.picture import draw_plan, figure_bytes
 
         save(picture, figure_bytes(draw_plan(assignment), picture.suffix[1:].lower()))
 

@@ -29,7 +29,7 @@ from bcp.evaluation.sweep import update_suffixes
 from bcp.evaluation.tables import Tables
 from bcp.instance import Order
 from bcp.neighbourhoods.moves import reverse
-from bcp.neighbourhoods.swap import price_swaps
+from bcp.neighbourhoods.placement import price_swaps
 
 # Tuned on the library's M2 matrices.
 _PROPOSALS_A_ROUND, _SWAPS_A_ROUND = 400, 25

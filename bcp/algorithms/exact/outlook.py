@@ -16,7 +16,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bcp.algorithms.exact.bounding import ROWS_ENUMERATED
 from bcp.algorithms.search import Search
 from bcp.bounds.adjacency import NEIGHBOURS
 from bcp.bounds.ascent import ascend
@@ -25,6 +24,7 @@ from bcp.bounds.stations import tiling_costs
 from bcp.compilation import inline, kernel
 from bcp.evaluation.vectors import bit_count
 
+ROWS_ENUMERATED = 8  # up to here, a proof is quicker than any bound
 _MOST_ROWS = 24  # the refunds then take 400 MB
 _ROWS_NOT_HALVED = 12  # up to here a simpler rule picks the direction, and is quicker: row 0 is in the first half
 _SECONDS_A_REFUND, _SECONDS_UNLIMITED = 2e-8, 1.0  # for filling their table

@@ -1,4 +1,4 @@
-"""`exact`: a good order first, then the search for a proof."""
+"""`exact`: a good order first, then a lower bound, then the search for a proof. `auto` shares these steps."""
 
 from dataclasses import replace
 
@@ -6,15 +6,19 @@ import numpy as np
 
 from bcp.algorithms.annealing.guided import anneal
 from bcp.algorithms.base import Algorithm
-from bcp.algorithms.exact.bounding import ROWS_ENUMERATED, raise_bound, warm_up_bounds
 from bcp.algorithms.exact.branch_and_bound import branch_and_bound, within_reach
 from bcp.algorithms.exact.consecutive_ones import consecutive_ones_order
+from bcp.algorithms.exact.outlook import ROWS_ENUMERATED
 from bcp.algorithms.paper.constructions import construct
 from bcp.algorithms.search import Search
+from bcp.bounds.adjacency import QUICK_SECONDS, adjacency_bound, expected_seconds
+from bcp.bounds.ascent import WINDOWS, ascend, seconds_a_step
 from bcp.instance import Instance
 
 _GREEDY_STARTS = 4
 _PROOF_SECONDS = 60.0
+_SHARE_OF_TIME = 0.1
+_FEWEST_STEPS, _MOST_STEPS = 150, 3000
 
 
 class Exact(Algorithm):
@@ -60,3 +64,24 @@ def first_order(search: Search) -> bool:
 def first_look(search: Search) -> int:
     """Enough to find the optimum of an instance that is small enough to prove."""
     return max(1, min(100 * search.instance.m**3, search.evaluations_left // 2))
+
+
+def raise_bound(search: Search) -> None:
+    """The linear programme, if it fits; and with a time limit, the ascent, if enough of its steps fit after that."""
+    instance, limit = search.instance, search.limits.seconds
+    seconds, began = _SHARE_OF_TIME * limit if limit else QUICK_SECONDS, search.seconds
+    if instance.m <= ROWS_ENUMERATED or expected_seconds(instance) > seconds:
+        return
+    search.lower_bound = max(search.lower_bound, adjacency_bound(instance, limit and seconds))
+    steps = min(int((began + seconds - search.seconds) / seconds_a_step(instance)), _MOST_STEPS, instance.m**2)
+    if limit and steps >= _FEWEST_STEPS and not search.solved:
+
+        def stop(bound: int) -> bool:
+            return bound >= search.best.cost or search.seconds >= began + seconds or search.must_stop()
+
+        search.lower_bound = max(search.lower_bound, ascend(instance, WINDOWS, steps, stop)[0])
+
+
+def warm_up_bounds(search: Search) -> None:
+    if search.instance.m > ROWS_ENUMERATED:
+        adjacency_bound(search.instance)

@@ -8,9 +8,8 @@ from bcp.algorithms.search import Search
 from bcp.compilation import specialised
 from bcp.evaluation.evaluator import Objective
 from bcp.evaluation.tables import Layout
+from bcp.neighbourhoods.descents import scalar_descent, simd_descent
 from bcp.neighbourhoods.moves import NEIGHBOURHOODS, Neighbourhood, Place
-from bcp.neighbourhoods.scalar_descent import scalar_descent
-from bcp.neighbourhoods.simd_descent import simd_descent
 from bcp.solution import Solution
 
 _simd_descents: dict[Layout, Callable[..., tuple[int, Place]]] = {}

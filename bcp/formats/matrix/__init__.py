@@ -2,22 +2,27 @@
 
 1. `outline`  drops the margin, titles and footnotes, and finds the header.
 2. `asides`   drops rows and columns of text or measurements, such as remarks, units and further headers.
-3. `gaps`     drops empty rows and columns that have no name.
-4. `total_lines` drops rows and columns that sum up the others.
-5. `names`    checks that the rest are demands, and that each row and column has a name of its own.
+   It also drops empty ones that have no name.
+3. `total_lines` drops rows and columns that sum up the others.
+
+What is left must be demands, with a name of its own for each row and column.
 
 One rule holds throughout: a named row or column whose cells could be demands is read as demands, even if it has none.
 The only exception is in `total_lines`. Every stage says what it left out, and stops if the file can mean two networks.
 """
 
-from bcp.formats.grid import Grid, Matrix
-from bcp.formats.matrix.asides import set_asides_apart
-from bcp.formats.matrix.block import Block
-from bcp.formats.matrix.gaps import drop_gaps
-from bcp.formats.matrix.name_rules import Names
-from bcp.formats.matrix.names import named_matrix
-from bcp.formats.matrix.outline import find_outline
+import unicodedata
+
+import numpy as np
+
+from bcp.formats.cells import CERTAIN_TOTAL, TOTAL
+from bcp.formats.demand_list import say_columns
+from bcp.formats.grid import Grid, Matrix, say_keep, say_skip
+from bcp.formats.matrix.asides import drop_spacers, set_asides_apart
+from bcp.formats.matrix.block import Block, Side, is_strange
+from bcp.formats.matrix.outline import Names, find_outline, say_which
 from bcp.formats.matrix.total_lines import drop_sums, drop_totals
+from bcp.messages import option
 
 __all__ = ["Names", "read_matrix"]
 
@@ -29,6 +34,44 @@ def read_matrix(grid: Grid, names: Names | None) -> Matrix:
     block.drop_skipped()
     set_asides_apart(block, names)
     block.drop_skipped()  # that stage may have found the names, in a last column or a second header
-    drop_gaps(block)
+    drop_spacers(block)
     drop_totals(block)
-    return named_matrix(block)
+    return _named_matrix(block)
+
+
+def _named_matrix(block: Block) -> Matrix:
+    rows, columns, values = block.rows, block.columns, block.values(block.rows)
+    if not values.size:
+        raise block.grid.error(block.body[-1], "no cells of demands were found")
+    if (strange := is_strange(values)).any():
+        i, j = np.argwhere(strange)[0]
+        row, column, mostly = rows.lines[i], columns.lines[j], strange[:, j].mean() > 0.5
+        blames_the_row = bool(TOTAL.fullmatch(rows.name(row))) or strange[i].mean() > max(0.5, strange[:, j].mean())
+        side, line = (rows, row) if blames_the_row else (columns, column)
+        hint = ""
+        if name := side.name(line):
+            hint = f". If the {side.word} holds no demands, add {option('skip', name)}"
+        if mostly and not blames_the_row:
+            hint += f". If this is a list of demands: {say_columns()}"
+        raise block.grid.unknown_value(block.body[row], column, hint)
+    return Matrix(values.astype(np.uint8), _checked(block, rows), _checked(block, columns), rows.corner)
+
+
+def _checked(block: Block, side: Side) -> list[str] | None:
+    if side.names is None:
+        return None
+    names: dict[str, str] = {}  # by their composed form
+    for line in side.lines:
+        name = side.name(line)
+        row, column = (
+            (block.header, line) if side is block.columns and block.header else (block.body[line], block.name_column)
+        )
+        if not name:
+            raise block.grid.error(row, f"the name in column {column + 1} is missing. {say_which()}")
+        if (composed := unicodedata.normalize("NFC", name)) in names:
+            raise block.grid.error(row, f"the name {name[:40]!r} is used twice. {say_which()}")
+        if CERTAIN_TOTAL.fullmatch(name) and not block.is_kept(side, line):
+            doubt = f"{name!r} looks like a sum, but is not the sum of the other {side.word}s."
+            raise block.grid.error(row, f"{doubt} {say_keep(name)} {say_skip(name)}")
+        names[composed] = name
+    return list(names.values())

@@ -7,12 +7,11 @@ last stage refuses the slip as an unknown value.
 
 import re
 
-from bcp.formats.choices import say_keep
+from bcp.formats.cells import NAMES_HEADING, REMARKS_HEADING, UNITS_HEADING, demand, number
 from bcp.formats.demand_list import say_columns
+from bcp.formats.grid import say_keep, say_skip
 from bcp.formats.matrix.block import Block, Side, is_filled, is_strange
-from bcp.formats.matrix.name_rules import Names, are_distinct, are_names, is_numbering, shape
-from bcp.formats.numbers import demand, number
-from bcp.formats.words import NAMES_HEADING, REMARKS_HEADING, UNITS_HEADING
+from bcp.formats.matrix.outline import Names, are_distinct, are_names, is_numbering, is_prose, shape
 from bcp.messages import option
 
 _SLIP = re.compile(r"#(N/A|[A-Z/0]+[!?])|nan|null|none|n/?a|x+|\?+", re.IGNORECASE)
@@ -160,3 +159,37 @@ def _take_names(block: Block, side: Side, asides: list[int]) -> None:
     else:
         block.header = block.body[line]
     asides.remove(line)
+
+
+def drop_spacers(block: Block) -> None:
+    """Drop empty rows and columns that have no name."""
+    rows, values = block.rows, block.values(block.rows)
+    writes_zeros = bool((is_filled(values) & (values == 0)).any())
+    if block.header and rows.names and len(rows.lines) > 1:
+        first = rows.lines[0]
+        if not rows.name(first) and set(block.texts(rows, first)) - {""} == {"-"}:
+            block.leave_out(rows, [first], "a line of dashes under the header")
+
+    for side in block.sides:
+        cells = block.values(side)
+        blank = sorted(set(side.lines) - set(side.where(is_filled(cells))))
+        if side.names or writes_zeros:
+            side.drop([line for line in blank if not side.name(line)])
+        elif blank and side is rows:
+            message = "a row of empty cells is read as a row with no demands. If it is a spacer, remove it."
+            block.grid.warn(block.body[blank[0]], message)
+
+        # A subheading, a footnote or an empty column of notes looks just like an idle line, so point to it.
+        idle = sorted(set(side.lines) - set(side.where(block.values(side) != 0)))
+        others_are_full = writes_zeros and is_filled(cells).sum() == cells.shape[1] * (len(cells) - len(blank))
+        for line in idle:
+            name = side.name(line)
+            if name and not block.is_kept(side, line) and (_is_heading(name) or (others_are_full and line in blank)):
+                block.grid.warn(
+                    None, f"{block.describe(side, line)} is read as a {side.word} with no demands. {say_skip(name)}"
+                )
+                break
+
+
+def _is_heading(name: str) -> bool:
+    return is_prose(name) or any(words.fullmatch(name) for words in (NAMES_HEADING, REMARKS_HEADING, UNITS_HEADING))

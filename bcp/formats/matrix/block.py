@@ -10,10 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bcp.errors import InputError
-from bcp.formats.choices import say_keep, say_skip
-from bcp.formats.grid import Grid, Memo, Row
+from bcp.formats.cells import demand, number
+from bcp.formats.grid import Grid, Memo, Row, say_keep, say_skip
 from bcp.formats.matrix.outline import Outline
-from bcp.formats.numbers import demand, number
 from bcp.limits import MAX_WAVELENGTHS, check_size
 from bcp.messages import listed
 

@@ -1,15 +1,55 @@
 """Stage 1: where the table begins and ends, and whether its first row and its first column hold names."""
 
+import re
 from collections import Counter
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Literal, NamedTuple
 
 from bcp.errors import InputError
+from bcp.formats.cells import NAMES_HEADING, REMARKS_HEADING, demand, number, whole_number
 from bcp.formats.grid import Grid, Row
-from bcp.formats.matrix.name_rules import Names, are_distinct, are_names, is_numbering, is_prose, say_which, shape
-from bcp.formats.numbers import demand, number
-from bcp.formats.words import NAMES_HEADING, REMARKS_HEADING
+from bcp.messages import option
+
+Names = Literal["both", "rows", "columns", "none"]
 
 _SAMPLE_ROWS = 50
+
+
+def say_which() -> str:
+    return f"Say which have names with {option('names')}: both, rows, columns or none."
+
+
+def is_numbering(cells: list[str]) -> bool:
+    first = whole_number(cells[0]) if cells else None
+    return first in (0, 1) and all(whole_number(cell) == first + k for k, cell in enumerate(cells))
+
+
+def are_distinct(cells: list[str]) -> bool:
+    return "" not in cells and len(set(cells)) == len(cells)
+
+
+def are_names(cells: list[str], others: Iterable[str] = ()) -> bool | None:
+    """Whether a first row or column holds names; None if it reads 0, 1 and could equally hold demands."""
+    strange = sum(demand(cell) is None for cell in cells)
+    if 2 * strange > len(cells) or (strange and is_numbering(cells)):
+        return True
+    if len(cells) < 2 or not are_distinct([cell.lower() for cell in cells]):
+        return False
+    rest = set(others) - {""}
+    if all(number(cell) is None for cell in cells):  # X, Y over a matrix of digits
+        return bool(rest) and None not in map(number, rest)
+    if cells == ["0", "1"]:
+        return True if rest and not rest & {"0", "1"} else None
+    return False
+
+
+def shape(name: str) -> str:
+    """The name without its numbers: `ch 7` and `ch 12` both give `ch #`. A name with no number gives `word`."""
+    return re.sub(r"\d+", "#", name) if re.search(r"\d", name) else "word"
+
+
+def is_prose(text: str) -> bool:
+    return ":" in text or len(text.split()) > 3
 
 
 class Outline(NamedTuple):
@@ -49,7 +89,7 @@ def find_outline(grid: Grid, names: Names | None) -> Outline:
             grid.warn(commented, "the comment is read as the names of the columns.")
     if not any(any(row.cells) for row in body) and not (header and body):
         raise grid.error(rows[-1], "no rows of demands were found")
-    header, common_width = aligned(grid, header, body)
+    header, common_width = _aligned(grid, header, body)
     named = names in ("both", "rows") if names else _has_row_names(grid, header, body, common_width)
     return Outline(titles, header, body, common_width, named)
 
@@ -149,7 +189,7 @@ def _holds_text(rows: list[Row], column: int) -> bool:
     return bool(values) and 2 * values.count(None) > len(values) + 1
 
 
-def aligned(grid: Grid, header: Row | None, body: list[Row]) -> tuple[Row | None, int]:
+def _aligned(grid: Grid, header: Row | None, body: list[Row]) -> tuple[Row | None, int]:
     """The header with a cell over every column, and the width. Empty cells beyond it are trailing separators."""
     used = [row for row in body if any(row.cells)] or body
     table = [header, *used] if header else used

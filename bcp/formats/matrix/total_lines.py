@@ -1,4 +1,4 @@
-"""Stage 4: rows and columns at the table's edges that sum up the others.
+"""Stage 3: rows and columns at the table's edges that sum up the others.
 
 A sum above 1 or a mean cannot be a demand, so such a line is left out under any name. A line of maxima is different:
 a hub that needs every wavelength has just the same cells. It is left out only if its whole name is a word for a total,
@@ -10,9 +10,9 @@ from itertools import product
 
 import numpy as np
 
-from bcp.formats.choices import say_keep, say_skip
+from bcp.formats.cells import TOTAL
+from bcp.formats.grid import say_keep, say_skip
 from bcp.formats.matrix.block import Block, Side, Values, is_strange
-from bcp.formats.words import TOTAL
 
 _MOST_BEFORE, _MOST_AFTER = 2, 3  # lines of totals, before and after the demands
 _ROUNDING = 0.0051  # of a mean with two decimals

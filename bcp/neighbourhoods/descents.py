@@ -1,20 +1,60 @@
-"""First-improvement descent on the SIMD kernels, with finished descents remembered in the LRU.
+"""First-improvement descent, twice.
 
-It accepts the same moves and counts the same evaluations as `scalar_descent.py`.
+`scalar_descent` is as the paper states it: make each move, and evaluate the whole order. `simd_descent` accepts the
+same moves and counts the same evaluations, on the SIMD kernels, with finished descents remembered in the LRU.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bcp.compilation import helper, inline, kernel
 from bcp.evaluation.lru import Lru, Words, claim, find
+from bcp.evaluation.plain import plain_cost
+from bcp.evaluation.suffix import suffix_cost
 from bcp.evaluation.sweep import update_prefixes, update_suffixes
 from bcp.evaluation.tables import Tables, first_cheaper
 from bcp.instance import Order
-from bcp.neighbourhoods.insert import price_insertions
 from bcp.neighbourhoods.junctions import TILE
 from bcp.neighbourhoods.moves import INSERT, SWAP, TWO_OPT, Place, apply_move, moves_in_row, target
-from bcp.neighbourhoods.swap import price_swaps
+from bcp.neighbourhoods.placement import price_insertions, price_swaps
 from bcp.neighbourhoods.two_opt import BAND, bound_reversals, first_cheaper_reversal
+
+
+@kernel
+def scalar_descent(
+    columns: NDArray[np.uint8],
+    prices: Words,
+    covers: Words,
+    lru: Lru,
+    keys: Words,
+    memoised: bool,
+    order: Order,
+    move: int,
+    place: Place,
+    quota: int,
+) -> tuple[int, Place]:
+    """Go on from `place` for `quota` evaluations. Returns the evaluations and the place to go on from."""
+    cost, i, index, _ = place
+    m, used = len(order), 0
+    while i < m:
+        if index == moves_in_row(move, m, i):
+            i, index = i + 1, 0
+            continue
+        if used == quota:
+            break
+        j = target(move, i, index)
+        apply_move(order, move, i, j)
+        used += 1
+        if memoised:
+            found = suffix_cost(columns, prices, order, covers, lru, keys)
+        else:
+            found = plain_cost(columns, prices, order, covers)
+        if found < cost:
+            cost, i, index = found, 0, 0
+        else:
+            apply_move(order, move, j, i)
+            index += 1
+    return used, (cost, i, index, 0)
 
 
 @helper
