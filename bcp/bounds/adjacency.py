@@ -8,7 +8,6 @@ rows, which may be fractional, has to provide them. The dual value of a station'
 import numpy as np
 
 from bcp.bounds.relaxation import MAX_ROWS, Integers, Multipliers, Relaxation
-from bcp.bounds.scipy_parts import dual_values
 from bcp.instance import Instance
 
 NEIGHBOURS = (2,)
@@ -50,6 +49,8 @@ def _hulls(relaxation: Relaxation, counts: Integers) -> dict[int, list[tuple[flo
 
 
 def _dual_solution(relaxation: Relaxation, seconds: float | None) -> Multipliers | None:
+    from scipy import optimize, sparse  # slow to import, and most searches need no bound
+
     instance = relaxation.instance
     m, n, demands = instance.m, instance.n, instance.matrix.sum(axis=0, dtype=np.int64)
     hulls = _hulls(relaxation, np.unique(demands))
@@ -67,13 +68,17 @@ def _dual_solution(relaxation: Relaxation, seconds: float | None) -> Multipliers
         (n + m + 1 + station, corners, np.ones(len(pairs))),  # each station's corners add up to one set of cards
     ]
     rows, columns, values = map(np.concatenate, zip(*blocks, strict=True))
-    duals = dual_values(
-        costs=np.concatenate([np.zeros(len(a)), prices]),
-        upper=np.repeat([1, np.inf], [len(a), len(pairs)]),
-        entries=(rows, columns, values),
-        row_ranges=(np.repeat([-np.inf, 2, 1], [n, m + 1, n]), np.repeat([0.0, 2, 1], [n, m + 1, n])),
-        seconds=seconds,
+    constraints = sparse.csr_array((values, (rows, columns)), shape=(2 * n + m + 1, len(a) + len(pairs)))
+    solved = optimize.linprog(
+        np.concatenate([np.zeros(len(a)), prices]),
+        A_ub=constraints[:n],
+        b_ub=np.zeros(n),
+        A_eq=constraints[n:],
+        b_eq=np.repeat([2, 1], [m + 1, n]),
+        bounds=np.repeat([[0, 1], [0, np.inf]], [len(a), len(pairs)], axis=0),
+        method="highs-ds",
+        options={"presolve": False, "time_limit": float(seconds or np.inf)},
     )
-    if duals is None:
+    if not solved.success:
         return None
-    return Multipliers(-duals[:n, None], np.zeros((n, m)), -duals[n : n + m, None])
+    return Multipliers(-solved.ineqlin.marginals[:, None], np.zeros((n, m)), -solved.eqlin.marginals[:m, None])

@@ -21,7 +21,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bcp.bounds.scipy_parts import best_assignment
 from bcp.compilation import helper, kernel
 from bcp.instance import Instance
 
@@ -134,9 +133,11 @@ class Relaxation:
         return int(sum(surplus.tolist()) + sum((neighbours * rows).sum(axis=0).tolist()))
 
     def _bare_refund(self, bare: Integers, slope: Multipliers) -> int:
+        from scipy.optimize import linear_sum_assignment  # slow to import, and most searches need no bound
+
         free = 1 - self._demands
         worth = free @ bare
-        rows, positions = best_assignment(worth)  # exact: it adds whole numbers below 2**53
+        rows, positions = linear_sum_assignment(worth, maximize=True)  # exact: it adds whole numbers below 2**53
         slope.bare[:, positions] -= free.T
         return int(worth[rows, positions].sum())
 

@@ -83,5 +83,6 @@ def raise_bound(search: Search) -> None:
 
 
 def warm_up_bounds(search: Search) -> None:
+    """Load scipy and the kernels. HiGHS is not run: it starts threads, and a process that has warmed up may fork."""
     if search.instance.m > ROWS_ENUMERATED:
-        adjacency_bound(search.instance)
+        ascend(search.instance, WINDOWS, 1, lambda _: True)
