@@ -30,7 +30,7 @@ def reference_of(place: Place) -> str:
 
 
 @dataclass
-class Survey:
+class SheetContents:
     height: int = 0  # of the cells that hold something
     width: int = 0
     merged: list[Range] = field(default_factory=list)
@@ -42,17 +42,17 @@ class Survey:
     any_computed: bool = False
 
 
-def survey_sheet(xml: IO[bytes]) -> Survey:
-    surveyor = _Surveyor()
-    surveyor.parser.ParseFile(xml)
-    return surveyor.survey
+def scan_sheet(xml: IO[bytes]) -> SheetContents:
+    scanner = _Scanner()
+    scanner.parser.ParseFile(xml)
+    return scanner.contents
 
 
-class _Surveyor:
+class _Scanner:
     """Most cells need only their start tags. The handlers for text and ends are set within a formula's cell alone."""
 
     def __init__(self) -> None:
-        self.survey, self.parser = Survey(), expat.ParserCreate(namespace_separator=" ")
+        self.contents, self.parser = SheetContents(), expat.ParserCreate(namespace_separator=" ")
         self.parser.StartElementHandler = self._start
         self.parser.StartDoctypeDeclHandler = self._refuse_doctype
         self._tags: dict[str, str] = {}
@@ -82,18 +82,19 @@ class _Surveyor:
             self._in_data, self._row, self._column = True, int(attributes.get("r", self._row + 2)) - 1, -1
         elif tag == "mergeCell":
             first, _, last = attributes["ref"].partition(":")
-            self.survey.merged.append((place_of(first), place_of(last or first)))
+            self.contents.merged.append((place_of(first), place_of(last or first)))
         elif tag in ("conditionalFormatting", "conditionalFormattings", "dataValidations", "sparklineGroups"):
             self._in_data = False  # their rules have formulas too
 
     def _note_content(self, tag: str) -> None:
-        survey = self.survey
-        if self._row >= survey.height:
-            survey.height = self._row + 1
-        if self._column >= survey.width:
-            survey.width = self._column + 1
+        contents = self.contents
+        if self._row >= contents.height:
+            contents.height = self._row + 1
+        if self._column >= contents.width:
+            contents.width = self._column + 1
         if self._kind == "e":
-            survey.first_error, survey.errors = survey.first_error or (self._row, self._column), survey.errors + 1
+            contents.first_error = contents.first_error or (self._row, self._column)
+            contents.errors += 1
         if tag == "f":
             self._in_formula, self._value, self.parser.EndElementHandler = True, None, self._end
         elif self._in_formula:
@@ -105,12 +106,12 @@ class _Surveyor:
     def _end(self, name: str) -> None:
         if self._tags[name] != "c":
             return
-        survey, place = self.survey, (self._row, self._column)
-        survey.formulas += 1
+        contents, place = self.contents, (self._row, self._column)
+        contents.formulas += 1
         if self._value is None or not (self._value or self._kind in ("str", "inlineStr")):
-            survey.first_uncomputed = survey.first_uncomputed or place
+            contents.first_uncomputed = contents.first_uncomputed or place
         elif self._value in ("", "0"):
-            survey.first_zero = survey.first_zero or place
+            contents.first_zero = contents.first_zero or place
         else:
-            survey.any_computed = True
+            contents.any_computed = True
         self._in_formula, self.parser.EndElementHandler, self.parser.CharacterDataHandler = False, None, None

@@ -17,7 +17,7 @@ from python_calamine import CalamineWorkbook
 from bcp.errors import InputError
 from bcp.formats.cells import demand
 from bcp.formats.grid import MAX_SIDE, TOO_LARGE, Grid, Row
-from bcp.formats.sheet_xml import Place, Range, reference_of, survey_sheet
+from bcp.formats.sheet_xml import Place, Range, reference_of, scan_sheet
 from bcp.limits import MAX_WORKBOOK_EXPANDED_BYTES
 from bcp.messages import listed, option, suggest
 
@@ -31,11 +31,11 @@ def split_workbook(data: bytes, path: Path, wanted: str | None, is_list: Callabl
         if wanted is not None and wanted not in workbook.members:
             raise InputError(f"{path}: there is no sheet '{wanted}'. {suggest(wanted, workbook.members)}")
         sheets = [_Sheet(workbook, name) for name in ([wanted] if wanted is not None else workbook.members)]
-        if wanted is None and not (sheets := [sheet for sheet in sheets if sheet.survey.height]):
+        if wanted is None and not (sheets := [sheet for sheet in sheets if sheet.contents.height]):
             raise InputError(f"{path}: the workbook is empty")
         sheet = next((one for one in sheets if len(sheets) == 1 or not one.is_cover(is_list)), sheets[0])
         sheet.check()
-        fill_merged(sheet.source, sheet.rows, sheet.survey.merged, names_too=is_list(sheet.grid()))
+        fill_merged(sheet.source, sheet.rows, sheet.contents.merged, names_too=is_list(sheet.grid()))
     grid = sheet.grid()
     if workbook.hidden:
         grid.left_out.append(f"sheet {listed(list(map(repr, workbook.hidden)), 5)}: hidden")
@@ -112,12 +112,12 @@ class _Sheet:
     def __init__(self, workbook: _Workbook, name: str) -> None:
         self._workbook, self.name, self.source = workbook, name, f"{workbook.path}, sheet '{name}'"
         with workbook.open(workbook.members[name]) as xml:
-            self.survey = survey_sheet(xml)
+            self.contents = scan_sheet(xml)
 
     @cached_property
     def rows(self) -> list[Row]:
         """From cell A1."""
-        height, width = self.survey.height, self.survey.width
+        height, width = self.contents.height, self.contents.width
         if width > MAX_SIDE or height * width > MAX_SIDE**2:  # the library allocates the whole rectangle
             raise self._error((height - 1, width - 1), TOO_LARGE)
         cells = CalamineWorkbook.from_filelike(io.BytesIO(self._workbook.data)).get_sheet_by_name(self.name)
@@ -135,7 +135,7 @@ class _Sheet:
 
     def is_cover(self, is_list: Callable[[Grid], bool]) -> bool:
         """A table repeats a few values again and again; a title page or a legend does not."""
-        if self.survey.formulas + self.survey.errors > 3 or is_list(self.grid()):
+        if self.contents.formulas + self.contents.errors > 3 or is_list(self.grid()):
             return False
         rows = [row.cells for row in islice((row for row in self.grid().records() if any(row.cells)), 200)]
         times = Counter(cell for row in rows for cell in row if cell)
@@ -146,18 +146,18 @@ class _Sheet:
         return not (len(marks) == times.total() > 0 or (spread and 5 * len(marks) >= times.total()))
 
     def check(self) -> None:
-        survey, awaited = self.survey, self._workbook.awaits_calculation
-        if survey.first_error:
-            raise self._error(survey.first_error, "the cell holds an error value, such as #N/A")
-        if survey.first_uncomputed:
-            raise self._error(survey.first_uncomputed, f"the formula has no stored value; {_RECALCULATE}")
-        if awaited and survey.first_zero and not survey.any_computed:
-            raise self._error(survey.first_zero, f"the formulas were never computed; {_RECALCULATE}")
-        if awaited and survey.first_zero:
+        contents, awaited = self.contents, self._workbook.awaits_calculation
+        if contents.first_error:
+            raise self._error(contents.first_error, "the cell holds an error value, such as #N/A")
+        if contents.first_uncomputed:
+            raise self._error(contents.first_uncomputed, f"the formula has no stored value; {_RECALCULATE}")
+        if awaited and contents.first_zero and not contents.any_computed:
+            raise self._error(contents.first_zero, f"the formulas were never computed; {_RECALCULATE}")
+        if awaited and contents.first_zero:
             self.grid().warn(
                 None,
-                f"the workbook asks to be recalculated, so formulas such as {reference_of(survey.first_zero)} may hold "
-                f"a stand-in 0. Their stored values are used. To be sure, {_RECALCULATE}.",
+                f"the workbook asks to be recalculated, so formulas such as {reference_of(contents.first_zero)} may "
+                f"hold a stand-in 0. Their stored values are used. To be sure, {_RECALCULATE}.",
             )
 
     def _error(self, place: Place, cause: str) -> InputError:

@@ -79,9 +79,13 @@ def find_outline(grid: Grid, names: Names | None) -> Outline:
         used = titles + [row for row in rows if any(row.cells)]
     top = used[first]
     commented = _commented_header(grid, used[first:end]) if names in (None, "both", "columns") else None
-    if (names in ("both", "columns") and not commented) or (
-        names is None and _is_header(grid, top, used[first + 1 : end], commented)
-    ):
+    if commented:
+        top_is_header = False
+    elif names:
+        top_is_header = names in ("both", "columns")
+    else:
+        top_is_header = _is_header(grid, top, used[first + 1 : end])
+    if top_is_header:
         header, body = top, [row for row in rows if row.line > top.line]
     else:
         header, body = commented, [row for row in rows if row.line >= top.line or not titles]
@@ -151,36 +155,50 @@ def _commented_header(grid: Grid, used: list[Row]) -> Row | None:
     return comment if len(comment.cells) == len(top.cells) else None
 
 
-def _is_header(grid: Grid, top: Row, below: list[Row], commented: Row | None) -> bool:
-    if commented:
-        return False
+def _is_header(grid: Grid, top: Row, below: list[Row]) -> bool:
+    """Whether the table's first row holds the names of the columns. If it could as well hold demands, ask."""
     if not below:
-        return bool(top.filled_width > 1) and all(demand(cell) is None for cell in top.cells[1:] if cell)
+        return top.filled_width > 1 and all(demand(cell) is None for cell in top.cells[1:] if cell)
     # Columns of remarks or sums hold no demands in any row, so they say nothing about this one.
     columns = [k for k in range(1, len(top.cells)) if not _holds_text(below[-_SAMPLE_ROWS:], k)]
     columns = columns or list(range(1, len(top.cells)))
-    corner, rest = top.cells[0], [top.cells[k] for k in columns if top.cells[k]]
-    labels = [row.cells[0] for row in below]
-    over_names = bool(are_names(labels))
-    if is_numbering(rest):
-        heads_labels = NAMES_HEADING.fullmatch(corner) or (
-            demand(corner) is None and number(corner) is None and is_numbering(labels)
-        )
-        if heads_labels and (over_names or (is_numbering(labels) and (corner or rest != ["1"]))):
-            return True
-        if (
-            over_names
-            and rest == ["0", "1"]
-            and len(set(map(shape, labels))) == 1
-            and shape(corner) != shape(labels[0])
-        ):
-            raise grid.error(top, f"0, 1 could be column numbers or demands. {say_which()}")
-    if rest and (demand(corner) is None or (over_names and not corner)):
-        return bool(are_names(rest, (row.cell(k) for row in below for k in columns)))
-    verdict = are_names([corner, *rest] if corner else rest, (row.cell(k) for row in below for k in [0, *columns]))
+    corner, headings = top.cells[0], [top.cells[k] for k in columns if top.cells[k]]
+    first_column = [row.cells[0] for row in below]
+    rows_are_named = bool(are_names(first_column))
+    undecided = grid.error(top, f"0, 1 could be column numbers or demands. {say_which()}")
+
+    if _numbers_the_columns(corner, headings, first_column):
+        return True
+    if headings == ["0", "1"] and rows_are_named and _stands_out(corner, first_column):
+        raise undecided  # `Plan,0,1` over `w1,1,0` and `w2,0,1`
+
+    # A corner that is no demand may be the first row's name, so the other cells decide: `red,1,0` or `Name,Oslo,Bodø`.
+    if headings and (demand(corner) is None or (rows_are_named and not corner)):
+        return bool(are_names(headings, (row.cell(k) for row in below for k in columns)))
+
+    # The rows have no names, so the corner is a cell like the others.
+    cells_below = (row.cell(k) for row in below for k in [0, *columns])
+    verdict = are_names([corner, *headings] if corner else headings, cells_below)
     if verdict is None and top.cells[:2] == top.filled:
-        raise grid.error(top, f"0, 1 could be column numbers or demands. {say_which()}")
+        raise undecided
     return bool(verdict)
+
+
+def _numbers_the_columns(corner: str, headings: list[str], first_column: list[str]) -> bool:
+    """Whether a first row such as `ID,0,1` counts the columns. It does if its corner heads the names of the rows."""
+    if not is_numbering(headings):
+        return False
+    if not is_numbering(first_column):
+        return bool(NAMES_HEADING.fullmatch(corner) and are_names(first_column))
+    if not corner:  # `,1` over numbered rows may be a row of marks
+        return headings != ["1"] or bool(are_names(first_column))
+    return bool(NAMES_HEADING.fullmatch(corner)) or (demand(corner) is None and number(corner) is None)
+
+
+def _stands_out(corner: str, row_names: list[str]) -> bool:
+    """Whether the rows are all named in one way, and the corner in another."""
+    shapes = set(map(shape, row_names))
+    return len(shapes) == 1 and shape(corner) not in shapes
 
 
 def _holds_text(rows: list[Row], column: int) -> bool:
