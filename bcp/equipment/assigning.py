@@ -1,6 +1,7 @@
 """`bcp.assign`: from a network and a table of cards to a plan."""
 
 from collections.abc import Callable
+from inspect import signature
 from os import PathLike
 from typing import Any
 
@@ -88,7 +89,7 @@ def assign(
 
 
 def _network(network: object, reading: dict[str, Any]) -> Instance:
-    known = ("stations_in_rows", "names", "sheet", "encoding", "list_columns", "keep", "skip")
+    known = [name for name, argument in signature(read).parameters.items() if argument.kind == argument.KEYWORD_ONLY]
     if unknown := [name for name in reading if name not in known]:
         raise InputError(f"unknown argument {unknown[0]!r}; the options for the network's file are {', '.join(known)}")
     if isinstance(network, str | PathLike):

@@ -1,8 +1,9 @@
 """`bcp solve` and `bcp verify`. Neither needs Ray."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from inspect import Signature, signature
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -32,31 +33,51 @@ Pin = Annotated[
         metavar="WAVELENGTH=CHANNEL", help="With --equipment: hold a wavelength on a channel; may be repeated."
     ),
 ]
-StationsInRows = Annotated[bool, typer.Option("--stations-in-rows", help="The file has a row for each station.")]
-Names = Annotated[
-    Literal["both", "rows", "columns", "none"] | None,
-    typer.Option(help="What has names in the file. [default: detect]"),
-]
 Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet. [default: the first that holds a table]")]
-ListColumns = Annotated[
-    str | None,
-    typer.Option(
-        help="The file is a list of demands, with the stations and the wavelengths in these two columns: "
-        "headings such as Site,Channel, or numbers such as 1,2. [default: detect by the header]"
-    ),
-]
 Encoding = Annotated[str | None, typer.Option(help="The file's code page, such as cp1250. [default: detect]")]
-Keep = Annotated[
-    list[str] | None,
-    typer.Option(
-        metavar="NAME", help="Read this row or column as demands, even if it looks like totals; may be repeated."
-    ),
-]
-Skip = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Leave this row or column out; may be repeated.")]
 
 _ANY_PRICE = "1"  # an instance must have prices, though a table of cards replaces them
 
 
+def _reading_options(
+    *,
+    stations_in_rows: Annotated[
+        bool, typer.Option("--stations-in-rows", help="The file has a row for each station.")
+    ] = False,
+    names: Annotated[
+        Literal["both", "rows", "columns", "none"] | None,
+        typer.Option(help="What has names in the file. [default: detect]"),
+    ] = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    list_columns: Annotated[
+        str | None,
+        typer.Option(
+            help="The file is a list of demands, with the stations and the wavelengths in these two columns: "
+            "headings such as Site,Channel, or numbers such as 1,2. [default: detect by the header]"
+        ),
+    ] = None,
+    keep: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="Read this row or column as demands, even if it looks like totals; may be repeated."
+        ),
+    ] = None,
+    skip: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Leave this row or column out; may be repeated.")
+    ] = None,
+) -> None:
+    """The options of `bcp.read`, as flags."""
+
+
+def _reads_a_network(command: Callable[..., None]) -> Callable[..., None]:
+    """Typer takes a command's flags from its signature. This spells out the command's `**reading` there."""
+    *own, _ = signature(command).parameters.values()
+    command.__signature__ = Signature([*own, *signature(_reading_options).parameters.values()])  # type: ignore[attr-defined]
+    return command
+
+
+@_reads_a_network
 def solve(
     instance: Source,
     algorithm: Annotated[str, typer.Option(help="auto, exact, gvns, bvns, vnd, ls, sa, g0, g1 or g01.")] = "auto",
@@ -69,17 +90,11 @@ def solve(
     costs: Costs = None,
     equipment: Equipment = None,
     pin: Pin = None,
-    stations_in_rows: StationsInRows = False,
-    names: Names = None,
-    sheet: Sheet = None,
-    encoding: Encoding = None,
-    list_columns: ListColumns = None,
-    keep: Keep = None,
-    skip: Skip = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     plan: Annotated[Path | None, typer.Option(help="Write the cards to a .csv or .json file.")] = None,
     solution: Annotated[Path | None, typer.Option(help="Write the solution in BCPLib's format.")] = None,
     picture: Annotated[Path | None, typer.Option(help="Draw the solution into a .svg, .png or .pdf file.")] = None,
+    **reading: Any,
 ) -> None:
     """Find a cheap wavelength order for one network. Ctrl-C gives the best so far."""
     if equipment:
@@ -87,17 +102,7 @@ def solve(
             if given:
                 raise bcp.InputError(f"{flag} is for the paper's cards, and cannot be used with --equipment")
     pins = _pins(pin, equipment, costs)
-    problem = _open(
-        instance,
-        _ANY_PRICE if equipment else costs,
-        stations_in_rows=stations_in_rows,
-        names=names,
-        sheet=sheet,
-        encoding=encoding,
-        list_columns=list_columns,
-        keep=keep,
-        skip=skip,
-    )
+    problem = _open(instance, _ANY_PRICE if equipment else costs, **reading)
     inputs = [Path(instance), equipment] if equipment else [Path(instance)]
     _check_outputs(inputs, [(plan, ("csv", "json")), (solution, ()), (picture, ("svg", "png", "pdf"))])
     budget: dict[str, Any] = {"seed": seed, "time_limit": time_limit, "max_evaluations": max_evaluations}
@@ -122,33 +127,18 @@ def solve(
         raise typer.Exit(INTERRUPTED)
 
 
+@_reads_a_network
 def verify(
     instance: Source,
     solution: Annotated[Path, typer.Argument(help="A solution in BCPLib's format, or a plan as JSON or CSV.")],
     costs: Costs = None,
     equipment: Equipment = None,
     pin: Pin = None,
-    stations_in_rows: StationsInRows = False,
-    names: Names = None,
-    sheet: Sheet = None,
-    encoding: Encoding = None,
-    list_columns: ListColumns = None,
-    keep: Keep = None,
-    skip: Skip = None,
+    **reading: Any,
 ) -> None:
     """Check a solution file. The exit code is 1 if it is wrong."""
     pins = _pins(pin, equipment, costs)
-    problem = _open(
-        instance,
-        _ANY_PRICE if equipment else costs,
-        stations_in_rows=stations_in_rows,
-        names=names,
-        sheet=sheet,
-        encoding=encoding,
-        list_columns=list_columns,
-        keep=keep,
-        skip=skip,
-    )
+    problem = _open(instance, _ANY_PRICE if equipment else costs, **reading)
     cost = bcp.verify(problem, solution, equipment=equipment, pins=pins)
     print(printable(f"Valid: {solution} solves {problem.name} at a cost of {cost:,}."))
     for line in left_out_lines(problem):

@@ -2,7 +2,8 @@
 
 import textwrap
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
 from itertools import groupby
 
 import bcp
@@ -54,14 +55,11 @@ def describe_order(instance: "bcp.Instance", result: "bcp.Result") -> str:
         f"Search        {result.evaluations:,} evaluations in {result.seconds:.2f} s",
         textwrap.fill(order, 100, initial_indent="Order         ", subsequent_indent=" " * 14, break_on_hyphens=False),
         "",
-        f"{'Card size':>9}{'Cards':>10}{'Price':>16}{'Total':>18}",
     ]
     counts = np.bincount(card_sizes(instance, result.order).ravel()).tolist()
-    bill = Counter(
-        {(size, instance.costs[size.bit_length() - 1]): count for size, count in enumerate(counts) if size and count}
-    )
-    lines += [f"{size:>9}{count:>10,}{price:>16,}{count * price:>18,}" for (size, price), count in sorted(bill.items())]
-    return "\n".join([*lines, f"{'All':>9}{bill.total():>10,}{'':>16}{result.cost:>18,}"])
+    used = {size: count for size, count in enumerate(counts) if size and count}
+    parts = [([str(size)], count, instance.costs[size.bit_length() - 1]) for size, count in used.items()]
+    return "\n".join([*lines, *_bill(("Card size",), parts)])
 
 
 def describe_plan(plan: "bcp.Assignment") -> str:
@@ -83,7 +81,9 @@ def describe_plan(plan: "bcp.Assignment") -> str:
     used = set(plan.channels.values())
     if spare := [channel for channel in plan.grid if channel not in used]:
         lines.append(_wrapped("Spare", spare, _LABEL))
-    return "\n".join([*lines, "", *_stations(plan), "", *_bill(plan)])
+    counts = Counter((card.size, card.card, card.price) for card in plan.cards)
+    parts = [([name, str(size)], count, price) for (size, name, price), count in sorted(counts.items())]
+    return "\n".join([*lines, "", *_stations(plan), "", *_bill(("Card", "Size"), parts)])
 
 
 def _saving(plan: "bcp.Assignment") -> str:
@@ -113,10 +113,13 @@ def _stations(plan: "bcp.Assignment") -> list[str]:
     return [_wrapped(station, cards.get(station, ["no cards"]), indent) for station in plan.instance.stations]
 
 
-def _bill(plan: "bcp.Assignment") -> list[str]:
-    bill = Counter((card.size, printable(card.card), card.price) for card in plan.cards)
-    width = max([_LABEL, *(len(name) for _, name, _ in bill)])
-    lines = [f"{'Card':<{width}}{'Size':>6}{'Cards':>10}{'Price':>16}{'Total':>18}"]
-    for (size, name, price), count in sorted(bill.items()):
-        lines.append(f"{name:<{width}}{size:>6}{count:>10,}{price:>16,}{count * price:>18,}")
-    return [*lines, f"{'All':<{width}}{'':>6}{bill.total():>10,}{'':>16}{plan.cost:>18,}"]
+def _bill(headings: Sequence[str], parts: Sequence[tuple[Sequence[str], int, int | Decimal]]) -> list[str]:
+    """Each part has a description under these headings, a count and a price."""
+    rows = [[*headings, "Cards", "Price", "Total"]]
+    for description, count, price in parts:
+        rows.append([*map(printable, description), f"{count:,}", f"{price:,}", f"{count * price:,}"])
+    cards, total = sum(count for _, count, _ in parts), sum(count * price for _, count, price in parts)
+    rows.append(["All", *[""] * (len(headings) - 1), f"{cards:,}", "", f"{total:,}"])
+    alignments = "<" * len(headings) + ">>>"
+    layout = "    ".join(f"{{:{side}{max(len(row[k]) for row in rows)}}}" for k, side in enumerate(alignments))
+    return [layout.format(*row) for row in rows]

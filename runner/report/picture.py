@@ -1,4 +1,4 @@
-"""A solution as in the paper's Figure 1: the matrix before and after, with its cards outlined."""
+"""A solution or a plan as in the paper's Figure 1: the matrix before and after, with its cards outlined."""
 
 import io
 import warnings
@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib import colormaps, rc_context
 from matplotlib.axes import Axes
-from matplotlib.collections import PatchCollection, PolyCollection
+from matplotlib.collections import PolyCollection
 from matplotlib.colors import ListedColormap, to_rgba
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch, Rectangle
+from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 import bcp
@@ -18,10 +18,11 @@ from bcp.harness import card_sizes
 from bcp.messages import printable
 
 FIGURE_FORMATS = ("svg", "png", "pdf")
-MOST_NAMES, _SAMPLE_OF_NAMES = 100, 16
-MOST_OUTLINES, _MOST_PIXELS = 2000, 1024
+_MOST_NAMES, _SAMPLE_OF_NAMES = 100, 16
+_MOST_OUTLINES, _MOST_PIXELS = 2000, 1024
 
-Colours = dict[str, tuple[float, float, float, float]]
+Colour = tuple[float, float, float, float]
+Colours = dict[str, Colour]  # by the name of a card
 _SPARE, _DEMAND = 1, 2
 _SHADES = ListedColormap(["white", "#fbf3dc", "0.72"])
 _MOST_KINDS = 24  # in the legend and beside the grid
@@ -49,69 +50,75 @@ def draw_solution(instance: bcp.Instance, order: Sequence[int]) -> Figure:
     sizes = _draw_order(before, instance, range(instance.m), "Given order") | _draw_order(
         after, instance, order, "Best order"
     )
-    legend = [Patch(fill=False, edgecolor=_colour(size), linewidth=2, label=str(size)) for size in sorted(sizes)]
+    legend = [_card_key(str(size), _colour(size.bit_length() - 1)) for size in sorted(sizes)]
     if legend:
         figure.legend(handles=legend, title="Card size", loc="outside lower center", ncols=len(legend), frameon=False)
     return figure
 
 
-def card_colour(index: int) -> tuple[float, float, float, float]:
+def _colour(index: int) -> Colour:
     return colormaps["tab10"]((3, 1, 2, 0, 4, 9, 5, 6, 8, 7)[index % 10])
 
 
-def _colour(size: int) -> tuple[float, float, float, float]:
-    return card_colour(size.bit_length() - 1)
+def _card_key(name: str, colour: Colour) -> Patch:
+    """For the legend."""
+    return Patch(fill=False, edgecolor=colour, linewidth=2, label=literal(name[:30]))
 
 
 def _draw_order(axes: Axes, instance: bcp.Instance, order: Sequence[int], title: str) -> set[int]:
     """Returns the card sizes used."""
     order, sizes = list(order), card_sizes(instance, order)
     used = set(np.flatnonzero(np.bincount(sizes.ravel())).tolist()) - {0}
-    if np.count_nonzero(sizes) > MOST_OUTLINES:
-        _paint_cards(axes, sizes)
-    else:
-        shades = ListedColormap(["white", "0.72"])
-        axes.imshow(instance.matrix[order], cmap=shades, vmin=0, vmax=1, aspect="auto", interpolation="none")
-        cards = [(station, start, int(sizes[station, start])) for station, start in np.argwhere(sizes)]
-        outlines = PatchCollection(
-            [Rectangle((station - 0.38, start - 0.38), 0.76, size - 0.24) for station, start, size in cards],
-            facecolors="none",
-            edgecolors=[_colour(size) for *_, size in cards],
-            linewidths=min(1.6, 100 / max(instance.m, instance.n)),
-        )
-        axes.add_collection(outlines)
+    colours = {size: _colour(size.bit_length() - 1) for size in used}
+    _draw_cards(axes, _DEMAND * instance.matrix[order], sizes, sizes, colours)
     axes.set_title(f"{title}: {bcp.evaluate(instance, order):,}", fontsize=10)
-    label_ticks(axes, instance.stations, [instance.wavelengths[row] for row in order])
+    _label_ticks(axes, instance.stations, [instance.wavelengths[row] for row in order])
     return used
 
 
-def label_ticks(axes: Axes, columns: Sequence[str], rows: Sequence[str]) -> None:
+def _draw_cards(
+    axes: Axes, cells: NDArray[np.uint8], sizes: NDArray[np.int16], kinds: NDArray[np.int16], colours: dict[int, Colour]
+) -> None:
+    """`cells` has a shade for each position and station. `sizes` and `kinds` are by station and position: they
+    describe the card that starts there, if the size is not 0. `colours` is by kind.
+    """
+    n, m = sizes.shape
+    stations, positions = slice(None, None, -(-n // _MOST_PIXELS)), slice(None, None, -(-m // _MOST_PIXELS))
+    pixels = _SHADES(cells[positions, stations], bytes=True)
+    if np.count_nonzero(sizes) <= _MOST_OUTLINES and n <= _MOST_NAMES:
+        starts = np.argwhere(sizes)
+        outlines = PolyCollection(
+            [_box(station, first, first + sizes[station, first] - 1) for station, first in starts],
+            facecolors="none",
+            edgecolors=[colours[kinds[station, first]] for station, first in starts],
+            linewidths=min(1.6, 100 / max(m, n)),
+        )
+        axes.add_collection(outlines)
+    else:  # outlines would be thinner than a pixel, so each cell gets the colour of the card over it
+        sizes, kinds, everywhere = sizes[stations], kinds[stations], np.arange(m, dtype=np.int16)
+        last_start = np.maximum.accumulate(np.where(sizes > 0, everywhere, 0), axis=1)
+        covered = (everywhere < last_start + np.take_along_axis(sizes, last_start, axis=1)).T[positions]
+        kind_over = np.take_along_axis(kinds, last_start, axis=1).T[positions]
+        for kind, colour in colours.items():
+            pixels[covered & (kind_over == kind)] = [255 * part for part in colour]
+    axes.imshow(pixels, aspect="auto", interpolation="none", extent=(-0.5, n - 0.5, m - 0.5, -0.5))
+
+
+def _label_ticks(axes: Axes, columns: Sequence[str], rows: Sequence[str]) -> None:
     """With a sample of the names, if there is no room for all."""
     for axis, names in ((axes.xaxis, columns), (axes.yaxis, rows)):
-        fit = len(names) <= (MOST_NAMES if axis is axes.yaxis else MOST_NAMES // 2)
+        fit = len(names) <= (_MOST_NAMES if axis is axes.yaxis else _MOST_NAMES // 2)
         step = 1 if fit else -(-len(names) // _SAMPLE_OF_NAMES)
         axis.set_ticks(range(0, len(names), step), [literal(name[:24]) for name in names[::step]], fontsize=7)
     axes.tick_params(length=0)
     axes.tick_params("x", labelrotation=90)
 
 
-def _paint_cards(axes: Axes, sizes: NDArray[np.int16]) -> None:
-    """Outlines would be thinner than a pixel, so each cell gets the colour of the card over it."""
-    n, m = sizes.shape
-    sizes, positions = sizes[:: -(-n // _MOST_PIXELS)], np.arange(m, dtype=np.int16)
-    starts = np.maximum.accumulate(np.where(sizes > 0, positions, 0), axis=1)
-    latest = np.take_along_axis(sizes, starts, axis=1)
-    over = np.where(positions < starts + latest, latest, 0).T[:: -(-m // _MOST_PIXELS)]
-    palette = np.array([(1, 1, 1, 1), *map(_colour, range(1, over.max() + 1))])
-    extent = -0.5, n - 0.5, m - 0.5, -0.5
-    axes.imshow((255 * palette).astype(np.uint8)[over], aspect="auto", interpolation="none", extent=extent)
-
-
 def draw_plan(plan: bcp.Assignment) -> Figure:
     positions = {channel: position for position, channel in enumerate(plan.grid)}
     sizes = {card.card: card.size for card in (*plan.given.cards, *plan.cards)}
     sizes |= {name: positions[last] + 1 - positions[first] for name, first, last in plan.bands}
-    colours = {name: card_colour(index) for index, name in enumerate(sorted(sizes, key=sizes.__getitem__))}
+    colours = {name: _colour(index) for index, name in enumerate(sorted(sizes, key=sizes.__getitem__))}
 
     width, height = min(17, 5.5 + 0.4 * plan.instance.n), min(15, 2.8 + 0.15 * len(plan.grid))
     figure = Figure(figsize=(max(width, 8), height), layout="constrained")
@@ -119,10 +126,10 @@ def draw_plan(plan: bcp.Assignment) -> Figure:
         1, 3, width_ratios=(min(0.12 * len(colours) + 0.1, 1.5), width / 3, width / 3)
     )
     _draw_bands(bands, plan, positions, colours)
-    _draw_cards(before, plan, positions, colours, as_given=True)
-    _draw_cards(after, plan, positions, colours, as_given=False)
+    _draw_assignment(before, plan, positions, colours, as_given=True)
+    _draw_assignment(after, plan, positions, colours, as_given=False)
 
-    legend = [Patch(fill=False, edgecolor=colours[name], linewidth=2, label=literal(name[:30])) for name in colours]
+    legend = [_card_key(name, colours[name]) for name in colours]
     legend = [*legend[:_MOST_KINDS], Patch(color=_SHADES(_DEMAND), label="demand")]
     if len(plan.grid) > plan.instance.m:
         legend.append(Patch(color=_SHADES(_SPARE), label="spare channel"))
@@ -150,10 +157,12 @@ def _draw_bands(axes: Axes, plan: bcp.Assignment, positions: dict[str, int], col
             names += [name, *[""] * sum(end >= 0 for end in taken_to[1:])]
     axes.set(xlim=(-0.6, max(len(names), 1) - 0.4), ylim=(len(plan.grid) - 0.5, -0.5), frame_on=False)
     axes.set_title("Bands", fontsize=10)
-    label_ticks(axes, names, plan.grid)
+    _label_ticks(axes, names, plan.grid)
 
 
-def _draw_cards(axes: Axes, plan: bcp.Assignment, positions: dict[str, int], colours: Colours, as_given: bool) -> None:
+def _draw_assignment(
+    axes: Axes, plan: bcp.Assignment, positions: dict[str, int], colours: Colours, as_given: bool
+) -> None:
     instance, shown = plan.instance, plan.given if as_given else plan
     cells, labels = np.full((len(plan.grid), instance.n), _SPARE, dtype=np.uint8), list(plan.grid)
     for row, wavelength in enumerate(instance.wavelengths):
@@ -161,21 +170,15 @@ def _draw_cards(axes: Axes, plan: bcp.Assignment, positions: dict[str, int], col
         cells[positions[channel]] = _DEMAND * instance.matrix[row]
         labels[positions[channel]] = f"{wavelength[:16]}  {channel}"
     columns = {station: column for column, station in enumerate(instance.stations)}
-    spans = [(columns[card.station], positions[card.first], positions[card.last]) for card in shown.cards]
-    card_colours = [colours[card.card] for card in shown.cards]
-
-    pixels = _SHADES(cells, bytes=True)
-    if len(spans) > MOST_OUTLINES or instance.n > MOST_NAMES:  # outlines would be thinner than a pixel
-        for (column, first, last), colour in zip(spans, card_colours, strict=True):
-            pixels[first : last + 1, column] = [255 * part for part in colour]
-    else:
-        line = min(1.6, 100 / max(len(plan.grid), instance.n))
-        boxes = [_box(*span) for span in spans]
-        axes.add_collection(PolyCollection(boxes, facecolors="none", edgecolors=card_colours, linewidths=line))
-    axes.imshow(pixels, aspect="auto", interpolation="none")
+    kind_of = {name: kind for kind, name in enumerate(colours)}
+    sizes, kinds = np.zeros((2, instance.n, len(plan.grid)), dtype=np.int16)
+    for card in shown.cards:
+        start = columns[card.station], positions[card.first]
+        sizes[start], kinds[start] = card.size, kind_of[card.card]
+    _draw_cards(axes, cells, sizes, kinds, dict(enumerate(colours.values())))
     if as_given:
-        for station, channel in plan.given.uncovered[:MOST_OUTLINES]:
+        for station, channel in plan.given.uncovered[:_MOST_OUTLINES]:
             axes.plot(columns[station], positions[channel], "kx", markersize=4)
     cost = "no cards cover the crosses" if shown.cost is None else f"{shown.cost:,}"
     axes.set_title(f"{'As given' if as_given else 'Plan'}: {cost}", fontsize=10)
-    label_ticks(axes, instance.stations, labels)
+    _label_ticks(axes, instance.stations, labels)
