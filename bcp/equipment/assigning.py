@@ -1,15 +1,16 @@
 """`bcp.assign`: from a network and a table of cards to a plan."""
 
 from collections.abc import Callable
+from inspect import signature
 from os import PathLike
 from typing import Any
 
 from bcp.algorithms.search import Limits
 from bcp.equipment.alone import bounds_alone
+from bcp.equipment.annealer import Annealer
 from bcp.equipment.assignment import Assignment, PlacedCard, Plan
 from bcp.equipment.card_table import read_card_table
 from bcp.equipment.covering import cheapest_cover
-from bcp.equipment.population import Annealer
 from bcp.equipment.problem import Pins, Problem
 from bcp.equipment.proving import is_small, try_to_prove, warm_up_proofs
 from bcp.errors import InputError
@@ -88,7 +89,7 @@ def assign(
 
 
 def _network(network: object, reading: dict[str, Any]) -> Instance:
-    known = ("stations_in_rows", "names", "sheet", "encoding", "list_columns", "keep", "skip")
+    known = [name for name, argument in signature(read).parameters.items() if argument.kind == argument.KEYWORD_ONLY]
     if unknown := [name for name in reading if name not in known]:
         raise InputError(f"unknown argument {unknown[0]!r}; the options for the network's file are {', '.join(known)}")
     if isinstance(network, str | PathLike):
