@@ -52,7 +52,7 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks
 
 bench-solver: .venv/installed
-	$(BIN)/python -m benchmarks solver solver-10s ablation population large-solver bounds exact
+	$(BIN)/python -m benchmarks solver solver-10s annealer ablation population large-solver bounds exact
 
 # An environment that was made with an unsupported Python is of no use, even if it is there.
 SUPPORTED := -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15))'

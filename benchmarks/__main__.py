@@ -1,3 +1,4 @@
+import tempfile
 import warnings
 from pathlib import Path
 from typing import Annotated
@@ -42,6 +43,7 @@ SPEED = {
 QUALITY = {
     "solver": solver.short_runs,
     "solver-10s": solver.long_runs,
+    "annealer": solver.against_the_annealer,
     "ablation": solver.ablation,
     "population": solver.population,
     "large-solver": solver.large_instances,
@@ -58,7 +60,7 @@ def main(
     rival: Annotated[
         Path | None,
         typer.Option(
-            help="A program to measure side by side: `RIVAL gvns FILE SEED` and "
+            help="A program to measure in place of baseline.cpp: `RIVAL gvns FILE SEED` and "
             "`RIVAL sa FILE SEED SECONDS` print cost, seconds and evaluations."
         ),
     ] = None,
@@ -67,11 +69,12 @@ def main(
     if unknown := set(names or ()) - (SPEED | QUALITY).keys():
         raise typer.BadParameter(f"unknown benchmark {unknown.pop()}")
     warnings.simplefilter("ignore", bcp.DataWarning)
-    common.rival = rival
     print(describe_hardware())
-    for name in names or SPEED:
-        print(f"\n== {name}", flush=True)
-        (SPEED | QUALITY)[name]()
+    with tempfile.TemporaryDirectory() as folder:
+        common.rival = rival or common.compiled_baseline(Path(folder))
+        for name in names or SPEED:
+            print(f"\n== {name}", flush=True)
+            (SPEED | QUALITY)[name]()
 
 
 if __name__ == "__main__":

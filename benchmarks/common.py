@@ -1,6 +1,7 @@
 """Instances, timing and child processes for the benchmarks."""
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -18,7 +19,7 @@ import bcp
 from bcp import formats, library
 
 BIN = Path(sys.executable).parent
-rival: Path | None = None
+rival: Path | None = None  # a program to measure beside ours
 
 
 @cache
@@ -46,6 +47,15 @@ def medians(variants: Mapping[str, Callable[[], float]], rounds: int) -> dict[st
     """The variants take turns, so that a noisy moment touches them all."""
     samples = [{name: measure() for name, measure in variants.items()} for _ in range(rounds)]
     return {name: median(sample[name] for sample in samples) for name in variants}
+
+
+def compiled_baseline(folder: Path) -> Path | None:
+    """`baseline.cpp`, for this CPU. None if there is no compiler."""
+    if not (compiler := shutil.which("c++")):
+        return None
+    source, program = Path(__file__).with_name("baseline.cpp"), folder / "baseline"
+    subprocess.run([compiler, "-O3", "-march=native", "-w", "-o", program, source], check=True)
+    return program
 
 
 class RivalResult(NamedTuple):

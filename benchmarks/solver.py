@@ -11,6 +11,7 @@ import runner
 from bcp import library
 from benchmarks import common
 from benchmarks.common import BIN, instances, run_measured, run_rival, show
+from benchmarks.kernels import generated_mix
 
 
 def _summarise(what: str, costs: list[float]) -> None:
@@ -44,6 +45,20 @@ def short_runs() -> None:
 def long_runs() -> None:
     with ProcessPoolExecutor(2) as pool:
         _summarise("auto, 10 s", list(pool.map(partial(_cost, algorithm="auto", seconds=10), instances())))
+
+
+def against_the_annealer() -> None:
+    """At equal time, on instances that neither was tuned on."""
+    if not common.rival:
+        show("`auto` against the baseline's annealer", "needs a C++ compiler")
+        return
+    savings = []
+    for instance in generated_mix()[:6]:
+        ours = fmean(float(bcp.solve(instance, "auto", seed, 1).cost) for seed in range(1, 4))
+        theirs = fmean(run_rival("sa", instance, seed, 1).cost for seed in range(1, 4))
+        savings.append(100 * (1 - ours / theirs))
+    figure = f"{fmean(savings):.2f}% cheaper; cheaper on {sum(saving > 0 for saving in savings)} of {len(savings)}"
+    show("`auto` against the baseline's annealer, 1 s, 3 seeds", figure)
 
 
 def _run_and_show(config: str) -> None:

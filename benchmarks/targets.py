@@ -1,4 +1,4 @@
-"""A short run of every figure that has a target, beside the figure in `docs/performance.md`."""
+"""The short part: the main ratios, each beside its figure in `docs/performance.md`."""
 
 import json
 import os
@@ -76,10 +76,13 @@ def _runs(folder: Path) -> Iterator[Figure]:
 
 def _many_rows(folder: Path) -> Iterator[Figure]:
     usage = run_python(f"from benchmarks.idle_trials import run; run({str(folder)!r}, 300_000, False)")
-    yield "the driver's CPU time", usage.output.splitlines()[-1].replace("us", "µs")
-    for rows, start in ((1_000_000, "`bcp report` on"), (10_000_000, "the same on")):
-        large_report.grow(folder / "out", rows)
-        yield start, "{:.1f} s, {:.0f} MB".format(*large_report.measure_report(folder / "out", rounds=1))
+    yield "the scheduler's CPU time", usage.output.splitlines()[-1].replace("us", "µs")
+    large_report.grow(folder / "out", 1_000_000)
+    yield "`bcp report` on", "{:.1f} s, {:.0f} MB".format(*large_report.measure_report(folder / "out"))
+    yield (
+        "`bcp status` on",
+        f"{median(run_measured(BIN / 'bcp', 'status', folder / 'out').seconds for _ in range(3)):.1f} s",
+    )
 
 
 def _solve(folder: Path) -> Iterator[Figure]:
@@ -97,7 +100,7 @@ def _kernels() -> Iterator[Figure]:
         return theirs.seconds / theirs.evaluations / seconds_an_evaluation(instance, "simd")
 
     dense = [one for one in instances() if one.m >= 48 and one.matrix.mean() > 0.5 and one.name.endswith("R30")]
-    figure = "needs --rival"
+    figure = "needs a C++ compiler"
     if common.rival:
         figure = "; ".join(f"{geometric_mean(map(against_the_rival, some)):.1f} x" for some in (dense, generated_mix()))
     yield "an evaluation in GVNS against", figure
@@ -108,12 +111,12 @@ def _kernels() -> Iterator[Figure]:
 
 def targets() -> None:
     table = _DOCS.read_text(encoding="utf-8").partition("## From the command to the table")[2].partition("\n## ")[0]
-    rows = [re.split(r"\s*\|\s*", line)[1:4] for line in table.splitlines() if line.startswith("|")]
+    rows = [re.split(r"\s*\|\s*", line)[1:3] for line in table.splitlines() if line.startswith("|")]
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "small.txt").write_text(formats.instance_text(library.generate(12, 6)))
         os.mkdir(folder / "rows")
         for figures in (_runs(folder), _solve(folder), _many_rows(folder / "rows"), _kernels()):
             for start, measured in figures:
-                work, documented, target = next(row for row in rows if row[0].startswith(start))
-                print(f"{work}\n    now {measured}; in the docs {documented}; target {target}", flush=True)
+                work, documented = next(row for row in rows if row[0].startswith(start))
+                print(f"{work}\n    now {measured}; in the docs {documented}", flush=True)

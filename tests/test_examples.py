@@ -39,6 +39,23 @@ def test_the_guide_leads_from_three_solvers_to_a_latex_table(examples):
     follow_the_guide(examples, os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"})
 
 
+def test_the_tutorial_leads_from_an_empty_folder_to_a_table(library_folder, tmp_path):
+    environment, printed = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}, ""
+    for language, text in re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL):
+        if language in ("python", "yaml"):
+            (tmp_path / text.split()[1]).write_text(text)
+        elif language == "sh":
+            done = subprocess.run(["sh", "-ec", text], cwd=tmp_path, env=environment, capture_output=True, text=True)
+            assert done.returncode == 0, done.stderr
+            printed += done.stdout
+    for shown in ("ils [set_aside/1]", "ils kick=16", "Equal time: Wilcoxon tests"):
+        assert shown in printed
+    before, after = (runner.load_results(tmp_path / "results/study" / place) for place in ("set_aside/1", ""))
+    assert after.query("algorithm == 'ils'")["cost"].mean() < before["cost"].mean()
+    assert after.query("algorithm == 'ils'")["metric_rounds"].min() >= 1
+    assert "ILS" in (tmp_path / "table.tex").read_text()
+
+
 @pytest.mark.parametrize("seed", [1, 2])
 def test_the_mip_model_finds_and_claims_the_optimum(tmp_path, seed):
     instance = library.generate(7, 5, 50, 30, seed)
