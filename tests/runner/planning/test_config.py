@@ -153,7 +153,7 @@ def test_fuzzed_configs(tmp_path_factory, place, removed, inserted):
 def test_seeds_depend_on_the_four_things_and_nothing_else(write):
     def seeds(content):
         plan = make_plan(write(content))
-        return {(t.instance.name, t.algorithm.label, t.number): t.seed for t in map(plan.trial, range(plan.size))}
+        return {(t.instance.name, t.algorithm.label, t.number): t.seed for t in map(plan.job, range(plan.size))}
 
     few = seeds(GOOD)
     more = seeds(GOOD.replace("[net.csv]", "[{path: net.csv, name: z}, net.csv]").replace("  gvns", "  sa:\n  gvns"))

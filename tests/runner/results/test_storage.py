@@ -27,7 +27,7 @@ VERSION_2 = VERSION_1.with_name("format_v2")  # nor this one
 @pytest.mark.parametrize("folder", [VERSION_1, VERSION_2], ids=lambda folder: folder.name)
 def test_results_of_each_format_open_whole(tmp_path, folder):
     trials = runner.load_results(folder)
-    assert list(trials.columns) == TRIALS.names and len(trials) == 12
+    assert [*trials.columns, "metrics", "generation"] == TRIALS.names and len(trials) == 12
     for row in trials.itertuples():
         assert float(bcp.evaluate(stored_instance(folder, row.instance), row.order)) == row.cost
     assert runner.load_tables(folder)["All algorithms"]["Algorithm"].tolist() == ["gvns", "sa"] * 2
