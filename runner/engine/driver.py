@@ -29,7 +29,7 @@ _IDLE_SECONDS = 1800  # after which a Ray that was kept for further calls gives 
 STOP, CALL, LOG, DONE = "stop", "call", "log", "done"
 
 
-class Start(NamedTuple):
+class RaySetup(NamedTuple):
     address: str | None  # of a cluster to join; None to start a Ray
     nodes: list[slurm.Node]  # to start it on; none for this machine alone
 
@@ -57,7 +57,7 @@ def serve() -> None:
                 outbox.send(DONE, _run(message, cluster, outbox, interrupted=connection.poll))
 
 
-def _connect() -> tuple[Start, Any]:
+def _connect() -> tuple[RaySetup, Any]:
     start, key = pickle.load(sys.stdin.buffer)
     with Listener(None if sys.platform == "win32" else os.path.abspath("driver"), authkey=key) as listener:
         os.write(1, pickle.dumps(listener.address))

@@ -23,7 +23,7 @@ from urllib.parse import urlsplit
 
 from bcp import InputError
 from runner.engine import slurm
-from runner.engine.driver import CALL, DONE, LOG, STOP, DidNotStart, Start
+from runner.engine.driver import CALL, DONE, LOG, STOP, DidNotStart, RaySetup
 from runner.engine.private_ray import (
     IMPORT_ENVIRONMENT,
     access_rules,
@@ -86,17 +86,17 @@ def _run_on_callers_ray(
         Scheduler(work, Cluster(), sink).run(interrupted)
 
 
-def _start_for(address: str | None) -> Start:
+def _start_for(address: str | None) -> RaySetup:
     if address == "slurm":
-        return Start(None, slurm.allocation())
+        return RaySetup(None, slurm.allocation())
     if address in (None, "", "local"):
-        return Start(None, [])
+        return RaySetup(None, [])
     if address != "auto":
         _check_reachable(str(address))
-    return Start(address, [])
+    return RaySetup(address, [])
 
 
-def _new_driver(start: Start, interrupted: Callable[[], bool]) -> "_DriverProcess":
+def _new_driver(start: RaySetup, interrupted: Callable[[], bool]) -> "_DriverProcess":
     for attempts_left in reversed(range(_START_ATTEMPTS)):
         driver = _DriverProcess(start)
         try:
@@ -126,7 +126,7 @@ def close_kept() -> None:
 class _DriverProcess:
     """This side of `driver.py`."""
 
-    def __init__(self, start: Start) -> None:
+    def __init__(self, start: RaySetup) -> None:
         self.is_ready = False  # for work
         self._start, self._owner = start, os.getpid()
         with ExitStack() as stack:
@@ -161,7 +161,7 @@ class _DriverProcess:
         deadline = monotonic() + _SECONDS_TO_START
         try:
             while not self.is_ready and not interrupted():
-                if monotonic() > deadline and self._start == Start(None, []):
+                if monotonic() > deadline and self._start == RaySetup(None, []):
                     raise DidNotStart(f"Ray did not start within {_SECONDS_TO_START} s. Is this machine overloaded?")
                 if self._connection.poll(_TICK_SECONDS):
                     self._handle(self._connection.recv(), None)
@@ -228,7 +228,7 @@ class _DriverProcess:
             self._process.wait()
 
 
-def _environment(start: Start, home: Path) -> dict[str, str]:
+def _environment(start: RaySetup, home: Path) -> dict[str, str]:
     if start.address:  # the user's home has the cluster's token
         return os.environ | IMPORT_ENVIRONMENT | {RAY_MARK: str(home)}
     environment = os.environ | private_environment(home) | access_rules(loopback_only=len(start.nodes) < 2)

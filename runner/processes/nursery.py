@@ -28,7 +28,7 @@ class Load(NamedTuple):
     warm_ups: list[WarmUp]
 
 
-class Start(NamedTuple):
+class Fork(NamedTuple):
     """Asks for a process. The answer is its id."""
 
     address: str
@@ -93,7 +93,7 @@ def _load(request: Load) -> int:
     return 0
 
 
-def _fork(start: Start, *own_files: IO[bytes]) -> int:
+def _fork(start: Fork, *own_files: IO[bytes]) -> int:
     if pid := os.fork():
         return pid
     try:

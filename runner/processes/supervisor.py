@@ -25,7 +25,7 @@ from runner.planning.job import Job, PlannedAlgorithm
 from runner.processes import windows_jobs
 from runner.processes.caller import RAY_MARK, Caller
 from runner.processes.measuring import LINUX, OWN_GROUP, MemoryWatch, kill_descendants
-from runner.processes.nursery import End, Load, Start
+from runner.processes.nursery import End, Fork, Load
 from runner.processes.program_process import describe_exit
 from runner.processes.solver_process import STREAMS, Setup
 from runner.processes.trial import Outcome, over_the_limit, warm_ups
@@ -126,7 +126,7 @@ class _Nursery:
                 **OWN_GROUP,
             )
 
-    def ask(self, request: Load | Start | End) -> int:
+    def ask(self, request: Load | Fork | End) -> int:
         assert self._process.stdin and self._process.stdout
         try:
             pickle.dump(request, self._process.stdin)
@@ -175,7 +175,7 @@ class _SolverProcess:
         self._streams = [_Stream(self.scratch / name) for name in STREAMS]
         key = secrets.token_bytes(32)
         with Listener(_new_address(self.scratch), authkey=key) as listener:
-            self._pid = nursery.ask(Start(listener.address, key))
+            self._pid = nursery.ask(Fork(listener.address, key))
             self._connection = listener.accept()
         self._waits = WaitWatch(self._pid)
         self._processes_when_idle = nursery.processes

@@ -43,7 +43,7 @@ class Run(BaseModel):
     failures: list[str] = Field(default_factory=list)
 
 
-class Conduct(BaseModel):
+class LabelFindings(BaseModel):
     """What was seen of a user's solver while it ran."""
 
     repeats: bool | None = None  # whether a trial gave the same result again; None if that was not tried
@@ -51,7 +51,7 @@ class Conduct(BaseModel):
     warnings: dict[str, str] = Field(default_factory=dict)  # by kind; each is a sentence for the report
 
 
-class Entry(BaseModel):
+class StoredLabel(BaseModel):
     """What it takes, beside its definition, to run a label again from the folder alone."""
 
     parameters: dict[str, Any]
@@ -93,10 +93,10 @@ class Manifest(BaseModel):
     algorithms: dict[str, dict[str, Any]] = Field(default_factory=dict)
     defaults: dict[str, dict[str, Any]] = Field(default_factory=dict)  # of each label's parameters
     code: dict[str, list[str]] = Field(default_factory=dict)  # by label: fingerprints that count as the same code
-    entries: dict[str, Entry] = Field(default_factory=dict)  # by label
+    entries: dict[str, StoredLabel] = Field(default_factory=dict)  # by label
     program_outputs: list[str] = Field(default_factory=list)  # files that a command names, and its program writes
     titles: dict[str, str] = Field(default_factory=dict)  # by label, for print
-    conduct: dict[str, Conduct] = Field(default_factory=dict)  # by label
+    conduct: dict[str, LabelFindings] = Field(default_factory=dict)  # by label
     comparisons: dict[str, dict[str, Any]] = Field(default_factory=dict)
     runs: list[Run] = Field(default_factory=list)
     same_code: dict[str, str] = Field(default_factory=dict)  # a fingerprint -> the one that the same code had before

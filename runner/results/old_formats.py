@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 
 from bcp import Instance
-from runner.results.manifest import Entry, Manifest
+from runner.results.manifest import Manifest, StoredLabel
 
 _NOT_PARAMETERS = "algorithm", "time_limit", "max_evaluations", "cooperative"
 
@@ -25,14 +25,14 @@ def keep_stored_names(instances: list[Instance], stored_manifest: Callable[[], M
             instance.name = number
 
 
-def entry_of(manifest: Manifest, label: str) -> Entry:
+def entry_of(manifest: Manifest, label: str) -> StoredLabel:
     """Formats 1 and 2 have no entries, so one is made from the configs of their runs."""
     if label in manifest.entries:
         return manifest.entries[label]
     runs = [run.config.get("algorithms", {}).get(label, {}) for run in manifest.runs]
     evaluator = next((run["evaluator"] for run in reversed(runs) if "evaluator" in run), "simd")
     parameters = {key: value for key, value in manifest.algorithms[label].items() if key not in _NOT_PARAMETERS}
-    return Entry(
+    return StoredLabel(
         parameters=parameters, rules={"cores": parameters.get("cores", 1)}, evaluator=evaluator, fingerprint_format=2
     )
 

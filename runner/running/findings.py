@@ -11,7 +11,7 @@ from runner.planning.plan import Plan
 from runner.processes.trial import Outcome
 from runner.programs.program_files import is_code, plain_name, program_fingerprint
 from runner.programs.shared_files import SharedFiles, TrialSpan
-from runner.results.manifest import Conduct, Manifest
+from runner.results.manifest import LabelFindings, Manifest
 from runner.results.schema import FINAL_OUTCOMES
 from runner.terminal import shell_line
 
@@ -27,7 +27,7 @@ def _stamp(path: Path) -> tuple[int, int] | None:
 
 
 class Findings:
-    """Those that a report needs go into the manifest, as the label's `Conduct`."""
+    """Those that a report needs go into the manifest, as the label's `LabelFindings`."""
 
     def __init__(self, plan: Plan, manifest: Manifest) -> None:
         self._plan, self._manifest = plan, manifest
@@ -44,9 +44,9 @@ class Findings:
             if one.code
         }
 
-    def conduct(self, label: str) -> Conduct:
+    def conduct(self, label: str) -> LabelFindings:
         self._unsaved = True
-        return self._manifest.conduct.setdefault(label, Conduct())
+        return self._manifest.conduct.setdefault(label, LabelFindings())
 
     def warn(self, label: str, kind: str, text: str) -> None:
         if self._warnings.get((label, kind)) != (sentence := f"{label}: {text}"):
@@ -57,7 +57,7 @@ class Findings:
         for kind, text in outcome.warnings.items():
             if (label, kind) not in self._warnings:
                 self.warn(label, kind, f"some trials {text}")
-        if outcome.counts_evaluations and not self._manifest.conduct.get(label, Conduct()).counts_evaluations:
+        if outcome.counts_evaluations and not self._manifest.conduct.get(label, LabelFindings()).counts_evaluations:
             self.conduct(label).counts_evaluations = True
         if outcome.files_written:
             self._shared.note(outcome.files_written, TrialSpan(label, job.seed, *outcome.interval))

@@ -37,7 +37,7 @@ _CAUSES = (
 
 
 class Repeats(Enum):
-    """The values are those of `Conduct.repeats`."""
+    """The values are those of `LabelFindings.repeats`."""
 
     YES = True
     NO = False

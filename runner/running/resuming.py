@@ -20,7 +20,7 @@ from runner.results.best import Incumbent, cheapest, keep_best, saved_best
 from runner.results.files import disk_errors, trial_files, write_table
 from runner.results.identity import CACHE, CODE, EVALUATOR, REVISION, VARIANT, Identity
 from runner.results.index import Index
-from runner.results.manifest import Conduct, Entry, InstanceInfo, Manifest, Withdrawal
+from runner.results.manifest import InstanceInfo, LabelFindings, Manifest, StoredLabel, Withdrawal
 from runner.results.old_formats import earlier_fingerprint, entry_of
 from runner.results.schema import (
     DAMAGED_FOLDER,
@@ -230,7 +230,7 @@ class OpenedFolder:
         if label in self._mended:
             log.info("%s has changed, and had no order yet, so it starts afresh.", label)
         if not has_history and label in manifest.conduct:
-            manifest.conduct[label] = Conduct()
+            manifest.conduct[label] = LabelFindings()
         if will_run and REVISION in self._changes(algorithm):
             log.warning("%s was revised since its stored trials ran; reports keep the revisions apart.", label)
         # Format 1 has no fingerprints. The code of today is taken for that of its trials only when it adds to them.
@@ -260,7 +260,7 @@ class OpenedFolder:
         if not algorithm.earlier_fingerprints and label in manifest.algorithms:  # its fingerprint is the stored one
             fingerprint_format = entry_of(manifest, label).fingerprint_format
         if will_run or label not in manifest.entries:
-            manifest.entries[label] = Entry(
+            manifest.entries[label] = StoredLabel(
                 parameters=algorithm.parameters,
                 rules=algorithm.rules.model_dump(exclude_defaults=True),
                 evaluator=algorithm.evaluator,

@@ -18,7 +18,7 @@ from runner.results.remote.bucket import Bucket, StoreError
 from runner.results.remote.layout import RUNS_FOLDER, is_stored, new_run_name, run_names
 from runner.results.remote.merging import Download, assemble, experiments
 from runner.results.remote.snapshots import named_as
-from runner.results.remote.uploads import OBJECTS_FOLDER, Start, Uploader, has_started
+from runner.results.remote.uploads import OBJECTS_FOLDER, BeforeRun, Uploader, has_started
 from runner.results.schema import DAMAGED_FOLDER, MANIFEST_FILE, PART_SCHEMAS
 from runner.results.writer import sole_writer
 
@@ -93,7 +93,7 @@ def _send_leftovers(bucket: Bucket, own: Path) -> None:
         shutil.rmtree(workplace, ignore_errors=True)
 
 
-def _fill(bucket: Bucket, folder: Path, fits: Callable[[Path], bool], writing: bool) -> Start:
+def _fill(bucket: Bucket, folder: Path, fits: Callable[[Path], bool], writing: bool) -> BeforeRun:
     objects = folder.parent / OBJECTS_FOLDER
     bucket.download(objects, is_stored)
     download = Download(objects)
@@ -115,7 +115,7 @@ def _fill(bucket: Bucket, folder: Path, fits: Callable[[Path], bool], writing: b
                 break
         # A run that was killed just after its withdrawal has left the copies at the top outdated.
         is_up_to_date = bool(found) and all(one in _withdrawals_at_the_top(objects) for one in download.withdrawals)
-        return Start(
+        return BeforeRun(
             run=new_run_name(objects),
             folder=folder.name,
             manifest=(folder / MANIFEST_FILE).read_text(encoding="utf-8") if is_up_to_date else None,

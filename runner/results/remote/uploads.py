@@ -19,7 +19,7 @@ from runner.results.withdrawing import files_with_withdrawn_rows, move_withdrawn
 OBJECTS_FOLDER, _START_FILE = ".objects", ".start.json"
 
 
-class Start(BaseModel):
+class BeforeRun(BaseModel):
     """A run's folder before the run. It is kept on disk, so that a later run can finish the upload."""
 
     run: str
@@ -38,11 +38,11 @@ def has_started(workplace: Path) -> bool:
 
 
 class Uploader:
-    """`workplace` holds the run's folder, its `Start`, and the download that the folder was made from."""
+    """`workplace` holds the run's folder, its `BeforeRun`, and the download that the folder was made from."""
 
     def __init__(self, bucket: Bucket, workplace: Path) -> None:
         self._bucket, self._objects = bucket, workplace / OBJECTS_FOLDER
-        self._start = Start.model_validate_json((workplace / _START_FILE).read_bytes())
+        self._start = BeforeRun.model_validate_json((workplace / _START_FILE).read_bytes())
         self.run, self.folder = self._start.run, workplace / self._start.folder
         self._sent: dict[str, tuple[int, ...]] = {}  # by name: the version of the local file
         self._digests: dict[Path, str] = {}

@@ -14,7 +14,7 @@ from runner.report import study
 from runner.report.build import build_report
 from runner.report.measures import expected_best
 from runner.report.plots import PlotData, efforts_to_target
-from runner.results.manifest import Conduct, Run
+from runner.results.manifest import LabelFindings, Run
 from tests.runner.folders import define, edit_manifest, in_paper, report_text, store, write_part
 
 COSTS = {"a": {"i": [100, 120], "j": [200, 200]}, "b": {"i": [110, 110], "j": [210, 230]}}
@@ -157,13 +157,13 @@ def test_a_program_is_in_the_figure_of_evaluations_only_if_it_reports_them(tmp_p
 
     with_settings(tmp_path, b=PROGRAM)
     assert drawn("evaluations") == ["a"] and drawn("seconds") == ["a", "b"]
-    edit_manifest(tmp_path, conduct={"b": Conduct(counts_evaluations=True)})
+    edit_manifest(tmp_path, conduct={"b": LabelFindings(counts_evaluations=True)})
     assert drawn("evaluations") == ["a", "b"]
 
 
 def test_warnings_about_a_solver_go_wherever_it_is_shown(tmp_path):
     warnings = {"repeats": "b does not repeat.", "files": "b shares best.out."}
-    edit_manifest(store(tmp_path, COSTS), conduct={"b": Conduct(warnings=warnings)})
+    edit_manifest(store(tmp_path, COSTS), conduct={"b": LabelFindings(warnings=warnings)})
     for options in ([], ["--format=csv"], ["--format=latex", "--table=Set-up"]):
         assert all(warning in report_text(tmp_path, *options) for warning in warnings.values())
     assert "does not repeat" not in report_text(tmp_path, "--algorithm=a")

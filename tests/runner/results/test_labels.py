@@ -8,7 +8,7 @@ import pytest
 import bcp
 import runner
 from runner.results import survey
-from runner.results.manifest import Conduct
+from runner.results.manifest import LabelFindings
 from tests.runner.folders import edit_manifest, report_text, store, write_part
 
 pytestmark = pytest.mark.filterwarnings("ignore::bcp.DataWarning")
@@ -148,7 +148,7 @@ def test_a_pooled_comparison_covers_the_instances_of_all_folders(tmp_path):
 @pytest.mark.parametrize("settings", [{}, TIMED])
 def test_what_was_set_aside_is_never_pooled(tmp_path, settings):
     now, before = store(tmp_path, COSTS, **settings), store(tmp_path / "set_aside/1", COSTS, **settings)
-    edit_manifest(before, conduct={"a": Conduct(warnings={"repeats": "a does not repeat."})})
+    edit_manifest(before, conduct={"a": LabelFindings(warnings={"repeats": "a does not repeat."})})
     assert list(labelled(now, before, pool=True)) == ["a", "a [set_aside/1]"]
     assert "On a [set_aside/1]: a does not repeat." in report_text(now, before)
     assert "set_aside" not in report_text(now, before, "--exclude", "a [set_aside/1]")
