@@ -18,7 +18,7 @@ from bcp import formats, library
 from bcp.harness import quick_bound
 from bcp.messages import option, suggest, valid_text
 from runner.importing.printed_numbers import Figure, decimal_mark, readings, without_signs
-from runner.importing.printed_tables import StoredLabel, read_printed_table
+from runner.importing.printed_tables import TableEntry, read_printed_table
 from runner.results.best import Incumbent, keep_best, save_best
 from runner.results.files import disk_errors, trial_files, write_table
 from runner.results.identity import IMPORTED
@@ -69,7 +69,7 @@ def import_table(path: Path, out: Path, options: ImportOptions) -> list[dict[str
 
 
 @contextmanager
-def _at(entry: StoredLabel) -> Iterator[None]:
+def _at(entry: TableEntry) -> Iterator[None]:
     """Adds the line to an error."""
     try:
         yield
@@ -91,7 +91,7 @@ class _Table:
         self._counts = Counter[tuple[str, str]]()
         self._keys: set[tuple[str, str, int]] = set()
 
-    def rows(self, entries: list[StoredLabel], is_wide: bool) -> list[dict[str, Any]]:
+    def rows(self, entries: list[TableEntry], is_wide: bool) -> list[dict[str, Any]]:
         figures = []
         for entry in entries:
             with _at(entry):
@@ -119,7 +119,7 @@ class _Table:
             raise bcp.InputError(f"the {what} {text} is not a number with a decimal {stated}")
         return {stated: found[stated]} if stated else found
 
-    def _cost(self, entry: StoredLabel, is_wide: bool) -> Figure:
+    def _cost(self, entry: TableEntry, is_wide: bool) -> Figure:
         """23,140 may be twenty-three thousand or twenty-three. Seldom are both a cost that the instance can have."""
         known = self._known[entry.instance]
         try:
@@ -133,7 +133,7 @@ class _Table:
             raise bcp.InputError(f"{error}. {remedy}") from None
         return Figure(entry.place, entry.cost, possible, is_cost=True)
 
-    def _time(self, entry: StoredLabel) -> Figure | None:
+    def _time(self, entry: TableEntry) -> Figure | None:
         if not entry.time:
             return None
         if entry.time.upper() in _AT_THE_LIMIT:
@@ -144,7 +144,7 @@ class _Table:
             raise bcp.InputError(f"the time {entry.time} is negative or too large")
         return Figure(entry.place, entry.time, found, is_cost=False)
 
-    def _define(self, costs_of: dict[str, list[tuple[StoredLabel, Decimal]]], is_wide: bool) -> None:
+    def _define(self, costs_of: dict[str, list[tuple[TableEntry, Decimal]]], is_wide: bool) -> None:
         statistics = {label: self._statistic(label, costs) for label, costs in costs_of.items()}
         unsaid = [label for label, statistic in statistics.items() if statistic is None]
         advice = f"{option('statistic', AVERAGE)} or {option('statistic', BEST)}"
@@ -163,7 +163,7 @@ class _Table:
             if statistic in (AVERAGE, BEST):
                 self._definitions[label] |= {"statistic": statistic, "runs": self._options.runs}
 
-    def _statistic(self, label: str, costs: list[tuple[StoredLabel, Decimal]]) -> str | None:
+    def _statistic(self, label: str, costs: list[tuple[TableEntry, Decimal]]) -> str | None:
         """What a label's figures are: as its heading says, or the user, or the figures themselves."""
         if stated := next((entry.statistic for entry, _ in costs if entry.statistic), self._options.statistic):
             return stated
@@ -176,7 +176,7 @@ class _Table:
                 return AVERAGE
         return None
 
-    def _row(self, entry: StoredLabel, cost: Decimal, seconds: float | None) -> dict[str, Any]:
+    def _row(self, entry: TableEntry, cost: Decimal, seconds: float | None) -> dict[str, Any]:
         known, definition = self._known[entry.instance], self._definitions[entry.algorithm]
         instance, statistic = known.instance, definition.get("statistic")
         if statistic == AVERAGE and entry.order:
@@ -209,7 +209,7 @@ class _Table:
             "schema_version": FORMAT_VERSION,
         }
 
-    def _trial(self, entry: StoredLabel, name: str, statistic: str | None) -> int:
+    def _trial(self, entry: TableEntry, name: str, statistic: str | None) -> int:
         label = entry.algorithm
         self._counts[name, label] += 1
         if statistic and self._counts[name, label] > 1:
@@ -265,7 +265,7 @@ class _Table:
         write_table(pa.Table.from_pylist(rows, TRIALS), out / TRIALS_FOLDER / "part-00001.parquet")
 
 
-def _check_bests(entries: list[StoredLabel], rows: list[dict[str, Any]]) -> None:
+def _check_bests(entries: list[TableEntry], rows: list[dict[str, Any]]) -> None:
     """`Tabu best` cannot be above `Tabu average`. If it is, two columns are likely to have been swapped."""
     costs = {(row["instance"], row["algorithm"]): row["cost"] for row in rows}
     for entry, row in zip(entries, rows, strict=True):

@@ -43,7 +43,7 @@ _NO_RESULT = {"-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", "\N{MINUS SIGN}", 
 
 
 @dataclass(frozen=True)
-class StoredLabel:
+class TableEntry:
     """One result, as text. What the table does not give is empty."""
 
     place: str
@@ -58,7 +58,7 @@ class StoredLabel:
 
 
 class PrintedTable(NamedTuple):
-    entries: list[StoredLabel]
+    entries: list[TableEntry]
     is_wide: bool
 
 
@@ -206,7 +206,7 @@ def _wide_columns(grid: "Grid", header: "Row", headings: dict[int, str]) -> list
 
 def _long_entries(
     grid: "Grid", header: "Row", headings: dict[int, str], rows: "list[Row]", instance: int
-) -> Iterator[StoredLabel]:
+) -> Iterator[TableEntry]:
     places: dict[str, int] = {}
     left_out, unit = [], ""
     for column, heading in headings.items():
@@ -244,7 +244,7 @@ def _given(cell: str) -> str:
     return "" if cell.lower() in _NO_RESULT or cell.lower() == "nan" else cell
 
 
-def _entry(grid: "Grid", row: "Row", instance: int, columns: _Columns) -> StoredLabel | None:
+def _entry(grid: "Grid", row: "Row", instance: int, columns: _Columns) -> TableEntry | None:
     """None where the table has no result."""
     if not row.cell(instance):
         raise grid.error(row, "the instance is missing")
@@ -255,6 +255,6 @@ def _entry(grid: "Grid", row: "Row", instance: int, columns: _Columns) -> Stored
     if readings(spread.strip()):
         cost, statistic = without_signs(mean), statistic or AVERAGE
     time = "" if columns.time is None else _given(without_signs(row.cell(columns.time)))
-    return StoredLabel(
+    return TableEntry(
         grid.place(row), row.cell(instance), columns.label, cost, statistic, time, columns.seconds_in_unit
     )

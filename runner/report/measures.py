@@ -85,7 +85,7 @@ def expected_best(costs: NDArray[np.float64], count: int) -> float:
     """The mean, over all ways to pick `count` of the costs, of the least one picked."""
     ascending = np.sort(costs)
     left = len(costs) - np.arange(len(costs) - 1)
-    # StoredLabel i is the chance that none of the i + 1 cheapest is picked. Then the least is a step higher.
+    # Entry i is the chance that none of the i + 1 cheapest is picked. Then the least is a step higher.
     all_missed = np.cumprod(((left - count) / left).clip(0))
     return float(ascending[0] + np.diff(ascending) @ all_missed)
 

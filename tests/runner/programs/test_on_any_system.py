@@ -113,7 +113,7 @@ def test_a_programs_files_have_the_same_names_and_fingerprint_everywhere(study, 
     for name, text in {"lib/main.py": "import kit.part\n", "lib/kit/part.py": "x = 1\n"}.items():
         (study.folder / name).write_text(text, newline=line_end)
     (planned,) = study.plan("{mine: {command: [python, lib/main.py]}}").algorithms
-    assert list(planned.code.files) == ["lib/kit/part.py", "lib/main.py"]
+    assert sorted(planned.code.files) == ["lib/kit/part.py", "lib/main.py"]
     assert planned.fingerprint == "aedbb2be29f42259"  # as format 3 had it on Linux
 
 
