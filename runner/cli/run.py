@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import bcp
-from bcp.messages import listed, printable, suggest
+from bcp.messages import counted, listed, printable, suggest
 from runner.cli.console import FAILED, INTERRUPTED
 from runner.cli.trials import check as check_labels
 from runner.running.interrupts import polite_interrupt
@@ -84,7 +84,7 @@ def run(
         check_labels(plan)
         return
 
-    tell(f"{plan.name}: {plan.size:,} trials into {plan.place}")
+    tell(f"{plan.name}: {counted(plan.size, 'trial')} into {plan.place}")
     with polite_interrupt(announce=True) as interrupted, opened_place(plan, options):
         record = run_experiment(plan, options, interrupted)
         _print_tables(plan)
@@ -94,7 +94,7 @@ def run(
     for failure in record.failures:
         tell(f"error: {failure}")
     if record.trials:
-        tell(f"Stored {record.trials:,} trials in {record.seconds:,.1f} s.")
+        tell(f"Stored {counted(record.trials, 'trial')} in {record.seconds:,.1f} s.")
         tell(f"For figures: {shell_line('bcp', 'report', str(plan.place), '--out', 'report.html')}", wrap=False)
     if interrupted() or record.failures:
         again = shell_line(Path(sys.argv[0]).name, *map(shown, sys.argv[1:]))

@@ -56,11 +56,15 @@ def drop(results: Folder, labels: Annotated[list[str], typer.Argument(help="Labe
 
     folder = local_folder(place := place_of(results))
     if isinstance(place, Address):
+        from runner.results.remote.snapshots import address_status
         from runner.results.remote.syncing import mirrored
+
+        if address_status(place).running:
+            tell("warning: a run is going on there. What it still stores under these labels will be set aside too.")
 
     with mirrored(place, folder, has_the_labels) if isinstance(place, Address) else nullcontext():
         read_manifest(folder)  # or the lock would make a folder of a misspelt name
-        with sole_writer(folder):
+        with sole_writer(folder, has_a_choice=False):
             done = _drop(folder, labels)
     for number, what in done:
         tell(f"{what}, in {place / SET_ASIDE_FOLDER / str(number)}", wrap=False)

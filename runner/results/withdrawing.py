@@ -117,10 +117,9 @@ def _describe(index: Index, withdrawal: Withdrawal, instances: set[str], draft: 
     """Make a results folder of the draft."""
     manifest = index.manifest.model_copy(deep=True)
     manifest.forget(manifest.algorithms.keys() - {*withdrawal.labels, *withdrawal.trials})
-    manifest.comparisons, manifest.redoing = {}, []
+    manifest.comparisons, manifest.planned_trials, manifest.redoing = {}, {}, []  # it is no plan, and lacks nothing
     manifest.instances = {name: info for name, info in manifest.instances.items() if name in instances}
     manifest.planned_instances = [name for name in manifest.planned_instances if name in instances]
-    manifest.planned_trials = {label: n for label, n in manifest.planned_trials.items() if label in withdrawal.labels}
     manifest.save(draft)
     save_instances(draft, stored_instances(index.folder, manifest.instances).values())
     for digest in {entry.code for entry in manifest.entries.values() if entry.code}:

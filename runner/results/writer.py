@@ -24,17 +24,16 @@ _FULL_ROWS, _FULL_BYTES = 20_000, 8 * 2**20
 
 
 @contextmanager
-def sole_writer(folder: Path) -> Iterator[None]:
-    """The system releases the lock when its holder ends, however it ends."""
+def sole_writer(folder: Path, has_a_choice: bool = True) -> Iterator[None]:
+    """The system releases the lock when its holder ends, however it ends. `has_a_choice` is of another folder."""
     lock = FileLock(folder / _LOCK_FILE, timeout=0.5)  # `has_writer` holds it for a moment
     with disk_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
         try:
             lock.acquire()
         except Timeout:
-            raise RunError(
-                f"another run is writing to {folder}. Wait for it, or use another folder ({option('out')})."
-            ) from None
+            otherwise = f", or use another folder ({option('out')})" if has_a_choice else ""
+            raise RunError(f"another run is writing to {folder}. Wait for it{otherwise}.") from None
         except NotImplementedError:
             raise RunError(f"the file system of {folder} has no locks. Use another folder ({option('out')}).") from None
     try:

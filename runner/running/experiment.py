@@ -1,7 +1,6 @@
 """One run of a plan, from opening its folder to closing it."""
 
 import json
-import logging
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, closing, nullcontext, suppress
 from dataclasses import dataclass, replace
@@ -27,8 +26,7 @@ from runner.running.recorder import Recorder, forget_heartbeat, save_best_orders
 from runner.running.redoing import labels_to_redo, withdrawal_for
 from runner.running.replay import Replays
 from runner.running.resuming import OpenedFolder, Refusal, has_results, index_for
-
-log = logging.getLogger("bcp")
+from runner.terminal import tell
 
 
 @dataclass(frozen=True)
@@ -100,16 +98,19 @@ def open_folder(plan: Plan, options: RunOptions, interrupted: Callable[[], bool]
 
 
 def _withdraw(opened: OpenedFolder, redo: list[str]) -> None:
-    withdrawn = opened.withdrawal.labels if opened.withdrawal else []
-    if continued := [label for label in redo if label in opened.manifest.redoing and label not in withdrawn]:
-        log.info("Continuing the redo of %s, which was cut short. To start over, use `bcp drop`.", listed(continued, 5))
     if withdrawal := opened.withdrawal:
-        count = set_aside(opened.folder, withdrawal)
-        labels = listed([*withdrawal.labels, *withdrawal.trials], 5)
+        count = counted(set_aside(opened.folder, withdrawal), "trial")
         where = opened.plan.place / SET_ASIDE_FOLDER / str(withdrawal.number)
-        log.info("Set %s of %s aside, in %s", counted(count, "trial"), labels, where)
+        tell(f"Set {count} of {listed([*withdrawal.labels, *withdrawal.trials], 5)} aside, in {where}", wrap=False)
     elif has_results(opened.folder):
         finish_withdrawals(opened.folder)
+    if continued := [label for label in redo if opened.has_trials_of(label)]:
+        tell(
+            f"warning: continuing the redo of {listed(continued, 5)}, which was cut short. Its code and settings are "
+            "the same. If a data file has changed since, stop and start over with `bcp drop`."
+        )
+    elif redo and not withdrawal:
+        tell(f"{opened.plan.place} has no trials of {listed(redo, 5)} to set aside.")
 
 
 def opened_place(plan: Plan, options: RunOptions, writing: bool = True) -> AbstractContextManager[None]:

@@ -104,6 +104,9 @@ class OpenedFolder:
     def unfinished_labels(self) -> list[str]:
         return [one.label for k, one in enumerate(self.plan.algorithms) if self.missing[..., k].any()]
 
+    def has_trials_of(self, label: str) -> bool:
+        return label in self._variants
+
     def _note_rows(self, rows: pa.Table) -> None:
         for row in rows.group_by(["instance", "algorithm", *VARIANT], use_threads=False).aggregate([]).to_pylist():
             self._labels_by_instance.setdefault(row["instance"], set()).add(row["algorithm"])

@@ -84,14 +84,23 @@ def look_in(folders: Sequence[Path]) -> _Finder:
 @contextmanager
 def looking_in(folders: Sequence[Path]) -> Iterator[None]:
     """For the caller's process. Afterwards it has none of these modules, so the next plan reads edited files again."""
-    finder = look_in(folders)
+    before, finder = set(sys.modules), look_in(folders)
     try:
         yield
     finally:
         sys.meta_path.remove(finder)
-        ours = {top for top, spec in finder.imported.items() if getattr(sys.modules.get(top), "__spec__", None) is spec}
-        for name in [name for name in list(sys.modules) if name.partition(".")[0] in ours]:
-            del sys.modules[name]
+        new = {name: getattr(sys.modules.get(name), "__file__", None) for name in set(sys.modules) - before}
+        own = {name for name, file in new.items() if "." not in name and _is_users_module(name, file, finder)}
+        # A compiled module cannot be loaded a second time, so its package stays.
+        own -= {name.partition(".")[0] for name, file in new.items() if file and not file.endswith(".py")}
+        for name in new:
+            if name.partition(".")[0] in own:
+                sys.modules.pop(name, None)
+
+
+def _is_users_module(name: str, file: str | None, finder: _Finder) -> bool:
+    """It may also have been found on `sys.path`, as when it lies beside the calling script."""
+    return name in finder.imported or bool(file and not is_installed(file) and not file.startswith(_OUR_FOLDERS))
 
 
 def _hidden_file(module: ModuleType) -> str | None:

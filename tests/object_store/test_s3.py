@@ -185,6 +185,26 @@ def test_two_runs_at_once_lose_nothing_and_store_no_key(cloud, clean):
     )
 
 
+def test_status_redo_and_drop_at_an_address_with_a_dot(cloud, clean):
+    def status():
+        return json.loads(cloud.run(BIN / "bcp", "status", ADDRESS, "--json"))
+
+    cloud.start_server()
+    killed = cloud.slow_experiment(address="s3://bucket/./study")
+    assert status()["running"]
+    killed.kill()
+    killed.wait()
+    assert not status()["running"]
+    cloud.speed_up()
+    cloud.finish(cloud.experiment("--redo", "gvns", machine="second"))
+    assert "Every trial was already stored" in cloud.finish(cloud.experiment(address="s3://bucket/./study"))
+    assert cloud.rows() == rows(clean.out)
+    cloud.run(BIN / "bcp", "drop", ADDRESS, "sa")
+    assert "sa" not in status()["labels"]
+    assert status()["labels"]["gvns"] == {"planned": 36, "done": 36, "failed": 0}
+    assert cloud.python(f"print(len(runner.load_results('{ADDRESS}/set_aside/2')))") == "36"
+
+
 def test_a_missing_bucket_wrong_keys_or_a_wrong_address_stop_it_before_the_first_trial(cloud):
     cloud.start_server()
     assert "The bucket does not exist" in cloud.finish(cloud.experiment(address="s3://missing/study"), 1)

@@ -44,13 +44,17 @@ class SharedCount:
         self._has_the_turn = False
         self.exchange()
 
+    @property
+    def is_in_a_fork(self) -> bool:
+        return os.getpid() != self._parent
+
     def exchange(self) -> None:
         """Add this process's new evaluations to the count, and take over those of the others."""
         if sys.platform == "win32":  # which cannot fork
             return
         with self.turn():
             count = int.from_bytes(os.pread(self._file.fileno(), 8, 0))
-            if count > self._shared and os.getpid() == self._parent:
+            if count > self._shared and not self.is_in_a_fork:
                 self._search.counted_in_forks = True
             count += self._search.evaluations - self._shared
             os.pwrite(self._file.fileno(), count.to_bytes(8), 0)

@@ -218,8 +218,12 @@ class TrialEvaluator:
         Raises
         ------
         InputError
-            If a name or a value is not of that kind, or there are too many names.
+            If a name or a value is not of that kind, there are too many names, or this is a forked process.
         """
+        if self._shared_count and self._shared_count.is_in_a_fork:
+            raise InputError(
+                "a forked process cannot record a metric; return the number, and record it in the function"
+            )
         for name, value in numbers.items():
             self._search.record(name, value)
 

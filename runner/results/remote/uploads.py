@@ -1,6 +1,7 @@
 """Sending what one run adds to its local folder."""
 
 import hashlib
+import logging
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -8,15 +9,18 @@ from time import monotonic
 
 from pydantic import BaseModel
 
+from bcp.messages import listed
 from runner.results.files import part_files, replacing
-from runner.results.manifest import Manifest, Withdrawal, read_manifest
+from runner.results.manifest import Manifest, Withdrawal, read_manifest, withdrawals_in
 from runner.results.remote.bucket import Bucket
-from runner.results.remote.layout import CODE_INDEX, RUN_HEARTBEAT, RUNS_FOLDER, SUMMARY_FILES, part_name
+from runner.results.remote.layout import CODE_INDEX, RUN_HEARTBEAT, RUNS_FOLDER, SUMMARY_FILES, is_stored, part_name
 from runner.results.schema import CODE_FOLDER, MANIFEST_FILE, PART_SCHEMAS, SET_ASIDE_FOLDER, WITHDRAWAL_FILE
 from runner.results.status import HEARTBEAT_FILE, Heartbeat
 from runner.results.withdrawing import files_with_withdrawn_rows, move_withdrawn_rows
 
 OBJECTS_FOLDER, _START_FILE = ".objects", ".start.json"
+
+log = logging.getLogger("bcp")
 
 
 class BeforeRun(BaseModel):
@@ -68,13 +72,12 @@ class Uploader:
                 self._send(name, path)
                 self._sent[name] = version
         if withdrawals != self._cleared_of and not stopped():
-            self._take_out(withdrawals)
+            stale = files_with_withdrawn_rows(self._objects, withdrawals)
+            self._take_out(withdrawals, {path.relative_to(self._objects).as_posix() for path in stale})
             self._cleared_of = withdrawals
 
-    def _take_out(self, withdrawals: list[Withdrawal]) -> None:
-        """Take their rows out of the part files at the address, for readers such as pandas."""
-        stale = files_with_withdrawn_rows(self._objects, withdrawals)
-        names = {path.relative_to(self._objects).as_posix() for path in stale}
+    def _take_out(self, withdrawals: list[Withdrawal], names: set[str]) -> None:
+        """Move their rows from these part files at the address to its `set_aside/`."""
         with tempfile.TemporaryDirectory(dir=self._objects.parent) as temporary:
             # They are fetched again, since their own runs may have added to them.
             fresh = Path(temporary)
@@ -93,7 +96,23 @@ class Uploader:
         # Another run may also have put back an older copy of a part file, when it took withdrawn rows out.
         self._sent = {name: version for name, version in self._sent.items() if present.get(name) == version[-1]}
         self._send_changes(stopped)
+        self._obey_later_withdrawals()
         self.send_heartbeat(has_ended=True)
+
+    def _obey_later_withdrawals(self) -> None:
+        """Those that another command has made since this run began take some of its rows too."""
+        with tempfile.TemporaryDirectory(dir=self._objects.parent) as temporary:
+            self._bucket.download(Path(temporary), lambda name: name.startswith(SET_ASIDE_FOLDER) and is_stored(name))
+            later = [one for one in withdrawals_in(Path(temporary)) if one not in self._cleared_of]
+        stale = files_with_withdrawn_rows(self.folder, later) if later else []
+        if own := {part_name(path, self.run) for path in stale if self._is_own(path)}:
+            self._take_out(later, own)
+            labels = listed([label for one in later for label in (*one.labels, *one.trials)], 5)
+            where = self._bucket.address / SET_ASIDE_FOLDER / str(later[-1].number)
+            log.warning("Trials of %s were set aside by another command meanwhile. This run's are in %s", labels, where)
+
+    def _is_own(self, part: Path) -> bool:
+        return part.relative_to(self.folder).as_posix() not in self._start.parts
 
     def _send(self, name: str, path: Path) -> None:
         content = path.read_bytes()
@@ -135,5 +154,5 @@ class Uploader:
                 yield f"{RUNS_FOLDER}/{self._start.run}/{name}", self.folder / name
                 yield name, self.folder / name
         for part in parts:
-            if part.relative_to(self.folder).as_posix() not in self._start.parts:
+            if self._is_own(part):
                 yield part_name(part, self._start.run), part

@@ -54,6 +54,9 @@ def descend(start):
 def price(order):
     return EVALUATOR.cost(order)
 
+def note(order):
+    EVALUATOR.record(lost=1)
+
 def pooled(instance, evaluator, rng, step):
     global EVALUATOR
     EVALUATOR = evaluator
@@ -131,8 +134,9 @@ def test_a_short_lived_childs_memory_counts_in_every_trial(study):
 
 
 def test_evaluations_in_forked_children_count_against_the_budget(study):
-    entry = "{a: {algorithm: 'mine:pooled', max_evaluations: 500, sweep: {step: [price, descend]}}}"
-    priced, descended = trials_of(study.plan(entry), 2)
+    entry = "{a: {algorithm: 'mine:pooled', max_evaluations: 500, sweep: {step: [price, descend, note]}}}"
+    priced, descended, noted = trials_of(study.plan(entry), 3)
+    assert "a forked process cannot record" in noted.message
     assert priced.row["evaluations"] == 10
     assert 500 <= descended.row["evaluations"] <= 500 + 9  # each later call prices its start
     assert not priced.warnings

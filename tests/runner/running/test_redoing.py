@@ -78,6 +78,15 @@ def test_a_fixed_label_runs_again_and_its_old_trials_become_a_folder_of_their_ow
     assert (study.out / "set_aside/2").is_dir()
 
 
+def test_an_edit_is_seen_though_the_module_lies_on_the_callers_path(study, monkeypatch):
+    monkeypatch.syspath_prepend(study.folder)
+    study.run(BOTH, 1)
+    edit(study, version=22)
+    study.run(BOTH, 1, redo=["mine"])
+    assert "version 22" in cli("logs", study.out).stdout
+    assert "mine" not in sys.modules
+
+
 def test_a_sweeps_name_also_withdraws_the_variants_that_it_has_lost(study):
     sweep = "{g0: , mine: {algorithm: 'mine:f', sweep: {k: %s}}}"
     study.run(sweep % "[1, 2]", 1)
@@ -259,9 +268,9 @@ def test_another_machines_late_upload_brings_no_row_back(study, tmp_path):
         assert run(1, redo=["mine"]) == 1
         assert run_plan(late) == 4
     assert runner.load_results(address).query("algorithm == 'mine'")["evaluations"].tolist() == [1]
+    assert runner.load_results(address / "set_aside/1")["trial"].tolist() == [1, 2, 3]
     assert run(3) == 2
     assert labels_for_pandas(tmp_path / "bucket") == ["g0"] * 3 + ["mine"] * 3
-    assert runner.load_results(address / "set_aside/1")["trial"].tolist() == [1, 2, 3]
 
 
 def test_drop_names_what_it_cannot_find(tmp_path):
