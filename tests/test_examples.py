@@ -6,8 +6,6 @@ import shutil
 import subprocess
 import sys
 
-import nbclient
-import nbformat
 import pytest
 import yaml
 
@@ -86,6 +84,9 @@ def test_tuning(examples):
 
 
 def test_the_notebook_shows_a_progress_bar_and_a_figure(examples):
+    import nbclient  # here, since `make test-windows` does not install Jupyter
+    import nbformat
+
     notebook = nbformat.read(examples / "notebook.ipynb", 4)
     nbclient.NotebookClient(notebook, timeout=240, resources={"metadata": {"path": examples}}).execute()
     shown = [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", ())]
