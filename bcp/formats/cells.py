@@ -15,9 +15,11 @@ _COMMA_BEFORE_THREE_DIGITS = re.compile(r"[1-9]\d{0,2},\d{3}")
 
 _WAVELENGTH = "wavelength|wave length|lambda|\N{GREEK SMALL LETTER LAMDA}|channel|chan|ch|wl|frequency"
 _STATION = "station|node|site"
-_QUALIFIER = r"s?([\W_]*(nm|thz|name|id|no|nr|number|index))?\W*"
+_QUALIFIER = r"s?([\W_]*(nm|thz|ghz|hz|itu|name|id|no|nr|number|index|s))?\W*"
 
-WAVELENGTH_HEADING = re.compile(f"({_WAVELENGTH}){_QUALIFIER}", re.IGNORECASE)
+WAVELENGTH_HEADING = re.compile(
+    f"((itu|itu-t|[cd]wdm|optical|center|centre|central)[ _])?({_WAVELENGTH}){_QUALIFIER}", re.IGNORECASE
+)
 STATION_HEADING = re.compile(f"({_STATION}){_QUALIFIER}", re.IGNORECASE)
 AMOUNT_HEADING = re.compile(r"(demand|need|needed|required|used|value|count)s?\W*", re.IGNORECASE)
 NAMES_HEADING = re.compile(
@@ -58,6 +60,11 @@ def demand(cell: str) -> int | None:
     """1, 0, or None for a cell that means neither."""
     value = _WORDS.get(cell.lower(), whole_number(cell))
     return value if value in (0, 1) else None
+
+
+def name_shape(name: str) -> str:
+    """The name without its numbers: `ch 7` and `ch 12` both give `ch #`. A name with no number gives `word`."""
+    return re.sub(r"\d+", "#", name) if re.search(r"\d", name) else "word"
 
 
 def price(cell: str) -> Decimal:

@@ -2,7 +2,7 @@
 
 import unicodedata
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -38,6 +38,14 @@ class Choices:
     def skips(self, name: str) -> bool:
         self._seen.add(_plain(name))
         return _plain(name) in self._skip
+
+    def skipped_among(self, names: list[str], meaning: Callable[[str], Hashable]) -> list[str]:
+        """Those that mean the same as a name to be skipped."""
+        if not self._skip:
+            return []
+        meanings, skipped = {name: meaning(name) for name in names}, set(map(meaning, self._skip))
+        self._seen |= {name for name in self._skip if meaning(name) in meanings.values()}
+        return [name for name in names if meanings[name] in skipped]
 
     def decides(self, name: str) -> bool:
         return self.keeps(name) or self.skips(name)

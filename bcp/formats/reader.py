@@ -14,6 +14,7 @@ from bcp.formats.delimited import split_text
 from bcp.formats.demand_list import find_columns, heads_a_matrix, parse_list_columns, read_list
 from bcp.formats.grid import Choices, GivenNames, Grid, Matrix, Row
 from bcp.formats.matrix import Names, read_matrix
+from bcp.formats.wavelengths import say_if_stations_are_channels, with_a_row_for_each_channel
 from bcp.formats.workbook import split_workbook
 from bcp.instance import Instance
 from bcp.messages import option, suggest, valid_text
@@ -50,11 +51,12 @@ def read(
     encoding
         A text file's code page, such as ``"cp1250"``. By default UTF-8, -16 and -32 are detected.
     list_columns
-        For a list of demands: the stations' column and the wavelengths', as headings or as numbers from 1. By default
-        a list is recognised by its header.
+        For a list of demands: the stations' column and the wavelengths', as headings or as numbers from 1. For a list
+        of circuits: those of both ends, and then the wavelengths'. By default a list is recognised by its header.
     keep, skip
         The name of a row or a column, or several. Those in `keep` are read as demands, even if they look like totals;
-        those in `skip` are left out. In a list of demands, they may also name stations and wavelengths.
+        those in `skip` are left out. In a list of demands, they may also name stations and wavelengths. A name in
+        `keep` is one wavelength, even if it looks like a range of channels.
 
     Returns
     -------
@@ -85,7 +87,10 @@ def read(
 
     columns = None if names else find_columns(grid.records(), wanted)
     if wanted and not columns:
-        raise InputError(f"{grid.source}: no line near the top has both the columns {wanted[0]!r} and {wanted[1]!r}")
+        quoted = f"{', '.join(map(repr, wanted[:-1]))} and {wanted[-1]!r}"
+        raise InputError(
+            f"{grid.source}: no line near the top has {'both' if len(wanted) == 2 else 'all'} the columns {quoted}"
+        )
     if columns and (wanted or not heads_a_matrix(grid, columns)):
         matrix = read_list(grid, columns)
     elif names is None and (header := bcplib.find_header(grid)):
@@ -124,12 +129,14 @@ def read_rows(
 
 def _oriented(grid: Grid, matrix: Matrix, stations_in_rows: bool) -> Matrix:
     if stations_in_rows:
-        return Matrix(matrix.cells.T, matrix.column_names, matrix.row_names)
+        matrix = Matrix(matrix.cells.T, matrix.column_names, matrix.row_names)
     if STATION_HEADING.fullmatch(matrix.corner):
         grid.warn(
             None, f"the rows are read as wavelengths. If they are stations, add {option('stations_in_rows', True)}."
         )
-    return matrix
+    else:
+        say_if_stations_are_channels(grid, matrix, stations_in_rows)
+    return with_a_row_for_each_channel(grid, matrix)
 
 
 def _read_grid(

@@ -54,7 +54,8 @@ def _reading_options(
         str | None,
         typer.Option(
             help="The file is a list of demands, with the stations and the wavelengths in these two columns: "
-            "headings such as Site,Channel, or numbers such as 1,2. [default: detect by the header]"
+            "headings such as Site,Channel, or numbers such as 1,2. For a list of circuits, name both ends, as in "
+            "A,Z,Channel. [default: detect by the header]"
         ),
     ] = None,
     keep: Annotated[

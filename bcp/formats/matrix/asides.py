@@ -7,11 +7,11 @@ last stage refuses the slip as an unknown value.
 
 import re
 
-from bcp.formats.cells import NAMES_HEADING, REMARKS_HEADING, UNITS_HEADING, demand, number
+from bcp.formats.cells import NAMES_HEADING, REMARKS_HEADING, UNITS_HEADING, demand, name_shape, number
 from bcp.formats.demand_list import say_columns
 from bcp.formats.grid import say_keep, say_skip
 from bcp.formats.matrix.block import Block, Side, is_filled, is_strange
-from bcp.formats.matrix.outline import Names, are_distinct, are_names, is_numbering, is_prose, shape
+from bcp.formats.matrix.outline import Names, are_distinct, are_names, is_numbering, is_prose
 from bcp.messages import option
 
 _SLIP = re.compile(r"#(N/A|[A-Z/0]+[!?])|nan|null|none|n/?a|x+|\?+", re.IGNORECASE)
@@ -81,13 +81,13 @@ def _confirmed(block: Block, side: Side, candidates: dict[Side, list[int]], writ
     with_demands = sorted(set(side.lines) - set(candidates[side]))
     if not with_demands:
         return []
-    shapes = {shape(side.name(line)) for line in with_demands} - {"word"}
+    shapes = {name_shape(side.name(line)) for line in with_demands} - {"word"}
     confirmed = []
     for line in candidates[side]:
         cells, name = block.texts(side, line, across), side.name(line)
         at_edge = not with_demands[0] < line < with_demands[-1]
         # Beside `S1` and `S2`, the column `S3` is a station, whatever it holds.
-        named_like_the_rest = len(with_demands) > 1 and shapes == {shape(name)}
+        named_like_the_rest = len(with_demands) > 1 and shapes == {name_shape(name)}
         if _is_headed_as_remarks(side, line) or (
             not named_like_the_rest
             and _reads_as_aside(cells, at_edge, _is_headed_as_aside(block, side, line, cells), writes_zeros)

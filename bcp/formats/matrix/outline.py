@@ -1,12 +1,11 @@
 """Stage 1: where the table begins and ends, and whether its first row and its first column hold names."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
 from bcp.errors import InputError
-from bcp.formats.cells import NAMES_HEADING, REMARKS_HEADING, demand, number, whole_number
+from bcp.formats.cells import NAMES_HEADING, REMARKS_HEADING, demand, name_shape, number, whole_number
 from bcp.formats.grid import Grid, Row
 from bcp.messages import option
 
@@ -41,11 +40,6 @@ def are_names(cells: list[str], others: Iterable[str] = ()) -> bool | None:
     if cells == ["0", "1"]:
         return True if rest and not rest & {"0", "1"} else None
     return False
-
-
-def shape(name: str) -> str:
-    """The name without its numbers: `ch 7` and `ch 12` both give `ch #`. A name with no number gives `word`."""
-    return re.sub(r"\d+", "#", name) if re.search(r"\d", name) else "word"
 
 
 def is_prose(text: str) -> bool:
@@ -197,8 +191,8 @@ def _numbers_the_columns(corner: str, headings: list[str], first_column: list[st
 
 def _stands_out(corner: str, row_names: list[str]) -> bool:
     """Whether the rows are all named in one way, and the corner in another."""
-    shapes = set(map(shape, row_names))
-    return len(shapes) == 1 and shape(corner) not in shapes
+    shapes = set(map(name_shape, row_names))
+    return len(shapes) == 1 and name_shape(corner) not in shapes
 
 
 def _holds_text(rows: list[Row], column: int) -> bool:

@@ -1,0 +1,202 @@
+"""What a channel's name means. Networks, tables of cards and pins all go through this one parser.
+
+Vendors number the ITU grid so that channel n is 190 + n / 10 THz. So `C21`, `192.1 THz` and `1560.61` are one channel.
+"""
+
+import re
+import unicodedata
+from itertools import pairwise
+from typing import NamedTuple
+
+from bcp.limits import MAX_WAVELENGTHS
+
+ITU_RULE = "channel n is 190 + n / 10 THz"
+FINEST_SPACING = 0.25  # in channel numbers: 25 GHz
+
+_SPEED_OF_LIGHT = 299_792.458  # in nm x THz
+_NM_OF_FIBRES, _THZ_OF_DWDM = (1260, 1675), (184, 200)
+_IN_THZ = {"thz": 1, "ghz": 1e3, "mhz": 1e6, "hz": 1e12}
+_IN_NM = {"nm": 1, "\N{GREEK SMALL LETTER MU}m": 1e-3, "um": 1e-3, "m": 1e-9}
+_WORDS_FOR_CHANNEL = {"c", "ch", "chan", "channel", "channels", "itu", "itut", "dwdm", "cwdm", "no", "nr"}
+_OTHER_ITU_SERIES = {"h", "l", "q"}  # the half and quarter channels, and the L band
+
+_PART = re.compile(
+    rf"(?P<prefix>[^0-9]{{0,24}}?)(?P<value>(?:^[+-])?[0-9]{{1,16}}(?P<decimals>[.,][0-9]+)?(?:e[+-]?[0-9]{{1,2}})?)"
+    rf"(?: ?(?P<unit>{'|'.join(_IN_THZ | _IN_NM)})\b)?[ )\]]*",
+    re.IGNORECASE,
+)
+_RANGE = re.compile(r" *(?:[-\N{HYPHEN}-\N{HORIZONTAL BAR}\N{MINUS SIGN}~:]|\.{2,3}|\bto\b|\bthrough\b) *", re.I)
+# In the order in which they are tried. A comma comes late, as it may be a decimal mark.
+_SEPARATORS = [re.compile(pattern) for pattern in (r"[;\n|+&]|\band\b", ", ", "/", ",", r"(?<=[\d)]) +")]
+
+
+class ChannelName(NamedTuple):
+    prefix: str = ""
+    number: float | None = None  # as it is written; None for a name such as `192.1 THz`
+    digits: int = 0  # as in `C01`; 0 where no zeros fill the number up
+    itu: float | None = None  # the ITU number of the frequency or the wavelength in the name
+    nm: float | None = None  # a whole number of nm, as CWDM and uncoloured ports have it
+    says_both: bool = False  # as in `C21 (1560.61 nm)`
+
+    @property
+    def series(self) -> str:
+        return series_of(self.prefix)
+
+    @property
+    def is_surely_a_channel(self) -> bool:
+        """`C21`, `192.1` and `1310` are. `21` may number the lines of a file, and `w21` is just a name."""
+        if self.number is None or self.says_both or (self.nm is not None and self.nm % 10 in (0, 1)):
+            return True
+        return not self.series and (bool(self.prefix.strip("# ")) or is_in_ghz(self.number))
+
+    @property
+    def may_be_a_channel(self) -> bool:
+        return self.is_surely_a_channel or self.series in ("", *_OTHER_ITU_SERIES)
+
+    @property
+    def is_converted(self) -> bool:
+        """Whether only its frequency or wavelength says which channel it is."""
+        return self.number is None or is_in_ghz(self.number)
+
+    @property
+    def key(self) -> tuple[str, float]:
+        """Equal for names that are one channel on any grid that follows the ITU's numbers."""
+        if self.is_converted:
+            assert self.itu is not None
+            return "", self.itu
+        assert self.number is not None
+        if self.says_both and self.itu not in (None, self.number):
+            return f"{self.series} at {self.itu}", self.number
+        return self.series, self.number
+
+
+def series_of(prefix: str) -> str:
+    """The prefix without its words for a channel: nothing for `C` and `ITU Ch.`, but `l` for `Ch L`."""
+    words = re.findall(r"[^\W_]+", prefix.casefold().replace("itu-t", "itu"))
+    return " ".join(word for word in words if word not in _WORDS_FOR_CHANNEL)
+
+
+def is_in_ghz(number: float) -> bool:
+    return _THZ_OF_DWDM[0] <= number / 1000 <= _THZ_OF_DWDM[1]
+
+
+def is_in_nm(number: float) -> bool:
+    return _NM_OF_FIBRES[0] <= number <= _NM_OF_FIBRES[1]
+
+
+def spell_channel(prefix: str, number: float, digits: int = 0) -> str:
+    return f"{prefix}{int(number):0{digits}}" if number % 1 == 0 else f"{prefix}{number}"
+
+
+def parse_channel(text: str) -> ChannelName | None:
+    """A number, a frequency or a wavelength; or several of these that describe one channel."""
+    text = unicodedata.normalize("NFKC", text).strip()
+    matches = list(_PART.finditer(text)) if len(text) < 80 else []
+    if not matches or "".join(match[0] for match in matches) != text:
+        return None
+    parts = [part for match in matches if (part := _parse_part(match))]
+    if len(parts) != len(matches) or any(match["prefix"] == "." for match in matches):  # as in an IP address
+        return None
+    if len(parts) == 1:
+        return parts[0] if re.match(r"$|#|[^\W_]", parts[0].prefix) else None
+    numbered = [part for part in parts if part.itu is None and part.nm is None]
+    lights = {(part.itu, part.nm) for part in parts if part not in numbered}
+    if len(numbered) > 1 or len(lights) > 1:
+        return None
+    if not numbered:
+        return parts[0]
+    (itu, nm), name = lights.pop(), numbered[0]
+    return name._replace(prefix=name.prefix.lstrip(" ([/-:,="), itu=itu, nm=nm, says_both=True)
+
+
+def _parse_part(match: re.Match[str]) -> ChannelName | None:
+    prefix, written, decimals = match["prefix"], match["value"], match["decimals"] or ""
+    value, unit = float(written.replace(",", ".")), (match["unit"] or "").lower()
+    if decimals.startswith(",") and len(decimals) > 4:  # `1471,1491` is a list
+        return None
+    unit = unit or _unit_by_size(value)
+    if unit in _IN_THZ:
+        itu = round((value / _IN_THZ[unit] - 190) * 10, 4)
+        if unit == "ghz":  # a table of cards may use these as its channels' numbers
+            return ChannelName(prefix, value, itu=itu) if is_in_ghz(value) else None
+        if unit == "thz" and not (decimals or match["unit"]):  # `193` may be a channel's number too
+            return ChannelName(prefix, value, itu=None if any(map(str.isalpha, prefix)) else itu)
+        return ChannelName(itu=itu)
+    if unit in _IN_NM:
+        nm = round(value / _IN_NM[unit], 6)
+        if not is_in_nm(nm):
+            return None
+        exact = (_SPEED_OF_LIGHT / nm - 190) * 10
+        nearest = round(exact / FINEST_SPACING) * FINEST_SPACING
+        rounding = 0.06 if nm == round(nm, 1) else 0.012
+        is_on_the_grid = abs(_SPEED_OF_LIGHT / (190 + nearest / 10) - nm) < rounding
+        if nm % 1 == 0 and not (decimals and is_on_the_grid and nearest % 0.5 == 0):
+            return ChannelName(prefix, nm, nm=nm)
+        return ChannelName(itu=nearest if is_on_the_grid else round(exact, 4))
+    is_a_list = decimals.startswith(",") and value % 1 != 0 and decimals != ",5"  # `21,25`
+    if value % FINEST_SPACING or is_a_list or abs(value) >= 10**9:
+        return None
+    return ChannelName(prefix, value, len(written) if re.fullmatch(r"0\d+", written) else 0)
+
+
+def _unit_by_size(value: float) -> str:
+    """The unit in which this number is light that fibres carry, if there is one."""
+    for unit in ("thz", "ghz", "hz"):
+        if _THZ_OF_DWDM[0] <= value / _IN_THZ[unit] <= _THZ_OF_DWDM[1]:
+            return unit
+    return next((unit for unit in ("nm", "m") if is_in_nm(value / _IN_NM[unit])), "")
+
+
+def split_channels(text: str) -> list[str] | None:
+    """The names in a range or a list of channels, such as `C21-C24, C27`; None for any other text."""
+    text = unicodedata.normalize("NFKC", text).strip(" []{},;")
+    names = _split(text, _SEPARATORS) if len(text) < 10_000 else None
+    if names is None or len(names) < 2:
+        return None
+    channels = [channel for name in names if (channel := parse_channel(name))]
+    first = channels[0]
+    if any(channel.series not in ("", first.series) for channel in channels):
+        return None
+    rising = all(one.key[1] < other.key[1] for one, other in pairwise(channels))
+    if not (rising or re.search("[,;]", text) or all(channel.is_surely_a_channel for channel in channels)):
+        return None  # `C21/1` is more likely a channel and a port
+    return [  # `C21, 22` has C22
+        first.prefix + name if not channel.prefix and not channel.is_surely_a_channel else name
+        for name, channel in zip(names, channels, strict=True)
+    ]
+
+
+def _split(text: str, separators: list[re.Pattern[str]]) -> list[str] | None:
+    if parse_channel(text):
+        return [text]
+    for dash in _RANGE.finditer(text[:160]):  # a name may hold a dash too, as in `Ch-21 - Ch-24`
+        if names := _range(text[: dash.start()], text[dash.end() :]):
+            return names
+    for index, separator in enumerate(separators):
+        items = separator.split(text)
+        if len(items) > 1:
+            lists = [_split(item.strip(), separators[index + 1 :]) or [] for item in items]
+            if all(lists):
+                return [name for names in lists for name in names]
+    return None
+
+
+def _range(first_text: str, last_text: str) -> list[str] | None:
+    """Frequencies lie 100 GHz apart, or 50 if the ends need that. Whole wavelengths lie 20 nm apart, as in CWDM."""
+    first, last = parse_channel(first_text), parse_channel(last_text)
+    if first is None or last is None or last.series not in ("", first.series):
+        return None
+    (_, start), (_, stop) = first.key, last.key
+    by_frequency = first.is_converted or last.is_converted
+    if by_frequency:
+        start, stop = (end.key[1] if end.itu is None else end.itu for end in (first, last))  # for `192.8-193`
+    if start > stop and not (first.is_surely_a_channel and last.is_surely_a_channel):
+        return None
+    step = 20 if is_in_nm(start) else 1 if (stop - start) % 1 == 0 else 0.5
+    count, rest = divmod(abs(stop - start), step)
+    if rest or not 0 < count <= MAX_WAVELENGTHS:
+        return None
+    numbers = [min(start, stop) + step * k for k in range(int(count) + 1)]
+    if by_frequency:
+        return [f"{round(190 + number / 10, 5)} THz" for number in numbers]
+    return [spell_channel(first.prefix, number, first.digits) for number in numbers]

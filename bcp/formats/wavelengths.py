@@ -1,0 +1,123 @@
+"""From the names in a file to wavelengths: one name may hold several channels, and one channel have several names."""
+
+import re
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from bcp.errors import InputError
+from bcp.formats.cells import WAVELENGTH_HEADING, name_shape
+from bcp.formats.channel_names import ITU_RULE, parse_channel, split_channels
+from bcp.formats.grid import TOO_LARGE, Grid, Matrix
+from bcp.limits import MAX_WAVELENGTHS
+from bcp.messages import option
+
+_TWO_CHANNELS = re.compile(r"\b(c|ch|itu) ?\d+\b.*\b(c|ch|itu) ?\d+", re.IGNORECASE)
+
+
+def wavelength_key(name: str) -> Hashable:
+    """Equal for all names of one channel. Any other name is only itself."""
+    channel = parse_channel(name)
+    return channel.key if channel and (channel.is_surely_a_channel or not channel.series) else name
+
+
+def is_surely_a_channel(name: str) -> bool:
+    """Or several, which start with one."""
+    channel = parse_channel(name) or parse_channel((split_channels(name) or [""])[0])
+    return channel is not None and channel.is_surely_a_channel
+
+
+def wavelengths_of_list(grid: Grid, cells: Sequence[str]) -> dict[str, list[int]]:
+    """Each wavelength, under the name that it has first, with the cells that name it."""
+    split = _split_names(grid, cells, must_be_sure=False)
+    first_names: dict[Hashable, str] = {}
+    wavelengths: dict[str, list[int]] = {}
+    conversion = None
+    for index, cell in enumerate(cells):
+        for name in split.get(cell, [cell]):
+            first = first_names.setdefault(wavelength_key(name), name)
+            wavelengths.setdefault(first, []).append(index)
+            if _is_converted(first) != _is_converted(name):
+                conversion = conversion or f"{first!r} and {name!r} are read as one wavelength: {ITU_RULE}."
+        if len(wavelengths) > MAX_WAVELENGTHS:
+            raise InputError(f"{grid.source}: {TOO_LARGE}")
+    if conversion:
+        grid.warn(None, conversion)
+    return {name: wavelengths[name] for name in _not_skipped(grid, list(wavelengths))}
+
+
+def with_a_row_for_each_channel(grid: Grid, matrix: Matrix) -> Matrix:
+    """A row named `C21-C24` stands for four wavelengths with the same demands."""
+    if not matrix.row_names or not (split := _split_names(grid, matrix.row_names, must_be_sure=True)):
+        return matrix
+    rows: dict[str, int] = {}
+    holders: dict[Hashable, str] = {}
+    for row, cell in enumerate(matrix.row_names):
+        for name in split.get(cell, [cell]):
+            if (holder := holders.setdefault(wavelength_key(name), cell)) != cell:
+                remedy = f"If that is one wavelength's name, add {option('keep', cell if cell in split else holder)}"
+                raise InputError(f"{grid.source}: both {holder[:40]!r} and {cell[:40]!r} hold {name}. {remedy}.")
+            rows[name] = row
+        if len(rows) > MAX_WAVELENGTHS:
+            raise InputError(f"{grid.source}: {TOO_LARGE}")
+    names = _not_skipped(grid, list(rows))
+    return matrix._replace(cells=np.take(matrix.cells, [rows[name] for name in names], axis=0), row_names=names)
+
+
+def say_if_stations_are_channels(grid: Grid, matrix: Matrix, stations_in_rows: bool) -> None:
+    def mostly_channels(names: list[str] | None) -> bool:
+        return 2 * sum(map(is_surely_a_channel, names or ())) > len(names or ())
+
+    heads_wavelengths = not stations_in_rows and WAVELENGTH_HEADING.fullmatch(matrix.corner)
+    if mostly_channels(matrix.column_names) and not mostly_channels(matrix.row_names) and not heads_wavelengths:
+        assert matrix.column_names
+        remedy = f"{'leave out' if stations_in_rows else 'add'} {option('stations_in_rows', True)}"
+        grid.warn(None, f"{matrix.column_names[0]!r} is read as a station. If it is a channel, {remedy}.")
+
+
+def _split_names(grid: Grid, cells: Sequence[str], must_be_sure: bool) -> dict[str, list[str]]:
+    """The cells that hold several channels, with those. Whatever could also be one name is pointed out."""
+    split, single_shapes, doubts = {}, set(), {}
+    for cell in cells:
+        if grid.choices.keeps(cell):
+            continue
+        if re.fullmatch("[0-4],5", cell) and not must_be_sure:
+            raise InputError(
+                f"{grid.source}: {cell!r} could be one number or two channels. Write it with a point or a semicolon, "
+                f"or add {option('keep', cell)} if it is one name."
+            )
+        if parse_channel(cell):
+            continue
+        if names := split_channels(cell):
+            split[cell] = names
+        else:
+            single_shapes.add(name_shape(cell))
+            if _TWO_CHANNELS.search(cell):
+                doubts["unclear"] = f"{cell[:40]!r} is read as one name. Write several channels as C21-C24, C27."
+    for cell, names in list(split.items()):
+        meaning = f"{cell[:40]!r} is read as {len(names)} wavelengths, {names[0]} to {names[-1]}"
+        if is_surely_a_channel(cell):
+            if any(map(_is_converted, names)) and len(names) > len(re.findall(r"\d+(?:[.,]\d+)?", cell)):
+                doubts.setdefault("spacing", f"{meaning}. If they lie closer together, list them.")
+        elif must_be_sure or name_shape(cell) in single_shapes:  # beside `1-1`, `1-2` is a shelf and a slot
+            del split[cell]
+            doubts.setdefault("one", f"{cell[:40]!r} is read as one name. Write several channels as C21-C24, C27.")
+        else:
+            doubts.setdefault("several", f"{meaning}. If it is one name, add {option('keep', cell)}.")
+    for doubt in doubts.values():
+        grid.warn(None, doubt)
+    return split
+
+
+def _is_converted(name: str) -> bool:
+    channel = parse_channel(name)
+    return channel is not None and channel.is_converted
+
+
+def _not_skipped(grid: Grid, names: list[str]) -> list[str]:
+    """A channel is skipped under all its names, and within a range too."""
+    skipped = grid.choices.skipped_among(names, wavelength_key)
+    grid.left_out += [f"wavelength {name!r}: skipped as asked" for name in skipped]
+    if len(skipped) == len(names):
+        raise InputError(f"{grid.source}: every wavelength is skipped")
+    return [name for name in names if name not in skipped]
