@@ -3,34 +3,21 @@
 Which multiplexers pay is settled early, while it is still hot. One chain often settles it wrongly.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from time import perf_counter
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bcp.algorithms.annealing.chain import (
-    BEST_COST,
-    COST,
-    EXPONENTIAL,
-    GUMBEL,
-    Chain,
-    below,
-    new_chain,
-    quantile,
-    random_bits,
-)
+from bcp.algorithms.annealing.chain import COST, Chain, new_chain
 from bcp.algorithms.search import Limits
-from bcp.compilation import helper, inline, kernel
 from bcp.equipment.covering import order_cost
-from bcp.equipment.pricing import Lanes, build_lanes, lane_layout, price_swaps, section_cost
+from bcp.equipment.pricing import Lanes, build_lanes, lane_layout
 from bcp.equipment.problem import Problem
-from bcp.instance import Order
+from bcp.equipment.steps import TIE_BREAK, Neighbourhood, put_back, take_steps
 from bcp.solution import Solution
-
-_HOPELESS = 7.0  # a swap that adds this many temperatures is chosen less than once in a thousand
-_SCANS_A_RUN = 3
 
 _WORK_A_SECOND = 4 * 10**8  # in the units of `_work_a_step`, on a slow core
 _DEFAULT_WORK = 4 * 10**8
@@ -42,128 +29,46 @@ _STAGES = 40
 _SCANS_A_CHAIN = 250  # of each channel, before a second chain is worth more than a longer first
 _MOST_CHAINS = 200
 
-
-class Moves(NamedTuple):
-    free: NDArray[np.int64]  # the positions without a pin
-    pinned: NDArray[np.bool_]  # by position
-    group: NDArray[np.int64]  # by position, see `Problem.groups`
-    twin: NDArray[np.int64]  # by row: equal for rows with the same demands
-    bands: NDArray[np.int64]  # the first position and the size of each wide band
-
-    @classmethod
-    def of(cls, problem: Problem) -> "Moves":
-        pinned = np.isin(np.arange(problem.channels), list(problem.pins.values()))
-        twin = np.unique(np.packbits(problem.needs, axis=1), axis=0, return_inverse=True)[1].ravel()
-        bands = np.array([(band.first, band.end - band.first) for band in problem.wide], dtype=np.int64).reshape(-1, 2)
-        return cls(np.flatnonzero(~pinned), pinned, np.array(problem.groups(), dtype=np.int64), twin, bands)
-
-
-@inline
-def _copy(source: Order, target: Order) -> None:
-    for position in range(len(source)):
-        target[position] = source[position]
-
-
-@inline
-def _add_to_cost(chain: Chain, rise: int) -> None:
-    chain.state[COST] += rise
-    if chain.state[COST] < chain.state[BEST_COST]:
-        chain.state[BEST_COST] = chain.state[COST]
-        _copy(chain.order, chain.best)
-
-
-@inline
-def _choose_swap(lanes: Lanes, moves: Moves, chain: Chain, channel: int, temperature: float) -> None:
-    """Each swap, and staying put, has a chance in proportion to exp(-rise / temperature).
-
-    Swaps within a group or between twins change nothing, and would crowd out the others.
-    """
-    order = chain.order
-    price_swaps(lanes, order, channel)
-    chosen, lowest = channel, -temperature * quantile(GUMBEL, random_bits(chain))
-    hopeless = int(min(lowest + _HOPELESS * temperature, 2.0**62))
-    group, twin = moves.group[channel], moves.twin[order[channel]]
-    for other in range(lanes.channels):
-        if lanes.rises[other] > hopeless or moves.group[other] == group:
-            continue
-        if not moves.pinned[other] and moves.twin[order[other]] != twin:
-            score = lanes.rises[other] - temperature * quantile(GUMBEL, random_bits(chain))
-            if score < lowest:
-                chosen, lowest = other, score
-    if chosen != channel:
-        order[channel], order[chosen] = order[chosen], order[channel]
-        lanes.stale[lanes.section_of[chosen]] = True
-        _add_to_cost(chain, lanes.rises[chosen])
-
-
-@inline
-def _exchange(moves: Moves, order: Order, one: int, other: int) -> None:
-    if not (moves.pinned[one] or moves.pinned[other]):
-        order[one], order[other] = order[other], order[one]
-
-
-@inline
-def _propose_run(lanes: Lanes, moves: Moves, chain: Chain) -> None:
-    """Into `chain.candidate`: the run under one band changes places with another, or all between them is reversed."""
-    bits = random_bits(chain)
-    band, other_band = below(bits, len(moves.bands)), below(bits >> 20, len(moves.bands))
-    one, other = moves.bands[band, 0], moves.bands[other_band, 0]
-    size = min(moves.bands[band, 1], moves.bands[other_band, 1])
-    if below(bits >> 40, 4) == 0 or abs(one - other) < size:
-        first, last = min(one, other), max(one + moves.bands[band, 1], other + moves.bands[other_band, 1]) - 1
-        for k in range((last + 1 - first) // 2):
-            _exchange(moves, chain.candidate, first + k, last - k)
-    else:
-        for k in range(size):
-            _exchange(moves, chain.candidate, one + k, other + k)
-
-
-@inline
-def _differs(lanes: Lanes, chain: Chain, section: int) -> bool:
-    for position in range(lanes.section_starts[section], lanes.section_starts[section + 1]):
-        if chain.candidate[position] != chain.order[position]:
-            return True
-    return False
-
-
-@helper
-def _try_run(lanes: Lanes, moves: Moves, chain: Chain, temperature: float) -> None:
-    _copy(chain.order, chain.candidate)
-    _propose_run(lanes, moves, chain)
-    rise = 0
-    for section in range(len(lanes.stale)):
-        if _differs(lanes, chain, section):
-            rise += section_cost(lanes, chain.candidate, section) - section_cost(lanes, chain.order, section)
-    if rise <= temperature * quantile(EXPONENTIAL, random_bits(chain)):
-        for section in range(len(lanes.stale)):
-            lanes.stale[section] |= _differs(lanes, chain, section)
-        _copy(chain.candidate, chain.order)
-        _add_to_cost(chain, rise)
-
-
-@kernel
-def take_steps(lanes: Lanes, moves: Moves, chain: Chain, first_step: int, count: int, temperature: float) -> None:
-    """The channels take turns, so that the flips of the other sections stay up to date for long."""
-    has_runs = len(moves.bands) > 1
-    for step in range(first_step, first_step + count):
-        if has_runs and step % _SCANS_A_RUN == 0:
-            _try_run(lanes, moves, chain, temperature)
-        _choose_swap(lanes, moves, chain, moves.free[step % len(moves.free)], temperature)
+# For saving moves, after the search.
+_SAVING_WORK, _SAVING_SHARE = 18 * 10**7, 0.1  # the second of a limit
+_WARM_ROUNDS, _WARM, _LUKEWARM = 8, 0.4, 0.1  # of the first temperature
 
 
 class Annealer:
-    """Its clock starts once the kernels are compiled."""
+    """Its clock starts once the kernels are compiled. A little of each limit is kept back for `save_moves`."""
 
-    def __init__(self, problem: Problem, start: Order, seed: int, limits: Limits, lower_bound: int) -> None:
-        self.problem, self.limits, self.lower_bound = problem, limits, lower_bound
+    def __init__(self, problem: Problem, seed: int, limits: Limits, lower_bound: int) -> None:
+        self.problem, self.lower_bound, start = problem, lower_bound, problem.first_order()
         self.best = Solution(order_cost(problem, start), start)
         self.evaluations = 0
         self.stop_reason: str | None = None
-        self._rng = np.random.default_rng(seed)
-        self._lanes, self._moves = build_lanes(problem, lane_layout(problem)), Moves.of(problem)
-        self._swaps_a_step, self._work = len(self._moves.free) - 1, _work_a_step(self._lanes)
-        take_steps(self._lanes, self._moves, new_chain(self.best, self._rng), 0, 0, 0.0)
+        self._rng, self._hot = np.random.default_rng(seed), 0.0
+        self._lanes, self._neighbourhood = build_lanes(problem, lane_layout(problem)), Neighbourhood.of(problem)
+        self._swaps_a_step, self._work = len(self._neighbourhood.free) - 1, _work_a_step(self._lanes)
+        self._saving_steps = min(_SAVING_WORK // self._work, 200 * problem.channels**2)
+        self.limits = self._whole_limits = limits
+        if limits.evaluations:
+            share = int(_SAVING_SHARE * limits.evaluations) // max(self._swaps_a_step, 1)
+            self._saving_steps = min(self._saving_steps, share)
+            self.limits = replace(limits, evaluations=limits.evaluations - self._saving_steps * self._swaps_a_step)
+        if limits.seconds:
+            self._saving_steps = min(
+                self._saving_steps, int(_SAVING_SHARE * limits.seconds * _WORK_A_SECOND / self._work)
+            )
+            self.limits = replace(
+                self.limits, seconds=limits.seconds - self._saving_steps * self._work / _WORK_A_SECOND
+            )
+
+        idle = new_chain(self.best, self._rng)
+        take_steps(self._lanes, self._neighbourhood, idle, 0, 0, 0.0)
+        put_back(self._lanes, self._neighbourhood._replace(free=np.zeros(0, dtype=np.int64)), idle)
         self._began = perf_counter()
+
+    @contextmanager
+    def clock_stopped(self) -> Iterator[None]:
+        stopped = perf_counter()
+        yield
+        self._began += perf_counter() - stopped
 
     @property
     def seconds(self) -> float:
@@ -214,7 +119,41 @@ class Annealer:
             # No plan yet, so it must be hot enough to leave one demand uncovered for the sake of another.
             self._advance(chain, descent, self.problem.penalty * self._rng.uniform(0.05, 0.5))
             self._advance(chain, descent, 0.0)
-        self._cool(self._first_temperature(min(32, descent)), expected, progress)
+        self._hot = self._first_temperature(min(32, descent))
+        self._cool(self._hot, expected, progress)
+
+    def save_moves(self) -> None:
+        """Of the orders that cost no more than the best, look for the one that moves the fewest wavelengths.
+
+        A first chain is too cold ever to pay more. It exchanges bands until they lie where most of their wavelengths
+        were. Warm chains then reach other plans of the same cost, drawn by a price on moves.
+        """
+        hood = self._neighbourhood._replace(move_price=np.zeros(1), price_follows_limit=False)
+        cold = [(TIE_BREAK * moves, TIE_BREAK) for moves in np.geomspace(1.5, 0.15, _STAGES)]
+        warm = [(self._hot * share, self._hot * share) for share in np.geomspace(_WARM, _LUKEWARM, _STAGES)]
+        chain, self._lanes.stale[:] = new_chain(self.best, self._rng), True
+        stages = 2 * cold + _WARM_ROUNDS * warm
+        if self._swaps_a_step > 0 and self._hot and self.problem.moves(self.best.order) > 1:
+            counts = np.diff(np.linspace(0, self._saving_steps, len(stages) + 1).astype(int)).tolist()
+            for (temperature, move_price), count in zip(stages, counts, strict=True):
+                if self.is_out_of_time():
+                    break
+                hood.move_price[0] = move_price
+                take_steps(self._lanes, hood, chain, int(self._rng.integers(2**30)), count, temperature)
+                self.evaluations += count * self._swaps_a_step
+        self.best = chain.best_found
+        self.put_back()
+
+    def put_back(self) -> None:
+        """After this, no wavelength of the best order can return to its given channel by a swap that costs nothing."""
+        chain, self._lanes.stale[:] = new_chain(self.best, self._rng), True
+        put_back(self._lanes, self._neighbourhood, chain)
+        self.best = Solution(chain.current.cost, self.problem.settled(chain.order))
+
+    def is_out_of_time(self) -> bool:
+        """With the time that was kept back."""
+        interrupted, seconds = self.limits.interrupted, self._whole_limits.seconds or np.inf
+        return self.stop_reason == "interrupted" or self.seconds >= seconds or bool(interrupted and interrupted())
 
     def _cool(self, hot: float, expected_steps: int, progress: Callable[[], float]) -> None:
         count = min(max(expected_steps // (_SCANS_A_CHAIN * self.problem.channels), 1), _MOST_CHAINS)
@@ -237,7 +176,7 @@ class Annealer:
         first_step = int(self._rng.integers(2**30))  # or short turns could meet the same channels again and again
         while steps > 0 and not self.must_stop():
             count = min(steps, _WORK_A_SLICE // self._work + 1, self._steps_allowed())
-            take_steps(self._lanes, self._moves, chain, first_step, count, temperature)
+            take_steps(self._lanes, self._neighbourhood, chain, first_step, count, temperature)
             self.evaluations += count * self._swaps_a_step
             first_step, steps = first_step + count, steps - count
             self.offer(chain.best_found)

@@ -11,12 +11,20 @@ from bcp.equipment.annealer import Annealer
 from bcp.equipment.assignment import Assignment, PlacedCard, Plan
 from bcp.equipment.card_table import read_card_table
 from bcp.equipment.covering import cheapest_cover
-from bcp.equipment.problem import Pins, Problem
-from bcp.equipment.proving import is_small, try_to_prove, warm_up_proofs
+from bcp.equipment.problem import Pins, Problem, checked_max_moves, pin_pairs
+from bcp.equipment.proving import (
+    bound_seconds,
+    is_small,
+    try_all_orders,
+    try_for_fewest_moves,
+    try_highs,
+    try_to_bound,
+    warm_up_proofs,
+)
 from bcp.errors import InputError
 from bcp.formats.reader import read
 from bcp.instance import Instance, Order
-from bcp.messages import option
+from bcp.messages import counted, option
 from bcp.solver import check_budget
 
 
@@ -27,6 +35,7 @@ def assign(
     seed: int = 1,
     time_limit: float | None = None,
     *,
+    max_moves: int | None = None,
     max_evaluations: int | None = None,
     interrupted: Callable[[], bool] | None = None,
     **reading: Any,
@@ -39,25 +48,29 @@ def assign(
         A file in any format that `read` takes, or an `Instance`, whose own prices are not used.
     equipment
         A table of cards as CSV or xlsx, with the columns ``card``, ``first``, ``last`` and ``price``, and perhaps
-        ``size`` and ``step``.
+        ``size``, ``step`` and ``spacing``.
     pins
         The wavelengths that must be on a certain channel, as in ``{"red": "C34"}``.
     seed
         A whole number from 0 up; 1 by default. It decides the plan, unless the clock ends the search or a proof.
     time_limit
-        In seconds, compilation not counted. By default the search takes a fixed number of steps, about a second.
+        In seconds, compilation not counted. By default the search takes a fixed number of steps, and the
+        whole call about two seconds.
+    max_moves
+        At most this many wavelengths leave their given channels, those that pins move included. By default any may.
     max_evaluations
-        The most swaps to price. Unlike a time limit, it does not depend on the machine.
+        The most swaps for the search to price. Unlike a time limit, it does not depend on the machine.
     interrupted
-        Called every few milliseconds, though a proof may go on for a second. Once it returns true, the best plan so
-        far is returned.
+        Called every few milliseconds, though a step of the bound may take a second. Once it returns true, the best
+        plan so far is returned.
     **reading
         Options of `read` for the network's file, such as ``stations_in_rows=True`` or ``skip="Total"``.
 
     Returns
     -------
     Assignment
-        The cheapest plan found, with a lower bound. It covers every demand.
+        The cheapest plan found, with a lower bound. It covers every demand. Of plans that cost the same, it is the
+        one with the fewest moves that was found.
 
     Raises
     ------
@@ -66,8 +79,9 @@ def assign(
         or none was found.
     """
     check_budget(seed, time_limit, max_evaluations)
-    problem = Problem(_network(network, reading), read_card_table(equipment), pins)
-    given, alone = problem.given_order(), bounds_alone(problem)
+    pins = pin_pairs(pins)
+    problem = Problem(_network(network, reading), read_card_table(equipment), pins, max_moves)
+    alone = bounds_alone(problem)
     if max(alone) >= problem.penalty:
         station = alone.index(max(alone))
         raise InputError(
@@ -76,16 +90,19 @@ def assign(
         )
     limits = Limits(time_limit, max_evaluations and int(max_evaluations), interrupted)
     warm_up_proofs(problem)
-    annealer = Annealer(problem, problem.with_pins(given), int(seed), limits, sum(alone))
+    annealer = Annealer(problem, int(seed), limits, sum(alone))
     _search(annealer, alone)
     if annealer.lower_bound >= problem.penalty:
         raise InputError(f"{_no_plan(problem)}: however the channels are assigned, some station's cards would overlap")
     if annealer.best.cost >= problem.penalty:
         raise InputError(
-            f"no plan that covers every demand was found with the cards of {problem.table.source}, and there may be "
-            f"none. Add narrower cards to the table, or search for longer with {option('time_limit')}."
+            f"no plan that covers every demand was found with the cards of {problem.table.source}"
+            f"{_conditions(problem)}, and there may be none. Add narrower cards to the table, or search for longer "
+            f"with {option('time_limit')}."
         )
-    return _assignment(annealer, given)
+    annealer.save_moves()
+    try_for_fewest_moves(annealer)
+    return _assignment(annealer, pins, checked_max_moves(max_moves))
 
 
 def _network(network: object, reading: dict[str, Any]) -> Instance:
@@ -102,20 +119,30 @@ def _network(network: object, reading: dict[str, Any]) -> Instance:
 
 
 def _no_plan(problem: Problem) -> str:
+    return f"no plan covers every demand with the cards of {problem.table.source}{_conditions(problem)}"
+
+
+def _conditions(problem: Problem) -> str:
     pins = " and these pins" if problem.pins else ""
-    return f"no plan covers every demand with the cards of {problem.table.source}{pins}"
+    return pins if problem.max_moves is None else f"{pins} in at most {counted(problem.max_moves, 'move')}"
 
 
 def _search(annealer: Annealer, alone: list[int]) -> None:
-    """Anneal, try for a proof, and anneal for whatever the limits have left."""
+    """Anneal, try for a proof or a bound, and anneal for whatever the limits have left."""
     problem, limits = annealer.problem, annealer.limits
+    if problem.max_moves == 0:
+        annealer.lower_bound = min(annealer.best.cost, problem.penalty)
     limited = limits.seconds is not None or limits.evaluations is not None
-    may_lack_a_plan = max(problem.dearest_by_section()) >= problem.penalty
     if is_small(problem):
         annealer.run(0.3 if limited else 1.0, annealer.default_steps // 2)
-    elif may_lack_a_plan or not limited:
+    elif not limited or max(problem.dearest_by_section()) >= problem.penalty:  # then it may be hard to find any plan
         annealer.run(0.3 if limited else 1.0, annealer.default_steps)
-    try_to_prove(annealer, alone)
+    elif limits.seconds is None or bound_seconds(problem, limits.seconds):
+        annealer.run(0.1, annealer.default_steps // 2)  # so that Ctrl-C during the bound gives a good plan
+    try_all_orders(annealer)
+    if annealer.best.cost < problem.penalty:
+        try_to_bound(annealer)
+    try_highs(annealer, alone)
     if limited and annealer.lower_bound < problem.penalty:
         annealer.run()
     annealer.must_stop()  # to note the reason
@@ -137,20 +164,28 @@ def _plan(problem: Problem, order: Order) -> Plan:
     )
 
 
-def _assignment(annealer: Annealer, given: Order) -> Assignment:
+def _assignment(annealer: Annealer, pins: list[tuple[str, str]], max_moves: int | None) -> Assignment:
     problem, seconds = annealer.problem, annealer.seconds
     table, grid, best = problem.table, problem.table.grid.names, _plan(problem, annealer.best.order)
+    names = problem.instance.wavelengths
+    channel_names = [*table.converted, *(names if problem.given.by_name else ()), *(channel for _, channel in pins)]
     assert best.cost == table.prices.money(annealer.best.cost), "the kernels and the plain DP disagree"
     return Assignment(
         cost=best.cost,
         lower_bound=table.prices.money(annealer.lower_bound),
         channels=best.channels,
         cards=best.cards,
-        given=_plan(problem, given),
+        given=_plan(problem, problem.given_order()),
         instance=problem.instance,
         grid=grid,
         bands=[(table.kinds[band.kind].name, grid[band.first], grid[band.end - 1]) for band in problem.wide],
         seconds=seconds,
         evaluations=annealer.evaluations,
         stop_reason=annealer.stop_reason or ("optimal" if annealer.solved else "completed"),
+        given_by_name=problem.given.by_name,
+        pins={names[row]: grid[position] for row, position in problem.pins.items()},
+        max_moves=max_moves,
+        grid_text=str(table.grid),
+        gaps=[grid[position] for position in table.grid.gaps],
+        conversion=table.grid.conversion(channel_names),
     )

@@ -4,31 +4,52 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from decimal import Decimal
+from itertools import pairwise
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
-from bcp.equipment.channels import ChannelGrid, ChannelName, plain_prefix
+from bcp.equipment.channels import ChannelGrid, Notation
 from bcp.errors import DataWarning, InputError
 from bcp.formats.cells import number, price, whole_number
+from bcp.formats.channel_names import (
+    FINEST_SPACING,
+    ITU_RULE,
+    ChannelName,
+    is_in_ghz,
+    is_in_nm,
+    parse_channel,
+    series_of,
+    split_channels,
+)
 from bcp.formats.grid import Grid, Row
 from bcp.formats.reader import read_rows
-from bcp.limits import MAX_BANDS, MAX_CHANNELS
+from bcp.limits import MAX_BANDS, MAX_CHANNELS, MAX_PRICE_DECIMALS
 from bcp.messages import listed
 from bcp.prices import PriceList, checked_price
 
-_REQUIRED, _OPTIONAL = ("card", "first", "last", "price"), ("size", "step")
+_REQUIRED, _OPTIONAL = ("card", "first", "last", "price"), ("size", "step", "spacing")
 # A heading may say more, as in `Card name`, `First channel` and `Price (EUR)`.
-_HEADING = re.compile(r"(?:unit |card )?(card|first|last|price|size|step)s?([ _](name|channels?)|\s*[(\[].*[)\]])?:?")
+_HEADING = re.compile(
+    rf"(?:unit |card |channel (?=spacing))?({'|'.join(_REQUIRED + _OPTIONAL)})s?"
+    r"([ _](name|channels?)|\s*[(\[].*[)\]])?:?"
+)
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(?P<mark>[ '’.,])\d{3}((?P=mark)\d{3})*(?P<cents>(?!(?P=mark))[.,]\d+)?")  # noqa: RUF001
 _OTHER_UNIT = re.compile(r"[(\[](?!\s*(ch|chan|channels?|no|nr|#|itu|optional|number)\b)", re.IGNORECASE)  # `Size (RU)`
 _SPLIT_AT_A_COMMA = re.compile(r"\W?[1-9]\d{0,2},\d{3}(\.\d+)?")
-_NANOMETRES = range(1260, 1631)  # of the bands that fibres carry
+_UNIT_OF_LIGHT = re.compile(r"(?<![a-z])(thz|ghz|nm)\b", re.IGNORECASE)
 _DOT_BEFORE_THREE_DIGITS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
+_SPACING_HELP = (
+    "Say how many numbers apart the channels lie in a column `spacing`: 2 for 200 GHz and 0.5 for 50 GHz on the ITU "
+    "grid, 20 for CWDM in nm, 100 for 100 GHz in GHz."
+)
+_TWO_SPACINGS = "this card shares a channel with a band of another `spacing`; plan with one of the two at a time"
+_TOO_MANY_CHANNELS = f"the grid has more channels than the limit of {MAX_CHANNELS:,}"
+_SUSPICIOUS_SIZE = 200  # channels of one card; a multiplexer for the whole C band has about 96
 
 
 class CardKind(NamedTuple):
@@ -36,8 +57,12 @@ class CardKind(NamedTuple):
 
     name: str
     price: Decimal
-    starts: range  # the numbers of the channels at which it may begin
+    starts: tuple[float, ...]  # the numbers of the channels at which it may begin
     size: int
+    spacing: float = 1
+
+    def channels(self, start: float) -> list[float]:
+        return [start + k * self.spacing for k in range(self.size)]
 
 
 class CardTable(NamedTuple):
@@ -45,36 +70,51 @@ class CardTable(NamedTuple):
     kinds: list[CardKind]
     grid: ChannelGrid
     prices: PriceList  # by kind
+    converted: list[str]  # the first and last channels that are written as frequencies
 
 
-def read_card_table(path: str | PathLike[str]) -> CardTable:
+class _Line(NamedTuple):
+    row: Row
+    cells: dict[str, str]  # by heading
+    first: float
+    last: float
+
+    def states(self, heading: str) -> bool:
+        return self.cells.get(heading, "") not in ("", "-")
+
+
+def read_card_table(path: str | PathLike[str], refuse_slips: bool = True) -> CardTable:
+    """A *slip* is a line that can be read, but is hardly meant so. A plan made with one can still be checked."""
     if not isinstance(path, str | PathLike):
         raise InputError(f"the equipment must be the path of a table of cards, not {type(path).__name__}")
     sheet, header = _find_table(Path(path).expanduser())
-    lines = list(_card_lines(sheet, header))
-    if not lines:
+    records = list(_card_lines(sheet, header))
+    if not records:
         raise sheet.error(header, "there is no card under these headings")
+    lines, notation, converted = _with_channel_numbers(sheet, records)
     kinds: list[CardKind] = []
-    channels: set[int] = set()
-    prefix, digits, bands = "", 0, 0
-    for row, cells in lines:
-        try:
-            first, last = _channel(cells, "first"), _channel(cells, "last")
-            for channel in (first, last):
-                prefix, digits = _one_prefix(prefix, channel.prefix), max(digits, channel.digits)
-            kinds.append(kind := _kind(cells, first.number, last.number))
-            bands += len(kind.starts)
-            _add_channels(channels, kind)
-            if bands > MAX_BANDS:
+    following: dict[float, float | None] = {}
+    places = 0
+    for line in lines:
+        with _blaming(sheet, line.row):
+            kinds.append(kind := _kind(line))
+            _join_channels(following, kind)
+            if (places := places + len(kind.starts)) > MAX_BANDS:
                 raise InputError(f"the cards may sit in more places than the limit of {MAX_BANDS:,}")
-        except InputError as error:
-            raise sheet.error(row, str(error)) from None
-    if len(channels) > 1 and all(channel in _NANOMETRES for channel in channels):
-        example = "Every whole number between `first` and `last` counts as a channel, so write 1471, 1491 as 1, 2."
-        sheet.warn(None, f"the channels look like wavelengths in nm. {example}")
-    _check_prices_agree(sheet, [(row, cells["price"]) for row, cells in lines])
-    prices = PriceList.of([kind.price for kind in kinds])
-    return CardTable(str(path), kinds, ChannelGrid(channels, prefix, digits), prices)
+    _check_prices_agree(sheet, [(line.row, line.cells["price"]) for line in lines])
+    for line, slip in _slips(sheet, lines, kinds):
+        if refuse_slips:
+            raise sheet.error(line.row, slip)
+        sheet.warn(line.row, slip)
+    return CardTable(str(path), kinds, ChannelGrid(_chains(following), notation), _price_list(kinds), converted)
+
+
+@contextmanager
+def _blaming(sheet: Grid, row: Row) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise sheet.error(row, str(error)) from None
 
 
 def _heading(cell: str) -> str:
@@ -110,7 +150,7 @@ def _sheet_names(path: Path) -> list[str | None]:
 
 
 def _header(sheet: Grid) -> Row:
-    needed = f"a table of cards has the columns {', '.join(_REQUIRED)}, and perhaps {' and '.join(_OPTIONAL)}"
+    needed = f"a table of cards has the columns {', '.join(_REQUIRED)}, and perhaps {', '.join(_OPTIONAL)}"
     nearly = None
     for row in sheet.records():
         missing = [name for name in _REQUIRED if name not in map(_heading, row.cells)]
@@ -129,15 +169,19 @@ def _card_lines(sheet: Grid, header: Row) -> Iterator[tuple[Row, dict[str, str]]
     if twice := [name for name in (*_REQUIRED, *_OPTIONAL) if headings.count(name) > 1]:
         raise sheet.error(header, f"two columns are headed {twice[0]}")
     for cell, name in zip(header.cells, headings, strict=True):
-        if name in ("first", "last", *_OPTIONAL) and _OTHER_UNIT.search(cell):
+        may_be_light = name in ("first", "last", "spacing") and _UNIT_OF_LIGHT.search(cell)
+        if name in ("first", "last", *_OPTIONAL) and _OTHER_UNIT.search(cell) and not may_be_light:
             cause = f"'{name}' counts channels, but its heading {cell!r} names another unit"
             raise sheet.error(header, f"{cause}. Give it in channels, or rename the column to leave it out")
+    spacing_unit = "spacing" in headings and _UNIT_OF_LIGHT.search(header.cells[headings.index("spacing")])
     fewest_cells = min(len(row.cells) for row in sheet.records() if row.line >= header.line and len(row.filled) > 1)
     if others := [repr(cell) for cell in header.filled if not _heading(cell)]:
         known = ", ".join((*_REQUIRED, *_OPTIONAL))
         sheet.warn(header, f"left out the column {listed(others, 5)}: only {known} are read.")
     for count, row in enumerate(row for row in sheet.records() if row.line > header.line and any(row.cells)):
         cells = {name: row.cell(column) for column, name in enumerate(headings) if name}
+        if spacing_unit and number(cells["spacing"]) is not None:
+            cells["spacing"] += f" {spacing_unit[0]}"
         if count > MAX_BANDS:
             raise sheet.error(row, f"the table has more lines than the limit of {MAX_BANDS:,}")
         if row.cells == header.cells:
@@ -158,43 +202,172 @@ def _card_lines(sheet: Grid, header: Row) -> Iterator[tuple[Row, dict[str, str]]
             yield row, cells
 
 
-def _channel(cells: dict[str, str], heading: str) -> ChannelName:
-    if channel := ChannelName.parse(cells[heading]):
-        return channel
-    raise InputError(f"the {heading} channel {cells[heading][:40]!r} is not a whole number, as in 21 or C21")
+def _with_channel_numbers(
+    sheet: Grid, records: list[tuple[Row, dict[str, str]]]
+) -> tuple[list[_Line], Notation, list[str]]:
+    """Frequencies become ITU numbers; also returns those that did. Whole numbers of GHz or nm stay as they are."""
+    names: dict[str, ChannelName] = {}
+    prefix = ""
+    for row, cells in records:
+        with _blaming(sheet, row):
+            for heading in ("first", "last"):
+                names[cells[heading]] = name = _channel(cells[heading], heading)
+                prefix = _one_prefix(prefix, name.prefix)
+    in_thz = any(name.number is None for name in names.values())  # and so `193` is 193 THz
+    converted = [text for text, name in names.items() if in_thz and name.itu is not None and not name.says_both]
+    numbers = {text: (name.itu if text in converted else name.number) or 0 for text, name in names.items()}
+    lines = []
+    for row, cells in records:
+        first, last = numbers[cells["first"]], numbers[cells["last"]]
+        if cells["first"] in converted:  # the shortest wavelength has the highest number
+            first, last = sorted((first, last))
+        lines.append(_Line(row, cells, first, last))
+    known = tuple((numbers[text], name.itu) for text, name in names.items() if name.says_both and name.itu is not None)
+    digits = max(name.digits for name in names.values())
+    return lines, Notation(prefix or ("C" if converted else ""), digits, known), converted
+
+
+def _channel(text: str, heading: str) -> ChannelName:
+    name = parse_channel(text)
+    if name is None and split_channels(text):
+        raise InputError(
+            f"{text[:40]!r} is several channels; give the lowest under 'first' and the highest under 'last'"
+        )
+    if name is None:
+        raise InputError(f"the {heading} channel {text[:40]!r} is not a channel such as 21, C21, 192.1 THz or 1560.61")
+    if name.itu is not None and name.itu % FINEST_SPACING and name.number is None:
+        raise InputError(f"the {heading} channel {text[:40]!r} is not on the ITU grid, where {ITU_RULE}")
+    return name
 
 
 def _one_prefix(so_far: str, prefix: str) -> str:
-    if so_far and prefix and plain_prefix(so_far) != plain_prefix(prefix):
+    if so_far and prefix and series_of(so_far) != series_of(prefix):
         raise InputError(f"the channels have two prefixes, {so_far!r} and {prefix!r}; number them all in one series")
     return so_far or prefix
 
 
-def _kind(cells: dict[str, str], first: int, last: int) -> CardKind:
-    if last < first:
+def _kind(line: _Line) -> CardKind:
+    cells, spacing = line.cells, _spacing(line)
+    ends = f"from {cells['first']} to {cells['last']}"
+    if line.last < line.first:
         raise InputError(f"the last channel, {cells['last']}, comes before the first, {cells['first']}")
-    span = last + 1 - first
-    size = _count(cells, "size", default=span)
+    if (line.last - line.first) % spacing:
+        raise InputError(f"a spacing of {spacing:g} does not lead {ends}. {_SPACING_HELP}")
+    span = int((line.last - line.first) / spacing) + 1
+    size = _count(line, "size", default=span)
     if size > span:
-        raise InputError(f"the size {size} does not fit the {span} channels from {cells['first']} to {cells['last']}")
-    starts = range(first, last + 2 - size, _count(cells, "step", default=size))
-    return CardKind(cells["card"], checked_price(price(_bare_amount(cells["price"])), "the price"), starts, size)
+        raise InputError(f"the size {size} does not fit the {span} channels {ends}")
+    offsets = range(0, span + 1 - size, _count(line, "step", default=size))
+    if max(size, len(offsets)) > MAX_CHANNELS:
+        raise InputError(f"{_TOO_MANY_CHANNELS}. {_SPACING_HELP}")
+    starts = tuple(line.first + offset * spacing for offset in offsets)
+    return CardKind(
+        cells["card"], checked_price(price(_bare_amount(cells["price"])), "the price"), starts, size, spacing
+    )
 
 
-def _count(cells: dict[str, str], heading: str, default: int) -> int:
-    if cells.get(heading, "") in ("", "-"):
+def _count(line: _Line, heading: str, default: int) -> int:
+    if not line.states(heading):
         return default
-    count = whole_number(cells[heading])
+    count = whole_number(line.cells[heading])
     if count is None or count < 1:
-        raise InputError(f"the {heading} {cells[heading][:40]!r} is not a whole number from 1 up")
+        raise InputError(f"the {heading} {line.cells[heading][:40]!r} is not a whole number from 1 up")
     return count
 
 
-def _add_channels(channels: set[int], kind: CardKind) -> None:
+def _spacing(line: _Line) -> float:
+    """In the numbers that `first` and `last` are counted in."""
+    if not line.states("spacing"):
+        return 1
+    text = line.cells["spacing"]
+    amount, unit, _ = (*_UNIT_OF_LIGHT.split(text.lower(), maxsplit=1), "", "")[:3]
+    if is_in_nm(line.first):
+        numbers_a_unit = {"": 1.0, "nm": 1.0}
+    elif is_in_ghz(line.first):
+        numbers_a_unit = {"": 1, "ghz": 1, "thz": 1000}
+    else:
+        numbers_a_unit = {"": 1, "ghz": 0.01, "thz": 10}
+    spacing = round(float(number(amount.strip()) or 0) * numbers_a_unit.get(unit, 0), 6)
+    if spacing <= 0 or spacing % FINEST_SPACING:
+        raise InputError(f"the spacing {text[:40]!r} is no distance between channel numbers. {_SPACING_HELP}")
+    return spacing
+
+
+def _join_channels(following: dict[float, float | None], kind: CardKind) -> None:
+    """`following` has each channel of the grid, with the next one under the cards that span both."""
     for start in kind.starts:
-        channels.update(range(start, start + min(kind.size, MAX_CHANNELS + 1)))
-        if len(channels) > MAX_CHANNELS:
-            raise InputError(f"the grid has more channels than the limit of {MAX_CHANNELS:,}")
+        channels = kind.channels(start)
+        following.setdefault(channels[-1], None)
+        for one, other in pairwise(channels):
+            if following.get(one) not in (None, other):
+                raise InputError(_TWO_SPACINGS)
+            following[one] = other
+        if len(following) > MAX_CHANNELS:
+            raise InputError(f"{_TOO_MANY_CHANNELS}. {_SPACING_HELP}")
+    later = [other for other in following.values() if other is not None]
+    if len(set(later)) < len(later):
+        raise InputError(_TWO_SPACINGS)
+
+
+def _chains(following: dict[float, float | None]) -> list[list[float]]:
+    chains = [[first] for first in sorted(following.keys() - set(following.values()))]
+    for chain in chains:
+        while (other := following[chain[-1]]) is not None:
+            chain.append(other)
+    return chains
+
+
+def _slips(sheet: Grid, lines: list[_Line], kinds: list[CardKind]) -> Iterator[tuple[_Line, str]]:
+    """Also warns of what is odd, but may be meant."""
+    for line, kind in zip(lines, kinds, strict=True):
+        first, last = line.cells["first"], line.cells["last"]
+        span, reached = int(line.last - line.first), kind.channels(kind.starts[-1])[-1]
+        if not line.states("spacing"):
+            invented = (
+                f"every whole number from {first} to {last} would be a channel, {span + 1} in all. {_SPACING_HELP}"
+            )
+            is_light = is_in_ghz(line.first) or is_in_nm(line.first)
+            if is_light and span and not (line.states("step") and kind.size == 1):
+                yield line, invented
+            elif kind.size >= _SUSPICIOUS_SIZE or (not line.states("size") and _size_in_name(kind) < kind.size):
+                sheet.warn(line.row, invented)
+        if reached < line.last and not line.states("step"):
+            short = f"cards of {kind.size} channels stop short of {last}, by {line.last - reached:g}"
+            if len(kind.starts) == 1 and span % (kind.size - 1) == 0 and not line.states("spacing"):
+                yield line, f"{short}. If one card spans it all, give {span // (kind.size - 1)} in a column `spacing`."
+            else:
+                sheet.warn(line.row, f"{short}. Check `size` and `spacing`.")
+        if kind.size > 1 and not line.states("size") and (dearer := _dearer_within(kind, kinds)):
+            yield (
+                line,
+                f"with no `size`, {kind.name!r} is one card for all {kind.size} channels, but it costs less than "
+                f"{dearer.name!r} within them. Give the channels of one card in a column `size`.",
+            )
+
+
+def _size_in_name(kind: CardKind) -> int:
+    """As in `CWDM 4ch`; else its size."""
+    stated = re.search(r"\b(\d{1,4})[ -]?ch(annels?)?\b", kind.name, re.IGNORECASE)
+    return int(stated[1]) if stated else kind.size
+
+
+def _dearer_within(wide: CardKind, kinds: list[CardKind]) -> CardKind | None:
+    """A narrower card that costs more; or one as wide that costs twice as much, which no other vendor's would."""
+    channels = wide.channels(wide.starts[0])
+    for kind in kinds:
+        is_dearer = kind.price > wide.price if kind.size < wide.size else kind.price >= 2 * wide.price
+        latest_start = channels[-1] - (kind.size - 1) * kind.spacing
+        if is_dearer and kind.size <= wide.size and any(channels[0] <= at <= latest_start for at in kind.starts):
+            return kind
+    return None
+
+
+def _price_list(kinds: list[CardKind]) -> PriceList:
+    """With as many decimals as the table writes, so that 600.50 does not become 600.5."""
+    prices = PriceList.of([kind.price for kind in kinds])
+    written = min(max(-int(kind.price.as_tuple().exponent) for kind in kinds), MAX_PRICE_DECIMALS)
+    zeros = max(written - prices.decimals, 0) if prices.decimals else 0
+    return PriceList(prices.units, prices.unit * 10**zeros, prices.decimals + zeros)
 
 
 def _currency(cell: str) -> str:

@@ -1,63 +1,112 @@
-"""The grid of channels, and what its channels are called."""
+"""The grid of channels, and which of them a name stands for."""
 
-import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
-from bcp.formats.cells import whole_number
+from bcp.errors import InputError
+from bcp.formats.channel_names import (
+    ITU_RULE,
+    ChannelName,
+    is_in_ghz,
+    is_in_nm,
+    parse_channel,
+    series_of,
+    spell_channel,
+)
 from bcp.messages import listed
 
-_PREFIXED = re.compile(r"([^\W\d_][^\d]{0,15})([0-9]{1,9})")
-_WORDS_FOR_CHANNEL = ("c", "ch", "chan", "channel")
+_MOST_SPELT_OUT = 8  # channels of one run
 
 
-class ChannelName(NamedTuple):
-    prefix: str
-    number: int
-    digits: int = 0  # as in `C01`; 0 where no zeros fill the number up
+class Notation(NamedTuple):
+    """How a table of cards writes its channels."""
 
-    @classmethod
-    def parse(cls, text: str) -> "ChannelName | None":
-        prefix, text = "", text.strip()
-        if match := _PREFIXED.fullmatch(text):
-            prefix, text = match.groups()
-        number = whole_number(text)
-        if number is None or abs(number) >= 10**9:
-            return None
-        return cls(prefix, number, len(text) if re.fullmatch(r"0\d+", text) else 0)
-
-
-def plain_prefix(prefix: str) -> str:
-    """`Ch 21`, `ch-21` and `CH21` are one channel."""
-    return prefix.rstrip(" ._-").casefold()
+    prefix: str = ""
+    digits: int = 0
+    known: tuple[tuple[float, float], ...] = ()  # the number and the ITU number of names such as `Ch 1 (192.1 THz)`
 
 
 class ChannelGrid:
-    """Channels in rising order. Their numbers may have gaps; a *position* counts them from 0 without gaps."""
+    """A *position* counts the channels from 0, so that those of each card are neighbours.
 
-    def __init__(self, numbers: Iterable[int], prefix: str = "", digits: int = 0) -> None:
-        self.numbers = sorted(numbers)
-        self.names = tuple(f"{prefix}{number:0{digits}}" for number in self.numbers)
+    The numbers rise with the positions, perhaps with gaps. Only cards that interleave, such as filters for the odd and
+    for the even channels, make them start again.
+    """
+
+    def __init__(self, chains: Sequence[Sequence[float]], notation: Notation) -> None:
+        """Each chain has the numbers of channels that cards join."""
+        self.numbers = [number for chain in chains for number in chain]
+        self.names = tuple(spell_channel(notation.prefix, number, notation.digits) for number in self.numbers)
         self.positions = {number: position for position, number in enumerate(self.numbers)}
-        self._prefixes = {"", plain_prefix(prefix)}
-        if plain_prefix(prefix) in ("", *_WORDS_FOR_CHANNEL):  # `Ch21` is `C21`, but not `L21`
-            self._prefixes |= set(_WORDS_FOR_CHANNEL)
+        self._series, self._notation = series_of(notation.prefix), notation
+        self._by_name = {name: position for position, name in enumerate(self.names)}
+        self._by_itu = {round(itu, 4): position for position, itu in enumerate(self._itu_numbers())}
+        closest = min((other - one for one, other in pairwise(sorted(self.numbers))), default=1)
+        self.gaps = [self.positions[after[0]] for before, after in pairwise(chains) if after[0] - before[-1] != closest]
+        """The positions that do not follow on from the one before."""
+
+    def _itu_numbers(self) -> list[float]:
+        """By position; none if the table's numbers have nothing to do with the ITU's."""
+        if known := sorted(self._notation.known):
+            (low, low_itu), (high, high_itu) = known[0], known[-1]
+            slope = (high_itu - low_itu) / (high - low) if high > low else 1
+            if any(abs(low_itu + slope * (number - low) - itu) > 0.01 for number, itu in known):
+                return []
+            return [low_itu + slope * (number - low) for number in self.numbers]
+        if all(map(is_in_ghz, self.numbers)):
+            return [number / 100 - 1900 for number in self.numbers]
+        return [] if self._series or all(map(is_in_nm, self.numbers)) else self.numbers
 
     def __len__(self) -> int:
         return len(self.numbers)
 
-    def number(self, name: str) -> int | None:
-        """Of a name that is written like a channel, even if the grid lacks it. The prefix may be left out."""
-        parsed = ChannelName.parse(name)
-        return parsed.number if parsed and plain_prefix(parsed.prefix) in self._prefixes else None
+    def position(self, text: str) -> int | None:
+        """The prefix may be left out. A name whose number and frequency are two channels is refused."""
+        if text in self._by_name:
+            return self._by_name[text]
+        if (name := parse_channel(text)) is None:
+            return None
+        by_number, by_frequency = self._by_number(name), self._by_frequency(name)
+        if name.says_both and name.itu is not None and self._by_itu and by_number != by_frequency:
+            raise InputError(
+                f"{text!r} could mean two channels: its frequency is that of ITU channel {name.itu:g}. Leave out the "
+                "number or the frequency; or, if the table of cards counts in this way, write its channels so too."
+            )
+        return by_frequency if by_number is None else by_number
 
-    def position(self, name: str) -> int | None:
-        number = self.number(name)
-        return None if number is None else self.positions.get(number)
+    def _by_number(self, name: ChannelName) -> int | None:
+        is_in_series = name.series == self._series or not name.prefix
+        for number in (name.number, name.nm) if is_in_series else ():
+            if number in self.positions:
+                return self.positions[number]
+        if is_in_series and name.number is not None and is_in_ghz(self.numbers[0]):
+            return self._by_itu.get(name.number)
+        return None
+
+    def _by_frequency(self, name: ChannelName) -> int | None:
+        return None if name.itu is None else self._by_itu.get(name.itu)
+
+    def conversion(self, texts: Iterable[str]) -> str | None:
+        """A sentence on those of these names that are not on the grid under their own number."""
+        converted = []
+        for text in dict.fromkeys(texts):
+            name, position = parse_channel(text), self.position(text)
+            if name and position is not None and self.numbers[position] not in (name.number, name.nm):
+                converted.append(f"{text} is {self.names[position]}")
+        rule = "as the table of cards counts" if self._notation.known else f"as {ITU_RULE}"
+        return f"{listed(converted, 3)}, {rule}" if converted else None
 
     def __str__(self) -> str:
-        """As in `C21 to C28, C31 to C38`."""
-        firsts = [p for p, number in enumerate(self.numbers) if number - 1 not in self.positions]
-        lasts = [p for p, number in enumerate(self.numbers) if number + 1 not in self.positions]
-        runs = zip(firsts, lasts, strict=True)
-        return listed([self.names[a] if a == b else f"{self.names[a]} to {self.names[b]}" for a, b in runs], 6)
+        """As in `C21 to C28, C31 to C38`, or `27, 29, 31, 33`."""
+        runs = []
+        for first, end in pairwise([0, *self.gaps, len(self)]):
+            names, numbers = self.names[first:end], self.numbers[first:end]
+            spacings = {other - one for one, other in pairwise(numbers)}
+            if spacings == {1}:
+                runs.append(f"{names[0]} to {names[-1]}")
+            elif len(spacings) == 1 and len(names) > _MOST_SPELT_OUT:
+                runs.append(f"{names[0]} to {names[-1]} in steps of {spacings.pop():g}")
+            else:
+                runs += names
+        return listed(runs, 24)

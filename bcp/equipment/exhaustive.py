@@ -1,6 +1,7 @@
-"""A branch and bound that fills the grid channel by channel. On a dozen channels it is far quicker than HiGHS.
+"""A branch and bound that fills the grid channel by channel.
 
-A branch ends once its cards so far, and what each station alone would pay for its other demands, reach the best cost.
+A branch ends once its cards so far, and what each station alone would pay for its other demands, reach the best cost;
+or once it moves too many wavelengths.
 """
 
 from collections.abc import Callable
@@ -20,10 +21,18 @@ _DEPTH, _BEST_COST = range(2)
 
 
 class _Tree(NamedTuple):
-    """Rows with the same demands are of one *kind*. Each pinned row is a kind of its own, after the free ones."""
+    """Rows with the same demands, and the same home if moves count, are of one *kind*.
+
+    Each pinned row is a kind of its own, after the free ones.
+    """
 
     needs: Integers  # by kind and station
     unplaced: Integers  # by kind
+    home: Integers  # by kind, see `Problem.homes`; -1 if its moves do not count
+    group: Integers  # by position
+    group_end: Integers  # by group: its last position
+    most_moves: int  # -1 for no limit
+    moves: Integers  # by boundary: those of the rows before it
     allowed: Integers  # by position: the first kind, and the one after the last
     not_before: Integers  # by position, see `_mirror_positions`
     singles: Integers
@@ -39,10 +48,10 @@ class _Tree(NamedTuple):
 
 
 def search_all_orders(
-    problem: Problem, cost: int, work: float, must_stop: Callable[[], bool]
+    problem: Problem, cost: int, max_moves: int | None, work: float, must_stop: Callable[[], bool]
 ) -> tuple[bool, Order | None]:
     """Returns whether it has ended within this much work, and the best order that it found under `cost`."""
-    tree, rows_by_kind = _new_tree(problem, cost)
+    tree, rows_by_kind = _new_tree(problem, cost, max_moves)
     work_a_node = 20 + problem.instance.n * (2 + len(tree.bands_at) // problem.channels)
     _explore(tree, 0)  # compiles, even if there is no work
     while tree.state[_DEPTH] >= 0 and work > 0 and not must_stop():
@@ -53,11 +62,12 @@ def search_all_orders(
     return bool(tree.state[_DEPTH] < 0), order
 
 
-def _new_tree(problem: Problem, cost: int) -> tuple[_Tree, list[list[int]]]:
-    channels, twins = problem.channels, dict[bytes, list[int]]()
+def _new_tree(problem: Problem, cost: int, max_moves: int | None) -> tuple[_Tree, list[list[int]]]:
+    channels, twins, groups = problem.channels, dict[object, list[int]](), problem.groups()
+    homes = np.full(channels, -1) if max_moves is None else problem.homes()
     for row in np.argsort(-problem.needs.sum(axis=1), kind="stable").tolist():
         if row not in problem.pins:
-            twins.setdefault(problem.needs[row].tobytes(), []).append(row)
+            twins.setdefault((problem.needs[row].tobytes(), homes[row]), []).append(row)
     rows_by_kind = [*twins.values(), *([row] for row in problem.pins)]
     allowed = np.tile([0, len(twins)], (channels, 1))
     for kind, position in enumerate(problem.pins.values(), start=len(twins)):
@@ -66,8 +76,13 @@ def _new_tree(problem: Problem, cost: int) -> tuple[_Tree, list[list[int]]]:
     tree = _Tree(
         needs=problem.needs[[rows[0] for rows in rows_by_kind]].astype(np.int64),
         unplaced=np.array(list(map(len, rows_by_kind))),
+        home=homes[[rows[0] for rows in rows_by_kind]],
+        group=np.array(groups),
+        group_end=np.array([channels - 1 - groups[::-1].index(group) for group in range(max(groups) + 1)]),
+        most_moves=-1 if max_moves is None else max_moves,
+        moves=np.zeros(channels + 1, dtype=np.int64),
         allowed=allowed,
-        not_before=np.array(_mirror_positions(problem)),
+        not_before=np.array(_mirror_positions(problem) if max_moves is None else _earlier_in_group(groups)),
         singles=np.array(problem.singles),
         bands=np.array([band[:3] for band in problem.wide], dtype=np.int64).reshape(-1, 3),
         bands_at=np.array([band for bands in over for band in bands], dtype=np.int64),
@@ -80,6 +95,11 @@ def _new_tree(problem: Problem, cost: int) -> tuple[_Tree, list[list[int]]]:
         state=np.array([0, cost]),
     )
     return tree, rows_by_kind
+
+
+def _earlier_in_group(groups: list[int]) -> list[int]:
+    """As `_mirror_positions`, if moves count: then only the order within a group does not matter."""
+    return [p - 1 if p and groups[p - 1] == group else -1 for p, group in enumerate(groups)]
 
 
 def _mirror_positions(problem: Problem) -> list[int]:
@@ -104,6 +124,18 @@ def _mirror_positions(problem: Problem) -> list[int]:
         next((p - s for s in sizes if s <= p <= problem.channels - s and may_change_places(p - s, p, p + s)), -1)
         for p in range(problem.channels)
     ]
+
+
+@inline
+def _moves_too_many(tree: _Tree, position: int, kind: int) -> bool:
+    """Counts the rows that are placed away from home, and those that are left over though their home is full."""
+    home = tree.home[kind]
+    moves = tree.moves[position + 1] = tree.moves[position] + (home >= 0 and home != tree.group[position])
+    if moves <= tree.most_moves:
+        for other in range(len(tree.home)):
+            if tree.home[other] >= 0 and tree.group_end[tree.home[other]] <= position:
+                moves += tree.unplaced[other]
+    return bool(moves > tree.most_moves)
 
 
 @inline
@@ -146,6 +178,8 @@ def _explore(tree: _Tree, nodes: int) -> None:
             continue
         kinds[position] = kind
         tree.unplaced[kind] -= 1
+        if tree.most_moves >= 0 and _moves_too_many(tree, position, kind):
+            continue
         bound = _place(tree, position, kind)
         if bound < tree.state[_BEST_COST] and position + 1 < len(kinds):
             position += 1

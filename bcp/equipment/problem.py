@@ -1,17 +1,19 @@
 """A network, a table of cards and some pins, checked against each other and counted in positions and whole units."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from itertools import accumulate, pairwise
+from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bcp.equipment.card_table import CardTable
-from bcp.errors import DataWarning, InputError
+from bcp.equipment.given import given_channels
+from bcp.errors import InputError
 from bcp.instance import Instance, Order
 from bcp.limits import MAX_TOTAL_COST
-from bcp.messages import suggest
+from bcp.messages import counted, option, suggest
 
 Pins = Mapping[str, object] | Iterable[tuple[str, object]] | None
 
@@ -31,14 +33,18 @@ class Problem:
     A demand that no card can cover costs `penalty`, which is more than any whole plan. So every order has a cost.
     """
 
-    def __init__(self, instance: Instance, table: CardTable, pins: Pins = None) -> None:
+    def __init__(self, instance: Instance, table: CardTable, pins: Pins = None, max_moves: int | None = None) -> None:
         self.instance, self.table, self.channels = instance, table, len(table.grid)
-        if instance.m > self.channels:
-            raise InputError(
-                f"{instance.name} has {instance.m:,} wavelengths, but the cards of {table.source} span only "
-                f"{self.channels:,} channels ({table.grid})"
-            )
+        self.given = given_channels(instance, table)
         self.pins = checked_pins(instance, table, pins)
+        self.max_moves = checked_max_moves(max_moves)
+        if self.max_moves is not None and self.max_moves >= instance.m:
+            self.max_moves = None
+        if self.max_moves is not None and (needed := self.moves(self.first_order())) > self.max_moves:
+            raise InputError(
+                f"the pins alone move {counted(needed, 'wavelength')}, counting those that must make room, which is "
+                f"more than {option('max_moves', self.max_moves)} allows"
+            )
         self.needs = np.zeros((self.channels, instance.n), dtype=np.bool_)
         self.needs[: instance.m] = instance.matrix
 
@@ -73,49 +79,73 @@ class Problem:
         return [cheapest[end] - cheapest[first] for first, end in pairwise(self.section_starts())]
 
     def groups(self) -> list[int]:
-        """By position, from 0. The channels of one *group* lie under the same cards, so their order does not matter."""
+        """By position, from 0. The channels of one *group* lie under the same cards, so their order does not matter.
+
+        A pinned channel is a group of its own.
+        """
         edges = {edge for band in self.wide for edge in (band.first, band.end)}
-        alike: dict[tuple[int, int], int] = {}
         stretches = accumulate(position in edges for position in range(self.channels))
-        return [alike.setdefault(key, len(alike)) for key in zip(stretches, self.singles, strict=True)]
+        pinned, alike = set(self.pins.values()), dict[object, int]()
+        return [
+            alike.setdefault(position if position in pinned else key, len(alike))
+            for position, key in enumerate(zip(stretches, self.singles, strict=True))
+        ]
+
+    def homes(self) -> NDArray[np.int64]:
+        """By row: the group of its given channel, or -1 for a spare row. A wavelength in that group need not move."""
+        homes = np.full(self.channels, -1, dtype=np.int64)
+        homes[: self.instance.m] = np.take(self.groups(), self.given.positions)
+        return homes
+
+    def moves(self, order: Order) -> int:
+        return self.instance.m - int(np.count_nonzero(order[self.given.positions] == np.arange(self.instance.m)))
 
     def given_order(self) -> Order:
-        """Wavelengths that are all named as channels are on those. Others fill the grid from its first channel."""
-        grid, names = self.table.grid, self.instance.wavelengths
-        named = {position: row for row, name in enumerate(names) if (position := grid.position(name)) is not None}
-        if len(named) == len(names):
-            return self.order_with(named)
-        if 2 * len(named) > len(names):
-            stray = next(name for row, name in enumerate(names) if row not in named.values())
-            message = f"wavelength {stray!r} is not named as a channel of the grid ({grid})"
-            if (position := grid.position(stray)) is not None:
-                message = f"the wavelengths {stray!r} and {names[named[position]]!r} name the same channel"
-            warnings.warn(f"{message}, so as given, all fill the grid from its start.", DataWarning, stacklevel=2)
-        return self.order_with({})
+        order = np.full(self.channels, -1, dtype=np.int16)
+        order[self.given.positions] = range(self.instance.m)
+        order[order < 0] = range(self.instance.m, self.channels)
+        return order
 
-    def order_with(self, rows_by_position: Mapping[int, int]) -> Order:
-        """The other rows fill the other positions."""
-        others = iter(sorted(set(range(self.channels)) - set(rows_by_position.values())))
-        rows = [rows_by_position[p] if p in rows_by_position else next(others) for p in range(self.channels)]
-        return np.array(rows, dtype=np.int16)
-
-    def with_pins(self, order: Order) -> Order:
-        order = order.copy()
+    def first_order(self) -> Order:
+        """As given, with the fewest moves that keep the pins."""
+        order = self.given_order()
         for row, position in self.pins.items():
             order[order == row], order[position] = order[position], row
         return order
 
+    def settled(self, order: Order) -> Order:
+        """With each wavelength that is in its home group on its given channel. That costs the same."""
+        order, groups = order.copy(), self.groups()
+        for row, given in enumerate(self.given.positions):
+            position = int(np.argmax(order == row))
+            if groups[position] == groups[given]:
+                order[position], order[given] = order[given], row
+        return order
 
-def checked_pins(instance: Instance, table: CardTable, pins: Pins) -> dict[int, int]:
-    """From each pinned row to its position."""
+
+def checked_max_moves(max_moves: object) -> int | None:
+    if max_moves is None:
+        return None
+    if isinstance(max_moves, bool) or not isinstance(max_moves, Integral) or int(max_moves) < 0:
+        raise InputError(f"{option('max_moves')} must be a whole number from 0 up, not {max_moves!r}")
+    return int(max_moves)
+
+
+def pin_pairs(pins: Pins) -> list[tuple[str, str]]:
     try:
-        pairs = [(name, channel) for name, channel in (pins.items() if isinstance(pins, Mapping) else pins or ())]
+        return [(str(name), str(to)) for name, to in (pins.items() if isinstance(pins, Mapping) else pins or ())]
     except (TypeError, ValueError):
         raise InputError(f"pins must be a mapping such as {{'red': 'C34'}}, not {pins!r}") from None
+
+
+def checked_pins(instance: Instance, table: CardTable, pins: Pins) -> dict[int, int]:
+    """From each pinned row to its position. A wavelength that is named as a channel may be spelt in any way."""
     rows = {name: row for row, name in enumerate(instance.wavelengths)}
     pinned: dict[int, int] = {}
-    for name, channel in pairs:
-        pin, row, position = f"the pin {name}={channel}", rows.get(str(name)), table.grid.position(str(channel))
+    for name, channel in pin_pairs(pins):
+        pin, row, position = f"the pin {name}={channel}", rows.get(name), table.grid.position(channel)
+        if row is None and (own := table.grid.position(name)) is not None:
+            row = next((rows[other] for other in rows if table.grid.position(other) == own), None)
         if row is None:
             raise InputError(f"{pin}: {instance.name} has no wavelength {name!r}. {suggest(name, rows)}")
         if position is None:

@@ -1,4 +1,6 @@
-"""An integer programme for HiGHS, which bounds or proves small cases that the branch and bound has not ended.
+"""An integer programme for HiGHS, which proves some small cases that the branch and bound and the block bound leave.
+
+It is also the only one of the three that can show for a larger grid that there is no plan at all.
 
 Wavelengths go to groups of channels, not to channels, as the order within a group does not matter. Stations with the
 same demands count as one, at a multiple of the prices.
@@ -18,14 +20,14 @@ from bcp.instance import Order
 _INFEASIBLE = 2  # scipy's status
 
 
-class Outcome(NamedTuple):
+class HighsResult(NamedTuple):
     lower_bound: int  # the problem's penalty, if there is no plan
     order: Order | None
 
 
 def choices(problem: Problem) -> int:
     """How many yes-or-no variables the programme has at most."""
-    places = (problem.instance.m - len(problem.pins)) * (max(problem.groups()) + 1)
+    places = (problem.instance.m - len(problem.pins)) * (max(problem.groups()) + 1 - len(problem.pins))
     return places + problem.instance.n * len(problem.wide)
 
 
@@ -61,7 +63,7 @@ class _Model:
         }
 
 
-def solve_programme(problem: Problem, alone: list[int], seconds: float, must_stop: Callable[[], bool]) -> Outcome:
+def solve_programme(problem: Problem, alone: list[int], seconds: float, must_stop: Callable[[], bool]) -> HighsResult:
     """`alone` has the bound of each station."""
     model, groups = _Model(), np.array(problem.groups())
     placed = _place_wavelengths(model, problem, groups)
@@ -72,14 +74,15 @@ def solve_programme(problem: Problem, alone: list[int], seconds: float, must_sto
 
     result = run_highs(model.arguments(), seconds, must_stop)
     if result.get("status") == _INFEASIBLE:
-        return Outcome(problem.penalty, None)
+        return HighsResult(problem.penalty, None)
     if result.get("x") is None:
-        return Outcome(0, None)
-    free = [[p for p in np.flatnonzero(groups == group) if p not in problem.pins.values()] for group in set(groups)]
-    chosen = enumerate(result["x"][placed].argmax(axis=1))
-    rows = {problem.pins[row] if row in problem.pins else free[group].pop(0): row for row, group in chosen}
+        return HighsResult(0, None)
+    order = np.full(problem.channels, -1, dtype=np.int16)
+    for row, group in enumerate(result["x"][placed].argmax(axis=1)):
+        order[np.argmax((groups == group) & (order < 0))] = row
+    order[order < 0] = range(problem.instance.m, problem.channels)
     bound = max(result["mip_dual_bound"], 0)
-    return Outcome(math.ceil(bound - 1e-4 - 1e-11 * bound), problem.order_with(rows))  # HiGHS counts in floats
+    return HighsResult(math.ceil(bound - 1e-4 - 1e-11 * bound), order)  # HiGHS counts in floats
 
 
 def _place_wavelengths(model: _Model, problem: Problem, groups: NDArray[np.int64]) -> NDArray[np.int64]:
@@ -92,6 +95,9 @@ def _place_wavelengths(model: _Model, problem: Problem, groups: NDArray[np.int64
         model.require(dict.fromkeys(variables, 1), at_most=size)
     for row, position in problem.pins.items():
         model.require({placed[row, groups[position]]: 1}, at_least=1)
+    if problem.max_moves is not None:
+        at_home = [variables[home] for variables, home in zip(placed, problem.homes(), strict=False)]
+        model.require(dict.fromkeys(at_home, 1), at_least=problem.instance.m - problem.max_moves)
     return placed
 
 

@@ -5,10 +5,11 @@ import re
 from decimal import Decimal
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from bcp.equipment.assignment import Move
 from bcp.equipment.card_table import read_card_table
-from bcp.equipment.problem import Pins, checked_pins
+from bcp.equipment.problem import Pins, checked_max_moves, checked_pins
 from bcp.errors import InputError, WrongSolution
 from bcp.evaluation.plain import evaluate
 from bcp.formats.cells import number, whole_number
@@ -24,12 +25,25 @@ from bcp.verification.plans import check_cards, check_csv_plan
 
 _ORDER_HEADING = re.compile(r"^\W*Row\W+permutation\W*?$", re.IGNORECASE | re.MULTILINE)
 _COST_LINE = re.compile(r"^\W*Total\W+cost[\s:;,\"]*(.*?)[\s;,\"]*$", re.IGNORECASE | re.MULTILINE)
+# What a file may say of other solutions than its own. Checking that would take a search.
+_CLAIMS = ("lower_bound", "optimal", "gap", "given_cost", "given_order_cost", "best_known")
+
+
+class Checked(NamedTuple):
+    cost: Money
+    moves: list[Move] | None  # of a plan for equipment
+    unchecked: list[str]  # the file's other claims
 
 
 def verify(
-    instance: Instance, path: str | PathLike[str], *, equipment: str | PathLike[str] | None = None, pins: Pins = None
+    instance: Instance,
+    path: str | PathLike[str],
+    *,
+    equipment: str | PathLike[str] | None = None,
+    pins: Pins = None,
+    max_moves: int | None = None,
 ) -> Money:
-    """Check a solution file against its instance.
+    """Check a solution file against its instance. A lower bound that it states is not checked, nor that it is optimal.
 
     Parameters
     ----------
@@ -41,6 +55,8 @@ def verify(
         For a plan from `assign`: the table of cards. The instance's own prices are then not used.
     pins
         With `equipment`: wavelengths that must be on a certain channel, as in ``{"red": "C34"}``.
+    max_moves
+        With `equipment`: the most wavelengths that may leave their given channels.
 
     Returns
     -------
@@ -54,24 +70,32 @@ def verify(
     InputError
         If the file cannot be read.
     """
-    path = Path(path).expanduser()
+    return check_file(instance, Path(path).expanduser(), equipment, pins, max_moves).cost
+
+
+def check_file(
+    instance: Instance, path: Path, equipment: str | PathLike[str] | None, pins: Pins, max_moves: int | None
+) -> Checked:
     text = read_text(path)
-    is_json = text.lstrip().startswith("{")
+    fields = _parse_json(text, path) if text.lstrip().startswith("{") else None
+    moves = None
     if equipment is not None:
-        table = read_card_table(equipment)
-        plan = plan_from_json(_parse_json(text, path), path) if is_json else plan_from_csv(text, path)
-        return check_equipment_plan(instance, table, plan, checked_pins(instance, table, pins))
-    if pins:
-        raise InputError(f"pins are for a plan with {option('equipment')}")
-    if "card_size" in text[:4096].lower() and not is_json:
-        return check_csv_plan(instance, text, path)
-    order, stated = (_check_json if is_json else _check_text)(instance, text, path)
-    cost = evaluate(instance, order)
-    if stated != cost:
-        raise WrongSolution(
-            f"{path}: the stated cost is {plain_amount(stated)}, but the order costs {plain_amount(cost)}"
-        )
-    return cost
+        table = read_card_table(equipment, refuse_slips=False)
+        plan = plan_from_csv(text, path) if fields is None else plan_from_json(fields, path)
+        limits = [checked_max_moves(max_moves), (fields or {}).get("max_moves")]
+        limit = min((limit for limit in limits if isinstance(limit, int)), default=None)
+        cost, moves = check_equipment_plan(instance, table, plan, checked_pins(instance, table, pins), limit)
+    elif pins or max_moves is not None:
+        raise InputError(f"{'pins are' if pins else 'a limit on moves is'} for a plan with {option('equipment')}")
+    elif fields is None and "card_size" in text[:4096].lower():
+        cost = check_csv_plan(instance, text, path)
+    else:
+        order, stated = _check_text(instance, text, path) if fields is None else _check_json(instance, fields, path)
+        if stated != (cost := evaluate(instance, order)):
+            raise WrongSolution(
+                f"{path}: the stated cost is {plain_amount(stated)}, but the order costs {plain_amount(cost)}"
+            )
+    return Checked(cost, moves, [claim for claim in _CLAIMS if claim in (fields or {})])
 
 
 def _checked_order(instance: Instance, order: Any, place: str) -> list[int]:
@@ -124,8 +148,7 @@ def _parse_json(text: str, path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: broken JSON: a number is too long or the nesting too deep") from None
 
 
-def _check_json(instance: Instance, text: str, path: Path) -> tuple[list[int], Money]:
-    solution = _parse_json(text, path)
+def _check_json(instance: Instance, solution: dict[str, Any], path: Path) -> tuple[list[int], Money]:
     if not isinstance(solution.get("order"), list) or type(solution.get("cost")) not in (int, Decimal):
         raise InputError(f"{path}: a JSON solution needs a list 'order' and a number 'cost'. {_for_equipment()}")
     order = _checked_order(instance, solution["order"], str(path))

@@ -12,7 +12,7 @@ import typer
 import bcp
 from bcp.messages import printable
 from runner.cli.console import INTERRUPTED, check_output, save
-from runner.cli.solve_text import describe_order, describe_plan, left_out_lines
+from runner.cli.solve_text import amount, describe_order, describe_plan, left_out_lines, moves_text
 from runner.running.interrupts import polite_interrupt
 from runner.terminal import tell
 
@@ -24,7 +24,7 @@ Equipment = Annotated[
     Path | None,
     typer.Option(
         help="In place of --costs: a CSV or xlsx table of the cards that can be bought, with the columns card, first, "
-        "last and price, and perhaps size and step."
+        "last and price, and perhaps size, step and spacing."
     ),
 ]
 Pin = Annotated[
@@ -32,6 +32,10 @@ Pin = Annotated[
     typer.Option(
         metavar="WAVELENGTH=CHANNEL", help="With --equipment: hold a wavelength on a channel; may be repeated."
     ),
+]
+MaxMoves = Annotated[
+    int | None,
+    typer.Option(min=0, metavar="K", help="With --equipment: at most K wavelengths leave their given channels."),
 ]
 Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet. [default: the first that holds a table]")]
 Encoding = Annotated[str | None, typer.Option(help="The file's code page, such as cp1250. [default: detect]")]
@@ -91,6 +95,7 @@ def solve(
     costs: Costs = None,
     equipment: Equipment = None,
     pin: Pin = None,
+    max_moves: MaxMoves = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     plan: Annotated[Path | None, typer.Option(help="Write the cards to a .csv or .json file.")] = None,
     solution: Annotated[Path | None, typer.Option(help="Write the solution in BCPLib's format.")] = None,
@@ -102,14 +107,15 @@ def solve(
         for flag, given in (("--algorithm", algorithm != "auto"), ("--cores", cores > 1), ("--solution", solution)):
             if given:
                 raise bcp.InputError(f"{flag} is for the paper's cards, and cannot be used with --equipment")
-    pins = _pins(pin, equipment, costs)
+    _check_kind_of_cards(equipment, costs, pin, max_moves)
+    pins = _pins(pin)
     problem = _open(instance, _ANY_PRICE if equipment else costs, **reading)
     inputs = [Path(instance), equipment] if equipment else [Path(instance)]
     _check_outputs(inputs, [(plan, ("csv", "json")), (solution, ()), (picture, ("svg", "png", "pdf"))])
     budget: dict[str, Any] = {"seed": seed, "time_limit": time_limit, "max_evaluations": max_evaluations}
     if equipment:
         with polite_interrupt() as interrupted, _stray_output_to_stderr():
-            assignment = bcp.assign(problem, equipment, pins, interrupted=interrupted, **budget)
+            assignment = bcp.assign(problem, equipment, pins, max_moves=max_moves, interrupted=interrupted, **budget)
         _save_assignment(assignment, plan, picture)
         summary = assignment.to_json() if as_json else describe_plan(assignment)
     else:
@@ -135,23 +141,35 @@ def verify(
     costs: Costs = None,
     equipment: Equipment = None,
     pin: Pin = None,
+    max_moves: MaxMoves = None,
     **reading: Any,
 ) -> None:
     """Check a solution file. The exit code is 1 if it is wrong."""
-    pins = _pins(pin, equipment, costs)
+    from bcp.verification import check_file
+
+    _check_kind_of_cards(equipment, costs, pin, max_moves)
+    pins = _pins(pin)
     problem = _open(instance, _ANY_PRICE if equipment else costs, **reading)
-    cost = bcp.verify(problem, solution, equipment=equipment, pins=pins)
-    print(printable(f"Valid: {solution} solves {problem.name} at a cost of {cost:,}."))
+    checked = check_file(problem, solution.expanduser(), equipment, pins, max_moves)
+    print(printable(f"Valid: {solution} solves {problem.name} at a cost of {amount(checked.cost)}."))
     for line in left_out_lines(problem):
         print(line)
+    if checked.moves is not None:
+        print(moves_text(checked.moves))
+    if checked.unchecked:
+        print(f"Not checked   what the file says of a bound or of other plans: {', '.join(checked.unchecked)}")
 
 
-def _pins(pins: list[str] | None, equipment: Path | None, costs: str | None) -> list[tuple[str, str]]:
-    """Also checks that the options for the two kinds of cards are not mixed."""
+def _check_kind_of_cards(
+    equipment: Path | None, costs: str | None, pins: list[str] | None, max_moves: int | None
+) -> None:
     if equipment and costs is not None:
         raise bcp.InputError("--costs cannot be used together with --equipment: the table of cards has the prices")
-    if pins and not equipment:
-        raise bcp.InputError("--pin needs --equipment, whose table has the channels")
+    if not equipment and (pins or max_moves is not None):
+        raise bcp.InputError(f"{'--pin' if pins else '--max-moves'} needs --equipment, whose table has the channels")
+
+
+def _pins(pins: list[str] | None) -> list[tuple[str, str]]:
     pairs = []
     for pin in pins or ():
         wavelength, _, channel = map(str.strip, pin.rpartition("="))

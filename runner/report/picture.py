@@ -3,6 +3,7 @@
 import io
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps, rc_context
@@ -10,21 +11,25 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import ListedColormap, to_rgba
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 import bcp
 from bcp.harness import card_sizes
-from bcp.messages import printable
+from bcp.messages import counted, printable
 
 FIGURE_FORMATS = ("svg", "png", "pdf")
 _MOST_NAMES, _SAMPLE_OF_NAMES = 100, 16
+_MOST_CHANNEL_NAMES = 200  # a plan's picture grows up to here, so that each channel keeps its name
 _MOST_OUTLINES, _MOST_PIXELS = 2000, 1024
 
 Colour = tuple[float, float, float, float]
 Colours = dict[str, Colour]  # by the name of a card
 _SPARE, _DEMAND = 1, 2
 _SHADES = ListedColormap(["white", "#fbf3dc", "0.72"])
+_MOVED, _PINNED = "#b34700", "#0050b3"
+_GAP_LINE: dict[str, Any] = {"color": "black", "linewidth": 1.4, "linestyle": (0, (4, 2))}
 _MOST_KINDS = 24  # in the legend and beside the grid
 _MOST_SHIFTS = 4  # bands of one kind that overlap, side by side
 
@@ -72,7 +77,7 @@ def _draw_order(axes: Axes, instance: bcp.Instance, order: Sequence[int], title:
     colours = {size: _colour(size.bit_length() - 1) for size in used}
     _draw_cards(axes, _DEMAND * instance.matrix[order], sizes, sizes, colours)
     axes.set_title(f"{title}: {bcp.evaluate(instance, order):,}", fontsize=10)
-    _label_ticks(axes, instance.stations, [instance.wavelengths[row] for row in order])
+    _label_ticks(axes, instance.stations, [instance.wavelengths[row][:24] for row in order])
     return used
 
 
@@ -104,12 +109,12 @@ def _draw_cards(
     axes.imshow(pixels, aspect="auto", interpolation="none", extent=(-0.5, n - 0.5, m - 0.5, -0.5))
 
 
-def _label_ticks(axes: Axes, columns: Sequence[str], rows: Sequence[str]) -> None:
+def _label_ticks(axes: Axes, columns: Sequence[str], rows: Sequence[str], most_rows: int = _MOST_NAMES) -> None:
     """With a sample of the names, if there is no room for all."""
-    for axis, names in ((axes.xaxis, columns), (axes.yaxis, rows)):
-        fit = len(names) <= (_MOST_NAMES if axis is axes.yaxis else _MOST_NAMES // 2)
+    for axis, names in ((axes.xaxis, [name[:24] for name in columns]), (axes.yaxis, rows)):
+        fit = len(names) <= (most_rows if axis is axes.yaxis else _MOST_NAMES // 2)
         step = 1 if fit else -(-len(names) // _SAMPLE_OF_NAMES)
-        axis.set_ticks(range(0, len(names), step), [literal(name[:24]) for name in names[::step]], fontsize=7)
+        axis.set_ticks(range(0, len(names), step), [literal(name) for name in names[::step]], fontsize=7)
     axes.tick_params(length=0)
     axes.tick_params("x", labelrotation=90)
 
@@ -120,7 +125,9 @@ def draw_plan(plan: bcp.Assignment) -> Figure:
     sizes |= {name: positions[last] + 1 - positions[first] for name, first, last in plan.bands}
     colours = {name: _colour(index) for index, name in enumerate(sorted(sizes, key=sizes.__getitem__))}
 
-    width, height = min(17, 5.5 + 0.4 * plan.instance.n), min(15, 2.8 + 0.15 * len(plan.grid))
+    width, height = min(18, 6.5 + 0.4 * plan.instance.n), 2.8 + 0.16 * len(plan.grid)
+    if len(plan.grid) > _MOST_CHANNEL_NAMES:
+        height = 15
     figure = Figure(figsize=(max(width, 8), height), layout="constrained")
     bands, before, after = figure.subplots(
         1, 3, width_ratios=(min(0.12 * len(colours) + 0.1, 1.5), width / 3, width / 3)
@@ -128,14 +135,32 @@ def draw_plan(plan: bcp.Assignment) -> Figure:
     _draw_bands(bands, plan, positions, colours)
     _draw_assignment(before, plan, positions, colours, as_given=True)
     _draw_assignment(after, plan, positions, colours, as_given=False)
+    _rule_rows([bands, before, after], plan, positions)
 
-    legend = [_card_key(name, colours[name]) for name in colours]
+    legend: list[Patch | Line2D] = [_card_key(name, colours[name]) for name in colours]
     legend = [*legend[:_MOST_KINDS], Patch(color=_SHADES(_DEMAND), label="demand")]
     if len(plan.grid) > plan.instance.m:
         legend.append(Patch(color=_SHADES(_SPARE), label="spare channel"))
+    for shown, label, colour, marker in ((plan.moves, "moved", _MOVED, ">"), (plan.pins, "pinned", _PINNED, "s")):
+        if shown:
+            legend.append(Line2D([], [], color=colour, marker=marker, linestyle="none", label=label))
+    if plan.gaps:
+        legend.append(Line2D([], [], label="gap in the grid", **_GAP_LINE))
     columns = min(len(legend), int(figure.get_figwidth() / 1.6))
     figure.legend(handles=legend, loc="outside lower center", ncols=columns, frameon=False, fontsize=8)
     return figure
+
+
+def _rule_rows(panels: list[Axes], plan: bcp.Assignment, positions: dict[str, int]) -> None:
+    """Lines lead the eye across: at the gaps, and where bands begin, or at every fourth channel if those overlap."""
+    starts = {positions[first] for _, first, _ in plan.bands} | {positions[last] + 1 for *_, last in plan.bands}
+    ruled = starts if 2 * len(starts) <= len(plan.grid) + 2 else set(range(0, len(plan.grid), 4))
+    for axes in panels:
+        if len(plan.grid) <= _MOST_CHANNEL_NAMES:
+            for position in sorted(ruled - {0, len(plan.grid)}):
+                axes.axhline(position - 0.5, color="0.45", linewidth=0.4)
+        for channel in plan.gaps:
+            axes.axhline(positions[channel] - 0.5, **_GAP_LINE)
 
 
 def _box(column: float, first: int, last: int) -> list[tuple[float, float]]:
@@ -157,7 +182,7 @@ def _draw_bands(axes: Axes, plan: bcp.Assignment, positions: dict[str, int], col
             names += [name, *[""] * sum(end >= 0 for end in taken_to[1:])]
     axes.set(xlim=(-0.6, max(len(names), 1) - 0.4), ylim=(len(plan.grid) - 0.5, -0.5), frame_on=False)
     axes.set_title("Bands", fontsize=10)
-    _label_ticks(axes, names, plan.grid)
+    _label_ticks(axes, names, plan.grid, _MOST_CHANNEL_NAMES)
 
 
 def _draw_assignment(
@@ -165,10 +190,14 @@ def _draw_assignment(
 ) -> None:
     instance, shown = plan.instance, plan.given if as_given else plan
     cells, labels = np.full((len(plan.grid), instance.n), _SPARE, dtype=np.uint8), list(plan.grid)
+    moves = {move.wavelength: move for move in plan.moves}
     for row, wavelength in enumerate(instance.wavelengths):
         channel = shown.channels[wavelength]
         cells[positions[channel]] = _DEMAND * instance.matrix[row]
-        labels[positions[channel]] = f"{wavelength[:16]}  {channel}"
+        label = channel if wavelength == channel else f"{wavelength[:16]}  {channel}"
+        if move := moves.get(wavelength):
+            label = f"{label} (to {move.planned})" if as_given else f"{label} (from {move.given})"
+        labels[positions[channel]] = label
     columns = {station: column for column, station in enumerate(instance.stations)}
     kind_of = {name: kind for kind, name in enumerate(colours)}
     sizes, kinds = np.zeros((2, instance.n, len(plan.grid)), dtype=np.int16)
@@ -180,5 +209,20 @@ def _draw_assignment(
         for station, channel in plan.given.uncovered[:_MOST_OUTLINES]:
             axes.plot(columns[station], positions[channel], "kx", markersize=4)
     cost = "no cards cover the crosses" if shown.cost is None else f"{shown.cost:,}"
-    axes.set_title(f"{'As given' if as_given else 'Plan'}: {cost}", fontsize=10)
-    _label_ticks(axes, instance.stations, labels)
+    title = f"Plan, {counted(len(moves), 'move')}"
+    if as_given:
+        title = "As given" if plan.given_by_name else "In the file's order"
+    axes.set_title(f"{title}: {cost}", fontsize=10)
+    _label_ticks(axes, instance.stations, labels, _MOST_CHANNEL_NAMES)
+    _mark_rows(axes, [positions[shown.channels[name]] for name in moves], _MOVED, ">", instance.n)
+    if not as_given:
+        _mark_rows(axes, [positions[channel] for channel in plan.pins.values()], _PINNED, "s", instance.n)
+
+
+def _mark_rows(axes: Axes, rows: list[int], colour: str, marker: str, stations: int) -> None:
+    """With a marker on the right edge, and by the colour of their names."""
+    edge = [stations - 0.5] * len(rows)
+    axes.plot(edge, rows, marker, color=colour, markersize=4, clip_on=False, scalex=False, scaley=False)
+    for position, label in zip(axes.get_yticks(), axes.get_yticklabels(), strict=True):
+        if position in rows:
+            label.set(color=colour, fontweight="bold")

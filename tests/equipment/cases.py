@@ -27,10 +27,11 @@ class Case(NamedTuple):
     cards: tuple  # the first channel, the size and the price of each
     grid: list
     pins: dict
+    max_moves: int | None = None
 
     @property
     def problem(self):
-        return Problem(self.instance, read_card_table(self.table), self.pins)
+        return Problem(self.instance, read_card_table(self.table), self.pins, self.max_moves)
 
     def cost(self, channels):
         """With a channel for each row; infinite if no cards cover it."""
@@ -38,10 +39,19 @@ class Case(NamedTuple):
         needed = (tuple(sorted(c for c, need in zip(channels, column, strict=True) if need)) for column in columns)
         return sum(_cheapest(self.cards, channels, 0) for channels in needed)
 
-    def optimum(self):
+    def moves(self, channels):
+        """The wavelengths w1, w2 ... are given in the order of the grid."""
+        return sum(channel != given for channel, given in zip(channels, self.grid, strict=False))
+
+    def best(self):
+        """The least cost, and the fewest moves at that cost; None if the pins move too many."""
         pinned = [(self.instance.wavelengths.index(name), int(channel[1:])) for name, channel in self.pins.items()]
-        choices = permutations(self.grid, self.instance.m)
-        return min(self.cost(choice) for choice in choices if all(choice[row] == at for row, at in pinned))
+        choices = (c for c in permutations(self.grid, self.instance.m) if all(c[row] == at for row, at in pinned))
+        allowed = (c for c in choices if self.max_moves is None or self.moves(c) <= self.max_moves)
+        return min(((self.cost(choice), self.moves(choice)) for choice in allowed), default=None)
+
+    def optimum(self):
+        return self.best()[0]
 
 
 @cache
@@ -73,3 +83,20 @@ def random_case(seed, folder, channels=7, most_wavelengths=5, most_stations=5, s
     instance = bcp.Instance(rng.random((m, rng.integers(1, most_stations + 1))) < rng.uniform(0.3, 1.1), [1])
     pinned = zip(rng.permutation(instance.wavelengths)[: rng.integers(3)], rng.permutation(grid), strict=False)
     return Case(instance, write_table(folder, *lines), tuple(cards), grid, {str(w): f"C{c}" for w, c in pinned})
+
+
+def nested_case(seed, folder):
+    """Eight or nine channels under nested bands, with pins and spare channels."""
+    rng = np.random.default_rng(seed)
+    sizes = [(1, 2, 4, 8), (1, 4, 8), (4,), (1, 3, 9), (2, 8), (1, 8), (3,)][seed % 7]
+    channels = 9 if 3 in sizes else 8
+    prices = {size: int(10 * size ** rng.uniform(0.4, 0.8)) + int(rng.integers(3)) for size in sizes}
+    table = write_table(folder, *(f"of {size},C1,C{channels},{price},{size}," for size, price in prices.items()))
+    cards = tuple((first, size, Decimal(prices[size])) for size in sizes for first in range(1, channels + 1, size))
+    instance = bcp.Instance(rng.random((6, 6)) < rng.uniform(0.3, 0.7), [1])
+    pins = {f"w{row + 1}": f"C{channel + 1}" for row, channel in enumerate(rng.permutation(8)[: 2 + seed % 2])}
+    return Case(instance, table, cards, list(range(1, channels + 1)), pins)
+
+
+def network(m, n, names=None):
+    return bcp.Instance(np.random.default_rng(m).random((m, n)) < 0.45, [1], wavelengths=names)

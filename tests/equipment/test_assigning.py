@@ -13,11 +13,7 @@ from bcp.equipment.covering import order_cost
 from bcp.equipment.exhaustive import search_all_orders
 from bcp.equipment.problem import Problem
 from bcp.equipment.programme import solve_programme
-from tests.equipment.cases import CARDS, RING, random_case, write_table
-
-
-def network(m, n, names=None):
-    return bcp.Instance(np.random.default_rng(m).random((m, n)) < 0.45, [1], wavelengths=names)
+from tests.equipment.cases import CARDS, RING, nested_case, network, random_case, write_table
 
 
 @pytest.fixture
@@ -45,14 +41,15 @@ def test_tiny_cases_are_solved_and_proven_or_said_to_have_no_plan(tmp_path):
 
 
 def test_each_prover_alone_finds_the_optimum_and_each_station_its_own(tmp_path, patient_highs):
-    for seed in range(60, 120):
-        case = random_case(seed, tmp_path, channels=5 + seed % 3)
+    for seed in range(60, 134):
+        case = random_case(seed, tmp_path, channels=5 + seed % 3) if seed < 120 else nested_case(seed, tmp_path)
+        first_alone = case._replace(instance=bcp.Instance(case.instance.matrix[:, :1], [1])).optimum()
+        case = case._replace(max_moves=2 * len(case.pins) + seed % 3 if seed % 4 < 2 else None)
         problem, optimum = case.problem, case.optimum()
         money, alone = problem.table.prices.money, bounds_alone(problem)
-        first_alone = case._replace(instance=bcp.Instance(case.instance.matrix[:, :1], [1])).optimum()
         assert money(alone[0]) == first_alone if first_alone.is_finite() else alone[0] == problem.penalty
         bound, order = solve_programme(problem, [0] * len(alone), 60, lambda: False)
-        ended, enumerated = search_all_orders(problem, problem.penalty, 10**9, lambda: False)
+        ended, enumerated = search_all_orders(problem, problem.penalty, case.max_moves, 10**9, lambda: False)
         if optimum.is_finite():
             assert money(bound) == money(order_cost(problem, order)) == optimum
             assert ended and order_cost(problem, enumerated) == bound
@@ -63,11 +60,11 @@ def test_each_prover_alone_finds_the_optimum_and_each_station_its_own(tmp_path, 
 @pytest.mark.runs
 def test_the_provers_agree_where_bands_may_change_places(tmp_path, patient_highs):
     for seed in range(12):
-        lines = ["one,1,12,5,1,", "two,1,12,8,2,", "four,1,12,13,4,", "odd,3,4,3,,", "late,9,12,9,,"]
+        lines = ["one,1,12,5,1,", "two,1,12,8,2,", "four,1,12,13,4,", "odd,3,4,3,2,", "late,9,12,9,,"]
         table = read_card_table(write_table(tmp_path, *lines[seed % 2 : 3 + seed % 3]))
         instance = bcp.Instance(np.random.default_rng(seed).random((8, 4)) < 0.5, [1])
         problem = Problem(instance, table, {"w1": 1 + seed} if seed % 4 else None)
-        ended, order = search_all_orders(problem, problem.penalty, 10**9, lambda: False)
+        ended, order = search_all_orders(problem, problem.penalty, None, 10**9, lambda: False)
         assert ended and order_cost(problem, order) == solve_programme(problem, [0] * 4, 60, lambda: False).lower_bound
 
 
@@ -87,23 +84,6 @@ def test_a_plan_is_found_where_the_given_assignment_has_none(tmp_path):
     table = write_table(tmp_path, "low,1,20,9,,", "high,11,50,14,,", "top,41,60,9,,")
     plan = bcp.assign(bcp.Instance(np.ones((30, 2)), [1]), table)
     assert plan.cost == 28 and plan.given.cost is None and json.loads(plan.to_json())["given_cost"] is None
-
-
-@pytest.mark.parametrize(
-    ("names", "given"),
-    [
-        (["C30", "c22", "36"], ["C30", "C22", "C36"]),
-        (["C30", "red", "blue"], ["C21", "C22", "C23"]),
-        (["L30", "L22", "L36"], ["C21", "C22", "C23"]),
-    ],
-)
-def test_wavelengths_that_are_all_named_as_channels_are_given_on_them(names, given):
-    assert bcp.assign(network(3, 2, names), CARDS).given.channels == dict(zip(names, given, strict=True))
-
-
-def test_one_name_that_is_off_the_grid_is_pointed_out():
-    with pytest.warns(bcp.DataWarning, match="'C37' is not named as a channel"):
-        assert bcp.assign(network(3, 2, ["C30", "C22", "C37"]), CARDS).given.channels["C30"] == "C21"
 
 
 def test_limits_end_the_search_and_a_seed_repeats(tmp_path):
@@ -137,6 +117,9 @@ def test_a_long_run_of_highs_has_a_process_that_can_be_ended(tmp_path):
         ({"pins": {"red": "C37"}}, "has no channel C37; it has C21 to C36"),
         ({"pins": {"rde": "C22"}}, "Did you mean 'red'?"),
         ({"pins": ["red=C22"]}, "pins must be a mapping"),
+        ({"max_moves": -1}, "must be a whole number from 0 up, not -1"),
+        ({"max_moves": 1.5}, "must be a whole number from 0 up, not 1.5"),
+        ({"max_moves": 1, "pins": {"red": "C22"}}, "the pins alone move 2 wavelengths"),
         ({"time_limit": 0}, "positive number of seconds"),
         ({"costs": [1, 2]}, "unknown argument 'costs'"),
         ({"network": [[1]]}, "a file's path or an Instance"),

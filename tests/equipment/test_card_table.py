@@ -8,7 +8,7 @@ import bcp
 from bcp.equipment.card_table import read_card_table
 from tests.equipment.cases import write_table
 
-KINDS = [("single", Decimal("400.5"), range(21, 29), 1), ("mux, red", 1900, range(21, 22, 8), 8)]
+KINDS = [("single", Decimal("400.5"), tuple(range(21, 29)), 1, 1), ("mux, red", 1900, (21,), 8, 1)]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -49,10 +49,37 @@ def test_the_grid_is_what_the_cards_span(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("lines", "grid"),
+    [
+        ("a,27,33,900,,2\nb,47,61,1500,,2", "27, 29, 31, 33, 47, 49, 51, 53, 55, 57, 59, 61"),
+        ("a,1271 nm,1611 nm,900,,20", "1271 to 1611 in steps of 20"),
+        ("a,1471,1471,900,,\na,1491,1491,900,,", "1471, 1491"),
+        ("a,192100,192400,900,,100", "192100, 192200, 192300, 192400"),
+        ("a,192.1,193,900,5,", "C21 to C30"),
+        ("a,1554.94,1560.61,900,4,", "C21 to C28"),
+        ("a,192.10 THz,192.25 THz,900,,0.5", "C21, C21.5, C22, C22.5"),
+        ("a,C21,C27,900,,200 GHz", "C21, C23, C25, C27"),
+        ("odd,C21,C27,900,2,2\neven,C22,C24,900,,2", "C21, C23, C22, C24, C25, C27"),
+    ],
+)
+def test_channels_may_be_frequencies_and_lie_apart(tmp_path, lines, grid):
+    (tmp_path / "t.csv").write_text(f"card,first,last,price,size,spacing\n{lines}")
+    assert str(read_card_table(tmp_path / "t.csv").grid) == grid
+
+
+def test_a_heading_may_give_the_unit(tmp_path):
+    (tmp_path / "t.csv").write_text("card,First (THz),Last (THz),price,Channel spacing (GHz)\na,192.1,192.5,9,200")
+    assert str(read_card_table(tmp_path / "t.csv").grid) == "C21, C23, C25"
+
+
+@pytest.mark.parametrize(
     ("text", "warning"),
     [
         ("card,first,last,price,sise\na,1,8,5,4\n", "left out the column 'sise'"),
         ("card,first,last,price\na,1,8,5\nPrices without tax\n", "line 3: left out 'Prices without tax'"),
+        ("card,first,last,price,size\na,1,10,5,4\n", "cards of 4 channels stop short of 10"),
+        ("card,first,last,price\nCWDM 4ch,27,33,5\n", "7 in all. .* `spacing`"),
+        ("card,first,last,price\na,100,800,5\n", "701 in all. .* `spacing`"),
         ("card,first,last,price\na,1,8,1.900\n", "If it means 1900"),
     ],
 )
@@ -68,7 +95,9 @@ def test_doubts_are_pointed_out(tmp_path, text, warning):
         ("b,C1,C4,5,8,", "the size 8 does not fit the 4 channels from C1 to C4"),
         ("b,C4,C1,5,,", "the last channel, C1, comes before the first, C4"),
         ("b,L1,L4,5,,", "the channels have two prefixes"),
-        ("b,192.1,C4,5,,", "the first channel '192.1' is not a whole number"),
+        ("b,red,C4,5,,", "the first channel 'red' is not a channel"),
+        ("b,C1-C4,C4,5,,", "'C1-C4' is several channels"),
+        ("b,192.13,C24,5,,", "the first channel '192.13' is not on the ITU grid"),
         ("b,C1,C4,0,,", "the price is 0; prices must be positive"),
         ("b,C1,C4,ask,,", "the price 'ask' is not a number"),
         ('b,C1,C4,"1,900",,', "the price '1,900' could mean 1900 or 1.900"),

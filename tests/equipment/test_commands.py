@@ -10,9 +10,12 @@ import numpy as np
 import psutil
 import pytest
 
+import bcp
+from runner.report.picture import draw_plan
 from tests.equipment.cases import CARDS, RING, write_table
 from tests.support import BIN, ROOT, cli, wait_for
 
+OLD_PLANS = Path(__file__).parent / "first_release"
 PLAN = """station,card,first,last,price,wavelength,channel
 A,pair,C1,C2,15.5,,
 B,single,C2,C2,10,,
@@ -87,15 +90,80 @@ def test_verify_names_the_fault(old, new, fault):
 @pytest.mark.parametrize(
     ("old", "new", "fault"),
     [
-        ('"cost": 25.5', '"cost": 25', "add up to 25.5, not to the stated 25"),
+        ('"cost": 25.50', '"cost": 25', "add up to 25.50, not to the stated 25"),
         ('"size": 2', '"size": 3', "card 1: its size is 2, not 3"),
         ('"card": "pair", ', "", "card 1: a card has the fields"),
+        ('"count": 1', '"count": 2', "2 of 'pair' from C1 to C2 at 15.50, but the stations have 1"),
+        ('"B": []', '"B": ["red"]', "'passed_through' must list [] for station B"),
     ],
 )
 def test_verify_checks_what_only_json_states(old, new, fault):
     Path("plan.json").write_text(cli("solve", "net.csv", "--equipment", "cards.csv", "--json").stdout.replace(old, new))
     done = cli("verify", "net.csv", "plan.json", "--equipment", "cards.csv")
     assert done.exit_code == 1 and fault in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("plan", "old", "new", "fault"),
+    [
+        ("p.json", '"given": "C3"', '"given": "C4"', "move 1: wavelength C3 is given on C3 and planned on C2"),
+        ("p.json", '{"wavelength": "C3", "given": "C3", "planned": "C2"}', "", "the move of wavelength C3 is missing"),
+        ("p.json", '"max_moves": null', '"max_moves": 0', "it moves 1 wavelength, but at most 0 may move"),
+        ("p.csv", "C3,C2,C3", "C3,C2,C2", "wavelength C3 is given on C3 and planned on C2"),
+    ],
+)
+def test_moves_are_printed_saved_and_checked(plan, old, new, fault):
+    Path("net.csv").write_text("Wavelength,A\nC1,x\nC3,x\n")
+    options, line = ("--equipment", "cards.csv", "--pin", "C1=C1"), "Moves         1: C3 from C3 to C2\n"
+    assert line in cli("solve", "net.csv", *options, "--plan", plan).stdout
+    assert line in cli("verify", "net.csv", plan, *options, "--max-moves", 1).stdout
+    assert cli("verify", "net.csv", plan, *options, "--max-moves", 0).exit_code == 1
+    Path(plan).write_text(Path(plan).read_text().replace(old, new))
+    done = cli("verify", "net.csv", plan, *options)
+    assert done.exit_code == 1
+    assert fault in done.stderr
+
+
+@pytest.mark.parametrize("cards", [("--equipment", "cards.csv"), ("--costs", "10,15.50")])
+def test_prices_keep_their_decimals_and_verify_vouches_for_no_bound(cards):
+    assert "Cost          25.50\n" in cli("solve", "net.csv", *cards, "--plan", "p.json").stdout
+    printed = cli("verify", "net.csv", "p.json", *cards).stdout
+    assert re.search("Not checked .*lower_bound, optimal", printed)
+
+
+def test_the_bill_counts_by_band_and_each_station_is_told_what_to_patch_through(tmp_path):
+    Path("net.csv").write_text("Wavelength,A,B,C\n1,x,x,\n2,x,,\n3,x,,x\n")
+    write_table(tmp_path, "pair,1,4,600.50,2,")
+    command = ("solve", "net.csv", "--equipment", "cards.csv", "--max-moves", 0)
+    plan, text = json.loads(cli(*command, "--json").stdout, parse_float=str), cli(*command).stdout
+    assert plan["parts"] == [
+        {"card": "pair", "first": "1", "last": "2", "count": 2, "price": "600.50"},
+        {"card": "pair", "first": "3", "last": "4", "count": 2, "price": "600.50"},
+    ]
+    assert plan["passed_through"] == {"A": [], "B": ["2"], "C": []}
+    assert re.search(r"B +pair \(1-2\)\n +patch through: 2 on 2\nC", text)
+    assert re.search(r"pair +3-4 +2 +600.50 +1,201.00", text)
+    assert "2,402.00 with at most 0 moves (proven optimal)" in text
+
+
+def test_the_picture_names_every_channel_and_marks_pins_moves_and_gaps(tmp_path):
+    table = write_table(tmp_path, "band,1,48,5,4,", "band,51,98,5,4,")
+    plan = bcp.assign(bcp.Instance([[1], [1]], [1], wavelengths=["1", "98"]), table, {"1": 1})
+    figure = draw_plan(plan)
+    labels = {label.get_text(): label.get_color() for label in figure.axes[2].get_yticklabels()}
+    legend = {handle.get_label(): handle for handle in figure.legends[0].legend_handles}
+    assert len(labels) == 96
+    assert labels["1"] == legend["pinned"].get_color()
+    assert labels[f"98  {plan.channels['98']} (from 98)"] == legend["moved"].get_color()
+    assert [line.get_ydata()[0] for line in figure.axes[2].lines if line.is_dashed()] == [47.5]
+
+
+@pytest.mark.parametrize("plan", sorted(OLD_PLANS.glob("*/plan.*")), ids=lambda path: path.parent.name)
+def test_plans_of_the_first_release_still_verify(plan):
+    """Even those whose network or cards `bcp solve` would now ask about."""
+    done = cli("verify", plan.parent / "network.csv", plan, "--equipment", plan.parent / "cards.csv")
+    cost = json.loads(plan.with_suffix(".json").read_text(encoding="utf-8"))["cost"]
+    assert f"at a cost of {cost:,}" in done.stdout
 
 
 @pytest.mark.parametrize(
@@ -107,6 +175,7 @@ def test_verify_checks_what_only_json_states(old, new, fault):
         ("--equipment cards.csv --pin red", "as in --pin red=C34"),
         ("--equipment cards.csv --plan cards.csv", "is an input of this command"),
         ("--equipment missing.xlsx", "missing.xlsx: cannot read the file"),
+        ("--costs 1,2 --max-moves 0", "--max-moves needs --equipment"),
         ("--costs 1,2 --pin red=C1", "--pin needs --equipment"),
     ],
 )

@@ -18,6 +18,17 @@ def assign(tmp_path, table):
         ("card,first,last,price,note\ns,C21,C21,420\nb,C21,C24,1,250\n", "line 3: the price may be 1,250"),
         ("card,first,last,Size (RU),price\nb,C21,C24,1,500\n", "names another unit"),
         ("card,first,last,size,price\ns,C21,C24,1,420\nb;C21;C24;4;500\n", "line 3: its cells are not separated"),
+        ("card,first,last,price\nmux,1471,1531,900\n", "61 in all. .* `spacing`"),
+        ("card,first,last,price\nmux,192100,192800,900\n", "701 in all. .* `spacing`"),
+        ("card,first,last,price\nmux,192100,196000,900\n", "limit of 1,024. .* `spacing`"),
+        ("card,first,last,price,spacing\nmux,C21,C28,900,100\n", "a spacing of 100 does not lead from C21 to C28"),
+        ("card,first,last,price,spacing\nmux,192.1,192.8,900,0.1\n", "'0.1' is no distance between channel numbers"),
+        ("card,first,last,price\nmux,191.35,196.1,900\n", "0.5 for 50 GHz"),
+        ("card,first,last,price,spacing\na,21,24,9,\nb,21,27,9,2\n", "line 3: .* a band of another `spacing`"),
+        ("card,first,last,price,spacing\na,23,24,9,\nb,22,24,9,2\n", "line 3: .* a band of another `spacing`"),
+        ("card,first,last,size,price\nmux,C21,C35,8,1500\n", "stop short of C35.* give 2 in a column `spacing`"),
+        ("card,first,last,size,price\none,C21,C36,,400\nfour,C21,C36,4,900\n", "line 2: with no `size`, 'one'"),
+        ("card,first,last,price\none,C21,C36,400\nfour,C21,C36,900\n", "line 2: with no `size`, 'one'"),
     ],
 )
 def test_it_is_refused(tmp_path, table, message):
@@ -25,9 +36,8 @@ def test_it_is_refused(tmp_path, table, message):
         assign(tmp_path, table)
 
 
-def test_nanometres_are_pointed_out(tmp_path):
-    with pytest.warns(bcp.DataWarning, match="wavelengths in nm"):
-        assign(tmp_path, "card,first,last,price\nmux,1471,1531,900\n")
+def test_a_wide_card_may_be_the_cheaper_if_its_size_is_stated(tmp_path):
+    assert assign(tmp_path, "card,first,last,size,price\nsale,C21,C36,16,400\nfour,C21,C36,4,900\n").cost == 400
 
 
 def test_ch21_is_given_on_c21(tmp_path):

@@ -7,11 +7,11 @@ import pytest
 
 import bcp
 from bcp.algorithms.annealing.chain import new_chain
-from bcp.equipment.annealer import Moves, take_steps
 from bcp.equipment.card_table import read_card_table
 from bcp.equipment.covering import order_cost
 from bcp.equipment.pricing import build_lanes, lane_layout
 from bcp.equipment.problem import Problem
+from bcp.equipment.steps import Neighbourhood, take_steps
 from bcp.solution import Solution
 from tests.equipment.cases import random_case, write_table
 
@@ -46,11 +46,11 @@ def test_every_swap_is_priced_as_the_plain_dp_does_it(tmp_path, scale, bits):
     checked = 0
     for seed in range(40):
         problem = random_case(seed, tmp_path, channels=21, most_wavelengths=21, most_stations=70, scale=scale).problem
-        moves, layout = Moves.of(problem), lane_layout(problem)
+        moves, layout = Neighbourhood.of(problem), lane_layout(problem)
         if layout.bits != bits or not len(moves.free):
             continue
         checked += 1
-        lanes, start = build_lanes(problem, layout), problem.with_pins(problem.given_order())
+        lanes, start = build_lanes(problem, layout), problem.first_order()
         chain = new_chain(Solution(order_cost(problem, start), start), np.random.default_rng(seed))
         take_steps(lanes, moves, chain, 0, 200, 100.0 * scale)
         for step in (1, 2):  # these only swap; every third step first moves a run

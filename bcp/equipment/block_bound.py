@@ -1,0 +1,350 @@
+"""A lower bound from a linear programme over short blocks of channels.
+
+A plan shares the wavelengths out among the blocks, and each station buys cards for the patterns that it gets. Let the
+two sides choose apart, and *charge* each pattern a price:
+
+- Each block takes whichever wavelengths it likes. It pays the charges for their patterns, less a *refund* for each.
+- Each station takes whichever patterns hold its number of demands. It pays for its cards, less those charges.
+
+In a real plan both sides choose alike and each wavelength is taken once, so the charges cancel. Hence what the blocks
+and the stations pay at least, plus the refunds, is at most that plan's cost, whatever the charges and refunds are.
+A limit on moves works in the same way: the blocks pay for each move, and the moves allowed are paid back.
+
+That sum is computed in integers. HiGHS only looks for good charges, so its rounding cannot make the bound too high.
+It is told of the cheapest choices found so far, and proposes new charges near the best ones. This is column generation
+with the boxstep method of Marsten, Hogan and Blankenship (1975).
+
+A station's charge is a weighted sum of the pattern's prices in a few price lists. So a station that is likely to buy a
+wide multiplexer is charged little for its patterns, and the programme finds out which stations those are.
+"""
+
+from collections.abc import Callable
+from copy import copy
+from decimal import Decimal
+from functools import cache
+from itertools import product
+from operator import mul
+from typing import NamedTuple
+
+import numpy as np
+
+from bcp.compilation import kernel
+from bcp.equipment.blocks import (
+    NEVER,
+    Fillings,
+    Floats,
+    Integers,
+    Kinds,
+    Shape,
+    count_halves,
+    cover_patterns,
+    cut_grid,
+    pattern_prices,
+    price_list_widths,
+)
+from bcp.equipment.card_table import CardKind, CardTable
+from bcp.equipment.channels import ChannelGrid, Notation
+from bcp.equipment.problem import Problem
+from bcp.instance import Instance
+from bcp.prices import PriceList
+
+_BLOCK_SIZES = (4, 8)
+_ONE = 2**34  # the price of the dearest card
+_MOST_WEIGHT, _MOST_REFUND = 2.0, 2.0**16  # within these, no sum leaves 64 bits
+
+# Work is counted in about nanoseconds of a slow core, by size alone.
+_MOST_WORK_A_STEP = 15 * 10**8
+_FEWEST_STEPS = 20  # if there is no time for these, the bound stays too low to be worth a start
+_MOST_CELLS = 5 * 10**7  # halves times stations, which are kept in memory
+_MOST_VARIABLES = 1500
+
+_FIRST_REACH, _FIRST_WEIGHT_REACH = 0.05, 0.1  # of a step; the first as a share of what a wavelength costs
+_CUTS_A_KIND = 8  # that a step adds
+_IDLE_STEPS = 5  # after which a cut is dropped
+_MOST_STEPS_IN_VAIN = 30  # as when there is never work enough to find the cheapest fillings
+_CLOSE_ENOUGH = 1e-6
+
+
+class Variables(NamedTuple):
+    """Those of the programme, in prices of the dearest card. They are views of one flat array."""
+
+    refunds: Floats  # by kind of row
+    weights: Floats  # by type of station and price list
+    move_charge: Floats  # one number
+    blocks: Floats  # by shape: what such a block pays at least
+    stations: Floats  # by type: what such a station pays at least
+
+
+class Cuts(NamedTuple):
+    """Each choice of a block or a station limits the variables: `rows @ variables <= limits`."""
+
+    rows: Floats
+    limits: Floats
+
+
+class _Arcs(NamedTuple):
+    """A station's choices, block by block. A *node* is a boundary of blocks, with how far the cards reach beyond it."""
+
+    source: Integers
+    target: Integers
+    block: Integers
+    pattern: Integers  # counted through all shapes
+    demands: Integers
+    pinned: Integers  # the pattern's bits for the block's pinned channels
+    price: Integers
+
+
+def raise_bound(problem: Problem, bound: int, work: float, must_stop: Callable[[int], bool]) -> int:
+    """A bound no lower than this one, in whole price units. `must_stop` is asked with the best so far."""
+    if not problem.needs.any():
+        return bound
+    unlimited = copy(problem)  # its bound holds under any limit on moves, and takes far less work
+    unlimited.max_moves = None
+    latest: dict[Problem, tuple[BlockProgramme, Floats]] = {}
+    for size, case in product(_BLOCK_SIZES, [unlimited] if problem.max_moves is None else [unlimited, problem]):
+        if must_stop(bound) or (work := work - _work_to_describe(case, size)) <= 0:
+            break
+        earlier = latest.get(case)
+        if size > _BLOCK_SIZES[0] and (earlier is None or cut_grid(case, size) == earlier[0].blocks):
+            continue
+        programme = BlockProgramme(case, size, work)
+        if programme.is_affordable():
+            start = programme.first_guess(bound) if earlier is None else programme.carried_over(*earlier)
+            bound, best = _climb(programme, start, bound, must_stop)
+            latest[case], work = (programme, best), programme.work_left
+    return bound
+
+
+def _work_to_describe(problem: Problem, size: int) -> int:
+    """For the stations' choices in all blocks. They grow with how far the cards that enter a block may reach."""
+    choices = 0
+    for boundary in range(0, problem.channels, size):
+        reaches = 1 + len({band.end for band in problem.wide if band.first < boundary < band.end})
+        choices += reaches * (reaches + size) << size
+    return 500 * choices
+
+
+def _climb(
+    programme: "BlockProgramme", centre: Floats, bound: int, must_stop: Callable[[int], bool]
+) -> tuple[int, Floats]:
+    """From these variables to the best that there is time for. Returns the bound, and those."""
+    reach, (lowest, highest) = programme.first_reach(bound), programme.ranges()
+    programme.split(centre).blocks[:] = np.inf  # nothing is known of the blocks yet
+    best, cuts = programme.evaluate(centre)
+    idle = np.zeros(len(cuts.limits), dtype=np.int64)
+    programme.split(centre).blocks[:] = 0
+    steps_left = _MOST_STEPS_IN_VAIN
+    while not must_stop(bound := max(bound, programme.in_units(best))) and programme.work_left > 0 and steps_left:
+        steps_left -= 1
+        box = np.column_stack([np.maximum(centre - reach, lowest), np.minimum(centre + reach, highest)])
+        proposal = _propose(programme.gains, cuts, box)
+        programme.work_left -= 3 * 10**6 + 3 * np.count_nonzero(cuts.rows) * len(centre)
+        if proposal is None or (promised := proposal @ programme.gains * _ONE - best) <= _CLOSE_ENOUGH * abs(best):
+            break
+        value, new_cuts = programme.evaluate(proposal)
+        idle = np.where(cuts.limits - cuts.rows @ proposal < 1e-9, 0, idle + 1)
+        kept = idle < _IDLE_STEPS
+        cuts = Cuts(*(np.concatenate([old[kept], new]) for old, new in zip(cuts, new_cuts, strict=True)))
+        idle = np.concatenate([idle[kept], np.zeros(len(new_cuts.limits), dtype=np.int64)])
+        if value - best > promised / 2:
+            reach *= 1.5
+        elif best - value > promised:
+            reach *= 0.7
+        if value > best:
+            best, centre, steps_left = value, proposal, _MOST_STEPS_IN_VAIN
+    return bound, centre
+
+
+def _propose(gains: Floats, cuts: Cuts, box: Floats) -> Floats | None:
+    """The best variables in the box, if the known choices were the only ones."""
+    from scipy.optimize import linprog  # slow to import, and a small case is proven without it
+
+    solved = linprog(-gains, cuts.rows, cuts.limits, bounds=box, method="highs-ds", options={"presolve": False})
+    return np.clip(solved.x, *box.T) if solved.success else None
+
+
+@cache
+def warm_up_bound() -> None:
+    """Load scipy and the kernels."""
+    table = CardTable(
+        "", [CardKind("", Decimal(1), (1, 3), 2)], ChannelGrid([[1, 2], [3, 4]], Notation()), PriceList.of([1]), []
+    )
+    raise_bound(Problem(Instance(np.eye(3), [1]), table), 1, np.inf, lambda _: False)
+
+
+class BlockProgramme:
+    """Stations with as many demands, and the same ones among the pinned wavelengths, are of one *type*."""
+
+    def __init__(self, problem: Problem, size: int, work: float) -> None:
+        self.problem, self.kinds, self.blocks = problem, Kinds.of(problem), cut_grid(problem, size)
+        self.widths, self.work_left = price_list_widths(problem, size), work
+        self._work_a_step = min(_MOST_WORK_A_STEP, work)
+        self._dearest = max(band.price for band in problem.bands)
+        # Rounded down, which keeps the bound a bound.
+        self._bands = [band._replace(price=band.price * _ONE // self._dearest) for band in problem.bands]
+        self._demands = problem.needs.sum(axis=0)
+        traits = np.column_stack([self._demands, problem.needs[list(problem.pins)].T])
+        _, self._examples, type_of, self._type_counts = np.unique(
+            traits, axis=0, return_index=True, return_inverse=True, return_counts=True
+        )
+        self._type_of = type_of.ravel()
+        self._shapes, self._shape_of = self._find_shapes()
+        self._prices = np.hstack([shape.prices for shape in self._shapes]) / _ONE
+        self._arcs, self._pinned_bits = self._list_arcs()
+        weights, moves = np.zeros(len(self._examples) * len(self.widths)), [-(problem.max_moves or 0)]
+        self.gains = np.concatenate([self.kinds.counts, weights, moves, np.bincount(self._shape_of), self._type_counts])
+        """What each variable adds to the bound."""
+
+    def _find_shapes(self) -> tuple[list[Shape], list[int]]:
+        """The shapes, and which of them each block has."""
+        groups, shapes, keys = self.problem.groups(), dict[object, Shape](), []
+        for block in self.blocks:
+            first, middle, end = block
+            prices, own = pattern_prices(self._bands, self.widths, first, end), groups[first:end]
+            layout = own if self.problem.max_moves is not None else map(own.index, own)
+            keys.append(
+                key := (prices.tobytes(), middle - first, *layout, *map(self.kinds.pinned.get, range(first, end)))
+            )
+            if key not in shapes:
+                left, right = (pattern_prices(self._bands, self.widths, *half) for half in block.halves)
+                shapes[key] = Shape(block, 0, prices, (left, right), self.kinds, groups)
+            shapes[key].count += 1
+        return list(shapes.values()), list(map(list(shapes).index, keys))
+
+    def _list_arcs(self) -> tuple[_Arcs, Integers]:
+        """Also, by type and block: the bits that a pattern must have for the pinned channels."""
+        offsets = np.cumsum([0, *(shape.prices.shape[1] for shape in self._shapes)]).tolist()
+        cards, nodes, arcs = [band[:3] for band in self._bands], {(0, 0): 0}, []
+        pinned_bits = np.zeros((len(self._examples), len(self.blocks)), dtype=np.int64)
+        for block, (first, _, end) in enumerate(self.blocks):
+            pins = {
+                1 << position - first: kind for position, kind in self.kinds.pinned.items() if first <= position < end
+            }
+            for bit, kind in pins.items():
+                pinned_bits[self.kinds.needs[kind, self._examples] > 0, block] += bit
+            for reach in [reach for boundary, reach in nodes if boundary == first]:
+                for (pattern, further), price in cover_patterns(cards, first, end, reach).items():
+                    source, target = nodes[first, reach], nodes.setdefault((end, further), len(nodes))
+                    entry = offsets[self._shape_of[block]] + pattern
+                    arcs.append((source, target, block, entry, pattern.bit_count(), pattern & sum(pins), price))
+        return _Arcs(*np.array(arcs, dtype=np.int64).T.copy()), pinned_bits
+
+    def is_affordable(self) -> bool:
+        halves = sum(
+            count_halves(self.kinds, shape.groups, *half) for shape in self._shapes for half in shape.block.halves
+        )
+        cells = halves * max(self.problem.instance.n, 16)
+        work = 10 * cells + len(self._arcs.price) * int(self._demands[self._examples].sum())
+        return cells <= _MOST_CELLS and len(self.gains) <= _MOST_VARIABLES and _FEWEST_STEPS * work <= self.work_left
+
+    def split(self, variables: Floats) -> Variables:
+        types = len(self._examples)
+        sizes = len(self.kinds.counts), types * len(self.widths), 1, len(self._shapes)
+        refunds, weights, *others = np.split(variables, np.cumsum(sizes))
+        return Variables(refunds, weights.reshape(types, -1), *others)
+
+    def first_guess(self, bound: int) -> Floats:
+        """The refunds share this bound out by demands."""
+        guess = self.split(variables := np.zeros(len(self.gains)))
+        guess.refunds[:] = self.kinds.needs.sum(axis=1) * (bound / self._dearest / self._demands.sum())
+        guess.weights[:] = 1 / len(self.widths)
+        return variables
+
+    def carried_over(self, smaller: "BlockProgramme", best_variables: Floats) -> Floats:
+        """The variables that were best for smaller blocks."""
+        guess = self.split(variables := np.zeros(len(self.gains)))
+        best = smaller.split(best_variables)
+        guess.refunds[:], guess.move_charge[:] = best.refunds, best.move_charge
+        for width, weights in zip(smaller.widths, best.weights.T, strict=True):
+            guess.weights[:, np.searchsorted(self.widths, width)] += weights
+        return np.clip(variables, *self.ranges())
+
+    def first_reach(self, bound: int) -> Floats:
+        """How far each variable may change in one step."""
+        reach = self.split(variables := np.full(len(self.gains), np.inf))
+        reach.refunds[:] = reach.move_charge[:] = _FIRST_REACH * bound / self._dearest / self.problem.instance.m
+        reach.weights[:] = _FIRST_WEIGHT_REACH
+        return variables
+
+    def ranges(self) -> tuple[Floats, Floats]:
+        lowest, highest = np.full(len(self.gains), -np.inf), np.full(len(self.gains), np.inf)
+        low, high = self.split(lowest), self.split(highest)
+        low.refunds[:], low.weights[:], low.move_charge[:] = -_MOST_REFUND, 0, 0
+        high.refunds[:], high.weights[:], high.move_charge[:] = _MOST_REFUND, _MOST_WEIGHT, _MOST_REFUND
+        return lowest, highest
+
+    def in_units(self, value: int) -> int:
+        """Rounded up, since every plan costs whole units."""
+        return min(-(-value * self._dearest // _ONE), self.problem.penalty)
+
+    def evaluate(self, variables: Floats) -> tuple[int, Cuts]:
+        """The exact bound at these charges and refunds, and the cuts of the cheapest choices."""
+        at = self.split(variables)
+        refunds, move_charge = (at.refunds * _ONE).astype(np.int64), int(at.move_charge[0] * _ONE)
+        value, cuts = self._let_stations_choose(at.weights)
+        value += sum(map(mul, refunds.tolist(), self.kinds.counts.tolist())) - move_charge * (
+            self.problem.max_moves or 0
+        )
+        rows, weights = [cuts.rows], at.weights[self._type_of]
+        for index, shape in enumerate(self._shapes):
+            under = int(min(at.blocks[index] * _ONE, NEVER))
+            fillings = shape.cheapest_fillings(
+                weights, refunds, move_charge, under, self._work_a_step / len(self._shapes)
+            )
+            value += shape.count * fillings.least
+            self.work_left -= fillings.work + 10**6
+            rows.append(self._block_cuts(index, fillings))
+        all_rows = np.vstack(rows)
+        return value, Cuts(all_rows, np.pad(cuts.limits, (0, len(all_rows) - len(cuts.limits))))
+
+    def _let_stations_choose(self, weights: Floats) -> tuple[int, Cuts]:
+        """What all stations pay, and a cut for each type."""
+        charges, arcs = np.hstack([shape.charges(weights) for shape in self._shapes]), self._arcs
+        paid, cuts = 0, Cuts(np.zeros((len(weights), len(self.gains))), np.zeros(len(weights)))
+        for index, station in enumerate(self._examples):
+            cheapest = np.full((arcs.target[-1] + 1, self._demands[station] + 1), NEVER)
+            path = np.zeros(len(self.blocks), dtype=np.int64)
+            _cheapest_path(arcs, charges[index], self._pinned_bits[index], cheapest, np.zeros_like(cheapest), path)
+            self.work_left -= len(arcs.price) * cheapest.shape[1] + 10**5
+            paid += int(cheapest[-1, -1]) * int(self._type_counts[index])
+            row = self.split(cuts.rows[index])
+            row.stations[index], row.weights[index] = 1, self._prices[:, arcs.pattern[path]].sum(axis=1)
+            cuts.limits[index] = arcs.price[path].sum() / _ONE
+        return paid, cuts
+
+    def _block_cuts(self, index: int, fillings: Fillings) -> Floats:
+        """Of the cheapest fillings for each kind. The cheapest of all would hold the same few kinds again and again."""
+        shape = self._shapes[index]
+        each = max(round(_CUTS_A_KIND * shape.count / len(self.blocks)), 1)
+        holding = ((fillings.kinds == kind).any(axis=1) for kind in range(len(self.kinds.counts)))
+        chosen = np.unique(np.concatenate([np.flatnonzero(holds)[:each] for holds in holding]))
+        chosen = chosen[: 4 * _CUTS_A_KIND * shape.count]
+        rows = np.zeros((len(chosen), len(self.gains)))
+        for row, filling in zip(map(self.split, rows), chosen, strict=True):
+            np.add.at(row.refunds, fillings.kinds[filling], 1)
+            np.subtract.at(row.weights, self._type_of, shape.prices[:, fillings.patterns[filling]].T / _ONE)
+            row.move_charge[0], row.blocks[index] = -fillings.moves[filling], 1
+        self.work_left -= 50_000 * len(chosen)
+        return rows
+
+
+@kernel
+def _cheapest_path(
+    arcs: _Arcs, charges: Integers, pinned_bits: Integers, cheapest: Integers, via: Integers, path: Integers
+) -> None:
+    """`cheapest` and `via` are by node and number of demands so far. `path` gets the arc for each block."""
+    cheapest[0, 0], demands = 0, cheapest.shape[1] - 1
+    for arc in range(len(arcs.price)):
+        if arcs.pinned[arc] == pinned_bits[arcs.block[arc]]:
+            source, target, more = arcs.source[arc], arcs.target[arc], arcs.demands[arc]
+            price = arcs.price[arc] - charges[arcs.pattern[arc]]
+            for before in range(demands + 1 - more):
+                paid = cheapest[source, before]
+                if paid < NEVER and paid + price < cheapest[target, before + more]:
+                    cheapest[target, before + more], via[target, before + more] = paid + price, arc
+    node = len(cheapest) - 1
+    if cheapest[node, demands] == NEVER:  # no cards cover this station
+        return
+    for block in range(len(path) - 1, -1, -1):
+        path[block] = arc = via[node, demands]
+        node, demands = arcs.source[arc], demands - arcs.demands[arc]
