@@ -30,7 +30,7 @@ _SCANS_A_CHAIN = 250  # of each channel, before a second chain is worth more tha
 _MOST_CHAINS = 200
 
 # For saving moves, after the search.
-_SAVING_WORK, _SAVING_SHARE = 18 * 10**7, 0.1  # the second of a limit
+_SAVING_WORK, _SAVING_SHARE = 14 * 10**7, 0.1  # the second of a limit
 _WARM_ROUNDS, _WARM, _LUKEWARM = 8, 0.4, 0.1  # of the first temperature
 
 

@@ -27,6 +27,7 @@ _NEAR_WORDS = {"a", "1", "source", "src", "from", "origin", "local", "near", "in
 _FAR_WORDS = {"z", "b", "2", "destination", "dest", "dst", "to", "target", "remote", "far", "peer", "egress", "tail"}
 _FAR_WORDS |= {"other", "neighbor", "neighbour"}
 _STATION_WORDS = {"station", "site", "node", "location", "loc", "pop"}
+_PLACE_WORDS = _STATION_WORDS | {"side", "end", "destination", "dest", "dst", "peer"}
 _END_WORDS = {"side", "end", "endpoint", "point", "termination", "terminal", "device", "name", "id"}
 _DATE = re.compile(r"\d{1,4}([-./])\d{1,2}\1\d{2,4}\b")
 _NO_DEMAND, _DEMAND = 1, 2  # flags: what the list says of a station and a wavelength
@@ -84,7 +85,7 @@ def _words(heading: str) -> set[str]:
 def _heads_an_end(heading: str, words: set[str]) -> bool:
     """Whether it is one of these words, perhaps with one such as `site` or `side`."""
     own = _words(heading) - _STATION_WORDS - _END_WORDS
-    return len(own) == 1 and own <= words and not heading.isdigit()
+    return len(own) == 1 and own <= words and heading.lower() not in ("1", "2", "other")
 
 
 def _station_columns(header: Row, below: list[Row]) -> list[list[int]]:
@@ -98,17 +99,19 @@ def _station_columns(header: Row, below: list[Row]) -> list[list[int]]:
     far = [k for k in far if _may_hold_stations(header.cells[k], [row.cell(k) for row in below])]
     if len(near) > 1 or len(far) > 1:  # `Site A` goes before `Device A`
         near, far = ([k for k in end if _words(header.cells[k]) & _STATION_WORDS] or end for end in (near, far))
+    if not near:  # beside `Site`, `Remote site` is an end, but `Remote device` or `Target` need not be
+        far = [k for k in far if _words(header.cells[k]) & _PLACE_WORDS or header.cells[k].lower() in ("remote", "to")]
     if not far or (near and plain):
         return [plain]
-    cells = [row.cell(k) for row in below for k in (*(near or plain), *far)]
-    is_matrix = 4 * sum(demand(cell) is None for cell in cells) < len(cells)  # with the stations `Site A` and `Site B`
-    return [plain] if is_matrix else [near or plain, far]
+    ends = [near or plain, far]
+    names = [sum(demand(row.cell(k)) is None for row in below) for end in ends for k in end]
+    return ends if 2 * max(names) > len(below) else [plain]  # else a matrix, with the stations `Site A` and `Site B`
 
 
 def _may_hold_stations(heading: str, cells: list[str]) -> bool:
     """A column `Remote` may say yes or no, `To` may hold dates, and `Target` channels."""
     names = [cell for cell in cells if demand(cell) is None or cell.isdigit()]
-    if not _words(heading) & (_STATION_WORDS | {"side", "destination", "peer"}):
+    if not _words(heading) & (_PLACE_WORDS - {"end"}):
         names = [
             name for name in names if demand(name) is None and not (_DATE.match(name) or is_surely_a_channel(name))
         ]
