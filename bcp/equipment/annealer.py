@@ -31,6 +31,7 @@ _MOST_CHAINS = 200
 
 # For saving moves, after the search.
 _SAVING_WORK, _SAVING_SHARE = 14 * 10**7, 0.1  # the second of a limit
+_BUSY_MACHINE = 4  # may take this many times as long
 _WARM_ROUNDS, _WARM, _LUKEWARM = 8, 0.4, 0.1  # of the first temperature
 
 
@@ -52,12 +53,10 @@ class Annealer:
             self._saving_steps = min(self._saving_steps, share)
             self.limits = replace(limits, evaluations=limits.evaluations - self._saving_steps * self._swaps_a_step)
         if limits.seconds:
-            self._saving_steps = min(
-                self._saving_steps, int(_SAVING_SHARE * limits.seconds * _WORK_A_SECOND / self._work)
-            )
-            self.limits = replace(
-                self.limits, seconds=limits.seconds - self._saving_steps * self._work / _WORK_A_SECOND
-            )
+            seconds_a_step = self._work / _WORK_A_SECOND
+            kept = min(_SAVING_SHARE * limits.seconds, _BUSY_MACHINE * self._saving_steps * seconds_a_step)
+            self._saving_steps = min(self._saving_steps, int(kept / seconds_a_step))
+            self.limits = replace(self.limits, seconds=limits.seconds - kept)
 
         idle = new_chain(self.best, self._rng)
         take_steps(self._lanes, self._neighbourhood, idle, 0, 0, 0.0)

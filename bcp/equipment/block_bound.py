@@ -102,12 +102,15 @@ def raise_bound(problem: Problem, bound: int, work: float, must_stop: Callable[[
     unlimited.max_moves = None
     latest: dict[Problem, tuple[BlockProgramme, Floats]] = {}
     for size, case in product(_BLOCK_SIZES, [unlimited] if problem.max_moves is None else [unlimited, problem]):
-        if must_stop(bound) or (work := work - _work_to_describe(case, size)) <= 0:
-            break
-        earlier = latest.get(case)
-        if size > _BLOCK_SIZES[0] and (earlier is None or cut_grid(case, size) == earlier[0].blocks):
+        earlier, blocks = latest.get(case), cut_grid(case, size)
+        if must_stop(bound) or (size > _BLOCK_SIZES[0] and (earlier is None or blocks == earlier[0].blocks)):
             continue
-        programme = BlockProgramme(case, size, work)
+        # The shapes are not known yet, but there is at least the one with the most halves.
+        kinds, groups, describing = Kinds.of(case), case.groups(), _work_to_describe(case, size)
+        halves = max(sum(count_halves(kinds, groups, *half) for half in block.halves) for block in blocks)
+        if describing > work / 4 or not _can_list(halves, case, work):
+            continue
+        programme = BlockProgramme(case, size, work := work - describing)
         if programme.is_affordable():
             start = programme.first_guess(bound) if earlier is None else programme.carried_over(*earlier)
             bound, best = _climb(programme, start, bound, must_stop)
@@ -121,7 +124,12 @@ def _work_to_describe(problem: Problem, size: int) -> int:
     for boundary in range(0, problem.channels, size):
         reaches = 1 + len({band.end for band in problem.wide if band.first < boundary < band.end})
         choices += reaches * (reaches + size) << size
-    return 500 * choices
+    return 500 * choices + 300 * len(problem.bands) * problem.channels // size
+
+
+def _can_list(halves: int, problem: Problem, work: float) -> bool:
+    cells = halves * max(problem.instance.n, 16)
+    return cells <= _MOST_CELLS and _FEWEST_STEPS * 10 * cells <= work
 
 
 def _climb(
@@ -129,10 +137,8 @@ def _climb(
 ) -> tuple[int, Floats]:
     """From these variables to the best that there is time for. Returns the bound, and those."""
     reach, (lowest, highest) = programme.first_reach(bound), programme.ranges()
-    programme.split(centre).blocks[:] = np.inf  # nothing is known of the blocks yet
-    best, cuts = programme.evaluate(centre)
+    best, cuts = programme.evaluate(centre, is_proposal=False)
     idle = np.zeros(len(cuts.limits), dtype=np.int64)
-    programme.split(centre).blocks[:] = 0
     steps_left = _MOST_STEPS_IN_VAIN
     while not must_stop(bound := max(bound, programme.in_units(best))) and programme.work_left > 0 and steps_left:
         steps_left -= 1
@@ -141,12 +147,12 @@ def _climb(
         programme.work_left -= 3 * 10**6 + 3 * np.count_nonzero(cuts.rows) * len(centre)
         if proposal is None or (promised := proposal @ programme.gains * _ONE - best) <= _CLOSE_ENOUGH * abs(best):
             break
-        value, new_cuts = programme.evaluate(proposal)
+        value, new_cuts = programme.evaluate(proposal, is_proposal=True)
         idle = np.where(cuts.limits - cuts.rows @ proposal < 1e-9, 0, idle + 1)
         kept = idle < _IDLE_STEPS
         cuts = Cuts(*(np.concatenate([old[kept], new]) for old, new in zip(cuts, new_cuts, strict=True)))
         idle = np.concatenate([idle[kept], np.zeros(len(new_cuts.limits), dtype=np.int64)])
-        if value - best > promised / 2:
+        if value - best > promised / 2:  # the known choices foretell the bound well, so take longer steps
             reach *= 1.5
         elif best - value > promised:
             reach *= 0.7
@@ -214,7 +220,7 @@ class BlockProgramme:
     def _list_arcs(self) -> tuple[_Arcs, Integers]:
         """Also, by type and block: the bits that a pattern must have for the pinned channels."""
         offsets = np.cumsum([0, *(shape.prices.shape[1] for shape in self._shapes)]).tolist()
-        cards, nodes, arcs = [band[:3] for band in self._bands], {(0, 0): 0}, []
+        nodes, arcs = {(0, 0): 0}, []
         pinned_bits = np.zeros((len(self._examples), len(self.blocks)), dtype=np.int64)
         for block, (first, _, end) in enumerate(self.blocks):
             pins = {
@@ -222,6 +228,7 @@ class BlockProgramme:
             }
             for bit, kind in pins.items():
                 pinned_bits[self.kinds.needs[kind, self._examples] > 0, block] += bit
+            cards = [band[:3] for band in self._bands if first <= band.first < end]
             for reach in [reach for boundary, reach in nodes if boundary == first]:
                 for (pattern, further), price in cover_patterns(cards, first, end, reach).items():
                     source, target = nodes[first, reach], nodes.setdefault((end, further), len(nodes))
@@ -233,9 +240,8 @@ class BlockProgramme:
         halves = sum(
             count_halves(self.kinds, shape.groups, *half) for shape in self._shapes for half in shape.block.halves
         )
-        cells = halves * max(self.problem.instance.n, 16)
-        work = 10 * cells + len(self._arcs.price) * int(self._demands[self._examples].sum())
-        return cells <= _MOST_CELLS and len(self.gains) <= _MOST_VARIABLES and _FEWEST_STEPS * work <= self.work_left
+        for_stations = _FEWEST_STEPS * len(self._arcs.price) * int(self._demands[self._examples].sum())
+        return len(self.gains) <= _MOST_VARIABLES and _can_list(halves, self.problem, self.work_left - for_stations)
 
     def split(self, variables: Floats) -> Variables:
         types = len(self._examples)
@@ -277,8 +283,11 @@ class BlockProgramme:
         """Rounded up, since every plan costs whole units."""
         return min(-(-value * self._dearest // _ONE), self.problem.penalty)
 
-    def evaluate(self, variables: Floats) -> tuple[int, Cuts]:
-        """The exact bound at these charges and refunds, and the cuts of the cheapest choices."""
+    def evaluate(self, variables: Floats, is_proposal: bool) -> tuple[int, Cuts]:
+        """The exact bound at these charges and refunds, and the cuts of the cheapest choices.
+
+        A proposal says what the known fillings cost, so only cheaper ones need be looked for.
+        """
         at = self.split(variables)
         refunds, move_charge = (at.refunds * _ONE).astype(np.int64), int(at.move_charge[0] * _ONE)
         value, cuts = self._let_stations_choose(at.weights)
@@ -287,7 +296,7 @@ class BlockProgramme:
         )
         rows, weights = [cuts.rows], at.weights[self._type_of]
         for index, shape in enumerate(self._shapes):
-            under = int(min(at.blocks[index] * _ONE, NEVER))
+            under = int(at.blocks[index] * _ONE) if is_proposal else NEVER
             fillings = shape.cheapest_fillings(
                 weights, refunds, move_charge, under, self._work_a_step / len(self._shapes)
             )

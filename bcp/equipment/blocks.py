@@ -91,6 +91,7 @@ def price_list_widths(problem: Problem, size: int) -> list[int]:
 
 def pattern_prices(bands: list[Band], widths: list[int], first: int, end: int) -> Floats:
     """By price list and pattern: what these positions cost, if a card that reaches beyond them is paid in part."""
+    bands = [band for band in bands if band.first < end and band.end > first]
     prices = np.full((len(widths), 2 ** (end - first)), np.inf)
     for row, widest in zip(prices, widths, strict=True):
         parts = []
@@ -100,7 +101,7 @@ def pattern_prices(bands: list[Band], widths: list[int], first: int, end: int) -
                 parts.append((start, stop, band.price * (stop - start) // width))
         for (pattern, _), price in cover_patterns(parts, first, end, first).items():
             row[pattern] = price
-    prices[-1, np.isinf(prices[-1])] = sum(band.price for band in bands if band.first < end and band.end > first)
+    prices[-1, np.isinf(prices[-1])] = sum(band.price for band in bands)  # no cards cover it, so it is dear
     for narrower in reversed(range(len(widths) - 1)):  # what its own cards cannot cover, it takes from the next list
         prices[narrower] = np.where(np.isinf(prices[narrower]), prices[narrower + 1], prices[narrower])
     return prices
@@ -158,7 +159,7 @@ def list_halves(kinds: Kinds, groups: list[int], first: int, end: int) -> Halves
 def count_halves(kinds: Kinds, groups: list[int], first: int, end: int) -> int:
     """At most this many are listed."""
     free = Counter(groups[position] for position in range(first, end) if position not in kinds.pinned)
-    return prod(comb(len(kinds.counts) + size - 1, size) for size in free.values())
+    return prod(comb(len(kinds.counts) - len(kinds.pinned) + size - 1, size) for size in free.values())
 
 
 class Fillings(NamedTuple):

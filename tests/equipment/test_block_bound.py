@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 import bcp
 from bcp.equipment.alone import bounds_alone
 from bcp.equipment.block_bound import BlockProgramme, raise_bound
-from bcp.equipment.blocks import NEVER, cut_grid
+from bcp.equipment.blocks import cut_grid
 from bcp.equipment.card_table import read_card_table
 from bcp.equipment.problem import Problem
 from tests.equipment.cases import nested_case, network, random_case, write_table
@@ -43,8 +43,7 @@ def test_any_charges_give_a_bound_even_if_the_work_runs_out(tmp_path, size):
         for work in (np.inf, 100):
             programme = BlockProgramme(case.problem, size, work)
             variables = np.random.default_rng(seed).random(len(programme.gains)) * 0.6
-            programme.split(variables).blocks[:] = NEVER
-            values.append(programme.in_units(programme.evaluate(variables)[0]))
+            values.append(programme.in_units(programme.evaluate(variables, is_proposal=False)[0]))
         assert values[1] <= values[0] <= best[0]
 
 
