@@ -1,4 +1,4 @@
-"""`bcp.assign` with its default budget: what it saves, how fast it prices swaps, and how that grows with the stations.
+"""`bcp.assign`: what it saves, its gaps and moves, how fast it prices swaps, and how that grows with the stations.
 
 `python -m benchmarks.equipment FOLDER` runs cases of your own. The folder's `expected.csv` has a line for each, which
 names its `network` and its `equipment`: CSV files in that folder, without the ending. Each of its other columns holds a
@@ -32,10 +32,12 @@ Case = tuple[str, bcp.Instance, Path, dict[str, str]]  # its name, its network a
 
 def real_equipment(
     folder: Annotated[Path | None, typer.Argument(help="With expected.csv. [default: generated cases]")] = None,
+    time_limit: Annotated[float | None, typer.Option(help="Seconds for each plan.")] = None,
+    max_moves: Annotated[int | None, typer.Option(help="For each plan.")] = None,
 ) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         cases = _cases_in(folder) if folder else _generated_cases(Path(scratch))
-        rates, growths = zip(*map(_measure, cases), strict=True)
+        rates, growths = zip(*(_measure(case, time_limit, max_moves) for case in cases), strict=True)
     show("evaluations a second, geometric mean", f"{geometric_mean(rates) / 1e6:.0f} million")
     show("an evaluation at ten times the stations, at most", f"{max(growths):.1f} x")
 
@@ -56,12 +58,16 @@ def _cases_in(folder: Path) -> list[Case]:
     return cases
 
 
-def _measure(case: Case) -> tuple[float, float]:
+def _measure(case: Case, time_limit: float | None, max_moves: int | None) -> tuple[float, float]:
     """Returns the evaluations a second, and how many times as long one takes at ten times the stations."""
     name, network, table, others = case
-    plans = [bcp.assign(network, table, seed=seed) for seed in _SEEDS]
+    plans = [bcp.assign(network, table, seed=seed, time_limit=time_limit, max_moves=max_moves) for seed in _SEEDS]
     costs = [float(plan.cost) for plan in plans]
     show(name, f"mean {mean(costs):,.0f}, worst {max(costs):,.0f}, in at most {max(p.seconds for p in plans):.2f} s")
+    show(
+        "  the lowest bound; the widest gap", f"{min(p.lower_bound for p in plans):,}; {max(p.gap for p in plans):.1%}"
+    )
+    show("  the most moves", f"{max(len(plan.moves) for plan in plans)} of {network.m}")
     for other, cost in ({"as_given": str(plans[0].given.cost or "")} | others).items():
         if cost:
             show(f"  the worst against {other}", f"{max(costs) / float(cost) - 1:+.2%}")
@@ -76,9 +82,9 @@ def _measure(case: Case) -> tuple[float, float]:
 
 
 def _seconds_a_swap(network: bcp.Instance, table: Path) -> float:
-    """CPU time, with all that `assign` does besides."""
+    """CPU time, with all that `assign` does besides. So short a limit leaves no time for the linear programme."""
     began = process_time()
-    evaluations = bcp.assign(network, table).evaluations
+    evaluations = bcp.assign(network, table, time_limit=1).evaluations
     return (process_time() - began) / max(evaluations, 1)
 
 
