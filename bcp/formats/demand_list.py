@@ -8,6 +8,7 @@ import unicodedata
 from array import array
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import cache
 from itertools import islice
 from typing import NamedTuple
 
@@ -192,7 +193,7 @@ def _read_lines(grid: Grid, columns: Columns) -> tuple[list[str], list[str], NDA
     flags = bytearray(MAX_WAVELENGTHS * MAX_STATIONS)
     repeated, skipped, first = array("q"), set[str](), header is None
     spellings: dict[str, str] = {}  # å may be one character or two; the way that comes first stands for both
-    name_of = Memo(lambda cell: spellings.setdefault(unicodedata.normalize("NFC", cell), cell))
+    name_of = cache(lambda cell: spellings.setdefault(unicodedata.normalize("NFC", cell), cell))
     is_skipped = Memo(grid.choices.skips)
     for row in grid.records():
         if (header and (row.line <= header.line or row.cells == header.cells)) or not any(row.cells):
@@ -202,7 +203,7 @@ def _read_lines(grid: Grid, columns: Columns) -> tuple[list[str], list[str], NDA
             grid.warn(row, "this is read as a demand. If it is a header, give its headings in place of numbers.")
         entered, news = False, False
         for end in ends:
-            pair = name_of.over([row.cell(wavelength), row.cell(end)])
+            pair = name_of(row.cell(wavelength)), name_of(row.cell(end))
             i, j = cells.get(pair[0]), stations.get(pair[1])
             if i is None or j is None:
                 if unwanted := [name for name in pair if is_skipped[name]]:

@@ -99,7 +99,8 @@ def _split_names(grid: Grid, cells: Sequence[str], must_be_sure: bool) -> dict[s
         if is_surely_a_channel(cell):
             if any(map(_is_converted, names)) and len(names) > len(re.findall(r"\d+(?:[.,]\d+)?", cell)):
                 doubts.setdefault("spacing", f"{meaning}. If they lie closer together, list them.")
-        elif must_be_sure or name_shape(cell) in single_shapes:  # beside `1-1`, `1-2` is a shelf and a slot
+        # `N1-N3` may be a route; and beside `1-1`, `1-2` is a shelf and a slot.
+        elif must_be_sure or not _may_count_wavelengths(names[0]) or name_shape(cell) in single_shapes:
             del split[cell]
             doubts.setdefault("one", f"{cell[:40]!r} is read as one name. Write several channels as C21-C24, C27.")
         else:
@@ -107,6 +108,13 @@ def _split_names(grid: Grid, cells: Sequence[str], must_be_sure: bool) -> dict[s
     for doubt in doubts.values():
         grid.warn(None, doubt)
     return split
+
+
+def _may_count_wavelengths(name: str) -> bool:
+    """As `21`, `L21`, `w21` and `lambda 21` do."""
+    channel = parse_channel(name)
+    assert channel is not None
+    return channel.may_be_a_channel or channel.series == "w" or bool(WAVELENGTH_HEADING.fullmatch(channel.series))
 
 
 def _is_converted(name: str) -> bool:

@@ -76,6 +76,8 @@ def test_a_channel_is_skipped_within_a_range_and_a_range_kept_as_a_name(read, co
     [
         ("Site,Channel\nA,1-1\nA,1-3\n", ("1-1", "1-3"), "'1-3' is read as one name"),
         ("Site,Channel\nA,1-3\n", ("1", "2", "3"), "If it is one name, add keep='1-3'"),
+        ("Site,Channel\nA,N1-N3\n", ("N1-N3",), "'N1-N3' is read as one name"),
+        ("Site,Channel\nA,w1-w2\n", ("w1", "w2"), "is read as 2 wavelengths"),
         ("Wavelength,A\nN1-N3,x\n", ("N1-N3",), "'N1-N3' is read as one name"),
         ("Site,Channel\nA,C21-C22 (spare)\n", ("C21-C22 (spare)",), "is read as one name"),
         ("Site,Channel\nA,192.8-193\n", ("192.8 THz", "192.9 THz", "193.0 THz"), "If they lie closer together"),
