@@ -23,7 +23,7 @@ _SEEDS = (1, 2, 3)
 _HEADER = "card,first,last,price,size,step\n"
 _TABLES = {  # the prices are made up
     "nested": "single,1,96,420,1,\nband of 4,1,96,1050,4,\nband of 8,1,96,1850,8,\nmux 48,1,96,7000,48,",
-    "overlapping": "single,1,96,420,1,\npair,1,96,700,2,1\nband of 8,5,96,1850,8,\nmux 40,1,96,6000,40,28",
+    "overlapping": "single,1,96,420,1,\npair,1,96,700,2,1\nband of 8,5,92,1850,8,\nmux 40,1,96,6000,40,28",
     "bands only": "band of 8,1,96,1850,8,",
 }
 

@@ -22,7 +22,7 @@ _PROOF_SHARE = 0.3  # of a time limit, for the branch and bound and again for Hi
 _BOUND_SHARE, _BOUND_SHARE_IF_SMALL = 0.4, 0.2
 _SEARCH_SECONDS = 1.5  # of a time limit, which the bound leaves alone
 # With no time limit; each in its own units, and about half a second.
-_PROOF_WORK, _BOUND_WORK, _HIGHS_SECONDS = 2.5e8, 4.5e8, 0.5
+_PROOF_WORK, _BOUND_WORK, _HIGHS_SECONDS = 2.5e8, 3.5e8, 0.5
 _FEWEST_MOVES_WORK = 4e7
 _BOUND_WORK_A_SECOND = 2e9  # on a fast core, so that the clock ends it
 
