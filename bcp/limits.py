@@ -1,4 +1,4 @@
-"""The largest inputs accepted. Each is checked before the memory for it is taken."""
+"""Default limits, and the largest inputs accepted. Each size is checked before the memory for it is taken."""
 
 from bcp.errors import InputError
 
@@ -10,6 +10,7 @@ MAX_PRICE_DECIMALS = 9
 # In the smallest decimal of the price list. Nine times this still fits a 64-bit lane.
 MAX_TOTAL_COST = 10**18
 DEFAULT_CACHE_MB = 64
+DEFAULT_SECONDS = {"exact": 60.0}  # the time limit of an algorithm that is given no limit at all, by its name
 MAX_CACHE_MB = 32768  # slot numbers are 32 bits wide
 MAX_FILE_BYTES = 128 * 2**20
 MAX_WORKBOOK_EXPANDED_BYTES = 512 * 2**20

@@ -30,7 +30,8 @@ def follow_the_guide(examples, environment):
     trials = runner.load_results(examples / "results/mine")
     assert trials.groupby("algorithm").size().to_dict() == dict.fromkeys(["gvns", "c++", "tabu", "numba"], 24)
     improved = trials["trace_cost"].map(lambda costs: costs[-1] < costs[0])
-    assert improved.groupby(trials["algorithm"]).any().all() and r"\toprule" in (examples / "tables.tex").read_text()
+    assert improved.groupby(trials["algorithm"]).any().all()
+    assert r"\toprule" in (examples / "tables.tex").read_text()
 
 
 def test_the_guide_leads_from_three_solvers_to_a_latex_table(examples):
@@ -74,13 +75,15 @@ def test_highs_runs_as_a_program_and_its_bound_is_shown_as_a_claim(examples):
     done = subprocess.run(command, cwd=examples, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     details = runner.load_tables(examples / "out")["All algorithms: details"].set_index("Algorithm")
-    assert details.loc["HiGHS", ["Claims", "False claims"]].tolist() == [1, 0] and "2 s of grace" in done.stdout
+    assert details.loc["HiGHS", ["Claims", "False claims"]].tolist() == [1, 0]
+    assert "2 s of grace" in done.stdout
 
 
 def test_tuning(examples):
     done = subprocess.run([sys.executable, "tuning.py"], cwd=examples, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert "tenure" in done.stdout and len(runner.load_results(examples / "results/tuned")) == 120
+    assert "tenure" in done.stdout
+    assert len(runner.load_results(examples / "results/tuned")) == 120
 
 
 def test_the_notebook_shows_a_progress_bar_and_a_figure(examples):
@@ -90,4 +93,5 @@ def test_the_notebook_shows_a_progress_bar_and_a_figure(examples):
     notebook = nbformat.read(examples / "notebook.ipynb", 4)
     nbclient.NotebookClient(notebook, timeout=240, resources={"metadata": {"path": examples}}).execute()
     shown = [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", ())]
-    assert any('<progress value="' in data.get("text/html", "") for data in shown) and "image/png" in shown[-1]
+    assert any('<progress value="' in data.get("text/html", "") for data in shown)
+    assert "image/png" in shown[-1]

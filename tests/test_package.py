@@ -27,7 +27,8 @@ def test_the_wheel_and_a_git_url_each_run_the_main_job(tmp_path):
     (wheel,) = (tmp_path / "dist").glob("*.whl")
     names = zipfile.ZipFile(wheel).namelist()
     assert {"bcp/py.typed", "runner/py.typed", "runner/configs/competitive.yaml"} <= set(names)
-    assert any(name.endswith("LICENSE") for name in names) and not any(name.startswith("tests") for name in names)
+    assert any(name.endswith("LICENSE") for name in names)
+    assert not any(name.startswith("tests") for name in names)
 
     run(sys.executable, "-m", "venv", "clean")
     pip = ("clean/bin/pip", "install", "--constraint", ROOT / "constraints.txt")
@@ -48,4 +49,5 @@ def test_the_wheel_and_a_git_url_each_run_the_main_job(tmp_path):
         pd.read_parquet(tmp_path / name / "trials").set_index(["instance", "algorithm"])["cost"].to_dict()
         for name in ("from-wheel", "from-git")
     )
-    assert len(first) == 144 and first == second
+    assert len(first) == 144
+    assert first == second

@@ -147,7 +147,8 @@ class _DriverProcess:
             self._closing = stack.pop_all()
 
     def _connect(self) -> Any:
-        assert self._process.stdin and self._process.stdout
+        assert self._process.stdin
+        assert self._process.stdout
         key = secrets.token_bytes(32)
         try:
             with self._process.stdin, self._process.stdout:

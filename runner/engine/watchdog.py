@@ -25,7 +25,8 @@ def watched(folder: str) -> Iterator[None]:
     command = [sys.executable, "-P", __file__, folder, str(os.getpid())]
     pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen(command, start_new_session=True, creationflags=apart, **pipes) as watchdog:
-        assert watchdog.stdout is not None and watchdog.stdin is not None
+        assert watchdog.stdout is not None
+        assert watchdog.stdin is not None
         watchdog.stdout.readline()
         try:
             yield

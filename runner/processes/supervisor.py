@@ -127,7 +127,8 @@ class _Nursery:
             )
 
     def ask(self, request: Load | Fork | End) -> int:
-        assert self._process.stdin and self._process.stdout
+        assert self._process.stdin
+        assert self._process.stdout
         try:
             pickle.dump(request, self._process.stdin)
             self._process.stdin.flush()

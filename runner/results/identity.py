@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from bcp.limits import DEFAULT_SECONDS
+
 PROGRAM, IMPORTED = "command", "imported"  # methods, beside our names and import paths
 VARIANT = ["parameters", "evaluator", "cache_mb"]  # the columns in which a row tells its identity
 # With a space, so that no parameter has such a name.
@@ -41,8 +43,8 @@ class Identity:
 
     @property
     def timed(self) -> bool:
-        """Whether the clock may end a trial. `exact` has a time limit unless it is given another limit."""
-        by_default = self.method == "exact" and self.definition.get("max_evaluations") is None
+        """Whether the clock may end a trial. Some algorithms have a time limit unless they are given another limit."""
+        by_default = self.method in DEFAULT_SECONDS and self.definition.get("max_evaluations") is None
         return by_default or self.definition.get("time_limit") is not None
 
     @property

@@ -72,7 +72,8 @@ def test_a_seed_keeps_its_result_within_a_revision(algorithm):
     """The paper's algorithms and `sa` must never change. For the others, raise the revision and add its rows."""
     revision = ALGORITHMS[algorithm].revision
     rows = [row for row in PINNED if (row["algorithm"], int(row["revision"])) == (algorithm, revision)]
-    assert rows and (revision == 1 or algorithm in ("auto", "exact"))
+    assert rows
+    assert revision == 1 or algorithm in ("auto", "exact")
     assert list(map(outcome, rows)) == [[row["cost"], row["evaluations"], row["order_crc32"]] for row in rows]
 
 
@@ -83,13 +84,15 @@ def test_each_parameter_reaches_its_search():
         found = bcp.solve(instance, "ls", construction="g1", neighbourhood=kind)
         assert found.order == paper.local_search(start.order, kind)
     annealed = bcp.solve(instance, "sa", construction="g1", moves=77)
-    assert annealed.evaluations == 24 + 77 and annealed.trace[0].cost == start.trace[0].cost
+    assert annealed.evaluations == 24 + 77
+    assert annealed.trace[0].cost == start.trace[0].cost
     assert annealed.trace[0].cost != bcp.solve(instance, "g01").trace[0].cost
 
 
 def test_the_gap_is_relative_to_the_bound():
     result = bcp.solve(library.generate(24, 12, 45, 20), "g0")
-    assert result.gap == pytest.approx(result.cost / result.lower_bound - 1) and result.gap > 0.01
+    assert result.gap == pytest.approx(result.cost / result.lower_bound - 1)
+    assert result.gap > 0.01
 
 
 def test_a_long_trace_is_thinned_and_keeps_its_ends():

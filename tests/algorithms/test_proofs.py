@@ -52,7 +52,8 @@ def test_a_proof_that_is_cut_short_leaves_a_true_bound(seed, evaluations):
     search.evaluate(shuffled(instance))
     search.lower_bound = 0
     branch_and_bound(search)
-    assert search.stop_reason == "evaluation_limit" and 0 < search.lower_bound <= proven(instance).cost
+    assert search.stop_reason == "evaluation_limit"
+    assert 0 < search.lower_bound <= proven(instance).cost
 
 
 def test_the_default_solver_proves_twelve_rows_with_many_stations():

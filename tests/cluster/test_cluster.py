@@ -90,11 +90,13 @@ def test_a_full_or_read_only_disk_loses_nothing(network, equip, clean):
     host.run("for _ in $(seq 30); do cat /dev/zero >> disk/ballast 2> /dev/null || sleep 0.1; done")
     assert "No space left on device. What was stored is intact" in finish(running, 1)
     stored = rows(seen)
-    assert stored and set(stored) < set(rows(clean.out))
+    assert stored
+    assert set(stored) < set(rows(clean.out))
 
     host.run("rm disk/ballast control/slow; mount -o remount,ro disk")
     assert "Read-only file system" in host.run("bcp-run lab.yaml --out disk/out", 1)
-    assert rows(seen) == stored and "Dev (%)" in host.run("bcp report disk/out")
+    assert rows(seen) == stored
+    assert "Dev (%)" in host.run("bcp report disk/out")
     host.run("mount -o remount,rw disk; bcp-run lab.yaml --out disk/out")
     assert rows(seen) == rows(clean.out)
 
@@ -108,6 +110,8 @@ def test_the_cpp_example_travels_to_a_host_that_lacks_it(network, equip):
     head.run(f"ray start --head --node-ip-address={head.address} --include-dashboard=false {NODE}", **TOKEN)
     other.run(f"ray start --address={head.address}:6379 --node-ip-address={other.address} {NODE}", **TOKEN)
     head.run(f"bcp-run cpp.yaml --out out --address {head.address}:6379", **TOKEN)
-    assert hosts_with_rows(head.home / "out") == {head.name, other.name} and not (other.home / "solver").exists()
+    assert hosts_with_rows(head.home / "out") == {head.name, other.name}
+    assert not (other.home / "solver").exists()
     stored = rows(head.home / "out")
-    assert len(stored) == 90 and all(bcp.evaluate(INSTANCES[name], order) == cost for name, _, _, cost, order in stored)
+    assert len(stored) == 90
+    assert all(bcp.evaluate(INSTANCES[name], order) == cost for name, _, _, cost, order in stored)

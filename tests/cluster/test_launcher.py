@@ -102,7 +102,8 @@ def test_ray_up_to_ray_down(network, library_folder, tmp_path):
     assert own["algorithm"].value_counts().to_dict() == {"own": 60, "program": 60}
     assert "GVNS (published)" in finish(start("bcp report"))
     trials = pd.read_parquet(checkout / "results/quick/trials")
-    assert len(trials) == 720 and set(trials["host"]) == {host.name for host in (head, *workers)}
+    assert len(trials) == 720
+    assert set(trials["host"]) == {host.name for host in (head, *workers)}
 
     tunnel = start("ray dashboard")
     wait_for(lambda: "LISTEN" in laptop.run("ss -ltn sport = :8265"), "the tunnel", 60)

@@ -100,9 +100,11 @@ for place in sys.argv[1:]:
 def assert_nothing_answers_a_stranger(host):
     """Ray's other ports speak gRPC, and ask for the token."""
     places = [line.split()[3] for line in host.run("ss -Hltnp").splitlines() if not re.search('"(slurm|srun)', line)]
-    assert places and not {"44217", "44227", "52365"} & {place.rpartition(":")[2] for place in places}
+    assert places
+    assert not {"44217", "44227", "52365"} & {place.rpartition(":")[2] for place in places}
     answers = host.run(shlex.join(["python", "-c", KNOCK, *places])).split()
-    assert len(answers) == len(places) and set(answers) <= {"no-web-server", "401"}
+    assert len(answers) == len(places)
+    assert set(answers) <= {"no-web-server", "401"}
 
 
 def test_jobs_share_nodes_are_cancelled_and_continue(network, equip, clean):
@@ -181,7 +183,8 @@ def test_a_job_stops_at_once_if_srun_or_one_node_fails(network, equip):
     partly = slurm.submit("out", "--nodes=3")
     assert "No module named runner.engine.slurm" in " ".join(slurm.wait(partly).split())
     for job in (refused, partly):
-        assert "no trial was run" in " ".join(slurm.log(job).split()) and "ExitCode=1:0" in slurm.described(job)
+        assert "no trial was run" in " ".join(slurm.log(job).split())
+        assert "ExitCode=1:0" in slurm.described(job)
     assert not hosts_with_rows(slurm.home / "out")
 
 
@@ -210,9 +213,11 @@ def test_a_requeued_job_keeps_its_log_and_one_at_its_time_limit_its_trials(netwo
     wait_for(lambda: "JobState=PENDING" in slurm.described(job), "the requeue", pause=0.5)
     slurm.head.run(f"scontrol update job={job} StartTime=now")
     log = slurm.wait(job)
-    assert "JobState=TIMEOUT" in slurm.described(job) and log.count("To continue, run") == 2
+    assert "JobState=TIMEOUT" in slurm.described(job)
+    assert log.count("To continue, run") == 2
     runs = json.loads((out / "experiment.json").read_text())["runs"]
-    assert len(runs) == 2 and sum(run["trials"] for run in runs) == len(rows(out))
+    assert len(runs) == 2
+    assert sum(run["trials"] for run in runs) == len(rows(out))
 
     slurm.pace(slow=False)
     slurm.wait(slurm.submit("out"))

@@ -52,7 +52,8 @@ def test_each_prover_alone_finds_the_optimum_and_each_station_its_own(tmp_path, 
         ended, enumerated = search_all_orders(problem, problem.penalty, case.max_moves, 10**9, lambda: False)
         if optimum.is_finite():
             assert money(bound) == money(order_cost(problem, order)) == optimum
-            assert ended and order_cost(problem, enumerated) == bound
+            assert ended
+            assert order_cost(problem, enumerated) == bound
         else:
             assert (bound, order, ended, enumerated) == (problem.penalty, None, True, None)
 
@@ -65,36 +66,43 @@ def test_the_provers_agree_where_bands_may_change_places(tmp_path, patient_highs
         instance = bcp.Instance(np.random.default_rng(seed).random((8, 4)) < 0.5, [1])
         problem = Problem(instance, table, {"w1": 1 + seed} if seed % 4 else None)
         ended, order = search_all_orders(problem, problem.penalty, None, 10**9, lambda: False)
-        assert ended and order_cost(problem, order) == solve_programme(problem, [0] * 4, 60, lambda: False).lower_bound
+        assert ended
+        assert order_cost(problem, order) == solve_programme(problem, [0] * 4, 60, lambda: False).lower_bound
 
 
 def test_fourteen_wavelengths_are_proven_by_default():
     plan = bcp.assign(network(14, 8), CARDS)
-    assert plan.optimal and plan.lower_bound > 10 * sum(bounds_alone(Problem(plan.instance, read_card_table(CARDS))))
+    assert plan.optimal
+    assert plan.lower_bound > 10 * sum(bounds_alone(Problem(plan.instance, read_card_table(CARDS))))
 
 
 def test_a_hidden_order_is_found_again(tmp_path):
     bands = np.random.default_rng(0).random((8, 20)) < 0.4
     shuffled = np.random.default_rng(1).permutation(np.repeat(bands, 6, axis=0))
     plan = bcp.assign(bcp.Instance(shuffled, [1]), write_table(tmp_path, "band,1,60,10,6,"))
-    assert plan.optimal and plan.cost == 10 * bands.sum() < plan.given.cost
+    assert plan.optimal
+    assert plan.cost == 10 * bands.sum() < plan.given.cost
 
 
 def test_a_plan_is_found_where_the_given_assignment_has_none(tmp_path):
     table = write_table(tmp_path, "low,1,20,9,,", "high,11,50,14,,", "top,41,60,9,,")
     plan = bcp.assign(bcp.Instance(np.ones((30, 2)), [1]), table)
-    assert plan.cost == 28 and plan.given.cost is None and json.loads(plan.to_json())["given_cost"] is None
+    assert plan.cost == 28
+    assert plan.given.cost is None
+    assert json.loads(plan.to_json())["given_cost"] is None
 
 
 def test_limits_end_the_search_and_a_seed_repeats(tmp_path):
     instance, table = network(60, 20), write_table(tmp_path, "one,1,64,4,1,", "band,1,64,11,4,")
     first, again, other = (bcp.assign(instance, table, seed=seed, max_evaluations=200_000) for seed in (3, 3, 4))
     assert first.channels == again.channels != other.channels
-    assert first.stop_reason == "evaluation_limit" and 199_000 < first.evaluations <= 200_000
+    assert first.stop_reason == "evaluation_limit"
+    assert 199_000 < first.evaluations <= 200_000
     assert bcp.assign(instance, table, time_limit=0.05).stop_reason == "time_limit"
     asked = count()
     stopped = bcp.assign(instance, table, time_limit=600, interrupted=lambda: next(asked) > 3)
-    assert stopped.stop_reason == "interrupted" and stopped.cost < stopped.given.cost
+    assert stopped.stop_reason == "interrupted"
+    assert stopped.cost < stopped.given.cost
 
 
 def test_a_long_run_of_highs_has_a_process_that_can_be_ended(tmp_path):
@@ -103,7 +111,8 @@ def test_a_long_run_of_highs_has_a_process_that_can_be_ended(tmp_path):
     def proving():
         return bool(set(psutil.Process().children()) - others)
 
-    assert solve_programme(Problem(network(26, 12), table), [0] * 12, 600, proving) == (0, None) and not proving()
+    assert solve_programme(Problem(network(26, 12), table), [0] * 12, 600, proving) == (0, None)
+    assert not proving()
     easy = Problem(bcp.Instance(np.ones((5, 3)), [1]), table)
     assert solve_programme(easy, [0] * 3, 600, lambda: False).lower_bound == 6
 

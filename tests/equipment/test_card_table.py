@@ -26,7 +26,8 @@ KINDS = [("single", Decimal("400.5"), tuple(range(21, 29)), 1, 1), ("mux, red", 
 def test_tables_as_people_save_them(tmp_path, text, encoding):
     (tmp_path / "t.csv").write_bytes(text.encode(encoding))
     table = read_card_table(tmp_path / "t.csv")
-    assert table.kinds == KINDS and str(table.grid) == "C21 to C28"
+    assert table.kinds == KINDS
+    assert str(table.grid) == "C21 to C28"
 
 
 def test_the_cards_are_found_behind_the_network_in_a_workbook(tmp_path):

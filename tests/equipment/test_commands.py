@@ -37,7 +37,8 @@ def test_the_manuals_example_prints_what_the_manual_shows():
     commands, shown = re.search(r"```sh\n(.*?)```.*?```text\n(.*?)```", manual, re.DOTALL).groups()
     solved, verified = (cli(*shlex.split(line)[1:]) for line in commands.replace("\\\n", "").splitlines())
     assert {line for line in shown.splitlines() if not line.startswith("Search")} <= set(solved.stdout.splitlines())
-    assert "at a cost of 9,660" in verified.stdout and Path("plan.png").read_bytes().startswith(b"\x89PNG")
+    assert "at a cost of 9,660" in verified.stdout
+    assert Path("plan.png").read_bytes().startswith(b"\x89PNG")
     assert CARDS.read_text(encoding="utf-8") in manual
 
 
@@ -45,13 +46,15 @@ def test_odd_names_and_skipped_columns_pass_through_both_plans():
     Path("net.csv").write_text('Wavelength,=A,$B$,Old\n"say ""a=b""",x,,x\n-1,x,x,\n')
     options = ("--equipment", "cards.csv", "--skip", "Old", "--pin", 'say "a=b"=C4')
     plan = json.loads(cli("solve", "net.csv", *options, "--json", "--plan", "p.json", "--picture", "p.svg").stdout)
-    assert (plan["cost"], plan["gap"], plan["optimal"]) == (25.5, 0, True) and "Old" in plan["left_out"][0]
+    assert (plan["cost"], plan["gap"], plan["optimal"]) == (25.5, 0, True)
+    assert "Old" in plan["left_out"][0]
     assert plan["channels"] == {"-1": "C3", 'say "a=b"': "C4"}
     assert "Left out" in cli("solve", "net.csv", *options, "--plan", "p.csv").stdout
     assert "'=A,pair,C3,C4" in Path("p.csv").read_text()
     for name in ("p.csv", "p.json"):
         printed = cli("verify", "net.csv", name, *options).stdout
-        assert "at a cost of 25.5" in printed and "Left out" in printed
+        assert "at a cost of 25.5" in printed
+        assert "Left out" in printed
         assert "needs --equipment" in cli("verify", "net.csv", name, "--costs", "1").stderr
 
 
@@ -59,7 +62,8 @@ def test_an_assignment_that_no_cards_cover_has_no_saving_and_is_still_drawn(tmp_
     Path("net.csv").write_text("Wavelength,A,B\n1,x,\n3,x,x\n")
     write_table(tmp_path, "pair,1,3,5,2,1")
     done = cli("solve", "net.csv", "--equipment", "cards.csv", "--picture", "p.pdf")
-    assert "Cost          10\nSaving        unknown" in done.stdout and Path("p.pdf").stat().st_size
+    assert "Cost          10\nSaving        unknown" in done.stdout
+    assert Path("p.pdf").stat().st_size
 
 
 @pytest.mark.parametrize(
@@ -84,7 +88,8 @@ def test_verify_names_the_fault(old, new, fault):
     Path("plan.csv").write_text(PLAN.replace(",", ";").replace(".", ","), encoding="utf-8-sig")
     assert cli(*command).exit_code == 0
     Path("plan.csv").write_text(PLAN.replace(old, new))
-    assert (done := cli(*command)).exit_code == 1 and fault in done.stderr
+    assert (done := cli(*command)).exit_code == 1
+    assert fault in done.stderr
 
 
 @pytest.mark.parametrize(
@@ -100,7 +105,8 @@ def test_verify_names_the_fault(old, new, fault):
 def test_verify_checks_what_only_json_states(old, new, fault):
     Path("plan.json").write_text(cli("solve", "net.csv", "--equipment", "cards.csv", "--json").stdout.replace(old, new))
     done = cli("verify", "net.csv", "plan.json", "--equipment", "cards.csv")
-    assert done.exit_code == 1 and fault in done.stderr
+    assert done.exit_code == 1
+    assert fault in done.stderr
 
 
 @pytest.mark.parametrize(
@@ -181,7 +187,8 @@ def test_plans_of_the_first_release_still_verify(plan):
 )
 def test_bad_input_exits_with_2(arguments, message):
     done = cli("solve", "net.csv", *arguments.split())
-    assert (done.exit_code, done.stdout) == (2, "") and message in done.stderr
+    assert (done.exit_code, done.stdout) == (2, "")
+    assert message in done.stderr
 
 
 @pytest.mark.runs
@@ -194,5 +201,6 @@ def test_ctrl_c_on_400_channels_and_1000_stations_gives_a_plan_that_verifies(tmp
     wait_for(lambda: solving.cpu_times().user > 5, "the search")
     solving.send_signal(signal.SIGINT)
     Path("plan.json").write_bytes(solving.communicate(timeout=60)[0])
-    assert solving.returncode == 130 and json.loads(Path("plan.json").read_text())["stop_reason"] == "interrupted"
+    assert solving.returncode == 130
+    assert json.loads(Path("plan.json").read_text())["stop_reason"] == "interrupted"
     assert cli("verify", "net.csv", "plan.json", *options[1:]).exit_code == 0

@@ -65,7 +65,8 @@ def test_cards_are_a_cover_at_the_stated_cost(instance):
         assert 0 <= card.start <= instance.m - card.size
         assert card.price == instance.costs[card.size.bit_length() - 1]
         cover[card.start : card.start + card.size, card.station] += 1
-    assert cover.max() <= 1 and (cover >= instance.matrix[order]).all()
+    assert cover.max() <= 1
+    assert (cover >= instance.matrix[order]).all()
     assert sum(card.price for card in cards) == bcp.evaluate(instance, order)
 
 

@@ -49,7 +49,9 @@ def test_any_network_is_read_whole_under_misleading_names(read):
 
 def test_keep_and_skip_overrule_the_reader_and_each_warning_names_the_right_one(read):
     instance, said = read(WITH_TOTAL)
-    assert instance.stations == ("Oslo", "Bergen") and "keep='Total'" in said and "'Total'" in instance.left_out[0]
+    assert instance.stations == ("Oslo", "Bergen")
+    assert "keep='Total'" in said
+    assert "'Total'" in instance.left_out[0]
     instance, said = read(WITH_TOTAL, keep="Total")
     assert (instance.n, instance.left_out, said) == (3, (), "")
     assert "skip='Total Energies'" in read(WITH_TOTAL.replace("Total", "Total Energies"))[1]
@@ -73,7 +75,8 @@ def test_what_was_left_out_shows_beside_every_result(tmp_path):
     network.write_text(WITH_TOTAL)
     given = network, "--costs", "100,185,340"
     done = cli("solve", *given, "--plan", plan)
-    assert "'Total'" in done.stdout and "--keep Total" in done.stderr
+    assert "'Total'" in done.stdout
+    assert "--keep Total" in done.stderr
     assert "'Total'" in json.loads(cli("solve", *given, "--json").stdout)["left_out"][0]
     assert "'Total'" in cli("verify", network, plan, *given[1:]).stdout
     assert cli("verify", network, plan, *given[1:], "--keep", "Total").exit_code == 1
@@ -113,7 +116,8 @@ def test_other_wrappings_of_one_table(read, content):
 
 def test_a_name_is_the_same_composed_and_decomposed(read):
     instance, _ = read(f"Station,Channel\nMalmö,red\n{unicodedata.normalize('NFD', 'Malmö')},blue\nOslo,red\n")
-    assert instance.stations == ("Malmö", "Oslo") and instance.matrix.tolist() == [[1, 1], [1, 0]]
+    assert instance.stations == ("Malmö", "Oslo")
+    assert instance.matrix.tolist() == [[1, 1], [1, 0]]
 
 
 @pytest.mark.parametrize(

@@ -141,7 +141,9 @@ def test_pandas_numbering_is_never_read_as_demands(tmp_path_factory, m, n, seed,
     try:
         instance = bcp.read(path, [1])
     except bcp.InputError as error:
-        assert "`names`" in str(error) and matrix.shape[1] == 2 and not index
+        assert "`names`" in str(error)
+        assert matrix.shape[1] == 2
+        assert not index
         instance = bcp.read(path, [1], names="columns")
     assert instance.matrix.tolist() == matrix.tolist()
 

@@ -41,7 +41,8 @@ PAIRS = [(TREES[column], COLOURS[row]) for row, column in np.argwhere(CLEAN)]
 )
 def test_one_network_in_many_files(name, code, said):
     done = cli("solve", CASES / name, "--costs", "100,150,220")
-    assert done.exit_code == code and said in done.stderr
+    assert done.exit_code == code
+    assert said in done.stderr
     assert code or ("6 wavelengths, 4 stations, 12 demands" in done.stdout and "Cost          840" in done.stdout)
 
 
@@ -103,7 +104,8 @@ def test_comments_as_numpy_and_octave_write_them(read):
 
 def test_a_station_that_needs_every_wavelength_stays(read):
     instance, notes = read(FRAME.assign(Oslo=1).to_csv())
-    assert instance.stations == (*TREES, "Oslo") and not notes
+    assert instance.stations == (*TREES, "Oslo")
+    assert not notes
     assert read(with_margins(FRAME.assign(Oslo=1), "sum", "Kokku").to_csv())[0].stations == (*TREES, "Oslo")
 
 
@@ -145,12 +147,14 @@ def test_what_may_be_two_networks_is_refused(read, content, message):
 )
 def test_a_list_of_demands(read, content, options):
     instance, _ = read(content, **options)
-    assert demands(instance) == demands(NETWORK) and instance.wavelengths == COLOURS
+    assert demands(instance) == demands(NETWORK)
+    assert instance.wavelengths == COLOURS
 
 
 def test_repeated_lines_of_a_list_are_reported(read):
     instance, notes = read(as_csv([["Site", "Channel"], *PAIRS, *PAIRS[:2]]))
-    assert demands(instance) == demands(NETWORK) and "2 repeated demands, each counted once: line 14, 15" in notes
+    assert demands(instance) == demands(NETWORK)
+    assert "2 repeated demands, each counted once: line 14, 15" in notes
     assert read("site,channel\n0,0\n1,0\n1,1\n")[0].matrix.tolist() == [[1, 1], [0, 1]]
 
 

@@ -30,12 +30,14 @@ def test_the_authors_solutions_cost_what_they_state_on_every_evaluator(library_f
 
 def test_every_record_costs_what_it_states(library_folder):
     records = library.records()
-    assert list(records) == [entry.name for entry in library.matching("T*")] and len(records) == 1296
+    assert list(records) == [entry.name for entry in library.matching("T*")]
+    assert len(records) == 1296
     for name, record in records.items():
         instance = bcp.load(name)
         assert bcp.evaluate(instance, record.order) == record.cost >= record.lower_bound
         assert record.lower_bound >= instance.prices.money(lower_bound(instance))
-        assert record.source and record.fingerprint == instance.fingerprint
+        assert record.source
+        assert record.fingerprint == instance.fingerprint
     assert all(records[name].cost <= row.best_published for name, row in library.published().items())
 
 
@@ -182,6 +184,7 @@ def test_stand_ins_are_only_for_a_server_that_was_never_reached(server, tmp_path
     (tmp_path / "c.yaml").write_text("instances: T1-M1-R10\nstand_ins: true\nalgorithms: g0")
     server.status = status
     failed = cli("run", tmp_path / "c.yaml", "--dry-run")
-    assert (failed.exit_code, len(server.requests)) == (2, attempts) and "could not download" in failed.stderr
+    assert (failed.exit_code, len(server.requests)) == (2, attempts)
+    assert "could not download" in failed.stderr
     monkeypatch.setenv("BCP_DATA_URL", "http://127.0.0.1:9")
     assert "STAND-INS" in cli("run", tmp_path / "c.yaml", "--dry-run").stderr

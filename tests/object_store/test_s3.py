@@ -60,7 +60,8 @@ class Cloud:
 
     def finish(self, process, code=0):
         assert process.wait(timeout=240) == code, process.said()
-        assert "Traceback" not in process.said() and SECRET not in process.said()
+        assert "Traceback" not in process.said()
+        assert SECRET not in process.said()
         return process.said()
 
     def run(self, *command, code=0, **options):
@@ -123,9 +124,11 @@ def test_another_machine_continues_after_the_driver_and_its_disk_are_lost(cloud,
 
     cloud.speed_up()
     said = cloud.finish(cloud.experiment(machine="second"))
-    assert f"Stored {len(everything) - len(saved)} trials" in said and f"bcp report {ADDRESS}" in said
+    assert f"Stored {len(everything) - len(saved)} trials" in said
+    assert f"bcp report {ADDRESS}" in said
     assert cloud.rows() == everything
-    assert not list(cloud.lab.folder.glob("second/uploads/*/*")) and not (cloud.lab.folder / "s3:").exists()
+    assert not list(cloud.lab.folder.glob("second/uploads/*/*"))
+    assert not (cloud.lab.folder / "s3:").exists()
 
     assert "Dev (%)" in cloud.run(BIN / "bcp", "report", ADDRESS)
     assert "seed" in cloud.run(BIN / "bcp", "logs", ADDRESS, "--algorithm", "program")
@@ -154,11 +157,13 @@ def test_a_run_that_could_not_upload_says_where_the_rest_is_and_the_next_sends_i
     cloud.speed_up()
     said = cloud.finish(running, 1)
     (folder,) = cloud.kept_locally()
-    assert f"All results are in {folder}" in said and rows(folder) == rows(clean.out)
+    assert f"All results are in {folder}" in said
+    assert rows(folder) == rows(clean.out)
 
     cloud.server.send_signal(signal.SIGCONT)
     assert "Every trial was already stored" in cloud.finish(cloud.experiment())
-    assert cloud.rows() == rows(clean.out) and not cloud.kept_locally()
+    assert cloud.rows() == rows(clean.out)
+    assert not cloud.kept_locally()
 
 
 def test_two_runs_at_once_lose_nothing_and_store_no_key(cloud, clean):

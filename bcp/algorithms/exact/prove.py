@@ -14,9 +14,9 @@ from bcp.algorithms.search import Search
 from bcp.bounds.adjacency import QUICK_SECONDS, adjacency_bound, expected_seconds
 from bcp.bounds.ascent import WINDOWS, ascend, seconds_a_step
 from bcp.instance import Instance
+from bcp.limits import DEFAULT_SECONDS
 
 _GREEDY_STARTS = 4
-_PROOF_SECONDS = 60.0
 _SHARE_OF_TIME = 0.1
 _FEWEST_STEPS, _MOST_STEPS = 150, 3000
 
@@ -26,7 +26,7 @@ class Exact(Algorithm):
 
     def run(self, search: Search) -> None:
         if not search.limited:
-            search.limits = replace(search.limits, seconds=_PROOF_SECONDS)
+            search.limits = replace(search.limits, seconds=DEFAULT_SECONDS["exact"])
         if not first_order(search):
             return
         raise_bound(search)

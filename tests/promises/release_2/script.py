@@ -42,10 +42,14 @@ assert bcp.read("list.csv", costs=[1], list_columns="Standort,Kanal").stations =
 made = bcp.Instance(network.matrix, network.costs, "made", wavelengths=network.wavelengths, stations=network.stations)
 assert (made.m, made.n, made.name, made.fingerprint) == (5, 3, "made", network.fingerprint)
 best = bcp.solve(network, time_limit=1)
-assert best.optimal and best.gap == 0 and best.cost == best.lower_bound == Decimal("756.5")
+assert best.optimal
+assert best.gap == 0
+assert best.cost == best.lower_bound == Decimal("756.5")
 assert sum(card.price for card in bcp.cards(network, best.order)) == bcp.evaluate(network, best.order) == best.cost
-assert bcp.Card._fields == ("station", "start", "size", "price") and best.trace[-1].cost == best.cost
-assert issubclass(bcp.WrongSolution, bcp.InputError) and issubclass(bcp.LibraryUnavailable, bcp.InputError)
+assert bcp.Card._fields == ("station", "start", "size", "price")
+assert best.trace[-1].cost == best.cost
+assert issubclass(bcp.WrongSolution, bcp.InputError)
+assert issubclass(bcp.LibraryUnavailable, bcp.InputError)
 with pytest.raises(bcp.InputError):
     bcp.load("T1-M1-R11")
 
@@ -72,9 +76,12 @@ def compiled(objective, order):
 def tour(instance, evaluator, rng):
     order = rng.permutation(instance.m)
     cost = evaluator.cost(order)
-    assert isinstance(evaluator, bcp.TrialEvaluator) and not evaluator.exhausted and evaluator.seconds_left > 0
+    assert isinstance(evaluator, bcp.TrialEvaluator)
+    assert not evaluator.exhausted
+    assert evaluator.seconds_left > 0
     assert evaluator.costs(np.array([order]))[0] == compiled(evaluator.compiled, order) == cost
-    assert evaluator.move_costs(order, "swap")[0, 0] == cost and evaluator.evaluations_left > 0
+    assert evaluator.move_costs(order, "swap")[0, 0] == cost
+    assert evaluator.evaluations_left > 0
     return evaluator.improve(order, "insert")
 
 
@@ -88,7 +95,9 @@ public = [getattr(bcp, name) for name in bcp.__all__] + [getattr(runner, name) f
 if not Path("objects.pickle").exists():
     Path("objects.pickle").write_bytes(pickle.dumps([public, network, best, bcp.cards(network, best.order)]))
 names, old_network, old_best, old_cards = pickle.loads(Path("objects.pickle").read_bytes())
-assert set(names) <= set(public) and bcp.solve(old_network).cost == old_best.cost and old_best.optimal
+assert set(names) <= set(public)
+assert bcp.solve(old_network).cost == old_best.cost
+assert old_best.optimal
 assert old_cards == bcp.cards(old_network, old_best.order)
 
 # The commands for one network.
@@ -100,9 +109,8 @@ for file in ("plan.csv", "solution.txt"):
     assert "756.5" in command("bcp", "verify", "network.csv", file, *COSTS, "--encoding", "utf-8")
 command("bcp", "data", "generate", "planted.txt", "-m", "20", "-n", "4", "--planted", "--seed", "2", "--density", "40")
 seen["planted"] = bcp.read("planted.txt").fingerprint
-assert "T1-M2-R30" in command("bcp", "data", "list", "T*-M2-R30") and "trials: 50" in command(
-    "bcp", "configs", "competitive"
-)
+assert "T1-M2-R30" in command("bcp", "data", "list", "T*-M2-R30")
+assert "trials: 50" in command("bcp", "configs", "competitive")
 
 # Experiments. The folders `stored` and `imported` were written by that release.
 if not Path("stored").exists():

@@ -192,7 +192,8 @@ def test_a_wrong_csv_plan_is_named(tmp_path, cards, message):
 def test_no_name_starts_a_line_or_a_formula_in_the_plan(tmp_path):
     instance = bcp.Instance([[1, 1, 1]], [10], wavelengths=["a\r=1+1"], stations=["b\n@c", "d;=2", "\t=3"])
     text = formats.plan_csv(instance, bcp.solve(instance, "g0"))
-    assert len(text.splitlines()) == 4 and not re.search(r"(^|[,;\t\r\n])[=@]", text)
+    assert len(text.splitlines()) == 4
+    assert not re.search(r"(^|[,;\t\r\n])[=@]", text)
     (tmp_path / "plan.csv").write_text(text)
     assert bcp.verify(instance, tmp_path / "plan.csv") == 30
 

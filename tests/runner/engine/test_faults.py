@@ -41,7 +41,8 @@ def test_a_run_goes_on_after_ctrl_c_and_sigterm(lab, clean):
         send(process.pid)
         lab.finish(process, 130)
         assert f"{len(rows(lab.out))} of 108 trials are stored" in " ".join(process.out.split())
-        assert "Dev (%)" in process.out and "To continue, run: bcp-run" in process.err
+        assert "Dev (%)" in process.out
+        assert "To continue, run: bcp-run" in process.err
         wait_for(lambda: not lab.processes(), "Ray to end", 10)
     assert ["Ctrl-C again" in one.err for one in lab.started] == ([False] if WINDOWS else [True, False])
     assert set(rows(lab.out)) < set(rows(clean.out))
@@ -52,7 +53,8 @@ def test_a_run_goes_on_after_a_kill_and_leaves_nothing_behind(lab, clean):
     process = lab.start_slowly(env=dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(temporary)))
     assert "another run is writing" in cli("run", lab.config, "--out", lab.out).stderr
     assert list(temporary.iterdir())
-    assert lab.actors("Worker") and "is incomplete" in cli("report", lab.out).stdout
+    assert lab.actors("Worker")
+    assert "is incomplete" in cli("report", lab.out).stdout
     process.kill()
     wait_for(lambda: not lab.processes(), "Ray to end", 10)
     temporary.rmdir()  # which fails unless it is empty

@@ -87,7 +87,8 @@ def test_rays_memory_monitor_is_named(lab):
         "RAY_memory_monitor_refresh_ms": "50",
     }
     said = lab.run(code=1, env=tight).err
-    assert "out of memory" in said and "installed" not in said
+    assert "out of memory" in said
+    assert "installed" not in said
 
 
 @linux
@@ -104,7 +105,8 @@ def test_files_are_written_though_nobody_reads_the_output(tmp_path):
     files = "--plan", tmp_path / "plan.csv", "--solution", tmp_path / "s.txt"
     subprocess.run([BIN / "bcp", "solve", NETWORK, "--costs", "100,150,220", *files], stdout=pipe, stderr=pipe)
     os.close(pipe)
-    assert (tmp_path / "s.txt").read_text().endswith("Total cost: 840") and (tmp_path / "plan.csv").exists()
+    assert (tmp_path / "s.txt").read_text().endswith("Total cost: 840")
+    assert (tmp_path / "plan.csv").exists()
 
 
 def test_a_reader_that_holds_the_live_file_stops_nothing(tmp_path, monkeypatch):
@@ -146,7 +148,9 @@ def test_the_watchdog_survives_ctrl_c_and_ends_only_rays_processes(tmp_path):
         rays, users = (subprocess.Popen(sleep + more, stdin=subprocess.PIPE) for more in ([f"--dir={folder}"], []))
         watchdog.send_signal(signal.SIGINT)  # a Windows console sends it to every process
     with rays, users:
-        assert rays.wait(10) == -signal.SIGKILL and users.poll() is None and not folder.exists()
+        assert rays.wait(10) == -signal.SIGKILL
+        assert users.poll() is None
+        assert not folder.exists()
         users.kill()
 
 
@@ -161,4 +165,6 @@ def test_make_refuses_an_old_python_and_keeps_no_environment_of_one(tmp_path):
     old.chmod(0o755)
     shutil.copy(old, tmp_path / "python3")
     done = subprocess.run(["make", "run", "PYTHON=./python3"], cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode and "needs Python 3.11 to 3.14" in done.stderr and not (tmp_path / ".venv").exists()
+    assert done.returncode
+    assert "needs Python 3.11 to 3.14" in done.stderr
+    assert not (tmp_path / ".venv").exists()

@@ -81,7 +81,9 @@ def test_costs_without_orders_are_marked_and_never_best_known(bring, tmp_path):
 )
 def test_one_wrong_line_stops_the_import(bring, tmp_path, line, message):
     done = bring(as_csv([[*HEADER, "trial"], ["random", "GA", COST], line]))
-    assert done.exit_code == 2 and message in done.stderr and not (tmp_path / "out").exists()
+    assert done.exit_code == 2
+    assert message in done.stderr
+    assert not (tmp_path / "out").exists()
 
 
 def test_library_instances_go_by_any_of_their_names(library_folder, bring, tmp_path):
@@ -189,7 +191,9 @@ SINGLE_CARDS = INSTANCE.costs[0] * int(INSTANCE.matrix.sum())
 )
 def test_a_table_that_cannot_be_right_is_refused(bring, tmp_path, text, options, message):
     done = bring(text, *options)
-    assert done.exit_code == 2 and message in done.stderr and not (tmp_path / "out").exists()
+    assert done.exit_code == 2
+    assert message in done.stderr
+    assert not (tmp_path / "out").exists()
 
 
 @pytest.mark.parametrize(
@@ -219,7 +223,8 @@ def test_of_two_readings_the_one_that_the_instance_can_have_is_taken(tmp_path, p
     if cost:
         assert imported(tmp_path, "cost") == [["A", cost]]
     else:
-        assert done.exit_code == 2 and "285.500 could mean 285.5 or 285500" in done.stderr
+        assert done.exit_code == 2
+        assert "285.500 could mean 285.5 or 285500" in done.stderr
 
 
 def test_a_row_is_optimal_only_with_an_order_at_the_bound_and_its_gap_is_relative_to_the_bound(tmp_path):
@@ -234,7 +239,9 @@ def test_seeds_stay_exact_beside_imported_rows(bring, tmp_path):
     ours, both = runner.load_results(VERSION_1), runner.load_results(VERSION_1, tmp_path / "out")
     for column in ("seed", "evaluations"):
         assert list(map(str, both[column].dropna())) == list(map(str, ours[column]))
-    assert ours["seed"].dtype == "int64" and ours["seed"].max() > 2**53 and both["seed"].isna().sum() == 1
+    assert ours["seed"].dtype == "int64"
+    assert ours["seed"].max() > 2**53
+    assert both["seed"].isna().sum() == 1
 
 
 def test_times_at_the_limit_are_read_and_swapped_columns_are_refused(tmp_path):

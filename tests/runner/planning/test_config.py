@@ -99,7 +99,9 @@ BOMB = "a: &a [x,x,x,x,x,x,x,x,x]\n" + "".join(
 def test_a_mistake_gets_one_message_with_its_place_and_fix(write, tmp_path, old, new, message):
     done = cli("run", write(GOOD.replace(old, new)), "--out", tmp_path / "out")
     assert done.exit_code == 2
-    assert message in done.stderr and "étude 1.yaml" in done.stderr and done.stderr.count("\n") == 1
+    assert message in done.stderr
+    assert "étude 1.yaml" in done.stderr
+    assert done.stderr.count("\n") == 1
     assert not (tmp_path / "out").exists()
 
 
@@ -108,7 +110,8 @@ def test_library_instances_take_other_prices_only_when_asked(write):
     with pytest.warns(bcp.DataWarning, match="T1-M1-R10 keep the library's prices"):
         own, priced, _ = make_plan(write(config)).instances
     assert (own.costs[:2], priced.costs) == ((1000, 1900), (Decimal("9.5"), 18))
-    assert priced.name == f"{own.name} at 9.5/18.0" and (priced.matrix == own.matrix).all()
+    assert priced.name == f"{own.name} at 9.5/18.0"
+    assert (priced.matrix == own.matrix).all()
 
 
 def test_names_and_labels_stay_as_they_are_written(write):
@@ -120,7 +123,8 @@ def test_names_and_labels_stay_as_they_are_written(write):
         )
     )
     assert ([one.name for one in plan.instances], plan.folder.name) == (["007", "1.10"], "2027.10")
-    assert plan.comparisons["A"]["algorithms"] == ["007", "no", "null"] and not plan.comparisons["B"]["published"]
+    assert plan.comparisons["A"]["algorithms"] == ["007", "no", "null"]
+    assert not plan.comparisons["B"]["published"]
 
 
 @pytest.mark.filterwarnings("ignore::bcp.DataWarning")
@@ -157,7 +161,8 @@ def test_seeds_depend_on_the_four_things_and_nothing_else(write):
 
     few = seeds(GOOD)
     more = seeds(GOOD.replace("[net.csv]", "[{path: net.csv, name: z}, net.csv]").replace("  gvns", "  sa:\n  gvns"))
-    assert few.items() < more.items() and len(set(more.values())) == 12
+    assert few.items() < more.items()
+    assert len(set(more.values())) == 12
     assert not set(few.values()) & set(seeds(GOOD + "seed: 2").values())
     assert few["net", "gvns", 1] == 7460819602374821270  # stored folders are resumed with these seeds
 
@@ -176,7 +181,8 @@ def test_seeds_depend_on_the_four_things_and_nothing_else(write):
 )
 def test_shipped_configs_plan_by_name_and_can_be_copied_out(tmp_path, name, trials):
     done = cli("run", name, "--dry-run", "--out", tmp_path / "out")
-    assert done.exit_code == 0 and not (tmp_path / "out").exists()
+    assert done.exit_code == 0
+    assert not (tmp_path / "out").exists()
     assert f"Trials       {trials:,}," in done.stdout if trials else "cooperative=True" in done.stdout
     assert cli("configs", name).stdout == shipped_configs()[name].read_text()
 

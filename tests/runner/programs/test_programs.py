@@ -43,8 +43,10 @@ def test_orders_are_evaluated_and_time_stamped_and_the_limit_ends_the_whole_fami
     script += f"echo order {' '.join(map(str, good.order))}; echo order {MIRRORED}; printf 'order 1 2'; sleep 300"
     row = first_trial(study.plan(program(study, script, time_limit=1))).row
     assert (row["cost"], row["order"], row["stop_reason"]) == (good.cost, good.order, "time_limit")
-    assert row["trace_cost"] == [bcp.evaluate(instance, range(20)), good.cost] and row["trace_evaluations"] == [5, 70]
-    assert row["trace_seconds"][0] < row["trace_seconds"][1] and 0.2 <= row["trace_seconds"][1] <= 1 <= row["seconds"]
+    assert row["trace_cost"] == [bcp.evaluate(instance, range(20)), good.cost]
+    assert row["trace_evaluations"] == [5, 70]
+    assert row["trace_seconds"][0] < row["trace_seconds"][1]
+    assert 0.2 <= row["trace_seconds"][1] <= 1 <= row["seconds"]
     assert not survivors(study)
 
 
@@ -55,9 +57,12 @@ def test_values_stay_arguments_and_the_program_gets_one_core(study):
     words = "{instance}", "{seed}", "-t={time_limit}", "{text}", "{{text}}", "007"
     row = first_trial(study.plan(program(study, script, *words, time_limit=60.0, text=text))).row
     _, seed, *rest, cores = (study.folder / "said").read_text().splitlines()
-    assert int(seed) == row["seed"] < 2**31 and rest == ["-t=60", text, "{text}", "007"] and cores.split()[1].isdigit()
+    assert int(seed) == row["seed"] < 2**31
+    assert rest == ["-t=60", text, "{text}", "007"]
+    assert cores.split()[1].isdigit()
     assert bcp.read(study.folder / "got").fingerprint == bcp.read(study.folder / "random.txt").fingerprint
-    assert (row["stop_reason"], row["evaluations"]) == ("completed", 1) and not survivors(study)
+    assert (row["stop_reason"], row["evaluations"]) == ("completed", 1)
+    assert not survivors(study)
 
 
 @pytest.mark.parametrize(
@@ -83,10 +88,13 @@ def test_values_stay_arguments_and_the_program_gets_one_core(study):
 def test_each_failure_is_named_with_the_end_of_both_streams(study, script, outcome, cause):
     plan = study.plan(program(study, f"seq 9999 >&2; echo why >&2; echo no licence; sleep 0.05; {script}"))
     done = first_trial(plan)
-    assert (done.row, done.outcome) == (None, outcome) and cause in done.message
-    assert "why\n" in done.message + "\n" and len(done.message) < 1100
+    assert (done.row, done.outcome) == (None, outcome)
+    assert cause in done.message
+    assert "why\n" in done.message + "\n"
+    assert len(done.message) < 1100
     assert "no licence" in done.message or "endless" in cause
-    assert done.stdout.startswith("no licence") and len(done.stdout) + len(done.stderr) < 40_000
+    assert done.stdout.startswith("no licence")
+    assert len(done.stdout) + len(done.stderr) < 40_000
 
 
 def costs(study):
@@ -137,7 +145,8 @@ def test_python_is_not_buffered_and_counts_and_bounds_may_be_floats(study):
 def test_a_claim_proves_nothing_but_the_lower_bound_stops_a_timed_program(study):
     first, _, _ = costs(study)
     row = first_trial(study.plan(program(study, f"echo order {GIVEN}; echo bound {first}"))).row
-    assert row["claimed_bound"] == row["cost"] > row["lower_bound"] and not row["optimal"]
+    assert row["claimed_bound"] == row["cost"] > row["lower_bound"]
+    assert not row["optimal"]
     (study.folder / "easy.csv").write_text("a,b\n1,1\n1,1\n")
     plan = study.plan(
         program(study, "echo order 1 0; sleep 60", time_limit=50), more="costs: [2, 3]", source="easy.csv"
@@ -152,8 +161,11 @@ def test_each_trial_has_folders_of_its_own(study):
         temporary, scratch, instance, size, *listed = first_trial(
             study.plan(program(study, script, *words, private_folder=private))
         ).stdout.split()
-        assert temporary == scratch and size == "20x6" and not {"a", f"{instance}.sol"} & set(listed)
-        assert not os.path.exists(scratch) and not os.path.exists(instance)
+        assert temporary == scratch
+        assert size == "20x6"
+        assert not {"a", f"{instance}.sol"} & set(listed)
+        assert not os.path.exists(scratch)
+        assert not os.path.exists(instance)
         assert (study.folder / "here").exists() != private
 
 
@@ -164,14 +176,16 @@ def test_a_program_is_measured_and_limited_with_its_children(study):
     child = f'{sys.executable} -S -c "{ALLOCATE % 60}; time.sleep(0.5)"'
     script = f"{child} & {child}; wait; echo order {GIVEN}"
     row = first_trial(study.plan(program(study, script))).row
-    assert 120 < row["peak_memory_mb"] < 160 and row["cpu_seconds"] > 0.6
+    assert 120 < row["peak_memory_mb"] < 160
+    assert row["cpu_seconds"] > 0.6
     assert first_trial(study.plan(program(study, script, memory_limit="100 MB"))).outcome == "memory_limit"
     assert 0 < first_trial(study.plan(program(study, f"echo order {GIVEN}"))).row["peak_memory_mb"] < 10
 
 
 def test_a_timeout_keeps_the_log_and_ends_the_family(study):
     done = first_trial(study.plan(program(study, f"{FAMILY}echo thinking; sleep 300", timeout=0.5)))
-    assert (done.outcome, done.stdout) == ("timeout", "thinking\n") and not survivors(study)
+    assert (done.outcome, done.stdout) == ("timeout", "thinking\n")
+    assert not survivors(study)
 
 
 @pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2 if sys.platform == "linux" else True, reason="needs two cores")
@@ -182,7 +196,8 @@ def test_a_program_may_have_two_cores(study):
         )
     )
     done = first_trial(plan)
-    assert done.stdout.split()[:3] == ["2", "2", "2"] and done.row["cores"] == 2
+    assert done.stdout.split()[:3] == ["2", "2", "2"]
+    assert done.row["cores"] == 2
 
 
 @pytest.mark.parametrize(

@@ -43,13 +43,15 @@ def test_our_best_is_set_beside_the_published_at_their_number_of_trials(tmp_path
     assert table.loc[0, ["Avg.", "Time (s)"]].tolist() == pytest.approx([23240, 20])
     few = in_paper(tmp_path / "few", {"mine": {"T1-M1-R10": [23140] * 2}})
     assert runner.load_tables(few)["All algorithms"]["Trials"].tolist() == [2, 50, 10] * 2
-    assert "trials each" not in report_text(few) and "equally many" not in report_text(few)
+    assert "trials each" not in report_text(few)
+    assert "equally many" not in report_text(few)
 
 
 def test_labels_with_more_trials_are_brought_down_to_the_fewest(tmp_path):
     store(tmp_path, {"a": {"i": [100, 130, 160]}, "b": {"i": [120, 105]}})
     table = runner.load_tables(tmp_path)["All algorithms: best of equally many trials"]
-    assert table["Avg."].tolist() == pytest.approx([110, 105]) and table["#Best"].tolist() == [0, 1]
+    assert table["Avg."].tolist() == pytest.approx([110, 105])
+    assert table["#Best"].tolist() == [0, 1]
 
 
 def test_the_setup_table_has_each_labels_terms_and_the_machine(tmp_path):
@@ -156,7 +158,8 @@ def test_a_program_is_in_the_figure_of_evaluations_only_if_it_reports_them(tmp_p
         return list(efforts_to_target(PlotData(build_report([tmp_path]).sections[0].comparison, 1), effort))
 
     with_settings(tmp_path, b=PROGRAM)
-    assert drawn("evaluations") == ["a"] and drawn("seconds") == ["a", "b"]
+    assert drawn("evaluations") == ["a"]
+    assert drawn("seconds") == ["a", "b"]
     edit_manifest(tmp_path, conduct={"b": LabelFindings(counts_evaluations=True)})
     assert drawn("evaluations") == ["a", "b"]
 
@@ -180,4 +183,5 @@ def test_a_text_report_imports_no_heavy_library(tmp_path):
     store(tmp_path, {label: {f"i{k}": [100 + k * lead] for k in range(60)} for lead, label in enumerate("abc")})
     script = "import sys, runner; runner.load_tables(sys.argv[1]); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script, tmp_path], text=True).split()
-    assert "pandas" in modules and not {"matplotlib", "scipy.stats", "numba", "ray"} & set(modules)
+    assert "pandas" in modules
+    assert not {"matplotlib", "scipy.stats", "numba", "ray"} & set(modules)

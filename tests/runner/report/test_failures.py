@@ -27,7 +27,8 @@ def test_a_search_that_crashes_when_unlucky_is_worse(tmp_path):
         [116, 9, 2, 2, 0],
         [(104 + FAILURE_COST) / 2, 0, 1.25, 2, 9],
     ]
-    assert (0, "Time (s)") in summary.best and (1, "Time (s)") not in summary.best
+    assert (0, "Time (s)") in summary.best
+    assert (1, "Time (s)") not in summary.best
     assert tables["All algorithms: Wilcoxon tests"].frame["Verdict"].tolist() == ["honest is better"]
     assert tables["All algorithms: average by instance"].frame.columns[-1] == "crashy Failed"
     for title in (title for title in tables if title.startswith("All algorithms")):
@@ -63,7 +64,8 @@ def test_an_instance_with_no_answer_stays_in_the_table_and_is_nobodys_best(tmp_p
     assert tables["All algorithms"]["Avg."].tolist() == pytest.approx([1300 / 3, 700])
     assert tables["All algorithms"]["#Best"].tolist() == tables["Known optima"]["Optima reached"].tolist() == [2, 1]
     best = tables["Best known by instance"]
-    assert best["Best here"].fillna(0).tolist() == [100, 200, 0] and best["Failed"].tolist() == [0, 1, 2]
+    assert best["Best here"].fillna(0).tolist() == [100, 200, 0]
+    assert best["Failed"].tolist() == [0, 1, 2]
 
 
 def test_the_distance_from_the_records_counts_failures(tmp_path):
@@ -78,9 +80,11 @@ def test_a_folder_of_nothing_but_failures_has_a_report_in_every_format(tmp_path)
     folder = store(tmp_path / "out", {label: {"i": ["no_answer"], "j": ["crash"]} for label in "abc"})
     shutil.rmtree(folder / "trials")
     edit_manifest(folder, planned_trials=dict.fromkeys("abc", 1), planned_instances=["i", "j"])
-    assert runner.load_results(folder).empty and len(runner.load_failures(folder)) == 6
+    assert runner.load_results(folder).empty
+    assert len(runner.load_failures(folder)) == 6
     assert runner.load_tables(folder)["All algorithms"]["#Best"].tolist() == [0, 0, 0]
-    assert "incomplete" not in report_text(folder) and "1,000.00*" not in report_text(folder)
+    assert "incomplete" not in report_text(folder)
+    assert "1,000.00*" not in report_text(folder)
     for kind in ("markdown", "csv", "latex", "html"):
         assert "2 trials of a failed: 1 gave no answer, 1 crashed" in report_text(folder, "--format", kind)
 
@@ -90,7 +94,8 @@ def test_a_trial_that_succeeded_later_counts_by_its_order_and_is_mentioned(tmp_p
     write_failures(tmp_path / "failures/part-00002.parquet", {"a": {"i": ["crash"]}}, 3)
     write_part(tmp_path / "trials/part-00002.parquet", {"a": {"i": [140]}}, 2, parameters=None)
     failures = runner.load_failures(tmp_path)
-    assert failures["trial"].tolist() == [2, 3, 3, 4] and failures["seed"].tolist() == [2**62 + 1] * 4
+    assert failures["trial"].tolist() == [2, 3, 3, 4]
+    assert failures["seed"].tolist() == [2**62 + 1] * 4
     assert runner.load_tables(tmp_path)["All algorithms"].loc[0, ["Avg.", "Failed"]].tolist() == [560, 2]
     assert "2 trials of a needed another attempt, and 1 of them then succeeded." in report_text(tmp_path)
 

@@ -31,16 +31,20 @@ def test_each_table_is_a_float_with_a_caption_and_a_label_of_its_own(tmp_path):
 
 def test_one_table_is_written_by_itself(tmp_path):
     text = cli("report", store(tmp_path, SMALL), "--format=latex", "--table=all algorithms").stdout
-    assert text.count(r"\begin{tabular}") == 1 and r"\label{tab:all-algorithms}" in text and "document" not in text
+    assert text.count(r"\begin{tabular}") == 1
+    assert r"\label{tab:all-algorithms}" in text
+    assert "document" not in text
     done = cli("report", tmp_path, "--table=Table 6")
-    assert done.exit_code == 2 and "All algorithms: details" in done.stderr
+    assert done.exit_code == 2
+    assert "All algorithms: details" in done.stderr
 
 
 @pytest.mark.parametrize("kind", ["text", "markdown", "latex"])
 def test_a_table_of_tests_is_one_line_when_none_could_be_made(tmp_path, kind):
     text = " ".join(cli("report", store(tmp_path, SMALL), "--format", kind).stdout.split())
     assert "Wilcoxon tests: none could be made, as too few instances differ (at most 1; a test needs 6)." in text
-    assert "A wins" not in text and len(runner.load_tables(tmp_path)["All algorithms: Wilcoxon tests"]) == 3
+    assert "A wins" not in text
+    assert len(runner.load_tables(tmp_path)["All algorithms: Wilcoxon tests"]) == 3
 
 
 def test_a_wide_table_by_instance_keeps_the_algorithms_side_by_side(tmp_path):

@@ -59,14 +59,16 @@ def test_metrics_are_relative_to_the_best_within_each_comparison(tmp_path):
 def test_instances_that_an_algorithm_lacks_are_left_out(tmp_path):
     text = cli("report", store(tmp_path, {"a": {"i": [100], "j": [900]}, "b": {"i": [110]}, "c": {"i": []}})).stdout
     assert runner.load_tables(tmp_path)["All algorithms"]["Avg."].tolist() == [100, 110]
-    assert "1 of 2 instances" in text and "No trials yet of: c" in text
+    assert "1 of 2 instances" in text
+    assert "No trials yet of: c" in text
 
 
 @pytest.mark.filterwarnings("ignore::bcp.DataWarning")
 def test_several_folders_and_filters(tmp_path):
     folders = [store(tmp_path / name, COSTS, seed) for name, seed in [("one", 1), ("copy", 1), ("other", 2)]]
     trials = runner.load_results(*folders)
-    assert len(trials) == 22 and set(trials["algorithm"]) == {*"abc", "a [other]", "b [other]", "c [other]"}
+    assert len(trials) == 22
+    assert set(trials["algorithm"]) == {*"abc", "a [other]", "b [other]", "c [other]"}
     table = runner.load_tables(*folders, instances=["j"], algorithms=["b*"])["All algorithms"]
     assert table[["Algorithm", "Avg."]].head(2).to_numpy().tolist() == [["b", 220], ["b [other]", 220]]
     changed = store(tmp_path / "changed", COSTS, fingerprints={"i": "another"})
@@ -76,7 +78,8 @@ def test_several_folders_and_filters(tmp_path):
         ([tmp_path], "not a results folder"),
     ]:
         done = cli("report", folders[0], *arguments)
-        assert done.exit_code == 2 and message in done.stderr
+        assert done.exit_code == 2
+        assert message in done.stderr
 
 
 def test_the_best_known_table_counts_what_was_beaten_and_missed(tmp_path):
@@ -135,7 +138,8 @@ def test_published_figures_appear_only_beside_the_real_instances(tmp_path):
 def test_ties_and_too_few_instances_get_a_plain_statement(tmp_path, differing, instances, statements):
     costs = {label: {f"i{k}": [0 + (label == "a" and k < differing)] for k in range(instances)} for label in "abc"}
     text = cli("report", store(tmp_path, costs)).stdout
-    assert all(statement in text for statement in statements) and not re.search(r"\b(nan|inf)\b", text, re.IGNORECASE)
+    assert all(statement in text for statement in statements)
+    assert not re.search(r"\b(nan|inf)\b", text, re.IGNORECASE)
 
 
 @pytest.fixture
@@ -164,7 +168,8 @@ class Page(HTMLParser):
 def test_names_stay_text_in_html_and_the_page_is_self_contained(hostile, tmp_path):
     cli("report", hostile, "--out", tmp_path / "r.html", "--figures", tmp_path / "figures", "--figure-format", "pdf")
     page = Page((tmp_path / "r.html").read_text())
-    assert set(HOSTILE) <= set(page.text) and "script" not in page.tags
+    assert set(HOSTILE) <= set(page.text)
+    assert "script" not in page.tags
     assert all(source.startswith(("data:image/svg+xml", "#")) for source in page.sources)
     assert sum(source.startswith("data:") for source in page.sources) == 9
     assert [path.read_bytes()[:4] for path in (tmp_path / "figures").iterdir()] == [b"%PDF"] * 9
@@ -172,11 +177,15 @@ def test_names_stay_text_in_html_and_the_page_is_self_contained(hostile, tmp_pat
 
 def test_names_stay_text_in_markdown_csv_and_the_terminal(hostile):
     page = Page(MarkdownIt().enable("table").render(cli("report", hostile, "--format", "markdown").stdout))
-    assert set(HOSTILE[:3]) <= set(page.text) and "strong" in page.tags and not page.sources
+    assert set(HOSTILE[:3]) <= set(page.text)
+    assert "strong" in page.tags
+    assert not page.sources
     cells = [cell for row in csv.reader(io.StringIO(cli("report", hostile, "--format", "csv").stdout)) for cell in row]
-    assert f"'{HOSTILE[1]}" in cells and not any(cell.startswith(("=", "+", "@")) for cell in cells)
+    assert f"'{HOSTILE[1]}" in cells
+    assert not any(cell.startswith(("=", "+", "@")) for cell in cells)
     text = cli("report", hostile).stdout
-    assert r"[red]**b**|\x1b[2J\nλ中é" in text and "\x1b" not in text
+    assert r"[red]**b**|\x1b[2J\nλ中é" in text
+    assert "\x1b" not in text
 
 
 def test_the_documented_pandas_recipes_run(clean, tmp_path, monkeypatch):
@@ -185,7 +194,9 @@ def test_the_documented_pandas_recipes_run(clean, tmp_path, monkeypatch):
     page, names = (ROOT / "docs/results.md").read_text(), {}
     for recipe in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
         exec(recipe, names)
-    assert len(names["best"]) == 3 and names["means"].shape == (3, 3) and names["summary"]["#Best"].sum() >= 6
+    assert len(names["best"]) == 3
+    assert names["means"].shape == (3, 3)
+    assert names["summary"]["#Best"].sum() >= 6
     assert names["common_gap"].between(0, names["trials"]["gap"] + 1e-12).all()
     assert names["common_gap"].lt(names["trials"]["gap"]).any()
     assert [column for column in TRIALS.names if f"`{column}`" not in page] == []
@@ -196,8 +207,10 @@ def test_means_bounds_and_marks_come_out_unrounded_as_csv(tmp_path):
     write_part(tmp_path / "trials/part-00002.parquet", {"a": {"i": [141]}}, 3, seconds=8.0, lower_bound=105)
     lines = csv.reader(io.StringIO(cli("report", tmp_path, "--format", "csv").stdout))
     cells = {(row, column): (value, best) for _, row, column, value, best in lines}
-    assert cells["Average / a", "Avg."] == (str(361 / 3), "1") and cells["Average / b", "Avg."] == ("150.0", "0")
-    assert cells["Average / a", "Time (s)"][0] == "4.0" and cells["i", "Lower bound"][0] == "105.0"
+    assert cells["Average / a", "Avg."] == (str(361 / 3), "1")
+    assert cells["Average / b", "Avg."] == ("150.0", "0")
+    assert cells["Average / a", "Time (s)"][0] == "4.0"
+    assert cells["i", "Lower bound"][0] == "105.0"
 
 
 def test_the_summary_without_t31_marks_our_times_only_and_leaves_t31_out(tmp_path):
@@ -227,7 +240,8 @@ def test_an_algorithm_that_overran_is_marked_in_every_table(tmp_path):
     write_part(tmp_path / "trials/part-00002.parquet", {"b": {"i": [105]}}, 2, seconds=2.28)
     text = cli("report", tmp_path).stdout
     assert text.count("‡ b overran its time_limit of 1.9 by more than 10% in 1 of 2 trials, by up to 20%.") == 5
-    assert len(re.findall(r"\bb‡", text)) == 6 and "a‡" not in text
+    assert len(re.findall(r"\bb‡", text)) == 6
+    assert "a‡" not in text
     assert "b‡ O.F." in cli("report", tmp_path, "--format", "markdown").stdout
 
 

@@ -156,7 +156,8 @@ def test_t31_enters_no_test_with_the_published_sa(tmp_path):
     costs = {"mine": {name: [row.best_published] for name, row in published.items()}}
     tables = runner.load_tables(store(tmp_path, costs, fingerprints={n: r.fingerprint for n, r in published.items()}))
     counts = tables["All algorithms: Wilcoxon tests"][["A wins", "Ties", "B wins"]]
-    assert counts.sum(axis=1).tolist() == [70, 72, 70] and counts.iloc[2].tolist() == [7, 0, 63]
+    assert counts.sum(axis=1).tolist() == [70, 72, 70]
+    assert counts.iloc[2].tolist() == [7, 0, 63]
     kept = [(r.best_published, r.sa_average, r.gvns_average) for n, r in published.items() if not n.startswith("T31")]
     assert tables["All algorithms: mean ranks"]["Mean rank"].tolist() == pytest.approx(
         np.mean(list(map(ranks, kept)), 0)
@@ -190,7 +191,8 @@ def test_instances_with_the_same_demands_are_one_observation(tmp_path):
     assert apart.loc[0, ["A wins", "Verdict"]].tolist() == [10, "a is better"]
     paired = store(tmp_path / "paired", costs, same_demands={name: f"{name[0]}1" for name in names})
     tests = runner.load_tables(paired)["All algorithms: Wilcoxon tests"]
-    assert tests.loc[0, "A wins"] == 5 and tests.loc[0, "Verdict"].startswith("too few instances")
+    assert tests.loc[0, "A wins"] == 5
+    assert tests.loc[0, "Verdict"].startswith("too few instances")
     assert any("these 10 instances are 5 observations" in note for note in tests.attrs["notes"])
 
 

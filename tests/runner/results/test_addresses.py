@@ -89,7 +89,8 @@ def test_reading_a_folder_loads_no_client(tmp_path):
 def test_runs_at_once_with_other_labels_and_instances_become_one_folder(address):
     at_once(address, ({"x": {"i": [110, "crash"]}}, {"code": ["c1"]}), ({"y": {"j": [120]}}, {"code": ["c2"]}))
     manifest = manifest_at(address)
-    assert manifest.code == {"x": ["c1"], "y": ["c2"]} and set(manifest.instances) == {"i", "j"}
+    assert manifest.code == {"x": ["c1"], "y": ["c2"]}
+    assert set(manifest.instances) == {"i", "j"}
     assert costs_at(address) == {"x": [110], "y": [120]}
     assert list(runner.load_failures(address)["trial"]) == [2]
 
@@ -138,7 +139,8 @@ def test_a_damaged_object_is_named_and_set_aside(address, tmp_path):
         assert len(costs_at(address)) == 1
     with mirrored(address, local_folder(address), lambda _: True):
         pass
-    assert not part.exists() and (tmp_path / "bucket/study/damaged/trials" / part.name).stat().st_size == 99
+    assert not part.exists()
+    assert (tmp_path / "bucket/study/damaged/trials" / part.name).stat().st_size == 99
 
 
 @pytest.mark.parametrize("damaged", ["runs/00001-*/", "runs/00002-*/", "runs/*/", "**/00002-*/ ."])

@@ -64,7 +64,8 @@ def test_a_copy_of_a_file_is_named_and_counts_once(tmp_path, name):
         assert labelled(tmp_path) == {"a": [100, 120, 140, 200, 220]}
     assert "deleted" not in report_text(tmp_path)
     shutil.copy(tmp_path / "trials/part-00001.parquet", tmp_path / f"trials/{name}.parquet")
-    assert "can be deleted" in report_text(tmp_path) and "2 instances, 2 trials each" in report_text(tmp_path)
+    assert "can be deleted" in report_text(tmp_path)
+    assert "2 instances, 2 trials each" in report_text(tmp_path)
 
 
 def test_rows_that_the_manifest_does_not_know_are_kept(tmp_path):

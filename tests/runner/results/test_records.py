@@ -32,7 +32,8 @@ def test_the_cheaper_order_and_the_higher_bound_are_kept(library_folder, tmp_pat
     assert "1 got a cheaper order and 1 a higher" in cli("data", "merge", good, "--into", file).stdout
     assert "0 got a cheaper order and 0 a higher" in cli("data", "merge", poor, "--into", file).stdout
     merged = library.read_records(file)
-    assert list(merged) == [NAME, OTHER] and merged[OTHER].order == list(range(40))
+    assert list(merged) == [NAME, OTHER]
+    assert merged[OTHER].order == list(range(40))
     assert merged[NAME] == shipped[NAME]._replace(source="good mine trial 1")
 
 
@@ -46,14 +47,17 @@ def test_one_false_row_leaves_the_records_as_they_were(library_folder, tmp_path,
         rows.set_column(rows.schema.names.index(column), rows.field(column), pc.add(rows[column], change)), part
     )
     done = cli("data", "merge", folder, "--into", file)
-    assert done.exit_code == 2 and cause in done.stderr and not file.exists()
+    assert done.exit_code == 2
+    assert cause in done.stderr
+    assert not file.exists()
 
 
 def test_other_instances_and_other_files_are_refused(library_folder, tmp_path):
     store(tmp_path / "renamed", {"a": {NAME: [100]}})
     assert "hold no order" in cli("data", "merge", tmp_path / "renamed", "--into", tmp_path / "new.csv").stderr
     done = cli("data", "merge", imported(tmp_path / "run", **{NAME: range(32)}), "--into", tmp_path / "run.csv")
-    assert done.exit_code == 2 and "no file of records" in done.stderr
+    assert done.exit_code == 2
+    assert "no file of records" in done.stderr
 
 
 def test_solve_shows_the_record_of_the_same_problem_only(library_folder, tmp_path):

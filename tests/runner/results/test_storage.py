@@ -27,7 +27,8 @@ VERSION_2 = VERSION_1.with_name("format_v2")  # nor this one
 @pytest.mark.parametrize("folder", [VERSION_1, VERSION_2], ids=lambda folder: folder.name)
 def test_results_of_each_format_open_whole(tmp_path, folder):
     trials = runner.load_results(folder)
-    assert [*trials.columns, "metrics", "generation"] == TRIALS.names and len(trials) == 12
+    assert [*trials.columns, "metrics", "generation"] == TRIALS.names
+    assert len(trials) == 12
     for row in trials.itertuples():
         assert float(bcp.evaluate(stored_instance(folder, row.instance), row.order)) == row.cost
     assert runner.load_tables(folder)["All algorithms"]["Algorithm"].tolist() == ["gvns", "sa"] * 2
@@ -76,7 +77,8 @@ def test_pandas_can_read_at_any_moment_and_files_stay_few(tmp_path):
         assert numbers.is_unique
         counts.append(len(numbers))
         assert writing.is_alive() or len(counts) < 10_000
-    assert counts[0] == 0 and counts[-1] == 42_000
+    assert counts[0] == 0
+    assert counts[-1] == 42_000
     assert len(list((tmp_path / "trials").iterdir())) == 3
 
 

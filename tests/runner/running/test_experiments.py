@@ -29,7 +29,8 @@ def test_a_run_stores_every_trial_and_leaves_no_process(clean):
     )
     for row in trials.query("algorithm == 'gvns'").itertuples():
         again = bcp.solve(INSTANCES[row.instance], "gvns", row.seed)
-        assert row.gap == pytest.approx(row.cost / row.lower_bound - 1) and row.lower_bound == again.lower_bound
+        assert row.gap == pytest.approx(row.cost / row.lower_bound - 1)
+        assert row.lower_bound == again.lower_bound
         assert (again.cost, again.order, again.evaluations) == (row.cost, row.order.tolist(), row.evaluations)
     assert trials["trial"].head(9).max() <= 2
 
@@ -37,7 +38,8 @@ def test_a_run_stores_every_trial_and_leaves_no_process(clean):
     assert best["cost"].to_dict() == trials.groupby("instance")["cost"].min().to_dict()
     (run,) = json.loads((clean.out / "experiment.json").read_text())["runs"]
     assert run["config"]["algorithms"]["gvns"]["k_max"] == 0.15
-    assert set(run["hardware"]) == set(trials["host"]) and "ray" in run["versions"]
+    assert set(run["hardware"]) == set(trials["host"])
+    assert "ray" in run["versions"]
     assert cli("report", clean.out).stdout == clean.printed
     wait_for(lambda: not clean.processes(), "Ray to end", 20)
 
@@ -69,7 +71,8 @@ def snapshot(folder):
 def test_a_finished_run_prints_its_tables_without_ray(finished, clean):
     done = finished.run(env={"PYTHONPROFILEIMPORTTIME": "1"})
     assert done.out == clean.printed
-    assert "pyarrow" in done.err and not re.search(r"\| +ray$", done.err, re.MULTILINE)
+    assert "pyarrow" in done.err
+    assert not re.search(r"\| +ray$", done.err, re.MULTILINE)
 
 
 @pytest.mark.parametrize(
@@ -85,7 +88,8 @@ def test_a_different_experiment_is_refused(finished, old, new, message):
     before = snapshot(finished.out)
     finished.edit(old, new)
     done = cli("run", finished.config, "--out", finished.out)
-    assert done.exit_code == 2 and message in done.stderr
+    assert done.exit_code == 2
+    assert message in done.stderr
     assert snapshot(finished.out) == before
 
 
@@ -112,7 +116,8 @@ def test_cooperative_trials_restart_from_the_incumbent_and_stay_out_of_statistic
     trials, tables = runner.load_results(finished.out), runner.load_tables(finished.out)
     best = trials[~trials["cooperative"]].groupby("instance")["cost"].min()
     hunts = trials[trials["cooperative"]]
-    assert set(hunts["algorithm"]) == {"hunt"} and len(hunts) == 6
+    assert set(hunts["algorithm"]) == {"hunt"}
+    assert len(hunts) == 6
     assert all(row.trace_cost[0] <= best[row.instance] for row in hunts.itertuples())
     assert set(tables["All algorithms"]["Algorithm"]) == {"gvns", "sa", "own"}
 
@@ -135,14 +140,18 @@ def test_with_no_library_and_no_network_the_shipped_config_runs_on_stand_ins(tmp
     )
     assert done.returncode == 0, done.stderr
     for text in (done.stderr.splitlines()[0], " ".join(done.stdout.split())):
-        assert "STAND-INS" in text and "bcp data fetch" in text
-    assert "(published)" not in done.stdout and "Best published" not in done.stdout
+        assert "STAND-INS" in text
+        assert "bcp data fetch" in text
+    assert "(published)" not in done.stdout
+    assert "Best published" not in done.stdout
     trials = runner.load_results(tmp_path / "results/quick-standins")
-    assert len(trials) == 144 and trials["instance"].str.startswith("standin-").all()
+    assert len(trials) == 144
+    assert trials["instance"].str.startswith("standin-").all()
     assert not list((tmp_path / "home").iterdir())
     if traced:
         addresses = set(re.findall(r'inet_(?:addr\(|pton\(AF_INET6, )"([^"]+)"', (tmp_path / "calls").read_text()))
-        assert "127.0.0.1" in addresses and addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
+        assert "127.0.0.1" in addresses
+        assert addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
 
 
 @pytest.mark.runs
@@ -152,7 +161,8 @@ def test_the_documented_example_runs_on_the_library_beside_the_published_figures
         (tmp_path / name).write_text(code)
     done = run_command("bcp-run", "mine.yaml", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
-    assert "restarts (ours)" in done.stdout and "GVNS (published)" in done.stdout
+    assert "restarts (ours)" in done.stdout
+    assert "GVNS (published)" in done.stdout
 
 
 def test_the_best_known_actor_checks_offers_and_announces_only_records(library_folder, monkeypatch):
@@ -167,16 +177,19 @@ def test_the_best_known_actor_checks_offers_and_announces_only_records(library_f
     )
     _, changed, news = keeper.report()
     assert [one.algorithm for one in changed] == ["honest"]
-    assert len(news) == 1 and "Refused an order of liar" in news[0]
+    assert len(news) == 1
+    assert "Refused an order of liar" in news[0]
     keeper.offer([Incumbent(name, record.cost, record.order, "strong", 2)] * 2)
-    assert keeper.report()[2] == [] and keeper.incumbent(name).order == record.order  # only the published is beaten
+    assert keeper.report()[2] == []
+    assert keeper.incumbent(name).order == record.order
 
     monkeypatch.setitem(library.records(), name, record._replace(cost=record.cost + 10))
     keeper = BestKnown()
     keeper.load([instance], [])
     keeper.offer([Incumbent(name, record.cost, record.order, "strong", 2)] * 2)
     (announced,) = keeper.report()[2]
-    assert f"Record: {name} costs {record.cost:,}" in announced and "120,790" in announced
+    assert f"Record: {name} costs {record.cost:,}" in announced
+    assert "120,790" in announced
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
@@ -196,9 +209,11 @@ def test_on_a_terminal_a_run_shows_its_summary_while_it_runs_and_ends_on_it(lab)
             shown += chunk
     os.close(screen)
     during, _, after = re.sub(r"\x1b\[[?\d;]*\w", "", shown.decode()).partition("All algorithms")
-    assert process.wait() == 0 and re.search(r"So far, on 3 instances +Trials +Avg.*\n.* \d+ +[\d,]+\.\d\d", during)
+    assert process.wait() == 0
+    assert re.search(r"So far, on 3 instances +Trials +Avg.*\n.* \d+ +[\d,]+\.\d\d", during)
     assert max(len(line) for line in after.splitlines() if "bcp report" not in line) <= 64
-    assert "All algorithms" in after.splitlines()[-30:] and "Wilcoxon" not in "".join(after.splitlines()[-15:])
+    assert "All algorithms" in after.splitlines()[-30:]
+    assert "Wilcoxon" not in "".join(after.splitlines()[-15:])
 
 
 @pytest.mark.parametrize(

@@ -64,14 +64,16 @@ def test_no_answer_is_final_and_a_crash_is_tried_again(study):
     trials, failures = runner.load_results(study.out), runner.load_failures(study.out)
     assert sorted(failures.query("outcome == 'crash'")["trial"]) == [1, 2, 3, 4, 5, 6]
     silent = failures.query("outcome == 'no_answer'")
-    assert sorted([*trials["trial"], *silent["trial"]]) == [1, 2, 3, 4, 5, 6] and set(silent["seed"] % 2) == {1}
+    assert sorted([*trials["trial"], *silent["trial"]]) == [1, 2, 3, 4, 5, 6]
+    assert set(silent["seed"] % 2) == {1}
 
 
 @needs_sh
 def test_a_label_that_never_gave_an_order_starts_afresh_when_it_is_changed(study):
     script = f"sleep 0.2; echo {ORDER}"
     assert [study.run(shell(script, time_limit=limit), 1) for limit in (0.02, 0.02, 30)] == [1, 0, 1]
-    assert len(runner.load_results(study.out)) == 1 and runner.load_failures(study.out).empty
+    assert len(runner.load_results(study.out)) == 1
+    assert runner.load_failures(study.out).empty
 
 
 def checked_run(study, algorithms, trials, accept=False):
@@ -134,7 +136,8 @@ def test_a_copy_of_the_folder_replays_continues_and_shows_its_logs(study, tmp_pa
 def test_check_shows_one_trial_of_each_label_and_stores_nothing(study):
     study.plan("{a: 'mine:honest', b: {command: [sh, -c, 'echo no licence; exit 4']}, g0: }")
     done = cli("run", study.folder / "c.yaml", "--check", "--out", study.out)
-    assert done.exit_code == 1 and not study.out.exists()
+    assert done.exit_code == 1
+    assert not study.out.exists()
     assert all(said in done.stdout for said in ("careful", "a on random: cost", "no licence", "exit code 4", "g0 on"))
 
 
@@ -142,12 +145,13 @@ def test_restart_uses_up_the_limit_and_begins_with_the_plain_trial(study):
     plain = first_trial(study.plan("{bvns: }")).row
     limit = 20 * plain["evaluations"]
     again = [first_trial(study.plan(f"{{bvns: {{restart: true, max_evaluations: {limit}}}}}")).row for _ in range(2)]
-    assert again[0]["evaluations"] == limit and again[0]["order"] == again[1]["order"]
-    assert (
-        again[0]["trace_cost"][: len(plain["trace_cost"])] == plain["trace_cost"] and again[0]["cost"] < plain["cost"]
-    )
+    assert again[0]["evaluations"] == limit
+    assert again[0]["order"] == again[1]["order"]
+    assert again[0]["trace_cost"][: len(plain["trace_cost"])] == plain["trace_cost"]
+    assert again[0]["cost"] < plain["cost"]
     timed = first_trial(study.plan("{g01: {restart: true, time_limit: 0.001*m*n}}")).row
-    assert (timed["time_limit"], timed["stop_reason"]) == (0.12, "time_limit") and timed["seconds"] >= 0.12
+    assert (timed["time_limit"], timed["stop_reason"]) == (0.12, "time_limit")
+    assert timed["seconds"] >= 0.12
 
 
 @needs_sh
@@ -156,8 +160,10 @@ def test_a_restarted_program_gets_new_seeds_and_the_time_that_is_left(study):
         study.plan(shell(f"echo {{seed}} {{time_limit}} >&2; sleep 0.2; echo {ORDER}", restart=True, time_limit=1))
     )
     seeds, limits = zip(*map(str.split, done.stderr.splitlines()), strict=True)
-    assert len(set(seeds)) == len(seeds) > 1 and int(seeds[0]) == done.row["seed"]
-    assert limits[0] == "1" and float(limits[1]) <= 0.8
+    assert len(set(seeds)) == len(seeds) > 1
+    assert int(seeds[0]) == done.row["seed"]
+    assert limits[0] == "1"
+    assert float(limits[1]) <= 0.8
 
 
 @pytest.mark.parametrize(
@@ -216,7 +222,9 @@ def test_a_real_run_warns_reserves_cores_and_exits_with_0_after_no_answer(study)
         "f: 1 trial wrote to stderr",
     ):
         assert said in done.stderr
-    assert "private:" not in done.stderr and "private_folder" in done.stdout and "Theirs" in done.stdout
+    assert "private:" not in done.stderr
+    assert "private_folder" in done.stdout
+    assert "Theirs" in done.stdout
     assert "\n2\n" in cli("logs", study.out, "--algorithm", "wide").stdout
     trials = pd.read_parquet(study.out / "trials")
     assert trials.groupby("algorithm")["cores"].max().to_dict() == {"f": 1, "private": 1, "shares": 1, "wide": 2}

@@ -54,7 +54,8 @@ def test_changed_code_is_refused_unless_accepted(study, name):
     assert study.run(OWN) == 0
     (study.folder / name).write_text(OWN_CODE[name] + "\nx = 1\n")
     refused = cli("run", study.folder / "c.yaml", "--out", study.out)
-    assert refused.exit_code == 2 and "mine: its code has changed" in refused.stderr
+    assert refused.exit_code == 2
+    assert "mine: its code has changed" in refused.stderr
     assert cli("run", study.folder / "c.yaml", "--out", study.out, "--accept-code-change").exit_code == 0
     assert study.run(OWN, trials=3) == 1
     assert runner.load_results(study.out)["algorithm"].tolist() == ["mine"] * 3
@@ -87,7 +88,8 @@ def test_a_folder_of_version_1_resumes_though_parameters_were_added(study):
         study.run("{gvns: {descent: authors}}")
     assert study.run("[gvns, sa]", trials=5) == 4
     trials = runner.load_results(study.out, VERSION_1)
-    assert len(trials) == 16 and set(trials["algorithm"]) == {"gvns", "sa"}
+    assert len(trials) == 16
+    assert set(trials["algorithm"]) == {"gvns", "sa"}
 
 
 def test_a_revised_algorithm_resumes_and_is_reported_apart(study, monkeypatch):
@@ -146,7 +148,8 @@ def test_a_changed_column_type_is_damage(study):
     rows = pq.read_table(part)
     pq.write_table(rows.set_column(4, "cost", rows["cost"].cast(pa.int64())), part)
     assert "is damaged (its columns or their types" in cli("report", study.out).stderr
-    assert study.run("gvns") == 2 and len(list((study.out / "damaged").iterdir())) == 1
+    assert study.run("gvns") == 2
+    assert len(list((study.out / "damaged").iterdir())) == 1
 
 
 def test_no_changed_byte_in_a_footer_gives_other_rows_or_a_traceback(study):
@@ -198,7 +201,8 @@ def test_the_running_summary_and_the_best_orders_are_those_of_the_stored_trials(
     expected = [("g0", 6, means["g0"], deviations["g0"]), ("sa", 4, means["sa"], deviations["sa"])]
     assert store.tally.standings() == (1, [pytest.approx(one) for one in expected])
     found = [Incumbent("random", cost, [], "", 1) for cost in (10**6, 5, 7)]
-    assert store.best["random"].cost == trials["cost"].min() and keep_best(store.best, found) == found[1:2]
+    assert store.best["random"].cost == trials["cost"].min()
+    assert keep_best(store.best, found) == found[1:2]
 
 
 def test_rows_stored_while_a_report_is_made_do_not_disturb_it(study):

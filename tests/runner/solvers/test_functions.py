@@ -217,7 +217,8 @@ def test_a_failure_ends_one_trial_and_keeps_its_log(study, body, settings, outco
             outcome,
             "about to\n",
             "fail",
-        ) and message in done.message
+        )
+        assert message in done.message
 
 
 @pytest.mark.parametrize(
@@ -229,7 +230,9 @@ def test_a_failure_ends_one_trial_and_keeps_its_log(study, body, settings, outco
 def test_a_label_that_cannot_be_loaded_fails_alone(study, fault):
     write(study, f"f = functools.partial(best_of, 1)\n{fault}")
     broken, ours = trials_of(study.plan("{broken: 'mine:f', g0: }"), 2)
-    assert broken.outcome == "crash" and "cannot" in broken.message and ours.row
+    assert broken.outcome == "crash"
+    assert "cannot" in broken.message
+    assert ours.row
 
 
 def test_a_function_is_measured_with_its_children_and_not_with_earlier_trials(study):
@@ -267,9 +270,10 @@ def test_a_function_that_escapes_max_evaluations_is_pointed_out(study):
 def test_a_long_log_keeps_its_start_and_its_end(study):
     write(study, "def f(*given):\n print('first', *range(400_000), 'last'); return best_of(1, *given)")
     log = first_trial(plan_for(study, "mine:f")).stdout
-    assert (
-        log.startswith("first 0 1") and log.endswith("399999 last\n") and "bytes left out" in log and len(log) < 17_000
-    )
+    assert log.startswith("first 0 1")
+    assert log.endswith("399999 last\n")
+    assert "bytes left out" in log
+    assert len(log) < 17_000
 
 
 def test_the_result_is_the_order_returned_and_not_the_best_one_seen(study):
@@ -279,7 +283,8 @@ def test_the_result_is_the_order_returned_and_not_the_best_one_seen(study):
 
     instance = bcp.read(study.folder / "random.txt")
     result = bcp.solve(instance, forgetful)
-    assert result.order == list(range(20)) and result.cost == result.trace[-1].cost == bcp.evaluate(instance, range(20))
+    assert result.order == list(range(20))
+    assert result.cost == result.trace[-1].cost == bcp.evaluate(instance, range(20))
 
 
 @pytest.mark.runs
