@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -10,6 +11,7 @@ from itertools import permutations
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from hypothesis import strategies as st
 from typer.testing import CliRunner
@@ -26,6 +28,8 @@ ROOT = Path(__file__).parent.parent
 WINDOWS = sys.platform == "win32"
 UNDER_WINE = "BCP_UNDER_WINE" in os.environ
 needs_sh = pytest.mark.skipif(not shutil.which("sh") or WINDOWS, reason="Windows has no POSIX shell")
+# So that a signal to its group spares the tests.
+APART = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP} if WINDOWS else {"start_new_session": True}
 EVALUATORS = ("plain", "suffix", "simd")
 
 
@@ -102,3 +106,20 @@ def wait_for(condition, what, seconds=180, pause=0.05):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(pause)
     return found
+
+
+def interrupted_command(*command, cpu_seconds):
+    """Press Ctrl-C once it has worked for so long. Returns its exit code and its output."""
+
+    def used():
+        process = psutil.Process(running.pid)  # on Windows, a launcher that starts the real one
+        return sum(one.cpu_times().user for one in [process, *process.children(recursive=True)])
+
+    running = subprocess.Popen(command, stdout=subprocess.PIPE, **APART)
+    try:
+        wait_for(lambda: used() > cpu_seconds, "the search to begin")
+        running.send_signal(signal.CTRL_BREAK_EVENT if WINDOWS else signal.SIGINT)
+        output = running.communicate(timeout=60)[0]
+    finally:
+        running.kill()
+    return running.returncode, output

@@ -2,18 +2,15 @@ import json
 import re
 import shlex
 import shutil
-import signal
-import subprocess
 from pathlib import Path
 
 import numpy as np
-import psutil
 import pytest
 
 import bcp
 from runner.report.picture import draw_plan
 from tests.equipment.cases import CARDS, RING, write_table
-from tests.support import BIN, ROOT, cli, wait_for
+from tests.support import BIN, ROOT, cli, interrupted_command
 
 OLD_PLANS = Path(__file__).parent / "first_release"
 PLAN = """station,card,first,last,price,wavelength,channel
@@ -197,10 +194,8 @@ def test_ctrl_c_on_400_channels_and_1000_stations_gives_a_plan_that_verifies(tmp
     write_table(tmp_path, "single,1,400,400,1,", "band,1,400,1900,8,", "mux,1,400,6200,40,")
     options = ["net.csv", "--equipment", "cards.csv"]
     assert cli("solve", *options, "--max-evaluations", "1000", "--picture", "p.png").exit_code == 0  # compiles
-    solving = psutil.Popen([BIN / "bcp", "solve", *options, "--time-limit=600", "--json"], stdout=subprocess.PIPE)
-    wait_for(lambda: solving.cpu_times().user > 5, "the search")
-    solving.send_signal(signal.SIGINT)
-    Path("plan.json").write_bytes(solving.communicate(timeout=60)[0])
-    assert solving.returncode == 130
+    exit_code, output = interrupted_command(BIN / "bcp", "solve", *options, "--time-limit=600", "--json", cpu_seconds=5)
+    Path("plan.json").write_bytes(output)
+    assert exit_code == 130
     assert json.loads(Path("plan.json").read_text())["stop_reason"] == "interrupted"
     assert cli("verify", "net.csv", "plan.json", *options[1:]).exit_code == 0

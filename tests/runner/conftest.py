@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from bcp import formats, library
-from tests.support import BIN, ROOT, WINDOWS, wait_for
+from tests.support import APART, BIN, ROOT, WINDOWS, wait_for
 
 CONFIG = """\
 instances: [data]
@@ -20,8 +20,6 @@ algorithms:
   own: {algorithm: "own_algorithms:steered", control: '%s'}
 """
 INSTANCES = {"a": library.generate(22, 6), "b": library.generate(26, 9, 60, 30), "c": library.generate(19, 5, 50, 20)}
-# So that a signal to its group spares the tests.
-APART = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP} if WINDOWS else {"start_new_session": True}
 
 
 def rows(folder):

@@ -1,19 +1,17 @@
 import json
 import re
-import signal
 import subprocess
 import sys
 from decimal import Decimal
 
 import pandas as pd
-import psutil
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bcp
 from bcp import formats, library
-from tests.support import BIN, cli, instances, run_command, wait_for
+from tests.support import BIN, cli, instances, interrupted_command, run_command, wine_defect
 
 NETWORK = ";=Oslo;Ås;Bø\nred;;;x\ngreen;;x;\nblue;x;;\ncyan;;;x\ngold;x;x;\n"
 COSTS = ("--costs", "10,10;19,05;36")
@@ -118,24 +116,24 @@ def test_a_generated_planted_instance_is_solved_to_its_stated_optimum(tmp_path):
     assert cli("data", "generate", tmp_path / "p.txt").exit_code == 2
 
 
+@wine_defect("cannot send Ctrl-Break")
 def test_ctrl_c_gives_the_best_so_far(tmp_path):
     instance = library.generate(60, 12)
     bcp.solve(instance, max_evaluations=1)  # so that the command has nothing to compile
     (tmp_path / "a.txt").write_text(formats.instance_text(instance, 0.1))
-    with subprocess.Popen(
-        [BIN / "bcp", "solve", tmp_path / "a.txt", "--time-limit=900", "--json"], stdout=subprocess.PIPE
-    ) as solving:
-        wait_for(lambda: psutil.Process(solving.pid).cpu_times().user > 4, "the search to begin")
-        solving.send_signal(signal.SIGINT)
-        result = json.loads(solving.communicate(timeout=60)[0])
-    assert (solving.returncode, result["stop_reason"]) == (130, "interrupted")
+    command = BIN / "bcp", "solve", tmp_path / "a.txt", "--time-limit=900", "--json"
+    exit_code, output = interrupted_command(*command, cpu_seconds=4)
+    result = json.loads(output)
+    assert (exit_code, result["stop_reason"]) == (130, "interrupted")
     assert result["cost"] == bcp.evaluate(instance, result["order"])
 
 
 def test_commands_import_only_what_they_need(network):
     def imported(*arguments):
         done = subprocess.run(
-            [sys.executable, "-X", "importtime", BIN / "bcp", *arguments], capture_output=True, text=True
+            [sys.executable, "-X", "importtime", "-c", "from runner.cli import app; app()", *arguments],
+            capture_output=True,
+            text=True,
         )
         assert done.returncode == 0
         return {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
