@@ -319,7 +319,10 @@ def _chains(following: dict[float, float | None]) -> list[list[float]]:
 
 def _slips(sheet: Grid, lines: list[_Line], kinds: list[CardKind]) -> Iterator[tuple[_Line, str]]:
     """Also warns of what is odd, but may be meant."""
+    prices: dict[CardKind, Decimal] = {}  # by all else that its line says
     for line, kind in zip(lines, kinds, strict=True):
+        if (earlier := prices.setdefault(kind._replace(price=Decimal(0)), kind.price)) != kind.price:
+            sheet.warn(line.row, f"an earlier line has this very card at {earlier}. The lower price is used.")
         first, last = line.cells["first"], line.cells["last"]
         span, reached = int(line.last - line.first), kind.channels(kind.starts[-1])[-1]
         if not line.states("spacing"):

@@ -73,6 +73,12 @@ class ChannelGrid:
                 f"{text!r} could mean two channels: its frequency is that of ITU channel {name.itu:g}. Leave out the "
                 "number or the frequency; or, if the table of cards counts in this way, write its channels so too."
             )
+        says_itu = name.number is not None and "itu" in name.prefix.casefold()
+        if says_itu and self._notation.known and by_number != self._by_itu.get(name.number or 0):
+            raise InputError(
+                f"{text!r} could mean two channels, since the table of cards does not count as the ITU does. "
+                "Write its frequency, or the table's own name for it."
+            )
         return by_frequency if by_number is None else by_number
 
     def _by_number(self, name: ChannelName) -> int | None:

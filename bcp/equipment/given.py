@@ -1,5 +1,6 @@
 """Where the wavelengths are today: on the channels that they are named after, or else in the file's order."""
 
+import re
 import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,7 +10,7 @@ from bcp.errors import DataWarning, InputError
 from bcp.formats.channel_names import parse_channel
 from bcp.formats.wavelengths import is_surely_a_channel
 from bcp.instance import Instance
-from bcp.messages import option
+from bcp.messages import listed, option
 
 
 class Given(NamedTuple):
@@ -22,7 +23,8 @@ def given_channels(instance: Instance, table: CardTable) -> Given:
     grid, names = table.grid, instance.wavelengths
     named = {row: position for row, name in enumerate(names) if (position := grid.position(name)) is not None}
     channels = [name for row, name in enumerate(names) if row in named or is_surely_a_channel(name)]
-    by_name = len(named) == len(names) or (2 * len(channels) > len(names) and not _count_up(names))
+    has_live_channels = 2 * len(channels) > len(names) or any(is_surely_a_channel(names[row]) for row in named)
+    by_name = len(named) == len(names) or (has_live_channels and not _count_up(names))
     if by_name:
         _check_names(instance, table, named)
     else:
@@ -67,10 +69,17 @@ def _check_names(instance: Instance, table: CardTable, named: dict[int, int]) ->
             f"wavelength {off_grid!r} is named as a channel, but the grid of {table.source} has only {table.grid}. "
             f"{remedy}"
         )
+    for name in strays:
+        words = re.findall(r"[^\W_]+(?:\.\d+)?", name)
+        if word := next((one for one in words if is_surely_a_channel(one) and _is_on_the_grid(one, table)), None):
+            raise InputError(
+                f"wavelength {name!r} may be on channel {word}, or be a new one. Name it {word}, or without a channel."
+            )
     if strays:
+        others = f" The same goes for {listed(list(map(repr, strays[1:])), 5)}." if strays[1:] else ""
         _warn(
             f"wavelength {strays[0]!r} is not named as a channel of the grid ({table.grid}), so it is given on a "
-            f"spare one. If these cards do not carry it, add {option('skip', strays[0])}."
+            f"spare one. If these cards do not carry it, add {option('skip', strays[0])}.{others}"
         )
 
 
@@ -97,11 +106,19 @@ def _is_on_the_grid(name: str, table: CardTable) -> bool:
 def _say_if_names_look_like_channels(instance: Instance, table: CardTable) -> None:
     names = instance.wavelengths
     sure, possible = list(filter(is_surely_a_channel, names)), list(filter(_may_be_a_channel, names))
+    possible = possible or _numbered_like_channels(names)
     if sure or (2 * len(possible) > len(names) and not _count_up(names)):
         _warn(
             f"{(sure or possible)[0]!r} looks like a channel, but not all wavelengths are named as channels of the "
             f"grid ({table.grid}). So as given, they fill it in the file's order."
         )
+
+
+def _numbered_like_channels(names: Sequence[str]) -> list[str]:
+    """A vendor's own notation, such as `D21` or `60.61`. Its numbers have gaps, unlike those of `w1`, `w2`, `w3`."""
+    numbers = {name: match[1] for name in names if (match := re.fullmatch(r"[A-Z]{0,2} ?(\d+(?:\.\d+)?)", name))}
+    has_gaps = any(float(number) > len(names) for number in numbers.values())
+    return list(numbers) if has_gaps else []
 
 
 def _warn(message: str) -> None:

@@ -31,6 +31,9 @@ _STATION_WORDS = {"station", "site", "node", "location", "loc", "pop"}
 _PLACE_WORDS = _STATION_WORDS | {"side", "end", "destination", "dest", "dst", "peer"}
 _END_WORDS = {"side", "end", "endpoint", "point", "termination", "terminal", "device", "name", "id"}
 _DATE = re.compile(r"\d{1,4}([-./])\d{1,2}\1\d{2,4}\b")
+_PLACEHOLDER = re.compile(
+    r"[-?\N{HYPHEN}-\N{HORIZONTAL BAR}]+|#?n/a|none|null|tb[ad]|unknown|unassigned", re.IGNORECASE
+)
 _NO_DEMAND, _DEMAND = 1, 2  # flags: what the list says of a station and a wavelength
 
 
@@ -191,7 +194,7 @@ def _read_lines(grid: Grid, columns: Columns) -> tuple[list[str], list[str], NDA
     stations: dict[str, int] = {}
     cells: dict[str, int] = {}
     flags = bytearray(MAX_WAVELENGTHS * MAX_STATIONS)
-    repeated, skipped, first = array("q"), set[str](), header is None
+    repeated, blank, skipped, first = array("q"), array("q"), set[str](), header is None
     spellings: dict[str, str] = {}  # å may be one character or two; the way that comes first stands for both
     name_of = cache(lambda cell: spellings.setdefault(unicodedata.normalize("NFC", cell), cell))
     is_skipped = Memo(grid.choices.skips)
@@ -201,6 +204,8 @@ def _read_lines(grid: Grid, columns: Columns) -> tuple[list[str], list[str], NDA
         if first:
             first = False
             grid.warn(row, "this is read as a demand. If it is a header, give its headings in place of numbers.")
+        if amount is not None and not row.cell(amount):
+            blank.append(row.line)
         entered, news = False, False
         for end in ends:
             pair = name_of(row.cell(wavelength)), name_of(row.cell(end))
@@ -223,6 +228,8 @@ def _read_lines(grid: Grid, columns: Columns) -> tuple[list[str], list[str], NDA
     if not stations:
         raise InputError(f"{grid.source}: the list has no demands")
     grid.left_out += [f"the lines of {name!r}: skipped as asked" for name in sorted(skipped)]
+    if blank:
+        grid.warn(None, f"an empty amount is read as no demand: {grid.line_word} {listed(blank, 10)}.")
     if repeated:
         count = counted(len(repeated), "repeated demand")
         grid.warn(None, f"{count}, each counted once: {grid.line_word} {listed(repeated, 10)}.")
@@ -235,6 +242,8 @@ def _enter(grid: Grid, row: Row, column: int, name: str, names: dict[str, int], 
         raise grid.error(row, f"column {column + 1} is empty, but each line of a list names a station and a wavelength")
     if (CERTAIN_TOTAL.fullmatch(name) or name.lower() == "grand total") and not grid.choices.keeps(name):
         raise grid.error(row, f"{name!r} looks like a sum. {say_keep(name)} {say_skip(name)}")
+    if _PLACEHOLDER.fullmatch(name) and not grid.choices.keeps(name):
+        raise grid.error(row, f"{name!r} looks like a cell that was not filled in. {say_keep(name)} {say_skip(name)}")
     if name not in names and len(names) == limit:
         raise grid.error(row, TOO_LARGE)
     return names.setdefault(name, len(names))

@@ -36,7 +36,7 @@ def test_other_names_fill_the_grid_in_the_files_order(names):
 @pytest.mark.parametrize(
     ("names", "channels", "warning"),
     [
-        (["C30", "red", "blue"], ["C21", "C22", "C23"], "'C30' looks like a channel"),
+        (["C30", "red", "blue"], ["C30", "C21", "C22"], "'red' is not named as a channel"),
         (["L30", "L22", "L36"], ["C21", "C22", "C23"], "'L30' looks like a channel"),
         (["51", "55", "52"], ["C21", "C22", "C23"], "'51' looks like a channel.*C21 to C36"),
         (["Ch2", "Ch1", "Ch3"], ["C21", "C22", "C23"], "'Ch2' looks like a channel"),

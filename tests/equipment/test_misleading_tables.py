@@ -43,3 +43,48 @@ def test_a_wide_card_may_be_the_cheaper_if_its_size_is_stated(tmp_path):
 def test_ch21_is_given_on_c21(tmp_path):
     plan = assign(tmp_path, "card,first,last,Size (channels),price\npair,C21,C24,2,100\n")
     assert (plan.given.cost, plan.cost) == (200, 100)
+
+
+CARDS = "card,first,last,size,price\nsingle,C21,C36,1,420\nband,C21,C36,4,1050\n"
+
+
+def plan_for(tmp_path, circuits, cards=CARDS, header="Side A,Side Z,Channel"):
+    (tmp_path / "circuits.csv").write_text("\n".join([header, *circuits]))
+    (tmp_path / "cards.csv").write_text(cards)
+    return bcp.assign(bcp.read(tmp_path / "circuits.csv", [1]), tmp_path / "cards.csv", max_moves=0)
+
+
+@pytest.mark.parametrize(
+    ("circuits", "cards", "message"),
+    [
+        (["A,B,C21", "A,B,C22", "A,C,C30 (new)"], CARDS, "may be on channel C30, or be a new one"),
+        (["A,B,C21", "A,N/A,C22"], CARDS, "'N/A' looks like a cell that was not filled in"),
+        (["A,B,C21", "A,C,TBD"], CARDS, "'TBD' looks like a cell that was not filled in"),
+        (["A,B,ITU 21"], "card,first,last,size,price\ns,Ch 1 (196.0 THz),Ch 40 (192.1 THz),1,9", "two channels"),
+    ],
+)
+def test_a_name_with_two_meanings_is_asked_about(tmp_path, circuits, cards, message):
+    with pytest.raises(bcp.InputError, match=message):
+        plan_for(tmp_path, circuits, cards)
+
+
+@pytest.mark.parametrize("names", [["D21", "D25", "D31"], ["60.61", "57.36", "52.52"]])
+def test_a_vendors_own_notation_is_pointed_out(tmp_path, names):
+    with pytest.warns(bcp.DataWarning, match="looks like a channel.*in the file's order"):
+        plan_for(tmp_path, [f"A,B,{name}" for name in names])
+
+
+def test_a_few_live_channels_among_new_wavelengths_stay_where_they_are(tmp_path):
+    with pytest.warns(bcp.DataWarning, match="The same goes for 'green', 'blue'"):
+        plan = plan_for(tmp_path, ["A,B,C25", "A,B,C30", "A,C,red", "A,C,green", "A,C,blue"])
+    assert (plan.channels["C25"], plan.channels["C30"]) == ("C25", "C30")
+
+
+def test_an_empty_amount_and_a_card_at_two_prices_are_pointed_out(tmp_path):
+    with pytest.warns(bcp.DataWarning) as warned:
+        plan_for(
+            tmp_path, ["A,B,C21,100", "A,C,C25,"], CARDS + "band,C21,C36,4,105\n", "Source,Destination,Channel,Demand"
+        )
+    said = " ".join(str(one.message) for one in warned)
+    assert "an empty amount is read as no demand: line 3" in said
+    assert "this very card at 1050" in said
