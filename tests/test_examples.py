@@ -24,14 +24,14 @@ def examples(tmp_path):
 
 def follow_the_guide(examples, environment):
     """The commands of docs/own-algorithm.md."""
-    commands = "".join(re.findall(r"```sh\n(.*?)```", (ROOT / "docs/own-algorithm.md").read_text(), re.DOTALL))
+    commands = "".join(re.findall(r"```sh\n(.*?)```", (ROOT / "docs/own-algorithm.md").read_text("utf-8"), re.DOTALL))
     done = subprocess.run(["sh", "-ec", commands], cwd=examples.parent, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     trials = runner.load_results(examples / "results/mine")
     assert trials.groupby("algorithm").size().to_dict() == dict.fromkeys(["gvns", "c++", "tabu", "numba"], 24)
     improved = trials["trace_cost"].map(lambda costs: costs[-1] < costs[0])
     assert improved.groupby(trials["algorithm"]).any().all()
-    assert r"\toprule" in (examples / "tables.tex").read_text()
+    assert r"\toprule" in (examples / "tables.tex").read_text("utf-8")
 
 
 def test_the_guide_leads_from_three_solvers_to_a_latex_table(examples):
@@ -40,7 +40,7 @@ def test_the_guide_leads_from_three_solvers_to_a_latex_table(examples):
 
 def test_the_tutorial_leads_from_an_empty_folder_to_a_table(library_folder, tmp_path):
     environment, printed = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}, ""
-    for language, text in re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL):
+    for language, text in re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text("utf-8"), re.DOTALL):
         if language in ("python", "yaml"):
             (tmp_path / text.split()[1]).write_text(text)
         elif language == "sh":
@@ -52,7 +52,7 @@ def test_the_tutorial_leads_from_an_empty_folder_to_a_table(library_folder, tmp_
     before, after = (runner.load_results(tmp_path / "results/study" / place) for place in ("set_aside/1", ""))
     assert after.query("algorithm == 'ils'")["cost"].mean() < before["cost"].mean()
     assert after.query("algorithm == 'ils'")["metric_rounds"].min() >= 1
-    assert "ILS" in (tmp_path / "table.tex").read_text()
+    assert "ILS" in (tmp_path / "table.tex").read_text("utf-8")
 
 
 @pytest.mark.parametrize("seed", [1, 2])
@@ -67,7 +67,7 @@ def test_the_mip_model_finds_and_claims_the_optimum(tmp_path, seed):
 
 
 def test_highs_runs_as_a_program_and_its_bound_is_shown_as_a_claim(examples):
-    config = yaml.safe_load((examples / "highs.yaml").read_text())
+    config = yaml.safe_load((examples / "highs.yaml").read_text("utf-8"))
     config["instances"] = config["instances"][:1]
     (examples / "short.yaml").write_text(yaml.safe_dump(config))
     environment = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}

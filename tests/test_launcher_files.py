@@ -7,7 +7,7 @@ from tests.support import ROOT
 
 @pytest.mark.parametrize("name", ["cluster.yaml", "cluster-aws.yaml"])
 def test_launcher_files_fit_rays_schema(name):
-    config = yaml.safe_load((ROOT / name).read_text())
+    config = yaml.safe_load((ROOT / name).read_text("utf-8"))
     assert config["auth_mode"] == "token"
     validate_config(prepare_config(config))
     with pytest.raises(Exception, match="max_wrokers"):

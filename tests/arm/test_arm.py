@@ -32,7 +32,9 @@ def system():
     for tool in ("qemu-aarch64", "apt-get", "dpkg"):
         assert shutil.which(tool), f"this needs {tool}"
     root = cache_folder() / "aarch64"
-    if (root / "ready").exists() and (root / "ready").read_text() == (ROOT / "constraints.txt").read_text():
+    if (root / "ready").exists() and (root / "ready").read_text("utf-8") == (ROOT / "constraints.txt").read_text(
+        "utf-8"
+    ):
         return root
     shutil.rmtree(root, ignore_errors=True)
     for folder in ("apt/lists/partial", "apt/archives/partial"):
@@ -59,5 +61,5 @@ def test_arm_gives_the_results_of_x86(system, layout):
     python = "qemu-aarch64", "-cpu", "neoverse-n1", "-L", system, system / "usr/bin" / PYTHON
     assert run(*python, "-c", "import platform; print(platform.machine())", env=environment) == "aarch64\n"
     found = json.loads(run(*python, "-m", "tests.arm.outcomes", layout, env=environment, cwd=ROOT))
-    pinned = json.loads(Path(__file__).with_name("x86_results.json").read_text())
+    pinned = json.loads(Path(__file__).with_name("x86_results.json").read_text("utf-8"))
     assert found == {str(LAYOUTS[layout]): pinned[str(LAYOUTS[layout])]}

@@ -12,7 +12,7 @@ PROGRAM_ENTRY = '  program: {command: [./reverse.sh, "{m}", "{seed}"]}\n'
 def add_program(folder, config):
     (folder / "reverse.sh").write_text(PROGRAM)
     (folder / "reverse.sh").chmod(0o755)
-    config.write_text(config.read_text() + PROGRAM_ENTRY)
+    config.write_text(config.read_text("utf-8") + PROGRAM_ENTRY)
 
 
 @pytest.fixture
@@ -42,7 +42,9 @@ def equip(clean):
         shutil.copytree(clean.folder / "data", host.home / "data")
         for name in ("own_algorithms.py", "reverse.sh"):
             shutil.copy(clean.folder / name, host.home)
-        (host.home / "lab.yaml").write_text(clean.config.read_text().replace(str(clean.control), f"{HOME}/control"))
+        (host.home / "lab.yaml").write_text(
+            clean.config.read_text("utf-8").replace(str(clean.control), f"{HOME}/control")
+        )
         (host.home / "control").mkdir()
 
     return equip

@@ -123,8 +123,8 @@ def _hide(*folders):
 
 
 def finish(process, code=0):
-    assert process.wait(timeout=300) == code, process.log.read_text()[-4000:]
-    return process.log.read_text()
+    assert process.wait(timeout=300) == code, process.log.read_text("utf-8")[-4000:]
+    return process.log.read_text("utf-8")
 
 
 class Network(Namespaces):

@@ -57,7 +57,7 @@ def test_an_experiment_follows_the_cluster(network, equip, clean):
     wait_for(lambda: running.poll() is not None or late.name in hosts_with_rows(out), "rows from the new host")
 
     # The first experiment holds every CPU, and has to give one up.
-    wait_for(lambda: f"A worker on {doomed.name} was lost" in running.log.read_text(), "the loss to be noticed")
+    wait_for(lambda: f"A worker on {doomed.name} was lost" in running.log.read_text("utf-8"), "the loss to be noticed")
     second = head.start("bcp-run lab.yaml --out second", RAY_ADDRESS=address)
     wait_for(
         lambda: second.poll() is not None or hosts_with_rows(head.home / "second"), "rows of the second experiment"

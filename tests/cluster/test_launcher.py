@@ -59,7 +59,7 @@ def test_ray_up_to_ray_down(network, library_folder, tmp_path):
     laptop, head, *workers = (network.add_host() for _ in range(4))
     laptop.run("mkdir .ssh; ssh-keygen -q -t ed25519 -N '' -f .ssh/id_ed25519")
     for host in (laptop, head, *workers):
-        prepare(host, tmp_path / "wheels", (laptop.home / ".ssh/id_ed25519.pub").read_text())
+        prepare(host, tmp_path / "wheels", (laptop.home / ".ssh/id_ed25519.pub").read_text("utf-8"))
 
     checkout = laptop.home / "checkout"
     copy_checkout(checkout)
@@ -67,12 +67,12 @@ def test_ray_up_to_ray_down(network, library_folder, tmp_path):
     (checkout / "own.yaml").write_text(OWN_CONFIG)
     add_program(checkout, checkout / "own.yaml")
     shutil.copytree(library_folder, laptop.home / "bcplib")
-    launcher = (checkout / "cluster.yaml").read_text().replace("USER_NAME", "lab")
+    launcher = (checkout / "cluster.yaml").read_text("utf-8").replace("USER_NAME", "lab")
     for place, host in {"HEAD": head, "WORKER_1": workers[0], "WORKER_2": workers[1]}.items():
         launcher = launcher.replace(f"{place}_ADDRESS", host.address)
     (checkout / "cluster.yaml").write_text(launcher)
 
-    documented = re.findall(r"^(?:ray|bcp) .*", (ROOT / "docs/cluster.md").read_text(), re.MULTILINE)
+    documented = re.findall(r"^(?:ray|bcp) .*", (ROOT / "docs/cluster.md").read_text("utf-8"), re.MULTILINE)
 
     def start(beginning, **environment):
         command = next(command for command in documented if command.startswith(beginning))

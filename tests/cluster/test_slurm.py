@@ -74,7 +74,7 @@ class Slurm:
         return self.head.run(f"scontrol show job {job}")
 
     def log(self, job):
-        return "".join(path.read_text() for path in self.home.glob(f"slurm-{job}.out"))
+        return "".join(path.read_text("utf-8") for path in self.home.glob(f"slurm-{job}.out"))
 
     def running(self, job):
         return job in self.head.run("squeue -h -o %i").split()
@@ -129,7 +129,7 @@ def test_jobs_share_nodes_are_cancelled_and_continue(network, equip, clean):
     assert "To continue, run" in slurm.wait(jobs[first])
     stored = rows(first)
     assert set(stored) < set(rows(clean.out))
-    assert json.loads((first / "experiment.json").read_text())["runs"][0]["trials"] == len(stored)
+    assert json.loads((first / "experiment.json").read_text("utf-8"))["runs"][0]["trials"] == len(stored)
     assert slurm.running(jobs[second])
 
     slurm.pace(slow=False)
@@ -215,7 +215,7 @@ def test_a_requeued_job_keeps_its_log_and_one_at_its_time_limit_its_trials(netwo
     log = slurm.wait(job)
     assert "JobState=TIMEOUT" in slurm.described(job)
     assert log.count("To continue, run") == 2
-    runs = json.loads((out / "experiment.json").read_text())["runs"]
+    runs = json.loads((out / "experiment.json").read_text("utf-8"))["runs"]
     assert len(runs) == 2
     assert sum(run["trials"] for run in runs) == len(rows(out))
 

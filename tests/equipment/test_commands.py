@@ -47,7 +47,7 @@ def test_odd_names_and_skipped_columns_pass_through_both_plans():
     assert "Old" in plan["left_out"][0]
     assert plan["channels"] == {"-1": "C3", 'say "a=b"': "C4"}
     assert "Left out" in cli("solve", "net.csv", *options, "--plan", "p.csv").stdout
-    assert "'=A,pair,C3,C4" in Path("p.csv").read_text()
+    assert "'=A,pair,C3,C4" in Path("p.csv").read_text("utf-8")
     for name in ("p.csv", "p.json"):
         printed = cli("verify", "net.csv", name, *options).stdout
         assert "at a cost of 25.5" in printed
@@ -121,7 +121,7 @@ def test_moves_are_printed_saved_and_checked(plan, old, new, fault):
     assert line in cli("solve", "net.csv", *options, "--plan", plan).stdout
     assert line in cli("verify", "net.csv", plan, *options, "--max-moves", 1).stdout
     assert cli("verify", "net.csv", plan, *options, "--max-moves", 0).exit_code == 1
-    Path(plan).write_text(Path(plan).read_text().replace(old, new))
+    Path(plan).write_text(Path(plan).read_text("utf-8").replace(old, new))
     done = cli("verify", "net.csv", plan, *options)
     assert done.exit_code == 1
     assert fault in done.stderr
@@ -197,5 +197,5 @@ def test_ctrl_c_on_400_channels_and_1000_stations_gives_a_plan_that_verifies(tmp
     exit_code, output = interrupted_command(BIN / "bcp", "solve", *options, "--time-limit=600", "--json", cpu_seconds=5)
     Path("plan.json").write_bytes(output)
     assert exit_code == 130
-    assert json.loads(Path("plan.json").read_text())["stop_reason"] == "interrupted"
+    assert json.loads(Path("plan.json").read_text("utf-8"))["stop_reason"] == "interrupted"
     assert cli("verify", "net.csv", "plan.json", *options[1:]).exit_code == 0

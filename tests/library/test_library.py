@@ -21,7 +21,7 @@ def test_the_authors_solutions_cost_what_they_state_on_every_evaluator(library_f
     assert len(PAPER) == 72
     for entry in PAPER:
         instance, path = bcp.load(entry.name), library_folder / "solutions" / entry.text_file
-        *_, order, total = path.read_text().splitlines()
+        *_, order, total = path.read_text("utf-8").splitlines()
         order = instance.checked_order(list(map(int, order.split())))
         costs = {instance.prices.money(new_search(instance, kind).objective.cost(order)) for kind in EVALUATORS}
         assert costs == {int(total.split()[-1])} == {bcp.verify(instance, path)}

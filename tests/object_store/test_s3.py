@@ -54,7 +54,7 @@ class Cloud:
                 stdout=output,
                 stderr=output,
             )
-        process.said = lambda: " ".join(log.read_text().split())
+        process.said = lambda: " ".join(log.read_text("utf-8").split())
         self.processes.append(process)
         return process
 
@@ -169,7 +169,7 @@ def test_a_run_that_could_not_upload_says_where_the_rest_is_and_the_next_sends_i
 def test_two_runs_at_once_lose_nothing_and_store_no_key(cloud, clean):
     cloud.start_server()
     with_keys = f"s3://made-up-key:{SECRET}@bucket/study"
-    config = cloud.lab.config.read_text()
+    config = cloud.lab.config.read_text("utf-8")
     (cloud.lab.folder / "other.yaml").write_text(config.replace("  gvns:", "  bvns:") + f"output: {with_keys}\n")
     first = cloud.slow_experiment(address=with_keys)
     second = cloud.start(BIN / "bcp-run", "other.yaml", machine="second")

@@ -52,8 +52,8 @@ class Lab:
         self.started = []
 
     def edit(self, old, new):
-        assert old in self.config.read_text()
-        self.config.write_text(self.config.read_text().replace(old, new))
+        assert old in self.config.read_text("utf-8")
+        self.config.write_text(self.config.read_text("utf-8").replace(old, new))
 
     def start(self, *arguments, **options):
         environment = os.environ | {"BCP_TEST_MARK": self.mark} | options.pop("env", {})

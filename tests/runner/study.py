@@ -70,6 +70,6 @@ class Study:
         return run_plan(self.plan(algorithms, trials, more, source), **options)
 
     def edit_manifest(self, edit):
-        manifest = json.loads((self.out / "experiment.json").read_text())
+        manifest = json.loads((self.out / "experiment.json").read_text("utf-8"))
         edit(manifest)
         (self.out / "experiment.json").write_text(json.dumps(manifest))

@@ -106,7 +106,8 @@ def _download(bucket: "Bucket", objects: Path, wanted: Callable[[str], bool]) ->
         effect = "its trials are left out. Run the experiment again to replace them."
         if path.name == MANIFEST_FILE:
             effect = "its run's trials are read with another copy."
-        warnings.warn(f"{error}; {effect}".replace(str(objects), str(bucket.address)), DataWarning, stacklevel=2)
+        name = str(bucket.address / path.relative_to(objects).as_posix())
+        warnings.warn(f"{error}; {effect}".replace(str(path), name), DataWarning, stacklevel=2)
     return download
 
 

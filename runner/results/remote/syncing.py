@@ -104,7 +104,7 @@ def _fill(bucket: Bucket, folder: Path, fits: Callable[[Path], bool], writing: b
             with suppress(StoreError):  # keys that may not delete cost only this warning again
                 bucket.delete(name)
             path.unlink()
-            cause = str(error).replace(str(objects), str(bucket.address))
+            cause = str(error).replace(str(path), str(bucket.address / name))
             effect = "another copy is used" if path.name == MANIFEST_FILE else "its trials will run again"
             log.warning("%s. It was moved to %s/, and %s.", cause, DAMAGED_FOLDER, effect)
         found = experiments(download.contributions)

@@ -57,7 +57,7 @@ def test_a_run_keeps_to_its_core_its_home_and_the_files_that_it_was_given(tmp_pa
     (tmp_path / "mine.py").write_text(
         "import os, pathlib, time\ndef search(instance, evaluator, rng):\n"
         "    import late\n    time.sleep(0.2)\n    print(os.getpid(), file=open('workers', 'a'))\n"
-        "    return evaluator.improve(range(6), pathlib.Path('~/weights.txt').expanduser().read_text())"
+        "    return evaluator.improve(range(6), pathlib.Path('~/weights.txt').expanduser().read_text("utf-8"))"
     )
     (tmp_path / "c.yaml").write_text(f"instances: {NETWORK}\ncosts: 1\ntrials: 10\nalgorithms: {{a: 'mine:search'}}")
     environment = os.environ | {"HOME": str(tmp_path), "BCP_CACHE": str(cache_folder())}
@@ -71,8 +71,8 @@ def test_a_run_keeps_to_its_core_its_home_and_the_files_that_it_was_given(tmp_pa
         preexec_fn=lambda: os.sched_setaffinity(0, one_core),
     )
     assert done.returncode == 0, done.stderr
-    assert not (tmp_path / "ran").exists(), (tmp_path / "ran").read_text()
-    assert len(set((tmp_path / "workers").read_text().split())) == 1
+    assert not (tmp_path / "ran").exists(), (tmp_path / "ran").read_text("utf-8")
+    assert len(set((tmp_path / "workers").read_text("utf-8").split())) == 1
 
     (tmp_path / "c.yaml").write_text(f"instances: {NETWORK}\ncosts: 1\nalgorithms: {{a: 'runner:search'}}")
     assert "has the name of an installed module" in cli("run", tmp_path / "c.yaml").stderr
@@ -105,7 +105,7 @@ def test_files_are_written_though_nobody_reads_the_output(tmp_path):
     files = "--plan", tmp_path / "plan.csv", "--solution", tmp_path / "s.txt"
     subprocess.run([BIN / "bcp", "solve", NETWORK, "--costs", "100,150,220", *files], stdout=pipe, stderr=pipe)
     os.close(pipe)
-    assert (tmp_path / "s.txt").read_text().endswith("Total cost: 840")
+    assert (tmp_path / "s.txt").read_text("utf-8").endswith("Total cost: 840")
     assert (tmp_path / "plan.csv").exists()
 
 

@@ -184,7 +184,7 @@ def test_shipped_configs_plan_by_name_and_can_be_copied_out(tmp_path, name, tria
     assert done.exit_code == 0
     assert not (tmp_path / "out").exists()
     assert f"Trials       {trials:,}," in done.stdout if trials else "cooperative=True" in done.stdout
-    assert cli("configs", name).stdout == shipped_configs()[name].read_text()
+    assert cli("configs", name).stdout == shipped_configs()[name].read_text("utf-8")
 
 
 def test_an_option_is_named_as_the_caller_gives_it(write, tmp_path):

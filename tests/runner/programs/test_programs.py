@@ -31,7 +31,7 @@ def program(study, script, *words, **settings):
 
 
 def survivors(study):
-    pids = list(map(int, (study.folder / "pids").read_text().split()))
+    pids = list(map(int, (study.folder / "pids").read_text("utf-8").split()))
     assert len(pids) >= 3
     return [pid for pid in pids if psutil.pid_exists(pid) and psutil.Process(pid).status() != psutil.STATUS_ZOMBIE]
 
@@ -56,7 +56,7 @@ def test_values_stay_arguments_and_the_program_gets_one_core(study):
     script += f'cp "$1" got; printf "order {GIVEN}"'
     words = "{instance}", "{seed}", "-t={time_limit}", "{text}", "{{text}}", "007"
     row = first_trial(study.plan(program(study, script, *words, time_limit=60.0, text=text))).row
-    _, seed, *rest, cores = (study.folder / "said").read_text().splitlines()
+    _, seed, *rest, cores = (study.folder / "said").read_text("utf-8").splitlines()
     assert int(seed) == row["seed"] < 2**31
     assert rest == ["-t=60", text, "{text}", "007"]
     assert cores.split()[1].isdigit()
@@ -236,7 +236,7 @@ def test_a_file_that_the_program_writes_is_no_part_of_it(study, was_there):
         (study.folder / "solver.log").write_text("old")
     algorithms = program(study, f"echo $2 >> solver.log; echo order {GIVEN}", "--log=solver.log", "{seed}")
     assert [study.run(algorithms, trials) for trials in (1, 2, 3)] == [1, 1, 1]
-    assert len((study.folder / "solver.log").read_text().splitlines()) == 3
+    assert len((study.folder / "solver.log").read_text("utf-8").splitlines()) == 3
 
 
 def test_a_programs_files_travel_and_are_part_of_its_identity(study):
@@ -284,7 +284,7 @@ def test_no_program_outlives_its_worker_or_its_driver_and_a_changed_one_is_refus
     lab.config, pids = lab.folder / "c.yaml", lab.folder / "pids"
     driver = lab.start("--workers", 1)
     for started, victims in ((3, lambda: lab.actors("Worker")), (6, lambda: [psutil.Process(driver.pid)])):
-        wait_for(lambda started=started: pids.exists() and len(pids.read_text().split()) == started, "a program")
+        wait_for(lambda started=started: pids.exists() and len(pids.read_text("utf-8").split()) == started, "a program")
         running = set(survivors(study))
         for victim in victims():
             os.kill(victim.pid, signal.SIGKILL)

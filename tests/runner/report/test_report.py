@@ -167,7 +167,7 @@ class Page(HTMLParser):
 
 def test_names_stay_text_in_html_and_the_page_is_self_contained(hostile, tmp_path):
     cli("report", hostile, "--out", tmp_path / "r.html", "--figures", tmp_path / "figures", "--figure-format", "pdf")
-    page = Page((tmp_path / "r.html").read_text())
+    page = Page((tmp_path / "r.html").read_text("utf-8"))
     assert set(HOSTILE) <= set(page.text)
     assert "script" not in page.tags
     assert all(source.startswith(("data:image/svg+xml", "#")) for source in page.sources)
@@ -191,7 +191,7 @@ def test_names_stay_text_in_markdown_csv_and_the_terminal(hostile):
 def test_the_documented_pandas_recipes_run(clean, tmp_path, monkeypatch):
     shutil.copytree(clean.out, tmp_path / "results/quick")
     monkeypatch.chdir(tmp_path)
-    page, names = (ROOT / "docs/results.md").read_text(), {}
+    page, names = (ROOT / "docs/results.md").read_text("utf-8"), {}
     for recipe in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
         exec(recipe, names)
     assert len(names["best"]) == 3

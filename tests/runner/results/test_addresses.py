@@ -66,7 +66,7 @@ def test_keys_are_encoded_for_pyarrow():
 
 
 def test_any_name_is_an_address_of_its_own(address):
-    names = {"run#1": 110, "run#2": 120, "my //résultats": 130}
+    names = {"run#1": 110, "run#2": 120, "my own//résultats": 130}
     for name, cost in names.items():
         at_once(Address(f"{address}/{name}"), ({"x": {"i": [cost]}}, {}))
     assert [costs_at(Address(f"{address}/{name}"))["x"] for name in names] == [[110], [120], [130]]

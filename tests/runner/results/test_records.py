@@ -28,7 +28,7 @@ def test_the_cheaper_order_and_the_higher_bound_are_kept(library_folder, tmp_pat
     poor = imported(tmp_path / "poor", **{OTHER: range(40), NAME: range(32)})
     good = imported(tmp_path / "good", **{NAME: shipped[NAME].order})
     assert "2 got a cheaper order" in cli("data", "merge", poor, "--into", file).stdout
-    file.write_text(file.read_text().replace(f",{shipped[NAME].lower_bound},", ",5,"))
+    file.write_text(file.read_text("utf-8").replace(f",{shipped[NAME].lower_bound},", ",5,"))
     assert "1 got a cheaper order and 1 a higher" in cli("data", "merge", good, "--into", file).stdout
     assert "0 got a cheaper order and 0 a higher" in cli("data", "merge", poor, "--into", file).stdout
     merged = library.read_records(file)

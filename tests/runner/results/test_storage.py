@@ -18,7 +18,7 @@ from runner.results.files import read_table, write_table
 from runner.results.schema import TRIALS
 from runner.results.stored_instances import stored_instance
 from runner.results.writer import TrialWriter
-from tests.support import cli
+from tests.support import WINDOWS, cli
 
 VERSION_1 = Path(__file__).parent.parent.parent / "promises/format_v1"  # written by release 1.0.0; never regenerate it
 VERSION_2 = VERSION_1.with_name("format_v2")  # nor this one
@@ -73,13 +73,17 @@ def test_pandas_can_read_at_any_moment_and_files_stay_few(tmp_path):
     writing, counts = threading.Thread(target=write), [len(pd.read_parquet(tmp_path / "trials"))]
     writing.start()
     while writing.is_alive() or counts[-1] < 42_000:
-        numbers = pd.read_parquet(tmp_path / "trials", columns=["trial"])["trial"]
+        try:
+            numbers = pd.read_parquet(tmp_path / "trials", columns=["trial"])["trial"]
+        except (PermissionError, FileNotFoundError):
+            assert WINDOWS  # which lets nobody open a file while it is renamed
+            continue
         assert numbers.is_unique
         counts.append(len(numbers))
         assert writing.is_alive() or len(counts) < 10_000
     assert counts[0] == 0
     assert counts[-1] == 42_000
-    assert len(list((tmp_path / "trials").iterdir())) == 3
+    assert len(list((tmp_path / "trials").iterdir())) == 3 or WINDOWS  # where a file that is open is not replaced
 
 
 @given(st.integers(0, 2**32))

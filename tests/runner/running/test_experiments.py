@@ -36,7 +36,7 @@ def test_a_run_stores_every_trial_and_leaves_no_process(clean):
 
     best = pd.read_parquet(clean.out / "best_known.parquet").set_index("instance")
     assert best["cost"].to_dict() == trials.groupby("instance")["cost"].min().to_dict()
-    (run,) = json.loads((clean.out / "experiment.json").read_text())["runs"]
+    (run,) = json.loads((clean.out / "experiment.json").read_text("utf-8"))["runs"]
     assert run["config"]["algorithms"]["gvns"]["k_max"] == 0.15
     assert set(run["hardware"]) == set(trials["host"])
     assert "ray" in run["versions"]
@@ -149,7 +149,9 @@ def test_with_no_library_and_no_network_the_shipped_config_runs_on_stand_ins(tmp
     assert trials["instance"].str.startswith("standin-").all()
     assert not list((tmp_path / "home").iterdir())
     if traced:
-        addresses = set(re.findall(r'inet_(?:addr\(|pton\(AF_INET6, )"([^"]+)"', (tmp_path / "calls").read_text()))
+        addresses = set(
+            re.findall(r'inet_(?:addr\(|pton\(AF_INET6, )"([^"]+)"', (tmp_path / "calls").read_text("utf-8"))
+        )
         assert "127.0.0.1" in addresses
         assert addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
 
@@ -157,7 +159,7 @@ def test_with_no_library_and_no_network_the_shipped_config_runs_on_stand_ins(tmp
 @pytest.mark.runs
 def test_the_documented_example_runs_on_the_library_beside_the_published_figures(library_folder, tmp_path):
     for language, name in [("python", "restarts.py"), ("yaml", "mine.yaml")]:
-        code = re.search(f"```{language}\n(.*?)```", (ROOT / "docs/own-algorithm.md").read_text(), re.DOTALL)[1]
+        code = re.search(f"```{language}\n(.*?)```", (ROOT / "docs/own-algorithm.md").read_text("utf-8"), re.DOTALL)[1]
         (tmp_path / name).write_text(code)
     done = run_command("bcp-run", "mine.yaml", cwd=tmp_path)
     assert done.returncode == 0, done.stderr

@@ -83,7 +83,7 @@ def test_a_timed_label_keeps_its_evaluator_and_cache(study, algorithm):
 
 def test_a_folder_of_version_1_resumes_though_parameters_were_added(study):
     shutil.copytree(VERSION_1, study.out)
-    assert "descent" not in (study.out / "experiment.json").read_text()
+    assert "descent" not in (study.out / "experiment.json").read_text("utf-8")
     with pytest.raises(bcp.InputError, match="descent was paper and is now authors"):
         study.run("{gvns: {descent: authors}}")
     assert study.run("[gvns, sa]", trials=5) == 4
