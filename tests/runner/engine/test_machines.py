@@ -57,7 +57,7 @@ def test_a_run_keeps_to_its_core_its_home_and_the_files_that_it_was_given(tmp_pa
     (tmp_path / "mine.py").write_text(
         "import os, pathlib, time\ndef search(instance, evaluator, rng):\n"
         "    import late\n    time.sleep(0.2)\n    print(os.getpid(), file=open('workers', 'a'))\n"
-        "    return evaluator.improve(range(6), pathlib.Path('~/weights.txt').expanduser().read_text("utf-8"))"
+        "    return evaluator.improve(range(6), pathlib.Path('~/weights.txt').expanduser().read_text())"
     )
     (tmp_path / "c.yaml").write_text(f"instances: {NETWORK}\ncosts: 1\ntrials: 10\nalgorithms: {{a: 'mine:search'}}")
     environment = os.environ | {"HOME": str(tmp_path), "BCP_CACHE": str(cache_folder())}
