@@ -91,6 +91,9 @@ class _ProgramTrial:
             with self._working_folder(Path(own, "files")) as (folder, moved):
                 command = [moved.get(word, word) for word in (fill(word, values) for word in self._command)]
                 command[:1] = self._launch_words(command[0], folder)
+                if sys.platform == "win32":
+                    _check_batch_arguments(command)
+                    environment.setdefault("PYTHONIOENCODING", "utf-8")  # or Python would print in a code page
                 environment |= {"PYTHONUNBUFFERED": "1", "PWD": str(folder)}
                 try:
                     self._follow(ProgramProcess(command, folder, environment, self._job.cpus), search)
@@ -217,6 +220,13 @@ class _ProgramTrial:
         if 0 <= exit_code < _SHELL_ERRORS:
             message += f". If that is no crash, add `exit_codes: {[*self._rules.exit_codes, exit_code]}`"
         raise Failure(CRASH, message)
+
+
+def _check_batch_arguments(command: list[str]) -> None:
+    """Windows hands a batch file's arguments to `cmd`, and no way of quoting keeps these characters from it."""
+    unsafe = [word for word in command[1:] if set(word) & set('&|<>^%"\n')]
+    if unsafe and command[0].lower().endswith((".bat", ".cmd")):
+        raise Failure(CRASH, f'a batch file cannot be given {unsafe[0]!r}: cmd would act on any of & | < > ^ % "')
 
 
 def _write_to_log(stream: int, text: bytes) -> None:

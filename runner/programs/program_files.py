@@ -67,6 +67,8 @@ def is_code(name: str, file: CodeFile) -> bool:
 def find_files(words: list[str], listed: list[str] | None, folder: Path, outputs: Collection[str]) -> ProgramFiles:
     """`listed` are patterns, in place of the files that the command names. `outputs` were written by earlier runs."""
     direct = {*_executable(words[0], folder)}
+    if direct and os.path.dirname(words[0]):
+        words = [*direct, *words[1:]]  # with the ending that Windows has found
     direct |= set(_named_files(words, folder) if listed is None else _listed_files(listed, folder))
     indirect, behind_bare_words, named = set[str](), set[str](), set(_parts(words[1:]))
     try:
@@ -127,16 +129,13 @@ def find_executable(word: str, folder: Path) -> str | None:
     Windows must be given that: by itself it would look beside the base Python first, and not in the environment.
     There, `./solver` is `solver.exe` or `solver.bat`, and a Python script counts too.
     """
-    if not os.path.dirname(word):
-        path = shutil.which(word)
-    elif sys.platform != "win32":
-        path = shutil.which(str(folder / word))
-    else:
-        candidates = (folder / f"{word}{suffix}" for suffix in ("", *_WINDOWS_STARTS))
-        path = next((str(one) for one in candidates if one.suffix.lower() in _WINDOWS_STARTS and one.is_file()), None)
-    if path is None or (sys.platform == "win32" and not path.lower().endswith(_WINDOWS_STARTS)):
-        return None
-    return os.path.join(os.getcwd(), path)
+    if sys.platform != "win32":
+        path = shutil.which(str(folder / word) if os.path.dirname(word) else word)
+        return path and os.path.join(os.getcwd(), path)
+    places = [folder] if os.path.dirname(word) else [Path(place) for place in os.get_exec_path() if place]
+    candidates = (place / f"{word}{suffix}" for place in places for suffix in ("", *_WINDOWS_STARTS))
+    found = (one for one in candidates if one.suffix.lower() in _WINDOWS_STARTS and os.path.lexists(one))
+    return next((str(one.absolute()) for one in found if not one.is_dir()), None)
 
 
 def _executable(word: str, folder: Path) -> list[str]:

@@ -49,10 +49,17 @@ def test_python_is_the_environments_and_its_log_has_plain_line_ends(study):
 @on_windows
 @pytest.mark.parametrize("word", ["./run", "./run.bat", "./solver.py", "./solver", ".\\solver.py"])
 def test_a_file_beside_the_config_starts_with_or_without_its_ending(study, word):
-    (study.folder / "solver.py").write_text(ANSWER)
+    (study.folder / "solver.py").write_text("import part; print('\\u2192')")
+    (study.folder / "part.py").write_text(ANSWER)
     (study.folder / "run.bat").write_text("@python solver.py\n")
     plan = study.plan(json.dumps({"mine": {"command": [word], "private_folder": True}}))
-    assert first_trial(plan).message is None
+    assert first_trial(plan).stdout.endswith("19\n\N{RIGHTWARDS ARROW}\n")
+
+
+@on_windows
+def test_an_argument_that_cmd_would_alter_is_refused(study):
+    (study.folder / "run.bat").write_text("@echo %*\n")
+    assert "cannot be given 'a&b'" in first_trial(study.plan("{mine: {command: [./run, 'a&b']}}")).message
 
 
 def test_a_file_that_cannot_start_is_refused_before_the_run(study):
