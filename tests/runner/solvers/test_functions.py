@@ -14,6 +14,7 @@ from runner.planning.plan import plan_of
 from runner.processes import supervisor
 from runner.running import replay
 from tests.runner.study import Study, first_trial, trials_of
+from tests.support import WINDOWS
 
 PRELUDE = """
 import functools, multiprocessing, os, random, sys, time
@@ -203,7 +204,7 @@ def test_a_worker_has_the_environment_of_the_call(study, monkeypatch):
         ),
         ("given[1].cost([0])", {}, "crash", "(mine.py, line 12)"),
         ("sys.exit(3)", {}, "crash", "SystemExit: 3"),
-        ("os.abort()", {}, "crash", "crashed with signal 6"),
+        ("os.abort()", {}, "crash", "crashed with" if WINDOWS else "crashed with signal 6"),
         ("return range(20), 1", {}, "wrong_answer", "reported the cost 1"),
         ("time.sleep(60)", {"timeout": 0.3}, "timeout", "timeout of 0.3 s"),
         ("block = b'x' * 2**29; time.sleep(60)", {"memory_limit": "400 MB"}, "memory_limit", "400 MB"),
@@ -235,6 +236,7 @@ def test_a_label_that_cannot_be_loaded_fails_alone(study, fault):
     assert ours.row
 
 
+@pytest.mark.skipif(WINDOWS, reason="Windows does not add what ended children have used to their parent")
 def test_a_function_is_measured_with_its_children_and_not_with_earlier_trials(study):
     source = """
     def burn(mb):
