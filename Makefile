@@ -22,12 +22,13 @@ test-slurm: .venv/installed-dev
 test-arm: .venv/installed-dev
 	$(BIN)/pytest -m arm --timeout 1800
 
-# The quick tests; those of faults; the README and the examples. It needs root on Debian 12.
+# The quick tests of all that touches files or processes; those of faults; the README and the examples.
 WINE := tests/windows/under_wine.sh
 test-windows:
 	$(WINE) bcp --version
 	x86_64-w64-mingw32-g++ -O2 -static -o examples/solver.exe examples/solver.cpp
-	$(WINE) python -m pytest --timeout 1800
+	$(WINE) python -m pytest --timeout 1800 tests/runner tests/promises tests/library tests/formats \
+		tests/test_compilation.py tests/equipment/test_commands.py
 	$(WINE) python -m pytest --timeout 1800 -m 'windows or runs' tests/windows tests/runner/engine tests/runner/programs
 
 test-launcher: .venv/installed-dev
