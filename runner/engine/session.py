@@ -189,7 +189,7 @@ class _DriverProcess:
                 # Slurm signals the solvers too, so a trial that ends after an interrupt may have been cut short by it.
                 if message and not (stop_by and message[:2] == (CALL, "add_trials")):
                     self._handle(message, sink)
-        except (ConnectionError, EOFError):
+        except (OSError, EOFError):  # the sink raises RunError for its own files
             if not _comes_soon(interrupted):
                 said = self._last_words()
                 raise RunError(f"lost the Ray cluster: {said}\nRun the same command again to continue.") from None
