@@ -107,6 +107,7 @@ def study(tmp_path):
     return Study(tmp_path)
 
 
+@pytest.mark.runs
 def test_a_trial_inherits_the_same_in_a_run_as_under_check(study, monkeypatch):
     (study.folder / "describe.sh").write_text(DESCRIBE + f"echo {ORDER}")
     monkeypatch.setenv("OMP_NUM_THREADS", "8")
@@ -116,11 +117,12 @@ def test_a_trial_inherits_the_same_in_a_run_as_under_check(study, monkeypatch):
     assert function == program
     for line in (
         "SigBlk:\t" + "0" * 16,
-        "SigIgn:\t" + "0" * 16,
         "OMP_NUM_THREADS=1",
         f"session {os.getsid(0)}, CPUs 1",
     ):
         assert line in program
+    ignored = int(program.partition("SigIgn:")[2].split()[0], 16)
+    assert ignored % 2**31 == 0  # the next two belong to the C library
 
 
 def test_what_a_function_has_started_ends_with_its_trial(study):
@@ -129,6 +131,7 @@ def test_what_a_function_has_started_ends_with_its_trial(study):
     assert not any(psutil.pid_exists(int(one.stdout)) for one in done[::2])
 
 
+@pytest.mark.runs
 def test_a_short_lived_childs_memory_counts_in_every_trial(study):
     assert min(one.row["peak_memory_mb"] for one in trials_of(study.plan("{a: 'mine:short_child'}"), 4)) > 250
 
@@ -152,6 +155,7 @@ def test_a_module_that_importlib_loads_finds_its_sibling(study):
     assert first_trial(study.plan("{a: 'mine:plugin'}")).row
 
 
+@pytest.mark.runs
 def test_the_nursery_runs_no_search_that_starts_threads(study):
     plan = study.plan(
         "{auto: {timeout: 200, max_evaluations: 100}, a: {algorithm: 'mine:counts_threads', timeout: 200}}"
@@ -162,6 +166,7 @@ def test_the_nursery_runs_no_search_that_starts_threads(study):
 @pytest.mark.parametrize(
     "command", [["sh", "-c", 'PYTHON "my solver.py"'], ["sh", "run.sh"], ["PYTHON", "my solver.py"]], ids=range(3)
 )
+@pytest.mark.runs
 def test_files_behind_quotes_travel_and_an_environments_python_stays(study, command):
     venv.create(study.folder / "env", symlinks=True)
     (study.folder / "my solver.py").write_text(f"import sys; assert sys.prefix != sys.base_prefix; print({ORDER!r})")
@@ -260,6 +265,7 @@ def test_a_pause_is_not_blamed_on_the_solver(study, lab, entry):
     assert "overran" not in said
 
 
+@pytest.mark.runs
 def test_metrics_of_functions_and_programs_are_stored_and_check_counts_protocol_lines(study):
     (study.folder / "counts.py").write_text("def f(i, e, rng): e.record(rounds=3); return e.improve(range(i.m))")
     script = f"echo metric rounds 1; echo metric rounds 2e1; echo metric is fine; seq 3000 | sed 's/.*/{ORDER}/'; "

@@ -114,6 +114,7 @@ def test_a_redo_that_cannot_run_withdraws_nothing(study):
     assert not (study.out / "set_aside").exists()
 
 
+@pytest.mark.runs
 def test_the_same_command_continues_a_redo_that_was_cut_short_unless_the_label_has_changed_again(study):
     def cut_short():
         """As if it had been killed after its first trial."""
@@ -198,6 +199,7 @@ def test_a_kill_at_any_step_loses_no_row(tmp_path, monkeypatch):
     assert "Both" in runner.load_tables(folder)
 
 
+@pytest.mark.runs
 def test_a_full_disk_at_any_step_loses_no_row(tmp_path, monkeypatch):
     for room in count():
         folder, writes = two_files(tmp_path / str(room)), count()
@@ -217,6 +219,7 @@ def test_a_full_disk_at_any_step_loses_no_row(tmp_path, monkeypatch):
     assert room > 10
 
 
+@pytest.mark.runs
 def test_a_kill_at_any_upload_loses_no_row(tmp_path, monkeypatch):
     monkeypatch.setenv("BCP_CACHE", str(tmp_path / "cache"))
     address, states, write = Address((tmp_path / "bucket").as_uri()), [], Bucket.write
@@ -255,6 +258,7 @@ def test_an_old_copy_of_any_file_brings_no_row_back(study):
     assert len(runner.load_results(study.out)) == 4
 
 
+@pytest.mark.runs
 def test_another_machines_late_upload_brings_no_row_back(study, tmp_path):
     study.out = address = Address((tmp_path / "bucket").as_uri())
 
