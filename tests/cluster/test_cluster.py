@@ -25,6 +25,13 @@ def pace(hosts, slow):
         (host.home / "control/slow").touch() if slow else (host.home / "control/slow").unlink()
 
 
+def on_start(host, statement):
+    """A prefix for a command, with which each of its Python processes begins with this statement."""
+    (host.home / "hooks").mkdir()
+    (host.home / "hooks/sitecustomize.py").write_text(statement)
+    return 'PYTHONPATH="$PWD/hooks"'
+
+
 def test_an_experiment_follows_the_cluster(network, equip, clean):
     head, doomed, late = (network.add_host() for _ in range(3))
     assert not head.run("ip route show default")
@@ -44,8 +51,8 @@ def test_an_experiment_follows_the_cluster(network, equip, clean):
     experiment = f"bcp-run lab.yaml --address {address}"
     assert "authentication token is missing or wrong" in head.run(f"{experiment} --out o", 1, RAY_AUTH_TOKEN="wrong")
     assert "no Ray cluster answers" in head.run(f"bcp-run lab.yaml --out o --address {head.address}:6380", 1)
-    older = "import ray; ray.__version__ = '2.60.0'; from runner.cli import run_app; run_app()"
-    assert "same versions of Ray and Python" in head.run(f'python -c "{older}" lab.yaml --out o --address {address}', 1)
+    older = on_start(head, "import ray; ray.__version__ = '2.60.0'")
+    assert "same versions of Ray and Python" in head.run(f"{older} {experiment} --out o", 1)
 
     running = head.start(f"{experiment} --out out --workers 50 --trials 40")
     wait_for(
@@ -76,8 +83,8 @@ def test_a_node_with_another_release_is_refused(network, equip):
     equip(head)
     head.environment |= TOKEN
     head.run(f"ray start --head --node-ip-address={head.address} --include-dashboard=false {NODE}")
-    newer = "import bcp; bcp.__version__ = '9'; from runner.cli import run_app; run_app()"
-    assert "version mismatch: host1 runs" in head.run(f'python -c "{newer}" lab.yaml --address auto', 1)
+    newer = on_start(head, "import bcp; bcp.__version__ = '9'")
+    assert "version mismatch: host1 runs" in head.run(f"{newer} bcp-run lab.yaml --address auto", 1)
 
 
 def test_a_full_or_read_only_disk_loses_nothing(network, equip, clean):
