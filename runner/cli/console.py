@@ -1,6 +1,8 @@
 """What all commands share: results on stdout, everything else on stderr, and errors as exit codes."""
 
+import atexit
 import errno
+import gc
 import io
 import logging
 import re
@@ -49,7 +51,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
         log.handlers, log.propagate = [_Messages()], False
         log.setLevel(logging.INFO)
         try:
-            with _each_warning_once(log), options_spelt(as_flag):
+            with _each_warning_once(log), options_spelt(as_flag), _little_garbage_collection():
                 function(**options)
                 print(end="", flush=True)  # so that a full disk is noticed here
         except (InputError, RunError) as error:
@@ -71,6 +73,18 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
             raise typer.Exit(FAILED) from None
 
     return guarded
+
+
+@contextmanager
+def _little_garbage_collection() -> Iterator[None]:
+    """Importing numba, scipy and pandas makes many objects but no garbage, so looking through them is time lost."""
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)  # so that the exit does not look through them either
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _is_closed_pipe(error: Exception) -> bool:

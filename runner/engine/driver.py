@@ -8,6 +8,7 @@ import threading
 import traceback
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from importlib import import_module
 from multiprocessing.connection import Listener
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
@@ -109,7 +110,10 @@ def _start(stack: ExitStack, nodes: list[slurm.Node]) -> "Cluster":
     if len(nodes) > 1:
         options["_node_ip_address"] = slurm.own_address(nodes)
     leave_out_listeners()
+    # Starting Ray is mostly waiting, so the slow imports are done meanwhile.
+    (importing := threading.Thread(target=import_module, args=("runner.engine.scheduler",))).start()
     ray = _init("local", DidNotStart, "cannot start Ray", _temp_dir=os.getcwd(), **options)
+    importing.join()
     return_home()
     if nodes:
         stack.enter_context(slurm.other_nodes(nodes, ray.get_runtime_context().gcs_address, lambda: len(ray.nodes())))
