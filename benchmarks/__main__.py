@@ -21,7 +21,7 @@ from benchmarks import (
     startup,
     targets,
 )
-from runner.results.manifest import describe_hardware
+from runner.results.definitions.manifest import describe_hardware
 
 SPEED = {
     "targets": targets.targets,

@@ -12,7 +12,7 @@ from bcp.solver import warm_up
 from benchmarks.common import BIN, medians, run_measured, run_python, show
 from runner.planning.config import find_config
 from runner.planning.plan import make_plan
-from runner.results.manifest import read_manifest
+from runner.results.definitions.manifest import read_manifest
 
 _TRIALS = 3
 

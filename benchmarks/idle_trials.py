@@ -24,7 +24,7 @@ from runner.planning.plan import Plan, make_plan
 from runner.processes.caller import Caller
 from runner.processes.cpus import usable_cores
 from runner.processes.trial import Outcome
-from runner.results.manifest import Run, new_run
+from runner.results.definitions.manifest import Run, new_run
 from runner.running.findings import Findings
 from runner.running.recorder import Recorder
 from runner.running.resuming import OpenedFolder

@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from benchmarks.common import BIN, run_measured, run_python, show
-from runner.results.files import read_table, trial_files, write_table
-from runner.results.manifest import read_manifest
-from runner.results.schema import TRIALS, TRIALS_FOLDER
+from runner.results.definitions.manifest import read_manifest
+from runner.results.storage.files import read_table, trial_files, write_table
+from runner.results.storage.schema import TRIALS, TRIALS_FOLDER
 
 _ROWS_A_FILE = 20_000  # as a run writes them
 _SMALL_FILES = 1500

@@ -115,7 +115,7 @@ def load_results(*folders: str | os.PathLike[str], pool: bool = False) -> "pd.Da
     bcp.DataWarning
         For a damaged file, a copy of a file, or labels that are kept apart.
     """
-    from runner.results.frames import open_results
+    from runner.results.reading.frames import open_results
     from runner.results.remote.snapshots import local_folders
 
     with local_folders(folders) as local:
@@ -144,7 +144,7 @@ def load_failures(*folders: str | os.PathLike[str], pool: bool = False) -> "pd.D
     bcp.InputError, RunError
         As for `load_results`.
     """
-    from runner.results.frames import open_results
+    from runner.results.reading.frames import open_results
     from runner.results.remote.snapshots import local_folders
 
     with local_folders(folders) as local:

@@ -19,9 +19,9 @@ from runner.errors import RunError
 from runner.planning.plan import Plan, plan_of
 from runner.planning.stored_plan import plan_named
 from runner.report.build import stand_in_notice
-from runner.results.files import trial_files
-from runner.results.frames import open_results
-from runner.results.remote.address import place_of
+from runner.results.address import place_of
+from runner.results.reading.frames import open_results
+from runner.results.storage.files import trial_files
 from runner.running.experiment import RunOptions, opened_place, run_experiment
 from runner.running.interrupts import polite_interrupt
 

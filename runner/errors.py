@@ -14,7 +14,7 @@ def is_out_of_memory(error: BaseException) -> bool:
 
 
 class Failure(Exception):
-    """A trial ends without an order. `outcome` is one of those in `results/schema.py`."""
+    """A trial ends without an order. `outcome` is one of those in `results/storage/schema.py`."""
 
     def __init__(self, outcome: str, message: str) -> None:
         super().__init__(outcome, message)

@@ -39,7 +39,7 @@ def merge(
 ) -> None:
     """Add the results' cheaper orders and higher bounds to the records. Each order is verified."""
     from bcp import library
-    from runner.results.records import merge_records
+    from runner.results.reading.records import merge_records
     from runner.results.remote.snapshots import local_folders
 
     file = into.expanduser() if into else library.RECORDS_FILE

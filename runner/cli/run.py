@@ -69,7 +69,7 @@ def run(
     """Run an experiment, or the part of it that is missing, and print its tables."""
     from runner.planning.stored_plan import plan_named
     from runner.report.build import stand_in_notice
-    from runner.results.remote.address import place_of, shown
+    from runner.results.address import place_of, shown
     from runner.running.experiment import RunOptions, opened_place, run_experiment
 
     options = RunOptions(address, workers, accept_code_change, not no_replay, redo or (), redo_disturbed)

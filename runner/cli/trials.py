@@ -26,8 +26,8 @@ def logs(
     trial: Annotated[int | None, typer.Option(min=1, help="Only this trial, counted from 1.")] = None,
 ) -> None:
     """Print what your solvers printed: the start and the end of each trial's stdout and stderr."""
-    from runner.results.index import Index
-    from runner.results.schema import LOGS_FOLDER
+    from runner.results.storage.index import Index
+    from runner.results.storage.schema import LOGS_FOLDER
 
     found = False
     with _folders_with(folder, instance, algorithm) as folders:
@@ -47,8 +47,8 @@ def replay(
 ) -> None:
     """Run a stored trial again, with the folder's own code. Exits with 0 if it repeats, and with 1 if not."""
     from runner.planning.stored_plan import stored_plan
-    from runner.results.index import Index
-    from runner.results.schema import FAILURES_FOLDER, TRIALS_FOLDER
+    from runner.results.storage.index import Index
+    from runner.results.storage.schema import FAILURES_FOLDER, TRIALS_FOLDER
     from runner.running.replay import difference, run_afresh
 
     key, name = (instance, algorithm, trial), f"Trial {trial} of {algorithm} on {instance}"
@@ -108,7 +108,7 @@ def check(plan: "Plan") -> None:
 @contextmanager
 def _folders_with(place: str, instance: str | None, algorithm: str | None) -> Iterator[list[Path]]:
     """Those of a folder or an address that know these names. Only an address can have several."""
-    from runner.results.manifest import read_manifest
+    from runner.results.definitions.manifest import read_manifest
     from runner.results.remote.snapshots import local_folders
 
     with local_folders([place], with_logs_and_code=True) as folders:

@@ -18,8 +18,8 @@ def status(
     results: Folder, as_json: Annotated[bool, typer.Option("--json", help="Print one line of JSON.")] = False
 ) -> None:
     """Say whether a run is going on, how far each label has got, and how long it will take."""
-    from runner.results.remote.address import Address, place_of
-    from runner.results.status import folder_status
+    from runner.results.address import Address, place_of
+    from runner.results.reading.status import folder_status
 
     if isinstance(place := place_of(results), Address):
         from runner.results.remote.snapshots import address_status
@@ -45,11 +45,11 @@ def status(
 
 def drop(results: Folder, labels: Annotated[list[str], typer.Argument(help="Labels, sweeps or patterns.")]) -> None:
     """Set aside the trials of some labels, in RESULTS/set_aside/. Nothing is deleted."""
-    from runner.results.manifest import read_manifest
-    from runner.results.remote.address import Address, local_folder, place_of
-    from runner.results.schema import SET_ASIDE_FOLDER
-    from runner.results.withdrawing import labels_matching
-    from runner.results.writer import sole_writer
+    from runner.results.address import Address, local_folder, place_of
+    from runner.results.definitions.manifest import read_manifest
+    from runner.results.storage.schema import SET_ASIDE_FOLDER
+    from runner.results.storage.writer import sole_writer
+    from runner.results.withdrawals.withdrawing import labels_matching
 
     def has_the_labels(folder: Path) -> bool:
         return all(labels_matching(name, read_manifest(folder).algorithms) for name in labels)
@@ -72,9 +72,15 @@ def drop(results: Folder, labels: Annotated[list[str], typer.Argument(help="Labe
 
 def _drop(folder: Path, names: list[str]) -> list[tuple[int, str]]:
     """Returns what to say of each withdrawal, with its number. A name that was dropped before finishes that move."""
-    from runner.results.index import Index
-    from runner.results.manifest import Withdrawal
-    from runner.results.withdrawing import finish_withdrawals, labels_matching, labels_with_rows, next_number, set_aside
+    from runner.results.definitions.manifest import Withdrawal
+    from runner.results.storage.index import Index
+    from runner.results.withdrawals.withdrawing import (
+        finish_withdrawals,
+        labels_matching,
+        labels_with_rows,
+        next_number,
+        set_aside,
+    )
 
     index = Index(folder, warn=False)
     known, labels, done = list(dict.fromkeys([*index.manifest.algorithms, *labels_with_rows(index)])), [], []

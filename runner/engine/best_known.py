@@ -9,7 +9,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 import bcp
 from bcp import library
-from runner.results.best import Incumbent, keep_best
+from runner.results.storage.best import Incumbent, keep_best
 
 
 class BestKnown:

@@ -15,7 +15,7 @@ from runner.engine.work import Sink, Work
 from runner.engine.worker import Reply, Worker
 from runner.errors import OUT_OF_MEMORY, Failure, RunError, is_out_of_memory
 from runner.processes.trial import Outcome
-from runner.results.schema import CRASH, TRIALS
+from runner.results.storage.schema import CRASH, TRIALS
 
 _TICK_SECONDS = 0.25
 _HOUSEKEEPING_SECONDS = 1.0

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from runner.planning.plan import Plan
 from runner.processes.caller import Caller
 from runner.processes.trial import Outcome
-from runner.results.best import Incumbent
+from runner.results.storage.best import Incumbent
 
 
 class Work(NamedTuple):

@@ -19,9 +19,9 @@ from runner.processes.caller import Caller
 from runner.processes.cpus import Pin, physical_cores
 from runner.processes.supervisor import Supervisor
 from runner.processes.trial import Outcome, run_built_in, warm_ups
-from runner.results.best import Incumbent, keep_best
-from runner.results.manifest import describe_hardware
-from runner.results.schema import FORMAT_VERSION, TRIALS
+from runner.results.definitions.manifest import describe_hardware
+from runner.results.storage.best import Incumbent, keep_best
+from runner.results.storage.schema import FORMAT_VERSION, TRIALS
 from runner.solvers.modules import fingerprint
 
 _PACKAGES = Path(bcp.__file__).parent, Path(__file__).parent.parent

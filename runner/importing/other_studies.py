@@ -19,14 +19,14 @@ from bcp.harness import quick_bound
 from bcp.messages import option, suggest, valid_text
 from runner.importing.printed_numbers import Figure, decimal_mark, readings, without_signs
 from runner.importing.printed_tables import TableEntry, read_printed_table
-from runner.results.best import Incumbent, keep_best, save_best
-from runner.results.files import disk_errors, trial_files, write_table
-from runner.results.identity import IMPORTED
-from runner.results.labels import AVERAGE, BEST, TRIAL
-from runner.results.manifest import InstanceInfo, Manifest
-from runner.results.schema import FORMAT_VERSION, MANIFEST_FILE, TRIALS, TRIALS_FOLDER, UNVERIFIED
-from runner.results.stored_instances import save_instances, stored_instance
-from runner.results.writer import sole_writer
+from runner.results.definitions.identity import IMPORTED
+from runner.results.definitions.manifest import InstanceInfo, Manifest
+from runner.results.reading.labels import AVERAGE, BEST, TRIAL
+from runner.results.storage.best import Incumbent, keep_best, save_best
+from runner.results.storage.files import disk_errors, trial_files, write_table
+from runner.results.storage.schema import FORMAT_VERSION, MANIFEST_FILE, TRIALS, TRIALS_FOLDER, UNVERIFIED
+from runner.results.storage.stored_instances import save_instances, stored_instance
+from runner.results.storage.writer import sole_writer
 
 _AT_THE_LIMIT = ("TL", "T.L.", "TO", "T.O.", "TIMEOUT")
 

@@ -15,7 +15,7 @@ import bcp
 from bcp import formats
 from bcp.messages import option, suggest
 from runner.importing.printed_numbers import readings, without_signs
-from runner.results.labels import AVERAGE, BEST
+from runner.results.reading.labels import AVERAGE, BEST
 
 if TYPE_CHECKING:
     from bcp.formats.grid import Grid, Row

@@ -29,8 +29,8 @@ from runner.planning.config import (
 from runner.planning.job import PlannedAlgorithm
 from runner.programs.command import checked_values, fill, placeholders
 from runner.programs.program_files import find_files, program_fingerprint
-from runner.results.identity import PROGRAM
-from runner.results.stored_code import Code
+from runner.results.definitions.identity import PROGRAM
+from runner.results.storage.stored_code import Code
 from runner.solvers.finder import CannotLoad, check_call, defaults_of, import_function, import_path, looking_in
 from runner.solvers.shipping import Packed, pack
 

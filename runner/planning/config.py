@@ -14,7 +14,7 @@ from bcp.harness import EvaluatorKind
 from bcp.limits import DEFAULT_CACHE_MB, MAX_CACHE_MB
 from bcp.messages import suggest
 from bcp.validation import OptionError, Options
-from runner.results.formulas import tidy
+from runner.results.definitions.formulas import tidy
 
 MAX_TRIALS = 50_000_000  # in all; the driver keeps a byte for each
 MAX_ALGORITHMS = 1000

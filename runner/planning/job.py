@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 from bcp import Instance
 from bcp.harness import Algorithm, as_algorithm
 from runner.planning.config import Rules
-from runner.results.formulas import evaluations_for, seconds_for
-from runner.results.identity import PROGRAM, Identity
-from runner.results.stored_code import Code
+from runner.results.definitions.formulas import evaluations_for, seconds_for
+from runner.results.definitions.identity import PROGRAM, Identity
+from runner.results.storage.stored_code import Code
 
 
 @dataclass(frozen=True)

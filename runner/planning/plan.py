@@ -18,9 +18,9 @@ from runner.planning.config import MAX_TRIALS, Config
 from runner.planning.instances import select_instances
 from runner.planning.job import Job, PlannedAlgorithm
 from runner.planning.yaml_file import YamlFile
-from runner.results.formulas import evaluations_for, seconds_for
-from runner.results.old_formats import keep_stored_names
-from runner.results.remote.address import Address, Place, local_folder, place_of, shown
+from runner.results.address import Address, Place, local_folder, place_of, shown
+from runner.results.definitions.formulas import evaluations_for, seconds_for
+from runner.results.definitions.old_formats import keep_stored_names
 from runner.results.remote.snapshots import last_manifest
 
 

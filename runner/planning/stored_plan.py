@@ -10,14 +10,14 @@ from bcp.validation import OptionError
 from runner.planning.config import Config, Rules, find_config, shipped_configs
 from runner.planning.job import PlannedAlgorithm
 from runner.planning.plan import Plan, completed, make_plan
-from runner.results.identity import IMPORTED
-from runner.results.manifest import Manifest, read_manifest
-from runner.results.old_formats import entry_of
-from runner.results.remote.address import Address, Place, place_of
+from runner.results.address import Address, Place, place_of
+from runner.results.definitions.identity import IMPORTED
+from runner.results.definitions.manifest import Manifest, read_manifest
+from runner.results.definitions.old_formats import entry_of
 from runner.results.remote.snapshots import local_folders
-from runner.results.schema import INSTANCES_FILE, MANIFEST_FILE
-from runner.results.stored_code import read_code
-from runner.results.stored_instances import stored_instances
+from runner.results.storage.schema import INSTANCES_FILE, MANIFEST_FILE
+from runner.results.storage.stored_code import read_code
+from runner.results.storage.stored_instances import stored_instances
 
 
 def plan_named(name: str, out: Place | None, trials: int | None) -> Plan:

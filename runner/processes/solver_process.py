@@ -20,7 +20,7 @@ from runner.processes.caller import Caller
 from runner.processes.measuring import LINUX, Meter, adopt_orphans, has_children, hides_peaks_of_children
 from runner.processes.program_trial import ProgramSite, run_program
 from runner.processes.trial import Outcome, UsersFunction, WarmUp, attempt, failure_of, run_built_in
-from runner.results.stored_code import Code
+from runner.results.storage.stored_code import Code
 from runner.solvers.shipping import fresh_function, unpack
 
 STREAMS = "stdout", "stderr"  # files in its scratch folder, which its supervisor reads

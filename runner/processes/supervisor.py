@@ -30,8 +30,8 @@ from runner.processes.program_process import describe_exit
 from runner.processes.solver_process import STREAMS, Setup
 from runner.processes.trial import Outcome, over_the_limit, warm_ups
 from runner.processes.waiting import WaitWatch
-from runner.results.files import remove_folder
-from runner.results.schema import CRASH, MEMORY_LIMIT, TIMEOUT
+from runner.results.storage.files import remove_folder
+from runner.results.storage.schema import CRASH, MEMORY_LIMIT, TIMEOUT
 
 FORKS = LINUX
 _MOST_PROCESSES = 8

@@ -13,7 +13,7 @@ from runner.errors import Failure
 from runner.planning.job import Job, PlannedAlgorithm
 from runner.processes.measuring import Meter
 from runner.processes.waiting import TrialClock
-from runner.results.schema import CRASH, MEMORY_LIMIT, NO_ANSWER, WRONG_ANSWER
+from runner.results.storage.schema import CRASH, MEMORY_LIMIT, NO_ANSWER, WRONG_ANSWER
 from runner.solvers.finder import users_line
 
 WarmUp = tuple[bcp.Instance, Algorithm, str]  # the arguments of `warm_up`

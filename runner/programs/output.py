@@ -11,7 +11,7 @@ import numpy as np
 from bcp import InputError
 from bcp.harness import METRIC_NAME, Search, Solution
 from runner.errors import Failure
-from runner.results.schema import CRASH, WRONG_ANSWER
+from runner.results.storage.schema import CRASH, WRONG_ANSWER
 
 _LONGEST_LINE, _MOST_OTHER_OUTPUT = 2**20, 64 * 2**20
 _MOST_LINES_UNTIMED = 250_000

@@ -16,7 +16,7 @@ from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple
 
-from runner.results.schema import MANIFEST_FILE
+from runner.results.storage.schema import MANIFEST_FILE
 
 _MOST_FILES, _TRIALS_KEPT = 2000, 12
 _CLOSED_AFTER_WRITING, _MOVED_HERE, _CREATED, _IS_FOLDER = 0x8, 0x80, 0x100, 0x40000000

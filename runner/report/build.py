@@ -13,7 +13,7 @@ from runner.report.comparison import Comparison, compare
 from runner.report.study import Study
 from runner.report.study_tables import SETUP, best_known_table, distance_table, optima_table, records_line, setup_table
 from runner.report.table import Table
-from runner.results.frames import Results, open_results
+from runner.results.reading.frames import Results, open_results
 
 __all__ = ["BEST_KNOWN", "Report", "Section", "build_report", "stand_in_notice"]
 BEST_KNOWN = "Best known"

@@ -11,7 +11,7 @@ from runner.report.label_settings import limit_text
 from runner.report.study import Study
 from runner.report.table import OVERRAN, Table, format_cost
 from runner.report.totals import TOLERATED_OVERRUN
-from runner.results.schema import CRASH, FINAL_OUTCOMES, MEMORY_LIMIT, NO_ANSWER, TIMEOUT, WRONG_ANSWER
+from runner.results.storage.schema import CRASH, FINAL_OUTCOMES, MEMORY_LIMIT, NO_ANSWER, TIMEOUT, WRONG_ANSWER
 
 _OUTCOMES = {
     NO_ANSWER: "gave no answer",

@@ -12,8 +12,8 @@ from runner.report.measures import Measure, equal_trial_measures, stored_measure
 from runner.report.statistics import Sample, friedman_table, wilcoxon_table
 from runner.report.study import Study
 from runner.report.table import FAILED, OTHER_HARDWARE, Table
-from runner.results.identity import IMPORTED
-from runner.results.schema import UNVERIFIED
+from runner.results.definitions.identity import IMPORTED
+from runner.results.storage.schema import UNVERIFIED
 
 _MOST_PARTS = 6
 _IMPORTED_NOTE = f"{OTHER_HARDWARE} Imported times come from other hardware."

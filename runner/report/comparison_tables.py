@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from runner.report.measures import Measure
 from runner.report.study import Study
 from runner.report.table import FAILED, Kind, Table
-from runner.results.deviation import percent_above
+from runner.results.reading.deviation import percent_above
 
 _SUMMARY_KINDS: dict[str, Kind] = {"Avg.": "mean", "Dev (%)": "percent", "#Best": "count", "Time (s)": "seconds"}
 _SUMMARY_CAPTION = (

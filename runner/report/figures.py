@@ -10,7 +10,7 @@ from runner.report.build import BEST_KNOWN, Report
 from runner.report.picture import draw_solution, literal
 from runner.report.plots import PlotData, plots_of
 from runner.report.study import Study
-from runner.results.stored_instances import stored_instance
+from runner.results.storage.stored_instances import stored_instance
 
 _CLEAR_ROWS = 48  # a larger matrix is hard to read on a page
 _FAILURES_NOTE = "A failed trial counts at the cost of single cards for all demands, and reaches no target."

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-from runner.results.formulas import evaluations_for, seconds_for
-from runner.results.identity import IMPORTED, PROGRAM, Identity
-from runner.results.labels import AVERAGE, BEST
-from runner.results.manifest import InstanceInfo
+from runner.results.definitions.formulas import evaluations_for, seconds_for
+from runner.results.definitions.identity import IMPORTED, PROGRAM, Identity
+from runner.results.definitions.manifest import InstanceInfo
+from runner.results.reading.labels import AVERAGE, BEST
 
 
 @dataclass(frozen=True)

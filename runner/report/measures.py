@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from runner.report.study import Study
 from runner.report.totals import cell_numbers, keys_of
-from runner.results.deviation import deviations
+from runner.results.reading.deviation import deviations
 
 
 @dataclass(frozen=True)

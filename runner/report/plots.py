@@ -20,7 +20,7 @@ from runner.report.measures import Measure
 from runner.report.picture import literal
 from runner.report.statistics import pairs_alike, pairs_told_apart, ranks_by_matrix
 from runner.report.study import Study
-from runner.results.deviation import percent_above
+from runner.results.reading.deviation import percent_above
 
 Effort = Literal["seconds", "evaluations"]
 _EFFORT_WORDS = {"seconds": "time", "evaluations": "evaluations"}

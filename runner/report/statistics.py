@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from bcp.messages import counted
 from runner.report.table import Kind, Table
-from runner.results.deviation import deviations
+from runner.results.reading.deviation import deviations
 
 ALPHA = 0.05
 # With five differences, even five of one sign give p = 0.0625.

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from bcp import InputError, library
 from runner.report.label_settings import Settings
 from runner.report.totals import CLAIM_ROUNDING, keys_of, total_up
-from runner.results.files import stored_rows
-from runner.results.frames import Keys, Results
-from runner.results.labels import Label
-from runner.results.schema import INSTANCES, INSTANCES_FILE, TRACE
-from runner.results.stored_instances import stored_instances
+from runner.results.reading.frames import Keys, Results
+from runner.results.reading.labels import Label
+from runner.results.storage.files import stored_rows
+from runner.results.storage.schema import INSTANCES, INSTANCES_FILE, TRACE
+from runner.results.storage.stored_instances import stored_instances
 
 MOST_TRACES = 5000  # of each label
 

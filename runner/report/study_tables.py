@@ -11,7 +11,7 @@ from runner.report.caveats import add_redo_caveats, add_trial_caveats
 from runner.report.published import in_paper
 from runner.report.study import Study
 from runner.report.table import FAILED, Kind, Table
-from runner.results.deviation import percent_above
+from runner.results.reading.deviation import percent_above
 
 _CLAIM_NOTE = "A claimed bound is the highest that a solver printed. It is not checked, and proves nothing here."
 SETUP = "Set-up"

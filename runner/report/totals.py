@@ -12,11 +12,11 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from runner.report.label_settings import Settings
-from runner.results.disturbance import TIME_COLUMNS, lost_its_time
-from runner.results.frames import Keys, Results, metric_columns
-from runner.results.manifest import InstanceInfo
-from runner.results.schema import UNVERIFIED
-from runner.results.survey import Numbers
+from runner.results.definitions.manifest import InstanceInfo
+from runner.results.reading.disturbance import TIME_COLUMNS, lost_its_time
+from runner.results.reading.frames import Keys, Results, metric_columns
+from runner.results.reading.survey import Numbers
+from runner.results.storage.schema import UNVERIFIED
 
 TOLERATED_OVERRUN = 1.1
 CLAIM_ROUNDING = 1e-9  # by this share a solver's floating-point bound may miss the cost that it means

@@ -13,13 +13,13 @@ from runner.engine.session import run_on_ray
 from runner.engine.work import Work
 from runner.planning.plan import Plan
 from runner.processes.caller import Caller
-from runner.results.manifest import Run, new_run
-from runner.results.schema import SET_ASIDE_FOLDER
-from runner.results.withdrawing import (
+from runner.results.definitions.manifest import Run, new_run
+from runner.results.storage.schema import SET_ASIDE_FOLDER
+from runner.results.storage.writer import sole_writer
+from runner.results.withdrawals.withdrawing import (
     finish_withdrawals,
     set_aside,
 )
-from runner.results.writer import sole_writer
 from runner.running.findings import Findings
 from runner.running.progress import show_progress
 from runner.running.recorder import Recorder, forget_heartbeat, save_best_orders, save_manifest

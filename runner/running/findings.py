@@ -11,8 +11,8 @@ from runner.planning.plan import Plan
 from runner.processes.trial import Outcome
 from runner.programs.program_files import is_code, plain_name, program_fingerprint
 from runner.programs.shared_files import SharedFiles, TrialSpan
-from runner.results.manifest import LabelFindings, Manifest
-from runner.results.schema import FINAL_OUTCOMES
+from runner.results.definitions.manifest import LabelFindings, Manifest
+from runner.results.storage.schema import FINAL_OUTCOMES
 from runner.terminal import shell_line
 
 _MOST_CAUSES = 5  # of one label and outcome

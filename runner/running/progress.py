@@ -18,7 +18,7 @@ from rich.text import Text
 
 from bcp.messages import counted, printable
 from runner.planning.plan import Plan
-from runner.results.deviation import deviations
+from runner.results.reading.deviation import deviations
 from runner.terminal import tell
 
 _SECONDS_A_LINE = 10

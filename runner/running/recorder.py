@@ -13,13 +13,13 @@ import pyarrow as pa
 from bcp import DataWarning
 from bcp.messages import counted, listed, option, valid_text
 from runner.processes.trial import Outcome
-from runner.results.best import Incumbent, keep_best, save_best
-from runner.results.disturbance import lost_its_time
-from runner.results.files import FileInUse, disk_errors
-from runner.results.manifest import Run
-from runner.results.schema import FAILURES, TRIALS
-from runner.results.status import HEARTBEAT_FILE, Heartbeat
-from runner.results.writer import TrialWriter
+from runner.results.definitions.manifest import Run
+from runner.results.reading.disturbance import lost_its_time
+from runner.results.reading.status import HEARTBEAT_FILE, Heartbeat
+from runner.results.storage.best import Incumbent, keep_best, save_best
+from runner.results.storage.files import FileInUse, disk_errors
+from runner.results.storage.schema import FAILURES, TRIALS
+from runner.results.storage.writer import TrialWriter
 from runner.running.findings import Findings
 from runner.running.progress import Show
 from runner.running.resuming import OpenedFolder

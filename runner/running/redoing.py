@@ -6,9 +6,9 @@ from itertools import product
 from bcp import InputError
 from bcp.messages import option, suggest
 from runner.planning.plan import Plan
-from runner.results.index import Index
-from runner.results.manifest import Withdrawal
-from runner.results.withdrawing import (
+from runner.results.definitions.manifest import Withdrawal
+from runner.results.storage.index import Index
+from runner.results.withdrawals.withdrawing import (
     TrialNumbers,
     disturbed_trials,
     labels_matching,

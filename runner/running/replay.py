@@ -22,8 +22,8 @@ from runner.processes.caller import Caller
 from runner.processes.cpus import Pin, usable_cores
 from runner.processes.supervisor import Supervisor
 from runner.processes.trial import Outcome
-from runner.results.files import trial_files
-from runner.results.schema import KEY, TRIALS_FOLDER
+from runner.results.storage.files import trial_files
+from runner.results.storage.schema import KEY, TRIALS_FOLDER
 from runner.running.findings import Findings
 from runner.running.resuming import OpenedFolder, refusal
 

@@ -16,13 +16,13 @@ from bcp import InputError, library
 from bcp.messages import listed, option
 from runner.planning.job import PlannedAlgorithm
 from runner.planning.plan import Plan
-from runner.results.best import Incumbent, cheapest, keep_best, saved_best
-from runner.results.files import disk_errors, trial_files, write_table
-from runner.results.identity import CACHE, CODE, EVALUATOR, REVISION, VARIANT, Identity
-from runner.results.index import Index
-from runner.results.manifest import InstanceInfo, LabelFindings, Manifest, StoredLabel, Withdrawal
-from runner.results.old_formats import earlier_fingerprint, entry_of
-from runner.results.schema import (
+from runner.results.definitions.identity import CACHE, CODE, EVALUATOR, REVISION, VARIANT, Identity
+from runner.results.definitions.manifest import InstanceInfo, LabelFindings, Manifest, StoredLabel, Withdrawal
+from runner.results.definitions.old_formats import earlier_fingerprint, entry_of
+from runner.results.storage.best import Incumbent, cheapest, keep_best, saved_best
+from runner.results.storage.files import disk_errors, trial_files, write_table
+from runner.results.storage.index import Index
+from runner.results.storage.schema import (
     DAMAGED_FOLDER,
     FAILURES,
     FAILURES_FOLDER,
@@ -32,8 +32,8 @@ from runner.results.schema import (
     MANIFEST_FILE,
     TRIALS_FOLDER,
 )
-from runner.results.stored_code import save_code
-from runner.results.stored_instances import save_instances
+from runner.results.storage.stored_code import save_code
+from runner.results.storage.stored_instances import save_instances
 from runner.running.progress import Tally
 
 log = logging.getLogger("bcp")

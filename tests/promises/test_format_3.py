@@ -10,7 +10,7 @@ import pytest
 import runner
 from runner.planning.plan import plan_of
 from runner.planning.stored_plan import plan_named
-from runner.results.remote.address import Address
+from runner.results.address import Address
 from runner.running.experiment import RunOptions, opened_place
 from tests.runner.study import run_plan
 from tests.support import cli, needs_sh

@@ -7,10 +7,10 @@ import pyarrow as pa
 
 import bcp
 from bcp import library
-from runner.results.files import write_table
-from runner.results.manifest import InstanceInfo, Manifest, Run, read_manifest
-from runner.results.schema import FAILURES, TRIALS
-from runner.results.stored_instances import save_instances
+from runner.results.definitions.manifest import InstanceInfo, Manifest, Run, read_manifest
+from runner.results.storage.files import write_table
+from runner.results.storage.schema import FAILURES, TRIALS
+from runner.results.storage.stored_instances import save_instances
 from tests.support import cli
 
 HOSTILE = [

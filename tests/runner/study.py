@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 
 import bcp
 from runner.planning.plan import make_plan
-from runner.results.index import Index
+from runner.results.storage.index import Index
 from runner.running.experiment import RunOptions, run_experiment
 
 VERSION_1 = Path(__file__).parent.parent / "promises/format_v1"

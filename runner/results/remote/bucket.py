@@ -14,8 +14,8 @@ from pyarrow import fs
 
 from bcp import InputError
 from runner.errors import RunError
-from runner.results.files import DamagedFile, decode, disk_errors
-from runner.results.remote.address import Address
+from runner.results.address import Address
+from runner.results.storage.files import DamagedFile, decode, disk_errors
 
 Returned = TypeVar("Returned")
 

@@ -16,7 +16,7 @@ import re
 import secrets
 from pathlib import Path
 
-from runner.results.schema import (
+from runner.results.storage.schema import (
     BEST_KNOWN_FILE,
     CODE_FOLDER,
     INSTANCES_FILE,

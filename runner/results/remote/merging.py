@@ -11,12 +11,19 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from bcp import InputError
-from runner.results.best import Incumbent, keep_best, save_best, saved_best
-from runner.results.files import stored_rows, write_table
-from runner.results.index import Index
-from runner.results.manifest import BY_LABEL, DamagedManifest, Manifest, Withdrawal, read_manifest, withdrawals_in
+from runner.results.definitions.manifest import (
+    BY_LABEL,
+    DamagedManifest,
+    Manifest,
+    Withdrawal,
+    read_manifest,
+    withdrawals_in,
+)
 from runner.results.remote.layout import CODE_INDEX, RUNS_FOLDER, run_names, run_of_part
-from runner.results.schema import (
+from runner.results.storage.best import Incumbent, keep_best, save_best, saved_best
+from runner.results.storage.files import stored_rows, write_table
+from runner.results.storage.index import Index
+from runner.results.storage.schema import (
     CODE_FOLDER,
     FAILURES_FOLDER,
     FINAL_OUTCOMES,

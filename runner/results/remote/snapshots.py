@@ -14,12 +14,12 @@ import pyarrow as pa
 from pydantic import ValidationError
 
 from bcp import DataWarning, InputError
-from runner.results.files import DamagedFile, disk_errors
-from runner.results.index import KEY_AND_GENERATION, still_counting
-from runner.results.manifest import Manifest, Withdrawal, read_manifest
-from runner.results.remote.address import Address, Place, place_of, stands_for
+from runner.results.address import Address, Place, place_of, stands_for
+from runner.results.definitions.manifest import Manifest, Withdrawal, read_manifest
 from runner.results.remote.layout import RUN_HEARTBEAT, RUNS_FOLDER, is_stored
-from runner.results.schema import (
+from runner.results.storage.files import DamagedFile, disk_errors
+from runner.results.storage.index import KEY_AND_GENERATION, still_counting
+from runner.results.storage.schema import (
     CODE_FOLDER,
     FAILURES_FOLDER,
     KEY,
@@ -30,9 +30,9 @@ from runner.results.schema import (
 )
 
 if TYPE_CHECKING:
+    from runner.results.reading.status import Status
     from runner.results.remote.bucket import Bucket
     from runner.results.remote.merging import Download
-    from runner.results.status import Status
 
 
 @contextmanager
@@ -113,8 +113,8 @@ def _download(bucket: "Bucket", objects: Path, wanted: Callable[[str], bool]) ->
 
 def address_status(address: Address) -> "Status":
     """It fetches only the manifests, the heartbeats and the keys of the rows."""
+    from runner.results.reading.status import Heartbeat, Status, count_trials, seconds_left
     from runner.results.remote.bucket import Bucket
-    from runner.results.status import Heartbeat, Status, count_trials, seconds_left
 
     bucket = Bucket(address)
     with tempfile.TemporaryDirectory(prefix="bcp-", ignore_cleanup_errors=True) as root:

@@ -11,16 +11,16 @@ from time import monotonic
 from pydantic import ValidationError
 
 from runner.errors import RunError
-from runner.results.files import disk_errors, part_files
-from runner.results.manifest import Manifest, Withdrawal, read_manifest
-from runner.results.remote.address import Address, stands_for
+from runner.results.address import Address, stands_for
+from runner.results.definitions.manifest import Manifest, Withdrawal, read_manifest
 from runner.results.remote.bucket import Bucket, StoreError
 from runner.results.remote.layout import RUNS_FOLDER, is_stored, new_run_name, run_names
 from runner.results.remote.merging import Download, assemble, experiments
 from runner.results.remote.snapshots import named_as
 from runner.results.remote.uploads import OBJECTS_FOLDER, BeforeRun, Uploader, has_started
-from runner.results.schema import DAMAGED_FOLDER, MANIFEST_FILE, PART_SCHEMAS
-from runner.results.writer import sole_writer
+from runner.results.storage.files import disk_errors, part_files
+from runner.results.storage.schema import DAMAGED_FOLDER, MANIFEST_FILE, PART_SCHEMAS
+from runner.results.storage.writer import sole_writer
 
 _UPLOAD_SECONDS = 2
 _PATIENCE_SECONDS = 20  # at the end of a run, for a store that refuses or is down

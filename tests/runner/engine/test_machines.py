@@ -15,9 +15,9 @@ import pytest
 from bcp.folders import cache_folder
 from runner.engine.watchdog import watched
 from runner.processes import cpus as cores
-from runner.results.files import read_table
-from runner.results.schema import TRIALS
-from runner.results.writer import TrialWriter
+from runner.results.storage.files import read_table
+from runner.results.storage.schema import TRIALS
+from runner.results.storage.writer import TrialWriter
 from runner.terminal import shell_line
 from tests.runner.folders import store
 from tests.support import BIN, ROOT, cli, run_command

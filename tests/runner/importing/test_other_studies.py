@@ -8,7 +8,7 @@ import pytest
 import bcp
 import runner
 from bcp import formats
-from runner.results.stored_instances import stored_instance
+from runner.results.storage.stored_instances import stored_instance
 from tests.formats.sheets import as_csv, as_xlsx
 from tests.runner.study import VERSION_1
 from tests.support import ROOT, cli

@@ -14,7 +14,7 @@ from runner.report import study
 from runner.report.build import build_report
 from runner.report.measures import expected_best
 from runner.report.plots import PlotData, efforts_to_target
-from runner.results.manifest import LabelFindings, Run
+from runner.results.definitions.manifest import LabelFindings, Run
 from tests.runner.folders import define, edit_manifest, in_paper, report_text, store, write_part
 
 COSTS = {"a": {"i": [100, 120], "j": [200, 200]}, "b": {"i": [110, 110], "j": [210, 230]}}

@@ -11,7 +11,7 @@ import runner
 from bcp import library
 from runner.report.build import build_report
 from runner.report.plots import PlotData, efforts_to_target, mean_deviation
-from runner.results.manifest import read_manifest
+from runner.results.definitions.manifest import read_manifest
 from tests.runner.folders import FAILURE_COST, edit_manifest, report_text, store, write_failures, write_part
 
 pytestmark = pytest.mark.filterwarnings("ignore::bcp.DataWarning")

@@ -7,7 +7,7 @@ import pytest
 
 import runner
 from runner.report.build import build_report
-from runner.results.manifest import read_manifest
+from runner.results.definitions.manifest import read_manifest
 from tests.runner.folders import define, edit_manifest, report_text, store, write_failures, write_part
 
 COSTS = {"a": {"i": [100, 120], "j": [200, 200]}, "b": {"i": [110, 110], "j": [210, 230]}}

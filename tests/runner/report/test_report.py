@@ -18,8 +18,8 @@ from runner.report.formats.text import render_text
 from runner.report.picture import draw_solution
 from runner.report.plots import PlotData, efforts_to_target
 from runner.report.published import published_measure
-from runner.results.manifest import read_manifest
-from runner.results.schema import TRIALS
+from runner.results.definitions.manifest import read_manifest
+from runner.results.storage.schema import TRIALS
 from tests.runner.folders import HOSTILE, store, write_part
 from tests.support import ROOT, cli
 

@@ -11,8 +11,8 @@ import pytest
 
 import runner
 from bcp import DataWarning, InputError
-from runner.results.manifest import read_manifest
-from runner.results.remote.address import Address, local_folder, place_of, shown
+from runner.results.address import Address, local_folder, place_of, shown
+from runner.results.definitions.manifest import read_manifest
 from runner.results.remote.bucket import Bucket
 from runner.results.remote.snapshots import local_folders
 from runner.results.remote.syncing import mirrored

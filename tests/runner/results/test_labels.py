@@ -7,8 +7,8 @@ import pytest
 
 import bcp
 import runner
-from runner.results import survey
-from runner.results.manifest import LabelFindings
+from runner.results.definitions.manifest import LabelFindings
+from runner.results.reading import survey
 from tests.runner.folders import edit_manifest, report_text, store, write_part
 
 pytestmark = pytest.mark.filterwarnings("ignore::bcp.DataWarning")

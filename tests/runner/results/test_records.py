@@ -9,7 +9,7 @@ import pytest
 import bcp
 import runner
 from bcp import formats, library
-from runner.results.files import write_table
+from runner.results.storage.files import write_table
 from tests.runner.folders import store
 from tests.support import cli, run_command
 

@@ -5,11 +5,11 @@ import time
 
 import pytest
 
-from runner.results.remote.address import Address, local_folder
+from runner.results.address import Address, local_folder
+from runner.results.reading.status import Heartbeat
 from runner.results.remote.snapshots import address_status
 from runner.results.remote.syncing import mirrored
-from runner.results.status import Heartbeat
-from runner.results.writer import sole_writer
+from runner.results.storage.writer import sole_writer
 from tests.runner.folders import edit_manifest, store, write_part
 from tests.support import cli, wait_for
 

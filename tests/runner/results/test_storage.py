@@ -14,10 +14,10 @@ from hypothesis import strategies as st
 import bcp
 import runner
 from runner.engine.queue import MAX_ATTEMPTS, TrialQueue
-from runner.results.files import read_table, write_table
-from runner.results.schema import TRIALS
-from runner.results.stored_instances import stored_instance
-from runner.results.writer import TrialWriter
+from runner.results.storage.files import read_table, write_table
+from runner.results.storage.schema import TRIALS
+from runner.results.storage.stored_instances import stored_instance
+from runner.results.storage.writer import TrialWriter
 from tests.support import WINDOWS, cli
 
 VERSION_1 = Path(__file__).parent.parent.parent / "promises/format_v1"  # written by release 1.0.0; never regenerate it

@@ -14,7 +14,7 @@ import bcp
 import runner
 from bcp import library
 from runner.engine.best_known import BestKnown
-from runner.results.best import Incumbent
+from runner.results.storage.best import Incumbent
 from tests.runner.conftest import INSTANCES, rows
 from tests.support import BIN, ROOT, cli, run_command, wait_for
 

@@ -15,11 +15,11 @@ import pytest
 import bcp
 import runner
 from runner.cli import upkeep
-from runner.results.files import read_table, write_table
-from runner.results.remote.address import Address, local_folder, place_of
+from runner.results.address import Address, local_folder, place_of
 from runner.results.remote.bucket import Bucket
 from runner.results.remote.syncing import mirrored
-from runner.results.schema import PART_SCHEMAS
+from runner.results.storage.files import read_table, write_table
+from runner.results.storage.schema import PART_SCHEMAS
 from runner.running.experiment import RunOptions, opened_place, run_experiment
 from tests.runner.folders import store, write_part
 from tests.runner.study import Study, run_plan

@@ -15,9 +15,9 @@ import bcp
 import runner
 from bcp.algorithms.paper.vns import Gvns
 from runner.errors import RunError
-from runner.results import files
-from runner.results.best import Incumbent, keep_best
-from runner.results.frames import open_results
+from runner.results.reading.frames import open_results
+from runner.results.storage import files
+from runner.results.storage.best import Incumbent, keep_best
 from runner.running.resuming import OpenedFolder
 from tests.runner.study import VERSION_1, Study
 from tests.support import cli
@@ -133,7 +133,7 @@ def test_a_real_memory_cap_is_not_damage(study):
     part = study.out / "trials/part-00001.parquet"
     files.write_table(pq.read_table(part).take([0] * 200_000).cast(files.pq.read_schema(part)), part)
     script = (
-        "import psutil, resource, sys, pathlib\nfrom runner.results import files, schema\n"
+        "import psutil, resource, sys, pathlib\nfrom runner.results.storage import files, schema\n"
         "resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 2**23,) * 2)\n"
         "files.read_table(pathlib.Path(sys.argv[1]), schema.TRIALS)"
     )

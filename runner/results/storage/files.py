@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 
 from bcp import InputError
 from runner.errors import RunError
-from runner.results.schema import FORMAT_VERSION, KEY, TRIALS_FOLDER, VERSION_KEY, as_in_version
+from runner.results.storage.schema import FORMAT_VERSION, KEY, TRIALS_FOLDER, VERSION_KEY, as_in_version
 
 Returned = TypeVar("Returned")
 

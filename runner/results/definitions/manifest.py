@@ -14,9 +14,9 @@ import psutil
 from pydantic import BaseModel, Field, ValidationError
 
 import bcp
-from runner.results.files import check_version, patiently, replacing
-from runner.results.identity import Identity
-from runner.results.schema import FORMAT_VERSION, MANIFEST_FILE, SET_ASIDE_FOLDER, WITHDRAWAL_FILE
+from runner.results.definitions.identity import Identity
+from runner.results.storage.files import check_version, patiently, replacing
+from runner.results.storage.schema import FORMAT_VERSION, MANIFEST_FILE, SET_ASIDE_FOLDER, WITHDRAWAL_FILE
 
 
 class InstanceInfo(BaseModel):

@@ -8,8 +8,8 @@ import pandas as pd
 
 import bcp
 from bcp import library
-from runner.results.files import disk_errors, replacing
-from runner.results.frames import open_results
+from runner.results.reading.frames import open_results
+from runner.results.storage.files import disk_errors, replacing
 
 
 class Merged(NamedTuple):

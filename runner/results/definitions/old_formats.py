@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 
 from bcp import Instance
-from runner.results.manifest import Manifest, StoredLabel
+from runner.results.definitions.manifest import Manifest, StoredLabel
 
 _NOT_PARAMETERS = "algorithm", "time_limit", "max_evaluations", "cooperative"
 

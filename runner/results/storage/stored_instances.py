@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 import bcp
-from runner.results.files import stored_rows, write_table
-from runner.results.schema import INSTANCES, INSTANCES_FILE
+from runner.results.storage.files import stored_rows, write_table
+from runner.results.storage.schema import INSTANCES, INSTANCES_FILE
 
 
 def _stored(folder: Path) -> dict[str, dict[str, Any]]:

@@ -14,9 +14,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from bcp import DataWarning
-from runner.results.files import DamagedFile, part_files, read_table
-from runner.results.manifest import Manifest, Withdrawal, read_manifest
-from runner.results.schema import KEY, PART_SCHEMAS
+from runner.results.definitions.manifest import Manifest, Withdrawal, read_manifest
+from runner.results.storage.files import DamagedFile, part_files, read_table
+from runner.results.storage.schema import KEY, PART_SCHEMAS
 
 KEY_AND_GENERATION = [*KEY, "generation"]
 

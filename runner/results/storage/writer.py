@@ -15,8 +15,8 @@ from filelock import FileLock, Timeout
 
 from bcp.messages import option
 from runner.errors import RunError
-from runner.results.files import FileInUse, disk_errors, part_files, part_number, trial_files, write_table
-from runner.results.schema import FAILURES, FAILURES_FOLDER, LOGS, LOGS_FOLDER, TRIALS, TRIALS_FOLDER
+from runner.results.storage.files import FileInUse, disk_errors, part_files, part_number, trial_files, write_table
+from runner.results.storage.schema import FAILURES, FAILURES_FOLDER, LOGS, LOGS_FOLDER, TRIALS, TRIALS_FOLDER
 
 _LOCK_FILE = ".lock"
 _FLUSH_SECONDS = 1.5

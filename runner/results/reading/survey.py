@@ -11,10 +11,10 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from runner.errors import RunError
-from runner.results.identity import VARIANT
-from runner.results.index import Index
-from runner.results.manifest import InstanceInfo, withdrawals_in
-from runner.results.schema import TRIALS_FOLDER
+from runner.results.definitions.identity import VARIANT
+from runner.results.definitions.manifest import InstanceInfo, withdrawals_in
+from runner.results.storage.index import Index
+from runner.results.storage.schema import TRIALS_FOLDER
 
 Numbers = NDArray[np.int64]
 _TRIAL_BITS = 32

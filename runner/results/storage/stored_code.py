@@ -11,8 +11,8 @@ from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import NamedTuple
 
 from bcp import InputError
-from runner.results.files import patiently
-from runner.results.schema import CODE_FOLDER
+from runner.results.storage.files import patiently
+from runner.results.storage.schema import CODE_FOLDER
 
 _INDEX, _FILES = "index.json", "files"
 

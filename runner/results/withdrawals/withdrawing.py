@@ -16,12 +16,12 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from runner.results.best import Incumbent, cheapest, keep_best, save_best, saved_best
-from runner.results.disturbance import TIME_COLUMNS, lost_its_time
-from runner.results.files import disk_errors, patiently, replacing, write_table
-from runner.results.index import KEY_AND_GENERATION, Index, taken_by
-from runner.results.manifest import Manifest, Withdrawal
-from runner.results.schema import (
+from runner.results.definitions.manifest import Manifest, Withdrawal
+from runner.results.reading.disturbance import TIME_COLUMNS, lost_its_time
+from runner.results.storage.best import Incumbent, cheapest, keep_best, save_best, saved_best
+from runner.results.storage.files import disk_errors, patiently, replacing, write_table
+from runner.results.storage.index import KEY_AND_GENERATION, Index, taken_by
+from runner.results.storage.schema import (
     BEST_KNOWN,
     CODE_FOLDER,
     FAILURES_FOLDER,
@@ -32,7 +32,7 @@ from runner.results.schema import (
     TRIALS_FOLDER,
     WITHDRAWAL_FILE,
 )
-from runner.results.stored_instances import save_instances, stored_instances
+from runner.results.storage.stored_instances import save_instances, stored_instances
 
 TrialNumbers = dict[str, dict[str, list[int]]]  # by label and instance
 

@@ -13,11 +13,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pydantic import BaseModel, ValidationError
 
-from runner.results.files import replacing
-from runner.results.index import Index
-from runner.results.manifest import Manifest
-from runner.results.schema import FAILURES_FOLDER, KEY, TRIALS_FOLDER
-from runner.results.writer import has_writer
+from runner.results.definitions.manifest import Manifest
+from runner.results.storage.files import replacing
+from runner.results.storage.index import Index
+from runner.results.storage.schema import FAILURES_FOLDER, KEY, TRIALS_FOLDER
+from runner.results.storage.writer import has_writer
 
 HEARTBEAT_FILE = ".heartbeat.json"
 _SILENT_SECONDS = 30  # after which a run on another machine counts as ended

@@ -16,13 +16,13 @@ from numpy.typing import NDArray
 
 from bcp import DataWarning, InputError
 from bcp.messages import listed, suggest
-from runner.results.failed_attempts import attempt_histories, exact_frame, merged_attempts
-from runner.results.index import Index
-from runner.results.labels import DROPPED, Label, Labelling, Source
-from runner.results.manifest import InstanceInfo
-from runner.results.schema import KEY, TRIALS
-from runner.results.survey import Numbers, Survey, split_keys, trial_keys
-from runner.results.withdrawing import labels_matching
+from runner.results.definitions.manifest import InstanceInfo
+from runner.results.reading.failed_attempts import attempt_histories, exact_frame, merged_attempts
+from runner.results.reading.labels import DROPPED, Label, Labelling, Source
+from runner.results.reading.survey import Numbers, Survey, split_keys, trial_keys
+from runner.results.storage.index import Index
+from runner.results.storage.schema import KEY, TRIALS
+from runner.results.withdrawals.withdrawing import labels_matching
 
 _PUBLIC_COLUMNS = [name for name in TRIALS.names if name != "generation"]
 

@@ -24,11 +24,11 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from bcp.messages import counted
-from runner.results.identity import CACHE, CODE, EVALUATOR, REVISION, Identity
-from runner.results.manifest import Manifest
-from runner.results.remote.address import display_name
-from runner.results.schema import FINAL_OUTCOMES, SET_ASIDE_FOLDER
-from runner.results.survey import Numbers, Survey, trial_keys
+from runner.results.address import display_name
+from runner.results.definitions.identity import CACHE, CODE, EVALUATOR, REVISION, Identity
+from runner.results.definitions.manifest import Manifest
+from runner.results.reading.survey import Numbers, Survey, trial_keys
+from runner.results.storage.schema import FINAL_OUTCOMES, SET_ASIDE_FOLDER
 
 DROPPED = -1
 # What each figure of an imported label stands for. Its definition has this as `statistic`, unless it is TRIAL.

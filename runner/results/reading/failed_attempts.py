@@ -3,9 +3,9 @@
 import pandas as pd
 import pyarrow as pa
 
-from runner.results.files import part_number
-from runner.results.index import Index
-from runner.results.schema import FAILURES, FAILURES_FOLDER
+from runner.results.storage.files import part_number
+from runner.results.storage.index import Index
+from runner.results.storage.schema import FAILURES, FAILURES_FOLDER
 
 _COLUMNS = [name for name in FAILURES.names if name != "generation"]
 

@@ -1,0 +1,1 @@
+"""From results folders to what a reader sees: DataFrames, labels, progress and records."""

@@ -1,0 +1,1 @@
+"""Setting trials aside, as `--redo` and `bcp drop` do."""
