@@ -62,8 +62,8 @@ class Result:
     cache_hits, cache_misses : int
         Look-ups in the evaluator's cache.
     trace : list
-        Up to 32 of the improvements, the first and the last among them, each with its ``seconds``, ``evaluations``
-        and ``cost``.
+        The improvements, each with its ``seconds``, ``evaluations`` and ``cost``. One may be left out if a better
+        one followed within 5% more time and evaluations. The first and the last are always there.
     metrics : dict
         The numbers that your own function gave to ``evaluator.record``, by name.
     """

@@ -14,6 +14,7 @@ from bcp.algorithms.custom.function import Function, OwnFunction
 from bcp.algorithms.registry import named
 from bcp.algorithms.restarts import Restarting
 from bcp.algorithms.search import UNLIMITED, Limits, Search
+from bcp.algorithms.thinning import thinned
 from bcp.errors import InputError
 from bcp.evaluation.evaluator import Evaluator, Objective
 from bcp.evaluation.lru import LruMemory
@@ -24,7 +25,6 @@ from bcp.solution import Improvement, Result
 
 __all__ = ["cards", "evaluate", "solve", "warm_up"]  # pickles know the first two by this module
 
-_TRACE_POINTS = 32
 _shared_evaluator = cache(Evaluator)  # first touching a new cache's pages would double the time of a small search
 _warmed_up: set[tuple[object, ...]] = set()
 
@@ -129,9 +129,8 @@ def warm_up(instance: Instance, algorithm: Algorithm, evaluator: str) -> None:
 
 
 def _result(search: Search) -> Result:
-    money, trace = search.instance.prices.money, search.trace
-    if len(trace) > _TRACE_POINTS:
-        trace = [trace[k * (len(trace) - 1) // (_TRACE_POINTS - 1)] for k in range(_TRACE_POINTS)]
+    money = search.instance.prices.money
+    trace = thinned(search.trace)
     return Result(
         cost=money(search.best.cost),
         order=search.best.order.tolist(),

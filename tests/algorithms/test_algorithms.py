@@ -117,7 +117,6 @@ def test_annealers_report_the_true_cost(instance, algorithm):
     result = bcp.solve(instance, algorithm, max_evaluations=8000)
     assert result.cost == bcp.evaluate(instance, result.order)
     assert [point.cost for point in result.trace] == sorted({point.cost for point in result.trace}, reverse=True)
-    assert len(result.trace) <= 32
 
 
 def test_the_default_solver_beats_the_others_on_equal_evaluations():

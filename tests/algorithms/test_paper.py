@@ -93,14 +93,3 @@ def test_the_gap_is_relative_to_the_bound():
     result = bcp.solve(library.generate(24, 12, 45, 20), "g0")
     assert result.gap == pytest.approx(result.cost / result.lower_bound - 1)
     assert result.gap > 0.01
-
-
-def test_a_long_trace_is_thinned_and_keeps_its_ends():
-    def descend(instance, evaluator, rng):
-        orders = sorted((rng.permutation(24) for _ in range(300)), key=lambda order: -bcp.evaluate(instance, order))
-        costs.extend(map(evaluator.cost, orders))
-        return orders[-1], costs[-1]
-
-    costs = []
-    trace = bcp.solve(library.generate(24, 12, 45, 20), descend).trace
-    assert (len(trace), trace[0].cost, trace[-1].cost) == (32, costs[0], costs[-1])
