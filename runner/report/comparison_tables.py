@@ -25,9 +25,10 @@ _DETAILS_KINDS: dict[str, Kind] = {
 }
 _DETAILS_NOTE = (
     "Std. dev. is that of the trials' costs on one instance, in percent of their mean. The primal integral is how far "
-    "the best order so far is above the best known cost, averaged over time; lower is better. CPU is the mean of the "
-    "trials with an answer, and Memory their highest."
+    "the best order so far is above the best known cost, averaged over time; lower is better. Both are means over "
+    "the instances. CPU is the mean of the trials with an answer, and Memory their highest."
 )
+_MOST_METRICS = 64  # twice as many as one trial may have
 _METRICS_NOTE = "A metric is a solver's own number: the mean of the trials that gave an order and recorded it."
 _CLAIMS_NOTE = (
     "Claims are the instances for which a solver printed a lower bound of its own. Nothing here has checked them. "
@@ -119,12 +120,12 @@ def details_table(title: str, study: Study, instances: list[str], shown: dict[st
             "Algorithm": [shown[label] for label in labels],
             "Std. dev. (%)": (100 * totals.standard_deviation.loc[cells] / mean.where(mean > 0, 1)).mean(),
             "Primal integral (%)": by_instance.groupby("algorithm").mean().reindex(labels),
-            "CPU (s)": totals.mean_cpu_seconds.loc[cells].mean(),
+            "CPU (s)": totals.cpu_seconds.loc[cells].sum() / totals.with_cpu_seconds.loc[cells].sum(),
             "Memory (MB)": totals.peak_memory_mb.loc[cells].max(),
         },
         labels,
     )
-    caption = "The spread over trials, the progress over time, and the resources used; means over the instances."
+    caption = "The spread over trials, the progress over time, and the resources used."
     table = Table(title, frame.reset_index(drop=True), dict(_DETAILS_KINDS), [_DETAILS_NOTE], caption=caption)
     table.notes += _memory_notes(study, {label: shown[label] for label in frame["Memory (MB)"].dropna().index})
     measured = [label for label in labels if not study.settings[label].is_imported]
@@ -139,12 +140,25 @@ def details_table(title: str, study: Study, instances: list[str], shown: dict[st
         table.notes.append(_CLAIMS_NOTE)
     if (failed := totals.failed.loc[cells].sum()).any():
         table.add_column(FAILED, failed, "count")
-    means = {name: values.loc[cells].mean() for name, values in totals.metrics.items()}
-    if recorded := [name for name in means if means[name].notna().any()]:
-        for name in recorded:
-            table.add_column(name, means[name], "metric")
-        table.notes.append(_METRICS_NOTE)
+    _add_metrics(table, totals.metrics, instances, labels)
     return table
+
+
+def _add_metrics(table: Table, metrics: pd.DataFrame, instances: list[str], labels: list[str]) -> None:
+    metrics = metrics[metrics["instance"].isin(instances) & metrics["algorithm"].isin(labels)]
+    if metrics.empty:
+        return
+    counts = metrics.groupby("name")["count"].sum()
+    names = sorted(counts.nlargest(_MOST_METRICS).index)
+    totals = metrics[metrics["name"].isin(names)].groupby(["name", "algorithm"])[["sum", "count"]].sum()
+    means = totals["sum"] / totals["count"]
+    for name in names:
+        table.add_column(f"metric_{name}", means[name].reindex(labels), "metric")
+    table.notes.append(_METRICS_NOTE)
+    if len(names) < len(counts):
+        table.notes.append(
+            f"The trials have {len(counts):,} names of metrics, of which only the {len(names)} most frequent are shown."
+        )
 
 
 def _memory_notes(study: Study, shown: dict[str, str]) -> Iterator[str]:

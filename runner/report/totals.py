@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from runner.report.label_settings import Settings
 from runner.results.definitions.manifest import InstanceInfo
 from runner.results.reading.disturbance import TIME_COLUMNS, lost_its_time
-from runner.results.reading.frames import Keys, Results, metric_columns
+from runner.results.reading.frames import Keys, Results, metric_entries
 from runner.results.reading.survey import Numbers
 from runner.results.storage.schema import UNVERIFIED
 
@@ -48,7 +48,8 @@ class Totals:
     lower_bound: pd.DataFrame
     proven: pd.DataFrame  # how many meet their lower bound
     at_optimum: pd.DataFrame  # how many meet the instance's known optimum
-    mean_cpu_seconds: pd.DataFrame
+    cpu_seconds: pd.DataFrame  # their sum
+    with_cpu_seconds: pd.DataFrame  # how many have one
     peak_memory_mb: pd.DataFrame
     cores: pd.DataFrame
     claimed_bound: pd.DataFrame  # the highest
@@ -56,7 +57,9 @@ class Totals:
     overruns: dict[str, pd.DataFrame]  # by the limit's key: how many took more than is tolerated
     most_used: dict[str, pd.DataFrame]  # by the limit's key: the largest share of it that a trial took
     by_code: dict[str, pd.DataFrame]  # by the fingerprint of a user's code: how many are known to have run it
-    metrics: dict[str, pd.DataFrame]  # by `metric_NAME`: the mean of those that recorded it
+    # Unlike the others, this has the columns `instance`, `algorithm`, `name`, `sum` and `count`, as a folder may hold
+    # thousands of names. One name of a cell may take several rows.
+    metrics: pd.DataFrame
 
 
 def cell_numbers(results: Results, keys: Keys) -> Numbers:
@@ -90,7 +93,7 @@ class _Cells:
         self._optimum = self._by_cell(lambda _, info: info.known_optimum)
         self._is_timed = self._by_cell(lambda settings, _: settings.identity.timed).astype(bool)
         self._codes: set[str] = set()
-        self._metrics: set[str] = set()
+        self._metrics: list[pd.DataFrame] = []
         self._limits = {
             "time_limit": self._by_cell(Settings.seconds_allowed),
             "max_evaluations": self._by_cell(Settings.evaluations_allowed),
@@ -166,9 +169,20 @@ class _Cells:
         for code in rows["code"].unique().drop_null().to_pylist():
             self._codes.add(code)
             self._add(f"code {code}", cells[pc.is_in(rows["code"], pa.array([code])).to_numpy()])
-        for name, values in metric_columns(rows["metrics"]).items():
-            self._metrics.add(name)
-            self._add_known(name, cells, values.to_numpy())
+        self._add_metrics(cells, metric_entries(rows["metrics"]))
+
+    def _add_metrics(self, cells: Numbers, entries: pd.DataFrame) -> None:
+        if entries.empty:
+            return
+        groups = entries.assign(cell=cells[entries["row"]]).groupby(["cell", "name"], observed=True)
+        self._metrics.append(groups["value"].agg(["sum", "count"]).reset_index().astype({"name": object}))
+
+    def _metric_totals(self, instances: pd.Index, labels: pd.Index) -> pd.DataFrame:
+        if not self._metrics:
+            return pd.DataFrame(columns=["instance", "algorithm", "name", "sum", "count"])
+        metrics = pd.concat(self._metrics, ignore_index=True)
+        instance, label = np.divmod(metrics.pop("cell").to_numpy(), len(labels))
+        return metrics.assign(instance=instances[instance], algorithm=labels[label])
 
     def totals(self) -> Totals:
         instances, labels = pd.Index(list(self._results.instances)), pd.Index(list(self._results.all_labels))
@@ -205,7 +219,8 @@ class _Cells:
             lower_bound=frame(highest["lower_bound"]),
             proven=count("proven"),
             at_optimum=count("at optimum"),
-            mean_cpu_seconds=known_mean("cpu"),
+            cpu_seconds=frame(sums["cpu"]),
+            with_cpu_seconds=count("cpu known"),
             peak_memory_mb=frame(highest["peak_memory_mb"]),
             cores=frame(highest["cores"]),
             claimed_bound=frame(highest["claimed_bound"]),
@@ -213,5 +228,5 @@ class _Cells:
             overruns={key: count(key) for key in self._limits},
             most_used={key: frame(highest[key]) for key in self._limits},
             by_code={code: count(f"code {code}") for code in sorted(self._codes)},
-            metrics={name: known_mean(name) for name in sorted(self._metrics)},
+            metrics=self._metric_totals(instances, labels),
         )

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from bcp import DataWarning, InputError
@@ -25,6 +24,8 @@ from runner.results.storage.schema import KEY, TRIALS
 from runner.results.withdrawals.withdrawing import labels_matching
 
 _PUBLIC_COLUMNS = [name for name in TRIALS.names if name != "generation"]
+_MOST_METRIC_CELLS = 2**26  # half a gigabyte
+_FEWEST_METRIC_COLUMNS = 256  # however many the rows
 
 
 class Keys(NamedTuple):
@@ -84,11 +85,9 @@ class Results:
             parts.append(rows.set_column(1, "algorithm", names.take(keys.label)))
             found.append(np.array(keys))
         trials = pa.concat_tables(parts).take(np.lexsort(np.hstack(found)[::-1]))
-        if "metrics" in columns:
-            for name, values in metric_columns(trials["metrics"]).items():
-                trials = trials.append_column(name, values)
-            trials = trials.drop_columns("metrics")
-        return exact_frame(trials)
+        if "metrics" not in columns:
+            return exact_frame(trials)
+        return pd.concat([exact_frame(trials.drop_columns("metrics")), _metric_columns(trials["metrics"])], axis=1)
 
     def last_attempts(self) -> pd.DataFrame:
         """The last failed attempt of each trial that has one, with the columns `failed` and `retried`.
@@ -106,11 +105,34 @@ class Results:
         return last.assign(failed=~succeeded, retried=last["retried"] | succeeded)
 
 
-def metric_columns(metrics: pa.ChunkedArray) -> dict[str, pa.ChunkedArray]:
-    """From the stored column `metrics`: a column `metric_NAME` for each name that some row has, sorted by name."""
-    names = sorted({name for chunk in metrics.chunks for name in chunk.keys.unique().to_pylist()})
-    columns = {f"metric_{name}": pc.map_lookup(metrics, name, "last") for name in names}
-    return {name: values for name, values in columns.items() if values.null_count < len(values)}
+def metric_entries(metrics: pa.ChunkedArray) -> pd.DataFrame:
+    """The stored column `metrics`, with a line for each number: its `row`, its `name` and its `value`."""
+    maps = metrics.combine_chunks()
+    offsets = maps.offsets.to_numpy() if len(maps) else np.zeros(1, np.int32)
+    own = slice(offsets[0], offsets[-1])  # a slice of a table still holds the entries of the whole
+    rows = np.repeat(np.arange(len(maps)), np.diff(offsets))
+    entries = pa.table({"row": rows, "name": maps.keys[own].dictionary_encode(), "value": maps.items[own]})
+    return entries.to_pandas().dropna()
+
+
+def _metric_columns(metrics: pa.ChunkedArray) -> pd.DataFrame:
+    """A column `metric_NAME` for each name that some row has, sorted by name."""
+    entries = metric_entries(metrics)
+    counts = entries["name"].value_counts()
+    names = list(counts.index[counts > 0])
+    most = max(_FEWEST_METRIC_COLUMNS, _MOST_METRIC_CELLS // max(1, len(metrics)))
+    if len(names) > most:
+        message = (
+            f"the {len(metrics):,} trials have {len(names):,} names of metrics, which is too many for a column each. "
+            f"Only the {most:,} most frequent get one. All are in the column `metrics` of the files in trials/."
+        )
+        warnings.warn(message, DataWarning, stacklevel=3)
+    names = sorted(names[:most])
+    columns = pd.Index(names).get_indexer(entries["name"])
+    kept = columns >= 0
+    values = np.full((len(metrics), len(names)), np.nan)
+    values[entries["row"][kept], columns[kept]] = entries["value"][kept]
+    return pd.DataFrame(values, columns=[f"metric_{name}" for name in names], copy=False)
 
 
 def open_results(

@@ -5,9 +5,11 @@ import json
 import numpy as np
 import pytest
 
+import bcp
 import runner
 from runner.report.build import build_report
 from runner.results.definitions.manifest import read_manifest
+from runner.results.reading import frames
 from tests.runner.folders import define, edit_manifest, report_text, store, write_failures, write_part
 
 COSTS = {"a": {"i": [100, 120], "j": [200, 200]}, "b": {"i": [110, 110], "j": [210, 230]}}
@@ -126,3 +128,28 @@ def test_a_time_that_a_limit_has_set_is_not_the_best(tmp_path, a, b, marked):
 def test_the_total_time_of_fewer_trials_is_not_the_best(tmp_path):
     store(tmp_path, {"a": {"i": [100]}, "b": {"i": [100, 100]}})
     assert fastest(tmp_path) == [["Average", "a"], ["Average", "b"]]
+
+
+def test_a_metric_and_the_cpu_time_are_means_of_the_trials_and_not_of_the_instances(tmp_path):
+    costs = {"a": {"i": [100] * 10, "j": []}}
+    define(store(tmp_path, costs), costs, {"a": {"metrics": {"restarts": 0}, "cpu_seconds": 1}})
+    add_trials(tmp_path, 2, {"a": {"j": [200]}}, 1, metrics={"restarts": 100}, cpu_seconds=12)
+    details = runner.load_tables(tmp_path)["All algorithms: details"]
+    assert details.loc[0, ["metric_restarts", "CPU (s)"]].tolist() == pytest.approx([100 / 11, 2])
+
+
+def test_of_thousands_of_metrics_the_most_frequent_are_shown(tmp_path, monkeypatch):
+    store(tmp_path, {"a": {"i": [100]}})
+    for trial in range(2, 12):
+        metrics = {f"step_{trial}_{k}": k for k in range(300)} | {"usual": trial}
+        add_trials(tmp_path, trial, {"a": {"i": [100]}}, trial, metrics=metrics)
+    details = runner.load_tables(tmp_path)["All algorithms: details"]
+    assert details.filter(like="metric_").shape == (1, 64)
+    assert details["metric_usual"].tolist() == [6.5]
+    assert any("3,001 names of metrics" in note for note in details.attrs["notes"])
+    np.testing.assert_array_equal(runner.load_results(tmp_path)["metric_step_3_7"][:4], [np.nan, np.nan, 7, np.nan])
+    monkeypatch.setattr(frames, "_MOST_METRIC_CELLS", 11 * 500)
+    with pytest.warns(bcp.DataWarning, match="3,001 names of metrics"):
+        kept = runner.load_results(tmp_path).filter(like="metric_")
+    assert kept.shape == (11, 500)
+    assert kept["metric_usual"].sum() == 65
