@@ -9,7 +9,7 @@ from bcp.messages import counted, listed
 from runner.report import published
 from runner.report.label_settings import limit_text
 from runner.report.study import Study
-from runner.report.table import OVERRAN, Table, format_cost
+from runner.report.table import MOST_NAMES, OVERRAN, Table, format_cost
 from runner.report.totals import TOLERATED_OVERRUN
 from runner.results.storage.schema import CRASH, FINAL_OUTCOMES, MEMORY_LIMIT, NO_ANSWER, TIMEOUT, WRONG_ANSWER
 
@@ -102,9 +102,8 @@ def unequal_terms(study: Study, instances: list[str], shown: dict[str, str]) -> 
     if len(names_with) > 1:
         groups = "; ".join(f"{', '.join(names)}: {limits}" for limits, names in names_with.items())
         yield f"The limits differ, so this is no comparison on equal terms ({groups})."
-    early = [shown[label] for label in measured if study.totals.ended_early.loc[instances, label].any()]
-    if early and len(shown) > 1:
-        yield f"Trials of {', '.join(early)} ended before half of their time limit; `restart: true` would use it all."
+    if len(shown) > 1:
+        yield from _early_ends(study, instances, {label: shown[label] for label in measured})
 
     labels = [study.results.algorithms[label] for label in shown]
     timed = [label for label in labels if label.identity.timed]
@@ -113,6 +112,17 @@ def unequal_terms(study: Study, instances: list[str], shown: dict[str, str]) -> 
         yield f"Timed trials ({which}) come from different CPUs, so they did unequal work: {'; '.join(cpus)}."
     elif len(cpus := sorted({cpu for label in labels for cpu in label.cpus})) > 1:
         yield f"Times come from different CPUs: {'; '.join(cpus)}."
+
+
+def _early_ends(study: Study, instances: list[str], shown: dict[str, str]) -> Iterator[str]:
+    for key, limit in (("time_limit", "time limit"), ("max_evaluations", "max_evaluations")):
+        has_ended_early = study.totals.ended_early[key].loc[instances].any()
+        early = [label for label in shown if has_ended_early[label]]
+        if key == "max_evaluations":
+            early = list(filter(study.counts_evaluations, early))
+        if early:
+            names = listed([shown[label] for label in early], MOST_NAMES)
+            yield f"Trials of {names} ended before half of their {limit}; `restart: true` would use it all."
 
 
 def report_caveats(study: Study) -> Iterator[str]:

@@ -10,6 +10,7 @@ import pandas as pd
 
 Kind = Literal["text", "cost", "mean", "percent", "count", "trials", "seconds", "p", "metric"]
 OTHER_HARDWARE, OVERRAN = "\N{DAGGER}", "\N{DOUBLE DAGGER}"
+MOST_NAMES = 24  # of algorithms, in one note
 FAILED = "Failed"  # the heading of the counts of failed trials
 
 

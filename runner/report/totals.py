@@ -20,7 +20,7 @@ from runner.results.storage.schema import UNVERIFIED
 
 TOLERATED_OVERRUN = 1.1
 CLAIM_ROUNDING = 1e-9  # by this share a solver's floating-point bound may miss the cost that it means
-_EARLY = 0.5  # of the time limit
+_EARLY = 0.5  # of a limit
 _NUMBERS = ["cost", "seconds", "evaluations", "lower_bound", "cpu_seconds", "peak_memory_mb", "cores", "claimed_bound"]
 _COLUMNS = list(dict.fromkeys([*_NUMBERS, *TIME_COLUMNS, "stop_reason", "code", "metrics"]))
 Floats = NDArray[np.float64]
@@ -53,7 +53,8 @@ class Totals:
     peak_memory_mb: pd.DataFrame
     cores: pd.DataFrame
     claimed_bound: pd.DataFrame  # the highest
-    ended_early: pd.DataFrame  # how many ended of themselves, unproven, in under half of their time limit
+    # By the limit's key: how many ended of themselves, unproven, having used under half of each limit.
+    ended_early: dict[str, pd.DataFrame]
     overruns: dict[str, pd.DataFrame]  # by the limit's key: how many took more than is tolerated
     most_used: dict[str, pd.DataFrame]  # by the limit's key: the largest share of it that a trial took
     by_code: dict[str, pd.DataFrame]  # by the fingerprint of a user's code: how many are known to have run it
@@ -162,10 +163,13 @@ class _Cells:
             limit = self._limits[key][cells]
             self._add(key, cells[used > TOLERATED_OVERRUN * limit])
             self._raise(key, cells, used / limit)
-        quick = column["seconds"] < _EARLY * self._limits["time_limit"][cells]
+        most_used = np.fmax(
+            column["seconds"] / self._limits["time_limit"][cells],
+            column["evaluations"] / self._limits["max_evaluations"][cells],
+        )
         # A solver that believes its order optimal has reason to stop.
         unproven = costs > np.fmax(column["lower_bound"], column["claimed_bound"] * (1 + CLAIM_ROUNDING))
-        self._add("early", cells[quick & completed & unproven])
+        self._add("early", cells[(most_used < _EARLY) & completed & unproven])
         for code in rows["code"].unique().drop_null().to_pylist():
             self._codes.add(code)
             self._add(f"code {code}", cells[pc.is_in(rows["code"], pa.array([code])).to_numpy()])
@@ -224,7 +228,7 @@ class _Cells:
             peak_memory_mb=frame(highest["peak_memory_mb"]),
             cores=frame(highest["cores"]),
             claimed_bound=frame(highest["claimed_bound"]),
-            ended_early=count("early"),
+            ended_early={key: count("early") * ~np.isnan(frame(limits)) for key, limits in self._limits.items()},
             overruns={key: count(key) for key in self._limits},
             most_used={key: frame(highest[key]) for key in self._limits},
             by_code={code: count(f"code {code}") for code in sorted(self._codes)},

@@ -185,3 +185,19 @@ def test_a_text_report_imports_no_heavy_library(tmp_path):
     modules = subprocess.check_output([sys.executable, "-c", script, tmp_path], text=True).split()
     assert "pandas" in modules
     assert not {"matplotlib", "scipy.stats", "numba", "ray"} & set(modules)
+
+
+@pytest.mark.parametrize(
+    ("settings", "is_said"),
+    [
+        ({"max_evaluations": 121}, True),
+        ({"max_evaluations": "10 * m * n"}, True),
+        ({"max_evaluations": 120}, False),
+        ({"max_evaluations": 1000, "time_limit": 2}, False),
+        ({"max_evaluations": 1000, "algorithm": "command", "command": ["./prints-no-count"]}, False),
+    ],
+)
+def test_a_label_that_ends_far_short_of_its_evaluations_is_named(tmp_path, settings, is_said):
+    costs = {"a": {"i": [110]}, "b": {"i": [120]}}  # with 60 evaluations in 2 seconds
+    define(store(tmp_path, costs), costs, {"a": {"stop_reason": "completed"}}, a=settings)
+    assert ("Trials of a ended before half of their max_evaluations" in report_text(tmp_path)) == is_said
