@@ -15,13 +15,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bcp.messages import counted
+from runner.report.signed_ranks import ALPHA, SMALL_SAMPLE, rank_biserial, signed_rank_p
 from runner.report.table import Kind, Table
 from runner.results.reading.deviation import deviations
 
-ALPHA = 0.05
 # With five differences, even five of one sign give p = 0.0625.
 FEWEST_INSTANCES = 6
-_SMALL_SAMPLE = 50  # observations that differ; beyond, the usual approximations hold
 _MOST_EXACT_STEPS = 400_000  # of Friedman's exact test, which then takes a few tenths of a second
 _PERMUTATIONS = 50_000  # in its place; at p = 0.05, the standard error is 0.001
 _DIGITS = 12  # of a deviation; beyond them lies the rounding of means
@@ -77,24 +76,6 @@ def holm(p_values: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.minimum(adjusted, 1)
 
 
-def _ranks_by_size(differences: NDArray[np.float64]) -> NDArray[np.float64]:
-    return np.asarray(pd.Series(np.abs(differences)).rank())
-
-
-def signed_rank_p(differences: NDArray[np.float64]) -> float:
-    """Two-sided, for differences that are not zero. It allows for tied ranks."""
-    sizes = _ranks_by_size(differences)
-    if len(differences) > _SMALL_SAMPLE:
-        return math.erfc(abs(sizes @ np.sign(differences)) / math.sqrt(2 * sizes @ sizes))
-    ranks = (2 * sizes).astype(int)  # doubled, so that shared ranks are whole
-    patterns = np.zeros(ranks.sum() + 1)  # by sum of the positive ranks: how many patterns of signs have it
-    patterns[0] = 1
-    for rank in ranks:
-        patterns[rank:] = patterns[rank:] + patterns[:-rank]
-    lesser_sum = min(ranks[differences > 0].sum(), ranks[differences < 0].sum())
-    return float(min(1, 2 * patterns[: lesser_sum + 1].sum() / patterns.sum()))
-
-
 def wilcoxon_table(title: str, sample: Sample, control: str | None = None) -> Table:
     """Of all pairs, or of the control with each other algorithm."""
     if control is None:
@@ -141,9 +122,9 @@ def _compare(sample: Sample, a: str, b: str) -> dict[str, object]:
     elif len(differing) < FEWEST_INSTANCES:
         verdict = f"too few instances differ to test ({len(differing)}; {FEWEST_INSTANCES} are needed)"
     else:
-        verdict, p_value = _NOT_SIGNIFICANT, signed_rank_p(differing)
-        ranks = _ranks_by_size(differing)
-        effect = ranks @ np.sign(differing) / ranks.sum()
+        verdict = _NOT_SIGNIFICANT
+        p_value = signed_rank_p(differing)
+        effect = rank_biserial(differing)
     tally = {"A wins": (lead > 0).sum(), "Ties": (lead == 0).sum(), "B wins": (lead < 0).sum()}
     return {"A": a, "B": b, **tally, "p": p_value, "p (Holm)": np.nan, "Effect": effect, "Verdict": verdict}
 
@@ -233,7 +214,7 @@ def _friedman_note(ranks: NDArray[np.float64]) -> str:
     observations, algorithms = ranks.shape
     centred = (2 * ranks).astype(np.int64) - (algorithms + 1)  # doubled, so that shared ranks are whole
     statistic = (algorithms - 1) * _spread(centred.sum(axis=0)) / (centred**2).sum()
-    if observations > _SMALL_SAMPLE:
+    if observations > SMALL_SAMPLE:
         from scipy import special  # only here, as it adds a sixth to the time of a small report
 
         p_value, least, method = special.chdtrc(algorithms - 1, statistic), 1e-300, "from the chi-squared distribution"

@@ -13,7 +13,8 @@ from scipy import stats
 import runner
 from bcp import library
 from runner.report import statistics
-from runner.report.statistics import Sample, holm, signed_rank_p
+from runner.report.signed_ranks import signed_rank_p
+from runner.report.statistics import Sample, holm
 from tests.runner.folders import store
 
 
