@@ -1,9 +1,10 @@
-"""Wilcoxon's signed-rank test on differences that are not zero.
+"""Wilcoxon's signed-rank test on differences that are not zero, with the estimate and the interval that go with it.
 
 scipy has the test, but its exact p does not allow for tied ranks, and it gives no interval.
 """
 
 import math
+from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,3 +43,36 @@ def rank_biserial(differences: Floats) -> float:
     """The effect: 1 if all differences are positive, and -1 if all are negative."""
     ranks = _ranks_by_size(differences)
     return float(ranks @ np.sign(differences) / ranks.sum())
+
+
+def _pair_means(differences: Floats) -> Floats:
+    """The Walsh averages: the mean of every two differences, and each difference itself."""
+    return np.concatenate([(first + differences[place:]) / 2 for place, first in enumerate(differences)])
+
+
+def typical_difference(differences: Floats) -> float:
+    """The estimate of Hodges and Lehmann: the shift after which the test sees no difference at all."""
+    return float(np.median(_pair_means(differences)))
+
+
+def confidence_interval(differences: Floats) -> tuple[float, float]:
+    """The shifts that the test does not reject. It leaves out zero exactly if p is under ALPHA.
+
+    The sum of the negative ranks is the number of Walsh averages below the shift. So the interval leaves out, at each
+    end, as many of them as the largest sum that the test rejects. That takes six differences.
+    """
+    ranks = _ranks_by_size(differences)
+    if len(differences) > SMALL_SAMPLE:
+        reach = NormalDist().inv_cdf(1 - ALPHA / 2) * math.sqrt(ranks @ ranks)
+        left_out = math.ceil((ranks.sum() - reach) / 2) - 1
+    else:
+        left_out = (np.count_nonzero(2 * _chances(ranks) < ALPHA) - 1) // 2
+    means = np.sort(_pair_means(differences))
+    low = float(means[left_out])
+    high = float(means[-1 - left_out])
+    # A win and a loss of the same size average to zero. If that is an end and the test rejects it, the end is open.
+    if low == 0 and signed_rank_p(differences) < ALPHA:
+        low = math.nextafter(0, 1)
+    if high == 0 and signed_rank_p(differences) < ALPHA:
+        high = math.nextafter(0, -1)
+    return low, high

@@ -15,7 +15,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bcp.messages import counted
-from runner.report.signed_ranks import ALPHA, SMALL_SAMPLE, rank_biserial, signed_rank_p
+from runner.report.signed_ranks import (
+    ALPHA,
+    SMALL_SAMPLE,
+    confidence_interval,
+    rank_biserial,
+    signed_rank_p,
+    typical_difference,
+)
 from runner.report.table import Kind, Table
 from runner.results.reading.deviation import deviations
 
@@ -31,6 +38,14 @@ _WILCOXON_NOTE = (
     "Each row is a two-sided Wilcoxon signed-rank test, without the ties, on the difference of the pair's average "
     f"costs in percent of the lower one. With p (Holm) under {ALPHA}, one algorithm is better. Effect is the "
     "rank-biserial correlation: 1 if A always wins, -1 if B does."
+)
+DIFFERENCE = "Difference (%)"
+CI_LOW = "CI low"
+CI_HIGH = "CI high"
+_INTERVAL_NOTE = (
+    "Difference is the Hodges-Lehmann estimate of that percentage, without the ties; it is positive if A has the lower "
+    f"costs. Its {1 - ALPHA:.0%} confidence interval (CI) is not corrected for the number of pairs: it leaves out 0 "
+    f"exactly if p, not p (Holm), is under {ALPHA}."
 )
 
 
@@ -95,9 +110,10 @@ def wilcoxon_table(title: str, sample: Sample, control: str | None = None) -> Ta
 
     kinds: dict[str, Kind] = dict.fromkeys(("A wins", "Ties", "B wins"), "count")
     kinds |= {"p": "p", "p (Holm)": "p", "Effect": "percent"}
+    kinds |= dict.fromkeys((DIFFERENCE, CI_LOW, CI_HIGH), "difference")
     which = "each pair of algorithms" if control is None else f"the control {control} and each other algorithm"
     caption = f"For {which}, how often each has the lower average cost, and whether that is chance."
-    notes = [_WILCOXON_NOTE, _holm_note(tested.sum(), len(pairs), control), *sample.notes]
+    notes = [_WILCOXON_NOTE, _INTERVAL_NOTE, _holm_note(tested.sum(), len(pairs), control), *sample.notes]
     table = Table(title, frame, kinds, notes, caption=caption)
     if len(hopeless) == tested.sum():
         table.one_line = _why_no_test(frame, sample)
@@ -116,7 +132,9 @@ def _compare(sample: Sample, a: str, b: str) -> dict[str, object]:
     observations = sample.by_matrix(deviation)
     lead = (observations[b].to_numpy() - observations[a].to_numpy()).round(_DIGITS)
     differing = lead[lead != 0]
-    p_value = effect = np.nan
+    p_value = effect = difference = low = high = np.nan
+    if len(lead):
+        difference = typical_difference(differing) if len(differing) else 0.0
     if len(lead) and not len(differing):
         verdict = _CANCELLING if deviation.any(axis=None) else _IDENTICAL
     elif len(differing) < FEWEST_INSTANCES:
@@ -125,8 +143,10 @@ def _compare(sample: Sample, a: str, b: str) -> dict[str, object]:
         verdict = _NOT_SIGNIFICANT
         p_value = signed_rank_p(differing)
         effect = rank_biserial(differing)
+        low, high = confidence_interval(differing)
     tally = {"A wins": (lead > 0).sum(), "Ties": (lead == 0).sum(), "B wins": (lead < 0).sum()}
-    return {"A": a, "B": b, **tally, "p": p_value, "p (Holm)": np.nan, "Effect": effect, "Verdict": verdict}
+    test = {"p": p_value, "p (Holm)": np.nan, "Effect": effect, "Verdict": verdict}
+    return {"A": a, "B": b, **tally, **test, DIFFERENCE: difference, CI_LOW: low, CI_HIGH: high}
 
 
 def _least_p(differing: Any) -> Any:

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-Kind = Literal["text", "cost", "mean", "percent", "count", "trials", "seconds", "p", "metric"]
+Kind = Literal["text", "cost", "mean", "percent", "difference", "count", "trials", "seconds", "p", "metric"]
 OTHER_HARDWARE, OVERRAN = "\N{DAGGER}", "\N{DOUBLE DAGGER}"
 MOST_NAMES = 24  # of algorithms, in one note
 FAILED = "Failed"  # the heading of the counts of failed trials
@@ -114,6 +114,10 @@ def _format(value: Any, kind: Kind) -> str:
             return format_cost(value)
         case "mean" | "percent":
             return f"{value:,.2f}"
+        case "difference":  # which must not look like zero unless it is
+            if value == 0 or abs(value) >= 0.01:
+                return f"{value:,.2f}"
+            return f"{value:.4f}" if abs(value) >= 0.0001 else f"{value:+.4f}"
         case "count":
             return f"{value:,.0f}"
         case "trials":  # a mean, if instances have different numbers

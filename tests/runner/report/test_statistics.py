@@ -1,6 +1,6 @@
 """Each statistic against a computation from its definition."""
 
-from itertools import permutations, product
+from itertools import combinations_with_replacement, permutations, product
 from math import erfc, exp, sqrt
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy import stats
 import runner
 from bcp import library
 from runner.report import statistics
-from runner.report.signed_ranks import signed_rank_p
+from runner.report.signed_ranks import confidence_interval, signed_rank_p
 from runner.report.statistics import Sample, holm
 from tests.runner.folders import store
 
@@ -51,7 +51,7 @@ def test_large_samples_use_the_normal_approximation():
 
 def test_nine_wins_to_two_of_equal_size_are_no_verdict():
     (row,) = wilcoxon_table(leading(*[1] * 9, -1, -1, 0)).frame.to_numpy().tolist()
-    assert row == ["a", "b", 9, 1, 2, 134 / 2048, 134 / 2048, pytest.approx(7 / 11), "no significant difference"]
+    assert row[:9] == ["a", "b", 9, 1, 2, 134 / 2048, 134 / 2048, pytest.approx(7 / 11), "no significant difference"]
 
 
 @pytest.mark.parametrize(("sign", "verdict"), [(1, "a is better"), (-1, "b is better")])
@@ -201,3 +201,44 @@ def test_a_matrix_is_ranked_by_the_mean_of_its_deviations():
     cost = 100 + pd.DataFrame({"a": [0, 5, 0], "b": [1, 0, 1], "c": [2, 2, 2]}, ["p1", "p2", "q"])
     table = statistics.friedman_table("", Sample(cost, {"p2": "p1"}))
     assert table.frame["Mean rank"].tolist() == [2, 1.5, 2.5]
+
+
+INTERVAL = ["Difference (%)", "CI low", "CI high"]
+
+
+@pytest.mark.parametrize("count", [6, 7, 12, 36, 50, 51, 200])
+def test_the_interval_ends_where_scipys_test_begins_to_reject(count):
+    leads = np.random.default_rng(count).normal(0.5, 1, count)
+    frame = wilcoxon_table(leading(*leads, 0, 0)).frame
+    assert list(frame.columns[-3:]) == INTERVAL
+    difference, low, high = frame.loc[0, INTERVAL]
+    assert difference == pytest.approx(np.median([(a + b) / 2 for a, b in combinations_with_replacement(leads, 2)]))
+
+    def rejects(shift):
+        return stats.wilcoxon(leads - shift, method="exact" if count <= 50 else "approx").pvalue < 0.05
+
+    assert list(map(rejects, [low - 1e-9, low + 1e-9, high - 1e-9, high + 1e-9])) == [True, False, False, True]
+
+
+def test_the_interval_leaves_out_zero_exactly_if_the_test_rejects_even_with_ties():
+    rng = np.random.default_rng(1)
+    rejected = 0
+    for _ in range(600):
+        leads = rng.choice([-1, 1]) * rng.choice([-2.0, -1, 1, 1, 1, 2, 3], rng.integers(6, 70))
+        low, high = confidence_interval(leads)
+        assert (low > 0 or high < 0) == (signed_rank_p(leads) < 0.05), leads
+        rejected += low > 0 or high < 0
+    assert 100 < rejected < 500
+
+
+def test_the_interval_counts_a_matrix_once_and_says_that_it_is_not_corrected():
+    leads = [1, 2, 3, 4, 5, 6, 7, -8]
+    twice = leading(*(lead + offset for lead in leads for offset in (-0.5, 0.5)))
+    table = wilcoxon_table(twice, matrix_of={row: row // 2 for row in twice.index})
+    assert table.frame.loc[0, INTERVAL].tolist() == pytest.approx([3.5, -2.5, 6])
+    assert any("not corrected for the number of pairs" in note for note in table.notes)
+
+
+def test_a_pair_without_a_test_has_a_difference_and_no_interval():
+    frame = wilcoxon_table(leading(-1, -3).assign(c=lambda cost: cost["a"])).frame
+    np.testing.assert_array_equal(frame[INTERVAL], [[-2, np.nan, np.nan], [0, np.nan, np.nan], [2, np.nan, np.nan]])
