@@ -3,10 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from runner.report.improvements import coarseness_notes, primal_integrals, traces_of
 from runner.report.measures import Measure
 from runner.report.study import Study
 from runner.report.table import FAILED, Kind, Table
@@ -111,8 +110,8 @@ def details_table(title: str, study: Study, instances: list[str], shown: dict[st
     if not labels:
         return None
     totals, cells = study.totals, (instances, labels)
-    mean, traces = totals.mean_cost.loc[cells], study.traces
-    traces = traces[traces["instance"].isin(instances) & traces["algorithm"].isin(labels)]
+    mean = totals.mean_cost.loc[cells]
+    traces = traces_of(study, instances, labels)
     integrals = pd.Series(primal_integrals(study, traces, _horizons(study, instances, labels)), traces.index)
     by_instance = integrals.groupby([traces["algorithm"], traces["instance"]]).mean()
     frame = pd.DataFrame(
@@ -131,6 +130,7 @@ def details_table(title: str, study: Study, instances: list[str], shown: dict[st
     measured = [label for label in labels if not study.settings[label].is_imported]
     if len(traces) < (count := totals.trials.loc[instances, measured].sum().sum()):
         table.notes.append(f"The primal integral is from the first {len(traces):,} of the {count:,} trials.")
+    table.notes += coarseness_notes(traces, shown)
     if (claims := totals.claimed_bound.loc[cells]).notna().any(axis=None):
         believable = claims.where(~study.false_claims.loc[cells])
         gaps = percent_above(totals.best_order_cost.loc[cells], believable.where(believable > 0)).clip(lower=0)
@@ -186,22 +186,3 @@ def _horizons(study: Study, instances: list[str], labels: list[str]) -> pd.Serie
     measured = [label for label in labels if not study.settings[label].is_imported]
     limits = study.totals.seconds_allowed.loc[instances, measured]
     return limits.fillna(study.totals.longest_seconds.loc[instances, measured]).max(axis=1)
-
-
-def primal_integrals(study: Study, traces: pd.DataFrame, horizons: pd.Series) -> NDArray[np.float64]:
-    """For each trial, the mean over time of how far its best order so far is above the best known cost, in percent.
-
-    Until its first order a trial has the failure cost, so a failed trial has it throughout. With a best known cost of
-    100 and a failure cost of 120, a trial that finds 110 after 1 of 4 seconds has (20 * 1 + 10 * 3) / 4 = 12.5.
-    """
-    names = traces["instance"]
-    horizon, start = horizons[names].to_numpy(float), study.failure_cost[names].to_numpy(float)
-    lengths = np.array([len(costs) for costs in traces["trace_cost"]], int)
-    trial = np.repeat(np.arange(len(traces)), lengths)
-    seconds, costs = (np.concatenate([np.zeros(0), *traces[column]]) for column in ("trace_seconds", "trace_cost"))
-    is_first = np.diff(trial, prepend=-1) > 0
-    gains = np.where(is_first, start[trial], np.roll(costs, 1)) - costs
-    # A gain counts for the share of the time that is left when it is made.
-    share_left = 1 - (seconds / np.where(horizon > 0, horizon, np.inf)[trial]).clip(0, 1)
-    mean_cost = start - np.bincount(trial, gains * share_left, len(traces))
-    return np.asarray(percent_above(mean_cost, study.best_known[names].to_numpy(float)))

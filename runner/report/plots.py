@@ -16,13 +16,13 @@ from matplotlib.ticker import StrMethodFormatter, SymmetricalLogLocator
 from bcp.messages import counted
 from runner.report import published
 from runner.report.comparison import Comparison
+from runner.report.improvements import Effort, coarseness_notes, first_hits, traces_of
 from runner.report.measures import Measure
 from runner.report.picture import literal
 from runner.report.statistics import pairs_alike, pairs_told_apart, ranks_by_matrix
 from runner.report.study import Study
 from runner.results.reading.deviation import percent_above
 
-Effort = Literal["seconds", "evaluations"]
 _EFFORT_WORDS = {"seconds": "time", "evaluations": "evaluations"}
 _EFFORT_AXES = {"seconds": "Time (s)", "evaluations": "Evaluations"}
 _LEAST_EFFORT = {"seconds": 1e-5, "evaluations": 1}  # a logarithmic scale has no zero
@@ -79,6 +79,12 @@ class PlotData:
             if effort == "seconds" or self.study.counts_evaluations(label)
         }
         return {name: rows for name, rows in by_name.items() if len(rows)}
+
+    @property
+    def traces_note(self) -> str:
+        comparison = self.comparison
+        traces = traces_of(self.study, comparison.instances, list(comparison.labels))
+        return " ".join(coarseness_notes(traces, comparison.labels))
 
     def with_hardware(self, name: str) -> str:
         return f"{name}, other hardware" if name in self.average.foreign else name
@@ -267,7 +273,7 @@ def convergence(axes: Axes, data: PlotData, effort: Effort) -> Plot | None:
     axes.set(xscale="log", xlabel=_EFFORT_AXES[effort], ylabel="Mean deviation of the best order so far (%)")
     _scale_deviations(axes, "y", curves)
     caption = f"Convergence over {_EFFORT_WORDS[effort]}: the best order so far, against the best known cost."
-    return Plot(" ".join([caption, _LINE_ENDS, *_effort_remarks(data, effort)]), legend)
+    return Plot(" ".join([caption, _LINE_ENDS, *_effort_remarks(data, effort)]), legend, data.traces_note)
 
 
 def mean_deviation(study: Study, trials: pd.DataFrame, efforts: Any, effort: Effort = "seconds") -> Any:
@@ -283,14 +289,7 @@ def mean_deviation(study: Study, trials: pd.DataFrame, efforts: Any, effort: Eff
 
 def efforts_to_target(data: PlotData, effort: Effort) -> dict[str, Any]:
     """For each trial, the seconds or evaluations after which it was within the target; infinite if it never was."""
-    targets = (data.study.best_known * (1 + data.target / 100) * (1 + 1e-15)).to_dict()
-    efforts = {}
-    for name, rows in data.traces(effort).items():
-        trials = zip(rows["instance"], rows[f"trace_{effort}"], rows["trace_cost"], strict=True)
-        efforts[name] = np.array(
-            [np.min(spent[costs <= targets[one]].astype(float), initial=np.inf) for one, spent, costs in trials]
-        )
-    return efforts
+    return {name: first_hits(data.study, rows, data.target, effort) for name, rows in data.traces(effort).items()}
 
 
 def shares_at_target(axes: Axes, data: PlotData, effort: Effort) -> Plot | None:
@@ -308,7 +307,7 @@ def shares_at_target(axes: Axes, data: PlotData, effort: Effort) -> Plot | None:
     axes.set(xscale="log", xlabel=_EFFORT_AXES[effort], ylim=(-2, 102))
     axes.set_ylabel(f"Trials within {data.target:g}% of the best known cost (%)")
     caption = f"{_EFFORT_WORDS[effort].capitalize()} to target; up and to the left is better."
-    return Plot(" ".join([caption, _LINE_ENDS, *_effort_remarks(data, effort)]), legend)
+    return Plot(" ".join([caption, _LINE_ENDS, *_effort_remarks(data, effort)]), legend, data.traces_note)
 
 
 def _effort_remarks(data: PlotData, effort: Effort) -> list[str]:

@@ -17,6 +17,8 @@ from runner.results.storage.schema import INSTANCES, INSTANCES_FILE, TRACE
 from runner.results.storage.stored_instances import stored_instances
 
 MOST_TRACES = 5000  # of each label
+_FIRST_FORMAT_WITH_FINE_TRACES = 5
+_POINTS_OF_A_CUT_TRACE = 32  # in earlier formats; a shorter one is whole
 
 
 class Study:
@@ -99,7 +101,8 @@ class Study:
     def traces(self) -> pd.DataFrame:
         """The improvements of each label's first trials on every instance, up to about MOST_TRACES for a label.
 
-        A failed trial has no improvements. Imported rows are left out.
+        A failed trial has no improvements. Imported rows are left out. `is_coarse` marks a trace that an earlier
+        release has cut.
         """
         totals = self.totals
         each = (MOST_TRACES // (totals.trials > 0).sum().clip(lower=1)).clip(lower=1)
@@ -110,10 +113,12 @@ class Study:
         def is_early(keys: Keys) -> NDArray[np.bool_]:
             return np.asarray(keys.trial < end_of[keys.instance, keys.label])
 
-        answers = self.results.read([*TRACE, "seconds", "evaluations"], is_early).dropna(subset=TRACE)
+        answers = self.results.read([*TRACE, "seconds", "evaluations", "schema_version"], is_early).dropna(subset=TRACE)
+        is_old = answers.pop("schema_version").fillna(0) < _FIRST_FORMAT_WITH_FINE_TRACES
+        answers["is_coarse"] = (is_old & (answers["trace_cost"].map(len) == _POINTS_OF_A_CUT_TRACE)).astype(bool)
         failed = self.failed.loc[is_early(keys_of(self.results, self.failed)), ["instance", "algorithm", "seconds"]]
         nothing = pd.Series([np.zeros(0)] * len(failed), failed.index, dtype=object)
-        return pd.concat([answers, failed.assign(**dict.fromkeys(TRACE, nothing))], ignore_index=True)
+        return pd.concat([answers, failed.assign(**dict.fromkeys(TRACE, nothing), is_coarse=False)], ignore_index=True)
 
 
 def _titles(labels: dict[str, Label]) -> dict[str, str]:

@@ -153,3 +153,14 @@ def test_of_thousands_of_metrics_the_most_frequent_are_shown(tmp_path, monkeypat
         kept = runner.load_results(tmp_path).filter(like="metric_")
     assert kept.shape == (11, 500)
     assert kept["metric_usual"].sum() == 65
+
+
+@pytest.mark.parametrize(("version", "points", "is_said"), [(4, 32, True), (4, 31, False), (5, 32, False)])
+def test_traces_that_an_earlier_release_cut_are_said_to_be_coarser(tmp_path, version, points, is_said):
+    trace = {
+        "trace_seconds": range(points),
+        "trace_evaluations": range(points),
+        "trace_cost": range(300, 300 - points, -1),
+    }
+    define(store(tmp_path, COSTS), COSTS, {"a": trace | {"schema_version": version}})
+    assert ("coarser traces, as an earlier release kept only 32 improvements (a 4)" in report_text(tmp_path)) == is_said
