@@ -158,6 +158,7 @@ def load_tables(
     exclude: Iterable[str] = (),
     control: str | None = None,
     pool: bool = False,
+    target: float = 1,
 ) -> "dict[str, pd.DataFrame]":
     """Make the tables of ``bcp report``.
 
@@ -173,6 +174,8 @@ def load_tables(
         A label to test against each other algorithm, in place of testing all pairs.
     pool
         As for `load_results`.
+    target
+        How far above the best known cost a trial is still a success, in percent; 1 by default.
 
     Returns
     -------
@@ -188,7 +191,7 @@ def load_tables(
     from runner.results.remote.snapshots import local_folders
 
     with local_folders(folders) as local:
-        report = build_report(local, instances, algorithms, exclude=exclude, control=control, pool=pool)
+        report = build_report(local, instances, algorithms, exclude=exclude, control=control, pool=pool, target=target)
     for table in report.tables:
         table.frame.attrs["notes"] = [*table.notes, *report.notes]
     return {table.title: table.frame for table in report.tables}

@@ -45,7 +45,9 @@ def report(
     ] = "svg",
     target: Annotated[
         float,
-        typer.Option(min=0, help="For the time-to-target figures: how far above the best known cost, in percent."),
+        typer.Option(
+            min=0, help="For success rates and times to target: how far above the best known cost, in percent."
+        ),
     ] = 1,
 ) -> None:
     """Print the tables of stored results, or write them for a paper or a browser."""
@@ -54,7 +56,9 @@ def report(
 
     kind = kind or _BY_SUFFIX.get(out.suffix.lower() if out else "", "text")
     with local_folders(folders) as local:
-        built = build_report(local, instance or (), algorithm or (), exclude=exclude or (), control=control, pool=pool)
+        built = build_report(
+            local, instance or (), algorithm or (), exclude=exclude or (), control=control, pool=pool, target=target
+        )
         if out:
             check_output(out, *(path for one in local for path in [one / "experiment.json", *one.glob("**/*.parquet")]))
         shown = built if table is None else built.only(table)
@@ -62,7 +66,7 @@ def report(
         if figures or (kind == "html" and table is None):
             from runner.report.figures import report_figures
 
-            drawn = list(report_figures(built, target))
+            drawn = list(report_figures(built))
     if kind == "latex" and table is not None:
         from runner.report.formats.latex import render_floats
 

@@ -1,18 +1,21 @@
 """What a report holds: the comparisons that the configs name, or else one of everything."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from os import PathLike
 from typing import NamedTuple
 
 from bcp import InputError
-from bcp.messages import suggest
+from bcp.messages import option, suggest
 from runner.report import published
 from runner.report.caveats import report_caveats, stand_in_notice
 from runner.report.comparison import Comparison, compare
 from runner.report.study import Study
 from runner.report.study_tables import SETUP, best_known_table, distance_table, optima_table, records_line, setup_table
 from runner.report.table import Table
+from runner.report.target_table import DEFAULT_TARGET
 from runner.results.reading.frames import Results, open_results
 
 __all__ = ["BEST_KNOWN", "Report", "Section", "build_report", "stand_in_notice"]
@@ -33,6 +36,7 @@ class Report:
     study: Study
     sections: list[Section]
     caveats: list[str]  # these go with a table that is written by itself, too
+    target: float  # percent above the best known cost
     findings: list[str] = field(default_factory=list)
 
     @property
@@ -60,7 +64,7 @@ class Report:
         if found is None:
             raise InputError(f"the report has no table {title!r}. Its tables are: {'; '.join(tables)}")
         table = replace(found, one_line="", notes=[*found.notes, *self.caveats])
-        return Report(self.title, self.study, [Section(table.title, [table])], [])
+        return Report(self.title, self.study, [Section(table.title, [table])], [], self.target)
 
     @property
     def summaries_first(self) -> list[Table]:
@@ -93,12 +97,15 @@ def build_report(
     exclude: Iterable[str] = (),
     control: str | None = None,
     pool: bool = False,
+    target: float = DEFAULT_TARGET,
 ) -> Report:
     """`control` replaces a comparison's own, if it is among its algorithms. `open_results` takes the rest."""
+    if not (isinstance(target, Real) and 0 <= target < math.inf):
+        raise InputError(f"{option('target')} must be a percentage from 0 up, not {target!r}")
     results = open_results(folders, instances, algorithms, exclude=exclude, pool=pool)
     study = Study(results)
     title = ", ".join(dict.fromkeys(source.manifest.name for source in results.sources))
-    report = Report(title, study, [], list(dict.fromkeys(report_caveats(study))))
+    report = Report(title, study, [], list(dict.fromkeys(report_caveats(study))), target)
     if control is not None:
         control = _control_label(study, control)
     if study.totals.trials[study.labels].any(axis=None):
@@ -139,7 +146,9 @@ def _add_comparison(report: Report, name: str, request: _Request) -> None:
         if 0 < len(covered) < len(names):
             comparison.notes.append(f"Only the paper's instances count here: {len(covered)} of {len(names)}.")
         by_instance = comparison.instance_tables() if request.per_instance else []
-        report.sections.append(Section(comparison.title, comparison.summary_tables(), by_instance, comparison))
+        report.sections.append(
+            Section(comparison.title, comparison.summary_tables(report.target), by_instance, comparison)
+        )
     if labels and not comparisons:
         report.findings.append(f"{name}: no instance has a trial of every algorithm yet.")
 

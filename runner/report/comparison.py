@@ -12,6 +12,7 @@ from runner.report.measures import Measure, equal_trial_measures, stored_measure
 from runner.report.statistics import Sample, friedman_table, wilcoxon_table
 from runner.report.study import Study
 from runner.report.table import FAILED, OTHER_HARDWARE, Table
+from runner.report.target_table import target_table
 from runner.results.definitions.identity import IMPORTED
 from runner.results.storage.schema import UNVERIFIED
 
@@ -72,8 +73,8 @@ class Comparison:
         table.notes.append(f"The control {control} has no average costs here, so all pairs are tested.")
         return table
 
-    def summary_tables(self) -> list[Table]:
-        """The summary itself comes first."""
+    def summary_tables(self, target: float) -> list[Table]:
+        """The summary itself comes first. `target` is in percent above the best known cost."""
         summary = summary_table(self.title, self.measures)
         summary.notes = [self._trial_counts(), *self.notes, *self._summarised_notes()]
         if self.has_published:
@@ -93,6 +94,11 @@ class Comparison:
         if details := details_table(f"{self.title}: details", self.study, self.instances, self.labels):
             add_trial_caveats(details, self.study, self.instances, self.labels)
             tables.append(details)
+        if successes := target_table(
+            f"{self.title}: success at the target", self.study, self.instances, self.labels, target
+        ):
+            self._add_caveats(successes, self.instances)
+            tables.append(successes)
         return tables
 
     def instance_tables(self) -> list[Table]:

@@ -24,14 +24,13 @@ class NamedFigure(NamedTuple):
     figure: Figure
 
 
-def report_figures(report: Report, target: float) -> Iterator[NamedFigure]:
-    """`target` is in percent above the best known cost."""
+def report_figures(report: Report) -> Iterator[NamedFigure]:
     for section in report.sections:
         if section.title == BEST_KNOWN and section.comparison is None:
             yield from _solution(section.title, report.study)
         if section.comparison is None or not section.comparison.average.algorithms:
             continue
-        data = PlotData(section.comparison, target)
+        data = PlotData(section.comparison, report.target)
         has_failures = section.comparison.average.failed.any(axis=None)
         for name, draw in plots_of(data).items():
             figure = Figure(figsize=(7.5, max(4, 0.24 * len(data.styles))), layout="constrained")

@@ -27,8 +27,8 @@ def coarseness_notes(traces: pd.DataFrame, shown: dict[str, str]) -> list[str]:
     if not counts:
         return []
     return [
-        f"Some trials have coarser traces, as an earlier release kept only 32 improvements ({listed(counts, MOST_NAMES)}). "
-        "They may have reached a cost much sooner than is shown."
+        "Some trials have coarser traces, as an earlier release kept only 32 improvements "
+        f"({listed(counts, MOST_NAMES)}). They may have reached a cost much sooner than is shown."
     ]
 
 

@@ -1,5 +1,6 @@
 """A table, independent of the format that it is written in."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from itertools import groupby
@@ -109,6 +110,8 @@ def format_cost(cost: float) -> str:
 def _format(value: Any, kind: Kind) -> str:
     if pd.isna(value):
         return "-"
+    if value == math.inf:
+        return "\N{INFINITY}"
     match kind:
         case "cost":
             return format_cost(value)

@@ -31,6 +31,7 @@ class Totals:
     """Each frame has a row for each selected instance and a column for each label. NaN stands for no value."""
 
     seconds_allowed: pd.DataFrame  # the time limit, with its grace
+    evaluations_allowed: pd.DataFrame
     # Of all trials. A failed one has its instance's failure cost, and the time that it took.
     trials: pd.DataFrame
     failed: pd.DataFrame
@@ -208,6 +209,7 @@ class _Cells:
         mean = np.where(sums["excess"], over(self._base_cost * trials + sums["excess"], trials), self._base_cost)
         return Totals(
             seconds_allowed=frame(self._limits["time_limit"]),
+            evaluations_allowed=frame(self._limits["max_evaluations"]),
             trials=count("trials"),
             failed=count("failed"),
             disturbed=count("disturbed"),

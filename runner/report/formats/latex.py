@@ -29,6 +29,7 @@ _PAGE_LINES = 48  # of rows and notes, beside the caption and one line of headin
 _MOST_WAITING_FLOATS = 12  # LaTeX holds only so many that it has not placed yet
 _SPECIAL = {
     "≤": r"$\le$",
+    "∞": r"$\infty$",
     "≥": r"$\ge$",
     **{character: f"\\{character}" for character in "#$%&_{}"},
     **{character: f"{{{character}}}" for character in "[]*"},  # after \\ they would be read as its options

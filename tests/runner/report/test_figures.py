@@ -18,7 +18,7 @@ COSTS = {"a": {"i": [100, 120], "j": [200, 200]}, "b": {"i": [110, 110], "j": [2
 
 
 def figures(folder, **options):
-    return {one.name: one for one in report_figures(build_report([folder], **options), 1)}
+    return {one.name: one for one in report_figures(build_report([folder], **options))}
 
 
 def lines(figure):

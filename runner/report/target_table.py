@@ -1,0 +1,73 @@
+"""How often, and how soon, the algorithms of a comparison come near the best known cost."""
+
+import numpy as np
+import pandas as pd
+
+from runner.report.improvements import Effort, coarseness_notes, first_hits, traces_of
+from runner.report.study import Study
+from runner.report.table import Kind, Table
+
+DEFAULT_TARGET = 1.0  # percent above the best known cost
+_KINDS: dict[str, Kind] = {
+    "Trials": "count",
+    "Successes": "count",
+    "Success (%)": "percent",
+    "Instances reached": "count",
+    "ERT (s)": "seconds",
+    "ERT (evaluations)": "count",
+}
+_ERT_NOTE = (
+    "ERT is the expected running time: what all trials on all instances spent, each until it reached the target or "
+    "ended, divided by the number of successes. An instance is reached if one of its trials is a success."
+)
+
+
+def target_table(title: str, study: Study, instances: list[str], shown: dict[str, str], target: float) -> Table | None:
+    """`target` is in percent above the best known cost. Imported labels have no traces, and so no row."""
+    labels = [label for label in shown if not study.settings[label].is_imported]
+    traces = traces_of(study, instances, labels)
+    if traces.empty:
+        return None
+    by_label = traces["algorithm"]
+    is_success = pd.Series(np.isfinite(first_hits(study, traces, target, "seconds")), traces.index)
+    trials = by_label.value_counts()
+    successes = is_success.groupby(by_label).sum()
+
+    def expected(effort: Effort) -> pd.Series:
+        hits = pd.Series(first_hits(study, traces, target, effort), traces.index)
+        spent = hits.where(is_success, _whole_effort(study, traces, effort))
+        is_known = spent.notna().groupby(by_label).all()
+        return (spent.groupby(by_label).sum() / successes).where(is_known).mask(successes == 0, np.inf)
+
+    frame = pd.DataFrame(
+        {
+            "Algorithm": pd.Series(shown),
+            "Trials": trials,
+            "Successes": successes,
+            "Success (%)": 100 * successes / trials,
+            "Instances reached": traces["instance"].where(is_success).groupby(by_label).nunique(),
+            "ERT (s)": expected("seconds"),
+            "ERT (evaluations)": expected("evaluations").filter(list(filter(study.counts_evaluations, labels))),
+        },
+        labels,
+    ).reset_index(drop=True)
+    note = f"A trial is a success if it comes within {target:g}% of the best known cost. {_ERT_NOTE}"
+    table = Table(title, frame, dict(_KINDS), [note], caption="How often, and how soon, the target is reached.")
+    if successes.any():
+        for column, best in (("Success (%)", "max"), ("ERT (s)", "min")):
+            table.best |= {(row, column) for row in frame.index[frame[column] == frame[column].agg(best)]}
+    count = study.totals.trials.loc[instances, labels].sum().sum()
+    if len(traces) < count:
+        table.notes.append(f"The successes are those of the first {len(traces):,} of the {count:,} trials.")
+    table.notes += coarseness_notes(traces, shown)
+    return table
+
+
+def _whole_effort(study: Study, traces: pd.DataFrame, effort: Effort) -> pd.Series:
+    """What each trial spent in all. A failed one has no count of evaluations, so it is charged its limit, if any."""
+    spent = traces[effort].astype(float)
+    if effort == "evaluations":
+        allowed = study.totals.evaluations_allowed
+        places = allowed.index.get_indexer(traces["instance"]), allowed.columns.get_indexer(traces["algorithm"])
+        return spent.fillna(pd.Series(allowed.to_numpy()[places], traces.index))
+    return spent
