@@ -10,7 +10,7 @@ from runner.errors import RunError
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["RunError", "load_failures", "load_results", "load_tables", "run"]
+__all__ = ["RunError", "load_failures", "load_instances", "load_results", "load_tables", "run"]
 
 # Runs share the private Ray, and planning imports the config's modules for a moment.
 _one_run_at_a_time = threading.RLock()
@@ -149,6 +149,39 @@ def load_failures(*folders: str | os.PathLike[str], pool: bool = False) -> "pd.D
 
     with local_folders(folders) as local:
         return open_results(local, pool=pool).attempts
+
+
+def load_instances(*folders: str | os.PathLike[str]) -> "pd.DataFrame":
+    """Describe the instances of one or more results folders, to be merged with `load_results` on ``instance``.
+
+    Parameters
+    ----------
+    *folders
+        Results folders, as for `load_results`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each instance, with the columns ``instance``, ``m``, ``n``, ``density``, ``ratio``, ``demands``,
+        ``lower_bound`` and ``best_known``. The density is the percentage of cells that are demands; the library's
+        instances have their nominal one. Each card costs ``2 - ratio / 100`` times the one of half its size, in the
+        mean. ``demands`` is a text that is the same for the same matrix, in any folder. The bound and the best known
+        cost are those of the folders and the shipped records, and are missing if neither has one.
+
+    Raises
+    ------
+    bcp.InputError, RunError
+        As for `load_results`.
+    """
+    from runner.report.study import Study
+    from runner.results.reading.frames import open_results
+    from runner.results.remote.snapshots import local_folders
+
+    with local_folders(folders) as local:
+        study = Study(open_results(local))
+        facts = study.facts.drop(columns="in_library")
+    facts = facts.assign(lower_bound=study.lower_bound, best_known=study.least_order_cost)
+    return facts.rename_axis("instance").reset_index()
 
 
 def load_tables(

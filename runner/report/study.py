@@ -8,12 +8,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bcp import InputError, library
+from runner.report.instance_facts import instance_facts
 from runner.report.label_settings import Settings
 from runner.report.totals import CLAIM_ROUNDING, keys_of, total_up
 from runner.results.reading.frames import Keys, Results
 from runner.results.reading.labels import Label
-from runner.results.storage.files import stored_rows
-from runner.results.storage.schema import INSTANCES, INSTANCES_FILE, TRACE
+from runner.results.storage.schema import INSTANCES_FILE, TRACE
 from runner.results.storage.stored_instances import stored_instances
 
 MOST_TRACES = 5000  # of each label
@@ -27,7 +27,6 @@ class Study:
         self.labels = list(results.algorithms)
         self.settings = {name: Settings(label.identity) for name, label in results.algorithms.items()}
         self.titles = _titles(results.algorithms)  # of the labels that were given one
-        self.matrix_of = _matrices(results)
         self.failure_cost = _failure_costs(results)
         self.last_attempts = results.last_attempts()
         failed = self.last_attempts[self.last_attempts["failed"]]
@@ -58,11 +57,32 @@ class Study:
         return {name: info.known_optimum for name, info in infos if info.known_optimum is not None}
 
     @cached_property
-    def best_known(self) -> pd.Series:
-        """The least cost of any order in the folders or the records. Where there is none, the failure cost."""
+    def facts(self) -> pd.DataFrame:
+        return instance_facts(self.results)
+
+    @cached_property
+    def matrix_of(self) -> dict[str, str]:
+        """By instance: the key of its demands, which T1-M1-R10 and T1-M1-R30 share."""
+        return dict(self.facts["demands"])
+
+    @cached_property
+    def least_order_cost(self) -> pd.Series:
+        """The least cost of any order in the folders or the records, if there is one."""
         before = pd.Series(self.optima | {name: record.cost for name, record in self.records.items()}, dtype=float)
         found = self.totals.best_order_cost.min(axis=1)
-        return np.fmin(found, before.reindex(found.index)).fillna(self.failure_cost)
+        return np.fmin(found, before.reindex(found.index))
+
+    @cached_property
+    def best_known(self) -> pd.Series:
+        """The least cost of a known order. Where there is none, the failure cost."""
+        return self.least_order_cost.fillna(self.failure_cost)
+
+    @cached_property
+    def lower_bound(self) -> pd.Series:
+        """The highest bound that the selected labels' trials, the folders or the records have proven."""
+        computed = pd.Series({name: info.lower_bound for name, info in self.results.instances.items()}, dtype=float)
+        shipped = pd.Series({name: record.lower_bound for name, record in self.records.items()}, dtype=float)
+        return pd.concat([self.totals.lower_bound[self.labels].max(axis=1), computed, shipped], axis=1).max(axis=1)
 
     @cached_property
     def false_claims(self) -> pd.DataFrame:
@@ -131,18 +151,6 @@ def _titles(labels: dict[str, Label]) -> dict[str, str]:
             titles[name] = given[0] + name.removeprefix(label.stored)  # with a mark such as [revision 2]
     uses = Counter(titles.get(name, name) for name in labels)
     return {name: title if uses[title] == 1 else f"{title} [{name}]" for name, title in titles.items()}
-
-
-def _matrices(results: Results) -> dict[str, str]:
-    """For each instance, the name of the first one with the same demands: T1-M1-R10 for T1-M1-R30."""
-    files = (source.folder / INSTANCES_FILE for source in results.sources)
-    stored = {row["instance"]: row["demands"] for file in files for row in stored_rows(file, INSTANCES)}
-    first_with: dict[object, str] = {}
-    matrices = {}
-    for name, info in results.instances.items():
-        demands = stored.get(name, info.fingerprint or name)
-        matrices[name] = first_with.setdefault((info.m, info.n, demands), name)
-    return matrices
 
 
 def _failure_costs(results: Results) -> pd.Series:

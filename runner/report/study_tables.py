@@ -34,9 +34,7 @@ def best_known_table(study: Study) -> Table | None:
         label: study.name(label) + ("" if label in study.independent else " (cooperative)") for label in study.labels
     }
     records = {name: study.records[name] for name in names if name in study.records}
-    computed = pd.Series({name: study.results.instances[name].lower_bound for name in names}, dtype=float)
-    shipped = pd.Series({name: record.lower_bound for name, record in records.items()}, dtype=float)
-    bound = pd.concat([totals.lower_bound.loc[cells].max(axis=1), computed, shipped], axis=1).max(axis=1)
+    bound = study.lower_bound[names]
     frame = pd.DataFrame(
         {
             "Best here": best,
