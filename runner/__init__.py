@@ -192,6 +192,7 @@ def load_tables(
     control: str | None = None,
     pool: bool = False,
     target: float = 1,
+    by: Iterable[str] = (),
 ) -> "dict[str, pd.DataFrame]":
     """Make the tables of ``bcp report``.
 
@@ -209,6 +210,8 @@ def load_tables(
         As for `load_results`.
     target
         How far above the best known cost a trial is still a success, in percent; 1 by default.
+    by
+        Any of ``"size"``, ``"density"`` and ``"ratio"``, for tables such as ``"All algorithms: by density"``.
 
     Returns
     -------
@@ -224,7 +227,9 @@ def load_tables(
     from runner.results.remote.snapshots import local_folders
 
     with local_folders(folders) as local:
-        report = build_report(local, instances, algorithms, exclude=exclude, control=control, pool=pool, target=target)
+        report = build_report(
+            local, instances, algorithms, exclude=exclude, control=control, pool=pool, target=target, by=by
+        )
     for table in report.tables:
         table.frame.attrs["notes"] = [*table.notes, *report.notes]
     return {table.title: table.frame for table in report.tables}

@@ -36,6 +36,10 @@ def report(
     pool: Annotated[
         bool, typer.Option("--pool", help="Join the folders of timed labels too, if code and settings are the same.")
     ] = False,
+    by: Annotated[
+        list[str] | None,
+        typer.Option(metavar="size|density|ratio", help="Add a table by class of instance; may be repeated."),
+    ] = None,
     table: Annotated[
         str | None, typer.Option(help="Write only the table with this title. In LaTeX it is ready for \\input.")
     ] = None,
@@ -57,7 +61,14 @@ def report(
     kind = kind or _BY_SUFFIX.get(out.suffix.lower() if out else "", "text")
     with local_folders(folders) as local:
         built = build_report(
-            local, instance or (), algorithm or (), exclude=exclude or (), control=control, pool=pool, target=target
+            local,
+            instance or (),
+            algorithm or (),
+            exclude=exclude or (),
+            control=control,
+            pool=pool,
+            target=target,
+            by=by or (),
         )
         if out:
             check_output(out, *(path for one in local for path in [one / "experiment.json", *one.glob("**/*.parquet")]))

@@ -5,6 +5,7 @@ from typing import Any
 
 from pydantic import Field
 
+from bcp import InputError
 from bcp.messages import listed, suggest
 from bcp.validation import OptionError, Options
 from runner.planning.config import Config, Patterns, Text
@@ -17,6 +18,7 @@ class ComparisonEntry(Options):
     published: bool = False
     per_instance: bool = False
     control: Text | None = None
+    by: Patterns = Field(default_factory=list)
 
 
 def resolve_comparisons(
@@ -30,6 +32,8 @@ def resolve_comparisons(
             labels = [label for pattern in comparison.algorithms for label in _labels(pattern, algorithms)]
             names = [name for pattern in comparison.instances for name in _names(pattern, instances)]
             control = None if comparison.control is None else _control(comparison.control, labels)
+            if comparison.by:
+                _check_aspects(comparison.by)
         except OptionError as error:
             raise error.within("comparisons", title) from None
         spelt_out = {"algorithms": list(dict.fromkeys(labels)), "instances": list(dict.fromkeys(names))}
@@ -43,6 +47,15 @@ def _labels(pattern: str, algorithms: list[PlannedAlgorithm]) -> list[str]:
         return found
     labels = [algorithm.label for algorithm in algorithms]
     raise OptionError((), f"no algorithm is labelled {pattern!r}. {suggest(pattern, labels)}")
+
+
+def _check_aspects(names: list[str]) -> None:
+    from runner.report.classes import checked_aspects  # with pandas, which a worker's plan does not need
+
+    try:
+        checked_aspects(names)
+    except InputError as error:
+        raise OptionError(("by",), str(error)) from None
 
 
 def _control(name: str, labels: list[str]) -> str:

@@ -11,6 +11,7 @@ from bcp import InputError
 from bcp.messages import option, suggest
 from runner.report import published
 from runner.report.caveats import report_caveats, stand_in_notice
+from runner.report.classes import Aspect, checked_aspects
 from runner.report.comparison import Comparison, compare
 from runner.report.study import Study
 from runner.report.study_tables import SETUP, best_known_table, distance_table, optima_table, records_line, setup_table
@@ -87,6 +88,7 @@ class _Request(NamedTuple):
     published: bool
     per_instance: bool
     control: str | None = None
+    by: tuple[Aspect, ...] = ()
 
 
 def build_report(
@@ -98,8 +100,13 @@ def build_report(
     control: str | None = None,
     pool: bool = False,
     target: float = DEFAULT_TARGET,
+    by: Iterable[str] = (),
 ) -> Report:
-    """`control` replaces a comparison's own, if it is among its algorithms. `open_results` takes the rest."""
+    """`control` replaces a comparison's own, if it is among its algorithms, and `by` adds to its own.
+
+    `open_results` takes the rest.
+    """
+    aspects = checked_aspects(by)
     if not (isinstance(target, Real) and 0 <= target < math.inf):
         raise InputError(f"{option('target')} must be a percentage from 0 up, not {target!r}")
     results = open_results(folders, instances, algorithms, exclude=exclude, pool=pool)
@@ -111,7 +118,9 @@ def build_report(
     if study.totals.trials[study.labels].any(axis=None):
         for name, request in _requests(study, pool):
             is_among = control in request.algorithms or (request.published and control in published.ALGORITHMS)
-            _add_comparison(report, name, request._replace(control=control) if is_among else request)
+            if is_among:
+                request = request._replace(control=control)
+            _add_comparison(report, name, request._replace(by=(*request.by, *aspects)))
     if best_known := best_known_table(study):
         summaries = [table for table in (optima_table(study), distance_table(study)) if table]
         report.sections.append(Section(BEST_KNOWN, summaries, [best_known]))
@@ -146,9 +155,9 @@ def _add_comparison(report: Report, name: str, request: _Request) -> None:
         if 0 < len(covered) < len(names):
             comparison.notes.append(f"Only the paper's instances count here: {len(covered)} of {len(names)}.")
         by_instance = comparison.instance_tables() if request.per_instance else []
-        report.sections.append(
-            Section(comparison.title, comparison.summary_tables(report.target), by_instance, comparison)
-        )
+        tables = comparison.summary_tables(report.target)
+        tables += map(comparison.class_table, dict.fromkeys(request.by))
+        report.sections.append(Section(comparison.title, tables, by_instance, comparison))
     if labels and not comparisons:
         report.findings.append(f"{name}: no instance has a trial of every algorithm yet.")
 
@@ -176,7 +185,8 @@ def _named_requests(results: Results, pool: bool) -> dict[str, _Request]:
         for title, stored in source.manifest.comparisons.items():
             labels = [label for name in stored["algorithms"] for label in source.labels.get(name, ())]
             control = source.labels.get(stored.get("control", ""), [None])[-1]  # of a split label, the latest part
-            request = _Request(labels, stored["instances"], stored["published"], stored["per_instance"], control)
+            by = tuple(stored.get("by", ()))
+            request = _Request(labels, stored["instances"], stored["published"], stored["per_instance"], control, by)
             earlier = named.setdefault(title, request)
             if pool and earlier._replace(instances=request.instances) == request:
                 both = [*earlier.instances, *request.instances] if earlier.instances and request.instances else []

@@ -7,6 +7,7 @@ from functools import cached_property
 from bcp.messages import counted, listed
 from runner.report import published
 from runner.report.caveats import add_trial_caveats, unequal_terms
+from runner.report.classes import Aspect, class_table
 from runner.report.comparison_tables import details_table, instance_table, summary_table
 from runner.report.measures import Measure, equal_trial_measures, stored_measures
 from runner.report.statistics import Sample, friedman_table, wilcoxon_table
@@ -100,6 +101,13 @@ class Comparison:
             self._add_caveats(successes, self.instances)
             tables.append(successes)
         return tables
+
+    def class_table(self, aspect: Aspect) -> Table:
+        average, best = (measure.without(self.incomparable) for measure in (self.average, self.best))
+        table = class_table(f"{self.title}: by {aspect}", self.study, aspect, average, best)
+        if self.incomparable:
+            table.notes.append(published.MISMATCH_CLASS_NOTE)
+        return self._with_cost_notes(table, self.instances)
 
     def instance_tables(self) -> list[Table]:
         tables = (instance_table(f"{self.title}: {one.name.lower()} by instance", one) for one in self.measures)

@@ -44,6 +44,13 @@ class Measure:
     def on(self, instances: list[str]) -> "Measure":
         return self._changed(lambda name: getattr(self, name).loc[instances])
 
+    def without(self, instances_by_algorithm: dict[str, list[str]]) -> "Measure":
+        """With no cost and no time in these cells."""
+        is_left_out = pd.DataFrame(False, self.cost.index, self.cost.columns)
+        for algorithm, instances in instances_by_algorithm.items():
+            is_left_out.loc[instances, algorithm] = True
+        return replace(self, cost=self.cost.mask(is_left_out), seconds=self.seconds.mask(is_left_out))
+
     def only(self, algorithms: list[str]) -> "Measure":
         return self._changed(lambda name: getattr(self, name)[algorithms])
 

@@ -17,6 +17,7 @@ TRIALS_NOTE = "The paper states 50 trials for its GVNS, but its total times are 
 
 MISMATCH = "T31"  # the matrix on which the published SA solved another instance than everyone else
 MISMATCH_TEST_NOTE = f"{MISMATCH} is left out of every test with {SA}."
+MISMATCH_CLASS_NOTE = f"{MISMATCH} is left out of the means of {SA} by class."
 MISMATCH_FIGURE_NOTE = f"{MISMATCH} is left out, as {SA} solved another instance there."
 _MISMATCH_NOTE = (
     f"{MISMATCH}: its files declare 24 stations and hold 26. The published GVNS and we solve the first 24; the figures "

@@ -1,13 +1,16 @@
 """The facts of instances, and results by class of instance."""
 
 import numpy as np
+import pytest
 
 import bcp
 import runner
 from bcp import library
+from runner.planning.plan import plan_of
 from runner.results.definitions.manifest import InstanceInfo
 from runner.results.storage.stored_instances import save_instances
-from tests.runner.folders import edit_manifest, store
+from tests.runner.folders import edit_manifest, in_paper, report_text, store
+from tests.support import cli
 
 
 def store_on(folder, instances, costs=None, **more):
@@ -49,3 +52,57 @@ def test_a_library_instance_is_known_by_its_content(tmp_path):
     store(tmp_path, {"a": {"copy": [10**6]}}, fingerprints={"copy": record.fingerprint})
     facts = runner.load_instances(tmp_path)
     assert facts.loc[0, ["density", "lower_bound", "best_known"]].tolist() == [75, record.lower_bound, record.cost]
+
+
+def test_classes_of_the_papers_instances_have_the_mean_deviation_from_the_records(tmp_path):
+    published = library.published()
+    in_paper(tmp_path, {"a": {name: [row.gvns_best, row.gvns_average] for name, row in published.items()}})
+    tables = runner.load_tables(tmp_path, by=["density", "ratio", "size"])
+    for aspect in ("density", "ratio"):
+        table = tables[f"All algorithms: by {aspect}"].set_index(aspect.capitalize())
+        deviations = {}
+        for name, row in published.items():
+            record = library.records()[name].cost
+            sa_average = np.nan if name.startswith("T31") else row.sa_average
+            costs = np.array([(row.gvns_best + row.gvns_average) / 2, row.gvns_best, sa_average])
+            deviations.setdefault(getattr(library.entry(name), aspect), []).append(100 * (costs / record - 1))
+        assert list(table.index) == [f"{value}%" for value in sorted(deviations)]
+        for value, rows in deviations.items():
+            found = table.loc[
+                f"{value}%", ["Instances", "a (ours) Dev (%)", "a (ours) Best dev (%)", "SA (published) Dev (%)"]
+            ]
+            assert found.tolist() == pytest.approx([len(rows), *np.nanmean(rows, axis=0)])
+    assert tables["All algorithms: by size"]["Size"].tolist()[:3] == ["12 x 6", "16 x 8", "24 x 10"]
+
+
+def test_a_users_instances_fall_into_bins(tmp_path):
+    instances = [network("p", 100, 72), network("q", 20, 31, [9]), network("r", 30, 38), network("s", 9, 10, [10, 15])]
+    store_on(tmp_path, instances, {"a": [[100]] * 4, "b": [[110], [120], [140], [100]]})
+    tables = runner.load_tables(tmp_path, by=["size", "density", "ratio"])
+
+    def rows(aspect):
+        return (
+            tables[f"All algorithms: by {aspect}"][[aspect.capitalize(), "Instances", "b Dev (%)"]].to_numpy().tolist()
+        )
+
+    assert rows("size") == [["9 x 10", 1, 0], ["17 to 32 wavelengths", 2, 30], ["100 x 10", 1, 10]]
+    assert rows("density") == [["10%", 1, 0], ["30 to 39%", 2, 30], ["72%", 1, 10]]
+    assert rows("ratio") == [["10%", 2, 25], ["50%", 1, 0], ["none", 1, 20]]
+
+
+def test_a_comparison_names_its_classes_and_the_command_adds_more(tmp_path):
+    def comparisons(by):
+        config = {
+            "instances": [library.generate(8, 4)],
+            "algorithms": {"a": "g0"},
+            "comparisons": {"A": {"algorithms": "a", "by": by}},
+        }
+        return plan_of(config, "experiment", tmp_path, tmp_path / "out", None).comparisons
+
+    edit_manifest(store_on(tmp_path, [network("p", 10, 50)]), comparisons=comparisons("density"))
+    text = report_text(tmp_path, "--by", "size", "--by", "density")
+    assert [text.count(f"A: by {aspect}") for aspect in ("size", "density", "ratio")] == [1, 1, 0]
+    assert "A: by density" in runner.load_tables(tmp_path)
+    assert "Did you mean 'density'?" in cli("report", tmp_path, "--by", "densty").stderr
+    with pytest.raises(bcp.InputError, match="Did you mean 'size'"):
+        comparisons(["sizes"])
