@@ -62,10 +62,10 @@ def test_classes_of_the_papers_instances_have_the_mean_deviation_from_the_record
         table = tables[f"All algorithms: by {aspect}"].set_index(aspect.capitalize())
         deviations = {}
         for name, row in published.items():
-            record = library.records()[name].cost
+            best_known = min(library.records()[name].cost, row.gvns_best, row.gvns_average)
             sa_average = np.nan if name.startswith("T31") else row.sa_average
             costs = np.array([(row.gvns_best + row.gvns_average) / 2, row.gvns_best, sa_average])
-            deviations.setdefault(getattr(library.entry(name), aspect), []).append(100 * (costs / record - 1))
+            deviations.setdefault(getattr(library.entry(name), aspect), []).append(100 * (costs / best_known - 1))
         assert list(table.index) == [f"{value}%" for value in sorted(deviations)]
         for value, rows in deviations.items():
             found = table.loc[
