@@ -65,7 +65,9 @@ def records() -> dict[str, Record]:
 
 @cache
 def _names() -> dict[str, str]:
-    return {record.fingerprint: name for name, record in records().items()}
+    """By fingerprint. The library has T42-M1 again as T42-M2, and the cheaper of their records counts for both."""
+    dearest_first = sorted(records().items(), key=lambda item: -item[1].cost)
+    return {record.fingerprint: name for name, record in dearest_first}
 
 
 def record_for(fingerprint: str) -> Record | None:

@@ -33,7 +33,7 @@ def instance_facts(results: Results) -> pd.DataFrame:
         if instance:
             density = _density(instance)
             ratio = _ratio(instance)
-        elif entry:
+        if entry and (instance is None or info.fingerprint in _library_names()):
             ratio = entry.ratio
         rows.append(
             {

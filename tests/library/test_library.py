@@ -188,3 +188,7 @@ def test_stand_ins_are_only_for_a_server_that_was_never_reached(server, tmp_path
     assert "could not download" in failed.stderr
     monkeypatch.setenv("BCP_DATA_URL", "http://127.0.0.1:9")
     assert "STAND-INS" in cli("run", tmp_path / "c.yaml", "--dry-run").stderr
+
+
+def test_of_two_records_for_one_problem_the_cheaper_counts():
+    assert all(library.record_for(record.fingerprint).cost <= record.cost for record in library.records().values())

@@ -57,22 +57,21 @@ def test_a_library_instance_is_known_by_its_content(tmp_path):
 def test_classes_of_the_papers_instances_have_the_mean_deviation_from_the_records(tmp_path):
     published = library.published()
     in_paper(tmp_path, {"a": {name: [row.gvns_best, row.gvns_average] for name, row in published.items()}})
-    tables = runner.load_tables(tmp_path, by=["density", "ratio", "size"])
+    tables = runner.load_tables(tmp_path, by=["density", "ratio"])
     for aspect in ("density", "ratio"):
         table = tables[f"All algorithms: by {aspect}"].set_index(aspect.capitalize())
         deviations = {}
         for name, row in published.items():
-            best_known = min(library.records()[name].cost, row.gvns_best, row.gvns_average)
+            record = library.records()[name].cost
             sa_average = np.nan if name.startswith("T31") else row.sa_average
             costs = np.array([(row.gvns_best + row.gvns_average) / 2, row.gvns_best, sa_average])
-            deviations.setdefault(getattr(library.entry(name), aspect), []).append(100 * (costs / best_known - 1))
+            deviations.setdefault(getattr(library.entry(name), aspect), []).append(100 * (costs / record - 1))
         assert list(table.index) == [f"{value}%" for value in sorted(deviations)]
         for value, rows in deviations.items():
             found = table.loc[
                 f"{value}%", ["Instances", "a (ours) Dev (%)", "a (ours) Best dev (%)", "SA (published) Dev (%)"]
             ]
             assert found.tolist() == pytest.approx([len(rows), *np.nanmean(rows, axis=0)])
-    assert tables["All algorithms: by size"]["Size"].tolist()[:3] == ["12 x 6", "16 x 8", "24 x 10"]
 
 
 def test_a_users_instances_fall_into_bins(tmp_path):
@@ -106,3 +105,15 @@ def test_a_comparison_names_its_classes_and_the_command_adds_more(tmp_path):
     assert "Did you mean 'density'?" in cli("report", tmp_path, "--by", "densty").stderr
     with pytest.raises(bcp.InputError, match="Did you mean 'size'"):
         comparisons(["sizes"])
+
+
+def test_each_size_of_the_library_is_a_class(tmp_path):
+    store_on(tmp_path, [library.stand_in(library.entry(f"T{number}-M1-R10")) for number in (10, 1, 7, 2, 4)])
+    table = runner.load_tables(tmp_path, by="size")["All algorithms: by size"]
+    assert dict(zip(table["Size"], table["Instances"], strict=True)) == {
+        "12 x 6": 2,
+        "16 x 8": 1,
+        "24 x 10": 1,
+        "32 x 12": 1,
+    }
+    assert table["Size"].is_monotonic_increasing
