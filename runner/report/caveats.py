@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from bcp.messages import counted, listed
@@ -39,14 +40,15 @@ def add_trial_caveats(table: Table, study: Study, instances: list[str], shown: d
         table.notes.append(
             f"Failed trials: {counts}. Each counts at the cost of single cards for all demands, which no order exceeds."
         )
+    overruns = {key: counts.loc[cells].sum().to_dict() for key, counts in totals.overruns.items()}
     for label, name in shown.items():
         settings = study.settings[label]
         if settings.grace:
             table.notes.append(
                 f"{name} had {settings.grace:g} s of grace: what it printed that long past its limit counts."
             )
-        for key, overruns in totals.overruns.items():
-            if count := overruns.loc[instances, label].sum():
+        for key, counts in overruns.items():
+            if count := counts[label]:
                 limit = limit_text(settings.identity.definition[key])
                 if key == "time_limit" and settings.grace:
                     limit += " and its grace"
@@ -76,6 +78,8 @@ def _shares(counts: pd.Series, trials: pd.Series, shown: dict[str, str]) -> str:
 
 
 def _code_caveats(study: Study, label: str, name: str) -> Iterator[str]:
+    if not study.settings[label].identity.is_users_code:
+        return
     versions = study.code_versions(label)
     if len(versions) < 2:
         return
@@ -100,7 +104,11 @@ def unequal_terms(study: Study, instances: list[str], shown: dict[str, str]) -> 
         cores = study.cores(label)
         names_with[study.settings[label].limits + (f", on {cores} cores" if cores > 1 else "")].append(shown[label])
     if len(names_with) > 1:
-        groups = "; ".join(f"{', '.join(names)}: {limits}" for limits, names in names_with.items())
+        groups = "; ".join(
+            f"{listed(names, MOST_NAMES)}: {limits}" for limits, names in list(names_with.items())[:MOST_NAMES]
+        )
+        if len(names_with) > MOST_NAMES:
+            groups += f"; and {len(names_with) - MOST_NAMES:,} more"
         yield f"The limits differ, so this is no comparison on equal terms ({groups})."
     if len(shown) > 1:
         yield from _early_ends(study, instances, {label: shown[label] for label in measured})
@@ -108,7 +116,7 @@ def unequal_terms(study: Study, instances: list[str], shown: dict[str, str]) -> 
     labels = [study.results.algorithms[label] for label in shown]
     timed = [label for label in labels if label.identity.timed]
     if len(cpus := sorted({cpu for label in timed for cpu in label.cpus})) > 1:
-        which = ", ".join(study.name(label.name) for label in timed)
+        which = listed([study.name(label.name) for label in timed], MOST_NAMES)
         yield f"Timed trials ({which}) come from different CPUs, so they did unequal work: {'; '.join(cpus)}."
     elif len(cpus := sorted({cpu for label in labels for cpu in label.cpus})) > 1:
         yield f"Times come from different CPUs: {'; '.join(cpus)}."
@@ -152,10 +160,11 @@ def _folder_caveats(study: Study) -> Iterator[str]:
     results = study.results
     for source in results.sources:
         names = [name for name in source.manifest.planned_instances if name in results.instances]
+        trials = study.totals.trials.loc[names]
         done = wanted = 0
         for stored, count in source.manifest.planned_trials.items():
-            if set(shown := source.labels[stored]) <= results.algorithms.keys():
-                done += study.totals.trials.loc[names, shown].sum(axis=1).clip(upper=count).sum()
+            if all(label in results.algorithms for label in source.labels[stored]):
+                done += np.minimum(sum(trials[label].to_numpy() for label in source.labels[stored]), count).sum()
                 wanted += count * len(names)
         if done < wanted:
             yield f"{source.name} is incomplete: {done:,} of {wanted:,} trials are stored."
@@ -177,6 +186,8 @@ def _failure_caveats(name: str, attempts: pd.DataFrame) -> Iterator[str]:
 
 
 def _false_claims(study: Study, label: str) -> Iterator[str]:
+    if not study.false_claims[label].to_numpy().any():
+        return
     claims = study.totals.claimed_bound[label][study.false_claims[label]]
     cases = [f"{name} ({claim:,.15g} against {format_cost(study.best_known[name])})" for name, claim in claims.items()]
     if cases:

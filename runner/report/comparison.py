@@ -1,5 +1,6 @@
 """One comparison of algorithms, on the instances that all of them have trials on."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +13,7 @@ from runner.report.comparison_tables import details_table, instance_table, summa
 from runner.report.measures import Measure, equal_trial_measures, stored_measures
 from runner.report.statistics import Sample, friedman_table, wilcoxon_table
 from runner.report.study import Study
-from runner.report.table import FAILED, OTHER_HARDWARE, Table
+from runner.report.table import FAILED, MOST_NAMES, OTHER_HARDWARE, Table
 from runner.report.target_table import target_table
 from runner.results.definitions.identity import IMPORTED
 from runner.results.storage.schema import UNVERIFIED
@@ -154,10 +155,10 @@ class Comparison:
         instances, counts = counted(len(self.instances), "instance"), self.best.trials.dropna(axis=1)
         fewest, most = counts.min().astype(int), counts.max().astype(int)
         if fewest.min() < most.max():
-            ranges = (
-                f"{name} {low:,}" + (f" to {high:,}" if high > low else "")
-                for name, low, high in zip(counts, fewest, most, strict=True)
-            )
+            names_with = defaultdict(list)
+            for name, low, high in zip(counts, fewest, most, strict=True):
+                names_with[f"{low:,}" + (f" to {high:,}" if high > low else "")].append(name)
+            ranges = (f"{listed(names, MOST_NAMES)} {trials}" for trials, names in names_with.items())
             unequal = f"Trial counts are unequal ({'; '.join(ranges)})"
             return f"{instances}. {unequal}, which favours those with more under Best."
         if not counts.empty and all((measure.trials == most.max()).all(axis=None) for measure in self.measures):
@@ -190,7 +191,7 @@ def compare(
             count = f"{len(left_out)} of {len(instances)} instances"
             notes.append(f"Left out, as not every algorithm has a trial there: {count} ({listed(left_out, 3)}).")
         if waiting:
-            notes.append(f"No trials yet of: {', '.join(map(study.name, waiting))}.")
+            notes.append(f"No trials yet of: {listed(list(map(study.name, waiting)), MOST_NAMES)}.")
         shown = {label: _shown_name(study, label, has_published) for label in part}
         yield Comparison(part_title, study, list(part.index), shown, has_published, notes, control)
 

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from bcp.messages import listed
 from runner.report.improvements import coarseness_notes, primal_integrals, traces_of
 from runner.report.measures import Measure
 from runner.report.study import Study
-from runner.report.table import FAILED, Kind, Table
+from runner.report.table import FAILED, MOST_NAMES, Kind, Table
 from runner.results.reading.deviation import percent_above
 
 _SUMMARY_KINDS: dict[str, Kind] = {"Avg.": "mean", "Dev (%)": "percent", "#Best": "count", "Time (s)": "seconds"}
@@ -84,9 +85,11 @@ def instance_table(title: str, measure: Measure) -> Table:
     columns: dict[str, object] = {"Instance": measure.cost.index}
     caption = f"On each instance: the {measure.name.lower()} cost (O.F.), how far it is above the best, and the time."
     table = Table(title, pd.DataFrame(), {}, caption=caption)
-    deviation, is_best, rows = measure.deviation, measure.is_best, range(len(measure.cost))
+    deviation = measure.deviation
+    is_best = measure.is_best
+    has_fractions = (measure.cost % 1 > 0).any()
     for label in measure.cost.columns:
-        costs_are_means = measure.name == "Average" and (measure.cost[label] % 1 > 0).any()
+        costs_are_means = measure.name == "Average" and has_fractions[label]
         parts: list[tuple[str, Kind, pd.Series]] = [
             ("O.F.", "mean" if costs_are_means else "cost", measure.cost[label]),
             ("Dev (%)", "percent", deviation[label]),
@@ -96,7 +99,7 @@ def instance_table(title: str, measure: Measure) -> Table:
             column = f"{label} {part}"
             columns[column], table.kinds[column], table.headings[column] = values.to_numpy(), kind, (label, part)
         table.best |= {(row, f"{label} O.F.") for row, best in enumerate(is_best[label]) if best}
-        table.foreign |= {(row, f"{label} Time (s)") for row in rows if label in measure.foreign}
+        table.foreign |= {(row, f"{label} Time (s)") for row in range(len(measure.cost)) if label in measure.foreign}
     for label in measure.failed.columns[measure.failed.any()]:
         column = f"{label} {FAILED}"
         columns[column], table.kinds[column] = measure.failed[label].to_numpy(), "count"
@@ -173,7 +176,7 @@ def _memory_notes(study: Study, shown: dict[str, str]) -> Iterator[str]:
         else:
             names_with["that of a whole worker, with Ray and the cache"].append(name)
     if names_with:
-        kinds = "; ".join(f"for {', '.join(names)} it is {kind}" for kind, names in names_with.items())
+        kinds = "; ".join(f"for {listed(names, MOST_NAMES)} it is {kind}" for kind, names in names_with.items())
         lead = "Memory cannot be compared across kinds of solver" if len(names_with) > 1 else "Memory"
         yield f"{lead}: {kinds}."
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from runner.report.names import LONGEST_NAME, clipped
 from runner.results.definitions.formulas import evaluations_for, seconds_for
 from runner.results.definitions.identity import IMPORTED, PROGRAM, Identity
 from runner.results.definitions.manifest import InstanceInfo
@@ -99,7 +100,9 @@ class Settings:
             shown.add("cooperative")
         values = self.identity.defaults | self.identity.as_stored
         return ", ".join(
-            f"{key}={_value_text(value)}" for key, value in values.items() if key not in shown and value is not None
+            f"{key}={clipped(_value_text(value), LONGEST_NAME)}"
+            for key, value in values.items()
+            if key not in shown and value is not None
         )
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import pandas as pd
 
 from bcp import library
+from bcp.messages import listed
 from runner.report.measures import Measure
 from runner.report.study import Study
 from runner.report.table import OTHER_HARDWARE
@@ -60,4 +61,4 @@ def table_notes(instances: list[str]) -> list[str]:
 
 def namesake_notes(study: Study) -> Iterator[str]:
     if own := [study.name(label) for label, settings in study.settings.items() if settings.identity.method == "sa"]:
-        yield f"{', '.join(own)} is this package's own simulated annealing, not the published SA."
+        yield f"{listed(own, 3)} is this package's own simulated annealing, not the published SA."

@@ -7,14 +7,15 @@ that share their demands are one observation, with the mean of their figures.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import combinations, count, permutations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bcp.messages import counted
+from bcp.messages import counted, listed
 from runner.report.signed_ranks import (
     ALPHA,
     SMALL_SAMPLE,
@@ -23,11 +24,12 @@ from runner.report.signed_ranks import (
     signed_rank_p,
     typical_difference,
 )
-from runner.report.table import Kind, Table
+from runner.report.table import MOST_NAMES, Kind, Table
 from runner.results.reading.deviation import deviations
 
 # With five differences, even five of one sign give p = 0.0625.
 FEWEST_INSTANCES = 6
+MOST_PAIRED = 50  # algorithms of which all pairs are tested; they make 1,225 pairs
 _MOST_EXACT_STEPS = 400_000  # of Friedman's exact test, which then takes a few tenths of a second
 _PERMUTATIONS = 50_000  # in its place; at p = 0.05, the standard error is 0.001
 _DIGITS = 12  # of a deviation; beyond them lies the rounding of means
@@ -42,11 +44,32 @@ _WILCOXON_NOTE = (
 DIFFERENCE = "Difference (%)"
 CI_LOW = "CI low"
 CI_HIGH = "CI high"
+_WILCOXON_KINDS: dict[str, Kind] = {
+    "A": "text",
+    "B": "text",
+    "A wins": "count",
+    "Ties": "count",
+    "B wins": "count",
+    "p": "p",
+    "p (Holm)": "p",
+    "Effect": "percent",
+    "Verdict": "text",
+    DIFFERENCE: "difference",
+    CI_LOW: "difference",
+    CI_HIGH: "difference",
+}
 _INTERVAL_NOTE = (
     "Difference is the Hodges-Lehmann estimate of that percentage, without the ties; it is positive if A has the lower "
     f"costs. Its {1 - ALPHA:.0%} confidence interval (CI) is not corrected for the number of pairs: it leaves out 0 "
     f"exactly if p, not p (Holm), is under {ALPHA}."
 )
+
+
+class Deviations(NamedTuple):
+    """Each has a column for each algorithm."""
+
+    by_instance: NDArray[np.float64]
+    by_matrix: NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -61,16 +84,31 @@ class Sample:
     def algorithms(self) -> list[str]:
         return list(self.cost.columns)
 
-    def deviations(self, algorithms: list[str]) -> pd.DataFrame:
-        """Percent above the best of just these algorithms, on each instance where they solved the same problem."""
-        left_out = [name for algorithm in algorithms for name in self.incomparable.get(algorithm, ())]
-        cost = self.cost[algorithms].drop(index=left_out)
-        return pd.DataFrame(deviations(cost.to_numpy(float)), cost.index, algorithms)
+    @cached_property
+    def _costs(self) -> NDArray[np.float64]:
+        return np.asarray(self.cost.to_numpy(float))
 
-    def by_matrix(self, deviation: pd.DataFrame) -> pd.DataFrame:
-        """A row for each observation."""
-        matrices = np.array([self.matrix_of.get(name, name) for name in deviation.index])
-        return deviation.groupby(matrices, sort=False).mean()
+    @cached_property
+    def _matrices(self) -> NDArray[np.int64]:
+        """For each instance, the number of its matrix."""
+        return np.asarray(pd.factorize(pd.Series([self.matrix_of.get(name, name) for name in self.cost.index]))[0])
+
+    def deviations(self, algorithms: list[str]) -> Deviations:
+        """Percent above the best of just these algorithms, on the instances where they solved the same problem."""
+        left_out = {name for algorithm in algorithms for name in self.incomparable.get(algorithm, ())}
+        rows = np.flatnonzero(~self.cost.index.isin(left_out)) if left_out else np.arange(len(self.cost))
+        columns = [self.cost.columns.get_loc(algorithm) for algorithm in algorithms]
+        by_instance = deviations(self._costs[np.ix_(rows, columns)])
+        return Deviations(by_instance, self.by_matrix(by_instance, rows))
+
+    def by_matrix(
+        self, values: NDArray[np.float64], rows: NDArray[np.int64] | slice = slice(None)
+    ) -> NDArray[np.float64]:
+        """The means for each observation. `values` has a row for each of these rows of `cost`."""
+        _, matrices, counts = np.unique(self._matrices[rows], return_inverse=True, return_counts=True)
+        sums = np.zeros((len(counts), values.shape[1]))
+        np.add.at(sums, matrices, values)
+        return np.asarray(sums / counts[:, None])
 
     @property
     def notes(self) -> list[str]:
@@ -93,6 +131,8 @@ def holm(p_values: NDArray[np.float64]) -> NDArray[np.float64]:
 
 def wilcoxon_table(title: str, sample: Sample, control: str | None = None) -> Table:
     """Of all pairs, or of the control with each other algorithm."""
+    if control is None and len(sample.algorithms) > MOST_PAIRED:
+        return _too_many_pairs(title, len(sample.algorithms))
     if control is None:
         pairs = list(combinations(sample.algorithms, 2))
     else:
@@ -108,13 +148,10 @@ def wilcoxon_table(title: str, sample: Sample, control: str | None = None) -> Ta
     winner = frame["A"].where(frame["Effect"] > 0, frame["B"])
     frame.loc[significant, "Verdict"] = winner[significant] + " is better"
 
-    kinds: dict[str, Kind] = dict.fromkeys(("A wins", "Ties", "B wins"), "count")
-    kinds |= {"p": "p", "p (Holm)": "p", "Effect": "percent"}
-    kinds |= dict.fromkeys((DIFFERENCE, CI_LOW, CI_HIGH), "difference")
     which = "each pair of algorithms" if control is None else f"the control {control} and each other algorithm"
     caption = f"For {which}, how often each has the lower average cost, and whether that is chance."
     notes = [_WILCOXON_NOTE, _INTERVAL_NOTE, _holm_note(tested.sum(), len(pairs), control), *sample.notes]
-    table = Table(title, frame, kinds, notes, caption=caption)
+    table = Table(title, frame, dict(_WILCOXON_KINDS), notes, caption=caption)
     if len(hopeless) == tested.sum():
         table.one_line = _why_no_test(frame, sample)
     others = len(sample.algorithms) - 1
@@ -126,17 +163,25 @@ def wilcoxon_table(title: str, sample: Sample, control: str | None = None) -> Ta
     return table
 
 
+def _too_many_pairs(title: str, algorithms: int) -> Table:
+    reason = (
+        f"none was made, as {algorithms:,} algorithms make {math.comb(algorithms, 2):,} pairs, and tests of so many "
+        "mean nothing. To test one algorithm against the rest, name it with `--control LABEL`."
+    )
+    frame = pd.DataFrame(columns=list(_WILCOXON_KINDS))
+    return Table(title, frame, dict(_WILCOXON_KINDS), [f"Of the tests, {reason}"], one_line=reason)
+
+
 def _compare(sample: Sample, a: str, b: str) -> dict[str, object]:
     """No third algorithm has a part in this."""
     deviation = sample.deviations([a, b])
-    observations = sample.by_matrix(deviation)
-    lead = (observations[b].to_numpy() - observations[a].to_numpy()).round(_DIGITS)
+    lead = (deviation.by_matrix[:, 1] - deviation.by_matrix[:, 0]).round(_DIGITS)
     differing = lead[lead != 0]
     p_value = effect = difference = low = high = np.nan
     if len(lead):
         difference = typical_difference(differing) if len(differing) else 0.0
     if len(lead) and not len(differing):
-        verdict = _CANCELLING if deviation.any(axis=None) else _IDENTICAL
+        verdict = _CANCELLING if deviation.by_instance.any() else _IDENTICAL
     elif len(differing) < FEWEST_INSTANCES:
         verdict = f"too few instances differ to test ({len(differing)}; {FEWEST_INSTANCES} are needed)"
     else:
@@ -205,14 +250,15 @@ def _pairs(rows: pd.DataFrame) -> set[frozenset[str]]:
 
 def ranks_by_matrix(sample: Sample) -> pd.DataFrame:
     """The best has rank 1."""
-    return sample.by_matrix(sample.deviations(sample.algorithms)).round(_DIGITS).rank(axis=1)
+    by_matrix = sample.deviations(sample.algorithms).by_matrix
+    return pd.DataFrame(by_matrix.round(_DIGITS), columns=sample.algorithms).rank(axis=1)
 
 
 def friedman_table(title: str, sample: Sample) -> Table:
     ranks = ranks_by_matrix(sample)
     means, differing = ranks.mean(), ranks[ranks.nunique(axis=1) > 1]
     if len(ranks) and differing.empty:
-        cancelling = sample.deviations(sample.algorithms).any(axis=None)
+        cancelling = sample.deviations(sample.algorithms).by_instance.any()
         reason = _CANCELLING.capitalize() if cancelling else "The algorithms tie on every instance"
         note = f"{reason}, so there is nothing to test."
     elif len(differing) < FEWEST_INSTANCES:
@@ -220,12 +266,13 @@ def friedman_table(title: str, sample: Sample) -> Table:
     else:
         note = _friedman_note(differing.to_numpy())
     frame = pd.DataFrame({"Algorithm": means.index, "Mean rank": means.to_numpy()})
-    best = {(row, "Mean rank") for row, rank in enumerate(means) if rank == means.min()}
+    best = {(int(row), "Mean rank") for row in np.flatnonzero(means == means.min())}
     caption = "On each matrix of demands, the algorithm whose average costs deviate least has rank 1."
     table = Table(title, frame, {"Mean rank": "mean"}, [note, *sample.notes], best, caption=caption)
     if len(differing) < FEWEST_INSTANCES:
-        listed = ", ".join(f"{name} {rank:.2f}" for name, rank in means.items()) if len(ranks) else "none"
-        table.one_line = f"{listed}. {note}"
+        shown = means.sort_values(kind="stable") if len(means) > MOST_NAMES else means
+        names = listed([f"{name} {rank:.2f}" for name, rank in shown.items()], MOST_NAMES) if len(ranks) else "none"
+        table.one_line = f"{names}. {note}"
     return table
 
 
@@ -234,7 +281,7 @@ def _friedman_note(ranks: NDArray[np.float64]) -> str:
     observations, algorithms = ranks.shape
     centred = (2 * ranks).astype(np.int64) - (algorithms + 1)  # doubled, so that shared ranks are whole
     statistic = (algorithms - 1) * _spread(centred.sum(axis=0)) / (centred**2).sum()
-    if observations > SMALL_SAMPLE:
+    if observations > SMALL_SAMPLE or algorithms > MOST_PAIRED:  # the approximation holds for many of either
         from scipy import special  # only here, as it adds a sixth to the time of a small report
 
         p_value, least, method = special.chdtrc(algorithms - 1, statistic), 1e-300, "from the chi-squared distribution"

@@ -1,6 +1,6 @@
 """A study: the selected results of one or more folders, summed up. All tables and figures are made from it."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from bcp import InputError, library
 from runner.report.instance_facts import instance_facts
 from runner.report.label_settings import Settings
+from runner.report.names import LONGEST_NAME, shortened
 from runner.report.totals import CLAIM_ROUNDING, keys_of, total_up
 from runner.results.reading.frames import Keys, Results
 from runner.results.reading.labels import Label
@@ -17,6 +18,7 @@ from runner.results.storage.schema import INSTANCES_FILE, TRACE
 from runner.results.storage.stored_instances import stored_instances
 
 MOST_TRACES = 5000  # of each label
+_MOST_TRACES_IN_ALL = 250_000
 _FIRST_FORMAT_WITH_FINE_TRACES = 5
 _POINTS_OF_A_CUT_TRACE = 32  # in earlier formats; a shorter one is whole
 
@@ -27,6 +29,7 @@ class Study:
         self.labels = list(results.algorithms)
         self.settings = {name: Settings(label.identity) for name, label in results.algorithms.items()}
         self.titles = _titles(results.algorithms)  # of the labels that were given one
+        self._short_names = shortened((self.titles.get(label, label) for label in self.labels), LONGEST_NAME)
         self.failure_cost = _failure_costs(results)
         self.last_attempts = results.last_attempts()
         failed = self.last_attempts[self.last_attempts["failed"]]
@@ -40,7 +43,8 @@ class Study:
         self.totals = total_up(results, self.failed)
 
     def name(self, label: str) -> str:
-        return self.titles.get(label, label)
+        name = self.titles.get(label, label)
+        return self._short_names.get(name, name)
 
     @cached_property
     def independent(self) -> list[str]:
@@ -89,23 +93,33 @@ class Study:
         """By instance and label: whether a claimed lower bound is above the cost of a known order."""
         return self.totals.claimed_bound.gt(self.best_known * (1 + CLAIM_ROUNDING), axis=0)
 
+    @cached_property
+    def _recorded_cores(self) -> dict[str, float]:
+        return dict(self.totals.cores.max().dropna())
+
     def cores(self, label: str) -> int:
         """As the trials recorded it. Before format 3 they did not, and a user's solver had one core."""
-        if pd.notna(recorded := self.totals.cores[label].max()):
-            return int(recorded)
+        if label in self._recorded_cores:
+            return int(self._recorded_cores[label])
         has_answers = (self.totals.trials[label] > self.totals.failed[label]).any()
         return 1 if has_answers and self.settings[label].identity.is_users_code else self.settings[label].cores
+
+    @cached_property
+    def _trials_by_code(self) -> dict[str, dict[str, int]]:
+        """By label and fingerprint."""
+        counts: dict[str, dict[str, int]] = defaultdict(dict)
+        for code, trials in self.totals.by_code.items():
+            sums = trials.sum()
+            for label, count in sums[sums > 0].items():
+                counts[label][code] = int(count)
+        return counts
 
     def code_versions(self, label: str) -> dict[str, int]:
         """For each version of a user's code, oldest first: its fingerprint, and the trials known to have run it."""
         found = self.results.algorithms[label]
         aliases = {new: old for source in found.sources for new, old in source.manifest.same_code.items()}
-        counts = dict.fromkeys(found.identity.code, 0)
-        counts |= {
-            code: int(trials[label].sum()) for code, trials in self.totals.by_code.items() if trials[label].any()
-        }
         versions = Counter[str]()
-        for code, trials in counts.items():
+        for code, trials in (dict.fromkeys(found.identity.code, 0) | self._trials_by_code[label]).items():
             versions[aliases.get(code, code)] += trials
         return dict(versions)
 
@@ -125,7 +139,8 @@ class Study:
         release has cut.
         """
         totals = self.totals
-        each = (MOST_TRACES // (totals.trials > 0).sum().clip(lower=1)).clip(lower=1)
+        most = min(MOST_TRACES, _MOST_TRACES_IN_ALL // max(1, len(self.labels)))
+        each = (most // (totals.trials > 0).sum().clip(lower=1)).clip(lower=1)
         ends = totals.first_trial + each
         ends[[label for label, settings in self.settings.items() if settings.is_imported]] = np.nan
         end_of = ends.to_numpy()

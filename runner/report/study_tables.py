@@ -8,6 +8,7 @@ import pandas as pd
 from bcp import library
 from bcp.messages import counted
 from runner.report.caveats import add_redo_caveats, add_trial_caveats
+from runner.report.names import LONGEST_NAME, clipped
 from runner.report.published import in_paper
 from runner.report.study import Study
 from runner.report.table import FAILED, Kind, Table
@@ -109,12 +110,13 @@ def distance_table(study: Study) -> Table | None:
     names = list(has_trials.index[has_trials[labels].all(axis=1)])
     if not labels or not names:
         return None
-    cells, records = (names, labels), pd.Series({name: study.records[name].cost for name in names}, dtype=float)
-    average = totals.mean_cost.loc[cells].apply(percent_above, reference=records).mean()
+    cells = names, labels
+    records = pd.Series({name: study.records[name].cost for name in names}, dtype=float)
+    average = percent_above(totals.mean_cost.loc[cells].T, records).mean(axis=1)
     frame = pd.DataFrame(
         {
             "Average above (%)": average.where([study.settings[label].has_average for label in labels]),
-            "Best above (%)": totals.least_cost.loc[cells].apply(percent_above, reference=records).mean(),
+            "Best above (%)": percent_above(totals.least_cost.loc[cells].T, records).mean(axis=1),
             "Records reached": totals.best_order_cost.loc[cells].le(records, axis=0).sum(),
         }
     )
@@ -164,13 +166,13 @@ def _table_by_label(
 
 def setup_table(study: Study) -> Table:
     rows = []
+    trials = study.totals.trials
+    each = trials.where(trials > 0).mean().fillna(0)
     for label, settings in study.settings.items():
-        trials = study.totals.trials[label]
-        each = trials[trials > 0].mean() if trials.any() else 0
         rows.append(
             {
                 "Algorithm": study.name(label),
-                "Trials": each if settings.has_trials else settings.runs_summarised,
+                "Trials": each[label] if settings.has_trials else settings.runs_summarised,
                 "Cores": np.nan if settings.is_imported else study.cores(label),
                 "Limits": "unknown" if settings.is_imported else settings.limits,
                 "Method": settings.identity.method,
@@ -191,8 +193,8 @@ def _setup_notes(study: Study) -> Iterator[str]:
     ]
     if any(isinstance(limit, str) for limit in limits):
         yield "In a limit, m is the instance's number of wavelengths, and n its number of stations."
-    for label, title in study.titles.items():
-        yield f"{title} has the label {label}."
+    for label in study.titles:
+        yield f"{study.name(label)} has the label {clipped(label, LONGEST_NAME)}."
     for source in study.results.sources:
         stored = {label.stored for label in study.results.algorithms.values() if source in label.sources}
         for run in source.manifest.runs:

@@ -65,6 +65,8 @@ class Table:
         """
         key = self.key_columns
         parts = [key.copy()]
+        if fits(everything := list(range(len(self.frame.columns)))):
+            return [everything]
         for group, members in self.column_groups(range(len(key), len(self.frame.columns))):
             stays_together = group and fits(key + members)
             for columns in [members] if stays_together else [[column] for column in members]:
@@ -87,29 +89,36 @@ class Table:
         self.frame[name], self.kinds[name] = np.asarray(values), kind
 
     def cells(self) -> list[list[Cell]]:
-        return [
-            [self._cell(row, column, value) for column, value in zip(self.frame.columns, values, strict=True)]
-            for row, values in enumerate(self.frame.itertuples(index=False))
-        ]
+        columns = [self._cells_of(name, values.tolist()) for name, values in self.frame.items()]
+        return [list(row) for row in zip(*columns, strict=True)]
 
-    def _cell(self, row: int, column: str, value: Any) -> Cell:
-        text = self._marked(_format(value, self.kinds.get(column, "text")))
-        if (row, column) in self.foreign and not pd.isna(value):
-            text += OTHER_HARDWARE
-        return Cell(text, (row, column) in self.best)
+    def _cells_of(self, column: str, values: list[Any]) -> list[Cell]:
+        kind = self.kinds.get(column, "text")
+        cells = []
+        for row, value in enumerate(values):
+            if pd.isna(value):
+                text = "-"
+            elif kind == "text":
+                text = self._marked(str(value))
+            else:
+                text = _format(value, kind)
+                if (row, column) in self.foreign:
+                    text += OTHER_HARDWARE
+            cells.append(Cell(text, (row, column) in self.best))
+        return cells
 
     def _marked(self, text: str) -> str:
         return text + OVERRAN if text in self.overran else text
 
 
 def format_cost(cost: float) -> str:
+    if cost == int(cost):
+        return f"{int(cost):,}"
     whole, _, decimals = np.format_float_positional(cost, trim="-").partition(".")
     return f"{int(whole):,}" + (f".{decimals}" if decimals else "")
 
 
 def _format(value: Any, kind: Kind) -> str:
-    if pd.isna(value):
-        return "-"
     if value == math.inf:
         return "\N{INFINITY}"
     match kind:

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Iterable
-from itertools import zip_longest
+from itertools import groupby, zip_longest
 
 from rich.cells import cell_len, chop_cells
 
@@ -51,8 +51,9 @@ def _table(table: Table, width: int | None) -> list[str]:
 
     lines = _prose(table.title, width) if width else [printable(table.title)]
     parts = table.column_parts(fits=lambda columns: not width or _span(widths, columns) <= width)
+    groups = [printable(group) for group, _ in table.grouped_headings]
     for number, columns in enumerate(parts):
-        banner = [(printable(group), _span(widths, run), False) for group, run in table.column_groups(columns)]
+        banner = [(group, _span(widths, list(run)), False) for group, run in groupby(columns, groups.__getitem__)]
         grid = [_lines([(row[column], widths[column], numeric[column]) for column in columns]) for row in rows]
         grid.insert(1, ["-" * _span(widths, columns)])
         if number > 0:
@@ -65,7 +66,7 @@ def _table(table: Table, width: int | None) -> list[str]:
 
 def _marked(cell: Cell, is_number: bool) -> str:
     """A number ends in a mark or a space, so that the digits stay aligned."""
-    text = printable(cell.text)
+    text = cell.text if is_number else printable(cell.text)
     if cell.best:
         return f"{text}*"
     return f"{text} " if is_number and not text.endswith(OTHER_HARDWARE) else text

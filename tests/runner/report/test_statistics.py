@@ -179,7 +179,7 @@ def test_with_signs_flipped_by_matrix_the_test_rejects_as_often_as_it_says():
     flipped = pd.DataFrame(signs[matrix] * leads[:, None], list(published))
 
     def share_rejected(sample):
-        return np.mean([signed_rank_p(draw[draw != 0]) < 0.05 for draw in sample.by_matrix(flipped).to_numpy().T])
+        return np.mean([signed_rank_p(draw[draw != 0]) < 0.05 for draw in sample.by_matrix(flipped.to_numpy()).T])
 
     assert 0.035 < share_rejected(Sample(flipped, matrix_of)) < 0.065
     assert share_rejected(Sample(flipped)) > 0.12

@@ -1,0 +1,40 @@
+"""Names that are too long for where they stand, shortened so that they can still be told apart."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+LONGEST_NAME = 1000  # characters, in a table or a note
+_GAP = "\N{HORIZONTAL ELLIPSIS}"
+
+
+def shortened(names: Iterable[str], length: int) -> dict[str, str]:
+    """By name: itself, or about `length` characters of it. Different names stay different."""
+    alike = defaultdict(list)
+    for name in dict.fromkeys(names):
+        alike[clipped(name, length)].append(name)
+    short = {}
+    for text, group in alike.items():
+        if len(group) == 1:
+            short[group[0]] = text
+        else:
+            short |= _where_they_differ(group, length)
+    return short
+
+
+def clipped(text: str, length: int) -> str:
+    """Without its middle, if it is too long."""
+    return text if len(text) <= length else f"{text[: length // 2]}{_GAP}{text[-(length // 2 - 1) :]}"
+
+
+def _where_they_differ(names: list[str], length: int) -> dict[str, str]:
+    """For names that begin and end alike: their beginning, and the part around their first difference."""
+    third = length // 3
+    first, last = min(names), max(names)  # what these two begin with, all do
+    shared = next(
+        (place for place, (one, other) in enumerate(zip(first, last, strict=False)) if one != other), len(first)
+    )
+    start = max(third, shared - third)
+    parts = [f"{name[:third]}{_GAP}{name[start : start + 2 * third]}{_GAP}" for name in names]
+    if len(set(parts)) < len(parts):
+        parts = [f"{part} ({number})" for number, part in enumerate(parts, start=1)]
+    return dict(zip(names, parts, strict=True))
