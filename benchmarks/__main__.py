@@ -38,6 +38,7 @@ SPEED = {
     "workers": experiments.worker_scaling,
     "scheduler": experiments.scheduler_and_report,
     "report": large_report.large_reports,
+    "wide-report": large_report.wide_reports,
     "many-workers": experiments.many_workers,
 }
 QUALITY = {

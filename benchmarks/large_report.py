@@ -1,4 +1,4 @@
-"""`bcp report` on millions of rows, and on many small files."""
+"""`bcp report` on millions of rows, on many small files, and on many labels."""
 
 import shutil
 import tempfile
@@ -16,6 +16,7 @@ from runner.results.storage.schema import TRIALS, TRIALS_FOLDER
 
 _ROWS_A_FILE = 20_000  # as a run writes them
 _SMALL_FILES = 1500
+_MANY_LABELS = (100, 300, 1000)
 
 
 def store_first_file(folder: Path) -> Path:
@@ -70,3 +71,20 @@ def large_reports() -> None:
             grow(out, rows)
             seconds, memory = measure_report(out)
             show(f"`bcp report` on {rows:,} rows", f"{seconds:.1f} s, {memory:.0f} MB")
+
+
+def store_sweep(folder: Path, labels: int) -> Path:
+    """Run one very short annealing for each label on each of the paper's instances. Returns the results folder."""
+    config = folder / f"sweep-{labels}.yaml"
+    moves = list(range(100, 100 + labels))
+    config.write_text(f"instances: paper\nstand_ins: true\nalgorithms:\n  sa: {{sweep: {{moves: {moves}}}}}\n")
+    out = config.with_suffix("")
+    run_measured(BIN / "bcp-run", config, "--out", out)
+    return out
+
+
+def wide_reports() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        for labels in _MANY_LABELS:
+            seconds, memory = measure_report(store_sweep(Path(folder), labels))
+            show(f"`bcp report` on {labels:,} labels and 72 instances", f"{seconds:.1f} s, {memory:.0f} MB")
