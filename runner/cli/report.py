@@ -41,8 +41,13 @@ def report(
         typer.Option(metavar="size|density|ratio", help="Add a table by class of instance; may be repeated."),
     ] = None,
     table: Annotated[
-        str | None, typer.Option(help="Write only the table with this title. In LaTeX it is ready for \\input.")
+        list[str] | None,
+        typer.Option(help="Write only the table with this title; may be repeated. In LaTeX it is ready for \\input."),
     ] = None,
+    tex_prefix: Annotated[
+        str,
+        typer.Option(metavar="NAME", help="Label the LaTeX tables tab:NAME:TITLE, to tell them from another report's."),
+    ] = "",
     figures: Annotated[Path | None, typer.Option(help="Also save every figure in this folder.")] = None,
     figure_format: Annotated[
         Literal["svg", "png", "pdf"], typer.Option(help="The file type of those figures.")
@@ -72,18 +77,18 @@ def report(
         )
         if out:
             check_output(out, *(path for one in local for path in [one / "experiment.json", *one.glob("**/*.parquet")]))
-        shown = built if table is None else built.only(table)
+        shown = built.only(table) if table else built
         drawn = []
-        if figures or (kind == "html" and table is None):
+        if figures or (kind == "html" and not table):
             from runner.report.figures import report_figures
 
             drawn = list(report_figures(built))
-    if kind == "latex" and table is not None:
-        from runner.report.formats.latex import render_floats
+    if kind == "latex":
+        from runner.report.formats.latex import render_floats, render_latex
 
-        text = render_floats(shown.tables[0])
+        text = render_floats(built, shown.tables, tex_prefix) if table else render_latex(built, tex_prefix)
     else:
-        text = _render(shown, kind, drawn if table is None else [], None if out else terminal_width(sys.stdout))
+        text = _render(shown, kind, [] if table else drawn, None if out else terminal_width(sys.stdout))
     if figures:
         _save_figures(drawn, figures, figure_format)
     if out:
@@ -93,7 +98,7 @@ def report(
 
 
 def _render(built: "Report", kind: Format, drawn: "list[NamedFigure]", width: int | None) -> str:
-    from runner.report.formats import csv, latex, markup, text
+    from runner.report.formats import csv, markup, text
 
     if kind == "html":
         from runner.report.picture import figure_bytes
@@ -102,7 +107,7 @@ def _render(built: "Report", kind: Format, drawn: "list[NamedFigure]", width: in
         return markup.render_html(built, images)
     if kind == "text":
         return text.render_text(built.summaries_last, built.notes, width)
-    return {"markdown": markup.render_markdown, "csv": csv.render_csv, "latex": latex.render_latex}[kind](built)
+    return markup.render_markdown(built) if kind == "markdown" else csv.render_csv(built)
 
 
 def _save_figures(drawn: "list[NamedFigure]", folder: Path, kind: str) -> None:

@@ -17,6 +17,7 @@ from runner.report.study import Study
 from runner.report.study_tables import SETUP, best_known_table, distance_table, optima_table, records_line, setup_table
 from runner.report.table import Table
 from runner.report.target_table import DEFAULT_TARGET
+from runner.report.titles import plain_title
 from runner.results.reading.frames import Results, open_results
 
 __all__ = ["BEST_KNOWN", "Report", "Section", "build_report", "stand_in_notice"]
@@ -58,14 +59,26 @@ class Report:
         firsts = [section.tables[0] for section in self.sections if section.tables]
         return table.title != SETUP and any(first is table for first in firsts)
 
-    def only(self, title: str) -> "Report":
-        """With just the table of this title, in any letter case. It is whole, and has the report's caveats as notes."""
+    @property
+    def marked_titles(self) -> list[str]:
+        """The titles of labels and comparisons as their author wrote them, with any <latex> tags."""
+        comparisons = [title for source in self.study.results.sources for title in source.manifest.comparisons]
+        return [*self.study.marked_titles.values(), *comparisons]
+
+    def table(self, title: str) -> Table:
+        """The table of this title, in any letter case, to stand by itself: whole, and with the report's caveats."""
         tables = {table.title: table for table in self.summaries_first}
+        title = plain_title(title)
         found = tables.get(title) or next((tables[one] for one in tables if one.lower() == title.lower()), None)
         if found is None:
             raise InputError(f"the report has no table {title!r}. Its tables are: {'; '.join(tables)}")
-        table = replace(found, one_line="", notes=[*found.notes, *self.caveats])
-        return Report(self.title, self.study, [Section(table.title, [table])], [], self.target)
+        return replace(found, one_line="", notes=[*found.notes, *self.caveats])
+
+    def only(self, titles: Iterable[str]) -> "Report":
+        """With just the tables of these titles."""
+        tables = {table.title: table for table in map(self.table, titles)}
+        sections = [Section(title, [table]) for title, table in tables.items()]
+        return Report(self.title, self.study, sections, [], self.target)
 
     @property
     def summaries_first(self) -> list[Table]:
@@ -182,7 +195,8 @@ def _named_requests(results: Results, pool: bool) -> dict[str, _Request]:
     """By title. With `pool`, a comparison that several folders make on different instances covers all of these."""
     named: dict[str, _Request] = {}
     for source in results.sources:
-        for title, stored in source.manifest.comparisons.items():
+        for marked_title, stored in source.manifest.comparisons.items():
+            title = plain_title(marked_title)
             labels = [label for name in stored["algorithms"] for label in source.labels.get(name, ())]
             control = source.labels.get(stored.get("control", ""), [None])[-1]  # of a split label, the latest part
             by = tuple(stored.get("by", ()))

@@ -93,7 +93,7 @@ def _code_caveats(study: Study, label: str, name: str) -> Iterator[str]:
         return
     if unknown:  # formats 1 to 3 do not record it, and neither does a failure
         counts.append(f"{counted(unknown, 'trial')} whose version was not recorded")
-    yield f"{sentence}, as after `--accept-code-change`: {', '.join(counts)}. `--redo` runs them all anew."
+    yield f"{sentence}: {', '.join(counts)}. That comes of `--accept-code-change`; `--redo` runs them all anew."
 
 
 def unequal_terms(study: Study, instances: list[str], shown: dict[str, str]) -> Iterator[str]:
@@ -178,7 +178,7 @@ def _failure_caveats(name: str, attempts: pd.DataFrame) -> Iterator[str]:
         kinds = ", ".join(f"{n:,} {_OUTCOMES.get(kind, kind)}" for kind, n in outcomes.value_counts(sort=False).items())
         sentence = f"{counted(len(outcomes), 'trial')} of {name} failed: {kinds}."
         if again := (~outcomes.isin(FINAL_OUTCOMES)).sum():
-            sentence += f" The next run tries {again:,} of them again."
+            sentence += f" The next `bcp-run` tries {again:,} of them again."
         yield sentence
     if retried := attempts["retried"].sum():
         succeeded = (~attempts["failed"]).sum()

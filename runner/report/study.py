@@ -11,6 +11,7 @@ from bcp import InputError, library
 from runner.report.instance_facts import instance_facts
 from runner.report.label_settings import Settings
 from runner.report.names import LONGEST_NAME, shortened
+from runner.report.titles import plain_title
 from runner.report.totals import CLAIM_ROUNDING, keys_of, total_up
 from runner.results.reading.frames import Keys, Results
 from runner.results.reading.labels import Label
@@ -28,7 +29,8 @@ class Study:
         self.results = results
         self.labels = list(results.algorithms)
         self.settings = {name: Settings(label.identity) for name, label in results.algorithms.items()}
-        self.titles = _titles(results.algorithms)  # of the labels that were given one
+        self.marked_titles = _given_titles(results.algorithms)  # of the labels that have one, with any <latex> tags
+        self.titles = _shown_titles(results.algorithms, self.marked_titles)
         self._short_names = shortened((self.titles.get(label, label) for label in self.labels), LONGEST_NAME)
         self.failure_cost = _failure_costs(results)
         self.last_attempts = results.last_attempts()
@@ -156,14 +158,20 @@ class Study:
         return pd.concat([answers, failed.assign(**dict.fromkeys(TRACE, nothing), is_coarse=False)], ignore_index=True)
 
 
-def _titles(labels: dict[str, Label]) -> dict[str, str]:
+def _given_titles(labels: dict[str, Label]) -> dict[str, str]:
     titles = {}
     for name, label in labels.items():
         given = [
             source.manifest.titles[label.stored] for source in label.sources if label.stored in source.manifest.titles
         ]
         if given:
-            titles[name] = given[0] + name.removeprefix(label.stored)  # with a mark such as [revision 2]
+            titles[name] = given[0]
+    return titles
+
+
+def _shown_titles(labels: dict[str, Label], given: dict[str, str]) -> dict[str, str]:
+    """Each with its label's mark, such as [revision 2], and with the label itself if another has the same title."""
+    titles = {name: plain_title(title) + name.removeprefix(labels[name].stored) for name, title in given.items()}
     uses = Counter(titles.get(name, name) for name in labels)
     return {name: title if uses[title] == 1 else f"{title} [{name}]" for name, title in titles.items()}
 

@@ -8,7 +8,9 @@ import pytest
 
 import runner
 from bcp import library
-from tests.runner.folders import HOSTILE, define, store
+from runner.report.formats.advice import without_advice
+from runner.report.formats.typesetting import Typesetter
+from tests.runner.folders import HOSTILE, define, edit_manifest, store
 from tests.support import cli
 
 needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
@@ -26,7 +28,7 @@ def compile_cleanly(path):
 def test_each_table_is_a_float_with_a_caption_and_a_label_of_its_own(tmp_path):
     text = cli("report", store(tmp_path, SMALL, comparisons={"A b": ["a"], "a, B": ["b"]}), "--format=latex").stdout
     labels, captions = re.findall(r"\\label\{(.*)\}", text), re.findall(r"\\caption\{(.*)\}", text)
-    assert len(set(labels)) == len(set(captions)) == text.count(r"\begin{table") == text.count(r"\begin{tabular}") > 5
+    assert len(set(labels)) == len(set(captions)) == text.count(r"\begin{table") > 5
 
 
 def test_one_table_is_written_by_itself(tmp_path):
@@ -51,7 +53,7 @@ def test_a_wide_table_by_instance_keeps_the_algorithms_side_by_side(tmp_path):
     labels = [f"vnd neighbourhoods=2opt+swap+insert k={k}" for k in range(6)]
     store(tmp_path, {label: {"T1-M1-R10": [400_000 + k, 400_001]} for k, label in enumerate(labels)})
     text = cli("report", tmp_path, "--format=latex", "--table=All algorithms: average by instance").stdout
-    floats = text.replace(r"\allowbreak{}", "").split(r"\begin{table")[1:]
+    floats = text.replace(r"\allowbreak{}", "").split(r"\begin{tabular")[1:]
     assert len(floats) > 1
     assert all(f"k={k}" in one for one in floats for k in range(6))
     assert all(f"400,00{cost}" in floats[0] for cost in ("0.50", "1", "1.50", "2", "2.50", "3"))
@@ -82,16 +84,89 @@ def any_names(folder):
     )
 
 
+def every_letter(folder):
+    characters = "".join(
+        map(chr, [*range(0xA0, 0x250), *range(0x391, 0x3CA), *range(0x1E00, 0x1F00), *range(0x2000, 0x2230)])
+    )
+    labels = [" ".join(characters[start : start + 20]) for start in range(0, len(characters), 20)]
+    store(folder, {"a": {name: [100] for name in labels}, "b": {name: [110] for name in labels}})
+    return edit_manifest(folder, titles={"a": r"GVNS <latex>$k_{\max}$ \cite{x}</latex>"})
+
+
 @pytest.mark.runs
 @needs_latex
-@pytest.mark.parametrize("make", [the_papers_instances, any_names])
-def test_the_report_compiles_and_each_table_fits_a_two_column_article(tmp_path, make):
+@pytest.mark.parametrize("make", [the_papers_instances, any_names, every_letter])
+def test_the_report_compiles_and_each_table_fits_an_article(tmp_path, make):
     folder = make(tmp_path / "results")
-    cli("report", folder, "--out", tmp_path / "whole.tex")
+    bibliography = r"\begin{thebibliography}{9}\bibitem{x}X.\end{thebibliography}\end{document}"
+    whole = cli("report", folder, "--format=latex", "--by=density").stdout
+    (tmp_path / "whole.tex").write_text(whole.replace(r"\end{document}", bibliography))
     compile_cleanly(tmp_path / "whole.tex")
-    lines = [r"\documentclass[twocolumn]{article}\usepackage{booktabs}\begin{document}See Table~\ref{tab:set-up}."]
+    lines = [r"\usepackage{booktabs}\begin{document}See Table~\ref{tab:set-up}."]
     for number, title in enumerate(runner.load_tables(folder)):
         cli("report", folder, "--table", title, "--out", tmp_path / f"table{number}.tex")
         lines.append(rf"\input{{table{number}}}\clearpage")
-    (tmp_path / "paper.tex").write_text("\n".join([*lines, r"\end{document}"]))
-    compile_cleanly(tmp_path / "paper.tex")
+    for options in ("", "12pt", "twocolumn"):
+        (tmp_path / "paper.tex").write_text("\n".join([rf"\documentclass[{options}]{{article}}", *lines, bibliography]))
+        compile_cleanly(tmp_path / "paper.tex")
+
+
+@pytest.mark.parametrize(
+    ("text", "latex"),
+    [
+        ("VND \N{EN DASH} “plain”, \N{GREEK SMALL LETTER ALPHA} ≤ 0.5", r"VND -- ``plain'', $\alpha$ $\le$ 0.5"),
+        ("the \"best\" 'one'—it\N{RIGHT SINGLE QUOTATION MARK}s", "the ``best'' `one'---it's"),
+        ("Größe Erdős Dvořák naïve", r"Gr\"{o}{\ss}e Erd\H{o}s Dvo\v{r}\'{a}k na\"{\i}ve"),
+        ("--move -\N{EN DASH} m²", r"-{}-move -{}-- m\textsuperscript{2}"),
+        (r"$x$ \cite{y}", r"\$x\$ {\textbackslash}cite\{y\}"),
+    ],
+)
+def test_dashes_quotes_and_accents_are_typeset(text, latex):
+    assert Typesetter().latex(text) == latex
+
+
+def test_only_what_a_title_marks_is_latex(tmp_path):
+    label = r"<latex>\input{label}</latex>"
+    store(
+        tmp_path,
+        {"a": {label: [100]}, label: {label: [110]}},
+        comparisons={r"On <latex>$m^2$</latex> & co": ["a", label]},
+    )
+    edit_manifest(tmp_path, titles={"a": r"50% <latex>$k_{\max}$~\cite{a, b}</latex>"})
+    text = cli("report", tmp_path, "--format=latex").stdout
+    assert r"Average & 50\% {$k_{\max}$~\cite{a, b}} &" in text
+    assert r"\caption{On {$m^2$} \& co: details." in text
+    assert r"\input" not in text
+    assert runner.load_tables(tmp_path)["On $m^2$ & co"]["Algorithm"][0] == r"50% $k_{\max}$~\cite{a, b}"
+
+
+def test_tables_that_are_saved_one_by_one_have_different_labels(tmp_path):
+    titles = ["Größe 1", "Grüße 1", "Grosse 1", "k < 1", "k > 1", "大", "小"]
+    store(tmp_path, SMALL, comparisons=dict.fromkeys(titles, ("a", "b", "c")))
+    texts = [cli("report", tmp_path, "--format=latex", "--table", title).stdout for title in titles]
+    texts.append(cli("report", tmp_path, "--format=latex", "--table", "k < 1", "--tex-prefix", "Run 2").stdout)
+    labels = [re.search(r"\\label\{([a-z0-9:-]+)\}", text)[1] for text in texts]
+    assert len(set(labels)) == len(texts)
+    assert labels[-1] == "tab:run-2:k-1"
+
+
+@pytest.mark.parametrize("kind", ["text", "markdown", "csv", "latex", "html"])
+def test_each_table_that_is_asked_for_is_written(tmp_path, kind):
+    text = cli("report", store(tmp_path, SMALL), "--format", kind, "--table=Set-up", "--table=all algorithms").stdout
+    assert "Parameters" in text
+    assert "Avg." in text
+    assert "Primal" not in text
+
+
+@pytest.mark.parametrize(
+    ("note", "for_a_paper"),
+    [
+        ("Trials of a ended early; `restart: true` would use it all.", "Trials of a ended early."),
+        ("Each lost time. `bcp-run --redo-disturbed` runs them again.", "Each lost time."),
+        ("b is kept apart: it is timed, so only `--pool` (pool=True) joins it.", "b is kept apart: it is timed."),
+        ("To test one algorithm, name it with `--control LABEL`: that makes 6 tests.", ""),
+        ("A line that counts is the word `order`.", "A line that counts is the word `order`."),
+    ],
+)
+def test_advice_is_left_out_and_the_fact_stays(note, for_a_paper):
+    assert without_advice(note) == for_a_paper

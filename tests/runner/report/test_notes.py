@@ -60,8 +60,10 @@ def test_a_pause_is_not_the_solvers_overrun(tmp_path):
 @pytest.mark.parametrize("kind", ["text", "markdown", "csv", "latex", "html"])
 def test_these_notes_show_in_every_format(troubled, kind):
     text = report_text(troubled, "--format", kind, "--table", "All algorithms").replace("-{}-", "--")
-    for part in (DISTURBED, "--redo-disturbed", VERSIONS, "--accept-code-change"):
-        assert part in text
+    assert DISTURBED in text
+    assert VERSIONS in text
+    for advice in ("--redo-disturbed", "--accept-code-change", "bcp-run"):
+        assert (advice in text) == (kind != "latex")
 
 
 @pytest.mark.parametrize(
