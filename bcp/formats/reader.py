@@ -11,8 +11,9 @@ from bcp.formats import bcplib
 from bcp.formats.cells import STATION_HEADING, parse_costs
 from bcp.formats.decoding import decode, read_bytes
 from bcp.formats.delimited import split_text
-from bcp.formats.demand_list import find_columns, heads_a_matrix, parse_list_columns, read_list
+from bcp.formats.demand_list import read_list
 from bcp.formats.grid import Choices, GivenNames, Grid, Matrix, Row
+from bcp.formats.list_columns import find_columns, heads_a_matrix, parse_list_columns
 from bcp.formats.matrix import Names, read_matrix
 from bcp.formats.wavelengths import say_if_stations_are_channels, with_a_row_for_each_channel
 from bcp.formats.workbook import split_workbook

@@ -16,8 +16,8 @@ import unicodedata
 import numpy as np
 
 from bcp.formats.cells import CERTAIN_TOTAL, TOTAL
-from bcp.formats.demand_list import say_columns
 from bcp.formats.grid import Grid, Matrix, say_keep, say_skip
+from bcp.formats.list_columns import say_columns
 from bcp.formats.matrix.asides import drop_spacers, set_asides_apart
 from bcp.formats.matrix.block import Block, Side, is_strange
 from bcp.formats.matrix.outline import Names, find_outline, say_which

@@ -8,8 +8,8 @@ last stage refuses the slip as an unknown value.
 import re
 
 from bcp.formats.cells import NAMES_HEADING, REMARKS_HEADING, UNITS_HEADING, demand, name_shape, number
-from bcp.formats.demand_list import say_columns
 from bcp.formats.grid import say_keep, say_skip
+from bcp.formats.list_columns import say_columns
 from bcp.formats.matrix.block import Block, Side, is_filled, is_strange
 from bcp.formats.matrix.outline import Names, are_distinct, are_names, is_numbering, is_prose
 from bcp.messages import option

@@ -1,0 +1,159 @@
+"""Finds the columns of a list of demands or circuits: those of the stations, and that of the wavelengths."""
+
+import re
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+from bcp.errors import InputError
+from bcp.formats.cells import STATION_HEADING, WAVELENGTH_HEADING, demand, number
+from bcp.formats.grid import Grid, Row
+from bcp.formats.wavelengths import is_surely_a_channel
+from bcp.messages import option
+
+HEADER_WITHIN = 20  # rows
+_SAMPLE = 200  # rows
+_NEAR_WORDS = {"a", "1", "source", "src", "from", "origin", "local", "near", "ingress", "head", "start"}
+_FAR_WORDS = {"z", "b", "2", "destination", "dest", "dst", "to", "target", "remote", "far", "peer", "egress", "tail"}
+_FAR_WORDS |= {"other", "neighbor", "neighbour"}
+_STATION_WORDS = {"station", "site", "node", "location", "loc", "pop"}
+_PLACE_WORDS = _STATION_WORDS | {"side", "end", "destination", "dest", "dst", "peer"}
+_END_WORDS = {"side", "end", "endpoint", "point", "termination", "terminal", "device", "name", "id"}
+_DATE = re.compile(r"\d{1,4}([-./])\d{1,2}\1\d{2,4}\b")
+
+
+class Columns(NamedTuple):
+    ends: tuple[int, ...]  # the stations' column, or those of a circuit's two ends
+    wavelength: int
+    header: Row | None
+
+
+def say_columns() -> str:
+    return (
+        f"Name its columns of stations and of wavelengths with {option('list_columns')}, such as Site,Channel or 1,2; "
+        "for circuits, both ends, such as A,Z,Channel."
+    )
+
+
+def parse_list_columns(given: str | Sequence[object]) -> list[str]:
+    parts = [str(part).strip() for part in (given.split(",") if isinstance(given, str) else given)]
+    if len(parts) not in (2, 3) or not all(parts) or len(set(map(str.casefold, parts))) < len(parts):
+        raise InputError(
+            f"a list has two different columns, the stations' and the wavelengths', or three with both ends of its "
+            f"circuits, not {given!r}"
+        )
+    return parts
+
+
+def find_columns(rows: Iterable[Row], wanted: list[str] | None = None) -> Columns | None:
+    """By the `wanted` headings or numbers from 1, or else by a header that names stations and a wavelength."""
+    top = list(islice((row for row in rows if any(row.cells)), 2 * HEADER_WITHIN))
+    if wanted and all(re.fullmatch("[1-9][0-9]{0,3}", column) for column in wanted):
+        columns = [int(column) - 1 for column in wanted]
+        if not (complete := [row for row in top[:HEADER_WITHIN] if all(map(row.cell, columns))]):
+            return None
+        headed = any(
+            STATION_HEADING.fullmatch(cell) or WAVELENGTH_HEADING.fullmatch(cell) for cell in complete[0].cells
+        )
+        return Columns(tuple(columns[:-1]), columns[-1], complete[0] if headed else None)
+    for index, row in enumerate(top[:HEADER_WITHIN]):
+        if wanted:
+            *ends, wavelengths = ([k for k, cell in enumerate(row.cells) if cell.lower() == n.lower()] for n in wanted)
+        elif wavelengths := [k for k, cell in enumerate(row.cells) if WAVELENGTH_HEADING.fullmatch(cell)]:
+            ends = _station_columns(row, top[index + 1 :])
+        if wavelengths and all(len(end) == 1 for end in ends):
+            return Columns(tuple(end[0] for end in ends), wavelengths[0], row)
+    return None
+
+
+def _words(heading: str) -> set[str]:
+    """`Side A`, `side_a` and `SideA` have the same."""
+    return {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|[^\W\d_]+", heading)}
+
+
+def _heads_an_end(heading: str, words: set[str]) -> bool:
+    """Whether it is one of these words, perhaps with one such as `site` or `side`."""
+    own = _words(heading) - _STATION_WORDS - _END_WORDS
+    return len(own) == 1 and own <= words and heading.lower() not in ("1", "2", "other")
+
+
+def _station_columns(header: Row, below: list[Row]) -> list[list[int]]:
+    """The columns that each end could be in. If there is not exactly one for each, this is no list's header."""
+    plain = [k for k, cell in enumerate(header.cells) if STATION_HEADING.fullmatch(cell)]
+    near, far = (
+        [k for k, cell in enumerate(header.cells) if _heads_an_end(cell, w)] for w in (_NEAR_WORDS, _FAR_WORDS)
+    )
+    if not far and near and len(plain) < 2:  # `Start,End`
+        far = [k for k, cell in enumerate(header.cells) if _words(cell) - _STATION_WORDS == {"end"}]
+    far = [k for k in far if _may_hold_stations(header.cells[k], [row.cell(k) for row in below])]
+    if len(near) > 1 or len(far) > 1:  # `Site A` goes before `Device A`
+        near, far = ([k for k in end if _words(header.cells[k]) & _STATION_WORDS] or end for end in (near, far))
+    if not near:  # beside `Site`, `Remote site` is an end, but `Remote device` or `Target` need not be
+        far = [k for k in far if _words(header.cells[k]) & _PLACE_WORDS or header.cells[k].lower() in ("remote", "to")]
+    if not far or (near and plain):
+        return [plain]
+    ends = [near or plain, far]
+    names = [sum(demand(row.cell(k)) is None for row in below) for end in ends for k in end]
+    return ends if 2 * max(names) > len(below) else [plain]  # else a matrix, with the stations `Site A` and `Site B`
+
+
+def _may_hold_stations(heading: str, cells: list[str]) -> bool:
+    """A column `Remote` may say yes or no, `To` may hold dates, and `Target` channels."""
+    names = [cell for cell in cells if demand(cell) is None or cell.isdigit()]
+    if not _words(heading) & (_PLACE_WORDS - {"end"}):
+        names = [
+            name for name in names if demand(name) is None and not (_DATE.match(name) or is_surely_a_channel(name))
+        ]
+    return 2 * len(names) > sum(map(bool, cells))
+
+
+def heads_a_matrix(grid: Grid, columns: Columns) -> bool:
+    """Whether the table is a matrix, although a line near its top has words for both a station and a wavelength.
+
+    For example, `Wavelength,Station,Hub` may head a matrix in which one station is simply called Station.
+    """
+    assert columns.header is not None
+    if len(columns.ends) > 1:
+        return False
+    (station,), below = columns.ends, _sample(grid, columns.header)
+    others = set(range(max((len(row.cells) for row in below), default=0))) - {columns.wavelength}
+    body = below[1:] or below  # the first may be the matrix's own header
+    cells = {k: [row.cell(k) for row in body] for k in others}
+    marked = {k for k in others if any(cells[k]) and None not in map(demand, cells[k])}
+    if marked == {station} and len({row.cell(columns.wavelength) for row in below}) == len(below) and len(others) == 1:
+        grid.warn(columns.header, f"read as a matrix with one station. If it is a list: {say_columns()}")
+        return True
+    return len(marked) > 1 and (station in marked or not _repeats(below, columns))
+
+
+def _sample(grid: Grid, header: Row | None) -> list[Row]:
+    lines = (row for row in grid.records() if any(row.cells) and (not header or row.line > header.line))
+    return list(islice(lines, _SAMPLE))
+
+
+def _repeats(rows: list[Row], columns: Columns) -> bool:
+    """Whether both columns repeat a value. In a matrix one of them has the rows' names, which do not repeat."""
+    return all(len({row.cell(column) for row in rows}) < len(rows) for column in (*columns.ends, columns.wavelength))
+
+
+def check_no_end_is_left_out(grid: Grid, columns: Columns) -> None:
+    """A plan for one end of each circuit would look right, and lack half its cards."""
+    if len(columns.ends) > 1:
+        return
+    (station,), header, rows = columns.ends, columns.header, _sample(grid, columns.header)
+    own = [row.cell(station) for row in rows]
+    own_is_far = header is not None and _heads_an_end(header.cell(station), _FAR_WORDS)
+    for column in range(max((len(row.cells) for row in rows), default=0)):
+        heading, cells = header.cell(column) if header else "", [row.cell(column) for row in rows]
+        if column in (station, columns.wavelength) or grid.choices.skips(heading):
+            continue
+        names = {cell for cell in cells if cell and number(cell) is None}
+        has_other_stations = bool(names & set(own)) and not any(map(str.__eq__, cells, own))
+        is_headed_so = _heads_an_end(heading, _NEAR_WORDS if own_is_far else _FAR_WORDS)
+        if has_other_stations or (is_headed_so and _may_hold_stations(heading, cells)):
+            three = [header.cell(k) if header else k + 1 for k in (station, column, columns.wavelength)]
+            remedy = f"add {option('skip', heading)}" if heading else "remove it"
+            raise InputError(
+                f"{grid.source}: column {column + 1} seems to hold the other end of each circuit. If it does, add "
+                f"{option('list_columns', three)}; if not, {remedy}."
+            )
