@@ -8,8 +8,12 @@ from bcp.errors import InputError
 from bcp.formats.channel_names import (
     ITU_RULE,
     ChannelName,
+    cwdm_channel,
     is_in_ghz,
     is_in_nm,
+    is_shortened_to,
+    itu_of,
+    nm_of,
     parse_channel,
     series_of,
     spell_channel,
@@ -79,7 +83,34 @@ class ChannelGrid:
                 f"{text!r} could mean two channels, since the table of cards does not count as the ITU does. "
                 "Write its frequency, or the table's own name for it."
             )
-        return by_frequency if by_number is None else by_number
+        if by_number is not None:
+            return by_number
+        if by_frequency is not None or name.nm is None or name.says_both:
+            return by_frequency
+        return self._by_whole_nm(name.nm, name.is_rough)
+
+    def readings(self, text: str) -> list[int]:
+        """The positions that a name may stand for. A wavelength in whole nm, such as `1557`, may match several."""
+        position = self.position(text)
+        if position is not None:
+            return [position]
+        name = parse_channel(text)
+        if name is None or name.nm is None or not name.is_rough:
+            return []
+        return [self._by_itu[itu] for itu in self._itu_numbers_near(name.nm) if itu in self._by_itu]
+
+    def _by_whole_nm(self, nm: float, is_rough: bool) -> int | None:
+        cwdm = cwdm_channel(nm)
+        if cwdm is not None:
+            return self.positions.get(cwdm, self.positions.get(cwdm - 1))
+        near = self._itu_numbers_near(nm)
+        return self._by_itu.get(near[0]) if is_rough and len(near) == 1 else None
+
+    def _itu_numbers_near(self, nm: float) -> list[float]:
+        """The channels that are written so in whole nm, with those of the 100 GHz grid that the table lacks."""
+        nearest = round(itu_of(nm))
+        candidates = {*self._by_itu, *range(nearest - 2, nearest + 3)}
+        return sorted(itu for itu in candidates if abs(itu - nearest) < 3 and is_shortened_to(nm_of(itu), nm, 1))
 
     def _by_number(self, name: ChannelName) -> int | None:
         is_in_series = name.series == self._series or not name.prefix
@@ -100,7 +131,9 @@ class ChannelGrid:
             name, position = parse_channel(text), self.position(text)
             if name and position is not None and self.numbers[position] not in (name.number, name.nm):
                 converted.append(f"{text} is {self.names[position]}")
-        rule = "as the table of cards counts" if self._notation.known else f"as {ITU_RULE}"
+        rule = f"as {ITU_RULE}"
+        if self._notation.known or not self._by_itu:
+            rule = "as the table of cards counts"
         return f"{listed(converted, 3)}, {rule}" if converted else None
 
     def __str__(self) -> str:

@@ -5,6 +5,7 @@ Vendors number the ITU grid so that channel n is 190 + n / 10 THz. So `C21`, `19
 
 import re
 import unicodedata
+from decimal import Decimal
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,7 +15,9 @@ ITU_RULE = "channel n is 190 + n / 10 THz"
 FINEST_SPACING = 0.25  # in channel numbers: 25 GHz
 
 _SPEED_OF_LIGHT = 299_792.458  # in nm x THz
-_NM_OF_FIBRES, _THZ_OF_DWDM = (1260, 1675), (184, 200)
+_NM_OF_FIBRES = (1260, 1675)
+_THZ_OF_DWDM = (184, 200)
+_NM_OF_CWDM = range(1271, 1612, 20)
 _IN_THZ = {"thz": 1, "ghz": 1e3, "mhz": 1e6, "hz": 1e12}
 _IN_NM = {"nm": 1, "\N{GREEK SMALL LETTER MU}m": 1e-3, "um": 1e-3, "m": 1e-9}
 _WORDS_FOR_CHANNEL = {"c", "ch", "chan", "channel", "channels", "itu", "itut", "dwdm", "cwdm", "no", "nr"}
@@ -37,6 +40,7 @@ class ChannelName(NamedTuple):
     itu: float | None = None  # the ITU number of the frequency or the wavelength in the name
     nm: float | None = None  # a whole number of nm, as CWDM and uncoloured ports have it
     says_both: bool = False  # as in `C21 (1560.61 nm)`
+    is_rough: bool = False  # a wavelength with no decimals: `1557`, but not `1557.0`
 
     @property
     def series(self) -> str:
@@ -84,6 +88,24 @@ def is_in_nm(number: float) -> bool:
     return _NM_OF_FIBRES[0] <= number <= _NM_OF_FIBRES[1]
 
 
+def cwdm_channel(nm: float) -> int | None:
+    """The CWDM channel of this wavelength. Vendors call the one at 1471 nm both 1471 and 1470."""
+    return next((channel for channel in _NM_OF_CWDM if channel in (nm, nm + 1)), None)
+
+
+def nm_of(itu: float) -> float:
+    return _SPEED_OF_LIGHT / (190 + itu / 10)
+
+
+def itu_of(nm: float) -> float:
+    return (_SPEED_OF_LIGHT / nm - 190) * 10
+
+
+def is_shortened_to(exact: float, written: float, precision: float) -> bool:
+    """Whether rounding or cutting off the exact number at this precision gives the written one."""
+    return -precision / 2 <= exact - written < precision
+
+
 def spell_channel(prefix: str, number: float, digits: int = 0) -> str:
     return f"{prefix}{int(number):0{digits}}" if number % 1 == 0 else f"{prefix}{number}"
 
@@ -123,20 +145,37 @@ def _parse_part(match: re.Match[str]) -> ChannelName | None:
             return ChannelName(prefix, value, itu=None if any(map(str.isalpha, prefix)) else itu)
         return ChannelName(itu=itu)
     if unit in _IN_NM:
-        nm = round(value / _IN_NM[unit], 6)
-        if not is_in_nm(nm):
-            return None
-        exact = (_SPEED_OF_LIGHT / nm - 190) * 10
-        nearest = round(exact / FINEST_SPACING) * FINEST_SPACING
-        rounding = 0.06 if nm == round(nm, 1) else 0.012
-        is_on_the_grid = abs(_SPEED_OF_LIGHT / (190 + nearest / 10) - nm) < rounding
-        if nm % 1 == 0 and not (decimals and is_on_the_grid and nearest % 0.5 == 0):
-            return ChannelName(prefix, nm, nm=nm)
-        return ChannelName(itu=nearest if is_on_the_grid else round(exact, 4))
+        last_digit = 10.0 ** int(Decimal(written.replace(",", ".")).as_tuple().exponent)
+        return _parse_wavelength(prefix, round(value / _IN_NM[unit], 6), round(last_digit / _IN_NM[unit], 9))
     is_a_list = decimals.startswith(",") and value % 1 != 0 and decimals != ",5"  # `21,25`
     if value % FINEST_SPACING or is_a_list or abs(value) >= 10**9:
         return None
     return ChannelName(prefix, value, len(written) if re.fullmatch(r"0\d+", written) else 0)
+
+
+def _parse_wavelength(prefix: str, nm: float, precision: float) -> ChannelName | None:
+    """`precision` is the value in nm of the last digit that was written."""
+    if not is_in_nm(nm):
+        return None
+    itu = _itu_channel_at(nm, precision)
+    if nm % 1:
+        return ChannelName(itu=round(itu_of(nm), 4) if itu is None else itu)
+    if itu is None or itu % 0.5 or precision >= 1:
+        return ChannelName(prefix, nm, nm=nm, is_rough=precision >= 1)
+    if cwdm_channel(nm):  # `1511.0` is a channel of both grids, so the table of cards decides
+        return ChannelName(prefix, nm, itu=itu, nm=nm)
+    return ChannelName(itu=itu)
+
+
+def _itu_channel_at(nm: float, precision: float) -> float | None:
+    """The channel of the finest grid whose wavelength, rounded or cut off, is this one."""
+    middle = nm + precision / 4  # of the wavelengths that are shortened to this one
+    nearest = round(itu_of(middle) / FINEST_SPACING) * FINEST_SPACING
+    # Vendors' tables differ in the last digit, and a spreadsheet may have filled 1560.6 up to 1560.60.
+    tolerance = 0.06 if nm == round(nm, 1) else 0.012
+    if abs(nm_of(nearest) - nm) < tolerance or is_shortened_to(nm_of(nearest), nm, precision):
+        return nearest
+    return None
 
 
 def _unit_by_size(value: float) -> str:

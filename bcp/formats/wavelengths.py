@@ -7,7 +7,7 @@ import numpy as np
 
 from bcp.errors import InputError
 from bcp.formats.cells import WAVELENGTH_HEADING, name_shape
-from bcp.formats.channel_names import ITU_RULE, parse_channel, split_channels
+from bcp.formats.channel_names import ITU_RULE, cwdm_channel, parse_channel, split_channels
 from bcp.formats.grid import TOO_LARGE, Grid, Matrix
 from bcp.limits import MAX_WAVELENGTHS
 from bcp.messages import option
@@ -32,10 +32,11 @@ def wavelengths_of_list(grid: Grid, cells: Sequence[str]) -> dict[str, list[int]
     split = _split_names(grid, cells, must_be_sure=False)
     first_names: dict[Hashable, str] = {}
     wavelengths: dict[str, list[int]] = {}
+    key_of = _cwdm_key if _are_all_cwdm(cells, split) else wavelength_key
     conversion = None
     for index, cell in enumerate(cells):
         for name in split.get(cell, [cell]):
-            first = first_names.setdefault(wavelength_key(name), name)
+            first = first_names.setdefault(key_of(name), name)
             wavelengths.setdefault(first, []).append(index)
             if _is_converted(first) != _is_converted(name):
                 conversion = conversion or f"{first!r} and {name!r} are read as one wavelength: {ITU_RULE}."
@@ -44,6 +45,22 @@ def wavelengths_of_list(grid: Grid, cells: Sequence[str]) -> dict[str, list[int]
     if conversion:
         grid.warn(None, conversion)
     return {name: wavelengths[name] for name in _not_skipped(grid, list(wavelengths))}
+
+
+def _whole_nm(name: str) -> float | None:
+    channel = parse_channel(name)
+    return channel.nm if channel and not channel.says_both else None
+
+
+def _are_all_cwdm(cells: Sequence[str], split: dict[str, list[str]]) -> bool:
+    """Whether every wavelength in whole nm is a CWDM channel. Beside 1552, the names 1550 and 1551 are two."""
+    wavelengths = [_whole_nm(name) for cell in cells for name in split.get(cell, [cell])]
+    return all(cwdm_channel(nm) for nm in wavelengths if nm is not None)
+
+
+def _cwdm_key(name: str) -> Hashable:
+    nm = _whole_nm(name)
+    return wavelength_key(name) if nm is None else ("", cwdm_channel(nm))
 
 
 def with_a_row_for_each_channel(grid: Grid, matrix: Matrix) -> Matrix:

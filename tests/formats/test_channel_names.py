@@ -25,10 +25,11 @@ def test_the_names_of_one_channel(name):
     assert parse_channel(name).key == ("", 21)
 
 
-def test_every_channel_of_the_50_ghz_grid_is_found_from_its_rounded_wavelength():
+def test_every_channel_of_the_50_ghz_grid_is_found_from_its_wavelength_rounded_or_cut_off():
     for half_steps in range(20, 130):
         thz = 190 + half_steps / 20
-        for name in (f"{thz:.2f}", f"{299792.458 / thz:.2f}", f"{299792.458 / thz:.1f} nm"):
+        nm = 299792.458 / thz
+        for name in (f"{thz:.2f}", f"{nm:.2f}", f"{nm:.1f} nm", str(nm)[:6], str(nm)[:7], str(nm)[:8]):
             assert parse_channel(name).key == ("", half_steps / 2), name
 
 
@@ -53,6 +54,11 @@ def test_ranges_and_lists(text):
 @pytest.mark.parametrize("text", ["C21", "red, blue", "C21/1", "C21-1", "1-1", "C21-L24", "10.0.0.1", "C1-C99999"])
 def test_what_is_no_range_or_list(text):
     assert split_channels(text) is None
+
+
+def test_a_cwdm_channel_has_two_names(read):
+    assert read("Site,Channel\nHub,1470\nEast,1471.0\nEast,1491\n")[0].wavelengths == ("1470", "1491")
+    assert read("Site,Channel\nHub,1550\nHub,1551\nHub,1552\n")[0].m == 3
 
 
 def test_a_list_joins_spellings_and_splits_ranges(read):
