@@ -8,10 +8,11 @@ from typing import Any
 from bcp.algorithms.search import Limits
 from bcp.equipment.alone import bounds_alone
 from bcp.equipment.annealer import Annealer
-from bcp.equipment.assignment import Assignment, PlacedCard, Plan
+from bcp.equipment.assignment import Assignment
 from bcp.equipment.card_table import read_card_table
-from bcp.equipment.covering import cheapest_cover
-from bcp.equipment.problem import Pins, Problem, checked_max_moves, pin_pairs
+from bcp.equipment.outcome import assignment_of
+from bcp.equipment.pins import Pins, pin_pairs
+from bcp.equipment.problem import Problem, checked_max_moves
 from bcp.equipment.proving import (
     bound_seconds,
     is_small,
@@ -23,7 +24,7 @@ from bcp.equipment.proving import (
 )
 from bcp.errors import InputError
 from bcp.formats.reader import read
-from bcp.instance import Instance, Order
+from bcp.instance import Instance
 from bcp.messages import counted, option
 from bcp.solver import check_budget
 
@@ -102,7 +103,7 @@ def assign(
         )
     annealer.save_moves()
     try_for_fewest_moves(annealer)
-    return _assignment(annealer, pins, checked_max_moves(max_moves))
+    return assignment_of(annealer, pins, checked_max_moves(max_moves))
 
 
 def _network(network: object, reading: dict[str, Any]) -> Instance:
@@ -146,46 +147,3 @@ def _search(annealer: Annealer, alone: list[int]) -> None:
     if limited and annealer.lower_bound < problem.penalty:
         annealer.run()
     annealer.must_stop()  # to note the reason
-
-
-def _plan(problem: Problem, order: Order) -> Plan:
-    instance, table, grid = problem.instance, problem.table, problem.table.grid.names
-    cover, prices = cheapest_cover(problem, order), list(map(table.prices.money, table.prices.units))
-    return Plan(
-        cost=None if cover.uncovered else table.prices.money(cover.cost),
-        channels={instance.wavelengths[row]: grid[p] for p, row in enumerate(order.tolist()) if row < instance.m},
-        cards=[
-            PlacedCard(
-                instance.stations[at], table.kinds[kind].name, grid[first], grid[end - 1], end - first, prices[kind]
-            )
-            for at, (first, end, _, kind) in cover.cards
-        ],
-        uncovered=[(instance.stations[station], grid[position]) for station, position in cover.uncovered],
-    )
-
-
-def _assignment(annealer: Annealer, pins: list[tuple[str, str]], max_moves: int | None) -> Assignment:
-    problem, seconds = annealer.problem, annealer.seconds
-    table, grid, best = problem.table, problem.table.grid.names, _plan(problem, annealer.best.order)
-    names = problem.instance.wavelengths
-    channel_names = [*table.converted, *(names if problem.given.by_name else ()), *(channel for _, channel in pins)]
-    assert best.cost == table.prices.money(annealer.best.cost), "the kernels and the plain DP disagree"
-    return Assignment(
-        cost=best.cost,
-        lower_bound=table.prices.money(annealer.lower_bound),
-        channels=best.channels,
-        cards=best.cards,
-        given=_plan(problem, problem.given_order()),
-        instance=problem.instance,
-        grid=grid,
-        bands=[(table.kinds[band.kind].name, grid[band.first], grid[band.end - 1]) for band in problem.wide],
-        seconds=seconds,
-        evaluations=annealer.evaluations,
-        stop_reason=annealer.stop_reason or ("optimal" if annealer.solved else "completed"),
-        given_by_name=problem.given.by_name,
-        pins={names[row]: grid[position] for row, position in problem.pins.items()},
-        max_moves=max_moves,
-        grid_text=str(table.grid),
-        gaps=[grid[position] for position in table.grid.gaps],
-        conversion=table.grid.conversion(channel_names),
-    )

@@ -1,6 +1,5 @@
 """A network, a table of cards and some pins, checked against each other and counted in positions and whole units."""
 
-from collections.abc import Iterable, Mapping
 from itertools import accumulate, pairwise
 from numbers import Integral
 from typing import NamedTuple
@@ -10,12 +9,11 @@ from numpy.typing import NDArray
 
 from bcp.equipment.card_table import CardTable
 from bcp.equipment.given import given_channels
+from bcp.equipment.pins import Pins, checked_pins
 from bcp.errors import InputError
 from bcp.instance import Instance, Order
 from bcp.limits import MAX_TOTAL_COST
-from bcp.messages import counted, option, suggest
-
-Pins = Mapping[str, object] | Iterable[tuple[str, object]] | None
+from bcp.messages import counted, option
 
 
 class Band(NamedTuple):
@@ -129,32 +127,6 @@ def checked_max_moves(max_moves: object) -> int | None:
     if isinstance(max_moves, bool) or not isinstance(max_moves, Integral) or int(max_moves) < 0:
         raise InputError(f"{option('max_moves')} must be a whole number from 0 up, not {max_moves!r}")
     return int(max_moves)
-
-
-def pin_pairs(pins: Pins) -> list[tuple[str, str]]:
-    try:
-        return [(str(name), str(to)) for name, to in (pins.items() if isinstance(pins, Mapping) else pins or ())]
-    except (TypeError, ValueError):
-        raise InputError(f"pins must be a mapping such as {{'red': 'C34'}}, not {pins!r}") from None
-
-
-def checked_pins(instance: Instance, table: CardTable, pins: Pins) -> dict[int, int]:
-    """From each pinned row to its position. A wavelength that is named as a channel may be spelt in any way."""
-    rows = {name: row for row, name in enumerate(instance.wavelengths)}
-    pinned: dict[int, int] = {}
-    for name, channel in pin_pairs(pins):
-        pin, row, position = f"the pin {name}={channel}", rows.get(name), table.grid.position(channel)
-        if row is None and (own := table.grid.position(name)) is not None:
-            row = next((rows[other] for other in rows if table.grid.position(other) == own), None)
-        if row is None:
-            raise InputError(f"{pin}: {instance.name} has no wavelength {name!r}. {suggest(name, rows)}")
-        if position is None:
-            raise InputError(f"{pin}: the grid of {table.source} has no channel {channel}; it has {table.grid}")
-        if pinned.setdefault(row, position) != position:
-            raise InputError(f"{pin}: {name} is already pinned to {table.grid.names[pinned[row]]}")
-        if others := [instance.wavelengths[other] for other in pinned if pinned[other] == position and other != row]:
-            raise InputError(f"two pins on channel {table.grid.names[position]}: {others[0]} and {name}")
-    return pinned
 
 
 def _cheapest_bands(table: CardTable) -> list[Band]:

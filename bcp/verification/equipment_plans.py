@@ -4,89 +4,20 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable
 from decimal import Decimal
-from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bcp.equipment.assignment import CARD_COLUMNS, CHANNEL_COLUMNS, GIVEN_COLUMN, Move, Part
+from bcp.equipment.assignment import Move
 from bcp.equipment.card_table import CardTable
 from bcp.equipment.given import given_channels
 from bcp.errors import DataWarning, InputError, WrongSolution
 from bcp.formats.cells import number, whole_number
-from bcp.formats.delimited import split_text
-from bcp.formats.grid import Row
 from bcp.formats.solutions import plain_amount
 from bcp.instance import Instance
 from bcp.messages import counted, printable, spreadsheet_text
 from bcp.prices import Money
-
-
-class _Entry(NamedTuple):
-    """A card or a wavelength, as the file states it."""
-
-    place: str
-    fields: dict[str, str]
-
-
-class StatedPlan(NamedTuple):
-    """What is None, the file does not state."""
-
-    source: str
-    channels: list[_Entry]
-    cards: list[_Entry]
-    cost: Money | None = None
-    moves: list[_Entry] | None = None  # in a CSV plan, also the wavelengths that stay
-    parts: list[_Entry] | None = None
-    passed_through: object = None
-
-
-def plan_from_json(plan: dict[str, Any], path: Path) -> StatedPlan:
-    channels, cards, cost = plan.get("channels"), plan.get("cards"), plan.get("cost")
-    if not isinstance(channels, dict) or not isinstance(cards, list) or type(cost) not in (int, Decimal):
-        raise InputError(f"{path}: a JSON plan for equipment needs an object 'channels', a list 'cards' and a 'cost'")
-
-    def entries(key: str, fields: tuple[str, ...]) -> list[_Entry]:
-        noun, found = key.removesuffix("s"), []
-        for index, item in enumerate(plan[key] if isinstance(plan[key], list) else [None], start=1):
-            place = f"{path}, {noun} {index}"
-            if not isinstance(item, dict) or not item.keys() >= set(fields):
-                raise WrongSolution(f"{place}: a {noun} has the fields {', '.join(fields)}")
-            found.append(_Entry(place, {field: str(value) for field, value in item.items()}))
-        return found
-
-    return StatedPlan(
-        str(path),
-        [_Entry(str(path), {"wavelength": name, "channel": str(channel)}) for name, channel in channels.items()],
-        entries("cards", CARD_COLUMNS),
-        cost,
-        entries("moves", Move._fields) if "moves" in plan else None,
-        entries("parts", Part._fields) if "parts" in plan else None,
-        plan.get("passed_through"),
-    )
-
-
-def plan_from_csv(text: str, path: Path) -> StatedPlan:
-    columns = CARD_COLUMNS + CHANNEL_COLUMNS
-
-    def is_header(row: Row) -> bool:
-        return set(columns) <= set(map(str.lower, row.cells))
-
-    grid = split_text(text, str(path), lambda rows: any(map(is_header, rows)))
-    lines = (row for row in grid.records() if any(row.cells))
-    if (header := next(filter(is_header, lines), None)) is None:
-        raise InputError(f"{path}: a CSV plan for equipment has the columns {', '.join(columns)}")
-    headings, channels, cards, moves = list(map(str.lower, header.cells)), [], [], []
-    for row in lines:
-        entry = _Entry(grid.place(row), {name: row.cell(headings.index(name)) for name in columns})
-        if any(entry.fields[name] for name in CARD_COLUMNS):
-            cards.append(entry)
-        if any(entry.fields[name] for name in CHANNEL_COLUMNS):
-            channels.append(entry)
-        if GIVEN_COLUMN in headings and (given := row.cell(headings.index(GIVEN_COLUMN))):
-            moves.append(_Entry(entry.place, entry.fields | {"given": given, "planned": entry.fields["channel"]}))
-    return StatedPlan(str(path), channels, cards, moves=moves if GIVEN_COLUMN in headings else None)
+from bcp.verification.stated_plan import Entry, StatedPlan
 
 
 def check_equipment_plan(
@@ -161,7 +92,7 @@ def _checked_moves(
 
 
 def _check_parts(table: CardTable, plan: StatedPlan) -> None:
-    def part(entry: _Entry) -> tuple[str, int, int, Decimal | None]:
+    def part(entry: Entry) -> tuple[str, int, int, Decimal | None]:
         ends = _on_grid(entry, "first", table), _on_grid(entry, "last", table)
         return entry.fields["card"], *ends, number(entry.fields["price"])
 
@@ -221,19 +152,19 @@ def _kinds_by_name(table: CardTable) -> dict[str, list[int]]:
     return kinds
 
 
-def _named(entry: _Entry, field: str, names: dict[str, int]) -> int:
+def _named(entry: Entry, field: str, names: dict[str, int]) -> int:
     if entry.fields[field] not in names:
         raise WrongSolution(f"{entry.place}: the network has no {field} {entry.fields[field][:40]!r}")
     return names[entry.fields[field]]
 
 
-def _on_grid(entry: _Entry, field: str, table: CardTable) -> int:
+def _on_grid(entry: Entry, field: str, table: CardTable) -> int:
     if (position := table.grid.position(entry.fields[field])) is None:
         raise WrongSolution(f"{entry.place}: the grid has no channel {entry.fields[field][:40]!r}; it has {table.grid}")
     return position
 
 
-def _price_units(card: _Entry, table: CardTable, kinds: dict[str, list[int]], channels: list[float]) -> int:
+def _price_units(card: Entry, table: CardTable, kinds: dict[str, list[int]], channels: list[float]) -> int:
     """Of the table's card with this name, at these channel numbers, and at the stated price."""
     name, size = card.fields["card"], len(channels)
     if name not in kinds:

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 from bcp.equipment.assignment import Move
 from bcp.equipment.card_table import read_card_table
-from bcp.equipment.problem import Pins, checked_max_moves, checked_pins
+from bcp.equipment.pins import Pins, checked_pins
+from bcp.equipment.problem import checked_max_moves
 from bcp.errors import InputError, WrongSolution
 from bcp.evaluation.plain import evaluate
 from bcp.formats.cells import number, whole_number
@@ -20,8 +21,9 @@ from bcp.formats.solutions import plain_amount
 from bcp.instance import Instance
 from bcp.messages import option
 from bcp.prices import Money
-from bcp.verification.equipment_plans import check_equipment_plan, plan_from_csv, plan_from_json
+from bcp.verification.equipment_plans import check_equipment_plan
 from bcp.verification.plans import check_cards, check_csv_plan
+from bcp.verification.stated_plan import plan_from_csv, plan_from_json
 
 _ORDER_HEADING = re.compile(r"^\W*Row\W+permutation\W*?$", re.IGNORECASE | re.MULTILINE)
 _COST_LINE = re.compile(r"^\W*Total\W+cost[\s:;,\"]*(.*?)[\s;,\"]*$", re.IGNORECASE | re.MULTILINE)
