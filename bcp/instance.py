@@ -2,9 +2,9 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,6 +15,36 @@ from bcp.prices import Money, PriceList
 
 Order = NDArray[np.int16]
 """`order[p]` is the row at position p."""
+
+
+class Circuit(NamedTuple):
+    name: str  # empty if the list gives none
+    ends: tuple[str, ...]
+
+    @property
+    def label(self) -> str:
+        return self.name or "-".join(self.ends)
+
+
+class SecondName(NamedTuple):
+    """What a further column of the file calls a channel."""
+
+    first: str
+    second: str
+    question: str  # for the user, if the two are not one channel
+
+
+class WavelengthNotes(NamedTuple):
+    """What a file says of its wavelengths beyond their names and demands. Only a plan for equipment uses it."""
+
+    circuits: Mapping[str, Sequence[Circuit]] = {}  # by wavelength
+    new: Mapping[str, str] = {}  # the wavelengths that are not lit yet, each with the cell that says so
+    headed_as_channels: Sequence[str] = ()  # the names that stand under a heading such as `Channel`
+    second_names: Sequence[SecondName] = ()
+    skipped: Sequence[str] = ()  # the names that the user had left out, of whatever kind
+
+    def circuit_names(self, wavelength: str) -> list[str]:
+        return [circuit.name for circuit in self.circuits.get(wavelength, ()) if circuit.name]
 
 
 class Instance:
@@ -36,7 +66,8 @@ class Instance:
     Attributes
     ----------
     matrix : numpy.ndarray
-        A read-only copy, of type ``uint8``.
+        A read-only copy, of type ``uint8``. So the difference of two rows wraps round, and 0 - 1 is 255: take
+        ``matrix.astype(int)`` before you subtract.
     m, n : int
         The numbers of wavelengths and of stations.
     costs : tuple
@@ -53,6 +84,7 @@ class Instance:
     """
 
     left_out: tuple[str, ...] = ()
+    notes = WavelengthNotes()
 
     def __init__(
         self,

@@ -62,6 +62,11 @@ def demand(cell: str) -> int | None:
     return value if value in (0, 1) else None
 
 
+def heading_words(heading: str) -> set[str]:
+    """The words in lower case. `Side A`, `side_a` and `SideA` have the same."""
+    return {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|[^\W\d_]+", heading)}
+
+
 def name_shape(name: str) -> str:
     """The name without its numbers: `ch 7` and `ch 12` both give `ch #`. A name with no number gives `word`."""
     return re.sub(r"\d+", "#", name) if re.search(r"\d", name) else "word"

@@ -178,6 +178,14 @@ def _itu_channel_at(nm: float, precision: float) -> float | None:
     return None
 
 
+def with_unit(text: str) -> str:
+    """`194.3` gives `194.3 THz`. A name that is no bare frequency or wavelength stays as it is."""
+    if not re.fullmatch(r"\d+([.,]\d+)?", text, re.ASCII):
+        return text
+    unit = _unit_by_size(float(text.replace(",", ".")))
+    return f"{text} {unit.replace('thz', 'THz').replace('ghz', 'GHz').replace('hz', 'Hz')}".strip()
+
+
 def _unit_by_size(value: float) -> str:
     """The unit in which this number is light that fibres carry, if there is one."""
     for unit in ("thz", "ghz", "hz"):

@@ -6,133 +6,336 @@ Stations and wavelengths are numbered as they first appear.
 import re
 import unicodedata
 from array import array
-from collections import Counter
-from functools import cache
+from collections import Counter, defaultdict
 from itertools import islice
+from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bcp.errors import InputError
 from bcp.formats.cells import AMOUNT_HEADING, CERTAIN_TOTAL, demand, number
 from bcp.formats.channel_names import parse_channel
-from bcp.formats.grid import TOO_LARGE, Grid, Matrix, Memo, Row, say_keep, say_skip
-from bcp.formats.list_columns import HEADER_WITHIN, Columns, check_no_end_is_left_out
-from bcp.formats.wavelengths import wavelengths_of_list
+from bcp.formats.circuits import NewWavelength, find_circuit_column, name_new_wavelength
+from bcp.formats.grid import TOO_LARGE, Grid, Matrix, Memo, OtherColumn, Row, say_keep, say_skip
+from bcp.formats.list_columns import HEADER_WITHIN, Columns, check_no_end_is_left_out, sample_lines
+from bcp.formats.list_lines import ListLines
+from bcp.formats.other_columns import ask_about_counts, examine_list_column, may_hold_counts
+from bcp.formats.wavelengths import is_new, wavelengths_of_list
+from bcp.instance import Circuit, SecondName, WavelengthNotes
 from bcp.limits import MAX_STATIONS, MAX_WAVELENGTHS
 from bcp.messages import counted, listed, option
 
 _PLACEHOLDER = re.compile(
     r"[-?\N{HYPHEN}-\N{HORIZONTAL BAR}]+|#?n/a|none|null|tb[ad]|unknown|unassigned", re.IGNORECASE
 )
-_NO_DEMAND, _DEMAND = 1, 2  # flags: what the list says of a station and a wavelength
+# Flags for what the list says of a station and a wavelength.
+_NO_DEMAND = 1
+_DEMAND = 2
+
+Key = TypeVar("Key")
 
 
 def read_list(grid: Grid, columns: Columns) -> Matrix:
     check_no_end_is_left_out(grid, columns)
-    cells, stations, flags = _read_lines(grid, columns)
-    wavelengths = wavelengths_of_list(grid, cells)
-    for names in (stations, list(wavelengths)):
-        _check_spellings(grid, names)
-    joined = np.array([np.bitwise_or.reduce(flags[rows]) for rows in wavelengths.values()])
-    if len(conflicts := np.argwhere(joined == _NO_DEMAND | _DEMAND)):
-        wavelength, station = list(wavelengths)[conflicts[0, 0]], stations[conflicts[0, 1]]
-        raise InputError(f"{grid.source}: two lines say the opposite of {station!r} and {wavelength!r}")
-    return Matrix((joined == _DEMAND).astype(np.uint8), list(wavelengths), stations)
+    lines = ListLines(grid, *columns)
+    others = _other_headings(grid, columns)
+    lines.circuit_column = find_circuit_column(others, (row.cells for row in sample_lines(grid, columns.header)))
+    amount_column = next((column for column, heading in others.items() if AMOUNT_HEADING.fullmatch(heading)), None)
+
+    demands = _Demands(grid, columns, amount_column, lines.circuit_column)
+    for row in lines:
+        demands.add(row)
+    lines.report_what_was_left_out()
+    demands.report()
+
+    others = {column: heading for column, heading in others.items() if column != lines.circuit_column}
+    second_names = _examine_other_columns(grid, columns, lines, others, amount_column, demands)
+    return demands.as_matrix(second_names)
 
 
-def _read_lines(grid: Grid, columns: Columns) -> tuple[list[str], list[str], NDArray[np.uint8]]:
-    """The different cells under the wavelengths' heading, the stations, and the flags of each pair of them."""
-    ends, wavelength, header = columns
-    amount = _amount_column(grid, columns)
-    stations: dict[str, int] = {}
-    cells: dict[str, int] = {}
-    flags = bytearray(MAX_WAVELENGTHS * MAX_STATIONS)
-    repeated, blank, skipped, first = array("q"), array("q"), set[str](), header is None
-    spellings: dict[str, str] = {}  # å may be one character or two; the way that comes first stands for both
-    name_of = cache(lambda cell: spellings.setdefault(unicodedata.normalize("NFC", cell), cell))
-    is_skipped = Memo(grid.choices.skips)
-    for row in grid.records():
-        if (header and (row.line <= header.line or row.cells == header.cells)) or not any(row.cells):
-            continue
-        if first:
-            first = False
-            grid.warn(row, "this is read as a demand. If it is a header, give its headings in place of numbers.")
-        if amount is not None and not row.cell(amount):
-            blank.append(row.line)
-        entered, news = False, False
-        for end in ends:
-            pair = name_of(row.cell(wavelength)), name_of(row.cell(end))
-            i, j = cells.get(pair[0]), stations.get(pair[1])
-            if i is None or j is None:
-                if unwanted := [name for name in pair if is_skipped[name]]:
-                    skipped.update(unwanted)
-                    continue
-                i = _enter(grid, row, wavelength, pair[0], cells, MAX_WAVELENGTHS)
-                j = _enter(grid, row, end, pair[1], stations, MAX_STATIONS)
-            if header and len(row.cells) > len(header.cells) and any(row.cells[len(header.cells) :]):
-                raise grid.error(row, f"it has {len(row.cells)} cells, but the header has {len(header.cells)}")
-            flag = _DEMAND if amount is None or _needed(grid, row, amount) else _NO_DEMAND
-            before, flags[i * MAX_STATIONS + j] = flags[i * MAX_STATIONS + j], flag
-            if before and before != flag:
-                raise grid.error(row, "an earlier line says the opposite of this station and wavelength")
-            entered, news = True, news or not before
-        if entered and not news:
-            repeated.append(row.line)
-    if not stations:
-        raise InputError(f"{grid.source}: the list has no demands")
-    grid.left_out += [f"the lines of {name!r}: skipped as asked" for name in sorted(skipped)]
-    if blank:
-        grid.warn(None, f"an empty amount is read as no demand: {grid.line_word} {listed(blank, 10)}.")
-    if repeated:
-        count = counted(len(repeated), "repeated demand")
-        grid.warn(None, f"{count}, each counted once: {grid.line_word} {listed(repeated, 10)}.")
-    table = np.frombuffer(flags, dtype=np.uint8).reshape(MAX_WAVELENGTHS, MAX_STATIONS)
-    return list(cells), list(stations), table[: len(cells), : len(stations)]
-
-
-def _enter(grid: Grid, row: Row, column: int, name: str, names: dict[str, int], limit: int) -> int:
-    if not name:
-        raise grid.error(row, f"column {column + 1} is empty, but each line of a list names a station and a wavelength")
-    if (CERTAIN_TOTAL.fullmatch(name) or name.lower() == "grand total") and not grid.choices.keeps(name):
-        raise grid.error(row, f"{name!r} looks like a sum. {say_keep(name)} {say_skip(name)}")
-    if _PLACEHOLDER.fullmatch(name) and not grid.choices.keeps(name):
-        raise grid.error(row, f"{name!r} looks like a cell that was not filled in. {say_keep(name)} {say_skip(name)}")
-    if name not in names and len(names) == limit:
-        raise grid.error(row, TOO_LARGE)
-    return names.setdefault(name, len(names))
-
-
-def _amount_column(grid: Grid, columns: Columns) -> int | None:
-    """The column that says whether a line is a demand at all, as in a table with a line for every pair."""
+def _other_headings(grid: Grid, columns: Columns) -> dict[int, str]:
+    """By column, of all but the stations', the wavelengths' and the skipped ones."""
     header = columns.header
-    width = len(header.cells) if header else max(len(row.cells) for row in islice(grid.records(), HEADER_WITHIN))
-    others = [k for k in range(width) if k not in (*columns.ends, columns.wavelength)]
-    if header:
-        skipped = [k for k in others if grid.choices.skips(header.cells[k])]
-        grid.left_out += [f"column {k + 1} ({header.cells[k][:40]!r}): skipped as asked" for k in skipped]
-        others = [k for k in others if k not in skipped]
-    if not others:
-        return None
-    amount = next((k for k in others if header and AMOUNT_HEADING.fullmatch(header.cells[k])), None)
-    filled, meanings = set(), {k: set[int | None]() for k in others if k != amount}
-    for row in grid.records():
-        if any(row.cells) and (not header or row.line > header.line):
-            for k, found in meanings.items():
-                found.add(demand(row.cell(k)))
-                if row.cell(k):
-                    filled.add(k)
-    yes_or_no = [k for k in sorted(filled) if 0 in meanings[k] and None not in meanings[k]]
-    if yes_or_no and amount is None:
-        remedy = f"add {option('skip', header.cells[yes_or_no[0]])}" if header else "remove it"
-        raise InputError(
-            f"{grid.source}: column {yes_or_no[0] + 1} says yes or no. If it tells which lines are demands, head it "
-            f"Demand; if not, {remedy}. If the table is a matrix, use {option('names')}."
-        )
-    for k in sorted(filled):
-        column = f"column {k + 1} ({header.cells[k][:40]!r})" if header else f"column {k + 1}"
-        grid.leave_out(column, "a list of demands needs only its stations and wavelengths")
-    return amount
+    if header is None:
+        width = max(len(row.cells) for row in islice(grid.records(), HEADER_WITHIN))
+        header = Row(0, [""] * width)
+    headings = {}
+    for column, heading in enumerate(header.cells):
+        if column in (*columns.ends, columns.wavelength):
+            continue
+        if columns.header and grid.choices.skips(heading):
+            grid.left_out.append(f"{_describe(columns, column)}: skipped as asked")
+        else:
+            headings[column] = heading
+    return headings
+
+
+def _describe(columns: Columns, column: int) -> str:
+    if columns.header is None:
+        return f"column {column + 1}"
+    return f"column {column + 1} ({columns.header.cells[column][:40]!r})"
+
+
+class _Demands:
+    """Collects what the lines say. An *entry* is a cell that names channels, or a new circuit's wavelength."""
+
+    def __init__(self, grid: Grid, columns: Columns, amount_column: int | None, circuit_column: int | None) -> None:
+        self._grid = grid
+        self._columns = columns
+        self._amount_column = amount_column
+        self._circuit_column = circuit_column
+        self._is_skipped = Memo(grid.choices.skips)
+        self._is_new = Memo(lambda cell: is_new(cell) and not grid.choices.keeps(cell))
+        self._spellings: dict[str, str] = {}
+        self._composed: dict[str, str] = {}
+
+        self._stations: dict[str, int] = {}
+        self._entries: dict[str | NewWavelength, int] = {}
+        self._flags = bytearray(MAX_WAVELENGTHS * MAX_STATIONS)  # by entry and station
+        self._new_cells: dict[str | NewWavelength, str] = {}
+        self._circuits: dict[int, dict[object, Circuit]] = defaultdict(dict)  # by entry, each one once
+        self._lines_of_new_words: dict[str, list[Row]] = defaultdict(list)
+        self._lines_with_no_channel: dict[str, int] = {}  # by circuit
+        self._lit_circuits: set[str] = set()
+
+        self._is_first_line = True
+        self._skipped: set[str] = set()
+        self._repeated_lines = array("q")
+        self._lines_with_no_amount = array("q")
+
+    def _name(self, cell: str) -> str:
+        """The letter å may be one character or two. The spelling that comes first stands for both."""
+        if cell not in self._spellings:
+            self._spellings[cell] = self._composed.setdefault(unicodedata.normalize("NFC", cell), cell)
+        return self._spellings[cell]
+
+    def counts(self, row: Row) -> bool:
+        """Whether the line asks for a wavelength that is not skipped."""
+        if self._is_skipped[row.cell(self._columns.wavelength)]:
+            return False
+        if all(self._is_skipped[row.cell(end)] for end in self._columns.ends):
+            return False
+        return self._amount_column is None or _needed(self._grid, row, self._amount_column)
+
+    def add(self, row: Row) -> None:
+        grid = self._grid
+        header = self._columns.header
+        if self._is_first_line and header is None:
+            grid.warn(row, "this is read as a demand. If it is a header, give its headings in place of numbers.")
+        self._is_first_line = False
+        if self._amount_column is not None and not row.cell(self._amount_column):
+            self._lines_with_no_amount.append(row.line)
+
+        cell = self._name(row.cell(self._columns.wavelength))
+        ends = self._ends_to_read(row, cell)
+        if not ends:
+            return
+        if header and any(row.cells[len(header.cells) :]):
+            raise grid.error(row, f"it has {len(row.cells)} cells, but the header has {len(header.cells)}")
+        is_needed = self._amount_column is None or _needed(grid, row, self._amount_column)
+        if not is_needed and self._is_new[cell]:
+            return
+
+        circuit = self._circuit(row)
+        entry = self._entry(row, cell, circuit)
+        says_more = [self._note(row, entry, self._station(row, end), is_needed) for end in ends]
+        if not any(says_more):
+            self._repeated_lines.append(row.line)
+        if circuit and is_needed:
+            self._circuits[entry].setdefault(circuit.name or frozenset(circuit.ends), circuit)
+
+    def _ends_to_read(self, row: Row, cell: str) -> list[int]:
+        ends = []
+        for end in self._columns.ends:
+            skipped = [name for name in (cell, self._name(row.cell(end))) if self._is_skipped[name]]
+            self._skipped.update(skipped)
+            if not skipped:
+                ends.append(end)
+        return ends
+
+    def _circuit(self, row: Row) -> Circuit | None:
+        """None for a line with one station and no name, which is just a demand."""
+        name = "" if self._circuit_column is None else row.cell(self._circuit_column)
+        if name and not name[-1].isdigit() and (_PLACEHOLDER.fullmatch(name) or is_new(name)):
+            name = ""  # two circuits that are both called `TBD` are not one
+        if not name and len(self._columns.ends) == 1:
+            return None
+        return Circuit(name, tuple(map(row.cell, self._columns.ends)))
+
+    def _entry(self, row: Row, cell: str, circuit: Circuit | None) -> int:
+        key: str | NewWavelength = cell
+        if self._is_new[cell]:
+            key = self._new_wavelength(row, cell, circuit)
+            self._new_cells.setdefault(key, cell)
+        else:
+            if circuit:
+                self._lit_circuits.add(circuit.name)
+            if cell not in self._entries:
+                self._check_channel(row, cell)
+        return self._number(row, key, self._entries, MAX_WAVELENGTHS)
+
+    def _new_wavelength(self, row: Row, cell: str, circuit: Circuit | None) -> str | NewWavelength:
+        """Each new circuit has a wavelength of its own. A numbered word such as `new 2` is a wavelength's name."""
+        if cell[-1:].isdigit():
+            return cell
+        if circuit is None:
+            self._check_filled(row, self._columns.wavelength)
+            self._lines_of_new_words[cell].append(row)
+            return cell
+        if not circuit.name:
+            return NewWavelength(circuit.label, row.line)
+        if not cell:
+            self._lines_with_no_channel.setdefault(circuit.name, row.line)
+        return NewWavelength(circuit.name, 0)
+
+    def _check_filled(self, row: Row, column: int) -> None:
+        if not row.cell(column):
+            cause = f"column {column + 1} is empty, but each line of a list names a station and a wavelength"
+            raise self._grid.error(row, cause)
+
+    def _check_no_sum(self, row: Row, name: str) -> None:
+        if (CERTAIN_TOTAL.fullmatch(name) or name.lower() == "grand total") and not self._grid.choices.keeps(name):
+            raise self._grid.error(row, f"{name!r} looks like a sum. {say_keep(name)} {say_skip(name)}")
+
+    def _check_channel(self, row: Row, cell: str) -> None:
+        self._check_no_sum(row, cell)
+        if _PLACEHOLDER.fullmatch(cell) and not self._grid.choices.keeps(cell):
+            raise self._grid.error(
+                row,
+                f"{cell!r} looks like a cell that was not filled in. Write the channel, or `new` if there is none "
+                f"yet. If it is a wavelength's name, add {option('keep', cell)}.",
+            )
+
+    def _station(self, row: Row, column: int) -> int:
+        name = self._name(row.cell(column))
+        if name not in self._stations:
+            self._check_filled(row, column)
+            self._check_no_sum(row, name)
+            if _PLACEHOLDER.fullmatch(name) and not self._grid.choices.keeps(name):
+                cause = f"{name!r} looks like a cell that was not filled in"
+                raise self._grid.error(row, f"{cause}. {say_keep(name)} {say_skip(name)}")
+        return self._number(row, name, self._stations, MAX_STATIONS)
+
+    def _number(self, row: Row, key: Key, numbers: dict[Key, int], limit: int) -> int:
+        if key not in numbers and len(numbers) == limit:
+            raise self._grid.error(row, TOO_LARGE)
+        return numbers.setdefault(key, len(numbers))
+
+    def _note(self, row: Row, entry: int, station: int, is_needed: bool) -> bool:
+        """Returns whether no earlier line has said so."""
+        index = entry * MAX_STATIONS + station
+        before = self._flags[index]
+        self._flags[index] = _DEMAND if is_needed else _NO_DEMAND
+        if before and before != self._flags[index]:
+            raise self._grid.error(row, "an earlier line says the opposite of this station and wavelength")
+        return not before
+
+    def report(self) -> None:
+        """Call it after the last line."""
+        grid = self._grid
+        if not self._stations:
+            raise InputError(f"{grid.source}: the list has no demands")
+        self._ask_about_new_wavelengths()
+        grid.left_out += [f"the lines of {name!r}: skipped as asked" for name in sorted(self._skipped)]
+        if self._lines_with_no_amount:
+            lines = listed(self._lines_with_no_amount, 10)
+            grid.warn(None, f"an empty amount is read as no demand: {grid.line_word} {lines}.")
+        if self._repeated_lines:
+            count = counted(len(self._repeated_lines), "repeated demand")
+            grid.warn(None, f"{count}, each counted once: {grid.line_word} {listed(self._repeated_lines, 10)}.")
+
+    def _ask_about_new_wavelengths(self) -> None:
+        for circuit, line in self._lines_with_no_channel.items():
+            if circuit in self._lit_circuits:
+                question = f"circuit {circuit!r} has no channel here, but has one on another line"
+                self._grid.ask(line, f"{question}. Repeat that channel, or write `new` for a further wavelength.")
+        for word, rows in self._lines_of_new_words.items():
+            remedy = f"To tell new wavelengths apart, number them: {word} 1, {word} 2."
+            stations = {row.cell(self._columns.ends[0]) for row in rows}
+            if len(rows) == len(stations) == 2:
+                self._grid.warn(rows[1], f"the two lines with {word!r} are read as the ends of one circuit. {remedy}")
+            elif len(rows) > 1:
+                self._grid.ask(rows[1].line, f"the lines with {word!r} may be one wavelength or several. {remedy}")
+
+    def _wavelengths(self) -> tuple[dict[str, list[int]], dict[str, str]]:
+        """Each wavelength with its entries; and the new ones, each with its cell."""
+        lit = [key for key in self._entries if isinstance(key, str) and key not in self._new_cells]
+        wavelengths = {
+            name: [self._entries[lit[index]] for index in indices]
+            for name, indices in wavelengths_of_list(self._grid, lit).items()
+        }
+        new = {key: cell for key, cell in self._new_cells.items() if isinstance(key, str)}
+        wavelengths |= {name: [self._entries[name]] for name in new}
+        _check_spellings(self._grid, list(wavelengths))
+        for key, cell in self._new_cells.items():
+            if isinstance(key, NewWavelength):
+                name = name_new_wavelength(key, wavelengths)
+                wavelengths[name] = [self._entries[key]]
+                new[name] = cell
+        return dict(sorted(wavelengths.items(), key=lambda item: item[1][0])), new
+
+    def as_matrix(self, second_names: list[SecondName]) -> Matrix:
+        stations = list(self._stations)
+        _check_spellings(self._grid, stations)
+        wavelengths, new = self._wavelengths()
+        flags = np.frombuffer(self._flags, dtype=np.uint8).reshape(MAX_WAVELENGTHS, MAX_STATIONS)[:, : len(stations)]
+        joined = np.array([np.bitwise_or.reduce(flags[entries]) for entries in wavelengths.values()])
+        conflicts = np.argwhere(joined == _NO_DEMAND | _DEMAND)
+        if len(conflicts):
+            row, column = conflicts[0]
+            pair = f"{stations[column]!r} and {list(wavelengths)[row]!r}"
+            raise InputError(f"{self._grid.source}: two lines say the opposite of {pair}")
+
+        circuits = {}
+        for name, entries in wavelengths.items():
+            carried = {key: circuit for entry in entries for key, circuit in self._circuits[entry].items()}
+            if carried:
+                circuits[name] = list(carried.values())
+        headed = [name for name in wavelengths if not self._grid.choices.keeps(name)]
+        notes = WavelengthNotes(circuits, new, headed, second_names)
+        return Matrix((joined == _DEMAND).astype(np.uint8), list(wavelengths), stations, notes=notes)
+
+
+def _examine_other_columns(
+    grid: Grid, columns: Columns, lines: ListLines, headings: dict[int, str], amount: int | None, demands: _Demands
+) -> list[SecondName]:
+    """Asks about those that could change the plan, and leaves out all but the one of amounts."""
+    if not headings:
+        return []
+    others = {column: OtherColumn(_describe(columns, column), heading, {}) for column, heading in headings.items()}
+    cells = {column: set[str]() for column in headings}
+    for row in lines:
+        counts = demands.counts(row)
+        for column, other in others.items():
+            cell = row.cell(column)
+            cells[column].add(cell)
+            if cell and counts:
+                other.lines.setdefault((row.cell(columns.wavelength), cell), row.line)
+
+    names_heading = columns.header.cell(columns.wavelength) if columns.header else ""
+    second_names: list[SecondName] = []
+    for column, other in others.items():
+        meanings = set(map(demand, cells[column]))
+        if column == amount:
+            if may_hold_counts(other) and not grid.choices.keeps(other.heading):
+                # Skipping a column with zeros would turn their lines into demands.
+                ask_about_counts(grid, other, f"add {option('keep' if 0 in meanings else 'skip', other.heading)}")
+        elif any(cells[column]):
+            if amount is None and 0 in meanings and None not in meanings:
+                raise _yes_or_no(grid, column, other.heading)
+            meaning = examine_list_column(grid, other, names_heading)
+            second_names += meaning.second_names
+            usual_reason = "a list of demands needs only its stations and wavelengths"
+            grid.leave_out(other.description, meaning.reason or usual_reason)
+    return second_names
+
+
+def _yes_or_no(grid: Grid, column: int, heading: str) -> InputError:
+    remedy = f"add {option('skip', heading)}" if heading else "remove it"
+    return InputError(
+        f"{grid.source}: column {column + 1} says yes or no. If it tells which lines are demands, head it "
+        f"Demand; if not, {remedy}. If the table is a matrix, use {option('names')}."
+    )
 
 
 def _needed(grid: Grid, row: Row, column: int) -> bool:

@@ -3,6 +3,8 @@
 import unicodedata
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -12,6 +14,7 @@ from numpy.typing import NDArray
 
 from bcp.errors import DataWarning, InputError
 from bcp.formats.cells import DEMAND_HELP, demand
+from bcp.instance import WavelengthNotes
 from bcp.limits import MAX_STATIONS, MAX_WAVELENGTHS
 from bcp.messages import option, suggest
 
@@ -19,6 +22,19 @@ GivenNames = str | Iterable[object] | None
 
 MAX_SIDE = max(MAX_WAVELENGTHS, MAX_STATIONS) + 64  # with room for titles and names
 TOO_LARGE = f"the table is over the limit of {MAX_WAVELENGTHS:,} wavelengths by {MAX_STATIONS:,} stations"
+
+
+_asks: ContextVar[bool] = ContextVar("asks", default=True)
+
+
+@contextmanager
+def questions_as_warnings() -> Iterator[None]:
+    """For checking a plan, which an earlier release may have made without asking."""
+    token = _asks.set(False)
+    try:
+        yield
+    finally:
+        _asks.reset(token)
 
 
 def _plain(name: str) -> str:
@@ -32,11 +48,19 @@ class Choices:
         if both := self._keep & self._skip:
             raise InputError(f"{min(both)!r} is named by both {option('keep')} and {option('skip')}")
 
+    @property
+    def skipped(self) -> list[str]:
+        return sorted(self._skip)
+
     def keeps(self, name: str) -> bool:
         return _plain(name) in self._keep
 
     def skips(self, name: str) -> bool:
         self._seen.add(_plain(name))
+        return _plain(name) in self._skip
+
+    def would_skip(self, name: str) -> bool:
+        """As `skips`, for a first look: the name does not count as found in the table."""
         return _plain(name) in self._skip
 
     def skipped_among(self, names: list[str], meaning: Callable[[str], Hashable]) -> list[str]:
@@ -89,11 +113,22 @@ class Row(NamedTuple):
         return self.cells[column] if column < len(self.cells) else ""
 
 
+class OtherColumn(NamedTuple):
+    """A column that holds neither demands nor the names in use."""
+
+    description: str
+    heading: str
+    lines: dict[tuple[str, str], int]  # each different pair of a wavelength's name and a filled cell, with its line
+
+
 class Matrix(NamedTuple):
     cells: NDArray[np.uint8]
     row_names: list[str] | None
     column_names: list[str] | None
     corner: str = ""  # the heading of the row names
+    beside_rows: tuple[OtherColumn, ...] = ()
+    beside_columns: tuple[OtherColumn, ...] = ()
+    notes: WavelengthNotes = WavelengthNotes()
 
 
 class Memo(dict[str, object]):
@@ -143,6 +178,12 @@ class Grid:
 
     def warn(self, row: Row | None, message: str) -> None:
         warnings.warn(f"{self.place(row) if row else self.source}: {message}", DataWarning, stacklevel=2)
+
+    def ask(self, line: int, question: str) -> None:
+        """Stops at something that can be read, but could mean another network."""
+        if _asks.get():
+            raise self.error(Row(line, []), question)
+        self.warn(Row(line, []), question)
 
     def leave_out(self, what: str, why: str, remedy: str = "") -> None:
         self.left_out.append(f"{what}: {why}")

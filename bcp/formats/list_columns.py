@@ -6,8 +6,9 @@ from itertools import islice
 from typing import NamedTuple
 
 from bcp.errors import InputError
-from bcp.formats.cells import STATION_HEADING, WAVELENGTH_HEADING, demand, number
-from bcp.formats.grid import Grid, Row
+from bcp.formats.cells import STATION_HEADING, WAVELENGTH_HEADING, demand, heading_words, number
+from bcp.formats.grid import Choices, Grid, Row
+from bcp.formats.list_lines import may_be_units_or_totals
 from bcp.formats.wavelengths import is_surely_a_channel
 from bcp.messages import option
 
@@ -45,7 +46,7 @@ def parse_list_columns(given: str | Sequence[object]) -> list[str]:
     return parts
 
 
-def find_columns(rows: Iterable[Row], wanted: list[str] | None = None) -> Columns | None:
+def find_columns(rows: Iterable[Row], wanted: list[str] | None, choices: Choices) -> Columns | None:
     """By the `wanted` headings or numbers from 1, or else by a header that names stations and a wavelength."""
     top = list(islice((row for row in rows if any(row.cells)), 2 * HEADER_WITHIN))
     if wanted and all(re.fullmatch("[1-9][0-9]{0,3}", column) for column in wanted):
@@ -60,47 +61,50 @@ def find_columns(rows: Iterable[Row], wanted: list[str] | None = None) -> Column
         if wanted:
             *ends, wavelengths = ([k for k, cell in enumerate(row.cells) if cell.lower() == n.lower()] for n in wanted)
         elif wavelengths := [k for k, cell in enumerate(row.cells) if WAVELENGTH_HEADING.fullmatch(cell)]:
-            ends = _station_columns(row, top[index + 1 :])
+            wavelengths = [k for k in wavelengths if not choices.would_skip(row.cells[k])] or wavelengths
+            below = [line for line in top[index + 1 :] if not may_be_units_or_totals(line, wavelengths[0])]
+            ends = _station_columns(row, below, wavelengths[0])
         if wavelengths and all(len(end) == 1 for end in ends):
             return Columns(tuple(end[0] for end in ends), wavelengths[0], row)
     return None
 
 
-def _words(heading: str) -> set[str]:
-    """`Side A`, `side_a` and `SideA` have the same."""
-    return {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|[^\W\d_]+", heading)}
-
-
 def _heads_an_end(heading: str, words: set[str]) -> bool:
     """Whether it is one of these words, perhaps with one such as `site` or `side`."""
-    own = _words(heading) - _STATION_WORDS - _END_WORDS
+    own = heading_words(heading) - _STATION_WORDS - _END_WORDS
     return len(own) == 1 and own <= words and heading.lower() not in ("1", "2", "other")
 
 
-def _station_columns(header: Row, below: list[Row]) -> list[list[int]]:
+def _station_columns(header: Row, below: list[Row], wavelength_column: int) -> list[list[int]]:
     """The columns that each end could be in. If there is not exactly one for each, this is no list's header."""
     plain = [k for k, cell in enumerate(header.cells) if STATION_HEADING.fullmatch(cell)]
     near, far = (
         [k for k, cell in enumerate(header.cells) if _heads_an_end(cell, w)] for w in (_NEAR_WORDS, _FAR_WORDS)
     )
     if not far and near and len(plain) < 2:  # `Start,End`
-        far = [k for k, cell in enumerate(header.cells) if _words(cell) - _STATION_WORDS == {"end"}]
+        far = [k for k, cell in enumerate(header.cells) if heading_words(cell) - _STATION_WORDS == {"end"}]
     far = [k for k in far if _may_hold_stations(header.cells[k], [row.cell(k) for row in below])]
     if len(near) > 1 or len(far) > 1:  # `Site A` goes before `Device A`
-        near, far = ([k for k in end if _words(header.cells[k]) & _STATION_WORDS] or end for end in (near, far))
+        near, far = ([k for k in end if heading_words(header.cells[k]) & _STATION_WORDS] or end for end in (near, far))
     if not near:  # beside `Site`, `Remote site` is an end, but `Remote device` or `Target` need not be
-        far = [k for k in far if _words(header.cells[k]) & _PLACE_WORDS or header.cells[k].lower() in ("remote", "to")]
+        far = [
+            k
+            for k in far
+            if heading_words(header.cells[k]) & _PLACE_WORDS or header.cells[k].lower() in ("remote", "to")
+        ]
     if not far or (near and plain):
         return [plain]
     ends = [near or plain, far]
-    names = [sum(demand(row.cell(k)) is None for row in below) for end in ends for k in end]
-    return ends if 2 * max(names) > len(below) else [plain]  # else a matrix, with the stations `Site A` and `Site B`
+    columns = [k for end in ends for k in end]
+    lines = [row for row in below if row.cell(wavelength_column) or any(map(row.cell, columns))]
+    names = max(sum(demand(row.cell(k)) is None for row in lines) for k in columns)
+    return ends if 2 * names > len(lines) else [plain]  # else a matrix, with the stations `Site A` and `Site B`
 
 
 def _may_hold_stations(heading: str, cells: list[str]) -> bool:
     """A column `Remote` may say yes or no, `To` may hold dates, and `Target` channels."""
     names = [cell for cell in cells if demand(cell) is None or cell.isdigit()]
-    if not _words(heading) & (_PLACE_WORDS - {"end"}):
+    if not heading_words(heading) & (_PLACE_WORDS - {"end"}):
         names = [
             name for name in names if demand(name) is None and not (_DATE.match(name) or is_surely_a_channel(name))
         ]
@@ -115,7 +119,7 @@ def heads_a_matrix(grid: Grid, columns: Columns) -> bool:
     assert columns.header is not None
     if len(columns.ends) > 1:
         return False
-    (station,), below = columns.ends, _sample(grid, columns.header)
+    (station,), below = columns.ends, sample_lines(grid, columns.header)
     others = set(range(max((len(row.cells) for row in below), default=0))) - {columns.wavelength}
     body = below[1:] or below  # the first may be the matrix's own header
     cells = {k: [row.cell(k) for row in body] for k in others}
@@ -126,7 +130,7 @@ def heads_a_matrix(grid: Grid, columns: Columns) -> bool:
     return len(marked) > 1 and (station in marked or not _repeats(below, columns))
 
 
-def _sample(grid: Grid, header: Row | None) -> list[Row]:
+def sample_lines(grid: Grid, header: Row | None) -> list[Row]:
     lines = (row for row in grid.records() if any(row.cells) and (not header or row.line > header.line))
     return list(islice(lines, _SAMPLE))
 
@@ -140,7 +144,7 @@ def check_no_end_is_left_out(grid: Grid, columns: Columns) -> None:
     """A plan for one end of each circuit would look right, and lack half its cards."""
     if len(columns.ends) > 1:
         return
-    (station,), header, rows = columns.ends, columns.header, _sample(grid, columns.header)
+    (station,), header, rows = columns.ends, columns.header, sample_lines(grid, columns.header)
     own = [row.cell(station) for row in rows]
     own_is_far = header is not None and _heads_an_end(header.cell(station), _FAR_WORDS)
     for column in range(max((len(row.cells) for row in rows), default=0)):

@@ -8,16 +8,17 @@ from typing import get_args
 
 from bcp.errors import InputError
 from bcp.formats import bcplib
-from bcp.formats.cells import STATION_HEADING, parse_costs
+from bcp.formats.cells import STATION_HEADING, WAVELENGTH_HEADING, heading_words, parse_costs
 from bcp.formats.decoding import decode, read_bytes
 from bcp.formats.delimited import split_text
 from bcp.formats.demand_list import read_list
 from bcp.formats.grid import Choices, GivenNames, Grid, Matrix, Row
 from bcp.formats.list_columns import find_columns, heads_a_matrix, parse_list_columns
 from bcp.formats.matrix import Names, read_matrix
-from bcp.formats.wavelengths import say_if_stations_are_channels, with_a_row_for_each_channel
+from bcp.formats.other_columns import examine_matrix_column
+from bcp.formats.wavelengths import is_new, say_if_stations_are_channels, with_a_row_for_each_channel
 from bcp.formats.workbook import split_workbook
-from bcp.instance import Instance
+from bcp.instance import Instance, WavelengthNotes
 from bcp.messages import option, suggest, valid_text
 
 INSTANCE_SUFFIXES = (".txt", ".csv", ".tsv", ".xlsx")
@@ -57,7 +58,7 @@ def read(
     keep, skip
         The name of a row or a column, or several. Those in `keep` are read as demands, even if they look like totals;
         those in `skip` are left out. In a list of demands, they may also name stations and wavelengths. A name in
-        `keep` is one wavelength, even if it looks like a range of channels.
+        `keep` is just one wavelength's name, even if it looks like a range of channels or says ``new``.
 
     Returns
     -------
@@ -82,11 +83,13 @@ def read(
         for_matrix = option("names" if names else "stations_in_rows")
         raise InputError(f"{path}: {option('list_columns')} is for a list, and {for_matrix} for a matrix")
     choices = Choices(keep, skip)
-    grid = _read_grid(path, sheet, encoding, lambda rows: not names and bool(find_columns(rows, wanted)), choices)
+    grid = _read_grid(
+        path, sheet, encoding, lambda rows: not names and bool(find_columns(rows, wanted, choices)), choices
+    )
     grid.choices = choices
     prices = parse_costs(costs) if isinstance(costs, str) else costs
 
-    columns = None if names else find_columns(grid.records(), wanted)
+    columns = None if names else find_columns(grid.records(), wanted, choices)
     if wanted and not columns:
         quoted = f"{', '.join(map(repr, wanted[:-1]))} and {wanted[-1]!r}"
         raise InputError(
@@ -114,6 +117,7 @@ def read(
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     instance.left_out = tuple(grid.left_out)
+    instance.notes = matrix.notes._replace(skipped=choices.skipped)
     return instance
 
 
@@ -129,15 +133,25 @@ def read_rows(
 
 
 def _oriented(grid: Grid, matrix: Matrix, stations_in_rows: bool) -> Matrix:
+    # Over stations in rows, a corner such as `Station / Channel` heads the columns too.
+    is_headed = any(map(WAVELENGTH_HEADING.fullmatch, [matrix.corner, *heading_words(matrix.corner)]))
     if stations_in_rows:
-        matrix = Matrix(matrix.cells.T, matrix.column_names, matrix.row_names)
+        matrix = Matrix(matrix.cells.T, matrix.column_names, matrix.row_names, beside_rows=matrix.beside_columns)
     if STATION_HEADING.fullmatch(matrix.corner):
         grid.warn(
             None, f"the rows are read as wavelengths. If they are stations, add {option('stations_in_rows', True)}."
         )
     else:
         say_if_stations_are_channels(grid, matrix, stations_in_rows)
-    return with_a_row_for_each_channel(grid, matrix)
+    matrix = with_a_row_for_each_channel(grid, matrix)
+    names = [name for name in matrix.row_names or () if not grid.choices.keeps(name)]
+    meanings = [examine_matrix_column(grid, column) for column in matrix.beside_rows]
+    notes = WavelengthNotes(
+        new={name: name for name in names if is_new(name)},
+        headed_as_channels=names if is_headed else (),
+        second_names=[name for meaning in meanings for name in meaning.second_names],
+    )
+    return matrix._replace(notes=notes)
 
 
 def _read_grid(

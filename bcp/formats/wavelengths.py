@@ -13,6 +13,17 @@ from bcp.limits import MAX_WAVELENGTHS
 from bcp.messages import option
 
 _TWO_CHANNELS = re.compile(r"\b(c|ch|itu) ?\d+\b.*\b(c|ch|itu) ?\d+", re.IGNORECASE)
+_NEW = re.compile(
+    r"[(\[]?(new|planned|proposed|future|pending|tb[acd]|t\.b\.[acd]\.?|unassigned|not (yet )?assigned|any|auto"
+    r"|to be (assigned|decided|determined|defined|confirmed)|neu|geplant|nouveau|nuevo|nuovo)"
+    r"([ _-](circuit|channel|wavelength))?[)\]]?([ _#-]*\d+)?",
+    re.IGNORECASE,
+)
+
+
+def is_new(name: str) -> bool:
+    """Whether a cell in place of a channel says that there is none yet: it is empty, or a word such as `TBD`."""
+    return not name or bool(_NEW.fullmatch(name))
 
 
 def wavelength_key(name: str) -> Hashable:
@@ -25,6 +36,12 @@ def is_surely_a_channel(name: str) -> bool:
     """Or several, which start with one."""
     channel = parse_channel(name) or parse_channel((split_channels(name) or [""])[0])
     return channel is not None and channel.is_surely_a_channel
+
+
+def may_be_a_channel(name: str) -> bool:
+    """As `is_surely_a_channel`, but a bare number such as `21` counts too, and so does `L21`."""
+    channel = parse_channel(name) or parse_channel((split_channels(name) or [""])[0])
+    return channel is not None and channel.may_be_a_channel
 
 
 def wavelengths_of_list(grid: Grid, cells: Sequence[str]) -> dict[str, list[int]]:
@@ -143,6 +160,6 @@ def _not_skipped(grid: Grid, names: list[str]) -> list[str]:
     """A channel is skipped under all its names, and within a range too."""
     skipped = grid.choices.skipped_among(names, wavelength_key)
     grid.left_out += [f"wavelength {name!r}: skipped as asked" for name in skipped]
-    if len(skipped) == len(names):
+    if skipped and len(skipped) == len(names):
         raise InputError(f"{grid.source}: every wavelength is skipped")
     return [name for name in names if name not in skipped]

@@ -59,7 +59,7 @@ def plan_for(tmp_path, circuits, cards=CARDS, header="Side A,Side Z,Channel"):
     [
         (["A,B,C21", "A,B,C22", "A,C,C30 (new)"], CARDS, "may be on channel C30, or be a new one"),
         (["A,B,C21", "A,N/A,C22"], CARDS, "'N/A' looks like a cell that was not filled in"),
-        (["A,B,C21", "A,C,TBD"], CARDS, "'TBD' looks like a cell that was not filled in"),
+        (["A,B,C21", "A,C,unknown"], CARDS, "'unknown' looks like a cell that was not filled in"),
         (["A,B,ITU 21"], "card,first,last,size,price\ns,Ch 1 (196.0 THz),Ch 40 (192.1 THz),1,9", "two channels"),
     ],
 )

@@ -16,7 +16,7 @@ import unicodedata
 import numpy as np
 
 from bcp.formats.cells import CERTAIN_TOTAL, TOTAL
-from bcp.formats.grid import Grid, Matrix, say_keep, say_skip
+from bcp.formats.grid import Grid, Matrix, OtherColumn, say_keep, say_skip
 from bcp.formats.list_columns import say_columns
 from bcp.formats.matrix.asides import drop_spacers, set_asides_apart
 from bcp.formats.matrix.block import Block, Side, is_strange
@@ -54,7 +54,29 @@ def _named_matrix(block: Block) -> Matrix:
         if mostly and not blames_the_row:
             hint += f". If this is a list of demands: {say_columns()}"
         raise block.grid.unknown_value(block.body[row], column, hint)
-    return Matrix(values.astype(np.uint8), _checked(block, rows), _checked(block, columns), rows.corner)
+    return Matrix(
+        values.astype(np.uint8),
+        _checked(block, rows),
+        _checked(block, columns),
+        rows.corner,
+        _beside(block, rows),
+        _beside(block, columns),
+    )
+
+
+def _beside(block: Block, side: Side) -> tuple[OtherColumn, ...]:
+    """The asides, with each cell beside the name of its row or column."""
+    if side.names is None:
+        return ()
+    others = []
+    for aside in side.beside:
+        lines = {}
+        for line in side.lines:
+            row = block.body[line] if side is block.rows else block.header or block.body[0]
+            if aside.cells[line]:
+                lines[side.name(line), aside.cells[line]] = row.line
+        others.append(OtherColumn(aside.description, aside.heading, lines))
+    return tuple(others)
 
 
 def _checked(block: Block, side: Side) -> list[str] | None:

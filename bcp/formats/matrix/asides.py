@@ -10,7 +10,7 @@ import re
 from bcp.formats.cells import NAMES_HEADING, REMARKS_HEADING, UNITS_HEADING, demand, name_shape, number
 from bcp.formats.grid import say_keep, say_skip
 from bcp.formats.list_columns import say_columns
-from bcp.formats.matrix.block import Block, Side, is_filled, is_strange
+from bcp.formats.matrix.block import Aside, Block, Side, is_filled, is_strange
 from bcp.formats.matrix.outline import Names, are_distinct, are_names, is_numbering, is_prose
 from bcp.messages import option
 
@@ -47,6 +47,9 @@ def set_asides_apart(block: Block, names: Names | None) -> None:
         if asides[side] and names in (None, "both", named):
             _take_names(block, side, asides[side])
     for side in block.sides:
+        for line in asides[side]:
+            texts = block.texts(side, line, list(range(side.other.size)))
+            side.other.beside.append(Aside(block.describe(side, line), side.name(line), texts))
         name = next(filter(None, map(side.name, asides[side])), None)
         block.leave_out(side, asides[side], "remarks, units or further names", say_keep(name) if name else "")
 
@@ -151,6 +154,7 @@ def _take_names(block: Block, side: Side, asides: list[int]) -> None:
     if line is None or merits[line] <= merit(list(map(named.name, used)), named.corner):
         return
     if named.names:
+        named.beside.append(Aside(f"the first {side.word}", named.corner, named.names))
         block.grid.warn(None, f"the {named.word}s take their names from {block.describe(side, line)}.")
         block.grid.left_out.append(f"the first {side.word}: the names are taken from {block.describe(side, line)}")
     named.names, named.corner = block.texts(side, line, list(range(named.size))), side.name(line)

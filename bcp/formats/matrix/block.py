@@ -5,6 +5,7 @@ People put stations in columns or in rows, so the later stages treat both alike.
 """
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +37,12 @@ def is_strange(values: Values) -> NDArray[np.bool_]:
     return (values != 0) & (values != 1)  # type: ignore[no-any-return]
 
 
+class Aside(NamedTuple):
+    description: str
+    heading: str
+    cells: list[str]  # by line
+
+
 @dataclass(eq=False)
 class Side:
     """The rows, or the columns."""
@@ -45,6 +52,7 @@ class Side:
     lines: list[int]  # those that are left
     names: list[str] | None  # by line, of all lines
     corner: str = ""  # the heading of the names
+    beside: list["Aside"] = field(default_factory=list)  # what was left out, and has a cell for each of these lines
     other: "Side" = field(init=False, repr=False)
 
     def name(self, line: int) -> str:

@@ -1,0 +1,146 @@
+"""Looks at the columns beside the wavelengths' names, so that none that could change the plan is just left out.
+
+Two kinds could: a count, which makes one line several wavelengths, and a second column of channels.
+"""
+
+import re
+from collections.abc import Callable
+from itertools import islice
+from typing import NamedTuple
+
+from bcp.formats.cells import TOTAL, demand, heading_words, whole_number
+from bcp.formats.channel_names import parse_channel, split_channels, with_unit
+from bcp.formats.grid import Grid, OtherColumn
+from bcp.formats.wavelengths import is_new, is_surely_a_channel, may_be_a_channel
+from bcp.instance import SecondName
+from bcp.messages import option
+
+_SAMPLE = 200  # cells
+_LARGEST_COUNT = 96  # the channels of a whole band. A larger number, such as 100, is likelier a line rate
+
+_CHANNELS_AGAIN = "a second column of channels, which only says where the wavelengths are given"
+
+_CHANNEL_WORDS = {"channel", "chan", "ch", "wavelength", "wl", "lambda", "λ", "frequency", "freq", "itu", "thz", "nm"}
+_COUNT_WORDS = {"count", "qty", "quantity", "of", "channels", "wavelengths", "lambdas", "waves", "circuits", "carriers"}
+_MEASURE_WORDS = {
+    *("rate", "bitrate", "speed", "bandwidth", "bw", "capacity", "traffic", "g", "gb", "gbit", "gbps", "baud", "gbd"),
+    *("spacing", "width", "power", "loss", "attenuation", "osnr", "db", "dbm", "margin", "cost", "price", "eur", "usd"),
+    *("length", "distance", "km", "miles", "hop", "hops", "span", "spans", "latency", "delay", "ms"),
+    *("year", "month", "week", "quarter", "date", "age"),
+}
+_LABEL_WORDS = {
+    *("id", "no", "nr", "index", "line", "row", "item", "ref", "name", "unnamed", "circuit", "customer", "vlan"),
+    *("port", "slot", "shelf", "rack", "room", "card", "device", "degree", "fibre", "fiber", "pair", "ring", "route"),
+    *("priority", "class", "tier", "level", "type", "group", "phase", "stage", "version", "status", "zone", "region"),
+}
+
+
+class Meaning(NamedTuple):
+    """What a column is, for one that can be left out."""
+
+    reason: str | None = None  # why it is left out, if that is not the usual one
+    second_names: tuple[SecondName, ...] = ()
+
+
+def examine_list_column(grid: Grid, column: OtherColumn, names_heading: str) -> Meaning:
+    """Asks about a count. A column of channels is passed on, since only a table of cards can say whether it agrees."""
+    if _holds_channels(column):
+        remedy = f"Correct the line, or {_remove(column.heading)}"
+        if column.heading and names_heading and column.heading != names_heading:
+            remedy += f"; to go by {column.heading!r}, add {option('skip', names_heading)}"
+        return _as_second_names(grid, column, remedy)
+    if may_hold_counts(column):
+        ask_about_counts(grid, column, _remove(column.heading))
+    return Meaning()
+
+
+def examine_matrix_column(grid: Grid, column: OtherColumn) -> Meaning:
+    """As `examine_list_column`. Beside a matrix, numbers are sums or measurements unless their heading says more."""
+    if grid.choices.skips(column.heading):
+        return Meaning()
+    if _holds_channels(column):
+        return _as_second_names(grid, column, f"Correct the names, or {_remove(column.heading)}")
+    if _is_headed_as_count(column.heading) and not any(map(TOTAL.fullmatch, _words(column.heading))):
+        ask_about_counts(grid, column, _remove(column.heading))
+    return Meaning()
+
+
+def _words(heading: str) -> set[str]:
+    """`heading_words` would split `THz` and `dB` at their capitals."""
+    return heading_words(heading) | set(re.findall(r"[^\W\d_]+", heading.lower()))
+
+
+def _remove(heading: str) -> str:
+    return f"add {option('skip', heading)}" if heading else "remove the column"
+
+
+def _is_headed_as_count(heading: str) -> bool:
+    words = _words(heading)
+    if words & _MEASURE_WORDS:
+        return False
+    return bool(words & _COUNT_WORDS) or bool(words & _CHANNEL_WORDS and re.match(r"#|num(?!ber)|n\b", heading, re.I))
+
+
+def _mostly(column: OtherColumn, test: Callable[[str], bool]) -> bool:
+    cells = (cell for _, cell in column.lines if cell != "-" and not is_new(cell))
+    sample = list(islice(cells, _SAMPLE))
+    return 2 * sum(map(test, sample)) > len(sample)
+
+
+def _holds_channels(column: OtherColumn) -> bool:
+    words = _words(column.heading)
+    if words & _MEASURE_WORDS:
+        return False
+    if words & _CHANNEL_WORDS and not _is_headed_as_count(column.heading):
+        return _mostly(column, may_be_a_channel)
+    return not words & _LABEL_WORDS and _mostly(column, is_surely_a_channel)
+
+
+def may_hold_counts(column: OtherColumn) -> bool:
+    """Small whole numbers may be counts under any heading, unless that says what else they are."""
+    if _is_headed_as_count(column.heading):
+        return True
+    has_unit = re.search(r"[(\[].+[)\]]", column.heading)
+    if has_unit or column.heading == "#" or _words(column.heading) & (_MEASURE_WORDS | _LABEL_WORDS):
+        return False
+    numbers = [whole_number(cell) for _, cell in column.lines if demand(cell) is None or cell.isdigit()]
+    numbers_the_lines = len(numbers) > 2 and numbers in (list(range(len(numbers))), list(range(1, len(numbers) + 1)))
+    return not numbers_the_lines and all(number is not None and 0 <= number <= _LARGEST_COUNT for number in numbers)
+
+
+def ask_about_counts(grid: Grid, column: OtherColumn, remedy: str) -> None:
+    """A count is understood if its line names that many channels."""
+    for (name, cell), line in column.lines.items():
+        count = re.search(r"\d+", cell)
+        if count is None or demand(cell) is not None:
+            continue
+        if int(count[0][:9]) != len(split_channels(name) or [name]):
+            grid.ask(
+                line,
+                f"{column.description} may count wavelengths, and has {cell[:40]!r} beside {name[:40]!r}. If it does, "
+                f"name them all, as in C21-C28, or give each a line of its own. If not, {remedy}.",
+            )
+            return
+
+
+def _as_second_names(grid: Grid, column: OtherColumn, remedy: str) -> Meaning:
+    second_names = []
+    reason = None
+    for (name, cell), line in column.lines.items():
+        if cell == name or not may_be_a_channel(cell):
+            continue
+        first = name[:40] if name else "the empty channel"
+        conflict = f"{first} is not {with_unit(cell)[:40]}"
+        question = f"{grid.source}, {grid.line_word} {line}: {conflict}, which {column.description} has. {remedy}."
+        second_names.append(SecondName(name, cell, question))
+        if reason is None and _differ_by_itu_numbers(name, cell):
+            reason = f"by the ITU's numbers, {conflict} on {grid.line_word} {line}"
+    return Meaning(reason or _CHANNELS_AGAIN, tuple(second_names))
+
+
+def _differ_by_itu_numbers(name: str, other_name: str) -> bool:
+    one = parse_channel(name)
+    other = parse_channel(other_name)
+    if one is None or other is None or one.nm or other.nm:
+        return False
+    return one.key != other.key
