@@ -1,6 +1,8 @@
 """`bcp.assign`: from a network and a table of cards to a plan."""
 
+import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from inspect import signature
 from os import PathLike
 from typing import Any
@@ -8,9 +10,10 @@ from typing import Any
 from bcp.algorithms.search import Limits
 from bcp.equipment.alone import bounds_alone
 from bcp.equipment.annealer import Annealer
-from bcp.equipment.assignment import Assignment
+from bcp.equipment.assignment import Assignment, shared_wavelengths
 from bcp.equipment.card_table import read_card_table
-from bcp.equipment.outcome import assignment_of
+from bcp.equipment.covering import order_cost
+from bcp.equipment.outcome import Found, assignment_of
 from bcp.equipment.pins import Pins, pin_pairs
 from bcp.equipment.problem import Problem, checked_max_moves
 from bcp.equipment.proving import (
@@ -22,11 +25,14 @@ from bcp.equipment.proving import (
     try_to_bound,
     warm_up_proofs,
 )
-from bcp.errors import InputError
+from bcp.errors import DataWarning, InputError
 from bcp.formats.reader import read
-from bcp.instance import Instance
-from bcp.messages import counted, option
+from bcp.instance import Instance, Order
+from bcp.messages import counted, listed, option
+from bcp.solution import Solution
 from bcp.solver import check_budget
+
+_PLACING_SHARE = 0.2  # of a limit, for the plan that only places the new wavelengths
 
 
 def assign(
@@ -51,7 +57,8 @@ def assign(
         A table of cards as CSV or xlsx, with the columns ``card``, ``first``, ``last`` and ``price``, and perhaps
         ``size``, ``step`` and ``spacing``.
     pins
-        The wavelengths that must be on a certain channel, as in ``{"red": "C34"}``.
+        The wavelengths or circuits that must be on a certain channel, as in ``{"red": "C34"}``. A circuit or a
+        channel alone stays where it is: ``["E-104", "C30"]``, or ``{"E-104": None}``.
     seed
         A whole number from 0 up; 1 by default. It decides the plan, unless the clock ends the search or a proof.
     time_limit
@@ -59,6 +66,7 @@ def assign(
         whole call about two seconds.
     max_moves
         At most this many wavelengths leave their given channels, those that pins move included. By default any may.
+        Placing a new circuit is no move.
     max_evaluations
         The most swaps for the search to price. Unlike a time limit, it does not depend on the machine.
     interrupted
@@ -82,28 +90,85 @@ def assign(
     check_budget(seed, time_limit, max_evaluations)
     pins = pin_pairs(pins)
     problem = Problem(_network(network, reading), read_card_table(equipment), pins, max_moves)
-    alone = bounds_alone(problem)
-    if max(alone) >= problem.penalty:
+    _say_which_circuits_share_a_channel(problem.instance)
+    limits = Limits(time_limit, max_evaluations and int(max_evaluations), interrupted)
+    has_new_wavelengths = len(problem.given.lit) < problem.instance.m
+    if not has_new_wavelengths:
+        found = _find_plan(problem, problem, int(seed), limits)
+        unmoved = problem.given_order()
+    elif problem.max_moves == 0 or not problem.given.lit:
+        found = _find_plan(problem, problem.without_moves(), int(seed), limits)
+        unmoved = found.best.order
+    else:
+        found, unmoved = _place_and_then_move(problem, int(seed), limits)
+    return assignment_of(problem, found, unmoved, pins, checked_max_moves(max_moves))
+
+
+def _say_which_circuits_share_a_channel(instance: Instance) -> None:
+    shared = shared_wavelengths(instance)
+    if shared:
+        groups = [f"{listed(circuits, 4)} on {wavelength}" for wavelength, circuits in shared.items()]
+        more = f"; and those on {counted(len(groups) - 3, 'other channel')}" if len(groups) > 3 else ""
+        message = f"circuits that share a channel stay together, and move together: {'; '.join(groups[:3])}{more}."
+        warnings.warn(message, DataWarning, stacklevel=3)
+
+
+def _place_and_then_move(problem: Problem, seed: int, limits: Limits) -> tuple[Found, Order]:
+    """Returns the best plan, and the order of the best with no moves, which the saving is against."""
+    placing_limits = replace(
+        limits,
+        seconds=limits.seconds and _PLACING_SHARE * limits.seconds,
+        evaluations=limits.evaluations and max(int(_PLACING_SHARE * limits.evaluations), 1),
+    )
+    placed = _search(problem.without_moves(), seed, placing_limits)
+    limits_left = replace(
+        limits,
+        seconds=limits.seconds and max(limits.seconds - placed.seconds, limits.seconds / 2),
+        evaluations=limits.evaluations and max(limits.evaluations - placed.evaluations, 1),
+    )
+    keeps_the_pins = all(placed.best.order[position] == row for row, position in problem.pins.items())
+    found = _find_plan(problem, problem, seed, limits_left, placed.best if keeps_the_pins else None)
+    found = found._replace(seconds=placed.seconds + found.seconds, evaluations=placed.evaluations + found.evaluations)
+    unmoved = placed.best if problem.moves(found.best.order) else found.best
+    return found, unmoved.order
+
+
+def _find_plan(asked: Problem, searched: Problem, seed: int, limits: Limits, start: Solution | None = None) -> Found:
+    """Raises if there is no plan. `searched` has the same plans as `asked`, whose terms the messages use."""
+    found = _search(searched, seed, limits, start)
+    if found.best.cost < searched.penalty:
+        return found
+    alone = bounds_alone(searched)
+    if max(alone) >= searched.penalty:
         station = alone.index(max(alone))
         raise InputError(
-            f"{_no_plan(problem)}: no cards that do not overlap can cover the {problem.needs[:, station].sum()} "
-            f"wavelengths of station {problem.instance.stations[station]}"
+            f"{_no_plan(asked)}: no cards that do not overlap can cover the {asked.needs[:, station].sum()} "
+            f"wavelengths of station {asked.instance.stations[station]}"
         )
-    limits = Limits(time_limit, max_evaluations and int(max_evaluations), interrupted)
+    if found.lower_bound >= searched.penalty:
+        raise InputError(f"{_no_plan(asked)}: however the channels are assigned, some station's cards would overlap")
+    raise InputError(
+        f"no plan that covers every demand was found with the cards of {asked.table.source}{_conditions(asked)}, and "
+        f"there may be none. Add narrower cards to the table, or search for longer with {option('time_limit')}."
+    )
+
+
+def _search(problem: Problem, seed: int, limits: Limits, start: Solution | None = None) -> Found:
+    """If the best order leaves a demand without a card, it costs at least the problem's penalty."""
+    alone = bounds_alone(problem)
+    if max(alone) >= problem.penalty:
+        order = problem.first_order()
+        return Found(Solution(order_cost(problem, order), order), problem.penalty, 0.0, 0, "completed")
     warm_up_proofs(problem)
-    annealer = Annealer(problem, int(seed), limits, sum(alone))
-    _search(annealer, alone)
-    if annealer.lower_bound >= problem.penalty:
-        raise InputError(f"{_no_plan(problem)}: however the channels are assigned, some station's cards would overlap")
-    if annealer.best.cost >= problem.penalty:
-        raise InputError(
-            f"no plan that covers every demand was found with the cards of {problem.table.source}"
-            f"{_conditions(problem)}, and there may be none. Add narrower cards to the table, or search for longer "
-            f"with {option('time_limit')}."
-        )
-    annealer.save_moves()
-    try_for_fewest_moves(annealer)
-    return assignment_of(annealer, pins, checked_max_moves(max_moves))
+    annealer = Annealer(problem, seed, limits, sum(alone))
+    if start is not None:
+        annealer.offer(start)
+    _anneal_and_prove(annealer, alone)
+    if annealer.best.cost < problem.penalty:
+        annealer.save_moves()
+        try_for_fewest_moves(annealer)
+    stop_reason = annealer.stop_reason or ("optimal" if annealer.solved else "completed")
+    return Found(annealer.best, annealer.lower_bound, annealer.seconds, annealer.evaluations, stop_reason)
 
 
 def _network(network: object, reading: dict[str, Any]) -> Instance:
@@ -128,7 +193,7 @@ def _conditions(problem: Problem) -> str:
     return pins if problem.max_moves is None else f"{pins} in at most {counted(problem.max_moves, 'move')}"
 
 
-def _search(annealer: Annealer, alone: list[int]) -> None:
+def _anneal_and_prove(annealer: Annealer, alone: list[int]) -> None:
     """Anneal, try for a proof or a bound, and anneal for whatever the limits have left."""
     problem, limits = annealer.problem, annealer.limits
     if problem.max_moves == 0:

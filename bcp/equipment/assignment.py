@@ -3,9 +3,11 @@
 import csv
 import io
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from bcp.equipment.work_order import Step
 from bcp.formats.solutions import exact_json, plain_amount
 from bcp.instance import Instance
 from bcp.messages import spreadsheet_text
@@ -13,7 +15,11 @@ from bcp.prices import Money
 
 CARD_COLUMNS = ("station", "card", "first", "last", "price")
 CHANNEL_COLUMNS = ("wavelength", "channel")
-GIVEN_COLUMN = "given"  # which the plans of earlier releases lack
+# The plans of earlier releases lack these.
+GIVEN_COLUMN = "given"
+WORK_COLUMNS = ("circuits", "step", "via", "via_step")
+
+CIRCUIT_SEPARATOR = "; "
 
 
 class PlacedCard(NamedTuple):
@@ -25,18 +31,57 @@ class PlacedCard(NamedTuple):
     price: Money
 
 
-class Move(NamedTuple):
+# Programs unpack moves and parts as tuples. So what was added to them later is an attribute, and no further item.
+
+
+class _MoveItems(NamedTuple):
     wavelength: str
     given: str
     planned: str
 
 
-class Part(NamedTuple):
+class Move(_MoveItems):
+    circuits: Sequence[str] = ()
+
+    def with_circuits(self, circuits: list[str]) -> "Move":
+        move = Move(*self)
+        move.circuits = circuits
+        return move
+
+
+class _PartItems(NamedTuple):
     card: str
     first: str
     last: str
     count: int  # type: ignore[assignment]  # in place of the tuple's method
     price: Money
+
+
+class Part(_PartItems):
+    given_count = 0
+
+    def with_given_count(self, given_count: int) -> "Part":
+        part = Part(*self)
+        part.given_count = given_count
+        return part
+
+    @property
+    def keep(self) -> int:
+        return min(self.count, self.given_count)
+
+    @property
+    def buy(self) -> int:
+        return self.count - self.keep
+
+    @property
+    def remove(self) -> int:
+        return self.given_count - self.keep
+
+
+def shared_wavelengths(instance: Instance) -> dict[str, list[str]]:
+    """The wavelengths that carry several circuits, each with their names, or else with their ends."""
+    circuits = instance.notes.circuits.items()
+    return {name: [circuit.label for circuit in carried] for name, carried in circuits if len(carried) > 1}
 
 
 class Plan(NamedTuple):
@@ -64,6 +109,7 @@ class Assignment:
     given : tuple
         The ``cost``, ``channels`` and cheapest ``cards`` of the assignment as given, which ignores pins. If no cards
         can cover it, its cost is ``None``, and ``uncovered`` has the station and the channel of each demand left over.
+        With new circuits, it is the best plan that places them and moves nothing.
     instance : Instance
         The network.
     grid : tuple of str
@@ -89,6 +135,10 @@ class Assignment:
         The channels that do not follow on from the one before them in `grid`.
     conversion : str or None
         Which frequencies and wavelengths were read as which channels, if any were.
+    installed : tuple
+        As `given`, but without the new circuits: the cards that the network is taken to have today.
+    stages : list of list
+        The `steps`, with those that must be done together in one list, and each other in a list of its own.
     """
 
     cost: Money
@@ -108,20 +158,61 @@ class Assignment:
     grid_text: str = field(default="", repr=False)
     gaps: list[str] = field(default_factory=list, repr=False)
     conversion: str | None = field(default=None, repr=False)
+    installed: Plan | None = field(default=None, repr=False)
+    stages: list[list[Step]] = field(default_factory=list, repr=False)
+
+    @property
+    def _today(self) -> Plan:
+        return self.installed or self.given
 
     @property
     def moves(self) -> list[Move]:
-        """What to retune: each has its ``wavelength``, and its ``given`` and ``planned`` channel."""
-        moves = (Move(name, given, self.channels[name]) for name, given in self.given.channels.items())
-        return [move for move in moves if move.given != move.planned]
+        """What to retune: each has its ``wavelength``, its ``given`` and ``planned`` channel, and its ``circuits``."""
+        return [
+            Move(name, given, self.channels[name]).with_circuits(self.instance.notes.circuit_names(name))
+            for name, given in self._today.channels.items()
+            if given != self.channels[name]
+        ]
+
+    @property
+    def new(self) -> dict[str, str]:
+        """From the wavelength of each new circuit to its channel. They are lit after the last step."""
+        return {name: channel for name, channel in self.channels.items() if name in self.instance.notes.new}
+
+    @property
+    def shared(self) -> dict[str, list[str]]:
+        """From each wavelength that carries several circuits to those. They move together."""
+        return shared_wavelengths(self.instance)
+
+    @property
+    def steps(self) -> list[Step]:
+        """The retunings, in an order in which each finds its channel dark: ``wavelength``, ``from_`` and ``to``."""
+        return [step for stage in self.stages for step in stage]
+
+    @property
+    def together(self) -> list[list[str]]:
+        """The groups of wavelengths whose steps must be done at once, since no channel is spare."""
+        return [[step.wavelength for step in stage] for stage in self.stages if len(stage) > 1]
 
     @property
     def parts(self) -> list[Part]:
-        """What to order: each has a ``card``, a ``first`` and ``last`` channel, a ``count``, and one's ``price``."""
+        """The bill: each has a ``card``, a ``first`` and ``last`` channel, a ``count``, and one's ``price``.
+
+        Its ``given_count`` is how many are `installed`, and so there are some to ``keep``, ``buy`` and ``remove``. A
+        part that is only removed has a count of 0.
+        """
         positions = {channel: position for position, channel in enumerate(self.grid)}
-        cards = sorted(self.cards, key=lambda card: (card.size, card.card, positions[card.first]))
-        counts = Counter((card.card, card.first, card.last, card.price) for card in cards)
-        return [Part(card, first, last, count, price) for (card, first, last, price), count in counts.items()]
+        planned = Counter(card._replace(station="") for card in self.cards)
+        installed = Counter(card._replace(station="") for card in self._today.cards)
+        return [
+            Part(card.card, card.first, card.last, planned[card], card.price).with_given_count(installed[card])
+            for card in sorted(planned | installed, key=lambda card: (card.size, card.card, positions[card.first]))
+        ]
+
+    @property
+    def to_buy(self) -> Money:
+        """The price of the cards that the plan needs beyond those installed. The search does not minimise it."""
+        return sum((part.buy * part.price for part in self.parts), start=0 * self.cost)
 
     @property
     def passed_through(self) -> dict[str, list[str]]:
@@ -153,6 +244,7 @@ class Assignment:
         str
             One JSON object, with exact prices.
         """
+        notes = self.instance.notes
         return exact_json(
             {
                 "instance": self.instance.name,
@@ -170,9 +262,14 @@ class Assignment:
                 "stop_reason": self.stop_reason,
                 "grid": list(self.grid),
                 "channels": self.channels,
-                "moves": [move._asdict() for move in self.moves],
+                "circuits": {name: circuits for name in self.channels if (circuits := notes.circuit_names(name))},
+                "new": self.new,
+                "moves": [move._asdict() | {"circuits": move.circuits} for move in self.moves],
+                "steps": [{"wavelength": step.wavelength, "from": step.from_, "to": step.to} for step in self.steps],
+                "together": self.together,
                 "cards": [card._asdict() for card in self.cards],
-                "parts": [part._asdict() for part in self.parts],
+                "parts": [part._asdict() | {"given_count": part.given_count} for part in self.parts],
+                "to_buy": self.to_buy,
                 "passed_through": self.passed_through,
             }
         )
@@ -183,16 +280,33 @@ class Assignment:
         Returns
         -------
         str
-            A line for each card, and then one for each wavelength with its channel, and the one that it was given on.
+            A line for each card, and then one for each wavelength: its channel, the one that it was given on, its
+            circuits, and the number of the step that retunes it. If it first goes ``via`` a spare channel, that is
+            step ``via_step``.
         """
         text = io.StringIO()
-        columns = (*CARD_COLUMNS, *CHANNEL_COLUMNS, GIVEN_COLUMN)
+        columns = (*CARD_COLUMNS, *CHANNEL_COLUMNS, GIVEN_COLUMN, *WORK_COLUMNS)
         writer = csv.DictWriter(text, columns, lineterminator="\n", extrasaction="ignore")
         writer.writeheader()
         for card in self.cards:
             names = {"station": spreadsheet_text(card.station), "card": spreadsheet_text(card.card)}
             writer.writerow(card._asdict() | names | {"price": plain_amount(card.price)})
-        for wavelength, channel in self.channels.items():
-            given = self.given.channels[wavelength]
-            writer.writerow({"wavelength": spreadsheet_text(wavelength), "channel": channel, GIVEN_COLUMN: given})
+        writer.writerows(self._wavelength_lines())
         return text.getvalue()
+
+    def _wavelength_lines(self) -> list[dict[str, object]]:
+        lines: dict[str, dict[str, object]] = {}
+        for wavelength, channel in self.channels.items():
+            lines[wavelength] = {
+                "wavelength": spreadsheet_text(wavelength),
+                "channel": channel,
+                GIVEN_COLUMN: self._today.channels.get(wavelength, ""),
+                "circuits": spreadsheet_text(CIRCUIT_SEPARATOR.join(self.instance.notes.circuit_names(wavelength))),
+            }
+        for number, stage in enumerate(self.stages, start=1):
+            for step in stage:
+                if step.to == self.channels[step.wavelength]:
+                    lines[step.wavelength]["step"] = number
+                else:
+                    lines[step.wavelength] |= {"via": step.to, "via_step": number}
+        return list(lines.values())

@@ -1,5 +1,6 @@
 """The grid of channels, and which of them a name stands for."""
 
+import re
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -21,6 +22,8 @@ from bcp.formats.channel_names import (
 from bcp.messages import listed
 
 _MOST_SPELT_OUT = 8  # channels of one run
+_SHORTENED_NM = re.compile(r"1[2-6]\d\d([.,]\d)?(?![.,]?\d)")
+_ANOTHER_BAND = 12  # in channel numbers: about 10 nm, which is half a CWDM channel
 
 
 class Notation(NamedTuple):
@@ -99,6 +102,13 @@ class ChannelGrid:
             return []
         return [self._by_itu[itu] for itu in self._itu_numbers_near(name.nm) if itu in self._by_itu]
 
+    def is_another_band(self, text: str) -> bool:
+        """Whether it is a wavelength such as `1310`, which is too far from a DWDM grid to be any of its channels."""
+        name = parse_channel(text)
+        if name is None or name.nm is None or not cwdm_channel(name.nm) or not self._by_itu:
+            return False
+        return min(abs(itu_of(name.nm) - itu) for itu in self._by_itu) > _ANOTHER_BAND
+
     def _by_whole_nm(self, nm: float, is_rough: bool) -> int | None:
         cwdm = cwdm_channel(nm)
         if cwdm is not None:
@@ -127,7 +137,8 @@ class ChannelGrid:
     def conversion(self, texts: Iterable[str]) -> str | None:
         """A sentence on those of these names that are not on the grid under their own number."""
         converted = []
-        for text in dict.fromkeys(texts):
+        # Only a few are spelt out, so those that a reader may doubt come first.
+        for text in sorted(dict.fromkeys(texts), key=lambda text: not _SHORTENED_NM.match(text)):
             name, position = parse_channel(text), self.position(text)
             if name and position is not None and self.numbers[position] not in (name.number, name.nm):
                 converted.append(f"{text} is {self.names[position]}")

@@ -1,50 +1,117 @@
 """Turns what the search found, in positions and whole units, into an `Assignment` in names and prices."""
 
-from bcp.equipment.annealer import Annealer
+from collections import defaultdict
+from typing import NamedTuple
+
 from bcp.equipment.assignment import Assignment, PlacedCard, Plan
 from bcp.equipment.covering import cheapest_cover
+from bcp.equipment.pins import Pin
 from bcp.equipment.problem import Problem
+from bcp.equipment.work_order import Step, order_steps
+from bcp.formats.channel_names import split_channels
 from bcp.instance import Order
+from bcp.solution import Solution
 
 
-def _plan(problem: Problem, order: Order) -> Plan:
-    instance, table, grid = problem.instance, problem.table, problem.table.grid.names
-    cover, prices = cheapest_cover(problem, order), list(map(table.prices.money, table.prices.units))
+class Found(NamedTuple):
+    best: Solution
+    lower_bound: int
+    seconds: float
+    evaluations: int
+    stop_reason: str
+
+
+def plan_of(problem: Problem, order: Order) -> Plan:
+    """The channels of this order, with their cheapest cards."""
+    instance = problem.instance
+    table = problem.table
+    grid = table.grid.names
+    cover = cheapest_cover(problem, order)
+    cards = []
+    for station, band in cover.cards:
+        card = PlacedCard(
+            station=instance.stations[station],
+            card=table.kinds[band.kind].name,
+            first=grid[band.first],
+            last=grid[band.end - 1],
+            size=band.end - band.first,
+            price=table.prices.money(table.prices.units[band.kind]),
+        )
+        cards.append(card)
     return Plan(
         cost=None if cover.uncovered else table.prices.money(cover.cost),
         channels={instance.wavelengths[row]: grid[p] for p, row in enumerate(order.tolist()) if row < instance.m},
-        cards=[
-            PlacedCard(
-                instance.stations[at], table.kinds[kind].name, grid[first], grid[end - 1], end - first, prices[kind]
-            )
-            for at, (first, end, _, kind) in cover.cards
-        ],
+        cards=cards,
         uncovered=[(instance.stations[station], grid[position]) for station, position in cover.uncovered],
     )
 
 
-def assignment_of(annealer: Annealer, pins: list[tuple[str, str]], max_moves: int | None) -> Assignment:
-    problem, seconds = annealer.problem, annealer.seconds
-    table, grid, best = problem.table, problem.table.grid.names, _plan(problem, annealer.best.order)
+def installed_plan(problem: Problem) -> Plan:
+    """The wavelengths that are lit, on their given channels, and the cheapest cards for them."""
+    plan = plan_of(problem.without_new_demands(), problem.given_order())
+    lit = {name: channel for name, channel in plan.channels.items() if name not in problem.instance.notes.new}
+    return plan._replace(channels=lit)
+
+
+def assignment_of(problem: Problem, found: Found, unmoved: Order, pins: list[Pin], max_moves: int | None) -> Assignment:
+    """`unmoved` is the order that the saving is against."""
+    table = problem.table
+    grid = table.grid.names
     names = problem.instance.wavelengths
-    channel_names = [*table.converted, *(names if problem.given.by_name else ()), *(channel for _, channel in pins)]
-    assert best.cost == table.prices.money(annealer.best.cost), "the kernels and the plain DP disagree"
+    best = plan_of(problem, found.best.order)
+    assert best.cost == table.prices.money(found.best.cost), "the kernels and the plain DP disagree"
+    given = plan_of(problem, unmoved)
+    installed = installed_plan(problem) if problem.instance.notes.new else given
+    channel_names = [*table.converted]
+    if problem.given.by_name:
+        channel_names += [names[row] for row in problem.given.lit]
+    channel_names += [channel for _, channel in pins if channel is not None]
     return Assignment(
         cost=best.cost,
-        lower_bound=table.prices.money(annealer.lower_bound),
+        lower_bound=table.prices.money(found.lower_bound),
         channels=best.channels,
         cards=best.cards,
-        given=_plan(problem, problem.given_order()),
+        given=given,
         instance=problem.instance,
         grid=grid,
         bands=[(table.kinds[band.kind].name, grid[band.first], grid[band.end - 1]) for band in problem.wide],
-        seconds=seconds,
-        evaluations=annealer.evaluations,
-        stop_reason=annealer.stop_reason or ("optimal" if annealer.solved else "completed"),
+        seconds=found.seconds,
+        evaluations=found.evaluations,
+        stop_reason=found.stop_reason,
         given_by_name=problem.given.by_name,
         pins={names[row]: grid[position] for row, position in problem.pins.items()},
         max_moves=max_moves,
         grid_text=str(table.grid),
         gaps=[grid[position] for position in table.grid.gaps],
         conversion=table.grid.conversion(channel_names),
+        installed=installed,
+        stages=_stages(problem, installed, best),
     )
+
+
+def _stages(problem: Problem, installed: Plan, best: Plan) -> list[list[Step]]:
+    """A wavelength that waits on a spare channel does so, if it can, where its stations have a card for it."""
+    instance = problem.instance
+    grid = problem.table.grid
+    moves = [Step(name, channel, best.channels[name]) for name, channel in installed.channels.items()]
+    moves = [move for move in moves if move.from_ != move.to]
+
+    # Sets of stations are kept as bits, since every wavelength of a cycle is tried on every spare channel.
+    bit_of = {station: 1 << column for column, station in enumerate(instance.stations)}
+    needing = {}
+    for move in moves:
+        demands = instance.matrix[instance.wavelengths.index(move.wavelength)]
+        needing[move.wavelength] = sum(1 << column for column in demands.nonzero()[0].tolist())
+    positions = {channel: position for position, channel in enumerate(grid.names)}
+    equipped: dict[str, int] = defaultdict(int)
+    for card in (*installed.cards, *best.cards):
+        for channel in grid.names[positions[card.first] : positions[card.last] + 1]:
+            equipped[channel] |= bit_of[card.station]
+
+    def stations_without_a_card(wavelength: str, channel: str) -> int:
+        return (needing[wavelength] & ~equipped[channel]).bit_count()
+
+    skipped = [channel for name in instance.notes.skipped for channel in split_channels(name) or [name]]
+    maybe_lit = {grid.names[position] for channel in skipped for position in grid.readings(channel)}
+    taken = maybe_lit | set(installed.channels.values())
+    return order_steps(moves, [channel for channel in grid.names if channel not in taken], stations_without_a_card)

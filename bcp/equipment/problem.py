@@ -1,5 +1,6 @@
 """A network, a table of cards and some pins, checked against each other and counted in positions and whole units."""
 
+from copy import copy
 from itertools import accumulate, pairwise
 from numbers import Integral
 from typing import NamedTuple
@@ -36,7 +37,7 @@ class Problem:
         self.given = given_channels(instance, table)
         self.pins = checked_pins(instance, table, pins)
         self.max_moves = checked_max_moves(max_moves)
-        if self.max_moves is not None and self.max_moves >= instance.m:
+        if self.max_moves is not None and self.max_moves >= len(self.given.lit):
             self.max_moves = None
         if self.max_moves is not None and (needed := self.moves(self.first_order())) > self.max_moves:
             raise InputError(
@@ -59,6 +60,25 @@ class Problem:
                 f"{table.source}: the prices are too large for a network of this size. State them in a larger unit "
                 "or with fewer decimals."
             )
+
+    def without_moves(self) -> "Problem":
+        """The problem of placing the new wavelengths, with each lit one pinned to its given channel.
+
+        Of the user's pins, it keeps those that put a new wavelength on a dark channel.
+        """
+        lit = {row: self.given.positions[row] for row in self.given.lit}
+        taken = set(lit.values())
+        problem = copy(self)
+        problem.pins = {row: position for row, position in self.pins.items() if position not in taken} | lit
+        problem.max_moves = None
+        return problem
+
+    def without_new_demands(self) -> "Problem":
+        """The network as it runs today. It is only good for pricing an order."""
+        problem = copy(self)
+        problem.needs = np.zeros_like(self.needs)
+        problem.needs[self.given.lit] = self.needs[self.given.lit]
+        return problem
 
     def section_starts(self) -> list[int]:
         """A *section* ends wherever no card spans both neighbours. The last entry is the end of the grid."""
@@ -90,13 +110,15 @@ class Problem:
         ]
 
     def homes(self) -> NDArray[np.int64]:
-        """By row: the group of its given channel, or -1 for a spare row. A wavelength in that group need not move."""
+        """By row: the group of its given channel, in which it need not move; -1 for a spare or a new row."""
         homes = np.full(self.channels, -1, dtype=np.int64)
-        homes[: self.instance.m] = np.take(self.groups(), self.given.positions)
+        groups = self.groups()
+        for row in self.given.lit:
+            homes[row] = groups[self.given.positions[row]]
         return homes
 
     def moves(self, order: Order) -> int:
-        return self.instance.m - int(np.count_nonzero(order[self.given.positions] == np.arange(self.instance.m)))
+        return sum(int(order[self.given.positions[row]]) != row for row in self.given.lit)
 
     def given_order(self) -> Order:
         order = np.full(self.channels, -1, dtype=np.int16)
@@ -114,7 +136,8 @@ class Problem:
     def settled(self, order: Order) -> Order:
         """With each wavelength that is in its home group on its given channel. That costs the same."""
         order, groups = order.copy(), self.groups()
-        for row, given in enumerate(self.given.positions):
+        for row in self.given.lit:
+            given = self.given.positions[row]
             position = int(np.argmax(order == row))
             if groups[position] == groups[given]:
                 order[position], order[given] = order[given], row

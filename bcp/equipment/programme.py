@@ -96,8 +96,9 @@ def _place_wavelengths(model: _Model, problem: Problem, groups: NDArray[np.int64
     for row, position in problem.pins.items():
         model.require({placed[row, groups[position]]: 1}, at_least=1)
     if problem.max_moves is not None:
-        at_home = [variables[home] for variables, home in zip(placed, problem.homes(), strict=False)]
-        model.require(dict.fromkeys(at_home, 1), at_least=problem.instance.m - problem.max_moves)
+        homes = problem.homes()
+        at_home = [placed[row, homes[row]] for row in problem.given.lit]
+        model.require(dict.fromkeys(at_home, 1), at_least=len(at_home) - problem.max_moves)
     return placed
 
 

@@ -7,9 +7,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bcp.equipment.assignment import Move
 from bcp.equipment.card_table import read_card_table
-from bcp.equipment.pins import Pins, checked_pins
+from bcp.equipment.pins import Pins, checked_pins, pin_pairs
 from bcp.equipment.problem import checked_max_moves
 from bcp.errors import InputError, WrongSolution
 from bcp.evaluation.plain import evaluate
@@ -21,6 +20,8 @@ from bcp.formats.solutions import plain_amount
 from bcp.instance import Instance
 from bcp.messages import option
 from bcp.prices import Money
+from bcp.verification.changes import Changes
+from bcp.verification.earlier_reading import check_either_reading
 from bcp.verification.equipment_plans import check_equipment_plan
 from bcp.verification.plans import check_cards, check_csv_plan
 from bcp.verification.stated_plan import plan_from_csv, plan_from_json
@@ -33,7 +34,7 @@ _CLAIMS = ("lower_bound", "optimal", "gap", "given_cost", "given_order_cost", "b
 
 class Checked(NamedTuple):
     cost: Money
-    moves: list[Move] | None  # of a plan for equipment
+    changes: Changes | None  # of a plan for equipment
     unchecked: list[str]  # the file's other claims
 
 
@@ -56,7 +57,7 @@ def verify(
     equipment
         For a plan from `assign`: the table of cards. The instance's own prices are then not used.
     pins
-        With `equipment`: wavelengths that must be on a certain channel, as in ``{"red": "C34"}``.
+        With `equipment`: what must be on a certain channel or stay where it is, as for `assign`.
     max_moves
         With `equipment`: the most wavelengths that may leave their given channels.
 
@@ -80,24 +81,37 @@ def check_file(
 ) -> Checked:
     text = read_text(path)
     fields = _parse_json(text, path) if text.lstrip().startswith("{") else None
-    moves = None
-    if equipment is not None:
-        table = read_card_table(equipment, refuse_slips=False)
-        plan = plan_from_csv(text, path) if fields is None else plan_from_json(fields, path)
-        limits = [checked_max_moves(max_moves), (fields or {}).get("max_moves")]
-        limit = min((limit for limit in limits if isinstance(limit, int)), default=None)
-        cost, moves = check_equipment_plan(instance, table, plan, checked_pins(instance, table, pins), limit)
-    elif pins or max_moves is not None:
-        raise InputError(f"{'pins are' if pins else 'a limit on moves is'} for a plan with {option('equipment')}")
-    elif fields is None and "card_size" in text[:4096].lower():
-        cost = check_csv_plan(instance, text, path)
-    else:
-        order, stated = _check_text(instance, text, path) if fields is None else _check_json(instance, fields, path)
-        if stated != (cost := evaluate(instance, order)):
-            raise WrongSolution(
-                f"{path}: the stated cost is {plain_amount(stated)}, but the order costs {plain_amount(cost)}"
-            )
-    return Checked(cost, moves, [claim for claim in _CLAIMS if claim in (fields or {})])
+    unchecked = [claim for claim in _CLAIMS if claim in (fields or {})]
+    if equipment is None:
+        if pins or max_moves is not None:
+            raise InputError(f"{'pins are' if pins else 'a limit on moves is'} for a plan with {option('equipment')}")
+        cost = check_either_reading(instance, lambda network: _check_solution(network, text, fields, path))
+        return Checked(cost, None, unchecked)
+
+    table = read_card_table(equipment, refuse_slips=False)
+    plan = plan_from_csv(text, path) if fields is None else plan_from_json(fields, path)
+    limits = [checked_max_moves(max_moves), (fields or {}).get("max_moves")]
+    limit = min((limit for limit in limits if isinstance(limit, int)), default=None)
+    pairs = pin_pairs(pins)
+
+    def check(network: Instance) -> Checked:
+        cost, changes = check_equipment_plan(network, table, plan, checked_pins(network, table, pairs), limit)
+        return Checked(cost, changes, unchecked)
+
+    return check(instance) if plan.has_a_work_order else check_either_reading(instance, check)
+
+
+def _check_solution(instance: Instance, text: str, fields: dict[str, Any] | None, path: Path) -> Money:
+    """Checks a solution with the paper's cards, and returns its cost."""
+    if fields is None and "card_size" in text[:4096].lower():
+        return check_csv_plan(instance, text, path)
+    order, stated = _check_text(instance, text, path) if fields is None else _check_json(instance, fields, path)
+    cost = evaluate(instance, order)
+    if stated != cost:
+        raise WrongSolution(
+            f"{path}: the stated cost is {plain_amount(stated)}, but the order costs {plain_amount(cost)}"
+        )
+    return cost
 
 
 def _checked_order(instance: Instance, order: Any, place: str) -> list[int]:

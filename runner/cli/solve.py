@@ -12,7 +12,7 @@ import typer
 import bcp
 from bcp.messages import printable
 from runner.cli.console import INTERRUPTED, check_output, save
-from runner.cli.solve_text import amount, describe_order, describe_plan, left_out_lines, moves_text
+from runner.cli.solve_text import amount, describe_checked_changes, describe_order, describe_plan, left_out_lines
 from runner.running.interrupts import polite_interrupt
 from runner.terminal import tell
 
@@ -30,12 +30,18 @@ Equipment = Annotated[
 Pin = Annotated[
     list[str] | None,
     typer.Option(
-        metavar="WAVELENGTH=CHANNEL", help="With --equipment: hold a wavelength on a channel; may be repeated."
+        metavar="NAME[=CHANNEL]",
+        help="With --equipment: put a wavelength or a circuit on a channel, as in E-104=C34. A circuit or a channel "
+        "alone stays where it is. May be repeated.",
     ),
 ]
 MaxMoves = Annotated[
     int | None,
-    typer.Option(min=0, metavar="K", help="With --equipment: at most K wavelengths leave their given channels."),
+    typer.Option(
+        min=0,
+        metavar="K",
+        help="With --equipment: at most K wavelengths leave their given channels. Placing a new circuit is no move.",
+    ),
 ]
 Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet. [default: the first that holds a table]")]
 Encoding = Annotated[str | None, typer.Option(help="The file's code page, such as cp1250. [default: detect]")]
@@ -145,17 +151,19 @@ def verify(
     **reading: Any,
 ) -> None:
     """Check a solution file. The exit code is 1 if it is wrong."""
+    from bcp.formats import questions_as_warnings
     from bcp.verification import check_file
 
     _check_kind_of_cards(equipment, costs, pin, max_moves)
     pins = _pins(pin)
-    problem = _open(instance, _ANY_PRICE if equipment else costs, **reading)
+    with questions_as_warnings():
+        problem = _open(instance, _ANY_PRICE if equipment else costs, **reading)
     checked = check_file(problem, solution.expanduser(), equipment, pins, max_moves)
     print(printable(f"Valid: {solution} solves {problem.name} at a cost of {amount(checked.cost)}."))
     for line in left_out_lines(problem):
         print(line)
-    if checked.moves is not None:
-        print(moves_text(checked.moves))
+    if checked.changes is not None:
+        print(describe_checked_changes(*checked.changes))
     if checked.unchecked:
         print(f"Not checked   what the file says of a bound or of other plans: {', '.join(checked.unchecked)}")
 
@@ -169,13 +177,16 @@ def _check_kind_of_cards(
         raise bcp.InputError(f"{'--pin' if pins else '--max-moves'} needs --equipment, whose table has the channels")
 
 
-def _pins(pins: list[str] | None) -> list[tuple[str, str]]:
-    pairs = []
+def _pins(pins: list[str] | None) -> list[tuple[str, str | None]]:
+    pairs: list[tuple[str, str | None]] = []
     for pin in pins or ():
-        wavelength, _, channel = map(str.strip, pin.rpartition("="))
-        if not wavelength or not channel:
+        if "=" not in pin:
+            pairs.append((pin.strip(), None))
+            continue
+        name, _, channel = map(str.strip, pin.rpartition("="))
+        if not name or not channel:
             raise bcp.InputError(f"--pin {pin}: give a wavelength and its channel, as in --pin red=C34")
-        pairs.append((wavelength, channel))
+        pairs.append((name, channel))
     return pairs
 
 

@@ -4,9 +4,13 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from itertools import groupby
+from typing import TYPE_CHECKING
 
 import bcp
 from bcp.messages import counted, printable
+
+if TYPE_CHECKING:
+    from bcp.equipment.assignment import Move
 
 _WIDTH, _LABEL = 100, 14
 _NO_BREAK = "\0"  # stands for a space within one item while a list is wrapped; no printable name holds it
@@ -62,8 +66,12 @@ def describe_order(instance: "bcp.Instance", result: "bcp.Result") -> str:
     ]
     counts = np.bincount(card_sizes(instance, result.order).ravel()).tolist()
     used = {size: count for size, count in enumerate(counts) if size and count}
-    parts = [([str(size)], count, instance.costs[size.bit_length() - 1]) for size, count in used.items()]
-    return "\n".join([*lines, *_bill(("Card size",), parts)])
+    rows = [["Card size", "Cards", "Price", "Total"]]
+    for size, count in used.items():
+        price = instance.costs[size.bit_length() - 1]
+        rows.append([str(size), f"{count:,}", amount(price), amount(count * price)])
+    rows.append(["All", f"{sum(used.values()):,}", "", amount(result.cost)])
+    return "\n".join([*lines, *_table(rows, text_columns=1)])
 
 
 def describe_plan(plan: "bcp.Assignment") -> str:
@@ -80,25 +88,99 @@ def describe_plan(plan: "bcp.Assignment") -> str:
         *([printable(f"Converted     {plan.conversion}")] if plan.conversion else []),
         f"Cost          {amount(plan.cost)}",
         f"Saving        {printable(_saving(plan))}",
+        f"To buy        {amount(plan.to_buy)}, if the cheapest cards for the given channels are installed",
         _bound_line(plan, "" if plan.max_moves is None else f" with at most {counted(plan.max_moves, 'move')}"),
         f"Search        {plan.evaluations:,} evaluations in {plan.seconds:.2f} s",
-        moves_text(plan.moves),
+        *_circuit_lines(plan),
+        _moves_text(plan.moves),
         _wrapped("Channels", (f"{wavelength}={channel}" for wavelength, channel in plan.channels.items()), _LABEL),
     ]
     used = set(plan.channels.values())
     if spare := [channel for channel in plan.grid if channel not in used]:
         lines.append(_wrapped("Spare", spare, _LABEL))
-    parts = [([part.card, _band(part.first, part.last)], part.count, part.price) for part in plan.parts]
-    return "\n".join([*lines, "", *_stations(plan), "", *_bill(("Card", "Channels"), parts)])
+    sections = [lines, _work_order(plan), _stations(plan), _parts_table(plan), _purchase_note(plan)]
+    return "\n\n".join("\n".join(section) for section in sections if section)
 
 
-def moves_text(moves: Sequence[tuple[str, str, str]]) -> str:
-    items = [f"{wavelength} from {given} to {planned}" for wavelength, given, planned in moves]
+def describe_checked_changes(moves: Sequence["Move"], steps: int | None, to_buy: int | Decimal | None) -> str:
+    lines = [_moves_text(moves)]
+    if steps:
+        lines.append(f"Work order    {counted(steps, 'step')}, which can be followed")
+    if to_buy is not None:
+        lines.append(f"To buy        {amount(to_buy)}, if the cheapest cards for the given channels are installed")
+    return "\n".join(lines)
+
+
+def _with_circuits(wavelength: str, circuits: Sequence[str]) -> str:
+    if not circuits or list(circuits) == [wavelength]:
+        return wavelength
+    return f"{wavelength} ({', '.join(circuits)})"
+
+
+def _moves_text(moves: Sequence["Move"]) -> str:
+    items = [f"{_with_circuits(move.wavelength, move.circuits)} from {move.given} to {move.planned}" for move in moves]
     return _wrapped("Moves", [f"{len(moves):,}: {items[0]}", *items[1:]] if moves else ["none"], _LABEL)
+
+
+def _circuit_lines(plan: "bcp.Assignment") -> list[str]:
+    lines = []
+    if plan.new:
+        circuits_of = plan.instance.notes.circuit_names
+        placed = [f"{_with_circuits(name, circuits_of(name))} on {channel}" for name, channel in plan.new.items()]
+        lines.append(_wrapped("New", placed, _LABEL))
+    if plan.shared:
+        groups = [_with_circuits(name, circuits) for name, circuits in plan.shared.items()]
+        lines.append(_wrapped("Shared", [f"these circuits move together: {groups[0]}", *groups[1:]], _LABEL))
+    return lines
+
+
+def _work_order(plan: "bcp.Assignment") -> list[str]:
+    """Steps that must be done together stand under one number."""
+    if not plan.stages:
+        return []
+    lines = ["Work order"]
+    for number, stage in enumerate(plan.stages, start=1):
+        label = f"{number:>4}."
+        if len(stage) > 1:
+            lines.append(f"{label} No channel is spare, so retune these {len(stage)} together:")
+            label = " " * (len(label) + 2)
+        for step in stage:
+            name = _with_circuits(step.wavelength, plan.instance.notes.circuit_names(step.wavelength))
+            remark = "" if step.to == plan.channels[step.wavelength] else ", a spare channel, for now"
+            lines.append(printable(f"{label} {name} from {step.from_} to {step.to}{remark}"))
+    if plan.new:
+        lines.append("      Then light the new circuits.")
+    return lines
+
+
+def _parts_table(plan: "bcp.Assignment") -> list[str]:
+    rows = [["Card", "Channels", "Cards", "Price", "Total", "Keep", "Buy", "Remove"]]
+    parts = plan.parts
+    for part in parts:
+        name = [printable(part.card), printable(_band(part.first, part.last))]
+        bill = [f"{part.count:,}", amount(part.price), amount(part.count * part.price)]
+        rows.append([*name, *bill, f"{part.keep:,}", f"{part.buy:,}", f"{part.remove:,}"])
+    kept = sum(part.keep for part in parts)
+    bought = sum(part.buy for part in parts)
+    removed = sum(part.remove for part in parts)
+    rows.append(["All", "", f"{kept + bought:,}", "", amount(plan.cost), f"{kept:,}", f"{bought:,}", f"{removed:,}"])
+    return _table(rows, text_columns=2)
+
+
+def _purchase_note(plan: "bcp.Assignment") -> list[str]:
+    note = (
+        "Keep, Buy and Remove assume that the cheapest cards for the given channels are installed, and that a card "
+        "may go to another station. The search minimises the cost of all cards; it does not minimise purchases."
+    )
+    if plan.installed and plan.installed.uncovered:
+        note += " No cards cover all given channels, so those that cover the most are assumed."
+    return textwrap.wrap(note, _WIDTH)
 
 
 def _saving(plan: "bcp.Assignment") -> str:
     given = "as given" if plan.given_by_name else "in the file's order"
+    if plan.new:
+        given = "with the new circuits placed and no moves"
     if plan.given.cost is None:
         station, channel = plan.given.uncovered[0]
         return f"unknown: {given}, no cards cover all demands of {station} (channel {channel} is left over)"
@@ -136,13 +218,9 @@ def _stations(plan: "bcp.Assignment") -> list[str]:
     return lines
 
 
-def _bill(headings: Sequence[str], parts: Sequence[tuple[Sequence[str], int, int | Decimal]]) -> list[str]:
-    """Each part has a description under these headings, a count and a price."""
-    rows = [[*headings, "Cards", "Price", "Total"]]
-    for description, count, price in parts:
-        rows.append([*map(printable, description), f"{count:,}", amount(price), amount(count * price)])
-    cards, total = sum(count for _, count, _ in parts), sum(count * price for _, count, price in parts)
-    rows.append(["All", *[""] * (len(headings) - 1), f"{cards:,}", "", amount(total)])
-    alignments = "<" * len(headings) + ">>>"
-    layout = "    ".join(f"{{:{side}{max(len(row[k]) for row in rows)}}}" for k, side in enumerate(alignments))
+def _table(rows: list[list[str]], text_columns: int) -> list[str]:
+    """The first columns hold text, and the others numbers."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    cells = (f"{{:{'<' if column < text_columns else '>'}{width}}}" for column, width in enumerate(widths))
+    layout = "    ".join(cells)
     return [layout.format(*row) for row in rows]

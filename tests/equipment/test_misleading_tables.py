@@ -69,8 +69,8 @@ def test_a_name_with_two_meanings_is_asked_about(tmp_path, circuits, cards, mess
 
 
 @pytest.mark.parametrize("names", [["D21", "D25", "D31"], ["60.61", "57.36", "52.52"]])
-def test_a_vendors_own_notation_is_pointed_out(tmp_path, names):
-    with pytest.warns(bcp.DataWarning, match="looks like a channel.*in the file's order"):
+def test_a_vendors_own_notation_is_asked_about(tmp_path, names):
+    with pytest.raises(bcp.InputError, match=f"'{names[0]}' looks like a channel.*'{names[1]}', '{names[2]}'"):
         plan_for(tmp_path, [f"A,B,{name}" for name in names])
 
 
