@@ -3,7 +3,7 @@
 import io
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps, rc_context
@@ -11,8 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import ListedColormap, to_rgba
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.textpath import text_to_path
 from numpy.typing import NDArray
 
 import bcp
@@ -28,10 +30,24 @@ Colour = tuple[float, float, float, float]
 Colours = dict[str, Colour]  # by the name of a card
 _SPARE, _DEMAND = 1, 2
 _SHADES = ListedColormap(["white", "#fbf3dc", "0.72"])
-_MOVED, _PINNED = "#b34700", "#0050b3"
 _GAP_LINE: dict[str, Any] = {"color": "black", "linewidth": 1.4, "linestyle": (0, (4, 2))}
 _MOST_KINDS = 24  # in the legend and beside the grid
 _MOST_SHIFTS = 4  # bands of one kind that overlap, side by side
+_NARROWEST_PANEL = 2.6  # inches, which its title needs
+_NAME_POINTS = 7
+_LONGEST_NAME = 24
+_MISSING_GLYPH = "Glyph .* missing from"
+
+
+class _Mark(NamedTuple):
+    label: str
+    colour: str
+    marker: str
+
+
+_MOVED = _Mark("moved", "#b34700", ">")
+_NEW = _Mark("new", "#1a7a33", "P")
+_PINNED = _Mark("pinned", "#0050b3", "s")
 
 
 def literal(name: str) -> str:
@@ -43,7 +59,7 @@ def figure_bytes(figure: Figure, kind: str) -> bytes:
     buffer = io.BytesIO()
     # Journals refuse Type 3 fonts. A letter that the font lacks is drawn as a box, which says enough.
     with rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        warnings.filterwarnings("ignore", _MISSING_GLYPH)
         figure.savefig(buffer, format=kind, dpi=150)
     return buffer.getvalue()
 
@@ -114,7 +130,7 @@ def _label_ticks(axes: Axes, columns: Sequence[str], rows: Sequence[str], most_r
     for axis, names in ((axes.xaxis, [name[:24] for name in columns]), (axes.yaxis, rows)):
         fit = len(names) <= (most_rows if axis is axes.yaxis else _MOST_NAMES // 2)
         step = 1 if fit else -(-len(names) // _SAMPLE_OF_NAMES)
-        axis.set_ticks(range(0, len(names), step), [literal(name) for name in names[::step]], fontsize=7)
+        axis.set_ticks(range(0, len(names), step), [literal(name) for name in names[::step]], fontsize=_NAME_POINTS)
     axes.tick_params(length=0)
     axes.tick_params("x", labelrotation=90)
 
@@ -125,13 +141,14 @@ def draw_plan(plan: bcp.Assignment) -> Figure:
     sizes |= {name: positions[last] + 1 - positions[first] for name, first, last in plan.bands}
     colours = {name: _colour(index) for index, name in enumerate(sorted(sizes, key=sizes.__getitem__))}
 
-    width, height = min(18, 6.5 + 0.4 * plan.instance.n), 2.8 + 0.16 * len(plan.grid)
-    if len(plan.grid) > _MOST_CHANNEL_NAMES:
-        height = 15
-    figure = Figure(figsize=(max(width, 8), height), layout="constrained")
-    bands, before, after = figure.subplots(
-        1, 3, width_ratios=(min(0.12 * len(colours) + 0.1, 1.5), width / 3, width / 3)
-    )
+    # In inches. The names get their room on top of that of the panels, however long they are.
+    panel = min(max(0.8 + 0.2 * plan.instance.n, _NARROWEST_PANEL), 7)
+    band_panel = min(0.12 * len(colours) + 0.1, 1.5)
+    names = (plan.grid, _row_labels(plan, as_given=True), _row_labels(plan, as_given=False))
+    width = 2 * panel + band_panel + sum(map(_inches_of_longest, names)) + 0.8
+    height = 2.8 + 0.16 * len(plan.grid) if len(plan.grid) <= _MOST_CHANNEL_NAMES else 15
+    figure = Figure(figsize=(width, height), layout="constrained")
+    bands, before, after = figure.subplots(1, 3, width_ratios=(band_panel, panel, panel))
     _draw_bands(bands, plan, positions, colours)
     _draw_assignment(before, plan, positions, colours, as_given=True)
     _draw_assignment(after, plan, positions, colours, as_given=False)
@@ -141,14 +158,48 @@ def draw_plan(plan: bcp.Assignment) -> Figure:
     legend = [*legend[:_MOST_KINDS], Patch(color=_SHADES(_DEMAND), label="demand")]
     if len(plan.grid) > plan.instance.m:
         legend.append(Patch(color=_SHADES(_SPARE), label="spare channel"))
-    for shown, label, colour, marker in ((plan.moves, "moved", _MOVED, ">"), (plan.pins, "pinned", _PINNED, "s")):
-        if shown:
-            legend.append(Line2D([], [], color=colour, marker=marker, linestyle="none", label=label))
+    for wavelengths, mark in _marked_wavelengths(plan):
+        if wavelengths:
+            legend.append(Line2D([], [], color=mark.colour, marker=mark.marker, linestyle="none", label=mark.label))
     if plan.gaps:
         legend.append(Line2D([], [], label="gap in the grid", **_GAP_LINE))
     columns = min(len(legend), int(figure.get_figwidth() / 1.6))
     figure.legend(handles=legend, loc="outside lower center", ncols=columns, frameon=False, fontsize=8)
     return figure
+
+
+def _inches_of_longest(labels: Sequence[str]) -> float:
+    font = FontProperties(size=_NAME_POINTS, weight="bold")
+    longest = sorted(map(printable, labels), key=len)[-_SAMPLE_OF_NAMES:]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", _MISSING_GLYPH)
+        return max(text_to_path.get_text_width_height_descent(label, font, False)[0] for label in longest) / 72
+
+
+def _marked_wavelengths(plan: bcp.Assignment) -> list[tuple[list[str], _Mark]]:
+    return [([move.wavelength for move in plan.moves], _MOVED), (list(plan.new), _NEW), (list(plan.pins), _PINNED)]
+
+
+def _row_labels(plan: bcp.Assignment, as_given: bool) -> list[str]:
+    """By position: the channel, and before it the circuits on it, or else its wavelength."""
+    labels = {channel: channel for channel in plan.grid}
+    moves = {move.wavelength: move for move in plan.moves}
+    for wavelength, channel in (plan.given if as_given else plan).channels.items():
+        circuits = plan.instance.notes.circuit_names(wavelength)
+        name = _shortened(circuits[0] if circuits else wavelength)
+        if len(circuits) > 1:
+            name += f" +{len(circuits) - 1}"
+        label = channel if name == channel else f"{name}  {channel}"
+        if wavelength in moves:
+            label += f" (to {moves[wavelength].planned})" if as_given else f" (from {moves[wavelength].given})"
+        labels[channel] = label
+    return list(labels.values())
+
+
+def _shortened(name: str) -> str:
+    """Both ends stay, since the names of circuits often differ only in their last digits."""
+    half = _LONGEST_NAME // 2
+    return name if len(name) <= _LONGEST_NAME else f"{name[:half]}\N{HORIZONTAL ELLIPSIS}{name[1 - half :]}"
 
 
 def _rule_rows(panels: list[Axes], plan: bcp.Assignment, positions: dict[str, int]) -> None:
@@ -188,16 +239,11 @@ def _draw_bands(axes: Axes, plan: bcp.Assignment, positions: dict[str, int], col
 def _draw_assignment(
     axes: Axes, plan: bcp.Assignment, positions: dict[str, int], colours: Colours, as_given: bool
 ) -> None:
-    instance, shown = plan.instance, plan.given if as_given else plan
-    cells, labels = np.full((len(plan.grid), instance.n), _SPARE, dtype=np.uint8), list(plan.grid)
-    moves = {move.wavelength: move for move in plan.moves}
+    instance = plan.instance
+    shown = plan.given if as_given else plan
+    cells = np.full((len(plan.grid), instance.n), _SPARE, dtype=np.uint8)
     for row, wavelength in enumerate(instance.wavelengths):
-        channel = shown.channels[wavelength]
-        cells[positions[channel]] = _DEMAND * instance.matrix[row]
-        label = channel if wavelength == channel else f"{wavelength[:16]}  {channel}"
-        if move := moves.get(wavelength):
-            label = f"{label} (to {move.planned})" if as_given else f"{label} (from {move.given})"
-        labels[positions[channel]] = label
+        cells[positions[shown.channels[wavelength]]] = _DEMAND * instance.matrix[row]
     columns = {station: column for column, station in enumerate(instance.stations)}
     kind_of = {name: kind for kind, name in enumerate(colours)}
     sizes, kinds = np.zeros((2, instance.n, len(plan.grid)), dtype=np.int16)
@@ -209,20 +255,25 @@ def _draw_assignment(
         for station, channel in plan.given.uncovered[:_MOST_OUTLINES]:
             axes.plot(columns[station], positions[channel], "kx", markersize=4)
     cost = "no cards cover the crosses" if shown.cost is None else f"{shown.cost:,}"
-    title = f"Plan, {counted(len(moves), 'move')}"
-    if as_given:
-        title = "As given" if plan.given_by_name else "In the file's order"
-    axes.set_title(f"{title}: {cost}", fontsize=10)
-    _label_ticks(axes, instance.stations, labels, _MOST_CHANNEL_NAMES)
-    _mark_rows(axes, [positions[shown.channels[name]] for name in moves], _MOVED, ">", instance.n)
+    axes.set_title(f"{_title(plan, as_given)}: {cost}", fontsize=10)
+    _label_ticks(axes, instance.stations, _row_labels(plan, as_given), _MOST_CHANNEL_NAMES)
+    for wavelengths, mark in _marked_wavelengths(plan):
+        if wavelengths and not (as_given and mark is _PINNED):
+            _mark_rows(axes, [positions[shown.channels[name]] for name in wavelengths], mark, instance.n)
+
+
+def _title(plan: bcp.Assignment, as_given: bool) -> str:
     if not as_given:
-        _mark_rows(axes, [positions[channel] for channel in plan.pins.values()], _PINNED, "s", instance.n)
+        return f"Plan, {counted(len(plan.moves), 'move')}"
+    if plan.new:
+        return "With no moves"
+    return "As given" if plan.given_by_name else "In the file's order"
 
 
-def _mark_rows(axes: Axes, rows: list[int], colour: str, marker: str, stations: int) -> None:
-    """With a marker on the right edge, and by the colour of their names."""
+def _mark_rows(axes: Axes, rows: list[int], mark: _Mark, stations: int) -> None:
+    """Marks the rows on the right edge, and colours their names."""
     edge = [stations - 0.5] * len(rows)
-    axes.plot(edge, rows, marker, color=colour, markersize=4, clip_on=False, scalex=False, scaley=False)
+    axes.plot(edge, rows, mark.marker, color=mark.colour, markersize=4, clip_on=False, scalex=False, scaley=False)
     for position, label in zip(axes.get_yticks(), axes.get_yticklabels(), strict=True):
         if position in rows:
-            label.set(color=colour, fontweight="bold")
+            label.set(color=mark.colour, fontweight="bold")
