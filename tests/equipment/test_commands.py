@@ -39,6 +39,16 @@ def test_the_manuals_example_prints_what_the_manual_shows():
     assert CARDS.read_text(encoding="utf-8") in manual
 
 
+def test_so_do_its_examples_of_circuits():
+    shutil.copytree(RING.parent, "examples/equipment")
+    manual = (ROOT / "docs/networks.md").read_text(encoding="utf-8")
+    examples = re.findall(r"```sh\n(.*circuits.csv.*)\n```\n\n```text\n([^`]*)```", manual)
+    assert len(examples) == 2
+    for command, shown in examples:
+        assert set(shown.splitlines()) <= set(cli(*shlex.split(command)[1:]).stdout.splitlines())
+    assert Path("examples/equipment/circuits.csv").read_text(encoding="utf-8") in manual
+
+
 def test_odd_names_and_skipped_columns_pass_through_both_plans():
     Path("net.csv").write_text('Wavelength,=A,$B$,Old\n"say ""a=b""",x,,x\n-1,x,x,\n')
     options = ("--equipment", "cards.csv", "--skip", "Old", "--pin", 'say "a=b"=C4')
@@ -110,7 +120,12 @@ def test_verify_checks_what_only_json_states(old, new, fault):
     ("plan", "old", "new", "fault"),
     [
         ("p.json", '"given": "C3"', '"given": "C4"', "move 1: wavelength C3 is given on C3 and planned on C2"),
-        ("p.json", '{"wavelength": "C3", "given": "C3", "planned": "C2"}', "", "the move of wavelength C3 is missing"),
+        (
+            "p.json",
+            '{"wavelength": "C3", "given": "C3", "planned": "C2", "circuits": []}',
+            "",
+            "the move of wavelength C3 is missing",
+        ),
         ("p.json", '"max_moves": null', '"max_moves": 0', "it moves 1 wavelength, but at most 0 may move"),
         ("p.csv", "C3,C2,C3", "C3,C2,C2", "wavelength C3 is given on C3 and planned on C2"),
     ],
@@ -140,8 +155,8 @@ def test_the_bill_counts_by_band_and_each_station_is_told_what_to_patch_through(
     command = ("solve", "net.csv", "--equipment", "cards.csv", "--max-moves", 0)
     plan, text = json.loads(cli(*command, "--json").stdout, parse_float=str), cli(*command).stdout
     assert plan["parts"] == [
-        {"card": "pair", "first": "1", "last": "2", "count": 2, "price": "600.50"},
-        {"card": "pair", "first": "3", "last": "4", "count": 2, "price": "600.50"},
+        {"card": "pair", "first": "1", "last": "2", "count": 2, "price": "600.50", "given_count": 2},
+        {"card": "pair", "first": "3", "last": "4", "count": 2, "price": "600.50", "given_count": 2},
     ]
     assert plan["passed_through"] == {"A": [], "B": ["2"], "C": []}
     assert re.search(r"B +pair \(1-2\)\n +patch through: 2 on 2\nC", text)
@@ -159,6 +174,18 @@ def test_the_picture_names_every_channel_and_marks_pins_moves_and_gaps(tmp_path)
     assert labels["1"] == legend["pinned"].get_color()
     assert labels[f"98  {plan.channels['98']} (from 98)"] == legend["moved"].get_color()
     assert [line.get_ydata()[0] for line in figure.axes[2].lines if line.is_dashed()] == [47.5]
+
+
+def test_the_picture_has_room_for_long_names(tmp_path):
+    lines = [f"{'AB'[k % 2]},Z,{192.1 + k / 10:.5f} THz (C{21 + k})" for k in range(8)]
+    Path("net.csv").write_text("\n".join(["Site A,Site Z,Channel", *lines, "A,Z,new"]))
+    figure = draw_plan(bcp.assign("net.csv", CARDS))
+    figure.draw_without_rendering()
+    assert all(axes.bbox.width > 2 * figure.dpi for axes in figure.axes[1:])
+    boxes = [axes.get_tightbbox() for axes in figure.axes]
+    edges = [0, *(edge for box in boxes for edge in box.intervalx), figure.bbox.width]
+    assert edges == sorted(edges)
+    assert {"moved", "new"} <= {text.get_text() for text in figure.legends[0].get_texts()}
 
 
 @pytest.mark.parametrize("plan", sorted(OLD_PLANS.glob("*/plan.*")), ids=lambda path: path.parent.name)
