@@ -25,6 +25,7 @@ from runner.processes.caller import Caller
 from runner.processes.cpus import usable_cores
 from runner.processes.trial import Outcome
 from runner.results.definitions.manifest import Run, new_run
+from runner.running.adopting import adopt_plan
 from runner.running.findings import Findings
 from runner.running.recorder import Recorder
 from runner.running.resuming import OpenedFolder
@@ -51,7 +52,7 @@ def recording(plan: Plan) -> Iterator[tuple[Work, Recorder, Run]]:
     """With a private Ray that this process drives itself, so that a benchmark can put its own workers in."""
     plan.folder.mkdir()
     opened = OpenedFolder(plan)
-    opened.adopt_plan()
+    adopt_plan(opened)
     opened.manifest.runs.append(record := new_run({}))
     with private_home() as home:
         os.environ.update(private_environment(home) | access_rules(loopback_only=True))

@@ -42,7 +42,8 @@ def grow(out: Path, rows: int) -> None:
             table = table.set_column(TRIALS.names.index(name), name, values)
         write_table(table, out / TRIALS_FOLDER / f"part-{part + 1:05}.parquet")
     manifest = read_manifest(out)
-    manifest.planned_trials = dict.fromkeys(manifest.planned_trials, trials * rows // _ROWS_A_FILE)
+    for record in manifest.labels.values():
+        record.planned_trials = trials * rows // _ROWS_A_FILE
     manifest.save(out)
 
 

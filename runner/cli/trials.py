@@ -113,7 +113,7 @@ def _folders_with(place: str, instance: str | None, algorithm: str | None) -> It
 
     with local_folders([place], with_logs_and_code=True) as folders:
         manifests = {folder: read_manifest(folder) for folder in folders}
-        for kind, name, field in (("instance", instance, "instances"), ("label", algorithm, "algorithms")):
+        for kind, name, field in (("instance", instance, "instances"), ("label", algorithm, "labels")):
             known = [one for manifest in manifests.values() for one in getattr(manifest, field)]
             if name is None:
                 continue

@@ -52,7 +52,7 @@ def drop(results: Folder, labels: Annotated[list[str], typer.Argument(help="Labe
     from runner.results.withdrawals.withdrawing import labels_matching
 
     def has_the_labels(folder: Path) -> bool:
-        return all(labels_matching(name, read_manifest(folder).algorithms) for name in labels)
+        return all(labels_matching(name, read_manifest(folder).labels) for name in labels)
 
     folder = local_folder(place := place_of(results))
     if isinstance(place, Address):
@@ -72,8 +72,8 @@ def drop(results: Folder, labels: Annotated[list[str], typer.Argument(help="Labe
 
 def _drop(folder: Path, names: list[str]) -> list[tuple[int, str]]:
     """Returns what to say of each withdrawal, with its number. A name that was dropped before finishes that move."""
-    from runner.results.definitions.manifest import Withdrawal
     from runner.results.storage.index import Index
+    from runner.results.withdrawals.withdrawal import Withdrawal
     from runner.results.withdrawals.withdrawing import (
         finish_withdrawals,
         labels_matching,
@@ -83,7 +83,7 @@ def _drop(folder: Path, names: list[str]) -> list[tuple[int, str]]:
     )
 
     index = Index(folder, warn=False)
-    known, labels, done = list(dict.fromkeys([*index.manifest.algorithms, *labels_with_rows(index)])), [], []
+    known, labels, done = list(dict.fromkeys([*index.manifest.labels, *labels_with_rows(index)])), [], []
     for name in names:
         earlier = [one.number for one in index.manifest.withdrawals if labels_matching(name, one.labels)]
         if matching := labels_matching(name, known):

@@ -20,7 +20,7 @@ from bcp.messages import option, suggest, valid_text
 from runner.importing.printed_numbers import Figure, decimal_mark, readings, without_signs
 from runner.importing.printed_tables import TableEntry, read_printed_table
 from runner.results.definitions.identity import IMPORTED
-from runner.results.definitions.manifest import InstanceInfo, Manifest
+from runner.results.definitions.manifest import InstanceInfo, LabelRecord, Manifest
 from runner.results.reading.labels import AVERAGE, BEST, TRIAL
 from runner.results.storage.best import Incumbent, keep_best, save_best
 from runner.results.storage.files import disk_errors, trial_files, write_table
@@ -261,7 +261,8 @@ class _Table:
         (out / TRIALS_FOLDER).mkdir(exist_ok=True)
         save_instances(out, [known.instance for known in self._known.values()])
         save_best(out, best)
-        Manifest(name=valid_text(self._path.stem), seed=0, instances=instances, algorithms=self._definitions).save(out)
+        labels = {label: LabelRecord(definition=definition) for label, definition in self._definitions.items()}
+        Manifest(name=valid_text(self._path.stem), seed=0, instances=instances, labels=labels).save(out)
         write_table(pa.Table.from_pylist(rows, TRIALS), out / TRIALS_FOLDER / "part-00001.parquet")
 
 

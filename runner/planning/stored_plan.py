@@ -13,7 +13,6 @@ from runner.planning.plan import Plan, completed, make_plan
 from runner.results.address import Address, Place, place_of
 from runner.results.definitions.identity import IMPORTED
 from runner.results.definitions.manifest import Manifest, read_manifest
-from runner.results.definitions.old_formats import entry_of
 from runner.results.remote.snapshots import local_folders
 from runner.results.storage.schema import INSTANCES_FILE, MANIFEST_FILE
 from runner.results.storage.stored_code import read_code
@@ -44,7 +43,7 @@ def stored_plan(
         raise InputError(f"{folder / INSTANCES_FILE} lacks the instance {lacking[0]}; run the config again to mend it")
     algorithms = [
         _algorithm(folder, manifest, label, trials or manifest.planned_trials.get(label, 1))
-        for label in labels or manifest.planned_trials or manifest.algorithms
+        for label in labels or manifest.planned_trials or manifest.labels
     ]
     last = manifest.runs[-1].config if manifest.runs else {}
     kept = {key: last[key] for key in ("cache_mb", "evaluator") if key in last}
@@ -69,11 +68,11 @@ def stored_plan(
 
 
 def _algorithm(folder: Path, manifest: Manifest, label: str, trials: int) -> PlannedAlgorithm:
-    identity = manifest.identity(label)
-    entry = entry_of(manifest, label)
+    identity = manifest.labels[label].identity
+    setup = manifest.labels[label].setup
     if identity.method == IMPORTED:
         raise InputError(f"{folder}: {label} was imported from a table, so it cannot be run")
-    if identity.is_users_code and not entry.code and not entry.load_error:
+    if identity.is_users_code and not setup.code and not setup.load_error:
         raise InputError(f"{folder} lacks the code of {label}, as formats 1 and 2 kept none. Run its config instead.")
     return PlannedAlgorithm(
         label,
@@ -81,14 +80,14 @@ def _algorithm(folder: Path, manifest: Manifest, label: str, trials: int) -> Pla
         trials,
         identity.definition.get("time_limit"),
         identity.definition.get("max_evaluations"),
-        entry.evaluator,
+        setup.evaluator,
         identity.cooperative,
         identity.method,
-        entry.parameters,
-        Rules.model_construct(**entry.rules),
+        setup.parameters,
+        Rules.model_construct(**setup.rules),
         identity.defaults,
         1 if identity.is_users_code else named(identity.method).revision,
-        code=read_code(folder, entry.code) if entry.code else None,
+        code=read_code(folder, setup.code) if setup.code else None,
         fingerprint=identity.code[-1] if identity.code else None,
-        load_error=entry.load_error,
+        load_error=setup.load_error,
     )

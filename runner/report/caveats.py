@@ -148,9 +148,9 @@ def report_caveats(study: Study) -> Iterator[str]:
     for name, label in results.algorithms.items():
         yield from _false_claims(study, name)
         for source in label.sources:
-            if conduct := source.manifest.conduct.get(label.stored):
-                lead = "" if name == label.stored else f"On {study.name(name)}: "  # they have only the stored label
-                yield from (lead + warning for warning in conduct.warnings.values())
+            warnings = source.manifest.record(label.stored).findings.warnings
+            lead = "" if name == label.stored else f"On {study.name(name)}: "  # they have only the stored label
+            yield from (lead + warning for warning in warnings.values())
     if cooperative := [study.name(name) for name in study.labels if name not in study.independent]:
         yield f"Trials of {', '.join(cooperative)} build on each other, so they count under Best known only."
     yield from published.namesake_notes(study)

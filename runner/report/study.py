@@ -130,8 +130,7 @@ class Study:
         found = self.results.algorithms[label]
         if not self.settings[label].is_program:
             return True
-        conducts = [source.manifest.conduct.get(found.stored) for source in found.sources]
-        return all(conduct and conduct.counts_evaluations for conduct in conducts)
+        return all(source.manifest.record(found.stored).findings.counts_evaluations for source in found.sources)
 
     @cached_property
     def traces(self) -> pd.DataFrame:
@@ -161,9 +160,8 @@ class Study:
 def _given_titles(labels: dict[str, Label]) -> dict[str, str]:
     titles = {}
     for name, label in labels.items():
-        given = [
-            source.manifest.titles[label.stored] for source in label.sources if label.stored in source.manifest.titles
-        ]
+        records = [source.manifest.record(label.stored) for source in label.sources]
+        given = [record.title for record in records if record.title]
         if given:
             titles[name] = given[0]
     return titles

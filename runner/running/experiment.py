@@ -20,12 +20,14 @@ from runner.results.withdrawals.withdrawing import (
     finish_withdrawals,
     set_aside,
 )
+from runner.running.adopting import adopt_plan
 from runner.running.findings import Findings
 from runner.running.progress import show_progress
 from runner.running.recorder import Recorder, forget_heartbeat, save_best_orders, save_manifest
 from runner.running.redoing import labels_to_redo, withdrawal_for
+from runner.running.refusals import Refusal
 from runner.running.replay import Replays
-from runner.running.resuming import OpenedFolder, Refusal, has_results, index_for
+from runner.running.resuming import OpenedFolder, has_results, index_for
 from runner.terminal import tell
 
 
@@ -48,13 +50,15 @@ def run_experiment(plan: Plan, options: RunOptions, interrupted: Callable[[], bo
         opened, findings = open_folder(plan, options, interrupted)  # up to here, a refusal has changed nothing
         redo = labels_to_redo(plan, options.redo)
         _withdraw(opened, redo)
-        opened.adopt_plan(redoing=redo)
+        adopt_plan(opened, redoing=redo)
         forget_heartbeat(opened)
         record = _run_trials(opened, findings, options, interrupted) if opened.missing.any() else None
         if record is None:
             save_best_orders(opened)
-        if opened.manifest.redoing and not interrupted():
-            opened.manifest.redoing = []
+        being_redone = [one for one in opened.manifest.labels.values() if one.is_being_redone]
+        if being_redone and not interrupted():
+            for one in being_redone:
+                one.is_being_redone = False
             save_manifest(opened)
         return record
 
@@ -81,7 +85,7 @@ def open_folder(plan: Plan, options: RunOptions, interrupted: Callable[[], bool]
     A `--redo` that was cut short is continued by the same command, unless its label has changed yet again.
     """
     index, redo = index_for(plan), labels_to_redo(plan, options.redo)
-    continued = set(redo) & set(index.manifest.redoing)
+    continued = {label for label in redo if index.manifest.record(label).is_being_redone}
     may_change_code = [one.label for one in plan.algorithms if options.accept_code_change and one.label not in redo]
     while True:
         withdrawal = withdrawal_for(plan, index, options.redo, options.redo_disturbed, continued)

@@ -11,7 +11,7 @@ from runner.planning.plan import Plan
 from runner.processes.trial import Outcome
 from runner.programs.program_files import is_code, plain_name, program_fingerprint
 from runner.programs.shared_files import SharedFiles, TrialSpan
-from runner.results.definitions.manifest import LabelFindings, Manifest
+from runner.results.definitions.manifest import LabelFindings, LabelRecord, Manifest
 from runner.results.storage.schema import FINAL_OUTCOMES
 from runner.terminal import shell_line
 
@@ -44,21 +44,22 @@ class Findings:
             if one.code
         }
 
-    def conduct(self, label: str) -> LabelFindings:
+    def to_change(self, label: str) -> LabelFindings:
+        """The label's findings, which the next update of the manifest will save."""
         self._unsaved = True
-        return self._manifest.conduct.setdefault(label, LabelFindings())
+        return self._manifest.labels.setdefault(label, LabelRecord()).findings
 
     def warn(self, label: str, kind: str, text: str) -> None:
         if self._warnings.get((label, kind)) != (sentence := f"{label}: {text}"):
-            self._warnings[label, kind] = self.conduct(label).warnings[kind] = sentence
+            self._warnings[label, kind] = self.to_change(label).warnings[kind] = sentence
 
     def note(self, job: Job, outcome: Outcome) -> None:
         label = job.algorithm.label
         for kind, text in outcome.warnings.items():
             if (label, kind) not in self._warnings:
                 self.warn(label, kind, f"some trials {text}")
-        if outcome.counts_evaluations and not self._manifest.conduct.get(label, LabelFindings()).counts_evaluations:
-            self.conduct(label).counts_evaluations = True
+        if outcome.counts_evaluations and not self._manifest.record(label).findings.counts_evaluations:
+            self.to_change(label).counts_evaluations = True
         if outcome.files_written:
             self._shared.note(outcome.files_written, TrialSpan(label, job.seed, *outcome.interval))
             self._writes_seen = True

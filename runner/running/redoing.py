@@ -6,10 +6,9 @@ from itertools import product
 from bcp import InputError
 from bcp.messages import option, suggest
 from runner.planning.plan import Plan
-from runner.results.definitions.manifest import Withdrawal
 from runner.results.storage.index import Index
+from runner.results.withdrawals.withdrawal import TrialNumbers, Withdrawal
 from runner.results.withdrawals.withdrawing import (
-    TrialNumbers,
     disturbed_trials,
     labels_matching,
     labels_with_rows,

@@ -25,7 +25,8 @@ from runner.processes.trial import Outcome
 from runner.results.storage.files import trial_files
 from runner.results.storage.schema import KEY, TRIALS_FOLDER
 from runner.running.findings import Findings
-from runner.running.resuming import OpenedFolder, refusal
+from runner.running.refusals import refusal
+from runner.running.resuming import OpenedFolder
 
 COMPARED = "cost", "order", "evaluations"
 _LONGEST_SECONDS = 60  # of a trial that is still worth repeating
@@ -97,8 +98,8 @@ class Replays:
 
     def check_stored(self) -> None:
         """Before resuming. Raises Refusal if a label that did repeat no longer does."""
-        conduct, index = self._opened.manifest.conduct, self._opened.index
-        did_repeat = {label: Repeats(seen.repeats) for label, seen in conduct.items()}
+        index = self._opened.index
+        did_repeat = {label: Repeats(one.findings.repeats) for label, one in self._opened.manifest.labels.items()}
         keys = {
             one.label: (index.folder.resolve(), one.label, one.code and one.code.digest) for one in self._algorithms
         }
@@ -130,9 +131,9 @@ class Replays:
             elif verdict.repeats == Repeats.YES:
                 _verdicts.setdefault(_code_key(algorithm), verdict)
         for label, verdict in verdicts.items():
-            conduct = self._findings.conduct(label)
-            if Repeats(conduct.repeats) != Repeats.NO:
-                conduct.repeats = verdict.repeats.value
+            findings = self._findings.to_change(label)
+            if Repeats(findings.repeats) != Repeats.NO:
+                findings.repeats = verdict.repeats.value
             if verdict.warning:
                 self._findings.warn(label, "repeats", verdict.warning)
 

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 import bcp
 from bcp import library
-from runner.results.definitions.manifest import InstanceInfo, Manifest, Run, read_manifest
+from runner.results.definitions.manifest import InstanceInfo, LabelRecord, Manifest, Run, read_manifest
 from runner.results.storage.files import write_table
 from runner.results.storage.schema import FAILURES, TRIALS
 from runner.results.storage.stored_instances import save_instances
@@ -64,8 +64,7 @@ def store(
             )
             for name in names
         },
-        algorithms=dict.fromkeys(costs, definition),
-        code=dict.fromkeys(costs, tuple(code)),
+        labels={label: LabelRecord(definition=definition, fingerprints=code) for label in costs},
         comparisons={
             title: {"algorithms": labels, "instances": [], "published": False, "per_instance": False}
             for title, labels in (comparisons or {}).items()
@@ -112,9 +111,27 @@ def write_failures(path, costs, first_trial=1, **columns):
         write_table(pa.Table.from_pylist(rows, FAILURES), path)
 
 
+_FIELDS_OF_A_LABEL = {
+    "algorithms": "definition",
+    "code": "fingerprints",
+    "conduct": "findings",
+    "titles": "title",
+    "planned_trials": "planned_trials",
+}
+
+
 def edit_manifest(folder, **fields):
-    read_manifest(folder).model_copy(update=fields).save(folder)
+    """A field of the labels' records is given by label, as in `titles={"a": "Tabu"}`."""
+    manifest = read_manifest(folder)
+    for name, field in _FIELDS_OF_A_LABEL.items():
+        for label, value in fields.pop(name, {}).items():
+            setattr(manifest.labels.setdefault(label, LabelRecord()), field, value)
+    manifest.model_copy(update=fields).save(folder)
     return folder
+
+
+def definitions_in(folder):
+    return {label: record.definition for label, record in read_manifest(folder).labels.items()}
 
 
 def in_paper(folder, costs):
@@ -126,7 +143,7 @@ def in_paper(folder, costs):
 def define(folder, costs, columns=None, **definitions):
     """Store the trials again, with settings of their own for these labels, and perhaps other `columns` by label."""
     (folder / "trials/part-00001.parquet").unlink()
-    algorithms = {label: old | definitions.get(label, {}) for label, old in read_manifest(folder).algorithms.items()}
+    algorithms = {label: old | definitions.get(label, {}) for label, old in definitions_in(folder).items()}
     for number, (label, definition) in enumerate(algorithms.items(), start=1):
         own = {"parameters": json.dumps(definition)} | (columns or {}).get(label, {})
         write_part(folder / f"trials/part-{number:05}.parquet", {label: costs[label]}, **own)

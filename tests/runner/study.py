@@ -45,14 +45,14 @@ def trials_of(plan, count):
 def _as_stored(index, job):
     key = job.instance.name, job.algorithm.label, job.number
     row, failure, log = (next(index.rows_of(kind, *key), {}) for kind in ("trials", "failures", "logs"))
-    conduct = index.manifest.conduct.get(job.algorithm.label)
+    findings = index.manifest.record(job.algorithm.label).findings
     return SimpleNamespace(
         row=row or None,
         outcome=failure.get("outcome"),
         message=failure.get("message"),
         stdout=log.get("stdout", ""),
         stderr=log.get("stderr", ""),
-        warnings=" ".join(conduct.warnings.values()) if conduct else "",
+        warnings=" ".join(findings.warnings.values()),
     )
 
 

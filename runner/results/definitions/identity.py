@@ -1,17 +1,23 @@
-"""What makes trials those of one algorithm. Resuming and pooling both ask `Identity.differences`."""
+"""What makes trials those of one algorithm. `compatibility.py` compares two identities."""
 
 import json
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from bcp.limits import DEFAULT_SECONDS
 
 PROGRAM, IMPORTED = "command", "imported"  # methods, beside our names and import paths
-VARIANT = ["parameters", "evaluator", "cache_mb"]  # the columns in which a row tells its identity
-# With a space, so that no parameter has such a name.
-CODE, REVISION, EVALUATOR, CACHE = "the code", "the revision", "the evaluator", "its cache_mb"
-_UNSET = "unset"
+
+
+class Variant(NamedTuple):
+    """The columns in which a row tells its identity."""
+
+    parameters: str | None
+    evaluator: str | None
+    cache_mb: float | None
+
+
+VARIANT = list(Variant._fields)
 
 
 def _is_users_code(method: str) -> bool:
@@ -56,26 +62,12 @@ class Identity:
         """For the column `parameters`."""
         return self.definition | ({"revision": self.revision} if self.revision > 1 else {})
 
-    def of_rows(self, parameters: str | None, evaluator: str | None, cache_mb: float | None) -> "Identity":
-        """As rows with these columns have it: a label's rows need not all be alike."""
-        definition = json.loads(parameters) if parameters else dict(self.definition)
-        revision = 1 if _is_users_code(str(definition.get("algorithm"))) else definition.pop("revision", 1)
-        return replace(self, definition=definition, revision=revision, evaluator=evaluator, cache_mb=cache_mb)
-
-    def differences(self, other: "Identity") -> dict[str, tuple[Any, Any]]:
-        """What decides results and is not the same, with its value here and in `other`."""
-        return {key: (ours, theirs) for key, ours, theirs in self._pairs(other) if ours != theirs}
-
-    def _pairs(self, other: "Identity") -> Iterator[tuple[str, Any, Any]]:
-        # A parameter that one side has never heard of had its default there.
-        ours = other.defaults | self.defaults | self.definition
-        theirs = self.defaults | other.defaults | other.definition
-        for key in self.definition | other.definition:
-            yield key, ours.get(key, _UNSET), theirs.get(key, _UNSET)
-        if self.code and other.code and not set(self.code) & set(other.code):
-            yield CODE, self.code[-1], other.code[-1]
-        yield REVISION, self.revision, other.revision
-        if self.timed and other.timed and self.evaluator and other.evaluator:  # their speed then decides the result
-            yield EVALUATOR, self.evaluator, other.evaluator
-            if self.evaluator == other.evaluator != "plain":
-                yield CACHE, self.cache_mb, other.cache_mb
+    def of_rows(self, variant: Variant) -> "Identity":
+        """The identity of rows with these columns. A label's rows need not all be alike."""
+        definition = json.loads(variant.parameters) if variant.parameters else dict(self.definition)
+        revision = 1
+        if not _is_users_code(str(definition.get("algorithm"))):
+            revision = definition.pop("revision", 1)
+        return replace(
+            self, definition=definition, revision=revision, evaluator=variant.evaluator, cache_mb=variant.cache_mb
+        )

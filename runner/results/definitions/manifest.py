@@ -4,19 +4,20 @@ import os
 import platform
 import re
 from collections.abc import Collection
-from contextlib import suppress
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import psutil
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field, ValidationError, model_validator
 
 import bcp
 from runner.results.definitions.identity import Identity
+from runner.results.definitions.old_formats import with_label_records
 from runner.results.storage.files import check_version, patiently, replacing
-from runner.results.storage.schema import FORMAT_VERSION, MANIFEST_FILE, SET_ASIDE_FOLDER, WITHDRAWAL_FILE
+from runner.results.storage.schema import FORMAT_VERSION, MANIFEST_FILE
+from runner.results.withdrawals.withdrawal import Withdrawal, withdrawals_in
 
 
 class InstanceInfo(BaseModel):
@@ -51,35 +52,32 @@ class LabelFindings(BaseModel):
     warnings: dict[str, str] = Field(default_factory=dict)  # by kind; each is a sentence for the report
 
 
-class StoredLabel(BaseModel):
+class LabelSetup(BaseModel):
     """What it takes, beside its definition, to run a label again from the folder alone."""
 
-    parameters: dict[str, Any]
-    rules: dict[str, Any]
-    evaluator: str
+    parameters: dict[str, Any] = Field(default_factory=dict)
+    rules: dict[str, Any] = Field(default_factory=dict)
+    evaluator: str = "simd"
     code: str | None = None  # the name of its folder in `code/`
     load_error: str | None = None  # in place of code that could not be loaded
     fingerprint_format: int = 3  # the format version whose way of taking fingerprints the label's latest one has
 
 
-class Withdrawal(BaseModel):
-    """What one `--redo`, `--redo-disturbed` or `bcp drop` has set aside: whole labels, or single trials.
+class LabelRecord(BaseModel):
+    """All that a folder knows of one label."""
 
-    Each row has a `generation`: the number of the last withdrawal that its run knew of. A withdrawal takes only rows
-    of earlier generations. So the trials that replace them count, and an old row that turns up later does not.
-    """
+    definition: dict[str, Any] = Field(default_factory=dict)  # the method, its parameters and its limits
+    defaults: dict[str, Any] = Field(default_factory=dict)  # of its parameters
+    fingerprints: list[str] = Field(default_factory=list)  # of a user's code; they all count as the same code
+    setup: LabelSetup = Field(default_factory=LabelSetup)
+    title: str | None = None  # for print
+    findings: LabelFindings = Field(default_factory=LabelFindings)
+    planned_trials: int | None = None  # on each instance; None if the last config did not have the label
+    is_being_redone: bool = False  # see `withdrawals/ledger.py`
 
-    number: int
-    labels: list[str] = Field(default_factory=list)
-    trials: dict[str, dict[str, list[int]]] = Field(default_factory=dict)  # their numbers, by label and instance
-    is_redo: bool = False  # whether its labels are to run again
-
-    def covers(self, instance: str, label: str, trial: int) -> bool:
-        return label in self.labels or trial in self.trials.get(label, {}).get(instance, ())
-
-
-# The fields of a manifest that have an entry for each label.
-BY_LABEL = "algorithms", "defaults", "code", "entries", "titles", "conduct"
+    @property
+    def identity(self) -> Identity:
+        return Identity(self.definition, self.defaults, tuple(self.fingerprints))
 
 
 class Manifest(BaseModel):
@@ -87,43 +85,45 @@ class Manifest(BaseModel):
     name: str
     seed: int
     stand_in_cause: str | None = None
-    planned_trials: dict[str, int] = Field(default_factory=dict)  # for each instance, by label
     planned_instances: list[str] = Field(default_factory=list)  # of the last config; the folder may hold more
     instances: dict[str, InstanceInfo] = Field(default_factory=dict)
-    algorithms: dict[str, dict[str, Any]] = Field(default_factory=dict)
-    defaults: dict[str, dict[str, Any]] = Field(default_factory=dict)  # of each label's parameters
-    code: dict[str, list[str]] = Field(default_factory=dict)  # by label: fingerprints that count as the same code
-    entries: dict[str, StoredLabel] = Field(default_factory=dict)  # by label
+    labels: dict[str, LabelRecord] = Field(default_factory=dict)
     program_outputs: list[str] = Field(default_factory=list)  # files that a command names, and its program writes
-    titles: dict[str, str] = Field(default_factory=dict)  # by label, for print
-    conduct: dict[str, LabelFindings] = Field(default_factory=dict)  # by label
     comparisons: dict[str, dict[str, Any]] = Field(default_factory=dict)
     runs: list[Run] = Field(default_factory=list)
     same_code: dict[str, str] = Field(default_factory=dict)  # a fingerprint -> the one that the same code had before
     withdrawals: list[Withdrawal] = Field(default_factory=list)
-    redoing: list[str] = Field(default_factory=list)  # the labels whose `--redo` has not yet run to its end
+
+    @model_validator(mode="before")
+    @classmethod
+    def _convert_older_formats(cls, content: object) -> object:
+        return with_label_records(content) if isinstance(content, dict) else content
 
     @property
     def generation(self) -> int:
-        """Of the rows that a run would add now."""
+        """The generation of new rows: the number of the latest withdrawal, or 0."""
         return max((withdrawal.number for withdrawal in self.withdrawals), default=0)
 
+    @property
+    def planned_trials(self) -> dict[str, int]:
+        """How many trials each label of the last config is to have on each instance."""
+        return {label: record.planned_trials for label, record in self.labels.items() if record.planned_trials}
+
+    def record(self, label: str) -> LabelRecord:
+        """The label's record, to be read. It is empty for rows that were copied in from another folder."""
+        return self.labels.get(label) or LabelRecord()
+
     def withdraw(self, withdrawal: Withdrawal) -> None:
-        """Take note of it, unless that has been done."""
+        """Take note of a withdrawal, unless that has been done."""
         if withdrawal in self.withdrawals:
             return
         self.withdrawals.append(withdrawal)
         self.forget(withdrawal.labels)
-        if withdrawal.is_redo:
-            self.redoing += withdrawal.labels
 
     def forget(self, labels: Collection[str]) -> None:
         """Remove all that is said of these labels."""
-        for name in (*BY_LABEL, "planned_trials"):
-            setattr(self, name, {label: value for label, value in getattr(self, name).items() if label not in labels})
-        self.redoing = [label for label in self.redoing if label not in labels]
-        for run in self.runs:
-            run.labels = run.labels and [label for label in run.labels if label not in labels]
+        self.labels = {label: record for label, record in self.labels.items() if label not in labels}
+        self._forget_runs_of(labels)
         for title, comparison in list(self.comparisons.items()):
             comparison["algorithms"] = [label for label in comparison["algorithms"] if label not in labels]
             if comparison.get("control") in labels:
@@ -131,8 +131,10 @@ class Manifest(BaseModel):
             if not comparison["algorithms"]:
                 del self.comparisons[title]
 
-    def identity(self, label: str) -> Identity:
-        return Identity(self.algorithms.get(label, {}), self.defaults.get(label, {}), tuple(self.code.get(label, ())))
+    def _forget_runs_of(self, labels: Collection[str]) -> None:
+        for run in self.runs:
+            if run.labels is not None:
+                run.labels = [label for label in run.labels if label not in labels]
 
     def code_version(self, fingerprint: str) -> str:
         """The first fingerprint that this very code had. One changes with no edit, as when a file proves an output."""
@@ -141,8 +143,9 @@ class Manifest(BaseModel):
         return fingerprint
 
     def note_same_code(self, label: str, fingerprint: str, earlier: str) -> None:
-        if fingerprint not in self.code[label]:
-            self.code[label].append(fingerprint)
+        known = self.labels[label].fingerprints
+        if fingerprint not in known:
+            known.append(fingerprint)
             if self.code_version(earlier) != fingerprint:
                 self.same_code[fingerprint] = earlier
 
@@ -158,7 +161,7 @@ class Manifest(BaseModel):
 
 
 class DamagedManifest(bcp.InputError):
-    """Its bytes are wrong."""
+    """The bytes of an `experiment.json` are wrong."""
 
 
 def read_manifest(folder: Path) -> Manifest:
@@ -167,15 +170,6 @@ def read_manifest(folder: Path) -> Manifest:
     for withdrawal in withdrawals_in(folder):
         manifest.withdraw(withdrawal)
     return manifest
-
-
-def withdrawals_in(folder: Path) -> list[Withdrawal]:
-    """Oldest first. One that cannot be read is left out, since the manifest has a copy."""
-    found = []
-    for path in folder.glob(f"{SET_ASIDE_FOLDER}/[0-9]*/{WITHDRAWAL_FILE}"):
-        with suppress(OSError, ValidationError):
-            found.append(Withdrawal.model_validate_json(path.read_bytes()))
-    return sorted(found, key=lambda withdrawal: withdrawal.number)
 
 
 def _as_saved(folder: Path) -> Manifest:
@@ -189,10 +183,10 @@ def _as_saved(folder: Path) -> Manifest:
         cause = f"it has no {MANIFEST_FILE}" if folder.is_dir() else "there is no such folder"
         raise bcp.InputError(f"{folder} is not a results folder: {cause}") from None
     except OSError as error:
-        raise bcp.InputError(f"{path}: cannot read the file: {error.strerror}") from None
+        raise bcp.InputError(f"{path}: cannot read the file: {error.strerror}") from error
     except ValidationError as error:
         cause = error.errors()[0]["msg"]
-        raise DamagedManifest(f"{path} is damaged ({cause}). The trials beside it still open with pandas.") from None
+        raise DamagedManifest(f"{path} is damaged ({cause}). The trials beside it still open with pandas.") from error
 
 
 def new_run(config: dict[str, Any], labels: list[str] | None = None) -> Run:

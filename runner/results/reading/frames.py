@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from os import PathLike
 from pathlib import Path
@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from bcp import DataWarning, InputError
 from bcp.messages import listed, suggest
+from runner.results.definitions.compatibility import Experiment, differences
 from runner.results.definitions.manifest import InstanceInfo
 from runner.results.reading.failed_attempts import attempt_histories, exact_frame, merged_attempts
 from runner.results.reading.labels import DROPPED, Label, Labelling, Source
@@ -154,10 +155,10 @@ def open_results(
         index = Index(folder)
         manifest, failures = index.manifest, attempt_histories(index)
         source = sources[folder.resolve()] = Source(folder, manifest, Survey(index, numbers))
+        _check_instances(source, all_instances)
         for name, info in manifest.instances.items():
             numbers.setdefault(name, len(numbers))
-            if all_instances.setdefault(name, info).fingerprint != info.fingerprint:
-                raise InputError(f"{folder}: its instance {name} is not the one of that name in an earlier folder")
+            all_instances.setdefault(name, info)
         labelling.add(source, failures)
     if not sources:
         raise InputError("name at least one results folder")
@@ -176,6 +177,16 @@ def open_results(
     notes = list(dict.fromkeys(chain(doubts, *(label.notes for label in kept_labels.values()))))
     attempts = _in_order(merged_attempts(labelling.failures), kept_instances, kept_labels)
     return Results(list(sources.values()), kept_instances, kept_labels, all_labels, notes, attempts, numbers)
+
+
+def _check_instances(source: Source, earlier: dict[str, InstanceInfo]) -> None:
+    """One name must mean one instance in all folders."""
+    here = Experiment.declared_in(source.manifest)
+    before = replace(here, instances={name: info.fingerprint for name, info in earlier.items()}, labels={})
+    if found := differences(before, here):
+        raise InputError(
+            f"{source.folder}: its instance {found[0].name} is not the one of that name in an earlier folder"
+        )
 
 
 def _in_order(attempts: pd.DataFrame, instances: Iterable[str], labels: Iterable[str]) -> pd.DataFrame:

@@ -25,7 +25,15 @@ from numpy.typing import NDArray
 
 from bcp.messages import counted
 from runner.results.address import display_name
-from runner.results.definitions.identity import CACHE, CODE, EVALUATOR, REVISION, Identity
+from runner.results.definitions.compatibility import (
+    Aspect,
+    Difference,
+    Experiment,
+    differences,
+    label_differences,
+    subject_of,
+)
+from runner.results.definitions.identity import Identity
 from runner.results.definitions.manifest import Manifest
 from runner.results.reading.survey import Numbers, Survey, trial_keys
 from runner.results.storage.schema import FINAL_OUTCOMES, SET_ASIDE_FOLDER
@@ -81,10 +89,10 @@ class Labelling:
     def add(self, source: Source, failures: list[pa.Table]) -> None:
         failed_labels = [name for table in failures for name in table["algorithm"].unique().to_pylist()]
         survey, copies = source.survey, Counter[int]()
-        for stored in dict.fromkeys([*source.manifest.algorithms, *(k.stored for k in survey.kinds), *failed_labels]):
+        for stored in dict.fromkeys([*source.manifest.labels, *(k.stored for k in survey.kinds), *failed_labels]):
             rows, rivals, repeated = _sort_out_repeats(survey, survey.rows_of(stored))
             copies.update(survey.files_of(repeated).tolist())
-            declared, rival_files = source.manifest.identity(stored), survey.files_of(rivals)
+            declared, rival_files = source.manifest.record(stored).identity, survey.files_of(rivals)
             groups = list(_by_identity(survey, stored, declared, rows, None))
             for file in np.unique(rival_files):
                 groups += _by_identity(survey, stored, declared, rivals[rival_files == file], survey.files[file])
@@ -119,8 +127,8 @@ class Labelling:
         """The first label that the group can join, or else a new one."""
         namesakes = [label for label in self.labels if label.stored == group.stored]
         obstacles = [self._obstacle(label, source, group) for label in namesakes]
-        if "" in obstacles:
-            label = namesakes[obstacles.index("")]
+        if None in obstacles:
+            label = namesakes[obstacles.index(None)]
             first, has_fingerprints = label.sources[0], group.identity.code and label.identity.code
             if first is not source and group.identity.is_users_code and not has_fingerprints:
                 label.notes.append(
@@ -138,25 +146,24 @@ class Labelling:
             label.warnings.append(f"{label.name} is kept apart from {namesakes[nearest].name}: {obstacles[nearest]}.")
         return label
 
-    def _obstacle(self, label: Label, source: Source, group: _Group) -> str:
-        """Why the group cannot join the label, if it cannot."""
-        if label.sources[0].manifest.seed != source.manifest.seed:
-            return "the experiments have different seeds"
-        if differences := label.identity.differences(group.identity):
-            key, (ours, theirs) = next(iter(differences.items()))
-            return "the code is not the same" if key == CODE else f"{key} is {theirs}, not {ours}"
+    def _obstacle(self, label: Label, source: Source, group: _Group) -> str | None:
+        """Say why the group cannot join the label. None means that it can."""
+        of_label = Experiment.of_label(label.sources[0].manifest, group.stored, label.identity)
+        of_group = Experiment.of_label(source.manifest, group.stored, group.identity)
+        if found := differences(of_label, of_group):
+            return _why_apart(found[0])
         if label.sources[0] is not source and (source.is_set_aside or label.sources[0].is_set_aside):
             return "what was set aside joins no other folder"
         if label.sources[0] is not source and not group.identity.repeatable:
             if not self._pool:
                 return _DOES_NOT_REPEAT
             if not group.rival_file:  # two results within one folder do contradict each other
-                return ""
+                return None
         differing = sum(
             int((other.survey.digests(theirs) != source.survey.digests(ours)).sum())
             for other, theirs, ours in self._overlaps(label, source, group.rows)
         )
-        return f"{differing:,} of the same trials have other results" if differing else ""
+        return f"{differing:,} of the same trials have other results" if differing else None
 
     def _overlaps(self, label: Label, source: Source, rows: Numbers) -> Iterator[tuple[Source, Numbers, Numbers]]:
         """For each folder of the label: its rows there and those of `rows` that are the same trials, side by side."""
@@ -202,6 +209,16 @@ class Labelling:
         return shown
 
 
+def _why_apart(difference: Difference) -> str:
+    if difference.aspect is Aspect.SEED:
+        return "the experiments have different seeds"
+    if difference.aspect is Aspect.STAND_INS:
+        return "only one of the experiments ran on stand-ins"
+    if difference.aspect is Aspect.CODE:
+        return "the code is not the same"
+    return f"{subject_of(difference)} is {difference.second}, not {difference.first}"
+
+
 def _completed(identity: Identity, joining: Identity) -> Identity:
     """With what only the joining rows tell, so that a third folder must agree with them too."""
     with_evaluator = identity if identity.evaluator else joining
@@ -227,7 +244,7 @@ def _by_identity(
     kinds = survey.kind_of_row[rows]
     for variant in dict.fromkeys(survey.kinds[number].variant for number in pd.unique(kinds)):
         has_variant = np.array([kind.variant == variant for kind in survey.kinds])
-        yield _Group(stored, declared.of_rows(*variant), rows[has_variant[kinds]], rival_file)
+        yield _Group(stored, declared.of_rows(variant), rows[has_variant[kinds]], rival_file)
 
 
 def _names(source: Source, group: _Group, namesakes: list[Label]) -> Iterator[str]:
@@ -236,8 +253,8 @@ def _names(source: Source, group: _Group, namesakes: list[Label]) -> Iterator[st
     if group.rival_file:
         marks.insert(0, group.rival_file.stem)
     elif siblings := [label for label in namesakes if source in label.sources]:
-        words = {REVISION: "revision", EVALUATOR: "evaluator", CACHE: "cache_mb"}
-        differences = siblings[0].identity.differences(group.identity).items()
-        marks[:0] = [f"{words.get(key, key)} {value}" for key, (_, value) in differences][:1]
+        found = label_differences(group.stored, siblings[0].identity, group.identity)
+        if found:
+            marks.insert(0, f"{found[0].name} {found[0].second}")
     numbered = (f"{marks[0]} {number}" for number in count(2))
     return chain([group.stored], (f"{group.stored} [{mark}]" for mark in chain(marks, numbered)))

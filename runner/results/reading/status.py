@@ -94,7 +94,7 @@ def count_trials(manifest: Manifest, trials: pa.Table, failures: pa.Table) -> di
             "done": done_by_label[label],
             "failed": failed_by_label[label],
         }
-        for label in dict.fromkeys([*manifest.algorithms, *missing, *done_by_label, *failed_by_label])
+        for label in dict.fromkeys([*manifest.labels, *missing, *done_by_label, *failed_by_label])
     }
 
 

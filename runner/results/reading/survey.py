@@ -11,10 +11,11 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from runner.errors import RunError
-from runner.results.definitions.identity import VARIANT
-from runner.results.definitions.manifest import InstanceInfo, withdrawals_in
+from runner.results.definitions.identity import VARIANT, Variant
+from runner.results.definitions.manifest import InstanceInfo
 from runner.results.storage.index import Index
 from runner.results.storage.schema import TRIALS_FOLDER
+from runner.results.withdrawals.withdrawal import withdrawals_in
 
 Numbers = NDArray[np.int64]
 _TRIAL_BITS = 32
@@ -36,7 +37,7 @@ class RowKind(NamedTuple):
     """What many rows have in common."""
 
     stored: str  # the label in the file
-    variant: tuple[Any, ...]  # the columns of VARIANT
+    variant: Variant
     host: str
 
 
@@ -97,7 +98,7 @@ class Survey:
         groups = numbered.group_by(_KIND, use_threads=False).aggregate([("row", "list")])
         numbers = np.zeros(table.num_rows, np.int32)
         for values, rows in zip(groups.select(_KIND).to_pylist(), groups["row_list"], strict=True):
-            kind = RowKind(values["algorithm"], tuple(values[column] for column in VARIANT), values["host"])
+            kind = RowKind(values["algorithm"], Variant(*(values[column] for column in VARIANT)), values["host"])
             numbers[rows.values.to_numpy()] = self._kind_numbers.setdefault(kind, len(self._kind_numbers))
         return numbers
 

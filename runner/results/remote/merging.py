@@ -4,20 +4,17 @@ import shutil
 from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from bcp import InputError
+from runner.results.definitions.compatibility import Aspect, Experiment, differences
 from runner.results.definitions.manifest import (
-    BY_LABEL,
     DamagedManifest,
     Manifest,
-    Withdrawal,
     read_manifest,
-    withdrawals_in,
 )
 from runner.results.remote.layout import CODE_INDEX, RUNS_FOLDER, run_names, run_of_part
 from runner.results.storage.best import Incumbent, keep_best, save_best, saved_best
@@ -34,11 +31,12 @@ from runner.results.storage.schema import (
     PART_SCHEMAS,
     TRIALS_FOLDER,
 )
+from runner.results.withdrawals.withdrawal import Withdrawal, withdrawals_in
 
 Mask = NDArray[np.bool_]
 
 
-@dataclass
+@dataclass(eq=False)
 class Contribution:
     """What one run has added."""
 
@@ -57,26 +55,22 @@ class Contribution:
 
     def contradicts(self, other: "Contribution") -> bool:
         """Only runs that did not see each other's trials can: otherwise the later one would have been refused."""
-        ours, theirs = self.manifest, other.manifest
         if not self.labels or not other.labels:
             return False
-        return (
-            not same_seed_and_source(ours, theirs)
-            or not all(same_instance(ours, theirs, name) for name in self.instances & other.instances)
-            or not all(same_label(ours, theirs, label) for label in self.labels & other.labels)
-        )
+        found = Mismatch(self.manifest, other.manifest)
+        shared_labels = self.labels & other.labels
+        shared_instances = self.instances & other.instances
+        return found.in_all or bool(found.labels & shared_labels) or bool(found.instances & shared_instances)
 
 
-def same_seed_and_source(one: Manifest, other: Manifest) -> bool:
-    return one.seed == other.seed and bool(one.stand_in_cause) == bool(other.stand_in_cause)
+class Mismatch:
+    """Where two manifests mean different things by the same names."""
 
-
-def same_instance(one: Manifest, other: Manifest, name: str) -> bool:
-    return len({manifest.instances[name].fingerprint for manifest in (one, other) if name in manifest.instances}) < 2
-
-
-def same_label(one: Manifest, other: Manifest, label: str) -> bool:
-    return not one.identity(label).differences(other.identity(label))
+    def __init__(self, one: Manifest, other: Manifest) -> None:
+        found = differences(Experiment.declared_in(one), Experiment.declared_in(other))
+        self.in_all = any(difference.aspect in (Aspect.SEED, Aspect.STAND_INS) for difference in found)
+        self.instances = {difference.name for difference in found if difference.aspect is Aspect.INSTANCE}
+        self.labels = {difference.label for difference in found if difference.label is not None}
 
 
 class Download:
@@ -166,22 +160,14 @@ def assemble(experiment: list[Contribution], download: Download, folder: Path) -
 def joint_manifest(experiment: list[Contribution]) -> Manifest:
     """Start from the newest manifest. If a label or an instance has trials, keep the definition that they ran under."""
     with_trials = [one for one in experiment if one.labels] or experiment
-    agreeing = [one for one in experiment if same_seed_and_source(one.manifest, with_trials[0].manifest)]
+    agreeing = [one for one in experiment if not Mismatch(one.manifest, with_trials[0].manifest).in_all]
     joint = agreeing[-1].manifest.model_copy(deep=True)
-    for one in agreeing:  # a label or an instance may have nothing but failures
-        for keys in one.parts.values():
-            for label in set(keys["algorithm"].unique().to_pylist()) - joint.algorithms.keys():
-                _take_label(joint, one.manifest, label)
-            for name in set(keys["instance"].unique().to_pylist()) & one.manifest.instances.keys():
-                joint.instances.setdefault(name, one.manifest.instances[name])
-    meanings = {label: one.manifest for one in agreeing for label in one.labels}
+    planned_trials = joint.planned_trials
     for one in agreeing:
-        for label in (one.labels | one.manifest.planned_trials.keys()) & meanings.keys():
-            if same_label(meanings[label], one.manifest, label):
-                _take_label(joint, one.manifest, label)
-        for name in one.instances:
-            if not same_instance(joint, one.manifest, name):
-                joint.instances[name] = one.manifest.instances[name]
+        _add_what_has_any_rows(joint, one)
+    _keep_what_trials_ran_under(joint, agreeing)
+    for label, record in joint.labels.items():
+        record.planned_trials = planned_trials.get(label)
     joint.runs = []
     for one in experiment:
         joint.same_code |= one.manifest.same_code
@@ -189,20 +175,41 @@ def joint_manifest(experiment: list[Contribution]) -> Manifest:
     return joint
 
 
+def _add_what_has_any_rows(joint: Manifest, one: Contribution) -> None:
+    """A label or an instance that the newest run did not know may have nothing but failures."""
+    for keys in one.parts.values():
+        for label in keys["algorithm"].unique().to_pylist():
+            if label not in joint.labels:
+                _take_label(joint, one.manifest, label)
+        for name in keys["instance"].unique().to_pylist():
+            if name in one.manifest.instances:
+                joint.instances.setdefault(name, one.manifest.instances[name])
+
+
+def _keep_what_trials_ran_under(joint: Manifest, contributions: list[Contribution]) -> None:
+    """A label with trials gets its newest record that still means what they ran under."""
+    newest_with_trials = {label: one for one in contributions for label in one.labels}
+    for one in contributions:
+        mismatches = {newest: Mismatch(newest.manifest, one.manifest) for newest in set(newest_with_trials.values())}
+        for label in one.labels | one.manifest.planned_trials.keys():
+            newest = newest_with_trials.get(label)
+            if newest and label not in mismatches[newest].labels:
+                _take_label(joint, one.manifest, label)
+        for name in one.instances & Mismatch(joint, one.manifest).instances:
+            joint.instances[name] = one.manifest.instances[name]
+
+
 def _take_label(joint: Manifest, source: Manifest, label: str) -> None:
-    for name in BY_LABEL:
-        entries: dict[str, Any] = getattr(joint, name)
-        if label in getattr(source, name):
-            entries[label] = getattr(source, name)[label]
-        else:
-            entries.pop(label, None)
+    if label in source.labels:
+        joint.labels[label] = source.labels[label].model_copy(deep=True)
 
 
 def _join_instances(experiment: list[Contribution], manifest: Manifest, folder: Path) -> None:
     rows = {}
     for one in experiment:
+        still_meant = one.manifest.instances.keys() - Mismatch(manifest, one.manifest).instances
         for row in stored_rows(one.folder / INSTANCES_FILE, INSTANCES):
-            if row["instance"] in one.manifest.instances and same_instance(manifest, one.manifest, row["instance"]):
+            if row["instance"] in still_meant:
                 rows[row["instance"]] = row
     write_table(pa.Table.from_pylist(list(rows.values()), INSTANCES), folder / INSTANCES_FILE)
 
@@ -210,9 +217,10 @@ def _join_instances(experiment: list[Contribution], manifest: Manifest, folder: 
 def _join_best(experiment: list[Contribution], folder: Path) -> None:
     best: dict[str, Incumbent] = {}
     for one in experiment:
-        keep_best(
-            best, (found for found in one.best if found.instance in one.instances or not one.parts)
-        )  # `bcp drop` adds no rows
+        if one.parts:
+            keep_best(best, (found for found in one.best if found.instance in one.instances))
+        else:  # as after `bcp drop`, which adds no rows
+            keep_best(best, one.best)
     save_best(folder, best)
 
 
@@ -234,8 +242,9 @@ def _rows_to_keep(kind: str, parts: list[tuple[Contribution, Path]], manifest: M
 
 def _still_meant(keys: pa.Table, then: Manifest, now: Manifest) -> Mask:
     """A label without trials may have been defined anew. The failures and logs of its old meaning do not count."""
-    labels = [label for label in then.algorithms if same_seed_and_source(then, now) and same_label(then, now, label)]
-    names = [name for name in then.instances if same_instance(then, now, name)]
+    mismatch = Mismatch(then, now)
+    labels = set() if mismatch.in_all else (then.labels.keys() & now.labels.keys()) - mismatch.labels
+    names = then.instances.keys() - mismatch.instances
     rows = keys.to_pandas()
     return np.asarray(rows["algorithm"].isin(labels) & rows["instance"].isin(names), np.bool_)
 

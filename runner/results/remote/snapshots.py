@@ -15,7 +15,7 @@ from pydantic import ValidationError
 
 from bcp import DataWarning, InputError
 from runner.results.address import Address, Place, place_of, stands_for
-from runner.results.definitions.manifest import Manifest, Withdrawal, read_manifest
+from runner.results.definitions.manifest import Manifest, read_manifest
 from runner.results.remote.layout import RUN_HEARTBEAT, RUNS_FOLDER, is_stored
 from runner.results.storage.files import DamagedFile, disk_errors
 from runner.results.storage.index import KEY_AND_GENERATION, still_counting
@@ -28,6 +28,7 @@ from runner.results.storage.schema import (
     PART_SCHEMAS,
     TRIALS_FOLDER,
 )
+from runner.results.withdrawals.withdrawal import Withdrawal
 
 if TYPE_CHECKING:
     from runner.results.reading.status import Status

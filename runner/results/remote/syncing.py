@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from runner.errors import RunError
 from runner.results.address import Address, stands_for
-from runner.results.definitions.manifest import Manifest, Withdrawal, read_manifest
+from runner.results.definitions.manifest import Manifest, read_manifest
 from runner.results.remote.bucket import Bucket, StoreError
 from runner.results.remote.layout import RUNS_FOLDER, is_stored, new_run_name, run_names
 from runner.results.remote.merging import Download, assemble, experiments
@@ -21,6 +21,7 @@ from runner.results.remote.uploads import OBJECTS_FOLDER, BeforeRun, Uploader, h
 from runner.results.storage.files import disk_errors, part_files
 from runner.results.storage.schema import DAMAGED_FOLDER, MANIFEST_FILE, PART_SCHEMAS
 from runner.results.storage.writer import sole_writer
+from runner.results.withdrawals.withdrawal import Withdrawal
 
 _UPLOAD_SECONDS = 2
 _PATIENCE_SECONDS = 20  # at the end of a run, for a store that refuses or is down

@@ -10,12 +10,13 @@ from time import monotonic
 from pydantic import BaseModel
 
 from bcp.messages import listed
-from runner.results.definitions.manifest import Manifest, Withdrawal, read_manifest, withdrawals_in
+from runner.results.definitions.manifest import Manifest, read_manifest
 from runner.results.reading.status import HEARTBEAT_FILE, Heartbeat
 from runner.results.remote.bucket import Bucket
 from runner.results.remote.layout import CODE_INDEX, RUN_HEARTBEAT, RUNS_FOLDER, SUMMARY_FILES, is_stored, part_name
 from runner.results.storage.files import part_files, replacing
 from runner.results.storage.schema import CODE_FOLDER, MANIFEST_FILE, PART_SCHEMAS, SET_ASIDE_FOLDER, WITHDRAWAL_FILE
+from runner.results.withdrawals.withdrawal import Withdrawal, withdrawals_in
 from runner.results.withdrawals.withdrawing import files_with_withdrawn_rows, move_withdrawn_rows
 
 OBJECTS_FOLDER, _START_FILE = ".objects", ".start.json"

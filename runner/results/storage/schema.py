@@ -3,8 +3,9 @@
 import pyarrow as pa
 
 # Version 2 adds to the manifest, and a revision to `parameters`. Version 3 adds failures, logs and code.
-# Version 4 adds `set_aside/`. Versions 3 and 4 also add columns.
-FORMAT_VERSION = 4
+# Version 4 adds `set_aside/`. Versions 3 and 4 also add columns. Version 5 has one record for each label in the
+# manifest.
+FORMAT_VERSION = 5
 VERSION_KEY = b"bcp_format_version"
 
 TRIALS_FOLDER = "trials"

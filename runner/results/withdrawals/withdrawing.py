@@ -16,7 +16,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from runner.results.definitions.manifest import Manifest, Withdrawal
+from runner.results.definitions.manifest import Manifest
 from runner.results.reading.disturbance import TIME_COLUMNS, lost_its_time
 from runner.results.storage.best import Incumbent, cheapest, keep_best, save_best, saved_best
 from runner.results.storage.files import disk_errors, patiently, replacing, write_table
@@ -33,8 +33,7 @@ from runner.results.storage.schema import (
     WITHDRAWAL_FILE,
 )
 from runner.results.storage.stored_instances import save_instances, stored_instances
-
-TrialNumbers = dict[str, dict[str, list[int]]]  # by label and instance
+from runner.results.withdrawals.withdrawal import TrialNumbers, Withdrawal
 
 
 def variants_of(sweep: str, labels: Iterable[str]) -> list[str]:
@@ -116,13 +115,17 @@ def _copy_rows(index: Index, withdrawal: Withdrawal, draft: Path) -> set[tuple[s
 def _describe(index: Index, withdrawal: Withdrawal, instances: set[str], draft: Path) -> None:
     """Make a results folder of the draft."""
     manifest = index.manifest.model_copy(deep=True)
-    manifest.forget(manifest.algorithms.keys() - {*withdrawal.labels, *withdrawal.trials})
-    manifest.comparisons, manifest.planned_trials, manifest.redoing = {}, {}, []  # it is no plan, and lacks nothing
+    manifest.forget(manifest.labels.keys() - {*withdrawal.labels, *withdrawal.trials})
+    # It is no plan, and lacks nothing.
+    manifest.comparisons = {}
+    for record in manifest.labels.values():
+        record.planned_trials = None
+        record.is_being_redone = False
     manifest.instances = {name: info for name, info in manifest.instances.items() if name in instances}
     manifest.planned_instances = [name for name in manifest.planned_instances if name in instances]
     manifest.save(draft)
     save_instances(draft, stored_instances(index.folder, manifest.instances).values())
-    for digest in {entry.code for entry in manifest.entries.values() if entry.code}:
+    for digest in {record.setup.code for record in manifest.labels.values() if record.setup.code}:
         if (index.folder / CODE_FOLDER / digest).is_dir():
             shutil.copytree(index.folder / CODE_FOLDER / digest, draft / CODE_FOLDER / digest)
     with replacing(draft / WITHDRAWAL_FILE) as file:

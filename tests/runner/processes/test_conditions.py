@@ -183,8 +183,8 @@ def test_a_program_whose_files_format_3_overlooked_resumes_and_is_then_watched_i
     study.run(entry, 1)
 
     def as_in_format_3(manifest):
-        manifest["code"]["mine"] = ["4f53cda18c2baa0c"]  # of no files
-        del manifest["entries"]["mine"]["fingerprint_format"]
+        manifest["labels"]["mine"]["fingerprints"] = ["4f53cda18c2baa0c"]  # of no files
+        del manifest["labels"]["mine"]["setup"]["fingerprint_format"]
 
     study.edit_manifest(as_in_format_3)
     assert study.run(entry, 2) == 1

@@ -12,7 +12,15 @@ from bcp import library
 from runner.report.build import build_report
 from runner.report.plots import PlotData, efforts_to_target, mean_deviation
 from runner.results.definitions.manifest import read_manifest
-from tests.runner.folders import FAILURE_COST, edit_manifest, report_text, store, write_failures, write_part
+from tests.runner.folders import (
+    FAILURE_COST,
+    definitions_in,
+    edit_manifest,
+    report_text,
+    store,
+    write_failures,
+    write_part,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::bcp.DataWarning")
 
@@ -112,7 +120,7 @@ def test_failures_have_the_labels_of_their_trials_and_copies_count_once(tmp_path
 def test_an_old_attempt_does_not_count_against_a_later_revision(tmp_path):
     store(tmp_path, {"a": {"i": [100]}})
     write_failures(tmp_path / "failures/part-00001.parquet", {"a": {"i": ["crash", 0, "crash"]}})
-    revised = json.dumps(read_manifest(tmp_path).algorithms["a"] | {"revision": 2})
+    revised = json.dumps(definitions_in(tmp_path)["a"] | {"revision": 2})
     write_part(tmp_path / "trials/part-00002.parquet", {"a": {"i": [110]}}, 2, parameters=revised)
     assert runner.load_failures(tmp_path)["algorithm"].tolist() == ["a", "a [revision 2]"]
     assert runner.load_tables(tmp_path)["All algorithms"]["Failed"].tolist()[:2] == [0, 1]

@@ -8,9 +8,8 @@ import pytest
 import bcp
 import runner
 from runner.report.build import build_report
-from runner.results.definitions.manifest import read_manifest
 from runner.results.reading import frames
-from tests.runner.folders import define, edit_manifest, report_text, store, write_failures, write_part
+from tests.runner.folders import define, definitions_in, edit_manifest, report_text, store, write_failures, write_part
 
 COSTS = {"a": {"i": [100, 120], "j": [200, 200]}, "b": {"i": [110, 110], "j": [210, 230]}}
 FUNCTION, PROGRAM = {"algorithm": "mine:search"}, {"algorithm": "command", "command": ["./solver"]}
@@ -19,7 +18,7 @@ OLD, NEW = "1" * 32, "2" * 32
 
 def add_trials(folder, number, costs, first_trial, **columns):
     (label,) = costs
-    parameters = json.dumps(read_manifest(folder).algorithms[label])
+    parameters = json.dumps(definitions_in(folder)[label])
     write_part(folder / f"trials/part-{number:05}.parquet", costs, first_trial, parameters=parameters, **columns)
 
 

@@ -18,9 +18,8 @@ from runner.report.formats.text import render_text
 from runner.report.picture import draw_solution
 from runner.report.plots import PlotData, efforts_to_target
 from runner.report.published import published_measure
-from runner.results.definitions.manifest import read_manifest
 from runner.results.storage.schema import TRIALS
-from tests.runner.folders import HOSTILE, store, write_part
+from tests.runner.folders import HOSTILE, edit_manifest, store, write_part
 from tests.support import ROOT, cli
 
 
@@ -228,9 +227,7 @@ def test_tests_weigh_an_instance_by_its_deviation_and_not_by_its_size(tmp_path):
 
 
 def test_missing_trials_are_counted(tmp_path):
-    manifest = read_manifest(store(tmp_path, COSTS))
-    manifest.planned_trials, manifest.planned_instances = {"a": 1, "c": 2}, ["i", "j"]
-    manifest.save(tmp_path)
+    edit_manifest(store(tmp_path, COSTS), planned_trials={"a": 1, "c": 2}, planned_instances=["i", "j"])
     assert "incomplete: 5 of 6 trials are stored" in " ".join(cli("report", tmp_path).stdout.split())
 
 

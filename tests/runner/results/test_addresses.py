@@ -16,7 +16,7 @@ from runner.results.definitions.manifest import read_manifest
 from runner.results.remote.bucket import Bucket
 from runner.results.remote.snapshots import local_folders
 from runner.results.remote.syncing import mirrored
-from tests.runner.folders import edit_manifest, store, write_part
+from tests.runner.folders import definitions_in, edit_manifest, store, write_part
 from tests.support import ROOT
 
 
@@ -89,7 +89,7 @@ def test_reading_a_folder_loads_no_client(tmp_path):
 def test_runs_at_once_with_other_labels_and_instances_become_one_folder(address):
     at_once(address, ({"x": {"i": [110, "crash"]}}, {"code": ["c1"]}), ({"y": {"j": [120]}}, {"code": ["c2"]}))
     manifest = manifest_at(address)
-    assert manifest.code == {"x": ["c1"], "y": ["c2"]}
+    assert {label: record.fingerprints for label, record in manifest.labels.items()} == {"x": ["c1"], "y": ["c2"]}
     assert set(manifest.instances) == {"i", "j"}
     assert costs_at(address) == {"x": [110], "y": [120]}
     assert list(runner.load_failures(address)["trial"]) == [2]
@@ -115,7 +115,7 @@ def test_runs_at_once_that_contradict_each_other_are_kept_apart_and_each_can_con
 def test_the_failures_of_a_label_go_when_it_is_defined_anew(address):
     at_once(address, ({"x": {"i": [110]}, "y": {"i": ["crash"]}}, {}))
     with mirrored(address, folder := local_folder(address), lambda _: True):
-        edit_manifest(folder, code={"x": [], "y": []}, algorithms=read_manifest(folder).algorithms | {"y": {"new": 1}})
+        edit_manifest(folder, code={"x": [], "y": []}, algorithms=definitions_in(folder) | {"y": {"new": 1}})
     assert runner.load_failures(address).empty
 
 

@@ -9,7 +9,7 @@ import bcp
 import runner
 from runner.results.definitions.manifest import LabelFindings
 from runner.results.reading import survey
-from tests.runner.folders import edit_manifest, report_text, store, write_part
+from tests.runner.folders import definitions_in, edit_manifest, report_text, store, write_part
 
 pytestmark = pytest.mark.filterwarnings("ignore::bcp.DataWarning")
 COSTS = {"a": {"i": [100, 120], "j": [200, 220]}}
@@ -83,7 +83,7 @@ def test_rows_that_the_manifest_does_not_know_are_kept(tmp_path):
 )
 def test_unlike_rows_of_one_folder_are_told_apart(tmp_path, settings, later, columns, label):
     store(tmp_path, COSTS, comparisons={"Named": ["a"]}, **settings)
-    parameters = json.dumps(json.loads((tmp_path / "experiment.json").read_text("utf-8"))["algorithms"]["a"] | later)
+    parameters = json.dumps(definitions_in(tmp_path)["a"] | later)
     write_part(tmp_path / "trials/part-00002.parquet", {"a": {"i": [1], "j": [2]}}, 3, parameters=parameters, **columns)
     assert {1, 2} <= set(labelled(tmp_path)[label])
     assert set(runner.load_tables(tmp_path, algorithms=["a"])["Named"]["Algorithm"]) == {"a", label}

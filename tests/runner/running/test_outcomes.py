@@ -10,7 +10,7 @@ import bcp
 import runner
 from runner.planning.stored_plan import stored_plan
 from runner.programs.shared_files import SharedFiles, TrialSpan
-from runner.results.definitions.manifest import read_manifest
+from runner.results.definitions.manifest import LabelFindings, read_manifest
 from runner.running import replay
 from tests.runner.study import Study, first_trial, run_plan
 from tests.support import cli, needs_sh, run_command
@@ -79,7 +79,9 @@ def test_a_label_that_never_gave_an_order_starts_afresh_when_it_is_changed(study
 def checked_run(study, algorithms, trials, accept=False):
     """With replays. Returns what was seen of each label."""
     study.run(algorithms, trials, accept_code_change=accept, replay=True)
-    return read_manifest(study.out).conduct
+    return {
+        label: one.findings for label, one in read_manifest(study.out).labels.items() if one.findings != LabelFindings()
+    }
 
 
 def test_a_label_that_does_not_repeat_is_named_in_the_report(study):

@@ -119,11 +119,11 @@ def test_the_same_command_continues_a_redo_that_was_cut_short_unless_the_label_h
     def cut_short():
         """As if it had been killed after its first trial."""
         study.run(BOTH, 1, redo=["mine"])
-        study.edit_manifest(lambda manifest: manifest.update(redoing=["mine"]))
+        study.edit_manifest(lambda manifest: manifest["labels"]["mine"].update(is_being_redone=True))
 
     study.run(BOTH, 3)
     run_experiment(study.plan(BOTH, 3), RunOptions(redo=["mine"], keep_ray=True, replay=False), lambda: True)
-    assert json.loads((study.out / "experiment.json").read_text("utf-8"))["redoing"] == ["mine"]
+    assert json.loads((study.out / "experiment.json").read_text("utf-8"))["labels"]["mine"]["is_being_redone"]
     cut_short()
     assert study.run(BOTH, 3, redo=["mine"]) == 2
     assert not (study.out / "set_aside/2").exists()

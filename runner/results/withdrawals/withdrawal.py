@@ -1,0 +1,35 @@
+"""The record of one withdrawal, and where a folder keeps it."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from pydantic import BaseModel, Field, ValidationError
+
+from runner.results.storage.schema import SET_ASIDE_FOLDER, WITHDRAWAL_FILE
+
+TrialNumbers = dict[str, dict[str, list[int]]]  # by label and instance
+
+
+class Withdrawal(BaseModel):
+    """What one `--redo`, `--redo-disturbed` or `bcp drop` has set aside: whole labels, or single trials.
+
+    Each row has a `generation`: the number of the last withdrawal that its run knew of. A withdrawal takes only rows
+    of earlier generations. So the trials that replace them count, and an old row that turns up later does not.
+    """
+
+    number: int
+    labels: list[str] = Field(default_factory=list)
+    trials: TrialNumbers = Field(default_factory=dict)
+    is_redo: bool = False  # whether its labels are to run again
+
+    def covers(self, instance: str, label: str, trial: int) -> bool:
+        return label in self.labels or trial in self.trials.get(label, {}).get(instance, ())
+
+
+def withdrawals_in(folder: Path) -> list[Withdrawal]:
+    """Read the records in `set_aside/`, oldest first. A damaged one is left out, since the manifest has a copy."""
+    found = []
+    for path in folder.glob(f"{SET_ASIDE_FOLDER}/[0-9]*/{WITHDRAWAL_FILE}"):
+        with suppress(OSError, ValidationError):
+            found.append(Withdrawal.model_validate_json(path.read_bytes()))
+    return sorted(found, key=lambda withdrawal: withdrawal.number)

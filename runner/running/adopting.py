@@ -1,0 +1,159 @@
+"""What a folder must learn of a plan before its trials run: the instances, the labels and their code."""
+
+import logging
+from collections.abc import Collection
+from itertools import count
+
+from bcp import library
+from runner.planning.job import PlannedAlgorithm
+from runner.results.definitions.compatibility import Aspect
+from runner.results.definitions.manifest import InstanceInfo, LabelFindings, LabelRecord, LabelSetup
+from runner.results.definitions.old_formats import earlier_fingerprint
+from runner.results.storage.files import disk_errors, write_table
+from runner.results.storage.schema import DAMAGED_FOLDER, FORMAT_VERSION, TRIALS_FOLDER
+from runner.results.storage.stored_code import save_code
+from runner.results.storage.stored_instances import save_instances
+from runner.running.resuming import OpenedFolder
+
+log = logging.getLogger("bcp")
+
+
+def adopt_plan(opened: OpenedFolder, redoing: Collection[str] = ()) -> None:
+    """Extend the folder's manifest by the plan, and move damaged files out of the way."""
+    plan = opened.plan
+    manifest = opened.manifest
+    before = manifest.model_copy(deep=True)
+    manifest.seed = plan.config.seed
+    manifest.comparisons = plan.comparisons
+    manifest.stand_in_cause = plan.stand_in_cause
+    _adopt_instances(opened)
+    _adopt_labels(opened)
+    for label in redoing:
+        manifest.labels[label].is_being_redone = True
+    with disk_errors(opened.folder):
+        if manifest != before or opened.missing.any():
+            _save(opened)
+        _move_damaged_files(opened)
+
+
+def _adopt_instances(opened: OpenedFolder) -> None:
+    """An instance that the plan lacks stays only if it has rows."""
+    plan = opened.plan
+    manifest = opened.manifest
+    bounds = {info.fingerprint: info.lower_bound for info in manifest.instances.values()}
+    manifest.planned_instances = [instance.name for instance in plan.instances]
+    kept = {*opened.contents.labels_by_instance, *opened.with_failures("instance"), *manifest.planned_instances}
+    manifest.instances = {name: info for name, info in manifest.instances.items() if name in kept}
+    for instance in plan.instances:
+        is_in_library = library.record_for(instance.fingerprint) is not None  # which has notes of its own
+        manifest.instances[instance.name] = InstanceInfo(
+            fingerprint=instance.fingerprint,
+            m=instance.m,
+            n=instance.n,
+            known_optimum=plan.known_optima.get(instance.name),
+            lower_bound=bounds.get(instance.fingerprint),
+            failure_cost=float(instance.failure_cost),
+            left_out=[] if is_in_library else list(instance.left_out),
+        )
+
+
+def _adopt_labels(opened: OpenedFolder) -> None:
+    """A label that the plan lacks stays only if it has rows."""
+    manifest = opened.manifest
+    planned_trials = {algorithm.label: algorithm.trials for algorithm in opened.plan.algorithms}
+    with_rows = {*opened.contents.variants_by_label, *opened.with_failures("algorithm")}
+    for algorithm in opened.plan.algorithms:
+        if algorithm.load_error and opened.has_trials_of(algorithm.label):
+            manifest.labels.setdefault(algorithm.label, LabelRecord())  # it stays what it was
+            continue
+        _adopt_label(opened, algorithm)
+        if algorithm.label not in with_rows:
+            manifest.labels[algorithm.label].findings = LabelFindings()
+    manifest.labels = {
+        label: one for label, one in manifest.labels.items() if label in with_rows or label in planned_trials
+    }
+    for label, record in manifest.labels.items():
+        record.planned_trials = planned_trials.get(label)
+
+
+def _adopt_label(opened: OpenedFolder, algorithm: PlannedAlgorithm) -> None:
+    label = algorithm.label
+    has_trials = opened.has_trials_of(label)
+    will_run = label in opened.unfinished_labels
+    if label not in opened.manifest.labels:
+        opened.manifest.labels[label] = new_record(algorithm)
+    record = opened.manifest.labels[label]
+    record.title = algorithm.rules.title
+    record.definition = algorithm.definition
+
+    if label in opened.starting_afresh:
+        log.info("%s has changed, and had no order yet, so it starts afresh.", label)
+    if will_run and any(one.label == label and one.aspect is Aspect.REVISION for one in opened.differences):
+        log.warning("%s was revised since its stored trials ran; reports keep the revisions apart.", label)
+    # Format 1 has no fingerprints. The code of today is taken for that of its trials only when it adds to them.
+    if algorithm.fingerprint and has_trials and not record.fingerprints:
+        if not will_run:
+            return
+        log.warning("%s has no stored fingerprint, so its code is taken to be unchanged.", label)
+
+    if not has_trials:
+        record.fingerprints = []
+    _adopt_fingerprint(opened, algorithm)
+    record.defaults = algorithm.defaults
+    # A plan that was read from the folder has the stored fingerprint, however that was taken.
+    fingerprint_format = FORMAT_VERSION if algorithm.earlier_fingerprints else record.setup.fingerprint_format
+    lacks_its_code = algorithm.code and not record.setup.code  # as in formats 1 and 2
+    if will_run or lacks_its_code:  # otherwise the setup stays that of the label's latest trials
+        record.setup = _setup_of(algorithm)
+    record.setup.fingerprint_format = fingerprint_format
+
+
+def new_record(algorithm: PlannedAlgorithm) -> LabelRecord:
+    return LabelRecord(
+        definition=algorithm.definition,
+        defaults=algorithm.defaults,
+        fingerprints=list(algorithm.identity.code),
+        setup=_setup_of(algorithm),
+    )
+
+
+def _setup_of(algorithm: PlannedAlgorithm) -> LabelSetup:
+    return LabelSetup(
+        parameters=algorithm.parameters,
+        rules=algorithm.rules.model_dump(exclude_defaults=True),
+        evaluator=algorithm.evaluator,
+        code=algorithm.code.digest if algorithm.code else None,
+        load_error=algorithm.load_error,
+        fingerprint_format=FORMAT_VERSION,
+    )
+
+
+def _adopt_fingerprint(opened: OpenedFolder, algorithm: PlannedAlgorithm) -> None:
+    known = opened.manifest.labels[algorithm.label].fingerprints
+    if not algorithm.fingerprint or algorithm.fingerprint in known:
+        return
+    earlier = earlier_fingerprint(opened.manifest, algorithm.label, algorithm.earlier_fingerprints)
+    if earlier and earlier in known:
+        opened.manifest.note_same_code(algorithm.label, algorithm.fingerprint, earlier)
+    else:
+        known.append(algorithm.fingerprint)
+
+
+def _save(opened: OpenedFolder) -> None:
+    for path in opened.outdated_failure_files:
+        write_table(opened.failures[path], path)
+    save_instances(opened.folder, opened.plan.instances)
+    for algorithm in opened.plan.algorithms:
+        if algorithm.code and algorithm.code.digest == opened.manifest.labels[algorithm.label].setup.code:
+            save_code(opened.folder, algorithm.code)
+    opened.manifest.save(opened.folder)
+    (opened.folder / TRIALS_FOLDER).mkdir(exist_ok=True)  # last, for a reader that waits for it
+
+
+def _move_damaged_files(opened: OpenedFolder) -> None:
+    aside = opened.folder / DAMAGED_FOLDER
+    for path, error in opened.index.damaged.items():
+        aside.mkdir(exist_ok=True)
+        names = (aside / f"{path.name}.{number}" for number in count(1))
+        path.rename(next(name for name in names if not name.exists()))
+        log.warning("%s. It was moved to %s, and its trials will run again.", error, aside)
