@@ -147,7 +147,7 @@ class Worker:
             "cpu_seconds": outcome.cpu_seconds,
             "peak_memory_mb": outcome.peak_memory and outcome.peak_memory / 2**20,
             "cores": job.cores,
-            "time_limit": job.time_limit,
+            "time_limit": job.limits.time_limit,
             "claimed_bound": outcome.claimed_bound,
             "waited_seconds": outcome.waited_seconds,
             "code": job.algorithm.fingerprint,

@@ -119,8 +119,7 @@ def _resolve(label: str, key: str, settings: dict[str, Any], config: Config, sou
         key,
         trials=entry.trials or config.trials,
         evaluator=entry.evaluator or config.evaluator,
-        time_limit=entry.time_limit,
-        max_evaluations=entry.max_evaluations,
+        budget=entry.budget,
         cooperative=entry.cooperative,
     )
     if callable(method) or ":" in method:
@@ -134,8 +133,8 @@ def _resolve(label: str, key: str, settings: dict[str, Any], config: Config, sou
 
 def _with_the_limits_that_its_rules_need(algorithm: PlannedAlgorithm) -> PlannedAlgorithm:
     needs = {
-        "restart": (algorithm.time_limit or algorithm.max_evaluations, "time_limit or max_evaluations"),
-        "grace": (algorithm.time_limit, "time_limit"),
+        "restart": (algorithm.budget.is_limited, "time_limit or max_evaluations"),
+        "grace": (algorithm.budget.time_limit, "time_limit"),
     }
     for key, (limit, name) in needs.items():
         if getattr(algorithm.rules, key) and not limit:
@@ -170,8 +169,7 @@ def _program(
         raise OptionError(("cooperative",), "a program cannot be given an order to start from")
     own = ProgramEntry.checked({name: parameters.pop(name) for name in ProgramEntry.model_fields if name in parameters})
     rules = take_rules(parameters, FOR_PROGRAMS, also_the_solvers=placeholders(own.command))
-    limits = {"time_limit": entry.time_limit, "max_evaluations": entry.max_evaluations}
-    values = checked_values(own.command, parameters, limits)
+    values = checked_values(own.command, parameters, entry.budget)
     found = find_files([fill(word, values) for word in own.command], own.files, sources.folder, sources.outputs)
     return planned(
         method=PROGRAM,

@@ -14,6 +14,7 @@ from bcp.harness import EvaluatorKind
 from bcp.limits import DEFAULT_CACHE_MB, MAX_CACHE_MB
 from bcp.messages import suggest
 from bcp.validation import OptionError, Options
+from runner.results.definitions.budget import Budget
 from runner.results.definitions.formulas import tidy
 
 MAX_TRIALS = 50_000_000  # in all; the driver keeps a byte for each
@@ -117,6 +118,10 @@ class AlgorithmEntry(Options):
     evaluator: EvaluatorKind | None = None
     cooperative: bool = False
     sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
+
+    @property
+    def budget(self) -> Budget:
+        return Budget.from_settings(dict(self))
 
 
 class Rules(Options):

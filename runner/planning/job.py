@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from bcp import Instance
 from bcp.harness import Algorithm, as_algorithm
 from runner.planning.config import Rules
-from runner.results.definitions.formulas import evaluations_for, seconds_for
+from runner.results.definitions.budget import Budget, Limits
 from runner.results.definitions.identity import PROGRAM, Identity
 from runner.results.storage.stored_code import Code
 
@@ -19,8 +19,7 @@ class PlannedAlgorithm:
     label: str
     entry: str  # the config's key, which the labels of a sweep share
     trials: int
-    time_limit: float | str | None  # a string is a formula
-    max_evaluations: int | str | None
+    budget: Budget
     evaluator: str
     cooperative: bool
     method: str  # a name of ours, an import path, or PROGRAM
@@ -39,7 +38,7 @@ class PlannedAlgorithm:
     @property
     def definition(self) -> dict[str, Any]:
         """The method, its parameters and its limits."""
-        limits = {"time_limit": self.time_limit, "max_evaluations": self.max_evaluations}
+        limits = self.budget._asdict()
         rules = {key: value for key, value in self.rules.deciding.items() if key not in self.parameters}
         return {"algorithm": self.method, **self.parameters, **limits, "cooperative": self.cooperative, **rules}
 
@@ -86,9 +85,5 @@ class Job(NamedTuple):
     logs_protocol: bool = True  # whether a program's `order` lines and the like go into its log too
 
     @property
-    def time_limit(self) -> float | None:
-        return seconds_for(self.algorithm.time_limit, self.instance.m, self.instance.n)
-
-    @property
-    def max_evaluations(self) -> int | None:
-        return evaluations_for(self.algorithm.max_evaluations, self.instance.m, self.instance.n)
+    def limits(self) -> Limits:
+        return self.algorithm.budget.limits(self.instance.m, self.instance.n)

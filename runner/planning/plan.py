@@ -19,7 +19,7 @@ from runner.planning.instances import select_instances
 from runner.planning.job import Job, PlannedAlgorithm
 from runner.planning.yaml_file import YamlFile
 from runner.results.address import Address, Place, local_folder, place_of, shown
-from runner.results.definitions.formulas import evaluations_for, seconds_for
+from runner.results.definitions.budget import Budget
 from runner.results.definitions.old_formats import keep_stored_names
 from runner.results.remote.snapshots import last_manifest
 
@@ -111,13 +111,13 @@ def _for_stand_ins(place: Place) -> Place:
 
 def _check_formulas(algorithms: list[PlannedAlgorithm], instances: list[bcp.Instance]) -> None:
     sizes = {(instance.m, instance.n): instance.name for instance in instances}
-    for algorithm, key in product(algorithms, ("time_limit", "max_evaluations")):
-        if not isinstance(formula := getattr(algorithm, key), str):
+    for algorithm, key in product(algorithms, Budget._fields):
+        if not isinstance(formula := getattr(algorithm.budget, key), str):
             continue
         place = "algorithms", algorithm.entry, key
         for (m, n), name in sizes.items():
             try:
-                value = seconds_for(formula, m, n) if key == "time_limit" else evaluations_for(formula, m, n)
+                value = getattr(Budget.from_settings({key: formula}).limits(m, n), key)
             except ValueError as error:
                 raise OptionError(place, f"on {name}, {error}") from None
             if not value or not 0 < value <= 10**18:

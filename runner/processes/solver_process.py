@@ -93,7 +93,7 @@ def _run_function(job: Job, code: Code) -> Outcome:
     attempt(job, UsersFunction(search_with=call), outcome)
     outcome.cpu_seconds, outcome.peak_memory = meter.read()
     outcome.spoilt_its_process = has_children() or threading.active_count() > threads or hides_peaks_of_children()
-    if outcome.result and job.max_evaluations:
+    if outcome.result and job.limits.max_evaluations:
         if meter.saw_children and not searches[-1].counted_in_forks:
             outcome.warnings["uncounted"] = (
                 "started other processes, whose evaluations were not counted, so max_evaluations did not limit those. "

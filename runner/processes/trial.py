@@ -102,10 +102,9 @@ def attempt(job: Job, algorithm: Algorithm, outcome: Outcome) -> None:
             job.instance,
             Restarting(algorithm=algorithm) if planned.rules.restart else algorithm,
             job.seed,
-            job.time_limit,
-            max_evaluations=job.max_evaluations,
             evaluator=_evaluator(planned.evaluator, planned.cache_mb),
             start=job.start,
+            **job.limits._asdict(),
         )
     except BaseException as error:  # a user's algorithm may raise anything
         outcome.failure = failure_of(error)

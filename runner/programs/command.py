@@ -5,11 +5,11 @@ from typing import Any
 
 from bcp.messages import suggest
 from bcp.validation import OptionError
+from runner.results.definitions.budget import Budget
 
 _PLACEHOLDER = re.compile(r"\{\{(\w+)\}\}|\{(\w+)\}")  # doubled braces stand for single ones
 _ALWAYS_OURS = {"instance", "seed"}
 _OURS_UNLESS_GIVEN = {"scratch", "m", "n", "cores"}
-_LIMITS = {"time_limit", "max_evaluations"}
 
 
 def placeholders(command: list[str]) -> set[str]:
@@ -31,13 +31,14 @@ def as_word(value: Any) -> str:
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
-def checked_values(command: list[str], parameters: dict[str, Any], limits: dict[str, Any]) -> dict[str, str]:
+def checked_values(command: list[str], parameters: dict[str, Any], budget: Budget) -> dict[str, str]:
     """The parameters as words. Each placeholder must have a value, and each parameter a placeholder."""
     values = {name: as_word(value) for name, value in parameters.items() if value is not None}
     wanted = placeholders(command)
-    known = {*_ALWAYS_OURS, *_OURS_UNLESS_GIVEN, *values, *(name for name in limits if limits[name] is not None)}
+    limits = [name for name, limit in budget._asdict().items() if limit is not None]
+    known = {*_ALWAYS_OURS, *_OURS_UNLESS_GIVEN, *values, *limits}
     if name := min(wanted - known, default=None):
-        hint = "Give that key." if name in parameters or name in _LIMITS else suggest(name, sorted(known))
+        hint = "Give that key." if name in parameters or name in Budget._fields else suggest(name, sorted(known))
         raise OptionError(("command",), f"{{{name}}} has no value. {hint} For literal braces, write {{{{{name}}}}}.")
     if name := min(values.keys() - wanted, default=None):
         keys = ["time_limit", "timeout", "trials", "files", "cores", "memory_limit", "private_folder", "exit_codes"]

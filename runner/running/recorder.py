@@ -62,7 +62,7 @@ class Recorder:
             if failure := outcome.failure:
                 why = {"message": valid_text(failure.message), "outcome": failure.outcome, "seed": job.seed}
                 times = {"seconds": outcome.seconds, "waited_seconds": outcome.waited_seconds}
-                failures.append(key | why | times | {"time_limit": job.time_limit})
+                failures.append(key | why | times | {"time_limit": job.limits.time_limit})
             if outcome.stdout or outcome.stderr:
                 logs.append(key | {"stdout": outcome.stdout, "stderr": outcome.stderr})
         self._writer.logs.add_rows(logs)

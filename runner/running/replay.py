@@ -171,7 +171,7 @@ class Replays:
             rows = rows.filter(pc.field("instance").isin(names) & pc.field("algorithm").isin(list(labels)))
             for label in rows["algorithm"].unique().to_pylist():
                 own = rows.filter(pc.field("algorithm") == label).sort_by("trial")
-                if by_label[label].time_limit and not _ended_early(own):
+                if by_label[label].budget.time_limit and not _ended_early(own):
                     del by_label[label]
                     continue
                 late = own.slice(own.num_rows * 2 // 3).sort_by([("optimal", "ascending"), ("seconds", "ascending")])
@@ -194,4 +194,10 @@ def _ended_early(rows: pa.Table) -> bool:
 
 def _code_key(algorithm: PlannedAlgorithm) -> tuple[Any, ...]:
     command = algorithm.parameters["command"] if algorithm.is_program else ()
-    return algorithm.method, algorithm.fingerprint, algorithm.rules.private_folder, bool(algorithm.time_limit), *command
+    return (
+        algorithm.method,
+        algorithm.fingerprint,
+        algorithm.rules.private_folder,
+        bool(algorithm.budget.time_limit),
+        *command,
+    )

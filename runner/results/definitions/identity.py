@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from bcp.limits import DEFAULT_SECONDS
+from runner.results.definitions.budget import Budget
 
 PROGRAM, IMPORTED = "command", "imported"  # methods, beside our names and import paths
 
@@ -48,10 +49,15 @@ class Identity:
         return bool(self.definition.get("cooperative"))
 
     @property
+    def budget(self) -> Budget:
+        return Budget.from_settings(self.definition)
+
+    @property
     def timed(self) -> bool:
         """Whether the clock may end a trial. Some algorithms have a time limit unless they are given another limit."""
-        by_default = self.method in DEFAULT_SECONDS and self.definition.get("max_evaluations") is None
-        return by_default or self.definition.get("time_limit") is not None
+        if self.budget.is_limited:
+            return self.budget.time_limit is not None
+        return self.method in DEFAULT_SECONDS
 
     @property
     def repeatable(self) -> bool:
