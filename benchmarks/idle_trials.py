@@ -71,8 +71,7 @@ def run(folder: str, trials: int, one_a_call: bool) -> None:
     plan = idle_plan(folder, trials)
     prepared_result(plan.instances[0], 0)
     with recording(plan) as (work, recorder, _):
-        from runner.engine.pool import Cluster
-        from runner.engine.scheduler import Scheduler
+        from runner.engine.pool import Cluster, run_on_cluster
         from runner.engine.worker import Worker
 
         class IdleWorker(Worker):
@@ -81,6 +80,6 @@ def run(folder: str, trials: int, one_a_call: bool) -> None:
 
         with patch("runner.engine.queue.MAX_BATCH", 1) if one_a_call else nullcontext():
             began = process_time()
-            Scheduler(work, Cluster(usable_cores()), recorder, IdleWorker).run(lambda: False)
+            run_on_cluster(work, Cluster(usable_cores()), recorder, lambda: False, IdleWorker)
             spent = process_time() - began
     print(f"{spent / trials * 1e6:.1f} us")

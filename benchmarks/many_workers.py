@@ -63,7 +63,7 @@ def _stand_in_class() -> type:
             new = set((places // len(self._plan.algorithms)).tolist()) - self._seen.setdefault(rank, set())
             self._seen[rank] |= new
             if offers := [self._round.offers[index] for index in new]:
-                self._best_known.offer.remote(offers)
+                self._best_known.offer(offers)
             await asyncio.sleep(began + len(ids) * TRIAL_SECONDS - monotonic())
             return Reply(rows, {}, len(ids), offers, len(ids) * TRIAL_SECONDS)
 
@@ -73,8 +73,10 @@ def _stand_in_class() -> type:
 def _stand_in(crowd: Any, rank: int) -> SimpleNamespace:
     """What the scheduler takes for a worker's handle."""
     begin = SimpleNamespace(remote=lambda *_: crowd.welcome.remote())
-    rest = SimpleNamespace(remote=lambda: None)
-    return SimpleNamespace(begin=begin, rest=rest, run=SimpleNamespace(remote=partial(crowd.play.remote, rank)))
+    release = SimpleNamespace(remote=lambda: None)
+    return SimpleNamespace(
+        begin=begin, release_cores=release, run=SimpleNamespace(remote=partial(crowd.play.remote, rank))
+    )
 
 
 def run(folder: str, workers: int, seconds: float) -> None:
@@ -82,14 +84,16 @@ def run(folder: str, workers: int, seconds: float) -> None:
     with recording(plan) as (work, recorder, record):
         import ray
 
-        from runner.engine.pool import Cluster
+        from runner.engine.best_known import BestKnownClient
+        from runner.engine.pool import Cluster, RayBackend
         from runner.engine.scheduler import Scheduler
 
         crowd_class = ray.remote(_stand_in_class()).options(max_concurrency=workers)
         crowds = [crowd_class.remote() for _ in range(_CROWDS)]
         stand_ins = [_stand_in(crowds[rank % _CROWDS], rank) for rank in range(workers)]
-        scheduler = Scheduler(work, Cluster(workers, keeps_actors=True, spare_workers={1: stand_ins}), recorder)
-        ray.get([crowd.prepare.remote(plan, scheduler._keeper.actor) for crowd in crowds])
+        backend = RayBackend(work, Cluster(workers, keeps_actors=True, spare_workers={1: stand_ins}), recorder)
+        scheduler = Scheduler(work, backend, recorder)
+        ray.get([crowd.prepare.remote(plan, BestKnownClient(backend.best_orders.actor)) for crowd in crowds])
         with patch("ray.cluster_resources", lambda: {"CPU": workers}), patch("ray.kill"):
             began = process_time()
             scheduler.run(lambda: False)

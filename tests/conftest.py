@@ -18,6 +18,19 @@ os.environ.pop("RAY_ADDRESS", None)
 
 
 @pytest.fixture(scope="session")
+def engine_in_process():
+    from runner.engine.in_process import InProcessEngine
+
+    return InProcessEngine()
+
+
+@pytest.fixture
+def without_ray(engine_in_process, monkeypatch):
+    """Runs of this process use the real scheduler and worker, but no Ray."""
+    monkeypatch.setattr("runner.running.experiment.ray_engine", lambda address, keep: engine_in_process)
+
+
+@pytest.fixture(scope="session")
 def library_folder() -> Path:
     try:
         return copies.fetch()

@@ -43,6 +43,6 @@ def import_results(
     check_local(out)
     options = ImportOptions(instances or [], sheet, encoding, statistic, runs, decimal, skip or [])
     rows = import_table(file.expanduser(), out.expanduser(), options)
-    verified = sum(row["order"] is not None for row in rows)
+    verified = sum(row.order is not None for row in rows)
     tell(f"Imported {len(rows):,} results: {verified:,} verified by their orders, {len(rows) - verified:,} unverified.")
     tell(f"To compare, run: {shell_line('bcp', 'report', 'YOUR_RESULTS', str(out))}", wrap=False)

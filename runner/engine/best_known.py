@@ -69,6 +69,20 @@ def _announcement(offer: Incumbent, shipped: int) -> str:
     )
 
 
+class BestKnownClient:
+    """A worker's side. An offer does not wait for the actor."""
+
+    def __init__(self, actor: Any) -> None:
+        self._actor = actor
+
+    def offer(self, offers: list[Incumbent]) -> None:
+        self._actor.offer.remote(offers)
+
+    def incumbent(self, instance: str) -> Incumbent | None:
+        found: Incumbent | None = ray.get(self._actor.incumbent.remote(instance))
+        return found
+
+
 def _new_actor() -> tuple[str, Any]:
     """Its name also tells other experiments on the cluster that this one is running."""
     name = f"best-known-{uuid.uuid4().hex}"

@@ -10,24 +10,21 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from importlib import import_module
 from multiprocessing.connection import Listener
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bcp import InputError
 from runner.engine import slurm
+from runner.engine.driver_messages import Failed, Log, Ready, Stop
 from runner.engine.private_ray import OBJECT_STORE_BYTES, leave_out_listeners, return_home, without_automatic_start
 from runner.errors import RunError
 from runner.processes.cpus import physical_cores, usable_cores
 
 if TYPE_CHECKING:  # Ray is started before the slow imports
     from runner.engine.pool import Cluster
-    from runner.engine.work import Sink, Work
+    from runner.engine.work import Event, Work
 
 NAMESPACE = "band-collocation"
 _IDLE_SECONDS = 1800  # after which a Ray that was kept for further calls gives its memory back
-
-# It gets a `Work`, and perhaps STOP. It sends (CALL, a method of the sink, its arguments) and (LOG, level, text).
-# Once it has started, and after each `Work`, it sends (DONE, an error or None).
-STOP, CALL, LOG, DONE = "stop", "call", "log", "done"
 
 
 class RaySetup(NamedTuple):
@@ -41,21 +38,24 @@ class DidNotStart(RunError):
 
 def serve() -> None:
     start, connection = _connect()
-    outbox, log = _Outbox(connection), logging.getLogger("bcp")
-    log.handlers, log.propagate = [outbox], False
+    outbox = _Outbox(connection)
+    log = logging.getLogger("bcp")
+    log.handlers = [_LogForwarder(outbox)]
+    log.propagate = False
     log.setLevel(logging.INFO)
     with ExitStack() as stack, suppress(EOFError, ConnectionError):  # which say that the caller is done
         try:
             cluster = _join(start.address) if start.address else _start(stack, start.nodes)
         except (InputError, RunError) as error:
-            outbox.send(DONE, error)
+            outbox.send(Failed(error))
             return
         stack.enter_context(without_automatic_start())
-        outbox.send(DONE, None)
+        outbox.send(Ready())
         while connection.poll(_IDLE_SECONDS):
-            if (message := connection.recv()) != STOP:
-                # The only message that can come during a run is STOP, and it stays there until the run has ended.
-                outbox.send(DONE, _run(message, cluster, outbox, interrupted=connection.poll))
+            message = connection.recv()
+            if not isinstance(message, Stop):
+                # The only message that can come during a run is Stop, and it stays there until the run has ended.
+                outbox.send(_run(message, cluster, outbox, interrupted=connection.poll))
 
 
 def _connect() -> tuple[RaySetup, Any]:
@@ -66,40 +66,41 @@ def _connect() -> tuple[RaySetup, Any]:
         return start, listener.accept()
 
 
-def _run(work: "Work", cluster: "Cluster", outbox: "_Outbox", interrupted: Callable[[], bool]) -> Exception | None:
-    from runner.engine.scheduler import Scheduler
+def _run(work: "Work", cluster: "Cluster", outbox: "_Outbox", interrupted: Callable[[], bool]) -> Ready | Failed:
+    from runner.engine.pool import run_on_cluster
 
     try:
-        Scheduler(work, cluster, cast("Sink", _RemoteSink(outbox))).run(interrupted)
+        run_on_cluster(work, cluster, outbox, interrupted)
     except (InputError, RunError) as error:
-        return error
+        return Failed(error)
     except Exception:
-        return RuntimeError(f"in the process that drives Ray:\n{traceback.format_exc()}")
-    return None
+        return Failed(RuntimeError(f"in the process that drives Ray:\n{traceback.format_exc()}"))
+    return Ready()
 
 
-class _Outbox(logging.Handler):
-    """Sends log records, and calls of the sink's methods. Other threads log too, as for `srun`, hence the lock."""
+class _Outbox:
+    """The scheduler's sink in this process. Other threads log through it too, as for `srun`, hence the lock."""
 
     def __init__(self, connection: Any) -> None:
-        super().__init__()
-        self._connection, self._sending = connection, threading.Lock()
+        self._connection = connection
+        self._sending = threading.Lock()
 
-    def send(self, *message: object) -> None:
+    def send(self, message: "Ready | Failed | Log | Event") -> None:
         with self._sending:
             self._connection.send(message)
 
-    def emit(self, record: logging.LogRecord) -> None:
-        with suppress(OSError):
-            self.send(LOG, record.levelno, record.getMessage())
+    def handle(self, event: "Event") -> None:
+        self.send(event)
 
 
-class _RemoteSink:
+class _LogForwarder(logging.Handler):
     def __init__(self, outbox: _Outbox) -> None:
+        super().__init__()
         self._outbox = outbox
 
-    def __getattr__(self, method: str) -> Callable[..., None]:
-        return lambda *arguments: self._outbox.send(CALL, method, arguments)
+    def emit(self, record: logging.LogRecord) -> None:
+        with suppress(OSError):
+            self._outbox.send(Log(record.levelno, record.getMessage()))
 
 
 def _start(stack: ExitStack, nodes: list[slurm.Node]) -> "Cluster":
@@ -111,7 +112,7 @@ def _start(stack: ExitStack, nodes: list[slurm.Node]) -> "Cluster":
         options["_node_ip_address"] = slurm.own_address(nodes)
     leave_out_listeners()
     # Starting Ray is mostly waiting, so the slow imports are done meanwhile.
-    (importing := threading.Thread(target=import_module, args=("runner.engine.scheduler",))).start()
+    (importing := threading.Thread(target=import_module, args=("runner.engine.pool",))).start()
     ray = _init("local", DidNotStart, "cannot start Ray", _temp_dir=os.getcwd(), **options)
     importing.join()
     return_home()

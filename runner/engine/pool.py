@@ -8,13 +8,16 @@ from typing import Any
 import ray
 
 from bcp.harness import compiled_kernels
-from runner.engine.best_known import BestKnownKeeper
-from runner.engine.work import Sink, Work
-from runner.engine.worker import Worker, code_version
+from runner.engine.backend import Lost, Returned, WorkerState
+from runner.engine.best_known import BestKnownClient, BestKnownKeeper
+from runner.engine.scheduler import Scheduler
+from runner.engine.work import Interrupted, Sink, Work, WorkerStarted
+from runner.engine.worker import Worker, actor_class, code_version
 from runner.errors import OUT_OF_MEMORY, RunError, is_out_of_memory
 
 _MAX_FAILED_STARTS = 5
 _PATIENCE_SECONDS = 600
+_REPLIES_AT_A_TIME = 64  # so that the first of many idle workers need not wait for the last one's reply
 
 log = logging.getLogger("bcp")
 
@@ -30,13 +33,47 @@ class Cluster:
     spare_best_known: list[Any] = field(default_factory=list)
 
 
+def run_on_cluster(
+    work: Work, cluster: Cluster, sink: Sink, interrupted: Interrupted, worker: type[Worker] = Worker
+) -> None:
+    """Run the work on the Ray that this process is connected to."""
+    backend = RayBackend(work, cluster, sink, worker)
+    ran_to_the_end = False
+    try:
+        Scheduler(work, backend, sink).run(interrupted)
+        ran_to_the_end = not interrupted()
+    except ray.exceptions.RayError as error:
+        if not interrupted():  # Slurm signals Ray's processes too
+            cause = OUT_OF_MEMORY if is_out_of_memory(error) else f"lost the Ray cluster: {error}"
+            raise RunError(f"{cause}. Run the same command again to continue.") from error
+    finally:
+        backend.best_orders.close(reusable=ran_to_the_end)
+
+
+class RayBackend:
+    def __init__(self, work: Work, cluster: Cluster, sink: Sink, worker: type[Worker] = Worker) -> None:
+        self.work = work
+        self.cluster = cluster
+        self.sink = sink
+        self.worker = worker
+        spare = cluster.spare_best_known if cluster.keeps_actors else None
+        self.best_orders = BestKnownKeeper(work.plan.instances, work.best, spare)
+
+    def cores_to_be_had(self, wanted: int) -> int:
+        """A trial runs on one node."""
+        if wanted == 1:
+            return wanted
+        largest = max(int(node["Resources"].get("CPU", 0)) for node in ray.nodes() if node["Alive"])
+        return min(wanted, largest or wanted)
+
+    def open_pool(self, cores: int, timed: bool) -> "Pool":
+        return Pool(self, cores, timed)
+
+
 @dataclass(eq=False)
-class Member:
-    actor: Any
-    call: Any  # the outstanding call, if any
-    host: str | None = None  # known once it has started
-    batch: list[int] = field(default_factory=list)
-    batch_size: int = 1
+class Member(WorkerState):
+    actor: Any = None
+    call: Any = None  # the outstanding call, if any
     since: float = 0.0
     is_parked: bool = False  # it holds the second thread of a core, so that a timed trial has the core to itself
 
@@ -44,19 +81,22 @@ class Member:
 class Pool:
     """Each of its workers has the same number of cores."""
 
-    def __init__(
-        self, work: Work, keeper: BestKnownKeeper, cluster: Cluster, worker: type[Worker], cores: int, timed: bool
-    ) -> None:
+    def __init__(self, backend: RayBackend, cores: int, timed: bool) -> None:
+        work = backend.work
         self.members: list[Member] = []
         self.worker_seconds = 0.0
-        self._keeper, self._cluster, self._cores, self._asked_for = keeper, cluster, cores, work.workers
+        self._keeper = backend.best_orders
+        self._cluster = backend.cluster
+        self._sink = backend.sink
+        self._cores = cores
+        self._asked_for = work.workers
         self._whole_cores = timed and not work.workers
         self._caller = work.caller
         if not any(one.needs_own_process for one in work.plan.algorithms):  # the environment may hold keys
             self._caller = work.caller._replace(environment={})
-        self._spare = _spare_workers(cluster, cores)
+        self._spare = _spare_workers(self._cluster, cores)
         self._plan = ray.put(work.plan)
-        self._actor_class = ray.remote(worker).options(num_cpus=cores)
+        self._actor_class = actor_class(backend.worker, cores)
         self._wanted = 0
         self._failed_starts = 0
         self._last_staffed = monotonic()
@@ -67,9 +107,44 @@ class Pool:
     def started(self) -> list[Member]:
         return [member for member in self.members if member.host is not None and not member.is_parked]
 
-    @property
-    def surplus(self) -> int:
-        return len(self.started) - self._wanted
+    def idle(self) -> list[Member]:
+        """Idle workers that the pool no longer has room for are dismissed."""
+        started = self.started
+        surplus = max(0, len(started) - self._wanted)
+        idle = [member for member in started if member.call is None]
+        for member in idle[:surplus]:
+            self.dismiss(member)
+        return idle[surplus:]
+
+    def send(self, worker: WorkerState, seconds: float) -> None:
+        assert isinstance(worker, Member)
+        worker.call = worker.actor.run.remote(worker.batch, seconds)
+
+    def wait(self, seconds: float) -> list[Returned | Lost]:
+        calls = {member.call: member for member in self.members if member.call is not None}
+        ready, _ = ray.wait(list(calls), timeout=seconds)
+        if ready and len(calls) > 1:
+            ready, _ = ray.wait(list(calls), num_returns=min(len(calls), _REPLIES_AT_A_TIME), timeout=0)
+        ended = []
+        for call in ready:
+            member = calls[call]
+            if member.host is None:
+                self._admit(member)
+            else:
+                ended.append(self._result_of(member))
+        return ended
+
+    def _result_of(self, member: Member) -> Returned | Lost:
+        try:
+            reply = ray.get(member.call)
+        except ray.exceptions.RayError as error:
+            self.dismiss(member)
+            own_error = None
+            if isinstance(error, ray.exceptions.RayTaskError):
+                own_error = str(error).strip().splitlines()[-1]
+            return Lost(member, type(error).__name__, is_out_of_memory(error), own_error)
+        member.call = None
+        return Returned(member, reply)
 
     def _room(self) -> int:
         """How many workers this experiment may have now."""
@@ -92,15 +167,15 @@ class Pool:
         self._wanted = max(1, min(self._room(), unfinished))
         while len(self.members) < self._wanted:
             actor = self._spare.pop() if self._spare else self._actor_class.remote()
-            given = self._plan, self._keeper.actor, self._caller, len(self.members), self._cores
-            ready = actor.begin.remote(*given)
-            self.members.append(Member(actor, ready))
+            best_known = BestKnownClient(self._keeper.actor)
+            call = actor.begin.remote(self._plan, best_known, self._caller, len(self.members), self._cores)
+            self.members.append(Member(actor=actor, call=call))
         waiting = [member for member in self.members if member.host is None]
         for member in waiting[::-1][: len(self.members) - self._wanted]:
             self.dismiss(member)
         self._check_progress()
 
-    def welcome(self, member: Member, sink: Sink) -> None:
+    def _admit(self, member: Member) -> None:
         """Take the answer to a new worker's first call."""
         try:
             host, version, hardware, physical_cores = ray.get(member.call)
@@ -118,7 +193,7 @@ class Pool:
                 "Install the same release on every node."
             )
         self._failed_starts = 0
-        sink.note_hardware(host, hardware)
+        self._sink.handle(WorkerStarted(host, hardware))
         neighbours = sum(other.host == host for other in self.started)
         member.is_parked = self._whole_cores and neighbours >= max(1, physical_cores // self._cores)
         member.host, member.call, member.since = host, None, monotonic()
@@ -132,7 +207,7 @@ class Pool:
         if member.host is not None and not member.is_parked:
             self.worker_seconds += monotonic() - member.since
         if reusable:
-            member.actor.rest.remote()
+            member.actor.release_cores.remote()
             self._spare.append(member.actor)
         else:
             ray.kill(member.actor)
@@ -160,11 +235,3 @@ def _spare_workers(cluster: Cluster, cores: int) -> list[Any]:
         for actor in cluster.spare_workers.pop(other):
             ray.kill(actor)
     return cluster.spare_workers.setdefault(cores, [])
-
-
-def cores_to_be_had(wanted: int) -> int:
-    """A trial runs on one node."""
-    if wanted == 1:
-        return wanted
-    largest = max(int(node["Resources"].get("CPU", 0)) for node in ray.nodes() if node["Alive"])
-    return min(wanted, largest or wanted)

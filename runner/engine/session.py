@@ -15,6 +15,8 @@ import subprocess
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from functools import partial
+from math import inf
 from multiprocessing.connection import Client
 from pathlib import Path
 from time import monotonic, sleep
@@ -23,7 +25,8 @@ from urllib.parse import urlsplit
 
 from bcp import InputError
 from runner.engine import slurm
-from runner.engine.driver import CALL, DONE, LOG, STOP, DidNotStart, RaySetup
+from runner.engine.driver import DidNotStart, RaySetup
+from runner.engine.driver_messages import Failed, Log, Ready, Stop
 from runner.engine.private_ray import (
     IMPORT_ENVIRONMENT,
     access_rules,
@@ -31,7 +34,7 @@ from runner.engine.private_ray import (
     private_home,
     without_automatic_start,
 )
-from runner.engine.work import Sink, Work
+from runner.engine.work import Engine, Event, Sink, TrialsEnded, Work
 from runner.errors import RunError
 from runner.processes.caller import RAY_MARK
 from runner.processes.cpus import usable_cores
@@ -47,8 +50,12 @@ log = logging.getLogger("bcp")
 _kept: list["_DriverProcess"] = []  # the one with the private Ray that stays up between calls of `runner.run`
 
 
-def run_on_ray(work: Work, sink: Sink, interrupted: Callable[[], bool], address: str | None, keep: bool) -> None:
-    """Until all trials have been tried, or `interrupted`. With `keep`, a private Ray stays up for the next call."""
+def ray_engine(address: str | None, keep: bool) -> Engine:
+    """With `keep`, a private Ray stays up for the next run of this process."""
+    return partial(_run_on_ray, address=address, keep=keep)
+
+
+def _run_on_ray(work: Work, sink: Sink, interrupted: Callable[[], bool], address: str | None, keep: bool) -> None:
     is_private = address in (None, "", "local")
     callers_ray = _callers_ray()
     if callers_ray or not is_private:
@@ -77,13 +84,12 @@ def _callers_ray() -> str | None:
 def _run_on_callers_ray(
     work: Work, sink: Sink, interrupted: Callable[[], bool], address: str | None, joined: str
 ) -> None:
-    from runner.engine.pool import Cluster
-    from runner.engine.scheduler import Scheduler
+    from runner.engine.pool import Cluster, run_on_cluster
 
     if address not in (None, "", "auto") and str(address).rpartition(":")[2] != joined.rpartition(":")[2]:
         raise InputError(f"this process is connected to the Ray at {joined}; leave out the address {address}")
     with without_automatic_start():
-        Scheduler(work, Cluster(), sink).run(interrupted)
+        run_on_cluster(work, Cluster(), sink, interrupted)
 
 
 def _start_for(address: str | None) -> RaySetup:
@@ -165,7 +171,7 @@ class _DriverProcess:
                 if monotonic() > deadline and self._start == RaySetup(None, []):
                     raise DidNotStart(f"Ray did not start within {_SECONDS_TO_START} s. Is this machine overloaded?")
                 if self._connection.poll(_TICK_SECONDS):
-                    self._handle(self._connection.recv(), None)
+                    self._handle(self._connection.recv())
         except (OSError, EOFError):
             if not _comes_soon(interrupted):
                 kind = RunError if self._start.address else DidNotStart
@@ -178,33 +184,40 @@ class _DriverProcess:
             pickled = pickle.dumps(work, protocol=5)
         except Exception as error:  # each kind of object fails in its own way
             raise RunError(f"cannot send the algorithms to the workers: {error}") from None
-        self.is_ready, stop_by = False, None
+        self.is_ready = False
         try:
             self._connection.send_bytes(pickled)
-            while not self.is_ready and (stop_by is None or monotonic() < stop_by):
-                message = self._connection.recv() if self._connection.poll(_TICK_SECONDS) else None
-                if stop_by is None and interrupted():
-                    stop_by = monotonic() + _SECONDS_TO_STOP
-                    self._connection.send(STOP)
-                # Slurm signals the solvers too, so a trial that ends after an interrupt may have been cut short by it.
-                if message and not (stop_by and message[:2] == (CALL, "add_trials")):
-                    self._handle(message, sink)
+            self._follow(sink, interrupted)
         except (OSError, EOFError):  # the sink raises RunError for its own files
             if not _comes_soon(interrupted):
                 said = self._last_words()
                 raise RunError(f"lost the Ray cluster: {said}\nRun the same command again to continue.") from None
 
-    def _handle(self, message: tuple[Any, ...], sink: Sink | None) -> None:
-        kind, *content = message
-        if kind == CALL:
-            method, arguments = content
-            getattr(sink, method)(*arguments)
-        elif kind == LOG:
-            log.log(content[0], "%s", content[1])
-        elif kind == DONE and content[0]:
-            raise content[0]
-        else:
-            self.is_ready = True
+    def _follow(self, sink: Sink, interrupted: Callable[[], bool]) -> None:
+        """Pass the driver's messages on until its work ends. After an interrupt, it gets a few seconds to stop."""
+        is_stopping = False
+        deadline = inf
+        while not self.is_ready and monotonic() < deadline:
+            message = self._connection.recv() if self._connection.poll(_TICK_SECONDS) else None
+            if interrupted() and not is_stopping:
+                is_stopping = True
+                deadline = monotonic() + _SECONDS_TO_STOP
+                self._connection.send(Stop())
+            if is_stopping and isinstance(message, TrialsEnded):
+                continue  # Slurm signals the solvers too, so the interrupt may have cut these trials short
+            if isinstance(message, Event):
+                sink.handle(message)
+            elif message is not None:
+                self._handle(message)
+
+    def _handle(self, message: Ready | Failed | Log) -> None:
+        match message:
+            case Ready():
+                self.is_ready = True
+            case Failed(error):
+                raise error
+            case Log(level, text):
+                log.log(level, "%s", text)
 
     def _last_words(self) -> str:
         lines = self._log.read_text(errors="replace").strip().splitlines()

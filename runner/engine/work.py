@@ -1,12 +1,14 @@
-"""What the engine is given, and where its results go. Neither needs Ray, so both can cross to the driver process."""
+"""What an engine is given, and what it tells of its work. None of it needs Ray, and all of it can be pickled."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from runner.planning.plan import Plan
+from runner.planning.plan import Plan, TrialId
 from runner.processes.caller import Caller
 from runner.processes.trial import Outcome
 from runner.results.storage.best import Incumbent
@@ -20,19 +22,52 @@ class Work(NamedTuple):
     caller: Caller
 
 
+@dataclass(frozen=True)
+class TrialsEnded:
+    rows: pa.RecordBatch  # of those that gave an order
+    details: dict[TrialId, Outcome]  # of those that failed, printed something or gave cause for a warning
+
+
+@dataclass(frozen=True)
+class BestOrdersFound:
+    orders: list[Incumbent]  # which the best-known actor has checked
+
+
+@dataclass(frozen=True)
+class WorkerStarted:
+    host: str
+    hardware: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class CoresCut:
+    """No machine has as many cores as a label asks for."""
+
+    label: str
+    wanted: int
+    granted: int
+
+
+@dataclass(frozen=True)
+class Tick:
+    """Sent several times a second."""
+
+    workers: int
+
+
+@dataclass(frozen=True)
+class WorkEnded:
+    share_in_trials: float  # of the workers' time
+
+
+Event = TrialsEnded | BestOrdersFound | WorkerStarted | CoresCut | Tick | WorkEnded
+
+
 class Sink(Protocol):
-    """The scheduler's only way out; `running/recorder.py` is the real one. No method returns anything."""
+    """The scheduler's only way out. `running/recorder.py` is the real one."""
 
-    def add_trials(self, rows: pa.RecordBatch, remarkable: dict[int, Outcome]) -> None:
-        """`remarkable` are those that failed, printed something or gave cause for a warning, by trial id."""
+    def handle(self, event: Event) -> None: ...
 
-    def note_best(self, found: list[Incumbent]) -> None: ...
 
-    def note_hardware(self, host: str, hardware: dict[str, Any]) -> None: ...
-
-    def note_fewer_cores(self, label: str, wanted: int, cores: int) -> None: ...
-
-    def note_share_in_trials(self, share: float) -> None: ...
-
-    def keep_up(self, workers: int) -> None:
-        """Called several times a second."""
+Interrupted = Callable[[], bool]
+Engine = Callable[[Work, Sink, Interrupted], None]  # returns once every trial has been tried, or it was interrupted

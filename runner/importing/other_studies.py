@@ -22,9 +22,10 @@ from runner.importing.printed_tables import TableEntry, read_printed_table
 from runner.results.definitions.identity import IMPORTED
 from runner.results.definitions.manifest import InstanceInfo, LabelRecord, Manifest
 from runner.results.reading.labels import AVERAGE, BEST, TRIAL
-from runner.results.storage.best import Incumbent, keep_best, save_best
+from runner.results.storage.best import Incumbent, cheapest, keep_best, save_best
 from runner.results.storage.files import disk_errors, trial_files, write_table
-from runner.results.storage.schema import FORMAT_VERSION, MANIFEST_FILE, TRIALS, TRIALS_FOLDER, UNVERIFIED
+from runner.results.storage.rows import TrialRow, trial_batch
+from runner.results.storage.schema import MANIFEST_FILE, TRIALS_FOLDER, UNVERIFIED
 from runner.results.storage.stored_instances import save_instances, stored_instance
 from runner.results.storage.writer import sole_writer
 
@@ -54,7 +55,7 @@ class _Known(NamedTuple):
     step: Decimal  # every price, and so every cost, is a multiple of it
 
 
-def import_table(path: Path, out: Path, options: ImportOptions) -> list[dict[str, Any]]:
+def import_table(path: Path, out: Path, options: ImportOptions) -> list[TrialRow]:
     """Nothing is written unless every line holds."""
     entries, is_wide = read_printed_table(path, options.sheet, options.encoding, options.skip)
     if not entries:
@@ -91,7 +92,7 @@ class _Table:
         self._counts = Counter[tuple[str, str]]()
         self._keys: set[tuple[str, str, int]] = set()
 
-    def rows(self, entries: list[TableEntry], is_wide: bool) -> list[dict[str, Any]]:
+    def rows(self, entries: list[TableEntry], is_wide: bool) -> list[TrialRow]:
         figures = []
         for entry in entries:
             with _at(entry):
@@ -176,7 +177,7 @@ class _Table:
                 return AVERAGE
         return None
 
-    def _row(self, entry: TableEntry, cost: Decimal, seconds: float | None) -> dict[str, Any]:
+    def _row(self, entry: TableEntry, cost: Decimal, seconds: float | None) -> TrialRow:
         known, definition = self._known[entry.instance], self._definitions[entry.algorithm]
         instance, statistic = known.instance, definition.get("statistic")
         if statistic == AVERAGE and entry.order:
@@ -187,27 +188,23 @@ class _Table:
                 f"no order of {instance.name} costs {entry.cost}, as all its prices are multiples of {known.step}. "
                 f"If the figures are averages, add {option('statistic', AVERAGE)}."
             )
-        return {
-            "instance": instance.name,
-            "algorithm": entry.algorithm,
-            "trial": self._trial(entry, instance.name, statistic),
-            "m": instance.m,
-            "n": instance.n,
-            "cost": float(cost),
-            "order": order,
-            "lower_bound": float(known.least),
-            "gap": float((cost - known.least) / (known.least or 1)),
-            "seconds": seconds,
-            "optimal": order is not None and cost == known.least,
-            "stop_reason": UNVERIFIED if order is None else IMPORTED,
-            "method": IMPORTED,
-            "parameters": json.dumps(definition),
-            "cooperative": False,
-            "trace_seconds": [],
-            "trace_evaluations": [],
-            "trace_cost": [],
-            "schema_version": FORMAT_VERSION,
-        }
+        return TrialRow(
+            instance=instance.name,
+            algorithm=entry.algorithm,
+            trial=self._trial(entry, instance.name, statistic),
+            seed=None,
+            m=instance.m,
+            n=instance.n,
+            cost=float(cost),
+            order=order,
+            lower_bound=float(known.least),
+            gap=float((cost - known.least) / (known.least or 1)),
+            seconds=seconds,
+            optimal=order is not None and cost == known.least,
+            stop_reason=UNVERIFIED if order is None else IMPORTED,
+            method=IMPORTED,
+            parameters=json.dumps(definition),
+        )
 
     def _trial(self, entry: TableEntry, name: str, statistic: str | None) -> int:
         label = entry.algorithm
@@ -249,7 +246,7 @@ class _Table:
                     return bcp.read(file)
         return None
 
-    def save(self, out: Path, rows: list[dict[str, Any]]) -> None:
+    def save(self, out: Path, rows: list[TrialRow]) -> None:
         instances = {
             one.name: InstanceInfo(
                 fingerprint=one.fingerprint, m=one.m, n=one.n, known_optimum=optimum, failure_cost=float(most)
@@ -257,21 +254,22 @@ class _Table:
             for one, optimum, _, most, _ in self._known.values()
         }
         best: dict[str, Incumbent] = {}
-        keep_best(best, (Incumbent(*map(row.__getitem__, Incumbent._fields)) for row in rows if row["order"]))
+        table = pa.Table.from_batches([trial_batch(rows)])
+        keep_best(best, cheapest(table))
         (out / TRIALS_FOLDER).mkdir(exist_ok=True)
         save_instances(out, [known.instance for known in self._known.values()])
         save_best(out, best)
         labels = {label: LabelRecord(definition=definition) for label, definition in self._definitions.items()}
         Manifest(name=valid_text(self._path.stem), seed=0, instances=instances, labels=labels).save(out)
-        write_table(pa.Table.from_pylist(rows, TRIALS), out / TRIALS_FOLDER / "part-00001.parquet")
+        write_table(table, out / TRIALS_FOLDER / "part-00001.parquet")
 
 
-def _check_bests(entries: list[TableEntry], rows: list[dict[str, Any]]) -> None:
+def _check_bests(entries: list[TableEntry], rows: list[TrialRow]) -> None:
     """`Tabu best` cannot be above `Tabu average`. If it is, two columns are likely to have been swapped."""
-    costs = {(row["instance"], row["algorithm"]): row["cost"] for row in rows}
+    costs = {(row.instance, row.algorithm): row.cost for row in rows}
     for entry, row in zip(entries, rows, strict=True):
         average = f"{entry.algorithm.removesuffix(BEST)}{AVERAGE}"
-        if entry.statistic == BEST and row["cost"] > costs.get((row["instance"], average), row["cost"]):
+        if entry.statistic == BEST and row.cost > costs.get((row.instance, average), row.cost):
             raise bcp.InputError(f"{entry.place}: {entry.algorithm} is above {average}. Are the columns swapped?")
 
 

@@ -1,5 +1,6 @@
 """What a run works with: a label with all its settings, and one trial of it."""
 
+import json
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -48,6 +49,11 @@ class PlannedAlgorithm:
         code = (self.fingerprint,) if self.fingerprint else ()
         return Identity(self.definition, self.defaults, code, self.revision, self.evaluator, self.cache_mb)
 
+    @cached_property
+    def stored_parameters(self) -> str:
+        """The column `parameters` of its rows."""
+        return json.dumps(self.identity.as_stored)
+
     @property
     def is_program(self) -> bool:
         return self.method == PROGRAM
@@ -73,12 +79,13 @@ class PlannedAlgorithm:
 
 
 class Job(NamedTuple):
-    """One trial. The plan gives the first four fields, and whoever runs it the others."""
+    """One trial. The plan gives the first five fields, and whoever runs it the others."""
 
     instance: Instance
     algorithm: PlannedAlgorithm
     number: int  # from 1
     seed: int
+    total_cache_mb: float  # of all evaluators in its process together
     cores: int = 1  # fewer than it asks for, if no machine has so many
     cpus: tuple[int, ...] = ()  # to be pinned to
     start: list[int] | None = None  # for a cooperative trial: the best order so far

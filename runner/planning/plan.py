@@ -23,6 +23,8 @@ from runner.results.definitions.budget import Budget
 from runner.results.definitions.old_formats import keep_stored_names
 from runner.results.remote.snapshots import last_manifest
 
+TrialId = int  # a trial's flat index in its plan's shape
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -50,14 +52,16 @@ class Plan:
     def size(self) -> int:
         return len(self.instances) * sum(algorithm.trials for algorithm in self.algorithms)
 
-    def job(self, trial_id: int) -> Job:
+    def job(self, trial_id: TrialId) -> Job:
         rest, algorithm_index = divmod(trial_id, len(self.algorithms))
         earlier, instance_index = divmod(rest, len(self.instances))
         return self.job_of(self.instances[instance_index], self.algorithms[algorithm_index], earlier + 1)
 
     def job_of(self, instance: bcp.Instance, algorithm: PlannedAlgorithm, number: int) -> Job:
         seed = trial_seed(self.config.seed, instance.name, algorithm.method, number)
-        return Job(instance, algorithm, number, seed % 2**31 if algorithm.is_program else seed)  # it must fit an int
+        if algorithm.is_program:
+            seed %= 2**31  # it must fit an int
+        return Job(instance, algorithm, number, seed, self.config.cache_mb)
 
 
 def trial_seed(seed: int, instance: str, method: str, number: int) -> int:

@@ -11,6 +11,7 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from bcp import Evaluator
 from bcp.formats import instance_text
 from bcp.harness import NoAnswer, Search
 from bcp.messages import listed
@@ -66,9 +67,9 @@ class ProgramSite:
         return [path for path in self.folder.glob("*") if is_environment(path)]
 
 
-def run_program(job: Job, site: ProgramSite) -> Outcome:
+def run_program(job: Job, site: ProgramSite, evaluator: Evaluator) -> Outcome:
     trial = _ProgramTrial(job, site)
-    attempt(job, UsersProgram(search_with=trial.run_once), trial.outcome)
+    attempt(job, UsersProgram(search_with=trial.run_once), evaluator, trial.outcome)
     return trial.outcome
 
 

@@ -13,13 +13,14 @@ from multiprocessing.connection import Client
 from pathlib import Path
 from typing import NamedTuple
 
+from bcp import Evaluator
 from bcp.harness import Search, as_algorithm, warm_up
 from runner.errors import Failure
 from runner.planning.job import Job
 from runner.processes.caller import Caller
 from runner.processes.measuring import LINUX, Meter, adopt_orphans, has_children, hides_peaks_of_children
 from runner.processes.program_trial import ProgramSite, run_program
-from runner.processes.trial import Outcome, UsersFunction, WarmUp, attempt, failure_of, run_built_in
+from runner.processes.trial import Evaluators, Outcome, UsersFunction, WarmUp, attempt, failure_of, run_built_in
 from runner.results.storage.stored_code import Code
 from runner.solvers.shipping import fresh_function, unpack
 
@@ -43,6 +44,7 @@ def serve(address: str, key: bytes) -> None:
     setup: Setup = connection.recv()
     failure = _settle_in(setup)
     site = ProgramSite(setup.code, setup.scratch) if setup.code and not setup.code.pickles else None
+    evaluators = Evaluators()
     _flush()
     connection.send(failure)
     with suppress(EOFError):
@@ -50,12 +52,13 @@ def serve(address: str, key: bytes) -> None:
             job: Job = connection.recv()
             if LINUX and job.cpus and not site:
                 os.sched_setaffinity(0, job.cpus)
+            evaluator = evaluators.for_job(job)
             if site:
-                outcome = run_program(job, site)
+                outcome = run_program(job, site, evaluator)
             elif setup.code:
-                outcome = _run_function(job, setup.code)
+                outcome = _run_function(job, setup.code, evaluator)
             else:
-                outcome = run_built_in(job)
+                outcome = run_built_in(job, evaluator)
             _flush()
             if os.getpid() != own_pid:  # the function forked, and its child came back too
                 os._exit(0)
@@ -78,7 +81,7 @@ def _settle_in(setup: Setup) -> Failure | None:
     return None
 
 
-def _run_function(job: Job, code: Code) -> Outcome:
+def _run_function(job: Job, code: Code, evaluator: Evaluator) -> Outcome:
     searches: list[Search] = []  # the latest
 
     def call(search: Search) -> None:
@@ -90,7 +93,7 @@ def _run_function(job: Job, code: Code) -> Outcome:
         algorithm.run(search)
 
     outcome, threads, meter = Outcome(), threading.active_count(), Meter()
-    attempt(job, UsersFunction(search_with=call), outcome)
+    attempt(job, UsersFunction(search_with=call), evaluator, outcome)
     outcome.cpu_seconds, outcome.peak_memory = meter.read()
     outcome.spoilt_its_process = has_children() or threading.active_count() > threads or hides_peaks_of_children()
     if outcome.result and job.limits.max_evaluations:

@@ -4,7 +4,6 @@ import traceback
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import cache
 from time import perf_counter
 
 import bcp
@@ -42,7 +41,7 @@ class Outcome:
     interval: tuple[float, float] = (0.0, 0.0)  # when that was, by the wall clock
 
     @property
-    def is_remarkable(self) -> bool:
+    def has_details(self) -> bool:
         """Whether there is more to it than a row of `trials/`."""
         return bool(self.failure or self.stdout or self.stderr or self.warnings or self.files_written)
 
@@ -82,19 +81,36 @@ def warm_ups(algorithms: Iterable[PlannedAlgorithm], instances: list[bcp.Instanc
     return list(found.values())
 
 
-def run_built_in(job: Job) -> Outcome:
+class Evaluators:
+    """The evaluators of one process, one for each kind. Their LRU caches together stay within the plan's `cache_mb`."""
+
+    def __init__(self) -> None:
+        self._by_kind: dict[str, bcp.Evaluator] = {}
+        self._sizes = (0.0, 0.0)  # in MB: of each cache, and of all together
+
+    def for_job(self, job: Job) -> bcp.Evaluator:
+        kind = job.algorithm.evaluator
+        share = job.algorithm.cache_mb
+        sizes = share, job.total_cache_mb
+        is_full = len(self._by_kind) * share >= job.total_cache_mb
+        if sizes != self._sizes or (kind not in self._by_kind and is_full):  # those are of an earlier experiment
+            self._by_kind.clear()
+            self._sizes = sizes
+        if kind not in self._by_kind:
+            self._by_kind[kind] = bcp.Evaluator(kind, share)
+        return self._by_kind[kind]
+
+
+def run_built_in(job: Job, evaluator: bcp.Evaluator) -> Outcome:
     """One of our algorithms."""
     outcome, clock, meter = Outcome(), TrialClock(job.cores, job.cpus), Meter()
-    attempt(job, job.algorithm.built_in, outcome)
+    attempt(job, job.algorithm.built_in, evaluator, outcome)
     outcome.cpu_seconds, outcome.peak_memory = meter.read()
     outcome.waited_seconds = min(clock.waited_without_sleeping(outcome.cpu_seconds), outcome.seconds)
     return outcome
 
 
-_evaluator = cache(bcp.Evaluator)  # a process keeps its LRU caches from trial to trial
-
-
-def attempt(job: Job, algorithm: Algorithm, outcome: Outcome) -> None:
+def attempt(job: Job, algorithm: Algorithm, evaluator: bcp.Evaluator, outcome: Outcome) -> None:
     """Give `outcome` its result or its failure, and its seconds."""
     planned, began = job.algorithm, perf_counter()
     try:
@@ -102,7 +118,7 @@ def attempt(job: Job, algorithm: Algorithm, outcome: Outcome) -> None:
             job.instance,
             Restarting(algorithm=algorithm) if planned.rules.restart else algorithm,
             job.seed,
-            evaluator=_evaluator(planned.evaluator, planned.cache_mb),
+            evaluator=evaluator,
             start=job.start,
             **job.limits._asdict(),
         )

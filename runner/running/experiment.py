@@ -9,7 +9,7 @@ from pathlib import Path
 from bcp import InputError
 from bcp.harness import quick_bound
 from bcp.messages import counted, listed
-from runner.engine.session import run_on_ray
+from runner.engine.session import ray_engine
 from runner.engine.work import Work
 from runner.planning.plan import Plan
 from runner.processes.caller import Caller
@@ -69,7 +69,8 @@ def _run_trials(opened: OpenedFolder, findings: Findings, options: RunOptions, i
     save_manifest(opened)
     work = Work(plan, opened.missing, opened.best, options.workers, Caller.here())
     with show_progress(plan.size, opened.tally) as show, closing(Recorder(opened, findings, record, show)) as recorder:
-        run_on_ray(work, recorder, interrupted, options.address, options.keep_ray)
+        engine = ray_engine(options.address, options.keep_ray)
+        engine(work, recorder, interrupted)
     if options.replay and not interrupted():
         with suppress(KeyboardInterrupt):  # the trials are stored, and the caller sees the interrupt too
             Replays(opened, findings, interrupted).check_new()

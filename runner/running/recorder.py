@@ -12,13 +12,16 @@ import pyarrow as pa
 
 from bcp import DataWarning
 from bcp.messages import counted, listed, option, valid_text
+from runner.engine.work import BestOrdersFound, CoresCut, Event, Tick, TrialsEnded, WorkEnded, WorkerStarted
+from runner.planning.plan import TrialId
 from runner.processes.trial import Outcome
 from runner.results.definitions.manifest import Run
 from runner.results.reading.disturbance import lost_its_time
 from runner.results.reading.status import HEARTBEAT_FILE, Heartbeat
-from runner.results.storage.best import Incumbent, keep_best, save_best
+from runner.results.storage.best import keep_best, save_best
 from runner.results.storage.files import FileInUse, disk_errors
-from runner.results.storage.schema import FAILURES, TRIALS
+from runner.results.storage.rows import FailureRow, LogRow, failure_batch, log_batch
+from runner.results.storage.schema import TRIALS
 from runner.results.storage.writer import TrialWriter
 from runner.running.findings import Findings
 from runner.running.progress import Show
@@ -42,32 +45,58 @@ class Recorder:
         self._working_since: float | None = None  # when its first worker was
         self._saved, self._has_new_best = monotonic(), False
 
-    def add_trials(self, rows: pa.RecordBatch, remarkable: dict[int, Outcome]) -> None:
+    def handle(self, event: Event) -> None:
+        match event:
+            case TrialsEnded(rows, details):
+                self._add_trials(rows)
+                self._add_failures_and_logs(details)
+            case BestOrdersFound(orders):
+                self._has_new_best |= bool(keep_best(self._opened.best, orders))
+            case WorkerStarted(host, hardware):
+                self._note_hardware(host, hardware)
+            case CoresCut(label, wanted, granted):
+                text = f"it asks for {wanted} cores, but ran on {granted}, as no machine had more."
+                self._findings.warn(label, "cores", text)
+            case Tick(workers):
+                self._keep_up(workers)
+            case WorkEnded(share_in_trials):
+                self._record.share_in_trials = round(share_in_trials, 4)
+
+    def _add_trials(self, rows: pa.RecordBatch) -> None:
         generation = pa.array(np.full(rows.num_rows, self._opened.manifest.generation, np.int32))
         rows = rows.set_column(TRIALS.get_field_index("generation"), TRIALS.field("generation"), generation)
         self._writer.add(rows)
         self._stored += rows.num_rows
         self._count(pa.Table.from_batches([rows]))
-        if failures := self._add_failures_and_logs(remarkable):
-            self._count(self._opened.tally.at_failure_cost(pa.Table.from_pylist(failures, FAILURES)))
 
-    def _add_failures_and_logs(self, outcomes: dict[int, Outcome]) -> list[dict[str, Any]]:
-        """Returns the rows of the failures."""
-        failures, logs = [], []
+    def _add_failures_and_logs(self, outcomes: dict[TrialId, Outcome]) -> None:
+        generation = self._opened.manifest.generation
+        failures = []
+        logs = []
         for trial_id, outcome in outcomes.items():
             job = self._plan.job(trial_id)
             self._findings.note(job, outcome)
-            key = {"instance": job.instance.name, "algorithm": job.algorithm.label, "trial": job.number}
-            key["generation"] = self._opened.manifest.generation
-            if failure := outcome.failure:
-                why = {"message": valid_text(failure.message), "outcome": failure.outcome, "seed": job.seed}
-                times = {"seconds": outcome.seconds, "waited_seconds": outcome.waited_seconds}
-                failures.append(key | why | times | {"time_limit": job.limits.time_limit})
+            key = job.instance.name, job.algorithm.label, job.number
+            if outcome.failure:
+                row = FailureRow(
+                    *key,
+                    seed=job.seed,
+                    seconds=outcome.seconds,
+                    message=valid_text(outcome.failure.message),
+                    outcome=outcome.failure.outcome,
+                    waited_seconds=outcome.waited_seconds,
+                    time_limit=job.limits.time_limit,
+                    generation=generation,
+                )
+                failures.append(row)
             if outcome.stdout or outcome.stderr:
-                logs.append(key | {"stdout": outcome.stdout, "stderr": outcome.stderr})
-        self._writer.logs.add_rows(logs)
-        self._writer.failures.add_rows(failures)
-        return failures
+                logs.append(LogRow(*key, outcome.stdout, outcome.stderr, generation))
+        if logs:
+            self._writer.logs.add(log_batch(logs))
+        if failures:
+            rows = failure_batch(failures)
+            self._writer.failures.add(rows)
+            self._count(self._opened.tally.at_failure_cost(pa.Table.from_batches([rows])))
 
     def _count(self, rows: pa.Table) -> None:
         self._tried += rows.num_rows
@@ -83,23 +112,13 @@ class Recorder:
                 "their time. Other programs may be keeping this machine busy."
             )
 
-    def note_best(self, found: list[Incumbent]) -> None:
-        if keep_best(self._opened.best, found):
-            self._has_new_best = True
-
-    def note_hardware(self, host: str, hardware: dict[str, Any]) -> None:
+    def _note_hardware(self, host: str, hardware: dict[str, Any]) -> None:
         """It is saved before a host's first row, so that the rows of a killed run have a CPU too."""
         if host not in self._record.hardware:
             self._record.hardware[host] = hardware
             save_manifest(self._opened)
 
-    def note_fewer_cores(self, label: str, wanted: int, cores: int) -> None:
-        self._findings.warn(label, "cores", f"it asks for {wanted} cores, but ran on {cores}, as no machine had more.")
-
-    def note_share_in_trials(self, share: float) -> None:
-        self._record.share_in_trials = round(share, 4)
-
-    def keep_up(self, workers: int) -> None:
+    def _keep_up(self, workers: int) -> None:
         now = monotonic()
         self._began = self._began or now
         if workers or self._tried:

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from time import monotonic
-from typing import Any
 
 import pyarrow as pa
 from filelock import FileLock, Timeout
@@ -97,10 +96,6 @@ class _Parts:
         if rows.num_rows:
             self._unwritten.append(rows)
             self._unwritten_rows += rows.num_rows
-
-    def add_rows(self, rows: list[dict[str, Any]]) -> None:
-        if rows:
-            self.add(pa.RecordBatch.from_pylist(rows, self._schema))
 
     def flush(self) -> bool:
         """Whether there was anything to write."""

@@ -1,0 +1,31 @@
+"""What the caller's process and the driver process tell each other, beside a `Work` and its events.
+
+The driver says Ready once Ray is up. It then gets a Work, sends its events, and says Ready again.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Stop:
+    """To the driver: give up the work, as after Ctrl-C."""
+
+
+@dataclass(frozen=True)
+class Ready:
+    """From the driver: it can take work."""
+
+
+@dataclass(frozen=True)
+class Failed:
+    """From the driver, in place of Ready: Ray did not start, or the work could not go on."""
+
+    error: Exception
+
+
+@dataclass(frozen=True)
+class Log:
+    """From the driver: a record for the caller's log."""
+
+    level: int
+    text: str
