@@ -18,7 +18,7 @@ from runner.results.definitions.manifest import (
 )
 from runner.results.remote.layout import CODE_INDEX, RUNS_FOLDER, run_names, run_of_part
 from runner.results.storage.best import Incumbent, keep_best, save_best, saved_best
-from runner.results.storage.files import stored_rows, write_table
+from runner.results.storage.files import copy_folder, stored_rows, write_table
 from runner.results.storage.index import Index
 from runner.results.storage.schema import (
     CODE_FOLDER,
@@ -154,7 +154,7 @@ def assemble(experiment: list[Contribution], download: Download, folder: Path) -
         for number, ((_, part), kept) in enumerate(zip(parts, _rows_to_keep(kind, parts, manifest), strict=False), 1):
             _copy_rows(download, part, kept, folder / kind / f"part-{number:05}.parquet")
     for index in download.objects.glob(f"{CODE_FOLDER}/*/{CODE_INDEX}"):
-        shutil.copytree(index.parent, folder / CODE_FOLDER / index.parent.name)
+        copy_folder(index.parent, folder / CODE_FOLDER / index.parent.name)
 
 
 def joint_manifest(experiment: list[Contribution]) -> Manifest:

@@ -47,6 +47,16 @@ def remove_folder(folder: Path) -> None:
     shutil.rmtree(folder, ignore_errors=True)
 
 
+def copy_folder(source: Path, target: Path) -> None:
+    """Stop at the first error and raise it. `shutil.copytree` would go on, and raise a list with no error number."""
+    target.mkdir(parents=True)
+    for path in sorted(source.rglob("*")):
+        if path.is_dir():
+            (target / path.relative_to(source)).mkdir()
+        else:
+            shutil.copy(path, target / path.relative_to(source))
+
+
 @contextmanager
 def disk_errors(folder: Path) -> Iterator[None]:
     try:

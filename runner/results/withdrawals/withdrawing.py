@@ -19,7 +19,7 @@ import pyarrow.compute as pc
 from runner.results.definitions.manifest import Manifest
 from runner.results.reading.disturbance import TIME_COLUMNS, lost_its_time
 from runner.results.storage.best import Incumbent, cheapest, keep_best, save_best, saved_best
-from runner.results.storage.files import disk_errors, patiently, replacing, write_table
+from runner.results.storage.files import copy_folder, disk_errors, patiently, replacing, write_table
 from runner.results.storage.index import KEY_AND_GENERATION, Index, taken_by
 from runner.results.storage.schema import (
     BEST_KNOWN,
@@ -127,7 +127,7 @@ def _describe(index: Index, withdrawal: Withdrawal, instances: set[str], draft: 
     save_instances(draft, stored_instances(index.folder, manifest.instances).values())
     for digest in {record.setup.code for record in manifest.labels.values() if record.setup.code}:
         if (index.folder / CODE_FOLDER / digest).is_dir():
-            shutil.copytree(index.folder / CODE_FOLDER / digest, draft / CODE_FOLDER / digest)
+            copy_folder(index.folder / CODE_FOLDER / digest, draft / CODE_FOLDER / digest)
     with replacing(draft / WITHDRAWAL_FILE) as file:
         file.write(withdrawal.model_dump_json().encode())
 
