@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from bcp import InputError
-from runner.results.definitions.compatibility import Aspect, Experiment, differences
+from runner.results.definitions.compatibility import Aspect, Contents, Experiment, differences
 from runner.results.definitions.manifest import (
     DamagedManifest,
     Manifest,
@@ -44,23 +45,40 @@ class Contribution:
     manifest: Manifest
     best: list[Incumbent]
     parts: dict[Path, pa.Table] = field(default_factory=dict)  # by file: its rows' keys, and outcomes if any
-    labels: set[str] = field(default_factory=set)  # that it has trials of
-    instances: set[str] = field(default_factory=set)
+    contents: Contents = field(default_factory=Contents)  # of its trials
+
+    @property
+    def labels(self) -> set[str]:
+        """The labels that it has trials of."""
+        return set(self.contents.variants_by_label)
+
+    @property
+    def instances(self) -> set[str]:
+        return set(self.contents.labels_by_instance)
 
     def add(self, part: Path, rows: pa.Table) -> None:
-        keys = self.parts[part] = rows.select([name for name in (*KEY, "outcome") if name in rows.column_names])
+        self.parts[part] = rows.select([name for name in (*KEY, "outcome") if name in rows.column_names])
         if part.parent.name == TRIALS_FOLDER:
-            self.labels.update(keys["algorithm"].unique().to_pylist())
-            self.instances.update(keys["instance"].unique().to_pylist())
+            self.contents.add(rows)
 
     def contradicts(self, other: "Contribution") -> bool:
         """Only runs that did not see each other's trials can: otherwise the later one would have been refused."""
         if not self.labels or not other.labels:
             return False
-        found = Mismatch(self.manifest, other.manifest)
-        shared_labels = self.labels & other.labels
-        shared_instances = self.instances & other.instances
-        return found.in_all or bool(found.labels & shared_labels) or bool(found.instances & shared_instances)
+        ours = Experiment.of_rows(self.manifest, self.contents)
+        theirs = Experiment.of_rows(other.manifest, other.contents)
+        for difference in differences(ours, theirs):
+            # A later revision may continue a label. But it must not lose its result of a trial that both have.
+            if difference.aspect is not Aspect.REVISION or self._shares_trials(other, str(difference.label)):
+                return True
+        return False
+
+    def _shares_trials(self, other: "Contribution", label: str) -> bool:
+        return bool(self._trials_of(label).join(other._trials_of(label), KEY, join_type="left semi").num_rows)
+
+    def _trials_of(self, label: str) -> pa.Table:
+        trials = pa.concat_tables(keys for part, keys in self.parts.items() if part.parent.name == TRIALS_FOLDER)
+        return trials.filter(pc.field("algorithm") == label)
 
 
 class Mismatch:

@@ -1,5 +1,6 @@
 """What runs leave at an address, here one of the local file system. tests/object_store has those with a server."""
 
+import json
 import logging
 import shutil
 import subprocess
@@ -18,6 +19,8 @@ from runner.results.remote.snapshots import local_folders
 from runner.results.remote.syncing import mirrored
 from tests.runner.folders import definitions_in, edit_manifest, store, write_part
 from tests.support import ROOT
+
+TIMED = {"algorithm": "gvns", "time_limit": 1, "cooperative": False}
 
 
 @pytest.fixture
@@ -110,6 +113,29 @@ def test_runs_at_once_that_contradict_each_other_are_kept_apart_and_each_can_con
         folder = local_folder(address)
         with mirrored(address, folder, lambda one, cost=cost: runner.load_results(one)["cost"][0] == cost):
             assert list(runner.load_results(folder)["cost"]) == [cost]
+
+
+@pytest.mark.parametrize(
+    "columns", [{"evaluator": "plain"}, {"cache_mb": 1.0}, {"parameters": json.dumps(TIMED | {"revision": 2})}]
+)
+def test_timed_runs_at_once_that_differ_only_in_their_rows_are_kept_apart(address, columns):
+    with ExitStack() as stack:
+        for cost, own_columns in ((110, {}), (120, columns)):
+            stack.enter_context(mirrored(address, folder := local_folder(address), fits=lambda _: True))
+            store(folder, {"x": {"i": [cost]}}, **TIMED)
+            usual = {"parameters": json.dumps(TIMED), "cache_mb": 64.0}
+            write_part(folder / "trials/part-00001.parquet", {"x": {"i": [cost]}}, **usual | own_columns)
+    with pytest.warns(DataWarning, match="kept apart"):
+        assert sorted(costs_at(address).values()) == [[110], [120]]
+
+
+def test_a_later_revision_continues_the_same_experiment(address):
+    at_once(address, ({"x": {"i": [110]}}, TIMED))
+    with mirrored(address, folder := local_folder(address), lambda _: True):
+        revised = json.dumps(TIMED | {"revision": 2})
+        write_part(folder / "trials/part-00002.parquet", {"x": {"i": [120]}}, first_trial=2, parameters=revised)
+        edit_manifest(folder, planned_trials={"x": 2})
+    assert manifest_at(address).planned_trials == {"x": 2}  # of the one folder that it is read as
 
 
 def test_the_failures_of_a_label_go_when_it_is_defined_anew(address):
