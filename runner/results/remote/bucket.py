@@ -110,7 +110,10 @@ class Bucket:
                 (folder / name).write_bytes(content)
 
         # An object may have any name, also one that would lead out of the folder.
-        names = [name for name in self.sizes() if wanted(name) and (folder / name).resolve().is_relative_to(folder)]
+        real_folder = folder.resolve()
+        names = [
+            name for name in self.sizes() if wanted(name) and (folder / name).resolve().is_relative_to(real_folder)
+        ]
         in_parallel(fetch, names)
 
     def read(self, name: str) -> bytes:

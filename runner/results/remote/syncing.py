@@ -10,6 +10,7 @@ from time import monotonic
 
 from pydantic import ValidationError
 
+from bcp import InputError
 from runner.errors import RunError
 from runner.results.address import Address, stands_for
 from runner.results.definitions.manifest import Manifest, read_manifest
@@ -153,7 +154,7 @@ class _BackgroundUpload:
     def _attempt(self, send: Callable[[Callable[[], bool]], None]) -> bool:
         try:
             send(self._given_up.is_set)
-        except (RunError, OSError) as error:
+        except (RunError, InputError, OSError) as error:  # an InputError is for a local file that cannot be read
             if not self._error and not self._ending.is_set():
                 log.warning("%s Trials go on, and are kept on this machine meanwhile.", error)
             self._error = error

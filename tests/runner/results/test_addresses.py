@@ -18,7 +18,7 @@ from runner.results.remote.bucket import Bucket
 from runner.results.remote.snapshots import local_folders
 from runner.results.remote.syncing import mirrored
 from tests.runner.folders import definitions_in, edit_manifest, store, write_part
-from tests.support import ROOT
+from tests.support import ROOT, WINDOWS
 
 TIMED = {"algorithm": "gvns", "time_limit": 1, "cooperative": False}
 
@@ -73,6 +73,26 @@ def test_any_name_is_an_address_of_its_own(address):
     for name, cost in names.items():
         at_once(Address(f"{address}/{name}"), ({"x": {"i": [cost]}}, {}))
     assert [costs_at(Address(f"{address}/{name}"))["x"] for name in names] == [[110], [120], [130]]
+
+
+@pytest.mark.skipif(WINDOWS, reason="links need a privilege there")
+@pytest.mark.parametrize("link", ["cache", "cache/uploads"])
+def test_the_cache_may_lie_behind_a_link(address, tmp_path, link):
+    (tmp_path / "elsewhere").mkdir()
+    (tmp_path / link).parent.mkdir(exist_ok=True)
+    (tmp_path / link).symlink_to(tmp_path / "elsewhere")
+    at_once(address, ({"x": {"i": [110]}}, {}))
+    with mirrored(address, folder := local_folder(address), lambda _: True):
+        assert list(runner.load_results(folder)["cost"]) == [110]
+
+
+def test_an_upload_that_cannot_read_its_folder_says_why(address, monkeypatch):
+    monkeypatch.setattr("runner.results.remote.syncing._PATIENCE_SECONDS", 0)
+    folder = local_folder(address)
+    with pytest.raises(runner.RunError, match="not everything was uploaded.*experiment.json is damaged"):
+        with mirrored(address, folder, lambda _: True):
+            store(folder, {"x": {"i": [110]}})
+            (folder / "experiment.json").write_text("{")
 
 
 def test_what_is_no_address():
