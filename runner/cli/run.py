@@ -69,7 +69,7 @@ def run(
     """Run an experiment, or the part of it that is missing, and print its tables."""
     from runner.planning.stored_plan import plan_named
     from runner.report.build import stand_in_notice
-    from runner.results.address import place_of, shown
+    from runner.results.address import place_of
     from runner.running.experiment import RunOptions, opened_place, run_experiment
 
     options = RunOptions(address, workers, accept_code_change, not no_replay, redo or (), redo_disturbed)
@@ -97,9 +97,32 @@ def run(
         tell(f"Stored {counted(record.trials, 'trial')} in {record.seconds:,.1f} s.")
         tell(f"For figures: {shell_line('bcp', 'report', str(plan.place), '--out', 'report.html')}", wrap=False)
     if interrupted() or record.failures:
-        again = shell_line(Path(sys.argv[0]).name, *map(shown, sys.argv[1:]))
+        # The trials to redo have been set aside by now, so only what is missing is left to run.
+        again = _command_line(config, out, trials, replace(options, redo=(), redo_disturbed=False))
         tell(f"{'Interrupted' if interrupted() else 'Some trials failed'}. To continue, run: {again}", wrap=False)
         raise typer.Exit(INTERRUPTED if interrupted() else FAILED)
+
+
+def _command_line(config: str, out: str | None, trials: int | None, options: "RunOptions") -> str:
+    """A command that runs the config with these options, to be printed as advice."""
+    from runner.results.address import shown
+
+    program = Path(sys.argv[0]).name
+    words = [program] if program.startswith("bcp-run") else ["bcp", "run"]
+    words.append(config)
+    values = {"--out": out, "--trials": trials, "--workers": options.workers, "--address": options.address}
+    for flag, value in values.items():
+        if value is not None:
+            words += [flag, str(value)]
+    switches = {
+        "--no-replay": not options.replay,
+        "--accept-code-change": options.accept_code_change,
+        "--redo-disturbed": options.redo_disturbed,
+    }
+    words += [flag for flag, is_on in switches.items() if is_on]
+    for label in options.redo:
+        words += ["--redo", label]
+    return shell_line(*map(shown, words))
 
 
 def _print_plan(plan: "Plan", options: "RunOptions") -> None:

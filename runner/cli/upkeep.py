@@ -8,8 +8,7 @@ from typing import Annotated
 
 import typer
 
-from bcp import InputError
-from bcp.messages import counted, listed, printable, suggest
+from bcp.messages import counted, listed, printable
 from runner.cli.trials import Folder
 from runner.terminal import tell
 
@@ -41,15 +40,29 @@ def status(
     print(f"{'Label':{width}}  {'Done':>9}  {'Failed':>9}  {'Planned':>9}")
     for label, counts in rows.items():
         print(f"{label:{width}}  {counts['done']:9,}  {counts['failed']:9,}  {counts['planned']:9,}")
+    if isinstance(place, Path) and not found.running:
+        _tell_of_unfinished_withdrawals(place)
+
+
+def _tell_of_unfinished_withdrawals(folder: Path) -> None:
+    from runner.results.storage.index import Index
+    from runner.results.storage.schema import SET_ASIDE_FOLDER
+    from runner.results.withdrawals.ledger import Ledger, State
+
+    index = Index(folder, warn=False)
+    for withdrawal in index.manifest.withdrawals:
+        state = Ledger(index).state_of(withdrawal)
+        if state is not State.FINISHED:
+            print(f"{SET_ASIDE_FOLDER}/{withdrawal.number} is unfinished: {state.value}.")
 
 
 def drop(results: Folder, labels: Annotated[list[str], typer.Argument(help="Labels, sweeps or patterns.")]) -> None:
     """Set aside the trials of some labels, in RESULTS/set_aside/. Nothing is deleted."""
     from runner.results.address import Address, local_folder, place_of
+    from runner.results.definitions.label_names import labels_matching
     from runner.results.definitions.manifest import read_manifest
     from runner.results.storage.schema import SET_ASIDE_FOLDER
     from runner.results.storage.writer import sole_writer
-    from runner.results.withdrawals.withdrawing import labels_matching
 
     def has_the_labels(folder: Path) -> bool:
         return all(labels_matching(name, read_manifest(folder).labels) for name in labels)
@@ -73,28 +86,20 @@ def drop(results: Folder, labels: Annotated[list[str], typer.Argument(help="Labe
 def _drop(folder: Path, names: list[str]) -> list[tuple[int, str]]:
     """Returns what to say of each withdrawal, with its number. A name that was dropped before finishes that move."""
     from runner.results.storage.index import Index
-    from runner.results.withdrawals.withdrawal import Withdrawal
-    from runner.results.withdrawals.withdrawing import (
-        finish_withdrawals,
-        labels_matching,
-        labels_with_rows,
-        next_number,
-        set_aside,
-    )
+    from runner.results.withdrawals.ledger import Ledger
+    from runner.results.withdrawals.withdrawing import finish_withdrawals, set_aside
 
-    index = Index(folder, warn=False)
-    known, labels, done = list(dict.fromkeys([*index.manifest.labels, *labels_with_rows(index)])), [], []
+    ledger = Ledger(Index(folder, warn=False))
+    labels = []
+    done = []
     for name in names:
-        earlier = [one.number for one in index.manifest.withdrawals if labels_matching(name, one.labels)]
-        if matching := labels_matching(name, known):
-            labels += matching
-        elif earlier:
-            done.append((earlier[-1], f"{name} has been set aside already"))
-        else:
-            raise InputError(f"{folder} has no label {name!r}. {suggest(name, known)}")
+        drop = ledger.drop_of(name)
+        labels += drop.labels
+        if drop.earlier:
+            done.append((drop.earlier.number, f"{name} has been set aside already"))
     if not labels:
         finish_withdrawals(folder)
         return done
-    withdrawal = Withdrawal(number=next_number(index), labels=list(dict.fromkeys(labels)))
+    withdrawal = ledger.new_withdrawal(labels, {}, is_redo=False)
     count = counted(set_aside(folder, withdrawal), "trial")
     return [*done, (withdrawal.number, f"Set {count} of {listed(withdrawal.labels, 5)} aside")]

@@ -13,6 +13,7 @@ from runner.results.storage.files import disk_errors, write_table
 from runner.results.storage.schema import DAMAGED_FOLDER, FORMAT_VERSION, TRIALS_FOLDER
 from runner.results.storage.stored_code import save_code
 from runner.results.storage.stored_instances import save_instances
+from runner.results.withdrawals.ledger import begin_redo
 from runner.running.resuming import OpenedFolder
 
 log = logging.getLogger("bcp")
@@ -28,8 +29,7 @@ def adopt_plan(opened: OpenedFolder, redoing: Collection[str] = ()) -> None:
     manifest.stand_in_cause = plan.stand_in_cause
     _adopt_instances(opened)
     _adopt_labels(opened)
-    for label in redoing:
-        manifest.labels[label].is_being_redone = True
+    begin_redo(manifest, redoing)
     with disk_errors(opened.folder):
         if manifest != before or opened.missing.any():
             _save(opened)

@@ -16,6 +16,7 @@ from runner.processes.caller import Caller
 from runner.results.definitions.manifest import Run, new_run
 from runner.results.storage.schema import SET_ASIDE_FOLDER
 from runner.results.storage.writer import sole_writer
+from runner.results.withdrawals.ledger import Ledger, finish_redo
 from runner.results.withdrawals.withdrawing import (
     finish_withdrawals,
     set_aside,
@@ -55,10 +56,8 @@ def run_experiment(plan: Plan, options: RunOptions, interrupted: Callable[[], bo
         record = _run_trials(opened, findings, options, interrupted) if opened.missing.any() else None
         if record is None:
             save_best_orders(opened)
-        being_redone = [one for one in opened.manifest.labels.values() if one.is_being_redone]
-        if being_redone and not interrupted():
-            for one in being_redone:
-                one.is_being_redone = False
+        labels = [algorithm.label for algorithm in plan.algorithms]
+        if not interrupted() and finish_redo(opened.manifest, labels, findings.labels_to_retry):
             save_manifest(opened)
         return record
 
@@ -86,7 +85,7 @@ def open_folder(plan: Plan, options: RunOptions, interrupted: Callable[[], bool]
     A `--redo` that was cut short is continued by the same command, unless its label has changed yet again.
     """
     index, redo = index_for(plan), labels_to_redo(plan, options.redo)
-    continued = {label for label in redo if index.manifest.record(label).is_being_redone}
+    continued = Ledger(index).being_redone.intersection(redo)
     may_change_code = [one.label for one in plan.algorithms if options.accept_code_change and one.label not in redo]
     while True:
         withdrawal = withdrawal_for(plan, index, options.redo, options.redo_disturbed, continued)
@@ -111,7 +110,7 @@ def _withdraw(opened: OpenedFolder, redo: list[str]) -> None:
         finish_withdrawals(opened.folder)
     if continued := [label for label in redo if opened.has_trials_of(label)]:
         tell(
-            f"warning: continuing the redo of {listed(continued, 5)}, which was cut short. Its code and settings are "
+            f"warning: continuing the redo of {listed(continued, 5)}, which has not finished. Its code and settings are "
             "the same. If a data file has changed since, stop and start over with `bcp drop`."
         )
     elif redo and not withdrawal:

@@ -100,6 +100,11 @@ class Findings:
             self._manifest.note_same_code(program.label, without, str(program.fingerprint))
         self._unsaved = True
 
+    @property
+    def labels_to_retry(self) -> set[str]:
+        """The labels with a failed trial that the next run will try again."""
+        return {label for label, outcome in self._causes if outcome not in FINAL_OUTCOMES}
+
     def failures(self, final: bool) -> list[str]:
         """A line for each label and cause."""
         return [

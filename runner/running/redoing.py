@@ -6,15 +6,11 @@ from itertools import product
 from bcp import InputError
 from bcp.messages import option, suggest
 from runner.planning.plan import Plan
+from runner.results.definitions.label_names import labels_matching, variants_of
 from runner.results.storage.index import Index
+from runner.results.withdrawals.ledger import Ledger
 from runner.results.withdrawals.withdrawal import TrialNumbers, Withdrawal
-from runner.results.withdrawals.withdrawing import (
-    disturbed_trials,
-    labels_matching,
-    labels_with_rows,
-    next_number,
-    variants_of,
-)
+from runner.results.withdrawals.withdrawing import disturbed_trials
 
 
 def labels_to_redo(plan: Plan, names: Sequence[str]) -> list[str]:
@@ -38,7 +34,7 @@ def withdrawal_for(
     """None if the folder has no such trials. The labels whose redo is `continued` keep theirs."""
     labels, trials = [], {}
     if redo:
-        stored = labels_with_rows(index)
+        stored = Ledger(index).labels_with_rows()
         wanted = set(labels_to_redo(plan, redo))
         # The name of a sweep also stands for the variants that it no longer has.
         for name in {one.entry for one in plan.algorithms}.intersection(redo):
@@ -50,7 +46,7 @@ def withdrawal_for(
         trials = {label: numbers for label, numbers in trials.items() if label not in labels}
     if not labels and not trials:
         return None
-    return Withdrawal(number=next_number(index), labels=labels, trials=trials, is_redo=True)
+    return Ledger(index).new_withdrawal(labels, trials, is_redo=True)
 
 
 def _within(plan: Plan, trials: TrialNumbers) -> TrialNumbers:

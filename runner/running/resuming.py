@@ -13,7 +13,7 @@ from runner.planning.job import PlannedAlgorithm
 from runner.planning.plan import Plan
 from runner.results.definitions.compatibility import Aspect, Contents, Experiment, differences
 from runner.results.definitions.identity import Identity
-from runner.results.definitions.manifest import Manifest
+from runner.results.definitions.manifest import Manifest, with_withdrawals_of
 from runner.results.definitions.old_formats import earlier_fingerprint
 from runner.results.storage.best import Incumbent, cheapest, keep_best, saved_best
 from runner.results.storage.files import trial_files
@@ -29,8 +29,10 @@ def has_results(folder: Path) -> bool:
 
 
 def index_for(plan: Plan) -> Index:
-    new = None if has_results(plan.folder) else Manifest(name=plan.name, seed=plan.config.seed)
-    return Index(plan.folder, new, warn=False)
+    if has_results(plan.folder):
+        return Index(plan.folder, warn=False)
+    new = Manifest(name=plan.name, seed=plan.config.seed)
+    return Index(plan.folder, with_withdrawals_of(plan.folder, new), warn=False)
 
 
 class OpenedFolder:

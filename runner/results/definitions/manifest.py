@@ -118,7 +118,14 @@ class Manifest(BaseModel):
         if withdrawal in self.withdrawals:
             return
         self.withdrawals.append(withdrawal)
-        self.forget(withdrawal.labels)
+        if not withdrawal.is_redo:
+            self.forget(withdrawal.labels)
+            return
+        # The records stay, so that the folder alone can still run these labels again.
+        self._forget_runs_of(withdrawal.labels)
+        for label in self.labels.keys() & set(withdrawal.labels):
+            self.labels[label].findings = LabelFindings()
+            self.labels[label].is_being_redone = True
 
     def forget(self, labels: Collection[str]) -> None:
         """Remove all that is said of these labels."""
@@ -165,8 +172,11 @@ class DamagedManifest(bcp.InputError):
 
 
 def read_manifest(folder: Path) -> Manifest:
-    """A withdrawal holds from the moment that its folder is in `set_aside/`, even if the manifest was not saved."""
-    manifest = _as_saved(folder)
+    return with_withdrawals_of(folder, _as_saved(folder))
+
+
+def with_withdrawals_of(folder: Path, manifest: Manifest) -> Manifest:
+    """A withdrawal holds from the moment that its folder is in `set_aside/`, even if no saved manifest has it."""
     for withdrawal in withdrawals_in(folder):
         manifest.withdraw(withdrawal)
     return manifest

@@ -16,13 +16,13 @@ from numpy.typing import NDArray
 from bcp import DataWarning, InputError
 from bcp.messages import listed, suggest
 from runner.results.definitions.compatibility import Experiment, differences
+from runner.results.definitions.label_names import labels_matching
 from runner.results.definitions.manifest import InstanceInfo
 from runner.results.reading.failed_attempts import attempt_histories, exact_frame, merged_attempts
 from runner.results.reading.labels import DROPPED, Label, Labelling, Source
 from runner.results.reading.survey import Numbers, Survey, split_keys, trial_keys
 from runner.results.storage.index import Index
 from runner.results.storage.schema import KEY, TRIALS
-from runner.results.withdrawals.withdrawing import labels_matching
 
 _PUBLIC_COLUMNS = [name for name in TRIALS.names if name != "generation"]
 _MOST_METRIC_CELLS = 2**26  # half a gigabyte

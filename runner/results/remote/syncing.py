@@ -19,8 +19,8 @@ from runner.results.remote.layout import RUNS_FOLDER, is_stored, new_run_name, r
 from runner.results.remote.merging import Download, assemble, experiments
 from runner.results.remote.snapshots import named_as
 from runner.results.remote.uploads import OBJECTS_FOLDER, BeforeRun, Uploader, has_started
-from runner.results.storage.files import disk_errors, part_files
-from runner.results.storage.schema import DAMAGED_FOLDER, MANIFEST_FILE, PART_SCHEMAS
+from runner.results.storage.files import copy_folder, disk_errors, part_files
+from runner.results.storage.schema import DAMAGED_FOLDER, MANIFEST_FILE, PART_SCHEMAS, SET_ASIDE_FOLDER
 from runner.results.storage.writer import sole_writer
 from runner.results.withdrawals.withdrawal import Withdrawal
 
@@ -115,6 +115,8 @@ def _fill(bucket: Bucket, folder: Path, fits: Callable[[Path], bool], writing: b
             assemble(experiment, download, folder)
             if len(found) == 1 or fits(folder):
                 break
+        if not found:
+            _keep_withdrawals(objects, folder)
         # A run that was killed just after its withdrawal has left the copies at the top outdated.
         is_up_to_date = bool(found) and all(one in _withdrawals_at_the_top(objects) for one in download.withdrawals)
         return BeforeRun(
@@ -124,6 +126,12 @@ def _fill(bucket: Bucket, folder: Path, fits: Callable[[Path], bool], writing: b
             parts=[f"{kind}/{part.name}" for kind in PART_SCHEMAS for part in part_files(folder / kind)],
             run_records=len(read_manifest(folder).runs) if run_names(objects) else 0,
         )
+
+
+def _keep_withdrawals(objects: Path, folder: Path) -> None:
+    """They still hold at an address that has nothing else left, so new rows must come after them."""
+    if (objects / SET_ASIDE_FOLDER).exists():
+        copy_folder(objects / SET_ASIDE_FOLDER, folder / SET_ASIDE_FOLDER)
 
 
 def _withdrawals_at_the_top(objects: Path) -> list[Withdrawal]:

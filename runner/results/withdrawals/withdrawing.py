@@ -5,11 +5,9 @@
 3. `finish_withdrawals` takes the rows out of their files, for readers such as pandas. Any later run does that too.
 """
 
-import re
 import secrets
 import shutil
-from collections.abc import Collection, Iterable, Iterator
-from fnmatch import fnmatchcase
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -36,23 +34,6 @@ from runner.results.storage.stored_instances import save_instances, stored_insta
 from runner.results.withdrawals.withdrawal import TrialNumbers, Withdrawal
 
 
-def variants_of(sweep: str, labels: Iterable[str]) -> list[str]:
-    """`mine k=1` and `mine k=2` are variants of `mine`."""
-    return [label for label in labels if re.match(rf"{re.escape(sweep)} [^ =]+=", label)]
-
-
-def labels_matching(name: str, labels: Collection[str]) -> list[str]:
-    """The label of that name, or else the variants of that sweep, or else all that match it as a pattern."""
-    if name in labels:
-        return [name]
-    return variants_of(name, labels) or [label for label in labels if fnmatchcase(label, name)]
-
-
-def labels_with_rows(index: Index) -> list[str]:
-    names = (index.table(kind, ["algorithm"])["algorithm"].unique().to_pylist() for kind in PART_SCHEMAS)
-    return list(dict.fromkeys(label for of_one_kind in names for label in of_one_kind))
-
-
 def disturbed_trials(index: Index, timed_labels: Collection[str]) -> TrialNumbers:
     """A trial goes by its row, or if it has none, by its last failed attempt."""
     verdicts: dict[tuple[str, str, int], bool] = {}
@@ -65,13 +46,6 @@ def disturbed_trials(index: Index, timed_labels: Collection[str]) -> TrialNumber
     for instance, label, trial in sorted(key for key, is_disturbed in verdicts.items() if is_disturbed):
         found.setdefault(label, {}).setdefault(instance, []).append(trial)
     return found
-
-
-def next_number(index: Index) -> int:
-    """Above any in use, also by a folder that was made by hand, or by rows that were copied in from elsewhere."""
-    folders = [int(path.name) for path in index.folder.glob(f"{SET_ASIDE_FOLDER}/*") if path.name.isdecimal()]
-    of_rows = [pc.max(index.table(kind, ["generation"])["generation"]).as_py() or 0 for kind in PART_SCHEMAS]
-    return 1 + max(index.manifest.generation, *folders, *of_rows)
 
 
 def set_aside(folder: Path, withdrawal: Withdrawal) -> int:

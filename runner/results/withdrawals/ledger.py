@@ -1,0 +1,114 @@
+"""The one owner of which withdrawals hold, and of how far each has got.
+
+A withdrawal holds from the moment that its folder `set_aside/N` is there, whatever else the folder has lost or gained.
+It then goes through the states below. A command that was cut short is finished by giving it again.
+"""
+
+from collections.abc import Collection, Sequence
+from enum import Enum
+from typing import NamedTuple
+
+import pyarrow.compute as pc
+
+from bcp import InputError
+from bcp.messages import suggest
+from runner.results.definitions.label_names import labels_matching
+from runner.results.definitions.manifest import Manifest
+from runner.results.storage.index import Index
+from runner.results.storage.schema import PART_SCHEMAS, SET_ASIDE_FOLDER
+from runner.results.withdrawals.withdrawal import TrialNumbers, Withdrawal
+from runner.results.withdrawals.withdrawing import files_with_withdrawn_rows
+
+
+class State(Enum):
+    ROWS_HIDDEN = "its rows no longer count, but pandas still sees some; the next run or drop moves them"
+    RUNNING_AGAIN = "its labels have not all run again; the same --redo continues with them"
+    FINISHED = "it is finished"
+
+
+class Drop(NamedTuple):
+    """What one name that was given to `bcp drop` stands for."""
+
+    labels: list[str]  # to be set aside now
+    earlier: Withdrawal | None = None  # in place of those, if it has set the name's labels aside already
+
+
+class Ledger:
+    def __init__(self, index: Index) -> None:
+        self._index = index
+        self._manifest = index.manifest
+
+    def state_of(self, withdrawal: Withdrawal) -> State:
+        if files_with_withdrawn_rows(self._index.folder, [withdrawal]):
+            return State.ROWS_HIDDEN
+        if any(self._latest_of(label) == withdrawal for label in self.being_redone):
+            return State.RUNNING_AGAIN
+        return State.FINISHED
+
+    def _latest_of(self, label: str) -> Withdrawal | None:
+        return next((one for one in reversed(self._manifest.withdrawals) if label in one.labels), None)
+
+    @property
+    def being_redone(self) -> set[str]:
+        """The labels for which a `--redo` continues, and does not start over."""
+        return {label for label, record in self._manifest.labels.items() if record.is_being_redone}
+
+    def labels_with_rows(self) -> list[str]:
+        """Those with trials, failures or logs that count."""
+        names = (self._index.table(kind, ["algorithm"])["algorithm"].unique().to_pylist() for kind in PART_SCHEMAS)
+        return list(dict.fromkeys(label for of_one_kind in names for label in of_one_kind))
+
+    def new_withdrawal(self, labels: Sequence[str], trials: TrialNumbers, is_redo: bool) -> Withdrawal:
+        """Its number is above any in use, also by a folder that was made by hand, or by rows from elsewhere."""
+        numbers = [self._manifest.generation]
+        numbers += [
+            int(path.name) for path in self._index.folder.glob(f"{SET_ASIDE_FOLDER}/*") if path.name.isdecimal()
+        ]
+        numbers += [pc.max(self._index.table(kind, ["generation"])["generation"]).as_py() or 0 for kind in PART_SCHEMAS]
+        return Withdrawal(number=max(numbers) + 1, labels=list(dict.fromkeys(labels)), trials=trials, is_redo=is_redo)
+
+    def drop_of(self, name: str) -> Drop:
+        """A name keeps its meaning when a drop is repeated.
+
+        Say that `bcp drop DIR sw` has set the label `sw` aside, and spared `sw k=1`. Given again, `sw` must not be
+        taken for the name of a sweep. It means something new only if no label that it matches is as old as that drop.
+        """
+        present = list(dict.fromkeys([*self._manifest.labels, *self.labels_with_rows()]))
+        matching = labels_matching(name, present)
+        for earlier in reversed(self._manifest.withdrawals):
+            if not matching and labels_matching(name, earlier.labels):
+                return Drop([], earlier)
+            meant_then = labels_matching(name, [*present, *earlier.labels])
+            is_repeated = not earlier.is_redo and bool(meant_then) and set(meant_then).isdisjoint(present)
+            if is_repeated and self._has_rows_from_before(earlier, matching):
+                return Drop([], earlier)
+        if not matching:
+            raise InputError(f"{self._index.folder} has no label {name!r}. {suggest(name, present)}")
+        return Drop(matching)
+
+    def _has_rows_from_before(self, withdrawal: Withdrawal, labels: Collection[str]) -> bool:
+        for kind in PART_SCHEMAS:
+            rows = self._index.table(kind, ["algorithm", "generation"])
+            generations = rows.filter(pc.field("algorithm").isin(list(labels)))["generation"].fill_null(0)
+            if (generations.to_numpy() < withdrawal.number).any():
+                return True
+        return False
+
+
+def begin_redo(manifest: Manifest, labels: Collection[str]) -> None:
+    """A withdrawal marks its labels itself. This is for those that had no trials to set aside."""
+    for label in labels:
+        manifest.labels[label].is_being_redone = True
+
+
+def finish_redo(manifest: Manifest, tried: Collection[str], failed: Collection[str]) -> bool:
+    """Call it when a run has tried every trial of its labels. Returns whether the manifest has changed.
+
+    A redo ends for all its labels together, once none has a failed trial that the next run would try again.
+    """
+    labels = [label for label in tried if manifest.record(label).is_being_redone]
+    if not labels or any(label in failed for label in labels):
+        return False
+    for label in labels:
+        manifest.labels[label].is_being_redone = False
+    return True
