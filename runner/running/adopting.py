@@ -9,7 +9,7 @@ from runner.planning.job import PlannedAlgorithm
 from runner.results.definitions.compatibility import Aspect
 from runner.results.definitions.manifest import InstanceInfo, LabelFindings, LabelRecord, LabelSetup
 from runner.results.definitions.old_formats import earlier_fingerprint
-from runner.results.storage.files import disk_errors, write_table
+from runner.results.storage.files import disk_errors, upgrade_parts, write_table
 from runner.results.storage.schema import DAMAGED_FOLDER, FORMAT_VERSION, TRIALS_FOLDER
 from runner.results.storage.stored_code import save_code
 from runner.results.storage.stored_instances import save_instances
@@ -140,6 +140,8 @@ def _adopt_fingerprint(opened: OpenedFolder, algorithm: PlannedAlgorithm) -> Non
 
 
 def _save(opened: OpenedFolder) -> None:
+    if opened.missing.any() or opened.outdated_failure_files:
+        upgrade_parts(opened.folder)
     for path in opened.outdated_failure_files:
         write_table(opened.failures[path], path)
     save_instances(opened.folder, opened.plan.instances)

@@ -5,6 +5,7 @@ import shutil
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import runner
@@ -59,6 +60,9 @@ def test_it_resumes_from_its_config(place, tmp_path, monkeypatch):
     with opened_place(plan, RunOptions()):
         assert run_plan(plan, replay=True) == len(config["algorithms"])
     assert runner.load_results(place).query("algorithm == 'module'")["evaluations"].tolist() == [3] * 3
+    files = pd.read_parquet(tmp_path / "copy" / place.name / "trials")
+    assert files.query("trial == 3")["generation"].notna().all()  # a column of format 4
+    assert files.query("trial < 3")["schema_version"].tolist() == [3] * 8
     assert "--accept-code-change" not in str([table.attrs for table in runner.load_tables(place).values()])
 
 

@@ -9,7 +9,8 @@
 The three files of `runs/RUN/` are also copied to the top, so that a download of it all is a results folder. Those
 copies are read only for part files that belong to no run, as in a folder that was uploaded by hand.
 
-There is one exception to the rule: any run takes withdrawn rows out of the part files that still have them.
+There are two exceptions to the rule. Any run takes withdrawn rows out of the part files that still have them, and it
+gives those of older formats today's columns.
 """
 
 import re

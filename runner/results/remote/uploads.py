@@ -14,7 +14,7 @@ from runner.results.definitions.manifest import Manifest, read_manifest
 from runner.results.reading.status import HEARTBEAT_FILE, Heartbeat
 from runner.results.remote.bucket import Bucket
 from runner.results.remote.layout import CODE_INDEX, RUN_HEARTBEAT, RUNS_FOLDER, SUMMARY_FILES, is_stored, part_name
-from runner.results.storage.files import part_files, replacing
+from runner.results.storage.files import has_older_columns, part_files, replacing, upgrade_parts
 from runner.results.storage.schema import CODE_FOLDER, MANIFEST_FILE, PART_SCHEMAS, SET_ASIDE_FOLDER, WITHDRAWAL_FILE
 from runner.results.withdrawals.withdrawal import Withdrawal, withdrawals_in
 from runner.results.withdrawals.withdrawing import files_with_withdrawn_rows, move_withdrawn_rows
@@ -52,6 +52,7 @@ class Uploader:
         self._sent: dict[str, tuple[int, ...]] = {}  # by name: the version of the local file
         self._digests: dict[Path, str] = {}
         self._cleared_of: list[Withdrawal] = []
+        self._has_upgraded = False
         self.last_success = monotonic()
 
     def send_heartbeat(self, has_ended: bool = False) -> None:
@@ -76,6 +77,21 @@ class Uploader:
             stale = files_with_withdrawn_rows(self._objects, withdrawals)
             self._take_out(withdrawals, {path.relative_to(self._objects).as_posix() for path in stale})
             self._cleared_of = withdrawals
+        if self._sent and not self._has_upgraded and not stopped():
+            self._upgrade_older_parts()
+            self._has_upgraded = True
+
+    def _upgrade_older_parts(self) -> None:
+        """As in a folder, all part files at the address get today's columns once this run has added to it."""
+        parts = [part for kind in PART_SCHEMAS for part in part_files(self._objects / kind)]
+        names = {part.relative_to(self._objects).as_posix() for part in parts if has_older_columns(part)}
+        if not names:
+            return
+        with tempfile.TemporaryDirectory(dir=self._objects.parent) as temporary:
+            fresh = Path(temporary)  # withdrawn rows may have been taken out since the download
+            self._bucket.download(fresh, lambda name: name in names)
+            for path in upgrade_parts(fresh):
+                self._send(path.relative_to(fresh).as_posix(), path)
 
     def _take_out(self, withdrawals: list[Withdrawal], names: set[str]) -> None:
         """Move their rows from these part files at the address to its `set_aside/`."""

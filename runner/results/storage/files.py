@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 
 from bcp import InputError
 from runner.errors import RunError
-from runner.results.storage.schema import FORMAT_VERSION, KEY, TRIALS_FOLDER, VERSION_KEY, as_in_version
+from runner.results.storage.schema import FORMAT_VERSION, KEY, PART_SCHEMAS, TRIALS_FOLDER, VERSION_KEY, as_in_version
 
 Returned = TypeVar("Returned")
 
@@ -138,6 +138,30 @@ def _reading(path: Path) -> Iterator[None]:
     except (OSError, MemoryError) as error:
         cause = error.strerror if isinstance(error, OSError) else "out of memory"
         raise RunError(f"cannot read {path}: {cause}. The file was left as it is.") from None
+
+
+def has_older_columns(path: Path) -> bool:
+    """Whether a part file lacks columns that later formats have added. A damaged file does not count."""
+    try:
+        names = pq.read_schema(path).names
+    except Exception:  # a damaged footer can raise anything
+        return False
+    return len(names) < len(PART_SCHEMAS[path.parent.name])
+
+
+def upgrade_parts(folder: Path) -> list[Path]:
+    """Give the part files of older formats today's columns, left empty. Returns those files.
+
+    Call it before a file of today's format joins them: pandas and DuckDB take the columns of the first file for those
+    of all, and drop the others in silence.
+    """
+    upgraded = []
+    for kind, schema in PART_SCHEMAS.items():
+        for path in filter(has_older_columns, part_files(folder / kind)):
+            with suppress(DamagedFile):
+                write_table(read_table(path, schema), path)
+                upgraded.append(path)
+    return upgraded
 
 
 def check_version(version: int, path: Path) -> None:

@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 from runner.results.definitions.manifest import Manifest
 from runner.results.reading.disturbance import TIME_COLUMNS, lost_its_time
 from runner.results.storage.best import Incumbent, cheapest, keep_best, save_best, saved_best
-from runner.results.storage.files import copy_folder, disk_errors, patiently, replacing, write_table
+from runner.results.storage.files import copy_folder, disk_errors, patiently, replacing, upgrade_parts, write_table
 from runner.results.storage.index import KEY_AND_GENERATION, Index, taken_by
 from runner.results.storage.schema import (
     BEST_KNOWN,
@@ -113,6 +113,7 @@ def finish_withdrawals(folder: Path) -> None:
         return
     with disk_errors(folder):
         index.manifest.save(folder)
+        upgrade_parts(folder)
         for _written in move_withdrawn_rows(folder, withdrawals):
             pass
         best: dict[str, Incumbent] = {}
