@@ -15,7 +15,15 @@ from filelock import FileLock, Timeout
 from bcp.messages import option
 from runner.errors import RunError
 from runner.results.storage.files import FileInUse, disk_errors, part_files, part_number, trial_files, write_table
-from runner.results.storage.schema import FAILURES, FAILURES_FOLDER, LOGS, LOGS_FOLDER, TRIALS, TRIALS_FOLDER
+from runner.results.storage.schema import (
+    DAMAGED_FOLDER,
+    FAILURES,
+    FAILURES_FOLDER,
+    LOGS,
+    LOGS_FOLDER,
+    TRIALS,
+    TRIALS_FOLDER,
+)
 
 _LOCK_FILE = ".lock"
 _FLUSH_SECONDS = 1.5
@@ -80,10 +88,16 @@ class TrialWriter:
                 self._flushed = monotonic()
 
 
+def _next_part_number(folder: Path) -> int:
+    """A name is never used twice, even if its file was damaged: readers and sync tools tell files by their names."""
+    damaged = [path.with_suffix("") for path in (folder.parent / DAMAGED_FOLDER).glob("*.parquet.*")]
+    return 1 + max((part_number(path) or 0 for path in [*part_files(folder), *damaged]), default=0)
+
+
 class _Parts:
     def __init__(self, folder: Path, schema: pa.Schema) -> None:
         self._folder, self._schema = folder, schema
-        self._part = 1 + max((part_number(path) or 0 for path in part_files(folder)), default=0)
+        self._part = _next_part_number(folder)
         self._rows = schema.empty_table()
         self._unwritten: list[pa.RecordBatch] = []
         self._unwritten_rows = 0

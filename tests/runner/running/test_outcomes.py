@@ -91,6 +91,17 @@ def test_a_label_that_does_not_repeat_is_named_in_the_report(study):
     assert ["a: it does not" in report, "b: it does not repeat" in report] == [False, True]
 
 
+def test_trials_that_replace_a_damaged_file_are_replayed(study, without_ray):
+    source = (
+        "import random\ndef f(instance, evaluator, rng):\n    order = random.sample(range(instance.m), instance.m)\n"
+    )
+    (study.folder / "unseeded.py").write_text(source + "    return order, evaluator.cost(order)\n")
+    study.run("{mine: 'unseeded:f'}")
+    (study.out / "trials/part-00001.parquet").write_bytes(b"damaged")
+    with pytest.warns(bcp.DataWarning, match="mine: it does not repeat"):
+        study.run("{mine: 'unseeded:f'}", replay=True)
+
+
 def test_a_time_limit_spares_a_label_its_replay_only_if_it_is_used(study):
     entries = "{early: {algorithm: 'mine:unseeded', time_limit: 60}, "
     entries += "late: {algorithm: 'mine:unseeded', time_limit: 0.05, restart: true}}"
