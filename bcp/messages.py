@@ -62,7 +62,8 @@ def as_flag(name: str, value: object) -> str:
     shown = ",".join(map(str, value)) if isinstance(value, list) else value
     if isinstance(shown, str) and not re.fullmatch(r"[\w.,/-]+", shown):
         shown = f'"{shown}"' if re.fullmatch(r'[^"$`!\\]*', shown) else shlex.quote(shown)  # Windows knows only "
-    return f"--{name.replace('_', '-')}" + ("" if value in (None, True) else f" {shown}")
+    flag = f"--{name.replace('_', '-')}"
+    return flag if value is None or value is True else f"{flag} {shown}"
 
 
 def as_key(name: str, value: object) -> str:
