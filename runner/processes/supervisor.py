@@ -15,6 +15,8 @@ from contextlib import suppress
 from math import inf
 from multiprocessing.connection import Listener
 from pathlib import Path
+from queue import Empty, SimpleQueue
+from threading import Thread
 from time import perf_counter
 from typing import Any
 
@@ -36,6 +38,7 @@ from runner.results.storage.schema import CRASH, MEMORY_LIMIT, TIMEOUT
 FORKS = LINUX
 _MOST_PROCESSES = 8
 _SECONDS_TO_LOAD = 60  # beyond a timeout, for importing
+_SECONDS_TO_CONNECT = 60
 _SECONDS_TO_EXIT = 2
 _QUOTED = 400  # characters of each stream, in a program's error
 _LONGEST_SOCKET_PATH = 100
@@ -177,9 +180,19 @@ class _SolverProcess:
         key = secrets.token_bytes(32)
         with Listener(_new_address(self.scratch), authkey=key) as listener:
             self._pid = nursery.ask(Fork(listener.address, key))
-            self._connection = listener.accept()
+            self._connection = self._accept(listener)
         self._waits = WaitWatch(self._pid)
         self._processes_when_idle = nursery.processes
+
+    def _accept(self, listener: Listener) -> Any:
+        """A listener has no timeout of its own, and the process may be killed before it has connected."""
+        connections: SimpleQueue[Any] = SimpleQueue()
+        Thread(target=lambda: connections.put(listener.accept()), daemon=True).start()
+        try:
+            return connections.get(timeout=_SECONDS_TO_CONNECT)
+        except Empty:
+            ending = describe_exit(self._nursery.end(self._pid, has_died=False))
+            raise RunError(f"cannot start a process for a solver: it never answered, and ended with {ending}") from None
 
     def load(self, setup: Setup, timeout: float | None) -> Outcome:
         outcome = Outcome()

@@ -110,8 +110,8 @@ def _withdraw(opened: OpenedFolder, redo: list[str]) -> None:
         finish_withdrawals(opened.folder)
     if continued := [label for label in redo if opened.has_trials_of(label)]:
         tell(
-            f"warning: continuing the redo of {listed(continued, 5)}, which has not finished. Its code and settings are "
-            "the same. If a data file has changed since, stop and start over with `bcp drop`."
+            f"warning: continuing the redo of {listed(continued, 5)}, which has not finished. Its code and settings "
+            "are the same. If a data file has changed since, stop and start over with `bcp drop`."
         )
     elif redo and not withdrawal:
         tell(f"{opened.plan.place} has no trials of {listed(redo, 5)} to set aside.")

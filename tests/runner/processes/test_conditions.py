@@ -14,7 +14,7 @@ import pytest
 
 import bcp
 import runner
-from runner.processes import waiting
+from runner.processes import nursery, supervisor, waiting
 from runner.running.replay import run_afresh
 from tests.runner.study import Study, first_trial, trials_of
 from tests.support import cli, wait_for
@@ -281,3 +281,11 @@ def test_metrics_of_functions_and_programs_are_stored_and_check_counts_protocol_
         "stdout\nmetric is fine\nin between\n== p on random: lines that were read: 42 `metric`, 3,000 `order`" in shown
     )
     assert "rounds = 3" in shown
+
+
+@pytest.mark.skipif(not supervisor.FORKS, reason="only a fork is told its address so late")
+def test_a_solver_process_that_dies_before_it_connects_is_given_up(study, monkeypatch):
+    monkeypatch.setattr(supervisor, "_SECONDS_TO_CONNECT", 0.2)
+    monkeypatch.setattr(supervisor, "Fork", lambda address, key: nursery.Fork(f"{address}-nobody-listens", key))
+    with pytest.raises(runner.RunError, match="it never answered, and ended with exit code 1"):
+        run_afresh(study.plan("{mine: {command: [echo]}}").job(0))

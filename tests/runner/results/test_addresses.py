@@ -89,10 +89,10 @@ def test_the_cache_may_lie_behind_a_link(address, tmp_path, link):
 def test_an_upload_that_cannot_read_its_folder_says_why(address, monkeypatch):
     monkeypatch.setattr("runner.results.remote.syncing._PATIENCE_SECONDS", 0)
     folder = local_folder(address)
-    with pytest.raises(runner.RunError, match="not everything was uploaded.*experiment.json is damaged"):
-        with mirrored(address, folder, lambda _: True):
-            store(folder, {"x": {"i": [110]}})
-            (folder / "experiment.json").write_text("{")
+    expected = pytest.raises(runner.RunError, match=r"not everything was uploaded.*experiment.json is damaged")
+    with expected, mirrored(address, folder, lambda _: True):
+        store(folder, {"x": {"i": [110]}})
+        (folder / "experiment.json").write_text("{")
 
 
 def test_what_is_no_address():
