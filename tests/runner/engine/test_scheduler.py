@@ -1,0 +1,123 @@
+"""The scheduler, with real workers in this process. Some of them are made to die."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from runner.engine.backend import Lost
+from runner.engine.in_process import LocalBackend, LocalPool
+from runner.engine.queue import MAX_ATTEMPTS
+from runner.engine.scheduler import Scheduler
+from runner.engine.work import BestOrdersFound, CoresCut, TrialsEnded, Work
+from runner.engine.worker import Worker
+from runner.processes.caller import Caller
+from runner.processes.cpus import usable_cores
+from runner.processes.trial import Evaluators
+from tests.runner.study import Study
+
+
+class Events(list):
+    def handle(self, event):
+        self.append(event)
+
+    def of(self, kind):
+        return [event for event in self if isinstance(event, kind)]
+
+    @property
+    def rows(self):
+        return [row for event in self.of(TrialsEnded) for row in event.rows.to_pylist()]
+
+    @property
+    def failures(self):
+        return {trial: one.failure for event in self.of(TrialsEnded) for trial, one in event.details.items()}
+
+
+class MortalPool(LocalPool):
+    """A worker dies whenever `dies` says so of its batch, and another takes its place."""
+
+    def __init__(self, backend, cores):
+        super().__init__(backend, cores)
+        self._backend = backend
+
+    def wait(self, seconds):
+        ended = super().wait(seconds)
+        if not ended or not self._backend.dies(ended[0].worker.batch):
+            return ended
+        state = ended[0].worker
+        self._workers[type(state)(state.host)] = self._workers.pop(state)
+        return [Lost(state, "ActorDiedError")]
+
+
+class MortalBackend(LocalBackend):
+    def open_pool(self, cores, timed):
+        return MortalPool(self, cores)
+
+
+def schedule(plan, missing=None, dies=lambda batch: False, interrupted=lambda events: False):
+    missing = np.ones(plan.shape, bool) if missing is None else missing
+    work, events = Work(plan, missing, {}, None, Caller.here()), Events()
+    backend = MortalBackend(work, events, [Worker(), Worker(), Worker()])
+    backend.dies = dies
+    Scheduler(work, backend, events).run(lambda: interrupted(events))
+    return events
+
+
+@pytest.fixture(scope="module")
+def plan(tmp_path_factory):
+    return Study(tmp_path_factory.mktemp("study")).plan("{g0: {}, sa: {moves: 20}}", trials=20)
+
+
+def trial_id(row):
+    return 2 * (row["trial"] - 1) + (row["algorithm"] == "sa")
+
+
+@settings(max_examples=25)
+@given(missing=st.lists(st.booleans(), min_size=40, max_size=40), deaths=st.sets(st.integers(0, 30), max_size=2))
+def test_each_missing_trial_is_stored_once_whichever_calls_are_lost(plan, missing, deaths):
+    calls = iter(range(10**6))
+    events = schedule(plan, np.reshape(missing, plan.shape), dies=lambda batch: next(calls) in deaths)
+    assert sorted(map(trial_id, events.rows)) == np.flatnonzero(missing).tolist()
+    assert not events.failures
+
+
+def test_only_the_trial_that_kills_its_workers_is_blamed(plan):
+    alone = Counter()
+
+    def dies(batch):
+        alone.update(batch if len(batch) == 1 else [])
+        return 17 in batch
+
+    events = schedule(plan, dies=dies)
+    assert sorted(map(trial_id, events.rows)) == [number for number in range(40) if number != 17]
+    assert {trial: failure.outcome for trial, failure in events.failures.items()} == {17: "crash"}
+    assert alone[17] == MAX_ATTEMPTS
+
+
+def test_an_interrupt_keeps_what_had_ended_with_its_best_order(plan):
+    events = schedule(plan, interrupted=lambda events: len(events.rows) >= 5)
+    assert 5 <= len(events.rows) < 40
+    best = min(order.cost for event in events.of(BestOrdersFound) for order in event.orders)
+    assert best <= min(row["cost"] for row in events.rows)
+
+
+def test_a_label_gets_the_cores_that_there_are(tmp_path):
+    events = schedule(Study(tmp_path).plan("{wide: {algorithm: g0, cores: 4096}, g0: {}}", trials=1))
+    assert events.of(CoresCut) == [CoresCut("wide", 4096, usable_cores())]
+    assert {row["algorithm"]: row["cores"] for row in events.rows} == {"g0": 1, "wide": usable_cores()}
+
+
+def test_a_worker_keeps_its_evaluators_within_the_cache_size(tmp_path):
+    def jobs(labels, cache_mb):
+        plan = Study(tmp_path).plan(labels, 1, f"cache_mb: {cache_mb}")
+        return [plan.job(number) for number in range(len(plan.algorithms))]
+
+    evaluators = Evaluators()
+    both = jobs("{a: g0, b: {algorithm: g0, evaluator: suffix}}", 8)
+    first = list(map(evaluators.for_job, both))
+    assert list(map(evaluators.for_job, both)) == first
+    for job in [*jobs("{g0: {}}", 4), *jobs("{g0: {evaluator: suffix}}", 4), *jobs("{g0: {}}", 3)]:
+        evaluators.for_job(job)
+        assert sum(one._cache_mb for one in evaluators._by_kind.values()) == job.total_cache_mb
