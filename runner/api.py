@@ -15,9 +15,10 @@ import numpy as np
 import pandas as pd
 
 from bcp import DataWarning, InputError
+from bcp.messages import listed
 from runner.errors import RunError
 from runner.planning.plan import Plan, plan_of
-from runner.planning.stored_plan import plan_named
+from runner.planning.stored_plan import edits_since_stored, plan_named
 from runner.report.build import stand_in_notice
 from runner.results.address import place_of
 from runner.results.reading.frames import open_results
@@ -63,6 +64,14 @@ def _run(plan: Plan, options: RunOptions) -> pd.DataFrame:
             raise InputError(f"{algorithm.label}: parameters are stored as JSON, but {error}") from None
     if plan.stand_in_cause:
         warnings.warn(stand_in_notice(plan.stand_in_cause), DataWarning, stacklevel=4)
+    edits = edits_since_stored(plan)
+    if edits:
+        message = (
+            f"this runs the code that is stored in the folder, but your {listed(edits.files, 3)} has been edited "
+            "since. To run the edit, give your config in place of the folder, "
+            f"with out={str(plan.place)!r} and redo={edits.labels}."
+        )
+        warnings.warn(message, DataWarning, stacklevel=4)
     with opened_place(plan, options):
         with polite_interrupt() as interrupted:
             record = run_experiment(plan, options, interrupted)

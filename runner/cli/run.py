@@ -76,6 +76,7 @@ def run(
     plan = plan_named(config, None if out is None else place_of(out), trials)
     if plan.stand_in_cause:
         tell(stand_in_notice(plan.stand_in_cause))
+    _say_which_code_runs(plan, config, trials, options)
     if dry_run:
         with opened_place(plan, options, writing=False):
             _print_plan(plan, replace(options, replay=False))
@@ -101,6 +102,25 @@ def run(
         again = _command_line(config, out, trials, replace(options, redo=(), redo_disturbed=False))
         tell(f"{'Interrupted' if interrupted() else 'Some trials failed'}. To continue, run: {again}", wrap=False)
         raise typer.Exit(INTERRUPTED if interrupted() else FAILED)
+
+
+def _say_which_code_runs(plan: "Plan", source: str, trials: int | None, options: "RunOptions") -> None:
+    """A results folder runs its own copy of the code, which may surprise a user who has just edited theirs."""
+    from runner.planning.stored_plan import edits_since_stored, labels_with_stored_code
+    from runner.results.address import shown
+
+    labels = labels_with_stored_code(plan)
+    if labels:
+        tell(f"For {listed(labels, 5)}, this runs the code that is stored in {shown(source)}.")
+    edits = edits_since_stored(plan)
+    if not edits:
+        return
+    fact = f"warning: your {listed(edits.files, 3)} has been edited since."
+    if edits.config:
+        command = _command_line(edits.config, str(plan.place), trials, replace(options, redo=edits.labels))
+        tell(f"{fact} To run the edit, run: {command}", wrap=False)
+    else:
+        tell(f"{fact} To run the edit, name your config in place of the folder, and add --redo for its labels.")
 
 
 def _command_line(config: str, out: str | None, trials: int | None, options: "RunOptions") -> str:

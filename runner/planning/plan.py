@@ -38,6 +38,7 @@ class Plan:
     comparisons: dict[str, dict[str, Any]]
     known_optima: dict[str, int]
     stand_in_cause: str | None
+    config_file: Path | None = None  # None for a dict, and for a plan that was read from a results folder
 
     @cached_property
     def folder(self) -> Path:
@@ -74,9 +75,10 @@ def make_plan(path: Path, out: Place | None = None, trials: int | None = None) -
     """`trials` replaces every trial count of the config. Raises InputError with the line of a mistake."""
     file = YamlFile(path)
     try:
-        return plan_of(file.content, valid_text(path.stem), path.parent, out, trials)
+        plan = plan_of(file.content, valid_text(path.stem), path.parent, out, trials)
     except OptionError as error:
         raise file.locate(error) from None
+    return replace(plan, config_file=path)
 
 
 def plan_of(content: Any, name: str, home: Path, out: Place | None, trials: int | None) -> Plan:

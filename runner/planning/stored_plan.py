@@ -3,6 +3,7 @@
 import os
 from collections.abc import Collection
 from pathlib import Path
+from typing import NamedTuple
 
 from bcp import InputError
 from bcp.harness import named
@@ -10,12 +11,13 @@ from bcp.validation import OptionError
 from runner.planning.config import Config, Rules, find_config, shipped_configs
 from runner.planning.job import PlannedAlgorithm
 from runner.planning.plan import Plan, completed, make_plan
+from runner.programs.program_files import is_code
 from runner.results.address import Address, Place, place_of
 from runner.results.definitions.identity import IMPORTED
 from runner.results.definitions.manifest import Manifest, read_manifest
 from runner.results.remote.snapshots import local_folders
 from runner.results.storage.schema import INSTANCES_FILE, MANIFEST_FILE
-from runner.results.storage.stored_code import read_code
+from runner.results.storage.stored_code import known_origin, read_code
 from runner.results.storage.stored_instances import stored_instances
 
 
@@ -90,3 +92,39 @@ def _algorithm(folder: Path, manifest: Manifest, label: str, trials: int) -> Pla
         fingerprint=identity.code[-1] if identity.code else None,
         load_error=setup.load_error,
     )
+
+
+class Edits(NamedTuple):
+    """The originals of a folder's code that are no longer as it was stored."""
+
+    files: list[str]
+    labels: list[str]  # that use them
+    config: str | None  # the file that would run the edits, if it is known
+
+
+def labels_with_stored_code(plan: Plan) -> list[str]:
+    return [one.label for one in plan.algorithms if one.code and one.code.host is None]
+
+
+def edits_since_stored(plan: Plan) -> Edits | None:
+    files: dict[str, None] = {}
+    labels = []
+    config = None
+    for algorithm in plan.algorithms:
+        if not algorithm.code or algorithm.code.host is not None:
+            continue
+        # A program's data file that has changed is likely one that it writes.
+        edited = [
+            name
+            for name, file in algorithm.code.files.items()
+            if (algorithm.is_function or is_code(name, file))
+            and os.path.isfile(file.origin)
+            and not file.is_still_there()
+        ]
+        if edited:
+            files |= dict.fromkeys(edited)
+            labels.append(algorithm.label)
+            origin = known_origin(algorithm.code.origin_key)
+            if origin and origin.config and os.path.isfile(origin.config):
+                config = origin.config
+    return Edits(list(files), labels, config) if labels else None

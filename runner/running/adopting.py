@@ -11,7 +11,7 @@ from runner.results.definitions.manifest import InstanceInfo, LabelFindings, Lab
 from runner.results.definitions.old_formats import earlier_fingerprint
 from runner.results.storage.files import disk_errors, upgrade_parts, write_table
 from runner.results.storage.schema import DAMAGED_FOLDER, FORMAT_VERSION, TRIALS_FOLDER
-from runner.results.storage.stored_code import save_code
+from runner.results.storage.stored_code import remember_origin, save_code
 from runner.results.storage.stored_instances import save_instances
 from runner.results.withdrawals.ledger import begin_redo
 from runner.running.resuming import OpenedFolder
@@ -30,6 +30,8 @@ def adopt_plan(opened: OpenedFolder, redoing: Collection[str] = ()) -> None:
     _adopt_instances(opened)
     _adopt_labels(opened)
     begin_redo(manifest, redoing)
+    for code in {one.code.digest: one.code for one in plan.algorithms if one.code}.values():
+        remember_origin(code, plan.config_file)
     with disk_errors(opened.folder):
         if manifest != before or opened.missing.any():
             _save(opened)

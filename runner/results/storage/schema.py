@@ -4,7 +4,7 @@ import pyarrow as pa
 
 # Version 2 adds to the manifest, and a revision to `parameters`. Version 3 adds failures, logs and code.
 # Version 4 adds `set_aside/`. Versions 3 and 4 also add columns. Version 5 has one record for each label in the
-# manifest.
+# manifest, and no paths of the author's machine in `code/`.
 FORMAT_VERSION = 5
 VERSION_KEY = b"bcp_format_version"
 

@@ -127,10 +127,10 @@ def test_a_programs_files_have_the_same_names_and_fingerprint_everywhere(study, 
 @pytest.mark.parametrize(
     ("name", "origin", "place"),
     [
-        ("/home/a/solver.py", "/home/a/solver.py", "outside/home/a/solver.py"),
-        ("../solver.py", "/home/a/study/../solver.py", "outside/home/a/solver.py"),
-        ("C:/a/solver.py", "C:\\a\\solver.py", "outsideC/a/solver.py"),
-        ("..\\solver.py", "C:\\a\\study\\..\\solver.py", "outsideC/a/solver.py"),
+        ("/home/a/solver.py", "/home/a/solver.py", "outside/solver.py"),
+        ("../solver.py", "/home/a/study/../solver.py", "outside/solver.py"),
+        ("C:/a/solver.py", "C:\\a\\solver.py", "outside/solver.py"),
+        ("..\\solver.py", "C:\\a\\study\\..\\solver.py", "outside/solver.py"),
         ("lib\\part.py", "C:\\a\\lib\\part.py", "lib/part.py"),
     ],
 )
