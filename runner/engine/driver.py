@@ -6,7 +6,6 @@ import pickle
 import sys
 import threading
 import traceback
-from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from importlib import import_module
 from multiprocessing.connection import Listener
@@ -14,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bcp import InputError
 from runner.engine import slurm
-from runner.engine.driver_messages import Failed, Log, Ready, Stop
+from runner.engine.driver_messages import Failed, Log, MoreTrials, Ready, Stop, WantsTrials
 from runner.engine.private_ray import OBJECT_STORE_BYTES, leave_out_listeners, return_home, without_automatic_start
 from runner.errors import RunError
 from runner.processes.cpus import physical_cores, usable_cores
@@ -22,6 +21,7 @@ from runner.processes.cpus import physical_cores, usable_cores
 if TYPE_CHECKING:  # Ray is started before the slow imports
     from runner.engine.pool import Cluster
     from runner.engine.work import Event, Work
+    from runner.planning.plan import ExtraTrial
 
 NAMESPACE = "band-collocation"
 _IDLE_SECONDS = 1800  # after which a Ray that was kept for further calls gives its memory back
@@ -54,8 +54,7 @@ def serve() -> None:
         while connection.poll(_IDLE_SECONDS):
             message = connection.recv()
             if not isinstance(message, Stop):
-                # The only message that can come during a run is Stop, and it stays there until the run has ended.
-                outbox.send(_run(message, cluster, outbox, interrupted=connection.poll))
+                outbox.send(_run(message, cluster, _CallersSink(outbox, connection)))
 
 
 def _connect() -> tuple[RaySetup, Any]:
@@ -66,11 +65,11 @@ def _connect() -> tuple[RaySetup, Any]:
         return start, listener.accept()
 
 
-def _run(work: "Work", cluster: "Cluster", outbox: "_Outbox", interrupted: Callable[[], bool]) -> Ready | Failed:
+def _run(work: "Work", cluster: "Cluster", sink: "_CallersSink") -> Ready | Failed:
     from runner.engine.pool import run_on_cluster
 
     try:
-        run_on_cluster(work, cluster, outbox, interrupted)
+        run_on_cluster(work, cluster, sink, sink.is_interrupted)
     except (InputError, RunError) as error:
         return Failed(error)
     except Exception:
@@ -79,18 +78,39 @@ def _run(work: "Work", cluster: "Cluster", outbox: "_Outbox", interrupted: Calla
 
 
 class _Outbox:
-    """The scheduler's sink in this process. Other threads log through it too, as for `srun`, hence the lock."""
+    """Sends messages to the caller. Other threads log through it too, as for `srun`, hence the lock."""
 
     def __init__(self, connection: Any) -> None:
         self._connection = connection
         self._sending = threading.Lock()
 
-    def send(self, message: "Ready | Failed | Log | Event") -> None:
+    def send(self, message: "Ready | Failed | Log | WantsTrials | Event") -> None:
         with self._sending:
             self._connection.send(message)
 
+
+class _CallersSink:
+    """Stands in for the real sink, which is in the caller's process, during one piece of work."""
+
+    def __init__(self, outbox: _Outbox, connection: Any) -> None:
+        self._outbox = outbox
+        self._connection = connection
+        self._was_stopped = False
+
     def handle(self, event: "Event") -> None:
-        self.send(event)
+        self._outbox.send(event)
+
+    def more_trials(self) -> "list[ExtraTrial]":
+        self._outbox.send(WantsTrials())
+        answer = self._connection.recv()
+        if isinstance(answer, MoreTrials):
+            return answer.trials
+        self._was_stopped = True
+        return []
+
+    def is_interrupted(self) -> bool:
+        """The only message that comes unasked is Stop. It stays in the connection until the work has ended."""
+        return self._was_stopped or bool(self._connection.poll())
 
 
 class _LogForwarder(logging.Handler):

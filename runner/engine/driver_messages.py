@@ -4,6 +4,10 @@ The driver says Ready once Ray is up. It then gets a Work, sends its events, and
 """
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:  # Ray is started before the slow imports
+    from runner.planning.plan import ExtraTrial
 
 
 @dataclass(frozen=True)
@@ -29,3 +33,13 @@ class Log:
 
     level: int
     text: str
+
+
+@dataclass(frozen=True)
+class WantsTrials:
+    """From the driver: all trials of its open-ended work have ended. The answer is MoreTrials or Stop."""
+
+
+@dataclass(frozen=True)
+class MoreTrials:
+    trials: "list[ExtraTrial]"

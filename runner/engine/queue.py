@@ -5,10 +5,12 @@ what a call has not returned dies with its worker, so there is a limit.
 """
 
 from collections import Counter, deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+
+from runner.planning.plan import TrialId
 
 MAX_ATTEMPTS = 3
 MAX_BATCH = 4096
@@ -23,12 +25,16 @@ class TrialQueue:
     def __init__(self, missing: NDArray[np.bool_]) -> None:
         self._missing = missing.ravel()
         self._cursor = 0
-        self._next: deque[int] = deque()
-        self._alone: deque[int] = deque()
-        self._attempts: Counter[int] = Counter()
+        self._next: deque[TrialId] = deque()
+        self._alone: deque[TrialId] = deque()
+        self._attempts: Counter[TrialId] = Counter()
         self.unfinished = int(np.count_nonzero(missing))
 
-    def take(self, count: int) -> list[int]:
+    def add(self, trial_ids: Sequence[TrialId]) -> None:
+        self._next.extend(trial_ids)
+        self.unfinished += len(trial_ids)
+
+    def take(self, count: int) -> list[TrialId]:
         if self._alone:
             return [self._alone.popleft()]
         while len(self._next) < count and self._cursor < len(self._missing):
@@ -39,14 +45,14 @@ class TrialQueue:
     def finish(self, count: int) -> None:
         self.unfinished -= count
 
-    def hand_back(self, trial_ids: list[int]) -> None:
+    def hand_back(self, trial_ids: list[TrialId]) -> None:
         self._next.extendleft(reversed(trial_ids))
 
-    def suspect(self, trial_ids: Iterable[int]) -> None:
+    def suspect(self, trial_ids: Iterable[TrialId]) -> None:
         """One of these may have killed their worker. Run each alone, so that only it takes the blame."""
         self._alone.extend(trial_ids)
 
-    def try_again(self, trial_id: int) -> bool:
+    def try_again(self, trial_id: TrialId) -> bool:
         """After it was alone with a worker that was lost. False once it has had all its attempts."""
         self._attempts[trial_id] += 1
         if self._attempts[trial_id] >= MAX_ATTEMPTS:

@@ -38,6 +38,7 @@ class Scheduler:
         self._batch_seconds = batch_seconds(1)
         self._seconds_in_trials = 0.0
         self._worker_seconds = 0.0
+        self._largest_round = 0  # of open-ended work, whose workers must stay from round to round
 
     def run(self, interrupted: Interrupted) -> None:
         """Return once every trial has been tried, or `interrupted`."""
@@ -52,7 +53,7 @@ class Scheduler:
         """The labels that have trials to run, as their places in the plan."""
         labels: dict[int, list[int]] = {}
         for place, algorithm in enumerate(self._plan.algorithms):
-            if not self._work.missing[..., place].any():
+            if not (self._work.is_open_ended or self._work.missing[..., place].any()):
                 continue
             wanted = algorithm.rules.cores
             cores = self._backend.cores_to_be_had(wanted)
@@ -67,9 +68,9 @@ class Scheduler:
         self._pool = self._backend.open_pool(cores, timed)
         last_housekeeping = -inf
         try:
-            while self._queue.unfinished and not interrupted():
+            while not interrupted() and self._has_trials_left():
                 if monotonic() - last_housekeeping >= _HOUSEKEEPING_SECONDS:
-                    self._pool.resize(self._queue.unfinished)
+                    self._pool.resize(max(self._queue.unfinished, self._largest_round))
                     self._sink.handle(BestOrdersFound(self._backend.best_orders.poll()))
                     last_housekeeping = monotonic()
                 ended = self._pool.wait(_TICK_SECONDS)
@@ -82,6 +83,14 @@ class Scheduler:
         finally:
             self._pool.close()
             self._worker_seconds += self._pool.worker_seconds
+
+    def _has_trials_left(self) -> bool:
+        if self._work.is_open_ended and not self._queue.unfinished:
+            trials = self._sink.more_trials()
+            self._largest_round = max(self._largest_round, len(trials))
+            self._queue.add(trials)
+            self._dispatch()
+        return self._queue.unfinished > 0
 
     def _collect(self, ended: list[Returned | Lost]) -> None:
         replies = []

@@ -26,7 +26,7 @@ from urllib.parse import urlsplit
 from bcp import InputError
 from runner.engine import slurm
 from runner.engine.driver import DidNotStart, RaySetup
-from runner.engine.driver_messages import Failed, Log, Ready, Stop
+from runner.engine.driver_messages import Failed, Log, MoreTrials, Ready, Stop, WantsTrials
 from runner.engine.private_ray import (
     IMPORT_ENVIRONMENT,
     access_rules,
@@ -203,10 +203,14 @@ class _DriverProcess:
                 is_stopping = True
                 deadline = monotonic() + _SECONDS_TO_STOP
                 self._connection.send(Stop())
+            if is_stopping and isinstance(message, WantsTrials):
+                continue  # the driver takes Stop for the answer
             if is_stopping and isinstance(message, TrialsEnded):
                 continue  # Slurm signals the solvers too, so the interrupt may have cut these trials short
             if isinstance(message, Event):
                 sink.handle(message)
+            elif isinstance(message, WantsTrials):
+                self._connection.send(MoreTrials(sink.more_trials()))
             elif message is not None:
                 self._handle(message)
 

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from runner.planning.plan import Plan, TrialId
+from runner.planning.plan import ExtraTrial, Plan, TrialId
 from runner.processes.caller import Caller
 from runner.processes.trial import Outcome
 from runner.results.storage.best import Incumbent
@@ -20,6 +20,7 @@ class Work(NamedTuple):
     best: dict[str, Incumbent]  # of the stored trials
     workers: int | None  # the most that the user has asked for
     caller: Caller
+    is_open_ended: bool = False  # whether to ask the sink for more whenever all trials have ended
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,9 @@ class Sink(Protocol):
     """The scheduler's only way out. `running/recorder.py` is the real one."""
 
     def handle(self, event: Event) -> None: ...
+
+    def more_trials(self) -> list[ExtraTrial]:
+        """For open-ended work: the next trials, or none to end it."""
 
 
 Interrupted = Callable[[], bool]

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from math import prod
@@ -23,7 +23,18 @@ from runner.results.definitions.budget import Budget
 from runner.results.definitions.old_formats import keep_stored_names
 from runner.results.remote.snapshots import last_manifest
 
-TrialId = int  # a trial's flat index in its plan's shape
+
+@dataclass(frozen=True)
+class ExtraTrial:
+    """A trial that is asked for while the plan runs, as by a tuner: its first label, with other parameters."""
+
+    label: str
+    instance: int  # its place in the plan
+    number: int
+    algorithm: PlannedAlgorithm = field(compare=False)  # without its code, which the plan has
+
+
+TrialId = int | ExtraTrial  # a number is the trial's flat index in its plan's shape
 
 
 @dataclass(frozen=True)
@@ -54,6 +65,9 @@ class Plan:
         return len(self.instances) * sum(algorithm.trials for algorithm in self.algorithms)
 
     def job(self, trial_id: TrialId) -> Job:
+        if isinstance(trial_id, ExtraTrial):
+            algorithm = replace(trial_id.algorithm, code=self.algorithms[0].code)
+            return self.job_of(self.instances[trial_id.instance], algorithm, trial_id.number)
         rest, algorithm_index = divmod(trial_id, len(self.algorithms))
         earlier, instance_index = divmod(rest, len(self.instances))
         return self.job_of(self.instances[instance_index], self.algorithms[algorithm_index], earlier + 1)

@@ -13,7 +13,7 @@ import pyarrow as pa
 from bcp import DataWarning
 from bcp.messages import counted, listed, option, valid_text
 from runner.engine.work import BestOrdersFound, CoresCut, Event, Tick, TrialsEnded, WorkEnded, WorkerStarted
-from runner.planning.plan import TrialId
+from runner.planning.plan import ExtraTrial, TrialId
 from runner.processes.trial import Outcome
 from runner.results.definitions.manifest import Run
 from runner.results.reading.disturbance import lost_its_time
@@ -61,6 +61,9 @@ class Recorder:
                 self._keep_up(workers)
             case WorkEnded(share_in_trials):
                 self._record.share_in_trials = round(share_in_trials, 4)
+
+    def more_trials(self) -> list[ExtraTrial]:
+        return []
 
     def _add_trials(self, rows: pa.RecordBatch) -> None:
         generation = pa.array(np.full(rows.num_rows, self._opened.manifest.generation, np.int32))

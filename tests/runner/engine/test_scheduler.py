@@ -1,6 +1,7 @@
 """The scheduler, with real workers in this process. Some of them are made to die."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from runner.engine.queue import MAX_ATTEMPTS
 from runner.engine.scheduler import Scheduler
 from runner.engine.work import BestOrdersFound, CoresCut, TrialsEnded, Work
 from runner.engine.worker import Worker
+from runner.planning.plan import ExtraTrial
 from runner.processes.caller import Caller
 from runner.processes.cpus import usable_cores
 from runner.processes.trial import Evaluators
@@ -101,6 +103,22 @@ def test_an_interrupt_keeps_what_had_ended_with_its_best_order(plan):
     assert 5 <= len(events.rows) < 40
     best = min(order.cost for event in events.of(BestOrdersFound) for order in event.orders)
     assert best <= min(row["cost"] for row in events.rows)
+
+
+def test_open_ended_work_is_asked_for_more_only_when_all_has_ended(plan):
+    class Rounds(Events):
+        def more_trials(self):
+            done = len(self.rows)
+            assert done % 4 == 0
+            algorithm = replace(plan.algorithms[0], label=f"round {done // 4}")
+            return [ExtraTrial(algorithm.label, 0, number, algorithm) for number in range(1, 5) if done < 12]
+
+    work = Work(
+        replace(plan, algorithms=plan.algorithms[:1]), np.zeros((20, 1, 1), bool), {}, None, Caller.here(), True
+    )
+    events = Rounds()
+    Scheduler(work, LocalBackend(work, events, [Worker(), Worker()]), events).run(lambda: False)
+    assert Counter(row["algorithm"] for row in events.rows) == {"round 0": 4, "round 1": 4, "round 2": 4}
 
 
 def test_a_label_gets_the_cores_that_there_are(tmp_path):
