@@ -60,7 +60,10 @@ def test_on_another_machine_a_program_runs_from_its_copy(study, tmp_path, monkey
 
 
 def test_a_run_from_the_folder_says_whose_code_runs_and_how_to_run_the_edit(study):
-    (study.folder / "mine.py").write_text(READS_A_FILE.replace("value=", "edited="))
+    source = READS_A_FILE.replace('Path(__file__).with_name("value.dat").read_text()', "7")
+    (study.folder / "mine.py").write_text(source)
+    study.run(LABELS, 1, redo=["function"])
+    (study.folder / "mine.py").write_text(source.replace("value=", "edited="))
     said = cli("run", study.out, "--redo", "function").stderr
     assert "the code that is stored in" in said
     assert "metric_value" in runner.load_results(study.out)
