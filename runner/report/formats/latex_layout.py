@@ -12,6 +12,7 @@ TEXT_WIDTH = 345  # points, in a one-column article
 PAGE_LINES = 46  # of rows and notes, beside the caption and one line of headings
 _NARROWEST_TEXT = 60
 _NARROWEST_HEADING = 24
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _BOLD = 1.16  # how much wider bold figures are
 
 
@@ -54,8 +55,7 @@ class Layout:
         self._headings = table.grouped_headings
         self._key = table.key_columns
         self._columns = list(range(len(self._headings)))
-        self._cell_widths = [max(map(self._cell_points, cells)) for cells in zip(*self.cells, strict=True)]
-        self._cell_widths = self._cell_widths or [0.0] * len(self._columns)
+        self._cell_widths = list(map(self._widest_cell, self._columns))
         self._widths = self._natural_widths()
 
     def squeeze(self, style: Style) -> bool:
@@ -71,12 +71,13 @@ class Layout:
         """Make room for other columns beside the key columns, and for a whole group if that can be done."""
         self.style = _TIGHT
         self._widths = self._natural_widths()
-        self._wrap_texts(self._key, TEXT_WIDTH / (3 if self._table.headings else 2))
+        self._wrap_texts(self._key, TEXT_WIDTH * (0.33 if self._table.headings else 0.45))
         for group, columns in self._groups(self._columns[len(self._key) :]):
             self._wrap_headings([column for column in columns if self._numeric[column]])
             for column in columns:
                 if not self._numeric[column]:
-                    self._widths[column] = min(self._widths[column], TEXT_WIDTH / 3)
+                    is_last = column == self._columns[-1]  # which takes no room from another
+                    self._widths[column] = min(self._widths[column], TEXT_WIDTH / (2 if is_last else 5))
             if group:
                 self._break_headings(columns)
 
@@ -115,8 +116,10 @@ class Layout:
             self._widths[widest] = least[widest] + spare[widest]
             needed -= step
 
-    def _cell_points(self, cell: Cell) -> float:
-        return self._type.points(_with_dashes(cell.text)) * (_BOLD if cell.best else 1)
+    def _widest_cell(self, column: int) -> float:
+        cells = {row[column] for row in self.cells}
+        as_set = _printed if self._numeric[column] else str
+        return max((self._type.points(as_set(text)) * (_BOLD if is_best else 1) for text, is_best in cells), default=0)
 
     def _groups(self, columns: list[int]) -> list[tuple[str, list[int]]]:
         return [(group, list(run)) for group, run in groupby(columns, key=lambda column: self._headings[column][0])]
@@ -137,8 +140,8 @@ class Layout:
         heading_lines = self._heading_lines(columns)
         heights = [self._row_lines(columns, row) for row in range(count)]
         used = note_lines + heading_lines
-        total = max(1, used + sum(heights))
-        even = ceil(total / ceil(total / PAGE_LINES))
+        total = max(1, note_lines + sum(heights))
+        even = heading_lines + ceil(total / ceil(total / max(1, PAGE_LINES - heading_lines)))
         ends = [count]
         for row in reversed(range(count)):
             if row + 1 < ends[0] and (used >= even or used + heights[row] > PAGE_LINES):
@@ -203,7 +206,7 @@ class Layout:
     def _cell(self, cell: Cell, column: int) -> str:
         if not self._numeric[column]:
             return self._fitted(cell.text, self._widths[column], "t", r"\raggedright")
-        text = self._type.latex(_with_dashes(cell.text))
+        text = self._type.latex(_printed(cell.text))
         return rf"\textbf{{{text}}}" if cell.best else text
 
     def _fitted(self, text: str, width: float, anchor: str, alignment: str) -> str:
@@ -218,11 +221,15 @@ class Layout:
         return rf"{box}{{{alignment}\strut {' '.join(words)}\strut}}"
 
 
-def _with_dashes(figure: str) -> str:
-    """A missing figure is a dash, and a negative one has a minus."""
-    if figure.startswith("-"):
-        return "\N{EN DASH}" if figure == "-" else f"\N{MINUS SIGN}{figure[1:]}"
-    return figure
+def _printed(figure: str) -> str:
+    """A missing figure is a dash, a negative one has a minus, and 1e-08 is a power of ten."""
+    if figure == "-":
+        return "\N{EN DASH}"
+    digits, _, exponent = figure.partition("e")
+    digits = digits.replace("-", "\N{MINUS SIGN}")
+    if not exponent:
+        return digits
+    return f"{digits}\N{MIDDLE DOT}10{str(int(exponent)).translate(_SUPERSCRIPTS)}"
 
 
 def _row(cells: list[str]) -> str:

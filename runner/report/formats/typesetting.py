@@ -63,6 +63,7 @@ _ACCENTS_ABOVE = _by_character(
 )
 _ACCENTS = _ACCENTS_ABOVE | _by_character("\u0323\u0326\u0327\u0328\u0331", "d textcommabelow c k b")
 _LIGATURES = {"--", "``", "'" * 2, "!`", "?`", ",,"}
+_FIGURE = re.compile(r"[0-9]+([,.][0-9]+)*")
 _OPENING_QUOTE = re.compile(r"""(?<![^\s(\[=])["'](?=\w)""")
 
 
@@ -91,6 +92,8 @@ class Typesetter:
         return glyphs
 
     def latex(self, text: str) -> str:
+        if _FIGURE.fullmatch(text):  # as most cells are
+            return text
         return joined(self.glyphs(text))
 
     def words(self, text: str) -> list[list[Glyph]]:
@@ -103,6 +106,8 @@ class Typesetter:
         return words
 
     def _points(self, text: str) -> float:
+        if _FIGURE.fullmatch(text):
+            return sum(_glyph(character).points for character in text)
         return width_of(self.glyphs(text))
 
 
@@ -145,7 +150,7 @@ def _glyph(character: str) -> Glyph:
         return Glyph(latex, 2.85 if base == " " else 2.6)
     if base in "()-frstI":
         return Glyph(latex, 3.4)
-    if base in "0123456789":
+    if base in f"0123456789{OTHER_HARDWARE}{OVERRAN}" or latex.startswith((r"\textsu", r"$\cdot")):
         return Glyph(latex, 4.3)
     if base in "MW" or not base.isascii():
         return Glyph(latex, 8.6)
