@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.ticker import StrMethodFormatter, SymmetricalLogLocator
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter, SymmetricalLogLocator
 
 from bcp.messages import counted
 from runner.report import published
@@ -131,6 +131,15 @@ def _scale_deviations(axes: Axes, which: Literal["x", "y"], deviations: Any) -> 
     axis.set_major_formatter(StrMethodFormatter("{x:g}"))
 
 
+def _scale_times(axes: Axes, which: Literal["x", "y"], seconds: pd.Series | pd.DataFrame) -> None:
+    """Logarithmic if the times range widely, and otherwise from zero, so that equal times look equal."""
+    longest = seconds.max(axis=None)
+    if longest > 20 * seconds.min(axis=None) > 0:
+        axes.set(**{f"{which}scale": "log"})
+    elif longest > 0:
+        axes.set(**{f"{which}lim": (0, 1.1 * longest)})
+
+
 def _marked_points(count: int) -> list[int]:
     """A few of a line's points, with the last."""
     return list(range(count - 1, -1, -max(1, count // 6)))
@@ -141,8 +150,9 @@ def time_against_deviation(axes: Axes, data: PlotData) -> Plot | None:
     if seconds.empty:
         return None
     axes.set(xlabel="Mean time of a trial (s)", ylabel="Mean deviation (%)")
-    axes.set_xscale("log" if seconds.max() > 20 * seconds.min() > 0 else "linear")
+    _scale_times(axes, "x", seconds)
     _scale_deviations(axes, "y", deviation[seconds.index])
+    axes.update_datalim([(0, 0)], updatex=False)  # or a trifling difference would fill the figure
     axes.margins(0.1)
     legend = {}
     for name, time in seconds.items():
@@ -190,7 +200,9 @@ def profile(axes: Axes, data: PlotData) -> Plot | None:
 def time_against_size(axes: Axes, data: PlotData) -> Plot | None:
     instances = data.study.results.instances
     seconds = data.average.seconds.groupby(lambda name: instances[name].m).mean()
-    axes.set(yscale="log", xlabel="Wavelengths (m)", ylabel="Mean time of a trial (s)")
+    axes.set(xlabel="Wavelengths (m)", ylabel="Mean time of a trial (s)")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    _scale_times(axes, "y", seconds)
     legend = {
         data.with_hardware(name): axes.plot(seconds[name], **style, markersize=4)[0]
         for name, style in data.styles.items()

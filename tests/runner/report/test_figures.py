@@ -105,3 +105,9 @@ def test_the_page_folds_only_the_tables_by_instance(tmp_path):
     page = render_html(build_report([tmp_path]), [])
     assert "<h3>All algorithms: Wilcoxon tests</h3>" in page
     assert page.count("<details") == page.count("by instance</summary>") == 2
+
+
+def test_equal_times_look_equal(tmp_path):
+    drawn = figures(define(store(tmp_path, COSTS), COSTS, {"a": {"seconds": 0.1741}, "b": {"seconds": 0.1745}}))
+    assert drawn["time-deviation"].figure.axes[0].get_xlim() == pytest.approx((0, 0.19), abs=0.01)
+    assert drawn["time-size"].figure.axes[0].get_ylim() == pytest.approx((0, 0.19), abs=0.01)
