@@ -33,15 +33,15 @@ def report_figures(report: Report) -> Iterator[NamedFigure]:
         data = PlotData(section.comparison, report.target)
         has_failures = section.comparison.average.failed.any(axis=None)
         for name, draw in plots_of(data).items():
-            figure = Figure(figsize=(7.5, max(4, 0.24 * len(data.styles))), layout="constrained")
+            lines = sum(text.count("\n") + 1.4 for text in data.printed_names.values())
+            figure = Figure(figsize=(7.5, max(4, 0.17 * lines + 0.8)), layout="constrained")
             axes = figure.subplots()
             axes.grid(alpha=0.25)
             axes.spines[["top", "right"]].set_visible(False)
             if (plot := draw(axes, data)) is None:
                 continue
             if plot.legend:
-                labels = [literal(label[:48]) for label in plot.legend]
-                figure.legend(plot.legend.values(), labels, loc="outside right center", frameon=False, fontsize=8)
+                figure.legend(plot.legend.values(), plot.legend, loc="outside right center", frameon=False, fontsize=8)
             if note := f"{plot.note} {_FAILURES_NOTE if has_failures else ''}".strip():
                 figure.suptitle("\n".join(map(literal, textwrap.wrap(note, _NOTE_WIDTH))), fontsize=8)
             yield NamedFigure(section.title, name, plot.caption, figure)

@@ -16,9 +16,9 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter, SymmetricalLogLoc
 from bcp.messages import counted
 from runner.report import published
 from runner.report.comparison import Comparison
+from runner.report.figure_names import figure_names
 from runner.report.improvements import Effort, coarseness_notes, first_hits, traces_of
 from runner.report.measures import Measure
-from runner.report.picture import literal
 from runner.report.statistics import pairs_alike, pairs_told_apart, ranks_by_matrix
 from runner.report.study import Study
 from runner.results.reading.deviation import percent_above
@@ -34,7 +34,7 @@ class Plot(NamedTuple):
     """What a function has drawn. It returns None if there was nothing to draw."""
 
     caption: str
-    legend: dict[str, Any]  # its lines, by label
+    legend: dict[str, Any]  # its lines, by their text
     note: str = ""  # printed in the figure, which may be shown without its caption
 
 
@@ -86,8 +86,14 @@ class PlotData:
         traces = traces_of(self.study, comparison.instances, list(comparison.labels))
         return " ".join(coarseness_notes(traces, comparison.labels))
 
+    @cached_property
+    def printed_names(self) -> dict[str, str]:
+        """By the name in the tables: its text for matplotlib, on several lines if it is long."""
+        titles = self.study.marked_titles.values()
+        return figure_names(list(dict.fromkeys([*self.average.algorithms, *self.comparison.labels.values()])), titles)
+
     def with_hardware(self, name: str) -> str:
-        return f"{name}, other hardware" if name in self.average.foreign else name
+        return self.printed_names[name] + (", other hardware" if name in self.average.foreign else "")
 
 
 def plots_of(data: PlotData) -> dict[str, Callable[[Axes, PlotData], Plot | None]]:
@@ -169,7 +175,7 @@ def spread(axes: Axes, data: PlotData) -> Plot | None:
     boxes = axes.boxplot(
         deviation.to_numpy(),
         orientation="horizontal",
-        tick_labels=[literal(name[:48]) for name in deviation],
+        tick_labels=[data.printed_names[name] for name in deviation],
         patch_artist=True,
         medianprops={"color": "black"},
         flierprops={"markersize": 3},
@@ -189,7 +195,7 @@ def profile(axes: Axes, data: PlotData) -> Plot | None:
     shares = 100 * np.append(np.arange(len(deviation) + 1), len(deviation)) / len(deviation)
     for name, style in data.styles.items():
         steps = [0, *np.sort(deviation[name]), widest]
-        (legend[name],) = axes.step(
+        (legend[data.printed_names[name]],) = axes.step(
             steps, shares, where="post", **style, markevery=_marked_points(len(steps)), markersize=4
         )
     axes.set_xlabel("Deviation from the best algorithm on each instance (%)")
@@ -242,7 +248,7 @@ def rank_diagram(axes: Axes, data: PlotData) -> Plot | None:
     for level, group in enumerate(bars, start=1):
         height = count - 0.5 + _BAR_SPACING * level
         axes.plot(ranks[group], [height] * len(group), color="black", linewidth=2, marker="o", markersize=6)
-    axes.set_yticks(range(count), [f"{literal(name[:48])}  {rank:.2f}" for name, rank in ranks.items()])
+    axes.set_yticks(range(count), [f"{data.printed_names[name]}  {rank:.2f}" for name, rank in ranks.items()])
     axes.set(xlim=(0.9, count + 0.1), ylim=(bottom, -0.5))
     axes.set_xlabel(f"Mean rank on {observations:,} matrices of demands (1 is best)")
     return Plot(f"Mean ranks. {meaning}", {}, f"{meaning} {data.average_note}".strip())
@@ -279,7 +285,7 @@ def convergence(axes: Axes, data: PlotData, effort: Effort) -> Plot | None:
         start = np.quantile(firsts, 0.95) if firsts else end / 10
         efforts = np.geomspace(max(start, _LEAST_EFFORT[effort]), end, 80)
         curves.append(mean_deviation(data.study, trials, efforts, effort))
-        (legend[name],) = axes.plot(
+        (legend[data.printed_names[name]],) = axes.plot(
             efforts, curves[-1], **data.styles[name], markevery=_marked_points(len(efforts)), markersize=4
         )
     axes.set(xscale="log", xlabel=_EFFORT_AXES[effort], ylabel="Mean deviation of the best order so far (%)")
@@ -313,7 +319,7 @@ def shares_at_target(axes: Axes, data: PlotData, effort: Effort) -> Plot | None:
     for name, spent in efforts.items():
         steps = np.array([start, *np.sort(spent[np.isfinite(spent)]).clip(start), ends[name]])
         shares = 100 * np.minimum(np.arange(len(steps)), len(steps) - 2) / len(spent)
-        (legend[name],) = axes.step(
+        (legend[data.printed_names[name]],) = axes.step(
             steps, shares, where="post", **data.styles[name], markevery=_marked_points(len(steps)), markersize=4
         )
     axes.set(xscale="log", xlabel=_EFFORT_AXES[effort], ylim=(-2, 102))

@@ -11,8 +11,9 @@ from bcp import library
 from runner.report.build import build_report
 from runner.report.figures import report_figures
 from runner.report.formats.markup import render_html
+from runner.report.picture import figure_bytes
 from runner.report.plots import groups_of
-from tests.runner.folders import define, in_paper, store
+from tests.runner.folders import define, edit_manifest, in_paper, store
 
 COSTS = {"a": {"i": [100, 120], "j": [200, 200]}, "b": {"i": [110, 110], "j": [210, 230]}}
 
@@ -111,3 +112,26 @@ def test_equal_times_look_equal(tmp_path):
     drawn = figures(define(store(tmp_path, COSTS), COSTS, {"a": {"seconds": 0.1741}, "b": {"seconds": 0.1745}}))
     assert drawn["time-deviation"].figure.axes[0].get_xlim() == pytest.approx((0, 0.19), abs=0.01)
     assert drawn["time-size"].figure.axes[0].get_ylim() == pytest.approx((0, 0.19), abs=0.01)
+
+
+def printed_names(figure):
+    legends = figure.figure.legends
+    texts = legends[0].get_texts() if legends else figure.figure.axes[0].get_yticklabels()
+    return [text.get_text() for text in texts]
+
+
+@pytest.mark.parametrize("name", ["basic-search-with-a-rather-long-name-here k_max=0.{}", "a" * 200 + "{}" + "z" * 200])
+def test_long_labels_can_be_told_apart(tmp_path, name):
+    drawn = figures(store(tmp_path, {name.format(k): COSTS["a"] for k in (1, 2)}))
+    for key in ("time-deviation", "convergence", "time-to-target", "spread", "profile", "critical-difference"):
+        first, second = printed_names(drawn[key])
+        assert first != second
+        assert first.replace("1", "2") == second.replace("1", "2")
+        assert max(map(len, first.splitlines())) < 45
+
+
+def test_a_titles_maths_is_set_and_its_citation_left_out(tmp_path):
+    titles = {"a": r"$5 <latex>$k_{\max}$~\cite{x}</latex>", "b": r"<latex>$\ownmacro$</latex>"}
+    profile = figures(edit_manifest(store(tmp_path, COSTS), titles=titles))["profile"]
+    assert printed_names(profile) == [r"\$5 $k_{\max}$", r"\$\ownmacro\$"]
+    assert figure_bytes(profile.figure, "svg")
