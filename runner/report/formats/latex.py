@@ -8,10 +8,12 @@ import hashlib
 import re
 import unicodedata
 from collections.abc import Iterator
+from dataclasses import replace
 from math import ceil
 from typing import NamedTuple
 
 from runner.report.build import Report
+from runner.report.footnotes import each_note_once
 from runner.report.formats.advice import without_advice
 from runner.report.formats.latex_layout import PAGE_LINES, TEXT_WIDTH, Layout, layout_of
 from runner.report.formats.typesetting import Typesetter
@@ -38,13 +40,13 @@ def render_latex(report: Report, prefix: str = "") -> str:
     keys = _keys(report, prefix)
     paragraphs = report.notes.copy()
     floats: list[str] = []
-    for table in report.summaries_first:
+    for table in each_note_once(list(map(_for_a_paper, report.summaries_first))):
         if table.one_line:
             paragraphs.append(f"{table.title}: {table.one_line}")
         else:
             floats += _floats(table, keys[table.title], typesetter)
     parts = [_PREAMBLE, rf"\section*{{{typesetter.latex(report.title)}}}"]
-    parts += map(typesetter.latex, _for_a_paper(paragraphs))
+    parts += map(typesetter.latex, filter(None, map(without_advice, paragraphs)))
     # No float may rise above the title.
     return "\n\n".join([*parts, r"\suppressfloats[t]", *_spaced(floats), "\\end{document}\n"])
 
@@ -53,7 +55,7 @@ def render_floats(report: Report, tables: list[Table], prefix: str = "") -> str:
     r"""These tables of the report, for \input."""
     typesetter = Typesetter(report.marked_titles)
     keys = _keys(report, prefix)
-    floats = [text for table in tables for text in _floats(table, keys[table.title], typesetter)]
+    floats = [text for table in tables for text in _floats(_for_a_paper(table), keys[table.title], typesetter)]
     return "\n\n".join([r"% Needs \usepackage{booktabs}.", *_spaced(floats)]) + "\n"
 
 
@@ -73,8 +75,8 @@ def _slug(text: str) -> str:
     return "-".join(re.findall(r"[a-z0-9]+", "".join(one for one in letters if not unicodedata.combining(one))))
 
 
-def _for_a_paper(notes: list[str]) -> list[str]:
-    return list(filter(None, map(without_advice, notes)))
+def _for_a_paper(table: Table) -> Table:
+    return replace(table, notes=list(filter(None, map(without_advice, table.notes))))
 
 
 def _spaced(floats: list[str]) -> Iterator[str]:
@@ -86,7 +88,7 @@ def _spaced(floats: list[str]) -> Iterator[str]:
 
 def _floats(table: Table, key: str, typesetter: Typesetter) -> Iterator[str]:
     layout = layout_of(table, typesetter)
-    notes = _for_a_paper(table.notes)
+    notes = table.notes
 
     def note_lines(width: int) -> int:
         return sum(ceil(typesetter.points(note) / width) for note in notes)

@@ -4,11 +4,13 @@ import html
 import re
 from base64 import b64encode
 from collections.abc import Iterable
+from dataclasses import replace
 from importlib.resources import files
 from typing import NamedTuple
 
 from bcp.messages import printable
-from runner.report.build import Report
+from runner.report.build import Report, Section
+from runner.report.footnotes import each_note_once
 from runner.report.table import Table
 
 # What starts inline markup anywhere, a bare link, or a block at the start of a line.
@@ -27,7 +29,22 @@ def render_html(report: Report, images: Iterable[Image]) -> str:
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     environment.filters["base64"] = lambda content: b64encode(content).decode()
     template = environment.from_string((files(__package__) / "page.html").read_text(encoding="utf-8"))
-    return template.render(report=report, images=list(images))
+    return template.render(report=report, sections=_with_each_note_once(report.sections), images=list(images))
+
+
+def _with_each_note_once(sections: list[Section]) -> list[Section]:
+    """The tables by instance come last, so that no shared note is folded away with them."""
+    tables = [table for section in sections for table in section.tables]
+    tables += [table for section in sections for table in section.by_instance]
+    changed = dict(zip(map(id, tables), each_note_once(tables), strict=True))
+    return [
+        replace(
+            section,
+            tables=[changed[id(table)] for table in section.tables],
+            by_instance=[changed[id(table)] for table in section.by_instance],
+        )
+        for section in sections
+    ]
 
 
 def _escape(text: str) -> str:
@@ -35,10 +52,8 @@ def _escape(text: str) -> str:
 
 
 def render_markdown(report: Report) -> str:
-    return (
-        "\n\n".join([f"# {_escape(report.title)}", *map(_escape, report.notes), *map(_table, report.summaries_first)])
-        + "\n"
-    )
+    tables = each_note_once(report.summaries_first)
+    return "\n\n".join([f"# {_escape(report.title)}", *map(_escape, report.notes), *map(_table, tables)]) + "\n"
 
 
 def _table(table: Table) -> str:

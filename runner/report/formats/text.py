@@ -7,6 +7,7 @@ from itertools import groupby, zip_longest
 from rich.cells import cell_len, chop_cells
 
 from bcp.messages import printable
+from runner.report.footnotes import each_note_once
 from runner.report.table import OTHER_HARDWARE, Cell, Table
 
 _GAP = "  "
@@ -16,7 +17,7 @@ _NARROWEST_TEXT = 16
 
 def render_text(tables: Iterable[Table], notes: Iterable[str], width: int | None = None) -> str:
     """To fit a `width`, text cells are wrapped, and a table that is still too wide is printed in parts."""
-    tables = list(tables)
+    tables = each_note_once(list(tables), under_the_last=True)
     legend = ["* marks the best value."] if any(table.best and not table.one_line for table in tables) else []
     closing = [line for note in [*legend, *notes] for line in _prose(note, width)]
     return "\n".join([*(line for table in tables for line in _table(table, width)), *closing]) + "\n"

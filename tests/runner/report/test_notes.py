@@ -1,6 +1,7 @@
 """What tables say of disturbed trials, versions of code, metrics, memory and times."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -165,3 +166,12 @@ def test_traces_that_an_earlier_release_cut_are_said_to_be_coarser(tmp_path, ver
     }
     define(store(tmp_path, COSTS), COSTS, {"a": trace | {"schema_version": version}})
     assert ("coarser traces, as an earlier release kept only 32 improvements (a 4)" in report_text(tmp_path)) == is_said
+
+
+@pytest.mark.parametrize("kind", ["text", "markdown", "latex", "html"])
+def test_a_note_is_stated_once_and_the_other_tables_refer_to_it(troubled, kind):
+    text = report_text(troubled, "--format", kind)
+    (number,) = re.findall(rf"(?:Note (\d+): )?{DISTURBED}", text)
+    references = [numbers.split(", ") for numbers in re.findall(r"See notes? ([\d, ]+)\.", text)]
+    printed = [table for table in build_report([troubled]).tables if not table.one_line]
+    assert sum(number in numbers for numbers in references) == len(printed) - 1

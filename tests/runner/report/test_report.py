@@ -236,7 +236,7 @@ def test_an_algorithm_that_overran_is_marked_in_every_table(tmp_path):
     assert "overran" not in cli("report", tmp_path).stdout
     write_part(tmp_path / "trials/part-00002.parquet", {"b": {"i": [105]}}, 2, seconds=2.28)
     text = cli("report", tmp_path).stdout
-    assert text.count("‡ b overran its time_limit of 1.9 by more than 10% in 1 of 2 trials, by up to 20%.") == 6
+    assert text.count("‡ b overran its time_limit of 1.9 by more than 10% in 1 of 2 trials, by up to 20%.") == 1
     assert len(re.findall(r"\bb‡", text)) == 7
     assert "a‡" not in text
     assert "b‡ O.F." in cli("report", tmp_path, "--format", "markdown").stdout
