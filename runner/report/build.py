@@ -18,6 +18,7 @@ from runner.report.study_tables import SETUP, best_known_table, distance_table, 
 from runner.report.table import Table
 from runner.report.target_table import DEFAULT_TARGET
 from runner.report.titles import plain_title
+from runner.report.verdict import verdict_of
 from runner.results.reading.frames import Results, open_results
 
 __all__ = ["BEST_KNOWN", "Report", "Section", "build_report", "stand_in_notice"]
@@ -30,6 +31,10 @@ class Section:
     tables: list[Table]
     by_instance: list[Table] = field(default_factory=list)
     comparison: Comparison | None = None
+
+    @property
+    def verdict(self) -> str | None:
+        return verdict_of(self.comparison) if self.comparison else None
 
 
 @dataclass

@@ -63,16 +63,18 @@ class Comparison:
     def sample(self) -> Sample:
         return Sample(self.average.cost, self.study.matrix_of, self.incomparable)
 
+    @property
+    def shown_control(self) -> str | None:
+        """The name of the control, if there is one that can be tested."""
+        name = self.control and self.labels.get(self.control, self.control)
+        return name if name in self.average.algorithms else None
+
     @cached_property
     def wilcoxon(self) -> Table:
-        title = f"{self.title}: Wilcoxon tests"
-        if self.control is None:
-            return wilcoxon_table(title, self.sample)
-        control = self.labels.get(self.control, self.control)
-        if control in self.average.algorithms:
-            return wilcoxon_table(title, self.sample, control)
-        table = wilcoxon_table(title, self.sample)
-        table.notes.append(f"The control {control} has no average costs here, so all pairs are tested.")
+        table = wilcoxon_table(f"{self.title}: Wilcoxon tests", self.sample, self.shown_control)
+        if self.control is not None and self.shown_control is None:
+            control = self.labels.get(self.control, self.control)
+            table.notes.append(f"The control {control} has no average costs here, so all pairs are tested.")
         return table
 
     def summary_tables(self, target: float) -> list[Table]:

@@ -35,7 +35,7 @@ _PERMUTATIONS = 50_000  # in its place; at p = 0.05, the standard error is 0.001
 _DIGITS = 12  # of a deviation; beyond them lies the rounding of means
 _IDENTICAL = "identical on every instance"
 _CANCELLING = "wins and losses cancel within each matrix"
-_NOT_SIGNIFICANT = "no significant difference"
+NOT_SIGNIFICANT = "no significant difference"
 _WILCOXON_NOTE = (
     "Each row is a two-sided Wilcoxon signed-rank test, without the ties, on the difference of the pair's average "
     f"costs in percent of the lower one. With p (Holm) under {ALPHA}, one algorithm is better. Effect is the "
@@ -185,7 +185,7 @@ def _compare(sample: Sample, a: str, b: str) -> dict[str, object]:
     elif len(differing) < FEWEST_INSTANCES:
         verdict = f"too few instances differ to test ({len(differing)}; {FEWEST_INSTANCES} are needed)"
     else:
-        verdict = _NOT_SIGNIFICANT
+        verdict = NOT_SIGNIFICANT
         p_value = signed_rank_p(differing)
         effect = rank_biserial(differing)
         low, high = confidence_interval(differing)
@@ -237,7 +237,7 @@ def _control_advice(others: int) -> str:
 
 def pairs_alike(wilcoxon: Table) -> set[frozenset[str]]:
     """Those that were tested and not told apart, or that are identical."""
-    return _pairs(wilcoxon.frame[wilcoxon.frame["Verdict"].isin([_NOT_SIGNIFICANT, _IDENTICAL])])
+    return _pairs(wilcoxon.frame[wilcoxon.frame["Verdict"].isin([NOT_SIGNIFICANT, _IDENTICAL])])
 
 
 def pairs_told_apart(wilcoxon: Table) -> set[frozenset[str]]:
@@ -291,7 +291,7 @@ def _friedman_note(ranks: NDArray[np.float64]) -> str:
         p_value, least = permuted_friedman_p(centred), 2 / _PERMUTATIONS
         method = f"from {_PERMUTATIONS:,} seeded permutations"
     p_text = f"p < {least:.0e}" if p_value < least else f"p = {p_value:.2g}"
-    verdict = "the algorithms differ" if p_value < ALPHA else _NOT_SIGNIFICANT
+    verdict = "the algorithms differ" if p_value < ALPHA else NOT_SIGNIFICANT
     return f"Friedman's test: chi-squared = {statistic:.2f}, {p_text}; {verdict}. This p is {method}."
 
 

@@ -118,6 +118,13 @@ def format_cost(cost: float) -> str:
     return f"{int(whole):,}" + (f".{decimals}" if decimals else "")
 
 
+def format_difference(percent: float) -> str:
+    """A difference must not look like zero unless it is."""
+    if percent == 0 or abs(percent) >= 0.01:
+        return f"{percent:,.2f}"
+    return f"{percent:.4f}" if abs(percent) >= 0.0001 else f"{percent:+.4f}"
+
+
 def _format(value: Any, kind: Kind) -> str:
     if value == math.inf:
         return "\N{INFINITY}"
@@ -126,10 +133,8 @@ def _format(value: Any, kind: Kind) -> str:
             return format_cost(value)
         case "mean" | "percent":
             return f"{value:,.2f}"
-        case "difference":  # which must not look like zero unless it is
-            if value == 0 or abs(value) >= 0.01:
-                return f"{value:,.2f}"
-            return f"{value:.4f}" if abs(value) >= 0.0001 else f"{value:+.4f}"
+        case "difference":
+            return format_difference(value)
         case "count":
             return f"{value:,.0f}"
         case "trials":  # a mean, if instances have different numbers
