@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from bcp import InputError
 from runner.cli.console import check_output, save
 from runner.terminal import terminal_width
 
@@ -48,7 +49,13 @@ def report(
         str,
         typer.Option(metavar="NAME", help="Label the LaTeX tables tab:NAME:TITLE, to tell them from another report's."),
     ] = "",
-    figures: Annotated[Path | None, typer.Option(help="Also save every figure in this folder.")] = None,
+    figures: Annotated[Path | None, typer.Option(help="Also save the figures in this folder.")] = None,
+    figure: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="Draw only this figure, such as convergence or '*-to-target'; may be repeated."
+        ),
+    ] = None,
     figure_format: Annotated[
         Literal["svg", "png", "pdf"], typer.Option(help="The file type of those figures.")
     ] = "svg",
@@ -64,6 +71,9 @@ def report(
     from runner.results.remote.snapshots import local_folders
 
     kind = kind or _BY_SUFFIX.get(out.suffix.lower() if out else "", "text")
+    has_figures = bool(figures) or (kind == "html" and not table)
+    if figure and not has_figures:
+        raise InputError("--figure chooses what to draw, so it needs --figures FOLDER or a whole report in HTML")
     with local_folders(folders) as local:
         built = build_report(
             local,
@@ -79,10 +89,12 @@ def report(
             check_output(out, *(path for one in local for path in [one / "experiment.json", *one.glob("**/*.parquet")]))
         shown = built.only(table) if table else built
         drawn = []
-        if figures or (kind == "html" and not table):
-            from runner.report.figures import report_figures
+        if has_figures:
+            from runner.report.figures import checked_figure_names, report_figures
 
-            drawn = list(report_figures(built))
+            drawn = report_figures(built, checked_figure_names(figure or ()))
+            if figure and not drawn:
+                raise InputError(f"these results have nothing to show in the figure {', '.join(figure)}")
     if kind == "latex":
         from runner.report.formats.latex import render_floats, render_latex
 
@@ -90,7 +102,7 @@ def report(
     else:
         text = _render(shown, kind, [] if table else drawn, None if out else terminal_width(sys.stdout))
     if figures:
-        _save_figures(drawn, figures, figure_format)
+        _save_figures(built, drawn, figures, figure_format)
     if out:
         save(out, text)
     else:
@@ -103,17 +115,18 @@ def _render(built: "Report", kind: Format, drawn: "list[NamedFigure]", width: in
     if kind == "html":
         from runner.report.picture import figure_bytes
 
-        images = [markup.Image(one.section, one.caption, figure_bytes(one.figure, "svg")) for one in drawn]
+        images = [markup.Image(one.section, one.caption, figure_bytes(one.figure, "svg"), one.is_main) for one in drawn]
         return markup.render_html(built, images)
     if kind == "text":
         return text.render_text(built.summaries_last, built.notes, width)
     return markup.render_markdown(built) if kind == "markdown" else csv.render_csv(built)
 
 
-def _save_figures(drawn: "list[NamedFigure]", folder: Path, kind: str) -> None:
+def _save_figures(built: "Report", drawn: "list[NamedFigure]", folder: Path, kind: str) -> None:
     from runner.report.picture import figure_bytes
 
-    sections = list(dict.fromkeys(one.section for one in drawn))
+    # A figure's file has the same name whichever others are chosen.
+    sections = [one.title for one in built.sections if one.comparison is None or one.comparison.average.algorithms]
     for one in drawn:
         slug = "-".join(re.findall(r"[a-z0-9]+", one.section.lower()))[:40]
         path = folder / f"{sections.index(one.section) + 1}-{slug}-{one.name}.{kind}"

@@ -1,17 +1,26 @@
 """The figures of a report."""
 
+import math
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
+from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
+from bcp import InputError
+from bcp.messages import suggest
 from runner.report.build import BEST_KNOWN, Report
+from runner.report.comparison import Comparison
 from runner.report.picture import draw_solution, literal
-from runner.report.plots import PlotData, plots_of
+from runner.report.plots import PLOT_NAMES, PlotData, plots_of
 from runner.report.study import Study
 from runner.results.storage.stored_instances import stored_instance
 
+_SOLUTION = "solution"
+FIGURE_NAMES = (*PLOT_NAMES, _SOLUTION)
+_MOST_LABELS = 24  # that the styles of one figure can tell apart
 _CLEAR_ROWS = 48  # a larger matrix is hard to read on a page
 _FAILURES_NOTE = "A failed trial counts at the cost of single cards for all demands, and reaches no target."
 _NOTE_WIDTH = 120  # characters
@@ -22,29 +31,79 @@ class NamedFigure(NamedTuple):
     name: str
     caption: str
     figure: Figure
+    is_main: bool = False  # whether a page opens on it
 
 
-def report_figures(report: Report) -> Iterator[NamedFigure]:
+def checked_figure_names(patterns: Iterable[str]) -> list[str]:
+    """The names of the figures that these names or patterns stand for; without any, all."""
+    chosen = []
+    for pattern in patterns:
+        found = [name for name in FIGURE_NAMES if fnmatchcase(name, pattern)]
+        if not found:
+            raise InputError(f"there is no figure {pattern!r}. {suggest(pattern, FIGURE_NAMES)}")
+        chosen += found
+    return chosen or list(FIGURE_NAMES)
+
+
+def report_figures(report: Report, names: Collection[str] = FIGURE_NAMES) -> list[NamedFigure]:
+    """Those with these names that have something to show."""
+    figures: list[NamedFigure] = []
     for section in report.sections:
-        if section.title == BEST_KNOWN and section.comparison is None:
-            yield from _solution(section.title, report.study)
-        if section.comparison is None or not section.comparison.average.algorithms:
+        if section.comparison is None:
+            if section.title == BEST_KNOWN and _SOLUTION in names:
+                figures += _solution(section.title, report.study)
+        elif section.comparison.average.algorithms:
+            drawn = list(_plots(section.comparison, report.target, names))
+            if drawn and not any(figure.is_main for figure in figures):
+                main = _main_name(section.comparison, [figure.name for figure in drawn])
+                drawn = [figure._replace(is_main=figure.name == main) for figure in drawn]
+            figures += drawn
+    return figures
+
+
+def _main_name(comparison: Comparison, drawn: list[str]) -> str:
+    """The figure that shows the tests, if any could be made; or else how the searches went."""
+    were_tested = len(comparison.average.algorithms) > 2 and not comparison.wilcoxon.one_line
+    preferred = ["critical-difference"] if were_tested else []
+    return next(name for name in [*preferred, "convergence", *drawn] if name in drawn)
+
+
+def _plots(comparison: Comparison, target: float, names: Collection[str]) -> Iterator[NamedFigure]:
+    notes = []
+    if len(comparison.labels) > _MOST_LABELS:
+        notes.append(
+            f"Only {_MOST_LABELS} of the {len(comparison.labels):,} labels are drawn: those that deviate least."
+        )
+        names = set(names) - {"critical-difference"}  # tests of those that were picked as the best would mislead
+        comparison = _leading(comparison)
+    if comparison.average.failed.any(axis=None):
+        notes.append(_FAILURES_NOTE)
+    data = PlotData(comparison, target)
+    lines = sum(text.count("\n") + 1.4 for text in data.printed_names.values())
+    for name, draw in plots_of(data).items():
+        if name not in names:
             continue
-        data = PlotData(section.comparison, report.target)
-        has_failures = section.comparison.average.failed.any(axis=None)
-        for name, draw in plots_of(data).items():
-            lines = sum(text.count("\n") + 1.4 for text in data.printed_names.values())
-            figure = Figure(figsize=(7.5, max(4, 0.17 * lines + 0.8)), layout="constrained")
-            axes = figure.subplots()
-            axes.grid(alpha=0.25)
-            axes.spines[["top", "right"]].set_visible(False)
-            if (plot := draw(axes, data)) is None:
-                continue
-            if plot.legend:
-                figure.legend(plot.legend.values(), plot.legend, loc="outside right center", frameon=False, fontsize=8)
-            if note := f"{plot.note} {_FAILURES_NOTE if has_failures else ''}".strip():
-                figure.suptitle("\n".join(map(literal, textwrap.wrap(note, _NOTE_WIDTH))), fontsize=8)
-            yield NamedFigure(section.title, name, plot.caption, figure)
+        figure = Figure(figsize=(7.5, max(4, 0.17 * lines + 0.8)), layout="constrained")
+        axes = figure.subplots()
+        axes.grid(alpha=0.25)
+        axes.spines[["top", "right"]].set_visible(False)
+        if (plot := draw(axes, data)) is None:
+            continue
+        if plot.legend:
+            figure.legend(plot.legend.values(), plot.legend, loc="outside right center", frameon=False, fontsize=8)
+        if note := " ".join([plot.note, *notes]).strip():
+            figure.suptitle("\n".join(map(literal, textwrap.wrap(note, _NOTE_WIDTH))), fontsize=8)
+        yield NamedFigure(comparison.title, name, plot.caption, figure)
+
+
+def _leading(comparison: Comparison) -> Comparison:
+    """Of just the labels that deviate least, and the control."""
+    deviation = comparison.average.deviation.mean()
+    ranked = sorted(
+        comparison.labels,
+        key=lambda label: (label != comparison.control, deviation.get(comparison.labels[label], math.inf)),
+    )
+    return replace(comparison, labels={label: comparison.labels[label] for label in ranked[:_MOST_LABELS]})
 
 
 def _solution(section: str, study: Study) -> Iterator[NamedFigure]:
@@ -62,5 +121,5 @@ def _solution(section: str, study: Study) -> Iterator[NamedFigure]:
     for source in results.sources:
         if instance := stored_instance(source.folder, name):
             figure = draw_solution(instance, trials["order"][trials["cost"].idxmin()].tolist())
-            yield NamedFigure(section, "solution", f"{name} in its given order and in the best one found.", figure)
+            yield NamedFigure(section, _SOLUTION, f"{name} in its given order and in the best one found.", figure)
             return

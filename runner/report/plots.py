@@ -27,6 +27,18 @@ _EFFORT_WORDS = {"seconds": "time", "evaluations": "evaluations"}
 _EFFORT_AXES = {"seconds": "Time (s)", "evaluations": "Evaluations"}
 _LEAST_EFFORT = {"seconds": 1e-5, "evaluations": 1}  # a logarithmic scale has no zero
 _BAR_SPACING = 0.35  # in rows of the rank diagram
+PLOT_NAMES = (
+    "time-deviation",
+    "convergence",
+    "convergence-by-time",
+    "convergence-by-evaluations",
+    "time-to-target",
+    "evaluations-to-target",
+    "spread",
+    "profile",
+    "critical-difference",
+    "time-size",
+)
 _LINE_ENDS = "A line ends where its algorithm's longest trial did."
 
 

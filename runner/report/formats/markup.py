@@ -21,6 +21,7 @@ class Image(NamedTuple):
     section: str
     caption: str
     svg: bytes
+    is_main: bool = False  # whether the page opens on it
 
 
 def render_html(report: Report, images: Iterable[Image]) -> str:

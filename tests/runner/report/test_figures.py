@@ -1,5 +1,6 @@
 """What the figures draw, and what their captions claim."""
 
+import re
 from itertools import combinations
 
 import numpy as np
@@ -14,6 +15,7 @@ from runner.report.formats.markup import render_html
 from runner.report.picture import figure_bytes
 from runner.report.plots import groups_of
 from tests.runner.folders import define, edit_manifest, in_paper, store
+from tests.support import cli
 
 COSTS = {"a": {"i": [100, 120], "j": [200, 200]}, "b": {"i": [110, 110], "j": [210, 230]}}
 
@@ -135,3 +137,27 @@ def test_a_titles_maths_is_set_and_its_citation_left_out(tmp_path):
     profile = figures(edit_manifest(store(tmp_path, COSTS), titles=titles))["profile"]
     assert printed_names(profile) == [r"\$5 $k_{\max}$", r"\$\ownmacro\$"]
     assert figure_bytes(profile.figure, "svg")
+
+
+def test_only_the_chosen_figures_are_saved_and_they_keep_their_names(tmp_path):
+    store(tmp_path, COSTS)
+    cli("report", tmp_path, "--figures", tmp_path / "f", "--figure", "solution", "--figure", "time-to*")
+    assert sorted(path.name for path in (tmp_path / "f").iterdir()) == [
+        "1-all-algorithms-time-to-target.svg",
+        "2-best-known-solution.svg",
+    ]
+    assert "Did you mean 'profile'?" in cli("report", tmp_path, "--format=html", "--figure", "profil").stderr
+    assert "needs --figures FOLDER" in cli("report", tmp_path, "--figure", "profile").stderr
+
+
+def test_the_page_opens_on_the_verdict_and_its_figure_and_then_lists_its_contents(tmp_path):
+    leads = {"a": [0, 0], "b": [5, 9], "c": [9, 5]}
+    store(tmp_path, {label: {f"i{k}": [100 + lead[k % 2]] for k in range(10)} for label, lead in leads.items()})
+    page = cli("report", tmp_path, "--format=html", "--figure=spread", "--figure=critical*").stdout
+    parts = ["a is better than b by 7.00%, c by 7.00%", 'alt="Mean ranks', "<nav>", "<table>", 'alt="The spread']
+    assert sorted(parts, key=page.index) == parts
+    targets = re.findall(r'href="#(.*?)"', page)
+    assert len(targets) > 10
+    assert all(page.count(f'id="{target}"') == 1 for target in targets)
+    verdict = build_report([tmp_path], control="b").sections[0].verdict
+    assert verdict.endswith("b is worse than a by 7.00%; it is not significantly different from c.")

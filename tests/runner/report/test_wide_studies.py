@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import runner
+from runner.report.build import build_report
+from runner.report.figures import report_figures
 from runner.report.names import shortened
 from tests.runner.folders import report_text, store
 
@@ -45,3 +47,11 @@ def test_shortened_names_differ_and_short_ones_stay(names):
     assert len(set(short.values())) == len(names)
     assert all(len(text) <= 32 for text in short.values())
     assert all(short[name] == name for name in names if len(name) <= 24)
+
+
+def test_a_figure_has_the_leading_labels_and_the_control(wide):
+    folder, costs = wide
+    ranked = [f"v{k}" for k in np.argsort(costs.sum(axis=1), kind="stable")]
+    (profile,) = report_figures(build_report([folder], control=ranked[-1]), ["profile", "critical-difference"])
+    assert [text.get_text() for text in profile.figure.legends[0].get_texts()][:3] == [ranked[-1], *ranked[:2]]
+    assert "Only 24 of the 51 labels are drawn" in profile.figure.get_suptitle()
