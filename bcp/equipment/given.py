@@ -216,7 +216,7 @@ def _is_on_the_grid(name: str, table: CardTable) -> bool:
 
 def _say_if_names_look_like_channels(names: list[str], table: CardTable) -> None:
     sure = list(filter(is_surely_a_channel, names))
-    possible = list(filter(may_be_a_channel, names)) or _numbered_like_channels(names)
+    possible = max(list(filter(may_be_a_channel, names)), _numbered_like_channels(names), key=len)
     if sure or (2 * len(possible) > len(names) and not _count_up(names)):
         _warn(
             f"{(sure or possible)[0]!r} looks like a channel, but not all wavelengths are named as channels of the "

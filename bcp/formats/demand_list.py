@@ -28,6 +28,7 @@ from bcp.messages import counted, listed, option
 _PLACEHOLDER = re.compile(
     r"[-?\N{HYPHEN}-\N{HORIZONTAL BAR}]+|#?n/a|none|null|tb[ad]|unknown|unassigned", re.IGNORECASE
 )
+_FAILED_FORMULA = re.compile(r"nan|#[A-Z/0]+[!?]", re.IGNORECASE)
 # Flags for what the list says of a station and a wavelength.
 _NO_DEMAND = 1
 _DEMAND = 2
@@ -199,7 +200,7 @@ class _Demands:
 
     def _check_channel(self, row: Row, cell: str) -> None:
         self._check_no_sum(row, cell)
-        if _PLACEHOLDER.fullmatch(cell) and not self._grid.choices.keeps(cell):
+        if (_PLACEHOLDER.fullmatch(cell) or _FAILED_FORMULA.fullmatch(cell)) and not self._grid.choices.keeps(cell):
             raise self._grid.error(
                 row,
                 f"{cell!r} looks like a cell that was not filled in. Write the channel, or `new` if there is none "

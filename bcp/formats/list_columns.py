@@ -63,7 +63,7 @@ def find_columns(rows: Iterable[Row], wanted: list[str] | None, choices: Choices
         elif wavelengths := [k for k, cell in enumerate(row.cells) if WAVELENGTH_HEADING.fullmatch(cell)]:
             wavelengths = [k for k in wavelengths if not choices.would_skip(row.cells[k])] or wavelengths
             below = [line for line in top[index + 1 :] if not may_be_units_or_totals(line, wavelengths[0])]
-            ends = _station_columns(row, below, wavelengths[0])
+            ends = _station_columns(row, below)
         if wavelengths and all(len(end) == 1 for end in ends):
             return Columns(tuple(end[0] for end in ends), wavelengths[0], row)
     return None
@@ -75,7 +75,7 @@ def _heads_an_end(heading: str, words: set[str]) -> bool:
     return len(own) == 1 and own <= words and heading.lower() not in ("1", "2", "other")
 
 
-def _station_columns(header: Row, below: list[Row], wavelength_column: int) -> list[list[int]]:
+def _station_columns(header: Row, below: list[Row]) -> list[list[int]]:
     """The columns that each end could be in. If there is not exactly one for each, this is no list's header."""
     plain = [k for k, cell in enumerate(header.cells) if STATION_HEADING.fullmatch(cell)]
     near, far = (
@@ -96,7 +96,7 @@ def _station_columns(header: Row, below: list[Row], wavelength_column: int) -> l
         return [plain]
     ends = [near or plain, far]
     columns = [k for end in ends for k in end]
-    lines = [row for row in below if row.cell(wavelength_column) or any(map(row.cell, columns))]
+    lines = [row for row in below if any(map(row.cell, columns))]
     names = max(sum(demand(row.cell(k)) is None for row in lines) for k in columns)
     return ends if 2 * names > len(lines) else [plain]  # else a matrix, with the stations `Site A` and `Site B`
 

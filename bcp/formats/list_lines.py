@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from bcp.formats.cells import TOTAL, UNITS_HEADING, whole_number
+from bcp.formats.cells import TOTAL, UNITS_HEADING, WAVELENGTH_HEADING, whole_number
 from bcp.formats.grid import Grid, Memo, Row, say_keep
 from bcp.formats.wavelengths import is_new, is_surely_a_channel
 
@@ -13,7 +13,9 @@ _UNIT_OF_CHANNELS = re.compile(r"ghz|itu(-t)?|#|no\.?|nr\.?|number", re.IGNORECA
 def _is_unit(cell: str) -> bool:
     if any(map(str.isdigit, cell)) or is_new(cell.strip("()[]") or "?"):
         return False
-    return bool(UNITS_HEADING.fullmatch(cell) or _UNIT_OF_CHANNELS.fullmatch(cell))
+    return bool(
+        UNITS_HEADING.fullmatch(cell) or _UNIT_OF_CHANNELS.fullmatch(cell) or WAVELENGTH_HEADING.fullmatch(cell)
+    )
 
 
 def _is_blank(cell: str) -> bool:
@@ -52,7 +54,8 @@ class ListLines:
         for row in self._grid.records():
             if not any(row.cells) or (header and (row.line <= header.line or row.cells == header.cells)):
                 continue
-            if not all(self._is_plain[row.cell(column)] for column in columns):
+            is_plain = all(self._is_plain[row.cell(column)] for column in columns)
+            if not is_plain or TOTAL.fullmatch(row.cells[0].rstrip(":")):
                 reason = self._why_no_line(row, lines_so_far)
                 if reason and not self._grid.choices.keeps(row.filled[0]):
                     self._asides[row.line] = (row.filled[0], reason)
@@ -69,7 +72,9 @@ class ListLines:
         if _has_word_for_total(row.filled[0]):
             return "totals" if self._is_total(row, stations, lines_above) else None
         circuit = "" if self.circuit_column is None else row.cell(self.circuit_column)
-        if not stations and _is_blank(channel) and not circuit[-1:].isdigit():  # `E-105` is a circuit
+        names_a_circuit = circuit[-1:].isdigit()  # as `E-105` does, but no word for a total in any language
+        names_a_channel = not _is_blank(channel) and whole_number(channel) != lines_above
+        if not (stations or names_a_circuit or names_a_channel):
             return "units, totals or a remark, with no station and no channel"
         return None
 

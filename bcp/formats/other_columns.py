@@ -8,7 +8,7 @@ from collections.abc import Callable
 from itertools import islice
 from typing import NamedTuple
 
-from bcp.formats.cells import TOTAL, demand, heading_words, whole_number
+from bcp.formats.cells import TOTAL, WAVELENGTH_HEADING, demand, heading_words, number, whole_number
 from bcp.formats.channel_names import parse_channel, split_channels, with_unit
 from bcp.formats.grid import Grid, OtherColumn
 from bcp.formats.wavelengths import is_new, is_surely_a_channel, may_be_a_channel
@@ -20,8 +20,11 @@ _LARGEST_COUNT = 96  # the channels of a whole band. A larger number, such as 10
 
 _CHANNELS_AGAIN = "a second column of channels, which only says where the wavelengths are given"
 
-_CHANNEL_WORDS = {"channel", "chan", "ch", "wavelength", "wl", "lambda", "λ", "frequency", "freq", "itu", "thz", "nm"}
-_COUNT_WORDS = {"count", "qty", "quantity", "of", "channels", "wavelengths", "lambdas", "waves", "circuits", "carriers"}
+_CHANNEL_WORDS = {
+    *("channel", "chan", "ch", "och", "wavelength", "wl", "lambda", "λ", "frequency", "freq", "itu", "thz", "nm"),
+    *("kanal", "kanaal", "canal", "canale", "frequenz", "fréquence", "frecuencia", "wellenlänge"),
+}
+_COUNT_WORDS = {"count", "qty", "quantity", "channels", "wavelengths", "lambdas", "waves", "circuits", "carriers"}
 _MEASURE_WORDS = {
     *("rate", "bitrate", "speed", "bandwidth", "bw", "capacity", "traffic", "g", "gb", "gbit", "gbps", "baud", "gbd"),
     *("spacing", "width", "power", "loss", "attenuation", "osnr", "db", "dbm", "margin", "cost", "price", "eur", "usd"),
@@ -70,6 +73,10 @@ def _words(heading: str) -> set[str]:
     return heading_words(heading) | set(re.findall(r"[^\W\d_]+", heading.lower()))
 
 
+def heads_channels(heading: str) -> bool:
+    return bool(_words(heading) & _CHANNEL_WORDS or WAVELENGTH_HEADING.fullmatch(heading))
+
+
 def _remove(heading: str) -> str:
     return f"add {option('skip', heading)}" if heading else "remove the column"
 
@@ -78,7 +85,9 @@ def _is_headed_as_count(heading: str) -> bool:
     words = _words(heading)
     if words & _MEASURE_WORDS:
         return False
-    return bool(words & _COUNT_WORDS) or bool(words & _CHANNEL_WORDS and re.match(r"#|num(?!ber)|n\b", heading, re.I))
+    if words & _COUNT_WORDS or ("of" in words and words & {"number", "no", "nr", "num"}):
+        return True
+    return bool(words & _CHANNEL_WORDS and re.match(r"#|num(?!ber)|n\b", heading, re.IGNORECASE))  # as in `# ch`
 
 
 def _mostly(column: OtherColumn, test: Callable[[str], bool]) -> bool:
@@ -87,12 +96,16 @@ def _mostly(column: OtherColumn, test: Callable[[str], bool]) -> bool:
     return 2 * sum(map(test, sample)) > len(sample)
 
 
+def _is_a_number_or_a_channel(cell: str) -> bool:
+    return number(cell) is not None or may_be_a_channel(cell)
+
+
 def _holds_channels(column: OtherColumn) -> bool:
     words = _words(column.heading)
     if words & _MEASURE_WORDS:
         return False
     if words & _CHANNEL_WORDS and not _is_headed_as_count(column.heading):
-        return _mostly(column, may_be_a_channel)
+        return _mostly(column, _is_a_number_or_a_channel)
     return not words & _LABEL_WORDS and _mostly(column, is_surely_a_channel)
 
 
@@ -105,7 +118,7 @@ def may_hold_counts(column: OtherColumn) -> bool:
         return False
     numbers = [whole_number(cell) for _, cell in column.lines if demand(cell) is None or cell.isdigit()]
     numbers_the_lines = len(numbers) > 2 and numbers in (list(range(len(numbers))), list(range(1, len(numbers) + 1)))
-    return not numbers_the_lines and all(number is not None and 0 <= number <= _LARGEST_COUNT for number in numbers)
+    return not numbers_the_lines and all(count is not None and 0 <= count <= _LARGEST_COUNT for count in numbers)
 
 
 def ask_about_counts(grid: Grid, column: OtherColumn, remedy: str) -> None:
@@ -127,10 +140,12 @@ def _as_second_names(grid: Grid, column: OtherColumn, remedy: str) -> Meaning:
     second_names = []
     reason = None
     for (name, cell), line in column.lines.items():
-        if cell == name or not may_be_a_channel(cell):
+        if cell == name or is_new(cell) or not re.search(r"\d", cell):
             continue
         first = name[:40] if name else "the empty channel"
         conflict = f"{first} is not {with_unit(cell)[:40]}"
+        if not may_be_a_channel(cell):
+            conflict = f"it is not clear whether {first} is {cell[:40]}"
         question = f"{grid.source}, {grid.line_word} {line}: {conflict}, which {column.description} has. {remedy}."
         second_names.append(SecondName(name, cell, question))
         if reason is None and _differ_by_itu_numbers(name, cell):

@@ -8,14 +8,14 @@ from typing import get_args
 
 from bcp.errors import InputError
 from bcp.formats import bcplib
-from bcp.formats.cells import STATION_HEADING, WAVELENGTH_HEADING, heading_words, parse_costs
+from bcp.formats.cells import STATION_HEADING, parse_costs
 from bcp.formats.decoding import decode, read_bytes
 from bcp.formats.delimited import split_text
 from bcp.formats.demand_list import read_list
 from bcp.formats.grid import Choices, GivenNames, Grid, Matrix, Row
 from bcp.formats.list_columns import find_columns, heads_a_matrix, parse_list_columns
 from bcp.formats.matrix import Names, read_matrix
-from bcp.formats.other_columns import examine_matrix_column
+from bcp.formats.other_columns import examine_matrix_column, heads_channels
 from bcp.formats.wavelengths import is_new, say_if_stations_are_channels, with_a_row_for_each_channel
 from bcp.formats.workbook import split_workbook
 from bcp.instance import Instance, WavelengthNotes
@@ -134,7 +134,7 @@ def read_rows(
 
 def _oriented(grid: Grid, matrix: Matrix, stations_in_rows: bool) -> Matrix:
     # Over stations in rows, a corner such as `Station / Channel` heads the columns too.
-    is_headed = any(map(WAVELENGTH_HEADING.fullmatch, [matrix.corner, *heading_words(matrix.corner)]))
+    is_headed = heads_channels(matrix.corner)
     if stations_in_rows:
         matrix = Matrix(matrix.cells.T, matrix.column_names, matrix.row_names, beside_rows=matrix.beside_columns)
     if STATION_HEADING.fullmatch(matrix.corner):

@@ -14,9 +14,9 @@ from bcp.messages import option
 
 _TWO_CHANNELS = re.compile(r"\b(c|ch|itu) ?\d+\b.*\b(c|ch|itu) ?\d+", re.IGNORECASE)
 _NEW = re.compile(
-    r"[(\[]?(new|planned|proposed|future|pending|tb[acd]|t\.b\.[acd]\.?|unassigned|not (yet )?assigned|any|auto"
+    r"[(\[]?(new|planned|proposed|future|pending|tb[acd]|t\.b\.[acd]\.?|unassigned|not (yet )?assigned|any|auto|to ?do"
     r"|to be (assigned|decided|determined|defined|confirmed)|neu|geplant|nouveau|nuevo|nuovo)"
-    r"([ _-](circuit|channel|wavelength))?[)\]]?([ _#-]*\d+)?",
+    r"([ _-](circuit|channel|wavelength))?[)\].!?]?([ _#-]*\d+)?",
     re.IGNORECASE,
 )
 

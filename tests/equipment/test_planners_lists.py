@@ -79,6 +79,7 @@ def test_plans_without_a_work_order_still_verify(plan):
     [
         *(["OCH-44", "OCH-45"], ["OCH-1", "OCH-2"], ["C21", "C22", "OCH-44"], ["C21", "D1"], ["red", "1/1/44"]),
         *(["61", "62"], ["C21", "C61"], ["Ch1", "Ch2"], ["3", "1", "2"], ["L30", "L22"], ["C21", "21E"]),
+        *(["C21", "NaN"], ["C21", "#REF!"]),
         *(["1557", "1560"], ["C21", "1557.9"], ["C21", "1562.0"], ["C21", "1550"], ["C21", "?"], ["C21", "unknown"]),
     ],
     ids=" ".join,
@@ -87,6 +88,7 @@ def test_a_channel_that_cannot_be_placed_is_asked_about_with_no_advice_to_skip_i
     layouts = [["A,Z,Channel", *(f"North,South,{name}" for name in names)]]
     if any(map(str.isdigit, names[-1])):
         layouts.append(["Channel,North,South", *(f"{name},x,x" for name in names)])
+        layouts.append(["Kanal,North,South", *(f"{name},x,x" for name in names)])
     for lines in layouts:
         with pytest.raises(bcp.InputError, match=r"channel|decimals") as raised:
             plan_for(" / ".join(lines))
@@ -113,6 +115,7 @@ def test_other_names_fill_the_grid_in_the_files_order(plan_for, names, options):
     ("heading", "cell"),
     [
         *(("Qty", "4"), ("Count", "4"), ("No. of channels", "120"), ("# ch", "2"), ("Lambdas", "8x"), ("Anzahl", "4")),
+        *(("Frequency", "129.1"), ("Wavelength", "60.6")),
         *(("Demand", "4"), ("Target", "C25"), ("Rx channel", "22"), ("nm", "1559.79"), ("ITU", "C21-C22")),
     ],
 )
@@ -140,8 +143,9 @@ def test_so_is_one_beside_a_matrix_or_an_empty_channel(plan_for, lines):
 
 def test_columns_that_agree_or_say_something_else_are_left_out(plan_for):
     plan = plan_for(
-        "A,Z,Channel,Channels,THz,Rate,Length (km),Port,Cost / North,South,C21-C22,2,192.1-192.2,10,192.3,3,1550"
-        " / North,East,25,1,192.5,40,195.1,4,1310"
+        "A,Z,Channel,Channels,THz,Rate,Length (km),Port,Type of service"
+        " / North,South,C21-C22,2,192.1-192.2,10,192.3,3,10G"
+        " / North,East,25,1,192.5,40,195.1,4,40G"
     )
     assert list(plan.channels.values()) == ["C21", "C22", "C25"]
     assert len(plan.instance.left_out) == 6
@@ -166,6 +170,7 @@ def test_a_second_column_places_a_name_that_is_no_channel(plan_for):
         "A,Z,Frequency / [site],[site],[THz] / N,S,192.1 / Subtotal N,, / N,S,192.2 / Grand total:,,",
         "ID,A,Z,Channel,Rate / Unit,,,,Gb/s / 1,N,S,C21,100 / 2,N,S,C22,100 / Kokku,,,,200",
         "A,Z,Channel,Rate / N,S,C21,100 / N,S,C22,100 / ,,Total,200 / ,,,100",
+        "ID,A,Z,Channel / ,text,text,ITU ch / E1,N,S,C21 / E2,N,S,C22 / Total,2,2,2 / ,,,2",
         "Site,Channel / -,ITU / N,C21 / S,C21 / N,C22 / S,C22 / Summe,4",
     ],
 )
