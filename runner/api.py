@@ -11,7 +11,6 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from bcp import DataWarning, InputError
@@ -25,6 +24,7 @@ from runner.results.reading.frames import open_results
 from runner.results.storage.files import trial_files
 from runner.running.experiment import RunOptions, opened_place, run_experiment
 from runner.running.interrupts import polite_interrupt
+from runner.solvers.arguments import plain
 
 
 def run(
@@ -38,14 +38,15 @@ def run(
             raise InputError(f"{name} must be a whole number from 1 up, not {count!r}")
     if not all(isinstance(name, str) for name in options.redo):
         raise InputError(f"redo takes labels, such as redo=['mine'], not {options.redo!r}")
+    trials = trials and int(trials)
     folder, scratch = None if out is None else place_of(out), None
     if isinstance(config, Mapping) and folder is None and not config.get("output"):
         folder = scratch = Path(tempfile.mkdtemp(prefix="bcp-results-"))
     try:
         if isinstance(config, Mapping):
-            plan = plan_of(_plain(config), "experiment", Path.cwd(), folder, trials and int(trials))
+            plan = plan_of(plain(config), "experiment", Path.cwd(), folder, trials, as_typed=config, redo=options.redo)
         else:
-            plan = plan_named(fspath(config), folder, trials and int(trials))
+            plan = plan_named(fspath(config), folder, trials, options.redo)
         results = _run(plan, replace(options, workers=options.workers and int(options.workers)))
     except BaseException:
         if scratch and not trial_files(scratch):
@@ -81,12 +82,3 @@ def _run(plan: Plan, options: RunOptions) -> pd.DataFrame:
         if record and record.failures:
             raise RunError("\n".join([*record.failures, kept]))
         return open_results([plan.folder]).read()
-
-
-def _plain(value: Any) -> Any:
-    """As a YAML file would give it."""
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | range | np.ndarray):
-        return list(map(_plain, value))
-    return value.item() if isinstance(value, np.generic) else fspath(value) if isinstance(value, PathLike) else value

@@ -73,7 +73,7 @@ def run(
     from runner.running.experiment import RunOptions, opened_place, run_experiment
 
     options = RunOptions(address, workers, accept_code_change, not no_replay, redo or (), redo_disturbed)
-    plan = plan_named(config, None if out is None else place_of(out), trials)
+    plan = plan_named(config, None if out is None else place_of(out), trials, options.redo)
     if plan.stand_in_cause:
         tell(stand_in_notice(plan.stand_in_cause))
     _say_which_code_runs(plan, config, trials, options)

@@ -3,11 +3,9 @@
 import inspect
 import sys
 import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from itertools import product
-from math import prod
 from pathlib import Path
 from platform import node
 from typing import Any
@@ -16,6 +14,7 @@ from bcp import DataWarning
 from bcp.harness import named
 from bcp.messages import suggest
 from bcp.validation import OptionError
+from runner.planning.as_typed import History
 from runner.planning.config import (
     FOR_ANY,
     FOR_FUNCTIONS,
@@ -27,6 +26,7 @@ from runner.planning.config import (
     take_rules,
 )
 from runner.planning.job import PlannedAlgorithm
+from runner.planning.sweeps import Variant, sweep_variants
 from runner.programs.command import checked_values, fill, placeholders
 from runner.programs.program_files import find_files, program_fingerprint
 from runner.results.definitions.identity import PROGRAM
@@ -40,8 +40,9 @@ Planned = Callable[..., PlannedAlgorithm]  # with the keys that all kinds share 
 class _Sources:
     """Where a user's code is found. Each function is packed once, however many labels a sweep makes of it."""
 
-    def __init__(self, folder: Path, outputs: Collection[str]) -> None:
-        self.folder, self.outputs = folder.absolute(), outputs
+    def __init__(self, folder: Path, history: History) -> None:
+        self.folder = folder.absolute()
+        self.history = history
         self._callers = set(sys.modules)
         self._packed: dict[tuple[int, str], Packed] = {}
         self.cannot_load: list[OptionError] = []
@@ -52,17 +53,22 @@ class _Sources:
         return self._packed[key]
 
 
-def resolve_algorithms(config: Config, folder: Path, outputs: Collection[str] = ()) -> list[PlannedAlgorithm]:
-    """Modules are looked for in `folder`, the config's, and in the working folder. Programs write the `outputs`."""
+def resolve_algorithms(
+    config: Config, folder: Path, history: History, given: Mapping[str, Any]
+) -> list[PlannedAlgorithm]:
+    """Modules are looked for in `folder`, the config's, and in the working folder.
+
+    `given` has the entries of `config.algorithms` as they were typed, as far as that is known.
+    """
     with looking_in([folder, Path.cwd()]):
-        return _resolve_all(config, _Sources(folder, outputs))
+        return _resolve_all(config, _Sources(folder, history), given)
 
 
-def _resolve_all(config: Config, sources: _Sources) -> list[PlannedAlgorithm]:
+def _resolve_all(config: Config, sources: _Sources, given: Mapping[str, Any]) -> list[PlannedAlgorithm]:
     algorithms: dict[str, PlannedAlgorithm] = {}
     for key, settings in config.algorithms.items():
         try:
-            for algorithm in _expand(key, settings, config, sources):
+            for algorithm in _expand(key, settings, given.get(key), config, sources):
                 if algorithms.setdefault(algorithm.label, algorithm) is not algorithm:
                     raise OptionError((), f"the label {algorithm.label!r} is used twice")
             if len(algorithms) > MAX_ALGORITHMS:
@@ -76,56 +82,49 @@ def _resolve_all(config: Config, sources: _Sources) -> list[PlannedAlgorithm]:
     return list(algorithms.values())
 
 
-def _expand(key: str, settings: Any, config: Config, sources: _Sources) -> list[PlannedAlgorithm]:
+def _expand(key: str, settings: Any, given: object, config: Config, sources: _Sources) -> list[PlannedAlgorithm]:
     if isinstance(settings, str) or callable(settings):
         settings = {"algorithm": settings}
     elif settings is None:
         settings = {}
     if not key.strip() or not isinstance(settings, dict):
         raise OptionError((), "expected a label with parameters, such as `gvns: {k_max: 0.2}`")
-    sweep = _entry(settings).sweep
-    if prod(map(len, sweep.values())) > MAX_ALGORITHMS:
-        raise OptionError(("sweep",), f"the sweep is over the limit of {MAX_ALGORITHMS} algorithms")
-    if fixed := sweep.keys() & settings.keys():
-        raise OptionError(("sweep", min(fixed)), "this parameter also has a fixed value; remove one of the two")
+    typed = given if isinstance(given, Mapping) else {}
     algorithms = []
-    for values in product(*sweep.values()):
-        swept = dict(zip(sweep, values, strict=True))
-        label = " ".join([key, *(f"{name}={_short(value)}" for name, value in swept.items())])
+    for variant in sweep_variants(key, settings, _entry(settings).sweep, typed, sources.history):
         try:
-            algorithms.append(_resolve(label, key, settings | swept, config, sources))
+            algorithms.append(_resolve(variant, key, settings | variant.swept, config, sources))
         except OptionError as error:
-            if error.place and error.place[0] in swept:
+            if error.place and error.place[0] in variant.swept:
                 raise error.within("sweep") from None
             raise
     return algorithms
-
-
-def _short(value: object) -> str:
-    return "+".join(map(str, value)) if isinstance(value, list) else str(value)
 
 
 def _entry(settings: dict[str, Any]) -> AlgorithmEntry:
     return AlgorithmEntry.checked({key: settings[key] for key in settings if key in AlgorithmEntry.model_fields})
 
 
-def _resolve(label: str, key: str, settings: dict[str, Any], config: Config, sources: _Sources) -> PlannedAlgorithm:
+def _resolve(
+    variant: Variant, key: str, settings: dict[str, Any], config: Config, sources: _Sources
+) -> PlannedAlgorithm:
     entry = _entry(settings)
     parameters = {name: value for name, value in settings.items() if name not in AlgorithmEntry.model_fields}
     method = entry.algorithm or (PROGRAM if "command" in parameters and ":" not in key else key)
     planned = partial(
         PlannedAlgorithm,
-        label,
+        variant.label,
         key,
+        former_label=variant.former_label,
         trials=entry.trials or config.trials,
         evaluator=entry.evaluator or config.evaluator,
         budget=entry.budget,
         cooperative=entry.cooperative,
     )
     if callable(method) or ":" in method:
-        algorithm = _function(planned, method, parameters, sources)
+        algorithm = _function(planned, method, parameters, variant, sources)
     elif method == PROGRAM:
-        algorithm = _program(planned, entry, parameters, sources)
+        algorithm = _program(planned, entry, parameters, variant, sources)
     else:
         algorithm = _ours(planned, method, parameters, is_named=bool(entry.algorithm))
     return _with_the_limits_that_its_rules_need(algorithm)
@@ -144,7 +143,9 @@ def _with_the_limits_that_its_rules_need(algorithm: PlannedAlgorithm) -> Planned
     return algorithm
 
 
-def _function(planned: Planned, given: Any, parameters: dict[str, Any], sources: _Sources) -> PlannedAlgorithm:
+def _function(
+    planned: Planned, given: Any, parameters: dict[str, Any], variant: Variant, sources: _Sources
+) -> PlannedAlgorithm:
     method = import_path(given) if callable(given) else given
     try:
         function = given if callable(given) else import_function(given)
@@ -154,7 +155,8 @@ def _function(planned: Planned, given: Any, parameters: dict[str, Any], sources:
         rules = take_rules(parameters, keys, also_the_solvers=keys if takes_any else ())
         check_call(function, parameters)
         packed = sources.packed(function, method)._asdict()
-        return planned(method=method, parameters=parameters, rules=rules, defaults=defaults_of(function), **packed)
+        arguments = sources.history.arguments(variant.label, parameters, variant.given, is_program=False)._asdict()
+        return planned(method=method, rules=rules, defaults=defaults_of(function), **arguments, **packed)
     except CannotLoad as error:
         rules = take_rules(parameters, FOR_FUNCTIONS, also_the_solvers=FOR_FUNCTIONS)
         failing = planned(method=method, parameters=parameters, rules=rules, load_error=error.cause)
@@ -163,17 +165,21 @@ def _function(planned: Planned, given: Any, parameters: dict[str, Any], sources:
 
 
 def _program(
-    planned: Planned, entry: AlgorithmEntry, parameters: dict[str, Any], sources: _Sources
+    planned: Planned, entry: AlgorithmEntry, parameters: dict[str, Any], variant: Variant, sources: _Sources
 ) -> PlannedAlgorithm:
     if entry.cooperative:
         raise OptionError(("cooperative",), "a program cannot be given an order to start from")
     own = ProgramEntry.checked({name: parameters.pop(name) for name in ProgramEntry.model_fields if name in parameters})
     rules = take_rules(parameters, FOR_PROGRAMS, also_the_solvers=placeholders(own.command))
-    values = checked_values(own.command, parameters, entry.budget)
-    found = find_files([fill(word, values) for word in own.command], own.files, sources.folder, sources.outputs)
+    arguments = sources.history.arguments(variant.label, parameters, variant.given, is_program=True)
+    values = checked_values(own.command, arguments.parameters, entry.budget)
+    found = find_files(
+        [fill(word, values) for word in own.command], own.files, sources.folder, sources.history.program_outputs
+    )
     return planned(
         method=PROGRAM,
-        parameters={"command": own.command} | parameters,
+        parameters={"command": own.command} | arguments.parameters,
+        is_as_typed=arguments.is_as_typed,
         rules=rules,
         code=Code(found.files, (str(sources.folder),), host=node()),
         fingerprint=program_fingerprint(found.files),

@@ -31,7 +31,7 @@ def resolve_comparisons(
             comparison = ComparisonEntry.checked(settings if isinstance(settings, dict) else {"algorithms": settings})
             labels = [label for pattern in comparison.algorithms for label in _labels(pattern, algorithms)]
             names = [name for pattern in comparison.instances for name in _names(pattern, instances)]
-            control = None if comparison.control is None else _control(comparison.control, labels)
+            control = None if comparison.control is None else _control(comparison.control, labels, algorithms)
             if comparison.by:
                 _check_aspects(comparison.by)
         except OptionError as error:
@@ -43,6 +43,7 @@ def resolve_comparisons(
 
 def _labels(pattern: str, algorithms: list[PlannedAlgorithm]) -> list[str]:
     exact = [algorithm.label for algorithm in algorithms if pattern in (algorithm.label, algorithm.entry)]
+    exact = exact or [algorithm.label for algorithm in algorithms if pattern == algorithm.former_label]
     if found := exact or [algorithm.label for algorithm in algorithms if fnmatchcase(algorithm.label, pattern)]:
         return found
     labels = [algorithm.label for algorithm in algorithms]
@@ -58,9 +59,10 @@ def _check_aspects(names: list[str]) -> None:
         raise OptionError(("by",), str(error)) from None
 
 
-def _control(name: str, labels: list[str]) -> str:
-    if name in labels:
-        return name
+def _control(name: str, labels: list[str], algorithms: list[PlannedAlgorithm]) -> str:
+    for label in [name, *(algorithm.label for algorithm in algorithms if algorithm.former_label == name)]:
+        if label in labels:
+            return label
     choices = listed(list(dict.fromkeys(labels)), 20)
     raise OptionError(("control",), f"{name!r} is not one of this comparison's labels. Choose from: {choices}.")
 

@@ -19,6 +19,7 @@ from runner.results.definitions.formulas import tidy
 
 MAX_TRIALS = 50_000_000  # in all; the driver keeps a byte for each
 MAX_ALGORITHMS = 1000
+MAX_LABEL_LENGTH = 10_000  # characters; every row of the results repeats its label
 _SIZE = re.compile(r"([0-9]+\.?[0-9]*) ?([KMGT])(I?B)?")
 
 

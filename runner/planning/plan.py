@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
@@ -13,6 +14,7 @@ import bcp
 from bcp.messages import valid_text
 from bcp.validation import OptionError
 from runner.planning.algorithms import resolve_algorithms
+from runner.planning.as_typed import History
 from runner.planning.comparisons import resolve_comparisons
 from runner.planning.config import MAX_TRIALS, Config
 from runner.planning.instances import select_instances
@@ -85,27 +87,46 @@ def trial_seed(seed: int, instance: str, method: str, number: int) -> int:
     return int.from_bytes(digest[:8], "big") >> 1
 
 
-def make_plan(path: Path, out: Place | None = None, trials: int | None = None) -> Plan:
+def make_plan(path: Path, out: Place | None = None, trials: int | None = None, redo: Sequence[str] = ()) -> Plan:
     """`trials` replaces every trial count of the config. Raises InputError with the line of a mistake."""
     file = YamlFile(path)
     try:
-        plan = plan_of(file.content, valid_text(path.stem), path.parent, out, trials)
+        plan = plan_of(
+            file.content, valid_text(path.stem), path.parent, out, trials, as_typed=file.as_written, redo=redo
+        )
     except OptionError as error:
         raise file.locate(error) from None
     return replace(plan, config_file=path)
 
 
-def plan_of(content: Any, name: str, home: Path, out: Place | None, trials: int | None) -> Plan:
-    """Paths in `content` are relative to `home`."""
+def plan_of(
+    content: Any,
+    name: str,
+    home: Path,
+    out: Place | None,
+    trials: int | None,
+    *,
+    as_typed: Mapping[str, Any] | None = None,
+    redo: Sequence[str] = (),
+) -> Plan:
+    """Paths in `content` are relative to `home`.
+
+    `as_typed` is the content before its values were made plain. `redo` names the labels that will start afresh.
+    """
     config = Config.checked(content)
     place = out or place_of(config.output or f"results/{name}")
-    stored = last_manifest(place)
-    algorithms = resolve_algorithms(config, home, stored.program_outputs if stored else [])
-    if trials is not None:
-        algorithms = [replace(algorithm, trials=trials) for algorithm in algorithms]
+    entries = (as_typed or {}).get("algorithms")
+    given = {str(key): entry for key, entry in entries.items()} if isinstance(entries, Mapping) else {}
+    history = History(last_manifest(place), redo)
+    algorithms = resolve_algorithms(config, home, history, given)
     instances, known_optima, stand_in_cause = select_instances(config, home)
     if stand_in_cause and not out:
         place = _for_stand_ins(place)
+        history = History(last_manifest(place), redo)
+        algorithms = resolve_algorithms(config, home, history, given)
+    history.warn_of_plain_values()
+    if trials is not None:
+        algorithms = [replace(algorithm, trials=trials) for algorithm in algorithms]
     keep_stored_names(instances, lambda: last_manifest(place))
     _check_formulas(algorithms, instances)
     comparisons = resolve_comparisons(config, algorithms, [instance.name for instance in instances])

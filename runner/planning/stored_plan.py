@@ -1,7 +1,7 @@
 """A plan from a results folder alone: it needs no config, no library and none of the user's files."""
 
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,13 +21,13 @@ from runner.results.storage.stored_code import known_origin, read_code
 from runner.results.storage.stored_instances import stored_instances
 
 
-def plan_named(name: str, out: Place | None, trials: int | None) -> Plan:
+def plan_named(name: str, out: Place | None, trials: int | None, redo: Sequence[str] = ()) -> Plan:
     """Of a config's file, a shipped config, a results folder or an address."""
     place = place_of(name)
     if isinstance(place, Address) or (name not in shipped_configs() and os.path.exists(place / MANIFEST_FILE)):
         with local_folders([place], with_logs_and_code=True) as (folder, *_):
             return stored_plan(folder, out or place, trials)
-    return make_plan(find_config(name), out, trials)
+    return make_plan(find_config(name), out, trials, redo)
 
 
 def stored_plan(
@@ -91,6 +91,7 @@ def _algorithm(folder: Path, manifest: Manifest, label: str, trials: int) -> Pla
         code=read_code(folder, setup.code) if setup.code else None,
         fingerprint=identity.code[-1] if identity.code else None,
         load_error=setup.load_error,
+        is_as_typed=setup.is_as_typed,
     )
 
 

@@ -1,6 +1,7 @@
 """A YAML file as plain values, with the line of each, read as people write it."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,6 @@ class YamlFile:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._lines: dict[Place, int] = {}
-        self._values = 0
         self._text = _without_tabs(read_text(path, MAX_BYTES))
         try:
             root = yaml.compose(self._text, yaml.SafeLoader)
@@ -36,7 +36,13 @@ class YamlFile:
             ) from None
         except (yaml.YAMLError, RecursionError, ValueError) as error:
             raise InputError(f"{path}: not valid YAML: {str(error).splitlines()[0]}") from None
-        self.content = None if root is None else self._value(root, ())
+        self.content = self._document(root, _scalar)
+        self.as_written = self._document(root, _written)  # the same, with numbers and switches as their text
+
+    def _document(self, root: yaml.Node | None, read_scalar: Callable[[yaml.ScalarNode], object]) -> Any:
+        self._values = 0
+        self._read_scalar = read_scalar
+        return None if root is None else self._value(root, ())
 
     def locate(self, error: OptionError) -> InputError:
         known = [
@@ -53,7 +59,7 @@ class YamlFile:
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, place)
         if isinstance(node, yaml.ScalarNode):
-            return valid_text(node.value) if _is_text(node, place) else _scalar(node)
+            return valid_text(node.value) if _is_text(node, place) else self._read_scalar(node)
         if place[-1:] == ("costs",) and node.flow_style:  # type: ignore[attr-defined]
             # As text, so that prices stay exact and decimal commas are not taken for separators.
             written = self._text[node.start_mark.index : node.end_mark.index]
@@ -93,6 +99,10 @@ def _is_text(node: yaml.ScalarNode, place: Place) -> bool:
             or (keys[2:3] == ["command"] and len(keys) == 4)
         )
     return keys[0] in ("instances", "comparisons", "output") and (len(keys) < 3 or keys[-1] not in _SWITCHES)
+
+
+def _written(node: yaml.ScalarNode) -> str | None:
+    return None if _scalar(node) is None else valid_text(node.value)
 
 
 def _scalar(node: yaml.ScalarNode) -> Any:

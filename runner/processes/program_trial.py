@@ -19,7 +19,7 @@ from runner.errors import Failure
 from runner.planning.job import Job
 from runner.processes.program_process import STDOUT, ProgramProcess, describe_exit
 from runner.processes.trial import Outcome, UsersProgram, attempt, over_the_limit
-from runner.programs.command import as_word, fill
+from runner.programs.command import fill, parameter_words
 from runner.programs.output import ProgramOutput
 from runner.programs.program_files import find_executable, is_code, is_environment
 from runner.programs.shared_files import FolderWatch
@@ -112,8 +112,7 @@ class _ProgramTrial:
             "time_limit": search.limits.seconds,
             "max_evaluations": search.limits.evaluations,
         }
-        given = {name: value for name, value in self._job.algorithm.parameters.items() if value is not None}
-        return {name: as_word(value) for name, value in (ours | given).items()}
+        return parameter_words(ours) | parameter_words(self._job.algorithm.parameters)
 
     def _launch_words(self, word: str, folder: Path) -> list[str]:
         """For the command's first word. An environment's Python is none of the program's files, and stays put."""

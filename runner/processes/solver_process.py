@@ -1,6 +1,5 @@
 """The process in which one piece of a user's code runs its trials."""
 
-import copy
 import ctypes
 import faulthandler
 import io
@@ -22,6 +21,7 @@ from runner.processes.measuring import LINUX, Meter, adopt_orphans, has_children
 from runner.processes.program_trial import ProgramSite, run_program
 from runner.processes.trial import Evaluators, Outcome, UsersFunction, WarmUp, attempt, failure_of, run_built_in
 from runner.results.storage.stored_code import Code
+from runner.solvers.arguments import function_arguments
 from runner.solvers.shipping import fresh_function, unpack
 
 STREAMS = "stdout", "stderr"  # files in its scratch folder, which its supervisor reads
@@ -87,7 +87,7 @@ def _run_function(job: Job, code: Code, evaluator: Evaluator) -> Outcome:
     def call(search: Search) -> None:
         """Each call gets its own copy of the function and of its parameters, off the clock."""
         before = search.seconds
-        algorithm = as_algorithm(fresh_function(code), copy.deepcopy(job.algorithm.parameters))
+        algorithm = as_algorithm(fresh_function(code), function_arguments(job.algorithm.parameters))
         search.discount(search.seconds - before)
         searches[:] = [search]
         algorithm.run(search)

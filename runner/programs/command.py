@@ -1,11 +1,13 @@
 """A user's program's command, and its placeholders."""
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
 from bcp.messages import suggest
 from bcp.validation import OptionError
 from runner.results.definitions.budget import Budget
+from runner.results.definitions.identity import AS_TYPED
 
 _PLACEHOLDER = re.compile(r"\{\{(\w+)\}\}|\{(\w+)\}")  # doubled braces stand for single ones
 _ALWAYS_OURS = {"instance", "seed"}
@@ -31,9 +33,22 @@ def as_word(value: Any) -> str:
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
+def written_word(value: object, written: object) -> str:
+    """The word for a value that a YAML file spells as `written`: `on` is not `true`, and `1.10` is not `1.1`."""
+    if isinstance(value, list) and isinstance(written, list):
+        return ",".join(map(written_word, value, written))
+    return written if isinstance(written, str) else as_word(value)
+
+
+def parameter_words(parameters: Mapping[str, Any]) -> dict[str, str]:
+    """What the placeholders of these parameters are filled with."""
+    words = {name: as_word(value) for name, value in parameters.items() if value is not None and name != AS_TYPED}
+    return words | dict(parameters.get(AS_TYPED, {}))
+
+
 def checked_values(command: list[str], parameters: dict[str, Any], budget: Budget) -> dict[str, str]:
     """The parameters as words. Each placeholder must have a value, and each parameter a placeholder."""
-    values = {name: as_word(value) for name, value in parameters.items() if value is not None}
+    values = parameter_words(parameters)
     wanted = placeholders(command)
     limits = [name for name, limit in budget._asdict().items() if limit is not None]
     known = {*_ALWAYS_OURS, *_OURS_UNLESS_GIVEN, *values, *limits}

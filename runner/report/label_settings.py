@@ -5,7 +5,7 @@ from typing import Any
 
 from runner.report.names import LONGEST_NAME, clipped
 from runner.results.definitions.formulas import evaluations_for, seconds_for
-from runner.results.definitions.identity import IMPORTED, PROGRAM, Identity
+from runner.results.definitions.identity import AS_TYPED, IMPORTED, PROGRAM, Identity
 from runner.results.definitions.manifest import InstanceInfo
 from runner.results.reading.labels import AVERAGE, BEST
 
@@ -99,6 +99,9 @@ class Settings:
         if not self.identity.cooperative:
             shown.add("cooperative")
         values = self.identity.defaults | self.identity.as_stored
+        as_typed = values.pop(AS_TYPED, {})
+        if self.is_program:
+            values |= as_typed
         return ", ".join(
             f"{key}={clipped(_value_text(value), LONGEST_NAME)}"
             for key, value in values.items()

@@ -127,6 +127,7 @@ def _setup_of(algorithm: PlannedAlgorithm) -> LabelSetup:
         code=algorithm.code.digest if algorithm.code else None,
         load_error=algorithm.load_error,
         fingerprint_format=FORMAT_VERSION,
+        is_as_typed=algorithm.is_as_typed,
     )
 
 

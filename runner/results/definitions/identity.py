@@ -8,6 +8,9 @@ from bcp.limits import DEFAULT_SECONDS
 from runner.results.definitions.budget import Budget
 
 PROGRAM, IMPORTED = "command", "imported"  # methods, beside our names and import paths
+# Among a label's parameters, and by their names: a program's words and a function's types, where the plain value would
+# not tell them. It has a space, so that no parameter has this name.
+AS_TYPED = "as typed"
 
 
 class Variant(NamedTuple):

@@ -61,6 +61,7 @@ class LabelSetup(BaseModel):
     code: str | None = None  # the name of its folder in `code/`
     load_error: str | None = None  # in place of code that could not be loaded
     fingerprint_format: int = 3  # the format version whose way of taking fingerprints the label's latest one has
+    is_as_typed: bool = False  # before format 5, a solver got `on` as `true`, and an array as a list
 
 
 class LabelRecord(BaseModel):

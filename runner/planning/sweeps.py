@@ -1,0 +1,112 @@
+"""The variants of one entry of `algorithms`, and their labels."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bcp.validation import OptionError
+from runner.planning.as_typed import History, Settings, lost_in_plain_values
+from runner.planning.config import MAX_ALGORITHMS, MAX_LABEL_LENGTH
+from runner.programs.command import placeholders
+from runner.results.definitions.budget import Budget
+from runner.results.definitions.identity import AS_TYPED
+
+
+class Variant(NamedTuple):
+    """One combination of a sweep's values; an entry with no sweep has one variant."""
+
+    label: str
+    former_label: str  # as earlier releases wrote it, with `True` for `on` and every digit of a float
+    swept: Settings  # its own values, plain
+    given: dict[str, object]  # all its settings as they were typed
+
+
+def sweep_variants(
+    key: str, settings: Settings, sweep: dict[str, list[Any]], given: Mapping[str, Any], history: History
+) -> list[Variant]:
+    """`given` is the entry as it was typed, or empty if nothing more is known than its plain `settings`."""
+    if math.prod(map(len, sweep.values())) > MAX_ALGORITHMS:
+        raise OptionError(("sweep",), f"the sweep is over the limit of {MAX_ALGORITHMS} algorithms")
+    if fixed := sweep.keys() & settings.keys():
+        raise OptionError(("sweep", min(fixed)), "this parameter also has a fixed value; remove one of the two")
+    given_sweep = given.get("sweep") or {}
+    choices = [list(zip(values, given_sweep.get(name, values), strict=True)) for name, values in sweep.items()]
+    variants = []
+    for combination in product(*choices):
+        swept = {name: value for name, (value, _) in zip(sweep, combination, strict=True)}
+        as_given = {name: typed for name, (_, typed) in zip(sweep, combination, strict=True)}
+        former_label = _label(key, {name: _former_text(value) for name, value in swept.items()})
+        texts = {name: _text(value, as_given[name]) for name, value in swept.items()}
+        texts |= {name: word.replace(",", "+") for name, word in _own_words(settings | swept, as_given).items()}
+        variants.append(Variant(_label(key, texts), former_label, swept, {**given, **as_given}))
+    uses = Counter(variant.label for variant in variants)
+    return [variant._replace(label=_settled_label(variant, uses, history)) for variant in variants]
+
+
+def _label(key: str, texts: dict[str, str]) -> str:
+    label = " ".join([key, *(f"{name}={text}" for name, text in texts.items())])
+    if len(label) > MAX_LABEL_LENGTH:
+        raise OptionError(
+            ("sweep",) if texts else (),
+            f"a label would have {len(label):,} characters, and the limit is {MAX_LABEL_LENGTH:,}. "
+            "Give such a value an entry of its own, under a short label.",
+        )
+    return label
+
+
+def _former_text(value: object) -> str:
+    return "+".join(map(str, value)) if isinstance(value, list) else str(value)
+
+
+def _text(value: object, given: object = None) -> str:
+    """Without the digits that only rounding has made, as in 0.30000000000000004."""
+    if isinstance(value, list):
+        return "+".join(str(item) if isinstance(item, list) else _text(item) for item in value)
+    if isinstance(given, np.floating) and given.itemsize < 8:
+        return str(given)
+    if isinstance(value, float):
+        rounded = float(f"{value:.12g}")
+        if math.isclose(rounded, value, rel_tol=1e-14):
+            return str(rounded)
+    return str(value)
+
+
+def _own_words(settings: Settings, as_given: Mapping[str, object]) -> dict[str, str]:
+    """Of a program's swept parameters: those that it gets in another spelling than their plain one."""
+    command = settings.get("command")
+    if not isinstance(command, list):
+        return {}
+    names = placeholders(list(map(str, command))).intersection(as_given).difference(Budget._fields)
+    return lost_in_plain_values({name: settings[name] for name in names}, as_given, is_program=True)
+
+
+def _settled_label(variant: Variant, uses: Counter[str], history: History) -> str:
+    """The former label if the folder has these trials under it, or if the shorter one would stand for two values."""
+    label = variant.label
+    former = variant.former_label
+    if uses[label] > 1:
+        return former
+    if former in uses:
+        return label
+    if label in history.records:
+        return label if _has_values(history.records[label].definition, variant.swept) else former
+    record = history.records.get(former)
+    if record is None:
+        return label
+    if not record.setup.is_as_typed:
+        return former
+    # Today `model=1.1` and `model=1.10` are two labels. But one that was redone has kept its former name.
+    words = _own_words(record.definition | variant.swept, {name: variant.given[name] for name in variant.swept})
+    return former if _has_words(record.definition, words) else label
+
+
+def _has_words(definition: Settings, words: dict[str, str]) -> bool:
+    return all(definition.get(AS_TYPED, {}).get(name) == word for name, word in words.items())
+
+
+def _has_values(definition: Settings, values: Settings) -> bool:
+    return all(definition.get(name, value) == value for name, value in values.items())

@@ -1,0 +1,152 @@
+"""Parameters reach a solver as they were typed, and the labels of earlier releases go on as they ran."""
+
+import json
+from collections import namedtuple
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import bcp
+from bcp import library
+from runner.planning.plan import make_plan, plan_of
+from runner.planning.stored_plan import stored_plan
+from runner.programs.command import parameter_words
+from runner.results.definitions.identity import AS_TYPED
+from runner.results.definitions.manifest import read_manifest
+from runner.running.adopting import adopt_plan
+from runner.running.resuming import OpenedFolder
+from runner.solvers.arguments import function_arguments, plain, type_note
+
+INSTANCE = library.generate(8, 4)
+PROGRAM = 'command: [sh, "{x}"]'
+
+
+def solver(instance, evaluator, rng, **parameters):
+    raise AssertionError("it is only planned")
+
+
+def from_yaml(folder, entry, more="", redo=()):
+    (folder / "net.csv").write_text("A,B\n1,0\n1,1\n")
+    (folder / "c.yaml").write_text(f"instances: net.csv\ncosts: [10, 19]\nalgorithms:\n  mine: {{{entry}}}\n{more}")
+    return make_plan(folder / "c.yaml", folder / "out", redo=redo)
+
+
+def from_python(folder, **entry):
+    config = {"instances": INSTANCE, "algorithms": {"mine": {"algorithm": solver, **entry}}}
+    return plan_of(plain(config), "experiment", folder, folder / "out", None, as_typed=config)
+
+
+def words(plan):
+    return {one.label: parameter_words(one.parameters)["x"] for one in plan.algorithms}
+
+
+def adopt(plan):
+    plan.folder.mkdir(exist_ok=True)
+    adopt_plan(OpenedFolder(plan))
+    return plan
+
+
+def as_an_earlier_release_stored_it(plan):
+    manifest = read_manifest(adopt(plan).folder)
+    manifest.labels = {one.former_label: manifest.labels[one.label] for one in plan.algorithms}
+    for record in manifest.labels.values():
+        record.setup.is_as_typed = False
+        record.setup.parameters.pop(AS_TYPED, None)
+        record.definition.pop(AS_TYPED, None)
+    manifest.save(plan.folder)
+
+
+@pytest.mark.parametrize(
+    "text", ["on", "no", "True", "false", "1.10", "1.0", "007", "1e-6", "1_000", "+3", ".5", "0.25", "x"]
+)
+@pytest.mark.parametrize("entry", ["x: {}", "sweep: {{x: [{}]}}", "<<: {{x: {}}}", "x: [{}]"])
+def test_a_program_gets_a_scalar_as_it_is_written(tmp_path, text, entry):
+    assert list(words(from_yaml(tmp_path, f"{PROGRAM}, {entry.format(text)}")).values()) == [text]
+
+
+def test_the_stored_value_is_still_a_number_and_a_rule_still_holds(tmp_path):
+    (mine,) = from_yaml(tmp_path, 'command: [sh, "{x}", "{restart}"], x: 1.10, restart: on, time_limit: 1').algorithms
+    assert json.loads(mine.stored_parameters)["x"] == 1.1
+    assert mine.rules.restart is True
+    assert parameter_words(mine.parameters)["restart"] == "on"
+
+
+def test_two_spellings_are_two_labels_and_the_folder_alone_knows_them(tmp_path):
+    plan = adopt(from_yaml(tmp_path, f"{PROGRAM}, sweep: {{x: [1.1, 1.10, on]}}"))
+    assert (
+        words(plan)
+        == words(stored_plan(plan.folder))
+        == {"mine x=1.1": "1.1", "mine x=1.10": "1.10", "mine x=on": "on"}
+    )
+
+
+def test_a_label_of_an_earlier_release_keeps_its_name_and_its_values_until_it_is_redone(tmp_path):
+    entry = f"{PROGRAM}, sweep: {{x: [1.10, on]}}"
+    as_an_earlier_release_stored_it(from_yaml(tmp_path, entry))
+    for _ in range(2):
+        with pytest.warns(bcp.DataWarning, match="did not pass on x as typed"):
+            assert words(adopt(from_yaml(tmp_path, entry))) == {"mine x=1.1": "1.1", "mine x=True": "true"}
+    for redo in (["mine"], []):
+        assert words(adopt(from_yaml(tmp_path, entry, redo=redo))) == {"mine x=1.1": "1.10", "mine x=True": "on"}
+
+
+def test_a_new_spelling_is_a_change_in_a_folder_of_this_release(tmp_path):
+    before = adopt(from_yaml(tmp_path, f"{PROGRAM}, x: 1.1")).algorithms[0]
+    assert from_yaml(tmp_path, f"{PROGRAM}, x: 1.10").algorithms[0].definition != before.definition
+    adopt(from_yaml(tmp_path, f"{PROGRAM}, sweep: {{x: [1.1]}}"))
+    assert words(from_yaml(tmp_path, f"{PROGRAM}, sweep: {{x: [1.10]}}")) == {"mine x=1.10": "1.10"}
+
+
+def test_a_comparison_may_name_a_label_as_earlier_releases_did(tmp_path):
+    more = "comparisons: {A: {algorithms: [mine x=True, mine x=2], control: mine x=True}}"
+    comparison = from_yaml(tmp_path, f"{PROGRAM}, sweep: {{x: [on, 2]}}", more).comparisons["A"]
+    assert comparison["algorithms"] == ["mine x=on", "mine x=2"]
+    assert comparison["control"] == "mine x=on"
+
+
+Pair = namedtuple("Pair", ["left", "right"])
+ARRAYS = [
+    np.array([1.5, 2]),
+    np.eye(2, dtype=np.uint8),
+    np.zeros((0, 3)),
+    np.array(3),
+    np.float32([0.1]),
+    np.array(["a"]),
+]
+VALUES = st.recursive(
+    st.integers() | st.booleans() | st.sampled_from([None, "a", 0.1, Path("a/b"), range(1, 9, 2), *ARRAYS]),
+    lambda inner: (
+        st.lists(inner, max_size=3)
+        | st.lists(inner, max_size=3).map(tuple)
+        | st.builds(Pair, inner, inner)
+        | st.dictionaries(st.sampled_from(["a", 1, (2, 3)]), inner)
+    ),
+    max_leaves=6,
+)
+
+
+@given(VALUES)
+def test_a_value_comes_back_from_json_as_it_was_given(value):
+    stored = json.loads(json.dumps({"x": plain(value), AS_TYPED: {"x": type_note(value)}}))
+    assert repr(function_arguments(stored)) == repr({"x": value})
+
+
+def test_a_function_gets_arrays_and_tuples_from_its_folder_too(tmp_path):
+    plan = adopt(from_python(tmp_path, weights=ARRAYS[0], sweep={"shape": [(2, 3), [4]]}))
+    for one in (plan, stored_plan(plan.folder)):
+        arguments = [function_arguments(algorithm.parameters) for algorithm in one.algorithms]
+        assert repr(arguments) == repr([{"weights": ARRAYS[0], "shape": shape} for shape in [(2, 3), [4]]])
+
+
+def test_a_label_drops_the_noise_of_rounding_and_its_value_stays_exact(tmp_path):
+    alphas = np.linspace(0.1, 0.5, 5)
+    plan = from_python(tmp_path, sweep={"alpha": alphas})
+    assert [one.label for one in plan.algorithms] == [f"mine alpha=0.{k}" for k in range(1, 6)]
+    assert [one.parameters["alpha"] for one in plan.algorithms] == alphas.tolist()
+    close = from_python(tmp_path, sweep={"alpha": [0.3, 0.1 + 0.2, 1 / 3]})
+    assert [one.label for one in close.algorithms] == [f"mine alpha={alpha}" for alpha in (0.3, 0.1 + 0.2, 1 / 3)]
+    as_an_earlier_release_stored_it(plan)
+    assert from_python(tmp_path, sweep={"alpha": alphas}).algorithms[2].label == "mine alpha=0.30000000000000004"
