@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from bcp.algorithms.custom.partial_orders import compiled_insertion_costs, compiled_partial_cost
     from bcp.algorithms.custom.trial_evaluator import TrialEvaluator
     from bcp.equipment.assigning import assign
     from bcp.equipment.assignment import Assignment
@@ -38,6 +39,8 @@ __all__ = [
     "assign",
     "cards",
     "compiled_cost",
+    "compiled_insertion_costs",
+    "compiled_partial_cost",
     "evaluate",
     "load",
     "read",
@@ -57,6 +60,7 @@ _MODULES = {
     "instance": ("Instance",),
     "library.loader": ("load",),
     "algorithms.custom.trial_evaluator": ("TrialEvaluator",),
+    "algorithms.custom.partial_orders": ("compiled_insertion_costs", "compiled_partial_cost"),
     "solution": ("Card", "Result"),
     "evaluation.plain": ("cards", "evaluate"),
     "solver": ("solve",),

@@ -32,6 +32,7 @@ SPEED = {
     "large": large.large_instance,
     "largest": large.largest_instance,
     "own": own.own_algorithms,
+    "partial-orders": own.partial_orders,
     "reading": reading.reading,
     "startup": startup.start_up,
     "first-run": startup.first_run,

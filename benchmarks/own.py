@@ -56,6 +56,32 @@ def _evaluator_costs(instance: bcp.Instance, evaluator: Any, rng: np.random.Gene
     return order, evaluator.cost(order)
 
 
+def _partial_orders(instance: bcp.Instance, evaluator: Any, rng: np.random.Generator) -> tuple[Any, Any]:
+    """The last row of an order at every position: by `insertion_costs`, and by `costs` for orders made beforehand."""
+    *rows, row = rng.permutation(instance.m).tolist()
+    orders = np.array([[*rows[:p], row, *rows[p:]] for p in range(instance.m)])
+    as_array = np.array(rows)
+    calls: dict[str, Callable[[], object]] = {
+        "`costs`": partial(evaluator.costs, orders),
+        "`insertion_costs` of a list": partial(evaluator.insertion_costs, rows, row),
+        "`insertion_costs` of an array": partial(evaluator.insertion_costs, as_array, row),
+    }
+
+    def repeated(call: Callable[[], object]) -> float:
+        return timed(lambda: [call() for _ in range(1000)], 1000)
+
+    seconds = medians({name: partial(repeated, call) for name, call in calls.items()}, rounds=15)
+    for name, taken in seconds.items():
+        show(
+            f"96 x 28, one row at every position by {name}", f"{taken * 1e6:.1f} us, {seconds['`costs`'] / taken:.1f} x"
+        )
+    return orders[0], evaluator.cost(orders[0])
+
+
+def partial_orders() -> None:
+    bcp.solve(next(one for one in instances() if (one.m, one.n) == (96, 28)), _partial_orders)
+
+
 def _sealing() -> None:
     """What it costs to run a function in another process, and how well a program is measured."""
     instance = library.generate(24, 10)

@@ -27,14 +27,15 @@ from bcp.instance import Order
 
 
 @helper
-def push_down_cards(tables: Tables, before: Pointer, after: Pointer, first: int) -> Pointer:
-    """For s >= first - 1, the cheapest cover with one card over both positions s and s + 1.
+def push_down_cards(tables: Tables, before: Pointer, after: Pointer, first: int, m: int) -> Pointer:
+    """For s >= first - 1, the cheapest cover with one card over both positions s and s + 1, of m positions.
 
     A card from s to e costs `before[s] + c_q + after[e]`, whatever lies under it. Going down from the widest
     card, the entry at s covers all of the 2^q positions from s: by a card of that size, or by either half
     of what the level above covers.
     """
-    m, card, covered = tables.m, shared(tables, CARD), shared(tables, WORK)
+    card = shared(tables, CARD)
+    covered = shared(tables, WORK)
     if tables.cards == 1:
         for start in range(m):
             covered[start] = infinity(tables)
@@ -85,7 +86,7 @@ def price_insertions(tables: Tables, order: Order, i: int) -> None:
         sweep(tables, block, before + i, FORWARD, i, (order, i + 1, m - 1 - i))
         copy(table(tables, block, SUFFIX), after, i + 1, m)
         sweep(tables, block, after + (i + 1), BACKWARD, m - 1 - i, (order, i - 1, -i))
-        covered = push_down_cards(tables, before, after, 0)
+        covered = push_down_cards(tables, before, after, 0, m)
         moved = table(tables, block, SINGLE)[order[i]]
         costs = eight_vectors(moved)
         for first in range(0, m, 8):
@@ -111,7 +112,7 @@ def price_swaps(tables: Tables, order: Order, i: int) -> None:
         before = shared(tables, BEFORE)
         copy(prefix, before, max(0, i - widest_card(tables)), i)
         sweep(tables, block, before + i, FORWARD, i, (order, i, m - i))
-        covered = push_down_cards(tables, before, after, i + 1)
+        covered = push_down_cards(tables, before, after, i + 1, m)
         costs = eight_vectors(moved)
         for first in range(i + 1, m, 8):
             for k in range(8):

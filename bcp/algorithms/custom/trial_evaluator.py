@@ -1,22 +1,26 @@
 """What a user's function prices orders and moves with."""
 
 import math
+import operator
+import reprlib
 import struct
+from collections import Counter
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from functools import cached_property
+from functools import cache, cached_property
 from threading import RLock
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bcp.algorithms.custom.forks import SharedCount
+from bcp.algorithms.custom.partial_orders import counted_insertion_costs, counted_partial_cost
 from bcp.algorithms.paper.local_search import local_search
 from bcp.algorithms.search import UNLIMITED, Search
 from bcp.compilation import specialised
 from bcp.errors import InputError
-from bcp.evaluation.checked import COUNT, CompiledObjective, counted_cost, counted_costs
+from bcp.evaluation.checked import BEST_COST, COUNT, CompiledObjective, counted_cost, counted_costs
 from bcp.evaluation.tables import Layout
 from bcp.messages import suggest
 from bcp.neighbourhoods.all_moves import make_move, price_moves
@@ -26,7 +30,9 @@ from bcp.solution import Solution
 
 _EXACT_IN_A_FLOAT = 10**15
 # The layout decides the kernel's types. Working them out again would take longer than a short trial.
-_pricers: dict[Layout, Callable[[CompiledObjective, NDArray[np.int64]], int]] = {}
+_kernels: dict[tuple[object, Layout], Callable[..., Any]] = {}
+
+Returned = TypeVar("Returned")
 
 
 class TrialEvaluator:
@@ -40,7 +46,8 @@ class TrialEvaluator:
     def __init__(self, search: Search) -> None:
         self._search, self._instance, self._lock = search, search.instance, RLock()
         self._rows = np.zeros(search.instance.m, dtype=np.int64)
-        self._packing = struct.Struct(f"{search.instance.m}q")
+        self._rows_as_bytes = self._rows.data
+        self._packing = _packing_of(search.instance.m)
         self._least = UNLIMITED  # of what `cost` has returned
         self._shared_count: SharedCount | None = None  # once the function has forked
 
@@ -63,7 +70,7 @@ class TrialEvaluator:
 
     @cached_property
     def compiled(self) -> CompiledObjective:
-        """The first argument of `bcp.compiled_cost`, for your own ``numba.njit`` code."""
+        """The first argument of `bcp.compiled_cost` and its kin, for your own ``numba.njit`` code."""
         m, prices = self._instance.m, self._instance.prices
         order, best = np.zeros((2, m), dtype=np.int16)
         seen, tally = np.zeros(m + 1, dtype=np.uint8), np.array([0, UNLIMITED, 0], dtype=np.int64)
@@ -137,6 +144,69 @@ class TrialEvaluator:
                 self._instance.checked_order(given[priced])
             except InputError as error:
                 raise InputError(f"orders[{priced}]: {error}") from None
+        return self._as_money(units)
+
+    def partial_cost(self, rows: ArrayLike) -> Money:
+        """Compute the cost of the matrix of just these rows, in this order. It counts as one evaluation.
+
+        Parameters
+        ----------
+        rows
+            Any number of rows, each at most once.
+
+        Returns
+        -------
+        int or Decimal
+            As from `cost`. It is 0 for no rows.
+
+        Raises
+        ------
+        InputError
+            If a row is there twice, or a number is no row.
+        """
+        with self._lock:
+            count = self._load_partial(rows)
+            units = self._price_partial(self.compiled, self._rows, count)
+            if units < 0:
+                raise self._why_no_partial_order(self._rows[:count].tolist())
+            if count == len(self._rows) or self._shared_count:
+                self._settled()
+        return self._instance.prices.money(units)
+
+    def insertion_costs(self, rows: ArrayLike, row: int) -> NDArray[Any]:
+        """Compute the cost of a partial order with one more row at each position, far more cheaply than one by one.
+
+        It counts as ``len(rows) + 1`` evaluations.
+
+        Parameters
+        ----------
+        rows
+            A partial order, as for `partial_cost`. It is not changed.
+        row
+            A row that is not among them.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of the same type as from `costs`: at ``[p]``, the `partial_cost` with `row` put before position p, as
+            ``rows.insert(p, row)`` would put it.
+
+        Raises
+        ------
+        InputError
+            If a row is there twice, or a number is no row.
+        """
+        if type(row) is not int:
+            row = _whole_number(row)
+        with self._lock:
+            count = self._load_partial(rows)
+            units = np.empty(count + 1, np.int64)
+            if not (0 <= row < len(self._rows) and self._price_insertions(self.compiled, self._rows, row, units)):
+                raise self._why_no_partial_order([*self._rows[:count].tolist(), row])
+            if self._shared_count or (
+                count + 1 == len(self._rows) and self.compiled.tally[BEST_COST] < self._search.best.cost
+            ):
+                self._settled()
         return self._as_money(units)
 
     def move_costs(self, order: ArrayLike, neighbourhood: str = "2opt") -> NDArray[Any]:
@@ -244,9 +314,44 @@ class TrialEvaluator:
         objective = self._search.objective
         if objective.kind != "simd":
             return lambda _, rows: self._settled().evaluate(self._instance.checked_order(rows)).cost
-        if objective.layout not in _pricers:
-            _pricers[objective.layout] = specialised(counted_cost, self.compiled, self._rows)
-        return _pricers[objective.layout]
+        return self._specialised(counted_cost, self._rows)
+
+    @cached_property
+    def _price_partial(self) -> Callable[..., int]:
+        return self._specialised(counted_partial_cost, self._rows, 0)
+
+    @cached_property
+    def _price_insertions(self) -> Callable[..., bool]:
+        return self._specialised(counted_insertion_costs, self._rows, 0, self._rows)
+
+    def _specialised(self, kernel: Callable[..., Returned], *arguments: object) -> Callable[..., Returned]:
+        key = kernel, self._search.objective.layout
+        if key not in _kernels:
+            _kernels[key] = specialised(kernel, self.compiled, *arguments)
+        return _kernels[key]
+
+    def _load_partial(self, rows: Any) -> int:
+        """Copy the rows to the start of `_rows`, and return how many they are. The kernels check their values."""
+        try:
+            count = len(rows)
+            if type(rows) is np.ndarray and rows.ndim == 1 and rows.dtype.kind in "iu":
+                self._rows[:count] = rows
+            else:
+                _packing_of(count).pack_into(self._rows_as_bytes, 0, *rows)
+        except (struct.error, TypeError, ValueError):
+            raise InputError(
+                f"a partial order is a list or an array of at most {len(self._rows)} whole row numbers, "
+                f"not {reprlib.repr(rows)}"
+            ) from None
+        return count
+
+    def _why_no_partial_order(self, rows: list[int]) -> InputError:
+        m = self._instance.m
+        for row in rows:
+            if not 0 <= row < m:
+                return InputError(f"{row} is no row: they are counted from 0 to {m - 1}")
+        repeated, _ = Counter(rows).most_common(1)[0]
+        return InputError(f"row {repeated} is in the partial order twice")
 
     def _load(self, order: Any) -> None:
         """Into `_rows`, by the quickest way that its type allows. Whether it is an order is not yet known."""
@@ -254,7 +359,7 @@ class TrialEvaluator:
             self._rows[...] = order
             return
         try:
-            self._packing.pack_into(self._rows.data, 0, *(order if type(order) in (list, tuple) else ()))
+            self._packing.pack_into(self._rows_as_bytes, 0, *(order if type(order) in (list, tuple) else ()))
         except (struct.error, TypeError):
             self._rows[...] = self._instance.checked_order(order)
 
@@ -282,6 +387,19 @@ class TrialEvaluator:
         if prices.units[0] * prices.unit * self._instance.matrix.size < _EXACT_IN_A_FLOAT:
             return units * prices.unit / 10**prices.decimals  # type: ignore[no-any-return]
         return np.vectorize(prices.money, otypes=[object])(units)  # type: ignore[no-any-return]
+
+
+@cache
+def _packing_of(count: int) -> struct.Struct:
+    """Packing is the quickest way from a list of Python's integers into an array."""
+    return struct.Struct(f"{count}q")
+
+
+def _whole_number(row: Any) -> int:
+    try:
+        return operator.index(row)
+    except TypeError:
+        raise InputError(f"the row to insert must be a whole number, not {reprlib.repr(row)}") from None
 
 
 def _neighbourhood(name: str) -> Neighbourhood:
