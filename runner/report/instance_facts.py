@@ -9,15 +9,9 @@ import pandas as pd
 from bcp import Instance, library
 from runner.results.definitions.manifest import InstanceInfo
 from runner.results.reading.frames import Results
-from runner.results.storage.stored_instances import stored_instances
+from runner.results.storage.stored_instances import demands_key, stored_instances
 
 _MOST_OFF_NOMINAL = 4  # percentage points; the library's densities are rounded to whole cells
-
-
-def demands_key(instance: Instance) -> str:
-    """A text that is the same for two instances exactly if they have the same matrix, whatever their prices."""
-    header = f"{instance.m} {instance.n}\n".encode()
-    return hashlib.sha256(header + np.packbits(instance.matrix).tobytes()).hexdigest()[:16]
 
 
 def instance_facts(results: Results) -> pd.DataFrame:

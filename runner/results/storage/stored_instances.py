@@ -1,5 +1,6 @@
 """The instances beside their results, so that a folder can be drawn and checked without the original files."""
 
+import hashlib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,12 @@ import pyarrow as pa
 import bcp
 from runner.results.storage.files import stored_rows, write_table
 from runner.results.storage.schema import INSTANCES, INSTANCES_FILE
+
+
+def demands_key(instance: bcp.Instance) -> str:
+    """A text that is the same for two instances exactly if they have the same matrix, whatever their prices."""
+    header = f"{instance.m} {instance.n}\n".encode()
+    return hashlib.sha256(header + np.packbits(instance.matrix).tobytes()).hexdigest()[:16]
 
 
 def _stored(folder: Path) -> dict[str, dict[str, Any]]:
