@@ -179,6 +179,7 @@ class Config(Options):
     instances: Annotated[list[Any], BeforeValidator(_as_list)] = Field(min_length=1)
     algorithms: Annotated[dict[str, Any], BeforeValidator(_as_labelled)] = Field(min_length=1)
     comparisons: dict[str, Any] = Field(default_factory=dict)
+    print_by_instance: bool = False
     costs: Any = None
     trials: Trials = 1
     seed: int = Field(1, ge=0, lt=2**63)

@@ -48,7 +48,7 @@ def stored_plan(
         for label in labels or manifest.planned_trials or manifest.labels
     ]
     last = manifest.runs[-1].config if manifest.runs else {}
-    kept = {key: last[key] for key in ("cache_mb", "evaluator") if key in last}
+    kept = {key: last[key] for key in ("cache_mb", "evaluator", "print_by_instance") if key in last}
     config = Config.model_construct(instances=list(names), algorithms={}, seed=manifest.seed, **kept)
     if not algorithms:
         raise InputError(f"{folder} has no labels left, so there is nothing to run. Run a config into it.")
