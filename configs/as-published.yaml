@@ -4,6 +4,7 @@ stand_ins: true
 trials: 10   # Table A1's total time is ten times its average
 seed: 1
 output: results/as-published
+print_by_instance: true   # Table A1
 
 algorithms:
   gvns:

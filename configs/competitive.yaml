@@ -4,6 +4,7 @@ stand_ins: true   # with no library and no network, run on generated instances o
 trials: 50
 seed: 1
 output: results/competitive
+print_by_instance: true   # Table A1
 
 algorithms:
   gvns:   # the paper's final choices, which are also the defaults

@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from runner.planning.plan import Plan
     from runner.running.experiment import RunOptions
 
-_MOST_ROWS_SHOWN = 15  # of a table by instance, on a terminal
 _LINES_AFTER_THE_TABLES = 5  # what the run says last, and the prompt
 
 
@@ -66,7 +65,7 @@ def run(
     ] = False,
     version: Annotated[bool, VERSION] = False,
 ) -> None:
-    """Run an experiment, or the part of it that is missing, and print its tables."""
+    """Run an experiment, or the part of it that is missing, and print its summary."""
     from runner.planning.stored_plan import plan_named
     from runner.report.build import stand_in_notice
     from runner.results.address import place_of
@@ -89,14 +88,17 @@ def run(
     with polite_interrupt(announce=True) as interrupted, opened_place(plan, options):
         record = run_experiment(plan, options, interrupted)
         _print_tables(plan)
+    report_command = shell_line("bcp", "report", str(plan.place))
+    more = f"For all tables and figures: {report_command} --out report.html"
     if record is None:
         tell("Every trial was already stored.")
+        tell(more, wrap=False)
         return
     for failure in record.failures:
         tell(f"error: {failure}")
     if record.trials:
         tell(f"Stored {counted(record.trials, 'trial')} in {record.seconds:,.1f} s.")
-        tell(f"For figures: {shell_line('bcp', 'report', str(plan.place), '--out', 'report.html')}", wrap=False)
+        tell(more, wrap=False)
     if interrupted() or record.failures:
         # The trials to redo have been set aside by now, so only what is missing is left to run.
         again = _command_line(config, out, trials, replace(options, redo=(), redo_disturbed=False))
@@ -169,30 +171,16 @@ def _print_plan(plan: "Plan", options: "RunOptions") -> None:
 
 
 def _print_tables(plan: "Plan") -> None:
-    """Of the config's own labels."""
+    """Print the summary of the config's own labels."""
     from runner.report.build import build_report
-    from runner.report.formats.text import render_text
+    from runner.report.run_summary import render_summary
 
     report = build_report([plan.folder], algorithms=[algorithm.label for algorithm in plan.algorithms])
-    tables, notes = report.summaries_last, report.notes
-    if others := report.study.results.other_labels:
-        notes = [*notes, f"The folder also holds {listed(others, 20)}, which `bcp report` shows too."]
-    if not (width := terminal_width(sys.stdout)):
-        print(render_text(tables, notes), end="", flush=True)
-        return
-    by_instance = [table for section in report.sections for table in section.by_instance]
-    if long := [id(table) for table in by_instance if len(table.frame) > _MOST_ROWS_SHOWN]:
-        tables = [table for table in tables if id(table) not in long]
-        notes = [*notes, "`bcp report` also prints the tables by instance."]
-    headlines = [table for table in tables if report.is_headline(table)]
-    room = os.get_terminal_size(sys.stdout.fileno()).lines - _LINES_AFTER_THE_TABLES
-    if render_text(headlines, notes, width).count("\n") <= room:
-        print(render_text(tables, notes, width), end="", flush=True)
-        return
-    # The summary must stay in view, so its notes go before it.
-    notes = list(dict.fromkeys([*(note for table in headlines for note in table.notes), *notes]))
-    print(render_text([table for table in tables if not report.is_headline(table)], notes, width))
-    print(render_text([replace(table, notes=[]) for table in headlines], ["Its notes are above it."], width), end="")
+    width = terminal_width(sys.stdout)
+    height = None
+    if width:
+        height = os.get_terminal_size(sys.stdout.fileno()).lines - _LINES_AFTER_THE_TABLES
+    print(render_summary(report, plan.config.print_by_instance, width, height), end="", flush=True)
 
 
 def configs(name: Annotated[str | None, typer.Argument(help="The config to print.")] = None) -> None:

@@ -1,6 +1,5 @@
 """What kind of instance each one is: its size, its density, its cost ratio, and which share their demands."""
 
-import hashlib
 from functools import cache
 
 import numpy as np

@@ -40,7 +40,9 @@ def test_a_run_stores_every_trial_and_leaves_no_process(clean):
     assert run["config"]["algorithms"]["gvns"]["k_max"] == 0.15
     assert set(run["hardware"]) == set(trials["host"])
     assert "ray" in run["versions"]
-    assert cli("report", clean.out).stdout == clean.printed
+    summary = [line for line in clean.printed.splitlines() if line.startswith(("Average ", "Best "))]
+    assert len(summary) == 6
+    assert "\n".join(summary) in cli("report", clean.out).stdout
     wait_for(lambda: not clean.processes(), "Ray to end", 20)
 
 
