@@ -121,7 +121,7 @@ class Instance:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Equal for two instances exactly if they are the same problem; names do not count."""
+        """A digest that is equal for two instances exactly if they are the same problem; names do not count."""
         prices = [str(self.prices.money(units)) for units in self.prices.units]
         header = f"{self.m} {self.n} {' '.join(prices)}\n".encode()
         return hashlib.sha256(header + np.packbits(self.matrix).tobytes()).hexdigest()[:32]

@@ -14,7 +14,9 @@ from bcp.instance import Instance
 from bcp.limits import check_size
 from bcp.prices import PriceList
 
-_PLAIN, _WITH_OPTIMUM = 1, 3  # the field that holds m
+# The field that holds m, in each of the header's two forms.
+_PLAIN = 1
+_WITH_OPTIMUM = 3
 
 
 class Header(NamedTuple):
@@ -29,16 +31,17 @@ def find_header(grid: Grid) -> Header | None:
     row = next((row for row in grid.rows if row.filled and number(row.filled[0]) is not None), None)
     if row is None or len(row.filled) < 4 or all(demand(cell) is not None for cell in row.filled[1:]):
         return None
-    fields, ratio = row.filled, number(row.filled[0])
+    fields = row.filled
+    ratio = number(row.filled[0])
     if ratio is None or not 0 <= ratio < 1 or None in map(number, fields[:4]):
         return None
-    forms = [
-        Header(row, m, n, fields[start + 3 :])
-        for start in (_PLAIN, _WITH_OPTIMUM)
-        if len(fields) >= start + 3
-        and (m := whole_number(fields[start])) is not None
-        and (n := whole_number(fields[start + 1])) is not None
-    ]
+    forms = []
+    for start in (_PLAIN, _WITH_OPTIMUM):
+        if len(fields) >= start + 3:
+            m = whole_number(fields[start])
+            n = whole_number(fields[start + 1])
+            if m is not None and n is not None:
+                forms.append(Header(row, m, n, fields[start + 3 :]))
     body = [other for other in grid.rows if other.line > row.line and any(other.cells)]
     fitting = [form for form in forms if form.m == len(body) > 0 and form.n == len(body[0].filled)]
     as_we_write_it = fitting and "." in fields[0] and len(fitting[0].prices) == fitting[0].m.bit_length()
@@ -91,12 +94,13 @@ def warn_of_surplus(place: str, declared: int, found: int) -> None:
 
 def matrix_lines(rows: NDArray[np.uint8]) -> str:
     text = np.full((len(rows), 2 * rows.shape[1] + 1), ord(" "), dtype=np.uint8)
-    text[:, :-1:2], text[:, -1] = rows + ord("0"), ord("\n")
+    text[:, :-1:2] = rows + ord("0")
+    text[:, -1] = ord("\n")
     return text.tobytes().decode()
 
 
 def instance_text(instance: Instance, ratio: float | None = None) -> str:
-    """By default with the ratio that the first two prices imply, if the format can hold it."""
+    """Writes an instance in BCPLib's format. The ratio is by default the one that the first two prices imply."""
     if ratio is None:
         implied = 2 - float(instance.costs[:2][-1]) / float(instance.costs[0])
         ratio = implied if 0.01 <= implied <= 0.99 else 0.01

@@ -46,7 +46,7 @@ TOTAL = re.compile(
 
 
 def number(cell: str) -> Decimal | None:
-    """With a decimal point or a decimal comma."""
+    """Reads a number with a decimal point or a decimal comma. Any other cell gives None."""
     return Decimal(cell.replace(",", ".")) if len(cell) < 64 and _NUMBER.fullmatch(cell) else None
 
 

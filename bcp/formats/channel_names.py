@@ -48,7 +48,7 @@ class ChannelName(NamedTuple):
 
     @property
     def is_surely_a_channel(self) -> bool:
-        """`C21`, `192.1` and `1310` are. `21` may number the lines of a file, and `w21` is just a name."""
+        """Whether it can be nothing else, as `C21`, `192.1` and `1310`. `21` may number lines, and `w21` is a name."""
         if self.number is None or self.says_both or (self.nm is not None and self.nm % 10 in (0, 1)):
             return True
         return not self.series and (bool(self.prefix.strip("# ")) or is_in_ghz(self.number))
@@ -64,7 +64,7 @@ class ChannelName(NamedTuple):
 
     @property
     def key(self) -> tuple[str, float]:
-        """Equal for names that are one channel on any grid that follows the ITU's numbers."""
+        """A value that is equal for names which are one channel, on any grid that follows the ITU's numbers."""
         if self.is_converted:
             assert self.itu is not None
             return "", self.itu
@@ -127,13 +127,17 @@ def parse_channel(text: str) -> ChannelName | None:
         return None
     if not numbered:
         return parts[0]
-    (itu, nm), name = lights.pop(), numbered[0]
+    itu, nm = lights.pop()
+    name = numbered[0]
     return name._replace(prefix=name.prefix.lstrip(" ([/-:,="), itu=itu, nm=nm, says_both=True)
 
 
 def _parse_part(match: re.Match[str]) -> ChannelName | None:
-    prefix, written, decimals = match["prefix"], match["value"], match["decimals"] or ""
-    value, unit = float(written.replace(",", ".")), (match["unit"] or "").lower()
+    prefix = match["prefix"]
+    written = match["value"]
+    decimals = match["decimals"] or ""
+    value = float(written.replace(",", "."))
+    unit = (match["unit"] or "").lower()
     if decimals.startswith(",") and len(decimals) > 4:  # `1471,1491` is a list
         return None
     unit = unit or _unit_by_size(value)
@@ -154,7 +158,7 @@ def _parse_part(match: re.Match[str]) -> ChannelName | None:
 
 
 def _parse_wavelength(prefix: str, nm: float, precision: float) -> ChannelName | None:
-    """`precision` is the value in nm of the last digit that was written."""
+    """Reads a wavelength in nm. `precision` is the value in nm of the last digit that was written."""
     if not is_in_nm(nm):
         return None
     itu = _itu_channel_at(nm, precision)
@@ -179,7 +183,7 @@ def _itu_channel_at(nm: float, precision: float) -> float | None:
 
 
 def with_unit(text: str) -> str:
-    """`194.3` gives `194.3 THz`. A name that is no bare frequency or wavelength stays as it is."""
+    """Adds the unit to a bare frequency or wavelength, so that `194.3` gives `194.3 THz`."""
     if not re.fullmatch(r"\d+([.,]\d+)?", text, re.ASCII):
         return text
     unit = _unit_by_size(float(text.replace(",", ".")))
@@ -217,7 +221,8 @@ def _split(text: str, separators: list[re.Pattern[str]]) -> list[str] | None:
     if parse_channel(text):
         return [text]
     for dash in _RANGE.finditer(text[:160]):  # a name may hold a dash too, as in `Ch-21 - Ch-24`
-        if names := _range(text[: dash.start()], text[dash.end() :]):
+        names = _range(text[: dash.start()], text[dash.end() :])
+        if names:
             return names
     for index, separator in enumerate(separators):
         items = separator.split(text)
@@ -229,11 +234,16 @@ def _split(text: str, separators: list[re.Pattern[str]]) -> list[str] | None:
 
 
 def _range(first_text: str, last_text: str) -> list[str] | None:
-    """Frequencies lie 100 GHz apart, or 50 if the ends need that. Whole wavelengths lie 20 nm apart, as in CWDM."""
-    first, last = parse_channel(first_text), parse_channel(last_text)
+    """Lists the channels from the first to the last, or returns None if the two are no range.
+
+    Frequencies lie 100 GHz apart, or 50 if the ends need that. Whole wavelengths lie 20 nm apart, as in CWDM.
+    """
+    first = parse_channel(first_text)
+    last = parse_channel(last_text)
     if first is None or last is None or last.series not in ("", first.series):
         return None
-    (_, start), (_, stop) = first.key, last.key
+    _, start = first.key
+    _, stop = last.key
     by_frequency = first.is_converted or last.is_converted
     if by_frequency:
         start, stop = (end.key[1] if end.itu is None else end.itu for end in (first, last))  # for `192.8-193`

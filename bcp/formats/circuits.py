@@ -40,7 +40,7 @@ def find_circuit_column(headings: dict[int, str], sample: Iterable[list[str]]) -
 
 
 def name_new_wavelength(wavelength: NewWavelength, taken: Collection[str]) -> str:
-    """It is called as its circuit is, unless that could be taken for a channel or for another wavelength."""
+    """Names a new wavelength after its circuit, with `new` in front if that could be taken for another name."""
     name = wavelength.circuit
     if wavelength.line or name in taken or may_be_a_channel(name):
         name = f"new {name}"

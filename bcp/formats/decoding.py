@@ -25,25 +25,25 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
         with path.open("rb") as file:
             data = b"" if status.st_size > limit else file.read(status.st_size + 1 if status.st_size else limit + 1)
     except OSError as error:
-        raise InputError(f"{path}: cannot read the file: {error.strerror}") from None
-    except ValueError:
-        raise InputError(f"{path}: no file can have this name") from None
+        raise InputError(f"{path}: cannot read the file: {error.strerror}") from error
+    except ValueError as error:
+        raise InputError(f"{path}: no file can have this name") from error
     if max(status.st_size, len(data)) > limit:  # a pipe tells its size only by being read
         raise InputError(f"{path}: the file is larger than the limit of {limit // 2**20} MB")
     return data
 
 
 def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
-    """Text with plain newlines and no byte-order mark."""
+    """Returns the text, with plain newlines and no byte-order mark."""
     marked = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
     encoding = marked or encoding or _guess_encoding(data, path)
     try:
         text = data.decode(encoding)
-    except LookupError:
-        raise InputError(f"{path}: unknown encoding {encoding!r}") from None
+    except LookupError as error:
+        raise InputError(f"{path}: unknown encoding {encoding!r}") from error
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: the bytes there are not {encoding} text") from None
+        raise InputError(f"{path}, line {line}: the bytes there are not {encoding} text") from error
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

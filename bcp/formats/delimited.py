@@ -26,12 +26,17 @@ _EMPHASIS = re.compile(r"(\*\*|__|\*|`)(.+)\1")
 def split_text(
     text: str, source: str, fits: Callable[[list[Row]], bool] = lambda _: False, choices: Choices | None = None
 ) -> Grid:
-    """`fits` says whether rows are the table that the caller looks for. A delimiter that gives such rows is taken."""
+    """Splits text into rows of cells.
+
+    `fits` says whether rows are the table that the caller looks for. A delimiter that gives such rows is taken.
+    """
     if has_markdown_table(text):
         return split_markdown(list(_lines(text, source)), source)
     text, surrounded = inside_fence(text, source)
-    if declared := re.match(r'"?sep=([^\n"])"?\n', text):  # Excel's hint
-        text, delimiter = text[declared.end() - 1 :], declared[1]
+    declared = re.match(r'"?sep=([^\n"])"?\n', text)
+    if declared:  # Excel's hint
+        text = text[declared.end() - 1 :]
+        delimiter = declared[1]
     else:
         sample = list(islice((line for line in _lines(text, source) if not line[1].isspace()), 4 * _SAMPLE_LINES))
         delimiter = _choose_delimiter(sample, fits)
@@ -59,7 +64,7 @@ def _records(text: str, source: str, delimiter: str, comments: Container[int]) -
             line = row.line
             yield row
     except csv.Error as error:
-        raise InputError(f"{source}, line {line + 1}: a quoted cell is broken ({error})") from None
+        raise InputError(f"{source}, line {line + 1}: a quoted cell is broken ({error})") from error
 
 
 def _rows(
@@ -123,7 +128,8 @@ def _note_comments(grid: Grid, comments: dict[int, str], delimiter: str) -> None
         raise InputError(f"{grid.source}: Octave saved {' and '.join(kinds)} here; save one full matrix of doubles")
     first_row = next((row.line for row in grid.records() if any(demand(cell) is not None for cell in row.cells)), 0)
     for number, line in comments.items():
-        if number < first_row and (cells := _cells(line.lstrip("#"), delimiter)):
+        cells = _cells(line.lstrip("#"), delimiter) if number < first_row else []
+        if cells:
             grid.comment = None if cells[0].endswith(":") else Row(number, cells)
     grid.leave_out(f"line {listed(list(comments), 10)}", "a line that starts with # is a comment")
 
@@ -171,13 +177,15 @@ def inside_fence(text: str, source: str) -> tuple[str, bool]:
 def split_markdown(numbered: list[tuple[int, str]], source: str) -> Grid:
     def plain(cell: str) -> str:
         cell = cell.strip().replace(r"\|", "|")
-        return emphasised[2] if (emphasised := _EMPHASIS.fullmatch(cell)) else cell
+        emphasised = _EMPHASIS.fullmatch(cell)
+        return emphasised[2] if emphasised else cell
 
     lines = [(number, "" if _FENCE.match(line) else line.strip()) for number, line in numbered]
     rule = next(number for number, line in lines if _RULE.match(line))
     end = next((number for number, line in lines[rule:] if "|" not in line), len(lines) + 1)
     around = [(number, line) for number, line in lines if line and not rule - 1 <= number < end]
-    memo, framed = Memo(plain), lines[rule - 1][1].startswith("|")
+    memo = Memo(plain)
+    framed = lines[rule - 1][1].startswith("|")
 
     def records() -> Iterator[Row]:
         for number, line in lines[max(0, rule - 2) : end - 1]:
@@ -186,7 +194,8 @@ def split_markdown(numbered: list[tuple[int, str]], source: str) -> Grid:
                 yield Row(number, cells)
 
     grid = Grid(source, records)
-    if stray := next((number for number, line in around if line.startswith("|") or _RULE.match(line)), None):
+    stray = next((number for number, line in around if line.startswith("|") or _RULE.match(line)), None)
+    if stray:
         raise grid.error(Row(stray, []), "this is not part of the first Markdown table; keep one table, with no gaps")
     if around:
         grid.leave_out("the text around the Markdown table", "not part of the table")

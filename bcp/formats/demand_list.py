@@ -55,7 +55,7 @@ def read_list(grid: Grid, columns: Columns) -> Matrix:
 
 
 def _other_headings(grid: Grid, columns: Columns) -> dict[int, str]:
-    """By column, of all but the stations', the wavelengths' and the skipped ones."""
+    """Returns the heading of each column but the stations', the wavelengths' and the skipped ones."""
     header = columns.header
     if header is None:
         width = max(len(row.cells) for row in islice(grid.records(), HEADER_WITHIN))
@@ -155,7 +155,7 @@ class _Demands:
         return ends
 
     def _circuit(self, row: Row) -> Circuit | None:
-        """None for a line with one station and no name, which is just a demand."""
+        """Returns the line's circuit, or None for a line with one station and no name, which is just a demand."""
         name = "" if self._circuit_column is None else row.cell(self._circuit_column)
         if name and not name[-1].isdigit() and (_PLACEHOLDER.fullmatch(name) or is_new(name)):
             name = ""  # two circuits that are both called `TBD` are not one
@@ -259,7 +259,7 @@ class _Demands:
                 self._grid.ask(rows[1].line, f"the lines with {word!r} may be one wavelength or several. {remedy}")
 
     def _wavelengths(self) -> tuple[dict[str, list[int]], dict[str, str]]:
-        """Each wavelength with its entries; and the new ones, each with its cell."""
+        """Returns each wavelength with its entries, and each new one with the cell that says so."""
         lit = [key for key in self._entries if isinstance(key, str) and key not in self._new_cells]
         wavelengths = {
             name: [self._entries[lit[index]] for index in indices]
@@ -359,9 +359,10 @@ def _check_spellings(grid: Grid, names: list[str]) -> None:
     for name, split in zip(names, parts, strict=True):
         if len(split) > 1 and all(times[part] > 1 for part in split) and any(part in names for part in split):
             raise InputError(f"{grid.source}: {name[:40]!r} seems to list several; give each demand a line of its own")
-    if several := next(
+    several = next(
         (name for name, split in zip(names, parts, strict=True) if len(split) > 1 and re.search("[;,]", name)), None
-    ):
+    )
+    if several:
         grid.warn(None, f"{several[:40]!r} is read as one name.")
 
 

@@ -29,7 +29,7 @@ _asks: ContextVar[bool] = ContextVar("asks", default=True)
 
 @contextmanager
 def questions_as_warnings() -> Iterator[None]:
-    """For checking a plan, which an earlier release may have made without asking."""
+    """Lets the reader go on where it would ask, so as to check a plan that an earlier release made without asking."""
     token = _asks.set(False)
     try:
         yield
@@ -43,9 +43,11 @@ def _plain(name: str) -> str:
 
 class Choices:
     def __init__(self, keep: GivenNames = None, skip: GivenNames = None) -> None:
-        self._keep, self._skip = _as_set(keep), _as_set(skip)
+        self._keep = _as_set(keep)
+        self._skip = _as_set(skip)
         self._seen: set[str] = set()
-        if both := self._keep & self._skip:
+        both = self._keep & self._skip
+        if both:
             raise InputError(f"{min(both)!r} is named by both {option('keep')} and {option('skip')}")
 
     @property
@@ -60,14 +62,15 @@ class Choices:
         return _plain(name) in self._skip
 
     def would_skip(self, name: str) -> bool:
-        """As `skips`, for a first look: the name does not count as found in the table."""
+        """Whether the name is to be skipped. Unlike `skips`, this does not count it as found in the table."""
         return _plain(name) in self._skip
 
     def skipped_among(self, names: list[str], meaning: Callable[[str], Hashable]) -> list[str]:
-        """Those that mean the same as a name to be skipped."""
+        """Returns those of these names that mean the same as one to be skipped."""
         if not self._skip:
             return []
-        meanings, skipped = {name: meaning(name) for name in names}, set(map(meaning, self._skip))
+        meanings = {name: meaning(name) for name in names}
+        skipped = set(map(meaning, self._skip))
         self._seen |= {name for name in self._skip if meaning(name) in meanings.values()}
         return [name for name in names if meanings[name] in skipped]
 
@@ -76,8 +79,10 @@ class Choices:
 
     def check_all_found(self, source: str) -> None:
         """Call it last. A misspelt name must not pass for a choice that was followed."""
-        if unknown := (self._keep | self._skip) - self._seen:
-            name, known = min(unknown), sorted(self._seen - {""})
+        unknown = (self._keep | self._skip) - self._seen
+        if unknown:
+            name = min(unknown)
+            known = sorted(self._seen - {""})
             hint = suggest(name, known) if known else "Its rows and columns have no names."
             raise InputError(f"{source}: there is no row or column named {name!r} to keep or skip. {hint}")
 

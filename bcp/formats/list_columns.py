@@ -47,26 +47,45 @@ def parse_list_columns(given: str | Sequence[object]) -> list[str]:
 
 
 def find_columns(rows: Iterable[Row], wanted: list[str] | None, choices: Choices) -> Columns | None:
-    """By the `wanted` headings or numbers from 1, or else by a header that names stations and a wavelength."""
+    """Finds a list's columns by the `wanted` headings or numbers from 1, or else by a header that names them."""
     top = list(islice((row for row in rows if any(row.cells)), 2 * HEADER_WITHIN))
     if wanted and all(re.fullmatch("[1-9][0-9]{0,3}", column) for column in wanted):
-        columns = [int(column) - 1 for column in wanted]
-        if not (complete := [row for row in top[:HEADER_WITHIN] if all(map(row.cell, columns))]):
-            return None
-        headed = any(
-            STATION_HEADING.fullmatch(cell) or WAVELENGTH_HEADING.fullmatch(cell) for cell in complete[0].cells
-        )
-        return Columns(tuple(columns[:-1]), columns[-1], complete[0] if headed else None)
+        return _numbered_columns(top, [int(column) - 1 for column in wanted])
     for index, row in enumerate(top[:HEADER_WITHIN]):
-        if wanted:
-            *ends, wavelengths = ([k for k, cell in enumerate(row.cells) if cell.lower() == n.lower()] for n in wanted)
-        elif wavelengths := [k for k, cell in enumerate(row.cells) if WAVELENGTH_HEADING.fullmatch(cell)]:
-            wavelengths = [k for k in wavelengths if not choices.would_skip(row.cells[k])] or wavelengths
-            below = [line for line in top[index + 1 :] if not may_be_units_or_totals(line, wavelengths[0])]
-            ends = _station_columns(row, below)
-        if wavelengths and all(len(end) == 1 for end in ends):
-            return Columns(tuple(end[0] for end in ends), wavelengths[0], row)
+        columns = _named_columns(row, wanted) if wanted else _recognised_columns(row, top[index + 1 :], choices)
+        if columns:
+            return columns
     return None
+
+
+def _numbered_columns(top: list[Row], columns: list[int]) -> Columns | None:
+    """The first line that fills these columns is the header, if it has a word for a station or a wavelength."""
+    first = next((row for row in top[:HEADER_WITHIN] if all(map(row.cell, columns))), None)
+    if first is None:
+        return None
+    is_header = any(STATION_HEADING.fullmatch(cell) or WAVELENGTH_HEADING.fullmatch(cell) for cell in first.cells)
+    return Columns(tuple(columns[:-1]), columns[-1], first if is_header else None)
+
+
+def _named_columns(header: Row, wanted: list[str]) -> Columns | None:
+    matches = [[k for k, cell in enumerate(header.cells) if cell.lower() == name.lower()] for name in wanted]
+    return _if_clear(header, ends=matches[:-1], wavelengths=matches[-1])
+
+
+def _recognised_columns(header: Row, below: list[Row], choices: Choices) -> Columns | None:
+    headed = [k for k, cell in enumerate(header.cells) if WAVELENGTH_HEADING.fullmatch(cell)]
+    if not headed:
+        return None
+    wavelengths = [k for k in headed if not choices.would_skip(header.cells[k])] or headed
+    lines = [row for row in below if not may_be_units_or_totals(row, wavelengths[0])]
+    return _if_clear(header, _station_columns(header, lines), wavelengths)
+
+
+def _if_clear(header: Row, ends: list[list[int]], wavelengths: list[int]) -> Columns | None:
+    """Each end must have just one candidate. Of several columns of wavelengths, the first is read."""
+    if not wavelengths or any(len(candidates) != 1 for candidates in ends):
+        return None
+    return Columns(tuple(candidates[0] for candidates in ends), wavelengths[0], header)
 
 
 def _heads_an_end(heading: str, words: set[str]) -> bool:
@@ -78,20 +97,16 @@ def _heads_an_end(heading: str, words: set[str]) -> bool:
 def _station_columns(header: Row, below: list[Row]) -> list[list[int]]:
     """The columns that each end could be in. If there is not exactly one for each, this is no list's header."""
     plain = [k for k, cell in enumerate(header.cells) if STATION_HEADING.fullmatch(cell)]
-    near, far = (
-        [k for k, cell in enumerate(header.cells) if _heads_an_end(cell, w)] for w in (_NEAR_WORDS, _FAR_WORDS)
-    )
+    near = [k for k, cell in enumerate(header.cells) if _heads_an_end(cell, _NEAR_WORDS)]
+    far = [k for k, cell in enumerate(header.cells) if _heads_an_end(cell, _FAR_WORDS)]
     if not far and near and len(plain) < 2:  # `Start,End`
         far = [k for k, cell in enumerate(header.cells) if heading_words(cell) - _STATION_WORDS == {"end"}]
     far = [k for k in far if _may_hold_stations(header.cells[k], [row.cell(k) for row in below])]
     if len(near) > 1 or len(far) > 1:  # `Site A` goes before `Device A`
-        near, far = ([k for k in end if heading_words(header.cells[k]) & _STATION_WORDS] or end for end in (near, far))
-    if not near:  # beside `Site`, `Remote site` is an end, but `Remote device` or `Target` need not be
-        far = [
-            k
-            for k in far
-            if heading_words(header.cells[k]) & _PLACE_WORDS or header.cells[k].lower() in ("remote", "to")
-        ]
+        near = _preferring_sites(header, near)
+        far = _preferring_sites(header, far)
+    if not near:
+        far = [k for k in far if _is_surely_a_far_end(header.cells[k])]
     if not far or (near and plain):
         return [plain]
     ends = [near or plain, far]
@@ -99,6 +114,15 @@ def _station_columns(header: Row, below: list[Row]) -> list[list[int]]:
     lines = [row for row in below if any(map(row.cell, columns))]
     names = max(sum(demand(row.cell(k)) is None for row in lines) for k in columns)
     return ends if 2 * names > len(lines) else [plain]  # else a matrix, with the stations `Site A` and `Site B`
+
+
+def _preferring_sites(header: Row, columns: list[int]) -> list[int]:
+    return [k for k in columns if heading_words(header.cells[k]) & _STATION_WORDS] or columns
+
+
+def _is_surely_a_far_end(heading: str) -> bool:
+    """Beside `Site`, `Remote site` is an end, but `Remote device` or `Target` need not be."""
+    return bool(heading_words(heading) & _PLACE_WORDS) or heading.lower() in ("remote", "to")
 
 
 def _may_hold_stations(heading: str, cells: list[str]) -> bool:
@@ -119,7 +143,8 @@ def heads_a_matrix(grid: Grid, columns: Columns) -> bool:
     assert columns.header is not None
     if len(columns.ends) > 1:
         return False
-    (station,), below = columns.ends, sample_lines(grid, columns.header)
+    (station,) = columns.ends
+    below = sample_lines(grid, columns.header)
     others = set(range(max((len(row.cells) for row in below), default=0))) - {columns.wavelength}
     body = below[1:] or below  # the first may be the matrix's own header
     cells = {k: [row.cell(k) for row in body] for k in others}
@@ -144,11 +169,14 @@ def check_no_end_is_left_out(grid: Grid, columns: Columns) -> None:
     """A plan for one end of each circuit would look right, and lack half its cards."""
     if len(columns.ends) > 1:
         return
-    (station,), header, rows = columns.ends, columns.header, sample_lines(grid, columns.header)
+    (station,) = columns.ends
+    header = columns.header
+    rows = sample_lines(grid, columns.header)
     own = [row.cell(station) for row in rows]
     own_is_far = header is not None and _heads_an_end(header.cell(station), _FAR_WORDS)
     for column in range(max((len(row.cells) for row in rows), default=0)):
-        heading, cells = header.cell(column) if header else "", [row.cell(column) for row in rows]
+        heading = header.cell(column) if header else ""
+        cells = [row.cell(column) for row in rows]
         if column in (station, columns.wavelength) or grid.choices.skips(heading):
             continue
         names = {cell for cell in cells if cell and number(cell) is None}

@@ -23,7 +23,7 @@ def _is_blank(cell: str) -> bool:
 
 
 def _has_word_for_total(cell: str) -> bool:
-    """As `Total`, `Subtotal North` and `Total: 12 circuits` have."""
+    """Whether a cell is like `Total`, `Subtotal North` or `Total: 12 circuits`."""
     return bool(TOTAL.fullmatch(cell) or any(map(TOTAL.fullmatch, re.findall(r"[^\W_]+", cell))))
 
 
@@ -79,7 +79,9 @@ class ListLines:
         return None
 
     def _is_total(self, row: Row, stations: list[str], lines_above: int) -> bool:
-        """For a row that begins with a word for a total. That may also be a station's name, as `Total Energies` is."""
+        """Whether a row that begins with a word for a total is one. The word may name a station, as in `Total
+        Energies`.
+        """
         label = row.filled[0]
         channel = row.cell(self._wavelength)
         if any(station != label and not station[0].isdigit() for station in stations):

@@ -58,7 +58,7 @@ def examine_list_column(grid: Grid, column: OtherColumn, names_heading: str) -> 
 
 
 def examine_matrix_column(grid: Grid, column: OtherColumn) -> Meaning:
-    """As `examine_list_column`. Beside a matrix, numbers are sums or measurements unless their heading says more."""
+    """Examines a column beside a matrix, where numbers are sums or measurements unless their heading says more."""
     if grid.choices.skips(column.heading):
         return Meaning()
     if _holds_channels(column):
@@ -69,7 +69,7 @@ def examine_matrix_column(grid: Grid, column: OtherColumn) -> Meaning:
 
 
 def _words(heading: str) -> set[str]:
-    """`heading_words` would split `THz` and `dB` at their capitals."""
+    """Returns a heading's words, with `THz` and `dB` whole, which `heading_words` splits at their capitals."""
     return heading_words(heading) | set(re.findall(r"[^\W\d_]+", heading.lower()))
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
 from os import PathLike
 from pathlib import Path
-from typing import get_args
+from typing import cast, get_args
 
 from bcp.errors import InputError
 from bcp.formats import bcplib
@@ -97,11 +97,15 @@ def read(
         )
     if columns and (wanted or not heads_a_matrix(grid, columns)):
         matrix = read_list(grid, columns)
-    elif names is None and (header := bcplib.find_header(grid)):
-        matrix = _oriented(grid, Matrix(bcplib.read_matrix(grid, header), None, None), stations_in_rows)
-        prices = bcplib.read_prices(grid, header) if prices is None else prices
     else:
-        matrix = _oriented(grid, read_matrix(grid, names), stations_in_rows)  # type: ignore[arg-type]
+        header = bcplib.find_header(grid) if names is None else None
+        if header:
+            matrix = Matrix(bcplib.read_matrix(grid, header), None, None)
+        else:
+            matrix = read_matrix(grid, cast(Names | None, names))
+        matrix = _oriented(grid, matrix, stations_in_rows)
+        if header and prices is None:
+            prices = bcplib.read_prices(grid, header)
     choices.check_all_found(grid.source)
     if prices is None:
         raise InputError(
@@ -124,7 +128,7 @@ def read(
 def read_rows(
     path: Path, headings: set[str], sheet: str | None, encoding: str | None, meaning: Callable[[str], str] = str.lower
 ) -> Grid:
-    """Any table with these headings, as rows of text. `meaning` gives the heading that a cell stands for."""
+    """Reads any table with these headings as rows of text. `meaning` gives the heading that a cell stands for."""
 
     def has_headings(rows: Iterable[Row]) -> bool:
         return any(headings <= set(map(meaning, row.cells)) for row in islice(rows, 20))

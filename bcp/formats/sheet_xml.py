@@ -22,7 +22,8 @@ def place_of(reference: str) -> Place:
 
 
 def reference_of(place: Place) -> str:
-    letters, number = "", place[1] + 1
+    letters = ""
+    number = place[1] + 1
     while number:
         number, letter = divmod(number - 1, 26)
         letters = chr(65 + letter) + letters
@@ -52,7 +53,8 @@ class _Scanner:
     """Most cells need only their start tags. The handlers for text and ends are set within a formula's cell alone."""
 
     def __init__(self) -> None:
-        self.contents, self.parser = SheetContents(), expat.ParserCreate(namespace_separator=" ")
+        self.contents = SheetContents()
+        self.parser = expat.ParserCreate(namespace_separator=" ")
         self.parser.StartElementHandler = self._start
         self.parser.StartDoctypeDeclHandler = self._refuse_doctype
         self._tags: dict[str, str] = {}
@@ -69,17 +71,21 @@ class _Scanner:
         tag = self._tags.get(name) or self._tags.setdefault(name, name.rpartition(" ")[2])
         if tag == "c":
             self._kind = attributes.get("t", "")
-            if (reference := attributes.get("r")) is None:  # positions are optional
+            reference = attributes.get("r")
+            if reference is None:  # positions are optional
                 self._column += 1
                 return
             letters = reference.rstrip("0123456789")
             if letters not in self._columns:
                 self._columns[letters] = place_of(reference)[1]
-            self._row, self._column = int(reference[len(letters) :]) - 1, self._columns[letters]
+            self._row = int(reference[len(letters) :]) - 1
+            self._column = self._columns[letters]
         elif self._in_data and tag in ("v", "is", "f"):
             self._note_content(tag)
         elif tag == "row":
-            self._in_data, self._row, self._column = True, int(attributes.get("r", self._row + 2)) - 1, -1
+            self._in_data = True
+            self._row = int(attributes.get("r", self._row + 2)) - 1
+            self._column = -1
         elif tag == "mergeCell":
             first, _, last = attributes["ref"].partition(":")
             self.contents.merged.append((place_of(first), place_of(last or first)))
@@ -96,9 +102,12 @@ class _Scanner:
             contents.first_error = contents.first_error or (self._row, self._column)
             contents.errors += 1
         if tag == "f":
-            self._in_formula, self._value, self.parser.EndElementHandler = True, None, self._end
+            self._in_formula = True
+            self._value = None
+            self.parser.EndElementHandler = self._end
         elif self._in_formula:
-            self._value, self.parser.CharacterDataHandler = "", self._text
+            self._value = ""
+            self.parser.CharacterDataHandler = self._text
 
     def _text(self, text: str) -> None:
         self._value = f"{self._value}{text.strip()}"
@@ -106,7 +115,8 @@ class _Scanner:
     def _end(self, name: str) -> None:
         if self._tags[name] != "c":
             return
-        contents, place = self.contents, (self._row, self._column)
+        contents = self.contents
+        place = (self._row, self._column)
         contents.formulas += 1
         if self._value is None or not (self._value or self._kind in ("str", "inlineStr")):
             contents.first_uncomputed = contents.first_uncomputed or place
@@ -114,4 +124,6 @@ class _Scanner:
             contents.first_zero = contents.first_zero or place
         else:
             contents.any_computed = True
-        self._in_formula, self.parser.EndElementHandler, self.parser.CharacterDataHandler = False, None, None
+        self._in_formula = False
+        self.parser.EndElementHandler = None
+        self.parser.CharacterDataHandler = None

@@ -4,7 +4,6 @@ import csv
 import io
 import json
 from decimal import Decimal
-from typing import Any
 
 from bcp.formats.bcplib import matrix_lines
 from bcp.instance import Instance
@@ -22,7 +21,7 @@ def solution_text(instance: Instance, result: Result) -> str:
     return f"{matrix}Row permutation\n{order} \nTotal cost: {plain_amount(result.cost)}"
 
 
-def _plan(instance: Instance, order: list[int]) -> list[dict[str, Any]]:
+def _plan(instance: Instance, order: list[int]) -> list[dict[str, str | Money]]:
     from bcp.evaluation.plain import cards  # numba is slow to import, and a reader has no use for it
 
     return [

@@ -27,25 +27,25 @@ def is_new(name: str) -> bool:
 
 
 def wavelength_key(name: str) -> Hashable:
-    """Equal for all names of one channel. Any other name is only itself."""
+    """Returns a value that is equal for all names of one channel. Any other name is its own key."""
     channel = parse_channel(name)
     return channel.key if channel and (channel.is_surely_a_channel or not channel.series) else name
 
 
 def is_surely_a_channel(name: str) -> bool:
-    """Or several, which start with one."""
+    """Whether the name can only be a channel, or is a range or a list that starts with such a name."""
     channel = parse_channel(name) or parse_channel((split_channels(name) or [""])[0])
     return channel is not None and channel.is_surely_a_channel
 
 
 def may_be_a_channel(name: str) -> bool:
-    """As `is_surely_a_channel`, but a bare number such as `21` counts too, and so does `L21`."""
+    """Whether the name is surely a channel, or is a number such as `21` or `L21`, which may be one."""
     channel = parse_channel(name) or parse_channel((split_channels(name) or [""])[0])
     return channel is not None and channel.may_be_a_channel
 
 
 def wavelengths_of_list(grid: Grid, cells: Sequence[str]) -> dict[str, list[int]]:
-    """Each wavelength, under the name that it has first, with the cells that name it."""
+    """Returns each wavelength, under the name that it has first, with the indices of the cells that name it."""
     split = _split_names(grid, cells, must_be_sure=False)
     first_names: dict[Hashable, str] = {}
     wavelengths: dict[str, list[int]] = {}
@@ -82,13 +82,15 @@ def _cwdm_key(name: str) -> Hashable:
 
 def with_a_row_for_each_channel(grid: Grid, matrix: Matrix) -> Matrix:
     """A row named `C21-C24` stands for four wavelengths with the same demands."""
-    if not matrix.row_names or not (split := _split_names(grid, matrix.row_names, must_be_sure=True)):
+    split = _split_names(grid, matrix.row_names or [], must_be_sure=True)
+    if not matrix.row_names or not split:
         return matrix
     rows: dict[str, int] = {}
     holders: dict[Hashable, str] = {}
     for row, cell in enumerate(matrix.row_names):
         for name in split.get(cell, [cell]):
-            if (holder := holders.setdefault(wavelength_key(name), cell)) != cell:
+            holder = holders.setdefault(wavelength_key(name), cell)
+            if holder != cell:
                 remedy = f"If that is one wavelength's name, add {option('keep', cell if cell in split else holder)}"
                 raise InputError(f"{grid.source}: both {holder[:40]!r} and {cell[:40]!r} hold {name}. {remedy}.")
             rows[name] = row
@@ -111,7 +113,9 @@ def say_if_stations_are_channels(grid: Grid, matrix: Matrix, stations_in_rows: b
 
 def _split_names(grid: Grid, cells: Sequence[str], must_be_sure: bool) -> dict[str, list[str]]:
     """The cells that hold several channels, with those. Whatever could also be one name is pointed out."""
-    split, single_shapes, doubts = {}, set(), {}
+    split = {}
+    single_shapes = set()
+    doubts = {}
     for cell in cells:
         if grid.choices.keeps(cell):
             continue
@@ -122,7 +126,8 @@ def _split_names(grid: Grid, cells: Sequence[str], must_be_sure: bool) -> dict[s
             )
         if parse_channel(cell):
             continue
-        if names := split_channels(cell):
+        names = split_channels(cell)
+        if names:
             split[cell] = names
         else:
             single_shapes.add(name_shape(cell))
@@ -145,7 +150,7 @@ def _split_names(grid: Grid, cells: Sequence[str], must_be_sure: bool) -> dict[s
 
 
 def _may_count_wavelengths(name: str) -> bool:
-    """As `21`, `L21`, `w21` and `lambda 21` do."""
+    """Whether the name is like `21`, `L21`, `w21` or `lambda 21`."""
     channel = parse_channel(name)
     assert channel is not None
     return channel.may_be_a_channel or channel.series == "w" or bool(WAVELENGTH_HEADING.fullmatch(channel.series))

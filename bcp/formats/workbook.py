@@ -31,7 +31,9 @@ def split_workbook(data: bytes, path: Path, wanted: str | None, is_list: Callabl
         if wanted is not None and wanted not in workbook.members:
             raise InputError(f"{path}: there is no sheet '{wanted}'. {suggest(wanted, workbook.members)}")
         sheets = [_Sheet(workbook, name) for name in ([wanted] if wanted is not None else workbook.members)]
-        if wanted is None and not (sheets := [sheet for sheet in sheets if sheet.contents.height]):
+        if wanted is None:
+            sheets = [sheet for sheet in sheets if sheet.contents.height]
+        if not sheets:
             raise InputError(f"{path}: the workbook is empty")
         sheet = next((one for one in sheets if len(sheets) == 1 or not one.is_cover(is_list)), sheets[0])
         sheet.check()
@@ -54,19 +56,23 @@ def _failures(path: Path) -> Iterator[None]:
     except (InputError, KeyboardInterrupt, MemoryError, Warning):
         raise
     except BaseException as error:  # zip, XML and the Rust reader each fail in their own way, panics included
-        raise InputError(f"{path}: not a readable xlsx workbook ({type(error).__name__}: {error})") from None
+        raise InputError(f"{path}: not a readable xlsx workbook ({type(error).__name__}: {error})") from error
 
 
 class _Workbook:
     def __init__(self, data: bytes, path: Path, hidden_too: bool) -> None:
-        self.data, self.path, self.archive = data, path, zipfile.ZipFile(io.BytesIO(data))
+        self.data = data
+        self.path = path
+        self.archive = zipfile.ZipFile(io.BytesIO(data))
         if sum(member.file_size for member in self.archive.infolist()) > MAX_WORKBOOK_EXPANDED_BYTES:
             limit = MAX_WORKBOOK_EXPANDED_BYTES // 2**20
             raise InputError(f"{path}: the workbook expands to more than the limit of {limit} MB")
         self._parts = {_part_name(name): name for name in self.archive.namelist()}
         main = next((part for kind, part in self._links("").values() if kind.endswith("/officeDocument")), None)
         main = main or "xl/workbook.xml"
-        root, links, self.members = self._xml(main), self._links(main), {}
+        root = self._xml(main)
+        links = self._links(main)
+        self.members = {}
         self.hidden: list[str] = []
         for sheet in root.iterfind("{*}sheets/{*}sheet"):
             _, part = links[next(value for key, value in sheet.items() if key.endswith("}id"))]
@@ -93,9 +99,10 @@ class _Workbook:
             return ElementTree.parse(file).getroot()
 
     def _links(self, part: str) -> dict[str, tuple[str, str]]:
-        """By id: the kind and the name of each part that this one links to. The package itself has no name."""
+        """Returns the kind and the name of each part that this one links to, by id. The package itself has no name."""
         folder, name = posixpath.split(part)
-        if (listing := _part_name(f"{folder}/_rels/{name}.rels")) not in self._parts and not part:
+        listing = _part_name(f"{folder}/_rels/{name}.rels")
+        if listing not in self._parts and not part:
             return {}
         return {
             link.attrib["Id"]: (link.get("Type", ""), _part_name(link.attrib["Target"], folder))
@@ -110,14 +117,17 @@ def _part_name(path: str, folder: str = "") -> str:
 
 class _Sheet:
     def __init__(self, workbook: _Workbook, name: str) -> None:
-        self._workbook, self.name, self.source = workbook, name, f"{workbook.path}, sheet '{name}'"
+        self._workbook = workbook
+        self.name = name
+        self.source = f"{workbook.path}, sheet '{name}'"
         with workbook.open(workbook.members[name]) as xml:
             self.contents = scan_sheet(xml)
 
     @cached_property
     def rows(self) -> list[Row]:
-        """From cell A1."""
-        height, width = self.contents.height, self.contents.width
+        """The sheet's rows, from cell A1."""
+        height = self.contents.height
+        width = self.contents.width
         if width > MAX_SIDE or height * width > MAX_SIDE**2:  # the library allocates the whole rectangle
             raise self._error((height - 1, width - 1), TOO_LARGE)
         cells = CalamineWorkbook.from_filelike(io.BytesIO(self._workbook.data)).get_sheet_by_name(self.name)
@@ -127,7 +137,7 @@ class _Sheet:
         return [Row(line, row) for line, row in enumerate(values, start=1)]  # type: ignore[arg-type]
 
     def grid(self) -> Grid:
-        """From the first row and column that hold a value."""
+        """Returns the cells from the first row and the first column that hold a value."""
         first = next((k for k, row in enumerate(self.rows) if any(row.cells)), 0)
         rows = self.rows[first:]
         margin = min((next(k for k, cell in enumerate(row.cells) if cell) for row in rows if any(row.cells)), default=0)
@@ -146,7 +156,8 @@ class _Sheet:
         return not (len(marks) == times.total() > 0 or (spread and 5 * len(marks) >= times.total()))
 
     def check(self) -> None:
-        contents, awaited = self.contents, self._workbook.awaits_calculation
+        contents = self.contents
+        awaited = self._workbook.awaits_calculation
         if contents.first_error:
             raise self._error(contents.first_error, "the cell holds an error value, such as #N/A")
         if contents.first_uncomputed:

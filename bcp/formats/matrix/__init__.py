@@ -40,16 +40,22 @@ def read_matrix(grid: Grid, names: Names | None) -> Matrix:
 
 
 def _named_matrix(block: Block) -> Matrix:
-    rows, columns, values = block.rows, block.columns, block.values(block.rows)
+    rows = block.rows
+    columns = block.columns
+    values = block.values(block.rows)
     if not values.size:
         raise block.grid.error(block.body[-1], "no cells of demands were found")
-    if (strange := is_strange(values)).any():
+    strange = is_strange(values)
+    if strange.any():
         i, j = np.argwhere(strange)[0]
-        row, column, mostly = rows.lines[i], columns.lines[j], strange[:, j].mean() > 0.5
+        row = rows.lines[i]
+        column = columns.lines[j]
+        mostly = strange[:, j].mean() > 0.5
         blames_the_row = bool(TOTAL.fullmatch(rows.name(row))) or strange[i].mean() > max(0.5, strange[:, j].mean())
         side, line = (rows, row) if blames_the_row else (columns, column)
         hint = ""
-        if name := side.name(line):
+        name = side.name(line)
+        if name:
             hint = f". If the {side.word} holds no demands, add {option('skip', name)}"
         if mostly and not blames_the_row:
             hint += f". If this is a list of demands: {say_columns()}"
@@ -90,7 +96,8 @@ def _checked(block: Block, side: Side) -> list[str] | None:
         )
         if not name:
             raise block.grid.error(row, f"the name in column {column + 1} is missing. {say_which()}")
-        if (composed := unicodedata.normalize("NFC", name)) in names:
+        composed = unicodedata.normalize("NFC", name)
+        if composed in names:
             raise block.grid.error(row, f"the name {name[:40]!r} is used twice. {say_which()}")
         if CERTAIN_TOTAL.fullmatch(name) and not block.is_kept(side, line):
             doubt = f"{name!r} looks like a sum, but is not the sum of the other {side.word}s."

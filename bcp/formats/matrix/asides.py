@@ -87,7 +87,8 @@ def _confirmed(block: Block, side: Side, candidates: dict[Side, list[int]], writ
     shapes = {name_shape(side.name(line)) for line in with_demands} - {"word"}
     confirmed = []
     for line in candidates[side]:
-        cells, name = block.texts(side, line, across), side.name(line)
+        cells = block.texts(side, line, across)
+        name = side.name(line)
         at_edge = not with_demands[0] < line < with_demands[-1]
         # Beside `S1` and `S2`, the column `S3` is a station, whatever it holds.
         named_like_the_rest = len(with_demands) > 1 and shapes == {name_shape(name)}
@@ -100,8 +101,9 @@ def _confirmed(block: Block, side: Side, candidates: dict[Side, list[int]], writ
 
 
 def _is_headed_as_aside(block: Block, side: Side, line: int, cells: list[str]) -> bool:
-    """By a name such as `ID` or `THz`, by being the only line with no name, or as a row of words under the header."""
-    if name := side.name(line):
+    """Whether it has a name such as `ID` or `THz`, alone has no name, or is a row of words under the header."""
+    name = side.name(line)
+    if name:
         return bool(NAMES_HEADING.fullmatch(name) or UNITS_HEADING.fullmatch(name))
     is_first_row = side is block.rows and line == side.lines[0]
     return side.names is not None or (is_first_row and all(cell.isalpha() and len(cell) > 1 for cell in cells))
@@ -157,7 +159,8 @@ def _take_names(block: Block, side: Side, asides: list[int]) -> None:
         named.beside.append(Aside(f"the first {side.word}", named.corner, named.names))
         block.grid.warn(None, f"the {named.word}s take their names from {block.describe(side, line)}.")
         block.grid.left_out.append(f"the first {side.word}: the names are taken from {block.describe(side, line)}")
-    named.names, named.corner = block.texts(side, line, list(range(named.size))), side.name(line)
+    named.names = block.texts(side, line, list(range(named.size)))
+    named.corner = side.name(line)
     if named is block.rows:
         block.name_column = line
     else:
@@ -167,7 +170,8 @@ def _take_names(block: Block, side: Side, asides: list[int]) -> None:
 
 def drop_spacers(block: Block) -> None:
     """Drop empty rows and columns that have no name."""
-    rows, values = block.rows, block.values(block.rows)
+    rows = block.rows
+    values = block.values(block.rows)
     writes_zeros = bool((is_filled(values) & (values == 0)).any())
     if block.header and rows.names and len(rows.lines) > 1:
         first = rows.lines[0]

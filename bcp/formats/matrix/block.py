@@ -68,13 +68,16 @@ class Side:
 
 class Block:
     def __init__(self, grid: Grid, outline: Outline) -> None:
-        self.grid, self.header, width = grid, outline.header, outline.width
+        self.grid = grid
+        self.header = outline.header
+        width = outline.width
         body = [*_titles_that_are_rows(grid, outline), *outline.body]
         if len(body) > 2 * MAX_WAVELENGTHS:  # before the memory is taken
             body = [row for row in body if any(row.cells)] if outline.first_column_names else body
             check_size(len(body) if len(body) > 2 * MAX_WAVELENGTHS else 1, 1)
         self.body = [row if any(row.cells) else Row(row.line, [""] * width) for row in body]
-        self._values, memo = np.empty((len(body), width), dtype=np.float32), Memo(_value)
+        self._values = np.empty((len(body), width), dtype=np.float32)
+        memo = Memo(_value)
         for index, row in enumerate(self.body):
             self._values[index] = memo.over(row.cells[:width])
 
@@ -87,7 +90,8 @@ class Block:
             "column", width, list(range(named, width)), self.header and list(map(self.header.cell, range(width)))
         )
         self.rows.corner = self.header.cells[0] if self.header and named else ""
-        self.rows.other, self.columns.other = self.columns, self.rows
+        self.rows.other = self.columns
+        self.columns.other = self.rows
         self.sides = self.columns, self.rows
 
     def values(self, side: Side) -> Values:
@@ -121,7 +125,7 @@ class Block:
 
 
 def _titles_that_are_rows(grid: Grid, outline: Outline) -> list[Row]:
-    """In a table of marks with no header, a first line such as `red,,` is a row with no demands, not a title."""
+    """Returns the titles that are rows with no demands, as `red,,` is above a table of marks with no header."""
     if not outline.titles or outline.header or not outline.first_column_names:
         return []
     writes_zeros = any(cell and demand(cell) == 0 for row in outline.body for cell in row.cells[1:])
@@ -131,6 +135,7 @@ def _titles_that_are_rows(grid: Grid, outline: Outline) -> list[Row]:
         grid.leave_out(
             f"{grid.line_word} {title.line} ({title.filled[0][:40]!r})", "a title", say_keep(title.filled[0])
         )
-    elif not grid.choices.decides(name := rows[0].cells[0]):
+    elif not grid.choices.decides(rows[0].cells[0]):
+        name = rows[0].cells[0]
         grid.warn(rows[0], f"{name!r} is read as a row with no demands. {say_skip(name)}")
     return rows

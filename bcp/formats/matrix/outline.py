@@ -56,18 +56,23 @@ class Outline(NamedTuple):
 
 def find_outline(grid: Grid, names: Names | None) -> Outline:
     rows = _without_margin(grid.rows)
-    if not (used := [row for row in rows if any(row.cells)]):
+    used = [row for row in rows if any(row.cells)]
+    if not used:
         raise InputError(f"{grid.source}: there is no matrix in the file")
     ((usual, _),) = Counter(len(row.cells) for row in reversed(used)).most_common(1)
-    first, end = _count_titles(used, usual), _start_of_footnotes(used, usual)
-    if kept := [k for k, row in enumerate(used) if grid.choices.keeps(row.cells[0])]:
-        first, end = min(first, kept[0]), max(end, kept[-1] + 1)
+    first = _count_titles(used, usual)
+    end = _start_of_footnotes(used, usual)
+    kept = [k for k, row in enumerate(used) if grid.choices.keeps(row.cells[0])]
+    if kept:
+        first = min(first, kept[0])
+        end = max(end, kept[-1] + 1)
     for row in used[end:]:
         grid.choices.skips(row.filled[0])  # so that the name counts as found
         grid.leave_out(f"{grid.line_word} {row.line} ({row.filled[0][:40]!r})", "a footnote")
         rows = [other for other in rows if other.line <= used[end - 1].line]
 
-    titles, header = used[:first], None
+    titles = used[:first]
+    header = None
     if titles and not used[first].cells[0]:  # a title may stand further left than the table, and hide its margin
         rows = _without_margin([row for row in rows if row.line >= used[first].line])
         used = titles + [row for row in rows if any(row.cells)]
@@ -80,9 +85,11 @@ def find_outline(grid: Grid, names: Names | None) -> Outline:
     else:
         top_is_header = _is_header(grid, top, used[first + 1 : end])
     if top_is_header:
-        header, body = top, [row for row in rows if row.line > top.line]
+        header = top
+        body = [row for row in rows if row.line > top.line]
     else:
-        header, body = commented, [row for row in rows if row.line >= top.line or not titles]
+        header = commented
+        body = [row for row in rows if row.line >= top.line or not titles]
         if commented:
             grid.warn(commented, "the comment is read as the names of the columns.")
     if not any(any(row.cells) for row in body) and not (header and body):
@@ -101,7 +108,7 @@ def _without_margin(rows: list[Row]) -> list[Row]:
 
 
 def _is_caption(row: Row, width: int) -> bool:
-    """Text that does not line up with the table, or that stands alone in the first column."""
+    """Whether the row is text that does not line up with the table, or that stands alone in the first column."""
     filled = row.filled
     if 2 * sum(demand(cell) is not None for cell in filled) >= len(filled) or is_numbering(filled):
         return False
@@ -138,8 +145,9 @@ def _start_of_footnotes(used: list[Row], width: int) -> int:
 
 
 def _commented_header(grid: Grid, used: list[Row]) -> Row | None:
-    """As `numpy.savetxt` writes names: in a comment that has one for each column."""
-    comment, top = grid.comment, used[0]
+    """Returns the comment that has a name for each column, as `numpy.savetxt` writes one."""
+    comment = grid.comment
+    top = used[0]
     if comment is None or comment.line > top.line or not are_distinct(comment.cells[1:]):
         return None
     if are_names(top.filled[1:] or top.filled) or not (are_names(comment.filled) or is_numbering(comment.filled)):
@@ -156,7 +164,8 @@ def _is_header(grid: Grid, top: Row, below: list[Row]) -> bool:
     # Columns of remarks or sums hold no demands in any row, so they say nothing about this one.
     columns = [k for k in range(1, len(top.cells)) if not _holds_text(below[-_SAMPLE_ROWS:], k)]
     columns = columns or list(range(1, len(top.cells)))
-    corner, headings = top.cells[0], [top.cells[k] for k in columns if top.cells[k]]
+    corner = top.cells[0]
+    headings = [top.cells[k] for k in columns if top.cells[k]]
     first_column = [row.cells[0] for row in below]
     rows_are_named = bool(are_names(first_column))
     undecided = grid.error(top, f"0, 1 could be column numbers or demands. {say_which()}")

@@ -14,7 +14,8 @@ from bcp.formats.cells import TOTAL
 from bcp.formats.grid import say_keep, say_skip
 from bcp.formats.matrix.block import Block, Side, Values, is_strange
 
-_MOST_BEFORE, _MOST_AFTER = 2, 3  # lines of totals, before and after the demands
+_MOST_BEFORE = 2  # lines of totals before the demands
+_MOST_AFTER = 3  # and after them
 _ROUNDING = 0.0051  # of a mean with two decimals
 
 
@@ -35,7 +36,8 @@ def drop_totals(block: Block) -> None:
                 )
     for side in block.sides:
         for line in _maxima(block, side):
-            if _hints_at_a_total(side, name := side.name(line)):
+            name = side.name(line)
+            if _hints_at_a_total(side, name):
                 doubt = f"is read as demands, though it may only sum up the other {side.word}s"
                 block.grid.warn(None, f"{block.describe(side, line)} {doubt}. {say_skip(name)}")
 
@@ -46,9 +48,12 @@ def drop_sums(block: Block) -> None:
     strange = is_strange(values)
     if not strange.any() or np.isnan(values).any():
         return
-    (m, n), before, after = values.shape, range(_MOST_BEFORE + 1), range(_MOST_AFTER + 1)
+    m, n = values.shape
+    before = range(_MOST_BEFORE + 1)
+    after = range(_MOST_AFTER + 1)
     for top, bottom, left, right in sorted(product(before, after, before, after), key=sum):
-        rows, columns = slice(top, m - bottom), slice(left, n - right)
+        rows = slice(top, m - bottom)
+        columns = slice(left, n - right)
         if _too_many(top + bottom, m) or _too_many(left + right, n) or strange[rows, columns].any():
             continue
         inside = values[rows, columns]
@@ -65,7 +70,7 @@ def drop_sums(block: Block) -> None:
 
 
 def _too_many(totals: int, lines: int) -> bool:
-    """With so few lines of demands left, a mistyped cell could be a sum by chance."""
+    """Whether so few lines of demands would be left that a mistyped cell could be a sum by chance."""
     return totals > 0 and lines - totals < max(2, totals)
 
 
@@ -87,7 +92,8 @@ def _maxima(block: Block, side: Side) -> list[int]:
 
 
 def _is_total(side: Side, line: int) -> bool:
-    if name := side.name(line):
+    name = side.name(line)
+    if name:
         return bool(TOTAL.fullmatch(name.strip(" :.()")))
     return line == side.lines[-1] and all(map(side.name, side.lines[:-1]))
 
