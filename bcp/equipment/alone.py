@@ -12,12 +12,16 @@ _MOST_WORK = 5 * 10**8
 
 
 def bounds_alone(problem: Problem) -> list[int]:
-    """By station. One whose demands no cards can cover gets the problem's penalty."""
-    rows, positions = list(problem.pins), list(problem.pins.values())
-    pinned_needs, demands = problem.needs[rows].T, problem.needs.sum(axis=0)
+    """Returns each station's bound. One whose demands no cards can cover gets the problem's penalty."""
+    rows = list(problem.pins)
+    positions = list(problem.pins.values())
+    pinned_needs = problem.needs[rows].T
+    demands = problem.needs.sum(axis=0)
     patterns, pattern_of = np.unique(pinned_needs, axis=0, return_inverse=True)
     if len(patterns) * len(problem.bands) * demands.max() > _MOST_WORK:  # without its pins, it is still a bound
-        positions, patterns, pattern_of = [], patterns[:1, :0], np.zeros_like(pattern_of)
+        positions = []
+        patterns = patterns[:1, :0]
+        pattern_of = np.zeros_like(pattern_of)
 
     bands = np.array([band[:3] for band in problem.bands], dtype=np.int64)
     bounds = np.zeros(problem.instance.n, dtype=np.int64)
@@ -33,7 +37,10 @@ def bounds_alone(problem: Problem) -> list[int]:
 
 
 def costs_from_each_boundary(problem: Problem) -> NDArray[np.int64]:
-    """By boundary and k: the cheapest cards after it that cover k channels, whatever the pins; at most the penalty."""
+    """Returns, by boundary and k, the price of the cheapest cards after it that cover k channels.
+
+    It ignores the pins, and is at most the penalty.
+    """
     channels = problem.channels
     mirrored = [(channels - band.end, channels - band.first, band.price) for band in problem.bands]
     cheapest = np.full((channels + 1, problem.instance.m + 1), _NEVER)
@@ -46,14 +53,16 @@ def costs_from_each_boundary(problem: Problem) -> NDArray[np.int64]:
 def _fill(
     cheapest: NDArray[np.int64], bands: NDArray[np.int64], free_before: NDArray[np.int64], must_cover: NDArray[np.bool_]
 ) -> None:
-    """`cheapest[p, k]` is for cards before boundary p that cover what they must, and at least k free channels."""
-    cheapest[0, 0], band = 0, 0
+    """Sets `cheapest[p, k]` to the price of cards before boundary p that cover what they must, and k free channels."""
+    cheapest[0, 0] = 0
+    band = 0
     for end in range(1, len(cheapest)):
         if not must_cover[end - 1]:
             for k in range(cheapest.shape[1]):
                 cheapest[end, k] = cheapest[end - 1, k]
         while band < len(bands) and bands[band, 1] == end:
-            first, price = bands[band, 0], bands[band, 2]
+            first = bands[band, 0]
+            price = bands[band, 2]
             covered = free_before[end] - free_before[first]
             for k in range(cheapest.shape[1]):
                 cheapest[end, k] = min(cheapest[end, k], cheapest[first, max(k - covered, 0)] + price)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,22 +31,40 @@ _SCANS_A_CHAIN = 250  # of each channel, before a second chain is worth more tha
 _MOST_CHAINS = 200
 
 # For saving moves, after the search.
-_SAVING_WORK, _SAVING_SHARE = 14 * 10**7, 0.1  # the second of a limit
+_SAVING_WORK = 14 * 10**7
+_SAVING_SHARE = 0.1  # of a limit
 _BUSY_MACHINE = 4  # may take this many times as long
-_WARM_ROUNDS, _WARM, _LUKEWARM = 8, 0.4, 0.1  # of the first temperature
+_WARM_ROUNDS = 8
+# A warm round cools from the first of these shares of the first temperature to the second.
+_WARM = 0.4
+_LUKEWARM = 0.1
+
+
+class _SavingStage(NamedTuple):
+    temperature: float
+    move_price: float
+    steps: int
 
 
 class Annealer:
-    """Its clock starts once the kernels are compiled. A little of each limit is kept back for `save_moves`."""
+    """Searches for the cheapest order, and keeps the best order, the bound and the clock for the provers too.
+
+    The clock starts once the kernels are compiled. A little of each limit is kept back for `save_moves`.
+    """
 
     def __init__(self, problem: Problem, seed: int, limits: Limits, lower_bound: int) -> None:
-        self.problem, self.lower_bound, start = problem, lower_bound, problem.first_order()
+        self.problem = problem
+        self.lower_bound = lower_bound
+        start = problem.first_order()
         self.best = Solution(order_cost(problem, start), start)
         self.evaluations = 0
         self.stop_reason: str | None = None
-        self._rng, self._hot = np.random.default_rng(seed), 0.0
-        self._lanes, self._neighbourhood = build_lanes(problem, lane_layout(problem)), Neighbourhood.of(problem)
-        self._swaps_a_step, self._work = len(self._neighbourhood.free) - 1, _work_a_step(self._lanes)
+        self._rng = np.random.default_rng(seed)
+        self._hot = 0.0
+        self._lanes = build_lanes(problem, lane_layout(problem))
+        self._neighbourhood = Neighbourhood.of(problem)
+        self._swaps_a_step = len(self._neighbourhood.free) - 1
+        self._work = _work_a_step(self._lanes)
         self._saving_steps = min(_SAVING_WORK // self._work, 200 * problem.channels**2)
         self.limits = self._whole_limits = limits
         if limits.evaluations:
@@ -58,6 +77,7 @@ class Annealer:
             self._saving_steps = min(self._saving_steps, int(kept / seconds_a_step))
             self.limits = replace(self.limits, seconds=limits.seconds - kept)
 
+        # Calls that do nothing, so that the kernels are compiled before the clock starts.
         idle = new_chain(self.best, self._rng)
         take_steps(self._lanes, self._neighbourhood, idle, 0, 0, 0.0)
         put_back(self._lanes, self._neighbourhood._replace(free=np.zeros(0, dtype=np.int64)), idle)
@@ -79,7 +99,7 @@ class Annealer:
 
     @property
     def default_steps(self) -> int:
-        """By size alone, so that a seed repeats."""
+        """The number of steps if there is no limit. It depends on the size alone, so that a seed repeats."""
         return max(min(_DEFAULT_WORK // self._work, 300 * self.problem.channels**2), _STAGES)
 
     def offer(self, solution: Solution) -> None:
@@ -100,11 +120,12 @@ class Annealer:
         return ((self.limits.evaluations or 2**62) - self.evaluations) // max(self._swaps_a_step, 1)
 
     def run(self, share: float = 1.0, most_steps: int | None = None) -> None:
-        """Spend this share of what the limits have left, but at most these steps."""
+        """Anneals for this share of what the limits have left, but for at most these steps."""
         if self._swaps_a_step < 1 or self.must_stop():
             return
         steps = max(min(int(share * self._steps_allowed()), most_steps or 2**62), 1)
-        began, seconds = self.seconds, share * ((self.limits.seconds or np.inf) - self.seconds)
+        began = self.seconds
+        seconds = share * ((self.limits.seconds or np.inf) - self.seconds)
         expected = int(max(min(steps, seconds * _WORK_A_SECOND / self._work), 1))
         earlier = self.evaluations
 
@@ -112,7 +133,8 @@ class Annealer:
             by_steps = (self.evaluations - earlier) / (steps * self._swaps_a_step)
             return max(by_steps, (self.seconds - began) / max(seconds, 1e-9))
 
-        chain, descent = new_chain(self.best, self._rng), min(10 * self.problem.channels, expected // 20 + 1)
+        chain = new_chain(self.best, self._rng)
+        descent = min(10 * self.problem.channels, expected // 20 + 1)
         self._advance(chain, descent, 0.0)
         while self.best.cost >= self.problem.penalty and progress() < 0.5 and not self.must_stop():
             # No plan yet, so it must be hot enough to leave one demand uncovered for the sake of another.
@@ -122,53 +144,70 @@ class Annealer:
         self._cool(self._hot, expected, progress)
 
     def save_moves(self) -> None:
-        """Of the orders that cost no more than the best, look for the one that moves the fewest wavelengths.
+        """Looks for the order with the fewest moves among those that cost no more than the best.
 
         A first chain is too cold ever to pay more. It exchanges bands until they lie where most of their wavelengths
         were. Warm chains then reach other plans of the same cost, drawn by a price on moves.
         """
-        hood = self._neighbourhood._replace(move_price=np.zeros(1), price_follows_limit=False)
-        cold = [(TIE_BREAK * moves, TIE_BREAK) for moves in np.geomspace(1.5, 0.15, _STAGES)]
-        warm = [(self._hot * share, self._hot * share) for share in np.geomspace(_WARM, _LUKEWARM, _STAGES)]
-        chain, self._lanes.stale[:] = new_chain(self.best, self._rng), True
-        stages = 2 * cold + _WARM_ROUNDS * warm
-        if self._swaps_a_step > 0 and self._hot and self.problem.moves(self.best.order) > 1:
-            counts = np.diff(np.linspace(0, self._saving_steps, len(stages) + 1).astype(int)).tolist()
-            for (temperature, move_price), count in zip(stages, counts, strict=True):
+        chain = new_chain(self.best, self._rng)
+        self._lanes.stale[:] = True
+        has_annealed = self._swaps_a_step > 0 and self._hot > 0
+        if has_annealed and self.problem.moves(self.best.order) > 1:
+            neighbourhood = self._neighbourhood._replace(move_price=np.zeros(1), price_follows_limit=False)
+            for stage in self._saving_stages():
                 if self.is_out_of_time():
                     break
-                hood.move_price[0] = move_price
-                take_steps(self._lanes, hood, chain, int(self._rng.integers(2**30)), count, temperature)
-                self.evaluations += count * self._swaps_a_step
+                neighbourhood.move_price[0] = stage.move_price
+                first_step = int(self._rng.integers(2**30))
+                take_steps(self._lanes, neighbourhood, chain, first_step, stage.steps, stage.temperature)
+                self.evaluations += stage.steps * self._swaps_a_step
         self.best = chain.best_found
         self.put_back()
 
+    def _saving_stages(self) -> list[_SavingStage]:
+        """Plans two cold rounds and then the warm ones, and shares the steps out evenly among their stages."""
+        cold = [(TIE_BREAK * moves, TIE_BREAK) for moves in np.geomspace(1.5, 0.15, _STAGES)]
+        warm = [(self._hot * share, self._hot * share) for share in np.geomspace(_WARM, _LUKEWARM, _STAGES)]
+        settings = 2 * cold + _WARM_ROUNDS * warm
+        steps = np.diff(np.linspace(0, self._saving_steps, len(settings) + 1).astype(int)).tolist()
+        return [_SavingStage(*setting, count) for setting, count in zip(settings, steps, strict=True)]
+
     def put_back(self) -> None:
-        """After this, no wavelength of the best order can return to its given channel by a swap that costs nothing."""
-        chain, self._lanes.stale[:] = new_chain(self.best, self._rng), True
+        """Returns each wavelength of the best order to its given channel, if a swap can do so at no cost."""
+        chain = new_chain(self.best, self._rng)
+        self._lanes.stale[:] = True
         put_back(self._lanes, self._neighbourhood, chain)
         self.best = Solution(chain.current.cost, self.problem.settled(chain.order))
 
     def is_out_of_time(self) -> bool:
-        """With the time that was kept back."""
-        interrupted, seconds = self.limits.interrupted, self._whole_limits.seconds or np.inf
+        """Whether the user has interrupted, or even the time that was kept back is used up."""
+        interrupted = self.limits.interrupted
+        seconds = self._whole_limits.seconds or np.inf
         return self.stop_reason == "interrupted" or self.seconds >= seconds or bool(interrupted and interrupted())
 
     def _cool(self, hot: float, expected_steps: int, progress: Callable[[], float]) -> None:
-        count = min(max(expected_steps // (_SCANS_A_CHAIN * self.problem.channels), 1), _MOST_CHAINS)
-        turn = max(min(expected_steps // (_STAGES * count), _WORK_A_SLICE // self._work), 1)
-        chains = [new_chain(self.best, self._rng) for _ in range(count)]
-        stage, began = 0, progress()
+        """Lets several chains take turns while the temperature falls, until `progress` reaches 1."""
+        chain_count = min(max(expected_steps // (_SCANS_A_CHAIN * self.problem.channels), 1), _MOST_CHAINS)
+        steps_a_turn = max(min(expected_steps // (_STAGES * chain_count), _WORK_A_SLICE // self._work), 1)
+        chains = [new_chain(self.best, self._rng) for _ in range(chain_count)]
+        stage = 0
+        began = progress()
         while True:
             for chain in chains:
                 if progress() >= 1 or self.must_stop():
                     return
                 cooled = (progress() - began) / (1 - began)
-                self._advance(chain, turn, hot * _COLD**cooled if cooled < _QUENCH_FROM else 0.0)
+                temperature = hot * _COLD**cooled if cooled < _QUENCH_FROM else 0.0
+                self._advance(chain, steps_a_turn, temperature)
             if int(cooled * _STAGES) > stage:
-                stage, replaced = int(cooled * _STAGES), (count + 4) // 8
-                chains.sort(key=lambda chain: chain.state[COST])
-                chains[count - replaced :] = [new_chain(chain.current, self._rng) for chain in chains[:replaced]]
+                stage = int(cooled * _STAGES)
+                self._replace_the_dearest(chains)
+
+    def _replace_the_dearest(self, chains: list[Chain]) -> None:
+        """Replaces an eighth of the chains with copies of the cheapest."""
+        count = (len(chains) + 4) // 8
+        chains.sort(key=lambda chain: chain.state[COST])
+        chains[len(chains) - count :] = [new_chain(chain.current, self._rng) for chain in chains[:count]]
 
     def _advance(self, chain: Chain, steps: int, temperature: float) -> None:
         self._lanes.stale[:] = True  # they may be another chain's
@@ -177,12 +216,14 @@ class Annealer:
             count = min(steps, _WORK_A_SLICE // self._work + 1, self._steps_allowed())
             take_steps(self._lanes, self._neighbourhood, chain, first_step, count, temperature)
             self.evaluations += count * self._swaps_a_step
-            first_step, steps = first_step + count, steps - count
+            first_step = first_step + count
+            steps = steps - count
             self.offer(chain.best_found)
 
     def _first_temperature(self, scans: int) -> float:
-        """From what swaps add to the best order so far, so that it suits any prices and any number of stations."""
-        chain, samples = new_chain(self.best, self._rng), []
+        """Derives the temperature from what swaps add to the best order, so that it suits any prices and any size."""
+        chain = new_chain(self.best, self._rng)
+        samples = []
         for _ in range(scans):
             self._advance(chain, 1, 0.0)
             samples.append(self._lanes.rises[: self.problem.channels].copy())
@@ -198,7 +239,7 @@ def _temperature_for(uphill: NDArray[np.int64]) -> float:
 
 
 def _work_a_step(lanes: Lanes) -> int:
-    """About in proportion to its time: all channels are priced, and the section of one is swept."""
+    """Estimates a step's time, in units of work. All channels are priced, and the section of one is swept."""
     starts = lanes.section_starts.astype(np.int64)
     sizes = np.diff(starts)
     sweeps = 3 * sizes + 2 * np.diff(lanes.cards_before[starts]) + np.diff(lanes.links_before)

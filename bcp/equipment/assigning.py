@@ -173,7 +173,8 @@ def _search(problem: Problem, seed: int, limits: Limits, start: Solution | None 
 
 def _network(network: object, reading: dict[str, Any]) -> Instance:
     known = [name for name, argument in signature(read).parameters.items() if argument.kind == argument.KEYWORD_ONLY]
-    if unknown := [name for name in reading if name not in known]:
+    unknown = [name for name in reading if name not in known]
+    if unknown:
         raise InputError(f"unknown argument {unknown[0]!r}; the options for the network's file are {', '.join(known)}")
     if isinstance(network, str | PathLike):
         return read(network, [1], **reading)  # an instance must have a price
@@ -195,7 +196,8 @@ def _conditions(problem: Problem) -> str:
 
 def _anneal_and_prove(annealer: Annealer, alone: list[int]) -> None:
     """Anneal, try for a proof or a bound, and anneal for whatever the limits have left."""
-    problem, limits = annealer.problem, annealer.limits
+    problem = annealer.problem
+    limits = annealer.limits
     if problem.max_moves == 0:
         annealer.lower_bound = min(annealer.best.cost, problem.penalty)
     limited = limits.seconds is not None or limits.evaluations is not None

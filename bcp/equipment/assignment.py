@@ -176,12 +176,12 @@ class Assignment:
 
     @property
     def new(self) -> dict[str, str]:
-        """From the wavelength of each new circuit to its channel. They are lit after the last step."""
+        """The channel of each new circuit's wavelength. These are lit after the last step."""
         return {name: channel for name, channel in self.channels.items() if name in self.instance.notes.new}
 
     @property
     def shared(self) -> dict[str, list[str]]:
-        """From each wavelength that carries several circuits to those. They move together."""
+        """The wavelengths that carry several circuits, each with those. Such circuits move together."""
         return shared_wavelengths(self.instance)
 
     @property
@@ -216,7 +216,7 @@ class Assignment:
 
     @property
     def passed_through(self) -> dict[str, list[str]]:
-        """By station: the wavelengths that its cards take off the fibre though it does not need them."""
+        """The wavelengths that each station's cards take off the fibre, though it does not need them."""
         positions = {channel: position for position, channel in enumerate(self.grid)}
         rows = {positions[self.channels[name]]: row for row, name in enumerate(self.instance.wavelengths)}
         needs = dict(zip(self.instance.stations, self.instance.matrix.T.tolist(), strict=True))
@@ -244,7 +244,7 @@ class Assignment:
         str
             One JSON object, with exact prices.
         """
-        notes = self.instance.notes
+        circuits = {name: self.instance.notes.circuit_names(name) for name in self.channels}
         return exact_json(
             {
                 "instance": self.instance.name,
@@ -262,7 +262,7 @@ class Assignment:
                 "stop_reason": self.stop_reason,
                 "grid": list(self.grid),
                 "channels": self.channels,
-                "circuits": {name: circuits for name in self.channels if (circuits := notes.circuit_names(name))},
+                "circuits": {name: circuits[name] for name in self.channels if circuits[name]},
                 "new": self.new,
                 "moves": [move._asdict() | {"circuits": move.circuits} for move in self.moves],
                 "steps": [{"wavelength": step.wavelength, "from": step.from_, "to": step.to} for step in self.steps],

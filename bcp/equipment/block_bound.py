@@ -31,6 +31,7 @@ import numpy as np
 from bcp.compilation import kernel
 from bcp.equipment.blocks import (
     NEVER,
+    Block,
     Fillings,
     Floats,
     Integers,
@@ -50,7 +51,9 @@ from bcp.prices import PriceList
 
 _BLOCK_SIZES = (4, 8)
 _ONE = 2**34  # the price of the dearest card
-_MOST_WEIGHT, _MOST_REFUND = 2.0, 2.0**16  # within these, no sum leaves 64 bits
+# Within these limits, no sum leaves 64 bits.
+_MOST_WEIGHT = 2.0
+_MOST_REFUND = 2.0**16
 
 # Work is counted in about nanoseconds of a slow core, by size alone.
 _MOST_WORK_A_STEP = 15 * 10**8
@@ -58,7 +61,8 @@ _FEWEST_STEPS = 20  # if there is no time for these, the bound stays too low to 
 _MOST_CELLS = 5 * 10**7  # halves times stations, which are kept in memory
 _MOST_VARIABLES = 1500
 
-_FIRST_REACH, _FIRST_WEIGHT_REACH = 0.05, 0.1  # of a step; the first as a share of what a wavelength costs
+_FIRST_REACH = 0.05  # how far a step may change a refund, as a share of what a wavelength costs
+_FIRST_WEIGHT_REACH = 0.1  # how far it may change a weight
 _CUTS_A_KIND = 8  # that a step adds
 _IDLE_STEPS = 5  # after which a cut is dropped
 _MOST_STEPS_IN_VAIN = 30  # as when there is never work enough to find the cheapest fillings
@@ -66,7 +70,7 @@ _CLOSE_ENOUGH = 1e-6
 
 
 class Variables(NamedTuple):
-    """Those of the programme, in prices of the dearest card. They are views of one flat array."""
+    """The programme's variables, in prices of the dearest card. They are views of one flat array."""
 
     refunds: Floats  # by kind of row
     weights: Floats  # by type of station and price list
@@ -94,32 +98,54 @@ class _Arcs(NamedTuple):
     price: Integers
 
 
+class _Climbed(NamedTuple):
+    programme: "BlockProgramme"
+    best_variables: Floats
+
+
 def raise_bound(problem: Problem, bound: int, work: float, must_stop: Callable[[int], bool]) -> int:
-    """A bound no lower than this one, in whole price units. `must_stop` is asked with the best so far."""
+    """Returns a bound no lower than this one, in whole price units. `must_stop` is asked with the best so far."""
     if not problem.needs.any():
         return bound
-    unlimited = copy(problem)  # its bound holds under any limit on moves, and takes far less work
+    # A bound for any number of moves holds under a limit too, and takes far less work. So that case comes first.
+    unlimited = copy(problem)
     unlimited.max_moves = None
-    latest: dict[Problem, tuple[BlockProgramme, Floats]] = {}
-    for size, case in product(_BLOCK_SIZES, [unlimited] if problem.max_moves is None else [unlimited, problem]):
-        earlier, blocks = latest.get(case), cut_grid(case, size)
-        if must_stop(bound) or (size > _BLOCK_SIZES[0] and (earlier is None or blocks == earlier[0].blocks)):
+    cases = [unlimited] if problem.max_moves is None else [unlimited, problem]
+
+    latest: dict[Problem, _Climbed] = {}
+    for size, case in product(_BLOCK_SIZES, cases):
+        earlier = latest.get(case)
+        blocks = cut_grid(case, size)
+        # Larger blocks start from where the smaller ones ended, and gain nothing if the grid is cut as before.
+        can_build_on_earlier = earlier is not None and blocks != earlier.programme.blocks
+        if must_stop(bound) or (size > _BLOCK_SIZES[0] and not can_build_on_earlier):
             continue
-        # The shapes are not known yet, but there is at least the one with the most halves.
-        kinds, groups, describing = Kinds.of(case), case.groups(), _work_to_describe(case, size)
-        halves = max(sum(count_halves(kinds, groups, *half) for half in block.halves) for block in blocks)
-        if describing > work / 4 or not _can_list(halves, case, work):
+        work_to_describe = _work_to_describe(case, size)
+        if work_to_describe > work / 4 or not _can_list(_most_halves(case, blocks), case, work):
             continue
-        programme = BlockProgramme(case, size, work := work - describing)
-        if programme.is_affordable():
-            start = programme.first_guess(bound) if earlier is None else programme.carried_over(*earlier)
-            bound, best = _climb(programme, start, bound, must_stop)
-            latest[case], work = (programme, best), programme.work_left
+        work -= work_to_describe
+        programme = BlockProgramme(case, size, work)
+        if not programme.is_affordable():
+            continue
+        start = programme.first_guess(bound) if earlier is None else programme.carried_over(*earlier)
+        bound, best_variables = _climb(programme, start, bound, must_stop)
+        latest[case] = _Climbed(programme, best_variables)
+        work = programme.work_left
     return bound
 
 
+def _most_halves(problem: Problem, blocks: list[Block]) -> int:
+    """Counts the halves of the block that has the most. Whatever the shapes turn out to be, those must be listed."""
+    kinds = Kinds.of(problem)
+    groups = problem.groups()
+    return max(sum(count_halves(kinds, groups, *half) for half in block.halves) for block in blocks)
+
+
 def _work_to_describe(problem: Problem, size: int) -> int:
-    """For the stations' choices in all blocks. They grow with how far the cards that enter a block may reach."""
+    """Estimates the work of listing the stations' choices in all blocks.
+
+    The choices grow with how far the cards that enter a block may reach.
+    """
     choices = 0
     for boundary in range(0, problem.channels, size):
         reaches = 1 + len({band.end for band in problem.wide if band.first < boundary < band.end})
@@ -135,19 +161,25 @@ def _can_list(halves: int, problem: Problem, work: float) -> bool:
 def _climb(
     programme: "BlockProgramme", centre: Floats, bound: int, must_stop: Callable[[int], bool]
 ) -> tuple[int, Floats]:
-    """From these variables to the best that there is time for. Returns the bound, and those."""
-    reach, (lowest, highest) = programme.first_reach(bound), programme.ranges()
+    """Improves the variables from `centre` for as long as there is time. Returns the bound and the best variables."""
+    reach = programme.first_reach(bound)
+    lowest, highest = programme.ranges()
     best, cuts = programme.evaluate(centre, is_proposal=False)
     idle = np.zeros(len(cuts.limits), dtype=np.int64)
     steps_left = _MOST_STEPS_IN_VAIN
-    while not must_stop(bound := max(bound, programme.in_units(best))) and programme.work_left > 0 and steps_left:
+    bound = max(bound, programme.in_units(best))
+    while not must_stop(bound) and programme.work_left > 0 and steps_left:
         steps_left -= 1
         box = np.column_stack([np.maximum(centre - reach, lowest), np.minimum(centre + reach, highest)])
         proposal = _propose(programme.gains, cuts, box)
         programme.work_left -= 3 * 10**6 + 3 * np.count_nonzero(cuts.rows) * len(centre)
-        if proposal is None or (promised := proposal @ programme.gains * _ONE - best) <= _CLOSE_ENOUGH * abs(best):
+        if proposal is None:
+            break
+        promised = proposal @ programme.gains * _ONE - best
+        if promised <= _CLOSE_ENOUGH * abs(best):
             break
         value, new_cuts = programme.evaluate(proposal, is_proposal=True)
+        # A cut that has not been tight for some steps is dropped, which keeps the programme small.
         idle = np.where(cuts.limits - cuts.rows @ proposal < 1e-9, 0, idle + 1)
         kept = idle < _IDLE_STEPS
         cuts = Cuts(*(np.concatenate([old[kept], new]) for old, new in zip(cuts, new_cuts, strict=True)))
@@ -157,7 +189,10 @@ def _climb(
         elif best - value > promised:
             reach *= 0.7
         if value > best:
-            best, centre, steps_left = value, proposal, _MOST_STEPS_IN_VAIN
+            best = value
+            centre = proposal
+            steps_left = _MOST_STEPS_IN_VAIN
+            bound = max(bound, programme.in_units(best))
     return bound, centre
 
 
@@ -179,11 +214,17 @@ def warm_up_bound() -> None:
 
 
 class BlockProgramme:
-    """Stations with as many demands, and the same ones among the pinned wavelengths, are of one *type*."""
+    """The linear programme for one size of block.
+
+    Stations with as many demands, and the same ones among the pinned wavelengths, are of one *type*.
+    """
 
     def __init__(self, problem: Problem, size: int, work: float) -> None:
-        self.problem, self.kinds, self.blocks = problem, Kinds.of(problem), cut_grid(problem, size)
-        self.widths, self.work_left = price_list_widths(problem, size), work
+        self.problem = problem
+        self.kinds = Kinds.of(problem)
+        self.blocks = cut_grid(problem, size)
+        self.widths = price_list_widths(problem, size)
+        self.work_left = work
         self._work_a_step = min(_MOST_WORK_A_STEP, work)
         self._dearest = max(band.price for band in problem.bands)
         # Rounded down, which keeps the bound a bound.
@@ -197,20 +238,23 @@ class BlockProgramme:
         self._shapes, self._shape_of = self._find_shapes()
         self._prices = np.hstack([shape.prices for shape in self._shapes]) / _ONE
         self._arcs, self._pinned_bits = self._list_arcs()
-        weights, moves = np.zeros(len(self._examples) * len(self.widths)), [-(problem.max_moves or 0)]
+        weights = np.zeros(len(self._examples) * len(self.widths))
+        moves = [-(problem.max_moves or 0)]
         self.gains = np.concatenate([self.kinds.counts, weights, moves, np.bincount(self._shape_of), self._type_counts])
         """What each variable adds to the bound."""
 
     def _find_shapes(self) -> tuple[list[Shape], list[int]]:
         """The shapes, and which of them each block has."""
-        groups, shapes, keys = self.problem.groups(), dict[object, Shape](), []
+        groups = self.problem.groups()
+        shapes = dict[object, Shape]()
+        keys = []
         for block in self.blocks:
             first, middle, end = block
-            prices, own = pattern_prices(self._bands, self.widths, first, end), groups[first:end]
+            prices = pattern_prices(self._bands, self.widths, first, end)
+            own = groups[first:end]
             layout = own if self.problem.max_moves is not None else map(own.index, own)
-            keys.append(
-                key := (prices.tobytes(), middle - first, *layout, *map(self.kinds.pinned.get, range(first, end)))
-            )
+            key = (prices.tobytes(), middle - first, *layout, *map(self.kinds.pinned.get, range(first, end)))
+            keys.append(key)
             if key not in shapes:
                 left, right = (pattern_prices(self._bands, self.widths, *half) for half in block.halves)
                 shapes[key] = Shape(block, 0, prices, (left, right), self.kinds, groups)
@@ -218,9 +262,10 @@ class BlockProgramme:
         return list(shapes.values()), list(map(list(shapes).index, keys))
 
     def _list_arcs(self) -> tuple[_Arcs, Integers]:
-        """Also, by type and block: the bits that a pattern must have for the pinned channels."""
+        """Returns the arcs; and, by type and block, the bits that a pattern must have for the pinned channels."""
         offsets = np.cumsum([0, *(shape.prices.shape[1] for shape in self._shapes)]).tolist()
-        nodes, arcs = {(0, 0): 0}, []
+        nodes = {(0, 0): 0}
+        arcs = []
         pinned_bits = np.zeros((len(self._examples), len(self.blocks)), dtype=np.int64)
         for block, (first, _, end) in enumerate(self.blocks):
             pins = {
@@ -231,7 +276,8 @@ class BlockProgramme:
             cards = [band[:3] for band in self._bands if first <= band.first < end]
             for reach in [reach for boundary, reach in nodes if boundary == first]:
                 for (pattern, further), price in cover_patterns(cards, first, end, reach).items():
-                    source, target = nodes[first, reach], nodes.setdefault((end, further), len(nodes))
+                    source = nodes[first, reach]
+                    target = nodes.setdefault((end, further), len(nodes))
                     entry = offsets[self._shape_of[block]] + pattern
                     arcs.append((source, target, block, entry, pattern.bit_count(), pattern & sum(pins), price))
         return _Arcs(*np.array(arcs, dtype=np.int64).T.copy()), pinned_bits
@@ -250,37 +296,47 @@ class BlockProgramme:
         return Variables(refunds, weights.reshape(types, -1), *others)
 
     def first_guess(self, bound: int) -> Floats:
-        """The refunds share this bound out by demands."""
-        guess = self.split(variables := np.zeros(len(self.gains)))
+        """Returns variables to start from, whose refunds share this bound out by demands."""
+        variables = np.zeros(len(self.gains))
+        guess = self.split(variables)
         guess.refunds[:] = self.kinds.needs.sum(axis=1) * (bound / self._dearest / self._demands.sum())
         guess.weights[:] = 1 / len(self.widths)
         return variables
 
     def carried_over(self, smaller: "BlockProgramme", best_variables: Floats) -> Floats:
-        """The variables that were best for smaller blocks."""
-        guess = self.split(variables := np.zeros(len(self.gains)))
+        """Returns variables to start from, taken from those that were best for smaller blocks."""
+        variables = np.zeros(len(self.gains))
+        guess = self.split(variables)
         best = smaller.split(best_variables)
-        guess.refunds[:], guess.move_charge[:] = best.refunds, best.move_charge
+        guess.refunds[:] = best.refunds
+        guess.move_charge[:] = best.move_charge
         for width, weights in zip(smaller.widths, best.weights.T, strict=True):
             guess.weights[:, np.searchsorted(self.widths, width)] += weights
         return np.clip(variables, *self.ranges())
 
     def first_reach(self, bound: int) -> Floats:
         """How far each variable may change in one step."""
-        reach = self.split(variables := np.full(len(self.gains), np.inf))
+        variables = np.full(len(self.gains), np.inf)
+        reach = self.split(variables)
         reach.refunds[:] = reach.move_charge[:] = _FIRST_REACH * bound / self._dearest / self.problem.instance.m
         reach.weights[:] = _FIRST_WEIGHT_REACH
         return variables
 
     def ranges(self) -> tuple[Floats, Floats]:
-        lowest, highest = np.full(len(self.gains), -np.inf), np.full(len(self.gains), np.inf)
-        low, high = self.split(lowest), self.split(highest)
-        low.refunds[:], low.weights[:], low.move_charge[:] = -_MOST_REFUND, 0, 0
-        high.refunds[:], high.weights[:], high.move_charge[:] = _MOST_REFUND, _MOST_WEIGHT, _MOST_REFUND
+        lowest = np.full(len(self.gains), -np.inf)
+        highest = np.full(len(self.gains), np.inf)
+        low = self.split(lowest)
+        high = self.split(highest)
+        low.refunds[:] = -_MOST_REFUND
+        low.weights[:] = 0
+        low.move_charge[:] = 0
+        high.refunds[:] = _MOST_REFUND
+        high.weights[:] = _MOST_WEIGHT
+        high.move_charge[:] = _MOST_REFUND
         return lowest, highest
 
     def in_units(self, value: int) -> int:
-        """Rounded up, since every plan costs whole units."""
+        """Converts a value to whole price units. It is rounded up, since every plan costs whole units."""
         return min(-(-value * self._dearest // _ONE), self.problem.penalty)
 
     def evaluate(self, variables: Floats, is_proposal: bool) -> tuple[int, Cuts]:
@@ -289,12 +345,14 @@ class BlockProgramme:
         A proposal says what the known fillings cost, so only cheaper ones need be looked for.
         """
         at = self.split(variables)
-        refunds, move_charge = (at.refunds * _ONE).astype(np.int64), int(at.move_charge[0] * _ONE)
+        refunds = (at.refunds * _ONE).astype(np.int64)
+        move_charge = int(at.move_charge[0] * _ONE)
         value, cuts = self._let_stations_choose(at.weights)
         value += sum(map(mul, refunds.tolist(), self.kinds.counts.tolist())) - move_charge * (
             self.problem.max_moves or 0
         )
-        rows, weights = [cuts.rows], at.weights[self._type_of]
+        rows = [cuts.rows]
+        weights = at.weights[self._type_of]
         for index, shape in enumerate(self._shapes):
             under = int(at.blocks[index] * _ONE) if is_proposal else NEVER
             fillings = shape.cheapest_fillings(
@@ -308,8 +366,10 @@ class BlockProgramme:
 
     def _let_stations_choose(self, weights: Floats) -> tuple[int, Cuts]:
         """What all stations pay, and a cut for each type."""
-        charges, arcs = np.hstack([shape.charges(weights) for shape in self._shapes]), self._arcs
-        paid, cuts = 0, Cuts(np.zeros((len(weights), len(self.gains))), np.zeros(len(weights)))
+        charges = np.hstack([shape.charges(weights) for shape in self._shapes])
+        arcs = self._arcs
+        paid = 0
+        cuts = Cuts(np.zeros((len(weights), len(self.gains))), np.zeros(len(weights)))
         for index, station in enumerate(self._examples):
             cheapest = np.full((arcs.target[-1] + 1, self._demands[station] + 1), NEVER)
             path = np.zeros(len(self.blocks), dtype=np.int64)
@@ -317,12 +377,16 @@ class BlockProgramme:
             self.work_left -= len(arcs.price) * cheapest.shape[1] + 10**5
             paid += int(cheapest[-1, -1]) * int(self._type_counts[index])
             row = self.split(cuts.rows[index])
-            row.stations[index], row.weights[index] = 1, self._prices[:, arcs.pattern[path]].sum(axis=1)
+            row.stations[index] = 1
+            row.weights[index] = self._prices[:, arcs.pattern[path]].sum(axis=1)
             cuts.limits[index] = arcs.price[path].sum() / _ONE
         return paid, cuts
 
     def _block_cuts(self, index: int, fillings: Fillings) -> Floats:
-        """Of the cheapest fillings for each kind. The cheapest of all would hold the same few kinds again and again."""
+        """Returns the cuts of the cheapest fillings that hold each kind of row.
+
+        The cheapest fillings of all would hold the same few kinds again and again.
+        """
         shape = self._shapes[index]
         each = max(round(_CUTS_A_KIND * shape.count / len(self.blocks)), 1)
         holding = ((fillings.kinds == kind).any(axis=1) for kind in range(len(self.kinds.counts)))
@@ -332,7 +396,8 @@ class BlockProgramme:
         for row, filling in zip(map(self.split, rows), chosen, strict=True):
             np.add.at(row.refunds, fillings.kinds[filling], 1)
             np.subtract.at(row.weights, self._type_of, shape.prices[:, fillings.patterns[filling]].T / _ONE)
-            row.move_charge[0], row.blocks[index] = -fillings.moves[filling], 1
+            row.move_charge[0] = -fillings.moves[filling]
+            row.blocks[index] = 1
         self.work_left -= 50_000 * len(chosen)
         return rows
 
@@ -341,19 +406,27 @@ class BlockProgramme:
 def _cheapest_path(
     arcs: _Arcs, charges: Integers, pinned_bits: Integers, cheapest: Integers, via: Integers, path: Integers
 ) -> None:
-    """`cheapest` and `via` are by node and number of demands so far. `path` gets the arc for each block."""
-    cheapest[0, 0], demands = 0, cheapest.shape[1] - 1
+    """Finds a station's cheapest choices, and writes the arc for each block into `path`.
+
+    `cheapest` and `via` are work space, by node and number of demands so far.
+    """
+    cheapest[0, 0] = 0
+    demands = cheapest.shape[1] - 1
     for arc in range(len(arcs.price)):
         if arcs.pinned[arc] == pinned_bits[arcs.block[arc]]:
-            source, target, more = arcs.source[arc], arcs.target[arc], arcs.demands[arc]
+            source = arcs.source[arc]
+            target = arcs.target[arc]
+            more = arcs.demands[arc]
             price = arcs.price[arc] - charges[arcs.pattern[arc]]
             for before in range(demands + 1 - more):
                 paid = cheapest[source, before]
                 if paid < NEVER and paid + price < cheapest[target, before + more]:
-                    cheapest[target, before + more], via[target, before + more] = paid + price, arc
+                    cheapest[target, before + more] = paid + price
+                    via[target, before + more] = arc
     node = len(cheapest) - 1
     if cheapest[node, demands] == NEVER:  # no cards cover this station
         return
     for block in range(len(path) - 1, -1, -1):
         path[block] = arc = via[node, demands]
-        node, demands = arcs.source[arc], demands - arcs.demands[arc]
+        node = arcs.source[arc]
+        demands = demands - arcs.demands[arc]

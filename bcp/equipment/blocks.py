@@ -24,7 +24,7 @@ _MOST_PRICE_LISTS = 4
 
 
 class Block(NamedTuple):
-    """Its two *halves* are the positions from `first` up to `middle`, and from there up to, but without, `end`."""
+    """A run of positions in two *halves*: from `first` up to `middle`, and from there up to, but without, `end`."""
 
     first: int
     middle: int
@@ -40,13 +40,15 @@ def cut_grid(problem: Problem, size: int) -> list[Block]:
     damage = np.zeros(problem.channels + 1)
     for band in problem.wide:
         damage[band.first + 1 : band.end] += (band.end - band.first) ** -2.0
-    least, previous = [0.0], [0]
+    least = [0.0]
+    previous = [0]
     for end in range(1, problem.channels + 1):
         # Of equal cuts, those that leave even and short blocks.
         options = {first: least[first] + 1e-10 * (end - first) ** 2 for first in range(max(end - size, 0), end)}
         previous.append(min(options, key=options.__getitem__))
         least.append(options[previous[end]] + damage[end])
-    blocks, end = [], problem.channels
+    blocks = []
+    end = problem.channels
     while end:
         first = previous[end]
         middles = range(max(first + 1, end - size // 2), min(first + size // 2, max(end - 1, first + 1)) + 1)
@@ -69,7 +71,9 @@ def cover_patterns(
             starting[start].append((card_end, price))
     cheapest = {(0, reach): 0}
     for position in range(first, end):
-        before, cheapest, bit = cheapest, {}, 1 << position - first
+        before = cheapest
+        cheapest = {}
+        bit = 1 << position - first
         for (pattern, reach), paid in before.items():
             if reach > position:
                 options = [(pattern, reach, paid), (pattern | bit, reach, paid)]
@@ -90,13 +94,15 @@ def price_list_widths(problem: Problem, size: int) -> list[int]:
 
 
 def pattern_prices(bands: list[Band], widths: list[int], first: int, end: int) -> Floats:
-    """By price list and pattern: what these positions cost, if a card that reaches beyond them is paid in part."""
+    """Returns what these positions cost, by price list and pattern. A card that reaches beyond them is paid in part."""
     bands = [band for band in bands if band.first < end and band.end > first]
     prices = np.full((len(widths), 2 ** (end - first)), np.inf)
     for row, widest in zip(prices, widths, strict=True):
         parts = []
         for band in bands:
-            start, stop, width = max(band.first, first), min(band.end, end), band.end - band.first
+            start = max(band.first, first)
+            stop = min(band.end, end)
+            width = band.end - band.first
             if start < stop and width <= widest:
                 parts.append((start, stop, band.price * (stop - start) // width))
         for (pattern, _), price in cover_patterns(parts, first, end, first).items():
@@ -138,7 +144,7 @@ class Halves(NamedTuple):
 
 
 def list_halves(kinds: Kinds, groups: list[int], first: int, end: int) -> Halves:
-    """The order within a group does not matter, so there the kinds are listed in rising order only."""
+    """Lists the ways to fill these positions. Order within a group does not matter, so there the kinds only rise."""
     free = np.arange(len(kinds.counts) - len(kinds.pinned))
     rows, copies = np.zeros((2, 1, 0), dtype=np.int64)
     for position in range(first, end):
@@ -148,7 +154,8 @@ def list_halves(kinds: Kinds, groups: list[int], first: int, end: int) -> Halves
         if position > first and groups[position] == groups[position - 1]:
             fits &= rows[:, -1:] <= choices
         row, choice = np.nonzero(fits)
-        rows, copies = np.column_stack([rows[row], choices[choice]]), np.column_stack([copies[row], held[fits] + 1])
+        rows = np.column_stack([rows[row], choices[choice]])
+        copies = np.column_stack([copies[row], held[fits] + 1])
     patterns = np.zeros((len(rows), kinds.needs.shape[1]), dtype=np.uint8)
     for bit, column in enumerate(rows.T):
         patterns |= kinds.needs[column] << bit
@@ -157,7 +164,7 @@ def list_halves(kinds: Kinds, groups: list[int], first: int, end: int) -> Halves
 
 
 def count_halves(kinds: Kinds, groups: list[int], first: int, end: int) -> int:
-    """At most this many are listed."""
+    """Returns an upper limit on the number of ways that `list_halves` gives."""
     free = Counter(groups[position] for position in range(first, end) if position not in kinds.pinned)
     return prod(comb(len(kinds.counts) - len(kinds.pinned) + size - 1, size) for size in free.values())
 
@@ -206,21 +213,23 @@ class Shape:
         return np.array_equal(square, square.swapaxes(1, 2)) and np.array_equal(*self.half_prices)
 
     def charges(self, weights: Floats) -> Integers:
-        """By station and pattern. `weights` is by station and price list."""
+        """Returns the charges by station and pattern. `weights` is by station and price list."""
         return _weighted(weights, self.prices)
 
     def cheapest_fillings(
         self, weights: Floats, refunds: Integers, move_charge: int, under: int, most_work: float
     ) -> Fillings:
-        """For each left half, its cheapest filling, if that costs less than `under` and is found within this much work.
+        """Finds each left half's cheapest filling, if that costs less than `under` and takes at most this much work.
 
         A filling costs the stations' charges and those for its moves, less the `refunds` of its kinds.
         """
-        charges, apart = self.charges(weights), [_weighted(weights, prices) for prices in self.half_prices]
+        charges = self.charges(weights)
+        apart = [_weighted(weights, prices) for prices in self.half_prices]
         charges = charges.reshape(len(charges), apart[1].shape[1], apart[0].shape[1])
         # Charged apart, two halves cost no more than together. So most pairs of them need not be tried.
         slack = int((charges - apart[0][:, None, :] - apart[1][:, :, None]).min(axis=(1, 2)).sum())
-        sides, work = [], 0
+        sides = []
+        work = 0
         for halves, half_charges in zip(self.halves, apart, strict=True):
             own = move_charge * halves.moves - refunds[halves.kinds].sum(axis=1)
             floors = own + half_charges[np.arange(len(charges)), halves.patterns].sum(axis=1)
@@ -229,13 +238,15 @@ class Shape:
             work += 10 * halves.patterns.size
         left, right = sides
         under = _affordable(left.floors + slack, right.floors, under, most_work / (3 + len(charges)))
-        costs, partners = np.full(len(left.own), under), np.full(len(left.own), -1)
+        costs = np.full(len(left.own), under)
+        partners = np.full(len(left.own), -1)
         rules = self._in_one_group, self._mirrored
         work += _pair_up(charges, left, right, slack, self.kinds.counts.copy(), *rules, costs, partners)
 
         found = np.flatnonzero(partners >= 0)
         found = found[np.argsort(costs[found], kind="stable")]
-        one, other = left.halves.take(found), right.halves.take(partners[found])
+        one = left.halves.take(found)
+        other = right.halves.take(partners[found])
         patterns = one.patterns | other.patterns << one.kinds.shape[1]
         return Fillings(int(costs.min()), np.hstack([one.kinds, other.kinds]), patterns, one.moves + other.moves, work)
 
@@ -252,7 +263,8 @@ class _Side(NamedTuple):
 
 def _affordable(left: Integers, right: Integers, under: int, most_pairs: float) -> int:
     """The highest cost, up to `under`, that few enough pairs of these floors stay under."""
-    low, high = int(left[0] + right[0]), min(under, int(left[-1] + right[-1]) + 1)
+    low = int(left[0] + right[0])
+    high = min(under, int(left[-1] + right[-1]) + 1)
     if np.searchsorted(right, high - left).sum() <= most_pairs:
         return under
     for _ in range(12):
@@ -274,13 +286,18 @@ def _pair_up(
     partners: Integers,
 ) -> int:
     """Lower `costs` to that of each left half with its best partner on the right. Returns the work done."""
-    work, last = 0, left.halves.kinds.shape[1] - 1
-    kinds, copies, patterns = right.halves.kinds, right.halves.copies, right.halves.patterns
+    work = 0
+    last = left.halves.kinds.shape[1] - 1
+    kinds = right.halves.kinds
+    copies = right.halves.copies
+    patterns = right.halves.patterns
     for one in range(len(costs)):
         for channel in range(last + 1):
             unused[left.halves.kinds[one, channel]] -= 1
-        lowest_kind, floor = left.halves.kinds[one, last], left.floors[one] + slack
-        own_patterns, best = left.halves.patterns[one], costs[one]
+        lowest_kind = left.halves.kinds[one, last]
+        floor = left.floors[one] + slack
+        own_patterns = left.halves.patterns[one]
+        best = costs[one]
         for other in range(one if mirrored else 0, len(right.own)):
             if floor + right.floors[other] >= best:
                 break
@@ -296,7 +313,8 @@ def _pair_up(
                 for channel in range(kinds.shape[1]):
                     fits &= copies[other, channel] <= unused[kinds[other, channel]]
                 if fits:
-                    best, partners[one] = cost, other
+                    best = cost
+                    partners[one] = other
         costs[one] = best
         for channel in range(last + 1):
             unused[left.halves.kinds[one, channel]] += 1

@@ -32,7 +32,8 @@ from bcp.limits import MAX_BANDS, MAX_CHANNELS, MAX_PRICE_DECIMALS
 from bcp.messages import listed
 from bcp.prices import PriceList, checked_price
 
-_REQUIRED, _OPTIONAL = ("card", "first", "last", "price"), ("size", "step", "spacing")
+_REQUIRED = ("card", "first", "last", "price")
+_OPTIONAL = ("size", "step", "spacing")
 # A heading may say more, as in `Card name`, `First channel` and `Price (EUR)`.
 _HEADING = re.compile(
     rf"(?:unit |card |channel (?=spacing))?({'|'.join(_REQUIRED + _OPTIONAL)})s?"
@@ -53,7 +54,7 @@ _SUSPICIOUS_SIZE = 200  # channels of one card; a multiplexer for the whole C ba
 
 
 class CardKind(NamedTuple):
-    """One line of the table."""
+    """A kind of card, as one line of the table describes it."""
 
     name: str
     price: Decimal
@@ -84,7 +85,11 @@ class _Line(NamedTuple):
 
 
 def read_card_table(path: str | PathLike[str], refuse_slips: bool = True) -> CardTable:
-    """A *slip* is a line that can be read, but is hardly meant so. A plan made with one can still be checked."""
+    """Reads a table of cards from a file of any supported kind.
+
+    A *slip* is a line that can be read, but is hardly meant so. With `refuse_slips` off it only gets a warning, so that
+    a plan made with one can still be checked.
+    """
     if not isinstance(path, str | PathLike):
         raise InputError(f"the equipment must be the path of a table of cards, not {type(path).__name__}")
     sheet, header = _find_table(Path(path).expanduser())
@@ -97,9 +102,11 @@ def read_card_table(path: str | PathLike[str], refuse_slips: bool = True) -> Car
     places = 0
     for line in lines:
         with _blaming(sheet, line.row):
-            kinds.append(kind := _kind(line))
+            kind = _kind(line)
+            kinds.append(kind)
             _join_channels(following, kind)
-            if (places := places + len(kind.starts)) > MAX_BANDS:
+            places += len(kind.starts)
+            if places > MAX_BANDS:
                 raise InputError(f"the cards may sit in more places than the limit of {MAX_BANDS:,}")
     _check_prices_agree(sheet, [(line.row, line.cells["price"]) for line in lines])
     for line, slip in _slips(sheet, lines, kinds):
@@ -123,7 +130,7 @@ def _heading(cell: str) -> str:
 
 
 def _find_table(path: Path) -> tuple[Grid, Row]:
-    """In a workbook, the network and the cards may be two sheets, in either order."""
+    """Returns the sheet and its header. In a workbook, the network and the cards may be two sheets, in either order."""
     found: list[tuple[Grid, Row]] = []
     faults: list[InputError] = []
     for name in _sheet_names(path):
@@ -140,7 +147,7 @@ def _find_table(path: Path) -> tuple[Grid, Row]:
 
 
 def _sheet_names(path: Path) -> list[str | None]:
-    """`None` leaves the file to the reader, which knows best what to say about a broken one."""
+    """Returns the sheets to try. `None` leaves the file to the reader, which knows best what to say of a broken one."""
     if path.suffix.lower() in (".xlsx", ".xlsm"):
         with suppress(CalamineError, OSError, ValueError), CalamineWorkbook.from_path(path) as workbook:
             visible = [sheet for sheet in workbook.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible]
@@ -164,9 +171,10 @@ def _header(sheet: Grid) -> Row:
 
 
 def _card_lines(sheet: Grid, header: Row) -> Iterator[tuple[Row, dict[str, str]]]:
-    """Each with its cells by heading."""
+    """Yields each line that describes a card, with its cells by heading."""
     headings = list(map(_heading, header.cells))
-    if twice := [name for name in (*_REQUIRED, *_OPTIONAL) if headings.count(name) > 1]:
+    twice = [name for name in (*_REQUIRED, *_OPTIONAL) if headings.count(name) > 1]
+    if twice:
         raise sheet.error(header, f"two columns are headed {twice[0]}")
     for cell, name in zip(header.cells, headings, strict=True):
         may_be_light = name in ("first", "last", "spacing") and _UNIT_OF_LIGHT.search(cell)
@@ -175,7 +183,8 @@ def _card_lines(sheet: Grid, header: Row) -> Iterator[tuple[Row, dict[str, str]]
             raise sheet.error(header, f"{cause}. Give it in channels, or rename the column to leave it out")
     spacing_unit = "spacing" in headings and _UNIT_OF_LIGHT.search(header.cells[headings.index("spacing")])
     fewest_cells = min(len(row.cells) for row in sheet.records() if row.line >= header.line and len(row.filled) > 1)
-    if others := [repr(cell) for cell in header.filled if not _heading(cell)]:
+    others = [repr(cell) for cell in header.filled if not _heading(cell)]
+    if others:
         known = ", ".join((*_REQUIRED, *_OPTIONAL))
         sheet.warn(header, f"left out the column {listed(others, 5)}: only {known} are read.")
     for count, row in enumerate(row for row in sheet.records() if row.line > header.line and any(row.cells)):
@@ -191,12 +200,13 @@ def _card_lines(sheet: Grid, header: Row) -> Iterator[tuple[Row, dict[str, str]]
             raise sheet.error(row, "its cells are not separated as those of the header are")
         if _SPLIT_AT_A_COMMA.fullmatch(split_price) and (len(row.cells) > fewest_cells or ",0" in split_price):
             raise sheet.error(row, f"the price may be {split_price}, split at its comma; write it without the comma")
+        empty = [name for name in _REQUIRED if not cells[name]]
         if len(row.filled) == 1 and number(row.filled[0]) is None:
             sheet.warn(row, f"left out {row.filled[0][:60]!r}: a note, with no channels and no price.")
         elif row.filled_width > len(header.cells):
             cause = f"it has {row.filled_width} cells, but the header has {len(header.cells)}"
             raise sheet.error(row, f"{cause}; put a name or a price that holds a comma in quotes")
-        elif empty := [name for name in _REQUIRED if not cells[name]]:
+        elif empty:
             raise sheet.error(row, f"the cell under '{empty[0]}' is empty")
         else:
             yield row, cells
@@ -218,7 +228,8 @@ def _with_channel_numbers(
     numbers = {text: (name.itu if text in converted else name.number) or 0 for text, name in names.items()}
     lines = []
     for row, cells in records:
-        first, last = numbers[cells["first"]], numbers[cells["last"]]
+        first = numbers[cells["first"]]
+        last = numbers[cells["last"]]
         if cells["first"] in converted:  # the shortest wavelength has the highest number
             first, last = sorted((first, last))
         lines.append(_Line(row, cells, first, last))
@@ -247,7 +258,8 @@ def _one_prefix(so_far: str, prefix: str) -> str:
 
 
 def _kind(line: _Line) -> CardKind:
-    cells, spacing = line.cells, _spacing(line)
+    cells = line.cells
+    spacing = _spacing(line)
     ends = f"from {cells['first']} to {cells['last']}"
     if line.last < line.first:
         raise InputError(f"the last channel, {cells['last']}, comes before the first, {cells['first']}")
@@ -276,7 +288,7 @@ def _count(line: _Line, heading: str, default: int) -> int:
 
 
 def _spacing(line: _Line) -> float:
-    """In the numbers that `first` and `last` are counted in."""
+    """Returns the distance between a card's channels, in the numbers that `first` and `last` are counted in."""
     if not line.states("spacing"):
         return 1
     text = line.cells["spacing"]
@@ -294,7 +306,7 @@ def _spacing(line: _Line) -> float:
 
 
 def _join_channels(following: dict[float, float | None], kind: CardKind) -> None:
-    """`following` has each channel of the grid, with the next one under the cards that span both."""
+    """Adds a card's channels to `following`, which has each channel with the next one under a card that spans both."""
     for start in kind.starts:
         channels = kind.channels(start)
         following.setdefault(channels[-1], None)
@@ -318,13 +330,16 @@ def _chains(following: dict[float, float | None]) -> list[list[float]]:
 
 
 def _slips(sheet: Grid, lines: list[_Line], kinds: list[CardKind]) -> Iterator[tuple[_Line, str]]:
-    """Also warns of what is odd, but may be meant."""
+    """Yields the lines that are hardly meant as they read, each with why. It warns of what is odd but may be meant."""
     prices: dict[CardKind, Decimal] = {}  # by all else that its line says
     for line, kind in zip(lines, kinds, strict=True):
-        if (earlier := prices.setdefault(kind._replace(price=Decimal(0)), kind.price)) != kind.price:
+        earlier = prices.setdefault(kind._replace(price=Decimal(0)), kind.price)
+        if earlier != kind.price:
             sheet.warn(line.row, f"an earlier line has this very card at {earlier}. The lower price is used.")
-        first, last = line.cells["first"], line.cells["last"]
-        span, reached = int(line.last - line.first), kind.channels(kind.starts[-1])[-1]
+        first = line.cells["first"]
+        last = line.cells["last"]
+        span = int(line.last - line.first)
+        reached = kind.channels(kind.starts[-1])[-1]
         if not line.states("spacing"):
             invented = (
                 f"every whole number from {first} to {last} would be a channel, {span + 1} in all. {_SPACING_HELP}"
@@ -340,7 +355,9 @@ def _slips(sheet: Grid, lines: list[_Line], kinds: list[CardKind]) -> Iterator[t
                 yield line, f"{short}. If one card spans it all, give {span // (kind.size - 1)} in a column `spacing`."
             else:
                 sheet.warn(line.row, f"{short}. Check `size` and `spacing`.")
-        if kind.size > 1 and not line.states("size") and (dearer := _dearer_within(kind, kinds)):
+        is_wide_by_default = kind.size > 1 and not line.states("size")
+        dearer = _dearer_within(kind, kinds) if is_wide_by_default else None
+        if dearer:
             yield (
                 line,
                 f"with no `size`, {kind.name!r} is one card for all {kind.size} channels, but it costs less than "
@@ -349,7 +366,7 @@ def _slips(sheet: Grid, lines: list[_Line], kinds: list[CardKind]) -> Iterator[t
 
 
 def _size_in_name(kind: CardKind) -> int:
-    """As in `CWDM 4ch`; else its size."""
+    """Returns the size that a name such as `CWDM 4ch` states, or else the card's own."""
     stated = re.search(r"\b(\d{1,4})[ -]?ch(annels?)?\b", kind.name, re.IGNORECASE)
     return int(stated[1]) if stated else kind.size
 
@@ -366,7 +383,7 @@ def _dearer_within(wide: CardKind, kinds: list[CardKind]) -> CardKind | None:
 
 
 def _price_list(kinds: list[CardKind]) -> PriceList:
-    """With as many decimals as the table writes, so that 600.50 does not become 600.5."""
+    """Returns the prices with as many decimals as the table writes, so that 600.50 does not become 600.5."""
     prices = PriceList.of([kind.price for kind in kinds])
     written = min(max(-int(kind.price.as_tuple().exponent) for kind in kinds), MAX_PRICE_DECIMALS)
     zeros = max(written - prices.decimals, 0) if prices.decimals else 0
@@ -378,7 +395,7 @@ def _currency(cell: str) -> str:
 
 
 def _bare_amount(cell: str) -> str:
-    """Without a currency sign, and without thousands separators that cannot be a decimal mark: `$1,900.50`, `1 900`."""
+    """Strips a currency sign, and thousands separators that cannot be a decimal mark, as in `$1,900.50` and `1 900`."""
     text = " ".join(cell.strip(_currency(cell)).split())
     match = _THOUSANDS.fullmatch(text)
     if match and (match["cents"] or match["mark"] not in ".," or text.count(match["mark"]) > 1):
@@ -389,7 +406,7 @@ def _bare_amount(cell: str) -> str:
 
 
 def _check_prices_agree(sheet: Grid, prices: list[tuple[Row, str]]) -> None:
-    """One price may show that another does not mean what it seems to."""
+    """Stops if one price shows that another does not mean what it seems to."""
     currencies = [(row, _currency(cell)) for row, cell in prices if _currency(cell)]
     for row, currency in currencies:
         if currency != currencies[0][1]:

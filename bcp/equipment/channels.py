@@ -35,7 +35,7 @@ class Notation(NamedTuple):
 
 
 class ChannelGrid:
-    """A *position* counts the channels from 0, so that those of each card are neighbours.
+    """The channels that lie under some card. A *position* counts them from 0, so that a card's are neighbours.
 
     The numbers rise with the positions, perhaps with gaps. Only cards that interleave, such as filters for the odd and
     for the even channels, make them start again.
@@ -46,7 +46,8 @@ class ChannelGrid:
         self.numbers = [number for chain in chains for number in chain]
         self.names = tuple(spell_channel(notation.prefix, number, notation.digits) for number in self.numbers)
         self.positions = {number: position for position, number in enumerate(self.numbers)}
-        self._series, self._notation = series_of(notation.prefix), notation
+        self._series = series_of(notation.prefix)
+        self._notation = notation
         self._by_name = {name: position for position, name in enumerate(self.names)}
         self._by_itu = {round(itu, 4): position for position, itu in enumerate(self._itu_numbers())}
         closest = min((other - one for one, other in pairwise(sorted(self.numbers))), default=1)
@@ -54,9 +55,11 @@ class ChannelGrid:
         """The positions that do not follow on from the one before."""
 
     def _itu_numbers(self) -> list[float]:
-        """By position; none if the table's numbers have nothing to do with the ITU's."""
-        if known := sorted(self._notation.known):
-            (low, low_itu), (high, high_itu) = known[0], known[-1]
+        """Returns the ITU number at each position, or none if the table's numbers have nothing to do with the ITU's."""
+        known = sorted(self._notation.known)
+        if known:
+            low, low_itu = known[0]
+            high, high_itu = known[-1]
             slope = (high_itu - low_itu) / (high - low) if high > low else 1
             if any(abs(low_itu + slope * (number - low) - itu) > 0.01 for number, itu in known):
                 return []
@@ -69,12 +72,17 @@ class ChannelGrid:
         return len(self.numbers)
 
     def position(self, text: str) -> int | None:
-        """The prefix may be left out. A name whose number and frequency are two channels is refused."""
+        """Returns the position that a name stands for, or None. The table's prefix may be left out.
+
+        A name whose number and frequency are two channels is refused.
+        """
         if text in self._by_name:
             return self._by_name[text]
-        if (name := parse_channel(text)) is None:
+        name = parse_channel(text)
+        if name is None:
             return None
-        by_number, by_frequency = self._by_number(name), self._by_frequency(name)
+        by_number = self._by_number(name)
+        by_frequency = self._by_frequency(name)
         if name.says_both and name.itu is not None and self._by_itu and by_number != by_frequency:
             raise InputError(
                 f"{text!r} could mean two channels: its frequency is that of ITU channel {name.itu:g}. Leave out the "
@@ -139,7 +147,8 @@ class ChannelGrid:
         converted = []
         # Only a few are spelt out, so those that a reader may doubt come first.
         for text in sorted(dict.fromkeys(texts), key=lambda text: not _SHORTENED_NM.match(text)):
-            name, position = parse_channel(text), self.position(text)
+            name = parse_channel(text)
+            position = self.position(text)
             if name and position is not None and self.numbers[position] not in (name.number, name.nm):
                 converted.append(f"{text} is {self.names[position]}")
         rule = f"as {ITU_RULE}"
@@ -148,10 +157,11 @@ class ChannelGrid:
         return f"{listed(converted, 3)}, {rule}" if converted else None
 
     def __str__(self) -> str:
-        """As in `C21 to C28, C31 to C38`, or `27, 29, 31, 33`."""
+        """Gives the grid in short, as in `C21 to C28, C31 to C38`, or `27, 29, 31, 33`."""
         runs = []
         for first, end in pairwise([0, *self.gaps, len(self)]):
-            names, numbers = self.names[first:end], self.numbers[first:end]
+            names = self.names[first:end]
+            numbers = self.numbers[first:end]
             spacings = {other - one for one, other in pairwise(numbers)}
             if spacings == {1}:
                 runs.append(f"{names[0]} to {names[-1]}")

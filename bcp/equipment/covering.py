@@ -16,7 +16,7 @@ class Cover(NamedTuple):
 
 
 def _prefixes(problem: Problem, order: Order) -> NDArray[np.int64]:
-    """By boundary and station: the cheapest cover of the positions before it."""
+    """Returns, by boundary and station, the price of the cheapest cover of the positions before it."""
     prefix = np.zeros((problem.channels + 1, problem.instance.n), dtype=np.int64)
     for position, bands in enumerate(_by_last_position(problem.wide, problem.channels)):
         prefix[position + 1] = prefix[position] + problem.needs[order[position]] * problem.singles[position]
@@ -37,19 +37,25 @@ def order_cost(problem: Problem, order: Order) -> int:
 
 
 def cheapest_cover(problem: Problem, order: Order) -> Cover:
-    """Of covers that cost the same, it prefers wide cards, which are fewer."""
-    prefixes, ending = _prefixes(problem, order), _by_last_position(problem.bands, problem.channels)
+    """Finds each station's cheapest cards. Of covers that cost the same, it prefers wide cards, which are fewer."""
+    prefixes = _prefixes(problem, order)
+    ending = _by_last_position(problem.bands, problem.channels)
     cover = Cover(int(prefixes[-1].sum()), [], [])
     for station, needed in enumerate(problem.needs[order].T):
-        prefix, end, cards = prefixes[:, station].tolist(), problem.channels, []
+        prefix = prefixes[:, station].tolist()
+        end = problem.channels
+        cards = []
         while end:
             if not needed[end - 1] and prefix[end - 1] == prefix[end]:
                 end -= 1
-            elif band := next((b for b in ending[end - 1][::-1] if prefix[b.first] + b.price == prefix[end]), None):
-                cards.append((station, band))
-                end = band.first
-            else:
+                continue
+            widest_first = reversed(ending[end - 1])
+            band = next((band for band in widest_first if prefix[band.first] + band.price == prefix[end]), None)
+            if band is None:
                 end -= 1
                 cover.uncovered.append((station, end))
+            else:
+                cards.append((station, band))
+                end = band.first
         cover.cards.extend(reversed(cards))
     return cover

@@ -63,7 +63,9 @@ def search_all_orders(
 
 
 def _new_tree(problem: Problem, cost: int, max_moves: int | None) -> tuple[_Tree, list[list[int]]]:
-    channels, twins, groups = problem.channels, dict[object, list[int]](), problem.groups()
+    channels = problem.channels
+    twins = dict[object, list[int]]()
+    groups = problem.groups()
     homes = np.full(channels, -1) if max_moves is None else problem.homes()
     for row in np.argsort(-problem.needs.sum(axis=1), kind="stable").tolist():
         if row not in problem.pins:
@@ -98,12 +100,12 @@ def _new_tree(problem: Problem, cost: int, max_moves: int | None) -> tuple[_Tree
 
 
 def _earlier_in_group(groups: list[int]) -> list[int]:
-    """As `_mirror_positions`, if moves count: then only the order within a group does not matter."""
+    """Stands in for `_mirror_positions` if moves count. Then only the order within a group does not matter."""
     return [p - 1 if p and groups[p - 1] == group else -1 for p, group in enumerate(groups)]
 
 
 def _mirror_positions(problem: Problem) -> list[int]:
-    """By position: an earlier one whose kind it need not precede, or -1.
+    """Returns for each position an earlier one whose kind it need not precede, or -1.
 
     Two neighbouring runs of channels under like cards may change places at no cost, so one of the two orders will do.
     """
@@ -141,7 +143,8 @@ def _moves_too_many(tree: _Tree, position: int, kind: int) -> bool:
 @inline
 def _place(tree: _Tree, position: int, kind: int) -> int:
     """Returns a bound for all orders that begin so; at the last position, the order's cost."""
-    bound, after = 0, position + 1
+    bound = 0
+    after = position + 1
     for station in range(tree.needs.shape[1]):
         need = tree.needs[kind, station]
         demands = tree.demands_after[position, station] - need
@@ -149,20 +152,23 @@ def _place(tree: _Tree, position: int, kind: int) -> int:
         spanning = 2**62
         for entry in range(tree.bands_before[position], tree.bands_before[after]):
             band = tree.bands_at[entry]
-            end, cost = tree.bands[band, 1], tree.prefix[tree.bands[band, 0], station] + tree.bands[band, 2]
+            end = tree.bands[band, 1]
+            cost = tree.prefix[tree.bands[band, 0], station] + tree.bands[band, 2]
             if end == after:
                 closed = min(closed, cost)
             else:
                 spanning = min(spanning, cost + tree.rest[end, max(demands - (end - after), 0)])
-        tree.prefix[after, station], tree.demands_after[after, station] = closed, demands
+        tree.prefix[after, station] = closed
+        tree.demands_after[after, station] = demands
         bound += min(spanning, closed + tree.rest[after, demands])
     return bound
 
 
 @kernel
 def _explore(tree: _Tree, nodes: int) -> None:
-    """Depth first, from where the last call stopped. The depth is -1 at the end."""
-    position, kinds = tree.state[_DEPTH], tree.kinds
+    """Searches depth first, from where the last call stopped. The depth is -1 once all is explored."""
+    position = tree.state[_DEPTH]
+    kinds = tree.kinds
     while position >= 0 and nodes > 0:
         nodes -= 1
         kind = max(kinds[position] + 1, tree.allowed[position, 0])

@@ -25,7 +25,7 @@ class Given(NamedTuple):
 
 
 def named_positions(instance: Instance, grid: ChannelGrid) -> dict[int, int]:
-    """By row, for the wavelengths whose channel the file gives: in their name, or else in a second column."""
+    """Returns the position of each row whose channel the file gives, in its name or else in a second column."""
     beside: dict[str, int | None] = {}
     for first, second, _ in instance.notes.second_names:
         if not may_be_a_channel(first):
@@ -43,7 +43,7 @@ def named_positions(instance: Instance, grid: ChannelGrid) -> dict[int, int]:
 
 
 def given_channels(instance: Instance, table: CardTable) -> Given:
-    """Stops if the names say that the wavelengths are on channels, but not on which of this grid."""
+    """Finds where each wavelength is today. It stops if the names are channels, but not clearly this grid's."""
     grid = table.grid
     lit = {row: name for row, name in enumerate(instance.wavelengths) if name not in instance.notes.new}
     named = named_positions(instance, grid)
@@ -98,7 +98,7 @@ def _check_second_names(instance: Instance, grid: ChannelGrid, named: dict[int, 
 
 
 def _headed_and_like_channels(instance: Instance, names: list[str]) -> set[str]:
-    """Under a heading such as `Channel`, a name with a number may be a channel in any vendor's notation."""
+    """Returns the names that may be channels in any vendor's notation: those with a number, under such a heading."""
     headed = set(instance.notes.headed_as_channels)
     numbered = [name for name in names if name in headed and re.search(r"\d", name) and not _OWN_NAME.fullmatch(name)]
     return set() if _are_serial_names(numbered, instance.notes.skipped) else set(numbered)
@@ -158,7 +158,7 @@ def _same_goes_for(names: list[str]) -> str:
 
 def _count_up(names: Sequence[str]) -> bool:
     """Whether they are numbered from 0 or 1, as in `Ch1`, `Ch2`, `Ch3`. That need not refer to any grid."""
-    numbers = {channel.number if (channel := parse_channel(name)) else None for name in names}
+    numbers = {channel.number if channel else None for channel in map(parse_channel, names)}
     return numbers in (set(range(len(names))), set(range(1, len(names) + 1)))
 
 

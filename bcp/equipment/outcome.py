@@ -54,7 +54,7 @@ def installed_plan(problem: Problem) -> Plan:
 
 
 def assignment_of(problem: Problem, found: Found, unmoved: Order, pins: list[Pin], max_moves: int | None) -> Assignment:
-    """`unmoved` is the order that the saving is against."""
+    """Describes the best order that was found. `unmoved` is the order that the saving is against."""
     table = problem.table
     grid = table.grid.names
     names = problem.instance.wavelengths

@@ -35,7 +35,7 @@ def _pair(pin: tuple[str, object] | str) -> Pin:
 
 
 def checked_pins(instance: Instance, table: CardTable, pins: Pins) -> dict[int, int]:
-    """From each pinned row to its position."""
+    """Returns the position of each pinned row, or stops at a pin that cannot be kept."""
     pairs = pin_pairs(pins)
     if not pairs:
         return {}

@@ -65,11 +65,14 @@ def lane_layout(problem: Problem) -> Layout:
 
 
 def build_lanes(problem: Problem, layout: Layout) -> Lanes:
-    channels, wide, starts = problem.channels, problem.wide, problem.section_starts()
-    blocks, stride = -(-problem.instance.n // layout.lanes), channels + 8  # swaps are priced eight at a time
+    channels = problem.channels
+    wide = problem.wide
+    starts = problem.section_starts()
+    blocks = -(-problem.instance.n // layout.lanes)
+    stride = channels + 8  # swaps are priced eight at a time
 
     def vectors(values: ArrayLike) -> Vectors:
-        """One number for all lanes of a vector, or one for each."""
+        """Makes a table of vectors, from one number for all lanes of each, or from one for each lane."""
         lanes = np.minimum(np.asarray(values, dtype=np.int64), layout.infinity)
         table = aligned(len(lanes), vector_dtype(*layout))
         table["lanes"] = lanes if lanes.ndim == 2 else lanes[:, None]
@@ -108,7 +111,7 @@ def _indices(values: ArrayLike) -> Indices:
 
 
 def _links(wide: list[Band], channels: int, cards_before_section: list[int]) -> list[list[int]]:
-    """By section. A card hands its value down to the few narrower ones that tile it, not to each of its channels.
+    """Returns each section's links. A card links to the few narrower ones that tile it, not to each of its channels.
 
     A mux of 48 links to six bands of 8, each of those to two bands of 4, and only these to positions.
     """
@@ -119,7 +122,8 @@ def _links(wide: list[Band], channels: int, cards_before_section: list[int]) -> 
     for first_card, end_card in pairwise(cards_before_section):
         links: list[int] = []
         for card in sorted(range(first_card, end_card), key=lambda card: wide[card].first - wide[card].end):
-            position, entry = wide[card].first, channels + card
+            position = wide[card].first
+            entry = channels + card
             while position < wide[card].end:
                 pieces = starting[position]
                 position, piece = pieces[bisect_left(pieces, (wide[card].end, entry)) - 1]
@@ -131,9 +135,12 @@ def _links(wide: list[Band], channels: int, cards_before_section: list[int]) -> 
 @inline
 def _sweep_prefixes(lanes: Lanes, needs: Pointer, order: Order, first: int, end: int) -> Vector:
     """Returns the cost of the section between these boundaries. No sum overflows, as no prefix exceeds infinity."""
-    constants, prefix = pointer(lanes.constants), pointer(lanes.prefix)
-    singles, prices = pointer(lanes.singles), pointer(lanes.prices)
-    cost, infinity = constants[ZERO], constants[INFINITY]
+    constants = pointer(lanes.constants)
+    prefix = pointer(lanes.prefix)
+    singles = pointer(lanes.singles)
+    prices = pointer(lanes.prices)
+    cost = constants[ZERO]
+    infinity = constants[INFINITY]
     prefix[first] = cost
     card = int(np.int64(lanes.cards_before[np.uint64(first)]))
     for position in range(first, end):
@@ -153,7 +160,8 @@ def _bounds(lanes: Lanes, section: int) -> tuple[int, int]:
 
 @helper
 def section_cost(lanes: Lanes, order: Order, section: int) -> int:
-    (first, end), cost = _bounds(lanes, section), 0
+    first, end = _bounds(lanes, section)
+    cost = 0
     for block in range(lanes.blocks):
         cost += total(_sweep_prefixes(lanes, pointer(lanes.needs) + block * lanes.stride, order, first, end))
     return cost
@@ -161,20 +169,28 @@ def section_cost(lanes: Lanes, order: Order, section: int) -> int:
 
 @inline
 def _update_flips(lanes: Lanes, block: int, order: Order, section: int) -> None:
-    needs, flips = pointer(lanes.needs) + block * lanes.stride, pointer(lanes.flips) + block * lanes.stride
-    prefix, suffix, through = pointer(lanes.prefix), pointer(lanes.suffix), pointer(lanes.through)
-    singles, prices, through_card = pointer(lanes.singles), pointer(lanes.prices), through + lanes.channels
-    zero, infinity = pointer(lanes.constants)[ZERO], pointer(lanes.constants)[INFINITY]
+    needs = pointer(lanes.needs) + block * lanes.stride
+    flips = pointer(lanes.flips) + block * lanes.stride
+    prefix = pointer(lanes.prefix)
+    suffix = pointer(lanes.suffix)
+    through = pointer(lanes.through)
+    singles = pointer(lanes.singles)
+    prices = pointer(lanes.prices)
+    through_card = through + lanes.channels
+    zero = pointer(lanes.constants)[ZERO]
+    infinity = pointer(lanes.constants)[INFINITY]
     first, end = _bounds(lanes, section)
     for position in range(first, end):
         suffix[position] = infinity
     cost = _sweep_prefixes(lanes, needs, order, first, end)
 
-    after, card = zero, int(np.int64(lanes.cards_before[np.uint64(end)]))
+    after = zero
+    card = int(np.int64(lanes.cards_before[np.uint64(end)]))
     for position in range(end - 1, first - 1, -1):
         while card > lanes.cards_before[np.uint64(position)]:
             card -= 1
-            start, from_card = lanes.firsts[np.uint64(card)], prices[card] + after
+            start = lanes.firsts[np.uint64(card)]
+            from_card = prices[card] + after
             suffix[start] = least(suffix[start], from_card)
             through_card[card] = prefix[start] + from_card
         alone = least(needs[order[np.uint64(position)]], singles[position])
@@ -182,7 +198,8 @@ def _update_flips(lanes: Lanes, block: int, order: Order, section: int) -> None:
         after = least(suffix[position], after + alone)
 
     for link in range(lanes.links_before[section], lanes.links_before[section + 1]):
-        whole, piece = lanes.links[np.uint64(2 * link)], lanes.links[np.uint64(2 * link + 1)]
+        whole = lanes.links[np.uint64(2 * link)]
+        piece = lanes.links[np.uint64(2 * link + 1)]
         through[piece] = least(through[piece], through[whole])
     for position in range(first, end):
         flips[position] = through[position] - cost
@@ -191,9 +208,12 @@ def _update_flips(lanes: Lanes, block: int, order: Order, section: int) -> None:
 @inline
 def _add_rises(lanes: Lanes, block: int, order: Order, channel: int) -> None:
     """The channel's own `flips` were found with it flipped already, so there they say what flipping it back adds."""
-    needs, flips = pointer(lanes.needs) + block * lanes.stride, pointer(lanes.flips) + block * lanes.stride
+    needs = pointer(lanes.needs) + block * lanes.stride
+    flips = pointer(lanes.flips) + block * lanes.stride
     bias = pointer(lanes.constants)[BIAS]
-    own_needs, own_flip, eight = needs[order[channel]], bias - flips[channel], eight_vectors(bias)
+    own_needs = needs[order[channel]]
+    own_flip = bias - flips[channel]
+    eight = eight_vectors(bias)
     for first in range(0, lanes.channels, 8):
         for k in range(8):
             row = order[np.uint64(min(first + k, lanes.channels - 1))]
@@ -204,7 +224,9 @@ def _add_rises(lanes: Lanes, block: int, order: Order, channel: int) -> None:
 @inline
 def price_swaps(lanes: Lanes, order: Order, channel: int) -> None:
     """Fill `lanes.rises` with what it adds to the cost to swap this position with each other."""
-    own_section, row, flipped_row = lanes.section_of[channel], order[channel], lanes.channels
+    own_section = lanes.section_of[channel]
+    row = order[channel]
+    flipped_row = lanes.channels
     lanes.stale[own_section] = True
     for position in range(lanes.stride):
         lanes.rises[position] = 0

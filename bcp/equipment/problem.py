@@ -33,13 +33,16 @@ class Problem:
     """
 
     def __init__(self, instance: Instance, table: CardTable, pins: Pins = None, max_moves: int | None = None) -> None:
-        self.instance, self.table, self.channels = instance, table, len(table.grid)
+        self.instance = instance
+        self.table = table
+        self.channels = len(table.grid)
         self.given = given_channels(instance, table)
         self.pins = checked_pins(instance, table, pins)
         self.max_moves = checked_max_moves(max_moves)
         if self.max_moves is not None and self.max_moves >= len(self.given.lit):
             self.max_moves = None
-        if self.max_moves is not None and (needed := self.moves(self.first_order())) > self.max_moves:
+        needed = self.moves(self.first_order())
+        if self.max_moves is not None and needed > self.max_moves:
             raise InputError(
                 f"the pins alone move {counted(needed, 'wavelength')}, counting those that must make room, which is "
                 f"more than {option('max_moves', self.max_moves)} allows"
@@ -97,20 +100,25 @@ class Problem:
         return [cheapest[end] - cheapest[first] for first, end in pairwise(self.section_starts())]
 
     def groups(self) -> list[int]:
-        """By position, from 0. The channels of one *group* lie under the same cards, so their order does not matter.
+        """Numbers the *groups*, by position. A group's channels lie under the same cards, so their order does not
+        matter.
 
         A pinned channel is a group of its own.
         """
         edges = {edge for band in self.wide for edge in (band.first, band.end)}
         stretches = accumulate(position in edges for position in range(self.channels))
-        pinned, alike = set(self.pins.values()), dict[object, int]()
+        pinned = set(self.pins.values())
+        alike = dict[object, int]()
         return [
             alike.setdefault(position if position in pinned else key, len(alike))
             for position, key in enumerate(zip(stretches, self.singles, strict=True))
         ]
 
     def homes(self) -> NDArray[np.int64]:
-        """By row: the group of its given channel, in which it need not move; -1 for a spare or a new row."""
+        """Returns each row's *home*: the group of its given channel, or -1 for a spare or a new row.
+
+        A wavelength that is in its home group need not move.
+        """
         homes = np.full(self.channels, -1, dtype=np.int64)
         groups = self.groups()
         for row in self.given.lit:
@@ -127,20 +135,23 @@ class Problem:
         return order
 
     def first_order(self) -> Order:
-        """As given, with the fewest moves that keep the pins."""
+        """Returns the order as given, with the fewest moves that keep the pins."""
         order = self.given_order()
         for row, position in self.pins.items():
-            order[order == row], order[position] = order[position], row
+            order[order == row] = order[position]
+            order[position] = row
         return order
 
     def settled(self, order: Order) -> Order:
-        """With each wavelength that is in its home group on its given channel. That costs the same."""
-        order, groups = order.copy(), self.groups()
+        """Puts each wavelength that is in its home group on its given channel. The order returned costs the same."""
+        order = order.copy()
+        groups = self.groups()
         for row in self.given.lit:
             given = self.given.positions[row]
             position = int(np.argmax(order == row))
             if groups[position] == groups[given]:
-                order[position], order[given] = order[given], row
+                order[position] = order[given]
+                order[given] = row
         return order
 
 
@@ -153,7 +164,7 @@ def checked_max_moves(max_moves: object) -> int | None:
 
 
 def _cheapest_bands(table: CardTable) -> list[Band]:
-    """One for each place, in the order of their ends; of those that end together, the narrowest comes first."""
+    """Returns the cheapest card for each place, sorted by their ends, and then with the narrowest first."""
     cheapest: dict[tuple[int, int], Band] = {}
     for index, (kind, price) in enumerate(zip(table.kinds, table.prices.units, strict=True)):
         for first in map(table.grid.positions.__getitem__, kind.starts):
@@ -165,8 +176,10 @@ def _cheapest_bands(table: CardTable) -> list[Band]:
 
 def _dearest_cards(bands: list[Band], channels: int) -> int:
     """The most that cards which do not overlap can cost."""
-    dearest, reached = [0] * (channels + 1), 0
+    dearest = [0] * (channels + 1)
+    reached = 0
     for band in bands:
         dearest[reached : band.end + 1] = [dearest[reached]] * (band.end + 1 - reached)
-        dearest[band.end], reached = max(dearest[band.end], dearest[band.first] + band.price), band.end
+        dearest[band.end] = max(dearest[band.end], dearest[band.first] + band.price)
+        reached = band.end
     return dearest[channels]

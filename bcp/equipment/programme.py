@@ -48,7 +48,7 @@ class _Model:
         self.limits.append((at_least, at_most))
 
     def arguments(self) -> dict[str, Any]:
-        """For `scipy.optimize.milp`."""
+        """Returns the arguments of `scipy.optimize.milp`."""
         from scipy import optimize, sparse
 
         rows, columns, factors = zip(*self.entries, strict=True)
@@ -64,8 +64,9 @@ class _Model:
 
 
 def solve_programme(problem: Problem, alone: list[int], seconds: float, must_stop: Callable[[], bool]) -> HighsResult:
-    """`alone` has the bound of each station."""
-    model, groups = _Model(), np.array(problem.groups())
+    """Builds the programme and gives HiGHS these seconds for it. `alone` has the bound of each station."""
+    model = _Model()
+    groups = np.array(problem.groups())
     placed = _place_wavelengths(model, problem, groups)
     columns = problem.needs[: problem.instance.m].T
     _, stations, counts = np.unique(columns, axis=0, return_index=True, return_counts=True)
@@ -86,7 +87,7 @@ def solve_programme(problem: Problem, alone: list[int], seconds: float, must_sto
 
 
 def _place_wavelengths(model: _Model, problem: Problem, groups: NDArray[np.int64]) -> NDArray[np.int64]:
-    """By wavelength and group: the variable that says that it lies there."""
+    """Adds a variable for each wavelength and group, which says that it lies there. Returns those."""
     sizes = np.bincount(groups)
     placed = np.array([[model.variable() for _ in sizes] for _ in range(problem.instance.m)])
     for variables in placed:
@@ -105,7 +106,7 @@ def _place_wavelengths(model: _Model, problem: Problem, groups: NDArray[np.int64
 def _cover_station(
     model: _Model, problem: Problem, groups: NDArray[np.int64], needed: NDArray[np.int64], times: int, bound: int
 ) -> None:
-    """`needed` has the rows of `placed` for the wavelengths that the station needs."""
+    """Adds one station's cards. `needed` has the variables that place the wavelengths which the station needs."""
     cards = {model.variable(times * band.price): band for band in problem.wide}
     bill = {card: band.price for card, band in cards.items()}
     for group, size in enumerate(np.bincount(groups)):
@@ -115,7 +116,8 @@ def _cover_station(
         room = dict.fromkeys(over, min(size, len(needed)))
         if problem.singles[position] < problem.penalty:
             singles = model.variable(times * problem.singles[position], most=size)
-            bill[singles], room[singles] = problem.singles[position], 1
+            bill[singles] = problem.singles[position]
+            room[singles] = 1
         else:
             for wavelength in needed[:, group]:  # implied for whole numbers, but a much tighter relaxation
                 model.require(dict.fromkeys(over, 1) | {wavelength: -1}, at_least=0)

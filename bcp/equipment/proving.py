@@ -11,26 +11,32 @@ from bcp.equipment.programme import choices, solve_programme
 from bcp.instance import Order
 from bcp.solution import Solution
 
-_MOST_WAVELENGTHS, _MOST_MOVES = 24, 4  # for the branch and bound: one of the two will do
-_MOST_CHANNELS, _MOST_BANDS = 128, 1000
+# The branch and bound is tried if a case is within one of these two limits, and within both of the next.
+_MOST_WAVELENGTHS = 24
+_MOST_MOVES = 4
+_MOST_CHANNELS = 128
+_MOST_BANDS = 1000
 _MOST_CHOICES = 450  # for HiGHS
 _MOST_CHOICES_WITHOUT_A_PLAN = 20_000  # any plan will do, or a proof that there is none
 _MOST_UNITS = 10**12  # of a cost; HiGHS counts in floats
 _LEAST_SECONDS = 0.25  # about what loading HiGHS takes
 
 _PROOF_SHARE = 0.3  # of a time limit, for the branch and bound and again for HiGHS
-_BOUND_SHARE, _BOUND_SHARE_IF_SMALL = 0.4, 0.2
+_BOUND_SHARE = 0.4
+_BOUND_SHARE_IF_SMALL = 0.2
 _SEARCH_SECONDS = 1.5  # of a time limit, which the bound leaves alone
 # With no time limit; each in its own units, and about half a second.
-_PROOF_WORK, _BOUND_WORK, _HIGHS_SECONDS = 2.5e8, 3.5e8, 0.5
+_PROOF_WORK = 2.5e8
+_BOUND_WORK = 3.5e8
+_HIGHS_SECONDS = 0.5
 _FEWEST_MOVES_WORK = 4e7
 _BOUND_WORK_A_SECOND = 2e9  # on a fast core, so that the clock ends it
 
 
 def is_small(problem: Problem) -> bool:
     few_moves = problem.max_moves is not None and problem.max_moves <= _MOST_MOVES
-    few_orders = few_moves or problem.instance.m - len(problem.pins) <= _MOST_WAVELENGTHS
-    few_orders = few_orders or choices(problem) <= _MOST_CHOICES
+    few_wavelengths = problem.instance.m - len(problem.pins) <= _MOST_WAVELENGTHS
+    few_orders = few_moves or few_wavelengths or choices(problem) <= _MOST_CHOICES
     return few_orders and problem.channels <= _MOST_CHANNELS and len(problem.bands) <= _MOST_BANDS
 
 
@@ -40,8 +46,12 @@ def warm_up_proofs(problem: Problem) -> None:
 
 
 def try_all_orders(annealer: Annealer) -> None:
-    """It may raise the annealer's bound, and improve its order. A bound of the penalty says that there is no plan."""
-    problem, limit = annealer.problem, annealer.limits.seconds
+    """Runs the branch and bound on a small case, which may raise the annealer's bound and improve its order.
+
+    A bound of the penalty says that there is no plan.
+    """
+    problem = annealer.problem
+    limit = annealer.limits.seconds
     if not is_small(problem) or annealer.must_stop():
         return
     deadline = annealer.seconds + _PROOF_SHARE * limit if limit else inf
@@ -84,7 +94,8 @@ def try_to_bound(annealer: Annealer) -> None:
 
 
 def try_highs(annealer: Annealer, alone: list[int]) -> None:
-    problem, limit = annealer.problem, annealer.limits.seconds
+    problem = annealer.problem
+    limit = annealer.limits.seconds
     seconds = _PROOF_SHARE * limit if limit else _HIGHS_SECONDS
     most_choices = _MOST_CHOICES if annealer.best.cost < problem.penalty else _MOST_CHOICES_WITHOUT_A_PLAN
     suits_highs = choices(problem) <= most_choices and problem.penalty <= _MOST_UNITS
@@ -96,9 +107,12 @@ def try_highs(annealer: Annealer, alone: list[int]) -> None:
 
 
 def try_for_fewest_moves(annealer: Annealer) -> None:
-    """In a small case that is proven, a branch and bound finds the fewest moves of all optimal plans."""
+    """Looks for the fewest moves of all optimal plans by branch and bound, if the case is small and proven."""
     problem = annealer.problem
-    while is_small(problem) and annealer.solved and (moves := problem.moves(annealer.best.order)):
+    while is_small(problem) and annealer.solved:
+        moves = problem.moves(annealer.best.order)
+        if not moves:
+            return
         cost = annealer.best.cost
         _, order = search_all_orders(problem, cost + 1, moves - 1, _FEWEST_MOVES_WORK, annealer.is_out_of_time)
         if order is None:

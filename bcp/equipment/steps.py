@@ -68,7 +68,7 @@ def _count_moves(hood: Neighbourhood, order: Order) -> int:
 
 @inline
 def _moves_added(hood: Neighbourhood, order: Order, one: int, other: int) -> int:
-    """By a swap of these positions."""
+    """Counts the moves that a swap of these positions adds."""
     after = _is_moved(hood, order[one], other) + _is_moved(hood, order[other], one)
     return after - _is_moved(hood, order[one], one) - _is_moved(hood, order[other], other)
 
@@ -85,14 +85,16 @@ def _note_change(hood: Neighbourhood, chain: Chain, rise: int, moves_added: int)
     hood.moves[_MOVES] += moves_added
     has_fewer_moves = hood.move_price[0] > 0 and hood.moves[_MOVES] < hood.moves[_BEST_MOVES]
     if chain.state[COST] < chain.state[BEST_COST] or (chain.state[COST] == chain.state[BEST_COST] and has_fewer_moves):
-        chain.state[BEST_COST], hood.moves[_BEST_MOVES] = chain.state[COST], hood.moves[_MOVES]
+        chain.state[BEST_COST] = chain.state[COST]
+        hood.moves[_BEST_MOVES] = hood.moves[_MOVES]
         _copy(chain.order, chain.best)
 
 
 @inline
 def _swap(lanes: Lanes, hood: Neighbourhood, chain: Chain, channel: int, other: int) -> None:
-    """The swaps of `channel` must have just been priced."""
-    order, moves_added = chain.order, _moves_added(hood, chain.order, channel, other)
+    """Swaps two positions. The swaps of `channel` must have just been priced."""
+    order = chain.order
+    moves_added = _moves_added(hood, chain.order, channel, other)
     order[channel], order[other] = order[other], order[channel]
     lanes.stale[lanes.section_of[other]] = True
     _note_change(hood, chain, lanes.rises[other], moves_added)
@@ -100,15 +102,19 @@ def _swap(lanes: Lanes, hood: Neighbourhood, chain: Chain, channel: int, other: 
 
 @inline
 def _choose_swap(lanes: Lanes, hood: Neighbourhood, chain: Chain, channel: int, temperature: float) -> None:
-    """Each swap, and staying put, has a chance in proportion to exp(-rise / temperature).
+    """Swaps this channel with another or stays put, each with a chance in proportion to exp(-rise / temperature).
 
     Swaps within a group change nothing, and would crowd out the others. So would those of twins, but for their moves.
     """
-    order, move_price, moves_left = chain.order, hood.move_price[0], hood.most_moves - hood.moves[_MOVES]
+    order = chain.order
+    move_price = hood.move_price[0]
+    moves_left = hood.most_moves - hood.moves[_MOVES]
     price_swaps(lanes, order, channel)
-    chosen, lowest = channel, -temperature * quantile(GUMBEL, random_bits(chain))
+    chosen = channel
+    lowest = -temperature * quantile(GUMBEL, random_bits(chain))
     hopeless = int(min(lowest + _HOPELESS * temperature + 2 * move_price, 2.0**62))
-    group, twin = hood.group[channel], hood.twin[order[channel]]
+    group = hood.group[channel]
+    twin = hood.twin[order[channel]]
     for other in range(lanes.channels):
         if lanes.rises[other] > hopeless or hood.group[other] == group or hood.pinned[other]:
             continue
@@ -116,7 +122,8 @@ def _choose_swap(lanes: Lanes, hood: Neighbourhood, chain: Chain, channel: int, 
         if moves_added <= moves_left and (hood.twin[order[other]] != twin or moves_added < 0):
             score = lanes.rises[other] + move_price * moves_added - temperature * quantile(GUMBEL, random_bits(chain))
             if score < lowest:
-                chosen, lowest = other, score
+                chosen = other
+                lowest = score
     if chosen != channel:
         _swap(lanes, hood, chain, channel, chosen)
 
@@ -129,13 +136,16 @@ def _exchange(hood: Neighbourhood, order: Order, one: int, other: int) -> None:
 
 @inline
 def _propose_run(lanes: Lanes, hood: Neighbourhood, chain: Chain) -> None:
-    """Into `chain.candidate`: the run under one band changes places with another, or all between them is reversed."""
+    """Changes `chain.candidate`: the run under one band changes places with another, or all between is reversed."""
     bits = random_bits(chain)
-    band, other_band = below(bits, len(hood.bands)), below(bits >> 20, len(hood.bands))
-    one, other = hood.bands[band, 0], hood.bands[other_band, 0]
+    band = below(bits, len(hood.bands))
+    other_band = below(bits >> 20, len(hood.bands))
+    one = hood.bands[band, 0]
+    other = hood.bands[other_band, 0]
     size = min(hood.bands[band, 1], hood.bands[other_band, 1])
     if below(bits >> 40, 4) == 0 or abs(one - other) < size:
-        first, last = min(one, other), max(one + hood.bands[band, 1], other + hood.bands[other_band, 1]) - 1
+        first = min(one, other)
+        last = max(one + hood.bands[band, 1], other + hood.bands[other_band, 1]) - 1
         for k in range((last + 1 - first) // 2):
             _exchange(hood, chain.candidate, first + k, last - k)
     else:
@@ -183,9 +193,10 @@ def _follow_the_limit(hood: Neighbourhood, temperature: float) -> None:
 def take_steps(
     lanes: Lanes, hood: Neighbourhood, chain: Chain, first_step: int, count: int, temperature: float
 ) -> None:
-    """The channels take turns, so that the flips of the other sections stay up to date for long."""
+    """Advances the chain. The channels take turns, so that the flips of the other sections stay up to date for long."""
     has_runs = len(hood.bands) > 1
-    hood.moves[_MOVES], hood.moves[_BEST_MOVES] = _count_moves(hood, chain.order), _count_moves(hood, chain.best)
+    hood.moves[_MOVES] = _count_moves(hood, chain.order)
+    hood.moves[_BEST_MOVES] = _count_moves(hood, chain.best)
     for step in range(first_step, first_step + count):
         if hood.price_follows_limit:
             _follow_the_limit(hood, temperature)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 
 class Step(NamedTuple):
-    """One retuning."""
+    """A step retunes one wavelength from one channel to another."""
 
     wavelength: str
     from_: str
