@@ -21,7 +21,7 @@ class Changes(NamedTuple):
 
 
 def check_changes(problem: Problem, plan: StatedPlan, positions: list[int], max_moves: int | None) -> Changes:
-    """`positions` has the planned one of each row."""
+    """Checks the plan against the channels as given. `positions` has the planned position of each row."""
     instance = problem.instance
     channels = problem.table.grid.names
     given = {row: problem.given.positions[row] for row in problem.given.lit}

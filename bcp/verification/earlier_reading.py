@@ -17,7 +17,7 @@ Outcome = TypeVar("Outcome")
 
 
 def check_either_reading(instance: Instance, check: Callable[[Instance], Outcome]) -> Outcome:
-    """If the check fails with both readings, it raises the fault that it finds with today's."""
+    """Checks with today's reading, and then with the earlier one. If both fail, it raises today's fault."""
     try:
         return check(instance)
     except InputError as fault:
@@ -34,7 +34,7 @@ def check_either_reading(instance: Instance, check: Callable[[Instance], Outcome
 
 
 def _as_earlier_releases_read(instance: Instance) -> Instance | None:
-    """None if there is no difference, or if they refused the file for an empty channel."""
+    """Returns None if their reading is today's, or if they refused the file for an empty channel."""
     notes = instance.notes
     if not (notes.new or notes.headed_as_channels or notes.second_names) or "" in notes.new.values():
         return None

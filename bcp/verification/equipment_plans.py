@@ -28,18 +28,22 @@ def check_equipment_plan(
                 f"{plan.source}: wavelength {instance.wavelengths[row]} is on {table.grid.names[positions[row]]}, "
                 f"but is pinned to {table.grid.names[position]}"
             )
-    stations, kinds = spellings(instance.stations), _kinds_by_name(table)
-    covered, units = np.zeros((len(table.grid), instance.n), dtype=np.bool_), 0
+    stations = spellings(instance.stations)
+    kinds = _kinds_by_name(table)
+    covered = np.zeros((len(table.grid), instance.n), dtype=np.bool_)
+    units = 0
     for card in plan.cards:
         station = card.named("station", stations)
         first = card.position("first", table)
         last = card.position("last", table)
         units += _price_units(card, table, kinds, table.grid.numbers[first : last + 1])
-        if (spanned := covered[first : last + 1, station]).any():
+        spanned = covered[first : last + 1, station]
+        if spanned.any():
             channel = table.grid.names[first + spanned.argmax()]
             raise WrongSolution(f"{card.place}: channel {channel} lies under two cards at {instance.stations[station]}")
         spanned[:] = True
-    if len(unserved := np.argwhere(covered[positions] < instance.matrix)):
+    unserved = np.argwhere(covered[positions] < instance.matrix)
+    if len(unserved):
         row, station = unserved[0]
         raise WrongSolution(
             f"{plan.source}: wavelength {instance.wavelengths[row]}, on channel {table.grid.names[positions[row]]}, "
@@ -80,7 +84,7 @@ def _check_parts(table: CardTable, plan: StatedPlan) -> None:
 
 
 def _check_passed_through(instance: Instance, plan: StatedPlan, passed: NDArray[np.bool_]) -> None:
-    """`passed` is by row and station."""
+    """Compares the plan's list with `passed`, which is by row and station."""
     if plan.passed_through is None:
         return
     for station, rows in zip(instance.stations, passed.T, strict=True):
@@ -91,23 +95,25 @@ def _check_passed_through(instance: Instance, plan: StatedPlan, passed: NDArray[
 
 
 def _positions(instance: Instance, table: CardTable, plan: StatedPlan) -> list[int]:
-    """By row."""
+    """Returns the planned position of each row, if each has one of its own."""
     wavelengths = spellings(instance.wavelengths)
     positions: dict[int, int] = {}
     for entry in plan.channels:
-        row, position = entry.named("wavelength", wavelengths), entry.position("channel", table)
+        row = entry.named("wavelength", wavelengths)
+        position = entry.position("channel", table)
         if row in positions:
             raise WrongSolution(f"{entry.place}: wavelength {instance.wavelengths[row]} is given a channel twice")
         if position in positions.values():
             raise WrongSolution(f"{entry.place}: two wavelengths are on channel {table.grid.names[position]}")
         positions[row] = position
-    if missing := [name for row, name in enumerate(instance.wavelengths) if row not in positions]:
+    missing = [name for row, name in enumerate(instance.wavelengths) if row not in positions]
+    if missing:
         raise WrongSolution(f"{plan.source}: wavelength {missing[0]} has no channel")
     return [positions[row] for row in range(instance.m)]
 
 
 def _kinds_by_name(table: CardTable) -> dict[str, list[int]]:
-    """One name may stand on several lines of the table."""
+    """Returns the table's lines for each spelling of a card's name. One name may stand on several lines."""
     kinds: dict[str, list[int]] = {}
     for index, kind in enumerate(table.kinds):
         for spelling in spellings([kind.name]):
@@ -116,8 +122,9 @@ def _kinds_by_name(table: CardTable) -> dict[str, list[int]]:
 
 
 def _price_units(card: Entry, table: CardTable, kinds: dict[str, list[int]], channels: list[float]) -> int:
-    """Of the table's card with this name, at these channel numbers, and at the stated price."""
-    name, size = card.fields["card"], len(channels)
+    """Returns the card's price in units, if the table has one with its name, channel numbers and price."""
+    name = card.fields["card"]
+    size = len(channels)
     if name not in kinds:
         raise WrongSolution(f"{card.place}: {table.source} has no card {name[:40]!r}")
     starting = [k for k in kinds[name] if channels and channels[0] in table.kinds[k].starts]

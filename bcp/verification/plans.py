@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,21 +27,22 @@ class _Card(NamedTuple):
     price: object
 
 
-def check_cards(instance: Instance, order: list[int], plan: Any, cost: Money, path: Path) -> None:
-    """Those of a JSON solution."""
+def check_cards(instance: Instance, order: list[int], plan: object, cost: Money, path: Path) -> None:
+    """Checks the cards of a JSON solution."""
     positions = {instance.wavelengths[row]: position for position, row in enumerate(order)}
     stations = {name: column for column, name in enumerate(instance.stations)}
     cards = []
     for index, card in enumerate(plan if isinstance(plan, list) else [plan], start=1):
         try:
-            first, last = positions[card["first_wavelength"]], positions[card["last_wavelength"]]
+            first = positions[card["first_wavelength"]]
+            last = positions[card["last_wavelength"]]
             cards.append(
                 _Card(f"card {index}", stations[card["station"]], first, last, card["card_size"], card["price"])
             )
-        except (KeyError, TypeError):
+        except (KeyError, TypeError) as error:
             raise WrongSolution(
                 f"{path}: card {index} lacks a field, or names an unknown station or wavelength"
-            ) from None
+            ) from error
     cover, bill = _cover(instance, cards, path)
     _check_served(instance, dict(enumerate(order)), cover, path)
     if bill != cost:
@@ -54,7 +55,8 @@ def check_csv_plan(instance: Instance, text: str, path: Path) -> Money:
     placed: dict[int, int] = {}  # position -> row
     cover, bill = _cover(instance, _csv_cards(instance, grid, placed), path)
     times = Counter(placed.values())
-    if twice := [row for row in times if times[row] > 1]:
+    twice = [row for row in times if times[row] > 1]
+    if twice:
         wavelength = instance.wavelengths[twice[0]]
         raise WrongSolution(f"{path}: wavelength {wavelength} stands at {times[twice[0]]} positions")
     _check_served(instance, placed, cover, path)
@@ -84,7 +86,8 @@ def _csv_cards(instance: Instance, grid: Grid, placed: dict[int, int]) -> Iterat
     columns = [list(map(str.lower, header.cells)).index(name) for name in PLAN_COLUMNS]
     for row in lines:
         station, size_text, first_name, last_name, price, start = map(row.cell, columns)
-        size, first = whole_number(size_text), whole_number(start)
+        size = whole_number(size_text)
+        first = whole_number(start)
         if size is None or first is None or number(price) is None:
             raise grid.error(row, "the card's size, price and first position must be numbers")
         if not 0 <= first < first + size <= instance.m:
@@ -103,15 +106,18 @@ def _known(grid: Grid, row: Row, names: dict[str, int], name: str) -> int:
 
 
 def _cover(instance: Instance, cards: Iterable[_Card], path: Path) -> tuple[NDArray[np.bool_], Money]:
-    """By position and station, whether a card lies there; and the cards' total."""
+    """Returns whether a card lies at each position and station, and the cards' total."""
     offered = {2**q: units for q, units in enumerate(instance.prices.units)}
-    cover, bill = np.zeros((instance.m, instance.n), dtype=np.bool_), 0
+    cover = np.zeros((instance.m, instance.n), dtype=np.bool_)
+    bill = 0
     for card in cards:
         size = card.last + 1 - card.first
         if size != card.size or size not in offered or card.price != instance.prices.money(offered[size]):
             raise WrongSolution(f"{path}: the size or the price of {card.place} does not fit its wavelengths")
-        if (spanned := cover[card.first : card.last + 1, card.station]).any():
-            position, station = card.first + spanned.argmax(), instance.stations[card.station]
+        spanned = cover[card.first : card.last + 1, card.station]
+        if spanned.any():
+            position = card.first + spanned.argmax()
+            station = instance.stations[card.station]
             raise WrongSolution(f"{path}: position {position} lies under two cards at station {station}")
         spanned[:] = True
         bill += offered[size]
@@ -120,6 +126,8 @@ def _cover(instance: Instance, cards: Iterable[_Card], path: Path) -> tuple[NDAr
 
 def _check_served(instance: Instance, placed: dict[int, int], cover: NDArray[np.bool_], path: Path) -> None:
     for position, row in sorted(placed.items()):
-        if (unserved := cover[position] < instance.matrix[row]).any():
-            wavelength, station = instance.wavelengths[row], instance.stations[unserved.argmax()]
+        unserved = cover[position] < instance.matrix[row]
+        if unserved.any():
+            wavelength = instance.wavelengths[row]
+            station = instance.stations[unserved.argmax()]
             raise WrongSolution(f"{path}: wavelength {wavelength} has no card at station {station}")

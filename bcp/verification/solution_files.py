@@ -5,7 +5,9 @@ import re
 from decimal import Decimal
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from numpy.typing import ArrayLike
 
 from bcp.equipment.card_table import read_card_table
 from bcp.equipment.pins import Pins, checked_pins, pin_pairs
@@ -101,7 +103,7 @@ def check_file(
     return check(instance) if plan.has_a_work_order else check_either_reading(instance, check)
 
 
-def _check_solution(instance: Instance, text: str, fields: dict[str, Any] | None, path: Path) -> Money:
+def _check_solution(instance: Instance, text: str, fields: dict[str, object] | None, path: Path) -> Money:
     """Checks a solution with the paper's cards, and returns its cost."""
     if fields is None and "card_size" in text[:4096].lower():
         return check_csv_plan(instance, text, path)
@@ -114,7 +116,7 @@ def _check_solution(instance: Instance, text: str, fields: dict[str, Any] | None
     return cost
 
 
-def _checked_order(instance: Instance, order: Any, place: str) -> list[int]:
+def _checked_order(instance: Instance, order: ArrayLike, place: str) -> list[int]:
     try:
         return list(map(int, instance.checked_order(order)))
     except InputError as error:
@@ -129,14 +131,16 @@ def _check_text(instance: Instance, text: str, path: Path) -> tuple[list[int], M
             f"{_for_equipment()}"
         )
     total = _COST_LINE.search(text, heading.end())
-    if total is None or (stated := number(total[1])) is None:
+    stated = number(total[1]) if total else None
+    if total is None or stated is None:
         raise InputError(f"{path}: there is no line 'Total cost: <number>' after the order")
     listed = text[heading.end() : total.start()]
     line = text.count("\n", 0, total.start() - len(listed.lstrip())) + 1
     entries = re.findall(r'[^\s;,"]+', listed)
-    if stray := next((entry for entry in entries if whole_number(entry) is None), None):
+    stray = next((entry for entry in entries if whole_number(entry) is None), None)
+    if stray:
         raise InputError(f"{path}, line {line}: {stray[:40]!r} in the order is not a row number")
-    order = _checked_order(instance, list(map(whole_number, entries)), f"{path}, line {line}")
+    order = _checked_order(instance, [whole_number(entry) or 0 for entry in entries], f"{path}, line {line}")
 
     grid = split_text(text[: heading.start()], str(path))
     rows = [row for row in grid.rows if row.filled and number(row.filled[0]) is not None]
@@ -155,22 +159,24 @@ def _for_equipment() -> str:
     return f"A plan for a table of cards needs {option('equipment')}."
 
 
-def _parse_json(text: str, path: Path) -> dict[str, Any]:
+def _parse_json(text: str, path: Path) -> dict[str, object]:
     try:
         return dict(json.loads(text, parse_float=lambda digits: number(digits)))
     except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: broken JSON: {error.msg}") from None
-    except (ValueError, RecursionError):
-        raise InputError(f"{path}: broken JSON: a number is too long or the nesting too deep") from None
+        raise InputError(f"{path}, line {error.lineno}: broken JSON: {error.msg}") from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: broken JSON: a number is too long or the nesting too deep") from error
 
 
-def _check_json(instance: Instance, solution: dict[str, Any], path: Path) -> tuple[list[int], Money]:
-    if not isinstance(solution.get("order"), list) or type(solution.get("cost")) not in (int, Decimal):
+def _check_json(instance: Instance, solution: dict[str, object], path: Path) -> tuple[list[int], Money]:
+    stated_order = solution.get("order")
+    cost = solution.get("cost")
+    if not isinstance(stated_order, list) or not isinstance(cost, int | Decimal) or isinstance(cost, bool):
         raise InputError(f"{path}: a JSON solution needs a list 'order' and a number 'cost'. {_for_equipment()}")
-    order = _checked_order(instance, solution["order"], str(path))
+    order = _checked_order(instance, stated_order, str(path))
     named = [instance.wavelengths[row] for row in order]
     if solution.get("wavelengths", named) != named:
         raise WrongSolution(f"{path}: 'wavelengths' does not list the instance's wavelengths as 'order' has them")
-    if "cards" in solution and solution["cost"] == evaluate(instance, order):
-        check_cards(instance, order, solution["cards"], solution["cost"], path)
-    return order, solution["cost"]
+    if "cards" in solution and cost == evaluate(instance, order):
+        check_cards(instance, order, solution["cards"], cost, path)
+    return order, cost
