@@ -12,7 +12,8 @@ from bcp.messages import counted, printable
 if TYPE_CHECKING:
     from bcp.equipment.assignment import Move
 
-_WIDTH, _LABEL = 100, 14
+_WIDTH = 100
+_LABEL = 14
 _NO_BREAK = "\0"  # stands for a space within one item while a list is wrapped; no printable name holds it
 
 
@@ -34,7 +35,8 @@ def _bound_line(result: "bcp.Result | bcp.Assignment", condition: str = "") -> s
 def _best_known(instance: "bcp.Instance", result: "bcp.Result") -> list[str]:
     from bcp import library
 
-    if (record := library.record_for(instance.fingerprint)) is None:
+    record = library.record_for(instance.fingerprint)
+    if record is None:
         return []
     distance = float(result.cost) / record.cost - 1
     ours = f"the cost is {abs(distance):.2%} {'above' if distance > 0 else 'BELOW'} it" if distance else "reached"
@@ -96,7 +98,8 @@ def describe_plan(plan: "bcp.Assignment") -> str:
         _wrapped("Channels", (f"{wavelength}={channel}" for wavelength, channel in plan.channels.items()), _LABEL),
     ]
     used = set(plan.channels.values())
-    if spare := [channel for channel in plan.grid if channel not in used]:
+    spare = [channel for channel in plan.grid if channel not in used]
+    if spare:
         lines.append(_wrapped("Spare", spare, _LABEL))
     sections = [lines, _work_order(plan), _stations(plan), _parts_table(plan), _purchase_note(plan)]
     return "\n\n".join("\n".join(section) for section in sections if section)
@@ -198,7 +201,8 @@ def _band(first: str, last: str) -> str:
 
 def _wrapped(label: str, items: Iterable[str], indent: int) -> str:
     text = ", ".join(printable(item).replace(" ", _NO_BREAK) for item in items)
-    first, others = f"{printable(label):<{indent - 1}} ", " " * indent
+    first = f"{printable(label):<{indent - 1}} "
+    others = " " * indent
     lines = textwrap.fill(
         text, _WIDTH, initial_indent=first, subsequent_indent=others, break_on_hyphens=False, break_long_words=False
     )
@@ -210,10 +214,12 @@ def _stations(plan: "bcp.Assignment") -> list[str]:
         station: [f"{card.card} ({_band(card.first, card.last)})" for card in its_cards]
         for station, its_cards in groupby(plan.cards, key=lambda card: card.station)
     }
-    indent, lines = min(max(_LABEL, *(len(name) + 2 for name in plan.instance.stations)), 30), []
+    indent = min(max(_LABEL, *(len(name) + 2 for name in plan.instance.stations)), 30)
+    lines = []
     for station, passed in plan.passed_through.items():
         lines.append(_wrapped(station, cards.get(station, ["no cards"]), indent))
-        if items := [f"{wavelength} on {plan.channels[wavelength]}" for wavelength in passed]:
+        items = [f"{wavelength} on {plan.channels[wavelength]}" for wavelength in passed]
+        if items:
             lines.append(_wrapped("", [f"patch through: {items[0]}", *items[1:]], indent))
     return lines
 

@@ -22,13 +22,16 @@ from bcp.harness import card_sizes
 from bcp.messages import counted, printable
 
 FIGURE_FORMATS = ("svg", "png", "pdf")
-_MOST_NAMES, _SAMPLE_OF_NAMES = 100, 16
+_MOST_NAMES = 100
+_SAMPLE_OF_NAMES = 16
 _MOST_CHANNEL_NAMES = 200  # a plan's picture grows up to here, so that each channel keeps its name
-_MOST_OUTLINES, _MOST_PIXELS = 2000, 1024
+_MOST_OUTLINES = 2000
+_MOST_PIXELS = 1024
 
 Colour = tuple[float, float, float, float]
 Colours = dict[str, Colour]  # by the name of a card
-_SPARE, _DEMAND = 1, 2
+_SPARE = 1
+_DEMAND = 2
 _SHADES = ListedColormap(["white", "#fbf3dc", "0.72"])
 _GAP_LINE: dict[str, Any] = {"color": "black", "linewidth": 1.4, "linestyle": (0, (4, 2))}
 _MOST_KINDS = 24  # in the legend and beside the grid
@@ -82,13 +85,14 @@ def _colour(index: int) -> Colour:
 
 
 def _card_key(name: str, colour: Colour) -> Patch:
-    """For the legend."""
+    """Returns a card's entry in the legend."""
     return Patch(fill=False, edgecolor=colour, linewidth=2, label=literal(name[:30]))
 
 
 def _draw_order(axes: Axes, instance: bcp.Instance, order: Sequence[int], title: str) -> set[int]:
     """Returns the card sizes used."""
-    order, sizes = list(order), card_sizes(instance, order)
+    order = list(order)
+    sizes = card_sizes(instance, order)
     used = set(np.flatnonzero(np.bincount(sizes.ravel())).tolist()) - {0}
     colours = {size: _colour(size.bit_length() - 1) for size in used}
     _draw_cards(axes, _DEMAND * instance.matrix[order], sizes, sizes, colours)
@@ -100,11 +104,14 @@ def _draw_order(axes: Axes, instance: bcp.Instance, order: Sequence[int], title:
 def _draw_cards(
     axes: Axes, cells: NDArray[np.uint8], sizes: NDArray[np.int16], kinds: NDArray[np.int16], colours: dict[int, Colour]
 ) -> None:
-    """`cells` has a shade for each position and station. `sizes` and `kinds` are by station and position: they
-    describe the card that starts there, if the size is not 0. `colours` is by kind.
+    """Draws the demands, and the cards over them.
+
+    `cells` has a shade for each position and station. `sizes` and `kinds` are by station and position: they describe
+    the card that starts there, if the size is not 0. `colours` is by kind.
     """
     n, m = sizes.shape
-    stations, positions = slice(None, None, -(-n // _MOST_PIXELS)), slice(None, None, -(-m // _MOST_PIXELS))
+    stations = slice(None, None, -(-n // _MOST_PIXELS))
+    positions = slice(None, None, -(-m // _MOST_PIXELS))
     pixels = _SHADES(cells[positions, stations], bytes=True)
     if np.count_nonzero(sizes) <= _MOST_OUTLINES and n <= _MOST_NAMES:
         starts = np.argwhere(sizes)
@@ -116,7 +123,9 @@ def _draw_cards(
         )
         axes.add_collection(outlines)
     else:  # outlines would be thinner than a pixel, so each cell gets the colour of the card over it
-        sizes, kinds, everywhere = sizes[stations], kinds[stations], np.arange(m, dtype=np.int16)
+        sizes = sizes[stations]
+        kinds = kinds[stations]
+        everywhere = np.arange(m, dtype=np.int16)
         last_start = np.maximum.accumulate(np.where(sizes > 0, everywhere, 0), axis=1)
         covered = (everywhere < last_start + np.take_along_axis(sizes, last_start, axis=1)).T[positions]
         kind_over = np.take_along_axis(kinds, last_start, axis=1).T[positions]
@@ -126,7 +135,7 @@ def _draw_cards(
 
 
 def _label_ticks(axes: Axes, columns: Sequence[str], rows: Sequence[str], most_rows: int = _MOST_NAMES) -> None:
-    """With a sample of the names, if there is no room for all."""
+    """Names the rows and columns, or a sample of them if there is no room for all."""
     for axis, names in ((axes.xaxis, [name[:24] for name in columns]), (axes.yaxis, rows)):
         fit = len(names) <= (most_rows if axis is axes.yaxis else _MOST_NAMES // 2)
         step = 1 if fit else -(-len(names) // _SAMPLE_OF_NAMES)
@@ -181,7 +190,7 @@ def _marked_wavelengths(plan: bcp.Assignment) -> list[tuple[list[str], _Mark]]:
 
 
 def _row_labels(plan: bcp.Assignment, as_given: bool) -> list[str]:
-    """By position: the channel, and before it the circuits on it, or else its wavelength."""
+    """Labels each position with its channel, and before that with the circuits on it, or else its wavelength."""
     labels = {channel: channel for channel in plan.grid}
     moves = {move.wavelength: move for move in plan.moves}
     for wavelength, channel in (plan.given if as_given else plan).channels.items():
@@ -215,7 +224,10 @@ def _rule_rows(panels: list[Axes], plan: bcp.Assignment, positions: dict[str, in
 
 
 def _box(column: float, first: int, last: int) -> list[tuple[float, float]]:
-    left, right, top, bottom = column - 0.38, column + 0.38, first - 0.38, last + 0.38
+    left = column - 0.38
+    right = column + 0.38
+    top = first - 0.38
+    bottom = last + 0.38
     return [(left, top), (right, top), (right, bottom), (left, bottom)]
 
 
@@ -223,7 +235,8 @@ def _draw_bands(axes: Axes, plan: bcp.Assignment, positions: dict[str, int], col
     """A column for each kind of card, and more for one whose bands overlap."""
     names: list[str] = []  # by column
     for name in list(colours)[:_MOST_KINDS]:
-        boxes, taken_to = [], [-1] * _MOST_SHIFTS
+        boxes = []
+        taken_to = [-1] * _MOST_SHIFTS
         for first, last in sorted((positions[a], positions[b]) for kind, a, b in plan.bands if kind == name):
             shift = next((shift for shift, end in enumerate(taken_to) if end < first), _MOST_SHIFTS - 1)
             taken_to[shift] = last
@@ -249,7 +262,8 @@ def _draw_assignment(
     sizes, kinds = np.zeros((2, instance.n, len(plan.grid)), dtype=np.int16)
     for card in shown.cards:
         start = columns[card.station], positions[card.first]
-        sizes[start], kinds[start] = card.size, kind_of[card.card]
+        sizes[start] = card.size
+        kinds[start] = kind_of[card.card]
     _draw_cards(axes, cells, sizes, kinds, dict(enumerate(colours.values())))
     if as_given:
         for station, channel in plan.given.uncovered[:_MOST_OUTLINES]:
