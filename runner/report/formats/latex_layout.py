@@ -91,7 +91,7 @@ class Layout:
             self._widths[column] = max(*map(width_of, words), self._cell_widths[column])
 
     def _wrap_texts(self, columns: list[int], room: float) -> None:
-        least = {column: _NARROWEST_TEXT for column in columns if not self._numeric[column]}
+        least = {column: float(_NARROWEST_TEXT) for column in columns if not self._numeric[column]}
         self._narrow(least, self.width(columns) - room)
 
     def _break_headings(self, columns: list[int]) -> None:

@@ -162,7 +162,7 @@ def _command(character: str) -> str | None:
         return _COMMANDS.get(character, character)
     if "\N{GREEK SMALL LETTER ALPHA}" <= character <= "\N{GREEK SMALL LETTER OMEGA}":
         return f"$\\{unicodedata.name(character).split()[-1].lower().replace('lamda', 'lambda')}$"
-    base, *marks = unicodedata.normalize("NFD", character)
+    base, *marks = list(unicodedata.normalize("NFD", character))
     if marks:
         return _accented(base, marks)
     # Such as a superscript, a thin space, or two letters in one.
