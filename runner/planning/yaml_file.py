@@ -1,16 +1,18 @@
 """A YAML file as plain values, with the line of each, read as people write it."""
 
 import re
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from bcp import InputError
+from bcp import DataWarning, InputError
 from bcp.formats import read_text
 from bcp.messages import valid_text
 from bcp.validation import OptionError, Place
+from runner.planning.anchors import anchor_holders
 
 MAX_BYTES = 2**20
 MAX_VALUES = 100_000  # with every alias expanded
@@ -38,6 +40,15 @@ class YamlFile:
             raise InputError(f"{path}: not valid YAML: {str(error).splitlines()[0]}") from None
         self.content = self._document(root, _scalar)
         self.as_written = self._document(root, _written)  # the same, with numbers and switches as their text
+        for key, is_used in anchor_holders(root, self._text).items():
+            self._leave_out_holder(valid_text(key), is_used)
+
+    def _leave_out_holder(self, key: str, is_used: bool) -> None:
+        del self.content[key]
+        del self.as_written[key]
+        if not is_used:
+            cause = "no alias uses its anchor, so it has no effect. Merge it into an entry with `<<: *ANCHOR`."
+            warnings.warn(str(self.locate(OptionError((key,), cause))), DataWarning, stacklevel=2)
 
     def _document(self, root: yaml.Node | None, read_scalar: Callable[[yaml.ScalarNode], object]) -> Any:
         self._values = 0

@@ -82,6 +82,9 @@ BOMB = "a: &a [x,x,x,x,x,x,x,x,x]\n" + "".join(
             "comparisons: {T: [gvsn]}",
             "comparisons.T: no algorithm is labelled 'gvsn'. Did you mean 'gvns'?",
         ),
+        ("trials: 3", "trails: &many 3", "trails: unknown key. Did you mean 'trials'?"),
+        ("trials: 3", "trials: &many 3\nrepeats: *many", "line 4: repeats: unknown key"),
+        ("trials: 3", "shared: {a: &a 1, b: 2}", "shared: unknown key"),
         ("trials: 3", "trials: [3", "not valid YAML"),
         ("trials: 3", BOMB, "with its aliases expanded"),
         ("trials: 3", "a: &a [*a]", "with its aliases expanded"),
@@ -193,3 +196,19 @@ def test_an_option_is_named_as_the_caller_gives_it(write, tmp_path):
     assert "with `costs: [1000, 1900, 3610]`." in cli("run", config).stderr
     with pytest.raises(bcp.InputError, match=r"with costs=\[1000, 1900, 3610\]"):
         bcp.read(tmp_path / "net.csv")
+
+
+@pytest.mark.parametrize(
+    "holder",
+    [
+        "defaults: &short\n  max_evaluations: 2000",
+        "x-limits:\n  short: &short {max_evaluations: 2000}\n  long: &long {max_evaluations: 9000}",
+        ".anchors: [&short {max_evaluations: 2000}]",
+    ],
+)
+def test_a_key_of_ones_own_may_hold_anchors(write, holder):
+    (gvns,) = make_plan(write(f"{holder}\n{GOOD}    <<: *short\n")).algorithms
+    assert gvns.budget.max_evaluations == 2000
+    with pytest.warns(bcp.DataWarning, match="line 1: .*no alias uses its anchor"):
+        (gvns,) = make_plan(write(f"{holder}\n{GOOD}")).algorithms
+    assert gvns.budget.max_evaluations is None
