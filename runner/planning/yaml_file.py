@@ -16,6 +16,7 @@ from runner.planning.anchors import anchor_holders
 
 MAX_BYTES = 2**20
 MAX_VALUES = 100_000  # with every alias expanded
+MAX_CHARACTERS = 4 * MAX_BYTES  # of all keys and values, with every alias expanded
 _MAX_DEPTH = 32
 _SWITCHES = ("stations_in_rows", "published", "per_instance")
 _DECIMAL_COMMA = re.compile(r"0,\d+|\d+,(\d{1,2}|\d{4,})")
@@ -52,6 +53,7 @@ class YamlFile:
 
     def _document(self, root: yaml.Node | None, read_scalar: Callable[[yaml.ScalarNode], object]) -> Any:
         self._values = 0
+        self._characters = 0
         self._read_scalar = read_scalar
         return None if root is None else self._value(root, ())
 
@@ -64,8 +66,10 @@ class YamlFile:
     def _value(self, node: yaml.Node, place: Place) -> Any:
         self._lines.setdefault(place, node.start_mark.line + 1)
         self._values += 1
-        if self._values > MAX_VALUES or len(place) > _MAX_DEPTH:
-            limits = f"{MAX_VALUES:,} values or {_MAX_DEPTH} levels"
+        if isinstance(node, yaml.ScalarNode):
+            self._characters += len(node.value)
+        if self._values > MAX_VALUES or self._characters > MAX_CHARACTERS or len(place) > _MAX_DEPTH:
+            limits = f"{MAX_VALUES:,} values, {MAX_CHARACTERS:,} characters or {_MAX_DEPTH} levels"
             raise InputError(f"{self.path}: with its aliases expanded, the file is over the limit of {limits}")
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, place)
@@ -82,6 +86,7 @@ class YamlFile:
         own: dict[str, Any] = {}
         for key, value in node.value:
             name = valid_text(key.value) if isinstance(key, yaml.ScalarNode) else "?"
+            self._characters += len(name)
             self._lines[*place, name] = key.start_mark.line + 1
             if name in own or name == "?":
                 raise self.locate(OptionError((*place, name), "this key is given twice, or is not a plain word"))

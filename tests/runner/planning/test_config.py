@@ -212,3 +212,12 @@ def test_a_key_of_ones_own_may_hold_anchors(write, holder):
     with pytest.warns(bcp.DataWarning, match="line 1: .*no alias uses its anchor"):
         (gvns,) = make_plan(write(f"{holder}\n{GOOD}")).algorithms
     assert gvns.budget.max_evaluations is None
+
+
+@pytest.mark.parametrize(
+    ("copies", "message"), [(500, "a label would have 500,506 characters"), (5000, "4,194,304 characters")]
+)
+def test_a_huge_label_made_of_aliases_is_refused(write, copies, message):
+    sweep = f"sweep: {{x: [[&a {'a' * 1000}{', *a' * (copies - 1)}]]}}"
+    with pytest.raises(bcp.InputError, match=message):
+        make_plan(write(GOOD.replace("k_max: 0.2", sweep)))
