@@ -12,7 +12,7 @@ from typing import Any
 
 from bcp import DataWarning
 from bcp.harness import named
-from bcp.messages import suggest
+from bcp.messages import listed, suggest
 from bcp.validation import OptionError
 from runner.planning.as_typed import History
 from runner.planning.config import (
@@ -27,7 +27,7 @@ from runner.planning.config import (
 )
 from runner.planning.job import PlannedAlgorithm
 from runner.planning.sweeps import Variant, sweep_variants
-from runner.programs.command import checked_values, fill, placeholders
+from runner.programs.command import checked_values, fill, placeholders, words_for_a_shell
 from runner.programs.program_files import find_files, program_fingerprint
 from runner.results.definitions.identity import PROGRAM
 from runner.results.storage.stored_code import Code
@@ -98,7 +98,19 @@ def _expand(key: str, settings: Any, given: object, config: Config, sources: _So
             if error.place and error.place[0] in variant.swept:
                 raise error.within("sweep") from None
             raise
+    _warn_of_shell_syntax(key, algorithms)
     return algorithms
+
+
+def _warn_of_shell_syntax(key: str, algorithms: list[PlannedAlgorithm]) -> None:
+    commands = [algorithm.parameters["command"] for algorithm in algorithms if algorithm.is_program]
+    words = dict.fromkeys(repr(word) for command in commands for word in words_for_a_shell(command))
+    if words:
+        message = (
+            f"no shell reads the command of {key}, so the program gets {listed(list(words), 3)} as it is written. "
+            """To use a shell, name one: [sh, -c, './solver < "$0"', "{instance}"]."""
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)
 
 
 def _entry(settings: dict[str, Any]) -> AlgorithmEntry:

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Mapping
+from itertools import pairwise
+from pathlib import PureWindowsPath
 from typing import Any
 
 from bcp.messages import suggest
@@ -12,10 +14,25 @@ from runner.results.definitions.identity import AS_TYPED
 _PLACEHOLDER = re.compile(r"\{\{(\w+)\}\}|\{(\w+)\}")  # doubled braces stand for single ones
 _ALWAYS_OURS = {"instance", "seed"}
 _OURS_UNLESS_GIVEN = {"scratch", "m", "n", "cores"}
+# A redirection, a pipe, a separator of commands, or a word that begins with a variable or a command's output.
+_SHELL_SYNTAX = re.compile(r"[12&]?>>?&?[^\s<>=]*|<[^\s<>=]*|\|\|?|&&?|;|\$[A-Za-z_]\w*(/\S*)?|\$\(.+\)|`.+`|~/\S*")
+_SHELLS_OF_WINDOWS = {"cmd", "powershell", "pwsh"}  # they read all their arguments
+_BEFORE_A_SCRIPT = re.compile(r"-[a-z]*c")  # as in `sh -c` and `bash -ec`
 
 
 def placeholders(command: list[str]) -> set[str]:
     return {match[2] for word in command for match in _PLACEHOLDER.finditer(word) if match[2]}
+
+
+def words_for_a_shell(command: list[str]) -> list[str]:
+    """Find the arguments that only a shell would understand. The program gets them as they are."""
+    if PureWindowsPath(command[0]).stem.lower() in _SHELLS_OF_WINDOWS:
+        return []
+    return [
+        word
+        for before, word in pairwise(command)
+        if _SHELL_SYNTAX.fullmatch(word) and not _BEFORE_A_SCRIPT.fullmatch(before)
+    ]
 
 
 def fill(word: str, values: dict[str, str]) -> str:

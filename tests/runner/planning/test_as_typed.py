@@ -150,3 +150,21 @@ def test_a_label_drops_the_noise_of_rounding_and_its_value_stays_exact(tmp_path)
     assert [one.label for one in close.algorithms] == [f"mine alpha={alpha}" for alpha in (0.3, 0.1 + 0.2, 1 / 3)]
     as_an_earlier_release_stored_it(plan)
     assert from_python(tmp_path, sweep={"alpha": alphas}).algorithms[2].label == "mine alpha=0.30000000000000004"
+
+
+@pytest.mark.parametrize("word", ["<", "<{instance}", ">", ">>log.txt", "2>&1", "|", "&&", ";", "$HOME/x", "$(nproc)"])
+def test_what_only_a_shell_would_understand_gets_a_warning(tmp_path, word):
+    with pytest.warns(bcp.DataWarning, match="no shell reads the command of mine") as caught:
+        from_yaml(tmp_path, f'command: [sh, "{word}", "{{x}}"], sweep: {{x: [1, 2]}}')
+    (warning,) = caught
+    assert repr(word) in str(warning.message)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "command",
+    [["sh", "-c", 'cat < "$0"', "{instance}"], ["sh", "-c", "$SOLVER"], ["sh", "--rule=a<b", "<=", "<none>", "$5"]],
+)
+def test_a_script_for_a_shell_and_ordinary_words_get_none(tmp_path, command):
+    (mine,) = from_yaml(tmp_path, f"command: {json.dumps(command)}").algorithms
+    assert mine.parameters["command"] == command
