@@ -1,17 +1,21 @@
 """From a config's `instances` to instances: library names and patterns, files and folders."""
 
 import glob
+import math
 import warnings
+from collections import defaultdict
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import yaml
+
 import bcp
 from bcp import library
 from bcp.formats import INSTANCE_SUFFIXES, parse_costs, price
 from bcp.library import DownloadFailed
-from bcp.messages import as_key, options_spelt
+from bcp.messages import as_key, listed, options_spelt
 from bcp.validation import OptionError, Place
 from runner.planning.config import Config, FileSource, LibrarySource
 
@@ -30,9 +34,14 @@ class _FromLibrary(NamedTuple):
     costs: list[Any] | None = None
 
 
+class _FromFile(NamedTuple):
+    instance: bcp.Instance
+    path: Path
+
+
 def select_instances(config: Config, folder: Path) -> Selection:
     """Paths are relative to `folder`, the config's."""
-    wanted: list[_FromLibrary | bcp.Instance] = []
+    wanted: list[_FromLibrary | _FromFile | bcp.Instance] = []
     common_costs = _costs(config.costs, ("costs",))
     for index, source in enumerate(config.instances):
         try:
@@ -60,11 +69,34 @@ def select_instances(config: Config, folder: Path) -> Selection:
 
     by_entry = dict(zip(entries, loaded, strict=True))
     instances: dict[str, bcp.Instance] = {}
+    files: dict[str, list[Path]] = defaultdict(list)  # by the name of their instance
     for item in wanted:
-        instance = _priced(by_entry[item.entry], item.costs) if isinstance(item, _FromLibrary) else item
+        if isinstance(item, _FromLibrary):
+            instance = _priced(by_entry[item.entry], item.costs)
+        elif isinstance(item, _FromFile):
+            instance = item.instance
+            files[instance.name].append(item.path)
+        else:
+            instance = item
         if instances.setdefault(instance.name, instance).fingerprint != instance.fingerprint:
-            raise OptionError(("instances",), f"two different instances are named {instance.name!r}; give one a `name`")
+            raise OptionError(("instances",), _name_clash(instance.name, files[instance.name], folder))
     return Selection(list(instances.values()), optima, cause)
+
+
+def _name_clash(name: str, files: list[Path], folder: Path) -> str:
+    """Show how to name the instances. Names that we made up would change, and seeds with them, as files are added."""
+    fact = f"two different instances are named {name!r}"
+    if not files:
+        return f"{fact}; give one another `name`, as in bcp.Instance(matrix, costs, name=...)"
+    paths = [(file.relative_to(folder) if file.is_relative_to(folder) else file).as_posix() for file in files]
+    entry = {"path": paths[-1], "name": f"{name}-2"}
+    example = yaml.safe_dump(
+        entry, default_flow_style=True, sort_keys=False, allow_unicode=True, width=math.inf
+    ).strip()
+    return (
+        f"{fact} (from {listed(list(dict.fromkeys(paths)), 3)}). "
+        f"List a file by itself to give it a `name` of its own: {example}"
+    )
 
 
 def _priced(instance: bcp.Instance, costs: list[Any] | None) -> bcp.Instance:
@@ -93,7 +125,9 @@ def _costs(given: Any, place: Place) -> list[Any] | None:
     return costs
 
 
-def _expand(source: Any, folder: Path, common_costs: list[Any] | None) -> list[_FromLibrary] | list[bcp.Instance]:
+def _expand(
+    source: Any, folder: Path, common_costs: list[Any] | None
+) -> list[_FromLibrary] | list[_FromFile] | list[bcp.Instance]:
     if isinstance(source, bcp.Instance):
         _check_storable(source, source.name)
         return [source]
@@ -108,7 +142,7 @@ def _expand(source: Any, folder: Path, common_costs: list[Any] | None) -> list[_
     if options.name and len(paths) > 1:
         raise OptionError(("name",), f"one name cannot serve {len(paths)} files")
     costs = _costs(options.costs, ("costs",)) or common_costs
-    return [_read(path, options, costs) for path in paths]
+    return [_FromFile(_read(path, options, costs), path) for path in paths]
 
 
 def _paths(pattern: str, folder: Path) -> list[Path]:

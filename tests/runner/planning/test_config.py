@@ -221,3 +221,13 @@ def test_a_huge_label_made_of_aliases_is_refused(write, copies, message):
     sweep = f"sweep: {{x: [[&a {'a' * 1000}{', *a' * (copies - 1)}]]}}"
     with pytest.raises(bcp.InputError, match=message):
         make_plan(write(GOOD.replace("k_max: 0.2", sweep)))
+
+
+def test_files_of_one_name_in_two_folders_get_advice_that_works(write, tmp_path):
+    (tmp_path / "2027, north").mkdir()
+    (tmp_path / "2027, north/net.csv").write_text("A,B\n1,0\n1,1\n")
+    with pytest.raises(bcp.InputError, match=r"named 'net' \(from net.csv, 2027, north/net.csv\)") as caught:
+        make_plan(write(GOOD.replace("net.csv", "net.csv, '*/net.csv'")))
+    advice = str(caught.value).partition("of its own: ")[2]
+    plan = make_plan(write(GOOD.replace("net.csv", f"net.csv, {advice}")))
+    assert [(instance.name, instance.m) for instance in plan.instances] == [("net", 3), ("net-2", 2)]
