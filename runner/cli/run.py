@@ -17,6 +17,7 @@ from runner.terminal import shell_line, tell, terminal_width
 
 if TYPE_CHECKING:
     from runner.planning.plan import Plan
+    from runner.planning.time_limits import AllowedTime
     from runner.running.experiment import RunOptions
 
 _LINES_AFTER_THE_TABLES = 5  # what the run says last, and the prompt
@@ -44,7 +45,9 @@ def run(
             envvar="RAY_ADDRESS", help="Join the Ray cluster at HOST:PORT or auto, or use this Slurm job: slurm."
         ),
     ] = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the plan and stop.")] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Print the plan and the time that its limits add up to, and stop.")
+    ] = False,
     check: Annotated[
         bool, typer.Option("--check", help="Try one trial of each label, show its output, and store nothing.")
     ] = False,
@@ -148,6 +151,7 @@ def _command_line(config: str, out: str | None, trials: int | None, options: "Ru
 
 
 def _print_plan(plan: "Plan", options: "RunOptions") -> None:
+    from runner.planning.time_limits import allowed_time
     from runner.running.experiment import open_folder
 
     names = [instance.name for instance in plan.instances]
@@ -167,7 +171,33 @@ def _print_plan(plan: "Plan", options: "RunOptions") -> None:
         whole, in_part = opened.withdrawal.labels, [f"the disturbed of {label}" for label in opened.withdrawal.trials]
         lines.append(f"Set aside    {', '.join([*whole, *in_part])}")
     lines.append(f"Trials       {plan.size:,}, of which {opened.missing.sum():,} are still to run")
+    if opened.missing.any():
+        lines.append(f"Time         {_time_text(allowed_time(plan, opened.missing), options)}")
     print("\n".join(map(printable, lines)))
+
+
+def _time_text(allowed: "AllowedTime", options: "RunOptions") -> str:
+    from runner.processes.cpus import usable_cores
+
+    if not allowed.seconds:
+        return "unknown, as none of these trials has a time limit"
+    text = f"their time limits add up to {_duration(allowed.seconds)}"
+    cores = options.workers  # how many a cluster has is not known before it is joined
+    if not options.address:
+        cores = min(options.workers or usable_cores(), usable_cores())
+    if cores and cores > 1:
+        shared = min(allowed.seconds, max(allowed.core_seconds / cores, allowed.longest_trial))
+        text += f", or about {_duration(shared)} on {cores:,} cores"
+    if allowed.unlimited_trials:
+        text += f"; that leaves out {counted(allowed.unlimited_trials, 'trial')} with no time limit"
+    return text
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.3g} s"
+    rounder = f"{seconds / 60:.1f} min" if seconds < 3600 else f"{seconds / 3600:,.1f} h"
+    return f"{seconds:,.0f} s ({rounder})"
 
 
 def _print_tables(plan: "Plan") -> None:

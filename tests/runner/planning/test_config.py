@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bcp
+from bcp.limits import DEFAULT_SECONDS
 from runner.planning.config import shipped_configs
 from runner.planning.plan import make_plan
 from tests.support import cli
@@ -231,3 +232,24 @@ def test_files_of_one_name_in_two_folders_get_advice_that_works(write, tmp_path)
     advice = str(caught.value).partition("of its own: ")[2]
     plan = make_plan(write(GOOD.replace("net.csv", f"net.csv, {advice}")))
     assert [(instance.name, instance.m) for instance in plan.instances] == [("net", 3), ("net-2", 2)]
+
+
+TIMED = GOOD + "  sa: {time_limit: 10 * m * n}\n  mine: {command: [sh], time_limit: 8, grace: 2, cores: 2, trials: 1}\n"
+
+
+def test_a_dry_run_adds_up_the_time_limits(write, tmp_path):
+    def planned(config, *options):
+        return cli("run", write(config), "--dry-run", "--out", tmp_path / "out", *options).stdout
+
+    # Three trials of 90 s, and one of 10 s that takes two cores.
+    assert "add up to 280 s (4.7 min); that leaves out 3 trials with no time" in planned(TIMED, "--workers", 1)
+    assert "or about 145 s (2.4 min) on 2 cores" in planned(TIMED, "--address", "auto", "--workers", 2)
+    assert "or about 90 s on 99 cores" in planned(TIMED, "--address", "auto", "--workers", 99)
+    assert "none of these trials has a time limit" in planned(GOOD)
+    assert f"add up to {3 * DEFAULT_SECONDS['exact']:g}" in planned(GOOD + "  exact:\n")
+
+
+def test_a_dry_run_counts_only_the_time_of_the_missing_trials(write, tmp_path, without_ray):
+    arguments = "run", write(GOOD + "    time_limit: 7\n"), "--out", tmp_path / "out"
+    assert cli(*arguments, "--trials", 1).exit_code == 0
+    assert "add up to 14 s" in cli(*arguments, "--dry-run").stdout
