@@ -16,6 +16,7 @@ from runner.running.interrupts import polite_interrupt
 from runner.terminal import shell_line, tell, terminal_width
 
 if TYPE_CHECKING:
+    from runner.planning.job import PlannedAlgorithm
     from runner.planning.plan import Plan
     from runner.planning.time_limits import AllowedTime
     from runner.running.experiment import RunOptions
@@ -161,10 +162,7 @@ def _print_plan(plan: "Plan", options: "RunOptions") -> None:
         f"Instances    {len(names):,}: {', '.join(names if len(names) <= 16 else [*names[:4], '...', names[-1]])}",
     ]
     for algorithm in plan.algorithms:
-        settings = algorithm.definition | {"evaluator": algorithm.evaluator, "trials": algorithm.trials}
-        lines.append(
-            f"Algorithm    {algorithm.label}: {', '.join(f'{key}={value}' for key, value in settings.items() if value)}"
-        )
+        lines.append(f"Algorithm    {algorithm.label}: {_settings_text(algorithm)}")
     lines += [f"Comparison   {title}: {', '.join(one['algorithms'])}" for title, one in plan.comparisons.items()]
     opened, _ = open_folder(plan, options, interrupted=lambda: False)
     if opened.withdrawal:
@@ -174,6 +172,18 @@ def _print_plan(plan: "Plan", options: "RunOptions") -> None:
     if opened.missing.any():
         lines.append(f"Time         {_time_text(allowed_time(plan, opened.missing), options)}")
     print("\n".join(map(printable, lines)))
+
+
+def _settings_text(algorithm: "PlannedAlgorithm") -> str:
+    from runner.results.definitions.identity import AS_TYPED
+
+    settings = algorithm.definition | {"evaluator": algorithm.evaluator, "trials": algorithm.trials}
+    as_typed = settings.pop(AS_TYPED, {})
+    if algorithm.is_program:
+        settings |= as_typed
+    if not algorithm.cooperative:
+        del settings["cooperative"]
+    return ", ".join(f"{key}={value}" for key, value in settings.items() if value is not None)
 
 
 def _time_text(allowed: "AllowedTime", options: "RunOptions") -> str:

@@ -253,3 +253,8 @@ def test_a_dry_run_counts_only_the_time_of_the_missing_trials(write, tmp_path, w
     arguments = "run", write(GOOD + "    time_limit: 7\n"), "--out", tmp_path / "out"
     assert cli(*arguments, "--trials", 1).exit_code == 0
     assert "add up to 14 s" in cli(*arguments, "--dry-run").stdout
+
+
+def test_a_dry_run_shows_parameters_as_they_were_typed(write, tmp_path):
+    config = write(GOOD + '  mine: {command: [sh, "{a}", "{b}", "{c}"], a: no, b: 1.10, c: 0}\n')
+    assert "a=no, b=1.10, c=0, evaluator=" in cli("run", config, "--dry-run", "--out", tmp_path / "out").stdout
