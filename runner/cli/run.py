@@ -12,7 +12,7 @@ import bcp
 from bcp.messages import counted, listed, printable, suggest
 from runner.cli.console import FAILED, INTERRUPTED
 from runner.cli.trials import check as check_labels
-from runner.running.interrupts import polite_interrupt
+from runner.running.interrupts import abandoned_on_interrupt, polite_interrupt
 from runner.terminal import shell_line, tell, terminal_width
 
 if TYPE_CHECKING:
@@ -91,22 +91,24 @@ def run(
     tell(f"{plan.name}: {counted(plan.size, 'trial')} into {plan.place}")
     with polite_interrupt(announce=True) as interrupted, opened_place(plan, options):
         record = run_experiment(plan, options, interrupted)
-        _print_tables(plan)
-    report_command = shell_line("bcp", "report", str(plan.place))
-    more = f"For all tables and figures: {report_command} --out report.html"
+        is_cut_short = interrupted()
+        with abandoned_on_interrupt():
+            _print_tables(plan)
+    failures = record.failures if record else []
+    for failure in failures:
+        tell(f"error: {failure}")
     if record is None:
         tell("Every trial was already stored.")
-        tell(more, wrap=False)
-        return
-    for failure in record.failures:
-        tell(f"error: {failure}")
-    if record.trials:
+    elif record.trials:
         tell(f"Stored {counted(record.trials, 'trial')} in {record.seconds:,.1f} s.")
-        tell(more, wrap=False)
-    if interrupted() or record.failures:
+    if record is None or record.trials:
+        report_command = shell_line("bcp", "report", str(plan.place), "--out", "report.html")
+        tell(f"For all tables and figures: {report_command}", wrap=False)
+    if is_cut_short or failures:
         # The trials to redo have been set aside by now, so only what is missing is left to run.
         again = _command_line(config, out, trials, replace(options, redo=(), redo_disturbed=False))
-        tell(f"{'Interrupted' if interrupted() else 'Some trials failed'}. To continue, run: {again}", wrap=False)
+        tell(f"{'Interrupted' if is_cut_short else 'Some trials failed'}. To continue, run: {again}", wrap=False)
+    if interrupted() or failures:
         raise typer.Exit(INTERRUPTED if interrupted() else FAILED)
 
 

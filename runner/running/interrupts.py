@@ -4,6 +4,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from types import FrameType
 
 from runner.terminal import tell
 
@@ -35,3 +36,29 @@ def polite_interrupt(announce: bool = False) -> Iterator[Callable[[], bool]]:
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
+
+
+class _Abandoned(BaseException):
+    """Like KeyboardInterrupt, it passes through `except Exception`."""
+
+
+@contextmanager
+def abandoned_on_interrupt() -> Iterator[None]:
+    """Within `polite_interrupt`, leave this block at the first signal. It is for work that has nothing to keep."""
+
+    def handle(number: int, frame: FrameType | None) -> None:
+        polite[number](number, frame)
+        raise _Abandoned
+
+    polite: dict[int, Callable[[int, FrameType | None], object]] = {}
+    if threading.current_thread() is threading.main_thread():
+        numbers = [getattr(signal, name) for name in _SIGNALS if hasattr(signal, name)]
+        polite = {number: handler for number in numbers if callable(handler := signal.getsignal(number))}
+    with suppress(_Abandoned):
+        try:
+            for number in polite:
+                signal.signal(number, handle)
+            yield
+        finally:
+            for number, handler in polite.items():
+                signal.signal(number, handler)

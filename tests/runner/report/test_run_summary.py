@@ -1,9 +1,11 @@
 """A run ends on its summary, and leaves the rest to `bcp report`."""
 
 import re
+import signal
 
 import pytest
 
+import runner
 from bcp import library
 from runner.planning.config import shipped_configs
 from runner.report.build import build_report
@@ -69,3 +71,23 @@ def test_shipped_configs_print_the_papers_tables(tmp_path, without_ray, library_
             assert f"\n{title}" in f"\n{printed}"
         assert ("by instance" in printed) == ("by instance" in titles[0])
         assert "Set-up" not in printed
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_during_the_summary_ends_the_run_and_the_trials_stay(tmp_path, without_ray, monkeypatch, number):
+    def interrupted_report(*arguments, **options):
+        signal.raise_signal(number)
+        return build_report(*arguments, **options)
+
+    monkeypatch.setattr("runner.report.build.build_report", interrupted_report)
+    (tmp_path / "net.csv").write_text("A,B\n1,0\n1,1\n")
+    (tmp_path / "c.yaml").write_text("instances: net.csv\ncosts: [10, 19]\ntrials: 2\nalgorithms: [g0]\n")
+    handler = signal.getsignal(number)
+    for message in ("Stored 2 trials", "Every trial was already stored"):
+        done = cli("run", tmp_path / "c.yaml", "--out", tmp_path / "out")
+        assert done.exit_code == 130
+        assert done.stdout == ""
+        assert message in done.stderr
+        assert "To continue" not in done.stderr
+    assert len(runner.load_results(tmp_path / "out")) == 2
+    assert signal.getsignal(number) == handler
