@@ -5,7 +5,7 @@ from itertools import groupby
 from math import ceil
 from typing import NamedTuple
 
-from runner.report.formats.typesetting import Typesetter, joined, width_of
+from runner.report.formats.typesetting import Glyph, Typesetter, joined, width_of
 from runner.report.table import Cell, Table
 
 TEXT_WIDTH = 345  # points, in a one-column article
@@ -13,6 +13,7 @@ PAGE_LINES = 46  # of rows and notes, beside the caption and one line of heading
 _NARROWEST_TEXT = 60
 _NARROWEST_HEADING = 24
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_BREAKS_AFTER = {"-", "/", "=", "+"}
 _BOLD = 1.16  # how much wider bold figures are
 
 
@@ -210,15 +211,27 @@ class Layout:
         return rf"\textbf{{{text}}}" if cell.best else text
 
     def _fitted(self, text: str, width: float, anchor: str, alignment: str) -> str:
-        """The text, in a box of this width if it is wider. A word that is wider than the box may break anywhere."""
+        """The text, in a box of this width if it is wider."""
         if self._type.points(text) <= width:
             return self._type.latex(text)
-        words = [
-            joined(word) if width_of(word) <= width else r"\allowbreak{}".join(glyph.latex for glyph in word)
-            for word in self._type.words(text)
-        ]
+        words = [_breakable(word, width) for word in self._type.words(text)]
         box = rf"\parbox[{anchor}]{{{width * self.style.scale:.1f}pt}}"
         return rf"{box}{{{alignment}\strut {' '.join(words)}\strut}}"
+
+
+def _breakable(word: list[Glyph], width: float) -> str:
+    """Let a word that is wider than `width` break after its punctuation, and a piece that is still wider anywhere."""
+    if width_of(word) <= width:
+        return joined(word)
+    pieces: list[list[Glyph]] = [[]]
+    for glyph in word:
+        pieces[-1].append(glyph)
+        if glyph.latex in _BREAKS_AFTER:
+            pieces.append([])
+    parts = []
+    for piece in filter(None, pieces):
+        parts += [joined(piece)] if width_of(piece) <= width else [glyph.latex for glyph in piece]
+    return r"\allowbreak{}".join(parts)
 
 
 def _printed(figure: str) -> str:

@@ -170,3 +170,10 @@ def test_each_table_that_is_asked_for_is_written(tmp_path, kind):
 )
 def test_advice_is_left_out_and_the_fact_stays(note, for_a_paper):
     assert without_advice(note) == for_a_paper
+
+
+def test_a_long_name_breaks_at_its_hyphens(tmp_path):
+    words = ["search", "with", "rather", "long", "name"] * 4
+    store(tmp_path, {"-".join(words): {"i": [100]}})
+    latex = cli("report", tmp_path, "--format", "latex", "--table", "All algorithms").stdout
+    assert r"-\allowbreak{}".join(words) in latex
