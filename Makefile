@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test test-runs test-cluster test-slurm test-arm test-windows test-launcher test-object-store test-package lint docs bench bench-solver
+.PHONY: run test test-runs test-irace test-irace-4 test-cluster test-slurm test-arm test-windows test-launcher test-object-store test-package lint docs bench bench-solver
 
 run: .venv/installed
 	$(BIN)/bcp-run configs/quick.yaml
@@ -12,6 +12,15 @@ test: .venv/installed-dev
 
 test-runs: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m runs
+
+test-irace: .venv/installed-dev
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m irace
+
+# The same tests with conda-forge's irace, whose interface differs from that of Debian's 3.5.
+IRACE_4 ?= .venv/irace-4
+test-irace-4: .venv/installed-dev
+	test -d $(IRACE_4) || micromamba create --yes --quiet --prefix $(abspath $(IRACE_4)) --channel conda-forge 'r-irace>=4'
+	PATH="$(abspath $(IRACE_4))/bin:$$PATH" $(BIN)/pytest --numprocesses 2 --dist worksteal -m irace
 
 test-cluster: .venv/installed-dev
 	$(BIN)/pytest -m cluster --timeout 1800

@@ -61,7 +61,8 @@ def recording(plan: Plan) -> Iterator[tuple[Work, Recorder, Run]]:
         leave_out_listeners()
         options = {"include_dashboard": False, "object_store_memory": OBJECT_STORE_BYTES, "_temp_dir": str(home)}
         ray.init(address="local", logging_level=logging.ERROR, log_to_driver=False, **options)
-        with closing(Recorder(opened, Findings(plan, opened.manifest), record, lambda *_: None)) as recorder:
+        findings = Findings(plan, opened.manifest)
+        with closing(Recorder(opened, findings, record, lambda *_: None, plan.size, plan.size)) as recorder:
             yield Work(plan, opened.missing, opened.best, None, Caller.here()), recorder, record
         ray.shutdown()
 

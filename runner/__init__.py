@@ -10,7 +10,7 @@ from runner.errors import RunError
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["RunError", "load_failures", "load_instances", "load_results", "load_tables", "run"]
+__all__ = ["RunError", "load_failures", "load_instances", "load_results", "load_tables", "run", "tune"]
 
 # Runs share the private Ray, and planning imports the config's modules for a moment.
 _one_run_at_a_time = threading.RLock()
@@ -81,6 +81,48 @@ def run(
         labels = list(redo) if isinstance(redo, Iterable) and not isinstance(redo, str) else [redo]
         options = RunOptions(address, workers, accept_code_change, replay, labels, redo_disturbed, keep_ray=True)
         return api.run(config, out, trials, options)
+
+
+def tune(
+    config: str | os.PathLike[str] | Mapping[str, Any],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    workers: int | None = None,
+    address: str | None = None,
+    accept_code_change: bool = False,
+) -> dict[str, Any]:
+    """Tune an algorithm's parameters with irace, or continue a tuning, as ``bcp tune`` does.
+
+    Parameters
+    ----------
+    config
+        A YAML file or a dict, as for `run`, with the key ``tuning``.
+    out
+        The results folder. By default the config's ``output``, or ``results/<the file's name>``, or for a dict
+        ``results/tuning``.
+    workers, address, accept_code_change
+        As for `run`.
+
+    Returns
+    -------
+    dict
+        The winner's active ``parameters``, and the number of ``trials`` that irace used.
+
+    Raises
+    ------
+    bcp.InputError
+        If irace is not installed, the config or the parameter file is wrong, or the folder holds something else.
+    RunError
+        If all the first trials failed, or the disk or the cluster did.
+    KeyboardInterrupt
+        After Ctrl-C, once the finished trials are stored.
+    """
+    with _one_run_at_a_time:
+        from runner import api
+        from runner.running.experiment import RunOptions
+
+        address = address or os.environ.get("RAY_ADDRESS")
+        return api.tune(config, out, RunOptions(address, workers, accept_code_change, keep_ray=True))
 
 
 def load_results(*folders: str | os.PathLike[str], pool: bool = False) -> "pd.DataFrame":

@@ -1,4 +1,4 @@
-"""`runner.run`: an experiment from Python."""
+"""`runner.run` and `runner.tune`: experiments from Python."""
 
 import json
 import shutil
@@ -25,6 +25,7 @@ from runner.results.storage.files import trial_files
 from runner.running.experiment import RunOptions, opened_place, run_experiment
 from runner.running.interrupts import polite_interrupt
 from runner.solvers.arguments import plain
+from runner.tuning.entry import summary_of, tune_config
 
 
 def run(
@@ -33,12 +34,10 @@ def run(
     trials: int | None,
     options: RunOptions,
 ) -> pd.DataFrame:
-    for name, count in (("trials", trials), ("workers", options.workers)):
-        if count is not None and (isinstance(count, bool) or not isinstance(count, Integral) or count < 1):
-            raise InputError(f"{name} must be a whole number from 1 up, not {count!r}")
+    trials = _checked_count("trials", trials)
+    options = replace(options, workers=_checked_count("workers", options.workers))
     if not all(isinstance(name, str) for name in options.redo):
         raise InputError(f"redo takes labels, such as redo=['mine'], not {options.redo!r}")
-    trials = trials and int(trials)
     folder, scratch = None if out is None else place_of(out), None
     if isinstance(config, Mapping) and folder is None and not config.get("output"):
         folder = scratch = Path(tempfile.mkdtemp(prefix="bcp-results-"))
@@ -47,7 +46,7 @@ def run(
             plan = plan_of(plain(config), "experiment", Path.cwd(), folder, trials, as_typed=config, redo=options.redo)
         else:
             plan = plan_named(fspath(config), folder, trials, options.redo)
-        results = _run(plan, replace(options, workers=options.workers and int(options.workers)))
+        results = _run(plan, options)
     except BaseException:
         if scratch and not trial_files(scratch):
             shutil.rmtree(scratch)
@@ -55,6 +54,25 @@ def run(
     if scratch:
         shutil.rmtree(scratch, ignore_errors=True)
     return results
+
+
+def tune(
+    config: str | PathLike[str] | Mapping[str, Any], out: str | PathLike[str] | None, options: RunOptions
+) -> dict[str, Any]:
+    options = replace(options, workers=_checked_count("workers", options.workers))
+    with polite_interrupt() as interrupted:
+        plan, record = tune_config(config, out, options, interrupted)
+    if not record.elites:
+        raise KeyboardInterrupt(f"The finished trials are in {plan.place}; make the same call again to continue.")
+    return summary_of(record)
+
+
+def _checked_count(name: str, count: object) -> int | None:
+    if count is None:
+        return None
+    if isinstance(count, bool) or not isinstance(count, Integral) or int(count) < 1:
+        raise InputError(f"{name} must be a whole number from 1 up, not {count!r}")
+    return int(count)
 
 
 def _run(plan: Plan, options: RunOptions) -> pd.DataFrame:

@@ -2,13 +2,14 @@
 
 from typing import Annotated
 
-from runner.cli import data, import_results, report, run, solve, trials, upkeep
+from runner.cli import data, import_results, report, run, solve, trials, tune, upkeep
 from runner.cli.console import command, new_app
 
 app = new_app("Order the wavelengths of an optical network so that its cards cost least, and compare algorithms.")
 app.command("solve")(command(solve.solve))
 app.command("verify")(command(solve.verify))
 app.command("run")(command(run.run))
+app.command("tune")(command(tune.tune))
 app.command("report")(command(report.report))
 app.command("status")(command(upkeep.status))
 app.command("drop")(command(upkeep.drop))

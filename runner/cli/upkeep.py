@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from bcp import InputError
 from bcp.messages import counted, listed, printable
 from runner.cli.trials import Folder
 from runner.terminal import tell
@@ -89,7 +90,10 @@ def _drop(folder: Path, names: list[str]) -> list[tuple[int, str]]:
     from runner.results.withdrawals.ledger import Ledger
     from runner.results.withdrawals.withdrawing import finish_withdrawals, set_aside
 
-    ledger = Ledger(Index(folder, warn=False))
+    index = Index(folder, warn=False)
+    if index.manifest.tuning:
+        raise InputError(f"{folder} holds a tuning, in which each step rests on those before. Nothing can be dropped.")
+    ledger = Ledger(index)
     labels = []
     done = []
     for name in names:

@@ -175,6 +175,15 @@ class ProgramEntry(Options):
     files: Patterns | None = None
 
 
+class TuningEntry(Options):
+    """What `bcp tune` tunes, and with how many trials."""
+
+    algorithm: Text  # a label of the config
+    parameters: Text  # irace's parameter file
+    budget: Trials
+    digits: int = Field(4, ge=1, le=15)  # decimal places of real parameters
+
+
 class Config(Options):
     instances: Annotated[list[Any], BeforeValidator(_as_list)] = Field(min_length=1)
     algorithms: Annotated[dict[str, Any], BeforeValidator(_as_labelled)] = Field(min_length=1)
@@ -187,6 +196,8 @@ class Config(Options):
     cache_mb: float = Field(DEFAULT_CACHE_MB, ge=0, le=MAX_CACHE_MB)
     output: Text | None = None
     stand_ins: bool = False
+    tuning: TuningEntry | None = None
+    tuned: dict[str, Text] = Field(default_factory=dict)  # by label, the folder of the tuning whose winner it takes
 
 
 def shipped_configs() -> dict[str, Path]:

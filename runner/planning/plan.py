@@ -19,9 +19,11 @@ from runner.planning.comparisons import resolve_comparisons
 from runner.planning.config import MAX_TRIALS, Config
 from runner.planning.instances import select_instances
 from runner.planning.job import Job, PlannedAlgorithm
+from runner.planning.tuned import warn_of_training_instances, with_winners
 from runner.planning.yaml_file import YamlFile
 from runner.results.address import Address, Place, local_folder, place_of, shown
 from runner.results.definitions.budget import Budget
+from runner.results.definitions.compatibility import Experiment
 from runner.results.definitions.old_formats import keep_stored_names
 from runner.results.remote.snapshots import last_manifest
 
@@ -52,6 +54,7 @@ class Plan:
     known_optima: dict[str, int]
     stand_in_cause: str | None
     config_file: Path | None = None  # None for a dict, and for a plan that was read from a results folder
+    training_demands: dict[str, list[str]] = field(default_factory=dict)  # by label, for those that `tuned:` names
 
     @cached_property
     def folder(self) -> Path:
@@ -65,6 +68,13 @@ class Plan:
     @property
     def size(self) -> int:
         return len(self.instances) * sum(algorithm.trials for algorithm in self.algorithms)
+
+    @property
+    def experiment(self) -> Experiment:
+        """All of the plan that decides results, to be compared with what a folder holds."""
+        instances = {instance.name: instance.fingerprint for instance in self.instances}
+        labels = {algorithm.label: [algorithm.identity] for algorithm in self.algorithms}
+        return Experiment(self.config.seed, bool(self.stand_in_cause), instances, labels)
 
     def job(self, trial_id: TrialId) -> Job:
         if isinstance(trial_id, ExtraTrial):
@@ -114,6 +124,9 @@ def plan_of(
     `as_typed` is the content before its values were made plain. `redo` names the labels that will start afresh.
     """
     config = Config.checked(content)
+    if config.tuning:
+        raise OptionError(("tuning",), "a config with this key is run by `bcp tune`, or by `runner.tune` from Python")
+    config, training_demands = with_winners(config, home)
     place = out or place_of(config.output or f"results/{name}")
     entries = (as_typed or {}).get("algorithms")
     given = {str(key): entry for key, entry in entries.items()} if isinstance(entries, Mapping) else {}
@@ -132,7 +145,10 @@ def plan_of(
     comparisons = resolve_comparisons(config, algorithms, [instance.name for instance in instances])
     # The plan goes to the workers, which load no user's code. Its config is stored, and must hold no keys.
     config = config.model_copy(update={"algorithms": {}, "output": config.output and shown(config.output)})
-    return completed(Plan(name, config, place, instances, algorithms, comparisons, known_optima, stand_in_cause))
+    plan = Plan(name, config, place, instances, algorithms, comparisons, known_optima, stand_in_cause)
+    warn_of_training_instances(training_demands, instances)
+    by_label = {one.label: training_demands[one.entry] for one in algorithms if one.entry in training_demands}
+    return completed(replace(plan, training_demands=by_label))
 
 
 def completed(plan: Plan) -> Plan:

@@ -26,6 +26,8 @@ def plan_named(name: str, out: Place | None, trials: int | None, redo: Sequence[
     place = place_of(name)
     if isinstance(place, Address) or (name not in shipped_configs() and os.path.exists(place / MANIFEST_FILE)):
         with local_folders([place], with_logs_and_code=True) as (folder, *_):
+            if read_manifest(folder).tuning:
+                raise InputError(f"{place} holds a tuning. To continue it, run its `bcp tune` again.")
             return stored_plan(folder, out or place, trials)
     return make_plan(find_config(name), out, trials, redo)
 
@@ -62,6 +64,7 @@ def stored_plan(
         manifest.comparisons,
         optima,
         manifest.stand_in_cause,
+        training_demands={label: record.training_demands for label, record in manifest.labels.items()},
     )
     try:
         return completed(plan)

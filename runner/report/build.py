@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from os import PathLike
+from pathlib import Path
 from typing import NamedTuple
 
 from bcp import InputError
@@ -18,7 +19,10 @@ from runner.report.study_tables import SETUP, best_known_table, distance_table, 
 from runner.report.table import Table
 from runner.report.target_table import DEFAULT_TARGET
 from runner.report.titles import plain_title
+from runner.report.tuning_tables import tuning_tables
 from runner.report.verdict import verdict_of
+from runner.results.definitions.manifest import read_manifest
+from runner.results.definitions.tuning_record import TuningRecord
 from runner.results.reading.frames import Results, open_results
 
 __all__ = ["BEST_KNOWN", "Report", "Section", "build_report", "stand_in_notice"]
@@ -127,6 +131,12 @@ def build_report(
     aspects = checked_aspects(by)
     if not (isinstance(target, Real) and 0 <= target < math.inf):
         raise InputError(f"{option('target')} must be a percentage from 0 up, not {target!r}")
+    folders = list(folders)
+    algorithms = list(algorithms)
+    if len(folders) == 1 and not algorithms:
+        tuning = read_manifest(Path(folders[0])).tuning
+        if tuning:
+            return _tuning_report(Path(folders[0]), tuning, target)
     results = open_results(folders, instances, algorithms, exclude=exclude, pool=pool)
     study = Study(results)
     title = ", ".join(dict.fromkeys(source.manifest.name for source in results.sources))
@@ -145,6 +155,18 @@ def build_report(
         report.findings += records_line(best_known)
     report.sections.append(Section(SETUP, [setup_table(study)]))
     return report
+
+
+def _tuning_report(folder: Path, tuning: TuningRecord, target: float) -> Report:
+    """Settings that were raced on different instances cannot be compared as an experiment's labels are."""
+    winner = tuning.elites[0].label if tuning.elites else tuning.race.label
+    study = Study(open_results([folder], algorithms=[winner]))
+    manifest = study.results.sources[0].manifest
+    tables = tuning_tables(tuning)
+    tables[0].notes += [f"The limits of a trial: {study.settings[winner].limits}.", *setup_table(study).notes]
+    sections = [Section(table.title, [table]) for table in tables]
+    caveats = [stand_in_notice(manifest.stand_in_cause)] if manifest.stand_in_cause else []
+    return Report(manifest.name, study, sections, caveats, target)
 
 
 def _control_label(study: Study, name: str) -> str:

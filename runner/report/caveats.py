@@ -12,6 +12,7 @@ from runner.report.label_settings import limit_text
 from runner.report.study import Study
 from runner.report.table import MOST_NAMES, OVERRAN, Table, format_cost
 from runner.report.totals import TOLERATED_OVERRUN
+from runner.results.definitions.tuning_record import training_notice
 from runner.results.storage.schema import CRASH, FINAL_OUTCOMES, MEMORY_LIMIT, NO_ANSWER, TIMEOUT, WRONG_ANSWER
 
 _OUTCOMES = {
@@ -148,6 +149,10 @@ def report_caveats(study: Study) -> Iterator[str]:
     for name, label in results.algorithms.items():
         yield from _false_claims(study, name)
         for source in label.sources:
+            training = source.manifest.record(label.stored).training_demands
+            notice = training_notice(study.name(name), training, study.matrix_of.values()) if training else None
+            if notice:
+                yield notice
             warnings = source.manifest.record(label.stored).findings.warnings
             lead = "" if name == label.stored else f"On {study.name(name)}: "  # they have only the stored label
             yield from (lead + warning for warning in warnings.values())

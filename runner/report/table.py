@@ -50,7 +50,9 @@ class Table:
 
     @property
     def key_columns(self) -> list[int]:
-        """Those before the first number. They name the row."""
+        """Those before the first number. They name the row. In a table of text alone, the first does."""
+        if not any(self.numeric):
+            return [0]
         return list(range(self.numeric.index(True)))
 
     def column_groups(self, columns: Iterable[int]) -> list[tuple[str, list[int]]]:

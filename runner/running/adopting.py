@@ -19,7 +19,7 @@ from runner.running.resuming import OpenedFolder
 log = logging.getLogger("bcp")
 
 
-def adopt_plan(opened: OpenedFolder, redoing: Collection[str] = ()) -> None:
+def adopt_plan(opened: OpenedFolder, redoing: Collection[str] = (), always_save: bool = False) -> None:
     """Extend the folder's manifest by the plan, and move damaged files out of the way."""
     plan = opened.plan
     manifest = opened.manifest
@@ -33,7 +33,7 @@ def adopt_plan(opened: OpenedFolder, redoing: Collection[str] = ()) -> None:
     for code in {one.code.digest: one.code for one in plan.algorithms if one.code}.values():
         remember_origin(code, plan.config_file)
     with disk_errors(opened.folder):
-        if manifest != before or opened.missing.any():
+        if always_save or manifest != before or opened.missing.any():
             _save(opened)
         _move_damaged_files(opened)
 
@@ -87,6 +87,9 @@ def _adopt_label(opened: OpenedFolder, algorithm: PlannedAlgorithm) -> None:
     record = opened.manifest.labels[label]
     record.title = algorithm.rules.title
     record.definition = algorithm.definition
+    # The winner's values are as tuned as before if they are now typed into the config.
+    if label in opened.plan.training_demands or not has_trials:
+        record.training_demands = opened.plan.training_demands.get(label, [])
 
     if label in opened.starting_afresh:
         log.info("%s has changed, and had no order yet, so it starts afresh.", label)

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from bcp import InputError
 from bcp.harness import quick_bound
-from bcp.messages import counted, listed
+from bcp.messages import counted, listed, option
 from runner.engine.session import ray_engine
-from runner.engine.work import Work
+from runner.engine.work import Sink, Work
 from runner.planning.plan import Plan
 from runner.processes.caller import Caller
 from runner.results.definitions.manifest import Run, new_run
@@ -63,20 +63,26 @@ def run_experiment(plan: Plan, options: RunOptions, interrupted: Callable[[], bo
 
 
 def _run_trials(opened: OpenedFolder, findings: Findings, options: RunOptions, interrupted: Callable[[], bool]) -> Run:
-    plan, record = opened.plan, new_run(_resolved(opened.plan), opened.unfinished_labels)
+    plan, record = opened.plan, new_run(resolved_config(opened.plan), opened.unfinished_labels)
     opened.manifest.runs.append(record)
     save_manifest(opened)
     work = Work(plan, opened.missing, opened.best, options.workers, Caller.here())
-    with show_progress(plan.size, opened.tally) as show, closing(Recorder(opened, findings, record, show)) as recorder:
-        engine = ray_engine(options.address, options.keep_ray)
-        engine(work, recorder, interrupted)
+    with show_progress(plan.size, opened.tally) as show:
+        recorder = Recorder(opened, findings, record, show, planned=plan.size, to_run=int(opened.missing.sum()))
+        with closing(recorder):
+            run_on_workers(work, recorder, options, interrupted)
     if options.replay and not interrupted():
         with suppress(KeyboardInterrupt):  # the trials are stored, and the caller sees the interrupt too
             Replays(opened, findings, interrupted).check_new()
     _add_bounds(opened, interrupted)
     findings.announce()
-    recorder.announce_disturbed()
+    recorder.announce_disturbed(f"When the machine is idle, run them again with {option('redo_disturbed', True)}.")
     return record
+
+
+def run_on_workers(work: Work, sink: Sink, options: RunOptions, interrupted: Callable[[], bool]) -> None:
+    engine = ray_engine(options.address, options.keep_ray)
+    engine(work, sink, interrupted)
 
 
 def open_folder(plan: Plan, options: RunOptions, interrupted: Callable[[], bool]) -> tuple[OpenedFolder, Findings]:
@@ -85,6 +91,8 @@ def open_folder(plan: Plan, options: RunOptions, interrupted: Callable[[], bool]
     A `--redo` that was cut short is continued by the same command, unless its label has changed yet again.
     """
     index, redo = index_for(plan), labels_to_redo(plan, options.redo)
+    if index.manifest.tuning:
+        raise InputError(f"{plan.place} holds a tuning. Run the experiment into a folder of its own ({option('out')}).")
     continued = Ledger(index).being_redone.intersection(redo)
     may_change_code = [one.label for one in plan.algorithms if options.accept_code_change and one.label not in redo]
     while True:
@@ -145,7 +153,7 @@ def _add_bounds(opened: OpenedFolder, interrupted: Callable[[], bool]) -> None:
     save_manifest(opened)
 
 
-def _resolved(plan: Plan) -> dict[str, object]:
+def resolved_config(plan: Plan) -> dict[str, object]:
     """The config with every default spelt out."""
     algorithms = {
         one.label: one.definition | {"trials": one.trials, "evaluator": one.evaluator} for one in plan.algorithms

@@ -49,6 +49,10 @@ class Findings:
         self._unsaved = True
         return self._manifest.labels.setdefault(label, LabelRecord()).findings
 
+    def mark_unsaved(self) -> None:
+        """Have the next update save the manifest, which someone else has changed."""
+        self._unsaved = True
+
     def warn(self, label: str, kind: str, text: str) -> None:
         if self._warnings.get((label, kind)) != (sentence := f"{label}: {text}"):
             self._warnings[label, kind] = self.to_change(label).warnings[kind] = sentence
@@ -122,3 +126,9 @@ class Findings:
             texts.append(f"{label}: {counted(count, 'trial')} wrote to stderr and ended normally. To see it: {command}")
         for text in texts:
             warnings.warn(text, DataWarning, stacklevel=2)
+
+    def announce_as_one(self, label: str) -> None:
+        """Give each kind of warning once, under this label. A tuning has hundreds of labels for one solver."""
+        by_kind = {kind: text.removeprefix(f"{variant}: ") for (variant, kind), text in self._warnings.items()}
+        for text in by_kind.values():
+            warnings.warn(f"{label}: {text}", DataWarning, stacklevel=2)

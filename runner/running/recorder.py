@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from bcp import DataWarning
-from bcp.messages import counted, listed, option, valid_text
+from bcp.messages import counted, listed, valid_text
 from runner.engine.work import BestOrdersFound, CoresCut, Event, Tick, TrialsEnded, WorkEnded, WorkerStarted
 from runner.planning.plan import ExtraTrial, TrialId
 from runner.processes.trial import Outcome
@@ -34,11 +34,14 @@ _SEVERAL = 3  # disturbed trials, at which the run warns
 class Recorder:
     """It is the engine's `Sink`, and fills in `record`."""
 
-    def __init__(self, opened: OpenedFolder, findings: Findings, record: Run, show: Show) -> None:
+    def __init__(
+        self, opened: OpenedFolder, findings: Findings, record: Run, show: Show, planned: int, to_run: int
+    ) -> None:
         self._opened, self._plan, self._findings, self._record = opened, opened.plan, findings, record
         self._show, self._writer = show, TrialWriter(opened.folder)
-        self._timed = {one.label for one in self._plan.algorithms if one.identity.timed}
-        self._to_run = int(opened.missing.sum())
+        self._has_timed_labels = any(one.identity.timed for one in self._plan.algorithms)
+        self._planned = planned
+        self._to_run = to_run
         self._tried = self._stored = 0
         self._disturbed: Counter[str] = Counter()  # by label
         self._began: float | None = None  # when Ray was up
@@ -104,11 +107,11 @@ class Recorder:
     def _count(self, rows: pa.Table) -> None:
         self._tried += rows.num_rows
         self._opened.tally.add(rows)
-        if not self._timed:
+        if not self._has_timed_labels:
             return
         had_warned = self._disturbed.total() >= _SEVERAL
         late = rows["algorithm"].filter(lost_its_time(rows)).to_pylist()
-        self._disturbed.update(label for label in late if label in self._timed)
+        self._disturbed.update(label for label in late if self._opened.manifest.record(label).identity.timed)
         if self._disturbed.total() >= _SEVERAL and not had_warned:
             _warn(
                 "Timed trials are being disturbed: they wait for a CPU, or were paused, for more than a fifth of "
@@ -135,7 +138,7 @@ class Recorder:
             self._save_summaries()
             Heartbeat.now(seconds_left).save(self._opened.folder)
         self._writer.flush_if_due()
-        self._show(self._plan.size - self._to_run + self._tried, workers, seconds_left)
+        self._show(self._planned - self._to_run + self._tried, workers, seconds_left)
 
     def _save_summaries(self) -> None:
         if self._findings.update_manifest():
@@ -155,13 +158,11 @@ class Recorder:
         save_best_orders(self._opened)
         forget_heartbeat(self._opened)
 
-    def announce_disturbed(self) -> None:
-        if (total := self._disturbed.total()) >= _SEVERAL:
+    def announce_disturbed(self, advice: str) -> None:
+        total = self._disturbed.total()
+        if total >= _SEVERAL:
             counts = listed([f"{count:,} of {label}" for label, count in self._disturbed.items()], 5)
-            _warn(
-                f"{counted(total, 'trial')} of this run were disturbed: {counts}. "
-                f"When the machine is idle, run them again with {option('redo_disturbed', True)}."
-            )
+            _warn(f"{counted(total, 'trial')} of this run were disturbed: {counts}. {advice}")
 
 
 def save_manifest(opened: OpenedFolder) -> None:

@@ -24,7 +24,7 @@ def refuse_unless_compatible(
     labels: set[str] = set()
     for difference in found:
         if not _is_tolerated(difference, unfinished, may_change_code):
-            causes.append(_cause(difference))
+            causes.append(cause_of(difference))
             labels.update(_labels_in_the_way(difference, stored))
     if labels:
         raise refusal(plan, causes, sorted(labels))
@@ -46,7 +46,7 @@ def _labels_in_the_way(difference: Difference, stored: Contents) -> Collection[s
     return stored.variants_by_label.keys()
 
 
-def _cause(difference: Difference) -> str:
+def cause_of(difference: Difference) -> str:
     change = f"{subject_of(difference)} was {difference.first} and is now {difference.second}"
     match difference.aspect:
         case Aspect.SEED:

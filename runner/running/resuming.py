@@ -106,10 +106,8 @@ class OpenedFolder:
         self.missing[places] = False
 
     def _planned_experiment(self) -> Experiment:
-        plan = self.plan
-        instances = {instance.name: instance.fingerprint for instance in plan.instances}
-        labels = {algorithm.label: [self._identity(algorithm)] for algorithm in plan.algorithms}
-        return Experiment(plan.config.seed, bool(plan.stand_in_cause), instances, labels)
+        labels = {algorithm.label: [self._identity(algorithm)] for algorithm in self.plan.algorithms}
+        return replace(self.plan.experiment, labels=labels)
 
     def _identity(self, algorithm: PlannedAlgorithm) -> Identity:
         """Add the fingerprint that an earlier format would have given its code, if such a format stored the label."""

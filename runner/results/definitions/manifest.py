@@ -15,6 +15,7 @@ from pydantic import BaseModel, Field, ValidationError, model_validator
 import bcp
 from runner.results.definitions.identity import Identity
 from runner.results.definitions.old_formats import with_label_records
+from runner.results.definitions.tuning_record import TuningRecord
 from runner.results.storage.files import check_version, patiently, replacing
 from runner.results.storage.schema import FORMAT_VERSION, MANIFEST_FILE
 from runner.results.withdrawals.withdrawal import Withdrawal, withdrawals_in
@@ -75,6 +76,7 @@ class LabelRecord(BaseModel):
     findings: LabelFindings = Field(default_factory=LabelFindings)
     planned_trials: int | None = None  # on each instance; None if the last config did not have the label
     is_being_redone: bool = False  # see `withdrawals/ledger.py`
+    training_demands: list[str] = Field(default_factory=list)  # of the tuning that gave its parameters
 
     @property
     def identity(self) -> Identity:
@@ -94,6 +96,7 @@ class Manifest(BaseModel):
     runs: list[Run] = Field(default_factory=list)
     same_code: dict[str, str] = Field(default_factory=dict)  # a fingerprint -> the one that the same code had before
     withdrawals: list[Withdrawal] = Field(default_factory=list)
+    tuning: TuningRecord | None = None  # in a folder of `bcp tune`
 
     @model_validator(mode="before")
     @classmethod

@@ -84,6 +84,9 @@ def count_trials(manifest: Manifest, trials: pa.Table, failures: pa.Table) -> di
     """From the keys of the rows. Trials of earlier configs count as planned too, so that no label is over 100%."""
     done = trials.group_by(KEY).aggregate([])
     failed = failures.group_by(KEY).aggregate([]).join(done, KEY, join_type="left anti") if failures else failures
+    if manifest.tuning:  # whose settings are all one label to the user
+        planned = manifest.tuning.trials or manifest.tuning.race.budget
+        return {manifest.tuning.race.label: {"planned": planned, "done": done.num_rows, "failed": failed.num_rows}}
     done_by_label, failed_by_label = _by_label(done), _by_label(failed)
     tried = pa.concat_tables([done.select(KEY), failed.select(KEY)])
     missing = Counter({label: n * len(manifest.planned_instances) for label, n in manifest.planned_trials.items()})

@@ -1,0 +1,46 @@
+"""`bcp tune`."""
+
+import json
+from typing import Annotated
+
+import typer
+
+from runner.cli.console import INTERRUPTED
+from runner.running.interrupts import polite_interrupt
+from runner.terminal import shell_line, tell
+
+
+def tune(
+    config: Annotated[str, typer.Argument(help="A YAML file with the key `tuning`.")],
+    out: Annotated[str | None, typer.Option(help="The results folder, in place of the config's.")] = None,
+    workers: Annotated[int | None, typer.Option(min=1, help="At most this many workers. [default: one a core]")] = None,
+    address: Annotated[
+        str | None,
+        typer.Option(
+            envvar="RAY_ADDRESS", help="Join the Ray cluster at HOST:PORT or auto, or use this Slurm job: slurm."
+        ),
+    ] = None,
+    accept_code_change: Annotated[
+        bool,
+        typer.Option("--accept-code-change", help="Resume though your code was edited: the edit changes no result."),
+    ] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the winner as one line of JSON.")] = False,
+) -> None:
+    """Tune an algorithm's parameters with irace, or continue a tuning, and print the elite settings."""
+    from runner.running.experiment import RunOptions
+    from runner.tuning.entry import summary_of, tune_config
+
+    with polite_interrupt(announce=True) as interrupted:
+        plan, record = tune_config(config, out, RunOptions(address, workers, accept_code_change), interrupted)
+    if not record.elites:
+        tell("Interrupted. To continue, run the same command again.")
+        raise typer.Exit(INTERRUPTED)
+    if as_json:
+        print(json.dumps(summary_of(record)))
+    else:
+        from runner.report.formats.text import render_text
+        from runner.report.tuning_tables import tuning_tables
+
+        print(render_text(tuning_tables(record), []), end="", flush=True)
+    tell(f"To use the winner, add to a config: tuned: {json.dumps({record.race.label: str(plan.place)})}", wrap=False)
+    tell(f"For a paper: {shell_line('bcp', 'report', str(plan.place), '--out', 'tuning.tex')}", wrap=False)

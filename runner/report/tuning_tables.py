@@ -1,0 +1,79 @@
+"""The tables of a tuning: what a paper must say of how its parameters were chosen."""
+
+import pandas as pd
+
+from bcp.messages import counted
+from runner.report.table import Table
+from runner.results.definitions.tuning_record import ParameterRange, TuningRecord, Value
+
+RANGES, ELITES = "Tuned parameters", "Elite settings"
+
+
+def tuning_tables(record: TuningRecord) -> list[Table]:
+    if not record.elites:
+        return [_ranges_table(record)]
+    return [_ranges_table(record), _elites_table(record)]
+
+
+def _ranges_table(record: TuningRecord) -> Table:
+    rows = []
+    for one in record.ranges:
+        row = {"Parameter": one.name, "Type": one.kind, "Range": _range_text(one), "Active if": one.condition}
+        if record.elites:
+            row["Chosen"] = _value_text(record.elites[0].parameters.get(one.name))
+        rows.append(row)
+    frame = pd.DataFrame(rows).dropna(axis="columns", how="all")
+    race = record.race
+    method = (
+        f"{race.label} was tuned with irace {race.irace_version}, with its default settings and the seed {race.seed}, "
+        f"on {counted(len(race.instances), 'instance')}. The budget was {counted(race.budget, 'trial')}"
+    )
+    if record.trials is None:
+        notes = [f"{method}. The tuning has not finished."]
+    else:
+        notes = [f"{method}, of which {record.trials:,} were run."]
+    if record.failed:
+        notes.append(f"{counted(record.failed, 'trial')} gave no order, and counted at the cost of single cards.")
+    notes.append(f"Training instances: {', '.join(race.instances)}.")
+    return Table(RANGES, frame, {}, notes, caption="The ranges that irace searched, and the values that it chose.")
+
+
+def _elites_table(record: TuningRecord) -> Table:
+    # A parameter may be called Rank or Trials itself, so its column's key is not its heading.
+    columns = {f"parameter {one.name}": one.name for one in record.ranges}
+    rows = []
+    for rank, elite in enumerate(record.elites, 1):
+        values = {column: _value_text(elite.parameters.get(name)) for column, name in columns.items()}
+        rows.append({"Rank": str(rank), **values, "Trials": elite.trials, "Dev (%)": elite.deviation})
+    frame = pd.DataFrame(rows)
+    if {"Rank", "Trials"}.isdisjoint(columns.values()):
+        frame = frame.rename(columns=columns)
+    notes = [
+        "The rank is irace's. Dev (%) is the mean deviation from the best cost that the tuning found on each instance, "
+        "over the trials that all these settings have. A dash stands for an inactive parameter."
+    ]
+    caption = "The settings that were still in the race at its end, the best first."
+    return Table(ELITES, frame, {"Trials": "count", "Dev (%)": "percent"}, notes, caption=caption)
+
+
+def _range_text(parameter: ParameterRange) -> str:
+    if not parameter.is_numeric:
+        return ", ".join(parameter.domain)
+    low, high = map(_bound_text, parameter.domain)
+    return f"{low} to {high}" + (", log scale" if parameter.is_logarithmic else "")
+
+
+def _bound_text(bound: str) -> str:
+    """R writes 100000 as 1e+05."""
+    try:
+        return f"{float(bound):.15g}"
+    except ValueError:
+        return bound
+
+
+def _value_text(value: Value | None) -> str | None:
+    if value is None:
+        return None
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.15g}" if isinstance(value, float) else str(value)

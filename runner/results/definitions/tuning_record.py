@@ -1,0 +1,70 @@
+"""What the manifest of a tuning's folder says of it. Its trials are ordinary rows, with a label for each setting."""
+
+from collections.abc import Collection
+
+from pydantic import BaseModel, Field
+
+from bcp.messages import counted
+
+Value = bool | int | float | str
+Settings = dict[str, Value]  # of the active parameters
+
+
+class ParameterRange(BaseModel):
+    """One line of irace's parameter file."""
+
+    name: str
+    kind: str  # categorical, ordinal, integer or real
+    domain: list[str]  # the choices, or two bounds, which may be expressions in other parameters
+    is_logarithmic: bool = False
+    condition: str | None = None  # under which it is active
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.kind in ("integer", "real")
+
+
+class Elite(BaseModel):
+    """A setting that was still in the race at its end."""
+
+    label: str
+    parameters: Settings
+    trials: int
+    deviation: float  # in percent above each instance's best cost, in the mean over the trials that all elites have
+
+
+class Race(BaseModel):
+    """All that decides which trials irace asks for, beside their costs."""
+
+    label: str
+    parameter_file: str  # its text, without comments
+    digits: int
+    budget: int
+    seed: int
+    irace_version: str
+    instances: list[str]
+
+
+class TuningRecord(BaseModel):
+    race: Race
+    ranges: list[ParameterRange]
+    training_demands: list[str]  # as `demands_key` gives them
+    # What a label's record does not tell of its identity:
+    revision: int
+    cache_mb: float
+    # Once irace has ended:
+    trials: int | None = None
+    failed: int = 0
+    elites: list[Elite] = Field(default_factory=list)  # the winner comes first
+
+
+def training_notice(label: str, training_demands: Collection[str], demands: Collection[str]) -> str | None:
+    """Say how many of the instances that have these `demands` the label was tuned on, if it was tuned on any."""
+    shared = sum(one in training_demands for one in demands)
+    if not shared:
+        return None
+    return (
+        f"{label}: {shared:,} of {counted(len(demands), 'instance')} "
+        f"{'was a training instance' if shared == 1 else 'were training instances'}, perhaps under another name "
+        "or at other prices. Its results on them are too favourable."
+    )

@@ -1,0 +1,87 @@
+# Runs irace 3.5 or 4.x for irace.py, which runs the trials.
+#
+# All input is data: files with fixed names in the working folder, and a line of costs on stdin for each step.
+# Our own lines on stdout start with "@bcp", and text in them is written in hexadecimal. The others are irace's.
+
+say <- function(...) cat("\n", paste("@bcp", ..., collapse = "\n"), "\n", sep = "")
+hex <- function(text) paste0("x", paste(charToRaw(paste(text, collapse = " ")), collapse = ""))
+
+if (!requireNamespace("irace", quietly = TRUE)) {
+  say("missing")
+  quit(status = 1)
+}
+suppressMessages(library(irace))
+is_version_4 <- packageVersion("irace") >= "4.0"
+input <- file("stdin", open = "r")
+
+describe <- function(parameters) {
+  domains <- if (is_version_4) parameters$domains else parameters$domain
+  for (name in parameters$names) {
+    transform <- if (is_version_4) parameters$get(name)$transform else parameters$transform[[name]]
+    condition <- parameters$conditions[[name]]
+    condition <- if (isTRUE(condition)) "" else as.character(condition)
+    domain <- paste(vapply(as.character(domains[[name]]), hex, ""), collapse = " ")
+    say("range", hex(name), parameters$types[[name]], hex(transform[1]), hex(condition), domain)
+  }
+}
+
+# One word for each parameter: its value, or NA if it is inactive.
+as_words <- function(configuration, parameters) {
+  word <- function(value) {
+    if (is.na(value)) "NA" else if (is.character(value)) hex(value) else hex(sprintf("%.15g", as.numeric(value)))
+  }
+  paste(vapply(as.list(configuration)[parameters$names], word, ""), collapse = " ")
+}
+
+read_line <- function() {
+  line <- readLines(input, n = 1)
+  if (length(line) == 0) quit(status = 1)  # our caller is gone
+  line
+}
+
+race <- function(parameters, budget, seed, digits) {
+  run_step <- function(experiments, ...) {
+    lines <- vapply(experiments, function(experiment) {
+      instance <- if (is_version_4) experiment$id_instance else experiment$id.instance
+      paste(instance, experiment$seed, as_words(experiment$configuration, parameters))
+    }, "")
+    say("trial", lines)
+    say("step")
+    flush(stdout())
+    costs <- as.numeric(strsplit(read_line(), " ", fixed = TRUE)[[1]])
+    lapply(costs, function(cost) list(cost = cost, time = NA_real_))
+  }
+  scenario <- list(
+    instances = readLines("instances.txt", encoding = "UTF-8"),
+    maxExperiments = budget,
+    seed = seed,
+    logFile = file.path(getwd(), "irace.Rdata"),
+    targetRunner = function(experiment, scenario) stop("bcp runs the trials"),
+    targetRunnerParallel = run_step
+  )
+  if (is_version_4) {
+    irace(checkScenario(c(scenario, list(parameters = parameters))))
+  } else {
+    irace(checkScenario(c(scenario, list(digits = digits))), parameters)
+  }
+}
+
+main <- function() {
+  numbers <- scan("numbers.txt", quiet = TRUE)
+  budget <- as.integer(numbers[1])
+  seed <- as.integer(numbers[2])
+  digits <- as.integer(numbers[3])
+  parameters <- readParameters("parameters.txt", digits = digits)
+  describe(parameters)
+  say("version", as.character(packageVersion("irace")))
+  flush(stdout())
+  read_line()  # which says that instances.txt is there
+  elites <- race(parameters, budget, seed, digits)
+  for (row in seq_len(nrow(elites))) say("elite", as_words(elites[row, , drop = FALSE], parameters))
+  say("done")
+}
+
+tryCatch(main(), error = function(error) {
+  say("error", hex(conditionMessage(error)))
+  quit(status = 1)
+})
