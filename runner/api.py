@@ -22,6 +22,7 @@ from runner.report.build import stand_in_notice
 from runner.results.address import place_of
 from runner.results.reading.frames import open_results
 from runner.results.storage.files import trial_files
+from runner.running.debugging import advice_on_failures
 from runner.running.experiment import RunOptions, opened_place, run_experiment
 from runner.running.interrupts import polite_interrupt
 from runner.solvers.arguments import plain
@@ -98,5 +99,6 @@ def _run(plan: Plan, options: RunOptions) -> pd.DataFrame:
         if interrupted():
             raise KeyboardInterrupt(kept)
         if record and record.failures:
-            raise RunError("\n".join([*record.failures, kept]))
+            advice = advice_on_failures(plan, str(plan.config_file or plan.place))
+            raise RunError("\n".join([*record.failures, *advice, kept]))
         return open_results([plan.folder]).read()

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from runner.cli import data, import_results, report, run, solve, trials, tune, upkeep
+from runner.cli import data, debug, import_results, report, run, solve, trials, tune, upkeep
 from runner.cli.console import command, new_app
 
 app = new_app("Order the wavelengths of an optical network so that its cards cost least, and compare algorithms.")
@@ -13,6 +13,7 @@ app.command("tune")(command(tune.tune))
 app.command("report")(command(report.report))
 app.command("status")(command(upkeep.status))
 app.command("drop")(command(upkeep.drop))
+app.command("debug")(command(debug.debug))
 app.command("logs")(command(trials.logs))
 app.command("replay")(command(trials.replay))
 app.command("import")(command(import_results.import_results))

@@ -73,6 +73,7 @@ def run(
     from runner.planning.stored_plan import plan_named
     from runner.report.build import stand_in_notice
     from runner.results.address import place_of
+    from runner.running.debugging import advice_on_failures
     from runner.running.experiment import RunOptions, opened_place, run_experiment
 
     options = RunOptions(address, workers, accept_code_change, not no_replay, redo or (), redo_disturbed)
@@ -92,6 +93,7 @@ def run(
     with polite_interrupt(announce=True) as interrupted, opened_place(plan, options):
         record = run_experiment(plan, options, interrupted)
         is_cut_short = interrupted()
+        advice = advice_on_failures(plan, config) if record else []
         with abandoned_on_interrupt():
             _print_tables(plan)
     failures = record.failures if record else []
@@ -104,6 +106,8 @@ def run(
     if record is None or record.trials:
         report_command = shell_line("bcp", "report", str(plan.place), "--out", "report.html")
         tell(f"For all tables and figures: {report_command}", wrap=False)
+    for line in advice:
+        tell(line, wrap=False)
     if is_cut_short or failures:
         # The trials to redo have been set aside by now, so only what is missing is left to run.
         again = _command_line(config, out, trials, replace(options, redo=(), redo_disturbed=False))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from time import monotonic
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -13,10 +14,13 @@ from runner.cli.console import FAILED
 from runner.terminal import tell
 
 if TYPE_CHECKING:
+    from runner.planning.job import Job, PlannedAlgorithm
     from runner.planning.plan import Plan
     from runner.processes.trial import Outcome
 
 Folder = Annotated[str, typer.Argument(help="A results folder or an address.")]
+
+_SECONDS_TO_NOTICE = 5
 
 
 def logs(
@@ -58,16 +62,39 @@ def replay(
         if not rows:
             raise InputError(f"{local} has no trial {trial} of {algorithm} on {instance}")
         plan, row = stored_plan(local, labels=[algorithm], instances=[instance]), rows[-1]
-    outcome = run_afresh(plan.job_of(plan.instances[0], plan.algorithms[0], trial))
+    job = plan.job_of(plan.instances[0], plan.algorithms[0], trial)
+    used_its_time = job.algorithm.identity.timed and row["seconds"] * 2 >= (row.get("time_limit") or 0)
+    if used_its_time and row.get("evaluations") and not job.algorithm.is_program:
+        _replay_by_evaluations(name, job, row)
+        return
+    outcome = run_afresh(job)
     how = _failure_difference(row, outcome) if "outcome" in row else difference(row, outcome)
     if not how:
         result = row.get("outcome") or f"cost {row['cost']:,.15g}, with the same order and evaluations"
         print(printable(f"{name} repeats: {result}."))
         return
     print("\n".join(map(printable, f"{name} does not repeat: {how}.".split("\n"))))
-    used_its_time = plan.algorithms[0].identity.timed and row["seconds"] * 2 >= (row.get("time_limit") or 0)
-    if outcome.result and (used_its_time or plan.algorithms[0].cooperative):
+    if outcome.result and (used_its_time or job.algorithm.cooperative):
         print("That is to be expected where a clock ends a trial, or where it starts from another trial's order.")
+    raise typer.Exit(FAILED)
+
+
+def _replay_by_evaluations(name: str, job: "Job", row: dict[str, Any]) -> None:
+    """A clock never stops a search at the same place twice, but its count of evaluations may."""
+    from runner.running.replay import difference, run_afresh, with_evaluations_for_time
+
+    print(
+        f"A clock ended this trial, so it is given its stored {row['evaluations']:,} evaluations instead.", flush=True
+    )
+    outcome = run_afresh(with_evaluations_for_time(job, row["evaluations"]))
+    # The stored count includes what was priced after the last look at `exhausted`, so it may now go a step further.
+    how = difference(row, outcome, compare_evaluations=False)
+    if not how:
+        print(printable(f"{name} repeats: cost {row['cost']:,.15g}, with the same order."))
+        return
+    print("\n".join(map(printable, f"{name} does not repeat: {how}.".split("\n"))))
+    if outcome.result:
+        print("That is to be expected where the clock or a limit steers the search, as in a cooling schedule.")
     raise typer.Exit(FAILED)
 
 
@@ -77,32 +104,64 @@ def _failure_difference(row: dict[str, Any], outcome: "Outcome") -> str | None:
 
 
 def check(plan: "Plan") -> None:
-    """The first trial of each label on the smallest instance."""
+    """Run the first trial of each label on the smallest instance."""
     from runner.running.replay import run_afresh
 
-    instance, failed = min(plan.instances, key=lambda one: one.m * one.n), False
+    instance = min(plan.instances, key=lambda one: one.m * one.n)
+    any_failed = False
     for algorithm in plan.algorithms:
-        outcome = run_afresh(plan.job_of(instance, algorithm, 1)._replace(logs_protocol=False))
-        name = f"{algorithm.label} on {instance.name}"
-        _print_streams(name, outcome.stdout, outcome.stderr)
-        if outcome.protocol_lines:
-            counts = ", ".join(f"{count:,} `{word}`" for word, count in outcome.protocol_lines.items())
-            print(printable(f"== {name}: lines that were read: {counts}"), flush=True)
-        for text in outcome.warnings.values():
-            tell(f"warning: {algorithm.label}: some trials {text}")
+        job = plan.job_of(instance, algorithm, 1)._replace(logs_protocol=False)
+        outcome = run_afresh(job, _EndlessNotice(algorithm).give_if_due)
+        print_outcome(job, outcome)
         if outcome.failure:
-            failed, cause = True, outcome.failure.message.partition("\n")[0]  # the rest quotes what was just shown
-            print(printable(f"{name}: {outcome.failure.outcome}: {cause}"), flush=True)
-        elif result := outcome.result:
-            figures = [f"cost {result.cost:,}", f"evaluations {result.evaluations:,}", f"{result.seconds:.3f} s"]
-            if outcome.claimed_bound is not None:
-                figures.append(f"claimed bound {outcome.claimed_bound:,.12g}")
-            if outcome.peak_memory:
-                figures.append(f"{outcome.peak_memory / 2**20:,.0f} MB")
-            figures += [f"{metric} = {value:.12g}" for metric, value in result.metrics.items()]
-            print(printable(f"{name}: {', '.join(figures)}"), flush=True)
-    if failed:
+            any_failed = True
+    if any_failed:
         raise typer.Exit(FAILED)
+
+
+class _EndlessNotice:
+    """Tells the user if a solver that has no limit keeps running: it may be waiting for one."""
+
+    def __init__(self, algorithm: "PlannedAlgorithm") -> None:
+        self._label = algorithm.label
+        self._is_owed = bool(algorithm.code) and not algorithm.budget.is_limited and not algorithm.rules.timeout
+        self._began: float | None = None
+
+    def give_if_due(self) -> bool:
+        """Call it while the trial runs. It returns False, since it never interrupts the trial."""
+        if self._began is None:
+            self._began = monotonic()
+        if self._is_owed and monotonic() - self._began > _SECONDS_TO_NOTICE:
+            self._is_owed = False
+            tell(
+                f"warning: {self._label} is still running, and it has no time_limit, max_evaluations or timeout. If it "
+                "waits for `evaluator.exhausted` or to be stopped, it never ends. Press Ctrl-C, and give it a limit."
+            )
+        return False
+
+
+def print_outcome(job: "Job", outcome: "Outcome") -> None:
+    label = job.algorithm.label
+    name = f"{label} on {job.instance.name}"
+    _print_streams(name, outcome.stdout, outcome.stderr)
+    if outcome.protocol_lines:
+        counts = ", ".join(f"{count:,} `{word}`" for word, count in outcome.protocol_lines.items())
+        print(printable(f"== {name}: lines that were read: {counts}"), flush=True)
+    for text in outcome.warnings.values():
+        tell(f"warning: {label}: some trials {text}")
+    if outcome.failure:
+        cause = outcome.failure.message.partition("\n")[0]  # the rest quotes what was just shown
+        print(printable(f"{name}: {outcome.failure.outcome}: {cause}"), flush=True)
+        return
+    result = outcome.result
+    assert result
+    figures = [f"cost {result.cost:,}", f"evaluations {result.evaluations:,}", f"{result.seconds:.3f} s"]
+    if outcome.claimed_bound is not None:
+        figures.append(f"claimed bound {outcome.claimed_bound:,.12g}")
+    if outcome.peak_memory:
+        figures.append(f"{outcome.peak_memory / 2**20:,.0f} MB")
+    figures += [f"{metric} = {value:.12g}" for metric, value in result.metrics.items()]
+    print(printable(f"{name}: {', '.join(figures)}"), flush=True)
 
 
 @contextmanager

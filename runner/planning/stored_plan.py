@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 from bcp import InputError
 from bcp.harness import named
+from bcp.messages import suggest
 from bcp.validation import OptionError
 from runner.planning.config import Config, Rules, find_config, shipped_configs
 from runner.planning.job import PlannedAlgorithm
 from runner.planning.plan import Plan, completed, make_plan
 from runner.programs.program_files import is_code
-from runner.results.address import Address, Place, place_of
+from runner.results.address import Address, Place, place_of, shown
 from runner.results.definitions.identity import IMPORTED
 from runner.results.definitions.manifest import Manifest, read_manifest
 from runner.results.remote.snapshots import local_folders
@@ -23,13 +24,29 @@ from runner.results.storage.stored_instances import stored_instances
 
 def plan_named(name: str, out: Place | None, trials: int | None, redo: Sequence[str] = ()) -> Plan:
     """Of a config's file, a shipped config, a results folder or an address."""
-    place = place_of(name)
-    if isinstance(place, Address) or (name not in shipped_configs() and os.path.exists(place / MANIFEST_FILE)):
+    if _names_results(name):
+        place = place_of(name)
         with local_folders([place], with_logs_and_code=True) as (folder, *_):
             if read_manifest(folder).tuning:
                 raise InputError(f"{place} holds a tuning. To continue it, run its `bcp tune` again.")
             return stored_plan(folder, out or place, trials)
     return make_plan(find_config(name), out, trials, redo)
+
+
+def plan_for_one_trial(name: str, label: str | None) -> Plan:
+    """Like `plan_named`, but a folder gives any label that it holds, such as one setting of a tuning."""
+    if not _names_results(name):
+        return make_plan(find_config(name))
+    with local_folders([name], with_logs_and_code=True) as (folder, *_):
+        manifest = read_manifest(folder)
+        if label is not None and label not in manifest.labels:
+            raise InputError(f"{shown(name)} has no label {label!r}. {suggest(label, manifest.labels)}")
+        return stored_plan(folder, labels=[label] if label else (), instances=manifest.instances)
+
+
+def _names_results(name: str) -> bool:
+    place = place_of(name)
+    return isinstance(place, Address) or (name not in shipped_configs() and os.path.exists(place / MANIFEST_FILE))
 
 
 def stored_plan(

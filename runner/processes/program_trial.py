@@ -23,6 +23,7 @@ from runner.programs.command import fill, parameter_words
 from runner.programs.output import ProgramOutput
 from runner.programs.program_files import find_executable, is_code, is_environment
 from runner.programs.shared_files import FolderWatch
+from runner.results.definitions.budget import Limits
 from runner.results.storage.files import remove_folder
 from runner.results.storage.schema import CRASH
 from runner.results.storage.stored_code import Code
@@ -73,6 +74,20 @@ def run_program(job: Job, site: ProgramSite, evaluator: Evaluator) -> Outcome:
     return trial.outcome
 
 
+def placeholder_words(job: Job, seed: int, limits: Limits, instance_file: Path, scratch: Path) -> dict[str, str]:
+    """Give the word that each placeholder of the job's command stands for."""
+    ours = {
+        "instance": instance_file,
+        "scratch": scratch,
+        "seed": seed,
+        "m": job.instance.m,
+        "n": job.instance.n,
+        "cores": job.cores,
+        **limits._asdict(),
+    }
+    return parameter_words(ours) | parameter_words(job.algorithm.parameters)
+
+
 class _ProgramTrial:
     """With `restart`, the program runs several times in one trial."""
 
@@ -87,7 +102,8 @@ class _ProgramTrial:
             stack.callback(remove_folder, own := Path(tempfile.mkdtemp(dir=self._site.scratch)))
             (scratch := Path(own, "scratch")).mkdir()
             (instance := Path(own, "instance.txt")).write_text(instance_text(search.instance), newline="\n")
-            values = self._placeholders(search, instance, scratch)
+            limits = Limits(search.limits.seconds, search.limits.evaluations)  # what a restart has left
+            values = placeholder_words(self._job, search.seed, limits, instance, scratch)
             environment = self._site.environment | dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(scratch))
             with self._working_folder(Path(own, "files")) as (folder, moved):
                 command = [moved.get(word, word) for word in (fill(word, values) for word in self._command)]
@@ -100,19 +116,6 @@ class _ProgramTrial:
                     self._follow(ProgramProcess(command, folder, environment, self._job.cpus), search)
                 except OSError as error:
                     raise Failure(CRASH, f"{self._command[0]} cannot be started: {error.strerror}") from None
-
-    def _placeholders(self, search: Search, instance: Path, scratch: Path) -> dict[str, str]:
-        ours = {
-            "instance": instance,
-            "scratch": scratch,
-            "seed": search.seed,
-            "m": search.instance.m,
-            "n": search.instance.n,
-            "cores": self._job.cores,
-            "time_limit": search.limits.seconds,
-            "max_evaluations": search.limits.evaluations,
-        }
-        return parameter_words(ours) | parameter_words(self._job.algorithm.parameters)
 
     def _launch_words(self, word: str, folder: Path) -> list[str]:
         """For the command's first word. An environment's Python is none of the program's files, and stays put."""

@@ -1,6 +1,7 @@
 """Running one job in this process, and what comes of it."""
 
 import traceback
+from bdb import BdbQuit
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -110,18 +111,17 @@ def run_built_in(job: Job, evaluator: bcp.Evaluator) -> Outcome:
     return outcome
 
 
+def solve_job(job: Job, algorithm: Algorithm, evaluator: bcp.Evaluator) -> bcp.Result:
+    if job.algorithm.rules.restart:
+        algorithm = Restarting(algorithm=algorithm)
+    return bcp.solve(job.instance, algorithm, job.seed, evaluator=evaluator, start=job.start, **job.limits._asdict())
+
+
 def attempt(job: Job, algorithm: Algorithm, evaluator: bcp.Evaluator, outcome: Outcome) -> None:
     """Give `outcome` its result or its failure, and its seconds."""
-    planned, began = job.algorithm, perf_counter()
+    began = perf_counter()
     try:
-        outcome.result = bcp.solve(
-            job.instance,
-            Restarting(algorithm=algorithm) if planned.rules.restart else algorithm,
-            job.seed,
-            evaluator=evaluator,
-            start=job.start,
-            **job.limits._asdict(),
-        )
+        outcome.result = solve_job(job, algorithm, evaluator)
     except BaseException as error:  # a user's algorithm may raise anything
         outcome.failure = failure_of(error)
     outcome.seconds = outcome.result.seconds if outcome.result else perf_counter() - began
@@ -140,6 +140,8 @@ def failure_of(error: BaseException) -> Failure:
     line = users_line(error)
     if isinstance(error, bcp.WrongSolution) and not line:
         return Failure(WRONG_ANSWER, str(error))
+    if isinstance(error, BdbQuit):
+        return Failure(CRASH, f"it stopped at a breakpoint{line}, but a trial has no terminal. `bcp debug` has one")
     traceback.print_exception(error)
     what = "out of memory" if isinstance(error, MemoryError) else type(error).__name__
     return Failure(CRASH, f"{what}: {str(error)[:1000]}{line}")

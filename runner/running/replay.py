@@ -22,6 +22,7 @@ from runner.processes.caller import Caller
 from runner.processes.cpus import Pin, usable_cores
 from runner.processes.supervisor import Supervisor
 from runner.processes.trial import Outcome
+from runner.results.definitions.budget import Budget
 from runner.results.storage.files import trial_files
 from runner.results.storage.schema import KEY, TRIALS_FOLDER
 from runner.running.findings import Findings
@@ -72,7 +73,17 @@ def run_afresh(job: Job, interrupted: Callable[[], bool] = lambda: False, timeou
         pin.release()
 
 
-def difference(row: dict[str, Any], outcome: Outcome) -> str | None:
+def with_evaluations_for_time(job: Job, evaluations: int) -> Job:
+    """Let this many evaluations end a timed job. It keeps a longer time limit, in case it only looks at the clock."""
+    assert job.limits.time_limit
+    budget = Budget(time_limit=_PATIENCE * job.limits.time_limit, max_evaluations=evaluations)
+    rules = job.algorithm.rules
+    if rules.timeout:
+        rules = rules.model_copy(update={"timeout": _PATIENCE * rules.timeout})
+    return job._replace(algorithm=replace(job.algorithm, budget=budget, rules=rules))
+
+
+def difference(row: dict[str, Any], outcome: Outcome, compare_evaluations: bool = True) -> str | None:
     """How the outcome differs from a stored row, if it does."""
     if not (result := outcome.result):
         return f"it now fails: {outcome.failure and outcome.failure.message}"
@@ -80,7 +91,7 @@ def difference(row: dict[str, Any], outcome: Outcome) -> str | None:
         return f"it cost {row['cost']:,.15g}, and now {float(result.cost):,.15g}"
     if result.order != row["order"]:
         return "it now gives another order of the same cost"
-    if result.evaluations != row["evaluations"]:
+    if compare_evaluations and result.evaluations != row["evaluations"]:
         return f"it made {row['evaluations']:,} evaluations, and now {result.evaluations:,}"
     return None
 

@@ -122,7 +122,7 @@ def import_function(path: str) -> Callable[..., Any]:
         cause = f"cannot import {module_name!r} ({type(error).__name__}: {error})"
         if isinstance(error, ModuleNotFoundError) and f"{module_name}.".startswith(f"{error.name}."):
             raise OptionError(("algorithm",), f"{cause}; put it beside the config or install it") from None
-        raise CannotLoad(("algorithm",), cause + users_line(error)) from None
+        raise CannotLoad(("algorithm",), cause + users_line(error)) from error
     functions = {key: value for key, value in vars(module).items() if callable(value)}
     if name not in functions and (hidden := _hidden_file(module)):
         raise OptionError(("algorithm",), f"{hidden} has the name of an installed module; rename it")

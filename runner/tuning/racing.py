@@ -27,12 +27,13 @@ from runner.results.reading.deviation import percent_above
 from runner.results.storage.schema import FAILURES_FOLDER, KEY, TRIALS_FOLDER
 from runner.results.storage.writer import sole_writer
 from runner.running.adopting import new_record
+from runner.running.debugging import commands_for_trial
 from runner.running.experiment import RunOptions, resolved_config, run_on_workers
 from runner.running.findings import Findings
 from runner.running.progress import Tally, show_progress
 from runner.running.recorder import Recorder, save_manifest
 from runner.running.resuming import OpenedFolder
-from runner.terminal import shell_line, tell
+from runner.terminal import tell
 from runner.tuning.candidates import Candidates, Source, tuning_entry
 from runner.tuning.irace import Irace, IraceError, Request, started_irace
 from runner.tuning.tuning_folder import open_tuning_folder, without_comments
@@ -265,9 +266,8 @@ def _run_steps(steps: Steps, opened: OpenedFolder, budget: int, options: RunOpti
         raise RunError(f"all of the first {count} failed, so nothing was tuned. {_account_of(key, outcome)}")
     assert outcome.failure
     cause = outcome.failure.message.partition("\n")[0]
-    which = "--instance", key.instance, "--algorithm", key.label, "--trial", str(key.trial)
     tell(f"warning: some trials failed, and count at the failure cost. The first: {cause}")
-    tell(f"To see its log: {shell_line('bcp', 'logs', str(plan.place), *which)}", wrap=False)
+    tell("\n".join(commands_for_trial(str(plan.place), str(plan.place), *key)), wrap=False)
 
 
 def _account_of(key: Key, outcome: Outcome) -> str:
