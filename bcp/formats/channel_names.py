@@ -182,6 +182,14 @@ def _itu_channel_at(nm: float, precision: float) -> float | None:
     return None
 
 
+def may_be_shortened_nm(text: str) -> bool:
+    """Whether a text such as `33,47`, which could list two channels, is also the end of a channel's 1533,47 nm."""
+    if not re.fullmatch("[0-9]{2},[0-9]{1,2}", text) or parse_channel(text):
+        return False
+    in_full = parse_channel(f"15{text}")
+    return in_full is not None and in_full.itu is not None and in_full.itu % 1 == 0
+
+
 def with_unit(text: str) -> str:
     """Adds the unit to a bare frequency or wavelength, so that `194.3` gives `194.3 THz`."""
     if not re.fullmatch(r"\d+([.,]\d+)?", text, re.ASCII):

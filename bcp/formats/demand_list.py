@@ -14,7 +14,7 @@ import numpy as np
 
 from bcp.errors import InputError
 from bcp.formats.cells import AMOUNT_HEADING, CERTAIN_TOTAL, demand, number
-from bcp.formats.channel_names import parse_channel
+from bcp.formats.channel_names import may_be_shortened_nm, parse_channel
 from bcp.formats.circuits import NewWavelength, find_circuit_column, name_new_wavelength
 from bcp.formats.grid import TOO_LARGE, Grid, Matrix, Memo, OtherColumn, Row, say_keep, say_skip
 from bcp.formats.list_columns import HEADER_WITHIN, Columns, check_no_end_is_left_out, sample_lines
@@ -205,6 +205,12 @@ class _Demands:
                 row,
                 f"{cell!r} looks like a cell that was not filled in. Write the channel, or `new` if there is none "
                 f"yet. If it is a wavelength's name, add {option('keep', cell)}.",
+            )
+        if may_be_shortened_nm(cell) and not self._grid.choices.keeps(cell):
+            self._grid.ask(
+                row.line,
+                f"{cell!r} may be short for 15{cell} nm, or be two channels. Write the wavelength in full, or put a "
+                "space after the comma.",
             )
 
     def _station(self, row: Row, column: int) -> int:

@@ -102,7 +102,10 @@ def _is_a_number_or_a_channel(cell: str) -> bool:
 
 def _holds_channels(column: OtherColumn) -> bool:
     words = _words(column.heading)
-    if words & _MEASURE_WORDS:
+    measures = words & _MEASURE_WORDS
+    if measures == {"g"}:  # as in `100G`, but also in `GHz` and `ITU-T G.694.1`, so the cells decide
+        return _mostly(column, is_surely_a_channel)
+    if measures:
         return False
     if words & _CHANNEL_WORDS and not _is_headed_as_count(column.heading):
         return _mostly(column, _is_a_number_or_a_channel)

@@ -116,6 +116,7 @@ def test_other_names_fill_the_grid_in_the_files_order(plan_for, names, options):
     [
         *(("Qty", "4"), ("Count", "4"), ("No. of channels", "120"), ("# ch", "2"), ("Lambdas", "8x"), ("Anzahl", "4")),
         *(("Frequency", "129.1"), ("Wavelength", "60.6")),
+        *(("GHz", "194300"), ("Frequency (GHz)", "194300"), ("ITU-T G.694.1", "194.3")),
         *(("Demand", "4"), ("Target", "C25"), ("Rx channel", "22"), ("nm", "1559.79"), ("ITU", "C21-C22")),
     ],
 )
@@ -139,6 +140,24 @@ def test_a_column_that_could_change_the_plan_is_asked_about(plan_for, heading, c
 def test_so_is_one_beside_a_matrix_or_an_empty_channel(plan_for, lines):
     with pytest.raises(bcp.InputError, match=r"is not 194.3 THz|may count wavelengths"):
         plan_for(lines, stations_in_rows=lines.startswith("Station"))
+
+
+def test_a_column_in_ghz_may_agree_or_be_a_spacing(plan_for):
+    plan = plan_for("A,Z,Channel,Frequency (GHz),Channel grid (GHz) / North,South,C23,192300,50")
+    assert plan.channels == {"C23": "C23"}
+
+
+@pytest.mark.parametrize("cell", ["33,47", "52,52", "60,6"])
+def test_shortened_nm_with_a_decimal_comma_are_not_taken_for_two_channels(plan_for, cell):
+    with pytest.raises(bcp.InputError, match=f"line 2: '{cell}' may be short for 15{cell} nm"):
+        plan_for(f"A;Z;Channel / North;South;{cell}")
+
+
+@pytest.mark.parametrize(
+    ("cell", "channels"), [("33, 47", ["C33", "C47"]), ("1533,47", ["C55"]), ("21,22", ["C21", "C22"])]
+)
+def test_a_comma_that_is_clear_is_understood(plan_for, cell, channels):
+    assert list(plan_for(f"A;Z;Channel / North;South;{cell}").channels.values()) == channels
 
 
 def test_columns_that_agree_or_say_something_else_are_left_out(plan_for):
