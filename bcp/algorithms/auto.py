@@ -14,7 +14,7 @@ ROWS_PROVEN = 16  # up to here, a proof is worth trying
 
 
 class Auto(Algorithm):
-    """With no limit, it spends a number of evaluations that depends on the size alone, so a seed repeats."""
+    """The default solver. With no limit, it spends a number of evaluations set by the size alone, so a seed repeats."""
 
     revision = 2
     cores: int = Field(1, ge=1, le=256)
@@ -27,9 +27,8 @@ class Auto(Algorithm):
             anneal(search, search.best, 1, first_look(search))
             branch_and_bound(search, None if search.limited else _proof_evaluations(search))
         else:
-            anneal(
-                search, search.best, self.cores, None if search.limited else self.cores * _default_evaluations(search)
-            )
+            evaluations = None if search.limited else self.cores * _default_evaluations(search)
+            anneal(search, search.best, self.cores, evaluations)
 
     def kernel_choice(self, instance: Instance) -> object:
         return instance.m <= ROWS_ENUMERATED, instance.m <= ROWS_PROVEN
@@ -42,15 +41,13 @@ class Auto(Algorithm):
 
 
 def _default_evaluations(search: Search) -> int:
-    """About two seconds at 96 x 28."""
+    """Return the budget of one core, which takes about two seconds at 96 x 28."""
     m = search.instance.m
     return min(5000 * m**2, 4_800_000_000 // ((max(m, 96) + 24) * search.objective.tables.blocks))
 
 
 def _proof_evaluations(search: Search) -> int:
-    """Enough for any 12 rows with 100 stations, which may take some seconds; with more rows, about one second."""
-    return (
-        20_000_000
-        if search.instance.m <= 12 and search.instance.n <= 128
-        else 2_000_000 // search.objective.tables.blocks**2 + 1
-    )
+    """Return the budget of the branch and bound."""
+    if search.instance.m <= 12 and search.instance.n <= 128:
+        return 20_000_000  # enough to prove any 12 rows with 100 stations, which may take some seconds
+    return 2_000_000 // search.objective.tables.blocks**2 + 1  # about one second

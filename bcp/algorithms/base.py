@@ -8,7 +8,10 @@ from bcp.validation import Options
 
 
 class Algorithm(Options):
-    """A new parameter must default to the old behaviour: results stored without it count as having the default."""
+    """An algorithm with its parameters.
+
+    A new parameter must default to the old behaviour: results stored without it count as having the default.
+    """
 
     revision: ClassVar[int] = 1  # raised whenever a seed's result changes
 
@@ -21,5 +24,5 @@ class Algorithm(Options):
         self.run(search)
 
     def kernel_choice(self, instance: Instance) -> object:
-        """Whatever else decides which kernels `warm_up` calls."""
+        """Return whatever decides which kernels `warm_up` calls, besides the class, the evaluator and the layout."""
         return None

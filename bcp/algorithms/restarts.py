@@ -4,7 +4,7 @@ from dataclasses import replace
 from time import perf_counter
 
 from bcp.algorithms.base import Algorithm
-from bcp.algorithms.search import Search
+from bcp.algorithms.search import Limits, Search
 
 _SHORTEST_SECONDS = 1e-6
 
@@ -14,12 +14,16 @@ class NoAnswer(Exception):
 
 
 class Restarting(Algorithm):
-    """The first run has the search's own seed, so a restarting trial is never worse than a plain one that finished."""
+    """Runs an algorithm with one seed after another.
+
+    The first run has the search's own seed, so a restarting trial is never worse than a plain one that finished.
+    """
 
     algorithm: Algorithm
 
     def run(self, search: Search) -> None:
-        seed, no_answer = search.seed, None
+        seed = search.seed
+        no_answer = None
         while True:
             evaluations = search.evaluations
             try:
@@ -37,20 +41,29 @@ class Restarting(Algorithm):
         self.algorithm.warm_up(search)
 
     def _run_once(self, search: Search, seed: int) -> None:
-        began, clock, limits = search.seconds, perf_counter(), search.limits
-        left = replace(
-            limits,
-            seconds=limits.seconds and max(round(limits.seconds - began, 6), _SHORTEST_SECONDS),
-            evaluations=limits.evaluations and search.evaluations_left,
-        )
-        once = Search(search.objective, seed, limits if seed == search.seed else left, search.start)
+        """Run the algorithm in a search of its own, and add what it found to `search`."""
+        began = search.seconds
+        clock = perf_counter()
+        limits = search.limits if seed == search.seed else _limits_left(search, began)
+        once = Search(search.objective, seed, limits, search.start)
         once.metrics = search.metrics
         try:
             self.algorithm.run(once)
         finally:
             search.discount(perf_counter() - clock - once.seconds)  # what that run took off its own clock
-        better = [point for point in once.trace if point[2] < search.best.cost]
-        search.trace += [(began + seconds, search.evaluations + count, cost) for seconds, count, cost in better]
-        search.best = min(search.best, once.best, key=lambda solution: solution.cost)
+        for seconds, evaluations, cost in once.trace:
+            if cost < search.best.cost:
+                search.trace.append((began + seconds, search.evaluations + evaluations, cost))
+        if once.best.cost < search.best.cost:
+            search.best = once.best
         search.evaluations += once.evaluations
         search.lower_bound = max(search.lower_bound, once.lower_bound)
+
+
+def _limits_left(search: Search, seconds_used: float) -> Limits:
+    limits = search.limits
+    if limits.seconds:
+        limits = replace(limits, seconds=max(round(limits.seconds - seconds_used, 6), _SHORTEST_SECONDS))
+    if limits.evaluations:
+        limits = replace(limits, evaluations=search.evaluations_left)
+    return limits

@@ -35,7 +35,8 @@ class Search:
         self.clock_stopped_at: float | None = None
         self.objective = objective
         self.instance = objective.instance
-        self.seed, self.rng = seed, np.random.default_rng(seed)
+        self.seed = seed
+        self.rng = np.random.default_rng(seed)
         self.limits = limits
         self.start = start
         self.evaluations = 0
@@ -71,7 +72,7 @@ class Search:
         return self.best.cost <= self.lower_bound
 
     def must_stop(self) -> bool:
-        """Ask only when there is more to do: the first yes becomes the reason for stopping."""
+        """Tell whether a limit is reached. Ask only when there is more to do: the first yes sets `stop_reason`."""
         if self.stop_reason is None:
             if self.evaluations_left <= 0:
                 self.stop_reason = "evaluation_limit"
@@ -105,6 +106,7 @@ class Search:
                 self.offer(Solution(cost, orders[k]))
 
     def offer(self, solution: Solution) -> Solution:
+        """Keep the solution if it is the best so far, and return it either way."""
         if solution.cost < self.best.cost:
             self.best = solution
             self.trace.append((self.seconds, self.evaluations, solution.cost))

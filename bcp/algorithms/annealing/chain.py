@@ -24,7 +24,11 @@ GUMBEL = np.array([round(-math.log(draw), 6) for draw in EXPONENTIAL])
 
 
 class Chain(NamedTuple):
-    """PREFIX belongs to `order`. TRIAL equals it up to SHARED_UP_TO, and SUFFIX is right after STALE_UP_TO."""
+    """The state of one annealing run.
+
+    The table PREFIX belongs to `order`. TRIAL equals it up to the position `state[SHARED_UP_TO]`, and SUFFIX is up to
+    date after the position `state[STALE_UP_TO]`.
+    """
 
     order: Order
     candidate: Order  # equal to `order` between steps
@@ -43,13 +47,15 @@ class Chain(NamedTuple):
 
 def new_chain(start: Solution, rng: np.random.Generator) -> Chain:
     state = np.zeros(5, dtype=np.int64)
-    state[RANDOM], state[COST], state[BEST_COST] = int(rng.random() * 2**53), start.cost, start.cost
+    state[RANDOM] = int(rng.random() * 2**53)
+    state[COST] = start.cost
+    state[BEST_COST] = start.cost
     return Chain(start.order.copy(), start.order.copy(), np.zeros_like(start.order), start.order.copy(), state)
 
 
 @inline
 def random_bits(chain: Chain) -> int:
-    """63 bits of SplitMix64 (Steele, Lea and Flood, 2014)."""
+    """Draw 63 bits of SplitMix64 (Steele, Lea and Flood, 2014)."""
     mixed = np.uint64(chain.state[RANDOM]) + np.uint64(0x9E3779B97F4A7C15)
     chain.state[RANDOM] = mixed
     mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -59,7 +65,7 @@ def random_bits(chain: Chain) -> int:
 
 @inline
 def below(bits: int, count: int) -> int:
-    """A number below `count`, from the lowest 20 bits."""
+    """Turn the lowest 20 bits into a number below `count`."""
     return ((bits & 0xFFFFF) * count) >> 20
 
 
@@ -94,7 +100,8 @@ def try_candidate(tables: Tables, chain: Chain, first: int, last: int, tolerance
 
     Returns what it adds.
     """
-    m, cost = tables.m, 0
+    m = tables.m
+    cost = 0
     for block in range(tables.blocks):
         trial = table(tables, block, TRIAL)
         copy(table(tables, block, PREFIX), trial, chain.state[SHARED_UP_TO] + 1, first)

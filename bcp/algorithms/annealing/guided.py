@@ -20,16 +20,22 @@ _UPHILL_SHARE = 0.08
 _REHEAT_UPHILL_SHARE = 0.04  # cool enough that much of the order survives
 _EVALUATIONS_TO_MELT = 600  # needed for each pair of rows; with fewer, a melted order is not rebuilt in time
 _COOLING_FACTOR = 5
-_CALIBRATED, _QUENCHED = 0.05, 0.97  # shares of the budget
+_CALIBRATED = 0.05  # the share of the budget in which the first temperature is found
+_QUENCHED = 0.97  # the share after which the temperature drops quickly
 _EVALUATIONS_A_CHAIN = 0.7  # for each m^3; a larger budget goes half into slower cooling and half into more chains
 _EVALUATIONS_TO_SCOUT = 60  # for each m^3; with fewer, all go into one cooling
-_SCOUTS, _SCOUT_PERCENT, _REHEAT_PERCENT = 12, 2, 20
-_MAX_CHAINS, _REPLACEMENTS_A_CHAIN = 24, 7
+_SCOUTS = 12
+_SCOUT_PERCENT = 2
+_REHEAT_PERCENT = 20
+_MAX_CHAINS = 24
+_REPLACEMENTS_A_CHAIN = 7
 # Only to size the population and the stages for a time limit: rows of a block swept in a second, roughly.
 _ROWS_A_SECOND = 2e9
 
 
 class Thermostat:
+    """Seeks the temperature at which the wanted share of moves is taken uphill, and then cools from there."""
+
     def __init__(self, search: Search, evaluations: float, uphill_share: float) -> None:
         thoroughness = min(1, max(0.1, math.sqrt(evaluations / (_EVALUATIONS_TO_MELT * search.instance.m**2))))
         self._uphill_share = thoroughness * uphill_share
@@ -41,7 +47,8 @@ class Thermostat:
             self.temperature = self._hottest * _COOLING_FACTOR ** -min(progress + quench, 2)
         elif priced:
             shortfall = max(-1.0, 1 - uphill / (self._uphill_share * priced))
-            self.temperature = self._hottest = self._hottest * math.exp(0.3 * shortfall)
+            self._hottest *= math.exp(0.3 * shortfall)
+            self.temperature = self._hottest
 
 
 class Population:
@@ -49,12 +56,16 @@ class Population:
 
     def __init__(self, search: Search, start: Solution, size: int, cores: int) -> None:
         self.chains = [new_chain(start, search.rng) for _ in range(size)]
-        self._rng, self._guide, self._replaced = search.rng, new_guide(search.objective), 0
+        self._rng = search.rng
+        self._guide = new_guide(search.objective)
+        self._replaced = 0
         self._tables = [search.objective.tables]
         self._tables += [build_tables(search.instance, search.objective.layout) for _ in range(cores - 1)]
 
     def run_stage(self, temperature: float, evaluations: int, threads: ThreadPoolExecutor) -> tuple[int, int]:
-        size, cores = len(self.chains), len(self._tables)
+        """Share the evaluations among the chains. Returns how many moves were priced, and how many went uphill."""
+        size = len(self.chains)
+        cores = len(self._tables)
 
         def run_share(core: int) -> list[tuple[int, int]]:
             return [
@@ -68,9 +79,9 @@ class Population:
         return priced, uphill
 
     def select(self, progress: float) -> None:
-        while len(self.chains) > 1 and self._replaced < int(
-            min(progress, 1) * _REPLACEMENTS_A_CHAIN * len(self.chains)
-        ):
+        """Replace the dearest chain by a copy of the cheapest, as often as is due at this progress."""
+        due = int(min(progress, 1) * _REPLACEMENTS_A_CHAIN * len(self.chains))
+        while len(self.chains) > 1 and self._replaced < due:
             self.chains.sort(key=lambda chain: chain.state[COST])
             self.chains[-1] = new_chain(self.chains[0].current, self._rng)
             self._replaced += 1
@@ -84,33 +95,42 @@ class Annealer:
     """Spends `evaluations`, or the search's limits if they end sooner, in coolings that each get a share."""
 
     def __init__(self, search: Search, cores: int, evaluations: int | None) -> None:
-        self._search, self._cores = search, cores
+        self._search = search
+        self._cores = cores
         self._wanted = evaluations or UNLIMITED
         self._budget = min(self._wanted, search.evaluations_left)
         self._a_second = cores * _ROWS_A_SECOND / ((search.instance.m + 24) * search.objective.tables.blocks)
         self.expected = min(self._budget, (search.limits.seconds or math.inf) * self._a_second)
-        self._spent, self._percent_used, self._began = 0, 0, search.share_of_time_used
+        self._spent = 0
+        self._percent_used = 0
+        self._began = search.share_of_time_used
 
     def cool(self, start: Solution, percent: int, uphill_share: float) -> None:
-        search, cores, first = self._search, self._cores, self._percent_used
+        """Cool a new population from `start`, over the next `percent` of the budget."""
+        search = self._search
+        cores = self._cores
+        percent_before = self._percent_used
         self._percent_used += percent
         if search.solved or search.stop_reason:
             return
-        expected, last = self.expected * percent / 100, self._budget * self._percent_used // 100
+        expected = self.expected * percent / 100
+        spent_at_end = self._budget * self._percent_used // 100
         size = cores * _population_size(search.instance.m, expected / cores)
         stage = max(size, int(min(expected / 400, self._a_second / 200)))
-        population, thermostat = Population(search, start, size, cores), Thermostat(search, expected, uphill_share)
+        population = Population(search, start, size, cores)
+        thermostat = Thermostat(search, expected, uphill_share)
         progress = 0.0
         with ThreadPoolExecutor(cores) as threads:
             while self._spent < self._wanted and not search.solved and not search.must_stop():
-                if self._spent >= last or progress >= 1:
+                if self._spent >= spent_at_end or progress >= 1:
                     break
-                allowed = min(stage, last - self._spent)
+                allowed = min(stage, spent_at_end - self._spent)
                 priced, uphill = population.run_stage(thermostat.temperature, allowed, threads)
                 self._spent += allowed
                 search.evaluations += allowed
-                search.offer(min(population.chains, key=lambda chain: chain.state[BEST_COST]).best_found)
-                progress = max(0, (100 * self._share_used() - first) / percent)
+                best_chain = min(population.chains, key=lambda chain: chain.state[BEST_COST])
+                search.offer(best_chain.best_found)
+                progress = max(0, (100 * self._share_used() - percent_before) / percent)
                 thermostat.update(progress, priced, uphill)
                 population.select(progress)
 
@@ -120,7 +140,7 @@ class Annealer:
 
 
 def anneal(search: Search, start: Solution, cores: int, evaluations: int | None) -> None:
-    """One cooling; or, with a budget to spare, quick scouts, one slow cooling, and a reheat of the best.
+    """Cool once; or, with a budget to spare, run quick scouts, one slow cooling, and a reheat of the best order.
 
     A slow cooling settles in the broadest valley, and where wide cards rule the deepest is often a narrow one.
     """

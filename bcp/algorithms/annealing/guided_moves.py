@@ -32,13 +32,15 @@ from bcp.neighbourhoods.moves import reverse
 from bcp.neighbourhoods.placement import price_swaps
 
 # Tuned on the library's M2 matrices.
-_PROPOSALS_A_ROUND, _SWAPS_A_ROUND = 400, 25
-_TYPICAL_LOSS, _BIAS = 0.75, 0.25  # at 20 stations
+_PROPOSALS_A_ROUND = 400
+_SWAPS_A_ROUND = 25
+_TYPICAL_LOSS = 0.75  # at 20 stations
+_BIAS = 0.25  # at 20 stations
 _REVERSALS_IN_256 = 96
 
 
 class Guide(NamedTuple):
-    """Row m stands for what lies beyond either end of the order: a row with no demands."""
+    """What the proposals go by. Row m stands for what lies beyond either end of the order: a row with no demands."""
 
     similar: NDArray[np.int16]  # by row: the rows most like it
     shared: NDArray[np.int16]  # by two rows: the stations that need both
@@ -48,7 +50,9 @@ class Guide(NamedTuple):
 
 
 def new_guide(objective: Objective) -> Guide:
-    m, n, shared = objective.instance.m, objective.instance.n, objective.shared_demands
+    m = objective.instance.m
+    n = objective.instance.n
+    shared = objective.shared_demands
     alike = similarity(shared, n, "g01")[:, :m]
     np.fill_diagonal(alike, -1)
     similar = rank_rows(alike)[:, : max(1, min(m - 1, 4 + int(2.2 * m**0.5)))].copy()
@@ -63,14 +67,14 @@ def _row_at(order: Order, position: int) -> int:
 
 @inline
 def _position_of_similar(guide: Guide, chain: Chain, row: int, bits: int) -> int:
-    """The product of two draws favours the most similar rows."""
+    """Draw a row that is like `row`, and return its position. The product of two draws favours the most similar."""
     rank = ((bits & 255) * (bits >> 8 & 255) * guide.similar.shape[1]) >> 16
     return int(np.int64(chain.position[guide.similar[row, rank]]))
 
 
 @inline
 def _loss(guide: Guide, order: Order, gap: int, left: int, right: int) -> int:
-    """The shared demands lost if, in place of the two rows around `gap`, rows `left` and `right` meet."""
+    """Count the shared demands lost if, in place of the two rows around `gap`, rows `left` and `right` meet."""
     return int(guide.shared[_row_at(order, gap - 1), _row_at(order, gap)] - guide.shared[left, right])
 
 
@@ -79,7 +83,8 @@ def _propose_reversal(guide: Guide, chain: Chain, gap: int, bits: int, limit: fl
     """Make the row before `gap` meet a similar one. Returns the changed range, empty if dropped, and the loss."""
     order = chain.order
     other = _position_of_similar(guide, chain, _row_at(order, gap - 1), bits) + 1
-    first, end = min(gap, other), max(gap, other)
+    first = min(gap, other)
+    end = max(gap, other)
     loss = _loss(guide, order, first, _row_at(order, first - 1), _row_at(order, end - 1))
     loss += _loss(guide, order, end, _row_at(order, first), _row_at(order, end))
     if loss > limit or end - first < 2:
@@ -91,14 +96,20 @@ def _propose_reversal(guide: Guide, chain: Chain, gap: int, bits: int, limit: fl
 @inline
 def _propose_transfer(guide: Guide, chain: Chain, gap: int, bits: int, limit: float) -> tuple[int, int, int]:
     """Move into `gap` a segment whose ends are similar to the rows on either side, reversed if need be."""
-    order, before, after = chain.order, _row_at(chain.order, gap - 1), _row_at(chain.order, gap)
-    head, tail = _position_of_similar(guide, chain, before, bits), _position_of_similar(guide, chain, after, bits >> 16)
-    first, end = min(head, tail), max(head, tail) + 1
+    order = chain.order
+    before = _row_at(order, gap - 1)
+    after = _row_at(order, gap)
+    head = _position_of_similar(guide, chain, before, bits)
+    tail = _position_of_similar(guide, chain, after, bits >> 16)
+    first = min(head, tail)
+    end = max(head, tail) + 1
     loss = _loss(guide, order, gap, before, order[head]) + _loss(guide, order, end, order[tail], after)
     loss += _loss(guide, order, first, _row_at(order, first - 1), _row_at(order, end))
-    if (loss > limit) | ((first <= gap) & (gap <= end)):
+    is_in_place = (first <= gap) & (gap <= end)
+    if (loss > limit) | is_in_place:
         return 0, 0, 0
-    length, step = end - first, 1 if head <= tail else -1
+    length = end - first
+    step = 1 if head <= tail else -1
     for p in range(gap, first):
         chain.candidate[p + length] = order[p]
     for p in range(end, gap):
@@ -112,20 +123,24 @@ def _propose_transfer(guide: Guide, chain: Chain, gap: int, bits: int, limit: fl
 @helper
 def _draw_swap(tables: Tables, chain: Chain, temperature: float, quota: int) -> int:
     """Swap a random row with one of the later ones, or none. Returns how many it compared."""
-    bits, order = random_bits(chain), chain.order
+    bits = random_bits(chain)
+    order = chain.order
     i = below(bits, tables.m - 1)
     if chain.state[STALE_UP_TO] >= 0:
         update_suffixes(tables, order, chain.state[STALE_UP_TO])
         chain.state[STALE_UP_TO] = -1
     price_swaps(tables, order, i)
     # The least of the costs, each less a Gumbel draw, has the Boltzmann distribution.
-    chosen, lowest, stop = i, -temperature * quantile(GUMBEL, bits >> 20), min(tables.m, i + 1 + quota)
+    chosen = i
+    lowest = -temperature * quantile(GUMBEL, bits >> 20)
+    stop = min(tables.m, i + 1 + quota)
     for j in range(i + 1, stop):
         rise = tables.move_costs[j] - chain.state[COST]
         if rise - 6 * temperature < lowest:
             drawn = rise - temperature * quantile(GUMBEL, random_bits(chain))
             if drawn < lowest:
-                chosen, lowest = j, drawn
+                chosen = j
+                lowest = drawn
     if chosen != i:
         order[i], order[chosen] = order[chosen], order[i]
         adopt_order(tables, chain, i, chosen)
@@ -135,21 +150,29 @@ def _draw_swap(tables: Tables, chain: Chain, temperature: float, quota: int) -> 
 @kernel
 def guided_steps(tables: Tables, chain: Chain, guide: Guide, temperature: float, quota: int) -> tuple[int, int]:
     """Spend `quota` evaluations. Returns how many segment moves were priced, and how many were taken uphill."""
-    m, used, priced, uphill = tables.m, 0, 0, 0
+    m = tables.m
+    used = 0
+    priced = 0
+    uphill = 0
     while used < quota:
         reverse(chain.order, 0, m - 1)
         adopt_order(tables, chain, 0, m - 1)
         for _ in range(_PROPOSALS_A_ROUND):
-            bits, more = random_bits(chain), random_bits(chain)
-            gap, limit = below(bits, m + 1), guide.typical_loss * quantile(EXPONENTIAL, more)
-            if more >> 10 & 255 < _REVERSALS_IN_256:
+            bits = random_bits(chain)
+            more = random_bits(chain)
+            gap = below(bits, m + 1)
+            limit = guide.typical_loss * quantile(EXPONENTIAL, more)
+            kind_of_move = (more >> 10) & 255
+            if kind_of_move < _REVERSALS_IN_256:
                 first, end, loss = _propose_reversal(guide, chain, gap, bits >> 20, limit)
             else:
                 first, end, loss = _propose_transfer(guide, chain, gap, bits >> 20, limit)
             if first < end:
                 tolerance = temperature * (quantile(EXPONENTIAL, more >> 20) - guide.bias * loss)
                 rise = try_candidate(tables, chain, first, end - 1, tolerance)
-                used, priced, uphill = used + 1, priced + 1, uphill + (0 < rise <= tolerance)
+                used += 1
+                priced += 1
+                uphill += 0 < rise <= tolerance
                 if used == quota:
                     break
         for _ in range(guide.swaps_a_round):

@@ -23,7 +23,8 @@ _MAX_ROWS = 62  # a set of rows is one machine word; proofs end far earlier
 @inline
 def _station_bounds(tables: Tables, tree: Tree, outlook: Outlook, depth: int, block: int, demand: int) -> Vector:
     """The least that each station pays in all, charges included, if the next row is a demand of it, or if it is not."""
-    m, counts = tables.m, pointer(tree.constants)
+    m = tables.m
+    counts = pointer(tree.constants)
     append(tables, tree, depth, block, counts[demand])
     child = profile_at(tables, tree, depth + 1, block) + (depth + 1)
     pending = pointer(tree.pending)[(depth + 1) * tables.blocks + block]
@@ -39,18 +40,24 @@ def _station_bounds(tables: Tables, tree: Tree, outlook: Outlook, depth: int, bl
 
 @inline
 def _supplied(tree: Tree, outlook: Outlook, depth: int, row: int) -> int:
-    """By the prefix at `depth` with `row` appended."""
-    return int(tree.supplied[depth] + outlook.supply[depth, row, tree.order[depth - 1] if depth else len(tree.order)])
+    """Return the supply of the prefix at `depth` with `row` appended."""
+    row_before = tree.order[depth - 1] if depth else len(tree.order)
+    return int(tree.supplied[depth] + outlook.supply[depth, row, row_before])
 
 
 @helper
 def _branch(tables: Tables, tree: Tree, outlook: Outlook, depth: int) -> None:
     """Bound the children of the prefix at `depth` that symmetry leaves."""
-    m, placed, bounds, zero = tables.m, tree.placed[depth], tree.bounds[depth], pointer(tree.constants)[0]
+    m = tables.m
+    placed = tree.placed[depth]
+    bounds = tree.bounds[depth]
+    zero = pointer(tree.constants)[0]
     row_0_is_due = outlook.half == m and not placed & 1 and depth == (m - 1) // 2
     rest = (1 << m) - 1 - placed
     for row in range(m):
-        allowed = rest >> row & 1 and placed & tree.twin[row] == tree.twin[row] and not (row_0_is_due and row)
+        is_unplaced = (rest >> row) & 1
+        follows_its_twins = (placed & tree.twin[row]) == tree.twin[row]
+        allowed = is_unplaced and follows_its_twins and (row == 0 or not row_0_is_due)
         bounds[row] = -refund(outlook, row, rest, _supplied(tree, outlook, depth, row)) if allowed else UNLIMITED
     for block in range(tables.blocks):
         without = _station_bounds(tables, tree, outlook, depth, block, 0)
@@ -64,8 +71,9 @@ def _branch(tables: Tables, tree: Tree, outlook: Outlook, depth: int) -> None:
 @kernel
 def _explore(tables: Tables, tree: Tree, outlook: Outlook, explored: Explored, quota: int) -> int:
     """Visit up to `quota` prefixes, the most promising child first. At depth -1 the search is complete."""
-    depth, visited = int(tree.state[DEPTH]), 0
-    if not tree.placed[1]:
+    depth = int(tree.state[DEPTH])
+    visited = 0
+    if not tree.placed[1]:  # the first call
         _branch(tables, tree, outlook, 0)
     while depth >= 0 and visited < quota:
         row = 0
@@ -77,7 +85,8 @@ def _explore(tables: Tables, tree: Tree, outlook: Outlook, explored: Explored, q
             depth -= 1
             continue
         visited += 1
-        tree.bounds[depth, row], tree.order[depth] = UNLIMITED, row
+        tree.bounds[depth, row] = UNLIMITED
+        tree.order[depth] = row
         tree.placed[depth + 1] = tree.placed[depth] | 1 << row
         tree.supplied[depth + 1] = _supplied(tree, outlook, depth, row)
         if depth + 1 == tables.m:
@@ -95,7 +104,9 @@ def _explore(tables: Tables, tree: Tree, outlook: Outlook, explored: Explored, q
 
 
 def within_reach(search: Search) -> bool:
-    m, tables = search.instance.m, search.objective.tables
+    """Tell whether the branch and bound can hold this instance."""
+    m = search.instance.m
+    tables = search.objective.tables
     return 2 <= m <= _MAX_ROWS and 2 * m**3 * tables.blocks * tables.vectors.itemsize <= MEMORY_BYTES
 
 
@@ -103,10 +114,13 @@ def branch_and_bound(search: Search, evaluations: int | None = None) -> None:
     """Improve on `search.best` or prove it optimal. If stopped early, raise the lower bound as far as is known."""
     if search.solved or search.must_stop():
         return
-    if (outlook := new_outlook(search)) is None:
+    outlook = new_outlook(search)
+    if outlook is None:
         return
-    tables, tree = search.objective.tables, new_tree(search, outlook.scale)
-    explored, quota = new_explored(tables), 1 + 1_000_000 // (tables.blocks * tables.m**2)
+    tables = search.objective.tables
+    tree = new_tree(search, outlook.scale)
+    explored = new_explored(tables)
+    quota = 1 + 1_000_000 // (tables.blocks * tables.m**2)
     last = search.evaluations + (evaluations or UNLIMITED)
     while tree.state[DEPTH] >= 0 and search.evaluations < last and not search.solved and not search.must_stop():
         explored = with_room_for(explored, quota)

@@ -21,6 +21,7 @@ def consecutive_ones_order(search: Search) -> Order | None:
             return None
         groups.append(group)
 
+    # The widest groups come first, so that each later one lies within one part.
     parts = [2**m - 1]
     for group in sorted(groups, key=lambda group: (-sum(group).bit_count(), len(group))):
         rows = sum(group)
@@ -50,7 +51,8 @@ def _refine(parts: list[int], station: int) -> list[int] | None:
     for arranged in (parts, parts[::-1]):
         extended = [*arranged, new] if new else arranged
         touched = [index for index, part in enumerate(extended) if part & station]
-        first, last = touched[0], touched[-1]
+        first = touched[0]
+        last = touched[-1]
         if not any(part & ~station for part in extended[first + 1 : last]):
             inside = [part & station for part in extended[first : last + 1]]
             split = [extended[first] & ~station, *inside, extended[last] & ~station]

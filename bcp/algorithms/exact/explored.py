@@ -1,6 +1,6 @@
 """The prefixes that have been explored. A new one is dropped if one of the same rows is no worse, whatever follows."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,8 @@ _RIVALS = 64  # explored prefixes that a new one is compared with
 _SAMPLE = 31
 _ENTRIES, _VECTORS = range(2)
 _NEXT, _ROWS, _LAST, _SUPPLIED, _START = range(5)
+
+Element = TypeVar("Element", bound=np.generic)
 
 
 class Explored(NamedTuple):
@@ -37,10 +39,13 @@ def _set_wanted(tables: Tables, tree: Tree, explored: Explored, depth: int) -> N
 
     Those are the ones that cost as much as finishing the station with single cards.
     """
-    width, never = tables.m + 1 - depth, infinity(tables)
-    counts, singles = pointer(tree.constants), pointer(tree.constants) + 2 * (tables.m + 1)
+    width = tables.m + 1 - depth
+    never = infinity(tables)
+    counts = pointer(tree.constants)
+    singles = pointer(tree.constants) + 2 * (tables.m + 1)
     for block in range(tables.blocks):
-        profile, wanted = profile_at(tables, tree, depth, block) + depth, pointer(explored.wanted) + block * width
+        profile = profile_at(tables, tree, depth, block) + depth
+        wanted = pointer(explored.wanted) + block * width
         pending = pointer(tree.pending)[depth * tables.blocks + block]
         all_singles = wanted[0] = profile[0]
         for count in range(1, width):
@@ -53,7 +58,8 @@ def _set_wanted(tables: Tables, tree: Tree, explored: Explored, depth: int) -> N
 @inline
 def _no_worse(tables: Tables, rival: Pointer, wanted: Pointer, width: int) -> bool:
     """Whether the rival is as cheap even if each station ends up using the entry where it fares worst."""
-    excess, offset = 0, infinity(tables)
+    excess = 0
+    offset = infinity(tables)
     for start in range(0, tables.blocks * width, width):
         worst = rival[start] - wanted[start]
         for extra in range(start + 1, start + width):
@@ -70,30 +76,36 @@ def _is_new(tables: Tables, tree: Tree, explored: Explored, depth: int, last: in
     dropped there, and then neither would be explored. So in the first half, only a prefix with the same `last` row and
     no lower supply may dominate. In the second half there is no such danger, and `last` is -1.
     """
-    rows, width, entries = tree.placed[depth], tables.m + 1 - depth, explored.entries
+    rows = tree.placed[depth]
+    width = tables.m + 1 - depth
+    entries = explored.entries
     bucket = (rows + (last + 1) * 40_503) % len(explored.heads)
     supplied = tree.supplied[depth] if last >= 0 else 0
-    before, entry = 0, int(explored.heads[bucket])
+    before = 0
+    entry = int(explored.heads[bucket])
     for _ in range(_RIVALS):
         if not entry:
             break
         rival = pointer(explored.profiles) + entries[entry, _START]
         alike = entries[entry, _ROWS] == rows and entries[entry, _LAST] == last
-        if (
-            alike
-            and entries[entry, _SUPPLIED] >= supplied
-            and _no_worse(tables, rival, pointer(explored.wanted), width)
-        ):
-            if before:  # a prefix that dominated one is likely to dominate the next
-                entries[before, _NEXT], entries[entry, _NEXT] = entries[entry, _NEXT], explored.heads[bucket]
+        may_dominate = alike and entries[entry, _SUPPLIED] >= supplied
+        if may_dominate and _no_worse(tables, rival, pointer(explored.wanted), width):
+            if before:  # move it to the front: a prefix that dominated one is likely to dominate the next
+                entries[before, _NEXT] = entries[entry, _NEXT]
+                entries[entry, _NEXT] = explored.heads[bucket]
                 explored.heads[bucket] = entry
             return False
-        before, entry = entry, entries[entry, _NEXT]
+        before = entry
+        entry = entries[entry, _NEXT]
 
-    entry, start = explored.used[_ENTRIES] + 1, explored.used[_VECTORS]
+    entry = explored.used[_ENTRIES] + 1
+    start = explored.used[_VECTORS]
     if entry < len(entries) and start + tables.blocks * width <= len(explored.profiles):
-        entries[entry, _NEXT], entries[entry, _ROWS], entries[entry, _START] = explored.heads[bucket], rows, start
-        entries[entry, _LAST], entries[entry, _SUPPLIED] = last, supplied
+        entries[entry, _NEXT] = explored.heads[bucket]
+        entries[entry, _ROWS] = rows
+        entries[entry, _START] = start
+        entries[entry, _LAST] = last
+        entries[entry, _SUPPLIED] = supplied
         explored.heads[bucket] = explored.used[_ENTRIES] = entry
         explored.used[_VECTORS] += tables.blocks * width
         for block in range(tables.blocks):
@@ -105,18 +117,24 @@ def _is_new(tables: Tables, tree: Tree, explored: Explored, depth: int, last: in
 
 @inline
 def is_worth_exploring(tables: Tables, tree: Tree, outlook: Outlook, explored: Explored, depth: int) -> bool:
-    """A comparison with the explored prefixes takes as long as several visits, so it is made only where it pays."""
-    charged, sampled = len(outlook.refunds) > 0, tree.placed[depth] % _SAMPLE == 0
-    if charged and not sampled and explored.sample[depth, 1] < explored.sample[depth, 0]:
+    """Tell whether the prefix at `depth` is not known to be dominated.
+
+    A comparison with the explored prefixes takes as long as several visits, so it is made only where it pays.
+    """
+    charged = len(outlook.refunds) > 0
+    sampled = tree.placed[depth] % _SAMPLE == 0
+    most_are_new = explored.sample[depth, 1] < explored.sample[depth, 0]
+    if charged and not sampled and most_are_new:
         return True
-    last = tree.order[depth - 1] if tables.m - depth > outlook.half else -1
+    is_in_first_half = tables.m - depth > outlook.half
+    last = tree.order[depth - 1] if is_in_first_half else -1
     _set_wanted(tables, tree, explored, depth)
     new = _is_new(tables, tree, explored, depth, last)
     explored.sample[depth, 1 - new] += sampled
     return new
 
 
-def _with_room(array: NDArray[Any], needed: int, most: int) -> NDArray[Any]:
+def _with_room(array: NDArray[Element], needed: int, most: int) -> NDArray[Element]:
     if len(array) >= min(needed, most):
         return array
     larger = np.empty((min(4 * needed, most), *array.shape[1:]), array.dtype)
@@ -125,7 +143,8 @@ def _with_room(array: NDArray[Any], needed: int, most: int) -> NDArray[Any]:
 
 
 def new_explored(tables: Tables) -> Explored:
-    dtype, buckets = tables.vectors.dtype, min(2**tables.m, 2**20 - 3)  # a prime spreads the sets well
+    dtype = tables.vectors.dtype
+    buckets = min(2**tables.m, 2**20 - 3)  # a prime spreads the sets well
     return Explored(
         heads=np.zeros(buckets, dtype=np.int32),
         entries=np.empty((1, 5), dtype=np.int64),
@@ -137,7 +156,8 @@ def new_explored(tables: Tables) -> Explored:
 
 
 def with_room_for(explored: Explored, prefixes: int) -> Explored:
-    entries, vectors = explored.used[_ENTRIES] + 1 + prefixes, explored.used[_VECTORS] + prefixes * len(explored.wanted)
+    entries = explored.used[_ENTRIES] + 1 + prefixes
+    vectors = explored.used[_VECTORS] + prefixes * len(explored.wanted)
     return explored._replace(
         entries=_with_room(explored.entries, entries, MEMORY_BYTES // 256),
         profiles=_with_room(explored.profiles, vectors, MEMORY_BYTES // explored.profiles.itemsize),

@@ -18,7 +18,8 @@ from bcp.limits import DEFAULT_SECONDS
 
 _GREEDY_STARTS = 4
 _SHARE_OF_TIME = 0.1
-_FEWEST_STEPS, _MOST_STEPS = 150, 3000
+_FEWEST_STEPS = 150
+_MOST_STEPS = 3000
 
 
 class Exact(Algorithm):
@@ -56,30 +57,38 @@ def first_order(search: Search) -> bool:
     construct(search, "g01", _GREEDY_STARTS)
     if search.start is None and not search.solved and search.evaluations_left > 0:
         search.evaluate(np.arange(search.instance.m, dtype=np.int16))  # a planner's own order may be a good one
-    if not search.solved and not search.must_stop() and (order := consecutive_ones_order(search)) is not None:
-        search.evaluate(order)
+    if not search.solved and not search.must_stop():
+        order = consecutive_ones_order(search)
+        if order is not None:
+            search.evaluate(order)
     return not search.solved and not search.must_stop()
 
 
 def first_look(search: Search) -> int:
-    """Enough to find the optimum of an instance that is small enough to prove."""
+    """Return the evaluations in which annealing finds the optimum of an instance that is small enough to prove."""
     return max(1, min(100 * search.instance.m**3, search.evaluations_left // 2))
 
 
 def raise_bound(search: Search) -> None:
-    """The linear programme, if it fits; and with a time limit, the ascent, if enough of its steps fit after that."""
-    instance, limit = search.instance, search.limits.seconds
-    seconds, began = _SHARE_OF_TIME * limit if limit else QUICK_SECONDS, search.seconds
+    """Solve the linear programme, if there is time. Under a time limit, also run the ascent, if enough steps fit."""
+    instance = search.instance
+    limit = search.limits.seconds
+    seconds = _SHARE_OF_TIME * limit if limit else QUICK_SECONDS
+    deadline = search.seconds + seconds
     if instance.m <= ROWS_ENUMERATED or expected_seconds(instance) > seconds:
         return
-    search.lower_bound = max(search.lower_bound, adjacency_bound(instance, limit and seconds))
-    steps = min(int((began + seconds - search.seconds) / seconds_a_step(instance)), _MOST_STEPS, instance.m**2)
-    if limit and steps >= _FEWEST_STEPS and not search.solved:
+    search.lower_bound = max(search.lower_bound, adjacency_bound(instance, seconds if limit else None))
 
-        def stop(bound: int) -> bool:
-            return bound >= search.best.cost or search.seconds >= began + seconds or search.must_stop()
+    steps_that_fit = int((deadline - search.seconds) / seconds_a_step(instance))
+    steps = min(steps_that_fit, _MOST_STEPS, instance.m**2)
+    if not limit or steps < _FEWEST_STEPS or search.solved:
+        return
 
-        search.lower_bound = max(search.lower_bound, ascend(instance, WINDOWS, steps, stop)[0])
+    def stop(bound: int) -> bool:
+        return bound >= search.best.cost or search.seconds >= deadline or search.must_stop()
+
+    bound, _ = ascend(instance, WINDOWS, steps, stop)
+    search.lower_bound = max(search.lower_bound, bound)
 
 
 def warm_up_bounds(search: Search) -> None:

@@ -44,12 +44,12 @@ def profile_at(tables: Tables, tree: Tree, depth: int, block: int) -> Pointer:
 @inline
 def append(tables: Tables, tree: Tree, depth: int, block: int, demand: Vector) -> None:
     """Set one block's profile at depth + 1 to that with a row of these demands appended."""
-    m, tilings = tables.m, pointer(tree.constants) + (tables.m + 1)
-    parent, child = (
-        profile_at(tables, tree, depth, block) + depth,
-        profile_at(tables, tree, depth + 1, block) + (depth + 1),
-    )
-    pending, zero = pointer(tree.pending) + (depth * tables.blocks + block), tilings[0]
+    m = tables.m
+    tilings = pointer(tree.constants) + (tables.m + 1)
+    parent = profile_at(tables, tree, depth, block) + depth
+    child = profile_at(tables, tree, depth + 1, block) + (depth + 1)
+    pending = pointer(tree.pending) + (depth * tables.blocks + block)
+    zero = tilings[0]
     pending[tables.blocks] = pending[0] - demand
     cover = least(parent[1], parent[0] + where_equal(demand, zero, zero, tilings[1]))
     for extra in range(m - depth):
@@ -57,12 +57,18 @@ def append(tables: Tables, tree: Tree, depth: int, block: int, demand: Vector) -
 
 
 def new_tree(search: Search, scale: int) -> Tree:
-    instance, tables = search.instance, search.objective.tables
-    m, blocks, dtype = instance.m, tables.blocks, tables.vectors.dtype
-    tilings, counts = scale * tiling_costs(instance.prices.units, m), np.arange(m + 1)
+    instance = search.instance
+    tables = search.objective.tables
+    m = instance.m
+    blocks = tables.blocks
+    dtype = tables.vectors.dtype
+    tilings = scale * tiling_costs(instance.prices.units, m)
+    counts = np.arange(m + 1)
     singles = np.minimum(counts * tilings[1], search.objective.layout.infinity)
-    profiles, demands = np.zeros((m + 1, blocks, m + 1), dtype), np.zeros((m, blocks), dtype)
-    pending, constants = np.zeros((m + 1, blocks), dtype), np.zeros((3, m + 1), dtype)
+    profiles = np.zeros((m + 1, blocks, m + 1), dtype)
+    demands = np.zeros((m, blocks), dtype)
+    pending = np.zeros((m + 1, blocks), dtype)
+    constants = np.zeros((3, m + 1), dtype)
     profiles["lanes"][0] = tilings[:, None]
     demands["lanes"].reshape(m, -1)[:, : instance.n] = instance.matrix
     pending["lanes"][0] = demands["lanes"].sum(axis=0)

@@ -22,7 +22,8 @@ def _greedy_orders(ranked: NDArray[np.int16], first: int, orders: NDArray[np.int
             used[row] = False
         row = first + k
         for position in range(len(used)):
-            orders[k, position], used[row] = row, True
+            orders[k, position] = row
+            used[row] = True
             for rank in range(len(used)):
                 if not used[np.uint64(ranked[row, rank])]:
                     row = ranked[row, rank]
@@ -30,14 +31,19 @@ def _greedy_orders(ranked: NDArray[np.int16], first: int, orders: NDArray[np.int
 
 
 def construct(search: Search, construction: Construction, starts: int | None = None) -> Solution:
-    """The best greedy order over the first `starts` start rows, by default all; or the order the user gave."""
+    """Return the best greedy order over the first `starts` start rows, by default all; or the order the user gave."""
     if search.start is not None:
         return search.evaluate(search.start)
-    objective, m = search.objective, search.instance.m
+    objective = search.objective
+    m = search.instance.m
     ranked = rank_rows(similarity(objective.shared_demands[:m, :m], search.instance.n, construction))
-    first, stop = 0, min(m, starts or m)
-    while first < stop and not (first and search.must_stop()):
-        orders = np.empty((min(stop - first, objective.slice, search.evaluations_left), m), dtype=np.int16)
+    first = 0
+    stop = min(m, starts or m)
+    while first < stop:
+        if first > 0 and search.must_stop():  # the first slice always runs, so that there is an order to return
+            break
+        count = min(stop - first, objective.slice, search.evaluations_left)
+        orders = np.empty((count, m), dtype=np.int16)
         _greedy_orders(ranked, first, orders, np.empty(m, dtype=np.bool_))
         search.evaluate_all(orders)
         first += len(orders)

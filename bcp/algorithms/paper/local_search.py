@@ -17,13 +17,20 @@ _simd_descents: dict[Layout, Callable[..., tuple[int, Place]]] = {}
 
 def local_search(search: Search, start: Solution, neighbourhood: Neighbourhood) -> Solution:
     """Take the first improving move, scanning again from the top after each, until there is none."""
-    objective, m, move = search.objective, search.instance.m, NEIGHBOURHOODS.index(neighbourhood)
-    descend, order = _descend_simd if objective.kind == "simd" else _descend_scalar, objective.order
-    order[:], place = start.order, (start.cost, 0, 0, 0)
-    while place[1] < m and not search.must_stop():
+    objective = search.objective
+    move = NEIGHBOURHOODS.index(neighbourhood)
+    descend = _descend_simd if objective.kind == "simd" else _descend_scalar
+    objective.order[:] = start.order
+    cost = start.cost
+    row = 0
+    place = (cost, row, 0, 0)
+    while row < search.instance.m and not search.must_stop():
         used, place = descend(objective, move, place, search.evaluations_left)
         search.evaluations += used
-    return search.offer(Solution(place[0], order.copy())) if place[0] < start.cost else start
+        cost, row, _, _ = place
+    if cost < start.cost:
+        return search.offer(Solution(cost, objective.order.copy()))
+    return start
 
 
 def _descend_simd(objective: Objective, move: int, place: Place, allowed: int) -> tuple[int, Place]:

@@ -22,7 +22,8 @@ def vns(search: Search, start: Solution, improve: Callable[[Solution], Solution]
     while k <= k_max and not search.must_stop():
         found = improve(search.evaluate(shake(best.order, k, search.rng)))
         if found.cost < best.cost:
-            best, k = found, 1
+            best = found
+            k = 1
         else:
             k += 1
     return best
@@ -39,11 +40,13 @@ class Shaking(Algorithm):
 
 class Bvns(Shaking, LocalSearch):
     def run(self, search: Search) -> None:
-        start, k_max = construct(search, self.construction), self.largest_shake(search.instance.m)
+        start = construct(search, self.construction)
+        k_max = self.largest_shake(search.instance.m)
         vns(search, start, lambda solution: local_search(search, solution, self.neighbourhood), k_max)
 
 
 class Gvns(Shaking, Vnd):
     def run(self, search: Search) -> None:
-        start, k_max = construct(search, self.construction), self.largest_shake(search.instance.m)
+        start = construct(search, self.construction)
+        k_max = self.largest_shake(search.instance.m)
         vns(search, start, lambda solution: self.improve(search, solution), k_max)
