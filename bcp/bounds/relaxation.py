@@ -30,7 +30,8 @@ Floats = NDArray[np.float64]
 # Within these limits, no sum leaves 64 bits.
 MAX_ROWS = 512
 _ONE = 2**30  # the price of a single card
-_MOST_CHARGE, _MOST_ROW_VALUE = 4, 2**20  # in single cards
+_MOST_CHARGE = 4  # in single cards
+_MOST_ROW_VALUE = 2**20  # in single cards
 _NEVER = 2**61
 
 
@@ -74,18 +75,24 @@ def least_closeness(size: int, window: int) -> Integers:
 
 
 def fillings(instance: Instance, windows: tuple[int, ...]) -> Fillings:
-    prices, rows = instance.prices.units, []
+    prices = instance.prices.units
+    rows = []
     for q, price in enumerate(prices):
-        closeness = np.transpose([least_closeness(2**q, window) for window in windows])
-        for t, touches in product(range(price // prices[0] + 1 if q else 1, 2**q + 1), (0, 1)):
-            pairs = 2 * t - 2**q - 1 + touches
-            least = [max(0, pairs), *closeness[t, 1:]]
-            rows.append((2**q, t, price * _ONE // prices[0], touches, pairs >= 0, least))
+        size = 2**q
+        closeness = np.transpose([least_closeness(size, window) for window in windows])
+        fewest_that_pay = price // prices[0] + 1 if size > 1 else 1
+        for demands, touches in product(range(fewest_that_pay, size + 1), (0, 1)):
+            pairs = 2 * demands - size - 1 + touches
+            least = [max(0, pairs), *closeness[demands, 1:]]
+            rows.append((size, demands, price * _ONE // prices[0], touches, pairs >= 0, least))
     return Fillings(*(np.array(column, dtype=np.int64, order="C") for column in zip(*rows, strict=True)))
 
 
 class Relaxation:
-    """Closeness is measured in `windows` of several widths. The first is 2, and counts demands that are neighbours."""
+    """The bound of one instance, as a function of the charges.
+
+    Closeness is measured in `windows` of several widths. The first is 2, and counts demands that are neighbours.
+    """
 
     def __init__(self, instance: Instance, windows: tuple[int, ...]) -> None:
         self.instance = instance
@@ -97,38 +104,47 @@ class Relaxation:
         self._covers = np.empty((instance.m + 1, 2, instance.m + 1), dtype=np.int64)
 
     def no_charges(self) -> Multipliers:
-        (m, n), (windows, distances) = self._demands.shape, self.weights.shape
+        m, n = self._demands.shape
+        windows, distances = self.weights.shape
         return Multipliers(np.zeros((n, windows)), np.zeros((n, m)), np.zeros((m, distances)))
 
     def bound(self, multipliers: Multipliers) -> tuple[int, Multipliers]:
         """The bound at these charges, in whole price units, and its slope."""
-        closeness, bare = (_whole(charges, 0, _MOST_CHARGE) for charges in multipliers[:2])
-        rows, slope = _whole(multipliers.rows, -_MOST_ROW_VALUE, _MOST_ROW_VALUE), self.no_charges()
+        closeness = _whole(multipliers.closeness, 0, _MOST_CHARGE)
+        bare = _whole(multipliers.bare, 0, _MOST_CHARGE)
+        rows = _whole(multipliers.rows, -_MOST_ROW_VALUE, _MOST_ROW_VALUE)
+        slope = self.no_charges()
         paid = self._layouts(self._demands.sum(axis=0), closeness, bare, slope)
         value = sum(paid.tolist()) - self._closeness_refund(closeness, rows, slope) - self._bare_refund(bare, slope)
         return -(-value * self.instance.prices.units[0] // _ONE), slope
 
     def cheapest_cards(self, demands: Integers, charges: Floats) -> tuple[Floats, Floats]:
-        """If stations with so many demands pay these charges for each pair of neighbours: the pairs under the cards
-        that each would choose, and the price of those cards.
+        """Let stations with so many demands choose their cards, at these charges for each pair of neighbours.
+
+        Returns, by station, the pairs under those cards and their price.
         """
-        closeness, bare = _whole(charges[:, None], 0, _MOST_CHARGE), np.zeros((len(demands), self.instance.m), np.int64)
+        closeness = _whole(charges[:, None], 0, _MOST_CHARGE)
+        bare = np.zeros((len(demands), self.instance.m), np.int64)
         taken = Multipliers(np.zeros(closeness.shape), np.zeros(bare.shape), np.zeros((0, 0)))
         paid = self._layouts(demands, closeness, bare, taken)
         return taken.closeness[:, 0], (paid - (closeness * taken.closeness)[:, 0]) / _ONE
 
     def _layouts(self, demands: Integers, closeness: Integers, bare: Integers, slope: Multipliers) -> Integers:
-        paid, prices = np.zeros(len(demands), dtype=np.int64), np.empty_like(self._fillings.price)
+        paid = np.zeros(len(demands), dtype=np.int64)
+        prices = np.empty_like(self._fillings.price)
         _lay_out(demands, self._fillings, closeness, bare, prices, self._covers, paid, slope)
         return paid
 
     def _closeness_refund(self, closeness: Integers, rows: Integers, slope: Multipliers) -> int:
-        surplus, gains = np.zeros(self.instance.m, dtype=np.int64), np.empty(rows.shape[1], dtype=np.int64)
+        surplus = np.zeros(self.instance.m, dtype=np.int64)
+        gains = np.empty(rows.shape[1], dtype=np.int64)
         matched = np.zeros((self.instance.n, rows.shape[1]), dtype=np.int64)
         _match(self._demands, closeness @ self.weights, rows, gains, surplus, matched, slope.rows)
         slope.closeness[:] -= matched @ self.weights.T
         # At distance d, the 2 d rows at the ends have one neighbour. At best, they are those of the least value.
-        neighbours = np.where(rows.argsort(axis=0).argsort(axis=0) < 2 * np.arange(1, rows.shape[1] + 1), 1, 2)
+        ranks = rows.argsort(axis=0).argsort(axis=0)
+        distances = np.arange(1, rows.shape[1] + 1)
+        neighbours = np.where(ranks < 2 * distances, 1, 2)
         slope.rows[:] -= neighbours
         return int(sum(surplus.tolist()) + sum((neighbours * rows).sum(axis=0).tolist()))
 
@@ -143,12 +159,13 @@ class Relaxation:
 
 
 def _whole(values: Floats, least: int, most: int) -> Integers:
+    """Clip prices in single cards to this range, and convert them to integers."""
     return np.ascontiguousarray(np.fmin(np.fmax(values, least), most) * _ONE, dtype=np.int64)
 
 
 @helper
 def _cheapest_covers(demands: int, cards: Fillings, prices: Integers, bare: Integers, covers: Integers) -> None:
-    """`covers[p, touches, t]`: the least that a station pays for p positions that hold t of its demands."""
+    """Set `covers[p, touches, t]` to the least that a station pays for p positions that hold t of its demands."""
     m = len(bare)
     for p in range(m + 1):
         for t in range(demands + 1):
@@ -160,7 +177,8 @@ def _cheapest_covers(demands: int, cards: Fillings, prices: Integers, bare: Inte
             covers[p + 1, 0, t] = min(covers[p + 1, 0, t], min(covers[p, 0, t], covers[p, 1, t]) + bare[p])
         for k in range(len(prices)):
             if p + cards.size[k] <= m and fewest + cards.demands[k] <= demands:
-                before, price = covers[p, cards.touches[k], fewest:], prices[k]
+                before = covers[p, cards.touches[k], fewest:]
+                price = prices[k]
                 after = covers[p + cards.size[k], cards.next_touches[k], fewest + cards.demands[k] :]
                 for t in range(min(p, demands - cards.demands[k]) + 1 - fewest):
                     after[t] = min(after[t], before[t] + price)
@@ -177,24 +195,28 @@ def _lay_out(
     paid: Integers,
     slope: Multipliers,
 ) -> None:
-    """What each station pays for its cheapest layout. Adds that layout's closeness and bare positions to `slope`."""
+    """Set `paid` to the cost of each station's cheapest layout. Add its closeness and bare positions to `slope`."""
     for station in range(len(demands)):
         for k in range(len(prices)):
             prices[k] = cards.price[k]
             for window in range(closeness.shape[1]):
                 prices[k] += closeness[station, window] * cards.closeness[k, window]
-        p, t = bare.shape[1], demands[station]
+        p = bare.shape[1]
+        t = demands[station]
         _cheapest_covers(t, cards, prices, bare[station], covers)
         touches = int(covers[p, 1, t] < covers[p, 0, t])
         paid[station] = covers[p, touches, t]
-        while p:
+        while p:  # trace the layout back from its end
             for k in range(len(prices)):
-                start, rest = p - cards.size[k], t - cards.demands[k]
+                start = p - cards.size[k]
+                rest = t - cards.demands[k]
                 fits = start >= 0 and rest >= 0 and cards.next_touches[k] == touches
                 if fits and covers[start, cards.touches[k], rest] + prices[k] == covers[p, touches, t]:
                     for window in range(closeness.shape[1]):
                         slope.closeness[station, window] += cards.closeness[k, window]
-                    p, touches, t = start, cards.touches[k], rest
+                    p = start
+                    touches = cards.touches[k]
+                    t = rest
                     break
             else:
                 p -= 1
