@@ -10,18 +10,24 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import llvmlite
 import numba
 import numpy as np
 from filelock import FileLock
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.codegen import Codegen
+from numba.core.compiler import CompileResult
+from numba.core.cpu import CPUContext
+from numba.core.types import Type
 
 from bcp.folders import cache_folder
 
 # Numba's settings that leave our machine code as it is. Any other, also one that is new, counts as changing it.
 _HARMLESS_SETTING = re.compile("CACHE|CUDA|THREAD|DUMP|WARN|COLOR|TRACEBACKS|SHOW_HELP|DISABLE_JIT")
+
+_Signature = tuple[Type, ...]
+_Key = tuple[object, ...]  # the signature, the CPU, digests of the function, and a digest of numba's settings
 
 _folders_without_locks: set[Path] = set()
 
@@ -37,7 +43,10 @@ _settings_seen = {_settings()}
 
 @cache
 def kernel_folder() -> Path:
-    """Named after the compiler and the kernels' sources, since numba does not notice a change in another file."""
+    """Return the folder of the compiled kernels.
+
+    It is named after the compiler and the kernels' sources, since numba does not notice a change in another file.
+    """
     digest = hashlib.sha256(f"{numba.__version__} {llvmlite.__version__} {np.__version__}".encode())
     for source in sorted(_kernel_sources(), key=Path.as_posix):
         digest.update(source.read_bytes().replace(b"\r\n", b"\n"))
@@ -46,7 +55,8 @@ def kernel_folder() -> Path:
 
 def _kernel_sources() -> set[Path]:
     """The files with compiled code, and those from which they import constants, which are compiled in."""
-    package, sources = Path(__file__).parent.parent, set()
+    package = Path(__file__).parent.parent
+    sources = set()
     for source in package.rglob("*.py"):
         code = source.read_text(encoding="utf-8")
         if re.search(r"^from (bcp.compilation|numba)", code, re.MULTILINE):
@@ -57,7 +67,7 @@ def _kernel_sources() -> set[Path]:
 
 
 def compiled_kernels() -> int:
-    """How many this machine has on disk."""
+    """Count the kernels that this machine has on disk."""
     try:
         return sum(1 for _ in kernel_folder().glob("*/*.nbc"))
     except OSError:
@@ -72,12 +82,13 @@ def _announce_compilation() -> None:
 class _CheckedFiles(IndexDataCacheFile):
     """Machine code is run unseen, so it is stored under a digest of itself, its signature, CPU and settings."""
 
-    def save(self, key: Any, data: Any) -> None:
+    def save(self, key: _Key, data: object) -> None:
         code = self._dump(data)
         super().save(key, (self._digest(key, code), code))
 
-    def load(self, key: Any) -> Any:
-        if (stored := super().load(key)) is None:
+    def load(self, key: _Key) -> object:
+        stored = super().load(key)
+        if stored is None:
             return None
         digest, code = stored
         if digest != self._digest(key, code):
@@ -85,13 +96,13 @@ class _CheckedFiles(IndexDataCacheFile):
         return pickle.loads(code)
 
     @staticmethod
-    def _digest(key: Any, code: bytes) -> bytes:
+    def _digest(key: _Key, code: bytes) -> bytes:
         signature, cpu, _, settings = key
         return hashlib.sha256(f"{signature}{cpu}{settings}".encode() + code).digest()
 
 
 class KernelCache(FunctionCache):
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., object]) -> None:
         users_choice = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = str(kernel_folder())
         try:
@@ -100,7 +111,7 @@ class KernelCache(FunctionCache):
             numba.config.CACHE_DIR = users_choice
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, kernel_folder().name)
 
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
+    def _index_key(self, signature: _Signature, codegen: Codegen) -> _Key:
         _settings_seen.add(_settings())
         settings = hashlib.sha256("".join(sorted(_settings_seen)).encode()).hexdigest()
         return (*super()._index_key(signature, codegen), settings)
@@ -109,7 +120,7 @@ class KernelCache(FunctionCache):
         # Two writers could give two specialisations the same file name. One would then fail its digest.
         return lock_if_possible(Path(self.cache_path) / "lock", seconds=5)
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def load_overload(self, signature: _Signature, context: CPUContext) -> CompileResult | None:
         try:
             # Numba's own method first imports all that a compilation needs, which takes longer than a small search.
             loaded = self._load_overload(signature, context)
@@ -121,14 +132,17 @@ class KernelCache(FunctionCache):
             _announce_compilation()
         return loaded
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+    def save_overload(self, signature: _Signature, compiled: CompileResult) -> None:
         with suppress(OSError), self._lock():  # a full disk costs time, not the result
             super().save_overload(signature, compiled)
 
 
 @contextmanager
 def lock_if_possible(path: Path, seconds: float) -> Iterator[None]:
-    """After one failure, such as waiting in vain for a stopped process, the folder's locks are not tried again."""
+    """Hold the lock, or go on without it.
+
+    After one failure, such as waiting in vain for a stopped process, the folder's locks are not tried again.
+    """
     with ExitStack() as stack:
         if path.parent not in _folders_without_locks:
             try:
@@ -140,7 +154,10 @@ def lock_if_possible(path: Path, seconds: float) -> Iterator[None]:
 
 
 def _check_system_locks(folder: Path) -> None:
-    """Without them, filelock would take the mere file for a lock, and such a file outlives its holder."""
+    """Raise OSError if the folder's file system has no locks.
+
+    There, filelock would take the mere file for a lock, and such a file outlives its holder.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     if sys.platform != "win32":
         import fcntl

@@ -4,11 +4,11 @@ Numba optimises and emits each function by itself, and again within every functi
 raw, and its kernel is optimised once, as a whole.
 """
 
-from typing import Any
+from types import FunctionType
 
 import llvmlite.binding as llvm
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core.compiler import Compiler, CompileResult
 
 
 class _HelperCode(JITCodeLibrary):
@@ -28,16 +28,17 @@ class _KernelCode(JITCodeLibrary):
 
 
 class KernelCompiler(Compiler):
-    def compile_extra(self, function: Any) -> Any:
+    def compile_extra(self, function: FunctionType) -> CompileResult:
         self.state.library = _KernelCode(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
         return super().compile_extra(function)
 
 
 class HelperCompiler(Compiler):
-    def compile_extra(self, function: Any) -> Any:
+    def compile_extra(self, function: FunctionType) -> CompileResult:
         context = self.state.targetctx
-        self.state.library, self.state.flags.no_compile = _HelperCode(context.codegen(), function.__qualname__), True
+        self.state.library = _HelperCode(context.codegen(), function.__qualname__)
+        self.state.flags.no_compile = True
         compiled = super().compile_extra(function)._replace(entry_point=lambda: None)  # callers use it only as a key
         context.insert_user_function(compiled.entry_point, compiled.fndesc, [compiled.library])
         return compiled
