@@ -1,8 +1,10 @@
 """The objective for orders that come from a user, who may call it from Python or from compiled code."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+from numba.core import types
 from numba.extending import overload
 from numpy.typing import NDArray
 
@@ -26,8 +28,11 @@ class CompiledObjective(NamedTuple):
 
 
 @inline
-def _counted_cost(objective: CompiledObjective, rows: NDArray[Any]) -> int:
-    m, order, seen, tally = objective.tables.m, objective.order, objective.seen, objective.tally
+def _counted_cost(objective: CompiledObjective, rows: NDArray[np.integer]) -> int:
+    m = objective.tables.m
+    order = objective.order
+    seen = objective.seen
+    tally = objective.tally
     if len(rows) != m:
         return NOT_AN_ORDER
     for p in range(len(seen)):
@@ -44,21 +49,22 @@ def _counted_cost(objective: CompiledObjective, rows: NDArray[Any]) -> int:
     cost = simd_cost(objective.tables, order)
     tally[COUNT] += 1
     if cost < tally[BEST_COST]:
-        tally[BEST_COST], tally[BEST_AT] = cost, tally[COUNT]
+        tally[BEST_COST] = cost
+        tally[BEST_AT] = tally[COUNT]
         for p in range(len(order)):
             objective.best[p] = order[p]
     return cost
 
 
 @kernel
-def counted_cost(objective: CompiledObjective, rows: NDArray[Any]) -> int:
-    """In whole units, or NOT_AN_ORDER."""
+def counted_cost(objective: CompiledObjective, rows: NDArray[np.integer]) -> int:
+    """Count one evaluation and return its cost in whole units, or return NOT_AN_ORDER."""
     return _counted_cost(objective, rows)
 
 
 @kernel
 def counted_costs(objective: CompiledObjective, orders: NDArray[np.int64], costs: NDArray[np.int64]) -> int:
-    """Returns how many it priced before the first that is not an order."""
+    """Fill in `costs`, up to the first entry that is not an order. Returns how many were priced."""
     for k in range(len(orders)):
         costs[k] = _counted_cost(objective, orders[k])
         if costs[k] == NOT_AN_ORDER:
@@ -66,7 +72,7 @@ def counted_costs(objective: CompiledObjective, orders: NDArray[np.int64], costs
     return len(orders)
 
 
-def compiled_cost(objective: CompiledObjective, order: NDArray[np.integer[Any]]) -> float:
+def compiled_cost(objective: CompiledObjective, order: NDArray[np.integer]) -> float:
     """Compute the cost of an order from within your own ``numba.njit`` function.
 
     Each call is checked and counted as one evaluation. Return to Python now and then to ask
@@ -96,5 +102,5 @@ def compiled_cost(objective: CompiledObjective, order: NDArray[np.integer[Any]])
 
 
 @overload(compiled_cost, strict=False)
-def _in_compiled_code(objective: Any, order: Any) -> Any:
+def _in_compiled_code(objective: types.Type, order: types.Array) -> Callable[..., float] | None:
     return compiled_cost if order.ndim == 1 and "int" in str(order.dtype) else None

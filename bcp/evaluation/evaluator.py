@@ -23,7 +23,8 @@ from bcp.messages import suggest
 EvaluatorKind = Literal["simd", "suffix", "plain"]
 
 # Rows swept between two looks at the clock, by a vector or by one station: some milliseconds' worth.
-_SIMD_SLICE, _SCALAR_SLICE = 4_000_000, 400_000
+_SIMD_SLICE = 4_000_000
+_SCALAR_SLICE = 400_000
 
 
 class Evaluator:
@@ -50,7 +51,8 @@ class Evaluator:
             raise InputError(f"unknown evaluator {kind!r}. {suggest(kind, get_args(EvaluatorKind))}")
         if not 0 <= cache_mb <= MAX_CACHE_MB:
             raise InputError(f"cache_mb must be between 0 and {MAX_CACHE_MB}, not {cache_mb}")
-        self.kind, self._cache_mb = kind, cache_mb
+        self.kind = kind
+        self._cache_mb = cache_mb
         self._idle: deque[LruMemory] = deque(maxlen=1)  # its pop and append are atomic
 
     @contextmanager
@@ -75,13 +77,18 @@ class Objective:
         self.covers = np.zeros(instance.m + 1, dtype=np.int64)
         # With simd, a key is an order and a neighbourhood, as 16-bit numbers packed four to a 64-bit word. Its value is
         # the local optimum that they lead to, packed likewise, then its cost and the evaluations that it took.
-        key_words = instance.m // 4 + 1 if self.kind == "simd" else suffix_key_words(instance.m)
-        self.lru = memory.empty_lru(key_words, key_words + 2 if self.kind == "simd" else 1)
+        key_words = instance.m // 4 + 1 if kind == "simd" else suffix_key_words(instance.m)
+        value_words = key_words + 2 if kind == "simd" else 1
+        self.lru = memory.empty_lru(key_words, value_words)
         self.keys = np.zeros((2, key_words), dtype=np.int64)
-        # The order that a descent changes in place. With simd, it is its own key.
-        self.order = self.keys[0].view(np.int16)[: instance.m] if kind == "simd" else np.empty(instance.m, np.int16)
-        rows, lanes = (_SIMD_SLICE, self.layout.lanes) if kind == "simd" else (_SCALAR_SLICE, 1)
-        self.slice = rows // (instance.m * -(-instance.n // lanes)) + 1  # in evaluations
+        # A descent changes `order` in place. `slice` is the evaluations between two looks at the clock.
+        if kind == "simd":
+            self.order = self.keys[0].view(np.int16)[: instance.m]  # so the order is its own key
+            blocks = -(-instance.n // self.layout.lanes)
+            self.slice = _SIMD_SLICE // (instance.m * blocks) + 1
+        else:
+            self.order = np.empty(instance.m, np.int16)
+            self.slice = _SCALAR_SLICE // (instance.m * instance.n) + 1
 
     @cached_property
     def tables(self) -> Tables:

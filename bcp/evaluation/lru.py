@@ -36,7 +36,7 @@ class LruMemory:
         self._lru: Lru | None = None
 
     def empty_lru(self, key_words: int, value_words: int) -> Lru:
-        """As many entries of this shape as fit. The LRU handed out before is gone."""
+        """Return an LRU with as many entries of this shape as fit. It replaces the one handed out before."""
         if self._lru is not None:
             self._buckets[self._lru.links[1 : self._lru.counters[SIZE] + 1, BUCKET]] = 0
         width = key_words + value_words
@@ -73,7 +73,8 @@ def _search(lru: Lru, bucket: int, key: Words) -> int:
 
 @inline
 def _unlink(lru: Lru, slot: int) -> None:
-    older, newer = lru.links[slot, OLDER], lru.links[slot, NEWER]
+    older = lru.links[slot, OLDER]
+    newer = lru.links[slot, NEWER]
     lru.links[older, NEWER] = newer
     lru.links[newer, OLDER] = older
 
@@ -81,7 +82,8 @@ def _unlink(lru: Lru, slot: int) -> None:
 @inline
 def _link_as_newest(lru: Lru, slot: int) -> None:
     newest = lru.links[0, OLDER]
-    lru.links[slot, OLDER], lru.links[slot, NEWER] = newest, 0
+    lru.links[slot, OLDER] = newest
+    lru.links[slot, NEWER] = 0
     lru.links[newest, NEWER] = lru.links[0, OLDER] = slot
 
 
@@ -102,7 +104,7 @@ def _evict_oldest(lru: Lru) -> int:
 
 @helper
 def find(lru: Lru, key: Words) -> int:
-    """The slot of `key`, now the most recently used, or 0."""
+    """Return the slot of `key` and make it the most recently used, or return 0 if the key is not there."""
     slot = _search(lru, _bucket(lru, key), key)
     lru.counters[HITS if slot else MISSES] += 1
     if slot:
@@ -113,7 +115,7 @@ def find(lru: Lru, key: Words) -> int:
 
 @helper
 def claim(lru: Lru, key: Words) -> int:
-    """The slot for `key`, whose value the caller then writes, or 0 if not even one entry fits."""
+    """Return the slot for `key`, whose value the caller then writes, or 0 if not even one entry fits."""
     capacity = len(lru.links) - 1
     if not capacity:
         return 0
@@ -129,7 +131,8 @@ def claim(lru: Lru, key: Words) -> int:
             slot = _evict_oldest(lru)
         for word in range(len(key)):
             lru.entries[slot, word] = key[word]
-        lru.links[slot, BUCKET], lru.links[slot, CHAIN] = bucket, lru.buckets[bucket]
+        lru.links[slot, BUCKET] = bucket
+        lru.links[slot, CHAIN] = lru.buckets[bucket]
         lru.buckets[bucket] = slot
     _link_as_newest(lru, slot)
     return slot

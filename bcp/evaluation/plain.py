@@ -11,7 +11,7 @@ from bcp.solution import Card
 
 @kernel
 def plain_cost(columns: NDArray[np.uint8], prices: NDArray[np.int64], order: Order, best: NDArray[np.int64]) -> int:
-    """One station at a time: `best[p]` is the cheapest cover of the first p positions."""
+    """Compute the cost one station at a time. `best[p]` is that station's cheapest cover of the first p positions."""
     total = 0
     best[0] = 0
     for station in range(len(columns)):
@@ -49,8 +49,12 @@ def _card_starts(
 
 
 def card_sizes(instance: Instance, order: ArrayLike) -> NDArray[np.int16]:
-    """By station and position: the size of the card that starts there, or 0. Millions of `Card`s would be slow."""
-    sizes, best = np.zeros((instance.n, instance.m), dtype=np.int16), np.zeros(instance.m + 1, dtype=np.int64)
+    """Return, by station and position, the size of the card that starts there, or 0.
+
+    This is for large instances, where millions of `Card`s would be slow.
+    """
+    sizes = np.zeros((instance.n, instance.m), dtype=np.int16)
+    best = np.zeros(instance.m + 1, dtype=np.int64)
     _card_starts(instance.matrix.T.copy(), instance.card_units, instance.checked_order(order), best, sizes)
     return sizes
 
@@ -102,5 +106,6 @@ def cards(instance: Instance, order: ArrayLike) -> list[Card]:
     """
     sizes = card_sizes(instance, order)
     prices = {2**q: instance.prices.money(units) for q, units in enumerate(instance.prices.units)}
-    places = zip(*(index.tolist() for index in np.nonzero(sizes)), sizes[sizes > 0].tolist(), strict=True)
+    stations, starts = np.nonzero(sizes)
+    places = zip(stations.tolist(), starts.tolist(), sizes[stations, starts].tolist(), strict=True)
     return [Card(station, start, size, prices[size]) for station, start, size in places]

@@ -22,16 +22,17 @@ def _count_shared(rows: NDArray[np.int64], shared: NDArray[np.int16]) -> None:
 
 
 def shared_demands(matrix: NDArray[np.uint8]) -> NDArray[np.int16]:
-    """For each pair of rows, the stations that need both. Row m is one with no demands."""
+    """Count, for each pair of rows, the stations that need both. Row m is one with no demands."""
     m, n = matrix.shape
-    bits, shared = np.zeros((m + 1, -(-n // 64) * 8), dtype=np.uint8), np.empty((m + 1, m + 1), dtype=np.int16)
+    bits = np.zeros((m + 1, -(-n // 64) * 8), dtype=np.uint8)
+    shared = np.empty((m + 1, m + 1), dtype=np.int16)
     bits[:m, : -(-n // 8)] = np.packbits(matrix, axis=1)
     _count_shared(bits.view(np.int64), shared)
     return shared
 
 
 def similarity(shared: NDArray[np.int16], stations: int, likeness: Likeness) -> NDArray[np.int16]:
-    """For each pair of rows, the stations that need both (g1), neither (g0), or either of the two (g01)."""
+    """Count, for each pair of rows, the stations that need both (g1), neither (g0), or either of the two (g01)."""
     if likeness == "g1":
         return shared
     demands = shared.diagonal().copy()
@@ -40,5 +41,5 @@ def similarity(shared: NDArray[np.int16], stations: int, likeness: Likeness) -> 
 
 
 def rank_rows(scores: NDArray[np.int16]) -> NDArray[np.int16]:
-    """For each row, all rows from the most similar down; of equals, the highest index first."""
+    """List, for each row, all rows from the most similar down; of equals, the highest index first."""
     return np.argsort(scores, axis=1, kind="stable")[:, ::-1].astype(np.int16, order="C")

@@ -7,7 +7,8 @@ from bcp.compilation import helper, kernel
 from bcp.evaluation.lru import Lru, Words, claim, find
 from bcp.instance import Order
 
-_UNNEEDED, _NEEDED = -2, -1
+_UNNEEDED = -2
+_NEEDED = -1
 _BITS = 62  # of a key word; the sign stays out of the way
 
 
@@ -18,7 +19,8 @@ def suffix_key_words(m: int) -> int:
 @helper
 def _set_key(key: Words, pattern: Words, length: int) -> None:
     """The key of a suffix is its cells, the last row in bit 0, under a 1 that marks its length."""
-    top, bit = length // _BITS, 1 << (length % _BITS)
+    top = length // _BITS
+    bit = 1 << (length % _BITS)
     for word in range(len(key)):
         key[word] = pattern[word] if word < top else 0
     key[top] = (pattern[top] & (bit - 1)) | bit
@@ -26,7 +28,10 @@ def _set_key(key: Words, pattern: Words, length: int) -> None:
 
 @helper
 def _column_cost(lru: Lru, pattern: Words, key: Words, prices: Words, best: Words) -> int:
-    """`best[k]` is the cheapest cover of the last k rows. Two passes stand in for the recursion."""
+    """Return one station's cost. `best[k]` is the cheapest cover of its last k rows.
+
+    Two passes stand in for the recursion: the first marks the suffixes that are needed, and the second prices them.
+    """
     m = len(best) - 1
     _set_key(key, pattern, m)
     slot = find(lru, key)
@@ -35,7 +40,8 @@ def _column_cost(lru: Lru, pattern: Words, key: Words, prices: Words, best: Word
 
     for length in range(m):
         best[length] = _UNNEEDED
-    best[0], best[m] = 0, _NEEDED
+    best[0] = 0
+    best[m] = _NEEDED
     for length in range(m, 0, -1):
         if best[length] != _NEEDED:
             continue
@@ -66,9 +72,11 @@ def _column_cost(lru: Lru, pattern: Words, key: Words, prices: Words, best: Word
 
 @kernel
 def suffix_cost(columns: NDArray[np.uint8], prices: Words, order: Order, best: Words, lru: Lru, keys: Words) -> int:
-    """`keys` is room for two keys."""
-    m, total = len(order), 0
-    pattern, key = keys[0], keys[1]
+    """Compute the cost of an order. `keys` is work space for two keys."""
+    m = len(order)
+    total = 0
+    pattern = keys[0]
+    key = keys[1]
     for station in range(len(columns)):
         for word in range(len(pattern)):
             bits = 0

@@ -8,7 +8,8 @@ from bcp.evaluation.tables import BEFORE, CARD, PREFIX, SINGLE, SUFFIX, UNROLLED
 from bcp.evaluation.vectors import Pointer, Vector, least, total
 from bcp.instance import Order
 
-FORWARD, BACKWARD = 1, -1
+FORWARD = 1
+BACKWARD = -1
 
 Rows = tuple[Order, int, int]
 """An order, a position in it, and how many rows to read from there: backwards if the count is negative."""
@@ -19,14 +20,24 @@ def _sweep(
     tables: Tables, block: int, covers: Pointer, step: int, done: int, rows: Rows, ends: Pointer, cards: int
 ) -> Vector:
     order, position, count = rows
-    single, card = table(tables, block, SINGLE), shared(tables, CARD)
-    c1, c2, c3, c4, c5, c6 = card[1], card[2], card[3], card[4], card[5], card[6]
+    single = table(tables, block, SINGLE)
+    card = shared(tables, CARD)
+    c1 = card[1]
+    c2 = card[2]
+    c3 = card[3]
+    c4 = card[4]
+    c5 = card[5]
+    c6 = card[6]
     # The last four covers stay in registers: reading back a store this recent would stall.
-    back1, back2, back3, back4 = covers[0], covers[-step], covers[-2 * step], covers[-3 * step]
+    back1 = covers[0]
+    back2 = covers[-step]
+    back3 = covers[-2 * step]
+    back4 = covers[-3 * step]
     joined = infinity(tables)
     direction = 1 if count > 0 else -1
     for _ in range(abs(count)):
-        covers, ends = covers + step, ends + step
+        covers = covers + step
+        ends = ends + step
         best = least(covers[-8 * step] + c3, covers[-16 * step] + c4)
         if cards > 5:
             best = least(best, covers[-32 * step] + c5)
@@ -43,7 +54,10 @@ def _sweep(
         best = least(least(least(best, back4 + c2), back2 + c1), back1 + single[row])
         covers[0] = best
         joined = least(joined, best + ends[0])
-        back1, back2, back3, back4 = best, back1, back2, back3
+        back4 = back3
+        back3 = back2
+        back2 = back1
+        back1 = best
         position += direction
     return joined
 
@@ -67,7 +81,7 @@ def sweep_and_join(
 
 @helper
 def sweep(tables: Tables, block: int, covers: Pointer, step: int, done: int, rows: Rows) -> None:
-    """`sweep_and_join` without the join, which the compiler drops as unused."""
+    """Do `sweep_and_join` without the join, which the compiler drops as unused."""
     sweep_and_join(tables, block, covers, step, done, rows, covers)
 
 
@@ -98,8 +112,9 @@ def update_suffixes(tables: Tables, order: Order, last: int) -> None:
 
 @helper
 def simd_cost(tables: Tables, order: Order) -> int:
-    """All blocks sweep the same work space, which therefore stays in the CPU's cache."""
-    cost, covers = 0, shared(tables, BEFORE)
+    """Compute the cost of an order. All blocks sweep the same work space, which therefore stays in the CPU's cache."""
+    cost = 0
+    covers = shared(tables, BEFORE)
     covers[0] = table(tables, 0, PREFIX)[0]
     for block in range(tables.blocks):
         sweep(tables, block, covers, FORWARD, 0, (order, 0, tables.m))

@@ -24,14 +24,18 @@ SINGLE = 0  # by row: c_0 where the station needs it, else 0
 PREFIX = 1  # the cheapest cover of the positions before p
 SUFFIX = 2  # the cheapest cover of the positions from p on
 TRIAL = 3  # PREFIX or SUFFIX of a candidate order
-ENTRY, SPANNING = 4, 5  # of the reversals that start at one position, see `neighbourhoods/two_opt.py`
+# These two serve the reversals that start at one position; see `neighbourhoods/two_opt.py`.
+ENTRY = 4  # the cheapest cover of the prefix, by how far its last card reaches into the segment
+SPANNING = 5  # the cheapest cover with one card over the whole segment, by its length
 _PER_BLOCK = 6
 # In SINGLE, after the rows.
-SPARE_ROW, STATION_BOUND = 0, 1
+SPARE_ROW = 0
+STATION_BOUND = 1
 
 # Tables that the blocks share.
 CARD = 0  # by q: c_q in every lane, or infinity for a card that can never pay
-BEFORE, AFTER = 1, 2  # work space for sweeps
+BEFORE = 1  # work space for a forward sweep
+AFTER = 2  # work space for a backward sweep
 WORK = 3  # the first of five tables of work space, which may spill into the padding after them
 _SHARED = 8
 
@@ -66,7 +70,10 @@ def choose_layout(instance: Instance) -> Layout:
 
 
 def _useful_cards(instance: Instance) -> list[int]:
-    """A wide card is useless if narrower ones tile it as cheaply, or singles serve the busiest station."""
+    """List the q of each card that can pay.
+
+    A wide card is useless if narrower ones tile it as cheaply, or if singles serve the busiest station as cheaply.
+    """
     prices = instance.prices.units
     tilings = tiling_costs(prices, instance.m)
     all_singles = prices[0] * int(instance.matrix.sum(axis=0).max())
@@ -74,7 +81,8 @@ def _useful_cards(instance: Instance) -> list[int]:
 
 
 def build_tables(instance: Instance, layout: Layout) -> Tables:
-    m, n = instance.m, instance.n
+    m = instance.m
+    n = instance.n
     blocks = -(-n // layout.lanes)
     vectors = aligned((_SHARED + _PER_BLOCK * blocks) * (m + 1 + 2 * PAD), vector_dtype(*layout))
     lanes = vectors["lanes"].reshape(-1, m + 1 + 2 * PAD, layout.lanes)
@@ -90,7 +98,8 @@ def build_tables(instance: Instance, layout: Layout) -> Tables:
     by_block = lanes[_SHARED:].reshape(blocks, _PER_BLOCK, -1, layout.lanes)
     by_block[:, SINGLE, PAD : PAD + m + 2] = singles.reshape(m + 2, blocks, -1).swapaxes(0, 1)
     by_block[:, PREFIX, PAD] = by_block[:, SUFFIX, PAD + m] = 0
-    return Tables(vectors, np.zeros((blocks + 1) * move_costs_a_block(m), dtype=np.int64), m, blocks, useful[-1] + 1)
+    move_costs = np.zeros((blocks + 1) * move_costs_a_block(m), dtype=np.int64)
+    return Tables(vectors, move_costs, m, blocks, cards=useful[-1] + 1)
 
 
 @register_jitable
@@ -99,7 +108,7 @@ def move_costs_a_block(m: int) -> int:
 
 
 def aligned(count: int, dtype: np.dtype[np.void]) -> NDArray[np.void]:
-    """A vector that straddles two cache lines loads at half the speed."""
+    """Allocate vectors from the start of a cache line. One that straddles two lines loads at half the speed."""
     size = count * dtype.itemsize
     raw = np.empty(size + 64, dtype=np.uint8)
     start = -raw.ctypes.data % 64

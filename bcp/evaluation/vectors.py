@@ -9,17 +9,24 @@ vector operations, which it lowers for whichever CPU is present. In a kernel:
 """
 
 import operator
+from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 # Compiled code only: Python never holds such a value.
 Vector: TypeAlias = Any
 Pointer: TypeAlias = Any
+
+_Values: TypeAlias = Sequence[ir.Value]
+_Intrinsic: TypeAlias = tuple[Signature, Callable[..., ir.Value]]  # the second generates the IR
 
 
 @cache
@@ -30,10 +37,11 @@ def vector_dtype(bits: int, lanes: int) -> np.dtype[np.void]:
 
 class _VectorType(types.Type):
     def __init__(self, bits: int, lanes: int) -> None:
-        self.bits, self.lanes = bits, lanes
+        self.bits = bits
+        self.lanes = lanes
         super().__init__(f"Vector({lanes} x i{bits})")
 
-    def llvm(self) -> Any:
+    def llvm(self) -> ir.VectorType:
         return ir.VectorType(ir.IntType(self.bits), self.lanes)
 
 
@@ -45,89 +53,104 @@ class _PointerType(types.Type):
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: _VectorType) -> None:
+    def __init__(self, manager: DataModelManager, vector: _VectorType) -> None:
         super().__init__(manager, vector, vector.llvm())
 
 
 @register_model(_PointerType)
 class _PointerModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, rows: _PointerType) -> None:
+    def __init__(self, manager: DataModelManager, rows: _PointerType) -> None:
         super().__init__(manager, rows, rows.vector.llvm().as_pointer())
 
 
-def _operator(function: Any, *operands: Any, returns: Any) -> Any:
-    """Register the decorated IR generator as `function` on these operand types."""
+def _operator(function: Callable[..., object], *operands: type, returns: Callable[..., types.Type]) -> Any:
+    """Register the decorated IR generator as `function` on these operand types.
 
-    def resolve(*given: Any) -> Any:
+    `returns` gives the type of the result from that of the first operand.
+    """
+
+    def resolve(*given: types.Type) -> types.Type | None:
         return returns(given[0]) if all(map(isinstance, given, operands)) else None
 
+    # Numba reads the number of operands from the typer's signature.
     typers = {1: lambda a: resolve(a), 2: lambda a, b: resolve(a, b), 3: lambda a, b, c: resolve(a, b, c)}
     type_callable(function)(lambda _: typers[len(operands)])
     return lower_builtin(function, *operands)
 
 
 @_operator(operator.add, _PointerType, types.Integer, returns=lambda rows: rows)
-def _offset(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _offset(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: _Values) -> ir.Value:
     return builder.gep(args[0], [context.cast(builder, args[1], signature.args[1], types.intp)])
 
 
 @_operator(operator.getitem, _PointerType, types.Integer, returns=lambda rows: rows.vector)
-def _load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _load(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: _Values) -> ir.Value:
     return builder.load(_offset(context, builder, signature, args), align=16)
 
 
 @_operator(operator.setitem, _PointerType, types.Integer, _VectorType, returns=lambda _: types.none)
-def _store(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _store(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: _Values) -> ir.Value:
     builder.store(args[2], _offset(context, builder, signature, args), align=16)
     return context.get_dummy_value()
 
 
-_operator(operator.add, _VectorType, _VectorType, returns=lambda a: a)(lambda _, builder, __, args: builder.add(*args))
-_operator(operator.sub, _VectorType, _VectorType, returns=lambda a: a)(lambda _, builder, __, args: builder.sub(*args))
-_operator(operator.neg, _VectorType, returns=lambda a: a)(lambda _, builder, __, args: builder.neg(*args))
+@_operator(operator.add, _VectorType, _VectorType, returns=lambda a: a)
+def _add(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: _Values) -> ir.Value:
+    return builder.add(*args)
 
 
-def _call(builder: Any, name: str, returns: Any, args: Any) -> Any:
+@_operator(operator.sub, _VectorType, _VectorType, returns=lambda a: a)
+def _subtract(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: _Values) -> ir.Value:
+    return builder.sub(*args)
+
+
+@_operator(operator.neg, _VectorType, returns=lambda a: a)
+def _negate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: _Values) -> ir.Value:
+    return builder.neg(*args)
+
+
+def _call(builder: ir.IRBuilder, name: str, returns: ir.Type, args: _Values) -> ir.Value:
+    """Call one of LLVM's own functions on vectors."""
     overload = f"llvm.{name}.v{args[0].type.count}i{args[0].type.element.width}"
     function_type = ir.FunctionType(returns, [arg.type for arg in args])
     return builder.call(cgutils.get_or_insert_function(builder.module, function_type, overload), args)
 
 
 @intrinsic
-def pointer(_: Any, array: Any) -> Any:
+def pointer(_: Context, array: types.Array) -> _Intrinsic:
     """The address of an array's first vector."""
-    field = array.dtype.typeof("lanes")
+    field = cast(types.Record, array.dtype).typeof("lanes")
     rows = _PointerType(_VectorType(field.dtype.bitwidth, field.shape[0]))
 
-    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: _Values) -> ir.Value:
         return builder.bitcast(context.make_array(array)(context, builder, args[0]).data, context.get_value_type(rows))
 
     return rows(array), generate
 
 
 @intrinsic
-def least(_: Any, a: Any, b: Any) -> Any:
+def least(_: Context, a: _VectorType, b: _VectorType) -> _Intrinsic:
     return a(a, b), lambda _, builder, __, args: _call(builder, "smin", a.llvm(), args)
 
 
 @intrinsic
-def greatest(_: Any, a: Any, b: Any) -> Any:
+def greatest(_: Context, a: _VectorType, b: _VectorType) -> _Intrinsic:
     return a(a, b), lambda _, builder, __, args: _call(builder, "smax", a.llvm(), args)
 
 
 @intrinsic
-def where_equal(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
-    def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
+def where_equal(_: Context, a: _VectorType, b: _VectorType, then: _VectorType, otherwise: _VectorType) -> _Intrinsic:
+    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: _Values) -> ir.Value:
         return builder.select(builder.icmp_signed("==", args[0], args[1]), args[2], args[3])
 
     return a(a, b, then, otherwise), generate
 
 
 @intrinsic
-def total(_: Any, vector: Any) -> Any:
+def total(_: Context, vector: _VectorType) -> _Intrinsic:
     """The sum of the lanes, which must not be negative."""
 
-    def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
+    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: _Values) -> ir.Value:
         lanes = args[0]
         if vector.bits < 64:  # add neighbouring lanes into lanes twice as wide, so that the sum cannot overflow
             wide = _VectorType(2 * vector.bits, vector.lanes // 2).llvm()
@@ -140,24 +163,25 @@ def total(_: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def eight_vectors(_: Any, like: Any) -> Any:
+def eight_vectors(_: Context, like: _VectorType) -> _Intrinsic:
     """Room for eight vectors like this one, until the function returns. Unrolled loops keep them in registers."""
     return _PointerType(like)(like), lambda _, builder, __, ___: cgutils.alloca_once(builder, like.llvm(), size=8)
 
 
-def _fold(builder: Any, a: Any, b: Any, group: int, lanes: int) -> Any:
-    """Of the first `lanes` lanes of a and b in a row, add the two halves of each group."""
+def _fold(builder: ir.IRBuilder, a: ir.Value, b: ir.Value, group: int, lanes: int) -> ir.Value:
+    """Join a and b, split the first `lanes` lanes into groups, and add the two halves of each group."""
     halves = ([lane for lane in range(lanes) if lane % group // (group // 2) == half] for half in (0, 1))
     masks = (ir.Constant(ir.VectorType(ir.IntType(32), lanes // 2), half) for half in halves)
     return builder.add(*(builder.shuffle_vector(a, b, mask) for mask in masks))
 
 
 @intrinsic
-def add_eight_totals(_: Any, sums: Any, index: Any, rows: Any) -> Any:
-    """`sums[index + k] += total(rows[k])` for k < 8, at a third of the cost. Lanes must not exceed infinity."""
-    bits, lanes = rows.vector.bits, rows.vector.lanes
+def add_eight_totals(_: Context, sums: types.Array, index: types.Integer, rows: _PointerType) -> _Intrinsic:
+    """Do `sums[index + k] += total(rows[k])` for k < 8, at a third of the cost. Lanes must not exceed infinity."""
+    bits = rows.vector.bits
+    lanes = rows.vector.lanes
 
-    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: _Values) -> ir.Value:
         vectors = [builder.load(builder.gep(args[2], [ir.IntType(32)(k)]), align=16) for k in range(8)]
         group = lanes
         while len(vectors) > 1:
@@ -167,7 +191,8 @@ def add_eight_totals(_: Any, sums: Any, index: Any, rows: Any) -> Any:
             group //= 2
         totals = vectors[0]
         while group > 1:
-            totals, group = _fold(builder, totals, totals, group, 8 * group), group // 2
+            totals = _fold(builder, totals, totals, group, 8 * group)
+            group //= 2
         eight = _VectorType(64, 8).llvm()
         address = builder.gep(context.make_array(sums)(context, builder, args[0]).data, [args[1]])
         address = builder.bitcast(address, eight.as_pointer())
@@ -178,5 +203,5 @@ def add_eight_totals(_: Any, sums: Any, index: Any, rows: Any) -> Any:
 
 
 @intrinsic
-def bit_count(_: Any, word: Any) -> Any:
+def bit_count(_: Context, word: types.Integer) -> _Intrinsic:
     return word(word), lambda _, builder, __, args: builder.ctpop(args[0])
