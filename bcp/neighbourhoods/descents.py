@@ -35,10 +35,12 @@ def scalar_descent(
 ) -> tuple[int, Place]:
     """Go on from `place` for `quota` evaluations. Returns the evaluations and the place to go on from."""
     cost, i, index, _ = place
-    m, used = len(order), 0
+    m = len(order)
+    used = 0
     while i < m:
         if index == moves_in_row(move, m, i):
-            i, index = i + 1, 0
+            i += 1
+            index = 0
             continue
         if used == quota:
             break
@@ -50,9 +52,11 @@ def scalar_descent(
         else:
             found = plain_cost(columns, prices, order, covers)
         if found < cost:
-            cost, i, index = found, 0, 0
+            cost = found
+            i = 0
+            index = 0
         else:
-            apply_move(order, move, j, i)
+            apply_move(order, move, j, i)  # undoes the move
             index += 1
     return used, (cost, i, index, 0)
 
@@ -69,7 +73,8 @@ def _first_improving(
     tables: Tables, order: Order, move: int, tile: int, i: int, begin: int, end: int, cost: int
 ) -> int:
     """The first of row i's moves number `begin` to `end` that costs less than `cost`, or else `end`."""
-    first, stop = target(move, i, begin), target(move, i, end)
+    first = target(move, i, begin)
+    stop = target(move, i, end)
     if move == TWO_OPT:
         if i == tile:
             bound_reversals(tables, order, tile, first, stop)
@@ -84,20 +89,24 @@ def _first_improving(
 
 @helper
 def _remember(lru: Lru, start: Words, optimum: Words, cost: int, evaluations: int) -> None:
-    slot, words = claim(lru, start), len(start)
+    """Store that the descent from `start` ends in `optimum`."""
+    slot = claim(lru, start)
+    words = len(start)
     if slot:
         for word in range(words):
             lru.entries[slot, words + word] = optimum[word]
-        lru.entries[slot, 2 * words], lru.entries[slot, 2 * words + 1] = cost, evaluations
+        lru.entries[slot, 2 * words] = cost
+        lru.entries[slot, 2 * words + 1] = evaluations
 
 
 @inline
 def _recall(lru: Lru, key: Words, allowed: int) -> tuple[int, int]:
     """Jump to the remembered end of the descent from `key`, if its evaluations are `allowed`.
 
-    Returns its cost and evaluations, or none of the latter.
+    Returns that descent's cost and evaluations, or (0, 0) if it did not jump.
     """
-    slot, words = find(lru, key), len(key)
+    slot = find(lru, key)
+    words = len(key)
     if not slot or lru.entries[slot, 2 * words + 1] > allowed:
         return 0, 0
     for word in range(words):
@@ -114,22 +123,28 @@ def simd_descent(
     `order` is a view of `keys[0]`, which also names the move. Returns the evaluations and the place to go on
     from, which holds only while nothing else uses the tables.
     """
-    m, key, start = tables.m, keys[0], keys[1]
+    m = tables.m
+    key = keys[0]
+    start = keys[1]
     cost, i, index, tile = place
     from_the_top = i == 0 and index == 0
     key.view(np.int16)[m] = move
     for word in range(len(key)):
         start[word] = key[word]
-    used, first_changed, last_changed = 0, 0 if from_the_top else m, m - 1
+    used = 0
+    first_changed = 0 if from_the_top else m  # m means that the tables belong to `order`
+    last_changed = m - 1
     while i < m:
         if i == 0 and index == 0:
             recalled_cost, recalled = _recall(lru, key, allowed - used)
             if recalled:
-                cost, used = recalled_cost, used + recalled
+                cost = recalled_cost
+                used += recalled
                 break
         if first_changed < m:
             cost = prepare_tables(tables, order, first_changed, last_changed)
-            first_changed, tile = m, i
+            first_changed = m
+            tile = i
         if i == tile + TILE:
             tile = i
         count = moves_in_row(move, m, i)
@@ -142,14 +157,22 @@ def simd_descent(
             apply_move(order, move, i, j)
             used += found + 1 - index
             quota = max(used, quota - m * TILE // 2)  # starting again wastes about this much, which takes time too
-            first_changed, last_changed, i, index = min(i, j), max(i, j), 0, 0
+            first_changed = min(i, j)
+            last_changed = max(i, j)
+            i = 0
+            index = 0
             continue
         used += end - index
         if end < count and used == quota:
             return used, (cost, i, end, tile)
-        i, index = (i, end) if end < count else (i + 1, 0)
+        if end < count:
+            index = end
+        else:
+            i += 1
+            index = 0
 
-    _remember(lru, key, key, cost, m * (m - 1) if move == INSERT else m * (m - 1) // 2)
+    moves_in_a_scan = m * (m - 1) if move == INSERT else m * (m - 1) // 2
+    _remember(lru, key, key, cost, moves_in_a_scan)
     if from_the_top:
         _remember(lru, start, key, cost, used)
     return used, (cost, m, 0, tile)

@@ -14,7 +14,7 @@ from bcp.evaluation.vectors import Pointer, Vector, least
 TILE = 8
 
 Piece = tuple[Pointer, Pointer, int]
-"""Its covers; its overhangs if it is the near piece, or its wide cards if the far one; and its depth in rows."""
+"""A piece's covers; its overhangs if it is the near piece, or its wide cards if the far one; and its depth in rows."""
 
 
 @inline
@@ -25,13 +25,14 @@ def bit_length(length: int) -> int:
 
 @inline
 def set_overhangs(tables: Tables, near: Pointer, step: int, depth: int, overhangs: Pointer) -> None:
-    """`overhangs[b]`: the cheapest cover of a piece of `depth` rows whose last card sticks out by b rows."""
+    """Set `overhangs[b]` to the cheapest cover of a piece of `depth` rows whose last card sticks out by b rows."""
     card = shared(tables, CARD)
     overhangs[0] = near[0]
     for b in range(1, widest_card(tables) + TILE):
         overhangs[b] = infinity(tables)
     for q in range(1, tables.cards):
-        size, price = 1 << q, card[q]
+        size = 1 << q
+        price = card[q]
         for b in range(max(1, size - depth), size):
             overhangs[b] = least(overhangs[b], price + near[(b - size) * step])
 
@@ -46,8 +47,11 @@ def slide_overhangs(tables: Tables, cover: Vector, reach: int, overhangs: Pointe
 
 @inline
 def set_wide_cards(tables: Tables, far: Pointer, step: int, depth: int, count: int, wide: Pointer) -> None:
-    """`wide[-k * step]`, for k < count: the cheapest cover of a piece of `depth` rows less its last k, that
-    ends in a wide card, which is one no shorter than a tile. The card leaves some of the piece to others."""
+    """Set `wide[-k * step]`, for k < count, to the cheapest cover that ends in a wide card.
+
+    It covers a piece of `depth` rows less its last k. A *wide* card is no shorter than a tile, and it leaves some of
+    the piece to other cards.
+    """
     card = shared(tables, CARD)
     for k in range(count):
         wide[-k * step] = infinity(tables)
@@ -58,7 +62,10 @@ def set_wide_cards(tables: Tables, far: Pointer, step: int, depth: int, count: i
 
 @inline
 def _join(best: Vector, overhangs: Pointer, first: int, stop: int, far: Pointer, step: int) -> Vector:
-    """Four at a time. The last four are moved back to end at `stop`: a term too many only lowers a bound."""
+    """Return the least of `best` and the joint covers with an overhang from `first` to `stop`.
+
+    It takes four at a time. The last four are moved back to end at `stop`: a term too many only lowers a bound.
+    """
     for start in range(first, stop, 4):
         b = min(start, stop - 4)
         even = least(overhangs[b] + far[-b * step], overhangs[b + 2] + far[-(b + 2) * step])
@@ -69,17 +76,21 @@ def _join(best: Vector, overhangs: Pointer, first: int, stop: int, far: Pointer,
 
 @inline
 def join_tile(tables: Tables, near_piece: Piece, far_piece: Piece, step: int, joined: Pointer) -> None:
-    """`joined[r]`, for r < TILE: the cheapest joint cover when the near piece gains r rows, and the far piece
-    loses r at both its ends. Cards over all that is left of the far piece need not count, and mostly do not.
+    """Set `joined[r]`, for r < TILE, to the cheapest joint cover when the near piece gains r rows.
+
+    The far piece then loses r rows at both its ends. Cards over all that is left of it need not count, and mostly
+    do not.
 
     A card keeps its price as the junction slides under it, so each is priced once a tile, not once a junction.
     """
     near, overhangs, near_depth = near_piece
     far, wide, far_depth = far_piece
-    card, widest = shared(tables, CARD), widest_card(tables)
+    card = shared(tables, CARD)
+    widest = widest_card(tables)
 
     # Cards that are over the first junction stay over the next ones for as far as they stick out.
-    half, stop = max(TILE, widest >> 1), min(far_depth - TILE, widest)
+    half = max(TILE, widest >> 1)
+    stop = min(far_depth - TILE, widest)
     best = _join(infinity(tables), overhangs, TILE, min(stop, half), far, step)
     best = _join(best, overhangs, max(half, widest - near_depth), stop, far, step)
     for r in range(TILE - 1, -1, -1):
@@ -91,8 +102,11 @@ def join_tile(tables: Tables, near_piece: Piece, far_piece: Piece, step: int, jo
     # Cards that start within the tile: the wide ones stay to its end, sizes 2 and 4 for one and three steps.
     started = four1 = four2 = four3 = infinity(tables)
     for r in range(1, TILE):
-        before, x = near[(r - 1) * step], r - 1
+        before = near[(r - 1) * step]
+        x = r - 1
         started = least(started, before + wide[-x * step])
-        four1, four2, four3 = before + card[2] + far[-(x + 4) * step], four1, four2
+        four3 = four2
+        four2 = four1
+        four1 = before + card[2] + far[-(x + 4) * step]
         narrow = least(before + card[1] + far[-(x + 2) * step], least(four1, least(four2, four3)))
         joined[r] = least(least(joined[r], near[r * step] + far[-r * step]), least(started, narrow))

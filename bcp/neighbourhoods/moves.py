@@ -31,7 +31,8 @@ def apply_move(order: Order, move: int, i: int, j: int) -> None:
     elif move == SWAP:
         order[i], order[j] = order[j], order[i]
     else:
-        row, step = order[i], 1 if i < j else -1
+        row = order[i]
+        step = 1 if i < j else -1
         for position in range(i, j, step):
             order[position] = order[position + step]
         order[j] = row
@@ -52,7 +53,8 @@ def target(move: int, i: int, index: int) -> int:
 
 def shake(order: Order, k: int, rng: np.random.Generator) -> Order:
     """Exchange k random pairs of different positions."""
-    shaken, m = order.copy(), len(order)
+    shaken = order.copy()
+    m = len(order)
     for first, second in rng.random((k, 2)).tolist():
         i = int(first * m)
         j = (i + 1 + int(second * (m - 1))) % m

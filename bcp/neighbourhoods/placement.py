@@ -28,7 +28,7 @@ from bcp.instance import Order
 
 @helper
 def push_down_cards(tables: Tables, before: Pointer, after: Pointer, first: int, m: int) -> Pointer:
-    """For s >= first - 1, the cheapest cover with one card over both positions s and s + 1, of m positions.
+    """Find, for s >= first - 1, the cheapest cover of m positions with one card over both s and s + 1.
 
     A card from s to e costs `before[s] + c_q + after[e]`, whatever lies under it. Going down from the widest
     card, the entry at s covers all of the 2^q positions from s: by a card of that size, or by either half
@@ -41,12 +41,15 @@ def push_down_cards(tables: Tables, before: Pointer, after: Pointer, first: int,
             covered[start] = infinity(tables)
         return covered
 
-    size, price = 1 << (tables.cards - 1), card[tables.cards - 1]
+    size = 1 << (tables.cards - 1)
+    price = card[tables.cards - 1]
     for start in range(max(0, first - size + 1), m - size + 1):
         covered[start] = before[start] + price + after[start + size]
     for q in range(tables.cards - 2, 0, -1):
-        size, price = 1 << q, card[q]
-        lowest, last_above = max(0, first - size + 1), m - 2 * size
+        size = 1 << q
+        price = card[q]
+        lowest = max(0, first - size + 1)
+        last_above = m - 2 * size
         # Descending, so that `covered[start - size]` still belongs to the level above.
         for start in range(m - size, lowest - 1, -1):
             best = before[start] + price + after[start + size]
@@ -81,7 +84,8 @@ def price_insertions(tables: Tables, order: Order, i: int) -> None:
     m = tables.m
     clear_move_costs(tables)
     for block in range(tables.blocks):
-        before, after = shared(tables, BEFORE), shared(tables, AFTER)
+        before = shared(tables, BEFORE)
+        after = shared(tables, AFTER)
         copy(table(tables, block, PREFIX), before, 0, i)
         sweep(tables, block, before + i, FORWARD, i, (order, i + 1, m - 1 - i))
         copy(table(tables, block, SUFFIX), after, i + 1, m)
@@ -102,12 +106,16 @@ def price_swaps(tables: Tables, order: Order, i: int) -> None:
     PREFIX and SUFFIX must belong to `order`. A station whose two cells are equal keeps its cost. For any
     other the cell at i flips, whichever j is, so one sweep with that cell flipped serves every j.
     """
-    m, row = tables.m, order[i]
+    m = tables.m
+    row = order[i]
     clear_move_costs(tables)
     order[i] = m + SPARE_ROW
     for block in range(tables.blocks):
-        single, prefix, after = table(tables, block, SINGLE), table(tables, block, PREFIX), table(tables, block, SUFFIX)
-        moved, unchanged = single[row], prefix[m]
+        single = table(tables, block, SINGLE)
+        prefix = table(tables, block, PREFIX)
+        after = table(tables, block, SUFFIX)
+        moved = single[row]
+        unchanged = prefix[m]
         single[m + SPARE_ROW] = shared(tables, CARD)[0] - moved
         before = shared(tables, BEFORE)
         copy(prefix, before, max(0, i - widest_card(tables)), i)

@@ -44,8 +44,10 @@ BAND = 20  # segment lengths that share a potential: more loosen the bound, fewe
 
 @helper
 def _set_spanning(tables: Tables, block: int, i: int, entry: Pointer) -> None:
-    """By length: the cheapest cover with one card over the whole segment from i, which no reversal changes."""
-    suffix, spanning, best = table(tables, block, SUFFIX), table(tables, block, SPANNING), infinity(tables)
+    """Set SPANNING[length] to the cheapest cover with one card over the whole segment from i, reversed or not."""
+    suffix = table(tables, block, SUFFIX)
+    spanning = table(tables, block, SPANNING)
+    best = infinity(tables)
     for length in range(widest_card(tables) - 1, 1, -1):
         if i + length <= tables.m:
             best = least(best, entry[length] + suffix[i + length])
@@ -54,8 +56,10 @@ def _set_spanning(tables: Tables, block: int, i: int, entry: Pointer) -> None:
 
 @inline
 def _set_late_spans(tables: Tables, block: int, i: int) -> None:
-    """At [q * TILE + r]: the cheapest cover with a card q or wider that starts in the tile, up to offset r."""
-    prefix, suffix, late = table(tables, block, PREFIX), table(tables, block, SUFFIX), shared(tables, _LATE_SPANS)
+    """Set _LATE_SPANS[q * TILE + r] to the cheapest cover with a card q or wider that starts from i to i + r."""
+    prefix = table(tables, block, PREFIX)
+    suffix = table(tables, block, SUFFIX)
+    late = shared(tables, _LATE_SPANS)
     for index in range(tables.cards * TILE, (bit_length(tables.m + TILE) + 1) * TILE):
         late[index] = infinity(tables)
     for q in range(tables.cards - 1, 0, -1):
@@ -68,8 +72,10 @@ def _set_late_spans(tables: Tables, block: int, i: int) -> None:
 
 @inline
 def _set_potential(tables: Tables, block: int, order: Order, i: int, centre: int, length: int) -> None:
-    """By offset from i, up to `length`: P in BEFORE and minus P in _NEGATED."""
-    suffix, potential, negated = table(tables, block, SUFFIX), shared(tables, BEFORE), shared(tables, _NEGATED)
+    """Write P into BEFORE and minus P into _NEGATED, by offset from i, up to `length`."""
+    suffix = table(tables, block, SUFFIX)
+    potential = shared(tables, BEFORE)
+    negated = shared(tables, _NEGATED)
     for offset in range(centre + 1):
         potential[offset] = -suffix[i + offset]
     sweep(tables, block, potential + centre, FORWARD, centre, (order, i + centre, length - centre))
@@ -86,12 +92,18 @@ def _bound_band(tables: Tables, block: int, order: Order, i: int, shortest: int,
     `exits` are the suffix's overhangs into the longest segment. They slide on as the segments get shorter.
     """
     rows_left = tables.m - i
-    prefix, suffix = table(tables, block, PREFIX) + i, table(tables, block, SUFFIX) + i
-    entry, spanning, late = table(tables, block, ENTRY), table(tables, block, SPANNING), shared(tables, _LATE_SPANS)
-    potential, negated = shared(tables, BEFORE), shared(tables, _NEGATED)
-    wide_potential, wide_negated = shared(tables, _WIDE_POTENTIAL), shared(tables, _WIDE_NEGATED)
+    prefix = table(tables, block, PREFIX) + i
+    suffix = table(tables, block, SUFFIX) + i
+    entry = table(tables, block, ENTRY)
+    spanning = table(tables, block, SPANNING)
+    late = shared(tables, _LATE_SPANS)
+    potential = shared(tables, BEFORE)
+    negated = shared(tables, _NEGATED)
+    wide_potential = shared(tables, _WIDE_POTENTIAL)
+    wide_negated = shared(tables, _WIDE_NEGATED)
     floor = table(tables, block, SINGLE)[tables.m + STATION_BOUND]
-    left, right = eight_vectors(floor), eight_vectors(floor)
+    left = eight_vectors(floor)
+    right = eight_vectors(floor)
 
     known = min(longest, rows_left)
     _set_potential(tables, block, order, i, min(known, (shortest + longest) >> 2), known)
@@ -99,10 +111,10 @@ def _bound_band(tables: Tables, block: int, order: Order, i: int, shortest: int,
     for length in range(longest, shortest - 1, -1):
         if (longest - length) % 4 == 0:  # now and then, drop the cards that have become too long
             set_wide_cards(tables, negated, BACKWARD, min(length, known + 2), TILE, wide_negated)
-        join_tile(tables, (prefix, entry, i), (potential + length, wide_potential + length, length), FORWARD, left)
-        join_tile(
-            tables, (suffix + length, exits, rows_left - length), (negated, wide_negated, length), BACKWARD, right
-        )
+        before_segment = (prefix, entry, i)
+        after_segment = (suffix + length, exits, rows_left - length)
+        join_tile(tables, before_segment, (potential + length, wide_potential + length, length), FORWARD, left)
+        join_tile(tables, after_segment, (negated, wide_negated, length), BACKWARD, right)
         for r in range(TILE):
             spanned = least(spanning[length - r], late[bit_length(length - 2 * r) * TILE + r])
             left[r] = greatest(floor, least(left[r] + right[r], spanned))
@@ -119,12 +131,15 @@ def bound_reversals(tables: Tables, order: Order, i: int, first: int, stop: int)
     PREFIX and SUFFIX must belong to `order`. Each block's part of `move_costs` gets the sum of the bounds from
     that block on; the part after the last block stays zero.
     """
-    rows_left, part = tables.m - i, move_costs_a_block(tables.m)
-    shortest, longest = first + 1 - i, stop - i if stop < tables.m else rows_left + min(TILE - 1, rows_left - 2)
+    rows_left = tables.m - i
+    part = move_costs_a_block(tables.m)
+    shortest = first + 1 - i
+    longest = stop - i if stop < tables.m else rows_left + min(TILE - 1, rows_left - 2)
     for block in range(tables.blocks - 1, -1, -1):
         for index in range(block * part + shortest * TILE, block * part + (longest + 1) * TILE):
             tables.move_costs[np.uint64(index)] = tables.move_costs[np.uint64(index + part)]
-        entry, suffix = table(tables, block, ENTRY), table(tables, block, SUFFIX) + i
+        entry = table(tables, block, ENTRY)
+        suffix = table(tables, block, SUFFIX) + i
         set_overhangs(tables, table(tables, block, PREFIX) + i, FORWARD, i, entry)
         _set_spanning(tables, block, i, entry)
         _set_late_spans(tables, block, i)
@@ -140,7 +155,8 @@ def bound_reversals(tables: Tables, order: Order, i: int, first: int, stop: int)
 def _prepare_sweeps(tables: Tables, tile: int, i: int, j: int) -> None:
     """Slide ENTRY and SPANNING from `tile` to i, and make TRIAL equal SUFFIX after j."""
     for block in range(tables.blocks):
-        prefix, entry = table(tables, block, PREFIX), table(tables, block, ENTRY)
+        prefix = table(tables, block, PREFIX)
+        entry = table(tables, block, ENTRY)
         for start in range(tile, i):
             slide_overhangs(tables, prefix[start], tables.m, entry + (start - tile))
         entry[i - tile] = prefix[i]
@@ -150,8 +166,12 @@ def _prepare_sweeps(tables: Tables, tile: int, i: int, j: int) -> None:
 
 @inline
 def _swept(tables: Tables, block: int, order: Order, tile: int, i: int, j: int) -> int:
-    """One block's exact cost. The sweep runs backwards, so TRIAL still equals SUFFIX after j, for the next j."""
-    trial, entry = table(tables, block, TRIAL) + (j + 1), table(tables, block, ENTRY) + (j + 1 - tile)
+    """Return one block's exact cost with positions i to j reversed.
+
+    The sweep runs backwards, so TRIAL still equals SUFFIX after j, for the next j.
+    """
+    trial = table(tables, block, TRIAL) + (j + 1)
+    entry = table(tables, block, ENTRY) + (j + 1 - tile)
     cut = sweep_and_join(tables, block, trial, BACKWARD, tables.m - 1 - j, (order, i, j + 1 - i), entry)
     return int(total(least(cut, table(tables, block, SPANNING)[j + 1 - i])))
 
@@ -160,16 +180,18 @@ def _swept(tables: Tables, block: int, order: Order, tile: int, i: int, j: int) 
 def first_cheaper_reversal(tables: Tables, order: Order, tile: int, i: int, first: int, stop: int, cost: int) -> int:
     """The first j from `first` for which reversing positions i to j costs less than `cost`, or else `stop`.
 
-    Follows `bound_reversals` for `tile`, with i ascending from call to call.
+    Call it after `bound_reversals` for `tile`, with i ascending from call to call.
     """
     row = (1 + i - 2 * tile) * TILE + i - tile  # the bounds lie by centre, then by start
     j = first_cheaper(tables, row, TILE, first, stop, cost)
     if j < stop:
         _prepare_sweeps(tables, tile, i, j)
     while j < stop:
-        exact, bound = 0, row + j * TILE
+        exact = 0
+        bound = row + j * TILE
         for block in range(tables.blocks):
-            exact, bound = exact + _swept(tables, block, order, tile, i, j), bound + move_costs_a_block(tables.m)
+            exact += _swept(tables, block, order, tile, i, j)
+            bound += move_costs_a_block(tables.m)
             if exact + tables.move_costs[np.uint64(bound)] >= cost:  # with the bounds of the blocks still to come
                 break
         else:
