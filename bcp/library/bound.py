@@ -11,8 +11,9 @@ _computed: dict[str, int] = {}  # by fingerprint, for a loop of `runner.run`
 
 
 def quick_bound(instance: Instance) -> int | Decimal:
-    """The shipped one; or else that of the linear programme, unless the instance is too large for it."""
-    if record := record_for(instance.fingerprint):
+    """Return the shipped bound; or else that of the linear programme, unless the instance is too large for it."""
+    record = record_for(instance.fingerprint)
+    if record:
         return record.lower_bound
     if instance.fingerprint not in _computed:
         stronger = adjacency_bound(instance) if expected_seconds(instance) <= QUICK_SECONDS else 0

@@ -25,7 +25,7 @@ _DECLARED_NARROWER = {f"T31-M{matrix}-R{ratio}" for matrix in (1, 2) for ratio i
 
 
 class Entry(NamedTuple):
-    """`density` and `ratio` are in percent. The `OT` family has known optima."""
+    """One instance of the library. `density` and `ratio` are in percent. The `OT` family has known optima."""
 
     family: str
     number: int
@@ -59,18 +59,26 @@ def card_prices(ratio: int, m: int) -> list[int]:
 
 @cache
 def _entries() -> dict[str, Entry]:
-    shapes = enumerate(product(_SIZES, _DENSITIES), start=1)
-    entries = [
-        Entry(family, number, matrix, ratio, m, n, density)
-        for family, (number, ((m, n), density)), matrix, ratio in product(("T", "OT"), shapes, (1, 2, 3), _RATIOS)
-    ]
-    return {e.name: e._replace(n=24) if e.name in _DECLARED_NARROWER else e for e in entries}
+    shapes = [(m, n, density) for m, n in _SIZES for density in _DENSITIES]
+    entries = {}
+    for family in ("T", "OT"):
+        for number, (m, n, density) in enumerate(shapes, start=1):
+            for matrix, ratio in product((1, 2, 3), _RATIOS):
+                found = Entry(family, number, matrix, ratio, m, n, density)
+                if found.name in _DECLARED_NARROWER:
+                    found = found._replace(n=24)
+                entries[found.name] = found
+    return entries
 
 
 def _canonical(name: str) -> str:
-    """Also accept t01-m1-r5, and the stems of the library's files, such as T01M1-0_10."""
-    parts = re.fullmatch(r"(O?T)0?(\d\d?)-?M(\d)-(?:R|0_)(\d\d?)", name.strip().upper())
-    return f"{parts[1]}{parts[2]}-M{parts[3]}-R{parts[4]:0>2}" if parts else name.strip().upper()
+    """Turn a name such as t01-m1-r5, or a file's stem such as T01M1-0_10, into the form T1-M1-R05."""
+    name = name.strip().upper()
+    parts = re.fullmatch(r"(O?T)0?(\d\d?)-?M(\d)-(?:R|0_)(\d\d?)", name)
+    if parts is None:
+        return name
+    family, number, matrix, ratio = parts.groups()
+    return f"{family}{number}-M{matrix}-R{ratio:0>2}"
 
 
 def matching(pattern: str) -> list[Entry]:

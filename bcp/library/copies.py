@@ -34,17 +34,18 @@ def local_folder() -> Path | None:
 
 
 def find_local(file: str) -> Path | None:
-    """In `BCP_DATA`, laid out as the source is or all in one folder."""
+    """Look for a file in `BCP_DATA`, which may be laid out as the source is, or have all files in one folder."""
     folder = local_folder()
     places = [folder / file, folder / Path(file).name] if folder else []
     return next((place for place in places if place.is_file()), None)
 
 
 def locate(file: str, reached: Event | None = None) -> Path:
-    """With `BCP_DATA` set, nothing is downloaded."""
+    """Return a file's path on this machine. It is downloaded if need be, unless `BCP_DATA` is set."""
     if local_folder() is None:
         return _download(file, reached or Event())
-    if path := find_local(file):
+    path = find_local(file)
+    if path:
         return path
     raise LibraryUnavailable(f"BCP_DATA is {local_folder()}, which has no {file}. {_REMEDY}")
 
@@ -88,5 +89,5 @@ def _download(file: str, reached: Event) -> Path:
         try:
             download(url, path, checksums()[file], reached)
         except LibraryUnavailable as error:
-            raise type(error)(f"{error}. {_REMEDY}") from None
+            raise type(error)(f"{error}. {_REMEDY}") from error
     return path

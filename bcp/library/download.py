@@ -1,7 +1,6 @@
 """One checked download, tried again where the server is there but busy."""
 
 import logging
-from contextlib import suppress
 from pathlib import Path
 from threading import Event
 from time import sleep
@@ -13,16 +12,17 @@ from urllib3.util import Retry
 
 from bcp.errors import DownloadFailed, LibraryUnavailable
 
-_CONNECT_SECONDS, _FIRST_READ_SECONDS = 5, 5
+_CONNECT_SECONDS = 5
+_FIRST_READ_SECONDS = 5
 _PAUSES = (0.5, 1, 2, 4)
 _LONGEST_PAUSE = 120
 _PASSING_STATUSES = (408, 425, 429, 500, 502, 503, 504)
 
 
 def download(url: str, path: Path, sha256: str, reached: Event) -> None:
-    """`reached` is set once the server has taken a connection, for this file or another."""
+    """Download a file and check it. `reached` is set once the server has taken a connection, for any file."""
     pooch.get_logger().setLevel("WARNING")
-    for attempt, pause in enumerate([*_PAUSES, None]):
+    for attempt in range(len(_PAUSES) + 1):
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             downloader = pooch.HTTPDownloader(timeout=(_CONNECT_SECONDS, _FIRST_READ_SECONDS * (1 + attempt)))
@@ -30,35 +30,44 @@ def download(url: str, path: Path, sha256: str, reached: Event) -> None:
         except requests.RequestException as error:
             failure = f"could not download {url} ({_cause(error)})"
             if not reached.is_set() and _never_connected(error):
-                raise LibraryUnavailable(failure) from None
+                raise LibraryUnavailable(failure) from error
             reached.set()
-            asked = _retry_after(error.response)
-            lasting = error.response is not None and error.response.status_code not in _PASSING_STATUSES and not asked
-            if pause is None or lasting or asked > _LONGEST_PAUSE:
-                if asked:
-                    failure += f"; the server asks to wait {asked:.0f} s"
-                raise DownloadFailed(failure) from None
-            if asked > _PAUSES[-1]:
-                logging.getLogger("bcp").info("The library's server asks to wait %.0f s.", asked)
-            sleep(max(pause, asked))
+            _wait_or_give_up(error, attempt, failure)
         except OSError as error:
-            raise DownloadFailed(f"cannot keep the library in {path.parent}: {error.strerror or error}") from None
-        except ValueError:
-            raise DownloadFailed(f"the download of {url} has the wrong SHA-256 checksum") from None
+            raise DownloadFailed(f"cannot keep the library in {path.parent}: {error.strerror or error}") from error
+        except ValueError as error:
+            raise DownloadFailed(f"the download of {url} has the wrong SHA-256 checksum") from error
         else:
             reached.set()
             return
 
 
+def _wait_or_give_up(error: requests.RequestException, attempt: int, failure: str) -> None:
+    asked = _retry_after(error.response)
+    is_lasting = error.response is not None and error.response.status_code not in _PASSING_STATUSES and not asked
+    was_last_attempt = attempt == len(_PAUSES)
+    if was_last_attempt or is_lasting or asked > _LONGEST_PAUSE:
+        if asked:
+            failure += f"; the server asks to wait {asked:.0f} s"
+        raise DownloadFailed(failure) from error
+    if asked > _PAUSES[-1]:
+        logging.getLogger("bcp").info("The library's server asks to wait %.0f s.", asked)
+    sleep(max(_PAUSES[attempt], asked))
+
+
 def _never_connected(error: requests.RequestException) -> bool:
-    """urllib3 raises this for what fails before a request is sent: the name, the route, a proxy or TLS."""
+    """Tell whether the failure came before the request was sent: at the name, the route, a proxy or TLS."""
     return any(isinstance(cause, MaxRetryError) for cause in error.args)
 
 
 def _retry_after(response: requests.Response | None) -> float:
-    with suppress(InvalidHeader):
-        return Retry().parse_retry_after(response.headers.get("Retry-After", "0")) if response is not None else 0
-    return 0
+    """Return the seconds that the server asks to wait, or 0."""
+    if response is None:
+        return 0
+    try:
+        return Retry().parse_retry_after(response.headers.get("Retry-After", "0"))
+    except InvalidHeader:
+        return 0
 
 
 def _cause(error: requests.RequestException) -> str:

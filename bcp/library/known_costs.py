@@ -59,19 +59,22 @@ def published() -> dict[str, Published]:
 
 @cache
 def records() -> dict[str, Record]:
-    """By name, for each of the library's instances that has no known optimum."""
+    """Return the records by name. There is one for each of the library's instances that has no known optimum."""
     return read_records(RECORDS_FILE)
 
 
 @cache
 def _names() -> dict[str, str]:
-    """By fingerprint. The library has T42-M1 again as T42-M2, and the cheaper of their records counts for both."""
+    """Map each fingerprint to the name of its record.
+
+    The library has T42-M1 again as T42-M2, and the cheaper of their records counts for both.
+    """
     dearest_first = sorted(records().items(), key=lambda item: -item[1].cost)
     return {record.fingerprint: name for name, record in dearest_first}
 
 
 def record_for(fingerprint: str) -> Record | None:
-    """By content, so that an instance at other prices has none, and a copy under another name has."""
+    """Find a record by content. So an instance at other prices has none, and a copy under another name has one."""
     return records()[_names()[fingerprint]] if fingerprint in _names() else None
 
 
@@ -79,18 +82,21 @@ def read_records(path: Path) -> dict[str, Record]:
     try:
         header, *rows = list(csv.reader(path.read_text(encoding="utf-8-sig").splitlines())) or [[]]
     except (OSError, ValueError, csv.Error) as error:
-        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
+        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from error
     if header != _RECORD_COLUMNS:
         raise InputError(f"{path} is no file of records: its columns must be {', '.join(_RECORD_COLUMNS)}")
     found: dict[str, Record] = {}
-    for line, row in ((line, row) for line, row in enumerate(rows, start=2) if row):
+    for line, row in enumerate(rows, start=2):
+        if not row:
+            continue
         try:
             name, cost, source, order, bound, fingerprint = row
             record = Record(int(cost), list(map(int, order.split())), source, int(bound), fingerprint)
-        except ValueError:
-            raise InputError(f"{path}, line {line}: a cell is missing, or holds no whole number") from None
-        if found.setdefault(name, record) is not record:
+        except ValueError as error:
+            raise InputError(f"{path}, line {line}: a cell is missing, or holds no whole number") from error
+        if name in found:
             raise InputError(f"{path}, line {line}: {name} is listed twice")
+        found[name] = record
     return found
 
 

@@ -20,7 +20,8 @@ from bcp.library.known_costs import published
 
 _WORKBOOKS = {"T": "excel/BCPUnKnownInstances.xlsx", "OT": "excel/BCPOptimalKnownInstancesInitialValues.xlsx"}
 _INDEX_HEADER_ROW = 3
-_MATRIX_ROW, _MATRIX_COLUMN = 12, 2
+_MATRIX_ROW = 12
+_MATRIX_COLUMN = 2
 _one_reader = Lock()  # an open workbook refuses a second thread
 
 
@@ -62,7 +63,7 @@ def load(name: str) -> Instance:
 
 
 def load_many(entries: list[Entry]) -> list[Instance]:
-    """As `load`, with the downloads in parallel."""
+    """Load several instances, with the downloads in parallel."""
     if copies.local_folder() is None:
         copies.fetch(list(dict.fromkeys(map(_source, entries))))
     return [load(wanted.name) for wanted in entries]
@@ -86,14 +87,16 @@ def from_workbook(wanted: Entry) -> Instance:
 
 
 def _source(wanted: Entry) -> str:
-    text_file, workbook = f"instances/{wanted.text_file}", _WORKBOOKS[wanted.family]
+    """Choose the file to read: the text file for one of the paper's instances, unless only the workbook is at hand."""
+    text_file = f"instances/{wanted.text_file}"
+    workbook = _WORKBOOKS[wanted.family]
     only_workbook = copies.find_local(workbook) and not copies.find_local(text_file)
     return text_file if wanted.name in published() and not only_workbook else workbook
 
 
 @cache
 def _workbook(path: Path, family: str) -> CalamineWorkbook:
-    """Opening parses no sheet, so an instance costs its own sheet and, once, the index."""
+    """Open a workbook. That parses no sheet, so an instance costs its own sheet and, once, the index."""
     copies.check_unchanged(path, _WORKBOOKS[family])
     return CalamineWorkbook.from_path(path)
 
@@ -116,7 +119,7 @@ def _cells(path: Path, family: str, sheet: str) -> list[list[Any]]:
 
 @lru_cache(maxsize=8)
 def _matrix(path: Path, family: str, sheet: str) -> NDArray[np.uint8]:
-    """The left block. On an OT sheet, another arrangement stands beside it."""
+    """Read the matrix at the left of a sheet. On an OT sheet, another arrangement stands beside it."""
     rows = _cells(path, family, sheet)
     end = [*rows[_MATRIX_ROW - 1], ""].index("", _MATRIX_COLUMN)
     return np.array([row[_MATRIX_COLUMN:end] for row in rows[_MATRIX_ROW:]], dtype=np.uint8)
