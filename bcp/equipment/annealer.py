@@ -68,20 +68,28 @@ class Annealer:
         self._saving_steps = min(_SAVING_WORK // self._work, 200 * problem.channels**2)
         self.limits = self._whole_limits = limits
         if limits.evaluations:
-            share = int(_SAVING_SHARE * limits.evaluations) // max(self._swaps_a_step, 1)
-            self._saving_steps = min(self._saving_steps, share)
-            self.limits = replace(limits, evaluations=limits.evaluations - self._saving_steps * self._swaps_a_step)
+            self._keep_back_evaluations(limits.evaluations)
         if limits.seconds:
-            seconds_a_step = self._work / _WORK_A_SECOND
-            kept = min(_SAVING_SHARE * limits.seconds, _BUSY_MACHINE * self._saving_steps * seconds_a_step)
-            self._saving_steps = min(self._saving_steps, int(kept / seconds_a_step))
-            self.limits = replace(self.limits, seconds=limits.seconds - kept)
+            self._keep_back_seconds(limits.seconds)
+        self._compile_kernels()
+        self._began = perf_counter()
 
-        # Calls that do nothing, so that the kernels are compiled before the clock starts.
+    def _keep_back_evaluations(self, limit: int) -> None:
+        steps_in_share = int(_SAVING_SHARE * limit) // max(self._swaps_a_step, 1)
+        self._saving_steps = min(self._saving_steps, steps_in_share)
+        self.limits = replace(self.limits, evaluations=limit - self._saving_steps * self._swaps_a_step)
+
+    def _keep_back_seconds(self, limit: float) -> None:
+        seconds_a_step = self._work / _WORK_A_SECOND
+        kept = min(_SAVING_SHARE * limit, _BUSY_MACHINE * self._saving_steps * seconds_a_step)
+        self._saving_steps = min(self._saving_steps, int(kept / seconds_a_step))
+        self.limits = replace(self.limits, seconds=limit - kept)
+
+    def _compile_kernels(self) -> None:
+        """Calls each kernel with nothing to do."""
         idle = new_chain(self.best, self._rng)
         take_steps(self._lanes, self._neighbourhood, idle, 0, 0, 0.0)
         put_back(self._lanes, self._neighbourhood._replace(free=np.zeros(0, dtype=np.int64)), idle)
-        self._began = perf_counter()
 
     @contextmanager
     def clock_stopped(self) -> Iterator[None]:
@@ -127,11 +135,12 @@ class Annealer:
         began = self.seconds
         seconds = share * ((self.limits.seconds or np.inf) - self.seconds)
         expected = int(max(min(steps, seconds * _WORK_A_SECOND / self._work), 1))
-        earlier = self.evaluations
+        evaluations_before = self.evaluations
 
         def progress() -> float:
-            by_steps = (self.evaluations - earlier) / (steps * self._swaps_a_step)
-            return max(by_steps, (self.seconds - began) / max(seconds, 1e-9))
+            by_steps = (self.evaluations - evaluations_before) / (steps * self._swaps_a_step)
+            by_time = (self.seconds - began) / max(seconds, 1e-9)
+            return max(by_steps, by_time)
 
         chain = new_chain(self.best, self._rng)
         descent = min(10 * self.problem.channels, expected // 20 + 1)
@@ -170,7 +179,10 @@ class Annealer:
         warm = [(self._hot * share, self._hot * share) for share in np.geomspace(_WARM, _LUKEWARM, _STAGES)]
         settings = 2 * cold + _WARM_ROUNDS * warm
         steps = np.diff(np.linspace(0, self._saving_steps, len(settings) + 1).astype(int)).tolist()
-        return [_SavingStage(*setting, count) for setting, count in zip(settings, steps, strict=True)]
+        return [
+            _SavingStage(temperature, move_price, count)
+            for (temperature, move_price), count in zip(settings, steps, strict=True)
+        ]
 
     def put_back(self) -> None:
         """Returns each wavelength of the best order to its given channel, if a swap can do so at no cost."""
@@ -181,9 +193,9 @@ class Annealer:
 
     def is_out_of_time(self) -> bool:
         """Whether the user has interrupted, or even the time that was kept back is used up."""
-        interrupted = self.limits.interrupted
-        seconds = self._whole_limits.seconds or np.inf
-        return self.stop_reason == "interrupted" or self.seconds >= seconds or bool(interrupted and interrupted())
+        if self.stop_reason == "interrupted" or self.seconds >= (self._whole_limits.seconds or np.inf):
+            return True
+        return self.limits.interrupted is not None and bool(self.limits.interrupted())
 
     def _cool(self, hot: float, expected_steps: int, progress: Callable[[], float]) -> None:
         """Lets several chains take turns while the temperature falls, until `progress` reaches 1."""
@@ -216,8 +228,8 @@ class Annealer:
             count = min(steps, _WORK_A_SLICE // self._work + 1, self._steps_allowed())
             take_steps(self._lanes, self._neighbourhood, chain, first_step, count, temperature)
             self.evaluations += count * self._swaps_a_step
-            first_step = first_step + count
-            steps = steps - count
+            first_step += count
+            steps -= count
             self.offer(chain.best_found)
 
     def _first_temperature(self, scans: int) -> float:
@@ -229,10 +241,13 @@ class Annealer:
             samples.append(self._lanes.rises[: self.problem.channels].copy())
         rises = np.concatenate(samples)
         uphill = rises[(rises > 0) & (2 * rises < self.problem.penalty)]
-        return _temperature_for(uphill if len(uphill) else np.array([min(self.problem.table.prices.units)]))
+        if len(uphill) == 0:
+            uphill = np.array([min(self.problem.table.prices.units)])
+        return _temperature_for(uphill)
 
 
 def _temperature_for(uphill: NDArray[np.int64]) -> float:
+    """Finds the temperature at which swaps with these rises are taken with a mean chance of `_UPHILL_WHEN_HOT`."""
     candidates = np.geomspace(uphill.min() / 4, uphill.max(), 100)
     chances = np.exp(-uphill[:: len(uphill) // 1000 + 1] / candidates[:, None]).mean(axis=1)
     return float(np.interp(_UPHILL_WHEN_HOT, chances, candidates))

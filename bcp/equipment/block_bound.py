@@ -103,6 +103,22 @@ class _Climbed(NamedTuple):
     best_variables: Floats
 
 
+class _KnownCuts:
+    """The cuts found so far. One that has not been tight for some steps is dropped, to keep the programme small."""
+
+    def __init__(self, cuts: Cuts) -> None:
+        self.cuts = cuts
+        self._idle_steps = np.zeros(len(cuts.limits), dtype=np.int64)
+
+    def update(self, proposal: Floats, new: Cuts) -> None:
+        rows, limits = self.cuts
+        is_tight = limits - rows @ proposal < 1e-9
+        idle_steps = np.where(is_tight, 0, self._idle_steps + 1)
+        kept = idle_steps < _IDLE_STEPS
+        self.cuts = Cuts(np.concatenate([rows[kept], new.rows]), np.concatenate([limits[kept], new.limits]))
+        self._idle_steps = np.concatenate([idle_steps[kept], np.zeros(len(new.limits), dtype=np.int64)])
+
+
 def raise_bound(problem: Problem, bound: int, work: float, must_stop: Callable[[int], bool]) -> int:
     """Returns a bound no lower than this one, in whole price units. `must_stop` is asked with the best so far."""
     if not problem.needs.any():
@@ -149,11 +165,12 @@ def _work_to_describe(problem: Problem, size: int) -> int:
     choices = 0
     for boundary in range(0, problem.channels, size):
         reaches = 1 + len({band.end for band in problem.wide if band.first < boundary < band.end})
-        choices += reaches * (reaches + size) << size
+        choices += reaches * (reaches + size) * 2**size
     return 500 * choices + 300 * len(problem.bands) * problem.channels // size
 
 
 def _can_list(halves: int, problem: Problem, work: float) -> bool:
+    """Whether so many halves fit into memory, and the work suffices for the fewest steps over them."""
     cells = halves * max(problem.instance.n, 16)
     return cells <= _MOST_CELLS and _FEWEST_STEPS * 10 * cells <= work
 
@@ -164,26 +181,22 @@ def _climb(
     """Improves the variables from `centre` for as long as there is time. Returns the bound and the best variables."""
     reach = programme.first_reach(bound)
     lowest, highest = programme.ranges()
-    best, cuts = programme.evaluate(centre, is_proposal=False)
-    idle = np.zeros(len(cuts.limits), dtype=np.int64)
+    best, first_cuts = programme.evaluate(centre, is_proposal=False)
+    known = _KnownCuts(first_cuts)
     steps_left = _MOST_STEPS_IN_VAIN
     bound = max(bound, programme.in_units(best))
     while not must_stop(bound) and programme.work_left > 0 and steps_left:
         steps_left -= 1
         box = np.column_stack([np.maximum(centre - reach, lowest), np.minimum(centre + reach, highest)])
-        proposal = _propose(programme.gains, cuts, box)
-        programme.work_left -= 3 * 10**6 + 3 * np.count_nonzero(cuts.rows) * len(centre)
+        proposal = _propose(programme.gains, known.cuts, box)
+        programme.work_left -= 3 * 10**6 + 3 * np.count_nonzero(known.cuts.rows) * len(centre)
         if proposal is None:
             break
         promised = proposal @ programme.gains * _ONE - best
         if promised <= _CLOSE_ENOUGH * abs(best):
             break
         value, new_cuts = programme.evaluate(proposal, is_proposal=True)
-        # A cut that has not been tight for some steps is dropped, which keeps the programme small.
-        idle = np.where(cuts.limits - cuts.rows @ proposal < 1e-9, 0, idle + 1)
-        kept = idle < _IDLE_STEPS
-        cuts = Cuts(*(np.concatenate([old[kept], new]) for old, new in zip(cuts, new_cuts, strict=True)))
-        idle = np.concatenate([idle[kept], np.zeros(len(new_cuts.limits), dtype=np.int64)])
+        known.update(proposal, new_cuts)
         if value - best > promised / 2:  # the known choices foretell the bound well, so take longer steps
             reach *= 1.5
         elif best - value > promised:
@@ -244,22 +257,25 @@ class BlockProgramme:
         """What each variable adds to the bound."""
 
     def _find_shapes(self) -> tuple[list[Shape], list[int]]:
-        """The shapes, and which of them each block has."""
+        """Returns the shapes, and which of them each block has. Blocks that pose the same choice share a shape."""
         groups = self.problem.groups()
         shapes = dict[object, Shape]()
         keys = []
         for block in self.blocks:
             first, middle, end = block
             prices = pattern_prices(self._bands, self.widths, first, end)
-            own = groups[first:end]
-            layout = own if self.problem.max_moves is not None else map(own.index, own)
-            key = (prices.tobytes(), middle - first, *layout, *map(self.kinds.pinned.get, range(first, end)))
+            own_groups = groups[first:end]
+            if self.problem.max_moves is None:  # then it only matters which channels share a group, and not which group
+                own_groups = [own_groups.index(group) for group in own_groups]
+            pinned_kinds = [self.kinds.pinned.get(position) for position in range(first, end)]
+            key = (prices.tobytes(), middle - first, *own_groups, *pinned_kinds)
             keys.append(key)
             if key not in shapes:
                 left, right = (pattern_prices(self._bands, self.widths, *half) for half in block.halves)
                 shapes[key] = Shape(block, 0, prices, (left, right), self.kinds, groups)
             shapes[key].count += 1
-        return list(shapes.values()), list(map(list(shapes).index, keys))
+        index_of = {key: index for index, key in enumerate(shapes)}
+        return list(shapes.values()), [index_of[key] for key in keys]
 
     def _list_arcs(self) -> tuple[_Arcs, Integers]:
         """Returns the arcs; and, by type and block, the bits that a pattern must have for the pinned channels."""
@@ -348,16 +364,14 @@ class BlockProgramme:
         refunds = (at.refunds * _ONE).astype(np.int64)
         move_charge = int(at.move_charge[0] * _ONE)
         value, cuts = self._let_stations_choose(at.weights)
-        value += sum(map(mul, refunds.tolist(), self.kinds.counts.tolist())) - move_charge * (
-            self.problem.max_moves or 0
-        )
+        value += sum(map(mul, refunds.tolist(), self.kinds.counts.tolist()))
+        value -= move_charge * (self.problem.max_moves or 0)
+        work_a_shape = self._work_a_step / len(self._shapes)
         rows = [cuts.rows]
         weights = at.weights[self._type_of]
         for index, shape in enumerate(self._shapes):
             under = int(at.blocks[index] * _ONE) if is_proposal else NEVER
-            fillings = shape.cheapest_fillings(
-                weights, refunds, move_charge, under, self._work_a_step / len(self._shapes)
-            )
+            fillings = shape.cheapest_fillings(weights, refunds, move_charge, under, work_a_shape)
             value += shape.count * fillings.least
             self.work_left -= fillings.work + 10**6
             rows.append(self._block_cuts(index, fillings))
@@ -427,6 +441,7 @@ def _cheapest_path(
     if cheapest[node, demands] == NEVER:  # no cards cover this station
         return
     for block in range(len(path) - 1, -1, -1):
-        path[block] = arc = via[node, demands]
+        arc = via[node, demands]
+        path[block] = arc
         node = arcs.source[arc]
-        demands = demands - arcs.demands[arc]
+        demands -= arcs.demands[arc]

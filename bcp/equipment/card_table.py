@@ -121,7 +121,7 @@ def _blaming(sheet: Grid, row: Row) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise sheet.error(row, str(error)) from None
+        raise sheet.error(row, str(error)) from error
 
 
 def _heading(cell: str) -> str:

@@ -87,9 +87,8 @@ def _check_second_names(instance: Instance, grid: ChannelGrid, named: dict[int, 
     for name in instance.notes.second_names:
         firsts = split_channels(name.first) or [name.first]
         seconds = split_channels(name.second) or [name.second]
-        if set(map(wavelength_key, firsts)) == set(map(wavelength_key, seconds)) and not any(
-            map(grid.readings, firsts)
-        ):
+        are_alike = set(map(wavelength_key, firsts)) == set(map(wavelength_key, seconds))
+        if are_alike and not any(map(grid.readings, firsts)):
             continue  # one channel, which the grid lacks. That is the cause to name
         positions = {position_of.get(first, grid.position(first)) for first in firsts}
         readings = {position for second in seconds for position in grid.readings(second)}
