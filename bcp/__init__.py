@@ -5,7 +5,7 @@
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from bcp.algorithms.custom.partial_orders import compiled_insertion_costs, compiled_partial_cost
@@ -68,7 +68,7 @@ _MODULES = {
 
 if not TYPE_CHECKING:
 
-    def __getattr__(name: str) -> Any:
+    def __getattr__(name: str) -> object:
         for module, names in _MODULES.items():
             if name in names:
                 globals()[name] = getattr(import_module(f"bcp.{module}"), name)

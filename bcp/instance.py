@@ -135,8 +135,8 @@ class Instance:
         """Return a copy of `order` as an array, or raise `InputError` unless it names every row once."""
         try:
             rows = np.asarray(order)
-        except ValueError:
-            raise InputError("an order must be a flat list of whole row numbers") from None
+        except ValueError as error:
+            raise InputError("an order must be a flat list of whole row numbers") from error
         if rows.ndim != 1 or (rows.size and rows.dtype.kind not in "iu"):
             raise InputError("an order must be a flat list of whole row numbers")
         if len(rows) != self.m:
@@ -164,8 +164,8 @@ def _demands(matrix: Any) -> NDArray[np.uint8]:
                 raise InputError(f"row {index} of the matrix has {len(row)} cells, but row 0 has {len(matrix[0])}")
     try:
         cells = np.asarray(matrix)
-    except ValueError:
-        raise InputError("the rows of the matrix must be flat and of equal length") from None
+    except ValueError as error:
+        raise InputError("the rows of the matrix must be flat and of equal length") from error
     if cells.ndim != 2:
         raise InputError(f"the matrix must have two dimensions, wavelengths by stations, not {cells.ndim}")
     check_size(*cells.shape)
@@ -186,7 +186,7 @@ def _is_zero_or_one(cell: object) -> bool:
 
 
 def _frame_names(labels: Any) -> list[object] | None:
-    """pandas' default labels 0, 1, ... are no names."""
+    """Return a data frame's labels as names, or None for pandas' default labels 0, 1, ..."""
     return None if list(labels) == list(range(len(labels))) else list(labels)
 
 

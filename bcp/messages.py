@@ -16,7 +16,7 @@ _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069
 
 
 def valid_text(name: str) -> str:
-    """A file's name may hold bytes that are not UTF-8. They are spelt out, so that it can be stored and printed."""
+    """Spell out the bytes of a file's name that are not UTF-8, so that it can be stored and printed."""
     try:
         return name.encode(errors="surrogateescape").decode(errors="backslashreplace")
     except UnicodeEncodeError:
@@ -24,22 +24,22 @@ def valid_text(name: str) -> str:
 
 
 def printable(text: str) -> str:
-    """On one line, with control characters spelt out: a terminal would obey them."""
+    """Spell out line breaks and other control characters, which a terminal would obey."""
     return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), valid_text(text))
 
 
 def spreadsheet_text(name: str) -> str:
-    """A name for a CSV cell, of which a spreadsheet must not take any part for a formula or a new line."""
+    """Escape a name for a CSV cell, so that a spreadsheet takes no part of it for a formula or a new line."""
     return re.sub(r"(^|;)(?=\s*[-=+@])", r"\1'", printable(name))
 
 
 def counted(count: int, noun: str) -> str:
-    """As in `1 trial` and `1,200 trials`."""
+    """Write a count with its noun, as in `1 trial` and `1,200 trials`."""
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def listed(items: Sequence[object], most: int) -> str:
-    """The first few, with commas between them."""
+    """Join the first `most` items with commas, and say how many more there are."""
     shown = ", ".join(map(str, items[:most]))
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
@@ -47,7 +47,8 @@ def listed(items: Sequence[object], most: int) -> str:
 def suggest(word: object, choices: Iterable[str]) -> str:
     """Name the choice that `word` is most likely a misspelling of, or else list the choices."""
     by_lower_case = {choice.lower(): choice for choice in choices}
-    if close := get_close_matches(str(word).lower(), by_lower_case, n=1):
+    close = get_close_matches(str(word).lower(), by_lower_case, n=1)
+    if close:
         return f"Did you mean '{by_lower_case[close[0]]}'?"
     if not by_lower_case:
         return "None is expected here."
@@ -59,15 +60,29 @@ def as_argument(name: str, value: object) -> str:
 
 
 def as_flag(name: str, value: object) -> str:
-    shown = ",".join(map(str, value)) if isinstance(value, list) else value
-    if isinstance(shown, str) and not re.fullmatch(r"[\w.,/-]+", shown):
-        shown = f'"{shown}"' if re.fullmatch(r'[^"$`!\\]*', shown) else shlex.quote(shown)  # Windows knows only "
     flag = f"--{name.replace('_', '-')}"
-    return flag if value is None or value is True else f"{flag} {shown}"
+    if value is None or value is True:
+        return flag
+    if isinstance(value, list):
+        value = ",".join(map(str, value))
+    if isinstance(value, str):
+        value = _quoted_for_a_shell(value)
+    return f"{flag} {value}"
+
+
+def _quoted_for_a_shell(text: str) -> str:
+    if re.fullmatch(r"[\w.,/-]+", text):
+        return text
+    if re.fullmatch(r'[^"$`!\\]*', text):
+        return f'"{text}"'  # Windows knows only double quotes
+    return shlex.quote(text)
 
 
 def as_key(name: str, value: object) -> str:
-    return f"`{name}`" if value is None else f"`{name}: {str(value).lower() if value is True else value}`"
+    if value is None:
+        return f"`{name}`"
+    shown = "true" if value is True else value
+    return f"`{name}: {shown}`"
 
 
 _spelling: ContextVar[Spelling] = ContextVar("spelling", default=as_argument)

@@ -34,7 +34,7 @@ class PriceList:
         return cls(tuple(price // unit for price in scaled), unit, decimals)
 
     def money(self, units: int) -> Money:
-        """An int if every price is whole, else an exact Decimal."""
+        """Convert whole units to money: an int if every price is whole, else an exact Decimal."""
         amount = int(units) * self.unit
         return Decimal(amount).scaleb(-self.decimals, _EXACT) if self.decimals else amount
 
@@ -48,7 +48,7 @@ def _which(index: int) -> str:
 
 
 def checked_price(cost: object, which: str) -> Decimal:
-    """`which` names the price in an error."""
+    """Return the price as a Decimal, or raise an InputError that calls it `which`."""
     try:
         price = Decimal(str(cost))  # through str, so that the float 0.1 means one tenth
     except InvalidOperation:

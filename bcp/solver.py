@@ -88,7 +88,9 @@ def solve(
     chosen = as_algorithm(algorithm, parameters)
     warm_up(instance, chosen, evaluator.kind)
 
-    limits = Limits(time_limit, max_evaluations and min(int(max_evaluations), UNLIMITED), interrupted)
+    if max_evaluations is not None:
+        max_evaluations = min(int(max_evaluations), UNLIMITED)
+    limits = Limits(time_limit, max_evaluations, interrupted)
     with evaluator._objective(instance) as objective:
         search = Search(objective, int(seed), limits, first_order)
         chosen.run(search)
@@ -104,7 +106,7 @@ def check_budget(seed: object, time_limit: object, max_evaluations: object) -> N
         raise InputError(f"max_evaluations must be a positive whole number, not {max_evaluations!r}")
 
 
-def as_algorithm(algorithm: str | OwnFunction | Algorithm | None, parameters: Mapping[str, Any]) -> Algorithm:
+def as_algorithm(algorithm: str | OwnFunction | Algorithm | None, parameters: Mapping[str, object]) -> Algorithm:
     if isinstance(algorithm, Algorithm):
         return algorithm
     if callable(algorithm):
@@ -112,8 +114,8 @@ def as_algorithm(algorithm: str | OwnFunction | Algorithm | None, parameters: Ma
     return named(algorithm or "auto").checked(parameters)
 
 
-def kernels_needed(instance: Instance, algorithm: Algorithm, evaluator: str) -> tuple[Any, ...]:
-    """Equal for two searches that run the same compiled code."""
+def kernels_needed(instance: Instance, algorithm: Algorithm, evaluator: str) -> tuple[object, ...]:
+    """Return a key that is equal for two searches that run the same compiled code."""
     if isinstance(algorithm, Restarting):
         algorithm = algorithm.algorithm
     return type(algorithm), algorithm.kernel_choice(instance), evaluator, choose_layout(instance)
@@ -121,11 +123,14 @@ def kernels_needed(instance: Instance, algorithm: Algorithm, evaluator: str) -> 
 
 def warm_up(instance: Instance, algorithm: Algorithm, evaluator: str) -> None:
     """Compile or load the kernels that this search needs, so that its clock does not count them."""
-    if (key := kernels_needed(instance, algorithm, evaluator)) not in _warmed_up:
-        rows = min(max(instance.m, 8), ROWS_PROVEN + 1)
-        toy = Instance(np.random.default_rng(0).random((rows, 8)) < 0.5, [10, 19, 36])
-        algorithm.warm_up(Search(Objective(evaluator, LruMemory(0), toy, key[-1]), 0, Limits(evaluations=1000)))
-        _warmed_up.add(key)
+    key = kernels_needed(instance, algorithm, evaluator)
+    if key in _warmed_up:
+        return
+    rows = min(max(instance.m, 8), ROWS_PROVEN + 1)
+    toy = Instance(np.random.default_rng(0).random((rows, 8)) < 0.5, [10, 19, 36])
+    objective = Objective(evaluator, LruMemory(0), toy, choose_layout(instance))
+    algorithm.warm_up(Search(objective, 0, Limits(evaluations=1000)))
+    _warmed_up.add(key)
 
 
 def _result(search: Search) -> Result:

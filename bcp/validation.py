@@ -12,11 +12,12 @@ Place = tuple[str | int, ...]
 
 
 class OptionError(InputError):
-    """`place` is the path of keys and list indices to the wrong value."""
+    """An option is wrong. `place` is the path of keys and list indices to its value."""
 
     def __init__(self, place: Place, cause: str) -> None:
         super().__init__(place, cause)
-        self.place, self.cause = place, cause
+        self.place = place
+        self.cause = cause
 
     def __str__(self) -> str:
         path = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in self.place).lstrip(".")
@@ -30,8 +31,11 @@ class Options(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
     @classmethod
-    def checked(cls, given: Any) -> Self:
-        """Raises OptionError for the first mistake; a misspelt key comes before the missing one that it explains."""
+    def checked(cls, given: object) -> Self:
+        """Build the options, or raise OptionError for the first mistake.
+
+        A misspelt key comes before the missing one that it explains.
+        """
         if not isinstance(given, Mapping):
             raise OptionError((), f"expected keys with values, such as `{next(iter(cls.model_fields))}: ...`")
         for key, value in given.items():
@@ -43,7 +47,7 @@ class Options(BaseModel):
             return cls.model_validate(given)
         except ValidationError as error:
             mistake = error.errors()[0]
-            raise OptionError(mistake["loc"], _explain(mistake)) from None
+            raise OptionError(mistake["loc"], _explain(mistake)) from error
 
 
 def _explain(mistake: Mapping[str, Any]) -> str:

@@ -57,7 +57,7 @@ def read_prices(grid: Grid, header: Header) -> list[Decimal]:
         prices = [price(cell) for cell in header.prices]
         PriceList.of(prices)
     except InputError as error:
-        raise grid.error(header.row, str(error)) from None
+        raise grid.error(header.row, str(error)) from error
     return prices
 
 
@@ -65,7 +65,7 @@ def read_matrix(grid: Grid, header: Header) -> NDArray[np.uint8]:
     try:
         check_size(header.m, header.n)
     except InputError as error:
-        raise grid.error(header.row, str(error)) from None
+        raise grid.error(header.row, str(error)) from error
     body = [row for row in grid.rows if row.line > header.row.line]
     if sum(any(row.cells) for row in body) == header.m or any("0" in row.cells for row in body):
         body = [row for row in body if any(row.cells)]  # otherwise a row of empty cells is one with no demands

@@ -119,7 +119,7 @@ def read(
             matrix.cells, prices, valid_text(path.stem), wavelengths=matrix.row_names, stations=matrix.column_names
         )
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{path}: {error}") from error
     instance.left_out = tuple(grid.left_out)
     instance.notes = matrix.notes._replace(skipped=choices.skipped)
     return instance

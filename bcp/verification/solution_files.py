@@ -120,7 +120,7 @@ def _checked_order(instance: Instance, order: ArrayLike, place: str) -> list[int
     try:
         return list(map(int, instance.checked_order(order)))
     except InputError as error:
-        raise WrongSolution(f"{place}: {error}") from None
+        raise WrongSolution(f"{place}: {error}") from error
 
 
 def _check_text(instance: Instance, text: str, path: Path) -> tuple[list[int], Money]:
