@@ -23,9 +23,11 @@ def list_instances(
     print("name            m   n  density  ratio  best published  our record  lower bound")
     for entry in library.matching(pattern) or [library.entry(pattern)]:
         line = f"{entry.name:<13}{entry.m:>4}{entry.n:>4}{entry.density:>8}%{entry.ratio / 100:>7.2f}"
-        if record := library.records().get(entry.name):
-            row = library.published().get(entry.name)
-            line += f"{row.best_published if row else '-':>16}{record.cost:>12}{record.lower_bound:>13}"
+        record = library.records().get(entry.name)
+        if record:
+            published = library.published().get(entry.name)
+            best_published = published.best_published if published else "-"
+            line += f"{best_published:>16}{record.cost:>12}{record.lower_bound:>13}"
         print(line)
 
 

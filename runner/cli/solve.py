@@ -82,7 +82,7 @@ def _reading_options(
 
 
 def _reads_a_network(command: Callable[..., None]) -> Callable[..., None]:
-    """Typer takes a command's flags from its signature. This spells out the command's `**reading` there."""
+    """Replace a command's `**reading` by the reading options in its signature, from which Typer takes the flags."""
     *own, _ = signature(command).parameters.values()
     command.__signature__ = Signature([*own, *signature(_reading_options).parameters.values()])  # type: ignore[attr-defined]
     return command
@@ -110,9 +110,7 @@ def solve(
 ) -> None:
     """Find a cheap wavelength order for one network. Ctrl-C gives the best so far."""
     if equipment:
-        for flag, given in (("--algorithm", algorithm != "auto"), ("--cores", cores > 1), ("--solution", solution)):
-            if given:
-                raise bcp.InputError(f"{flag} is for the paper's cards, and cannot be used with --equipment")
+        _refuse_flags_for_the_papers_cards(algorithm, cores, solution)
     _check_kind_of_cards(equipment, costs, pin, max_moves)
     pins = _pins(pin)
     problem = _open(instance, _ANY_PRICE if equipment else costs, **reading)
@@ -131,9 +129,10 @@ def solve(
         with polite_interrupt() as interrupted:
             result = bcp.solve(problem, algorithm, interrupted=interrupted, **budget, **parameters)
         _save_result(problem, result, plan, solution, picture)
-        summary = (
-            formats.solution_json(problem, result, **_known(problem)) if as_json else describe_order(problem, result)
-        )
+        if as_json:
+            summary = formats.solution_json(problem, result, **_best_known_field(problem))
+        else:
+            summary = describe_order(problem, result)
     print(summary, flush=True)  # last, as a closed pipe ends the command
     if interrupted():
         tell(f"Interrupted; this is the best {'plan' if equipment else 'order'} found so far.")
@@ -168,6 +167,13 @@ def verify(
         print(f"Not checked   what the file says of a bound or of other plans: {', '.join(checked.unchecked)}")
 
 
+def _refuse_flags_for_the_papers_cards(algorithm: str, cores: int, solution: Path | None) -> None:
+    is_given = {"--algorithm": algorithm != "auto", "--cores": cores > 1, "--solution": solution is not None}
+    for flag, given in is_given.items():
+        if given:
+            raise bcp.InputError(f"{flag} is for the paper's cards, and cannot be used with --equipment")
+
+
 def _check_kind_of_cards(
     equipment: Path | None, costs: str | None, pins: list[str] | None, max_moves: int | None
 ) -> None:
@@ -192,7 +198,7 @@ def _pins(pins: list[str] | None) -> list[tuple[str, str | None]]:
 
 @contextmanager
 def _stray_output_to_stderr() -> Iterator[None]:
-    """HiGHS now and then prints a line of its own, which would break the JSON."""
+    """Send standard output to standard error. HiGHS now and then prints a line, which would break the JSON."""
     stdout = os.dup(1)
     try:
         os.dup2(2, 1)
@@ -208,7 +214,8 @@ def _save_result(
     from bcp import formats
 
     if plan:
-        save(plan, (formats.plan_csv if plan.suffix.lower() == ".csv" else formats.solution_json)(problem, result))
+        as_text = formats.plan_csv if plan.suffix.lower() == ".csv" else formats.solution_json
+        save(plan, as_text(problem, result))
     if solution:
         save(solution, formats.solution_text(problem, result))
     if picture:
@@ -227,10 +234,12 @@ def _save_assignment(assignment: "bcp.Assignment", plan: Path | None, picture: P
 
 
 def _open(source: str, costs: str | None, **options: Any) -> "bcp.Instance":
+    """Read a file, or load an instance of the library."""
     from bcp.formats import parse_costs
 
     path = Path(source)
-    if path.suffix or len(path.parts) > 1 or len(source) > 64 or path.exists():
+    looks_like_a_path = bool(path.suffix) or len(path.parts) > 1 or len(source) > 64
+    if looks_like_a_path or path.exists():
         return bcp.read(path, costs, **options)
     if any(options.values()):
         raise bcp.InputError(f"{source}: there is no such file, and the options for files do not apply to the library")
@@ -239,6 +248,7 @@ def _open(source: str, costs: str | None, **options: Any) -> "bcp.Instance":
 
 
 def _check_outputs(inputs: list[Path], outputs: list[tuple[Path | None, tuple[str, ...]]]) -> None:
+    """Refuse, before the search, an output that cannot be written. Each comes with the endings that it may have."""
     paths = [str(path.resolve()).casefold() for path, _ in outputs if path]
     for path, endings in outputs:
         if path is None:
@@ -250,7 +260,7 @@ def _check_outputs(inputs: list[Path], outputs: list[tuple[Path | None, tuple[st
         check_output(path, *inputs)
 
 
-def _known(instance: "bcp.Instance") -> dict[str, int]:
+def _best_known_field(instance: "bcp.Instance") -> dict[str, int]:
     from bcp import library
 
     record = library.record_for(instance.fingerprint)

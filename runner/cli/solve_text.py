@@ -18,7 +18,7 @@ _NO_BREAK = "\0"  # stands for a space within one item while a list is wrapped; 
 
 
 def amount(money: int | Decimal) -> str:
-    """600.5 is shown as 600.50."""
+    """Format money with thousands separators, and with no decimals or at least two: 600.5 gives 600.50."""
     whole, point, decimals = f"{Decimal(money):,f}".partition(".")
     return f"{whole}.{decimals:0<2}" if point else whole
 
@@ -39,10 +39,14 @@ def _best_known(instance: "bcp.Instance", result: "bcp.Result") -> list[str]:
     if record is None:
         return []
     distance = float(result.cost) / record.cost - 1
-    ours = f"the cost is {abs(distance):.2%} {'above' if distance > 0 else 'BELOW'} it" if distance else "reached"
-    bound = (
-        "proven optimal earlier" if record.lower_bound == record.cost else f"none can cost under {record.lower_bound:,}"
-    )
+    if distance > 0:
+        ours = f"the cost is {distance:.2%} above it"
+    elif distance < 0:
+        ours = f"the cost is {-distance:.2%} BELOW it"
+    else:
+        ours = "reached"
+    is_proven = record.lower_bound == record.cost
+    bound = "proven optimal earlier" if is_proven else f"none can cost under {record.lower_bound:,}"
     return [f"Best known    {record.cost:,} ({ours}; {bound})"]
 
 
@@ -138,7 +142,7 @@ def _circuit_lines(plan: "bcp.Assignment") -> list[str]:
 
 
 def _work_order(plan: "bcp.Assignment") -> list[str]:
-    """Steps that must be done together stand under one number."""
+    """List the steps. Those that must be done together stand under one number."""
     if not plan.stages:
         return []
     lines = ["Work order"]
@@ -225,7 +229,7 @@ def _stations(plan: "bcp.Assignment") -> list[str]:
 
 
 def _table(rows: list[list[str]], text_columns: int) -> list[str]:
-    """The first columns hold text, and the others numbers."""
+    """Align the first `text_columns` columns to the left, and the others, which hold numbers, to the right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     cells = (f"{{:{'<' if column < text_columns else '>'}{width}}}" for column, width in enumerate(widths))
     layout = "    ".join(cells)
