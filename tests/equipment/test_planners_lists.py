@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import warnings
 from pathlib import Path
 
@@ -122,7 +123,7 @@ def test_other_names_fill_the_grid_in_the_files_order(plan_for, names, options):
 )
 def test_a_column_that_could_change_the_plan_is_asked_about(plan_for, heading, cell):
     lines = f"A,Z,Channel,{heading} / North,South,C21,{cell}"
-    with pytest.raises(bcp.InputError, match=f"line 2: .*skip='{heading}'"):
+    with pytest.raises(bcp.InputError, match=f"line 2: .*skip='{re.escape(heading)}'"):
         plan_for(lines)
     assert plan_for(lines, skip=heading).channels == {"C21": "C21"}
 
