@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test test-runs test-irace test-irace-4 test-cluster test-slurm test-arm test-windows test-launcher test-object-store test-package lint docs bench bench-solver
+.PHONY: run test test-runs test-irace test-irace-4 test-cluster test-autoscaler test-slurm test-arm test-windows test-launcher test-object-store test-package lint docs bench bench-solver
 
 run: .venv/installed
 	$(BIN)/bcp-run configs/quick.yaml
@@ -24,6 +24,9 @@ test-irace-4: .venv/installed-dev
 
 test-cluster: .venv/installed-dev
 	$(BIN)/pytest -m cluster --timeout 1800
+
+test-autoscaler: .venv/installed-dev
+	$(BIN)/pytest -m autoscaler --timeout 1800
 
 test-slurm: .venv/installed-dev
 	$(BIN)/pytest -m slurm --timeout 1800

@@ -91,7 +91,8 @@ def run(folder: str, workers: int, seconds: float) -> None:
         crowd_class = ray.remote(_stand_in_class()).options(max_concurrency=workers)
         crowds = [crowd_class.remote() for _ in range(_CROWDS)]
         stand_ins = [_stand_in(crowds[rank % _CROWDS], rank) for rank in range(workers)]
-        backend = RayBackend(work, Cluster(workers, keeps_actors=True, spare_workers={1: stand_ins}), recorder)
+        cluster = Cluster(workers, keeps_actors=True, spare_workers={1: stand_ins})
+        backend = RayBackend(work, cluster, recorder, lambda: False)
         scheduler = Scheduler(work, backend, recorder)
         ray.get([crowd.prepare.remote(plan, BestKnownClient(backend.best_orders.actor)) for crowd in crowds])
         with patch("ray.cluster_resources", lambda: {"CPU": workers}), patch("ray.kill"):

@@ -8,6 +8,7 @@ from typing import Any
 import ray
 
 from bcp.harness import compiled_kernels
+from runner.engine.autoscaler import ask_for_node, cpus_of_largest_node
 from runner.engine.backend import Lost, Returned, WorkerState
 from runner.engine.best_known import BestKnownClient, BestKnownKeeper
 from runner.engine.scheduler import Scheduler
@@ -37,7 +38,7 @@ def run_on_cluster(
     work: Work, cluster: Cluster, sink: Sink, interrupted: Interrupted, worker: type[Worker] = Worker
 ) -> None:
     """Run the work on the Ray that this process is connected to."""
-    backend = RayBackend(work, cluster, sink, worker)
+    backend = RayBackend(work, cluster, sink, interrupted, worker)
     ran_to_the_end = False
     try:
         Scheduler(work, backend, sink).run(interrupted)
@@ -51,7 +52,10 @@ def run_on_cluster(
 
 
 class RayBackend:
-    def __init__(self, work: Work, cluster: Cluster, sink: Sink, worker: type[Worker] = Worker) -> None:
+    def __init__(
+        self, work: Work, cluster: Cluster, sink: Sink, interrupted: Interrupted, worker: type[Worker] = Worker
+    ) -> None:
+        self._interrupted = interrupted
         self.work = work
         self.cluster = cluster
         self.sink = sink
@@ -61,10 +65,16 @@ class RayBackend:
 
     def cores_to_be_had(self, wanted: int) -> int:
         """A trial runs on one node."""
-        if wanted == 1:
+        largest = cpus_of_largest_node()
+        if wanted == 1 or wanted <= largest:
             return wanted
-        largest = max(int(node["Resources"].get("CPU", 0)) for node in ray.nodes() if node["Alive"])
-        return min(wanted, largest or wanted)
+        if not self.cluster.cpus:
+            if ask_for_node(wanted, self._interrupted):
+                return wanted
+            if largest + 1 < wanted:  # a smaller node may still come, and be larger than any that is here
+                ask_for_node(largest + 1, self._interrupted)
+        # If no node has any CPU yet, somebody may still add one by hand.
+        return min(wanted, cpus_of_largest_node() or wanted)
 
     def open_pool(self, cores: int, timed: bool) -> "Pool":
         return Pool(self, cores, timed)

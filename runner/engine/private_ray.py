@@ -45,8 +45,9 @@ _NO_MONITORING = {
 @contextmanager
 def private_home() -> Iterator[Path]:
     """A folder for Ray. It is removed, and Ray's processes are ended, when the block or this process ends."""
-    parent = tempfile.gettempdir()
-    parent = parent if len(parent) <= _LONGEST_TEMP_FOLDER or os.name == "nt" else "/tmp"
+    parent = os.path.realpath(tempfile.gettempdir())  # Ray's processes see their folder without its links
+    if len(os.fsencode(parent)) > _LONGEST_TEMP_FOLDER and os.name != "nt":
+        parent = os.path.realpath("/tmp")
     with disk_errors(Path(parent)):
         home = Path(tempfile.mkdtemp(prefix="bcp", dir=parent))
         # Without this file in its home, Ray asks the cloud metadata addresses where it is running.
@@ -106,6 +107,19 @@ def without_automatic_start() -> Iterator[None]:
         yield
     finally:
         auto_init_hook.enable_auto_connect = usual
+
+
+def is_launching_nodes() -> bool:
+    """Whether the cluster's autoscaler has nodes on their way. Each of its two versions says so in its own place."""
+    import ray
+    from ray.autoscaler.v2.sdk import get_cluster_status
+    from ray.experimental.internal_kv import _internal_kv_get
+
+    status = get_cluster_status(ray.get_runtime_context().gcs_address)
+    if status.pending_launches or status.pending_nodes:
+        return True
+    first_version = json.loads(_internal_kv_get("__autoscaling_status") or "{}").get("autoscaler_report") or {}
+    return bool(first_version.get("pending_launches") or first_version.get("pending_nodes"))
 
 
 def return_home() -> None:

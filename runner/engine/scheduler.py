@@ -42,24 +42,24 @@ class Scheduler:
 
     def run(self, interrupted: Interrupted) -> None:
         """Return once every trial has been tried, or `interrupted`."""
-        for cores, labels in sorted(self._labels_by_cores().items()):
-            if not interrupted():
-                self._run_labels(labels, cores, interrupted)
+        for wanted, labels in sorted(self._labels_by_cores().items()):
+            cores = self._backend.cores_to_be_had(wanted)  # which may wait for a new node
+            if interrupted():
+                break
+            if cores < wanted:
+                for place in labels:
+                    self._sink.handle(CoresCut(self._plan.algorithms[place].label, wanted, cores))
+            self._run_labels(labels, cores, interrupted)
         patience = 2 if interrupted() else 60
         self._sink.handle(BestOrdersFound(self._backend.best_orders.finish(patience)))
         self._sink.handle(WorkEnded(self._seconds_in_trials / max(self._worker_seconds, 1e-9)))
 
     def _labels_by_cores(self) -> dict[int, list[int]]:
-        """The labels that have trials to run, as their places in the plan."""
+        """The labels that have trials to run, as their places in the plan, by the cores that they ask for."""
         labels: dict[int, list[int]] = {}
         for place, algorithm in enumerate(self._plan.algorithms):
-            if not (self._work.is_open_ended or self._work.missing[..., place].any()):
-                continue
-            wanted = algorithm.rules.cores
-            cores = self._backend.cores_to_be_had(wanted)
-            if cores < wanted:
-                self._sink.handle(CoresCut(algorithm.label, wanted, cores))
-            labels.setdefault(cores, []).append(place)
+            if self._work.is_open_ended or self._work.missing[..., place].any():
+                labels.setdefault(algorithm.rules.cores, []).append(place)
         return labels
 
     def _run_labels(self, labels: list[int], cores: int, interrupted: Interrupted) -> None:

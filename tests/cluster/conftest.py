@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 from tests.cluster.hosts import HOME, Network, why_unavailable
-from tests.runner.conftest import Lab
+from tests.runner.conftest import Lab, lab  # noqa: F401
 
 PROGRAM = '#!/bin/sh\necho "seed $2" >&2\necho "order $(seq -s " " $(($1 - 1)) -1 0)"\n'
 PROGRAM_ENTRY = '  program: {command: [./reverse.sh, "{m}", "{seed}"]}\n'
