@@ -157,14 +157,14 @@ def _init(address: str, failure: type[RunError], what: str, **options: Any) -> A
     try:
         ray.init(address=address, namespace=NAMESPACE, logging_level=logging.ERROR, log_to_driver=False, **options)
     except Exception as error:
-        raise failure(f"{what}: {_explain(error)}") from None
+        raise failure(f"{what}: {_explain(error)}") from error
     return ray
 
 
 def _explain(error: Exception) -> str:
     text = " ".join(str(error).split())
     if "Authentication" in type(error).__name__ or "token" in text.lower():
-        return "its authentication token is missing or wrong. Put it in ~/.ray/auth_token or RAY_AUTH_TOKEN."
+        return f"its authentication token is missing or wrong, or it uses none. Ray says: {text}"
     if "version mismatch" in text.lower():
         return f"{text} Use the same versions of Ray and Python on every node."
     return text

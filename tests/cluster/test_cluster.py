@@ -49,7 +49,9 @@ def test_an_experiment_follows_the_cluster(network, equip, clean):
     )
 
     experiment = f"bcp-run lab.yaml --address {address}"
-    assert "authentication token is missing or wrong" in head.run(f"{experiment} --out o", 1, RAY_AUTH_TOKEN="wrong")
+    refusal = head.run(f"{experiment} --out o", 1, RAY_AUTH_TOKEN="wrong")
+    assert "authentication token is missing or wrong" in refusal
+    assert "RAY_AUTH_MODE=disabled" in refusal, "Ray's own advice for a cluster without a token"
     assert "no Ray cluster answers" in head.run(f"bcp-run lab.yaml --out o --address {head.address}:6380", 1)
     older = on_start(head, "import ray; ray.__version__ = '2.60.0'")
     assert "same versions of Ray and Python" in head.run(f"{older} {experiment} --out o", 1)
