@@ -78,7 +78,7 @@ def drop(results: Folder, labels: Annotated[list[str], typer.Argument(help="Labe
 
     with mirrored(place, folder, has_the_labels) if isinstance(place, Address) else nullcontext():
         read_manifest(folder)  # or the lock would make a folder of a misspelt name
-        with sole_writer(folder, has_a_choice=False):
+        with sole_writer(folder, suggest_other_folder=False):
             done = _drop(folder, labels)
     for number, what in done:
         tell(f"{what}, in {place / SET_ASIDE_FOLDER / str(number)}", wrap=False)

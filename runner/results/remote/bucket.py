@@ -28,7 +28,7 @@ _S3_SWITCHES = "allow_bucket_creation", "allow_bucket_deletion"
 _HINTS = {
     "NO_SUCH_BUCKET": "The bucket does not exist.",
     "ACCESS_DENIED|INVALID_ACCESS_KEY|SIGNATURE|InvalidAccessKey": "Check the keys, and what they permit.",
-    "NETWORK_CONNECTION": "The store does not answer.",
+    "NETWORK_CONNECTION|UNAVAILABLE": "The store does not answer.",
 }
 
 
@@ -45,6 +45,10 @@ def _file_system(address: Address) -> tuple[fs.FileSystem, str]:
     """
     parts = urlsplit(address.encoded)
     options: dict[str, Any] = dict(parse_qsl(parts.query))
+    if parts.scheme in ("gs", "gcs") and "retry_limit_seconds" not in options:  # or it would retry for 15 minutes
+        separator = "&" if parts.query else "?"
+        files, root = fs.FileSystem.from_uri(f"{address.encoded}{separator}retry_limit_seconds={_SILENT_SECONDS}")
+        return files, root
     if parts.scheme != "s3" or not options.keys() <= {*_S3_TEXTS, *_S3_SWITCHES}:
         files, root = fs.FileSystem.from_uri(address.encoded)
         return files, root

@@ -4,13 +4,14 @@ The newest file is rewritten whole, under the same name, until it is full. So a 
 there is no moment at which a row is missing or stored twice, as there would be while merging small files.
 """
 
+import errno
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from time import monotonic
 
 import pyarrow as pa
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, Timeout
 
 from bcp.messages import option
 from runner.errors import RunError
@@ -26,23 +27,33 @@ from runner.results.storage.schema import (
 )
 
 _LOCK_FILE = ".lock"
+_NO_LOCKS = errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP
 _FLUSH_SECONDS = 1.5
 _FULL_ROWS, _FULL_BYTES = 20_000, 8 * 2**20
 
 
+def _lock(folder: Path, seconds: float) -> BaseFileLock:
+    """A lock that the system releases when its holder ends, however it ends. A mere marker file would outlive it."""
+    return FileLock(folder / _LOCK_FILE, timeout=seconds, fallback_to_soft=False)
+
+
 @contextmanager
-def sole_writer(folder: Path, has_a_choice: bool = True) -> Iterator[None]:
-    """The system releases the lock when its holder ends, however it ends. `has_a_choice` is of another folder."""
-    lock = FileLock(folder / _LOCK_FILE, timeout=0.5)  # `has_writer` holds it for a moment
+def sole_writer(folder: Path, suggest_other_folder: bool = True) -> Iterator[None]:
+    lock = _lock(folder, 0.5)  # `has_writer` holds it for a moment
     with disk_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
         try:
             lock.acquire()
         except Timeout:
-            otherwise = f", or use another folder ({option('out')})" if has_a_choice else ""
+            otherwise = f", or use another folder ({option('out')})" if suggest_other_folder else ""
             raise RunError(f"another run is writing to {folder}. Wait for it{otherwise}.") from None
-        except NotImplementedError:
-            raise RunError(f"the file system of {folder} has no locks. Use another folder ({option('out')}).") from None
+        except OSError as error:
+            if error.errno not in _NO_LOCKS:
+                raise
+            raise RunError(
+                f"the file system of {folder} has no locks, so two runs could overwrite each other's trials. "
+                "Keep the results on another file system, such as a local disk."
+            ) from error
     try:
         yield
     finally:
@@ -50,15 +61,15 @@ def sole_writer(folder: Path, has_a_choice: bool = True) -> Iterator[None]:
 
 
 def has_writer(folder: Path) -> bool | None:
-    """None if this process may not try the lock."""
+    """Whether a run holds the folder's lock. Returns None if this process cannot try it."""
     if not (folder / _LOCK_FILE).exists():
         return False
     try:
-        with FileLock(folder / _LOCK_FILE, timeout=0.2):
+        with _lock(folder, 0.2):
             return False
     except Timeout:
         return True
-    except (OSError, NotImplementedError):
+    except OSError:
         return None
 
 

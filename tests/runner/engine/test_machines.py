@@ -1,10 +1,12 @@
 """Quotas, little memory, stray files, and the ways of Windows, which are simulated."""
 
+import errno
 import os
 import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import pandas as pd
@@ -12,12 +14,15 @@ import psutil
 import pyarrow as pa
 import pytest
 
+import runner
 from bcp.folders import cache_folder
+from runner.engine.private_ray import private_home
 from runner.engine.watchdog import watched
+from runner.errors import RunError
 from runner.processes import cpus as cores
 from runner.results.storage.files import read_table
 from runner.results.storage.schema import TRIALS
-from runner.results.storage.writer import TrialWriter
+from runner.results.storage.writer import TrialWriter, has_writer, sole_writer
 from runner.terminal import shell_line
 from tests.runner.folders import store
 from tests.support import BIN, ROOT, cli, run_command
@@ -168,3 +173,35 @@ def test_make_refuses_an_old_python_and_keeps_no_environment_of_one(tmp_path):
     assert done.returncode
     assert "needs Python 3.11 to 3.14" in done.stderr
     assert not (tmp_path / ".venv").exists()
+
+
+@linux
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
+def test_a_file_system_without_locks_is_refused_and_is_never_locked_for_good(tmp_path, monkeypatch, code):
+    def flock(*_):
+        raise OSError(code, os.strerror(code))
+
+    with monkeypatch.context() as without_locks:
+        without_locks.setattr("fcntl.flock", flock)
+        with pytest.raises(RunError, match="has no locks"), sole_writer(tmp_path):
+            pass
+        assert not has_writer(tmp_path)
+    with sole_writer(tmp_path):
+        assert has_writer(tmp_path)
+
+
+@linux
+def test_rays_folder_is_short_even_behind_a_link(tmp_path, monkeypatch):
+    (tmp_path / ("long" * 20)).mkdir()
+    with tempfile.TemporaryDirectory(prefix="l", dir="/tmp") as short:
+        Path(short, "t").symlink_to(tmp_path / ("long" * 20))
+        monkeypatch.setattr(tempfile, "tempdir", f"{short}/t")
+        with private_home() as home:
+            assert len(str(home.resolve())) < 35
+
+
+def test_a_google_bucket_that_does_not_answer_is_an_error_within_seconds(monkeypatch):
+    monkeypatch.setattr("runner.results.remote.bucket._SILENT_SECONDS", 1)
+    address = "gs://anonymous@bucket/path?endpoint_override=127.0.0.1:9&scheme=http"
+    with pytest.raises(RunError, match="does not answer"):
+        runner.load_results(address)
