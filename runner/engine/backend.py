@@ -16,6 +16,7 @@ class WorkerState:
     host: str | None = None  # known once it has started
     batch: list[TrialId] = field(default_factory=list)  # empty while it is idle
     batch_size: int = 1  # for its next call
+    is_isolated: bool = False  # whether its batch must have the host to itself
 
 
 @dataclass(frozen=True)

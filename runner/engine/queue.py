@@ -26,7 +26,8 @@ class TrialQueue:
         self._missing = missing.ravel()
         self._cursor = 0
         self._next: deque[TrialId] = deque()
-        self._alone: deque[TrialId] = deque()
+        self._suspects: deque[TrialId] = deque()  # each gets a call of its own
+        self.isolated: deque[TrialId] = deque()  # each gets a host of its own
         self._attempts: Counter[TrialId] = Counter()
         self.unfinished = int(np.count_nonzero(missing))
 
@@ -35,8 +36,8 @@ class TrialQueue:
         self.unfinished += len(trial_ids)
 
     def take(self, count: int) -> list[TrialId]:
-        if self._alone:
-            return [self._alone.popleft()]
+        if self._suspects:
+            return [self._suspects.popleft()]
         while len(self._next) < count and self._cursor < len(self._missing):
             self._next.extend((self._cursor + np.flatnonzero(self._missing[self._cursor :][:_CHUNK])).tolist())
             self._cursor += _CHUNK
@@ -49,15 +50,23 @@ class TrialQueue:
         self._next.extendleft(reversed(trial_ids))
 
     def suspect(self, trial_ids: Iterable[TrialId]) -> None:
-        """One of these may have killed their worker. Run each alone, so that only it takes the blame."""
-        self._alone.extend(trial_ids)
+        """One of these may have killed their worker. Give each a call of its own, to find out which."""
+        self._suspects.extend(trial_ids)
 
-    def try_again(self, trial_id: TrialId) -> bool:
-        """After it was alone with a worker that was lost. False once it has had all its attempts."""
+    def try_again(self, trial_id: TrialId, lacked_memory: bool) -> bool:
+        """Queue the only trial of a worker that was lost. Returns False once it has had all its attempts.
+
+        A trial may die of its neighbour: when a host runs out of memory, Ray may end any of its workers. So the last
+        attempt runs with nothing beside it, and so does every attempt after a lack of memory.
+        """
         self._attempts[trial_id] += 1
-        if self._attempts[trial_id] >= MAX_ATTEMPTS:
+        attempts_left = MAX_ATTEMPTS - self._attempts[trial_id]
+        if attempts_left == 0:
             return False
-        self._alone.appendleft(trial_id)
+        if lacked_memory or attempts_left == 1:
+            self.isolated.append(trial_id)
+        else:
+            self._suspects.appendleft(trial_id)
         return True
 
 

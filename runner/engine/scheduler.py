@@ -1,13 +1,14 @@
 """The driver's loop: hand out batches, pass on what comes back, and run again what was lost."""
 
 import logging
+from collections.abc import Sequence
 from math import inf
 from time import monotonic
 
 import numpy as np
 import pyarrow as pa
 
-from runner.engine.backend import Backend, Lost, Returned, WorkerPool
+from runner.engine.backend import Backend, Lost, Returned, WorkerPool, WorkerState
 from runner.engine.queue import TrialQueue, batch_seconds, next_size, share_at_the_end
 from runner.engine.work import BestOrdersFound, CoresCut, Interrupted, Sink, Tick, TrialsEnded, Work, WorkEnded
 from runner.errors import OUT_OF_MEMORY, Failure
@@ -112,6 +113,7 @@ class Scheduler:
         self._queue.finish(reply.attempted)
         self._queue.hand_back(worker.batch[reply.attempted :])
         worker.batch = []
+        worker.is_isolated = False
         worker.batch_size = next_size(reply.attempted, reply.seconds_in_trials, self._batch_seconds)
 
     def _take_loss(self, loss: Lost) -> None:
@@ -124,7 +126,7 @@ class Scheduler:
         batch = loss.worker.batch
         if len(batch) > 1:
             self._queue.suspect(batch)
-        elif not self._queue.try_again(batch[0]):
+        elif not self._queue.try_again(batch[0], loss.lacked_memory):
             cause = OUT_OF_MEMORY if loss.lacked_memory else f"its worker died ({loss.cause})"
             self._queue.finish(1)
             self._sink.handle(TrialsEnded(trial_batch([]), {batch[0]: Outcome(failure=Failure(CRASH, cause))}))
@@ -132,7 +134,31 @@ class Scheduler:
     def _dispatch(self) -> None:
         workers = len(self._pool.started)
         self._batch_seconds = batch_seconds(workers)
-        for worker in self._pool.idle():
+        idle = self._pool.idle()
+        kept_clear = self._isolate(idle)
+        for worker in idle:
+            if worker.host in kept_clear:
+                continue
             worker.batch = self._queue.take(share_at_the_end(worker.batch_size, self._queue.unfinished, workers))
             if worker.batch:
                 self._pool.send(worker, self._batch_seconds)
+
+    def _isolate(self, idle: Sequence[WorkerState]) -> set[str | None]:
+        """Start the trials that need a host to themselves. Returns the hosts that must get no other trial now."""
+        started = self._pool.started
+        kept_clear = {worker.host for worker in started if worker.is_isolated}
+        waiting = self._queue.isolated
+        if not waiting:
+            return kept_clear
+        busy = {worker.host for worker in started if worker.batch}
+        for worker in idle:
+            if waiting and worker.host not in busy:
+                worker.batch = [waiting.popleft()]
+                worker.is_isolated = True
+                log.debug("A trial that may have killed its worker runs alone on %s.", worker.host)
+                self._pool.send(worker, self._batch_seconds)
+                busy.add(worker.host)
+                kept_clear.add(worker.host)
+        # For each trial that still waits, one host finishes what it has and gets no more.
+        draining = sorted(busy - kept_clear, key=str)[: len(waiting)]
+        return kept_clear.union(draining)

@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 from tests.cluster.hosts import HOME, Network, why_unavailable
-from tests.runner.conftest import Lab, lab  # noqa: F401
+from tests.runner.conftest import Lab
 
 PROGRAM = '#!/bin/sh\necho "seed $2" >&2\necho "order $(seq -s " " $(($1 - 1)) -1 0)"\n'
 PROGRAM_ENTRY = '  program: {command: [./reverse.sh, "{m}", "{seed}"]}\n'
@@ -22,6 +22,11 @@ def network(tmp_path):
     network = Network(tmp_path)
     yield network
     network.close()
+
+
+@pytest.fixture
+def lab(tmp_path):
+    return Lab(tmp_path)
 
 
 @pytest.fixture(scope="session")

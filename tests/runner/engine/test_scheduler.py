@@ -98,6 +98,25 @@ def test_only_the_trial_that_kills_its_workers_is_blamed(plan):
     assert alone[17] == MAX_ATTEMPTS
 
 
+class CrowdedPool(MortalPool):
+    """While trial 17 is under way, memory runs out, and whichever worker of the host reports next is ended."""
+
+    def wait(self, seconds):
+        is_short_of_memory = any(17 in worker.batch for worker in self.started)
+        self._calls.sort(key=lambda call: 17 in call[0].batch)  # the innocent come first
+        self._backend.dies = lambda batch: is_short_of_memory
+        return [replace(call, lacked_memory=self.is_named) if is_short_of_memory else call for call in super().wait(0)]
+
+
+@pytest.mark.parametrize("cause_is_named", [True, False])
+def test_a_trial_that_dies_of_its_neighbour_is_not_blamed(plan, monkeypatch, cause_is_named):
+    monkeypatch.setattr(CrowdedPool, "is_named", cause_is_named, raising=False)
+    monkeypatch.setattr(MortalBackend, "open_pool", lambda backend, cores, timed: CrowdedPool(backend, cores))
+    events = schedule(plan)
+    assert events.failures.keys() == {17}
+    assert sorted(map(trial_id, events.rows)) == [number for number in range(40) if number != 17]
+
+
 def test_an_interrupt_keeps_what_had_ended_with_its_best_order(plan):
     events = schedule(plan, interrupted=lambda events: len(events.rows) >= 5)
     assert 5 <= len(events.rows) < 40
