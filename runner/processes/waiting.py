@@ -1,9 +1,11 @@
 """How long a trial wanted a CPU and had none, or was paused: the column `waited_seconds`."""
 
 import os
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from time import perf_counter, thread_time
+from typing import NamedTuple
 
 import psutil
 
@@ -12,6 +14,7 @@ from runner.processes.measuring import LINUX, Sampling, descendants
 _COUNTS_WAITS = LINUX and os.path.exists("/proc/self/schedstat")
 _SHORTEST_PAUSE = 0.2  # well above a watcher's longest sleep
 _FRESH_SECONDS = 0.05
+_SLEEPS = re.compile(rb"\nvoluntary_ctxt_switches:\s*(\d+)")
 
 
 class Pauses:
@@ -63,36 +66,72 @@ def _idle_seconds() -> list[float]:
     return [times.idle + getattr(times, "iowait", 0) for times in psutil.cpu_times(percpu=True)]
 
 
-class WaitWatch(Sampling):
-    """For the trials of one solver process, which may sleep, and start threads and processes.
+class _ThreadState(NamedTuple):
+    """What Linux has counted for one thread so far."""
 
-    Linux counts how long each thread has stood in the queue for a CPU. That leaves out sleeping and reading the
-    disk. But threads also queue behind each other, so no more of it counts than other programs have taken.
+    ran: float = 0.0  # in seconds
+    queued: float = 0.0  # in seconds
+    sleeps: int | None = None  # how often it has given up its CPU; None if it is asleep now
+
+
+def _thread_states(processes: list[int]) -> dict[str, _ThreadState]:
+    states = {}
+    for pid in processes:
+        with suppress(OSError):  # it has just ended
+            for thread in os.listdir(f"/proc/{pid}/task"):
+                with suppress(OSError):
+                    states[thread] = _thread_state(f"/proc/{pid}/task/{thread}")
+    return states
+
+
+def _thread_state(folder: str) -> _ThreadState:
+    with open(f"{folder}/schedstat", "rb", buffering=0) as file:
+        ran, queued, _ = map(int, file.read(100).split())
+    with open(f"{folder}/status", "rb", buffering=0) as file:
+        status = file.read(16384)
+    sleeps = _SLEEPS.search(status) if b"State:\tR" in status else None
+    return _ThreadState(ran / 1e9, queued / 1e9, int(sleeps[1]) if sleeps else None)
+
+
+class WaitWatch(Sampling):
+    """Measures the waiting in the trials of one solver process, which may sleep, and start threads and processes.
+
+    There are two signs of it, and the larger counts:
+
+    - Some thread was awake from one sample to the next, yet the solver ran for less than that time. This is the rule
+      for our own algorithms too. It sees every cause, even a container's quota or a hypervisor.
+    - Linux counts how long each thread has stood in the queue for a CPU, which also covers a solver that sleeps often.
+      But threads queue behind each other too, so no more of it counts than other programs have taken.
     """
 
     def __init__(self, root: int) -> None:
-        super().__init__()
-        self._root, self._with_root = root, True
-        self._counters: dict[str, tuple[int, int]] = {}  # by thread: nanoseconds of running and of queueing
-        self._ran = self._queued = 0.0
-        self.pauses = Pauses()
+        self._root = root
+        self._threads: dict[str, _ThreadState] = {}
+        self.begin(1, (), with_root=True)
 
     def begin(self, cores: int, cpus: Sequence[int], with_root: bool) -> None:
         """A program's trial is not `with_root`: there, the solver process only listens."""
         super().__init__()
-        self._with_root, self._ran, self._queued = with_root, 0.0, 0.0
-        self._clock, self.pauses = TrialClock(cores, cpus), Pauses()
+        self._with_root = with_root
+        self._ran = 0.0
+        self._queued = 0.0
+        self._awake_without_running = 0.0
+        self._last_read: float | None = None
+        self._clock = TrialClock(cores, cpus)
+        self.pauses = Pauses()
 
     def waited(self, cpu_seconds: float | None) -> float | None:
-        """At the end of the trial. If it could not tell its CPU time, the samples do."""
+        """Call it at the end of the trial. If the trial could not tell its CPU time, the samples do."""
         self.pauses.unpaused_now()
         if not _COUNTS_WAITS:
             return self.pauses.seconds or None
         if self._with_root:
             self._read([self._root])
-        cpu_seconds = self._ran if cpu_seconds is None else cpu_seconds
+        if cpu_seconds is None:
+            cpu_seconds = self._ran
         queued = min(self._queued, self._clock.taken_by_others(cpu_seconds))
-        return min(queued + self.pauses.seconds, self._clock.not_running(cpu_seconds))
+        waited = max(queued + self.pauses.seconds, self._awake_without_running)
+        return min(waited, self._clock.not_running(cpu_seconds))
 
     def _sample(self) -> None:
         if _COUNTS_WAITS:
@@ -100,15 +139,18 @@ class WaitWatch(Sampling):
             self._read([self._root, *family] if self._with_root else family)
 
     def _read(self, processes: list[int]) -> None:
-        counters = {}
-        for pid in processes:
-            with suppress(OSError):  # it has just ended
-                for thread in os.listdir(f"/proc/{pid}/task"):
-                    with suppress(OSError), open(f"/proc/{pid}/task/{thread}/schedstat", "rb", buffering=0) as file:
-                        ran, queued, _ = map(int, file.read(100).split())
-                        counters[thread] = ran, queued
-        for thread, (ran, queued) in counters.items():
-            ran_before, queued_before = self._counters.get(thread, (0, 0))
-            self._ran += (ran - ran_before) / 1e9
-            self._queued += (queued - queued_before) / 1e9
-        self._counters = counters
+        now = perf_counter()
+        threads = _thread_states(processes)
+        ran = 0.0
+        one_stayed_awake = False
+        for thread, state in threads.items():
+            before = self._threads.get(thread, _ThreadState())
+            ran += state.ran - before.ran
+            self._queued += state.queued - before.queued
+            if state.sleeps is not None and state.sleeps == before.sleeps:
+                one_stayed_awake = True
+        if one_stayed_awake and self._last_read is not None:
+            self._awake_without_running += now - self._last_read - ran
+        self._ran += ran
+        self._threads = threads
+        self._last_read = now

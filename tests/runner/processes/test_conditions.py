@@ -8,6 +8,7 @@ import sys
 import time
 import venv
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import psutil
 import pytest
@@ -226,6 +227,53 @@ def test_on_a_busy_machine_those_that_want_a_cpu_are_disturbed_and_a_sleeper_is_
     said = " ".join(str(one.message) for one in warned)
     assert "are being disturbed" in said
     assert "3 trials of this run were disturbed" in said
+
+
+@pytest.fixture
+def quota():
+    """A control group with 40% of a CPU, which a child process enters by calling this."""
+    for parent, file, limit in (("cpu", "cpu.cfs_quota_us", "40000"), ("", "cpu.max", "40000 100000")):
+        group = Path("/sys/fs/cgroup", parent, f"bcp-test-{os.getpid()}")
+        if not (group.parent / "cgroup.procs").exists():
+            continue
+        try:
+            with suppress(OSError):
+                group.mkdir()
+            if (group / file).exists():
+                (group / file).write_text(limit)
+                yield lambda group=group: (group / "cgroup.procs").write_text("0")
+                return
+        finally:
+            if group.exists():
+                wait_for(lambda group=group: not (group / "cgroup.procs").read_text(), "its processes to end")
+                group.rmdir()
+    pytest.skip("needs the right to make a control group with a CPU quota")
+
+
+UNDER_A_QUOTA = """
+import json, pathlib, sys
+from runner.planning.plan import make_plan
+from runner.running.replay import run_afresh
+plan = make_plan(pathlib.Path("c.yaml"))
+outcomes = {one.label: run_afresh(plan.job_of(plan.instances[0], one, 1)) for one in plan.algorithms}
+print(json.dumps({label: one.waited_seconds / one.seconds for label, one in outcomes.items()}))
+"""
+
+
+@pytest.mark.runs
+def test_time_that_a_quota_takes_is_waiting_for_every_kind_of_solver(study, quota):
+    program = {"command": ["sh", "-c", f"echo {ORDER}; while :; do :; done"]}
+    entries = {"spins": {"algorithm": "mine:spins"}, "program": program, "sleeps": {"algorithm": "mine:sleeps"}}
+    plan = study.plan(json.dumps({label: entry | {"time_limit": 1} for label, entry in entries.items()}))
+    first_trial(plan)  # so that nothing is compiled under the quota
+
+    printed = subprocess.check_output([sys.executable, "-c", UNDER_A_QUOTA], cwd=study.folder, preexec_fn=quota)
+
+    assert {label: share > 0.35 for label, share in json.loads(printed).items()} == {
+        "spins": True,
+        "program": True,
+        "sleeps": False,
+    }
 
 
 def test_queueing_behind_a_solvers_own_threads_is_no_waiting(monkeypatch):
