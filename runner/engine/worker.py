@@ -109,6 +109,7 @@ class Worker:
             job = self._plan.job(trial_id)
             job = job._replace(cores=self._cores, cpus=self._pin.cpus, start=self._starting_order(job))
             outcome = self.solve(job)
+            self._pin.move_if_crowded(outcome.seconds, outcome.waited_seconds or 0.0)
             seconds_in_trials += outcome.seconds
             attempted += 1
             result = outcome.result

@@ -3,12 +3,15 @@
 A CPU is a hardware thread, and a physical core may have several.
 """
 
+import ctypes
 import os
 import socket
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import product
+from math import inf
 from pathlib import Path, PurePosixPath
+from time import perf_counter, thread_time
 
 import psutil
 
@@ -17,6 +20,11 @@ from runner.processes.measuring import LINUX
 _CGROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 _TOPOLOGY = Path("/sys/devices/system/cpu")
 _MOST_SHARERS = 8  # of one CPU, when several experiments run on one machine
+_PROBE_SECONDS = 0.012  # several time slices, so that a rival for the CPU gets its turn
+_MOST_PROBES = 8
+_CROWDED_SHARE = 0.2
+_SECONDS_TO_JUDGE = 0.1
+_SECONDS_BETWEEN_MOVES = 1.0  # on a machine that is busy throughout, looking finds nothing
 
 
 def usable_cores() -> int:
@@ -64,34 +72,58 @@ def physical_cores() -> int:
 
 
 class Pin:
-    """Claims CPUs that no other worker of this machine has. Within `with`, this thread is pinned to them. Linux only.
+    """The CPUs that one worker's trials run on. Within `with`, this thread is pinned to them. Linux only.
 
-    The first thread of every core is taken before any second one, so up to `physical_cores` workers share no core.
+    Linux itself shows which CPUs are free, so runs that cannot see each other, as in two containers, keep apart too.
+    A CPU may look free between two trials, so workers that can see each other also claim theirs by name.
+    The first thread of every core is taken before any second one: up to `physical_cores` workers share no core.
     """
 
     def __init__(self, count: int) -> None:
         self.cpus: tuple[int, ...] = ()
+        self._count = count
         self._claims: list[socket.socket] = []
-        if not LINUX:
-            return
-        self._allowed, current = os.sched_getaffinity(0), psutil.Process().cpu_num()
-        cores = sorted(threads_by_core(), key=lambda threads: current not in threads)  # the system found it free
-        cpus = [threads[k] for k in range(max(map(len, cores))) for threads in cores if k < len(threads)]
-        for sharers, cpu in product(range(_MOST_SHARERS), cpus):
-            if len(self.cpus) < count and cpu not in self.cpus and self._claim(f"bcp-cpu-{cpu}-{sharers}"):
-                self.cpus += (cpu,)
-        if len(self.cpus) < count:
-            self.cpus = tuple(cpus)
+        self._seconds = 0.0  # of the trials since the last look at their waiting
+        self._waited = 0.0
+        self._last_move = -inf
+        if LINUX:
+            self._allowed = os.sched_getaffinity(0)
+            self._choose()
 
-    def _claim(self, name: str) -> bool:
-        claim = socket.socket(socket.AF_UNIX)
-        try:
-            claim.bind(f"\0{name}")  # a name that the system frees with its holder
-        except OSError:
-            claim.close()
-            return False
-        self._claims.append(claim)
-        return True
+    def _choose(self) -> None:
+        self.release()
+        self.cpus = ()
+        cores = threads_by_core()
+        for sharers, rank in product(range(_MOST_SHARERS), range(max(map(len, cores)))):
+            candidates = {threads[rank] for threads in cores if rank < len(threads)}
+            self._take_from(candidates - set(self.cpus), sharers)
+        if len(self.cpus) < self._count:
+            self.cpus = tuple(sorted(self._allowed))
+
+    def _take_from(self, candidates: set[int], sharers: int) -> None:
+        while len(self.cpus) < self._count:
+            candidates = {cpu for cpu in candidates if not _is_claimed(cpu, sharers)}
+            if not candidates:
+                return
+            cpu = _freest_of(candidates)
+            candidates.remove(cpu)
+            claim = _claim(cpu, sharers)
+            if claim:  # or another worker was quicker
+                self._claims.append(claim)
+                self.cpus += (cpu,)
+
+    def move_if_crowded(self, seconds: float, waited: float) -> None:
+        """Call it after each trial. If the trials have lately had to wait, look for CPUs that are free now."""
+        self._seconds += seconds
+        self._waited += waited
+        if self._seconds < _SECONDS_TO_JUDGE or not self.cpus:
+            return
+        is_crowded = self._waited > _CROWDED_SHARE * self._seconds
+        self._seconds = 0.0
+        self._waited = 0.0
+        if is_crowded and perf_counter() - self._last_move > _SECONDS_BETWEEN_MOVES:
+            self._choose()
+            self._last_move = perf_counter()
 
     def __enter__(self) -> None:
         if self.cpus:
@@ -104,3 +136,46 @@ class Pin:
     def release(self) -> None:
         while self._claims:
             self._claims.pop().close()
+
+
+def _freest_of(candidates: set[int]) -> int:
+    """Keep this thread busy until Linux has moved it to a CPU that it has to itself, or for a short while at most."""
+    if len(candidates) == 1:
+        return min(candidates)
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, candidates)
+    try:
+        for _ in range(_MOST_PROBES):
+            if _share_of_a_cpu() > 1 - _CROWDED_SHARE:
+                break
+        return int(ctypes.CDLL(None).sched_getcpu())
+    finally:
+        os.sched_setaffinity(0, allowed)
+
+
+def _share_of_a_cpu() -> float:
+    began = perf_counter()
+    ran_before = thread_time()
+    while perf_counter() < began + _PROBE_SECONDS:
+        pass
+    return (thread_time() - ran_before) / (perf_counter() - began)
+
+
+def _claim_name(cpu: int, sharers: int) -> str:
+    """The name of an abstract socket, which the system frees with its holder. It holds in one network namespace."""
+    return f"\0bcp-cpu-{cpu}-{sharers}"
+
+
+def _is_claimed(cpu: int, sharers: int) -> bool:
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as probe:
+        return probe.connect_ex(_claim_name(cpu, sharers)) == 0
+
+
+def _claim(cpu: int, sharers: int) -> socket.socket | None:
+    claim = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+    try:
+        claim.bind(_claim_name(cpu, sharers))
+    except OSError:
+        claim.close()
+        return None
+    return claim
