@@ -28,6 +28,8 @@ class BestKnown:
         self._shipped = {name: record.cost for name, record in records.items() if record}
         self._to_beat: dict[str, float] = dict(self._shipped)
         self.offer(known, announce=False)
+        if instances:  # loading the kernel at the first offer would take time from a trial
+            bcp.evaluate(instances[0], range(instances[0].m))
 
     def offer(self, offers: list[Incumbent], announce: bool = True) -> None:
         """Trusts no stated cost: an order is kept only at the cost that the plain DP gives it."""
@@ -117,7 +119,12 @@ class BestKnownKeeper:
         keep_best(self._offered, offers)
 
     def _load(self) -> None:
-        self.actor.load.remote(self._instances, list(self._offered.values()))
+        self._loading = self.actor.load.remote(self._instances, list(self._offered.values()))
+
+    @property
+    def has_started(self) -> bool:
+        ready, _ = ray.wait([self._loading], timeout=0)
+        return bool(ready)
 
     def poll(self, timeout: float = 0) -> list[Incumbent]:
         """The orders that the actor has checked and kept since the last call. Its news is announced."""

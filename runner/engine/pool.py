@@ -2,7 +2,7 @@
 
 import logging
 from dataclasses import dataclass, field
-from time import monotonic
+from time import monotonic, sleep
 from typing import Any
 
 import ray
@@ -18,6 +18,7 @@ from runner.errors import OUT_OF_MEMORY, RunError, is_out_of_memory
 
 _MAX_FAILED_STARTS = 5
 _PATIENCE_SECONDS = 600
+_SECONDS_FOR_OTHERS_TO_START = 10  # after which someone else is taken to have their CPUs
 _REPLIES_AT_A_TIME = 64  # so that the first of many idle workers need not wait for the last one's reply
 
 log = logging.getLogger("bcp")
@@ -86,6 +87,7 @@ class Member(WorkerState):
     call: Any = None  # the outstanding call, if any
     since: float = 0.0
     is_parked: bool = False  # it holds the second thread of a core, so that a timed trial has the core to itself
+    is_held_back: bool = False  # from its first timed trial, while our other processes are still starting
 
 
 class Pool:
@@ -100,6 +102,8 @@ class Pool:
         self._sink = backend.sink
         self._cores = cores
         self._asked_for = work.workers
+        self._timed = timed
+        self._last_admission = monotonic()
         self._whole_cores = timed and not work.workers
         self._caller = work.caller
         if not any(one.needs_own_process for one in work.plan.algorithms):  # the environment may hold keys
@@ -124,7 +128,19 @@ class Pool:
         idle = [member for member in started if member.call is None]
         for member in idle[:surplus]:
             self.dismiss(member)
-        return idle[surplus:]
+        if any(member.is_held_back for member in idle) and self._start_up_is_over():
+            for member in self.members:
+                member.is_held_back = False
+        return [member for member in idle[surplus:] if not member.is_held_back]
+
+    def _start_up_is_over(self) -> bool:
+        """Whether the best-known actor has started, and every worker that the cluster has CPUs for."""
+        if monotonic() - self._last_admission > _SECONDS_FOR_OTHERS_TO_START:
+            return True
+        nodes = [node for node in ray.nodes() if node["Alive"]]
+        places = sum(int(node["Resources"].get("CPU", 0)) // self._cores for node in nodes)
+        admitted = sum(member.host is not None for member in self.members)
+        return admitted >= min(places, len(self.members)) and self._keeper.has_started
 
     def send(self, worker: WorkerState, seconds: float) -> None:
         assert isinstance(worker, Member)
@@ -132,6 +148,8 @@ class Pool:
 
     def wait(self, seconds: float) -> list[Returned | Lost]:
         calls = {member.call: member for member in self.members if member.call is not None}
+        if not calls:  # all are held back, and Ray would return at once
+            sleep(seconds / 10)
         ready, _ = ray.wait(list(calls), timeout=seconds)
         if ready and len(calls) > 1:
             ready, _ = ray.wait(list(calls), num_returns=min(len(calls), _REPLIES_AT_A_TIME), timeout=0)
@@ -206,7 +224,10 @@ class Pool:
         self._sink.handle(WorkerStarted(host, hardware))
         neighbours = sum(other.host == host for other in self.started)
         member.is_parked = self._whole_cores and neighbours >= max(1, physical_cores // self._cores)
-        member.host, member.call, member.since = host, None, monotonic()
+        member.is_held_back = self._timed
+        member.host = host
+        member.call = None
+        member.since = self._last_admission = monotonic()
 
     def close(self) -> None:
         for member in list(self.members):
