@@ -134,7 +134,7 @@ def _place_and_then_move(problem: Problem, seed: int, limits: Limits) -> tuple[F
 
 
 def _find_plan(asked: Problem, searched: Problem, seed: int, limits: Limits, start: Solution | None = None) -> Found:
-    """Raises if there is no plan. `searched` has the same plans as `asked`, whose terms the messages use."""
+    """Searches, and raises if there is no plan. `searched` has the same plans as `asked`, whose terms errors use."""
     found = _search(searched, seed, limits, start)
     if found.best.cost < searched.penalty:
         return found
@@ -154,7 +154,7 @@ def _find_plan(asked: Problem, searched: Problem, seed: int, limits: Limits, sta
 
 
 def _search(problem: Problem, seed: int, limits: Limits, start: Solution | None = None) -> Found:
-    """If the best order leaves a demand without a card, it costs at least the problem's penalty."""
+    """Finds the best order. If that leaves a demand without a card, it costs at least the problem's penalty."""
     alone = bounds_alone(problem)
     if max(alone) >= problem.penalty:
         order = problem.first_order()

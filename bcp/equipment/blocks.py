@@ -36,7 +36,7 @@ class Block(NamedTuple):
 
 
 def cut_grid(problem: Problem, size: int) -> list[Block]:
-    """Blocks of at most this size. The cuts go through as few cards as they can, and through wide ones first."""
+    """Cuts the grid into blocks of at most this size, through as few cards as it can, and through wide ones first."""
     damage = np.zeros(problem.channels + 1)
     for band in problem.wide:
         damage[band.first + 1 : band.end] += (band.end - band.first) ** -2.0
@@ -73,7 +73,7 @@ def cover_patterns(
     for position in range(first, end):
         before = cheapest
         cheapest = {}
-        bit = 1 << position - first
+        bit = 1 << (position - first)
         for (pattern, reach), paid in before.items():
             if reach > position:
                 options = [(pattern, reach, paid), (pattern | bit, reach, paid)]
@@ -88,7 +88,9 @@ def cover_patterns(
 def price_list_widths(problem: Problem, size: int) -> list[int]:
     """The widest card of each *price list*: one list has just the cards that fit a block, and the last has all."""
     widths = sorted({band.end - band.first for band in problem.bands})
-    widths = [*[width for width in widths if width <= size][-1:], *(width for width in widths if width > size)]
+    fitting = [width for width in widths if width <= size]
+    wider = [width for width in widths if width > size]
+    widths = fitting[-1:] + wider
     chosen = np.unique(np.linspace(0, len(widths) - 1, _MOST_PRICE_LISTS).round().astype(int))
     return [int(widths[index]) for index in chosen]
 
@@ -205,9 +207,8 @@ class Shape:
     def _mirrored(self) -> bool:
         """Whether the halves may change places, so that one of their two orders will do."""
         left, right = self.halves
-        if self._in_one_group or not (
-            np.array_equal(left.kinds, right.kinds) and np.array_equal(left.moves, right.moves)
-        ):
+        are_alike = np.array_equal(left.kinds, right.kinds) and np.array_equal(left.moves, right.moves)
+        if self._in_one_group or not are_alike:
             return False
         square = self.prices.reshape(len(self.prices), 2 ** right.kinds.shape[1], -1)
         return np.array_equal(square, square.swapaxes(1, 2)) and np.array_equal(*self.half_prices)
@@ -269,7 +270,10 @@ def _affordable(left: Integers, right: Integers, under: int, most_pairs: float) 
         return under
     for _ in range(12):
         middle = (low + high) // 2
-        low, high = (middle, high) if np.searchsorted(right, middle - left).sum() <= most_pairs else (low, middle)
+        if np.searchsorted(right, middle - left).sum() <= most_pairs:
+            low = middle
+        else:
+            high = middle
     return low
 
 

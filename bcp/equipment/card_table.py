@@ -170,8 +170,8 @@ def _header(sheet: Grid) -> Row:
     raise nearly or InputError(f"{sheet.source}: {needed}")
 
 
-def _card_lines(sheet: Grid, header: Row) -> Iterator[tuple[Row, dict[str, str]]]:
-    """Yields each line that describes a card, with its cells by heading."""
+def _checked_headings(sheet: Grid, header: Row) -> list[str]:
+    """Returns what each column holds, or "" for one that is not read."""
     headings = list(map(_heading, header.cells))
     twice = [name for name in (*_REQUIRED, *_OPTIONAL) if headings.count(name) > 1]
     if twice:
@@ -181,6 +181,12 @@ def _card_lines(sheet: Grid, header: Row) -> Iterator[tuple[Row, dict[str, str]]
         if name in ("first", "last", *_OPTIONAL) and _OTHER_UNIT.search(cell) and not may_be_light:
             cause = f"'{name}' counts channels, but its heading {cell!r} names another unit"
             raise sheet.error(header, f"{cause}. Give it in channels, or rename the column to leave it out")
+    return headings
+
+
+def _card_lines(sheet: Grid, header: Row) -> Iterator[tuple[Row, dict[str, str]]]:
+    """Yields each line that describes a card, with its cells by heading."""
+    headings = _checked_headings(sheet, header)
     spacing_unit = "spacing" in headings and _UNIT_OF_LIGHT.search(header.cells[headings.index("spacing")])
     fewest_cells = min(len(row.cells) for row in sheet.records() if row.line >= header.line and len(row.filled) > 1)
     others = [repr(cell) for cell in header.filled if not _heading(cell)]
@@ -215,13 +221,17 @@ def _card_lines(sheet: Grid, header: Row) -> Iterator[tuple[Row, dict[str, str]]
 def _with_channel_numbers(
     sheet: Grid, records: list[tuple[Row, dict[str, str]]]
 ) -> tuple[list[_Line], Notation, list[str]]:
-    """Frequencies become ITU numbers; also returns those that did. Whole numbers of GHz or nm stay as they are."""
+    """Returns the lines with their channels' numbers, the table's notation, and the names that were converted.
+
+    Frequencies become ITU numbers. Whole numbers of GHz or nm stay as they are.
+    """
     names: dict[str, ChannelName] = {}
     prefix = ""
     for row, cells in records:
         with _blaming(sheet, row):
             for heading in ("first", "last"):
-                names[cells[heading]] = name = _channel(cells[heading], heading)
+                name = _channel(cells[heading], heading)
+                names[cells[heading]] = name
                 prefix = _one_prefix(prefix, name.prefix)
     in_thz = any(name.number is None for name in names.values())  # and so `193` is 193 THz
     converted = [text for text, name in names.items() if in_thz and name.itu is not None and not name.says_both]
@@ -273,9 +283,8 @@ def _kind(line: _Line) -> CardKind:
     if max(size, len(offsets)) > MAX_CHANNELS:
         raise InputError(f"{_TOO_MANY_CHANNELS}. {_SPACING_HELP}")
     starts = tuple(line.first + offset * spacing for offset in offsets)
-    return CardKind(
-        cells["card"], checked_price(price(_bare_amount(cells["price"])), "the price"), starts, size, spacing
-    )
+    amount = checked_price(price(_bare_amount(cells["price"])), "the price")
+    return CardKind(cells["card"], amount, starts, size, spacing)
 
 
 def _count(line: _Line, heading: str, default: int) -> int:
@@ -292,7 +301,8 @@ def _spacing(line: _Line) -> float:
     if not line.states("spacing"):
         return 1
     text = line.cells["spacing"]
-    amount, unit, _ = (*_UNIT_OF_LIGHT.split(text.lower(), maxsplit=1), "", "")[:3]
+    amount, *rest = _UNIT_OF_LIGHT.split(text.lower(), maxsplit=1)
+    unit = rest[0] if rest else ""
     if is_in_nm(line.first):
         numbers_a_unit = {"": 1.0, "nm": 1.0}
     elif is_in_ghz(line.first):
@@ -372,7 +382,7 @@ def _size_in_name(kind: CardKind) -> int:
 
 
 def _dearer_within(wide: CardKind, kinds: list[CardKind]) -> CardKind | None:
-    """A narrower card that costs more; or one as wide that costs twice as much, which no other vendor's would."""
+    """Finds a card within `wide` that is narrower and costs more, or is as wide and costs at least twice as much."""
     channels = wide.channels(wide.starts[0])
     for kind in kinds:
         is_dearer = kind.price > wide.price if kind.size < wide.size else kind.price >= 2 * wide.price

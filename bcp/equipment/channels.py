@@ -143,7 +143,7 @@ class ChannelGrid:
         return None if name.itu is None else self._by_itu.get(name.itu)
 
     def conversion(self, texts: Iterable[str]) -> str | None:
-        """A sentence on those of these names that are not on the grid under their own number."""
+        """Says in a sentence where the names lie that are not on the grid under their own number."""
         converted = []
         # Only a few are spelt out, so those that a reader may doubt come first.
         for text in sorted(dict.fromkeys(texts), key=lambda text: not _SHORTENED_NM.match(text)):

@@ -122,17 +122,24 @@ def _mirror_positions(problem: Problem) -> list[int]:
         return not any(start <= position < stop for position in problem.pins.values())
 
     sizes = sorted({1, *(end - first for first, end in prices)})
-    return [
-        next((p - s for s in sizes if s <= p <= problem.channels - s and may_change_places(p - s, p, p + s)), -1)
-        for p in range(problem.channels)
-    ]
+
+    def mirror_of(position: int) -> int:
+        for size in sizes:
+            fits = size <= position <= problem.channels - size
+            if fits and may_change_places(position - size, position, position + size):
+                return position - size
+        return -1
+
+    return [mirror_of(position) for position in range(problem.channels)]
 
 
 @inline
 def _moves_too_many(tree: _Tree, position: int, kind: int) -> bool:
-    """Counts the rows that are placed away from home, and those that are left over though their home is full."""
+    """Whether the limit is passed by the rows placed away from home, and those left over though their home is full."""
     home = tree.home[kind]
-    moves = tree.moves[position + 1] = tree.moves[position] + (home >= 0 and home != tree.group[position])
+    is_away = home >= 0 and home != tree.group[position]
+    moves = tree.moves[position] + is_away
+    tree.moves[position + 1] = moves
     if moves <= tree.most_moves:
         for other in range(len(tree.home)):
             if tree.home[other] >= 0 and tree.group_end[tree.home[other]] <= position:

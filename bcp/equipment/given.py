@@ -82,7 +82,7 @@ def _are_named_as_channels(instance: Instance, lit: dict[int, str], named: dict[
 
 
 def _check_second_names(instance: Instance, grid: ChannelGrid, named: dict[int, int]) -> None:
-    """Two columns of channels must agree on this grid, which need not count as the ITU does."""
+    """Checks that two columns of channels agree on this grid, which need not count as the ITU does."""
     position_of = {instance.wavelengths[row]: position for row, position in named.items()}
     for name in instance.notes.second_names:
         firsts = split_channels(name.first) or [name.first]
@@ -173,7 +173,7 @@ def _check_no_channel_is_named_twice(instance: Instance, grid: ChannelGrid, name
 
 
 def _check_strays(table: CardTable, strays: list[str]) -> None:
-    """A *stray* is a wavelength without a channel, such as `OSC`, among others that have one."""
+    """Refuses or warns of *strays*: wavelengths without a channel, such as `OSC`, among others that have one."""
     _check_all_are_placed(table, list(filter(may_be_a_channel, strays)))
     for name in strays:
         _check_holds_no_channel(name, table)
@@ -224,8 +224,9 @@ def _say_if_names_look_like_channels(names: list[str], table: CardTable) -> None
 
 
 def _numbered_like_channels(names: Sequence[str]) -> list[str]:
-    """A vendor's own notation, such as `D21` or `60.61`. Its numbers have gaps, unlike those of `w1`, `w2`, `w3`."""
-    numbers = {name: match[1] for name in names if (match := re.fullmatch(r"[A-Z]{0,2} ?(\d+(?:\.\d+)?)", name))}
+    """Returns the names in a vendor's own notation, such as `D21` or `60.61`. Unlike `w1`, `w2`, they have gaps."""
+    matches = (re.fullmatch(r"[A-Z]{0,2} ?(\d+(?:\.\d+)?)", name) for name in names)
+    numbers = {match[0]: match[1] for match in matches if match}
     has_gaps = any(float(number) > len(names) for number in numbers.values())
     return list(numbers) if has_gaps else []
 

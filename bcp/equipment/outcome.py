@@ -90,7 +90,7 @@ def assignment_of(problem: Problem, found: Found, unmoved: Order, pins: list[Pin
 
 
 def _stages(problem: Problem, installed: Plan, best: Plan) -> list[list[Step]]:
-    """A wavelength that waits on a spare channel does so, if it can, where its stations have a card for it."""
+    """Makes the work order. A wavelength that waits on a spare channel does so, if it can, under cards of its own."""
     instance = problem.instance
     grid = problem.table.grid
     moves = [Step(name, channel, best.channels[name]) for name, channel in installed.channels.items()]

@@ -207,7 +207,10 @@ def _update_flips(lanes: Lanes, block: int, order: Order, section: int) -> None:
 
 @inline
 def _add_rises(lanes: Lanes, block: int, order: Order, channel: int) -> None:
-    """The channel's own `flips` were found with it flipped already, so there they say what flipping it back adds."""
+    """Adds one block's share to `lanes.rises`.
+
+    The channel's own `flips` were found with it flipped already, so there they say what flipping it back adds.
+    """
     needs = pointer(lanes.needs) + block * lanes.stride
     flips = pointer(lanes.flips) + block * lanes.stride
     bias = pointer(lanes.constants)[BIAS]

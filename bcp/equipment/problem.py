@@ -84,7 +84,7 @@ class Problem:
         return problem
 
     def section_starts(self) -> list[int]:
-        """A *section* ends wherever no card spans both neighbours. The last entry is the end of the grid."""
+        """Lists where each *section* starts, and then the grid's end. No card spans two sections."""
         crossing = [0] * (self.channels + 1)
         for band in self.wide:
             crossing[band.first + 1] += 1
@@ -92,7 +92,7 @@ class Problem:
         return [boundary for boundary, cards in enumerate(accumulate(crossing)) if not cards]
 
     def dearest_by_section(self) -> list[int]:
-        """What a station pays that needs every channel; no other pays more."""
+        """Returns what a station that needs every channel pays in each section. No other station pays more."""
         cheapest = [0, *[self.penalty * (self.channels + 1)] * self.channels]
         singles = [Band(position, position + 1, price, -1) for position, price in enumerate(self.singles)]
         for band in sorted(singles + self.wide, key=lambda band: band.end):
@@ -100,19 +100,20 @@ class Problem:
         return [cheapest[end] - cheapest[first] for first, end in pairwise(self.section_starts())]
 
     def groups(self) -> list[int]:
-        """Numbers the *groups*, by position. A group's channels lie under the same cards, so their order does not
-        matter.
+        """Returns the number of each position's *group*.
 
-        A pinned channel is a group of its own.
+        A group's channels lie under the same cards, so their order does not matter. A pinned channel is a group
+        of its own.
         """
         edges = {edge for band in self.wide for edge in (band.first, band.end)}
         stretches = accumulate(position in edges for position in range(self.channels))
         pinned = set(self.pins.values())
         alike = dict[object, int]()
-        return [
-            alike.setdefault(position if position in pinned else key, len(alike))
-            for position, key in enumerate(zip(stretches, self.singles, strict=True))
-        ]
+        groups = []
+        for position, (stretch, single_price) in enumerate(zip(stretches, self.singles, strict=True)):
+            key = position if position in pinned else (stretch, single_price)
+            groups.append(alike.setdefault(key, len(alike)))
+        return groups
 
     def homes(self) -> NDArray[np.int64]:
         """Returns each row's *home*: the group of its given channel, or -1 for a spare or a new row.

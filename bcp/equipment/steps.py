@@ -181,11 +181,12 @@ def _try_run(lanes: Lanes, hood: Neighbourhood, chain: Chain, temperature: float
 
 @inline
 def _follow_the_limit(hood: Neighbourhood, temperature: float) -> None:
-    """A chain that has used up its moves is stuck, since taking one back costs too much. So moves get a price.
+    """Raises the price of a move while too few moves are left for a swap, and lowers it otherwise.
 
-    It rises while too few moves are left for a swap, and falls otherwise.
+    Without a price, a chain that has used up its moves is stuck, since taking one back costs too much.
     """
-    change = _PRICE_STEP * temperature * (1 if hood.most_moves - hood.moves[_MOVES] < 2 else -1)
+    too_few_are_left = hood.most_moves - hood.moves[_MOVES] < 2
+    change = _PRICE_STEP * temperature * (1 if too_few_are_left else -1)
     hood.move_price[0] = max(hood.move_price[0] + change, TIE_BREAK) if temperature > 0 else TIE_BREAK
 
 
