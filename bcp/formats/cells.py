@@ -57,7 +57,7 @@ def whole_number(cell: str) -> int | None:
 
 @lru_cache(maxsize=1024)
 def demand(cell: str) -> int | None:
-    """1, 0, or None for a cell that means neither."""
+    """Returns 1 for a demand, 0 for none, or None for a cell that means neither."""
     value = _WORDS.get(cell.lower(), whole_number(cell))
     return value if value in (0, 1) else None
 

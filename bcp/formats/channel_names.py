@@ -111,12 +111,12 @@ def spell_channel(prefix: str, number: float, digits: int = 0) -> str:
 
 
 def parse_channel(text: str) -> ChannelName | None:
-    """A number, a frequency or a wavelength; or several of these that describe one channel."""
+    """Reads a number, a frequency or a wavelength; or several of these that describe one channel."""
     text = unicodedata.normalize("NFKC", text).strip()
     matches = list(_PART.finditer(text)) if len(text) < 80 else []
     if not matches or "".join(match[0] for match in matches) != text:
         return None
-    parts = [part for match in matches if (part := _parse_part(match))]
+    parts = list(filter(None, map(_parse_part, matches)))
     if len(parts) != len(matches) or any(match["prefix"] == "." for match in matches):  # as in an IP address
         return None
     if len(parts) == 1:
@@ -212,7 +212,7 @@ def split_channels(text: str) -> list[str] | None:
     names = _split(text, _SEPARATORS) if len(text) < 10_000 else None
     if names is None or len(names) < 2:
         return None
-    channels = [channel for name in names if (channel := parse_channel(name))]
+    channels = list(filter(None, map(parse_channel, names)))
     first = channels[0]
     if any(channel.series not in ("", first.series) for channel in channels):
         return None
@@ -257,7 +257,8 @@ def _range(first_text: str, last_text: str) -> list[str] | None:
         start, stop = (end.key[1] if end.itu is None else end.itu for end in (first, last))  # for `192.8-193`
     if start > stop and not (first.is_surely_a_channel and last.is_surely_a_channel):
         return None
-    step = 20 if is_in_nm(start) else 1 if (stop - start) % 1 == 0 else 0.5
+    dwdm_step = 1 if (stop - start) % 1 == 0 else 0.5
+    step = 20 if is_in_nm(start) else dwdm_step
     count, rest = divmod(abs(stop - start), step)
     if rest or not 0 < count <= MAX_WAVELENGTHS:
         return None

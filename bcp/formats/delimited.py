@@ -107,7 +107,8 @@ def _comments(text: str, source: str, delimiter: str, choices: Choices) -> dict[
 
     def is_row(number: int, line: str) -> bool:
         name, *rest = _cells(line, delimiter) or [""]
-        if choices.decides(name) or line[1:2].isdigit() or line[1:2] == delimiter != " ":
+        mark_is_a_cell = line[1:2] == delimiter and delimiter != " "
+        if choices.decides(name) or line[1:2].isdigit() or mark_is_a_cell:
             return True
         if not rest or None in map(demand, rest):
             return False
@@ -135,7 +136,7 @@ def _note_comments(grid: Grid, comments: dict[int, str], delimiter: str) -> None
 
 
 def _choose_delimiter(sample: list[Line], fits: Callable[[list[Row]], bool]) -> str:
-    """The one that gives the most cells of demands. Names hold spaces, so a space wins only by a wide margin."""
+    """Takes the delimiter that gives the most demands. Names hold spaces, so a space wins only by a wide margin."""
     uncommented = [line for line in sample if not re.match(r"#(\s|#|[^\W\d_])", line[1])]
     lines = (uncommented if len(uncommented) > 1 else sample)[:_SAMPLE_LINES]
     scores: dict[str, tuple[int, bool]] = {}
@@ -155,7 +156,9 @@ def _choose_delimiter(sample: list[Line], fits: Callable[[list[Row]], bool]) -> 
     best = max(scores, key=scores.__getitem__)
     # Split at spaces, `channel 7,x,,x` leaves `7,x,,x` in one piece. If every line does so, spaces are no separator.
     glued = sum(any(best in word and as_number(word) is None for word in line.split()) for _, line in lines)
-    return " " if spaced > 2 * scores[best][0] and 2 * spaced >= len(lines) and glued < len(lines) else best
+    best_demands, _ = scores[best]
+    spaces_give_far_more = spaced > 2 * best_demands and 2 * spaced >= len(lines)
+    return " " if spaces_give_far_more and glued < len(lines) else best
 
 
 def has_markdown_table(text: str) -> bool:

@@ -176,7 +176,7 @@ class _Demands:
         return self._number(row, key, self._entries, MAX_WAVELENGTHS)
 
     def _new_wavelength(self, row: Row, cell: str, circuit: Circuit | None) -> str | NewWavelength:
-        """Each new circuit has a wavelength of its own. A numbered word such as `new 2` is a wavelength's name."""
+        """Gives a new circuit a wavelength of its own. A numbered word such as `new 2` is a wavelength's name."""
         if cell[-1:].isdigit():
             return cell
         if circuit is None:
@@ -238,7 +238,7 @@ class _Demands:
         return not before
 
     def report(self) -> None:
-        """Call it after the last line."""
+        """Raises or warns about what only the whole list shows. Call it after the last line."""
         grid = self._grid
         if not self._stations:
             raise InputError(f"{grid.source}: the list has no demands")

@@ -78,7 +78,7 @@ class Choices:
         return self.keeps(name) or self.skips(name)
 
     def check_all_found(self, source: str) -> None:
-        """Call it last. A misspelt name must not pass for a choice that was followed."""
+        """Refuses a name to keep or skip that the file lacks, since it may be misspelt. Call it last."""
         unknown = (self._keep | self._skip) - self._seen
         if unknown:
             name = min(unknown)

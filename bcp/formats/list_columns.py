@@ -82,7 +82,7 @@ def _recognised_columns(header: Row, below: list[Row], choices: Choices) -> Colu
 
 
 def _if_clear(header: Row, ends: list[list[int]], wavelengths: list[int]) -> Columns | None:
-    """Each end must have just one candidate. Of several columns of wavelengths, the first is read."""
+    """Returns the columns if each end has just one candidate. Of several columns of wavelengths, the first is read."""
     if not wavelengths or any(len(candidates) != 1 for candidates in ends):
         return None
     return Columns(tuple(candidates[0] for candidates in ends), wavelengths[0], header)
@@ -121,12 +121,12 @@ def _preferring_sites(header: Row, columns: list[int]) -> list[int]:
 
 
 def _is_surely_a_far_end(heading: str) -> bool:
-    """Beside `Site`, `Remote site` is an end, but `Remote device` or `Target` need not be."""
+    """Whether a heading beside `Site` names the other end, as `Remote site` does. `Remote device` need not."""
     return bool(heading_words(heading) & _PLACE_WORDS) or heading.lower() in ("remote", "to")
 
 
 def _may_hold_stations(heading: str, cells: list[str]) -> bool:
-    """A column `Remote` may say yes or no, `To` may hold dates, and `Target` channels."""
+    """Whether most cells could name stations. `Remote` may say yes or no, `To` hold dates, and `Target` channels."""
     names = [cell for cell in cells if demand(cell) is None or cell.isdigit()]
     if not heading_words(heading) & (_PLACE_WORDS - {"end"}):
         names = [
@@ -166,7 +166,7 @@ def _repeats(rows: list[Row], columns: Columns) -> bool:
 
 
 def check_no_end_is_left_out(grid: Grid, columns: Columns) -> None:
-    """A plan for one end of each circuit would look right, and lack half its cards."""
+    """Stops at a column that seems to hold the circuits' other ends. A plan without it would lack half its cards."""
     if len(columns.ends) > 1:
         return
     (station,) = columns.ends

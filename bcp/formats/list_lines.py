@@ -28,7 +28,7 @@ def _has_word_for_total(cell: str) -> bool:
 
 
 def may_be_units_or_totals(row: Row, wavelength_column: int) -> bool:
-    """A first look, for when the stations' columns are not known yet."""
+    """Takes a first look at a row, for when the stations' columns are not known yet."""
     channel = row.cell(wavelength_column)
     if is_surely_a_channel(channel):
         return False
@@ -64,7 +64,10 @@ class ListLines:
             yield row
 
     def _why_no_line(self, row: Row, lines_above: int) -> str | None:
-        """A row that may stand for a lit channel or a circuit stays a line, so that what it lacks is refused."""
+        """Returns why the row is left out, or None if it is a line.
+
+        A row that may stand for a lit channel or a circuit stays a line, so that what it lacks is refused.
+        """
         channel = row.cell(self._wavelength)
         stations = [cell for cell in map(row.cell, self._ends) if not _is_blank(cell) and not _is_unit(cell)]
         if _is_unit(channel) and (not stations or lines_above == 0):
@@ -96,7 +99,7 @@ class ListLines:
         return whole_number(channel) == lines_above and bool(TOTAL.fullmatch(label.strip(" :")))
 
     def report_what_was_left_out(self) -> None:
-        """Call it after a whole pass."""
+        """Warns of each row that was left out. Call it after a whole pass."""
         grid = self._grid
         for line, (label, reason) in self._asides.items():
             what = f"{grid.line_word} {line} ({label[:40]!r})"

@@ -113,7 +113,7 @@ def _holds_channels(column: OtherColumn) -> bool:
 
 
 def may_hold_counts(column: OtherColumn) -> bool:
-    """Small whole numbers may be counts under any heading, unless that says what else they are."""
+    """Whether it is headed as a count, or has small whole numbers under a heading that does not explain them."""
     if _is_headed_as_count(column.heading):
         return True
     has_unit = re.search(r"[(\[].+[)\]]", column.heading)
@@ -125,7 +125,7 @@ def may_hold_counts(column: OtherColumn) -> bool:
 
 
 def ask_about_counts(grid: Grid, column: OtherColumn, remedy: str) -> None:
-    """A count is understood if its line names that many channels."""
+    """Asks about the first line that does not name as many channels as it counts."""
     for (name, cell), line in column.lines.items():
         count = re.search(r"\d+", cell)
         if count is None or demand(cell) is not None:

@@ -83,9 +83,11 @@ def read(
         for_matrix = option("names" if names else "stations_in_rows")
         raise InputError(f"{path}: {option('list_columns')} is for a list, and {for_matrix} for a matrix")
     choices = Choices(keep, skip)
-    grid = _read_grid(
-        path, sheet, encoding, lambda rows: not names and bool(find_columns(rows, wanted, choices)), choices
-    )
+
+    def is_list(rows: Iterable[Row]) -> bool:
+        return not names and find_columns(rows, wanted, choices) is not None
+
+    grid = _read_grid(path, sheet, encoding, is_list, choices)
     grid.choices = choices
     prices = parse_costs(costs) if isinstance(costs, str) else costs
 

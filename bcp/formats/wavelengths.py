@@ -1,4 +1,4 @@
-"""From the names in a file to wavelengths: one name may hold several channels, and one channel have several names."""
+"""Turns a file's names into wavelengths. One name may hold several channels, and one channel have several names."""
 
 import re
 from collections.abc import Hashable, Sequence
@@ -81,7 +81,7 @@ def _cwdm_key(name: str) -> Hashable:
 
 
 def with_a_row_for_each_channel(grid: Grid, matrix: Matrix) -> Matrix:
-    """A row named `C21-C24` stands for four wavelengths with the same demands."""
+    """Turns a row named `C21-C24` into four wavelengths with the same demands."""
     split = _split_names(grid, matrix.row_names or [], must_be_sure=True)
     if not matrix.row_names or not split:
         return matrix
@@ -162,7 +162,7 @@ def _is_converted(name: str) -> bool:
 
 
 def _not_skipped(grid: Grid, names: list[str]) -> list[str]:
-    """A channel is skipped under all its names, and within a range too."""
+    """Drops the names that the user skips. A channel is skipped under all its names, and within a range too."""
     skipped = grid.choices.skipped_among(names, wavelength_key)
     grid.left_out += [f"wavelength {name!r}: skipped as asked" for name in skipped]
     if skipped and len(skipped) == len(names):

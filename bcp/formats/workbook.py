@@ -111,7 +111,7 @@ class _Workbook:
 
 
 def _part_name(path: str, folder: str = "") -> str:
-    """Letter case means nothing in the names of a workbook's parts, and some programs write backslashes."""
+    """Normalises the name of a workbook's part. Letter case means nothing, and some programs write backslashes."""
     return posixpath.normpath(posixpath.join("/", folder, path.replace("\\", "/"))).lstrip("/").lower()
 
 
@@ -144,7 +144,7 @@ class _Sheet:
         return Grid(self.source, lambda: (Row(row.line, row.cells[margin:]) if margin else row for row in rows), "row")
 
     def is_cover(self, is_list: Callable[[Grid], bool]) -> bool:
-        """A table repeats a few values again and again; a title page or a legend does not."""
+        """Whether the sheet is a title page or a legend. Unlike a table, those do not repeat a few values."""
         if self.contents.formulas + self.contents.errors > 3 or is_list(self.grid()):
             return False
         rows = [row.cells for row in islice((row for row in self.grid().records() if any(row.cells)), 200)]

@@ -91,9 +91,12 @@ def _checked(block: Block, side: Side) -> list[str] | None:
     names: dict[str, str] = {}  # by their composed form
     for line in side.lines:
         name = side.name(line)
-        row, column = (
-            (block.header, line) if side is block.columns and block.header else (block.body[line], block.name_column)
-        )
+        if side is block.columns and block.header:
+            row = block.header
+            column = line
+        else:
+            row = block.body[line]
+            column = block.name_column
         if not name:
             raise block.grid.error(row, f"the name in column {column + 1} is missing. {say_which()}")
         composed = unicodedata.normalize("NFC", name)

@@ -92,11 +92,12 @@ def _confirmed(block: Block, side: Side, candidates: dict[Side, list[int]], writ
         at_edge = not with_demands[0] < line < with_demands[-1]
         # Beside `S1` and `S2`, the column `S3` is a station, whatever it holds.
         named_like_the_rest = len(with_demands) > 1 and shapes == {name_shape(name)}
-        if _is_headed_as_remarks(side, line) or (
-            not named_like_the_rest
-            and _reads_as_aside(cells, at_edge, _is_headed_as_aside(block, side, line, cells), writes_zeros)
-        ):
+        if _is_headed_as_remarks(side, line):
             confirmed.append(line)
+        elif not named_like_the_rest:
+            headed_as_aside = _is_headed_as_aside(block, side, line, cells)
+            if _reads_as_aside(cells, at_edge, headed_as_aside, writes_zeros):
+                confirmed.append(line)
     return confirmed
 
 
@@ -115,7 +116,7 @@ def _reads_as_aside(cells: list[str], at_edge: bool, headed_as_aside: bool, writ
         return False
     if headed_as_aside:
         return True
-    numbers = [value for cell in filled if (value := number(cell)) is not None]
+    numbers = [value for value in map(number, filled) if value is not None]
     if len(numbers) == len(filled):
         measured = 3 * len(filled) >= 2 * len(cells) and any(value > _LARGEST_COUNT or value % 1 for value in numbers)
         numbers_lines = is_numbering(filled) and max(numbers) > 2  # `0, 1, 2` may be demands with one slip

@@ -24,8 +24,13 @@ Values = NDArray[np.float32]
 
 
 def _value(cell: str) -> float:
+    if not cell:
+        return EMPTY
     meaning = number(cell) if demand(cell) is None else demand(cell)
-    return EMPTY if not cell else TEXT if meaning is None else float(max(-1e30, min(1e30, float(meaning)))) + 0.0
+    if meaning is None:
+        return TEXT
+    fits_float32 = max(-1e30, min(1e30, float(meaning)))
+    return fits_float32 + 0.0  # which turns a written -0 into 0, so that it is not taken for EMPTY
 
 
 def is_filled(values: Values) -> NDArray[np.bool_]:
@@ -33,7 +38,7 @@ def is_filled(values: Values) -> NDArray[np.bool_]:
 
 
 def is_strange(values: Values) -> NDArray[np.bool_]:
-    """Which cells hold text, or a number other than 0 and 1."""
+    """Marks the cells that hold text, or a number other than 0 and 1."""
     return (values != 0) & (values != 1)  # type: ignore[no-any-return]
 
 
@@ -95,7 +100,7 @@ class Block:
         self.sides = self.columns, self.rows
 
     def values(self, side: Side) -> Values:
-        """What is left, with a line of this side to a row."""
+        """Returns the cells that are left, with a row for each line of this side."""
         left = self._values.take(self.rows.lines, axis=0).take(self.columns.lines, axis=1)
         return left if side is self.rows else left.T
 

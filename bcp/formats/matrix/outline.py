@@ -117,17 +117,17 @@ def _is_caption(row: Row, width: int) -> bool:
 
 def _count_titles(used: list[Row], width: int) -> int:
     count = next((k for k, row in enumerate(used) if not _is_caption(row, width)), len(used) - 1)
-    while (
-        width == 1
-        and count + 1 < len(used)
-        and demand(used[count].cells[0]) is demand(used[count + 1].cells[0]) is None
-    ):
-        count += 1
+    if width == 1:  # of several lines of text above a single column, only the last is its header
+        is_text = [demand(row.cells[0]) is None for row in used]
+        while count + 1 < len(used) and is_text[count] and is_text[count + 1]:
+            count += 1
     return count
 
 
 def _start_of_footnotes(used: list[Row], width: int) -> int:
-    """A name with nothing after it may be an idle row. So a footnote must be prose, such as `Source: the plan`, and
+    """Returns the index of the first footnote, or the number of rows if there is none.
+
+    A name with nothing after it may be an idle row. So a footnote must be prose, such as `Source: the plan`, and
     must follow a blank line or have fewer cells than a row.
     """
     end = len(used)
@@ -135,11 +135,9 @@ def _start_of_footnotes(used: list[Row], width: int) -> int:
         end -= 1
     for k in range(end, len(used)):
         set_off = used[k].line > used[k - 1].line + 1 and used[k - 1].line == used[k - 2].line + 1
-        if (
-            is_prose(" ".join(used[k].filled))
-            and (set_off or len(used[k].cells) < width)
-            and not is_prose(used[k - 1].cells[0])
-        ):
+        stands_apart = set_off or len(used[k].cells) < width
+        starts_prose = is_prose(" ".join(used[k].filled)) and not is_prose(used[k - 1].cells[0])
+        if stands_apart and starts_prose:
             return k
     return len(used)
 
@@ -206,7 +204,8 @@ def _stands_out(corner: str, row_names: list[str]) -> bool:
 
 def _holds_text(rows: list[Row], column: int) -> bool:
     """Whether most of the column is not demands. The first row does not count, as it may be a further header."""
-    values = [demand(cell) for row in rows[1:] or rows if (cell := row.cell(column))]
+    cells = [row.cell(column) for row in rows[1:] or rows]
+    values = [demand(cell) for cell in cells if cell]
     return bool(values) and 2 * values.count(None) > len(values) + 1
 
 
@@ -216,9 +215,8 @@ def _aligned(grid: Grid, header: Row | None, body: list[Row]) -> tuple[Row | Non
     table = [header, *used] if header else used
     ((usual, _),) = Counter(len(row.cells) for row in (table if len(used) > 1 else used)).most_common(1)
     needed = min(usual, max(row.filled_width for row in table))
-    if header and REMARKS_HEADING.fullmatch(
-        header.cells[-1]
-    ):  # people leave off the last comma where there is no remark
+    if header and REMARKS_HEADING.fullmatch(header.cells[-1]):
+        # People leave off the last comma where there is no remark.
         usual = len(header.cells)
         for row in used:
             if len(row.cells) == usual - 1:
