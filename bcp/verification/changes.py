@@ -108,7 +108,7 @@ def _carry_out(problem: Problem, plan: StatedPlan, given: dict[int, int], positi
 
 
 def _checked_purchases(problem: Problem, plan: StatedPlan) -> Money | None:
-    """Several sets of cards may be the cheapest for the given channels, so the planner's own rule says which."""
+    """Checks what is to be bought. Of equally cheap cards for the given channels, it assumes the planner's choice."""
     states_given_counts = any("given_count" in part.fields for part in plan.parts or ())
     if plan.to_buy is None and not states_given_counts:
         return None

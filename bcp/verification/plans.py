@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,7 +32,8 @@ def check_cards(instance: Instance, order: list[int], plan: object, cost: Money,
     positions = {instance.wavelengths[row]: position for position, row in enumerate(order)}
     stations = {name: column for column, name in enumerate(instance.stations)}
     cards = []
-    for index, card in enumerate(plan if isinstance(plan, list) else [plan], start=1):
+    stated: list[Any] = plan if isinstance(plan, list) else [plan]  # whatever the JSON holds
+    for index, card in enumerate(stated, start=1):
         try:
             first = positions[card["first_wavelength"]]
             last = positions[card["last_wavelength"]]
