@@ -143,6 +143,15 @@ def test_so_is_one_beside_a_matrix_or_an_empty_channel(plan_for, lines):
         plan_for(lines, stations_in_rows=lines.startswith("Station"))
 
 
+@pytest.mark.parametrize("unit", ["-", "(nm)"])
+def test_a_matrixs_row_of_dashes_takes_no_channel(plan_for, unit):
+    lines = f"Wavelength,North,South / {unit},-,- / 1560.61,1,1 / 1559.79,1,0"
+    with pytest.raises(bcp.InputError, match=r"line 2: .* may be a row of units"):
+        plan_for(lines)
+    assert plan_for(lines, skip=unit).channels == {"1560.61": "C21", "1559.79": "C22"}
+    assert unit in plan_for(lines, keep=unit).channels
+
+
 def test_a_column_in_ghz_may_agree_or_be_a_spacing(plan_for):
     plan = plan_for("A,Z,Channel,Frequency (GHz),Channel grid (GHz) / North,South,C23,192300,50")
     assert plan.channels == {"C23": "C23"}

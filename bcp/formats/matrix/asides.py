@@ -176,8 +176,14 @@ def drop_spacers(block: Block) -> None:
     writes_zeros = bool((is_filled(values) & (values == 0)).any())
     if block.header and rows.names and len(rows.lines) > 1:
         first = rows.lines[0]
-        if not rows.name(first) and set(block.texts(rows, first)) - {""} == {"-"}:
+        name = rows.name(first)
+        has_only_dashes = set(block.texts(rows, first)) - {""} == {"-"}
+        is_named_as_units = not name.strip("-") or UNITS_HEADING.fullmatch(name)
+        if has_only_dashes and not name:
             block.leave_out(rows, [first], "a line of dashes under the header")
+        elif has_only_dashes and is_named_as_units and not block.is_kept(rows, first):
+            question = f"{name!r} may be a row of units, or a row with no demands. {say_skip(name)} {say_keep(name)}"
+            block.grid.ask(block.body[first].line, question)
 
     for side in block.sides:
         cells = block.values(side)
