@@ -1,4 +1,7 @@
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 
 OUT_OF_MEMORY = "out of memory. A worker needs about 400 MB: free some, or use fewer workers or a smaller cache_mb"
 
@@ -19,3 +22,14 @@ class Failure(Exception):
     def __init__(self, outcome: str, message: str) -> None:
         super().__init__(outcome, message)
         self.outcome, self.message = outcome, message
+
+
+@contextmanager
+def disk_errors(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise RunError(
+            f"cannot write to {folder}: {error.strerror or error}. What was stored is intact; "
+            "mend the cause and run the same command again to continue."
+        ) from error

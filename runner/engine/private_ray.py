@@ -15,8 +15,8 @@ from pathlib import Path
 
 from bcp.library import cache_folder
 from runner.engine.watchdog import watched
+from runner.errors import disk_errors
 from runner.processes.caller import RAY_MARK
-from runner.results.storage.files import disk_errors
 
 OBJECT_STORE_BYTES = 256 * 2**20
 NO_PORT = -1  # Ray has no switch for some of its web servers, but carries on without one that cannot listen

@@ -17,13 +17,14 @@ import bcp
 from bcp import formats, library
 from bcp.harness import quick_bound
 from bcp.messages import option, suggest, valid_text
+from runner.errors import disk_errors
 from runner.importing.printed_numbers import Figure, decimal_mark, readings, without_signs
 from runner.importing.printed_tables import TableEntry, read_printed_table
 from runner.results.definitions.identity import IMPORTED
 from runner.results.definitions.manifest import InstanceInfo, LabelRecord, Manifest
 from runner.results.reading.labels import AVERAGE, BEST, TRIAL
 from runner.results.storage.best import Incumbent, cheapest, keep_best, save_best
-from runner.results.storage.files import disk_errors, trial_files, write_table
+from runner.results.storage.files import trial_files, write_table
 from runner.results.storage.rows import TrialRow, trial_batch
 from runner.results.storage.schema import MANIFEST_FILE, TRIALS_FOLDER, UNVERIFIED
 from runner.results.storage.stored_instances import save_instances, stored_instance

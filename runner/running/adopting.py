@@ -5,11 +5,12 @@ from collections.abc import Collection
 from itertools import count
 
 from bcp import library
+from runner.errors import disk_errors
 from runner.planning.job import PlannedAlgorithm
 from runner.results.definitions.compatibility import Aspect
 from runner.results.definitions.manifest import InstanceInfo, LabelFindings, LabelRecord, LabelSetup
 from runner.results.definitions.old_formats import earlier_fingerprint
-from runner.results.storage.files import disk_errors, upgrade_parts, write_table
+from runner.results.storage.files import upgrade_parts, write_table
 from runner.results.storage.schema import DAMAGED_FOLDER, FORMAT_VERSION, TRIALS_FOLDER
 from runner.results.storage.stored_code import remember_origin, save_code
 from runner.results.storage.stored_instances import save_instances

@@ -10,13 +10,13 @@ import bcp
 from bcp.formats import instance_text
 from bcp.harness import Search, as_algorithm
 from bcp.messages import suggest
+from runner.errors import disk_errors
 from runner.planning.job import Job, PlannedAlgorithm
 from runner.planning.plan import Plan
 from runner.processes.program_trial import placeholder_words
 from runner.processes.trial import Evaluators, UsersFunction, solve_job
 from runner.programs.command import fill
 from runner.results.address import shown
-from runner.results.storage.files import disk_errors
 from runner.results.storage.index import Index
 from runner.results.storage.schema import FAILURES_FOLDER, KEY, TRIALS_FOLDER
 from runner.results.storage.stored_code import Code

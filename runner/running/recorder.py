@@ -13,13 +13,14 @@ import pyarrow as pa
 from bcp import DataWarning
 from bcp.messages import counted, listed, valid_text
 from runner.engine.work import BestOrdersFound, CoresCut, Event, Tick, TrialsEnded, WorkEnded, WorkerStarted
+from runner.errors import disk_errors
 from runner.planning.plan import ExtraTrial, TrialId
 from runner.processes.trial import Outcome
 from runner.results.definitions.manifest import Run
 from runner.results.reading.disturbance import lost_its_time
 from runner.results.reading.status import HEARTBEAT_FILE, Heartbeat
 from runner.results.storage.best import keep_best, save_best
-from runner.results.storage.files import FileInUse, disk_errors
+from runner.results.storage.files import FileInUse
 from runner.results.storage.rows import FailureRow, LogRow, failure_batch, log_batch
 from runner.results.storage.schema import TRIALS
 from runner.results.storage.writer import TrialWriter

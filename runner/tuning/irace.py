@@ -11,10 +11,10 @@ from typing import IO, NamedTuple
 
 from bcp import InputError
 from bcp.messages import printable
-from runner.errors import RunError
+from runner.errors import RunError, disk_errors
 from runner.processes.measuring import OWN_GROUP
 from runner.results.definitions.tuning_record import ParameterRange
-from runner.results.storage.files import disk_errors, replacing
+from runner.results.storage.files import replacing
 
 INSTALL = (
     "Install it with `apt install r-cran-irace`, with `conda install -c conda-forge r-irace`, "

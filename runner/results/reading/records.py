@@ -8,8 +8,9 @@ import pandas as pd
 
 import bcp
 from bcp import library
+from runner.errors import disk_errors
 from runner.results.reading.frames import open_results
-from runner.results.storage.files import disk_errors, replacing
+from runner.results.storage.files import replacing
 
 
 class Merged(NamedTuple):

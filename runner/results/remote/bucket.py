@@ -13,9 +13,9 @@ import pyarrow as pa
 from pyarrow import fs
 
 from bcp import InputError
-from runner.errors import RunError
+from runner.errors import RunError, disk_errors
 from runner.results.address import Address
-from runner.results.storage.files import DamagedFile, decode, disk_errors
+from runner.results.storage.files import DamagedFile, decode
 
 Returned = TypeVar("Returned")
 

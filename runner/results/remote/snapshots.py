@@ -14,10 +14,11 @@ import pyarrow as pa
 from pydantic import ValidationError
 
 from bcp import DataWarning, InputError
+from runner.errors import disk_errors
 from runner.results.address import Address, Place, place_of, stands_for
 from runner.results.definitions.manifest import Manifest, read_manifest
 from runner.results.remote.layout import RUN_HEARTBEAT, RUNS_FOLDER, is_stored
-from runner.results.storage.files import DamagedFile, disk_errors
+from runner.results.storage.files import DamagedFile
 from runner.results.storage.index import KEY_AND_GENERATION, still_counting
 from runner.results.storage.schema import (
     CODE_FOLDER,

@@ -11,7 +11,7 @@ from time import monotonic
 from pydantic import ValidationError
 
 from bcp import InputError
-from runner.errors import RunError
+from runner.errors import RunError, disk_errors
 from runner.results.address import Address, stands_for
 from runner.results.definitions.manifest import Manifest, read_manifest
 from runner.results.remote.bucket import Bucket, StoreError
@@ -19,7 +19,7 @@ from runner.results.remote.layout import RUNS_FOLDER, is_stored, new_run_name, r
 from runner.results.remote.merging import Download, assemble, experiments
 from runner.results.remote.snapshots import named_as
 from runner.results.remote.uploads import OBJECTS_FOLDER, BeforeRun, Uploader, has_started
-from runner.results.storage.files import copy_folder, disk_errors, part_files
+from runner.results.storage.files import copy_folder, part_files
 from runner.results.storage.schema import DAMAGED_FOLDER, MANIFEST_FILE, PART_SCHEMAS, SET_ASIDE_FOLDER
 from runner.results.storage.writer import sole_writer
 from runner.results.withdrawals.withdrawal import Withdrawal

@@ -58,17 +58,6 @@ def copy_folder(source: Path, target: Path) -> None:
 
 
 @contextmanager
-def disk_errors(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise RunError(
-            f"cannot write to {folder}: {error.strerror or error}. What was stored is intact; "
-            "mend the cause and run the same command again to continue."
-        ) from None
-
-
-@contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """Readers see the old file or the new one. Parquet readers skip the draft, as its name starts with a dot."""
     draft = path.with_name(f".{path.name}.draft")

@@ -14,8 +14,8 @@ import pyarrow as pa
 from filelock import BaseFileLock, FileLock, Timeout
 
 from bcp.messages import option
-from runner.errors import RunError
-from runner.results.storage.files import FileInUse, disk_errors, part_files, part_number, trial_files, write_table
+from runner.errors import RunError, disk_errors
+from runner.results.storage.files import FileInUse, part_files, part_number, trial_files, write_table
 from runner.results.storage.schema import (
     DAMAGED_FOLDER,
     FAILURES,

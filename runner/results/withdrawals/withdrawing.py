@@ -14,10 +14,11 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from runner.errors import disk_errors
 from runner.results.definitions.manifest import Manifest
 from runner.results.reading.disturbance import TIME_COLUMNS, lost_its_time
 from runner.results.storage.best import Incumbent, cheapest, keep_best, save_best, saved_best
-from runner.results.storage.files import copy_folder, disk_errors, patiently, replacing, upgrade_parts, write_table
+from runner.results.storage.files import copy_folder, patiently, replacing, upgrade_parts, write_table
 from runner.results.storage.index import KEY_AND_GENERATION, Index, taken_by
 from runner.results.storage.schema import (
     BEST_KNOWN,
