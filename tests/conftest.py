@@ -1,4 +1,5 @@
 import os
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -28,6 +29,7 @@ def engine_in_process():
 def without_ray(engine_in_process, monkeypatch):
     """Runs of this process use the real scheduler and worker, but no Ray."""
     monkeypatch.setattr("runner.running.experiment.ray_engine", lambda address, keep: engine_in_process)
+    monkeypatch.setattr("runner.engine.launch.driver_launched_early", nullcontext)
 
 
 @pytest.fixture(scope="session")

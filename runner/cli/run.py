@@ -2,6 +2,7 @@
 
 import os
 import sys
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -70,24 +71,40 @@ def run(
     version: Annotated[bool, VERSION] = False,
 ) -> None:
     """Run an experiment, or the part of it that is missing, and print its summary."""
-    from runner.planning.stored_plan import plan_named
-    from runner.report.build import stand_in_notice
-    from runner.results.address import place_of
-    from runner.running.debugging import advice_on_failures
-    from runner.running.experiment import RunOptions, opened_place, run_experiment
+    from runner.engine import launch
 
-    options = RunOptions(address, workers, accept_code_change, not no_replay, redo or (), redo_disturbed)
+    will_run_trials = not (dry_run or check)
+    with launch.driver_launched_early(address) if will_run_trials else nullcontext():
+        from runner.running.experiment import RunOptions, opened_place
+
+        options = RunOptions(address, workers, accept_code_change, not no_replay, redo or (), redo_disturbed)
+        plan = _announced_plan(config, out, trials, options)
+        if dry_run:
+            with opened_place(plan, options, writing=False):
+                _print_plan(plan, replace(options, replay=False))
+        elif check:
+            check_labels(plan)
+        else:
+            _run_and_summarise(plan, config, out, trials, options)
+
+
+def _announced_plan(config: str, out: str | None, trials: int | None, options: "RunOptions") -> "Plan":
+    """Make the plan, and tell the user what they might not expect of it."""
+    from runner.planning.stored_plan import plan_named
+    from runner.results.address import place_of
+
     plan = plan_named(config, None if out is None else place_of(out), trials, options.redo)
     if plan.stand_in_cause:
+        from runner.report.caveats import stand_in_notice
+
         tell(stand_in_notice(plan.stand_in_cause))
     _say_which_code_runs(plan, config, trials, options)
-    if dry_run:
-        with opened_place(plan, options, writing=False):
-            _print_plan(plan, replace(options, replay=False))
-        return
-    if check:
-        check_labels(plan)
-        return
+    return plan
+
+
+def _run_and_summarise(plan: "Plan", config: str, out: str | None, trials: int | None, options: "RunOptions") -> None:
+    from runner.running.debugging import advice_on_failures
+    from runner.running.experiment import opened_place, run_experiment
 
     tell(f"{plan.name}: {counted(plan.size, 'trial')} into {plan.place}")
     with polite_interrupt(announce=True) as interrupted, opened_place(plan, options):
@@ -184,7 +201,8 @@ def _settings_text(algorithm: "PlannedAlgorithm") -> str:
     from runner.results.definitions.identity import AS_TYPED
 
     settings = algorithm.definition | {"evaluator": algorithm.evaluator, "trials": algorithm.trials}
-    as_typed = settings.pop(AS_TYPED, {})
+    as_typed = algorithm.parameters.get(AS_TYPED, {})
+    settings.pop(AS_TYPED, None)
     if algorithm.is_program:
         settings |= as_typed
     if not algorithm.cooperative:

@@ -27,11 +27,14 @@ def tune(
     as_json: Annotated[bool, typer.Option("--json", help="Print the winner as one line of JSON.")] = False,
 ) -> None:
     """Tune an algorithm's parameters with irace, or continue a tuning, and print the elite settings."""
-    from runner.running.experiment import RunOptions
-    from runner.tuning.entry import summary_of, tune_config
+    from runner.engine import launch
 
-    with polite_interrupt(announce=True) as interrupted:
-        plan, record = tune_config(config, out, RunOptions(address, workers, accept_code_change), interrupted)
+    with launch.driver_launched_early(address):
+        from runner.running.experiment import RunOptions
+        from runner.tuning.entry import summary_of, tune_config
+
+        with polite_interrupt(announce=True) as interrupted:
+            plan, record = tune_config(config, out, RunOptions(address, workers, accept_code_change), interrupted)
     if not record.elites:
         tell("Interrupted. To continue, run the same command again.")
         raise typer.Exit(INTERRUPTED)

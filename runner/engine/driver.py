@@ -32,6 +32,9 @@ class RaySetup(NamedTuple):
     nodes: list[slurm.Node]  # to start it on; none for this machine alone
 
 
+PRIVATE_RAY = RaySetup(None, [])
+
+
 class DidNotStart(RunError):
     """Another attempt may succeed."""
 
@@ -58,10 +61,14 @@ def serve() -> None:
 
 
 def _connect() -> tuple[RaySetup, Any]:
+    """Wait until the caller wants a Ray. It may still be busy with its own imports, so this process does Ray's."""
+    to_caller = os.dup(1)
+    os.dup2(2, 1)
+    import_module("ray")
     start, key = pickle.load(sys.stdin.buffer)
     with Listener(None if sys.platform == "win32" else os.path.abspath("driver"), authkey=key) as listener:
-        os.write(1, pickle.dumps(listener.address))
-        os.dup2(2, 1)
+        os.write(to_caller, pickle.dumps(listener.address))
+        os.close(to_caller)
         return start, listener.accept()
 
 

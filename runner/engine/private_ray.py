@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from functools import partialmethod
 from pathlib import Path
 
-from bcp.library import cache_folder
+from bcp.folders import cache_folder
 from runner.engine.watchdog import watched
 from runner.errors import disk_errors
 from runner.processes.caller import RAY_MARK

@@ -9,42 +9,33 @@ import atexit
 import logging
 import os
 import pickle
-import secrets
 import socket
 import subprocess
 import sys
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import closing, suppress
 from functools import partial
+from importlib import import_module
 from math import inf
-from multiprocessing.connection import Client
-from pathlib import Path
 from time import monotonic, sleep
-from typing import Any
 from urllib.parse import urlsplit
 
 from bcp import InputError
 from runner.engine import slurm
-from runner.engine.driver import DidNotStart, RaySetup
+from runner.engine.driver import PRIVATE_RAY, DidNotStart, RaySetup
 from runner.engine.driver_messages import Failed, Log, MoreTrials, Ready, Stop, WantsTrials
+from runner.engine.launch import is_private, launch_driver
 from runner.engine.private_ray import (
-    IMPORT_ENVIRONMENT,
-    access_rules,
-    private_environment,
-    private_home,
     without_automatic_start,
 )
 from runner.engine.work import Engine, Event, Sink, TrialsEnded, Work
 from runner.errors import RunError
-from runner.processes.caller import RAY_MARK
 from runner.processes.cpus import usable_cores
-from runner.processes.measuring import OWN_GROUP
 
 _START_ATTEMPTS = 3  # on a busy machine, Ray may miss its own deadline
 _SECONDS_TO_CONNECT, _SECONDS_TO_STOP, _SECONDS_TO_LEAVE = 5, 5, 15
 _SECONDS_TO_START = 120  # Ray's own deadline is shorter, but covers only some of its steps
 _TICK_SECONDS = 0.1
-_BOOT = "import sys; sys.path.append({!r}); from runner.engine.driver import serve; serve()"
 
 log = logging.getLogger("bcp")
 _kept: list["_DriverProcess"] = []  # the one with the private Ray that stays up between calls of `runner.run`
@@ -56,20 +47,19 @@ def ray_engine(address: str | None, keep: bool) -> Engine:
 
 
 def _run_on_ray(work: Work, sink: Sink, interrupted: Callable[[], bool], address: str | None, keep: bool) -> None:
-    is_private = address in (None, "", "local")
     callers_ray = _callers_ray()
-    if callers_ray or not is_private:
+    if callers_ray or not is_private(address):
         close_kept()
     if callers_ray:
         _run_on_callers_ray(work, sink, interrupted, address, callers_ray)
         return
-    if is_private and (work.workers or 0) > (cores := usable_cores()):
+    if is_private(address) and (work.workers or 0) > (cores := usable_cores()):
         log.info("Using %d workers, one for each core that this process may use, not %d.", cores, work.workers)
     driver = _kept_driver() or _new_driver(_start_for(address), interrupted)
     try:
         driver.run(work, sink, interrupted)
     finally:
-        if keep and is_private and driver.is_ready:
+        if keep and is_private(address) and driver.is_ready:
             _kept.append(driver)
         else:
             driver.close()
@@ -95,8 +85,8 @@ def _run_on_callers_ray(
 def _start_for(address: str | None) -> RaySetup:
     if address == "slurm":
         return RaySetup(None, slurm.allocation())
-    if address in (None, "", "local"):
-        return RaySetup(None, [])
+    if is_private(address):
+        return PRIVATE_RAY
     if address != "auto":
         _check_reachable(str(address))
     return RaySetup(address, [])
@@ -106,6 +96,8 @@ def _new_driver(start: RaySetup, interrupted: Callable[[], bool]) -> "_DriverPro
     for attempts_left in reversed(range(_START_ATTEMPTS)):
         driver = _DriverProcess(start)
         try:
+            # Arrow would import it for the first rows, beside the first trials. Now there is only waiting to do.
+            import_module("pandas")
             driver.wait_until_ready(interrupted)
             break
         except BaseException as error:
@@ -134,48 +126,27 @@ class _DriverProcess:
 
     def __init__(self, start: RaySetup) -> None:
         self.is_ready = False  # for work
-        self._start, self._owner = start, os.getpid()
-        with ExitStack() as stack:
-            stack.callback(self._reap)  # last, when the watchdog has ended it
-            home = stack.enter_context(private_home())
-            self._log = home / "driver.log"  # Ray prints its notices, such as a worker's death
-            with self._log.open("wb") as output:
-                self._process = subprocess.Popen(
-                    [sys.executable, "-P", "-c", _BOOT.format(str(Path(__file__).parents[2]))],
-                    env=_environment(start, home),
-                    cwd=home,  # Ray puts it first on its processes' import paths, where a file could replace any module
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    stderr=output,
-                    **OWN_GROUP,
-                )
-            self._connection = stack.enter_context(self._connect())
-            self._closing = stack.pop_all()
-
-    def _connect(self) -> Any:
-        assert self._process.stdin
-        assert self._process.stdout
-        key = secrets.token_bytes(32)
+        self._start = start
+        self._owner = os.getpid()
+        self._launch = launch_driver(start)
         try:
-            with self._process.stdin, self._process.stdout:
-                pickle.dump((self._start, key), self._process.stdin)
-                self._process.stdin.flush()
-                return Client(pickle.load(self._process.stdout), authkey=key)
-        except (OSError, EOFError):
-            raise RunError(f"cannot start the process that drives Ray: {self._last_words()}") from None
+            self._connection = self._launch.connect()
+        except BaseException:
+            self._launch.close()
+            raise
 
     def wait_until_ready(self, interrupted: Callable[[], bool]) -> None:
         deadline = monotonic() + _SECONDS_TO_START
         try:
             while not self.is_ready and not interrupted():
-                if monotonic() > deadline and self._start == RaySetup(None, []):
+                if monotonic() > deadline and self._start == PRIVATE_RAY:
                     raise DidNotStart(f"Ray did not start within {_SECONDS_TO_START} s. Is this machine overloaded?")
                 if self._connection.poll(_TICK_SECONDS):
                     self._handle(self._connection.recv())
         except (OSError, EOFError):
             if not _comes_soon(interrupted):
                 kind = RunError if self._start.address else DidNotStart
-                raise kind(f"cannot start Ray: {self._last_words()}") from None
+                raise kind(f"cannot start Ray: {self._launch.last_words()}") from None
 
     def run(self, work: Work, sink: Sink, interrupted: Callable[[], bool]) -> None:
         if not self.is_ready:
@@ -190,7 +161,7 @@ class _DriverProcess:
             self._follow(sink, interrupted)
         except (OSError, EOFError):  # the sink raises RunError for its own files
             if not _comes_soon(interrupted):
-                said = self._last_words()
+                said = self._launch.last_words()
                 raise RunError(f"lost the Ray cluster: {said}\nRun the same command again to continue.") from None
 
     def _follow(self, sink: Sink, interrupted: Callable[[], bool]) -> None:
@@ -223,35 +194,18 @@ class _DriverProcess:
             case Log(level, text):
                 log.log(level, "%s", text)
 
-    def _last_words(self) -> str:
-        lines = self._log.read_text(errors="replace").strip().splitlines()
-        return "\n".join(line[:300] for line in lines[-5:]) or "its driver was killed."
-
     def is_still_there(self) -> bool:
         """It leaves when it has long been idle. A fork of the caller must not use its parent's."""
-        return self._owner == os.getpid() and self._process.poll() is None and not self._connection.poll()
+        return self._owner == os.getpid() and self._launch.process.poll() is None and not self._connection.poll()
 
     def close(self) -> None:
         """The watchdog ends a private Ray at once. On a cluster, the driver gets the time to leave in order."""
         if self._owner != os.getpid():
             return
-        with self._closing, suppress(OSError, subprocess.TimeoutExpired):
+        with closing(self._launch), suppress(OSError, subprocess.TimeoutExpired):
             if self._start.address or self._start.nodes:
                 self._connection.close()
-                self._process.wait(_SECONDS_TO_LEAVE)
-
-    def _reap(self) -> None:
-        if hasattr(self, "_process"):
-            self._process.kill()
-            self._process.wait()
-
-
-def _environment(start: RaySetup, home: Path) -> dict[str, str]:
-    if start.address:  # the user's home has the cluster's token
-        return os.environ | IMPORT_ENVIRONMENT | {RAY_MARK: str(home)}
-    environment = os.environ | private_environment(home) | access_rules(loopback_only=len(start.nodes) < 2)
-    environment.pop("RAY_AUTH_TOKEN_PATH", None)
-    return environment
+                self._launch.process.wait(_SECONDS_TO_LEAVE)
 
 
 def _comes_soon(interrupted: Callable[[], bool]) -> bool:
