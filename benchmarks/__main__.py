@@ -9,6 +9,7 @@ import bcp
 from benchmarks import (
     cache,
     common,
+    disturbance,
     equipment,
     experiments,
     kernels,
@@ -20,6 +21,7 @@ from benchmarks import (
     solver,
     startup,
     targets,
+    tuning_speed,
 )
 from runner.results.definitions.manifest import describe_hardware
 
@@ -41,6 +43,7 @@ SPEED = {
     "report": large_report.large_reports,
     "wide-report": large_report.wide_reports,
     "many-workers": experiments.many_workers,
+    "disturbance": disturbance.short_trials,
 }
 QUALITY = {
     "solver": solver.short_runs,
@@ -53,12 +56,19 @@ QUALITY = {
     "exact": proofs.proofs,
     "equipment": equipment.real_equipment,
 }
+# These need R with irace, or take long, so they run only by name.
+BY_NAME = {
+    "tune-program": tuning_speed.a_program,
+    "tune-function": tuning_speed.a_function,
+    "tune-winners": tuning_speed.winners,
+    "tune-large": tuning_speed.a_large_budget,
+    "disturbance-long": disturbance.equal_time,
+}
+ALL = SPEED | QUALITY | BY_NAME
 
 
 def main(
-    names: Annotated[
-        list[str] | None, typer.Argument(help=f"Of {', '.join(SPEED | QUALITY)}. [default: those of speed]")
-    ] = None,
+    names: Annotated[list[str] | None, typer.Argument(help=f"Of {', '.join(ALL)}. [default: those of speed]")] = None,
     rival: Annotated[
         Path | None,
         typer.Option(
@@ -68,7 +78,7 @@ def main(
     ] = None,
 ) -> None:
     """Run benchmarks on an idle machine. Variants take turns within one run, and figures are medians."""
-    if unknown := set(names or ()) - (SPEED | QUALITY).keys():
+    if unknown := set(names or ()) - ALL.keys():
         raise typer.BadParameter(f"unknown benchmark {unknown.pop()}")
     warnings.simplefilter("ignore", bcp.DataWarning)
     print(describe_hardware())
@@ -76,7 +86,7 @@ def main(
         common.rival = rival or common.compiled_baseline(Path(folder))
         for name in names or SPEED:
             print(f"\n== {name}", flush=True)
-            (SPEED | QUALITY)[name]()
+            ALL[name]()
 
 
 if __name__ == "__main__":

@@ -72,9 +72,7 @@ def _partial_orders(instance: bcp.Instance, evaluator: Any, rng: np.random.Gener
 
     seconds = medians({name: partial(repeated, call) for name, call in calls.items()}, rounds=15)
     for name, taken in seconds.items():
-        show(
-            f"96 x 28, one row at every position by {name}", f"{taken * 1e6:.1f} us, {seconds['`costs`'] / taken:.1f} x"
-        )
+        show(f"96 x 28, every position by {name}", f"{taken * 1e6:.1f} us, {seconds['`costs`'] / taken:.1f} x")
     return orders[0], evaluator.cost(orders[0])
 
 
