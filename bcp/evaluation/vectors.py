@@ -119,7 +119,7 @@ def _call(builder: ir.IRBuilder, name: str, returns: ir.Type, args: _Values) -> 
 @intrinsic
 def pointer(_: Context, array: types.Array) -> _Intrinsic:
     """The address of an array's first vector."""
-    field = cast(types.Record, array.dtype).typeof("lanes")
+    field: Any = cast(types.Record, array.dtype).typeof("lanes")  # an array of integers
     rows = _PointerType(_VectorType(field.dtype.bitwidth, field.shape[0]))
 
     def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: _Values) -> ir.Value:
