@@ -43,7 +43,7 @@ import sys, bcp
 from iterated_greedy import iterated_greedy
 given = dict(word.split("=") for word in sys.argv[5:])
 given.update(removed=int(given["removed"]), heat=float(given["heat"]))
-print(bcp.solve(bcp.load_instance(sys.argv[4]), iterated_greedy, int(sys.argv[3]), time_limit=0.1, **given).cost)
+print(bcp.solve(bcp.read(sys.argv[4]), iterated_greedy, int(sys.argv[3]), time_limit=0.1, **given).cost)
 """
 
 
