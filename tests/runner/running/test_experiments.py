@@ -216,8 +216,8 @@ def test_on_a_terminal_a_run_shows_its_summary_while_it_runs_and_ends_on_it(lab)
     assert process.wait() == 0
     assert re.search(r"So far, on 3 instances +Trials +Avg.*\n.* \d+ +[\d,]+\.\d\d", during)
     assert max(len(line) for line in after.splitlines() if "bcp report" not in line) <= 64
-    assert "All algorithms" in after.splitlines()[-30:]
-    assert "Wilcoxon" not in "".join(after.splitlines()[-15:])
+    assert len(after.splitlines()) < 30
+    assert re.search(r"^Average +gvns", after, re.MULTILINE)
 
 
 @pytest.mark.parametrize(
