@@ -45,7 +45,7 @@ def serve() -> None:
     log = logging.getLogger("bcp")
     log.handlers = [_LogForwarder(outbox)]
     log.propagate = False
-    log.setLevel(logging.INFO)
+    log.setLevel(logging.DEBUG)  # the caller's log decides what is shown
     with ExitStack() as stack, suppress(EOFError, ConnectionError):  # which say that the caller is done
         try:
             cluster = _join(start.address) if start.address else _start(stack, start.nodes)

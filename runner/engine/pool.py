@@ -224,6 +224,7 @@ class Pool:
         self._sink.handle(WorkerStarted(host, hardware))
         neighbours = sum(other.host == host for other in self.started)
         member.is_parked = self._whole_cores and neighbours >= max(1, physical_cores // self._cores)
+        log.debug("A worker has started on %s%s.", host, ", and only keeps a core clear" if member.is_parked else "")
         member.is_held_back = self._timed
         member.host = host
         member.call = None

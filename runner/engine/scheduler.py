@@ -67,6 +67,7 @@ class Scheduler:
         timed = any(self._plan.algorithms[place].identity.timed for place in labels)
         self._queue = TrialQueue(self._work.missing & np.isin(np.arange(len(self._plan.algorithms)), labels))
         self._pool = self._backend.open_pool(cores, timed)
+        log.debug("Workers with %d cores each get %d trials.", cores, self._queue.unfinished)
         last_housekeeping = -inf
         try:
             while not interrupted() and self._has_trials_left():
@@ -124,6 +125,9 @@ class Scheduler:
             why = " for lack of memory"
         log.warning("A worker on %s was lost%s; its trials will run again.", loss.worker.host, why)
         batch = loss.worker.batch
+        log.debug(
+            "Ray gave %s. The worker had %d trials, each of which gets a call of its own.", loss.cause, len(batch)
+        )
         if len(batch) > 1:
             self._queue.suspect(batch)
         elif not self._queue.try_again(batch[0], loss.lacked_memory):

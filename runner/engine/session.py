@@ -51,6 +51,7 @@ def _run_on_ray(work: Work, sink: Sink, interrupted: Callable[[], bool], address
     if callers_ray or not is_private(address):
         close_kept()
     if callers_ray:
+        log.debug("Using the Ray at %s, to which this process is connected.", callers_ray)
         _run_on_callers_ray(work, sink, interrupted, address, callers_ray)
         return
     if is_private(address) and (work.workers or 0) > (cores := usable_cores()):
@@ -94,6 +95,7 @@ def _start_for(address: str | None) -> RaySetup:
 
 def _new_driver(start: RaySetup, interrupted: Callable[[], bool]) -> "_DriverProcess":
     for attempts_left in reversed(range(_START_ATTEMPTS)):
+        log.debug("Using the Ray at %s.", start.address or "a private address, which is started now")
         driver = _DriverProcess(start)
         try:
             # Arrow would import it for the first rows, beside the first trials. Now there is only waiting to do.

@@ -1,6 +1,7 @@
 """One run of a plan, from opening its folder to closing it."""
 
 import json
+import logging
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, closing, nullcontext, suppress
 from dataclasses import dataclass, replace
@@ -26,10 +27,12 @@ from runner.running.findings import Findings
 from runner.running.progress import show_progress
 from runner.running.recorder import Recorder, forget_heartbeat, save_best_orders, save_manifest
 from runner.running.redoing import labels_to_redo, withdrawal_for
-from runner.running.refusals import Refusal
+from runner.running.refusals import Refusal, cause_of
 from runner.running.replay import Replays
 from runner.running.resuming import OpenedFolder, has_results, index_for
 from runner.terminal import tell
+
+log = logging.getLogger("bcp")
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,7 @@ def run_experiment(plan: Plan, options: RunOptions, interrupted: Callable[[], bo
         _withdraw(opened, redo)
         adopt_plan(opened, redoing=redo)
         forget_heartbeat(opened)
+        _log_what_is_missing(opened)
         record = _run_trials(opened, findings, options, interrupted) if opened.missing.any() else None
         if record is None:
             save_best_orders(opened)
@@ -60,6 +64,20 @@ def run_experiment(plan: Plan, options: RunOptions, interrupted: Callable[[], bo
         if not interrupted() and finish_redo(opened.manifest, labels, findings.labels_to_retry):
             save_manifest(opened)
         return record
+
+
+def _log_what_is_missing(opened: OpenedFolder) -> None:
+    if not log.isEnabledFor(logging.DEBUG):
+        return
+    for difference in opened.differences:
+        log.debug("A difference from the stored trials is tolerated. %s", cause_of(difference))
+    failed = opened.with_failures("algorithm")
+    for place, algorithm in enumerate(opened.plan.algorithms):
+        planned = algorithm.trials * len(opened.plan.instances)
+        missing = int(opened.missing[..., place].sum())
+        log.debug("%s: %d of %d trials have no stored result, and will run.", algorithm.label, missing, planned)
+        if missing and algorithm.label in failed:
+            log.debug("%s: trials that crashed, timed out or were wrong are among them.", algorithm.label)
 
 
 def _run_trials(opened: OpenedFolder, findings: Findings, options: RunOptions, interrupted: Callable[[], bool]) -> Run:

@@ -159,6 +159,7 @@ class Replays:
     def _repeat(self, algorithm: PlannedAlgorithm, row: dict[str, Any]) -> tuple[Outcome, str | None]:
         instance = next(one for one in self._plan.instances if one.name == row["instance"])
         job = self._plan.job_of(instance, algorithm, row["trial"])
+        log.debug("Trial %d of %s on %s runs again, to see if it repeats.", job.number, algorithm.label, instance.name)
         outcome = run_afresh(job, self._interrupted, _PATIENCE * row["seconds"] + 60)
         how = difference(row, outcome)
         return outcome, how and f"Trial {job.number} on {instance.name} was run again in a fresh process: {how}."
@@ -183,6 +184,7 @@ class Replays:
             for label in rows["algorithm"].unique().to_pylist():
                 own = rows.filter(pc.field("algorithm") == label).sort_by("trial")
                 if by_label[label].budget.time_limit and not _ended_early(own):
+                    log.debug("%s is not replayed, as a clock ends its trials.", label)
                     del by_label[label]
                     continue
                 late = own.slice(own.num_rows * 2 // 3).sort_by([("optimal", "ascending"), ("seconds", "ascending")])

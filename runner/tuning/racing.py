@@ -4,6 +4,7 @@ irace is deterministic: given the same costs, it asks for the same trials. So a 
 by starting irace anew, and answering it from the stored rows until it asks for a trial that the folder lacks.
 """
 
+import logging
 from contextlib import closing
 from pathlib import Path
 from statistics import fmean
@@ -40,6 +41,8 @@ from runner.tuning.tuning_folder import open_tuning_folder, without_comments
 
 _LARGEST_SEED = 2**31 - 1  # R's
 _MOST_FILE_BYTES = 2**20
+
+log = logging.getLogger("bcp")
 
 
 class Key(NamedTuple):
@@ -166,6 +169,7 @@ class Steps:
                     missing[key] = self._trial(key, request, settings)
                 elif key.label not in self._opened.manifest.labels:  # its row was saved, and then the run was killed
                     self._trial(key, request, settings)
+            log.debug("irace asks for %d trials, of which %d have no known cost yet.", len(keys), len(missing))
             if missing:
                 return list(missing.values())
             self._irace.answer([self._costs[key] for key in keys])

@@ -164,3 +164,16 @@ def test_a_timed_function_is_replayed_by_its_evaluations(home):
 
     assert f"its stored {row['evaluations']:,} evaluations" in done.stdout
     assert f"repeats: cost {row['cost']:,.0f}, with the same order" in done.stdout
+
+
+def test_verbose_says_why_trials_run_and_where_an_error_came_from(home):
+    (home / "fail").touch()
+    assert "debug:" not in bcp_command("run", "study.yaml", code=1).stderr
+    (home / "fail").unlink()
+
+    said = bcp_command("run", "study.yaml", "--verbose").stderr
+
+    assert "debug: vnd: 0 of 4 trials have no stored result" in said
+    assert "debug: mine: trials that crashed, timed out or were wrong are among them" in said
+    assert "Traceback" not in bcp_command("report", "nowhere", code=2).stderr
+    assert "Traceback" in bcp_command("report", "nowhere", "--verbose", code=2).stderr
