@@ -39,7 +39,8 @@ def run(
     options = replace(options, workers=_checked_count("workers", options.workers))
     if not all(isinstance(name, str) for name in options.redo):
         raise InputError(f"redo takes labels, such as redo=['mine'], not {options.redo!r}")
-    folder, scratch = None if out is None else place_of(out), None
+    folder = None if out is None else place_of(out)
+    scratch = None
     if isinstance(config, Mapping) and folder is None and not config.get("output"):
         folder = scratch = Path(tempfile.mkdtemp(prefix="bcp-results-"))
     try:
@@ -81,7 +82,7 @@ def _run(plan: Plan, options: RunOptions) -> pd.DataFrame:
         try:
             json.dumps(algorithm.parameters, allow_nan=False)
         except (TypeError, ValueError) as error:
-            raise InputError(f"{algorithm.label}: parameters are stored as JSON, but {error}") from None
+            raise InputError(f"{algorithm.label}: parameters are stored as JSON, but {error}") from error
     if plan.stand_in_cause:
         warnings.warn(stand_in_notice(plan.stand_in_cause), DataWarning, stacklevel=4)
     edits = edits_since_stored(plan)

@@ -21,7 +21,8 @@ class Failure(Exception):
 
     def __init__(self, outcome: str, message: str) -> None:
         super().__init__(outcome, message)
-        self.outcome, self.message = outcome, message
+        self.outcome = outcome
+        self.message = message
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from bcp.messages import printable
 
 
 def terminal_width(stream: TextIO) -> int | None:
-    """None unless the stream is a terminal."""
+    """Give the terminal's width, or None if the stream is no terminal."""
     try:
         return (os.get_terminal_size(stream.fileno()).columns or 80) if stream.isatty() else None
     except (OSError, ValueError):
@@ -19,9 +19,10 @@ def terminal_width(stream: TextIO) -> int | None:
 
 
 def tell(message: str, wrap: bool = True) -> None:
-    """A command that is there to be copied must not be wrapped."""
+    """Print a message on stderr. A command that is there to be copied must not be wrapped."""
     lines = list(map(printable, message.split("\n")))
-    if wrap and (width := terminal_width(sys.stderr)):
+    width = terminal_width(sys.stderr)
+    if wrap and width:
         lines = [textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False) for line in lines]
     try:
         print("\n".join(lines), file=sys.stderr, flush=True)

@@ -189,7 +189,8 @@ def _print_plan(plan: "Plan", options: "RunOptions") -> None:
     lines += [f"Comparison   {title}: {', '.join(one['algorithms'])}" for title, one in plan.comparisons.items()]
     opened, _ = open_folder(plan, options, interrupted=lambda: False)
     if opened.withdrawal:
-        whole, in_part = opened.withdrawal.labels, [f"the disturbed of {label}" for label in opened.withdrawal.trials]
+        whole = opened.withdrawal.labels
+        in_part = [f"the disturbed of {label}" for label in opened.withdrawal.trials]
         lines.append(f"Set aside    {', '.join([*whole, *in_part])}")
     lines.append(f"Trials       {plan.size:,}, of which {opened.missing.sum():,} are still to run")
     if opened.missing.any():
@@ -255,7 +256,8 @@ def configs(name: Annotated[str | None, typer.Argument(help="The config to print
     if name is None:
         for stem, text in texts.items():
             print(f"{stem:14}{text.splitlines()[0].removeprefix('# ')}")
-    elif (stem := name.removesuffix(".yaml")) in texts:
-        print(texts[stem], end="")
-    else:
+        return
+    stem = name.removesuffix(".yaml")
+    if stem not in texts:
         raise bcp.InputError(f"there is no shipped config {name!r}. {suggest(stem, texts)}")
+    print(texts[stem], end="")

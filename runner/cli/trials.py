@@ -55,13 +55,15 @@ def replay(
     from runner.results.storage.schema import FAILURES_FOLDER, TRIALS_FOLDER
     from runner.running.replay import difference, run_afresh
 
-    key, name = (instance, algorithm, trial), f"Trial {trial} of {algorithm} on {instance}"
+    key = (instance, algorithm, trial)
+    name = f"Trial {trial} of {algorithm} on {instance}"
     with _folders_with(folder, instance, algorithm) as (local, *_):
         index = Index(local)
         rows = [*index.rows_of(FAILURES_FOLDER, *key), *index.rows_of(TRIALS_FOLDER, *key)]
         if not rows:
             raise InputError(f"{local} has no trial {trial} of {algorithm} on {instance}")
-        plan, row = stored_plan(local, labels=[algorithm], instances=[instance]), rows[-1]
+        plan = stored_plan(local, labels=[algorithm], instances=[instance])
+        row = rows[-1]
     job = plan.job_of(plan.instances[0], plan.algorithms[0], trial)
     used_its_time = job.algorithm.identity.timed and row["seconds"] * 2 >= (row.get("time_limit") or 0)
     if used_its_time and row.get("evaluations") and not job.algorithm.is_program:
@@ -166,7 +168,7 @@ def print_outcome(job: "Job", outcome: "Outcome") -> None:
 
 @contextmanager
 def _folders_with(place: str, instance: str | None, algorithm: str | None) -> Iterator[list[Path]]:
-    """Those of a folder or an address that know these names. Only an address can have several."""
+    """Give the local folders of the results that know these names. Only an address can have more than one."""
     from runner.results.definitions.manifest import read_manifest
     from runner.results.remote.snapshots import local_folders
 

@@ -21,7 +21,8 @@ def status(
     from runner.results.address import Address, place_of
     from runner.results.reading.status import folder_status
 
-    if isinstance(place := place_of(results), Address):
+    place = place_of(results)
+    if isinstance(place, Address):
         from runner.results.remote.snapshots import address_status
 
         found = address_status(place)
@@ -68,7 +69,8 @@ def drop(results: Folder, labels: Annotated[list[str], typer.Argument(help="Labe
     def has_the_labels(folder: Path) -> bool:
         return all(labels_matching(name, read_manifest(folder).labels) for name in labels)
 
-    folder = local_folder(place := place_of(results))
+    place = place_of(results)
+    folder = local_folder(place)
     if isinstance(place, Address):
         from runner.results.remote.snapshots import address_status
         from runner.results.remote.syncing import mirrored

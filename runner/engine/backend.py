@@ -68,7 +68,7 @@ class BestOrders(Protocol):
         """The orders that the actor has checked and kept since the last call."""
 
     def finish(self, timeout: float) -> list[Incumbent]:
-        """As `poll`, but wait until every noted offer has been checked."""
+        """Wait until every noted offer has been checked, and then return what `poll` would."""
 
 
 class Backend(Protocol):

@@ -2,9 +2,10 @@
 
 import logging
 import uuid
-from typing import Any
+from typing import NamedTuple
 
 import ray
+from ray.actor import ActorHandle
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 import bcp
@@ -13,13 +14,16 @@ from runner.results.storage.best import Incumbent, keep_best
 
 
 class BestKnown:
-    """Starts empty: Ray does not keep a constructor's large arguments for a restart."""
+    """The actor that keeps the best order of each instance.
+
+    It starts empty, and `load` fills it: Ray does not keep a constructor's large arguments for a restart.
+    """
 
     def __init__(self) -> None:
         self.load([], [])
 
     def load(self, instances: list[bcp.Instance], known: list[Incumbent]) -> None:
-        """Also forgets an earlier experiment."""
+        """Begin an experiment, and forget any earlier one."""
         self._best: dict[str, Incumbent] = {}
         self._unreported: dict[str, Incumbent] = {}
         self._news: list[str] = []
@@ -32,7 +36,7 @@ class BestKnown:
             bcp.evaluate(instances[0], range(instances[0].m))
 
     def offer(self, offers: list[Incumbent], announce: bool = True) -> None:
-        """Trusts no stated cost: an order is kept only at the cost that the plain DP gives it."""
+        """Keep the orders that are better than the best so far, if the plain DP confirms their costs."""
         if not self._instances:
             return  # just restarted; the driver has these offers too
         for offer in offers:
@@ -50,15 +54,18 @@ class BestKnown:
             self._best[offer.instance] = self._unreported[offer.instance] = offer
             if cost < self._to_beat.get(offer.instance, 0):
                 self._to_beat[offer.instance] = cost
-                self._news += [_announcement(offer, self._shipped[offer.instance])] if announce else []
+                if announce:
+                    self._news.append(_announcement(offer, self._shipped[offer.instance]))
 
     def incumbent(self, instance: str) -> Incumbent | None:
         return self._best.get(instance)
 
     def report(self) -> tuple[bool, list[Incumbent], list[str]]:
         """Whether it is loaded, and the orders and news since the last report."""
-        changed, news = list(self._unreported.values()), self._news
-        self._unreported, self._news = {}, []
+        changed = list(self._unreported.values())
+        news = self._news
+        self._unreported = {}
+        self._news = []
         return bool(self._instances), changed, news
 
 
@@ -72,9 +79,9 @@ def _announcement(offer: Incumbent, shipped: int) -> str:
 
 
 class BestKnownClient:
-    """A worker's side. An offer does not wait for the actor."""
+    """A worker's link to the actor. An offer does not wait for the actor."""
 
-    def __init__(self, actor: Any) -> None:
+    def __init__(self, actor: ActorHandle) -> None:
         self._actor = actor
 
     def offer(self, offers: list[Incumbent]) -> None:
@@ -85,33 +92,38 @@ class BestKnownClient:
         return found
 
 
-def _new_actor() -> tuple[str, Any]:
-    """Its name also tells other experiments on the cluster that this one is running."""
+class NamedActor(NamedTuple):
+    name: str
+    actor: ActorHandle
+
+
+def _new_actor() -> NamedActor:
+    """Start the best-known actor. Its name tells other experiments on the cluster that this one is running."""
     name = f"best-known-{uuid.uuid4().hex}"
     here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=True)
     options = {"num_cpus": 0, "max_restarts": -1, "max_task_retries": -1, "scheduling_strategy": here}
-    return name, ray.remote(BestKnown).options(name=name, **options).remote()
+    return NamedActor(name, ray.remote(BestKnown).options(name=name, **options).remote())
 
 
 class BestKnownKeeper:
-    """The driver's side. Nodes share no disk, so the driver holds the copy that a restarted actor gets back."""
+    """The driver's link to the actor. Nodes share no disk, so it holds the copy that a restarted actor gets back."""
 
     def __init__(
-        self, instances: list[bcp.Instance], best: dict[str, Incumbent], spare: list[tuple[str, Any]] | None
+        self, instances: list[bcp.Instance], best: dict[str, Incumbent], spare: list[NamedActor] | None
     ) -> None:
         """`spare` has the actor of an earlier experiment, if actors are kept."""
-        self._instances, self._spare = instances, spare
+        self._instances = instances
+        self._spare = spare
         names = {instance.name for instance in instances}
         self._offered = {name: incumbent for name, incumbent in best.items() if name in names}
-        self._asked: Any = None
-        self.name: str
+        self._asked: ray.ObjectRef | None = None  # the report that is on its way
         self.name, self.actor = self._spare.pop() if self._spare else _new_actor()
         self._load()
 
     def close(self, reusable: bool) -> None:
-        """Not after a run that was cut short: a late offer would reach the next experiment."""
+        """Keep or end the actor. After a run that was cut short, a late offer would reach the next experiment."""
         if reusable and self._spare is not None:
-            self._spare.append((self.name, self.actor))
+            self._spare.append(NamedActor(self.name, self.actor))
         else:
             ray.kill(self.actor)
 
@@ -131,7 +143,8 @@ class BestKnownKeeper:
         self._asked = self._asked or self.actor.report.remote()
         if not ray.wait([self._asked], timeout=timeout)[0]:
             return []
-        (loaded, changed, news), self._asked = ray.get(self._asked), None
+        (loaded, changed, news) = ray.get(self._asked)
+        self._asked = None
         if not loaded:
             self._load()
             return self.poll(timeout)
@@ -140,7 +153,7 @@ class BestKnownKeeper:
         return list(changed)
 
     def finish(self, timeout: float) -> list[Incumbent]:
-        """As `poll`, for every trial that has been noted."""
+        """Wait until every noted offer has been checked, and return the orders that were kept."""
         changed = self.poll(timeout) if self._asked else []
         if not self._asked:
             self.actor.offer.remote(list(self._offered.values()))

@@ -8,8 +8,8 @@ import threading
 import traceback
 from contextlib import ExitStack, suppress
 from importlib import import_module
-from multiprocessing.connection import Listener
-from typing import TYPE_CHECKING, Any, NamedTuple
+from multiprocessing.connection import Connection, Listener
+from typing import TYPE_CHECKING, NamedTuple
 
 from bcp import InputError
 from runner.engine import slurm
@@ -60,7 +60,7 @@ def serve() -> None:
                 outbox.send(_run(message, cluster, _CallersSink(outbox, connection)))
 
 
-def _connect() -> tuple[RaySetup, Any]:
+def _connect() -> tuple[RaySetup, Connection]:
     """Wait until the caller wants a Ray. It may still be busy with its own imports, so this process does Ray's."""
     to_caller = os.dup(1)
     os.dup2(2, 1)
@@ -87,7 +87,7 @@ def _run(work: "Work", cluster: "Cluster", sink: "_CallersSink") -> Ready | Fail
 class _Outbox:
     """Sends messages to the caller. Other threads log through it too, as for `srun`, hence the lock."""
 
-    def __init__(self, connection: Any) -> None:
+    def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self._sending = threading.Lock()
 
@@ -99,7 +99,7 @@ class _Outbox:
 class _CallersSink:
     """Stands in for the real sink, which is in the caller's process, during one piece of work."""
 
-    def __init__(self, outbox: _Outbox, connection: Any) -> None:
+    def __init__(self, outbox: _Outbox, connection: Connection) -> None:
         self._outbox = outbox
         self._connection = connection
         self._was_stopped = False
@@ -131,23 +131,32 @@ class _LogForwarder(logging.Handler):
 
 
 def _start(stack: ExitStack, nodes: list[slurm.Node]) -> "Cluster":
-    options: dict[str, Any] = {"num_cpus": min(usable_cores(), nodes[0].workers) if nodes else usable_cores()}
-    options |= {"num_gpus": 0, "include_dashboard": False, "object_store_memory": OBJECT_STORE_BYTES}
+    """Start a Ray on this machine, and on the other nodes if this is a Slurm job."""
+    import ray
+
+    own_cpus = min(usable_cores(), nodes[0].workers) if nodes else usable_cores()
+    options: dict[str, object] = {
+        "num_cpus": own_cpus,
+        "num_gpus": 0,
+        "include_dashboard": False,
+        "object_store_memory": OBJECT_STORE_BYTES,
+    }
     if nodes and nodes[0].memory_mb:
         options["_memory"] = nodes[0].memory_mb * 2**20
     if len(nodes) > 1:
         options["_node_ip_address"] = slurm.own_address(nodes)
     leave_out_listeners()
     # Starting Ray is mostly waiting, so the slow imports are done meanwhile.
-    (importing := threading.Thread(target=import_module, args=("runner.engine.pool",))).start()
-    ray = _init("local", DidNotStart, "cannot start Ray", _temp_dir=os.getcwd(), **options)
+    importing = threading.Thread(target=import_module, args=("runner.engine.pool",))
+    importing.start()
+    _init("local", DidNotStart, "cannot start Ray", _temp_dir=os.getcwd(), **options)
     importing.join()
     return_home()
     if nodes:
         stack.enter_context(slurm.other_nodes(nodes, ray.get_runtime_context().gcs_address, lambda: len(ray.nodes())))
     from runner.engine.pool import Cluster
 
-    cpus = options["num_cpus"] + sum(node.workers for node in nodes[1:])
+    cpus = own_cpus + sum(node.workers for node in nodes[1:])
     return Cluster(cpus, physical_cores() if len(nodes) < 2 else None, keeps_actors=not nodes)
 
 
@@ -158,14 +167,13 @@ def _join(address: str) -> "Cluster":
     return Cluster()
 
 
-def _init(address: str, failure: type[RunError], what: str, **options: Any) -> Any:
+def _init(address: str, failure: type[RunError], what: str, **options: object) -> None:
     import ray
 
     try:
         ray.init(address=address, namespace=NAMESPACE, logging_level=logging.ERROR, log_to_driver=False, **options)
     except Exception as error:
         raise failure(f"{what}: {_explain(error)}") from error
-    return ray
 
 
 def _explain(error: Exception) -> str:

@@ -12,24 +12,24 @@ if TYPE_CHECKING:  # Ray is started before the slow imports
 
 @dataclass(frozen=True)
 class Stop:
-    """To the driver: give up the work, as after Ctrl-C."""
+    """The caller tells the driver to give up the work, as after Ctrl-C."""
 
 
 @dataclass(frozen=True)
 class Ready:
-    """From the driver: it can take work."""
+    """The driver can take work."""
 
 
 @dataclass(frozen=True)
 class Failed:
-    """From the driver, in place of Ready: Ray did not start, or the work could not go on."""
+    """The driver says this in place of Ready if Ray did not start, or the work could not go on."""
 
     error: Exception
 
 
 @dataclass(frozen=True)
 class Log:
-    """From the driver: a record for the caller's log."""
+    """The driver has a record for the caller's log."""
 
     level: int
     text: str
@@ -37,7 +37,7 @@ class Log:
 
 @dataclass(frozen=True)
 class WantsTrials:
-    """From the driver: all trials of its open-ended work have ended. The answer is MoreTrials or Stop."""
+    """All trials of the driver's open-ended work have ended. The answer is MoreTrials or Stop."""
 
 
 @dataclass(frozen=True)

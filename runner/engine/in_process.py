@@ -13,7 +13,7 @@ from runner.results.storage.best import Incumbent
 
 
 class InProcessEngine:
-    """Its worker serves one experiment after another, as a kept Ray's workers do."""
+    """Runs work on one worker, which serves one experiment after another as a kept Ray's workers do."""
 
     def __init__(self) -> None:
         self._worker = Worker()
@@ -37,7 +37,7 @@ class LocalBackend:
 
 
 class LocalPool:
-    """Its workers take turns: each runs its batch when the scheduler waits."""
+    """A pool whose workers take turns: each runs its batch when the scheduler waits."""
 
     def __init__(self, backend: LocalBackend, cores: int) -> None:
         self.worker_seconds = 0.0

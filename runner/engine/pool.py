@@ -3,14 +3,14 @@
 import logging
 from dataclasses import dataclass, field
 from time import monotonic, sleep
-from typing import Any
 
 import ray
+from ray.actor import ActorHandle
 
 from bcp.harness import compiled_kernels
 from runner.engine.autoscaler import ask_for_node, cpus_of_largest_node
 from runner.engine.backend import Lost, Returned, WorkerState
-from runner.engine.best_known import BestKnownClient, BestKnownKeeper
+from runner.engine.best_known import BestKnownClient, BestKnownKeeper, NamedActor
 from runner.engine.scheduler import Scheduler
 from runner.engine.work import Interrupted, Sink, Work, WorkerStarted
 from runner.engine.worker import Worker, actor_class, code_version
@@ -31,8 +31,8 @@ class Cluster:
     cpus: int | None = None  # if no node will join
     physical_cores: int | None = None  # if there is just this machine
     keeps_actors: bool = False  # for the next experiment
-    spare_workers: dict[int, list[Any]] = field(default_factory=dict)  # by their cores
-    spare_best_known: list[Any] = field(default_factory=list)
+    spare_workers: dict[int, list[ActorHandle]] = field(default_factory=dict)  # by their cores
+    spare_best_known: list[NamedActor] = field(default_factory=list)
 
 
 def run_on_cluster(
@@ -83,15 +83,15 @@ class RayBackend:
 
 @dataclass(eq=False)
 class Member(WorkerState):
-    actor: Any = None
-    call: Any = None  # the outstanding call, if any
+    actor: ActorHandle = None
+    call: ray.ObjectRef | None = None  # the outstanding call, if any
     since: float = 0.0
     is_parked: bool = False  # it holds the second thread of a core, so that a timed trial has the core to itself
     is_held_back: bool = False  # from its first timed trial, while our other processes are still starting
 
 
 class Pool:
-    """Each of its workers has the same number of cores."""
+    """The worker actors of one experiment. They all have the same number of cores."""
 
     def __init__(self, backend: RayBackend, cores: int, timed: bool) -> None:
         work = backend.work
@@ -122,7 +122,7 @@ class Pool:
         return [member for member in self.members if member.host is not None and not member.is_parked]
 
     def idle(self) -> list[Member]:
-        """Idle workers that the pool no longer has room for are dismissed."""
+        """List the workers that can take a batch, and dismiss those that the pool no longer has room for."""
         started = self.started
         surplus = max(0, len(started) - self._wanted)
         idle = [member for member in started if member.call is None]
@@ -211,9 +211,7 @@ class Pool:
             self.dismiss(member)
             self._failed_starts += 1
             if self._failed_starts >= _MAX_FAILED_STARTS and not self.started:
-                hint = "" if is_out_of_memory(error) else "\nIs band-collocation installed on every node?"
-                cause = OUT_OF_MEMORY if is_out_of_memory(error) else str(error).strip().splitlines()[-1]
-                raise RunError(f"workers fail to start: {cause}{hint}") from None
+                raise RunError(f"workers fail to start: {_why_no_start(error)}") from error
             return
         if version != code_version():
             raise RunError(
@@ -245,13 +243,19 @@ class Pool:
             ray.kill(member.actor)
         stand_by = next((other for other in self.members if other.is_parked and other.host == member.host), None)
         if stand_by and not member.is_parked:
-            stand_by.is_parked, stand_by.since = False, monotonic()
+            stand_by.is_parked = False
+            stand_by.since = monotonic()
 
     def _check_progress(self) -> None:
+        """Tell the user why no worker has started yet, and give up in the end."""
         if self.started:
             self._last_staffed = monotonic()
-        elif (kernels := compiled_kernels()) > self._kernels:
-            self._kernels, self._told_of_waiting, done = kernels, True, kernels - self._kernels_before
+            return
+        kernels = compiled_kernels()
+        if kernels > self._kernels:
+            self._kernels = kernels
+            self._told_of_waiting = True
+            done = kernels - self._kernels_before
             log.info("Compiling the search kernels for this CPU, which happens once: %d done.", done)
         waited = monotonic() - self._last_staffed
         if waited > _PATIENCE_SECONDS:
@@ -261,8 +265,15 @@ class Pool:
             log.info("Waiting for a first worker: for a free CPU, or for its kernels to be compiled.")
 
 
-def _spare_workers(cluster: Cluster, cores: int) -> list[Any]:
-    """Those that an earlier experiment has left. Any of another size are ended, as they hold their CPUs."""
+def _why_no_start(error: Exception) -> str:
+    if is_out_of_memory(error):
+        return OUT_OF_MEMORY
+    last_line = str(error).strip().splitlines()[-1]
+    return f"{last_line}\nIs band-collocation installed on every node?"
+
+
+def _spare_workers(cluster: Cluster, cores: int) -> list[ActorHandle]:
+    """Return the workers of this size that an earlier experiment has left, and end the others to free their CPUs."""
     for other in cluster.spare_workers.keys() - {cores}:
         for actor in cluster.spare_workers.pop(other):
             ray.kill(actor)

@@ -81,7 +81,7 @@ def private_environment(home: Path) -> dict[str, str]:
 
 
 def leave_out_listeners() -> None:
-    """In the driver process, before `ray.init`, which has no such options.
+    """Keep Ray from starting the parts that we do not need. Call it before `ray.init`, which has no such options.
 
     The autoscaler and the agent would listen on fixed ports. The dashboard's process is the one that asks the cloud
     metadata addresses. Without it, nobody reads what the log monitor gathers.
@@ -99,10 +99,14 @@ def leave_out_listeners() -> None:
 
 @contextmanager
 def without_automatic_start() -> Iterator[None]:
-    """Once Ray is shut down, as by another thread, any call would start a new one with none of our precautions."""
+    """Keep Ray from starting by itself.
+
+    Once it is shut down, as by another thread, any call would start a new one with none of our precautions.
+    """
     from ray._private import auto_init_hook
 
-    usual, auto_init_hook.enable_auto_connect = auto_init_hook.enable_auto_connect, False
+    usual = auto_init_hook.enable_auto_connect
+    auto_init_hook.enable_auto_connect = False
     try:
         yield
     finally:
@@ -123,7 +127,8 @@ def is_launching_nodes() -> bool:
 
 
 def return_home() -> None:
-    """Once Ray has started: a user's solver, and `srun`, get the user's home."""
+    """Put the user's home back once Ray has started, so that their solver and `srun` get it."""
     for name, value in json.loads(os.environ.pop(_REAL_HOME, "{}")).items():
         os.environ.pop(name, None)
-        os.environ.update({} if value is None else {name: value})
+        if value is not None:
+            os.environ[name] = value

@@ -15,7 +15,8 @@ from runner.planning.plan import TrialId
 MAX_ATTEMPTS = 3
 MAX_BATCH = 4096
 _CHUNK = 8192
-_SHORTEST_SECONDS, _LONGEST_SECONDS = 0.5, 10.0
+_SHORTEST_SECONDS = 0.5
+_LONGEST_SECONDS = 10.0
 _CALLS_A_SECOND = 200
 
 
@@ -50,7 +51,7 @@ class TrialQueue:
         self._next.extendleft(reversed(trial_ids))
 
     def suspect(self, trial_ids: Iterable[TrialId]) -> None:
-        """One of these may have killed their worker. Give each a call of its own, to find out which."""
+        """Give each of a lost worker's trials a call of its own, to find out whether one of them killed it."""
         self._suspects.extend(trial_ids)
 
     def try_again(self, trial_id: TrialId, lacked_memory: bool) -> bool:

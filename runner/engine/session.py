@@ -33,7 +33,9 @@ from runner.errors import RunError
 from runner.processes.cpus import usable_cores
 
 _START_ATTEMPTS = 3  # on a busy machine, Ray may miss its own deadline
-_SECONDS_TO_CONNECT, _SECONDS_TO_STOP, _SECONDS_TO_LEAVE = 5, 5, 15
+_SECONDS_TO_CONNECT = 5
+_SECONDS_TO_STOP = 5
+_SECONDS_TO_LEAVE = 15
 _SECONDS_TO_START = 120  # Ray's own deadline is shorter, but covers only some of its steps
 _TICK_SECONDS = 0.1
 
@@ -42,7 +44,7 @@ _kept: list["_DriverProcess"] = []  # the one with the private Ray that stays up
 
 
 def ray_engine(address: str | None, keep: bool) -> Engine:
-    """With `keep`, a private Ray stays up for the next run of this process."""
+    """Make the engine that runs work on Ray. With `keep`, a private Ray stays up for the next run of this process."""
     return partial(_run_on_ray, address=address, keep=keep)
 
 
@@ -54,7 +56,8 @@ def _run_on_ray(work: Work, sink: Sink, interrupted: Callable[[], bool], address
         log.debug("Using the Ray at %s, to which this process is connected.", callers_ray)
         _run_on_callers_ray(work, sink, interrupted, address, callers_ray)
         return
-    if is_private(address) and (work.workers or 0) > (cores := usable_cores()):
+    cores = usable_cores()
+    if is_private(address) and work.workers and work.workers > cores:
         log.info("Using %d workers, one for each core that this process may use, not %d.", cores, work.workers)
     driver = _kept_driver() or _new_driver(_start_for(address), interrupted)
     try:
@@ -67,7 +70,7 @@ def _run_on_ray(work: Work, sink: Sink, interrupted: Callable[[], bool], address
 
 
 def _callers_ray() -> str | None:
-    """Its address, if this process is connected to one."""
+    """Return the address of the Ray that this process is connected to, if there is one."""
     ray = sys.modules.get("ray")
     return str(ray.get_runtime_context().gcs_address) if ray and ray.is_initialized() else None
 
@@ -124,7 +127,7 @@ def close_kept() -> None:
 
 
 class _DriverProcess:
-    """This side of `driver.py`."""
+    """The caller's link to the process that runs `driver.py`."""
 
     def __init__(self, start: RaySetup) -> None:
         self.is_ready = False  # for work
@@ -145,10 +148,10 @@ class _DriverProcess:
                     raise DidNotStart(f"Ray did not start within {_SECONDS_TO_START} s. Is this machine overloaded?")
                 if self._connection.poll(_TICK_SECONDS):
                     self._handle(self._connection.recv())
-        except (OSError, EOFError):
-            if not _comes_soon(interrupted):
+        except (OSError, EOFError) as error:
+            if not _interrupt_comes_soon(interrupted):
                 kind = RunError if self._start.address else DidNotStart
-                raise kind(f"cannot start Ray: {self._launch.last_words()}") from None
+                raise kind(f"cannot start Ray: {self._launch.last_words()}") from error
 
     def run(self, work: Work, sink: Sink, interrupted: Callable[[], bool]) -> None:
         if not self.is_ready:
@@ -156,15 +159,15 @@ class _DriverProcess:
         try:
             pickled = pickle.dumps(work, protocol=5)
         except Exception as error:  # each kind of object fails in its own way
-            raise RunError(f"cannot send the algorithms to the workers: {error}") from None
+            raise RunError(f"cannot send the algorithms to the workers: {error}") from error
         self.is_ready = False
         try:
             self._connection.send_bytes(pickled)
             self._follow(sink, interrupted)
-        except (OSError, EOFError):  # the sink raises RunError for its own files
-            if not _comes_soon(interrupted):
+        except (OSError, EOFError) as error:  # the sink raises RunError for its own files
+            if not _interrupt_comes_soon(interrupted):
                 said = self._launch.last_words()
-                raise RunError(f"lost the Ray cluster: {said}\nRun the same command again to continue.") from None
+                raise RunError(f"lost the Ray cluster: {said}\nRun the same command again to continue.") from error
 
     def _follow(self, sink: Sink, interrupted: Callable[[], bool]) -> None:
         """Pass the driver's messages on until its work ends. After an interrupt, it gets a few seconds to stop."""
@@ -197,7 +200,7 @@ class _DriverProcess:
                 log.log(level, "%s", text)
 
     def is_still_there(self) -> bool:
-        """It leaves when it has long been idle. A fork of the caller must not use its parent's."""
+        """Whether a kept driver can be used. It leaves when it has long been idle, and a fork must not use it."""
         return self._owner == os.getpid() and self._launch.process.poll() is None and not self._connection.poll()
 
     def close(self) -> None:
@@ -210,8 +213,8 @@ class _DriverProcess:
                 self._launch.process.wait(_SECONDS_TO_LEAVE)
 
 
-def _comes_soon(interrupted: Callable[[], bool]) -> bool:
-    """Slurm signals every process, and the driver may be gone before the signal reaches this one."""
+def _interrupt_comes_soon(interrupted: Callable[[], bool]) -> bool:
+    """Wait a moment for an interrupt. Slurm signals every process, and the driver may be gone before we get ours."""
     deadline = monotonic() + 1
     while not interrupted() and monotonic() < deadline:
         sleep(_TICK_SECONDS)
@@ -219,7 +222,7 @@ def _comes_soon(interrupted: Callable[[], bool]) -> bool:
 
 
 def _check_reachable(address: str) -> None:
-    """Ray itself would retry for minutes."""
+    """Raise an error unless something answers at the address. Ray itself would retry for minutes."""
     try:
         parts = urlsplit(f"//{address}")
         if "://" in address or not parts.hostname or not parts.port:
@@ -232,4 +235,4 @@ def _check_reachable(address: str) -> None:
     try:
         socket.create_connection((parts.hostname, parts.port), timeout=_SECONDS_TO_CONNECT).close()
     except OSError as error:
-        raise RunError(f"no Ray cluster answers at {address}: {error.strerror or error}") from None
+        raise RunError(f"no Ray cluster answers at {address}: {error.strerror or error}") from error

@@ -23,7 +23,9 @@ from runner.errors import RunError
 _NODE_MB = 1024  # for Ray, and on the first node for the driver
 _WORKER_MB = 512  # with the process in which a user's solver runs
 _MB_PER_UNIT = {"": 1, "M": 1, "G": 2**10, "T": 2**20}
-_SECONDS_TO_BE_GRANTED, _SECONDS_TO_JOIN, _SECONDS_TO_LEAVE = 20, 300, 10
+_SECONDS_TO_BE_GRANTED = 20
+_SECONDS_TO_JOIN = 300
+_SECONDS_TO_LEAVE = 10
 # srun takes most of Slurm's variables for its options. They tell the shape of this job, or of the one that submitted
 # it, and not that of our step. It needs only those that say where the job and the controller are.
 _STEP_OPTION = re.compile(r"SRUN_|SLURM_(?!(JOB_?ID|CONF|CONF_SERVER|CLUSTER_NAME|WORKING_CLUSTER|JWT)$)")
@@ -39,28 +41,35 @@ class Node(NamedTuple):
 
     @property
     def workers(self) -> int:
-        """Ray watches only the whole machine's memory, so it would not keep them within the job's."""
+        """How many workers fit into the job's memory. Ray watches only the whole machine's."""
         if self.memory_mb is None:
             return self.cores
         return max(1, min(self.cores, (self.memory_mb - _NODE_MB) // _WORKER_MB))
 
 
 def allocation() -> list[Node]:
-    """This node comes first."""
+    """List the nodes of this Slurm job, with this one first."""
     try:
-        job, listed, counts, me = (
-            os.environ[f"SLURM{key}"] for key in ("_JOB_ID", "_JOB_NODELIST", "_JOB_CPUS_PER_NODE", "D_NODENAME")
-        )
-    except KeyError:
-        raise InputError("the address slurm works only in a job's batch script; submit one with sbatch") from None
-    # As in 8(x2),4.
-    cores = [int(count) for count, times in re.findall(r"(\d+)(?:\(x(\d+)\))?", counts) for _ in range(int(times or 1))]
+        job = os.environ["SLURM_JOB_ID"]
+        listed = os.environ["SLURM_JOB_NODELIST"]
+        cores = _cores_by_node(os.environ["SLURM_JOB_CPUS_PER_NODE"])
+        this_node = os.environ["SLURMD_NODENAME"]
+    except KeyError as error:
+        raise InputError("the address slurm works only in a job's batch script; submit one with sbatch") from error
     # Not from SLURM_MEM_PER_NODE and its like, which may be those of the job that submitted this one.
     described = _scontrol("show", "job", job)
     names = _scontrol("show", "hostnames", listed).split()
     nodes = [Node(name, count, _memory_mb(described, count)) for name, count in zip(names, cores, strict=False)]
     _warn_of_little_memory(nodes)
-    return sorted(nodes, key=lambda node: node.name != me)
+    return sorted(nodes, key=lambda node: node.name != this_node)
+
+
+def _cores_by_node(counts: str) -> list[int]:
+    """Spell out Slurm's short form: `8(x2),4` is 8, 8 and 4."""
+    cores = []
+    for count, times in re.findall(r"(\d+)(?:\(x(\d+)\))?", counts):
+        cores += [int(count)] * int(times or 1)
+    return cores
 
 
 def _memory_mb(described_job: str, cores: int) -> int | None:
@@ -83,7 +92,7 @@ def _warn_of_little_memory(nodes: list[Node]) -> None:
 
 
 def own_address(nodes: list[Node]) -> str:
-    """The one by which the other nodes are reached; a host's own name often stands for loopback."""
+    """Find this node's address on the way to the others. A host's own name often stands for loopback."""
     described = re.search(r"NodeAddr=(\S+)", _scontrol("show", "node", nodes[-1].name))
     return address_towards(described[1] if described else nodes[-1].name)
 
@@ -94,18 +103,18 @@ def address_towards(host: str) -> str:
             probe.connect((host, 9))  # only looks up the route
             return str(probe.getsockname()[0])
     except OSError as error:
-        raise RunError(f"there is no route to the node {host}: {error.strerror}") from None
+        raise RunError(f"there is no route to the node {host}: {error.strerror}") from error
 
 
 def _scontrol(*arguments: str) -> str:
     try:
         return subprocess.run(["scontrol", *arguments], capture_output=True, text=True, check=True).stdout
     except (OSError, subprocess.CalledProcessError) as error:
-        raise RunError(f"scontrol failed: {getattr(error, 'stderr', error)}") from None
+        raise RunError(f"scontrol failed: {getattr(error, 'stderr', error)}") from error
 
 
 class _Step:
-    """One `srun`, for nodes that are alike."""
+    """A job step: one `srun`, which starts Ray on nodes that are alike."""
 
     def __init__(self, nodes: list[Node], head: str) -> None:
         _, cores, memory_mb = nodes[0]
@@ -120,7 +129,7 @@ class _Step:
                 command, env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
             )
         except OSError as error:
-            raise RunError(f"cannot start srun: {error.strerror}") from None
+            raise RunError(f"cannot start srun: {error.strerror}") from error
         self.said: list[str] = []
         self.is_at_work = False
         self._listener = threading.Thread(target=self._listen, daemon=True)
@@ -147,7 +156,10 @@ class _Step:
 
 @contextmanager
 def other_nodes(nodes: list[Node], head: str, joined: Callable[[], int]) -> Iterator[None]:
-    """Waits until all have `joined`: a job that lacks some would take many times as long, and be charged for them."""
+    """Run Ray on the job's other nodes. `joined` counts the nodes that Ray has.
+
+    It waits for them all: a job that lacks some would take many times as long, and be charged for them.
+    """
     with ExitStack() as stack:
         steps = []
         for cores in {node.cores for node in nodes[1:]}:

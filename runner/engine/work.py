@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -37,7 +37,7 @@ class BestOrdersFound:
 @dataclass(frozen=True)
 class WorkerStarted:
     host: str
-    hardware: dict[str, Any]
+    hardware: dict[str, object]
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Sink(Protocol):
     def handle(self, event: Event) -> None: ...
 
     def more_trials(self) -> list[ExtraTrial]:
-        """For open-ended work: the next trials, or none to end it."""
+        """Give the next trials of open-ended work, or none to end it."""
 
 
 Interrupted = Callable[[], bool]

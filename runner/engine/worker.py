@@ -9,10 +9,11 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from time import perf_counter
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import pyarrow as pa
 import ray
+from ray.actor import ActorClass
 
 import bcp
 from bcp.harness import warm_up
@@ -34,7 +35,7 @@ _PACKAGES = Path(bcp.__file__).parent, Path(__file__).parent.parent
 class WorkerInfo(NamedTuple):
     host: str
     version: str
-    hardware: dict[str, Any]
+    hardware: dict[str, object]
     physical_cores: int
 
 
@@ -56,7 +57,7 @@ class SharedBest(Protocol):
 
 @cache
 def code_version() -> str:
-    """The number alone would not tell two checkouts apart."""
+    """Name the version with a hash of the code, since the number alone would not tell two checkouts apart."""
     sources = {
         f"{package.name}/{path.relative_to(package).as_posix()}": path
         for package in _PACKAGES
@@ -178,6 +179,6 @@ class Worker:
         )
 
 
-def actor_class(worker: type[Worker], cores: int) -> Any:
+def actor_class(worker: type[Worker], cores: int) -> ActorClass:
     """The worker as a Ray actor class. Ray gives each actor a process of its own, and reserves its cores."""
     return ray.remote(worker).options(num_cpus=cores)

@@ -43,7 +43,7 @@ class Caller(NamedTuple):
         return cls(platform.node(), os.getcwd(), dict(os.environ), list(sys.path), limits)
 
     def for_trials(self, cores: int) -> "Caller":
-        """As trials on this host get it. Another host than the caller's takes only the folder."""
+        """Adapt the conditions for trials on this host. Another host than the caller's takes only the folder."""
         caller = self if self.host == platform.node() else Caller.here()._replace(folder=self.folder)
         environment = caller.environment | dict.fromkeys(THREAD_VARIABLES, str(cores))
         if RAY_MARK in os.environ:
@@ -51,7 +51,7 @@ class Caller(NamedTuple):
         return caller._replace(environment=environment)
 
     def take_over(self) -> None:
-        """In a solver process."""
+        """Give this solver process the caller's environment, folder, import path and limits."""
         os.environ.clear()
         os.environ.update(self.environment)
         with suppress(OSError):  # a node may not have the folder
@@ -67,7 +67,7 @@ class Caller(NamedTuple):
 
 
 def _usual_signals() -> None:
-    """As in a new Python process. Blocked and ignored signals are inherited, and Ray blocks SIGINT."""
+    """Set the signals as in a new Python process. Blocked and ignored ones are inherited, and Ray blocks SIGINT."""
     signal.pthread_sigmask(signal.SIG_SETMASK, [])
     for number in signal.valid_signals() - {signal.SIGPIPE, signal.SIGXFSZ}:
         if signal.getsignal(number) == signal.SIG_IGN:

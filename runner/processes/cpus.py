@@ -17,7 +17,8 @@ import psutil
 
 from runner.processes.measuring import LINUX
 
-_CGROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+_CGROUPS = Path("/sys/fs/cgroup")
+_MEMBERSHIP = Path("/proc/self/cgroup")
 _TOPOLOGY = Path("/sys/devices/system/cpu")
 _MOST_SHARERS = 8  # of one CPU, when several experiments run on one machine
 _PROBE_SECONDS = 0.012  # several time slices, so that a rival for the CPU gets its turn
@@ -28,17 +29,18 @@ _SECONDS_BETWEEN_MOVES = 1.0  # on a machine that is busy throughout, looking fi
 
 
 def usable_cores() -> int:
-    """The least of the affinity, which reflects cpusets, any quota, and Slurm's grant; but at least one."""
+    """Count the cores that the affinity, any quota and Slurm's grant all allow, but at least one."""
     limits = [os.cpu_count() or 1, *_quotas()]
     with suppress(AttributeError, psutil.Error):  # macOS has no affinity
         limits.append(len(psutil.Process().cpu_affinity()))
-    if (granted := os.environ.get("SLURM_CPUS_ON_NODE", "")).isdigit():
+    granted = os.environ.get("SLURM_CPUS_ON_NODE", "")
+    if granted.isdigit():
         limits.append(int(granted))
     return max(1, int(min(limits)))  # a part of a core would stretch a timed trial
 
 
 def _quotas() -> Iterator[float]:
-    """In cores, of this process's control group and of those above it, in either version of cgroups."""
+    """Give the CPU quotas, in cores, of this process's control group and those above it, in cgroups 1 or 2."""
     groups = {PurePosixPath("/")}
     with suppress(OSError):
         memberships = (line.split(":", 2) for line in _MEMBERSHIP.read_text().splitlines())
@@ -57,7 +59,7 @@ def _quotas() -> Iterator[float]:
 
 
 def threads_by_core() -> list[list[int]]:
-    """On Linux: the CPUs that this process may use, in a list for each physical core."""
+    """Group the CPUs that this process may use by their physical core. Linux only."""
     cores: dict[str, list[int]] = {}
     for cpu in sorted(os.sched_getaffinity(0)):
         siblings = str(cpu)

@@ -15,7 +15,8 @@ import psutil
 LINUX = sys.platform == "linux"
 _LISTS_CHILDREN = os.path.exists(f"/proc/self/task/{os.getpid()}/children")
 _PR_SET_CHILD_SUBREAPER = 36
-_SHORTEST_PAUSE, _SHARE_OF_TIME = 0.02, 0.02  # for sampling
+_SHORTEST_PAUSE = 0.02  # between two samples
+_SHARE_OF_TIME = 0.02  # that sampling may take
 _LONGEST_SLEEP = 0.05  # of a watcher, so that it can tell a pause from its own sleep
 
 if sys.platform != "win32":
@@ -32,7 +33,7 @@ else:
 
 
 def adopt_orphans() -> None:
-    """On Linux, a descendant whose parent ends then becomes our child, where it can be found, measured and ended."""
+    """Make any descendant whose parent ends our child, so that it can be found, measured and ended. Linux only."""
     if LINUX:
         ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
 
@@ -61,10 +62,13 @@ def kill_descendants(pid: int) -> None:
             psutil.Process(descendant).kill()
 
 
-def end_children(spare: Collection[int] = ()) -> list[Any]:
-    """After `adopt_orphans`: kill whole families, a generation at a time. Returns what each child has used."""
+def end_children(spare: Collection[int] = ()) -> "list[resource.struct_rusage]":
+    """Kill all descendants, a generation at a time, and return what each has used. It needs `adopt_orphans`."""
     usages = []
-    while LINUX and (doomed := set(children(os.getpid())) - set(spare)):
+    while LINUX:
+        doomed = set(children(os.getpid())) - set(spare)
+        if not doomed:
+            break
         for child in doomed:
             with suppress(OSError):
                 os.kill(child, signal.SIGKILL)
@@ -72,8 +76,8 @@ def end_children(spare: Collection[int] = ()) -> list[Any]:
     return usages
 
 
-def peak_of(usage: Any) -> int:
-    """In bytes. macOS counts in those, and Linux in kilobytes."""
+def peak_of(usage: "resource.struct_rusage") -> int:
+    """Give the peak memory in bytes. macOS counts in bytes, and Linux in kilobytes."""
     return int(usage.ru_maxrss) * (1 if sys.platform == "darwin" else 1024)
 
 
@@ -88,7 +92,8 @@ class Sampling:
         return min(max(0.0, self._due - time.perf_counter()), _LONGEST_SLEEP)
 
     def sample_if_due(self) -> None:
-        if (began := time.perf_counter()) >= self._due:
+        began = time.perf_counter()
+        if began >= self._due:
             self._sample()
             now = time.perf_counter()
             self._due = now + max(_SHORTEST_PAUSE, min((now - began) / _SHARE_OF_TIME, 0.5))
@@ -103,10 +108,12 @@ class MemoryWatch(Sampling):
     def __init__(self, root: int, with_root: bool) -> None:
         super().__init__()
         self.peak = 0
-        self._root, self._with_root = root, with_root
+        self._root = root
+        self._with_root = with_root
 
     def _sample(self) -> None:
-        if (held := self._held()) > self.peak:
+        held = self._held()
+        if held > self.peak:
             # A process that is just starting another shares its memory with it, and may be counted twice.
             self.peak = max(self.peak, min(held, self._held()))
 
@@ -121,7 +128,7 @@ class MemoryWatch(Sampling):
 
 
 def _size(pid: int, shared_once: bool) -> int:
-    """With `shared_once`, a page that k processes share counts 1/k in each. That takes far longer to read."""
+    """Read a process's memory. With `shared_once`, a page that k processes share counts 1/k, which is far slower."""
     with suppress(psutil.Error, OSError):
         process = psutil.Process(pid)
         return int(process.memory_full_info().pss if shared_once else process.memory_info().rss)
@@ -134,16 +141,17 @@ class Meter:
     def __init__(self) -> None:
         if LINUX:
             _write("/proc/self/clear_refs", b"5")  # starts the peak anew
-        self._cpu, self._ended = _cpu_seconds(), _ended_children()
+        self._cpu = _cpu_seconds()
+        self._ended = _ended_children()
         self._earlier_peak = 0 if LINUX else _peak_of_this_life()
 
     def read(self) -> tuple[float, int | None]:
         """CPU seconds, and the peak in bytes of the largest process."""
-        if LINUX:
-            peak = _own_peak()
-        elif (peak := _peak_of_this_life()) == self._earlier_peak:  # which cannot be started anew here
+        peak = _own_peak() if LINUX else _peak_of_this_life()
+        if not LINUX and peak == self._earlier_peak:  # which only Linux can start anew
             peak = psutil.Process().memory_info().rss
-        if (ended := _ended_children()).peak > self._ended.peak:
+        ended = _ended_children()
+        if ended.peak > self._ended.peak:
             peak = max(peak, ended.peak)
         return max(0.0, _cpu_seconds() - self._cpu), peak or None
 
@@ -153,7 +161,7 @@ class Meter:
 
 
 class _Ended(NamedTuple):
-    """Of all the children that this process has waited for."""
+    """What all the children that this process has waited for have used."""
 
     seconds: float
     peak: int  # in bytes, of the largest
@@ -168,11 +176,13 @@ def _ended_children() -> _Ended:
 
 
 def hides_peaks_of_children() -> bool:
-    """The system keeps only the largest peak of all ended children, and has no way to start it anew.
+    """Whether an earlier child's peak memory would hide that of a later one.
 
+    The system keeps only the largest peak of all ended children, and has no way to start it anew.
     After one that was well above this process's own size, a smaller child in a later trial would go unseen.
     """
-    return (peak := _ended_children().peak) > 0 and peak > 1.1 * psutil.Process().memory_info().rss
+    peak = _ended_children().peak
+    return peak > 0 and peak > 1.1 * psutil.Process().memory_info().rss
 
 
 def _cpu_seconds() -> float:

@@ -14,7 +14,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import IO, Any, NamedTuple
+from typing import IO, NamedTuple
 
 from bcp.harness import warm_up
 from runner.processes import solver_process
@@ -42,7 +42,8 @@ class End(NamedTuple):
 
 
 def serve(scratch: str, forks: bool) -> None:
-    requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb", buffering=0)
+    requests = os.fdopen(os.dup(0), "rb")
+    answers = os.fdopen(os.dup(1), "wb", buffering=0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     if not forks:
@@ -63,7 +64,8 @@ def serve(scratch: str, forks: bool) -> None:
             elif isinstance(request, Load):
                 answer = _load(request)
             else:
-                living.add(answer := _fork(request, requests, answers))
+                answer = _fork(request, requests, answers)
+                living.add(answer)
             pickle.dump(answer, answers)
     finally:
         end_children()
@@ -72,7 +74,7 @@ def serve(scratch: str, forks: bool) -> None:
 
 
 def _leave_the_terminal() -> None:
-    """Or a solver that asks /dev/tty for input would be stopped for good, where it should get an error."""
+    """Detach from the terminal, so that a solver that asks it for input gets an error and is not stopped for good."""
     if sys.platform == "linux":
         import fcntl
         import termios
@@ -81,7 +83,7 @@ def _leave_the_terminal() -> None:
             fcntl.ioctl(terminal, termios.TIOCNOTTY)
 
 
-def _each(requests: IO[bytes]) -> Iterator[Any]:
+def _each(requests: IO[bytes]) -> Iterator[Load | Fork | End]:
     with suppress(EOFError):
         while True:
             yield pickle.load(requests)
@@ -94,7 +96,8 @@ def _load(request: Load) -> int:
 
 
 def _fork(start: Fork, *own_files: IO[bytes]) -> int:
-    if pid := os.fork():
+    pid = os.fork()
+    if pid:
         return pid
     try:
         os.setpgid(0, 0)  # so that a solver that signals its own group spares the others

@@ -12,7 +12,7 @@ from math import inf
 from pathlib import Path
 from queue import Empty, Queue
 from time import perf_counter
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
 import psutil
 
@@ -29,8 +29,15 @@ from runner.processes.measuring import (
 )
 from runner.processes.waiting import Pauses
 
-STDOUT, STDERR, _EXIT = 1, 2, 0
-_LAST_WORDS_SHARE, _LONGEST_LAST_WORDS = 0.05, 1.0  # of the time limit, and in seconds: from SIGTERM to the kill
+if TYPE_CHECKING:  # Windows has no such module
+    import resource
+
+STDOUT = 1
+STDERR = 2
+_EXIT = 0
+# From SIGTERM to the kill, a program has this share of its time limit, but at most so many seconds.
+_LAST_WORDS_SHARE = 0.05
+_LONGEST_LAST_WORDS = 1.0
 _SECONDS_TO_FINISH = 0.25  # for what it has started, such as `tee`, once it has ended by itself
 _SECONDS_TO_DRAIN = 2
 _WINDOWS_CRASHES = {
@@ -64,16 +71,19 @@ def describe_exit(code: int) -> str:
 
 
 class ProgramProcess:
-    """Start it in a process that has no other children, and that has called `adopt_orphans`."""
+    """A running program. Its parent must have no other children, and must have called `adopt_orphans`."""
 
     def __init__(self, command: list[str], folder: Path, environment: dict[str, str], cpus: Sequence[int]) -> None:
         self.exit_code: int | None = None  # unless it had to be stopped
         self.left_running = False  # whether something that it started still had its output open after its end
         self.seconds = 0.0
         self.cpu_seconds: float | None = None
-        self._memory, self._ended = MemoryWatch(os.getpid(), with_root=False), False
+        self._memory = MemoryWatch(os.getpid(), with_root=False)
+        self._ended = False
         self._events: Queue[Output] = Queue(maxsize=4)  # so that its output waits for us
-        self._open_streams, self._status, self._usages = 2, 0, list[Any]()
+        self._open_streams = 2
+        self._status = 0
+        self._usages: list[resource.struct_rusage] = []
         with _pinned(cpus):
             self._starter, self._windows_job = windows_jobs.start(
                 [*_STARTER, *command],
@@ -117,13 +127,16 @@ class ProgramProcess:
             return children(os.getpid())[0]
 
     def output(self, limit: float | None, memory_limit: int | None) -> Iterator[Output]:
-        """Until it ends, or passes the memory limit. At `limit` seconds it gets SIGTERM, and a moment to answer.
+        """Give what the program prints, until it ends or passes the memory limit.
 
+        At `limit` seconds it gets SIGTERM, and a moment to answer.
         A pause of the whole run does not count towards the limit: the program has had no time in it.
         """
         term_at = limit or inf
         kill_at = term_at + min(term_at * _LAST_WORDS_SHARE, _LONGEST_LAST_WORDS)
-        exited_at, told, pauses = inf, False, Pauses()
+        exited_at = inf
+        told = False
+        pauses = Pauses()
         while (self._open_streams or exited_at == inf) and self._memory.peak <= (memory_limit or inf):
             now = pauses.unpaused_now() - self._began
             if now >= kill_at or self._now >= exited_at + _SECONDS_TO_FINISH:
@@ -186,7 +199,8 @@ class ProgramProcess:
     def _end(self, seconds: float) -> None:
         if self._ended:
             return
-        self._ended, self.seconds = True, seconds
+        self._ended = True
+        self.seconds = seconds
         if self._windows_job:
             self._windows_job.kill()
             self.cpu_seconds = self._windows_job.cpu_seconds
@@ -197,7 +211,8 @@ class ProgramProcess:
             with suppress(OSError):
                 os.killpg(self._pid, signal.SIGKILL)
         self._reaped.wait()
-        if usages := self._usages + end_children():
+        usages = self._usages + end_children()
+        if usages:
             self.cpu_seconds = sum(usage.ru_utime + usage.ru_stime for usage in usages)
             if _STARTER or not LINUX:
                 self._memory.peak = max(self._memory.peak, *map(peak_of, usages))

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property
 from pathlib import Path, PurePosixPath
-from typing import Any
 
 from bcp import Evaluator
 from bcp.formats import instance_text
@@ -35,13 +34,15 @@ class ProgramSite:
     """Where a program runs on this node."""
 
     def __init__(self, code: Code, scratch: Path) -> None:
-        self.code, self.scratch, self.folder = code, scratch, Path(code.folders[0])
+        self.code = code
+        self.scratch = scratch
+        self.folder = Path(code.folders[0])
         self.environment = dict(os.environ)
         # Where the plan was made, a data file that has changed since is one that the program writes.
         self._compared = [file for name, file in code.files.items() if is_code(name, file)]
         if code.host != platform.node():
             self._compared = list(code.files.values())
-        self._stamps: list[Any] | None = None  # of the originals, when they were last found unchanged
+        self._stamps: list[tuple[int, int]] | None = None  # the originals' sizes and times, when last unchanged
 
     @cached_property
     def watch(self) -> FolderWatch:
@@ -89,24 +90,30 @@ def placeholder_words(job: Job, seed: int, limits: Limits, instance_file: Path, 
 
 
 class _ProgramTrial:
-    """With `restart`, the program runs several times in one trial."""
+    """A trial of a program. With `restart`, the program runs several times in it."""
 
     def __init__(self, job: Job, site: ProgramSite) -> None:
         self.outcome = Outcome()
-        self._job, self._site, self._rules = job, site, job.algorithm.rules
+        self._job = job
+        self._site = site
+        self._rules = job.algorithm.rules
         self._command: list[str] = job.algorithm.parameters["command"]
 
     def run_once(self, search: Search) -> None:
         """The clock starts with the program, and each order counts from the moment that it was printed."""
         with ExitStack() as stack:
-            stack.callback(remove_folder, own := Path(tempfile.mkdtemp(dir=self._site.scratch)))
-            (scratch := Path(own, "scratch")).mkdir()
-            (instance := Path(own, "instance.txt")).write_text(instance_text(search.instance), newline="\n")
+            own = Path(tempfile.mkdtemp(dir=self._site.scratch))
+            stack.callback(remove_folder, own)
+            scratch = own / "scratch"
+            scratch.mkdir()
+            instance = own / "instance.txt"
+            instance.write_text(instance_text(search.instance), newline="\n")
             limits = Limits(search.limits.seconds, search.limits.evaluations)  # what a restart has left
             values = placeholder_words(self._job, search.seed, limits, instance, scratch)
             environment = self._site.environment | dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(scratch))
             with self._working_folder(Path(own, "files")) as (folder, moved):
-                command = [moved.get(word, word) for word in (fill(word, values) for word in self._command)]
+                filled = [fill(word, values) for word in self._command]
+                command = [moved.get(word, word) for word in filled]
                 command[:1] = self._launch_words(command[0], folder)
                 if sys.platform == "win32":
                     _check_batch_arguments(command)
@@ -115,18 +122,23 @@ class _ProgramTrial:
                 try:
                     self._follow(ProgramProcess(command, folder, environment, self._job.cpus), search)
                 except OSError as error:
-                    raise Failure(CRASH, f"{self._command[0]} cannot be started: {error.strerror}") from None
+                    raise Failure(CRASH, f"{self._command[0]} cannot be started: {error.strerror}") from error
 
     def _launch_words(self, word: str, folder: Path) -> list[str]:
-        """For the command's first word. An environment's Python is none of the program's files, and stays put."""
-        if not (path := find_executable(word, folder) or find_executable(word, self._site.folder)):
+        """Give the words that start the command's first word as a program."""
+        # An environment's Python is none of the program's files, so it is only in the config's folder.
+        path = find_executable(word, folder) or find_executable(word, self._site.folder)
+        if not path:
             raise Failure(CRASH, f"{word} was not found on {platform.node()}, or is not executable there")
-        return [sys.executable, path] if sys.platform == "win32" and path.lower().endswith(".py") else [path]
+        if sys.platform == "win32" and path.lower().endswith(".py"):
+            return [sys.executable, path]
+        return [path]
 
     @contextmanager
     def _working_folder(self, copy: Path) -> Iterator[tuple[Path, dict[str, str]]]:
         """The folder, and the new paths of files that the command names from outside it."""
-        site, outcome = self._site, self.outcome
+        site = self._site
+        outcome = self.outcome
         if self._rules.private_folder or not site.has_the_originals():
             site.copy_to(copy)
             places = {name: site.code.place(name) for name in site.code.files}
@@ -137,7 +149,7 @@ class _ProgramTrial:
                     raise
                 copied = listed(list(places), 5) or "no files"
                 hint = f"It ran in a copy of {copied}; if it needs more, list them in `files`."
-                raise Failure(CRASH, f"{failure.message.rstrip('.')}. {hint}") from None
+                raise Failure(CRASH, f"{failure.message.rstrip('.')}. {hint}") from failure
             return
         site.watch.written()  # before this trial
         began = outcome.interval[0] or time.time()
@@ -148,14 +160,18 @@ class _ProgramTrial:
             outcome.interval = began, time.time()
 
     def _follow(self, process: ProgramProcess, search: Search) -> None:
-        outcome, memory_limit = self.outcome, self._rules.memory_limit
-        output, limit = ProgramOutput(search), search.limits.seconds
+        outcome = self.outcome
+        memory_limit = self._rules.memory_limit
+        output = ProgramOutput(search)
+        limit = search.limits.seconds
         with process:
             search.discount(search.seconds)
-            for seconds, stream, chunk in process.output(limit and limit + self._rules.grace, memory_limit):
+            stop_at = limit + self._rules.grace if limit else None
+            for seconds, stream, chunk in process.output(stop_at, memory_limit):
                 search.clock_stopped_at = seconds
                 self._take(output, stream, chunk)
-                if output.orders and (search.evaluations_left <= 0 or (limit and search.solved)):
+                has_nothing_to_gain = bool(limit) and search.solved
+                if output.orders and (search.evaluations_left <= 0 or has_nothing_to_gain):
                     break
         search.clock_stopped_at = process.seconds
         if process.cpu_seconds is not None:
@@ -190,7 +206,8 @@ class _ProgramTrial:
 
     def _judge(self, process: ProgramProcess, output: ProgramOutput, search: Search) -> None:
         """Say what the way in which the program ended means for its trial."""
-        name, warnings = self._command[0], self.outcome.warnings
+        name = self._command[0]
+        warnings = self.outcome.warnings
         was_stopped = process.exit_code is None
         # We stop a program early once it has proved its order optimal, or has used up its evaluations.
         stopped_early = was_stopped and output.orders > 0 and (search.solved or search.evaluations_left <= 0)

@@ -38,7 +38,8 @@ class Setup(NamedTuple):
 
 
 def serve(address: str, key: bytes) -> None:
-    connection, own_pid = Client(address, authkey=key), os.getpid()
+    connection = Client(address, authkey=key)
+    own_pid = os.getpid()
     if hasattr(os, "register_at_fork"):  # or a pool's processes would hide that this one has died
         os.register_at_fork(after_in_child=connection.close)
     setup: Setup = connection.recv()
@@ -85,17 +86,19 @@ def _run_function(job: Job, code: Code, evaluator: Evaluator) -> Outcome:
     searches: list[Search] = []  # the latest
 
     def call(search: Search) -> None:
-        """Each call gets its own copy of the function and of its parameters, off the clock."""
+        """Call a fresh copy of the function with fresh parameters. Making them is not timed."""
         before = search.seconds
         algorithm = as_algorithm(fresh_function(code), function_arguments(job.algorithm.parameters))
         search.discount(search.seconds - before)
         searches[:] = [search]
         algorithm.run(search)
 
-    outcome, threads, meter = Outcome(), threading.active_count(), Meter()
+    outcome = Outcome()
+    threads = threading.active_count()
+    meter = Meter()
     attempt(job, UsersFunction(search_with=call), evaluator, outcome)
     outcome.cpu_seconds, outcome.peak_memory = meter.read()
-    outcome.spoilt_its_process = has_children() or threading.active_count() > threads or hides_peaks_of_children()
+    outcome.needs_fresh_process = has_children() or threading.active_count() > threads or hides_peaks_of_children()
     if outcome.result and job.limits.max_evaluations:
         if meter.saw_children and not searches[-1].counted_in_forks:
             outcome.warnings["uncounted"] = (
@@ -111,7 +114,7 @@ def _run_function(job: Job, code: Code, evaluator: Evaluator) -> Outcome:
 
 
 def _redirect_streams(folder: Path) -> None:
-    """By descriptor, so that C code and child processes write there too."""
+    """Send stdout and stderr to files. It is done by descriptor, so that C code and child processes follow."""
     for number, name in enumerate(STREAMS, 1):
         file = os.open(folder / name, os.O_WRONLY | os.O_APPEND | getattr(os, "O_BINARY", 0))
         os.dup2(file, number)

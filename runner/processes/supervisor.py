@@ -13,7 +13,7 @@ import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from math import inf
-from multiprocessing.connection import Listener
+from multiprocessing.connection import Connection, Listener
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from threading import Thread
@@ -58,7 +58,7 @@ class Supervisor:
     def prepare(
         self, caller: Caller, cores: int, algorithms: list[PlannedAlgorithm], instances: list[Instance]
     ) -> None:
-        """For an experiment. A process of the last one is kept if it has one of these codes and the same caller."""
+        """Get ready for an experiment. A solver process of the last one stays if its code and caller are the same."""
         if cores != self._cores:  # numpy and numba read their thread variables when the nursery imports them
             self.close()
         caller = caller.for_trials(cores)
@@ -66,7 +66,8 @@ class Supervisor:
         kept = {code.digest for code in codes if code.reusable and caller == self._caller}
         for digest in self._solvers.keys() - kept:
             self._solvers.pop(digest).end()
-        self._caller, self._cores = caller, cores
+        self._caller = caller
+        self._cores = cores
         self._for_users = warm_ups([one for one in algorithms if one.code], instances)
         self._for_ours = warm_ups([one for one in algorithms if not one.code and not one.load_error], instances)
         if algorithms and FORKS and not self._nursery:
@@ -82,7 +83,8 @@ class Supervisor:
         if job.algorithm.load_error:
             return Outcome(failure=Failure(CRASH, job.algorithm.load_error))
         digest = code.digest if code else ""
-        if (solver := self._solvers.pop(digest, None)) is None:
+        solver = self._solvers.pop(digest, None)
+        if solver is None:
             if len(self._solvers) >= _MOST_PROCESSES:
                 self._solvers.popitem()[1].end()  # labels take turns, so the latest is the last to be needed again
             nursery = self._nursery or _Nursery(self._caller.environment)
@@ -95,7 +97,7 @@ class Supervisor:
                 solver.end()
                 return loading
         outcome = solver.run(job._replace(algorithm=job.algorithm.without_code))
-        if solver.alive and not outcome.spoilt_its_process:
+        if solver.alive and not outcome.needs_fresh_process:
             self._solvers[digest] = solver
         else:
             solver.end()  # and with it all that the trial has left running
@@ -113,7 +115,7 @@ class Supervisor:
 
 
 class _Nursery:
-    """This side of `nursery.py`. It starts at once, and is waited for only when it is first asked."""
+    """The link to a process of `nursery.py`. It starts at once, and is waited for only when it is first asked."""
 
     def __init__(self, environment: dict[str, str]) -> None:
         self.forks = FORKS
@@ -136,9 +138,9 @@ class _Nursery:
             pickle.dump(request, self._process.stdin)
             self._process.stdin.flush()
             answer = int(pickle.load(self._process.stdout))
-        except (OSError, EOFError):
+        except (OSError, EOFError) as error:
             said = (self.scratch / "log").read_text(errors="replace").strip()[-_QUOTED:]
-            raise RunError(f"cannot start a process for a solver: {said or 'it was killed'}") from None
+            raise RunError(f"cannot start a process for a solver: {said or 'it was killed'}") from error
         if self.forks:
             self._process.wait()  # its first process, which has left an orphan in its place
         return answer
@@ -160,7 +162,7 @@ class _Nursery:
 
     @property
     def processes(self) -> int | None:
-        """On Windows, where a function's orphans are no longer its children: how many there are with it."""
+        """The number of processes in its job on Windows, where a function's orphans are no longer its children."""
         return self._windows_job.active_processes if self._windows_job else None
 
     def close(self) -> None:
@@ -171,10 +173,12 @@ class _Nursery:
 
 
 class _SolverProcess:
-    """This side of `solver_process.py`."""
+    """The link to a process of `solver_process.py`."""
 
     def __init__(self, nursery: _Nursery, interrupted: Callable[[], bool]) -> None:
-        self._nursery, self._interrupted, self.alive = nursery, interrupted, True
+        self._nursery = nursery
+        self._interrupted = interrupted
+        self.alive = True
         self.scratch = Path(tempfile.mkdtemp(dir=nursery.scratch))
         self._streams = [_Stream(self.scratch / name) for name in STREAMS]
         key = secrets.token_bytes(32)
@@ -184,9 +188,9 @@ class _SolverProcess:
         self._waits = WaitWatch(self._pid)
         self._processes_when_idle = nursery.processes
 
-    def _accept(self, listener: Listener) -> Any:
-        """A listener has no timeout of its own, and the process may be killed before it has connected."""
-        connections: SimpleQueue[Any] = SimpleQueue()
+    def _accept(self, listener: Listener) -> Connection:
+        """Wait for the process to connect. It may be killed first, and a listener has no timeout of its own."""
+        connections: SimpleQueue[Connection] = SimpleQueue()
         Thread(target=lambda: connections.put(listener.accept()), daemon=True).start()
         try:
             return connections.get(timeout=_SECONDS_TO_CONNECT)
@@ -205,7 +209,8 @@ class _SolverProcess:
         return self._with_output(outcome) if outcome.failure else outcome
 
     def run(self, job: Job) -> Outcome:
-        is_program, rules = job.algorithm.is_program, job.algorithm.rules
+        is_program = job.algorithm.is_program
+        rules = job.algorithm.rules
         # A program's memory is watched where it is started, without the solver process's own.
         memory = None if is_program else MemoryWatch(self._pid, with_root=True)
         self._waits.begin(job.cores, job.cpus, with_root=not is_program)
@@ -216,17 +221,23 @@ class _SolverProcess:
         except Failure as failure:
             outcome = Outcome(failure=failure, seconds=perf_counter() - began)
         waited = self._waits.waited(outcome.cpu_seconds)
-        outcome.waited_seconds = waited and min(waited, outcome.seconds)
+        if waited is not None:
+            outcome.waited_seconds = min(waited, outcome.seconds)
         if rules.memory_limit and (outcome.peak_memory or 0) > rules.memory_limit:  # between two samples
-            outcome.result, outcome.failure = None, over_the_limit(rules.memory_limit)
-        if rules.memory_limit and not is_program and (outcome.peak_memory or 0) > rules.memory_limit / 2:
-            outcome.spoilt_its_process = True  # what this trial has left behind must not count against the next
-        if self.alive and not is_program and self._nursery.processes != self._processes_when_idle:
-            outcome.spoilt_its_process = True
+            outcome.result = None
+            outcome.failure = over_the_limit(rules.memory_limit)
+        if not is_program and self._has_leftovers(outcome, rules.memory_limit):
+            outcome.needs_fresh_process = True
         self._with_output(outcome)
         if is_program and outcome.failure and outcome.failure.outcome != MEMORY_LIMIT:
             outcome.failure = Failure(outcome.failure.outcome, outcome.failure.message + _quoted_ends(outcome))
         return outcome
+
+    def _has_leftovers(self, outcome: Outcome, memory_limit: int | None) -> bool:
+        """Whether a function may have left memory or processes behind, which must not count against the next trial."""
+        if memory_limit and (outcome.peak_memory or 0) > memory_limit / 2:
+            return True
+        return self.alive and self._nursery.processes != self._processes_when_idle
 
     def _ask(
         self,
@@ -236,7 +247,8 @@ class _SolverProcess:
         memory_limit: int | None = None,
     ) -> Any:
         """Wait for the answer, and watch the process meanwhile. A pause does not count towards the timeout."""
-        deadline, pauses = perf_counter() + (timeout or inf), self._waits.pauses
+        deadline = perf_counter() + (timeout or inf)
+        pauses = self._waits.pauses
         watches = [self._waits, memory] if memory else [self._waits]
         try:
             self._connection.send_bytes(pickle.dumps(request, protocol=5))
@@ -277,7 +289,7 @@ class _SolverProcess:
 
 
 def _new_address(scratch: Path) -> str | None:
-    """One that leaves no file behind when this process is killed. None stands for the system's default."""
+    """Choose a socket that leaves no file behind when this process is killed, or None for the system's default."""
     if LINUX:
         return f"\0bcp-{secrets.token_hex(8)}"
     path = str(scratch / "socket")
@@ -295,7 +307,9 @@ class _Stream:
 
     def __init__(self, path: Path) -> None:
         self._file = path.open("w+b", buffering=0)
-        self._start, self._end, self._size = b"", b"", 0
+        self._start = b""
+        self._end = b""
+        self._size = 0
 
     def close(self) -> None:
         self._file.close()
@@ -310,11 +324,14 @@ class _Stream:
         left_out = self._size - len(self._start) - len(self._end)
         gap = f"\n[... {left_out:,} bytes left out ...]\n".encode() if left_out else b""
         content = self._start + gap + self._end
-        self._start, self._end, self._size = b"", b"", 0
+        self._start = b""
+        self._end = b""
+        self._size = 0
         return content.decode(errors="replace").replace("\r\n", "\n")  # as on any system
 
     def _empty(self) -> None:
-        if not (size := os.fstat(self._file.fileno()).st_size):
+        size = os.fstat(self._file.fileno()).st_size
+        if not size:
             return
         self._file.seek(0)
         self._start += self._file.read(_KEPT_BYTES - len(self._start))

@@ -21,7 +21,7 @@ WarmUp = tuple[bcp.Instance, Algorithm, str]  # the arguments of `warm_up`
 
 @dataclass
 class Outcome:
-    """It has either a result or a failure."""
+    """What has come of a trial: either a result or a failure, with what was measured and printed."""
 
     result: bcp.Result | None = None
     failure: Failure | None = None
@@ -33,7 +33,7 @@ class Outcome:
     stderr: str = ""
     warnings: dict[str, str] = field(default_factory=dict)  # by kind; each goes on from "some trials ..."
     # Of a function:
-    spoilt_its_process: bool = False  # whether the next trial needs a fresh one
+    needs_fresh_process: bool = False  # for the next trial
     # Of a program:
     claimed_bound: float | None = None
     counts_evaluations: bool = False
@@ -65,21 +65,29 @@ class UsersProgram(Algorithm):
 
 
 class UsersFunction(UsersProgram):
-    """It needs all the evaluator's kernels."""
+    """A user's function, whose warm-up loads all the evaluator's kernels."""
 
     def warm_up(self, search: Search) -> None:
         as_algorithm(lambda: ([], 0), {}).warm_up(search)  # which never calls the function
 
 
 def warm_ups(algorithms: Iterable[PlannedAlgorithm], instances: list[bcp.Instance]) -> list[WarmUp]:
-    """One for each set of kernels that their trials need."""
+    """List one warm-up for each set of kernels that the trials need."""
     found = {}
     for planned in algorithms:
-        algorithm = UsersFunction() if planned.is_function else UsersProgram() if planned.is_program else None
+        algorithm = _to_warm_up(planned)
         for instance in instances:
-            search = instance, algorithm or planned.built_in, planned.evaluator
+            search = instance, algorithm, planned.evaluator
             found[kernels_needed(*search)] = search
     return list(found.values())
+
+
+def _to_warm_up(planned: PlannedAlgorithm) -> Algorithm:
+    if planned.is_function:
+        return UsersFunction()
+    if planned.is_program:
+        return UsersProgram()
+    return planned.built_in
 
 
 class Evaluators:
@@ -103,8 +111,10 @@ class Evaluators:
 
 
 def run_built_in(job: Job, evaluator: bcp.Evaluator) -> Outcome:
-    """One of our algorithms."""
-    outcome, clock, meter = Outcome(), TrialClock(job.cores, job.cpus), Meter()
+    """Run a trial of one of our own algorithms, and measure it."""
+    outcome = Outcome()
+    clock = TrialClock(job.cores, job.cpus)
+    meter = Meter()
     attempt(job, job.algorithm.built_in, evaluator, outcome)
     outcome.cpu_seconds, outcome.peak_memory = meter.read()
     outcome.waited_seconds = min(clock.waited_without_sleeping(outcome.cpu_seconds), outcome.seconds)
@@ -132,7 +142,7 @@ def over_the_limit(memory_limit: int) -> Failure:
 
 
 def failure_of(error: BaseException) -> Failure:
-    """It names the last line of the user's own code, and the whole traceback goes to the trial's log."""
+    """Describe an error by the last line of the user's own code, and print its traceback into the trial's log."""
     if isinstance(error, Failure):
         return Failure(error.outcome, error.message)
     if isinstance(error, NoAnswer):

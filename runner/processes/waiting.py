@@ -22,14 +22,18 @@ class Pauses:
 
     def __init__(self) -> None:
         self.seconds = 0.0
-        self._wall, self._cpu = perf_counter(), thread_time()
+        self._wall = perf_counter()
+        self._cpu = thread_time()
 
     def unpaused_now(self) -> float:
         """`perf_counter`, less the pauses. Call it after each sleep."""
-        wall, cpu = perf_counter(), thread_time()
-        if (gap := wall - self._wall - (cpu - self._cpu)) > _SHORTEST_PAUSE:
+        wall = perf_counter()
+        cpu = thread_time()
+        gap = (wall - self._wall) - (cpu - self._cpu)
+        if gap > _SHORTEST_PAUSE:
             self.seconds += gap
-        self._wall, self._cpu = wall, cpu
+        self._wall = wall
+        self._cpu = cpu
         return wall - self.seconds
 
 
@@ -39,17 +43,19 @@ class TrialClock:
     _last_reading = -_FRESH_SECONDS, list[float]()  # a reading takes as long as a small trial, so trials share it
 
     def __init__(self, cores: int, cpus: Sequence[int]) -> None:
-        self._cores, self._cpus = cores, cpus
+        self._cores = cores
+        self._cpus = cpus
         if perf_counter() - TrialClock._last_reading[0] >= _FRESH_SECONDS:
             TrialClock._last_reading = perf_counter(), _idle_seconds()
-        self._idle, self._began = TrialClock._last_reading[1], perf_counter()
+        self._idle = TrialClock._last_reading[1]
+        self._began = perf_counter()
 
     def not_running(self, cpu_seconds: float) -> float:
-        """For how long its average core did not work on it, for whatever reason."""
+        """Say for how long the trial's average core did not work on it, for whatever reason."""
         return max(0.0, perf_counter() - self._began - cpu_seconds / self._cores)
 
     def taken_by_others(self, cpu_seconds: float) -> float:
-        """The part of that in which the core was not idle either."""
+        """Say for how long the trial's average core worked on something else."""
         not_running = self.not_running(cpu_seconds)
         if not_running < _FRESH_SECONDS / 10 or not self._cpus or max(self._cpus) >= len(self._idle):
             return not_running
@@ -57,7 +63,7 @@ class TrialClock:
         return max(0.0, not_running - sum(now[cpu] - self._idle[cpu] for cpu in self._cpus) / self._cores)
 
     def waited_without_sleeping(self, cpu_seconds: float) -> float:
-        """For our own algorithms, which always have at least one thread at work."""
+        """Give the waiting of a search that always has a thread at work, as our own algorithms do."""
         none_at_work = max(0.0, perf_counter() - self._began - cpu_seconds)
         return none_at_work if self._cores == 1 else max(none_at_work, self.taken_by_others(cpu_seconds))
 

@@ -8,8 +8,11 @@ from typing import Any
 
 import psutil
 
-_ACCOUNTING, _LIMITS = 1, 9  # JobObjectBasicAccountingInformation and JobObjectExtendedLimitInformation
-_KILL_ON_CLOSE, _SUSPENDED, _CTRL_BREAK = 0x2000, 0x4, 1
+_ACCOUNTING = 1  # JobObjectBasicAccountingInformation
+_LIMITS = 9  # JobObjectExtendedLimitInformation
+_KILL_ON_CLOSE = 0x2000
+_SUSPENDED = 0x4
+_CTRL_BREAK = 1
 _MAY_ASSIGN = 0x0101  # PROCESS_SET_QUOTA and PROCESS_TERMINATE
 _TICKS_A_SECOND = 10**7
 
@@ -77,7 +80,7 @@ class JobObject:
 
     @property
     def peak_memory(self) -> int:
-        """In bytes, of the memory that they had committed at one time."""
+        """The most bytes that its processes had committed at one time."""
         return int(self._query(_LIMITS, _Limits()).peak_of_the_job)
 
     def ask_to_stop(self) -> None:
@@ -105,7 +108,7 @@ def _checked(result: Any) -> Any:
 
 
 def start(command: list[str], **options: Any) -> tuple[subprocess.Popen[bytes], JobObject | None]:
-    """On Windows in a job object, and elsewhere as it is."""
+    """Start a process. On Windows it gets a job object."""
     if sys.platform != "win32":
         return subprocess.Popen(command, **options), None
     job = JobObject(command, **options)

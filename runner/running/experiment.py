@@ -37,7 +37,7 @@ log = logging.getLogger("bcp")
 
 @dataclass(frozen=True)
 class RunOptions:
-    """As `runner.run` describes them."""
+    """The options of a run, which `runner.run` describes."""
 
     address: str | None = None
     workers: int | None = None
@@ -81,7 +81,8 @@ def _log_what_is_missing(opened: OpenedFolder) -> None:
 
 
 def _run_trials(opened: OpenedFolder, findings: Findings, options: RunOptions, interrupted: Callable[[], bool]) -> Run:
-    plan, record = opened.plan, new_run(resolved_config(opened.plan), opened.unfinished_labels)
+    plan = opened.plan
+    record = new_run(resolved_config(opened.plan), opened.unfinished_labels)
     opened.manifest.runs.append(record)
     save_manifest(opened)
     work = Work(plan, opened.missing, opened.best, options.workers, Caller.here())
@@ -104,11 +105,12 @@ def run_on_workers(work: Work, sink: Sink, options: RunOptions, interrupted: Cal
 
 
 def open_folder(plan: Plan, options: RunOptions, interrupted: Callable[[], bool]) -> tuple[OpenedFolder, Findings]:
-    """As it will be once the options' trials are withdrawn. It changes nothing on disk.
+    """Read the folder as it will be once the options' trials are withdrawn. This changes nothing on disk.
 
     A `--redo` that was cut short is continued by the same command, unless its label has changed yet again.
     """
-    index, redo = index_for(plan), labels_to_redo(plan, options.redo)
+    index = index_for(plan)
+    redo = labels_to_redo(plan, options.redo)
     if index.manifest.tuning:
         raise InputError(f"{plan.place} holds a tuning. Run the experiment into a folder of its own ({option('out')}).")
     continued = Ledger(index).being_redone.intersection(redo)
@@ -128,13 +130,15 @@ def open_folder(plan: Plan, options: RunOptions, interrupted: Callable[[], bool]
 
 
 def _withdraw(opened: OpenedFolder, redo: list[str]) -> None:
-    if withdrawal := opened.withdrawal:
+    withdrawal = opened.withdrawal
+    if withdrawal:
         count = counted(set_aside(opened.folder, withdrawal), "trial")
         where = opened.plan.place / SET_ASIDE_FOLDER / str(withdrawal.number)
         tell(f"Set {count} of {listed([*withdrawal.labels, *withdrawal.trials], 5)} aside, in {where}", wrap=False)
     elif has_results(opened.folder):
         finish_withdrawals(opened.folder)
-    if continued := [label for label in redo if opened.has_trials_of(label)]:
+    continued = [label for label in redo if opened.has_trials_of(label)]
+    if continued:
         tell(
             f"warning: continuing the redo of {listed(continued, 5)}, which has not finished. Its code and settings "
             "are the same. If a data file has changed since, stop and start over with `bcp drop`."
@@ -163,7 +167,7 @@ def opened_place(plan: Plan, options: RunOptions, writing: bool = True) -> Abstr
 
 
 def _add_bounds(opened: OpenedFolder, interrupted: Callable[[], bool]) -> None:
-    """After the trials, so that it takes no core from a timed one."""
+    """Compute the instances' lower bounds. This comes after the trials, so that it takes no core from a timed one."""
     for instance in opened.plan.instances:
         info = opened.manifest.instances[instance.name]
         if info.lower_bound is None and info.known_optimum is None and not interrupted():

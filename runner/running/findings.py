@@ -26,23 +26,30 @@ def _stamp(path: Path) -> tuple[int, int] | None:
     return (status.st_size, status.st_mtime_ns) if path.is_file() else None
 
 
+def _files_that_commands_name(plan: Plan, manifest: Manifest) -> dict[str, tuple[Path, tuple[int, int] | None]]:
+    """Find the files that may yet prove to be a program's outputs, each with its size and time as they are now."""
+    files = {}
+    for algorithm in plan.algorithms:
+        if algorithm.is_program and algorithm.code and algorithm.code.host:
+            for name in algorithm.named_files - set(manifest.program_outputs):
+                path = Path(algorithm.code.folders[0], name)
+                files[name] = path, _stamp(path)
+    return files
+
+
 class Findings:
-    """Those that a report needs go into the manifest, as the label's `LabelFindings`."""
+    """Gathers what the trials show of each solver. What a report needs goes into the label's `LabelFindings`."""
 
     def __init__(self, plan: Plan, manifest: Manifest) -> None:
-        self._plan, self._manifest = plan, manifest
+        self._plan = plan
+        self._manifest = manifest
         self._unsaved = False
         self._warnings: dict[tuple[str, str], str] = {}  # of this run, by label and kind
         self._causes: dict[tuple[str, str], dict[str, tuple[Job, str, int]]] = {}  # the first, its message, how many
         self._wrote_to_stderr: Counter[str] = Counter()
-        self._shared, self._writes_seen = SharedFiles(), False
-        programs = [one for one in plan.algorithms if one.is_program and one.code and one.code.host]
-        self._may_be_written = {
-            name: (path := Path(one.code.folders[0], name), _stamp(path))
-            for one in programs
-            for name in one.named_files - set(manifest.program_outputs)
-            if one.code
-        }
+        self._shared = SharedFiles()
+        self._writes_seen = False
+        self._may_be_written = _files_that_commands_name(plan, manifest)
 
     def to_change(self, label: str) -> LabelFindings:
         """The label's findings, which the next update of the manifest will save."""
@@ -54,8 +61,10 @@ class Findings:
         self._unsaved = True
 
     def warn(self, label: str, kind: str, text: str) -> None:
-        if self._warnings.get((label, kind)) != (sentence := f"{label}: {text}"):
-            self._warnings[label, kind] = self.to_change(label).warnings[kind] = sentence
+        sentence = f"{label}: {text}"
+        if self._warnings.get((label, kind)) != sentence:
+            self._warnings[label, kind] = sentence
+            self.to_change(label).warnings[kind] = sentence
 
     def note(self, job: Job, outcome: Outcome) -> None:
         label = job.algorithm.label
@@ -67,7 +76,8 @@ class Findings:
         if outcome.files_written:
             self._shared.note(outcome.files_written, TrialSpan(label, job.seed, *outcome.interval))
             self._writes_seen = True
-        if failure := outcome.failure:
+        failure = outcome.failure
+        if failure:
             causes = self._causes.setdefault((label, failure.outcome), {})
             cause = failure.message.partition("\n")[0]
             if cause not in causes and len(causes) >= _MOST_CAUSES:
@@ -78,7 +88,7 @@ class Findings:
             self._wrote_to_stderr[label] += 1
 
     def update_manifest(self) -> bool:
-        """Whether it has changed since the last call."""
+        """Bring the manifest up to date, and return whether it has changed since the last call."""
         if self._writes_seen:
             for label, files in self._shared.by_label().items():
                 text = (
@@ -87,7 +97,9 @@ class Findings:
                 )
                 self.warn(label, "shared files", text)
         self._note_outputs()
-        unsaved, self._unsaved, self._writes_seen = self._unsaved, False, False
+        unsaved = self._unsaved
+        self._unsaved = False
+        self._writes_seen = False
         return unsaved
 
     def _note_outputs(self) -> None:

@@ -39,7 +39,7 @@ def polite_interrupt(announce: bool = False) -> Iterator[Callable[[], bool]]:
 
 
 class _Abandoned(BaseException):
-    """Like KeyboardInterrupt, it passes through `except Exception`."""
+    """Ends an abandoned block. Like KeyboardInterrupt, it passes through `except Exception`."""
 
 
 @contextmanager
@@ -53,7 +53,8 @@ def abandoned_on_interrupt() -> Iterator[None]:
     polite: dict[int, Callable[[int, FrameType | None], object]] = {}
     if threading.current_thread() is threading.main_thread():
         numbers = [getattr(signal, name) for name in _SIGNALS if hasattr(signal, name)]
-        polite = {number: handler for number in numbers if callable(handler := signal.getsignal(number))}
+        handlers = {number: signal.getsignal(number) for number in numbers}
+        polite = {number: handler for number, handler in handlers.items() if callable(handler)}
     with suppress(_Abandoned):
         try:
             for number in polite:

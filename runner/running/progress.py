@@ -2,14 +2,15 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from datetime import timedelta
 from time import monotonic
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.progress_bar import ProgressBar
@@ -21,7 +22,8 @@ from runner.planning.plan import Plan
 from runner.results.reading.deviation import deviations
 from runner.terminal import tell
 
-_SECONDS_A_LINE = 10
+_SECONDS_A_FRAME = 0.2
+_SECONDS_A_LINE = 10  # in a log
 _MOST_STANDINGS = 10
 
 
@@ -36,18 +38,20 @@ class Tally:
     """Running totals of the trials, by instance and label."""
 
     def __init__(self, plan: Plan) -> None:
-        self._algorithms, self._instances = plan.algorithms, plan.instances
+        self._algorithms = plan.algorithms
+        self._instances = plan.instances
         self._names = pa.array([instance.name for instance in plan.instances], pa.string())
         self._labels = pa.array([algorithm.label for algorithm in plan.algorithms], pa.string())
         self._counts, self._costs = np.zeros((2, *plan.shape[1:]))
 
-    def places(self, rows: pa.Table) -> tuple[Any, Any]:
-        """Each row's instance and algorithm as indices of the plan, or -1."""
-        instance, algorithm = pc.index_in(rows["instance"], self._names), pc.index_in(rows["algorithm"], self._labels)
+    def places(self, rows: pa.Table) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+        """Give the places of each row's instance and label in the plan, or -1 if the plan lacks one."""
+        instance = pc.index_in(rows["instance"], self._names)
+        algorithm = pc.index_in(rows["algorithm"], self._labels)
         return instance.fill_null(-1).to_numpy(), algorithm.fill_null(-1).to_numpy()
 
     def at_failure_cost(self, failures: pa.Table) -> pa.Table:
-        """With a column `cost`. It is 0 for an instance that the plan lacks."""
+        """Add a column `cost` with each instance's failure cost, or 0 if the plan lacks the instance."""
         costs = np.array([*(float(one.failure_cost) for one in self._instances), 0]) if failures else np.zeros(0)
         return failures.append_column("cost", pa.array(costs[self.places(failures)[0]]))
 
@@ -57,9 +61,10 @@ class Tally:
         np.add.at(self._costs, places, rows["cost"].to_numpy())
 
     def standings(self) -> tuple[int, list[Standing]]:
-        """On how many instances every independent algorithm has a trial, and how each stands on those."""
+        """Count the instances on which every independent label has a trial, and say how each label stands on them."""
         independent = [k for k, algorithm in enumerate(self._algorithms) if not algorithm.cooperative]
-        counts, costs = self._counts[:, independent], self._costs[:, independent]
+        counts = self._counts[:, independent]
+        costs = self._costs[:, independent]
         covered = counts.all(axis=1)
         if not independent or not covered.any():
             return 0, []
@@ -76,18 +81,30 @@ Show = Callable[[int, int, float | None], None]  # takes the trials done, the wo
 def show_progress(planned: int, tally: Tally) -> Iterator[Show]:
     shown = monotonic()
     console = Console(stderr=True)
-    display = _in_a_notebook if console.is_jupyter else _on_a_terminal if sys.stderr.isatty() else None
-    with display(console, planned, tally) if display else nullcontext(lambda _, line: tell(line)) as show:
+    is_live = console.is_jupyter or sys.stderr.isatty()
+    seconds_between = _SECONDS_A_FRAME if is_live else _SECONDS_A_LINE
+    with _display(console, planned, tally) as show:
 
         def advance(done: int, workers: int, seconds_left: float | None) -> None:
             nonlocal shown
-            if monotonic() - shown < (0.2 if display else _SECONDS_A_LINE) and not (display and done == planned):
+            is_last_frame = is_live and done == planned
+            if monotonic() - shown < seconds_between and not is_last_frame:
                 return
             shown = monotonic()
             line = f"{done:,}/{planned:,} trials, {counted(workers, 'worker')}"
-            show(done, line if seconds_left is None else f"{line}, {timedelta(seconds=round(seconds_left))} left")
+            if seconds_left is not None:
+                line += f", {timedelta(seconds=round(seconds_left))} left"
+            show(done, line)
 
         yield advance
+
+
+def _display(console: Console, planned: int, tally: Tally) -> AbstractContextManager[Callable[[int, str], None]]:
+    if console.is_jupyter:
+        return _in_a_notebook(planned)
+    if sys.stderr.isatty():
+        return _on_a_terminal(console, planned, tally)
+    return nullcontext(lambda _, line: tell(line))
 
 
 @contextmanager
@@ -102,8 +119,8 @@ def _on_a_terminal(console: Console, planned: int, tally: Tally) -> Iterator[Cal
 
 
 @contextmanager
-def _in_a_notebook(_: Console, planned: int, __: Tally) -> Iterator[Callable[[int, str], None]]:
-    """Plain HTML, which needs no widgets."""
+def _in_a_notebook(planned: int) -> Iterator[Callable[[int, str], None]]:
+    """Show the progress as plain HTML, which needs no widgets."""
     from IPython.display import display
 
     def show(done: int, line: str) -> None:

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from time import monotonic
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -33,13 +32,17 @@ _SEVERAL = 3  # disturbed trials, at which the run warns
 
 
 class Recorder:
-    """It is the engine's `Sink`, and fills in `record`."""
+    """The engine's sink: it stores the trials, shows the progress, and fills in the run's `record`."""
 
     def __init__(
         self, opened: OpenedFolder, findings: Findings, record: Run, show: Show, planned: int, to_run: int
     ) -> None:
-        self._opened, self._plan, self._findings, self._record = opened, opened.plan, findings, record
-        self._show, self._writer = show, TrialWriter(opened.folder)
+        self._opened = opened
+        self._plan = opened.plan
+        self._findings = findings
+        self._record = record
+        self._show = show
+        self._writer = TrialWriter(opened.folder)
         self._has_timed_labels = any(one.identity.timed for one in self._plan.algorithms)
         self._planned = planned
         self._to_run = to_run
@@ -47,7 +50,8 @@ class Recorder:
         self._disturbed: Counter[str] = Counter()  # by label
         self._began: float | None = None  # when Ray was up
         self._working_since: float | None = None  # when its first worker was
-        self._saved, self._has_new_best = monotonic(), False
+        self._saved = monotonic()
+        self._has_new_best = False
 
     def handle(self, event: Event) -> None:
         match event:
@@ -119,8 +123,8 @@ class Recorder:
                 "their time. Other programs may be keeping this machine busy."
             )
 
-    def _note_hardware(self, host: str, hardware: dict[str, Any]) -> None:
-        """It is saved before a host's first row, so that the rows of a killed run have a CPU too."""
+    def _note_hardware(self, host: str, hardware: dict[str, object]) -> None:
+        """Save a host's hardware before its first row, so that the rows of a killed run have a CPU too."""
         if host not in self._record.hardware:
             self._record.hardware[host] = hardware
             save_manifest(self._opened)
@@ -149,7 +153,7 @@ class Recorder:
             save_best_orders(self._opened)
 
     def close(self) -> None:
-        """However the run has ended."""
+        """Store all that is left, however the run has ended."""
         self._writer.flush()
         self._record.trials = self._stored
         self._record.seconds = round(monotonic() - (self._began or monotonic()), 3)
@@ -183,7 +187,7 @@ def forget_heartbeat(opened: OpenedFolder) -> None:
 
 @contextmanager
 def _updating(opened: OpenedFolder) -> Iterator[None]:
-    """For updates that the trials do not depend on, and that the next one makes up for."""
+    """Only warn if a file is in use. No trial depends on these updates, and the next one makes up for it."""
     with disk_errors(opened.folder):
         try:
             yield

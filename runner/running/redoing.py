@@ -14,9 +14,11 @@ from runner.results.withdrawals.withdrawing import disturbed_trials
 
 
 def labels_to_redo(plan: Plan, names: Sequence[str]) -> list[str]:
-    labels, found = [one.label for one in plan.algorithms], []
+    labels = [one.label for one in plan.algorithms]
+    found = []
     for name in names:
-        if not (matching := labels_matching(name, labels)):
+        matching = labels_matching(name, labels)
+        if not matching:
             raise InputError(
                 f"{option('redo')}: the config has no label {name!r}. {suggest(name, labels)} "
                 "To set aside a label that it no longer has, use `bcp drop`."
@@ -31,8 +33,9 @@ def labels_to_redo(plan: Plan, names: Sequence[str]) -> list[str]:
 def withdrawal_for(
     plan: Plan, index: Index, redo: Sequence[str], disturbed: bool, continued: set[str]
 ) -> Withdrawal | None:
-    """None if the folder has no such trials. The labels whose redo is `continued` keep theirs."""
-    labels, trials = [], {}
+    """Work out what is to be set aside, if anything. The labels whose redo is `continued` keep their trials."""
+    labels = []
+    trials = {}
     if redo:
         stored = Ledger(index).labels_with_rows()
         wanted = set(labels_to_redo(plan, redo))
@@ -50,10 +53,11 @@ def withdrawal_for(
 
 
 def _within(plan: Plan, trials: TrialNumbers) -> TrialNumbers:
-    """Those that this plan will run again."""
+    """Keep only the trials that this plan will run again."""
     kept: TrialNumbers = {}
     for algorithm, instance in product(plan.algorithms, plan.instances):
         numbers = trials.get(algorithm.label, {}).get(instance.name, [])
-        if planned := [number for number in numbers if number <= algorithm.trials]:
+        planned = [number for number in numbers if number <= algorithm.trials]
+        if planned:
             kept.setdefault(algorithm.label, {})[instance.name] = planned
     return kept

@@ -29,6 +29,8 @@ from runner.running.findings import Findings
 from runner.running.refusals import refusal
 from runner.running.resuming import OpenedFolder
 
+StoredRow = dict[str, Any]  # by column
+
 COMPARED = "cost", "order", "evaluations"
 _LONGEST_SECONDS = 60  # of a trial that is still worth repeating
 _PATIENCE = 10  # times its stored seconds, and a minute more
@@ -55,15 +57,16 @@ log = logging.getLogger("bcp")
 _supervisor = Supervisor()  # kept, as its nursery takes a second to start
 atexit.register(_supervisor.close)
 # A tuning loop calls `runner.run` again and again with the same code, which need be replayed only once.
-_verdicts: dict[tuple[Any, ...], Verdict] = {}  # by code
-_resumed: set[tuple[Any, ...]] = set()  # the folders, labels and codes that were checked
+_verdicts: dict[tuple[object, ...], Verdict] = {}  # by code
+_resumed: set[tuple[object, ...]] = set()  # the folders, labels and codes that were checked
 
 
 def run_afresh(job: Job, interrupted: Callable[[], bool] = lambda: False, timeout: float | None = None) -> Outcome:
-    """`timeout` is for a label that has none."""
+    """Run a job in a fresh process, without Ray. `timeout` is for a label that has none of its own."""
     rules = job.algorithm.rules
     algorithm = replace(job.algorithm, rules=rules.model_copy(update={"timeout": rules.timeout or timeout}))
-    pin = Pin(cores := min(rules.cores, usable_cores()))
+    cores = min(rules.cores, usable_cores())
+    pin = Pin(cores)
     _supervisor.interrupted = interrupted
     _supervisor.prepare(Caller.here(), cores, [algorithm], [job.instance])
     try:
@@ -83,10 +86,12 @@ def with_evaluations_for_time(job: Job, evaluations: int) -> Job:
     return job._replace(algorithm=replace(job.algorithm, budget=budget, rules=rules))
 
 
-def difference(row: dict[str, Any], outcome: Outcome, compare_evaluations: bool = True) -> str | None:
+def difference(row: StoredRow, outcome: Outcome, compare_evaluations: bool = True) -> str | None:
     """How the outcome differs from a stored row, if it does."""
-    if not (result := outcome.result):
-        return f"it now fails: {outcome.failure and outcome.failure.message}"
+    result = outcome.result
+    if not result:
+        assert outcome.failure
+        return f"it now fails: {outcome.failure.message}"
     if float(result.cost) != row["cost"]:
         return f"it cost {row['cost']:,.15g}, and now {float(result.cost):,.15g}"
     if result.order != row["order"]:
@@ -100,7 +105,10 @@ class Replays:
     """The checks of one run, for the users' labels that have trials to run."""
 
     def __init__(self, opened: OpenedFolder, findings: Findings, interrupted: Callable[[], bool]) -> None:
-        self._opened, self._plan, self._findings, self._interrupted = opened, opened.plan, findings, interrupted
+        self._opened = opened
+        self._plan = opened.plan
+        self._findings = findings
+        self._interrupted = interrupted
         self._algorithms = [
             one
             for one in opened.plan.algorithms
@@ -108,7 +116,7 @@ class Replays:
         ]
 
     def check_stored(self) -> None:
-        """Before resuming. Raises Refusal if a label that did repeat no longer does."""
+        """Replay a stored trial of each label before it is resumed. Raises Refusal if one no longer repeats."""
         index = self._opened.index
         did_repeat = {label: Repeats(one.findings.repeats) for label, one in self._opened.manifest.labels.items()}
         keys = {
@@ -120,7 +128,8 @@ class Replays:
             if did_repeat.get(one.label) != Repeats.NO and keys[one.label] not in _resumed
         ]
         for algorithm, row in self._quick_rows(due, set(index.files[TRIALS_FOLDER]) - index.damaged.keys()):
-            label, (_, differs) = algorithm.label, self._repeat(algorithm, row)
+            label = algorithm.label
+            (_, differs) = self._repeat(algorithm, row)
             if differs and did_repeat.get(label) == Repeats.YES and label not in self._opened.may_change_code:
                 mixing = f"To mix the two all the same, add {option('accept_code_change', True)}"
                 cause = f"{label}: its code has changed, or something that it reads. {differs} {mixing}"
@@ -131,7 +140,7 @@ class Replays:
             _resumed.add(keys[label])
 
     def check_new(self) -> None:
-        """After the run."""
+        """Replay one of the run's new trials for each label, and note whether it repeats."""
         verdicts = {one.label: _verdicts[_code_key(one)] for one in self._algorithms if _code_key(one) in _verdicts}
         due = [one for one in self._algorithms if one.label not in verdicts]
         new_files = set(trial_files(self._opened.folder)) - set(self._opened.index.files[TRIALS_FOLDER])
@@ -148,7 +157,7 @@ class Replays:
             if verdict.warning:
                 self._findings.warn(label, "repeats", verdict.warning)
 
-    def _verdict(self, algorithm: PlannedAlgorithm, row: dict[str, Any]) -> Verdict:
+    def _verdict(self, algorithm: PlannedAlgorithm, row: StoredRow) -> Verdict:
         outcome, differs = self._repeat(algorithm, row)
         if not differs:
             return Verdict(Repeats.YES)
@@ -156,44 +165,56 @@ class Replays:
             return Verdict(Repeats.UNKNOWN, f"whether it repeats could not be checked on {platform.node()}. {differs}")
         return Verdict(Repeats.NO, f"it does not repeat. {differs} {_CAUSES}")
 
-    def _repeat(self, algorithm: PlannedAlgorithm, row: dict[str, Any]) -> tuple[Outcome, str | None]:
+    def _repeat(self, algorithm: PlannedAlgorithm, row: StoredRow) -> tuple[Outcome, str | None]:
         instance = next(one for one in self._plan.instances if one.name == row["instance"])
         job = self._plan.job_of(instance, algorithm, row["trial"])
         log.debug("Trial %d of %s on %s runs again, to see if it repeats.", job.number, algorithm.label, instance.name)
         outcome = run_afresh(job, self._interrupted, _PATIENCE * row["seconds"] + 60)
         how = difference(row, outcome)
-        return outcome, how and f"Trial {job.number} on {instance.name} was run again in a fresh process: {how}."
+        if how is None:
+            return outcome, None
+        return outcome, f"Trial {job.number} on {instance.name} was run again in a fresh process: {how}."
 
     def _quick_rows(
         self, algorithms: list[PlannedAlgorithm], files: Collection[Path]
-    ) -> list[tuple[PlannedAlgorithm, dict[str, Any]]]:
-        """For each label, a quick trial that tells something.
-
-        One that is proven optimal may be so whatever the solver does. And only a late one has had an earlier trial
-        before it in its process, whose leftovers it would show.
-        """
-        by_label, found = {one.label: one for one in algorithms}, dict[str, dict[str, Any]]()
+    ) -> list[tuple[PlannedAlgorithm, StoredRow]]:
+        """Pick a trial to replay for each label, from the latest of these files that has rows of it."""
+        wanted = {one.label: one for one in algorithms}
+        found = []
         names = pa.array([instance.name for instance in self._plan.instances], pa.string())
         for path in sorted(files, reverse=True):
-            if not (labels := by_label.keys() - found.keys()):
+            if not wanted:
                 break
             rows = self._opened.index.read(path, [*KEY, *COMPARED, "seconds", "time_limit", "optimal", "host"])
             if rows is None:
                 continue
-            rows = rows.filter(pc.field("instance").isin(names) & pc.field("algorithm").isin(list(labels)))
+            rows = rows.filter(pc.field("instance").isin(names) & pc.field("algorithm").isin(list(wanted)))
             for label in rows["algorithm"].unique().to_pylist():
-                own = rows.filter(pc.field("algorithm") == label).sort_by("trial")
-                if by_label[label].budget.time_limit and not _ended_early(own):
-                    log.debug("%s is not replayed, as a clock ends its trials.", label)
-                    del by_label[label]
-                    continue
-                late = own.slice(own.num_rows * 2 // 3).sort_by([("optimal", "ascending"), ("seconds", "ascending")])
-                quickest = own.sort_by("seconds").slice(0, 1).to_pylist()[0]
-                telling = late.slice(0, 1).to_pylist()[0]
-                found[label] = telling if telling["seconds"] <= 2 * quickest["seconds"] + 1 else quickest
-        for label in [label for label, row in found.items() if row["seconds"] > _LONGEST_SECONDS]:
-            log.info("%s was not replayed, as its quickest trial takes %.0f s.", label, found.pop(label)["seconds"])
-        return [(by_label[label], row) for label, row in found.items()]
+                algorithm = wanted.pop(label)
+                row = _row_to_replay(algorithm, rows.filter(pc.field("algorithm") == label))
+                if row:
+                    found.append((algorithm, row))
+        return found
+
+
+def _row_to_replay(algorithm: PlannedAlgorithm, rows: pa.Table) -> StoredRow | None:
+    """Pick a quick trial that tells something, if the label has one.
+
+    One that is proven optimal may be so whatever the solver does. And only a late one has had an earlier trial before
+    it in its process, whose leftovers it would show.
+    """
+    if algorithm.budget.time_limit and not _ended_early(rows):
+        log.debug("%s is not replayed, as a clock ends its trials.", algorithm.label)
+        return None
+    rows = rows.sort_by("trial")
+    late = rows.slice(rows.num_rows * 2 // 3).sort_by([("optimal", "ascending"), ("seconds", "ascending")])
+    telling: StoredRow = late.slice(0, 1).to_pylist()[0]
+    quickest: StoredRow = rows.sort_by("seconds").slice(0, 1).to_pylist()[0]
+    row = telling if telling["seconds"] <= 2 * quickest["seconds"] + 1 else quickest
+    if row["seconds"] > _LONGEST_SECONDS:
+        log.info("%s was not replayed, as its quickest trial takes %.0f s.", algorithm.label, row["seconds"])
+        return None
+    return row
 
 
 def _ended_early(rows: pa.Table) -> bool:
@@ -205,7 +226,7 @@ def _ended_early(rows: pa.Table) -> bool:
     return bool(rows.filter(early & ~pc.field("optimal")).num_rows == rows.num_rows)
 
 
-def _code_key(algorithm: PlannedAlgorithm) -> tuple[Any, ...]:
+def _code_key(algorithm: PlannedAlgorithm) -> tuple[object, ...]:
     command = algorithm.parameters["command"] if algorithm.is_program else ()
     return (
         algorithm.method,

@@ -117,7 +117,7 @@ class OpenedFolder:
         return algorithm.identity
 
     def _forget_outdated_failures(self, planned: Experiment) -> None:
-        """If every trial of a label failed, the user may fix it, as by a longer limit. It then starts afresh."""
+        """Let a label start afresh if all its trials failed and the user has changed it, as by a longer limit."""
         only_failed = {label for label in self.with_failures("algorithm") if not self.has_trials_of(label)}
         changed_instances = []
         for difference in differences(Experiment.declared_in(self.manifest), planned):

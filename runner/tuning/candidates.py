@@ -83,7 +83,7 @@ class Candidates:
                 hint = "A function is not given an inactive parameter, so give that parameter a default."
                 raise OptionError(error.place, f"{error.cause}. {hint}") from error
 
-    def _check_entry(self, entry: Any) -> None:
+    def _check_entry(self, entry: object) -> None:
         place = "algorithms", self._label
         if not isinstance(entry, Mapping):
             raise OptionError(place, "expected a label with parameters, such as `gvns: {time_limit: 1}`")
@@ -132,7 +132,7 @@ class Candidates:
         return {name: self._value(name, text) for name, text in values.items()}
 
     def _value(self, name: str, text: str) -> Value:
-        """To irace every choice is text. One that reads as a number or a truth value becomes one, as in a config."""
+        """Give irace's text its type. A choice that reads as a number or a truth value becomes one, as in a config."""
         kind = self._ranges[name].kind
         if kind == "integer":
             return int(float(text))
@@ -146,7 +146,7 @@ class Candidates:
         return value
 
     def label_of(self, settings: Settings) -> str:
-        """As for a variant of a sweep. So the same settings are one label, however often irace draws them."""
+        """Name a setting as a variant of a sweep is named. So it is one label, however often irace draws it."""
         return " ".join([self._label, *(f"{name}={as_word(value)}" for name, value in settings.items())])
 
     def algorithm(self, settings: Settings) -> PlannedAlgorithm:

@@ -177,7 +177,7 @@ class Steps:
         return []
 
     def _key(self, request: Request, settings: Settings) -> Key:
-        """Each new seed of irace's on an instance is the next trial there, which has the usual seed of that trial."""
+        """Number the trial. Each new seed of irace's on an instance is the next trial there, with that trial's seed."""
         numbers = self._numbers[request.instance]
         number = numbers.setdefault(request.seed, len(numbers) + 1)
         return Key(self._instances[request.instance].name, self._candidates.label_of(settings), number)

@@ -72,7 +72,7 @@ def open_tuning_folder(
 
 
 def _set_failures_aside(index: Index) -> None:
-    """If every trial failed, the user may fix anything, and the tuning starts afresh."""
+    """Let a tuning in which every trial failed start afresh, whatever the user has changed."""
     ledger = Ledger(index)
     labels = ledger.labels_with_rows()
     if labels:

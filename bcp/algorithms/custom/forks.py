@@ -35,10 +35,11 @@ def _listen_for_forks() -> None:
 
 
 class SharedCount:
-    """It is kept in a file that forked processes inherit. A file's lock is freed even if its holder is killed."""
+    """A count of evaluations in a file that forks inherit. A file's lock is freed even if its holder is killed."""
 
     def __init__(self, search: Search) -> None:
-        self._search, self._parent = search, os.getpid()
+        self._search = search
+        self._parent = os.getpid()
         self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115  (it lives as long as the evaluator)
         self._shared = 0  # how many of the search's evaluations the file had when this process last looked
         self._has_the_turn = False

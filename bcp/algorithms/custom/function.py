@@ -25,7 +25,8 @@ class Function(Algorithm):
 
     def run(self, search: Search) -> None:
         """The result is the order that the function returns, once its cost has been checked."""
-        instance, name = search.instance, getattr(self.function, "__name__", "the algorithm")
+        instance = search.instance
+        name = getattr(self.function, "__name__", "the algorithm")
         evaluator = TrialEvaluator(search)
         compiling = event.install_listener("numba:compiler_lock", _ClockPauses(search))
         with compiling, before_each_fork(evaluator._share_budget):
@@ -38,9 +39,10 @@ class Function(Algorithm):
             )
         try:
             order, stated = returned
-            order, stated = instance.checked_order(order), Decimal(str(stated))
+            order = instance.checked_order(order)
+            stated = Decimal(str(stated))
         except (TypeError, ValueError, ArithmeticError) as error:
-            raise WrongSolution(f"{name} must return (order, cost): {error}") from None
+            raise WrongSolution(f"{name} must return (order, cost): {error}") from error
         cost = search.objective.cost(order)
         if stated != instance.prices.money(cost):
             raise WrongSolution(f"{name} reported the cost {stated}, but its order costs {instance.prices.money(cost)}")
@@ -51,16 +53,19 @@ class Function(Algorithm):
         search.best = Solution(cost, order)
 
     def warm_up(self, search: Search) -> None:
-        evaluator, order = TrialEvaluator(search), search.best.order
+        evaluator = TrialEvaluator(search)
+        order = search.best.order
         for method in (evaluator.move_costs, evaluator.cost, lambda one: evaluator.costs([one]), evaluator.improve):
             method(order)
 
 
 class _ClockPauses(event.Listener):
-    """Only a process's first trial compiles. Timing that would make it worse than the others."""
+    """Takes numba's compilation off the clock. Only a process's first trial compiles, and it must not do worse."""
 
     def __init__(self, search: Search) -> None:
-        self._search, self._thread, self._starts = search, threading.get_ident(), list[float]()
+        self._search = search
+        self._thread = threading.get_ident()
+        self._starts: list[float] = []
 
     def on_start(self, _: object) -> None:
         if threading.get_ident() == self._thread:

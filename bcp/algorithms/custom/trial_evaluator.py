@@ -44,7 +44,9 @@ class TrialEvaluator:
     """
 
     def __init__(self, search: Search) -> None:
-        self._search, self._instance, self._lock = search, search.instance, RLock()
+        self._search = search
+        self._instance = search.instance
+        self._lock = RLock()
         self._rows = np.zeros(search.instance.m, dtype=np.int64)
         self._rows_as_bytes = self._rows.data
         self._packing = _packing_of(search.instance.m)
@@ -71,9 +73,11 @@ class TrialEvaluator:
     @cached_property
     def compiled(self) -> CompiledObjective:
         """The first argument of `bcp.compiled_cost` and its kin, for your own ``numba.njit`` code."""
-        m, prices = self._instance.m, self._instance.prices
+        m = self._instance.m
+        prices = self._instance.prices
         order, best = np.zeros((2, m), dtype=np.int16)
-        seen, tally = np.zeros(m + 1, dtype=np.uint8), np.array([0, UNLIMITED, 0], dtype=np.int64)
+        seen = np.zeros(m + 1, dtype=np.uint8)
+        tally = np.array([0, UNLIMITED, 0], dtype=np.int64)
         return CompiledObjective(
             self._search.objective.tables, order, seen, best, tally, prices.unit, 10.0**prices.decimals
         )
@@ -143,7 +147,7 @@ class TrialEvaluator:
             try:
                 self._instance.checked_order(given[priced])
             except InputError as error:
-                raise InputError(f"orders[{priced}]: {error}") from None
+                raise InputError(f"orders[{priced}]: {error}") from error
         return self._as_money(units)
 
     def partial_cost(self, rows: ArrayLike) -> Money:
@@ -233,10 +237,12 @@ class TrialEvaluator:
         InputError
             If the order or the neighbourhood is wrong.
         """
-        m, move = self._instance.m, NEIGHBOURHOODS.index(_neighbourhood(neighbourhood))
+        m = self._instance.m
+        move = NEIGHBOURHOODS.index(_neighbourhood(neighbourhood))
         units = np.empty((m, m), dtype=np.int64)
         with self._lock:
-            search, rows = self._settled(), self._instance.checked_order(order)
+            search = self._settled()
+            rows = self._instance.checked_order(order)
             least = price_moves(search.objective.tables, rows, move, 0, m, units)
             search.evaluations += m * (m - 1) // (1 if move == INSERT else 2)
             if least < search.best.cost:
@@ -298,7 +304,7 @@ class TrialEvaluator:
             self._search.record(name, value)
 
     def _share_budget(self) -> None:
-        """Just before a fork, so that the child starts with no evaluations that its parent will count too."""
+        """Settle the count just before a fork, or the child would start with evaluations that its parent counts too."""
         with self._lock:
             self._shared_count = self._shared_count or SharedCount(self._search)
             self._settled()
@@ -354,7 +360,7 @@ class TrialEvaluator:
         return InputError(f"row {repeated} is in the partial order twice")
 
     def _load(self, order: Any) -> None:
-        """Into `_rows`, by the quickest way that its type allows. Whether it is an order is not yet known."""
+        """Copy an order into `_rows`, by the quickest way that its type allows. The kernels check its values."""
         if type(order) is np.ndarray and order.shape == self._rows.shape and order.dtype.kind in "iu":
             self._rows[...] = order
             return
@@ -368,7 +374,8 @@ class TrialEvaluator:
         search = self._search
         if "compiled" in self.__dict__:
             with self._lock:
-                count, least, found_at = (tally := self.compiled.tally).tolist()
+                tally = self.compiled.tally
+                count, least, found_at = tally.tolist()
                 if least < search.best.cost:
                     search.evaluations += found_at
                     search.offer(Solution(least, self.compiled.best.copy()))
