@@ -72,10 +72,12 @@ class RayBackend:
         if not self.cluster.cpus:
             if ask_for_node(wanted, self._interrupted):
                 return wanted
-            if largest + 1 < wanted:  # a smaller node may still come, and be larger than any that is here
-                ask_for_node(largest + 1, self._interrupted)
-        # If no node has any CPU yet, somebody may still add one by hand.
-        return min(wanted, cpus_of_largest_node() or wanted)
+            # A smaller node may still come. One that was idle meanwhile and has left can come again, so it counts.
+            while largest + 1 < wanted and ask_for_node(largest + 1, self._interrupted):
+                largest = max(largest + 1, cpus_of_largest_node())
+        if largest == 0:  # somebody may still add a node by hand
+            return wanted
+        return min(wanted, largest)
 
     def open_pool(self, cores: int, timed: bool) -> "Pool":
         return Pool(self, cores, timed)
