@@ -23,7 +23,7 @@ from runner.results.reading.deviation import deviations
 from runner.terminal import tell
 
 _SECONDS_A_FRAME = 0.2
-_SECONDS_A_LINE = 10  # in a log
+_SECONDS_A_LINE = 10  # in a log, at first
 _MOST_STANDINGS = 10
 
 
@@ -79,14 +79,16 @@ Show = Callable[[int, int, float | None], None]  # takes the trials done, the wo
 
 @contextmanager
 def show_progress(planned: int, tally: Tally) -> Iterator[Show]:
-    shown = monotonic()
+    began = monotonic()
+    shown = began
     console = Console(stderr=True)
     is_live = console.is_jupyter or sys.stderr.isatty()
-    seconds_between = _SECONDS_A_FRAME if is_live else _SECONDS_A_LINE
     with _display(console, planned, tally) as show:
 
         def advance(done: int, workers: int, seconds_left: float | None) -> None:
             nonlocal shown
+            # A log's lines come ever more rarely, so that even a long run leaves few.
+            seconds_between = _SECONDS_A_FRAME if is_live else max(_SECONDS_A_LINE, (shown - began) / 2)
             is_last_frame = is_live and done == planned
             if monotonic() - shown < seconds_between and not is_last_frame:
                 return
