@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test test-runs test-irace test-irace-4 test-cluster test-autoscaler test-slurm test-arm test-windows test-launcher test-object-store test-package lint docs bench bench-solver
+.PHONY: run test test-runs test-irace test-irace-4 test-cluster test-autoscaler test-slurm test-arm test-windows test-launcher test-object-store test-package lint hooks coverage docs bench bench-solver
 
 run: .venv/installed
 	$(BIN)/bcp-run configs/quick.yaml
@@ -57,6 +57,14 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+hooks: .venv/installed-dev
+	$(PIP) pre-commit
+	$(BIN)/pre-commit install
+
+coverage: .venv/installed-dev
+	$(PIP) pytest-cov
+	$(BIN)/pytest --numprocesses 2 --dist worksteal --cov=bcp --cov=runner --cov-report=term:skip-covered --cov-report=html
 
 docs: .venv/installed-dev
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs site
