@@ -33,7 +33,10 @@ class Address:
 
     @property
     def encoded(self) -> str:
-        """As a strict URI. pyarrow would drop all after a `#`, and refuse spaces, accents and doubled slashes."""
+        """The address as a strict URI.
+
+        Given it as typed, pyarrow would drop all after a `#`, and refuse spaces, accents and doubled slashes.
+        """
         scheme, keys, path, query = self._parts.group("scheme", "keys", "path", "query")
         if keys:
             keys = ":".join(quote(key, safe="%") for key in keys.removesuffix("@").split(":", 1)) + "@"
@@ -57,17 +60,20 @@ class Address:
         return re.sub(r"[^\w.-]", "_", self._parts["path"].rstrip("/").rpartition("/")[2]).strip(".") or "results"
 
     def with_suffix(self, suffix: str) -> "Address":
-        """A bucket itself gets a folder, since another bucket would not be there."""
+        """Append a suffix to the path. A bare bucket gets a folder instead, since the renamed one would not exist."""
         path = self._parts["path"].rstrip("/")
         path += suffix if "/" in path else f"/results{suffix}"
-        return Address(self.uri[: self._parts.start("path")] + path + self.uri[self._parts.end("path") :])
+        return self._with_path(path)
 
     def __truediv__(self, name: str) -> "Address":
-        path = f"{self._parts['path'].rstrip('/')}/{name}"
-        return Address(self.uri[: self._parts.start("path")] + path + self.uri[self._parts.end("path") :])
+        return self._with_path(f"{self._parts['path'].rstrip('/')}/{name}")
+
+    def _with_path(self, path: str) -> "Address":
+        start, end = self._parts.span("path")
+        return Address(self.uri[:start] + path + self.uri[end:])
 
     def without_keys(self, text: str) -> str:
-        """For a message that may quote the address, or a part of it."""
+        """Hide the keys in a message that may quote the address, or a part of it."""
         text = text.replace(self.uri, str(self)).replace(self.encoded, str(self))
         for key in (self._parts["keys"] or "").rstrip("@").split(":"):
             if len(key) > 3:
@@ -79,7 +85,10 @@ Place = Path | Address
 
 
 def local_folder(place: Place) -> Path:
-    """An address gets a new one each time. That is no temporary folder, as it may hold the only copy of some trials."""
+    """The folder that a run writes to. An address gets a new one in the cache each time.
+
+    That is no temporary folder, as it may hold the only copy of some trials.
+    """
     if isinstance(place, Path):
         return place
     digest = hashlib.sha256(str(place).encode(errors="replace")).hexdigest()[:16]
@@ -97,8 +106,10 @@ def place_of(given: str | PathLike[str] | Address) -> Place:
         return Path(url2pathname(drive + parts.path))
     if _ADDRESS.fullmatch(text):
         return Address(text)
-    if (slip := re.match(r"(s3|gs|gcs|abfss?|hdfs):[/\\]", text)) and not Path(text).exists():
-        raise InputError(f"an address starts with {slip[1]}://. Give it as a string: a Path drops one of the slashes.")
+    with_one_slash = re.match(r"(s3|gs|gcs|abfss?|hdfs):[/\\]", text)
+    if with_one_slash and not Path(text).exists():
+        scheme = with_one_slash[1]
+        raise InputError(f"an address starts with {scheme}://. Give it as a string: a Path drops one of the slashes.")
     return Path(text).expanduser()
 
 

@@ -41,7 +41,7 @@ class Difference(NamedTuple):
 
 
 class Contents:
-    """Which labels and instances some stored rows are trials of."""
+    """The labels and instances that some stored rows are trials of."""
 
     def __init__(self) -> None:
         self.labels_by_instance: dict[str, set[str]] = {}

@@ -5,7 +5,6 @@ import math
 import operator
 from collections.abc import Callable
 from functools import cache
-from typing import Any
 
 _OPERATORS: dict[type, Callable[..., float]] = {
     ast.Add: operator.add,
@@ -21,7 +20,10 @@ _ALLOWED = "a limit is a number, or arithmetic in m and n with + - * / ** and br
 
 
 def tidy(formula: str) -> str | float:
-    """One spelling, so that `2*m` and `2 * m` are one algorithm. With no m or n, its value. Raises ValueError."""
+    """Spell a formula in one way, so that `2*m` and `2 * m` are one algorithm.
+
+    A formula with no m or n gives its value. Raises ValueError if it is no formula.
+    """
     tree = _parsed(formula)
     if any(isinstance(node, ast.Name) for node in ast.walk(tree)):
         return ast.unparse(tree)
@@ -43,28 +45,34 @@ def _computed(formula: str, m: int, n: int) -> float:
     try:
         value = _value(_parsed(formula), {"m": float(m), "n": float(n)})
     except (ArithmeticError, ValueError) as error:
-        raise ValueError(f"{formula} cannot be computed: {error}") from None
+        raise ValueError(f"{formula} cannot be computed: {error}") from error
     if not math.isfinite(value):
         raise ValueError(f"{formula} is too large")
     return float(f"{value:.15g}")  # 0.1 * 3 is 0.3, as a program should be told
 
 
 def _parsed(formula: str) -> ast.expr:
+    refusal = f"{_ALLOWED}, not {formula[:60]!r}"
+    if len(formula) > _LONGEST:
+        raise ValueError(refusal)
     try:
-        tree = ast.parse(formula.strip() if len(formula) <= _LONGEST else "", mode="eval").body
-    except (SyntaxError, ValueError):
-        raise ValueError(f"{_ALLOWED}, not {formula[:60]!r}") from None
+        tree = ast.parse(formula.strip(), mode="eval").body
+    except (SyntaxError, ValueError) as error:
+        raise ValueError(refusal) from error
     for node in ast.walk(tree):
         is_number = isinstance(node, ast.Constant) and type(node.value) in (int, float)
         is_size = isinstance(node, ast.Name) and node.id in ("m", "n")
-        if not (is_number or is_size or type(node) in (ast.BinOp, ast.UnaryOp, ast.Load, *_OPERATORS)):
-            raise ValueError(f"{_ALLOWED}, not {formula[:60]!r}")
+        is_arithmetic = type(node) in (ast.BinOp, ast.UnaryOp, ast.Load, *_OPERATORS)
+        if not (is_number or is_size or is_arithmetic):
+            raise ValueError(refusal)
     return tree
 
 
-def _value(node: Any, sizes: dict[str, float]) -> float:
+def _value(node: ast.expr, sizes: dict[str, float]) -> float:
     if isinstance(node, ast.BinOp):
         return _OPERATORS[type(node.op)](_value(node.left, sizes), _value(node.right, sizes))
     if isinstance(node, ast.UnaryOp):
         return _OPERATORS[type(node.op)](_value(node.operand, sizes))
-    return sizes[node.id] if isinstance(node, ast.Name) else float(node.value)
+    if isinstance(node, ast.Name):
+        return sizes[node.id]
+    return float(ast.literal_eval(node))

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 from bcp.limits import DEFAULT_SECONDS
 from runner.results.definitions.budget import Budget
 
-PROGRAM, IMPORTED = "command", "imported"  # methods, beside our names and import paths
+# These are methods, like the names of our algorithms and the import paths of functions.
+PROGRAM = "command"
+IMPORTED = "imported"
 # Among a label's parameters, and by their names: a program's words and a function's types, where the plain value would
 # not tell them. It has a space, so that no parameter has this name.
 AS_TYPED = "as typed"
@@ -68,8 +70,10 @@ class Identity:
 
     @property
     def as_stored(self) -> dict[str, Any]:
-        """For the column `parameters`."""
-        return self.definition | ({"revision": self.revision} if self.revision > 1 else {})
+        """The definition as the column `parameters` holds it: with the revision, if that is not the first."""
+        if self.revision > 1:
+            return self.definition | {"revision": self.revision}
+        return dict(self.definition)
 
     def of_rows(self, variant: Variant) -> "Identity":
         """The identity of rows with these columns. A label's rows need not all be alike."""

@@ -148,7 +148,10 @@ class Manifest(BaseModel):
                 run.labels = [label for label in run.labels if label not in labels]
 
     def code_version(self, fingerprint: str) -> str:
-        """The first fingerprint that this very code had. One changes with no edit, as when a file proves an output."""
+        """The first fingerprint that this very code had.
+
+        A fingerprint can change without an edit, as when one of a program's files turns out to be its output.
+        """
         while fingerprint in self.same_code:
             fingerprint = self.same_code[fingerprint]
         return fingerprint
@@ -190,7 +193,8 @@ def _as_saved(folder: Path) -> Manifest:
     path = folder / MANIFEST_FILE
     try:
         text = patiently(path.read_bytes)
-        if stated := re.search(rb'"format_version":\s*(\d+)', text):
+        stated = re.search(rb'"format_version":\s*(\d+)', text)
+        if stated:
             check_version(int(stated[1]), path)
         return Manifest.model_validate_json(text)
     except (FileNotFoundError, NotADirectoryError):

@@ -53,23 +53,23 @@ def _setup_from_the_runs(manifest: Json, label: str) -> Json:
 
 
 def keep_stored_names(instances: list[Instance], stored_manifest: Callable[[], "Manifest | None"]) -> None:
-    """Format 1 has `name: 007` as 7. Under a second name, its trials would run again and count twice."""
+    """Give instances the names that format 1 stored, which has `name: 007` as 7.
+
+    Under a second name, an instance's trials would run again and count twice.
+    """
     names = {instance.name for instance in instances}
     numbered = [one for one in instances if re.fullmatch(r"[+-]?[0-9]+(_[0-9]+)*", one.name[:100])]
     manifest = stored_manifest() if numbered else None
     stored = manifest.instances if manifest else {}
     for instance in numbered:
         number = str(int(instance.name))
-        if (
-            number in stored.keys() - names
-            and instance.name not in stored
-            and stored[number].fingerprint == instance.fingerprint
-        ):
+        is_stored_as_number = number in stored.keys() - names and instance.name not in stored
+        if is_stored_as_number and stored[number].fingerprint == instance.fingerprint:
             instance.name = number
 
 
 def earlier_fingerprint(manifest: "Manifest", label: str, by_format: dict[int, str]) -> str | None:
-    """Earlier formats took fingerprints of other files. This is the one to compare, if one stored the label."""
+    """Choose the fingerprint of the format that stored the label, since earlier formats hashed other files."""
     if label not in manifest.labels:
         return None
     return by_format.get(manifest.labels[label].setup.fingerprint_format)

@@ -7,7 +7,10 @@ from numpy.typing import NDArray
 
 
 def percent_above(costs: Any, reference: Any) -> Any:
-    """For arrays or pandas objects. A network with no demands costs 0, and is 0% above that."""
+    """How far costs are above a reference, in percent, for arrays or pandas objects.
+
+    A network with no demands costs 0, and is 0% above that.
+    """
     return 100 * (costs - reference) / np.where(reference != 0, reference, 1)
 
 

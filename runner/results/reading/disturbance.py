@@ -9,7 +9,7 @@ _TOLERATED_SHARE = 0.2
 
 
 def lost_its_time(rows: pa.Table) -> NDArray[np.bool_]:
-    """For each row, whether it waited for more than a fifth of its time.
+    """Tell for each row whether it waited for more than a fifth of its time.
 
     Such a trial is disturbed if a clock could end it, which `Identity.timed` tells. A trial that ended early is
     measured by its limit: waiting for 1 ms of the 2 ms that a proof took has cost it nothing.

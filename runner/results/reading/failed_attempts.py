@@ -11,7 +11,10 @@ _COLUMNS = [name for name in FAILURES.names if name != "generation"]
 
 
 def exact_frame(table: pa.Table) -> pd.DataFrame:
-    """pandas would turn whole numbers with gaps into floats, which round a seed. Such a column becomes Int64."""
+    """Convert a table to a DataFrame in which whole numbers with gaps are Int64.
+
+    By itself, pandas would turn them into floats, which round a seed.
+    """
     frame = table.to_pandas()
     for field in table.schema:
         if field.type == pa.int64() and table[field.name].null_count:
@@ -20,8 +23,12 @@ def exact_frame(table: pa.Table) -> pd.DataFrame:
 
 
 def attempt_histories(index: Index) -> list[pa.Table]:
-    """All that the folder's runs wrote, oldest first; then each file of another name, which may be a copy."""
-    written, others = [FAILURES.empty_table().select(_COLUMNS)], []
+    """Read the failures as histories: first all that the folder's runs wrote, oldest first.
+
+    Each file of another name is a further history, since it may be a copy.
+    """
+    written = [FAILURES.empty_table().select(_COLUMNS)]
+    others = []
     for path, table in index.parts(FAILURES_FOLDER, _COLUMNS):
         if part_number(path) is None:
             others.append(table)

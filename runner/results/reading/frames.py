@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import chain
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -30,14 +30,15 @@ _FEWEST_METRIC_COLUMNS = 256  # however many the rows
 
 
 class Keys(NamedTuple):
-    """Of some rows: places in `Results.instances` and `Results.all_labels`, and the trials' numbers."""
+    """The keys of some rows: indices into `Results.instances` and `Results.all_labels`, and the trials' numbers."""
 
     instance: Numbers
     label: Numbers
     trial: Numbers
 
 
-Wanted = Callable[[Keys], NDArray[np.bool_]]
+Wanted = Callable[[Keys], NDArray[np.bool_]]  # tells for each row whether to read it
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -54,38 +55,50 @@ class Results:
 
     @property
     def other_labels(self) -> list[str]:
-        """Those that the folders hold, and that were not selected."""
+        """The labels that the folders hold, and that were not selected."""
         return [name for name in self.all_labels if name not in self.algorithms]
 
     def batches(self, columns: list[str], wanted: Wanted | None = None) -> Iterator[tuple[Keys, pa.Table]]:
-        """The selected instances' rows under any label. A file with no wanted row is not opened."""
-        places = pd.Index(list(self.instances)).get_indexer(list(self.instance_numbers))
+        """Yield the rows of the selected instances, under any label. A file with no wanted row is not opened."""
+        index_of_instance = pd.Index(list(self.instances)).get_indexer(list(self.instance_numbers))  # -1: not selected
         for source in self.sources:
-            for span, read in source.survey.spans():
-                numbers, trials = split_keys(source.survey.keys[span])
-                keys = Keys(places[numbers], source.label_of_row[span].astype(np.int64), trials)
-                kept = (keys.instance >= 0) & (keys.label != DROPPED)
+            for span, read_columns in source.survey.spans():
+                instance_numbers, trials = split_keys(source.survey.keys[span])
+                keys = Keys(index_of_instance[instance_numbers], source.label_of_row[span].astype(np.int64), trials)
+                is_kept = (keys.instance >= 0) & (keys.label != DROPPED)
                 if wanted:
-                    kept &= wanted(keys)
-                if not kept.any():
+                    is_kept &= wanted(keys)
+                if not is_kept.any():
                     continue
-                if (rows := read(columns)) is None:
+
+                rows = read_columns(columns)
+                if rows is None:  # the file has been damaged since the survey
                     source.label_of_row[span] = DROPPED
-                elif kept.all():
-                    yield keys, rows.slice(0, len(kept))
+                    continue
+                rows = rows.slice(0, len(is_kept))  # a run may have appended rows since the survey
+                if is_kept.all():
+                    yield keys, rows
                 else:
-                    yield Keys(*(part[kept] for part in keys)), rows.slice(0, len(kept)).filter(kept)
+                    yield Keys(*(column[is_kept] for column in keys)), rows.filter(is_kept)
 
     def read(self, columns: Sequence[str] = _PUBLIC_COLUMNS, wanted: Wanted | None = None) -> pd.DataFrame:
         """The selected trials, sorted by their keys. In place of `metrics`, each metric has a column at the end."""
         columns = list(dict.fromkeys([*KEY, *columns]))
-        names = pa.array(list(self.all_labels), pa.string())
-        is_selected = np.array([name in self.algorithms for name in self.all_labels], bool)
-        parts, found = [TRIALS.empty_table().select(columns)], [np.zeros((3, 0), np.int64)]
-        for keys, rows in self.batches(columns, lambda keys: is_selected[keys.label] & (not wanted or wanted(keys))):
-            parts.append(rows.set_column(1, "algorithm", names.take(keys.label)))
-            found.append(np.array(keys))
-        trials = pa.concat_tables(parts).take(np.lexsort(np.hstack(found)[::-1]))
+        label_names = pa.array(list(self.all_labels), pa.string())
+        is_selected_label = np.array([name in self.algorithms for name in self.all_labels], bool)
+
+        def selected_and_wanted(keys: Keys) -> NDArray[np.bool_]:
+            is_selected: NDArray[np.bool_] = is_selected_label[keys.label]
+            return is_selected & wanted(keys) if wanted else is_selected
+
+        tables = [TRIALS.empty_table().select(columns)]
+        all_keys = [np.zeros((len(Keys._fields), 0), np.int64)]
+        for keys, rows in self.batches(columns, selected_and_wanted):
+            tables.append(rows.set_column(KEY.index("algorithm"), "algorithm", label_names.take(keys.label)))
+            all_keys.append(np.array(keys))
+        instance, label, trial = np.hstack(all_keys)
+        trials = pa.concat_tables(tables).take(np.lexsort([trial, label, instance]))  # the last key sorts first
+
         if "metrics" not in columns:
             return exact_frame(trials)
         return pd.concat([exact_frame(trials.drop_columns("metrics")), _metric_columns(trials["metrics"])], axis=1)
@@ -144,7 +157,10 @@ def open_results(
     exclude: Iterable[str] = (),
     pool: bool = False,
 ) -> Results:
-    """`instances` and `algorithms` are names or patterns to keep, by default all. `exclude` leaves labels out."""
+    """Survey results folders, and decide under which label each row counts.
+
+    `instances` and `algorithms` are names or patterns to keep, by default all. `exclude` leaves labels out.
+    """
     sources: dict[Path, Source] = {}
     all_instances: dict[str, InstanceInfo] = {}
     numbers: dict[str, int] = {}
@@ -153,8 +169,10 @@ def open_results(
         if folder.resolve() in sources:
             continue
         index = Index(folder)
-        manifest, failures = index.manifest, attempt_histories(index)
-        source = sources[folder.resolve()] = Source(folder, manifest, Survey(index, numbers))
+        manifest = index.manifest
+        failures = attempt_histories(index)
+        source = Source(folder, manifest, Survey(index, numbers))
+        sources[folder.resolve()] = source
         _check_instances(source, all_instances)
         for name, info in manifest.instances.items():
             numbers.setdefault(name, len(numbers))
@@ -166,7 +184,8 @@ def open_results(
     all_labels = {label.name: label for label in labelling.labels}
     kept_instances = _matching(all_instances, instances, "instance") or all_instances
     kept_labels = _matching(all_labels, algorithms, "algorithm") or all_labels
-    if excluded := _matching(all_labels, exclude, "algorithm"):
+    excluded = _matching(all_labels, exclude, "algorithm")
+    if excluded:
         kept_labels = {name: label for name, label in kept_labels.items() if name not in excluded}
         if not kept_labels:
             raise InputError(f"no algorithm is left after excluding {listed(list(excluded), 5)}")
@@ -180,26 +199,31 @@ def open_results(
 
 
 def _check_instances(source: Source, earlier: dict[str, InstanceInfo]) -> None:
-    """One name must mean one instance in all folders."""
+    """Check that a name means the same instance in all folders."""
     here = Experiment.declared_in(source.manifest)
     before = replace(here, instances={name: info.fingerprint for name, info in earlier.items()}, labels={})
-    if found := differences(before, here):
+    found = differences(before, here)
+    if found:
         raise InputError(
             f"{source.folder}: its instance {found[0].name} is not the one of that name in an earlier folder"
         )
 
 
 def _in_order(attempts: pd.DataFrame, instances: Iterable[str], labels: Iterable[str]) -> pd.DataFrame:
+    """Keep the attempts of these instances and labels, and sort them in that order."""
     instance = pd.Index(list(instances)).get_indexer(attempts["instance"])
     label = pd.Index(list(labels)).get_indexer(attempts["algorithm"])
-    order = np.lexsort([attempts["trial"].to_numpy(), label, instance])
-    return attempts.iloc[order[(instance[order] >= 0) & (label[order] >= 0)]].reset_index(drop=True)
+    is_selected = (instance >= 0) & (label >= 0)
+    sorted_rows = np.lexsort([attempts["trial"].to_numpy(), label, instance])
+    return attempts.iloc[sorted_rows[is_selected[sorted_rows]]].reset_index(drop=True)
 
 
-def _matching(known: dict[str, Any], patterns: Iterable[str], kind: str) -> dict[str, Any]:
-    """Those that any of the names or patterns stands for, in their order. Each pattern must match something."""
+def _matching(known: dict[str, Value], patterns: Iterable[str], kind: str) -> dict[str, Value]:
+    """Select the entries that any of the names or patterns stands for. Each pattern must match something."""
+    if isinstance(patterns, str):
+        patterns = [patterns]
     chosen: set[str] = set()
-    for pattern in [patterns] if isinstance(patterns, str) else patterns:
+    for pattern in patterns:
         found = labels_matching(pattern, known)
         # A label that was split is kept whole, or one of its meanings would go unseen.
         found += [name for name, value in known.items() if isinstance(value, Label) and value.stored == pattern]

@@ -40,7 +40,9 @@ from runner.results.storage.schema import FINAL_OUTCOMES, SET_ASIDE_FOLDER
 
 DROPPED = -1
 # What each figure of an imported label stands for. Its definition has this as `statistic`, unless it is TRIAL.
-TRIAL, AVERAGE, BEST = "trial", "average", "best"
+TRIAL = "trial"
+AVERAGE = "average"
+BEST = "best"
 _DOES_NOT_REPEAT = (
     "its trials are imported, or depend on the clock or on each other, so only `--pool` (pool=True) joins its folders"
 )
@@ -50,9 +52,11 @@ class Source:
     """A results folder."""
 
     def __init__(self, folder: Path, manifest: Manifest, survey: Survey) -> None:
-        self.folder, self.manifest, self.survey = folder, manifest, survey
+        self.folder = folder
+        self.manifest = manifest
+        self.survey = survey
         self.name = display_name(folder)
-        # Of an address, `folder` is a temporary copy, and only the name tells where it lies.
+        # For an address, `folder` is a temporary copy, and only the name tells where it lies.
         aside = [path for path in (folder.resolve(), Path(self.name)) if path.parent.name == SET_ASIDE_FOLDER]
         self.is_set_aside = bool(aside)
         self.short_name = f"{SET_ASIDE_FOLDER}/{aside[0].name}" if aside else folder.resolve().name
@@ -79,40 +83,55 @@ class _Group(NamedTuple):
     rival_file: Path | None = None  # set if the rows repeat earlier keys with other results
 
 
+class _Repeats(NamedTuple):
+    """A label's rows in one folder, by whether an earlier row has the same key."""
+
+    first: Numbers  # the first row of each trial
+    rivals: Numbers  # later rows with another result
+    copies: Numbers  # later rows with the same result
+
+
 class Labelling:
+    """Gives the rows of one folder after another their labels, by the rules above."""
+
     def __init__(self, instance_numbers: dict[str, int], pool: bool) -> None:
-        self._instance_numbers, self._pool = instance_numbers, pool
+        self._instance_numbers = instance_numbers
+        self._pool = pool
         self.labels: list[Label] = []
         self.warnings: list[str] = []  # on files; each label has its own
         self.failures: list[pa.Table] = []  # the attempts that count, under the labels that are shown
 
     def add(self, source: Source, failures: list[pa.Table]) -> None:
-        failed_labels = [name for table in failures for name in table["algorithm"].unique().to_pylist()]
-        survey, copies = source.survey, Counter[int]()
-        for stored in dict.fromkeys([*source.manifest.labels, *(k.stored for k in survey.kinds), *failed_labels]):
-            rows, rivals, repeated = _sort_out_repeats(survey, survey.rows_of(stored))
-            copies.update(survey.files_of(repeated).tolist())
-            declared, rival_files = source.manifest.record(stored).identity, survey.files_of(rivals)
-            groups = list(_by_identity(survey, stored, declared, rows, None))
-            for file in np.unique(rival_files):
-                groups += _by_identity(survey, stored, declared, rivals[rival_files == file], survey.files[file])
-            for group in groups or [_Group(stored, declared, rows)]:
+        survey = source.survey
+        with_trials = [kind.stored for kind in survey.kinds]
+        with_failures = [name for table in failures for name in table["algorithm"].unique().to_pylist()]
+        copies_by_file = Counter[int]()
+        for stored in dict.fromkeys([*source.manifest.labels, *with_trials, *with_failures]):
+            repeats = _sort_out_repeats(survey, survey.rows_of(stored))
+            copies_by_file.update(survey.files_of(repeats.copies).tolist())
+            for group in _groups(source, stored, repeats):
                 self._place(source, group)
-        for file, repeats in copies.items():
-            message = f"{survey.files[file]} repeats {repeats:,} trials of another file; each counts once."
-            if repeats == survey.starts[file + 1] - survey.starts[file]:
-                message += " It holds nothing else, so it can be deleted."
-            self.warnings.append(message)
+        self._warn_of_copies(survey, copies_by_file)
         self._add_failures(source, failures)
 
+    def _warn_of_copies(self, survey: Survey, copies_by_file: Counter[int]) -> None:
+        for file, copies in copies_by_file.items():
+            message = f"{survey.files[file]} repeats {copies:,} trials of another file; each counts once."
+            rows_in_file = survey.starts[file + 1] - survey.starts[file]
+            if copies == rows_in_file:
+                message += " It holds nothing else, so it can be deleted."
+            self.warnings.append(message)
+
     def _place(self, source: Source, group: _Group) -> None:
+        """Give a group's rows their label, except for the trials that the label has already."""
         label = self._label_for(source, group)
         rows = group.rows
         if label.sources:
             rows = rows[~np.isin(source.survey.keys[rows], self._keys_of(label, label.sources))]
         if self._is_pooled_on_request(label, source):
             rows = rows[~np.isin(source.survey.keys[rows], label.final_failures)]
-            if repeats := len(group.rows) - len(rows):
+            repeats = len(group.rows) - len(rows)
+            if repeats:
                 label.warnings.append(
                     f"{source.name} repeats {counted(repeats, 'trial')} of {label.name} that an earlier folder has. "
                     "Each counts once, with the earlier folder's result."
@@ -129,13 +148,7 @@ class Labelling:
         obstacles = [self._obstacle(label, source, group) for label in namesakes]
         if None in obstacles:
             label = namesakes[obstacles.index(None)]
-            first, has_fingerprints = label.sources[0], group.identity.code and label.identity.code
-            if first is not source and group.identity.is_users_code and not has_fingerprints:
-                label.notes.append(
-                    f"{label.name} pools {first.name} and {source.name}. No trial contradicts that, but "
-                    "one of them has no fingerprint of the code."
-                )
-            label.identity = _completed(label.identity, group.identity)
+            _join(label, source, group)
             return label
         taken = {one.name for one in self.labels}
         name = next(name for name in _names(source, group, namesakes) if name not in taken)
@@ -150,31 +163,41 @@ class Labelling:
         """Say why the group cannot join the label. None means that it can."""
         of_label = Experiment.of_label(label.sources[0].manifest, group.stored, label.identity)
         of_group = Experiment.of_label(source.manifest, group.stored, group.identity)
-        if found := differences(of_label, of_group):
+        found = differences(of_label, of_group)
+        if found:
             return _why_apart(found[0])
-        if label.sources[0] is not source and (source.is_set_aside or label.sources[0].is_set_aside):
+
+        first_source = label.sources[0]
+        is_another_folder = first_source is not source
+        if is_another_folder and (source.is_set_aside or first_source.is_set_aside):
             return "what was set aside joins no other folder"
-        if label.sources[0] is not source and not group.identity.repeatable:
+        if is_another_folder and not group.identity.repeatable:
             if not self._pool:
                 return _DOES_NOT_REPEAT
-            if not group.rival_file:  # two results within one folder do contradict each other
+            # Pooled folders may differ in a trial's result. Two results within one folder do contradict each other.
+            if not group.rival_file:
                 return None
-        differing = sum(
-            int((other.survey.digests(theirs) != source.survey.digests(ours)).sum())
-            for other, theirs, ours in self._overlaps(label, source, group.rows)
-        )
-        return f"{differing:,} of the same trials have other results" if differing else None
 
-    def _overlaps(self, label: Label, source: Source, rows: Numbers) -> Iterator[tuple[Source, Numbers, Numbers]]:
-        """For each folder of the label: its rows there and those of `rows` that are the same trials, side by side."""
+        differing = self._count_other_results(label, source, group.rows)
+        if differing:
+            return f"{differing:,} of the same trials have other results"
+        return None
+
+    def _count_other_results(self, label: Label, source: Source, rows: Numbers) -> int:
+        """Count the rows whose trial the label has already, with another result."""
+        differing = 0
         for other in label.sources:
-            theirs = np.flatnonzero(other.label_of_row == self.labels.index(label))
-            keys = other.survey.keys[theirs], source.survey.keys[rows]
-            _, there, here = np.intersect1d(*keys, assume_unique=True, return_indices=True)
-            yield other, theirs[there], rows[here]
+            their_rows = np.flatnonzero(other.label_of_row == self.labels.index(label))
+            _, in_theirs, in_ours = np.intersect1d(
+                other.survey.keys[their_rows], source.survey.keys[rows], assume_unique=True, return_indices=True
+            )
+            their_results = other.survey.digests(their_rows[in_theirs])
+            our_results = source.survey.digests(rows[in_ours])
+            differing += int((their_results != our_results).sum())
+        return differing
 
     def _keys_of(self, label: Label, sources: list[Source]) -> Numbers:
-        """Of the label's rows in these folders."""
+        """The keys of the label's rows in these folders."""
         number = self.labels.index(label)
         return np.concatenate([source.survey.keys[source.label_of_row == number] for source in sources])
 
@@ -198,7 +221,11 @@ class Labelling:
             self.failures.append(failures.set_column(1, "algorithm", pa.array(shown, pa.string())).filter(counts))
 
     def _labels_of_failures(self, source: Source, stored: NDArray[np.object_], keys: Numbers) -> NDArray[np.object_]:
-        """A failure does not tell its variant. Of a split label, it joins the part with its trial, or the latest."""
+        """Choose the label under which each failure is shown.
+
+        A failure does not tell its variant. So if its label was split, it joins the part that has its trial, or else
+        the latest part.
+        """
         shown = stored.copy()
         for name in pd.unique(stored):
             *earlier_parts, latest = source.labels[name]
@@ -219,23 +246,48 @@ def _why_apart(difference: Difference) -> str:
     return f"{subject_of(difference)} is {difference.second}, not {difference.first}"
 
 
+def _join(label: Label, source: Source, group: _Group) -> None:
+    """Update what is known of a label when a group joins it."""
+    first_source = label.sources[0]
+    both_have_fingerprints = bool(group.identity.code and label.identity.code)
+    if first_source is not source and group.identity.is_users_code and not both_have_fingerprints:
+        label.notes.append(
+            f"{label.name} pools {first_source.name} and {source.name}. No trial contradicts that, but "
+            "one of them has no fingerprint of the code."
+        )
+    label.identity = _completed(label.identity, group.identity)
+
+
 def _completed(identity: Identity, joining: Identity) -> Identity:
-    """With what only the joining rows tell, so that a third folder must agree with them too."""
+    """Add to an identity what only the joining rows tell, so that a third folder must agree with them too."""
     with_evaluator = identity if identity.evaluator else joining
     code = tuple(dict.fromkeys([*identity.code, *joining.code]))
     return replace(identity, code=code, evaluator=with_evaluator.evaluator, cache_mb=with_evaluator.cache_mb)
 
 
-def _sort_out_repeats(survey: Survey, rows: Numbers) -> tuple[Numbers, Numbers, Numbers]:
-    """The first row of each trial; later rows with another result; and later rows that are copies."""
+def _sort_out_repeats(survey: Survey, rows: Numbers) -> _Repeats:
     ascending = np.sort(survey.keys[rows])
     repeated_keys = ascending[1:][ascending[1:] == ascending[:-1]]
     if not len(repeated_keys):
-        return rows, rows[:0], rows[:0]
+        return _Repeats(first=rows, rivals=rows[:0], copies=rows[:0])
     involved = rows[np.isin(survey.keys[rows], repeated_keys)]
     results = pd.DataFrame({"key": survey.keys[involved], "result": survey.digests(involved)})
-    is_copy, is_later = results.duplicated().to_numpy(), results.duplicated("key").to_numpy()
-    return rows[~np.isin(rows, involved[is_later])], involved[is_later & ~is_copy], involved[is_copy]
+    is_copy = results.duplicated().to_numpy()
+    is_later = results.duplicated("key").to_numpy()
+    return _Repeats(
+        first=rows[~np.isin(rows, involved[is_later])], rivals=involved[is_later & ~is_copy], copies=involved[is_copy]
+    )
+
+
+def _groups(source: Source, stored: str, repeats: _Repeats) -> list[_Group]:
+    """Divide a stored label's rows into groups. A label without rows gets an empty one, so that it is still shown."""
+    survey = source.survey
+    declared = source.manifest.record(stored).identity
+    groups = list(_by_identity(survey, stored, declared, repeats.first, None))
+    file_of_rival = survey.files_of(repeats.rivals)
+    for file in np.unique(file_of_rival):
+        groups += _by_identity(survey, stored, declared, repeats.rivals[file_of_rival == file], survey.files[file])
+    return groups or [_Group(stored, declared, repeats.first)]
 
 
 def _by_identity(
@@ -250,9 +302,10 @@ def _by_identity(
 def _names(source: Source, group: _Group, namesakes: list[Label]) -> Iterator[str]:
     """Names for a new label, the plainest first."""
     marks = [source.short_name, source.name]
+    siblings = [label for label in namesakes if source in label.sources]
     if group.rival_file:
         marks.insert(0, group.rival_file.stem)
-    elif siblings := [label for label in namesakes if source in label.sources]:
+    elif siblings:
         found = label_differences(group.stored, siblings[0].identity, group.identity)
         if found:
             marks.insert(0, f"{found[0].name} {found[0].second}")

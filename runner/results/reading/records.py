@@ -1,4 +1,4 @@
-"""Results folders into the file of records."""
+"""Adding the best orders and bounds of results folders to the file of records."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -22,15 +22,20 @@ class Merged(NamedTuple):
 def merge_records(folders: list[Path], file: Path) -> Merged:
     """Keep the cheaper order and the higher bound of each instance. Nothing is written unless every order holds."""
     before = library.read_records(file) if file.exists() else {}
-    after, seen, names = dict(before), set(), [entry.name for entry in library.matching("T*")]
-    if strays := sorted(before.keys() - set(names)):
+    names = [entry.name for entry in library.matching("T*")]
+    strays = sorted(before.keys() - set(names))
+    if strays:
         raise bcp.InputError(f"{file}: {strays[0]!r} is none of the library's T instances")
+    after = dict(before)
+    seen = set()
     for folder in folders:
         for name, found in _best_found(folder):
-            instance, kept = bcp.load(name), after.get(name, found)
+            instance = bcp.load(name)
+            kept = after.get(name, found)
             _check(instance, found, f"{folder}: the best order of {name}")
             _check(instance, kept, f"{file}: the order of {name}")
-            best, bound = min(kept, found, key=lambda record: record.cost), max(kept.lower_bound, found.lower_bound)
+            best = min(kept, found, key=lambda record: record.cost)
+            bound = max(kept.lower_bound, found.lower_bound)
             if bound > best.cost:
                 raise bcp.InputError(f"{name}: the lower bound {bound:,} is wrong, for an order costs {best.cost:,}")
             after[name] = best._replace(lower_bound=bound)
@@ -48,13 +53,16 @@ def merge_records(folders: list[Path], file: Path) -> Merged:
 
 
 def _best_found(folder: Path) -> Iterator[tuple[str, library.Record]]:
-    results, open_instances = open_results([folder]), {entry.name for entry in library.matching("T*")}
+    results = open_results([folder])
+    open_instances = {entry.name for entry in library.matching("T*")}
     trials = results.read(["cost", "order", "evaluations", "lower_bound"]).dropna(subset="order")
     for name, rows in trials.groupby("instance", sort=False):
-        info, best = results.instances[name], rows.loc[rows["cost"].idxmin()]
+        info = results.instances[name]
+        best = rows.loc[rows["cost"].idxmin()]
         if name in open_instances and info.fingerprint == bcp.load(name).fingerprint:
             source = f"{results.sources[0].manifest.name} {best['algorithm']} trial {best['trial']}"
-            source += "" if pd.isna(best["evaluations"]) else f": {best['evaluations']} evaluations"
+            if not pd.isna(best["evaluations"]):
+                source += f": {best['evaluations']} evaluations"
             bound = int(max(rows["lower_bound"].max(), info.lower_bound or 0))
             yield name, library.Record(int(best["cost"]), best["order"].tolist(), source, bound, info.fingerprint)
 
@@ -63,6 +71,6 @@ def _check(instance: bcp.Instance, record: library.Record, what: str) -> None:
     try:
         cost = bcp.evaluate(instance, record.order)
     except bcp.InputError as error:
-        raise bcp.InputError(f"{what} is wrong: {error}") from None
+        raise bcp.InputError(f"{what} is wrong: {error}") from error
     if cost != record.cost:
         raise bcp.InputError(f"{what} costs {cost:,}, not the stated {record.cost:,}")

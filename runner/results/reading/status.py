@@ -6,7 +6,7 @@ import time
 from collections import Counter
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import psutil
 import pyarrow as pa
@@ -67,7 +67,8 @@ class Status(NamedTuple):
 
 
 def folder_status(folder: Path) -> Status:
-    heartbeat, running = Heartbeat.read(folder / HEARTBEAT_FILE), has_writer(folder)
+    heartbeat = Heartbeat.read(folder / HEARTBEAT_FILE)
+    running = has_writer(folder)
     if running is None:
         running = bool(heartbeat and heartbeat.is_running)
     index = Index(folder)
@@ -76,18 +77,24 @@ def folder_status(folder: Path) -> Status:
 
 
 def seconds_left(of_running: list[Heartbeat]) -> int | None:
-    """Until the last of them ends, if any can tell yet."""
+    """The time until the last of these runs ends, or None if none can tell yet."""
     return max((round(one.seconds_left) for one in of_running if one.seconds_left is not None), default=None)
 
 
 def count_trials(manifest: Manifest, trials: pa.Table, failures: pa.Table) -> dict[str, dict[str, int]]:
-    """From the keys of the rows. Trials of earlier configs count as planned too, so that no label is over 100%."""
+    """Count each label's planned, done and failed trials, from the keys of the rows.
+
+    Trials of earlier configs count as planned too, so that no label is over 100%.
+    """
     done = trials.group_by(KEY).aggregate([])
-    failed = failures.group_by(KEY).aggregate([]).join(done, KEY, join_type="left anti") if failures else failures
+    failed = failures
+    if failures.num_rows:
+        failed = failures.group_by(KEY).aggregate([]).join(done, KEY, join_type="left anti")
     if manifest.tuning:  # whose settings are all one label to the user
         planned = manifest.tuning.trials or manifest.tuning.race.budget
         return {manifest.tuning.race.label: {"planned": planned, "done": done.num_rows, "failed": failed.num_rows}}
-    done_by_label, failed_by_label = _by_label(done), _by_label(failed)
+    done_by_label = _by_label(done)
+    failed_by_label = _by_label(failed)
     tried = pa.concat_tables([done.select(KEY), failed.select(KEY)])
     missing = Counter({label: n * len(manifest.planned_instances) for label, n in manifest.planned_trials.items()})
     missing.subtract(_by_label(_within_the_plan(tried, manifest)))
@@ -102,8 +109,9 @@ def count_trials(manifest: Manifest, trials: pa.Table, failures: pa.Table) -> di
 
 
 def _within_the_plan(keys: pa.Table, manifest: Manifest) -> pa.Table:
-    labels, counts = pa.array(list(manifest.planned_trials), pa.string()), list(manifest.planned_trials.values())
-    last_trial: Any = pa.array(counts, pa.int64()).take(pc.index_in(keys["algorithm"], labels))
+    labels = pa.array(list(manifest.planned_trials), pa.string())
+    counts = pa.array(list(manifest.planned_trials.values()), pa.int64())
+    last_trial = counts.take(pc.index_in(keys["algorithm"], labels))
     is_planned = pc.is_in(keys["instance"], pa.array(manifest.planned_instances, pa.string()))
     return keys.filter(pc.and_(is_planned, pc.less_equal(keys["trial"], last_trial)))
 

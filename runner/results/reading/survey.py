@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -41,24 +41,36 @@ class RowKind(NamedTuple):
     host: str
 
 
+class _Block(NamedTuple):
+    """The rows of one or more files, which were read together."""
+
+    rows: slice
+    files: list[Path]
+    table: pa.Table | None  # None if there was no room to keep it in memory
+
+
 class Survey:
     """Rows are numbered through all files. A run only appends to a file, so rows keep their numbers."""
 
     def __init__(self, index: Index, instance_numbers: dict[str, int]) -> None:
         """`instance_numbers` is shared by all folders, and gains the names that are new."""
-        self._index, self._manifest, self._instance_numbers = index, index.manifest, instance_numbers
+        self._index = index
+        self._manifest = index.manifest
+        self._instance_numbers = instance_numbers
         self._kind_numbers: dict[RowKind, int] = {}
         self._digests: dict[Path, NDArray[np.uint64]] = {}
         self.files: list[Path] = []
         self._sizes = [0]
-        self._blocks: list[tuple[slice, list[Path], Any]] = []  # the rows, their files, and their table if it is kept
-        keys, kinds = [np.zeros(0, np.int64)], [np.zeros(0, np.int32)]
-        start, room = 0, _MOST_KEPT_BYTES
+        self._blocks: list[_Block] = []
+        keys = [np.zeros(0, np.int64)]
+        kinds = [np.zeros(0, np.int32)]
+        start = 0
+        room = _MOST_KEPT_BYTES
         for paths, table in self._read_blocks():
             keys.append(trial_keys(self._instances_of(table), table["trial"].to_numpy()))
             kinds.append(self._kinds_of(table))
             room -= table.get_total_buffer_size()
-            self._blocks.append((slice(start, start + table.num_rows), paths, table if room > 0 else None))
+            self._blocks.append(_Block(slice(start, start + table.num_rows), paths, table if room > 0 else None))
             start += table.num_rows
         self.starts = np.cumsum(self._sizes)  # the first row of each file, and the end
         self.keys: Numbers = np.concatenate(keys)
@@ -78,7 +90,8 @@ class Survey:
                 count += table.num_rows
             if count >= _BLOCK_ROWS:
                 yield list(waiting), pa.concat_tables(waiting.values()).combine_chunks()
-                waiting, count = {}, 0
+                waiting = {}
+                count = 0
         if waiting:
             yield list(waiting), pa.concat_tables(waiting.values()).combine_chunks()
 
@@ -102,7 +115,7 @@ class Survey:
             numbers[rows.values.to_numpy()] = self._kind_numbers.setdefault(kind, len(self._kind_numbers))
         return numbers
 
-    def read(self, path: Path, columns: list[str]) -> Any:
+    def read(self, path: Path, columns: list[str]) -> pa.Table | None:
         """More columns of a file, or None if it has been damaged since. It may have gained rows at its end."""
         rows = self._index.read(path, columns)
         if any(one not in self._manifest.withdrawals for one in withdrawals_in(self._index.folder)):
@@ -119,7 +132,7 @@ class Survey:
     def files_of(self, rows: Numbers) -> Numbers:
         return np.searchsorted(self.starts, rows, side="right") - 1
 
-    def spans(self) -> Iterator[tuple[slice, Callable[[list[str]], Any]]]:
+    def spans(self) -> Iterator[tuple[slice, Callable[[list[str]], pa.Table | None]]]:
         """Runs of rows, each with a function that gives their columns as `read` does."""
         files = iter(zip(self.files, map(slice, self.starts[:-1], self.starts[1:]), strict=True))
         for rows, paths, table in self._blocks:
@@ -130,10 +143,12 @@ class Survey:
                 yield rows, table.select
 
     def digests(self, rows: Numbers) -> NDArray[np.uint64]:
-        """Of each row's seed, cost, order and evaluations. Orders are read only where keys repeat."""
-        digests, files = np.zeros(len(rows), np.uint64), self.files_of(rows)
+        """Hash each row's seed, cost, order and evaluations. This reads orders, so call it only where keys repeat."""
+        digests = np.zeros(len(rows), np.uint64)
+        files = self.files_of(rows)
         for file in np.unique(files):
-            path, places = self.files[file], files == file
+            path = self.files[file]
+            places = files == file
             if path not in self._digests:
                 self._digests[path] = _result_digests(self.read(path, ["seed", "cost", "evaluations", "order"]))
             if len(self._digests[path]):
@@ -141,7 +156,7 @@ class Survey:
         return digests
 
 
-def _result_digests(table: Any) -> NDArray[np.uint64]:
+def _result_digests(table: pa.Table | None) -> NDArray[np.uint64]:
     if table is None:
         return np.zeros(0, dtype=np.uint64)
     results = table.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)

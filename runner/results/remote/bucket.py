@@ -37,7 +37,7 @@ class StoreError(RunError):
 
 
 def _file_system(address: Address) -> tuple[fs.FileSystem, str]:
-    """And the address's path within it.
+    """Open the file system of an address, and return it with the address's path within it.
 
     S3's is constructed here, since an address has no words for timeouts. Without them, a request to a silent server
     takes many minutes, and the process cannot end before it has. Only an address with an option that the
@@ -52,12 +52,14 @@ def _file_system(address: Address) -> tuple[fs.FileSystem, str]:
     if parts.scheme != "s3" or not options.keys() <= {*_S3_TEXTS, *_S3_SWITCHES}:
         files, root = fs.FileSystem.from_uri(address.encoded)
         return files, root
-    if not (bucket := unquote(parts.netloc.rpartition("@")[2])):
+    bucket = unquote(parts.netloc.rpartition("@")[2])
+    if not bucket:
         raise ValueError("it names no bucket")
     options |= {key: options[key].lower() in ("true", "1") for key in _S3_SWITCHES if key in options}
     if parts.username:
         options |= {"access_key": unquote(parts.username), "secret_key": unquote(parts.password or "")}
-    if endpoint := os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL"):
+    endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
+    if endpoint:
         options.setdefault("endpoint_override", endpoint)
     if not options.keys() & {"region", "endpoint_override"}:
         options["region"] = fs.resolve_s3_region(bucket)
@@ -90,6 +92,7 @@ class Bucket:
 
     @contextmanager
     def _errors(self, verb: str) -> Iterator[None]:
+        """Turn an OSError into a StoreError. The cause is dropped, since it may quote the keys."""
         try:
             yield
         except OSError as error:
@@ -121,7 +124,10 @@ class Bucket:
         in_parallel(fetch, names)
 
     def read(self, name: str) -> bytes:
-        """Arrow asks for the size and then for that many bytes. In between, a run may have replaced the file."""
+        """Read a whole file.
+
+        Arrow asks for the size and then for that many bytes. If a run replaced the file in between, it is read again.
+        """
         path = f"{self._root}/{name}"
         with self._errors("read"):
             for attempts_left in reversed(range(_READ_ATTEMPTS)):
@@ -137,7 +143,7 @@ class Bucket:
         raise StoreError(f"cannot read {self.address / name}: it was replaced again and again meanwhile. Try again.")
 
     def read_columns(self, name: str, schema: pa.Schema, columns: list[str]) -> pa.Table:
-        """Of a Parquet file, without fetching the others. Raises DamagedFile."""
+        """Read some columns of a Parquet file, without fetching the others. Raises DamagedFile."""
         with (
             suppress(OSError, ValueError, pa.ArrowException),
             self._files.open_input_file(f"{self._root}/{name}") as file,

@@ -43,13 +43,13 @@ def is_stored(name: str) -> bool:
 
 
 def run_names(objects: Path) -> list[str]:
-    """In a download of an address, oldest first."""
+    """List the runs in a download of an address, oldest first."""
     names = (path.parent.name for path in objects.glob(f"{RUNS_FOLDER}/*/{MANIFEST_FILE}"))
     return sorted(name for name in names if re.fullmatch(_RUN, name))
 
 
 def new_run_name(objects: Path) -> str:
-    """It sorts after those of the runs that it has seen, whatever the machines' clocks say."""
+    """Make a name that sorts after those of the downloaded runs, whatever the machines' clocks say."""
     last = max((int(name.partition("-")[0]) for name in run_names(objects)), default=0)
     return f"{last + 1:05}-{secrets.token_hex(6)}"
 

@@ -62,7 +62,10 @@ class Contribution:
             self.contents.add(rows)
 
     def contradicts(self, other: "Contribution") -> bool:
-        """Only runs that did not see each other's trials can: otherwise the later one would have been refused."""
+        """Whether the two runs' trials cannot share a folder.
+
+        That happens only to runs that did not see each other's trials: otherwise the later one would have been refused.
+        """
         if not self.labels or not other.labels:
             return False
         ours = Experiment.of_rows(self.manifest, self.contents)
@@ -100,17 +103,22 @@ class Download:
         manifests = self._read_manifests()
         self.withdrawals = _all_withdrawals([withdrawals_in(objects), *(one.withdrawals for one in manifests.values())])
         self.index = Index(objects, Manifest(name="", seed=0, withdrawals=self.withdrawals), warn=False)
-        parts: dict[Path, list[Path]] = defaultdict(list)
-        for part in (part for of_one_kind in self.index.files.values() for part in of_one_kind):
-            run = objects / RUNS_FOLDER / str(run_of_part(part))
-            parts[run if run in manifests else objects].append(part)
-        if objects in parts or (not manifests and (objects / MANIFEST_FILE).exists()):
+        parts_by_run: dict[Path, list[Path]] = defaultdict(list)  # those of no known run are listed under `objects`
+        for parts in self.index.files.values():
+            for part in parts:
+                run = objects / RUNS_FOLDER / str(run_of_part(part))
+                parts_by_run[run if run in manifests else objects].append(part)
+        has_parts_of_no_run = objects in parts_by_run
+        has_only_the_top_manifest = not manifests and (objects / MANIFEST_FILE).exists()
+        if has_parts_of_no_run or has_only_the_top_manifest:
             manifests = {objects: self._manifest_at_the_top(manifests)} | manifests
-        self.contributions = [self._contribution(folder, one, parts[folder]) for folder, one in manifests.items()]
+        self.contributions = [
+            self._contribution(folder, manifest, parts_by_run[folder]) for folder, manifest in manifests.items()
+        ]
         self.damaged |= self.index.damaged
 
     def _read_manifests(self) -> dict[Path, Manifest]:
-        """By each run's folder, oldest first."""
+        """Read each run's manifest, oldest first. The keys are the runs' folders."""
         manifests = {}
         for folder in (self.objects / RUNS_FOLDER / run for run in run_names(self.objects)):
             try:
@@ -120,7 +128,7 @@ class Download:
         return manifests
 
     def _manifest_at_the_top(self, of_runs: dict[Path, Manifest]) -> Manifest:
-        """For part files of no run, or of one whose own manifest is damaged."""
+        """Read the manifest for part files of no run, or of a run whose own manifest is damaged."""
         try:
             manifest = read_manifest(self.objects)
         except InputError as error:
@@ -138,7 +146,8 @@ class Download:
             manifest.withdraw(withdrawal)
         contribution = Contribution(folder, manifest, saved_best(folder, unknown))
         for part in parts:
-            if (rows := self.index.read(part)) is not None:  # all columns, so that any damage shows
+            rows = self.index.read(part)  # all columns, so that any damage shows
+            if rows is not None:
                 contribution.add(part, rows)
         return contribution
 
@@ -149,7 +158,7 @@ def _all_withdrawals(lists: list[list[Withdrawal]]) -> list[Withdrawal]:
 
 
 def experiments(contributions: list[Contribution]) -> list[list[Contribution]]:
-    """Each joins the first experiment that it does not contradict. Usually there is only one."""
+    """Group runs into experiments: each joins the first that it does not contradict. Usually there is only one."""
     found: list[list[Contribution]] = []
     for contribution in contributions:
         for experiment in found:
@@ -162,59 +171,74 @@ def experiments(contributions: list[Contribution]) -> list[list[Contribution]]:
 
 
 def assemble(experiment: list[Contribution], download: Download, folder: Path) -> None:
+    """Write one results folder that holds what all these runs have added."""
     folder.mkdir(parents=True, exist_ok=True)
     manifest = joint_manifest(experiment)
     manifest.save(folder)
     _join_instances(experiment, manifest, folder)
     _join_best(experiment, folder)
     for kind in PART_SCHEMAS:
-        parts = [(one, part) for one in experiment for part in one.parts if part.parent.name == kind]
-        for number, ((_, part), kept) in enumerate(zip(parts, _rows_to_keep(kind, parts, manifest), strict=False), 1):
-            _copy_rows(download, part, kept, folder / kind / f"part-{number:05}.parquet")
+        parts = [(run, part) for run in experiment for part in run.parts if part.parent.name == kind]
+        masks = _rows_to_keep(kind, parts, manifest)
+        for position, (_, part) in enumerate(parts):
+            _copy_rows(download, part, masks[position], folder / kind / f"part-{position + 1:05}.parquet")
     for index in download.objects.glob(f"{CODE_FOLDER}/*/{CODE_INDEX}"):
         copy_folder(index.parent, folder / CODE_FOLDER / index.parent.name)
 
 
 def joint_manifest(experiment: list[Contribution]) -> Manifest:
-    """Start from the newest manifest. If a label or an instance has trials, keep the definition that they ran under."""
-    with_trials = [one for one in experiment if one.labels] or experiment
-    agreeing = [one for one in experiment if not Mismatch(one.manifest, with_trials[0].manifest).in_all]
+    """Merge the manifests of an experiment's runs, which are given oldest first.
+
+    The newest manifest is the basis. But a label or an instance with trials keeps the definition that they ran under.
+    """
+    # A run without trials contradicts nothing, so it may have had another seed, or stand-ins. Its manifest describes
+    # none of the trials.
+    reference = next((run for run in experiment if run.labels), experiment[0])
+    agreeing = [run for run in experiment if not Mismatch(run.manifest, reference.manifest).in_all]
+
     joint = agreeing[-1].manifest.model_copy(deep=True)
-    planned_trials = joint.planned_trials
-    for one in agreeing:
-        _add_what_has_any_rows(joint, one)
+    newest_plan = joint.planned_trials
+    for run in agreeing:
+        _add_what_has_any_rows(joint, run)
     _keep_what_trials_ran_under(joint, agreeing)
+
+    # The records that were taken from older runs have brought those runs' plans with them.
     for label, record in joint.labels.items():
-        record.planned_trials = planned_trials.get(label)
+        record.planned_trials = newest_plan.get(label)
+
     joint.runs = []
-    for one in experiment:
-        joint.same_code |= one.manifest.same_code
-        joint.runs += [run for run in one.manifest.runs if run not in joint.runs]
+    for run in experiment:
+        joint.same_code |= run.manifest.same_code
+        joint.runs += [record for record in run.manifest.runs if record not in joint.runs]
     return joint
 
 
-def _add_what_has_any_rows(joint: Manifest, one: Contribution) -> None:
-    """A label or an instance that the newest run did not know may have nothing but failures."""
-    for keys in one.parts.values():
+def _add_what_has_any_rows(joint: Manifest, run: Contribution) -> None:
+    """Add the labels and instances that `joint` lacks and the run has rows of, even if those are only failures."""
+    for keys in run.parts.values():
         for label in keys["algorithm"].unique().to_pylist():
             if label not in joint.labels:
-                _take_label(joint, one.manifest, label)
+                _take_label(joint, run.manifest, label)
         for name in keys["instance"].unique().to_pylist():
-            if name in one.manifest.instances:
-                joint.instances.setdefault(name, one.manifest.instances[name])
+            if name in run.manifest.instances:
+                joint.instances.setdefault(name, run.manifest.instances[name])
 
 
-def _keep_what_trials_ran_under(joint: Manifest, contributions: list[Contribution]) -> None:
-    """A label with trials gets its newest record that still means what they ran under."""
-    newest_with_trials = {label: one for one in contributions for label in one.labels}
-    for one in contributions:
-        mismatches = {newest: Mismatch(newest.manifest, one.manifest) for newest in set(newest_with_trials.values())}
-        for label in one.labels | one.manifest.planned_trials.keys():
-            newest = newest_with_trials.get(label)
-            if newest and label not in mismatches[newest].labels:
-                _take_label(joint, one.manifest, label)
-        for name in one.instances & Mismatch(joint, one.manifest).instances:
-            joint.instances[name] = one.manifest.instances[name]
+def _keep_what_trials_ran_under(joint: Manifest, runs: list[Contribution]) -> None:
+    """Give each label with trials the newest record that still means what they ran under, and instances likewise."""
+    last_to_run = {label: run for run in runs for label in run.labels}
+    for run in runs:  # oldest first, so that a newer record replaces an older one
+        mismatches = {other: Mismatch(other.manifest, run.manifest) for other in set(last_to_run.values())}
+        for label in run.labels | run.manifest.planned_trials.keys():
+            if label not in last_to_run:
+                continue
+            means_something_else = label in mismatches[last_to_run[label]].labels
+            if not means_something_else:
+                _take_label(joint, run.manifest, label)
+
+        redefined_instances = Mismatch(joint, run.manifest).instances
+        for name in run.instances & redefined_instances:
+            joint.instances[name] = run.manifest.instances[name]
 
 
 def _take_label(joint: Manifest, source: Manifest, label: str) -> None:
@@ -243,7 +267,11 @@ def _join_best(experiment: list[Contribution], folder: Path) -> None:
 
 
 def _rows_to_keep(kind: str, parts: list[tuple[Contribution, Path]], manifest: Manifest) -> list[Mask]:
-    """Two runs at once may both have run a trial. Its first result counts, and all attempts that were none."""
+    """Choose the rows to keep of each part file.
+
+    Two runs at once may both have run a trial. Then only its first result counts, be that an order or a final
+    failure. Attempts that gave no result are all kept.
+    """
     if not parts:
         return []
     tables = [one.parts[part] for one, part in parts]
@@ -259,7 +287,10 @@ def _rows_to_keep(kind: str, parts: list[tuple[Contribution, Path]], manifest: M
 
 
 def _still_meant(keys: pa.Table, then: Manifest, now: Manifest) -> Mask:
-    """A label without trials may have been defined anew. The failures and logs of its old meaning do not count."""
+    """Tell for each row whether its label and its instance mean now what they meant then.
+
+    A label without trials may have been defined anew. The failures and logs of its old meaning do not count.
+    """
     mismatch = Mismatch(then, now)
     labels = set() if mismatch.in_all else (then.labels.keys() & now.labels.keys()) - mismatch.labels
     names = then.instances.keys() - mismatch.instances
@@ -272,4 +303,6 @@ def _copy_rows(download: Download, part: Path, kept: Mask, target: Path) -> None
     if kept.all() and not download.withdrawals:
         shutil.copyfile(part, target)
     else:
-        write_table(download.index.read(part).filter(kept), target)
+        rows = download.index.read(part)
+        assert rows is not None  # a damaged file is no part of a contribution
+        write_table(rows.filter(kept), target)

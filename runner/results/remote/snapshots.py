@@ -57,7 +57,7 @@ def local_folders(
 
 
 def last_manifest(place: Place) -> Manifest | None:
-    """If any run has stored one there."""
+    """Read the manifest of a folder or an address, or return None if no run has stored one there."""
     if isinstance(place, Path):
         return read_manifest(place) if os.path.exists(place / MANIFEST_FILE) else None
     from runner.results.remote.bucket import Bucket
@@ -89,10 +89,12 @@ def _copy(address: Address, root: Path, with_logs_and_code: bool) -> list[Path]:
     download = _download(Bucket(address), root / ".objects", lambda name: not name.startswith(skipped))
     folders = []
     for number, experiment in enumerate(experiments(download.contributions), 1):
-        folders.append(root / (address.name if number == 1 else f"{address.name}-{number}"))
-        stands_for(folders[-1], str(address) if number == 1 else f"{address} (experiment {number})")
+        is_first = number == 1
+        folder = root / (address.name if is_first else f"{address.name}-{number}")
+        stands_for(folder, str(address) if is_first else f"{address} (experiment {number})")
         with disk_errors(root):
-            assemble(experiment, download, folders[-1])
+            assemble(experiment, download, folder)
+        folders.append(folder)
     return folders
 
 
@@ -114,7 +116,7 @@ def _download(bucket: "Bucket", objects: Path, wanted: Callable[[str], bool]) ->
 
 
 def address_status(address: Address) -> "Status":
-    """It fetches only the manifests, the heartbeats and the keys of the rows."""
+    """Tell how far the runs at an address have got, from the manifests, the heartbeats and the keys of the rows."""
     from runner.results.reading.status import Heartbeat, Status, count_trials, seconds_left
     from runner.results.remote.bucket import Bucket
 
@@ -124,7 +126,8 @@ def address_status(address: Address) -> "Status":
         download = _download(bucket, objects, lambda name: name.endswith(".json") and not name.startswith(CODE_FOLDER))
         heartbeats = {path.parent: Heartbeat.read(path) for path in objects.glob(f"{RUNS_FOLDER}/*/{RUN_HEARTBEAT}")}
     running = {run: one for run, one in heartbeats.items() if one and one.is_running}
-    trials, failures = (_keys(bucket, kind, download.withdrawals) for kind in (TRIALS_FOLDER, FAILURES_FOLDER))
+    trials = _keys(bucket, TRIALS_FOLDER, download.withdrawals)
+    failures = _keys(bucket, FAILURES_FOLDER, download.withdrawals)
     labels: dict[str, dict[str, int]] = {}
     for one in [download.contributions[-1], *(one for one in download.contributions if one.folder in running)]:
         counts = count_trials(one.manifest, trials, failures)

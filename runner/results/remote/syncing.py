@@ -33,82 +33,90 @@ log = logging.getLogger("bcp")
 
 @contextmanager
 def mirrored(address: Address, folder: Path, fits: Callable[[Path], bool], writing: bool = True) -> Iterator[None]:
-    """Within the block, `folder` has the address's results, and with `writing` the address gets what is added to it.
+    """Fill `folder` with the results at an address. With `writing`, also upload what the block adds to it.
 
-    Where runs at once have left different experiments, it has the first that `fits`.
+    If runs at the same time have left different experiments there, the folder gets the first that `fits`.
     """
-    bucket, workplace = Bucket(address), folder.parent
+    bucket = Bucket(address)
+    workplace = folder.parent
     stands_for(folder, str(address))
-    with ExitStack() as cleanup:
-        cleanup.callback(shutil.rmtree, workplace, ignore_errors=True)
+    is_only_copy = False  # whether the workplace may hold trials that the address lacks
+    try:
         with sole_writer(workplace), named_as(address, folder, workplace / OBJECTS_FOLDER):
-            if writing:
-                _check_writable(bucket)
-                _send_leftovers(bucket, workplace)
-            start = _fill(bucket, folder, fits, writing)
             if not writing:
+                _fill(bucket, folder, fits, writing=False)
                 yield
                 return
+
+            _check_writable(bucket)
+            _send_leftovers(bucket, workplace)
+            before_run = _fill(bucket, folder, fits, writing=True)
             with disk_errors(workplace):
-                start.save(workplace)
+                before_run.save(workplace)
             uploader = Uploader(bucket, workplace)
             uploader.send_heartbeat()
             upload = _BackgroundUpload(uploader)
-            removal = cleanup.pop_all()
+            is_only_copy = True
             try:
                 yield
             finally:
-                upload.finish(address, folder)
-                cleanup.push(removal)
+                upload.finish(address, folder)  # raises unless everything has been uploaded
+                is_only_copy = False
+    finally:
+        if not is_only_copy:
+            shutil.rmtree(workplace, ignore_errors=True)
 
 
 def _check_writable(bucket: Bucket) -> None:
-    """Wrong keys, a missing bucket or a name that the store alters must not show only after the trials."""
+    """Write a file now, so that wrong keys, a missing bucket or a name that the store alters show before any trial."""
     bucket.write(".writable", b"")
     if ".writable" not in bucket.sizes():
         raise StoreError(f"cannot use {bucket.address}: the store does not list what was written there")
 
 
 def _send_leftovers(bucket: Bucket, own: Path) -> None:
-    """Of earlier runs on this machine that were killed, or ended while the store was down."""
+    """Upload the results of earlier runs on this machine that were killed, or ended while the store was down."""
     for workplace in own.parent.iterdir():
+        if not has_started(workplace):
+            continue
         with ExitStack() as stack:
-            if not has_started(workplace):
-                continue
             try:
                 stack.enter_context(sole_writer(workplace))
             except RunError:
                 continue  # its run is still going
-            if has_started(workplace):
-                uploader = Uploader(bucket, workplace)
-                # The same address may now be another server, or the user may have emptied it to start over.
-                if not any(name.startswith(f"{RUNS_FOLDER}/{uploader.run}/") for name in bucket.sizes()):
-                    log.warning(
-                        "An earlier run left results in %s, which were not uploaded: %s has no trace of that run. "
-                        "If you no longer need them, delete %s",
-                        *(uploader.folder, bucket.address, workplace),
-                    )
-                    continue
-                log.info("Uploading what an earlier run left on this machine.")
-                with disk_errors(workplace):
-                    uploader.send_everything(stopped=lambda: False)
+            # Look again, since another process may have uploaded and removed it while we waited for the lock.
+            if has_started(workplace) and not _send_leftover(bucket, workplace):
+                continue
         shutil.rmtree(workplace, ignore_errors=True)
 
 
+def _send_leftover(bucket: Bucket, workplace: Path) -> bool:
+    """Upload what one run has left, if the address knows that run. Returns whether it was uploaded."""
+    uploader = Uploader(bucket, workplace)
+    # The same address may now be another server, or the user may have emptied it to start over.
+    if not any(name.startswith(f"{RUNS_FOLDER}/{uploader.run}/") for name in bucket.sizes()):
+        log.warning(
+            "An earlier run left results in %s, which were not uploaded: %s has no trace of that run. "
+            "If you no longer need them, delete %s",
+            uploader.folder,
+            bucket.address,
+            workplace,
+        )
+        return False
+    log.info("Uploading what an earlier run left on this machine.")
+    with disk_errors(workplace):
+        uploader.send_everything(stopped=lambda: False)
+    return True
+
+
 def _fill(bucket: Bucket, folder: Path, fits: Callable[[Path], bool], writing: bool) -> BeforeRun:
+    """Download the address, and make a results folder of it."""
     objects = folder.parent / OBJECTS_FOLDER
     bucket.download(objects, is_stored)
     download = Download(objects)
     with disk_errors(folder):
-        for path, error in download.damaged.items() if writing else ():
-            name = path.relative_to(objects).as_posix()
-            bucket.write(f"{DAMAGED_FOLDER}/{name}", path.read_bytes())
-            with suppress(StoreError):  # keys that may not delete cost only this warning again
-                bucket.delete(name)
-            path.unlink()
-            cause = str(error).replace(str(path), str(bucket.address / name))
-            effect = "another copy is used" if path.name == MANIFEST_FILE else "its trials will run again"
-            log.warning("%s. It was moved to %s/, and %s.", cause, DAMAGED_FOLDER, effect)
+        if writing:
+            _move_damaged_files(bucket, download)
         found = experiments(download.contributions)
         for experiment in found:
             shutil.rmtree(folder, ignore_errors=True)
@@ -128,8 +136,20 @@ def _fill(bucket: Bucket, folder: Path, fits: Callable[[Path], bool], writing: b
         )
 
 
+def _move_damaged_files(bucket: Bucket, download: Download) -> None:
+    for path, error in download.damaged.items():
+        name = path.relative_to(download.objects).as_posix()
+        bucket.write(f"{DAMAGED_FOLDER}/{name}", path.read_bytes())
+        with suppress(StoreError):  # if the keys may not delete, the next run only gives this warning again
+            bucket.delete(name)
+        path.unlink()
+        cause = str(error).replace(str(path), str(bucket.address / name))
+        effect = "another copy is used" if path.name == MANIFEST_FILE else "its trials will run again"
+        log.warning("%s. It was moved to %s/, and %s.", cause, DAMAGED_FOLDER, effect)
+
+
 def _keep_withdrawals(objects: Path, folder: Path) -> None:
-    """They still hold at an address that has nothing else left, so new rows must come after them."""
+    """Copy the withdrawals of an address that has nothing else left. They still hold, so new rows must follow them."""
     if (objects / SET_ASIDE_FOLDER).exists():
         copy_folder(objects / SET_ASIDE_FOLDER, folder / SET_ASIDE_FOLDER)
 
@@ -141,11 +161,12 @@ def _withdrawals_at_the_top(objects: Path) -> list[Withdrawal]:
 
 
 class _BackgroundUpload:
-    """Trials never wait for the store."""
+    """Uploads in a thread, so that trials never wait for the store."""
 
     def __init__(self, uploader: Uploader) -> None:
         self._uploader = uploader
-        self._ending, self._given_up = threading.Event(), threading.Event()
+        self._ending = threading.Event()
+        self._given_up = threading.Event()
         self._complete = False
         self._error: Exception | None = None
         self._thread = threading.Thread(target=self._keep_sending, daemon=True)
@@ -173,7 +194,7 @@ class _BackgroundUpload:
         return True
 
     def finish(self, address: Address, folder: Path) -> None:
-        """Waits for as long as files go through."""
+        """Wait for as long as files go through. Raises RunError if not everything was uploaded."""
         ended = monotonic()
         self._ending.set()
         with suppress(KeyboardInterrupt):

@@ -19,7 +19,8 @@ from runner.results.storage.schema import CODE_FOLDER, MANIFEST_FILE, PART_SCHEM
 from runner.results.withdrawals.withdrawal import Withdrawal, withdrawals_in
 from runner.results.withdrawals.withdrawing import files_with_withdrawn_rows, move_withdrawn_rows
 
-OBJECTS_FOLDER, _START_FILE = ".objects", ".start.json"
+OBJECTS_FOLDER = ".objects"
+_START_FILE = ".start.json"
 
 log = logging.getLogger("bcp")
 
@@ -46,9 +47,11 @@ class Uploader:
     """`workplace` holds the run's folder, its `BeforeRun`, and the download that the folder was made from."""
 
     def __init__(self, bucket: Bucket, workplace: Path) -> None:
-        self._bucket, self._objects = bucket, workplace / OBJECTS_FOLDER
+        self._bucket = bucket
+        self._objects = workplace / OBJECTS_FOLDER
         self._start = BeforeRun.model_validate_json((workplace / _START_FILE).read_bytes())
-        self.run, self.folder = self._start.run, workplace / self._start.folder
+        self.run = self._start.run
+        self.folder = workplace / self._start.folder
         self._sent: dict[str, tuple[int, ...]] = {}  # by name: the version of the local file
         self._digests: dict[Path, str] = {}
         self._cleared_of: list[Withdrawal] = []
@@ -65,7 +68,8 @@ class Uploader:
         self.send_heartbeat()
 
     def _send_changes(self, stopped: Callable[[], bool]) -> None:
-        # Before the files are listed, so that these are among them.
+        # The withdrawals are read before the files are listed, so that their folders in `set_aside/` are sent before
+        # their rows are taken out.
         withdrawals = read_manifest(self.folder).withdrawals if (self.folder / MANIFEST_FILE).exists() else []
         for name, path in self._own_files():
             status = path.stat()
@@ -82,7 +86,7 @@ class Uploader:
             self._has_upgraded = True
 
     def _upgrade_older_parts(self) -> None:
-        """As in a folder, all part files at the address get today's columns once this run has added to it."""
+        """Give all part files at the address today's columns, as a run does in a folder."""
         parts = [part for kind in PART_SCHEMAS for part in part_files(self._objects / kind)]
         names = {part.relative_to(self._objects).as_posix() for part in parts if has_older_columns(part)}
         if not names:
@@ -94,7 +98,7 @@ class Uploader:
                 self._send(path.relative_to(fresh).as_posix(), path)
 
     def _take_out(self, withdrawals: list[Withdrawal], names: set[str]) -> None:
-        """Move their rows from these part files at the address to its `set_aside/`."""
+        """Move withdrawn rows from these part files at the address to its `set_aside/`."""
         with tempfile.TemporaryDirectory(dir=self._objects.parent) as temporary:
             # They are fetched again, since their own runs may have added to them.
             fresh = Path(temporary)
@@ -104,7 +108,7 @@ class Uploader:
                 self._send(path.relative_to(fresh).as_posix(), path)
 
     def send_everything(self, stopped: Callable[[], bool]) -> None:
-        """The local folder is about to go, so do not trust that the store still has what it once took."""
+        """Send all that the store lacks, even if it once took it, since the local folder is about to be removed."""
         present = self._bucket.sizes()
         for path in sorted(self._objects.rglob("*")):
             name = path.relative_to(self._objects).as_posix()
@@ -117,12 +121,13 @@ class Uploader:
         self.send_heartbeat(has_ended=True)
 
     def _obey_later_withdrawals(self) -> None:
-        """Those that another command has made since this run began take some of its rows too."""
+        """Set aside the rows of this run that another command has withdrawn since the run began."""
         with tempfile.TemporaryDirectory(dir=self._objects.parent) as temporary:
             self._bucket.download(Path(temporary), lambda name: name.startswith(SET_ASIDE_FOLDER) and is_stored(name))
             later = [one for one in withdrawals_in(Path(temporary)) if one not in self._cleared_of]
         stale = files_with_withdrawn_rows(self.folder, later) if later else []
-        if own := {part_name(path, self.run) for path in stale if self._is_own(path)}:
+        own = {part_name(path, self.run) for path in stale if self._is_own(path)}
+        if own:
             self._take_out(later, own)
             labels = listed([label for one in later for label in (*one.labels, *one.trials)], 5)
             where = self._bucket.address / SET_ASIDE_FOLDER / str(later[-1].number)
@@ -152,7 +157,10 @@ class Uploader:
         return part_name(path, self._digests[path])
 
     def _own_files(self) -> Iterator[tuple[str, Path]]:
-        """By their names at the address. Each comes after the files that a reader needs in order to understand it."""
+        """Yield the files that this run has added, each with its name at the address.
+
+        A file comes after those that a reader needs in order to understand it.
+        """
         parts = [part for kind in PART_SCHEMAS for part in part_files(self.folder / kind)]
         for aside in sorted(self.folder.glob(f"{SET_ASIDE_FOLDER}/[!.]*")):
             for path in sorted(aside.rglob("*"), key=lambda path: path == aside / WITHDRAWAL_FILE):

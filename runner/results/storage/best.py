@@ -33,14 +33,17 @@ def keep_best(best: dict[str, Incumbent], found: Iterable[Incumbent]) -> list[In
 
 
 def cheapest(rows: pa.Table) -> list[Incumbent]:
-    """For each instance among these trials. `rows` has at least the columns of BEST_KNOWN."""
+    """Find each instance's cheapest trial. `rows` has at least the columns of BEST_KNOWN."""
     by_cost = rows.select(BEST_KNOWN.names).drop_null().sort_by("cost")
     first_rows = by_cost.take(pc.index_in(by_cost["instance"].unique(), by_cost["instance"]))
     return [Incumbent(**row) for row in first_rows.to_pylist()]
 
 
 def saved_best(folder: Path, withdrawals: list[Withdrawal]) -> list[Incumbent]:
-    """It may have an order whose row a killed run never stored. It must not bring back one that was withdrawn."""
+    """Read the best orders that a folder has saved, except for withdrawn ones.
+
+    They may include an order whose row a killed run never stored.
+    """
     saved = [Incumbent(**row) for row in stored_rows(folder / BEST_KNOWN_FILE, BEST_KNOWN)]
     return [one for one in saved if not any(w.covers(one.instance, one.algorithm, one.trial) for w in withdrawals)]
 

@@ -32,7 +32,7 @@ class FileInUse(OSError):
 
 
 def patiently(action: Callable[[], Returned]) -> Returned:
-    """On Windows, a reader, a writer or a virus scanner holds a file for a moment."""
+    """Retry an action that is denied. On Windows, a reader, a writer or a virus scanner holds a file for a moment."""
     for pause in (0.01, 0.05, 0.2, 0.5):
         with suppress(PermissionError):
             return action()
@@ -41,14 +41,14 @@ def patiently(action: Callable[[], Returned]) -> Returned:
 
 
 def remove_folder(folder: Path) -> None:
-    """As far as it can be. On Windows, a process that has just been killed holds its files a moment longer."""
+    """Remove as much of a folder as possible. On Windows, a process just killed holds its files a moment longer."""
     with suppress(OSError):
         patiently(lambda: shutil.rmtree(folder))
     shutil.rmtree(folder, ignore_errors=True)
 
 
 def copy_folder(source: Path, target: Path) -> None:
-    """Stop at the first error and raise it. `shutil.copytree` would go on, and raise a list with no error number."""
+    """Copy a folder, and raise the first error. `shutil.copytree` would go on, and raise a list with no errno."""
     target.mkdir(parents=True)
     for path in sorted(source.rglob("*")):
         if path.is_dir():
@@ -59,7 +59,10 @@ def copy_folder(source: Path, target: Path) -> None:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """Readers see the old file or the new one. Parquet readers skip the draft, as its name starts with a dot."""
+    """Write a file in one step, so that readers see the old one or the new one.
+
+    Parquet readers skip the draft, as its name starts with a dot.
+    """
     draft = path.with_name(f".{path.name}.draft")
     try:
         with draft.open("wb") as file:
@@ -69,7 +72,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         try:
             patiently(lambda: draft.replace(path))
         except PermissionError as error:
-            raise FileInUse(error.errno, f"another program has {path.name} open") from None
+            raise FileInUse(error.errno, f"another program has {path.name} open") from error
     finally:
         with suppress(OSError):
             draft.unlink(missing_ok=True)
@@ -81,7 +84,7 @@ def write_table(table: pa.Table, path: Path) -> None:
 
 
 def read_table(path: Path, schema: pa.Schema, columns: list[str] | None = None) -> pa.Table:
-    """Raises DamagedFile only if the bytes are wrong, and never for the state of this machine.
+    """Read a Parquet file. Raises DamagedFile only if the bytes are wrong, and never for the state of this machine.
 
     Damage is found only in the columns that are read.
     """
@@ -93,12 +96,12 @@ def read_table(path: Path, schema: pa.Schema, columns: list[str] | None = None) 
             raise
         except Exception as error:  # a damaged footer can raise anything
             if _OUT_OF_RESOURCES.search(str(error)):
-                raise MemoryError from None
-            raise DamagedFile(path, error) from None
+                raise MemoryError from error
+            raise DamagedFile(path, error) from error
 
 
 def decode(source: pa.NativeFile, path: Path, schema: pa.Schema, columns: list[str] | None) -> pa.Table:
-    """Columns that the file's version lacks are empty."""
+    """Decode and check a Parquet file. Columns that the file's version lacks are empty."""
     file = pq.ParquetFile(source, page_checksum_verification=True, pre_buffer=False)
     found = file.schema_arrow  # which is built anew each time
     version = int((found.metadata or {}).get(VERSION_KEY, b"0"))
@@ -107,7 +110,8 @@ def decode(source: pa.NativeFile, path: Path, schema: pa.Schema, columns: list[s
     # Pages have checksums; the footer has none.
     if not found.equals(stored):
         raise ValueError("its columns or their types are not those of this format")
-    wanted, present = columns or schema.names, set(stored.names)
+    wanted = columns or schema.names
+    present = set(stored.names)
     table = file.read([name for name in wanted if name in present], use_threads=False)
     table.validate(full=True)
     if table.num_rows != file.metadata.num_rows or any(table[k].null_count for k in KEY if k in wanted):
@@ -123,10 +127,10 @@ def _reading(path: Path) -> Iterator[None]:
     try:
         yield
     except PermissionError as error:
-        raise InputError(f"{path}: cannot read the file: {error.strerror}") from None
+        raise InputError(f"{path}: cannot read the file: {error.strerror}") from error
     except (OSError, MemoryError) as error:
         cause = error.strerror if isinstance(error, OSError) else "out of memory"
-        raise RunError(f"cannot read {path}: {cause}. The file was left as it is.") from None
+        raise RunError(f"cannot read {path}: {cause}. The file was left as it is.") from error
 
 
 def has_older_columns(path: Path) -> bool:
@@ -166,7 +170,7 @@ def trial_files(folder: Path) -> list[Path]:
 
 
 def part_files(folder: Path) -> list[Path]:
-    """Those that a run wrote come first, so that of a file and its copy, the copy is the one named."""
+    """List a folder's Parquet files. Those that a run wrote come first, so that a warning names the copy of one."""
     with _reading(folder):
         try:
             paths = list(folder.iterdir())  # a glob would take an unreadable folder for empty
@@ -182,7 +186,7 @@ def part_number(path: Path) -> int | None:
 
 
 def stored_rows(path: Path, schema: pa.Schema) -> list[dict[str, Any]]:
-    """Of a file that the next run writes again, so that one missing or damaged counts as empty."""
+    """Read a file that the next run writes again, and which therefore counts as empty if it is missing or damaged."""
     with suppress(DamagedFile):
         return list(read_table(path, schema).to_pylist()) if path.exists() else []
     return []

@@ -27,15 +27,17 @@ class Index:
 
     def __init__(self, folder: Path, manifest: Manifest | None = None, warn: bool = True) -> None:
         """With `warn`, a damaged file gives a DataWarning. Either way, it is listed in `damaged`."""
-        self.folder, self._warn = folder, warn
+        self.folder = folder
+        self._warn = warn
         # Files are listed before the manifest is read, so that it describes all of them even while a run writes.
         self.files = {kind: part_files(folder / kind) for kind in PART_SCHEMAS}
         self.manifest = manifest or read_manifest(folder)
         self.damaged: dict[Path, DamagedFile] = {}
 
-    def read(self, path: Path, columns: list[str] | None = None) -> Any:
-        """The rows of one file that count, as a table; or None if it is damaged in these columns."""
-        schema, withdrawals = PART_SCHEMAS[path.parent.name], self.manifest.withdrawals
+    def read(self, path: Path, columns: list[str] | None = None) -> pa.Table | None:
+        """Read the rows of one file that count, or return None if it is damaged in these columns."""
+        schema = PART_SCHEMAS[path.parent.name]
+        withdrawals = self.manifest.withdrawals
         columns = columns or schema.names
         needed = list(dict.fromkeys([*columns, *KEY_AND_GENERATION])) if withdrawals else columns
         try:
@@ -49,9 +51,12 @@ class Index:
         return still_counting(rows, withdrawals).select(columns)
 
     def parts(self, kind: str, columns: list[str] | None = None) -> Iterator[tuple[Path, pa.Table]]:
-        """File by file, oldest first."""
+        """Yield each undamaged file with its rows, oldest first."""
         for path in self.files[kind]:
-            if path not in self.damaged and (rows := self.read(path, columns)) is not None:
+            if path in self.damaged:
+                continue
+            rows = self.read(path, columns)
+            if rows is not None:
                 yield path, rows
 
     def table(self, kind: str, columns: list[str] | None = None) -> pa.Table:
@@ -61,7 +66,7 @@ class Index:
         )
 
     def rows_of(self, kind: str, *key: object) -> Iterator[dict[str, Any]]:
-        """Oldest first. `key` is an instance, a label and a trial's number; None stands for any."""
+        """Yield the rows with a key, oldest first: an instance, a label and a trial's number. None stands for any."""
         for _, rows in self.parts(kind):
             for column, value in zip(KEY, key, strict=True):
                 if value is not None:
@@ -71,13 +76,14 @@ class Index:
 
 def still_counting(rows: pa.Table, withdrawals: Iterable[Withdrawal]) -> pa.Table:
     for withdrawal in withdrawals:
-        if (taken := taken_by(withdrawal, rows)).any():
+        taken = taken_by(withdrawal, rows)
+        if taken.any():
             rows = rows.filter(~taken)
     return rows
 
 
 def taken_by(withdrawal: Withdrawal, rows: pa.Table) -> NDArray[np.bool_]:
-    """For each row, whether this withdrawal sets it aside. `rows` has the columns of KEY_AND_GENERATION."""
+    """Tell for each row whether this withdrawal sets it aside. `rows` has the columns of KEY_AND_GENERATION."""
     is_earlier = rows["generation"].fill_null(0).to_numpy() < withdrawal.number
     named = pa.array([*withdrawal.labels, *withdrawal.trials], pa.string())
     taken: NDArray[np.bool_] = is_earlier & pc.is_in(rows["algorithm"], named).to_numpy()

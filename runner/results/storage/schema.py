@@ -24,8 +24,12 @@ UNVERIFIED = "unverified"  # the `stop_reason` of an imported cost that came wit
 TRACE = ["trace_seconds", "trace_evaluations", "trace_cost"]
 
 # The outcomes of a trial that gave no order. The final ones are results; after the others, the next run tries again.
-NO_ANSWER, MEMORY_LIMIT = FINAL_OUTCOMES = "no_answer", "memory_limit"
-TIMEOUT, CRASH, WRONG_ANSWER = "timeout", "crash", "wrong_answer"
+NO_ANSWER = "no_answer"
+MEMORY_LIMIT = "memory_limit"
+FINAL_OUTCOMES = (NO_ANSWER, MEMORY_LIMIT)
+TIMEOUT = "timeout"
+CRASH = "crash"
+WRONG_ANSWER = "wrong_answer"
 
 
 def _schema(**columns: pa.DataType) -> pa.Schema:

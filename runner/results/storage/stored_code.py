@@ -22,7 +22,8 @@ from bcp.library import cache_folder
 from runner.results.storage.files import patiently, replacing
 from runner.results.storage.schema import CODE_FOLDER
 
-_INDEX, _FILES = "index.json", "files"
+_INDEX = "index.json"
+_FILES = "files"
 
 
 class CodeFile(NamedTuple):
@@ -119,14 +120,14 @@ def _origin_file(key: str) -> Path:
 
 
 def known_origin(key: str) -> Origin | None:
-    """None unless this machine has stored that code."""
+    """Look up where some code was read. Returns None unless this machine has stored that code."""
     with suppress(OSError, ValueError):
         return Origin(**json.loads(_origin_file(key).read_bytes()))
     return None
 
 
 def remember_origin(code: Code, config: Path | None) -> None:
-    """Without a writable cache, the stored code runs as it would on another machine."""
+    """Note in the cache where the code was read. If that fails, the stored code runs as on another machine."""
     known = known_origin(code.origin_key)
     origin = code.origin
     if config:
@@ -195,7 +196,7 @@ def _code_from(folder: Path, index: dict[str, Any], origin: Origin, places: dict
 
 
 def _read_format_3_or_4(folder: Path, index: dict[str, Any]) -> Code:
-    """These kept the origin in the index, and a file from outside under its whole path."""
+    """Read code of the formats that kept the origin in the index, and a file from outside under its whole path."""
     origin = Origin(files={name: file["origin"] for name, file in index["files"].items()}, folders=index["folders"])
     listed = Code({name: CodeFile(b"", 0, path) for name, path in origin.files.items()}, ())
     places = {name: str(listed.place(name)) for name in listed.files}

@@ -39,7 +39,7 @@ def save_instances(folder: Path, instances: Iterable[bcp.Instance]) -> None:
 
 
 def stored_instances(folder: Path, names: Iterable[str]) -> dict[str, bcp.Instance]:
-    """Those of the names that the folder has."""
+    """Read the instances of these names, as far as the folder has them."""
     rows = _stored(folder)
     return {name: _instance(rows[name]) for name in names if name in rows}
 
@@ -49,6 +49,7 @@ def stored_instance(folder: Path, name: str) -> bcp.Instance | None:
 
 
 def _instance(row: dict[str, Any]) -> bcp.Instance:
-    m, n = len(row["wavelengths"]), len(row["stations"])
+    m = len(row["wavelengths"])
+    n = len(row["stations"])
     matrix = np.unpackbits(np.frombuffer(row["demands"], dtype=np.uint8), count=m * n).reshape(m, n)
     return bcp.Instance(matrix, row["costs"], row["instance"], wavelengths=row["wavelengths"], stations=row["stations"])

@@ -29,7 +29,8 @@ from runner.results.storage.schema import (
 _LOCK_FILE = ".lock"
 _NO_LOCKS = errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP
 _FLUSH_SECONDS = 1.5
-_FULL_ROWS, _FULL_BYTES = 20_000, 8 * 2**20
+_FULL_ROWS = 20_000
+_FULL_BYTES = 8 * 2**20
 
 
 def _lock(folder: Path, seconds: float) -> BaseFileLock:
@@ -107,7 +108,8 @@ def _next_part_number(folder: Path) -> int:
 
 class _Parts:
     def __init__(self, folder: Path, schema: pa.Schema) -> None:
-        self._folder, self._schema = folder, schema
+        self._folder = folder
+        self._schema = schema
         self._part = _next_part_number(folder)
         self._rows = schema.empty_table()
         self._unwritten: list[pa.RecordBatch] = []
@@ -123,7 +125,7 @@ class _Parts:
             self._unwritten_rows += rows.num_rows
 
     def flush(self) -> bool:
-        """Whether there was anything to write."""
+        """Write the rows that are waiting, and return whether there were any."""
         if not self._unwritten:
             return False
         new = pa.Table.from_batches(self._unwritten)
@@ -132,11 +134,15 @@ class _Parts:
             try:
                 self.write(rows)
             except FileInUse:  # then that file stays as it is
-                rows, self._part = new, self._part + 1
+                self._part += 1
+                rows = new
                 self.write(rows)
-        self._rows, self._unwritten, self._unwritten_rows = rows, [], 0
+        self._rows = rows
+        self._unwritten = []
+        self._unwritten_rows = 0
         if rows.num_rows >= _FULL_ROWS or rows.nbytes >= _FULL_BYTES:
-            self._rows, self._part = self._schema.empty_table(), self._part + 1
+            self._part += 1
+            self._rows = self._schema.empty_table()
         return True
 
     def write(self, rows: pa.Table) -> None:

@@ -54,12 +54,12 @@ class Ledger:
         return {label for label, record in self._manifest.labels.items() if record.is_being_redone}
 
     def labels_with_rows(self) -> list[str]:
-        """Those with trials, failures or logs that count."""
+        """List the labels with trials, failures or logs that count."""
         names = (self._index.table(kind, ["algorithm"])["algorithm"].unique().to_pylist() for kind in PART_SCHEMAS)
         return list(dict.fromkeys(label for of_one_kind in names for label in of_one_kind))
 
     def new_withdrawal(self, labels: Sequence[str], trials: TrialNumbers, is_redo: bool) -> Withdrawal:
-        """Its number is above any in use, also by a folder that was made by hand, or by rows from elsewhere."""
+        """Make a withdrawal with a number above any in use, even by a hand-made folder or by rows from elsewhere."""
         numbers = [self._manifest.generation]
         numbers += [
             int(path.name) for path in self._index.folder.glob(f"{SET_ASIDE_FOLDER}/*") if path.name.isdecimal()
@@ -96,7 +96,7 @@ class Ledger:
 
 
 def begin_redo(manifest: Manifest, labels: Collection[str]) -> None:
-    """A withdrawal marks its labels itself. This is for those that had no trials to set aside."""
+    """Mark labels that had no trials to set aside as being redone. A withdrawal marks its own labels."""
     for label in labels:
         manifest.labels[label].is_being_redone = True
 

@@ -9,7 +9,6 @@ import secrets
 import shutil
 from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -36,7 +35,7 @@ from runner.results.withdrawals.withdrawal import TrialNumbers, Withdrawal
 
 
 def disturbed_trials(index: Index, timed_labels: Collection[str]) -> TrialNumbers:
-    """A trial goes by its row, or if it has none, by its last failed attempt."""
+    """Find the disturbed trials. A trial is judged by its row, or if it has none, by its last failed attempt."""
     verdicts: dict[tuple[str, str, int], bool] = {}
     for kind in (FAILURES_FOLDER, TRIALS_FOLDER):
         rows = index.table(kind, [*KEY, *TIME_COLUMNS])
@@ -50,8 +49,9 @@ def disturbed_trials(index: Index, timed_labels: Collection[str]) -> TrialNumber
 
 
 def set_aside(folder: Path, withdrawal: Withdrawal) -> int:
-    """The caller is the folder's sole writer. Returns how many trials that were, failed ones included."""
-    index, target = Index(folder, warn=False), _folder_of(folder, withdrawal)
+    """Carry out a withdrawal, and count its trials, failed ones included. The caller is the folder's sole writer."""
+    index = Index(folder, warn=False)
+    target = _folder_of(folder, withdrawal)
     draft = target.with_name(f".{target.name}.draft")
     with disk_errors(folder):
         shutil.rmtree(draft, ignore_errors=True)
@@ -70,7 +70,7 @@ def _folder_of(folder: Path, withdrawal: Withdrawal) -> Path:
 
 
 def _copy_rows(index: Index, withdrawal: Withdrawal, draft: Path) -> set[tuple[str, str, int]]:
-    """Returns their keys."""
+    """Copy the rows that a withdrawal takes into the draft, and return their keys."""
     keys: set[tuple[str, str, int]] = set()
     best: dict[str, Incumbent] = {}
     (draft / TRIALS_FOLDER).mkdir(parents=True)
@@ -91,7 +91,7 @@ def _describe(index: Index, withdrawal: Withdrawal, instances: set[str], draft: 
     """Make a results folder of the draft."""
     manifest = index.manifest.model_copy(deep=True)
     manifest.forget(manifest.labels.keys() - {*withdrawal.labels, *withdrawal.trials})
-    # It is no plan, and lacks nothing.
+    # Nothing is planned for the new folder, so no report should find that it lacks trials.
     manifest.comparisons = {}
     for record in manifest.labels.values():
         record.planned_trials = None
@@ -110,7 +110,8 @@ def _describe(index: Index, withdrawal: Withdrawal, instances: set[str], draft: 
 def finish_withdrawals(folder: Path) -> None:
     """Bring the files in line with what has been withdrawn. The caller is the folder's sole writer."""
     index = Index(folder, warn=False)
-    if not (withdrawals := index.manifest.withdrawals):
+    withdrawals = index.manifest.withdrawals
+    if not withdrawals:
         return
     with disk_errors(folder):
         index.manifest.save(folder)
@@ -131,42 +132,47 @@ def files_with_withdrawn_rows(folder: Path, withdrawals: list[Withdrawal]) -> li
 
 
 def move_withdrawn_rows(folder: Path, withdrawals: list[Withdrawal]) -> Iterator[Path]:
-    """Yields each file once it is written. Copied elsewhere in that order, they lose no row there either.
+    """Move withdrawn rows out of the part files, and yield each file once it is written.
 
-    A row that `set_aside/` lacks came late, as from another machine, and is added to it. An emptied file stays, so
-    that no later file gets its name and is then replaced by a sync tool's old copy.
+    If the files are copied elsewhere in that order, no row is lost there either. An emptied file stays, so that no
+    later file gets its name and is then replaced by a sync tool's old copy.
     """
     everything = _unfiltered(folder)
-    already_there: dict[Path, set[tuple[Any, ...]]] = {}
+    attempts_set_aside: dict[Path, set[tuple[object, ...]]] = {}  # by folder, such as set_aside/1/trials
     for path in files_with_withdrawn_rows(folder, withdrawals):
-        if (rows := everything.read(path)) is None:
+        rows = everything.read(path)
+        if rows is None:
             continue
         for withdrawal in withdrawals:
-            if not (taken := taken_by(withdrawal, rows)).any():
+            taken = taken_by(withdrawal, rows)
+            if not taken.any():
                 continue
             target = _folder_of(folder, withdrawal) / path.parent.name
-            if target not in already_there:
+            if target not in attempts_set_aside:
                 parts = _unfiltered(target.parent).parts(target.name)
-                already_there[target] = {attempt for _, there in parts for attempt in _attempts(there)}
+                attempts_set_aside[target] = {attempt for _, there in parts for attempt in _attempts(there)}
+
+            # A row that `set_aside/` lacks came late, as from another machine, and is added to it.
             attempts = _attempts(rows.filter(taken))
-            if any(is_late := [attempt not in already_there[target] for attempt in attempts]):
+            is_late = [attempt not in attempts_set_aside[target] for attempt in attempts]
+            if any(is_late):
                 target.mkdir(parents=True, exist_ok=True)
-                write_table(rows.filter(taken).filter(is_late), late := target / f"late-{secrets.token_hex(6)}.parquet")
-                already_there[target].update(attempts)
-                yield late
+                late_file = target / f"late-{secrets.token_hex(6)}.parquet"
+                write_table(rows.filter(taken).filter(is_late), late_file)
+                attempts_set_aside[target].update(attempts)
+                yield late_file
             rows = rows.filter(~taken)
         write_table(rows, path)
         yield path
 
 
 def _unfiltered(folder: Path) -> Index:
-    """With a manifest that knows of no withdrawal."""
+    """Make an index that shows withdrawn rows too."""
     return Index(folder, Manifest(name="", seed=0), warn=False)
 
 
-def _attempts(rows: pa.Table) -> list[tuple[Any, ...]]:
-    """For each row, what tells it from another attempt at the same trial."""
+def _attempts(rows: pa.Table) -> list[tuple[object, ...]]:
+    """List for each row the values that tell it from another attempt at the same trial."""
     telling = [*KEY_AND_GENERATION, "seconds", "cost", "outcome", "stdout", "stderr"]
-    return list(
-        zip(*rows.select([name for name in telling if name in rows.column_names]).to_pydict().values(), strict=True)
-    )
+    columns = rows.select([name for name in telling if name in rows.column_names]).to_pydict()
+    return list(zip(*columns.values(), strict=True))
