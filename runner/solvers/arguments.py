@@ -19,7 +19,7 @@ TypeNote = dict[str, Json] | None  # None for a value that is plain already
 
 
 def plain(value: object) -> Json:
-    """As a YAML file would give it. What has no such form stays as it is."""
+    """Convert a value to the form that a YAML file would give it. What has no such form stays as it is."""
     if isinstance(value, np.ndarray):
         return plain(value.tolist())
     if isinstance(value, Mapping):

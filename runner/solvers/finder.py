@@ -24,17 +24,15 @@ from bcp.validation import OptionError
 
 _OUR_FOLDERS = tuple(f"{Path(__file__).parents[2] / package}{os.sep}" for package in ("bcp", "runner"))
 _IMPORTERS = ("importlib", "_frozen_importlib")
+_STANDARD_LIBRARY = str(Path(importlib.__file__).parent.parent)
 
 
 def is_installed(path: str) -> bool:
     return bool({"site-packages", "dist-packages"} & set(Path(path).parts)) or path.startswith(_STANDARD_LIBRARY)
 
 
-_STANDARD_LIBRARY = str(Path(importlib.__file__).parent.parent)
-
-
 def users_line(error: BaseException) -> str:
-    """As in ` (mine.py, line 7)`: the last line of the user's own code that led to the error, if there is one."""
+    """Name the last line of the user's own code that led to an error, as in ` (mine.py, line 7)`, if there is one."""
     frames = traceback.extract_tb(error.__traceback__)
     foreign = [frame for frame in frames if not frame.filename.startswith((*_OUR_FOLDERS, "<frozen"))]
     own = [frame for frame in foreign if not is_installed(frame.filename)]
@@ -42,14 +40,18 @@ def users_line(error: BaseException) -> str:
     installed = [
         frame for frame in foreign if not frame.filename.startswith(_STANDARD_LIBRARY) or "-packages" in frame.filename
     ]
-    if not (found := own[-1:] or installed[:1]):
+    if own:
+        culprit = own[-1]
+    elif installed:
+        culprit = installed[0]
+    else:
         return ""
-    return f" ({Path(found[0].filename).name}, line {found[0].lineno})"
+    return f" ({Path(culprit.filename).name}, line {culprit.lineno})"
 
 
 class FromSource(SourceFileLoader):
     def get_code(self, fullname: str) -> CodeType:
-        """Cached bytecode misses an edit within the same second, and the fingerprint would not."""
+        """Compile the source. Cached bytecode misses an edit within the same second, and the fingerprint would not."""
         return self.source_to_code(self.get_data(self.path), self.path)
 
 
@@ -59,32 +61,45 @@ class _Finder:
         self.imported: dict[str, ModuleSpec] = {}
 
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
-        frame: FrameType | None = sys._getframe(1)
-        while frame and frame.f_globals.get("__name__", "").startswith(_IMPORTERS):
-            frame = frame.f_back
-        asker = frame.f_code.co_filename if frame else ""
-        by_user = asker.startswith(tuple(self.folders)) and not is_installed(asker)
-        if path is not None or not (by_user or asker.startswith(str(Path(__file__).parent))):
+        if path is not None:  # a submodule is found through its package
+            return None
+        importer = _importing_file(sys._getframe(1))
+        is_asked_by_user = importer.startswith(tuple(self.folders)) and not is_installed(importer)
+        is_asked_by_us = importer.startswith(str(Path(__file__).parent))
+        if not (is_asked_by_user or is_asked_by_us):
             return None
         spec = PathFinder.find_spec(name, self.folders)
-        if spec and isinstance(spec.loader, SourceFileLoader):
+        if spec is None:
+            return None
+        if isinstance(spec.loader, SourceFileLoader):
             spec.loader = FromSource(name, spec.loader.path)
-        if spec:
-            self.imported[name] = spec
+        self.imported[name] = spec
         return spec
 
 
+def _importing_file(frame: FrameType | None) -> str:
+    """Find the file that asked for an import: the nearest caller outside Python's import machinery."""
+    while frame and frame.f_globals.get("__name__", "").startswith(_IMPORTERS):
+        frame = frame.f_back
+    return frame.f_code.co_filename if frame else ""
+
+
 def look_in(folders: Sequence[Path]) -> _Finder:
-    """For the rest of this process's life."""
+    """Make the modules in these folders importable for the rest of this process's life."""
     importlib.invalidate_caches()
-    sys.meta_path.append(finder := _Finder(folders))
+    finder = _Finder(folders)
+    sys.meta_path.append(finder)
     return finder
 
 
 @contextmanager
 def looking_in(folders: Sequence[Path]) -> Iterator[None]:
-    """For the caller's process. Afterwards it has none of these modules, so the next plan reads edited files again."""
-    before, finder = set(sys.modules), look_in(folders)
+    """Make the modules in these folders importable within a block.
+
+    Afterwards the process has none of them, so the next plan reads edited files again.
+    """
+    before = set(sys.modules)
+    finder = look_in(folders)
     try:
         yield
     finally:
@@ -99,7 +114,7 @@ def looking_in(folders: Sequence[Path]) -> Iterator[None]:
 
 
 def _is_users_module(name: str, file: str | None, finder: _Finder) -> bool:
-    """It may also have been found on `sys.path`, as when it lies beside the calling script."""
+    """Whether we found the module, or it is the user's and on `sys.path`, as when it lies beside the calling script."""
     return name in finder.imported or bool(file and not is_installed(file) and not file.startswith(_OUR_FOLDERS))
 
 
@@ -124,11 +139,12 @@ def import_function(path: str) -> Callable[..., Any]:
             raise OptionError(("algorithm",), f"{cause}; put it beside the config or install it") from None
         raise CannotLoad(("algorithm",), cause + users_line(error)) from error
     functions = {key: value for key, value in vars(module).items() if callable(value)}
-    if name not in functions and (hidden := _hidden_file(module)):
+    if name in functions:
+        return functions[name]  # type: ignore[no-any-return]
+    hidden = _hidden_file(module)
+    if hidden:
         raise OptionError(("algorithm",), f"{hidden} has the name of an installed module; rename it")
-    if name not in functions:
-        raise OptionError(("algorithm",), f"{module_name} has no function {name!r}. {suggest(name, functions)}")
-    return functions[name]  # type: ignore[no-any-return]
+    raise OptionError(("algorithm",), f"{module_name} has no function {name!r}. {suggest(name, functions)}")
 
 
 def import_path(function: Callable[..., Any]) -> str:
@@ -139,7 +155,8 @@ def import_path(function: Callable[..., Any]) -> str:
 
 
 def check_call(function: Callable[..., Any], parameters: dict[str, Any]) -> None:
-    if taken := parameters.keys() & {"seed", "start", "interrupted", "instance"}:
+    taken = parameters.keys() & {"seed", "start", "interrupted", "instance"}
+    if taken:
         raise OptionError((min(taken),), "this name is taken by bcp.solve; call the parameter something else")
     try:
         inspect.signature(function).bind("instance", "evaluator", "rng", **parameters)
@@ -148,7 +165,7 @@ def check_call(function: Callable[..., Any], parameters: dict[str, Any]) -> None
 
 
 def defaults_of(function: Callable[..., Any]) -> dict[str, Any]:
-    """Those that a config could spell out."""
+    """The defaults of a function's parameters, as far as a config could spell them out."""
     defaults = {name: parameter.default for name, parameter in inspect.signature(function).parameters.items()}
     return {
         name: value

@@ -5,11 +5,10 @@ import hashlib
 import inspect
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path, PurePath
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
 
 import numpy as np
 
@@ -19,32 +18,38 @@ from runner.solvers.modules import fingerprint, module_files
 
 
 def function_fingerprints(
-    function: Callable[..., Any], method: str, shipped: dict[str, Path], changes: list[Any]
+    function: Callable[..., object], method: str, shipped: dict[str, Path], changes: Sequence[object]
 ) -> tuple[str, str]:
-    """Its fingerprint, and the one that format 2 gave it, which overlooked more. They are equal where nothing was.
+    """Compute a function's fingerprint, and the one that format 2 gave it.
+
+    Format 2 overlooked some of what a function depends on. For a function without any of that, the two are equal.
 
     A module's function goes by the module's files. One from a cell, a script or a closure goes by what it holds.
     `changes` are the values in the `shipped` modules that are no longer as their files say.
     """
     module_name, _, name = method.partition(":")
-    module = sys.modules.get(module_name)
-    if module_name != "__main__" and getattr(module, name, None) is function and _is_as_on_disk(function):
-        earlier = basis = fingerprint(counted := module_files(module_name))
+    is_importable = module_name != "__main__" and getattr(sys.modules.get(module_name), name, None) is function
+    if is_importable and _is_as_on_disk(function):
+        counted_files = module_files(module_name)
+        basis = fingerprint(counted_files)
+        of_format_2 = basis
     else:
-        shallow, deep = _Describer(opens_objects=False), _Describer(opens_objects=True)
-        earlier, basis, counted = _digest(shallow.parts(function)), _digest(deep.parts(function)), deep.files
-    further = {name: path for name, path in shipped.items() if name not in counted}
-    if not further and not changes:
-        return basis, earlier
-    return _digest([basis, fingerprint(further), *_Describer(opens_objects=True).parts(changes)]), earlier
+        of_format_2 = _digest(_Describer(opens_objects=False).parts(function))
+        describer = _Describer(opens_objects=True)
+        basis = _digest(describer.parts(function))
+        counted_files = describer.files
+    further_files = {name: path for name, path in shipped.items() if name not in counted_files}
+    if not further_files and not changes:
+        return basis, of_format_2
+    return _digest([basis, fingerprint(further_files), *_Describer(opens_objects=True).parts(changes)]), of_format_2
 
 
 def _digest(parts: Iterable[str]) -> str:
     return hashlib.sha256("\0".join(parts).encode(errors="replace")).hexdigest()[:16]
 
 
-def _is_as_on_disk(function: Callable[..., Any]) -> bool:
-    """A notebook may have imported it before its file was edited."""
+def _is_as_on_disk(function: Callable[..., object]) -> bool:
+    """Whether a function's file still holds its code. A notebook may have imported it before the file was edited."""
     code = getattr(function, "__code__", None)
     if code is None or is_installed(code.co_filename):
         return True
@@ -60,16 +65,17 @@ class _Describer:
         """A package's object goes by its `repr`, unless it is opened. That of a DataFrame leaves out its middle."""
         self.files: dict[str, Path] = {}  # of the modules that were met
         self._opens_objects = opens_objects
-        self._seen: dict[int, Any] = {}
+        self._seen: dict[int, object] = {}
 
-    def parts(self, value: Any) -> Iterator[str]:
+    def parts(self, value: object) -> Iterator[str]:
         """What a value is made of, without the addresses, file names and line numbers that differ between runs."""
         if isinstance(value, np.ndarray) and value.dtype != object:
             yield f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
         elif isinstance(value, ModuleType):
             file = getattr(value, "__file__", None)
             if file and not is_installed(file):
-                self.files |= (files := module_files(value.__name__))
+                files = module_files(value.__name__)
+                self.files |= files
                 yield fingerprint(files)
             else:
                 yield value.__name__
@@ -89,19 +95,25 @@ class _Describer:
                 del self._seen[id(value)]
 
 
-def _state(value: Any) -> list[Any] | None:
+def _state(value: object) -> list[object] | None:
     """What pickle would store of a package's object."""
     is_plain = type(value).__module__ == "builtins" or isinstance(value, np.generic | np.dtype | PurePath)
-    if not is_plain and not (callable(value) and hasattr(value, "__name__")):
-        with suppress(Exception):  # many objects cannot be pickled, each in its own way
-            if isinstance(reduced := value.__reduce_ex__(4), tuple):
-                return [list(part) if isinstance(part, Iterator) else part for part in reduced[1:5]]
+    is_function_or_class = not is_plain and callable(value) and hasattr(value, "__name__")
+    if is_plain or is_function_or_class:
+        return None
+    with suppress(Exception):  # many objects cannot be pickled, each in its own way
+        reduced = value.__reduce_ex__(4)
+        if isinstance(reduced, tuple):
+            return [list(part) if isinstance(part, Iterator) else part for part in reduced[1:5]]
     return None
 
 
-def _contents(value: Any) -> list[Any] | None:
-    if isinstance(value, list | tuple | Mapping):
-        return list(value.items() if isinstance(value, Mapping) else value)
+def _contents(value: object) -> list[object] | None:
+    """List the values that a container or the user's code is made of. Anything else gives None."""
+    if isinstance(value, Mapping):
+        return list(value.items())
+    if isinstance(value, list | tuple):
+        return list(value)
     if isinstance(value, CodeType):
         return [value.co_code, value.co_consts, value.co_names, value.co_varnames]
     if isinstance(value, functools.partial):
@@ -109,26 +121,26 @@ def _contents(value: Any) -> list[Any] | None:
     if inspect.ismethod(value):
         return [value.__func__, value.__self__]
     if isinstance(value, FunctionType) and not _from_a_package(value):
-        names = sorted(
-            {name for code in nested_code(value.__code__) for name in code.co_names} & value.__globals__.keys()
-        )
+        names = {name for code in nested_code(value.__code__) for name in code.co_names}
+        used_globals = [value.__globals__[name] for name in sorted(names & value.__globals__.keys())]
         cells = [cell.cell_contents for cell in value.__closure__ or ()]
-        return [value.__code__, value.__defaults__, value.__kwdefaults__, cells, [value.__globals__[k] for k in names]]
-    if not isinstance(value, type) and (
-        inner := getattr(value, "py_func", None) or getattr(value, "__wrapped__", None)
-    ):
-        return [inner]  # compiled by numba, or decorated
+        return [value.__code__, value.__defaults__, value.__kwdefaults__, cells, used_globals]
+    if not isinstance(value, type):
+        wrapped = getattr(value, "py_func", None) or getattr(value, "__wrapped__", None)  # by numba, or by a decorator
+        if wrapped:
+            return [wrapped]
     if isinstance(value, type) and not _from_a_package(value):
         members = {name: getattr(member, "fget", member) for name, member in vars(value).items()}
-        return [value.__bases__, {k: v for k, v in members.items() if callable(v) or not k.startswith("_")}]
+        counted = {name: member for name, member in members.items() if callable(member) or not name.startswith("_")}
+        return [value.__bases__, counted]
     if hasattr(value, "__dict__") and not _from_a_package(type(value)):
         return [type(value), vars(value)]
     return None
 
 
-def _from_a_package(value: Any) -> bool:
+def _from_a_package(value: FunctionType | type) -> bool:
     name = str(value.__module__)
+    if name.partition(".")[0] in ("bcp", "runner", *sys.stdlib_module_names):
+        return True
     file = getattr(sys.modules.get(name), "__file__", None)
-    return name.partition(".")[0] in ("bcp", "runner", *sys.stdlib_module_names) or (
-        name != "__main__" and is_installed(file or "")
-    )
+    return name != "__main__" and is_installed(file or "")

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
 from types import CodeType, FunctionType, ModuleType
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,7 @@ _NOT_CONSTANT = ast.Name, ast.Call, ast.Attribute, ast.Lambda
 class Setting(NamedTuple):
     module: str
     path: tuple[str, ...]  # of attributes, such as ("K",), ("Solver", "depth") or ("helper", "__code__")
-    value: Any
+    value: object
     is_change: bool  # whether it is known to differ from the file; otherwise only a fresh import can tell
 
 
@@ -40,7 +40,7 @@ def settings_of(module: ModuleType, source: bytes) -> list[Setting]:
 
 @lru_cache(maxsize=256)
 def _as_on_disk(source: bytes) -> tuple[ast.Module, set[CodeType], set[str]]:
-    """Its tree, its functions' code, and the globals that its own functions assign, such as a counter."""
+    """Parse a module. Returns its tree, its functions' code, and the globals that they assign, such as a counter."""
     tree = ast.parse(source)
     reassigned = {name for node in ast.walk(tree) if isinstance(node, ast.Global) for name in node.names}
     return tree, set(nested_code(compile(tree, "<on disk>", "exec", dont_inherit=True))), reassigned
@@ -54,46 +54,61 @@ class _Comparison:
     def settings(self) -> Iterator[Setting]:
         return self._within(self._module, (), self._tree.body)
 
-    def _within(self, owner: Any, place: tuple[str, ...], body: list[ast.stmt]) -> Iterator[Setting]:
-        constants, module = _constants(body), self._module.__name__
+    def _within(self, owner: ModuleType | type, place: tuple[str, ...], body: list[ast.stmt]) -> Iterator[Setting]:
+        """Compare the attributes of the module, or of a class at `place` in it, with the source that defines them."""
+        module = self._module.__name__
+        constants = _constants(body)
         classes = {node.name: node for node in body if isinstance(node, ast.ClassDef)}
         undecorated = {node.name for node in body if isinstance(node, ast.FunctionDef) and not node.decorator_list}
+        private_prefix = "_" if place else "__"
         for name, value in list(vars(owner).items()):
             path = (*place, name)
             steps, function = _unwrapped(value)
-            if function and function.__globals__ is vars(self._module) and function.__qualname__ == ".".join(path):
-                if function.__code__ not in self._on_disk and function.__code__.co_filename == self._module.__file__:
-                    yield Setting(module, (*path, *steps, "__code__"), function.__code__, True)
-                for defaults in ("__defaults__", "__kwdefaults__"):
-                    if getattr(function, defaults):
-                        yield Setting(module, (*path, *steps, defaults), getattr(function, defaults), False)
-                for key in (key for key in vars(function) if not key.startswith("__")):
-                    yield Setting(module, (*path, *steps, key), vars(function)[key], False)
+            if function and self._is_defined_at(path, function):
+                yield from self._of_function(function, (*path, *steps))
             elif name in classes and isinstance(value, type) and value.__module__ == module:
                 yield from self._within(value, path, classes[name].body)
             elif name in constants and (type(value) in _PLAIN or isinstance(value, np.generic | np.ndarray)):
                 if repr(value) != repr(constants[name]):
                     is_cache = constants[name] in ([], {})
-                    yield Setting(module, path, value, not is_cache and name not in self._reassigned)
+                    yield Setting(module, path, value, is_change=not is_cache and name not in self._reassigned)
             elif isinstance(value, ModuleType) and (place or value.__name__ == f"{module}.{name}"):
                 continue  # a package holds whichever of its modules anyone has imported
-            elif not name.startswith("_" if place else "__"):
-                yield Setting(module, path, value, name in undecorated)
+            elif not name.startswith(private_prefix):
+                yield Setting(module, path, value, is_change=name in undecorated)
+
+    def _is_defined_at(self, path: tuple[str, ...], function: FunctionType) -> bool:
+        return function.__globals__ is vars(self._module) and function.__qualname__ == ".".join(path)
+
+    def _of_function(self, function: FunctionType, path: tuple[str, ...]) -> Iterator[Setting]:
+        """Yield a function's code if its file has been edited, and its defaults and attributes in any case."""
+        module = self._module.__name__
+        code = function.__code__
+        if code not in self._on_disk and code.co_filename == self._module.__file__:
+            yield Setting(module, (*path, "__code__"), code, is_change=True)
+        for defaults in ("__defaults__", "__kwdefaults__"):
+            if getattr(function, defaults):
+                yield Setting(module, (*path, defaults), getattr(function, defaults), is_change=False)
+        for key, value in vars(function).items():
+            if not key.startswith("__"):
+                yield Setting(module, (*path, key), value, is_change=False)
 
 
-def _unwrapped(value: Any) -> tuple[list[str], FunctionType | None]:
-    """The Python function within, and the attributes that lead to it."""
+def _unwrapped(value: object) -> tuple[list[str], FunctionType | None]:
+    """Find the Python function within a value. Returns the attributes that lead to it, and the function."""
     steps: list[str] = []
     with suppress(Exception):  # a proxy may raise anything for an attribute that it lacks
         while not isinstance(value, type | ModuleType) and len(steps) < 10:
-            if not (step := next((name for name in _WRAPPED if getattr(value, name, None)), None)):
+            step = next((name for name in _WRAPPED if getattr(value, name, None)), None)
+            if step is None:
                 break
             steps.append(step)
             value = getattr(value, step)
-    return steps, value if isinstance(value, FunctionType) else None
+    function = value if isinstance(value, FunctionType) else None
+    return steps, function
 
 
-def _constants(body: list[ast.stmt]) -> dict[str, Any]:
+def _constants(body: list[ast.stmt]) -> dict[str, object]:
     """The names that are assigned just once, to a value such as `10`, `10**5` or `[1, 2]`."""
     statements = [node for node in body if not isinstance(node, ast.FunctionDef | ast.ClassDef)]
     names = (node for one in statements for node in ast.walk(one) if isinstance(node, ast.Name))

@@ -13,12 +13,12 @@ from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
 from types import ModuleType
-from typing import Any
 
 from runner.solvers.finder import is_installed
 
 _OURS = ("bcp", "runner", "__main__")
-_BINARY_SUFFIXES, _LARGEST_BINARY = (".so", ".dll", ".dylib", ".exe", ".jar", ".sh"), 64 * 2**20
+_BINARY_SUFFIXES = (".so", ".dll", ".dylib", ".exe", ".jar", ".sh")
+_LARGEST_BINARY = 64 * 2**20
 
 
 def module_files(name: str) -> dict[str, Path]:
@@ -27,9 +27,13 @@ def module_files(name: str) -> dict[str, Path]:
     Imports are read from the source, so those inside functions count, and nothing is run.
     """
     files: dict[str, Path] = {}
-    waiting, seen, package = [name], set(), name.partition(".")[0]
+    package = name.partition(".")[0]
+    waiting = [name]
+    seen = set()
     while waiting:
-        if (module := waiting.pop()) in seen or (top := module.partition(".")[0]) in _OURS:
+        module = waiting.pop()
+        top = module.partition(".")[0]
+        if module in seen or top in _OURS:
             continue
         seen.add(module)
         if top != package and not is_local(top):
@@ -76,7 +80,7 @@ def _is_binary(path: Path) -> bool:
 
 
 def fingerprint(files: dict[str, Path]) -> str:
-    """By name and content, so that it survives a move to another folder or system."""
+    """Hash modules by name and content, so that the result survives a move to another folder or system."""
     digest = hashlib.sha256()
     for name, path in sorted(files.items()):
         content = with_unix_line_ends(path.read_bytes())
@@ -85,19 +89,23 @@ def fingerprint(files: dict[str, Path]) -> str:
 
 
 def with_unix_line_ends(content: bytes) -> bytes:
-    """A binary file stays as it is."""
+    """Convert the line ends of a text file. A binary file stays as it is."""
     return content if b"\0" in content else content.replace(b"\r\n", b"\n")
 
 
 def is_local(top: str) -> bool:
     """Whether a top-level module is the user's own, and not installed."""
-    spec = None if top in sys.stdlib_module_names or top in _OURS else _spec(top)
-    place = spec and (spec.origin or next(iter(spec.submodule_search_locations or ()), None))
-    return bool(place) and not is_installed(str(place))
+    if top in sys.stdlib_module_names or top in _OURS:
+        return False
+    spec = _spec(top)
+    if spec is None:
+        return False
+    location = spec.origin or next(iter(spec.submodule_search_locations or ()), None)  # a namespace package has no file
+    return bool(location) and not is_installed(str(location))
 
 
 def _spec(name: str) -> ModuleSpec | None:
-    """Without importing the module's parents, as `find_spec` would."""
+    """Find a module without importing its parents, which `find_spec` would do."""
     with suppress(ImportError, ValueError, KeyError):
         if "." not in name or name in sys.modules:
             return find_spec(name)
@@ -114,7 +122,7 @@ def _source(path: Path) -> bytes:
 
 
 @lru_cache(maxsize=256)  # a tuning loop makes a plan of the same files again and again
-def _telling_nodes(source: bytes) -> list[Any]:
+def _telling_nodes(source: bytes) -> list[ast.AST]:
     """The imports, the calls that may be imports, and the strings."""
     try:
         nodes = list(ast.walk(ast.parse(source)))
@@ -143,11 +151,13 @@ def _imports(path: Path, package: str) -> Iterator[str]:
 
 
 def _held_by(module: ModuleType | None) -> Iterator[str]:
-    """The modules of its globals, which covers imports by a computed name."""
+    """Yield the modules that a module's globals come from, which covers imports by a computed name."""
     if module is None or hasattr(module, "__path__"):  # a package also holds whatever others import from it
         return
     for value in list(vars(module).values()):
         if isinstance(value, ModuleType):
             yield value.__name__
-        elif callable(value) and isinstance(name := getattr(value, "__module__", None), str):
-            yield name
+        elif callable(value):
+            name = getattr(value, "__module__", None)
+            if isinstance(name, str):
+                yield name

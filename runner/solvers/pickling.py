@@ -11,6 +11,7 @@ import io
 import operator
 import os
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -34,11 +35,11 @@ def attribute(module: str, path: str) -> Any:
     return operator.attrgetter(path)(importlib.import_module(module))
 
 
-def _globals_of(module: str) -> dict[str, Any]:
+def _globals_of(module: str) -> dict[str, object]:
     return vars(importlib.import_module(module))
 
 
-def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+def _cached(function: Callable[..., object], parameters: dict[str, Any]) -> object:
     return functools.lru_cache(**parameters)(function)
 
 
@@ -46,7 +47,7 @@ class _GlobalsOf:
     def __init__(self, module: str) -> None:
         self._module = module
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return _globals_of, (self._module,)
 
 
@@ -57,7 +58,7 @@ class Pickler(cloudpickle.Pickler):
         self._file = io.BytesIO()
         super().__init__(self._file, protocol=5)
         self.modules: set[str] = set()  # that the values refer to, or import
-        self.main: dict[str, Any] = {}  # the functions and classes that were met, of a script or a notebook
+        self.main: dict[str, object] = {}  # the functions and classes that were met, of a script or a notebook
         self.holds_bytecode = False
         self._compiled: set[int] = set()
         self._is_shipped = functools.cache(is_shipped)
@@ -66,7 +67,7 @@ class Pickler(cloudpickle.Pickler):
     def pickled(self) -> bytes:
         return self._file.getvalue()
 
-    def reducer_override(self, value: Any) -> Any:
+    def reducer_override(self, value: object) -> object:
         if value is os.environ:  # which must not be stored
             return attribute, ("os", "environ")
         if isinstance(value, CodeType):
@@ -74,16 +75,21 @@ class Pickler(cloudpickle.Pickler):
             self.modules |= {step.argval for step in dis.get_instructions(value) if step.opname == "IMPORT_NAME"}
         elif isinstance(value, ModuleType):
             self.modules.add(value.__name__)
-        elif reduced := self._reduce_named(value):
-            return reduced
+        else:
+            reduced = self._reduce_named(value)
+            if reduced:
+                return reduced
         reduced = super().reducer_override(value)
         if isinstance(value, FunctionType) and reduced is not NotImplemented:
             return self._in_its_module(value, reduced)
         return reduced
 
-    def _reduce_named(self, value: Any) -> tuple[Any, ...] | None:
-        """For a function, a class, or a decorator's wrapper of one."""
-        if not callable(value) or not isinstance(name := getattr(value, "__qualname__", None), str):
+    def _reduce_named(self, value: object) -> tuple[object, ...] | None:
+        """Reduce a function, a class, or a decorator's wrapper of one. Returns None to leave it to cloudpickle."""
+        if not callable(value):
+            return None
+        name = getattr(value, "__qualname__", None)
+        if not isinstance(name, str):
             return None
         module = str(getattr(value, "__module__", None))
         if self._is_shipped(module):
@@ -97,26 +103,31 @@ class Pickler(cloudpickle.Pickler):
             return _cached, (value.__wrapped__, value.cache_parameters())
         if hasattr(value, "py_func") and id(value) not in self._compiled:
             self._compiled.add(id(value))
-            (inner := Pickler())._compiled = self._compiled  # numba pickles it alone, so look for its modules here
+            # numba pickles the function by itself, so its modules would go unseen without a pass of our own.
+            inner = Pickler()
+            inner._compiled = self._compiled
             inner.dump(value.py_func)
             self.modules |= inner.modules
             self.holds_bytecode = True
         return None
 
-    def _in_its_module(self, function: FunctionType, reduced: tuple[Any, ...]) -> tuple[Any, ...]:
-        """A lambda or a closure has no name to refer to, but must still share the globals of its module."""
+    def _in_its_module(self, function: FunctionType, reduced: tuple[Any, ...]) -> tuple[object, ...]:
+        """Let a lambda or a closure, which has no name to refer to, still share the globals of its module."""
         module = function.__globals__.get("__name__")
         if not self._is_shipped(module) or vars(sys.modules[str(module)]) is not function.__globals__:
             return reduced
         self.modules.add(str(module))
-        make, (code, _, *rest), (state, slots), *more = reduced
-        return make, (code, _GlobalsOf(str(module)), *rest), (state, slots | {"__globals__": {}}), *more
+        make, arguments, (state, slots), *more = reduced
+        code, _copied_globals, *other_arguments = arguments
+        arguments = (code, _GlobalsOf(str(module)), *other_arguments)
+        return make, arguments, (state, slots | {"__globals__": {}}), *more
 
 
-def pickled(value: Any) -> bytes | None:
-    """None if it cannot be pickled."""
+def pickled(value: object) -> bytes | None:
+    """Pickle a value, or return None if it cannot be pickled."""
+    pickler = Pickler()
     try:
-        (pickler := Pickler()).dump(value)
+        pickler.dump(value)
     except Exception:  # each kind of object fails in its own way
         return None
     return pickler.pickled

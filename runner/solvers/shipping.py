@@ -24,8 +24,13 @@ from runner.solvers.module_state import Setting, settings_of
 from runner.solvers.modules import binaries_named_in, is_local, module_files
 from runner.solvers.pickling import Pickler, attribute, pickled
 
-_FUNCTION, _SETTINGS = "function", "settings"
-_MODULES, _CODE, _MAIN = "modules", "code.pickle", "main.py"  # in the solver process's folder
+# The names of the two pickles.
+_FUNCTION = "function"
+_SETTINGS = "settings"
+# These lie in the solver process's folder.
+_MODULES = "modules"
+_CODE = "code.pickle"
+_MAIN = "main.py"
 _PYTHON = sysconfig.get_python_version()
 
 
@@ -36,7 +41,10 @@ class Packed(NamedTuple):
 
 
 def pack(function: Callable[..., Any], method: str, folders: Sequence[Path], callers: Collection[str]) -> Packed:
-    """`callers` are the modules that were imported before the plan was made. The caller may have changed those."""
+    """Collect all that a solver process needs to run a function, and take its fingerprint.
+
+    `callers` are the modules that were imported before the plan was made. The caller may have changed those.
+    """
     with ExitStack() as stack:
         for module in list(sys.modules.values()):
             spec = vars(module).get("__spec__") if isinstance(module, type(sys)) else None
@@ -50,25 +58,19 @@ def pack(function: Callable[..., Any], method: str, folders: Sequence[Path], cal
 
 
 def _pack(function: Callable[..., Any], method: str, folders: Sequence[Path], callers: Collection[str]) -> Packed:
-    pickler, state = Pickler(), Pickler()
+    pickler = Pickler()
     pickler.dump(function)
     pickler.dump(dict(pickler.main))
-    paths: dict[str, Path] = {}
-    settings: list[Setting] = []
-    done = set(cloudpickle.list_registry_pickle_by_value())
-    while waiting := (pickler.modules | state.modules) - done:  # a setting may refer to further modules
-        done |= waiting
-        for name in sorted(name for name in waiting if is_local(name.partition(".")[0])):
-            for module, path in sorted(module_files(name).items()):
-                if module not in paths and not is_installed(str(path)):
-                    paths[module] = path
-                    settings += _dump_settings(module, path, state) if module in callers else []
+    state = Pickler()  # for the settings of the modules
+    paths, settings = _modules_and_settings(pickler, state, callers)
+
     files = {
         _name_on_the_path(name, path): CodeFile(path.read_bytes(), 0o644, str(path)) for name, path in paths.items()
     }
     for name, file in list(files.items()):
         for binary in sorted(binaries_named_in(Path(file.origin))):
-            path = paths[binary] = Path(file.origin).parent / binary
+            path = Path(file.origin).parent / binary
+            paths[binary] = path
             files[posixpath.join(posixpath.dirname(name), binary)] = CodeFile(path.read_bytes(), 0o755, str(path))
     code = Code(
         files,
@@ -83,13 +85,36 @@ def _pack(function: Callable[..., Any], method: str, folders: Sequence[Path], ca
     return Packed(code, fingerprint, {2: of_format_2, 3: fingerprint})
 
 
+def _modules_and_settings(
+    pickler: Pickler, state: Pickler, callers: Collection[str]
+) -> tuple[dict[str, Path], list[Setting]]:
+    """Find the files of the user's modules that `pickler` has met, and dump those modules' settings into `state`."""
+    paths: dict[str, Path] = {}
+    settings: list[Setting] = []
+    done = set(cloudpickle.list_registry_pickle_by_value())
+    while True:
+        waiting = (pickler.modules | state.modules) - done  # a setting may refer to further modules
+        if not waiting:
+            return paths, settings
+        done |= waiting
+        for name in sorted(name for name in waiting if is_local(name.partition(".")[0])):
+            for module, path in sorted(module_files(name).items()):
+                if module in paths or is_installed(str(path)):
+                    continue
+                paths[module] = path
+                if module in callers:
+                    settings += _dump_settings(module, path, state)
+
+
 def _dump_settings(name: str, path: Path, state: Pickler) -> list[Setting]:
     module = sys.modules[name]
     found = settings_of(module, path.read_bytes()) if path.suffix == ".py" else []
     settings = [setting for setting in found if pickled(setting.value) is not None]
     for setting in settings:
         state.dump(setting)
-    if any(one.path[-1] == "__code__" for one in settings) and "pytest" not in type(module.__loader__).__module__:
+    was_edited = any(setting.path[-1] == "__code__" for setting in settings)
+    # pytest rewrites the assertions of the modules that it loads, so their code never equals that of their files.
+    if was_edited and "pytest" not in type(module.__loader__).__module__:
         logging.getLogger("bcp").warning(
             "%s was edited after it was imported. The trials run it as imported; reload it to run the edit.", path.name
         )
@@ -107,14 +132,16 @@ class _ShippedModules:
     """Finds a module in its own place if it is there unchanged, for the data files beside it; else in the copy."""
 
     def __init__(self, code: Code, copy: Path) -> None:
-        self._code, self._copy = code, copy
+        self._code = code
+        self._copy = copy
         modules = [name for name in code.files if name.endswith(tuple(all_suffixes()))]
         self._names = {name.partition(".")[0].removesuffix("/__init__").replace("/", "."): name for name in modules}
 
     def find_spec(self, module: str, *_: object) -> ModuleSpec | None:
         if module not in self._names:
             return None
-        file, copied = self._code.files[self._names[module]], self._copy / self._names[module]
+        file = self._code.files[self._names[module]]
+        copied = self._copy / self._names[module]
         path = Path(file.origin) if file.is_still_there() else copied
         return spec_from_file_location(
             module,
@@ -125,7 +152,7 @@ class _ShippedModules:
 
 
 def unpack(code: Code, folder: Path) -> None:
-    """In the solver process: import the user's modules, and make them as they are in the caller's process."""
+    """Import the user's modules in the solver process, and make them as they are in the caller's process."""
     if code.python not in ("", _PYTHON):
         raise RuntimeError(f"it was stored as bytecode of Python {code.python}, and this is {_PYTHON}")
     code.copy_to(folder / _MODULES)
@@ -138,8 +165,8 @@ def unpack(code: Code, folder: Path) -> None:
     sys.modules["__main__"].__file__ = str(folder / _MAIN)
 
 
-def unpack_again(main_file: str) -> dict[str, Any]:
-    """In a process that the function has spawned. Returns what `__main__` must hold."""
+def unpack_again(main_file: str) -> dict[str, object]:
+    """Load the user's modules in a process that the function has spawned. Returns what `__main__` must hold."""
     folder = Path(main_file).parent
     code = pickle.loads((folder / _CODE).read_bytes())
     _load_modules(code, folder)
@@ -164,19 +191,19 @@ def _take_over(setting: Setting) -> None:
             owner = vars(owner)[step] if isinstance(owner, type) else getattr(owner, step)
         if not hasattr(owner, name) or pickled(getattr(owner, name)) != pickled(setting.value):
             setattr(owner, name, setting.value)
-    except (AttributeError, KeyError, ValueError):
+    except (AttributeError, KeyError, ValueError) as error:
         if setting.is_change:
-            raise ImportError(f"{setting.module} was edited after it was imported; reload it") from None
+            raise ImportError(f"{setting.module} was edited after it was imported; reload it") from error
 
 
 def fresh_function(code: Code) -> Callable[..., Any]:
-    """With a new copy of all that was pickled by value, such as a callable object."""
+    """Unpickle the function, with a new copy of all that was pickled by value, such as a callable object."""
     function, of_main = _unpickled(code)
     vars(sys.modules["__main__"]).update(of_main)  # where `multiprocessing` looks for them
     return function
 
 
-def _unpickled(code: Code) -> tuple[Callable[..., Any], dict[str, Any]]:
+def _unpickled(code: Code) -> tuple[Callable[..., Any], dict[str, object]]:
     """The function, and the functions and classes of a script or a notebook that it uses."""
     unpickler = pickle.Unpickler(io.BytesIO(code.pickles[_FUNCTION]))
     return unpickler.load(), unpickler.load()
