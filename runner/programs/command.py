@@ -36,13 +36,20 @@ def words_for_a_shell(command: list[str]) -> list[str]:
 
 
 def fill(word: str, values: dict[str, str]) -> str:
-    """In one pass, so that a value that looks like a placeholder stays as it is."""
+    """Fill in a word's placeholders in one pass, so that a value that looks like a placeholder stays as it is."""
     if "{" not in word:
         return word
-    return _PLACEHOLDER.sub(lambda match: f"{{{match[1]}}}" if match[1] else values.get(match[2], match[0]), word)
+
+    def replacement(match: re.Match[str]) -> str:
+        in_doubled_braces, name = match.groups()
+        if in_doubled_braces:
+            return "{" + in_doubled_braces + "}"
+        return values.get(name, match[0])
+
+    return _PLACEHOLDER.sub(replacement, word)
 
 
-def as_word(value: Any) -> str:
+def as_word(value: object) -> str:
     if isinstance(value, list):
         return ",".join(map(as_word, value))
     if isinstance(value, bool):
@@ -69,13 +76,21 @@ def checked_values(command: list[str], parameters: dict[str, Any], budget: Budge
     wanted = placeholders(command)
     limits = [name for name, limit in budget._asdict().items() if limit is not None]
     known = {*_ALWAYS_OURS, *_OURS_UNLESS_GIVEN, *values, *limits}
-    if name := min(wanted - known, default=None):
+
+    without_value = wanted - known
+    if without_value:
+        name = min(without_value)
         hint = "Give that key." if name in parameters or name in Budget._fields else suggest(name, sorted(known))
         raise OptionError(("command",), f"{{{name}}} has no value. {hint} For literal braces, write {{{{{name}}}}}.")
-    if name := min(values.keys() - wanted, default=None):
+
+    without_placeholder = values.keys() - wanted
+    if without_placeholder:
+        name = min(without_placeholder)
         keys = ["time_limit", "timeout", "trials", "files", "cores", "memory_limit", "private_folder", "exit_codes"]
         hint = suggest(name, [*wanted, *keys, "grace", "restart", "title"])
         raise OptionError((name,), f"the command has no placeholder {{{name}}} for it. {hint}")
-    if name := min(values.keys() & _ALWAYS_OURS, default=None):
-        raise OptionError((name,), "the runner fills in this placeholder; call the parameter something else")
+
+    reserved = values.keys() & _ALWAYS_OURS
+    if reserved:
+        raise OptionError((min(reserved),), "the runner fills in this placeholder; call the parameter something else")
     return values

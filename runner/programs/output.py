@@ -13,7 +13,8 @@ from bcp.harness import METRIC_NAME, Search, Solution
 from runner.errors import Failure
 from runner.results.storage.schema import CRASH, WRONG_ANSWER
 
-_LONGEST_LINE, _MOST_OTHER_OUTPUT = 2**20, 64 * 2**20
+_LONGEST_LINE = 2**20
+_MOST_OTHER_OUTPUT = 64 * 2**20
 _MOST_LINES_UNTIMED = 250_000
 
 # What a terminal does not show: colours and other escape sequences, window titles, and a byte order mark.
@@ -30,9 +31,11 @@ _NEARLY_AN_ORDER = re.compile(rb"order[^0-9\n]{0,20}([0-9][0-9, \t]*)", re.IGNOR
 
 
 def _as_shown(text: bytes) -> bytes:
+    """Reduce output to what a terminal would show. Each redrawing of a line becomes a line of its own."""
     if b"\r" in text or b"\x1b" in text or b"\x08" in text:
         text = _BACK_TO_THE_START.sub(b"\n", text)
-    return text if text.isascii() and not re.search(rb"[\x1b\0\x07]", text) else _UNSEEN.sub(b"", text)
+    is_plain = text.isascii() and not re.search(rb"[\x1b\0\x07]", text)
+    return text if is_plain else _UNSEEN.sub(b"", text)
 
 
 class ProgramOutput:
@@ -42,7 +45,9 @@ class ProgramOutput:
         self.claimed_bound: float | None = None
         self.counts_evaluations = False  # whether the program does so itself
         self.warnings: dict[str, str] = {}  # by kind; each goes on from "some trials ..."
-        self._search, self._unfinished, self._other_bytes = search, b"", 0
+        self._search = search
+        self._unfinished = b""  # the last line of stdout, until its end comes
+        self._other_bytes = 0  # of all output that is no part of the protocol
         self._best_unread: tuple[int, str] | None = None  # the cheapest order in a log line: its cost, and the line
 
     def take_stderr(self, chunk: bytes) -> None:
@@ -53,9 +58,11 @@ class ProgramOutput:
         """Read a piece of its stdout. Returns the whole lines in it that are no part of the protocol."""
         text = self._unfinished + chunk
         end = max(text.rfind(b"\n"), text.rfind(b"\r")) + 1
-        lines, self._unfinished = _as_shown(text[:end]), text[end:]
+        lines = _as_shown(text[:end])
+        self._unfinished = text[end:]
         self._other_bytes += len(chunk)
-        log, read_to = b"", 0
+        log = b""
+        read_to = 0
         for line in _LINE.finditer(lines):
             log += lines[read_to : line.start()]
             self._other_bytes -= len(line[0]) + 1
@@ -94,7 +101,8 @@ class ProgramOutput:
     def _take_line(self, word: bytes, *rest: bytes) -> None:
         self.lines[word.decode()] += 1
         if word == b"order":
-            if re.search(rb"[0-9]", numbers := b" ".join(rest)):
+            numbers = b" ".join(rest)
+            if re.search(rb"[0-9]", numbers):
                 self._take_order(numbers)
         elif word == b"bound":
             claims = [claim for claim in (self.claimed_bound, float(rest[0])) if claim is not None]
@@ -104,13 +112,19 @@ class ProgramOutput:
                 self._search.record(rest[0].decode(), float(rest[1]))
             except InputError as error:
                 self.warnings.setdefault("metrics", f"printed a metric that was not stored: {error}.")
-        elif 0 <= (count := Decimal(rest[0].decode())) <= 10**18 and count == int(count):
+        else:
+            self._take_evaluations(Decimal(rest[0].decode()))
+
+    def _take_evaluations(self, count: Decimal) -> None:
+        if 0 <= count <= 10**18 and count == int(count):
             self.counts_evaluations = True
             self._search.evaluations = int(count)
 
     def _take_order(self, numbers: bytes) -> None:
         search = self._search
-        if self.orders and search.evaluations_left < (0 if self.counts_evaluations else 1):
+        # An order takes one evaluation, unless the program has counted it already. The first order always counts.
+        evaluations_needed = 0 if self.counts_evaluations else 1
+        if self.orders and search.evaluations_left < evaluations_needed:
             return
         try:
             order = search.instance.checked_order(np.array(numbers.split(), dtype=np.int64))
@@ -123,15 +137,17 @@ class ProgramOutput:
         search.offer(Solution(search.objective.cost(order), order))
 
     def _look_for_unread(self, log: bytes) -> None:
-        """Such as `[INFO] order 3 0 2 1`, `order: 3, 0, 2, 1`, or an order right behind a progress bar."""
+        """Note orders that do not count, such as `[INFO] order 3 0 2 1`, `order: 3, 0, 2, 1`, or one behind a bar."""
         for match in _NEARLY_AN_ORDER.finditer(log):
-            if (order := self._permutation(match[1].replace(b",", b" "))) is not None:
+            order = self._permutation(match[1].replace(b",", b" "))
+            if order is not None:
                 line = log[log.rfind(b"\n", 0, match.start()) + 1 : match.end()]
                 found = self._search.objective.cost(order), line[:50].decode(errors="replace") + "..."
                 self._best_unread = min(found, self._best_unread or found)
 
     def _permutation(self, numbers: bytes) -> np.ndarray | None:
-        if len(rows := numbers.split()) == self._search.instance.m:
+        rows = numbers.split()
+        if len(rows) == self._search.instance.m:
             with suppress(ValueError, OverflowError):
                 return self._search.instance.checked_order(np.array(rows, dtype=np.int64))
         return None

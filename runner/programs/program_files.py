@@ -45,7 +45,7 @@ Splitter = Callable[[str], list[str]]  # of a line of shell into words
 
 
 def program_fingerprint(files: dict[str, CodeFile], left_out: Collection[str] = ()) -> str:
-    """The same on any system, though git may have given a text file the line ends of Windows."""
+    """Hash a program's files alike on any system, though git may have given a text file the line ends of Windows."""
     return _digest({name: with_unix_line_ends(file.content) for name, file in files.items() if name not in left_out})
 
 
@@ -55,29 +55,34 @@ def _digest(contents: dict[str, bytes]) -> str:
 
 
 def plain_name(name: str) -> str:
-    """One spelling of a path on any system: `./lib\\a.py` becomes `lib/a.py`."""
+    """Spell a path in the same way on any system: `./lib\\a.py` becomes `lib/a.py`."""
     return os.path.normpath(name).replace(os.sep, "/")
 
 
 def is_code(name: str, file: CodeFile) -> bool:
-    """Any other file that changes during a run is taken for one that the program writes."""
+    """Whether a file is executable or source code. Any other that changes during a run is taken for an output."""
     return bool(file.mode & 0o100) or name.lower().endswith((*_CODE_SUFFIXES, ".class", ".so"))
 
 
 def find_files(words: list[str], listed: list[str] | None, folder: Path, outputs: Collection[str]) -> ProgramFiles:
-    """`listed` are patterns, in place of the files that the command names. `outputs` were written by earlier runs."""
+    """Find and read the files of the program that a command starts.
+
+    `listed` are patterns, in place of the files that the command names. `outputs` were written by earlier runs.
+    """
     direct = {*_executable(words[0], folder)}
     if direct and os.path.dirname(words[0]):
         words = [*direct, *words[1:]]  # with the ending that Windows has found
     direct |= set(_named_files(words, folder) if listed is None else _listed_files(listed, folder))
-    indirect, behind_bare_words, named = set[str](), set[str](), set(_parts(words[1:]))
+    indirect: set[str] = set()
+    behind_bare_words: set[str] = set()  # all that format 3 found, which knew no quoting
+    named = set(_parts(words[1:]))
     try:
         if listed is None:
             indirect, named = _files_behind(words, direct, folder, _shell_words)
             behind_bare_words, _ = _files_behind(words, direct, folder, _bare_words)
         files = _read_all(direct, indirect, folder, outputs)
     except OSError as error:
-        raise OptionError(("command",), f"cannot read {error.filename}: {error.strerror}") from None
+        raise OptionError(("command",), f"cannot read {error.filename}: {error.strerror}") from error
     earlier = {
         2: _digest({name: file.content for name, file in files.items() if name in direct}),
         3: _digest({name: file.content for name, file in files.items() if name in direct | behind_bare_words}),
@@ -92,7 +97,8 @@ def find_files(words: list[str], listed: list[str] | None, folder: Path, outputs
 
 def _files_behind(words: list[str], direct: set[str], folder: Path, split: Splitter) -> tuple[set[str], set[str]]:
     """The further files that shell scripts and `python -m` lead to, and all the words that were met on the way."""
-    found, named = set[str](), set[str]()
+    found: set[str] = set()
+    named: set[str] = set()
     waiting = [words, *_script_lines(direct, folder, split)]
     for line in waiting:  # the list grows meanwhile
         named.update(_parts(line))
@@ -107,14 +113,15 @@ def _files_behind(words: list[str], direct: set[str], folder: Path, split: Split
 
 
 def _read_all(direct: set[str], indirect: set[str], folder: Path, outputs: Collection[str]) -> dict[str, CodeFile]:
-    """The direct ones, and as many of the others as there is room for: a script may also name large data."""
+    """Read the direct files, and as many of the others as there is room for: a script may also name large data."""
     sizes = {name: (folder / name).stat().st_size for name in direct | indirect if plain_name(name) not in outputs}
     kept = direct & sizes.keys()
     room = MAX_BYTES - sum(sizes[name] for name in kept)
     if room < 0:
         raise OptionError(("command",), f"the program's files are over the limit of {MAX_BYTES // 2**20} MB")
     for size, name in sorted((sizes[name], name) for name in indirect & sizes.keys()):
-        if (room := room - size) >= 0:
+        room -= size
+        if room >= 0:
             kept.add(name)
     return {name: _read(folder / name) for name in sorted(kept)}
 
@@ -131,7 +138,7 @@ def find_executable(word: str, folder: Path) -> str | None:
     """
     if sys.platform != "win32":
         path = shutil.which(str(folder / word) if os.path.dirname(word) else word)
-        return path and os.path.join(os.getcwd(), path)
+        return os.path.join(os.getcwd(), path) if path else None
     places = [folder] if os.path.dirname(word) else [Path(place) for place in os.get_exec_path() if place]
     candidates = (place / f"{word}{suffix}" for place in places for suffix in ("", *_WINDOWS_STARTS))
     found = (one for one in candidates if one.suffix.lower() in _WINDOWS_STARTS and os.path.lexists(one))
@@ -139,8 +146,9 @@ def find_executable(word: str, folder: Path) -> str | None:
 
 
 def _executable(word: str, folder: Path) -> list[str]:
-    """An interpreter that came with the system is not the user's code."""
-    if (path := find_executable(word, folder)) is None:
+    """List the file that a command's first word names, unless it is an interpreter that came with the system."""
+    path = find_executable(word, folder)
+    if path is None:
         if not (folder / word).is_file():
             raise OptionError(("command",), f"{word} was not found")
         if not os.path.dirname(word):
@@ -148,14 +156,13 @@ def _executable(word: str, folder: Path) -> list[str]:
         raise OptionError(("command",), f"{word} is not executable; if it is a script, name its interpreter before it")
     if os.path.dirname(word) and not os.path.isabs(word):
         return [word if Path(path).name == Path(word).name else word + Path(path).suffix]
-    is_of_the_system = os.path.normcase(os.path.realpath(path)).startswith(
-        tuple(map(os.path.normcase, _SYSTEM_FOLDERS))
-    )
+    real_path = os.path.normcase(os.path.realpath(path))
+    is_of_the_system = real_path.startswith(tuple(map(os.path.normcase, _SYSTEM_FOLDERS)))
     return [] if is_of_the_system else [path]
 
 
 def _parts(words: list[str]) -> list[str]:
-    """`--from=a.txt` and `a.jar:b.jar` hold names of files."""
+    """List the words with their parts, since `--from=a.txt` and `a.jar:b.jar` hold names of files."""
     return [part for word in words for part in {word, *re.split(f"[={os.pathsep}]", word)} if 0 < len(part) < 255]
 
 
@@ -178,7 +185,7 @@ def _classes(words: list[str], folder: Path) -> Iterator[str]:
 
 
 def _files_by_module(words: list[str], folder: Path, split: Splitter) -> set[str]:
-    """Those of `python -m solver`, and of `sh -c "./solver 3"`."""
+    """Find the files that `python -m solver` and `sh -c "./solver 3"` lead to."""
     found = set()
     for option, value in pairwise(words):
         if option == "-m" and re.fullmatch(r"[\w.]+", value):
@@ -194,14 +201,15 @@ def _bare_words(line: str) -> list[str]:
 
 
 def _shell_words(line: str) -> list[str]:
-    """All in a line of shell that may name a file, in the line's order.
+    """List all in a line of shell that may name a file, in the line's order.
 
     A quoted text may be one name, as in `python "my solver.py"`, or a command of its own, as in `sh -c "./solver 3"`.
     So it gives both the whole and its parts. A word that names no file does no harm.
     """
     parts = _bare_words(line)
     lexer = shlex.shlex(line, posix=True, punctuation_chars=True)
-    lexer.whitespace_split, lexer.commenters = True, ""
+    lexer.whitespace_split = True
+    lexer.commenters = ""
     try:
         wholes = [_OWN_FOLDER.split(word)[-1] for word in lexer]
     except ValueError:  # a quote that goes on in the next line
@@ -211,7 +219,7 @@ def _shell_words(line: str) -> list[str]:
 
 
 def _is_interpreter_of_an_environment(path: Path) -> bool:
-    """Such as `.venv/bin/python`, of venv or conda. It works only where it is, so it must not be copied."""
+    """Whether a path is like `.venv/bin/python`, of venv or conda. That works only where it is, and is not copied."""
     is_interpreter = re.fullmatch(r"(python|pypy)[\d.]*[tw]?(\.exe)?|activate", path.name, re.IGNORECASE)
     return bool(is_interpreter) and any(map(is_environment, path.parents[:2]))
 
@@ -226,19 +234,26 @@ def _script_lines(names: set[str], folder: Path, split: Splitter) -> Iterator[li
         path = folder / name
         if not os.access(path, os.R_OK) or path.stat().st_size > _LONGEST_SCRIPT:
             continue
-        if _SHELL.match(content := path.read_bytes()) or name.lower().endswith((".sh", ".bat", ".cmd")):
-            places = {"", os.path.dirname(name)}  # that it may be in: the config's folder, its own, and any after `cd`
-            for line in content.decode(errors="replace").replace("\\\n", " ").splitlines():
-                words = split(re.sub(r"(^|\s)#.*", "", line))
-                entered = {os.path.join(at, to) for cd, to in pairwise(words) if cd == "cd" for at in places}
-                places |= {place for place in entered if os.path.isdir(folder / place)}
-                yield from ([os.path.normpath(os.path.join(place, word)) for word in words] for place in sorted(places))
+        content = path.read_bytes()
+        is_script = _SHELL.match(content) or name.lower().endswith((".sh", ".bat", ".cmd"))
+        if not is_script:
+            continue
+        # A word may be relative to the config's folder, to the script's own, or to any that follows a `cd`.
+        places = {"", os.path.dirname(name)}
+        for line in content.decode(errors="replace").replace("\\\n", " ").splitlines():
+            words = split(re.sub(r"(^|\s)#.*", "", line))
+            targets = [target for command, target in pairwise(words) if command == "cd"]
+            entered = {os.path.join(place, target) for target in targets for place in places}
+            places |= {place for place in entered if os.path.isdir(folder / place)}
+            for place in sorted(places):
+                yield [os.path.normpath(os.path.join(place, word)) for word in words]
 
 
 def _listed_files(patterns: list[str], folder: Path) -> Iterator[str]:
     for pattern in patterns:
         within = os.path.join(pattern, "**") if (folder / pattern).is_dir() else pattern
         matches = glob.glob(within, root_dir=folder, recursive=True)
-        if not (found := [name for name in matches if (folder / name).is_file() and "__pycache__" not in name]):
+        found = [name for name in matches if (folder / name).is_file() and "__pycache__" not in name]
+        if not found:
             raise OptionError(("files",), f"nothing matches {pattern}; paths are relative to the config's folder")
         yield from found

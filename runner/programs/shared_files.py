@@ -11,6 +11,7 @@ import re
 import struct
 import sys
 from collections import Counter, defaultdict, deque
+from collections.abc import Iterator
 from contextlib import suppress
 from itertools import combinations
 from pathlib import Path
@@ -18,42 +19,56 @@ from typing import NamedTuple
 
 from runner.results.storage.schema import MANIFEST_FILE
 
-_MOST_FILES, _TRIALS_KEPT = 2000, 12
-_CLOSED_AFTER_WRITING, _MOVED_HERE, _CREATED, _IS_FOLDER = 0x8, 0x80, 0x100, 0x40000000
+_MOST_FILES = 2000
+_TRIALS_KEPT = 12
+_MOST_FOLDERS = 200
+_MOST_FILES_A_TRIAL = 50
+
+# The kinds of inotify's events.
+_CLOSED_AFTER_WRITING = 0x8
+_MOVED_HERE = 0x80
+_CREATED = 0x100
+_IS_FOLDER = 0x40000000
 _EVENT = struct.Struct("iIII")  # the folder's number, the kind, a cookie, and the length of the name that follows
-_MOST_FOLDERS, _MOST_FILES_A_TRIAL = 200, 50
 
 
 class FolderWatch:
     """Which files are written in a folder, by Linux's inotify. It also sees those that are deleted again."""
 
     def __init__(self, root: Path) -> None:
-        self._root, self._folders = root, dict[int, Path]()
+        self._root = root
+        self._folders: dict[int, Path] = {}  # by the number of their watch
         self._library = ctypes.CDLL(None) if sys.platform == "linux" else None
         self._events = self._library.inotify_init1(os.O_NONBLOCK | os.O_CLOEXEC) if self._library else -1
         if self._events >= 0:
             self._add(root)
 
     def written(self) -> set[str]:
-        """Since the last call, as paths from the root."""
+        """The files that were written since the last call, as paths from the root."""
         found: set[str] = set()
-        with suppress(OSError):  # when there are no more
+        with suppress(OSError):  # reading raises it when there are no more events
             while self._folders:
-                events, start = os.read(self._events, 2**16), 0
-                while start < len(events):
-                    number, kind, _, length = _EVENT.unpack_from(events, start)
-                    start += _EVENT.size + length
-                    if number not in self._folders or not length:
-                        continue
-                    path = self._folders[number] / os.fsdecode(events[start - length : start].rstrip(b"\0"))
+                for kind, path in self._read_events():
                     if kind & _IS_FOLDER:
                         self._add(path)
                     elif not kind & _CREATED and len(found) < _MOST_FILES_A_TRIAL and not _is_results(path.parent):
                         found.add(str(path.relative_to(self._root)))
         return found
 
+    def _read_events(self) -> Iterator[tuple[int, Path]]:
+        """Yield the kind and the path of each event that one read gives."""
+        events = os.read(self._events, 2**16)
+        start = 0
+        while start < len(events):
+            watch, kind, _, length = _EVENT.unpack_from(events, start)
+            start += _EVENT.size
+            name = events[start : start + length].rstrip(b"\0")
+            start += length
+            if watch in self._folders and length:
+                yield kind, self._folders[watch] / os.fsdecode(name)
+
     def _add(self, top: Path) -> None:
-        """The folders nearest to the top, but for those that tools keep to themselves."""
+        """Watch a folder and those below it, nearest first, except for those that tools keep to themselves."""
         assert self._library
         waiting = [top]
         for folder in waiting:  # the list grows meanwhile
@@ -62,8 +77,9 @@ class FolderWatch:
             if folder != self._root and (folder.name.startswith((".", "__pycache__")) or _is_results(folder)):
                 continue
             kinds = _CLOSED_AFTER_WRITING | _MOVED_HERE | _CREATED
-            if (number := self._library.inotify_add_watch(self._events, os.fsencode(folder), kinds)) >= 0:
-                self._folders[number] = folder
+            watch = self._library.inotify_add_watch(self._events, os.fsencode(folder), kinds)
+            if watch >= 0:
+                self._folders[watch] = folder
             with suppress(OSError), os.scandir(folder) as entries:
                 waiting += [Path(entry) for entry in entries if entry.is_dir(follow_symlinks=False)]
 
@@ -103,11 +119,13 @@ class SharedFiles:
         return found
 
     def _with_several_writers(self) -> dict[str, list[TrialSpan]]:
-        shared, unowned = {}, {}
+        shared = {}
+        unowned = {}
         for file, seen_by in self._seen_by.items():
             # A file named after a seed belongs to the trials with that seed. In a sweep, those are several.
             numbers = set(re.findall("[0-9]{4,}", file))
-            if owners := [trial for trial in seen_by if str(trial.seed) in numbers]:
+            owners = [trial for trial in seen_by if str(trial.seed) in numbers]
+            if owners:
                 shared[file] = owners
             else:
                 unowned[file] = list(seen_by)
