@@ -57,7 +57,7 @@ class _Known(NamedTuple):
 
 
 def import_table(path: Path, out: Path, options: ImportOptions) -> list[TrialRow]:
-    """Nothing is written unless every line holds."""
+    """Check a table, and write it as a results folder. Nothing is written unless every line holds."""
     entries, is_wide = read_printed_table(path, options.sheet, options.encoding, options.skip)
     if not entries:
         raise bcp.InputError(f"{path}: there are no results under the header")
@@ -72,13 +72,13 @@ def import_table(path: Path, out: Path, options: ImportOptions) -> list[TrialRow
 
 @contextmanager
 def _at(entry: TableEntry) -> Iterator[None]:
-    """Adds the line to an error."""
+    """Add the entry's place in the table to an error."""
     try:
         yield
     except bcp.LibraryUnavailable:
         raise
     except bcp.InputError as error:
-        raise bcp.InputError(f"{entry.place}: {error}") from None
+        raise bcp.InputError(f"{entry.place}: {error}") from error
 
 
 def _warn(message: str) -> None:
@@ -87,7 +87,8 @@ def _warn(message: str) -> None:
 
 class _Table:
     def __init__(self, path: Path, options: ImportOptions) -> None:
-        self._path, self._options, self._sources = path, options, options.sources
+        self._path = path
+        self._options = options
         self._known: dict[str, _Known] = {}  # by the name in the table
         self._definitions: dict[str, dict[str, Any]] = {}  # by label
         self._counts = Counter[tuple[str, str]]()
@@ -114,7 +115,8 @@ class _Table:
         return rows
 
     def _readings(self, what: str, text: str) -> dict[str, Decimal]:
-        found, stated = readings(text), self._options.decimal
+        found = readings(text)
+        stated = self._options.decimal
         if not found:
             raise bcp.InputError(f"the {what} {text[:40]!r} is not a number")
         if stated and stated not in found:
@@ -122,17 +124,21 @@ class _Table:
         return {stated: found[stated]} if stated else found
 
     def _cost(self, entry: TableEntry, is_wide: bool) -> Figure:
-        """23,140 may be twenty-three thousand or twenty-three. Seldom are both a cost that the instance can have."""
+        """Read a cost, keeping only the readings that the instance can have.
+
+        23,140 may be twenty-three thousand or twenty-three, and seldom are both possible.
+        """
         known = self._known[entry.instance]
         try:
             found = self._readings("cost", entry.cost)
-            if not (possible := {mark: cost for mark, cost in found.items() if known.least <= cost <= known.most}):
+            possible = {mark: cost for mark, cost in found.items() if known.least <= cost <= known.most}
+            if not possible:
                 raise bcp.InputError(_out_of_range(entry.cost, max(found.values()), known))
         except bcp.InputError as error:
             if not is_wide:
                 raise
             remedy = f"If the column {entry.algorithm!r} holds no costs, leave it out with {option('skip')}."
-            raise bcp.InputError(f"{error}. {remedy}") from None
+            raise bcp.InputError(f"{error}. {remedy}") from error
         return Figure(entry.place, entry.cost, possible, is_cost=True)
 
     def _time(self, entry: TableEntry) -> Figure | None:
@@ -167,7 +173,8 @@ class _Table:
 
     def _statistic(self, label: str, costs: list[tuple[TableEntry, Decimal]]) -> str | None:
         """What a label's figures are: as its heading says, or the user, or the figures themselves."""
-        if stated := next((entry.statistic for entry, _ in costs if entry.statistic), self._options.statistic):
+        stated = next((entry.statistic for entry, _ in costs if entry.statistic), self._options.statistic)
+        if stated:
             return stated
         instances = {self._known[entry.instance].instance.name for entry, _ in costs}
         if len(instances) < len(costs) or any(entry.trial or entry.order for entry, _ in costs):
@@ -179,8 +186,10 @@ class _Table:
         return None
 
     def _row(self, entry: TableEntry, cost: Decimal, seconds: float | None) -> TrialRow:
-        known, definition = self._known[entry.instance], self._definitions[entry.algorithm]
-        instance, statistic = known.instance, definition.get("statistic")
+        known = self._known[entry.instance]
+        instance = known.instance
+        definition = self._definitions[entry.algorithm]
+        statistic = definition.get("statistic")
         if statistic == AVERAGE and entry.order:
             raise bcp.InputError(f"an average has no order; leave the orders out with {option('skip')}")
         order = _order(entry.order, instance, cost) if entry.order else None
@@ -222,26 +231,28 @@ class _Table:
 
     def _find(self, printed: str) -> _Known:
         name = without_signs(printed)
-        instance, optimum = self._own_instance(printed) or self._own_instance(name), None
+        instance = self._own_instance(printed) or self._own_instance(name)
+        optimum = None
         if instance is None:
-            if len(library.matching(name)) != 1:
-                hint = suggest(name, [entry.name for entry in library.matching("*")])
-                if not hint.startswith("Did"):
-                    hint = (
-                        f"Name a folder that has it with {option('instances')}, or add {option('skip', printed[:60])}."
-                    )
-                raise bcp.InputError(f"unknown instance {name[:60]!r}. {hint}")
-            instance = bcp.load(library.matching(name)[0].name)
+            instance = _library_instance(name, printed)
             optimum = library.known_optimum(instance.name)
-        most = Decimal(instance.failure_cost)
-        step = Decimal(instance.prices.money(1))
-        return _Known(instance, optimum, Decimal(optimum or quick_bound(instance)), most, step)
+        return _Known(
+            instance,
+            optimum,
+            least=Decimal(optimum or quick_bound(instance)),
+            most=Decimal(instance.failure_cost),
+            step=Decimal(instance.prices.money(1)),
+        )
 
     def _own_instance(self, name: str) -> bcp.Instance | None:
-        folders = self._sources if library.matching(name) else [*self._sources, self._path.parent]
+        folders = list(self._options.sources)
+        if not library.matching(name):
+            folders.append(self._path.parent)
         for folder in folders:
-            if (folder / MANIFEST_FILE).exists() and (stored := stored_instance(folder, name)):
-                return stored
+            if (folder / MANIFEST_FILE).exists():
+                stored = stored_instance(folder, name)
+                if stored:
+                    return stored
             for file in (folder / name, folder / f"{name}.txt"):
                 if len(name) < 200 and file.is_file():
                     return bcp.read(file)
@@ -265,8 +276,18 @@ class _Table:
         write_table(table, out / TRIALS_FOLDER / "part-00001.parquet")
 
 
+def _library_instance(name: str, printed: str) -> bcp.Instance:
+    matches = library.matching(name)
+    if len(matches) == 1:
+        return bcp.load(matches[0].name)
+    hint = suggest(name, [entry.name for entry in library.matching("*")])
+    if not hint.startswith("Did"):
+        hint = f"Name a folder that has it with {option('instances')}, or add {option('skip', printed[:60])}."
+    raise bcp.InputError(f"unknown instance {name[:60]!r}. {hint}")
+
+
 def _check_bests(entries: list[TableEntry], rows: list[TrialRow]) -> None:
-    """`Tabu best` cannot be above `Tabu average`. If it is, two columns are likely to have been swapped."""
+    """Check that `Tabu best` is not above `Tabu average`. If it is, two columns are likely to have been swapped."""
     costs = {(row.instance, row.algorithm): row.cost for row in rows}
     for entry, row in zip(entries, rows, strict=True):
         average = f"{entry.algorithm.removesuffix(BEST)}{AVERAGE}"
@@ -289,6 +310,7 @@ def _order(text: str, instance: bcp.Instance, cost: Decimal) -> list[int]:
     if sorted(order) == list(range(1, instance.m + 1)):
         warnings.warn("orders that number the rows from 1 are stored from 0.", bcp.DataWarning, stacklevel=2)
         order = [row - 1 for row in order]
-    if (true := bcp.evaluate(instance, order)) != cost:
-        raise bcp.InputError(f"the stated cost is {cost:,}, but the order costs {true:,}")
+    true_cost = bcp.evaluate(instance, order)
+    if true_cost != cost:
+        raise bcp.InputError(f"the stated cost is {cost:,}, but the order costs {true_cost:,}")
     return order

@@ -10,7 +10,8 @@ import bcp
 from bcp import formats
 from bcp.messages import option
 
-POINT, COMMA = "point", "comma"
+POINT = "point"
+COMMA = "comma"
 _MARKS = {POINT: ".", COMMA: ","}
 _GROUPED = re.compile(
     r"[1-9]\d{0,2}(?P<mark>[,. '\u00a0\u2009\u202f\u2019])\d{3}((?P=mark)\d{3})*(?!(?P=mark))([.,]\d+)?"
@@ -25,17 +26,25 @@ Readings = dict[str, Decimal]
 
 def without_signs(text: str) -> str:
     text = text.strip(_SIGNS)
-    return bold[1].strip(_SIGNS) if (bold := _BOLD.fullmatch(text)) else text
+    bold = _BOLD.fullmatch(text)
+    return bold[1].strip(_SIGNS) if bold else text
 
 
 def readings(text: str) -> Readings:
-    """`1.5` has a point, `1.500,0` a comma, and `1.500` either. Of no number, there are none."""
+    """Read a number under each decimal mark that it can have. A text that is no number has no readings.
+
+    `1.5` has a point, `1.500,0` a comma, and `1.500` either.
+    """
     grouped = _GROUPED.fullmatch(text)
     found = {}
     for name, mark in _MARKS.items():
-        digits = text.replace(grouped["mark"], "") if grouped and grouped["mark"] != mark else text
-        has_other_mark = any(other in digits for other in _MARKS.values() if other != mark)
-        if not has_other_mark and (value := formats.number(digits)) is not None:
+        digits = text
+        if grouped and grouped["mark"] != mark:
+            digits = text.replace(grouped["mark"], "")
+        if any(other in digits for other in _MARKS.values() if other != mark):
+            continue
+        value = formats.number(digits)
+        if value is not None:
             found[name] = value
     return found
 
@@ -50,7 +59,7 @@ class Figure(NamedTuple):
 
 
 def decimal_mark(figures: Iterable[Figure]) -> str:
-    """The one that fits every figure. Raises InputError if none does, or if both do and they disagree."""
+    """Find the decimal mark that fits every figure. Raises InputError if none does, or if both do and they disagree."""
     proof: dict[str, Figure] = {}  # for a mark, the first figure that can have no other
     unsure: list[Figure] = []
     for figure in figures:
@@ -67,7 +76,8 @@ def decimal_mark(figures: Iterable[Figure]) -> str:
     if proof:
         return next(iter(proof))
     # Programs print times such as 1.234, so a time with a point is taken as it stands.
-    if doubtful := [figure for figure in unsure if figure.is_cost or "," in figure.text]:
+    doubtful = [figure for figure in unsure if figure.is_cost or "," in figure.text]
+    if doubtful:
         place, text, both, _ = doubtful[0]
         meanings = " or ".join(f"{value.normalize():f}" for value in both.values())
         raise bcp.InputError(

@@ -75,18 +75,25 @@ class _Columns:
 
 
 def read_printed_table(path: Path, sheet: str | None, encoding: str | None, skip: list[str]) -> PrintedTable:
-    """`skip` names columns and lines to leave out."""
+    """Read the results in a table. `skip` names columns and lines to leave out."""
     grid, lines, start = _find_header(path, sheet, encoding)
-    header, body = lines[start], lines[start + 1 :]
+    header = lines[start]
+    body = lines[start + 1 :]
     headings = [" ".join(cell.split()) for cell in header.cells]
     lowered = [heading.lower() for heading in headings]
-    instance = next(lowered.index(word) for word in _INSTANCE_HEADINGS if word in lowered)
-    if "algorithm" not in lowered:
+    instance = next(lowered.index(word) for word in _INSTANCE_HEADINGS if word in lowered)  # its column
+    is_wide = "algorithm" not in lowered
+
+    # A wide table's header may take two lines: the algorithms' names, and under them parts such as `Best` and `Time`.
+    if is_wide:
         if body and body[0].cell(instance) in ("", header.cell(instance)) and _holds_parts(body[0]):
-            headings, body = _two_line_headings(header, body[0]), body[1:]
+            headings = _two_line_headings(header, body[0])
+            body = body[1:]
         elif start and _holds_parts(header) and _names_groups(lines[start - 1], header, instance):
             headings = _two_line_headings(lines[start - 1], header)
-    if unknown := set(skip) - {*headings, *(row.cell(instance) for row in body)}:
+
+    unknown = set(skip) - {*headings, *(row.cell(instance) for row in body)}
+    if unknown:
         name = unknown.pop()
         raise bcp.InputError(
             f"{grid.source}: no column or line is named {name!r}. {suggest(name, filter(None, headings))}"
@@ -100,10 +107,12 @@ def read_printed_table(path: Path, sheet: str | None, encoding: str | None, skip
             raise grid.error(row, f"it has {row.filled_width} cells, but the header has {len(headings)}")
         rows.append(row)
     rows = _without_footer(grid, rows, instance)
-    if "algorithm" in lowered:
+    if not is_wide:
         return PrintedTable(list(_long_entries(grid, header, wanted, rows, instance)), is_wide=False)
-    if nameless := [k for k, name in enumerate(headings) if k > instance and not name and any(r.cell(k) for r in rows)]:
-        raise grid.error(header, f"column {nameless[0] + 1} has no heading; write its algorithm's name there")
+
+    for column in range(instance + 1, len(headings)):
+        if not headings[column] and any(row.cell(column) for row in rows):
+            raise grid.error(header, f"column {column + 1} has no heading; write its algorithm's name there")
     found = _wide_columns(grid, header, wanted)
     entries = [_entry(grid, row, instance, columns) for row in rows for columns in found if row.cell(columns.cost)]
     return PrintedTable([entry for entry in entries if entry], is_wide=True)
@@ -128,7 +137,8 @@ def _role(heading: str) -> tuple[str, str, str]:
     for text in (plain, re.sub(r"\((.*)\)$", r"\1", plain)):  # `Tabu (best)` is `Tabu best`
         for prefix in ("(?P<name>)", "(?P<name>.+?)[ _:/]+"):
             for role, pattern in _ROLES.items():
-                if found := re.fullmatch(f"{prefix}(?:{pattern})", text, re.IGNORECASE):
+                found = re.fullmatch(f"{prefix}(?:{pattern})", text, re.IGNORECASE)
+                if found:
                     return found["name"], role, (found.groupdict().get("unit") or "").lower()
     return heading, "cost", ""
 
@@ -144,8 +154,9 @@ def _names_groups(row: "Row", header: "Row", instance: int) -> bool:
 
 
 def _two_line_headings(names: "Row", parts: "Row") -> list[str]:
-    """A name spans the columns up to the next one."""
-    headings, name = [], ""
+    """Join a line of names with the line of parts under it. A name spans the columns up to the next one."""
+    headings = []
+    name = ""
     for column in range(max(len(names.cells), len(parts.cells))):
         part = parts.cell(column)
         if part:
@@ -155,13 +166,14 @@ def _two_line_headings(names: "Row", parts: "Row") -> list[str]:
 
 
 def _without_footer(grid: "Grid", rows: "list[Row]", instance: int) -> "list[Row]":
-    """Papers end a table with lines of averages, and with footnotes."""
+    """Leave out the lines of averages and the footnotes with which papers end a table."""
     end = len(rows)
     while end > 1:
         row = rows[end - 1]
         name = row.cell(instance) or row.filled[0]
         is_footnote = len(row.filled) == 1 and (" " in name or name != without_signs(name))
-        if not (is_footnote or (_SUMMARY_LINE.fullmatch(without_signs(name)) and not re.search(r"[\d_-]", name))):
+        is_summary = _SUMMARY_LINE.fullmatch(without_signs(name)) and not re.search(r"[\d_-]", name)
+        if not (is_footnote or is_summary):
             break
         grid.warn(row, f"left out {name[:40]!r}, which is no instance but a summary or a note.")
         end -= 1
@@ -184,10 +196,12 @@ def _wide_columns(grid: "Grid", header: "Row", headings: dict[int, str]) -> list
         elif role == "time":
             owner = name or (found[-1].algorithm if found else "")
             # A time is that of the costs on its left.
-            if not (untimed := [one for one in found if one.algorithm == owner and one.time is None]):
+            untimed = [one for one in found if one.algorithm == owner and one.time is None]
+            if not untimed:
                 raise grid.error(header, f"the times under {heading!r} follow no costs; add {option('skip', heading)}")
             timed = next((one for one in untimed if one.statistic == AVERAGE), untimed[-1])
-            timed.time, timed.seconds_in_unit = column, _seconds_in(grid, header, unit)
+            timed.time = column
+            timed.seconds_in_unit = _seconds_in(grid, header, unit)
         elif not name:
             raise grid.error(
                 header,
@@ -195,7 +209,8 @@ def _wide_columns(grid: "Grid", header: "Row", headings: dict[int, str]) -> list
                 f"algorithm, or leave it out with {option('skip', heading)}.",
             )
         else:
-            label, statistic = (name, None) if role == "cost" else (f"{name} {role}", role)
+            statistic = None if role == "cost" else role
+            label = f"{name} {statistic}" if statistic else name
             if any(one.label == label for one in found):
                 raise grid.error(header, f"two columns are headed {heading}")
             found.append(_Columns(column, label, name, statistic))
@@ -208,7 +223,8 @@ def _long_entries(
     grid: "Grid", header: "Row", headings: dict[int, str], rows: "list[Row]", instance: int
 ) -> Iterator[TableEntry]:
     places: dict[str, int] = {}
-    left_out, unit = [], ""
+    left_out = []
+    unit = ""
     for column, heading in headings.items():
         name, role, own_unit = _role(heading)
         if heading.lower() in ("algorithm", "trial", "order", "instance"):
@@ -229,13 +245,16 @@ def _long_entries(
     for row in rows:
         cells = {role: row.cell(column) for role, column in places.items()}
         for role in costs:
-            if missing := [name for name in ("algorithm", role) if not cells[name]]:
-                raise grid.error(row, f"the {missing[0]} is missing")
+            for name in ("algorithm", role):
+                if not cells[name]:
+                    raise grid.error(row, f"the {name} is missing")
             label = cells["algorithm"] if len(costs) == 1 else f"{cells['algorithm']} {role}"
             columns = _Columns(places[role], label, statistic=None if role == "cost" else role)
             if role == costs[0]:
-                columns.time, columns.seconds_in_unit = places.get("time"), _seconds_in(grid, header, unit)
-            if entry := _entry(grid, row, instance, columns):
+                columns.time = places.get("time")
+                columns.seconds_in_unit = _seconds_in(grid, header, unit)
+            entry = _entry(grid, row, instance, columns)
+            if entry:
                 order = _given(cells.get("order", "")) if role == costs[-1] else ""
                 yield replace(entry, trial=_given(cells.get("trial", "")), order=order)
 
@@ -245,15 +264,17 @@ def _given(cell: str) -> str:
 
 
 def _entry(grid: "Grid", row: "Row", instance: int, columns: _Columns) -> TableEntry | None:
-    """None where the table has no result."""
+    """Read one algorithm's result in a row, or return None if the table has none there."""
     if not row.cell(instance):
         raise grid.error(row, "the instance is missing")
-    cost, statistic = without_signs(row.cell(columns.cost)), columns.statistic
+    cost = without_signs(row.cell(columns.cost))
+    statistic = columns.statistic
     if cost.lower() in _NO_RESULT:
         return None
     mean, _, spread = cost.partition("\N{PLUS-MINUS SIGN}")
     if readings(spread.strip()):
-        cost, statistic = without_signs(mean), statistic or AVERAGE
+        cost = without_signs(mean)
+        statistic = statistic or AVERAGE
     time = "" if columns.time is None else _given(without_signs(row.cell(columns.time)))
     return TableEntry(
         grid.place(row), row.cell(instance), columns.label, cost, statistic, time, columns.seconds_in_unit
