@@ -27,6 +27,7 @@ from runner.planning.config import (
 )
 from runner.planning.job import PlannedAlgorithm
 from runner.planning.sweeps import Variant, sweep_variants
+from runner.planning.tuned import as_entry
 from runner.programs.command import checked_values, fill, placeholders, words_for_a_shell
 from runner.programs.program_files import find_files, program_fingerprint
 from runner.results.definitions.identity import PROGRAM
@@ -48,7 +49,8 @@ class _Sources:
         self.cannot_load: list[OptionError] = []
 
     def packed(self, function: Callable[..., Any], method: str) -> Packed:
-        if (key := (id(function), method)) not in self._packed:
+        key = (id(function), method)
+        if key not in self._packed:
             self._packed[key] = pack(function, method, [self.folder, Path.cwd()], self._callers)
         return self._packed[key]
 
@@ -82,11 +84,8 @@ def _resolve_all(config: Config, sources: _Sources, given: Mapping[str, Any]) ->
     return list(algorithms.values())
 
 
-def _expand(key: str, settings: Any, given: object, config: Config, sources: _Sources) -> list[PlannedAlgorithm]:
-    if isinstance(settings, str) or callable(settings):
-        settings = {"algorithm": settings}
-    elif settings is None:
-        settings = {}
+def _expand(key: str, entry: object, given: object, config: Config, sources: _Sources) -> list[PlannedAlgorithm]:
+    settings = as_entry(entry)
     if not key.strip() or not isinstance(settings, dict):
         raise OptionError((), "expected a label with parameters, such as `gvns: {k_max: 0.2}`")
     typed = given if isinstance(given, Mapping) else {}
@@ -122,7 +121,8 @@ def _resolve(
 ) -> PlannedAlgorithm:
     entry = _entry(settings)
     parameters = {name: value for name, value in settings.items() if name not in AlgorithmEntry.model_fields}
-    method = entry.algorithm or (PROGRAM if "command" in parameters and ":" not in key else key)
+    is_program = "command" in parameters and ":" not in key  # a function may have a parameter named `command`
+    method = entry.algorithm or (PROGRAM if is_program else key)
     planned = partial(
         PlannedAlgorithm,
         variant.label,
@@ -139,24 +139,29 @@ def _resolve(
         algorithm = _program(planned, entry, parameters, variant, sources)
     else:
         algorithm = _ours(planned, method, parameters, is_named=bool(entry.algorithm))
-    return _with_the_limits_that_its_rules_need(algorithm)
+    return _without_rules_that_lack_a_limit(algorithm)
 
 
-def _with_the_limits_that_its_rules_need(algorithm: PlannedAlgorithm) -> PlannedAlgorithm:
+def _without_rules_that_lack_a_limit(algorithm: PlannedAlgorithm) -> PlannedAlgorithm:
+    """Refuse `restart` or `grace` without the limit that it needs, unless the solver has a parameter of that name.
+
+    Then the key was meant for the solver alone, and the rule is switched off.
+    """
     needs = {
         "restart": (algorithm.budget.is_limited, "time_limit or max_evaluations"),
         "grace": (algorithm.budget.time_limit, "time_limit"),
     }
     for key, (limit, name) in needs.items():
-        if getattr(algorithm.rules, key) and not limit:
-            if key not in algorithm.parameters:
-                raise OptionError((key,), f"it needs a {name}")
-            algorithm = replace(algorithm, rules=algorithm.rules.model_copy(update={key: False}))  # the solver's own
+        if limit or not getattr(algorithm.rules, key):
+            continue
+        if key not in algorithm.parameters:
+            raise OptionError((key,), f"it needs a {name}")
+        algorithm = replace(algorithm, rules=algorithm.rules.model_copy(update={key: False}))
     return algorithm
 
 
 def _function(
-    planned: Planned, given: Any, parameters: dict[str, Any], variant: Variant, sources: _Sources
+    planned: Planned, given: str | Callable[..., Any], parameters: dict[str, Any], variant: Variant, sources: _Sources
 ) -> PlannedAlgorithm:
     method = import_path(given) if callable(given) else given
     try:
@@ -204,14 +209,19 @@ def _ours(planned: Planned, method: str, parameters: dict[str, Any], is_named: b
     try:
         options = named(method)
     except OptionError as error:
-        hint = "" if is_named else " Under a label of your own, say `algorithm: NAME` or `command: [...]`."
-        raise OptionError(("algorithm",) if is_named else (), error.cause + hint) from None
+        if is_named:
+            raise OptionError(("algorithm",), error.cause) from None
+        hint = "Under a label of your own, say `algorithm: NAME` or `command: [...]`."
+        raise OptionError((), f"{error.cause} {hint}") from None
     rules = take_rules(parameters, FOR_ANY, also_the_solvers=options.model_fields)
-    if name := min(parameters.keys() - options.model_fields.keys(), default=None):
+    unknown = parameters.keys() - options.model_fields.keys()
+    if unknown:
+        name = min(unknown)
         if name in FOR_PROGRAMS:
             whose = "a function or a program" if name in FOR_FUNCTIONS else "a program"
             raise OptionError((name,), f"this key is for {whose} of your own, not for {method}")
         known = [*options.model_fields, *AlgorithmEntry.model_fields, *FOR_ANY]
         raise OptionError((name,), f"unknown key for {method}. {suggest(name, known)}")
-    parameters, defaults = (options.checked(given).model_dump(mode="json") for given in (parameters, {}))
+    parameters = options.checked(parameters).model_dump(mode="json")
+    defaults = options.checked({}).model_dump(mode="json")
     return planned(method=method, parameters=parameters, rules=rules, defaults=defaults, revision=options.revision)

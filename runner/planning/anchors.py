@@ -40,8 +40,9 @@ def _anchors(node: yaml.Node, start: int, text: str) -> list[str]:
             members = [value for _, value in node.value]
         elif isinstance(node, yaml.SequenceNode):
             members = node.value
-    anchors = [anchor for member in members if (anchor := _anchor(member, start, text))]
-    return anchors if len(anchors) == len(members) else []
+    anchors = [_anchor(member, start, text) for member in members]
+    found = [anchor for anchor in anchors if anchor]
+    return found if len(found) == len(members) else []
 
 
 def _anchor(node: yaml.Node, start: int, text: str) -> str | None:

@@ -16,9 +16,10 @@ Settings = dict[str, Any]
 
 
 def lost_in_plain_values(values: Settings, given: Mapping[str, object], is_program: bool) -> Settings:
-    """By name: a program's word or a function's type, where the plain value does not tell what was `given`."""
+    """Map parameters to a program's word or a function's type, where the plain value does not tell what was `given`."""
     if not is_program:
-        return {name: note for name in values if (note := type_note(given.get(name)))}
+        notes = {name: type_note(given.get(name)) for name in values}
+        return {name: note for name, note in notes.items() if note}
     words = {name: written_word(value, given.get(name)) for name, value in values.items() if value is not None}
     return {name: word for name, word in words.items() if word != as_word(values[name])}
 

@@ -24,7 +24,7 @@ class ComparisonEntry(Options):
 def resolve_comparisons(
     config: Config, algorithms: list[PlannedAlgorithm], instances: list[str]
 ) -> dict[str, dict[str, Any]]:
-    """Each comparison with its labels and instances spelt out."""
+    """Spell out the labels and instances of each comparison."""
     resolved = {}
     for title, settings in config.comparisons.items():
         try:
@@ -42,11 +42,15 @@ def resolve_comparisons(
 
 
 def _labels(pattern: str, algorithms: list[PlannedAlgorithm]) -> list[str]:
-    exact = [algorithm.label for algorithm in algorithms if pattern in (algorithm.label, algorithm.entry)]
-    exact = exact or [algorithm.label for algorithm in algorithms if pattern == algorithm.former_label]
-    if found := exact or [algorithm.label for algorithm in algorithms if fnmatchcase(algorithm.label, pattern)]:
-        return found
+    """Find the labels that a name stands for: by label or sweep, else by former label, else as a pattern."""
+    found = [algorithm.label for algorithm in algorithms if pattern in (algorithm.label, algorithm.entry)]
+    if not found:
+        found = [algorithm.label for algorithm in algorithms if pattern == algorithm.former_label]
     labels = [algorithm.label for algorithm in algorithms]
+    if not found:
+        found = [label for label in labels if fnmatchcase(label, pattern)]
+    if found:
+        return found
     raise OptionError((), f"no algorithm is labelled {pattern!r}. {suggest(pattern, labels)}")
 
 
@@ -68,7 +72,8 @@ def _control(name: str, labels: list[str], algorithms: list[PlannedAlgorithm]) -
 
 
 def _names(pattern: str, instances: list[str]) -> list[str]:
-    if found := [name for name in instances if name == pattern or fnmatchcase(name.removeprefix("standin-"), pattern)]:
+    found = [name for name in instances if name == pattern or fnmatchcase(name.removeprefix("standin-"), pattern)]
+    if found:
         return found
     raise OptionError(
         ("instances",), f"no instance of the experiment matches {pattern!r}. {suggest(pattern, instances)}"

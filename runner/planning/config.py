@@ -30,11 +30,11 @@ def _as_list(value: object) -> object:
 def _as_labelled(value: object) -> object:
     """`[gvns, sa]` is short for `{gvns: {}, sa: {}}`."""
     value = _as_list(value)
-    if isinstance(value, list) and not all(callable(name) or isinstance(name, str) for name in value):
+    if not isinstance(value, list):
+        return value
+    if not all(callable(name) or isinstance(name, str) for name in value):
         raise ValueError("write each algorithm as `label: {parameter: value}`, with no dash before it")
-    if isinstance(value, list):
-        return {getattr(one, "__name__", str(one)): one if callable(one) else None for one in value}
-    return value
+    return {getattr(one, "__name__", str(one)): one if callable(one) else None for one in value}
 
 
 def _name_or_function(value: object) -> object:
@@ -68,7 +68,8 @@ def _as_bytes(value: object) -> object:
     """`2 GB`, `2G` and `2 GiB` are all 2^31, as in Slurm and Java. A bare number is refused: it may mean either."""
     if value is None:
         return None
-    if not isinstance(value, str) or not (size := _SIZE.fullmatch(value.strip().upper())):
+    size = _SIZE.fullmatch(value.strip().upper()) if isinstance(value, str) else None
+    if not size:
         raise ValueError(f"expected a size with its unit, such as 500 MB or 2 GB, not {value!r}")
     return int(float(size[1]) * 1024 ** ("KMGT".index(size[2]) + 1))
 
@@ -139,7 +140,7 @@ class Rules(Options):
 
     @property
     def deciding(self) -> dict[str, Any]:
-        """Those that can change a result, and are not at their defaults."""
+        """The rules that can change a result, and are not at their defaults."""
         return self.model_dump(exclude_defaults=True, exclude={"timeout", "title"})
 
 
@@ -162,7 +163,7 @@ def take_rules(parameters: dict[str, Any], keys: Collection[str], also_the_solve
     return Rules.checked(given)
 
 
-def _is_valid(key: str, value: Any) -> bool:
+def _is_valid(key: str, value: object) -> bool:
     try:
         Rules.checked({key: value})
     except OptionError:
@@ -208,7 +209,8 @@ def shipped_configs() -> dict[str, Path]:
 
 def find_config(name: str) -> Path:
     """A file, or else the shipped config of that name."""
-    path, shipped = Path(name).expanduser(), shipped_configs()
+    path = Path(name).expanduser()
+    shipped = shipped_configs()
     if path.exists() and not path.is_dir():
         return path
     if name in shipped:

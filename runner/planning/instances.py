@@ -5,9 +5,10 @@ import math
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable
+from decimal import Decimal
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import yaml
 
@@ -31,7 +32,7 @@ class Selection(NamedTuple):
 
 class _FromLibrary(NamedTuple):
     entry: library.Entry
-    costs: list[Any] | None = None
+    costs: list[Decimal] | None = None
 
 
 class _FromFile(NamedTuple):
@@ -40,7 +41,7 @@ class _FromFile(NamedTuple):
 
 
 def select_instances(config: Config, folder: Path) -> Selection:
-    """Paths are relative to `folder`, the config's."""
+    """Load the instances that a config names. Paths are relative to `folder`, the config's."""
     wanted: list[_FromLibrary | _FromFile | bcp.Instance] = []
     common_costs = _costs(config.costs, ("costs",))
     for index, source in enumerate(config.instances):
@@ -49,25 +50,20 @@ def select_instances(config: Config, folder: Path) -> Selection:
         except OptionError as error:
             raise error.within("instances", index) from None
         except bcp.InputError as error:
-            raise OptionError(("instances", index), str(error)) from None
+            raise OptionError(("instances", index), str(error)) from error
 
     from_library = [item for item in wanted if isinstance(item, _FromLibrary)]
-    if common_costs and (unpriced := [item.entry.name for item in from_library if not item.costs]):
+    unpriced = [item.entry.name for item in from_library if not item.costs]
+    if common_costs and unpriced:
         message = (
             f"`costs` is for files: library instances such as {unpriced[0]} keep the library's prices. "
             f"For other prices, list them as {{library: {unpriced[0]}, costs: [...]}}."
         )
         warnings.warn(message, bcp.DataWarning, stacklevel=2)
     entries = list(dict.fromkeys(item.entry for item in from_library))
-    try:
-        loaded, cause = library.load_many(entries), None
-        optima = {entry.name: cost for entry in entries if (cost := library.known_optimum(entry.name)) is not None}
-    except bcp.LibraryUnavailable as error:
-        if not config.stand_ins or isinstance(error, DownloadFailed):
-            raise
-        loaded, optima, cause = list(map(library.stand_in, entries)), {}, str(error)
+    loaded = _load_from_library(entries, allow_stand_ins=config.stand_ins)
 
-    by_entry = dict(zip(entries, loaded, strict=True))
+    by_entry = dict(zip(entries, loaded.instances, strict=True))
     instances: dict[str, bcp.Instance] = {}
     files: dict[str, list[Path]] = defaultdict(list)  # by the name of their instance
     for item in wanted:
@@ -80,7 +76,19 @@ def select_instances(config: Config, folder: Path) -> Selection:
             instance = item
         if instances.setdefault(instance.name, instance).fingerprint != instance.fingerprint:
             raise OptionError(("instances",), _name_clash(instance.name, files[instance.name], folder))
-    return Selection(list(instances.values()), optima, cause)
+    return loaded._replace(instances=list(instances.values()))
+
+
+def _load_from_library(entries: list[library.Entry], allow_stand_ins: bool) -> Selection:
+    try:
+        instances = library.load_many(entries)
+        optima = {entry.name: library.known_optimum(entry.name) for entry in entries}
+    except bcp.LibraryUnavailable as error:
+        if not allow_stand_ins or isinstance(error, DownloadFailed):
+            raise
+        return Selection(list(map(library.stand_in, entries)), known_optima={}, stand_in_cause=str(error))
+    known_optima = {name: cost for name, cost in optima.items() if cost is not None}
+    return Selection(instances, known_optima, stand_in_cause=None)
 
 
 def _name_clash(name: str, files: list[Path], folder: Path) -> str:
@@ -99,8 +107,8 @@ def _name_clash(name: str, files: list[Path], folder: Path) -> str:
     )
 
 
-def _priced(instance: bcp.Instance, costs: list[Any] | None) -> bcp.Instance:
-    """Other prices make another problem, so they show in the name."""
+def _priced(instance: bcp.Instance, costs: list[Decimal] | None) -> bcp.Instance:
+    """Give an instance other prices. They make another problem, so they show in its name."""
     if costs is None:
         return instance
     priced = bcp.Instance(instance.matrix, costs)
@@ -114,7 +122,7 @@ def _check_storable(instance: bcp.Instance, source: object) -> None:
         raise bcp.InputError(f"{source}: costs could pass the 15 digits that results store; use a larger price unit")
 
 
-def _costs(given: Any, place: Place) -> list[Any] | None:
+def _costs(given: object, place: Place) -> list[Decimal] | None:
     if given is None:
         return None
     try:
@@ -126,12 +134,13 @@ def _costs(given: Any, place: Place) -> list[Any] | None:
 
 
 def _expand(
-    source: Any, folder: Path, common_costs: list[Any] | None
+    source: object, folder: Path, common_costs: list[Decimal] | None
 ) -> list[_FromLibrary] | list[_FromFile] | list[bcp.Instance]:
     if isinstance(source, bcp.Instance):
         _check_storable(source, source.name)
         return [source]
-    if isinstance(source, str) and (entries := library.matching(source)):
+    entries = library.matching(source) if isinstance(source, str) else []
+    if entries:
         return [_FromLibrary(entry) for entry in entries]
     if isinstance(source, dict) and "library" in source:
         priced = LibrarySource.checked(source)
@@ -148,13 +157,15 @@ def _expand(
 def _paths(pattern: str, folder: Path) -> list[Path]:
     path = folder / Path(pattern).expanduser()
     if path.is_dir():
-        if found := _ordinary_files(file for file in path.iterdir() if file.suffix.lower() in INSTANCE_SUFFIXES):
+        found = _ordinary_files(file for file in path.iterdir() if file.suffix.lower() in INSTANCE_SUFFIXES)
+        if found:
             return found
         raise bcp.InputError(f"the folder {path} holds no {', '.join(INSTANCE_SUFFIXES)} file")
     if path.exists():
         return [path]
     matches = glob.glob(str(Path(pattern).expanduser()), root_dir=folder, recursive=True)
-    if found := _ordinary_files(folder / match for match in matches):
+    found = _ordinary_files(folder / match for match in matches)
+    if found:
         return found
     if not path.suffix and "/" not in pattern:
         library.entry(pattern)  # raises, with the nearest name
@@ -162,13 +173,13 @@ def _paths(pattern: str, folder: Path) -> list[Path]:
 
 
 def _ordinary_files(paths: Iterable[Path]) -> list[Path]:
-    """Not the lock files of Excel and LibreOffice, nor what Windows and macOS leave in folders."""
+    """Leave out folders, the lock files of Excel and LibreOffice, and what Windows and macOS leave in folders."""
     litter = ("thumbs.db", "desktop.ini")
     kept = (path for path in paths if not path.name.startswith((".", "~$")) and path.name.lower() not in litter)
     return sorted((path for path in kept if not path.is_dir()), key=str)
 
 
-def _read(path: Path, options: FileSource, costs: list[Any] | None) -> bcp.Instance:
+def _read(path: Path, options: FileSource, costs: list[Decimal] | None) -> bcp.Instance:
     with options_spelt(as_key):
         instance = bcp.read(path, costs, **options.model_dump(exclude={"path", "name", "costs"}))
     _check_storable(instance, path)

@@ -66,17 +66,17 @@ class PlannedAlgorithm:
 
     @property
     def needs_own_process(self) -> bool:
-        """A user's solver does. One of ours does if it may have to be ended."""
+        """Whether it is a user's solver, or one of ours that may have to be ended at its `timeout`."""
         return self.is_program or self.is_function or bool(self.rules.timeout)
 
     @cached_property
     def built_in(self) -> Algorithm:
-        """If it is one of ours."""
+        """The algorithm itself. Only for a label whose method is one of ours."""
         return as_algorithm(self.method, self.parameters)
 
     @cached_property
     def without_code(self) -> "PlannedAlgorithm":
-        """For a process that has the code already. It may be megabytes, too much to send with each trial."""
+        """A copy for a process that has the code already, which may be too large to send with each trial."""
         return replace(self, code=None)
 
 

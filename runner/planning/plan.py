@@ -92,25 +92,25 @@ class Plan:
 
 
 def trial_seed(seed: int, instance: str, method: str, number: int) -> int:
-    """By method, not label: the variants of a sweep then meet the same random numbers."""
+    """Derive a trial's seed. It goes by method, not label, so the variants of a sweep meet the same random numbers."""
     digest = hashlib.sha256(json.dumps([seed, instance, method, number]).encode()).digest()
     return int.from_bytes(digest[:8], "big") >> 1
 
 
 def make_plan(path: Path, out: Place | None = None, trials: int | None = None, redo: Sequence[str] = ()) -> Plan:
-    """`trials` replaces every trial count of the config. Raises InputError with the line of a mistake."""
+    """Plan a config file. `trials` replaces its trial counts. Raises InputError with the line of a mistake."""
     file = YamlFile(path)
     try:
         plan = plan_of(
             file.content, valid_text(path.stem), path.parent, out, trials, as_typed=file.as_written, redo=redo
         )
     except OptionError as error:
-        raise file.locate(error) from None
+        raise file.locate(error) from None  # the cause may quote the config, and with it the keys of an address
     return replace(plan, config_file=path)
 
 
 def plan_of(
-    content: Any,
+    content: object,
     name: str,
     home: Path,
     out: Place | None,
@@ -119,7 +119,7 @@ def plan_of(
     as_typed: Mapping[str, Any] | None = None,
     redo: Sequence[str] = (),
 ) -> Plan:
-    """Paths in `content` are relative to `home`.
+    """Plan a config's content, whose paths are relative to `home`.
 
     `as_typed` is the content before its values were made plain. `redo` names the labels that will start afresh.
     """
@@ -144,7 +144,8 @@ def plan_of(
     _check_formulas(algorithms, instances)
     comparisons = resolve_comparisons(config, algorithms, [instance.name for instance in instances])
     # The plan goes to the workers, which load no user's code. Its config is stored, and must hold no keys.
-    config = config.model_copy(update={"algorithms": {}, "output": config.output and shown(config.output)})
+    output = shown(config.output) if config.output else None
+    config = config.model_copy(update={"algorithms": {}, "output": output})
     plan = Plan(name, config, place, instances, algorithms, comparisons, known_optima, stand_in_cause)
     warn_of_training_instances(training_demands, instances)
     by_label = {one.label: training_demands[one.entry] for one in algorithms if one.entry in training_demands}
@@ -152,7 +153,7 @@ def plan_of(
 
 
 def completed(plan: Plan) -> Plan:
-    """Check its size, and share out a worker's cache among the evaluators that it uses."""
+    """Check a plan's size, and share out a worker's cache among the evaluators that it uses."""
     if prod(plan.shape) > MAX_TRIALS:
         sizes = "{:,} trials x {:,} instances x {:,} algorithms".format(*plan.shape)
         raise OptionError(("trials",), f"{sizes} is over the limit of {MAX_TRIALS:,} trials")
@@ -169,13 +170,14 @@ def _for_stand_ins(place: Place) -> Place:
 def _check_formulas(algorithms: list[PlannedAlgorithm], instances: list[bcp.Instance]) -> None:
     sizes = {(instance.m, instance.n): instance.name for instance in instances}
     for algorithm, key in product(algorithms, Budget._fields):
-        if not isinstance(formula := getattr(algorithm.budget, key), str):
+        formula = getattr(algorithm.budget, key)
+        if not isinstance(formula, str):
             continue
         place = "algorithms", algorithm.entry, key
         for (m, n), name in sizes.items():
             try:
                 value = getattr(Budget.from_settings({key: formula}).limits(m, n), key)
             except ValueError as error:
-                raise OptionError(place, f"on {name}, {error}") from None
+                raise OptionError(place, f"on {name}, {error}") from error
             if not value or not 0 < value <= 10**18:
                 raise OptionError(place, f"{formula} gives {value:g} on {name}, where m is {m} and n is {n}")

@@ -23,7 +23,7 @@ from runner.results.storage.stored_instances import stored_instances
 
 
 def plan_named(name: str, out: Place | None, trials: int | None, redo: Sequence[str] = ()) -> Plan:
-    """Of a config's file, a shipped config, a results folder or an address."""
+    """Make the plan of a config's file, a shipped config, a results folder or an address."""
     if _names_results(name):
         place = place_of(name)
         with local_folders([place], with_logs_and_code=True) as (folder, *_):
@@ -34,7 +34,7 @@ def plan_named(name: str, out: Place | None, trials: int | None, redo: Sequence[
 
 
 def plan_for_one_trial(name: str, label: str | None) -> Plan:
-    """Like `plan_named`, but a folder gives any label that it holds, such as one setting of a tuning."""
+    """Make a plan as `plan_named` does, but let a folder give any label, such as one setting of a tuning."""
     if not _names_results(name):
         return make_plan(find_config(name))
     with local_folders([name], with_logs_and_code=True) as (folder, *_):
@@ -56,11 +56,12 @@ def stored_plan(
     labels: Collection[str] = (),
     instances: Collection[str] = (),
 ) -> Plan:
-    """By default with the labels and instances of the last config that ran into the folder."""
+    """Make a plan from a folder, by default with the labels and instances of the last config that ran into it."""
     manifest = read_manifest(folder)
     names = instances or manifest.planned_instances or manifest.instances
     found = stored_instances(folder, names)
-    if lacking := [name for name in names if name not in found]:
+    lacking = [name for name in names if name not in found]
+    if lacking:
         raise InputError(f"{folder / INSTANCES_FILE} lacks the instance {lacking[0]}; run the config again to mend it")
     algorithms = [
         _algorithm(folder, manifest, label, trials or manifest.planned_trials.get(label, 1))
@@ -97,17 +98,17 @@ def _algorithm(folder: Path, manifest: Manifest, label: str, trials: int) -> Pla
     if identity.is_users_code and not setup.code and not setup.load_error:
         raise InputError(f"{folder} lacks the code of {label}, as formats 1 and 2 kept none. Run its config instead.")
     return PlannedAlgorithm(
-        label,
-        label,
-        trials,
-        identity.budget,
-        setup.evaluator,
-        identity.cooperative,
-        identity.method,
-        setup.parameters,
-        Rules.model_construct(**setup.rules),
-        identity.defaults,
-        1 if identity.is_users_code else named(identity.method).revision,
+        label=label,
+        entry=label,
+        trials=trials,
+        budget=identity.budget,
+        evaluator=setup.evaluator,
+        cooperative=identity.cooperative,
+        method=identity.method,
+        parameters=setup.parameters,
+        rules=Rules.model_construct(**setup.rules),
+        defaults=identity.defaults,
+        revision=1 if identity.is_users_code else named(identity.method).revision,
         code=read_code(folder, setup.code) if setup.code else None,
         fingerprint=identity.code[-1] if identity.code else None,
         load_error=setup.load_error,

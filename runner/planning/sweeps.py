@@ -28,10 +28,14 @@ class Variant(NamedTuple):
 def sweep_variants(
     key: str, settings: Settings, sweep: dict[str, list[Any]], given: Mapping[str, Any], history: History
 ) -> list[Variant]:
-    """`given` is the entry as it was typed, or empty if nothing more is known than its plain `settings`."""
+    """List the variants of an entry.
+
+    `given` is the entry as it was typed, or empty if nothing more is known than its plain `settings`.
+    """
     if math.prod(map(len, sweep.values())) > MAX_ALGORITHMS:
         raise OptionError(("sweep",), f"the sweep is over the limit of {MAX_ALGORITHMS} algorithms")
-    if fixed := sweep.keys() & settings.keys():
+    fixed = sweep.keys() & settings.keys()
+    if fixed:
         raise OptionError(("sweep", min(fixed)), "this parameter also has a fixed value; remove one of the two")
     given_sweep = given.get("sweep") or {}
     choices = [list(zip(values, given_sweep.get(name, values), strict=True)) for name, values in sweep.items()]
@@ -63,7 +67,7 @@ def _former_text(value: object) -> str:
 
 
 def _text(value: object, given: object = None) -> str:
-    """Without the digits that only rounding has made, as in 0.30000000000000004."""
+    """Write a value for a label, without the digits that only rounding has made, as in 0.30000000000000004."""
     if isinstance(value, list):
         return "+".join(str(item) if isinstance(item, list) else _text(item) for item in value)
     if isinstance(given, np.floating) and given.itemsize < 8:
@@ -76,7 +80,7 @@ def _text(value: object, given: object = None) -> str:
 
 
 def _own_words(settings: Settings, as_given: Mapping[str, object]) -> dict[str, str]:
-    """Of a program's swept parameters: those that it gets in another spelling than their plain one."""
+    """Find the swept parameters that a program gets in another spelling than their plain one, with that spelling."""
     command = settings.get("command")
     if not isinstance(command, list):
         return {}

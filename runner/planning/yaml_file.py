@@ -31,14 +31,13 @@ class YamlFile:
             root = yaml.compose(self._text, yaml.SafeLoader)
         except yaml.MarkedYAMLError as error:
             mark = error.problem_mark or error.context_mark
-            hint = (
-                " Put quotes around a value that starts with *." if "alias" in f"{error.context}{error.problem}" else ""
-            )
-            raise InputError(
-                f"{path}, line {mark.line + 1 if mark else 1}: not valid YAML: {error.problem}.{hint}"
-            ) from None
+            line = mark.line + 1 if mark else 1
+            message = f"{path}, line {line}: not valid YAML: {error.problem}."
+            if "alias" in f"{error.context}{error.problem}":
+                message += " Put quotes around a value that starts with *."
+            raise InputError(message) from None  # the cause quotes the line, which may hold the keys of an address
         except (yaml.YAMLError, RecursionError, ValueError) as error:
-            raise InputError(f"{path}: not valid YAML: {str(error).splitlines()[0]}") from None
+            raise InputError(f"{path}: not valid YAML: {str(error).splitlines()[0]}") from error
         self.content = self._document(root, _scalar)
         self.as_written = self._document(root, _written)  # the same, with numbers and switches as their text
         for key, is_used in anchor_holders(root, self._text).items():
@@ -58,12 +57,14 @@ class YamlFile:
         return None if root is None else self._value(root, ())
 
     def locate(self, error: OptionError) -> InputError:
-        known = [
-            error.place[:length] for length in range(len(error.place), 0, -1) if error.place[:length] in self._lines
-        ]
-        return InputError(f"{self.path}, line {self._lines[known[0]]}: {error}" if known else f"{self.path}: {error}")
+        """Add the file to an error, and the line of its place or of the nearest key above that."""
+        for length in range(len(error.place), 0, -1):
+            line = self._lines.get(error.place[:length])
+            if line is not None:
+                return InputError(f"{self.path}, line {line}: {error}")
+        return InputError(f"{self.path}: {error}")
 
-    def _value(self, node: yaml.Node, place: Place) -> Any:
+    def _value(self, node: yaml.Node, place: Place) -> object:
         self._lines.setdefault(place, node.start_mark.line + 1)
         self._values += 1
         if isinstance(node, yaml.ScalarNode):
@@ -81,9 +82,9 @@ class YamlFile:
             return re.sub(r"""#.*|["']""", "", written[written.index("[") :])
         return [self._value(item, (*place, index)) for index, item in enumerate(node.value)]
 
-    def _mapping(self, node: yaml.MappingNode, place: Place) -> dict[str, Any]:
-        merged: dict[str, Any] = {}
-        own: dict[str, Any] = {}
+    def _mapping(self, node: yaml.MappingNode, place: Place) -> dict[str, object]:
+        merged: dict[str, object] = {}
+        own: dict[str, object] = {}
         for key, value in node.value:
             name = valid_text(key.value) if isinstance(key, yaml.ScalarNode) else "?"
             self._characters += len(name)
@@ -106,22 +107,25 @@ def _is_text(node: yaml.ScalarNode, place: Place) -> bool:
     keys = [key for key in place if key != "<<"]
     if "costs" in keys[-2:]:
         return True
-    if not keys or (node.tag.endswith(":null") and not (node.value and isinstance(keys[-1], int))):
+    if not keys:
+        return False
+    is_spelt_out_in_a_list = bool(node.value) and isinstance(keys[-1], int)  # as is the word in `[./solver, null]`
+    if node.tag.endswith(":null") and not is_spelt_out_in_a_list:
         return False
     if keys[0] == "algorithms":
-        return (
-            (len(keys) < 3 and node.value not in ("true", "false"))
-            or keys[2:] == ["algorithm"]
-            or (keys[2:3] == ["command"] and len(keys) == 4)
-        )
-    return keys[0] in ("instances", "comparisons", "output") and (len(keys) < 3 or keys[-1] not in _SWITCHES)
+        is_short_form = len(keys) < 3 and node.value not in ("true", "false")
+        is_method = keys[2:] == ["algorithm"]
+        is_word_of_a_command = keys[2:3] == ["command"] and len(keys) == 4
+        return is_short_form or is_method or is_word_of_a_command
+    is_switch = len(keys) >= 3 and keys[-1] in _SWITCHES
+    return keys[0] in ("instances", "comparisons", "output") and not is_switch
 
 
 def _written(node: yaml.ScalarNode) -> str | None:
     return None if _scalar(node) is None else valid_text(node.value)
 
 
-def _scalar(node: yaml.ScalarNode) -> Any:
+def _scalar(node: yaml.ScalarNode) -> str | float | None:
     """Unlike YAML 1.1, take 010 for ten and 1e6 for a number, and leave dates and 1:30 as text."""
     text = valid_text(node.value)
     if node.style or len(text) > 100:
@@ -138,7 +142,7 @@ def _scalar(node: yaml.ScalarNode) -> Any:
 
 
 def _without_tabs(text: str) -> str:
-    """YAML forbids tabs. Where they are mixed with spaces in the indentation, its error stands."""
+    """Replace tabs, which YAML forbids. Where they are mixed with spaces in the indentation, its error stands."""
     text = text.replace("\N{NO-BREAK SPACE}", " ")
     mixed = re.search(r"^ +[^\s#]", text, re.MULTILINE) and re.search(r"^ *\t\s*[^\s#]", text, re.MULTILINE)
     return text if mixed else text.replace("\t", "    ")
