@@ -60,7 +60,7 @@ class Report:
 
     @property
     def summaries_last(self) -> list[Table]:
-        """For a terminal, where only the end stays in view."""
+        """The tables in the order for a terminal, where only the end stays in view."""
         details = [table for table in self._summaries if not self.is_headline(table)]
         return self._by_instance + details + list(filter(self.is_headline, self._summaries))
 
@@ -84,7 +84,7 @@ class Report:
         return replace(found, one_line="", notes=[*found.notes, *self.caveats])
 
     def only(self, titles: Iterable[str]) -> "Report":
-        """With just the tables of these titles."""
+        """Make a report of just the tables with these titles."""
         tables = {table.title: table for table in map(self.table, titles)}
         sections = [Section(title, [table]) for title, table in tables.items()]
         return Report(self.title, self.study, sections, [], self.target)
@@ -124,9 +124,10 @@ def build_report(
     target: float = DEFAULT_TARGET,
     by: Iterable[str] = (),
 ) -> Report:
-    """`control` replaces a comparison's own, if it is among its algorithms, and `by` adds to its own.
+    """Build the tables of one or more results folders.
 
-    `open_results` takes the rest.
+    `control` replaces a comparison's own, if it is among its algorithms, and `by` adds to its own. The other
+    arguments are those of `open_results`.
     """
     aspects = checked_aspects(by)
     if not (isinstance(target, Real) and 0 <= target < math.inf):
@@ -149,7 +150,8 @@ def build_report(
             if is_among:
                 request = request._replace(control=control)
             _add_comparison(report, name, request._replace(by=(*request.by, *aspects)))
-    if best_known := best_known_table(study):
+    best_known = best_known_table(study)
+    if best_known:
         summaries = [table for table in (optima_table(study), distance_table(study)) if table]
         report.sections.append(Section(BEST_KNOWN, summaries, [best_known]))
         report.findings += records_line(best_known)
@@ -158,7 +160,7 @@ def build_report(
 
 
 def _tuning_report(folder: Path, tuning: TuningRecord, target: float) -> Report:
-    """Settings that were raced on different instances cannot be compared as an experiment's labels are."""
+    """Report on a tuning. Its settings were raced on different instances, so they cannot be compared as labels are."""
     winner = tuning.elites[0].label if tuning.elites else tuning.race.label
     study = Study(open_results([folder], algorithms=[winner]))
     manifest = study.results.sources[0].manifest
@@ -170,7 +172,7 @@ def _tuning_report(folder: Path, tuning: TuningRecord, target: float) -> Report:
 
 
 def _control_label(study: Study, name: str) -> str:
-    """The user may give a label, its title, or the name of a published algorithm."""
+    """Find the control that the user has named by its label, its title, or as a published algorithm."""
     choices = {study.name(label): label for label in study.labels} | {label: label for label in study.labels}
     if published.in_paper(study):
         choices |= {algorithm: algorithm for algorithm in published.ALGORITHMS}
@@ -184,7 +186,8 @@ def _control_label(study: Study, name: str) -> str:
 
 
 def _add_comparison(report: Report, name: str, request: _Request) -> None:
-    study, selected = report.study, report.study.results.instances
+    study = report.study
+    selected = study.results.instances
     names = [instance for instance in request.instances or selected if instance in selected]
     in_paper = published.in_paper(study) if request.published else []
     covered = [instance for instance in names if instance in in_paper]
@@ -219,7 +222,10 @@ def _requests(study: Study, pool: bool) -> Iterator[tuple[str, _Request]]:
 
 
 def _named_requests(results: Results, pool: bool) -> dict[str, _Request]:
-    """By title. With `pool`, a comparison that several folders make on different instances covers all of these."""
+    """Collect the comparisons that the folders' configs name, by title.
+
+    With `pool`, a comparison that several folders make on different instances covers all of these.
+    """
     named: dict[str, _Request] = {}
     for source in results.sources:
         for marked_title, stored in source.manifest.comparisons.items():

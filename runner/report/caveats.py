@@ -32,10 +32,12 @@ def stand_in_notice(cause: str) -> str:
 
 
 def add_trial_caveats(table: Table, study: Study, instances: list[str], shown: dict[str, str]) -> None:
-    """What has changed a label's figures is said in every table with that label."""
+    """Add notes on what has changed a label's figures. They belong in every table with that label."""
     add_redo_caveats(table, study, instances, shown)
-    totals, cells = study.totals, (instances, list(shown))
-    failed, trials = totals.failed.loc[cells].sum(), totals.trials.loc[cells].sum()
+    totals = study.totals
+    cells = instances, list(shown)
+    failed = totals.failed.loc[cells].sum()
+    trials = totals.trials.loc[cells].sum()
     if failed.any():
         counts = _shares(failed, trials, shown)
         table.notes.append(
@@ -49,22 +51,24 @@ def add_trial_caveats(table: Table, study: Study, instances: list[str], shown: d
                 f"{name} had {settings.grace:g} s of grace: what it printed that long past its limit counts."
             )
         for key, counts in overruns.items():
-            if count := counts[label]:
-                limit = limit_text(settings.identity.definition[key])
-                if key == "time_limit" and settings.grace:
-                    limit += " and its grace"
-                table.overran.add(name)
-                table.notes.append(
-                    f"{OVERRAN} {name} overran its {key} of {limit} by more than {TOLERATED_OVERRUN - 1:.0%} in "
-                    f"{count:,} of {trials[label]:,} trials, by up to "
-                    f"{totals.most_used[key].loc[instances, label].max() - 1:,.0%}."
-                )
+            if not counts[label]:
+                continue
+            limit = limit_text(settings.identity.definition[key])
+            if key == "time_limit" and settings.grace:
+                limit += " and its grace"
+            worst = totals.most_used[key].loc[instances, label].max() - 1
+            table.overran.add(name)
+            table.notes.append(
+                f"{OVERRAN} {name} overran its {key} of {limit} by more than {TOLERATED_OVERRUN - 1:.0%} in "
+                f"{counts[label]:,} of {trials[label]:,} trials, by up to {worst:,.0%}."
+            )
 
 
 def add_redo_caveats(table: Table, study: Study, instances: list[str], shown: dict[str, str]) -> None:
-    """Of trials that had better be run again: disturbed ones, and those of another version of the code."""
+    """Add notes on trials that had better be run again: disturbed ones, and those of another version of the code."""
     cells = instances, list(shown)
-    disturbed, trials = study.totals.disturbed.loc[cells].sum(), study.totals.trials.loc[cells].sum()
+    disturbed = study.totals.disturbed.loc[cells].sum()
+    trials = study.totals.trials.loc[cells].sum()
     if disturbed.any():
         table.notes.append(
             f"Disturbed trials: {_shares(disturbed, trials, shown)}. Each lost more than a fifth of its time, waiting "
@@ -102,8 +106,11 @@ def unequal_terms(study: Study, instances: list[str], shown: dict[str, str]) -> 
     measured = [label for label in shown if not study.settings[label].is_imported]
     names_with = defaultdict(list)
     for label in measured:
+        terms = study.settings[label].limits
         cores = study.cores(label)
-        names_with[study.settings[label].limits + (f", on {cores} cores" if cores > 1 else "")].append(shown[label])
+        if cores > 1:
+            terms += f", on {cores} cores"
+        names_with[terms].append(shown[label])
     if len(names_with) > 1:
         groups = "; ".join(
             f"{listed(names, MOST_NAMES)}: {limits}" for limits, names in list(names_with.items())[:MOST_NAMES]
@@ -116,11 +123,13 @@ def unequal_terms(study: Study, instances: list[str], shown: dict[str, str]) -> 
 
     labels = [study.results.algorithms[label] for label in shown]
     timed = [label for label in labels if label.identity.timed]
-    if len(cpus := sorted({cpu for label in timed for cpu in label.cpus})) > 1:
+    cpus_of_timed = sorted({cpu for label in timed for cpu in label.cpus})
+    all_cpus = sorted({cpu for label in labels for cpu in label.cpus})
+    if len(cpus_of_timed) > 1:
         which = listed([study.name(label.name) for label in timed], MOST_NAMES)
-        yield f"Timed trials ({which}) come from different CPUs, so they did unequal work: {'; '.join(cpus)}."
-    elif len(cpus := sorted({cpu for label in labels for cpu in label.cpus})) > 1:
-        yield f"Times come from different CPUs: {'; '.join(cpus)}."
+        yield f"Timed trials ({which}) come from different CPUs, so they did unequal work: {'; '.join(cpus_of_timed)}."
+    elif len(all_cpus) > 1:
+        yield f"Times come from different CPUs: {'; '.join(all_cpus)}."
 
 
 def _early_ends(study: Study, instances: list[str], shown: dict[str, str]) -> Iterator[str]:
@@ -135,7 +144,7 @@ def _early_ends(study: Study, instances: list[str], shown: dict[str, str]) -> It
 
 
 def report_caveats(study: Study) -> Iterator[str]:
-    """Those that concern the whole report."""
+    """Yield the caveats that concern the whole report."""
     results = study.results
     yield from results.notes
     if not study.totals.trials[study.labels].any(axis=None):
@@ -156,7 +165,8 @@ def report_caveats(study: Study) -> Iterator[str]:
             warnings = source.manifest.record(label.stored).findings.warnings
             lead = "" if name == label.stored else f"On {study.name(name)}: "  # they have only the stored label
             yield from (lead + warning for warning in warnings.values())
-    if cooperative := [study.name(name) for name in study.labels if name not in study.independent]:
+    cooperative = [study.name(name) for name in study.labels if name not in study.independent]
+    if cooperative:
         yield f"Trials of {', '.join(cooperative)} build on each other, so they count under Best known only."
     yield from published.namesake_notes(study)
 
@@ -182,10 +192,12 @@ def _failure_caveats(name: str, attempts: pd.DataFrame) -> Iterator[str]:
     if len(outcomes):
         kinds = ", ".join(f"{n:,} {_OUTCOMES.get(kind, kind)}" for kind, n in outcomes.value_counts(sort=False).items())
         sentence = f"{counted(len(outcomes), 'trial')} of {name} failed: {kinds}."
-        if again := (~outcomes.isin(FINAL_OUTCOMES)).sum():
+        again = (~outcomes.isin(FINAL_OUTCOMES)).sum()
+        if again:
             sentence += f" The next `bcp-run` tries {again:,} of them again."
         yield sentence
-    if retried := attempts["retried"].sum():
+    retried = attempts["retried"].sum()
+    if retried:
         succeeded = (~attempts["failed"]).sum()
         yield f"{counted(retried, 'trial')} of {name} needed another attempt, and {succeeded:,} of them then succeeded."
 

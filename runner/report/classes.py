@@ -95,7 +95,7 @@ def _classes(facts: pd.DataFrame, aspect: Aspect) -> pd.Series:
 
 
 def _size_bin(m: int) -> str:
-    """From one power of two to the next, as the cards grow."""
+    """Name the bin of a size. Bins go from one power of two to the next, as the cards grow."""
     most = 2 ** (m - 1).bit_length()
     return f"{most // 2 + 1} to {most} wavelengths"
 

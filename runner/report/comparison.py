@@ -38,23 +38,20 @@ class Comparison:
     control: str | None = None  # a label, or the name of a published algorithm
 
     def __post_init__(self) -> None:
-        measures = stored_measures(self.study, self.instances, self.labels)
+        self.average, self.best = stored_measures(self.study, self.instances, self.labels)
         if self.has_published:
-            self.average, self.best = (
-                one.beside(published.published_measure(one.name, self.instances)) for one in measures
-            )
-        else:
-            self.average, self.best = measures
+            self.average = self.average.beside(published.published_measure(self.average.name, self.instances))
+            self.best = self.best.beside(published.published_measure(self.best.name, self.instances))
         self.incomparable = published.incomparable(self.instances) if self.has_published else {}
 
     @property
     def comparable_instances(self) -> list[str]:
-        """Those on which all algorithms solved the same problem."""
+        """The instances on which all algorithms solved the same problem."""
         return [name for name in self.instances if not any(name in names for names in self.incomparable.values())]
 
     @property
     def measures(self) -> list[Measure]:
-        """With one trial each, the best is the average."""
+        """The measures to show. With one trial each, the best is the average, and is left out."""
         if self.best.algorithms == self.average.algorithms and (self.best.trials == 1).all(axis=None):
             return [self.average]
         return [measure for measure in (self.average, self.best) if measure.algorithms]
@@ -66,7 +63,9 @@ class Comparison:
     @property
     def shown_control(self) -> str | None:
         """The name of the control, if there is one that can be tested."""
-        name = self.control and self.labels.get(self.control, self.control)
+        if self.control is None:
+            return None
+        name = self.labels.get(self.control, self.control)
         return name if name in self.average.algorithms else None
 
     @cached_property
@@ -90,23 +89,26 @@ class Comparison:
                 f"{self.title}, without {published.MISMATCH}", [measure.on(kept) for measure in self.measures]
             )
             tables.append(self._with_cost_notes(without, kept))
-        if equalised := list(equal_trial_measures(self.study, self.best, self.labels)):
+        equalised = list(equal_trial_measures(self.study, self.best, self.labels))
+        if equalised:
             table = summary_table(f"{self.title}: best of equally many trials", equalised)
             table.notes.append(_EQUAL_TRIALS_NOTE)
             tables.append(self._with_cost_notes(table, self.instances))
         tables += self._tests()
-        if details := details_table(f"{self.title}: details", self.study, self.instances, self.labels):
+        details = details_table(f"{self.title}: details", self.study, self.instances, self.labels)
+        if details:
             add_trial_caveats(details, self.study, self.instances, self.labels)
             tables.append(details)
-        if successes := target_table(
-            f"{self.title}: success at the target", self.study, self.instances, self.labels, target
-        ):
+        title = f"{self.title}: success at the target"
+        successes = target_table(title, self.study, self.instances, self.labels, target)
+        if successes:
             self._add_caveats(successes, self.instances)
             tables.append(successes)
         return tables
 
     def class_table(self, aspect: Aspect) -> Table:
-        average, best = (measure.without(self.incomparable) for measure in (self.average, self.best))
+        average = self.average.without(self.incomparable)
+        best = self.best.without(self.incomparable)
         table = class_table(f"{self.title}: by {aspect}", self.study, aspect, average, best)
         if self.incomparable:
             table.notes.append(published.MISMATCH_CLASS_NOTE)
@@ -119,7 +121,8 @@ class Comparison:
     def _tests(self) -> list[Table]:
         tests = [self.wilcoxon] if len(self.average.algorithms) >= 2 else []
         if len(self.average.algorithms) >= 3:
-            tests.append(ranks := friedman_table(f"{self.title}: mean ranks", self.sample))
+            ranks = friedman_table(f"{self.title}: mean ranks", self.sample)
+            tests.append(ranks)
             if self.average.failed.any(axis=None):
                 ranks.add_column(FAILED, self.average.failed.sum(), "count")
         for table in tests:
@@ -154,8 +157,10 @@ class Comparison:
                 yield f"The figures of {name} are best costs, so it has no row under Average, and enters no test."
 
     def _trial_counts(self) -> str:
-        instances, counts = counted(len(self.instances), "instance"), self.best.trials.dropna(axis=1)
-        fewest, most = counts.min().astype(int), counts.max().astype(int)
+        instances = counted(len(self.instances), "instance")
+        counts = self.best.trials.dropna(axis=1)
+        fewest = counts.min().astype(int)
+        most = counts.max().astype(int)
         if fewest.min() < most.max():
             names_with = defaultdict(list)
             for name, low, high in zip(counts, fewest, most, strict=True):
@@ -171,13 +176,14 @@ class Comparison:
 def compare(
     title: str, study: Study, instances: list[str], labels: list[str], has_published: bool, control: str | None
 ) -> Iterator[Comparison]:
-    """One comparison; or, if no instance has a trial of every algorithm, one for each set that shares instances."""
+    """Yield one comparison, or if no instance has a trial of every algorithm, one for each set that shares some."""
     has_trials = study.totals.trials.loc[instances, labels] > 0
     waiting = [label for label in labels if not has_trials[label].any()]
     has_trials = has_trials.drop(columns=waiting)
     if has_trials.empty:
         return
-    if (complete := has_trials.all(axis=1)).any():
+    complete = has_trials.all(axis=1)
+    if complete.any():
         parts = {title: has_trials[complete]}
     else:
         started = has_trials[has_trials.any(axis=1)]
@@ -189,7 +195,8 @@ def compare(
         }
     for part_title, part in parts.items():
         notes = []
-        if left_out := [name for name in instances if name not in part.index]:
+        left_out = [name for name in instances if name not in part.index]
+        if left_out:
             count = f"{len(left_out)} of {len(instances)} instances"
             notes.append(f"Left out, as not every algorithm has a trial there: {count} ({listed(left_out, 3)}).")
         if waiting:

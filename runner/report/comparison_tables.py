@@ -53,7 +53,8 @@ def summary_table(title: str, measures: list[Measure]) -> Table:
         for measure in measures
     ]
     frame = pd.concat(blocks, ignore_index=True)
-    foreign, has_failed = frame["Algorithm"].isin(measures[0].foreign), frame[FAILED] > 0
+    foreign = frame["Algorithm"].isin(measures[0].foreign)
+    has_failed = frame[FAILED] > 0
     table = Table(
         title,
         frame if has_failed.any() else frame.drop(columns=FAILED),
@@ -81,7 +82,7 @@ def _fastest(block: pd.DataFrame, measure: Measure) -> list[int]:
 
 
 def instance_table(title: str, measure: Measure) -> Table:
-    """A best value stands for the paper's column #Best, which can be told from a deviation of zero."""
+    """Make a row for each instance. Marking the best values takes the place of the paper's column #Best."""
     columns: dict[str, object] = {"Instance": measure.cost.index}
     caption = f"On each instance: the {measure.name.lower()} cost (O.F.), how far it is above the best, and the time."
     table = Table(title, pd.DataFrame(), {}, caption=caption)
@@ -97,12 +98,15 @@ def instance_table(title: str, measure: Measure) -> Table:
         ]
         for part, kind, values in parts:
             column = f"{label} {part}"
-            columns[column], table.kinds[column], table.headings[column] = values.to_numpy(), kind, (label, part)
+            columns[column] = values.to_numpy()
+            table.kinds[column] = kind
+            table.headings[column] = label, part
         table.best |= {(row, f"{label} O.F.") for row, best in enumerate(is_best[label]) if best}
         table.foreign |= {(row, f"{label} Time (s)") for row in range(len(measure.cost)) if label in measure.foreign}
     for label in measure.failed.columns[measure.failed.any()]:
         column = f"{label} {FAILED}"
-        columns[column], table.kinds[column] = measure.failed[label].to_numpy(), "count"
+        columns[column] = measure.failed[label].to_numpy()
+        table.kinds[column] = "count"
         table.headings[column] = FAILED, label
     table.frame = pd.DataFrame(columns)
     return table
@@ -112,7 +116,8 @@ def details_table(title: str, study: Study, instances: list[str], shown: dict[st
     labels = [label for label in shown if study.settings[label].has_trials]
     if not labels:
         return None
-    totals, cells = study.totals, (instances, labels)
+    totals = study.totals
+    cells = instances, labels
     mean = totals.mean_cost.loc[cells]
     traces = traces_of(study, instances, labels)
     integrals = pd.Series(primal_integrals(study, traces, _horizons(study, instances, labels)), traces.index)
@@ -131,17 +136,20 @@ def details_table(title: str, study: Study, instances: list[str], shown: dict[st
     table = Table(title, frame.reset_index(drop=True), dict(_DETAILS_KINDS), [_DETAILS_NOTE], caption=caption)
     table.notes += _memory_notes(study, {label: shown[label] for label in frame["Memory (MB)"].dropna().index})
     measured = [label for label in labels if not study.settings[label].is_imported]
-    if len(traces) < (count := totals.trials.loc[instances, measured].sum().sum()):
+    count = totals.trials.loc[instances, measured].sum().sum()
+    if len(traces) < count:
         table.notes.append(f"The primal integral is from the first {len(traces):,} of the {count:,} trials.")
     table.notes += coarseness_notes(traces, shown)
-    if (claims := totals.claimed_bound.loc[cells]).notna().any(axis=None):
+    claims = totals.claimed_bound.loc[cells]
+    if claims.notna().any(axis=None):
         believable = claims.where(~study.false_claims.loc[cells])
         gaps = percent_above(totals.best_order_cost.loc[cells], believable.where(believable > 0)).clip(lower=0)
         table.add_column("Claims", claims.count(), "count")
         table.add_column("Claimed gap (%)", gaps.mean(), "percent")
         table.add_column("False claims", study.false_claims.loc[cells].sum(), "count")
         table.notes.append(_CLAIMS_NOTE)
-    if (failed := totals.failed.loc[cells].sum()).any():
+    failed = totals.failed.loc[cells].sum()
+    if failed.any():
         table.add_column(FAILED, failed, "count")
     _add_metrics(table, totals.metrics, instances, labels)
     return table
@@ -165,7 +173,7 @@ def _add_metrics(table: Table, metrics: pd.DataFrame, instances: list[str], labe
 
 
 def _memory_notes(study: Study, shown: dict[str, str]) -> Iterator[str]:
-    """Each kind of solver runs in another kind of process."""
+    """Say what the memory figures cover, since each kind of solver runs in another kind of process."""
     names_with = defaultdict(list)
     for label, name in shown.items():
         settings = study.settings[label]
@@ -182,7 +190,7 @@ def _memory_notes(study: Study, shown: dict[str, str]) -> Iterator[str]:
 
 
 def _horizons(study: Study, instances: list[str], labels: list[str]) -> pd.Series:
-    """For each instance, the time that all algorithms are followed for: the longest that any of them had.
+    """Find for each instance the time that all algorithms are followed for: the longest that any of them had.
 
     That is its time limit, or its longest trial if it has no limit.
     """

@@ -16,7 +16,7 @@ _CITATION = re.compile(r"~?\\cite\w*(\[.*?\])*\{.*?\}")
 
 
 def figure_names(names: list[str], marked_titles: Iterable[str]) -> dict[str, str]:
-    """By name: its text for matplotlib. No two look alike."""
+    """Map each name to its text for matplotlib. No two texts look alike."""
     printed = {
         name: "\n".join(map(literal, textwrap.wrap(short, _LINE_LENGTH, break_on_hyphens=False)))
         for name, short in shortened(names, _LONGEST).items()
@@ -31,7 +31,10 @@ def figure_names(names: list[str], marked_titles: Iterable[str]) -> dict[str, st
 
 
 def _with_maths(title: str) -> str | None:
-    """With its maths set and without its citations, which only the paper can number. None if matplotlib cannot."""
+    """Prepare a title's maths for matplotlib, and drop its citations, which only the paper can number.
+
+    Returns None if matplotlib cannot set it.
+    """
     parts = title_parts(title)
     parts[0::2] = map(literal, parts[0::2])
     parts[1::2] = (_CITATION.sub("", latex) for latex in parts[1::2])

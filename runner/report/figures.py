@@ -21,6 +21,7 @@ from runner.results.storage.stored_instances import stored_instance
 _SOLUTION = "solution"
 FIGURE_NAMES = (*PLOT_NAMES, _SOLUTION)
 _MOST_LABELS = 24  # that the styles of one figure can tell apart
+_IDEAL_ROWS = 24
 _CLEAR_ROWS = 48  # a larger matrix is hard to read on a page
 _FAILURES_NOTE = "A failed trial counts at the cost of single cards for all demands, and reaches no target."
 _NOTE_WIDTH = 120  # characters
@@ -46,7 +47,7 @@ def checked_figure_names(patterns: Iterable[str]) -> list[str]:
 
 
 def report_figures(report: Report, names: Collection[str] = FIGURE_NAMES) -> list[NamedFigure]:
-    """Those with these names that have something to show."""
+    """Draw the figures with these names, as far as they have something to show."""
     figures: list[NamedFigure] = []
     for section in report.sections:
         if section.comparison is None:
@@ -87,17 +88,19 @@ def _plots(comparison: Comparison, target: float, names: Collection[str]) -> Ite
         axes = figure.subplots()
         axes.grid(alpha=0.25)
         axes.spines[["top", "right"]].set_visible(False)
-        if (plot := draw(axes, data)) is None:
+        plot = draw(axes, data)
+        if plot is None:
             continue
         if plot.legend:
             figure.legend(plot.legend.values(), plot.legend, loc="outside right center", frameon=False, fontsize=8)
-        if note := " ".join([plot.note, *notes]).strip():
+        note = " ".join([plot.note, *notes]).strip()
+        if note:
             figure.suptitle("\n".join(map(literal, textwrap.wrap(note, _NOTE_WIDTH))), fontsize=8)
         yield NamedFigure(comparison.title, name, plot.caption, figure)
 
 
 def _leading(comparison: Comparison) -> Comparison:
-    """Of just the labels that deviate least, and the control."""
+    """Narrow a comparison to the control and the labels that deviate least."""
     deviation = comparison.average.deviation.mean()
     ranked = sorted(
         comparison.labels,
@@ -107,19 +110,24 @@ def _leading(comparison: Comparison) -> Comparison:
 
 
 def _solution(section: str, study: Study) -> Iterator[NamedFigure]:
-    """The best order of the largest instance that is still easy to read."""
-    results, costs = study.results, study.totals.best_order_cost[study.labels].dropna(how="all")
+    """Draw the best order of the instance whose size is easiest to read."""
+    results = study.results
+    costs = study.totals.best_order_cost[study.labels].dropna(how="all")
     if costs.empty:
         return
-    name = min(
-        costs.index, key=lambda one: (results.instances[one].m > _CLEAR_ROWS, abs(results.instances[one].m - 24))
-    )
+
+    def awkwardness(instance_name: str) -> tuple[bool, int]:
+        m = results.instances[instance_name].m
+        return m > _CLEAR_ROWS, abs(m - _IDEAL_ROWS)
+
+    name = min(costs.index, key=awkwardness)
     place = list(results.instances).index(name)
     trials = results.read(["cost", "order"], lambda keys: keys.instance == place).dropna()
     if trials.empty:  # their file is damaged
         return
     for source in results.sources:
-        if instance := stored_instance(source.folder, name):
+        instance = stored_instance(source.folder, name)
+        if instance:
             figure = draw_solution(instance, trials["order"][trials["cost"].idxmin()].tolist())
             yield NamedFigure(section, _SOLUTION, f"{name} in its given order and in the best one found.", figure)
             return

@@ -41,7 +41,7 @@ def _points(traces: pd.DataFrame, quantity: str) -> Floats:
 
 
 def primal_integrals(study: Study, traces: pd.DataFrame, horizons: pd.Series) -> Floats:
-    """For each trial, the mean over time of how far its best order so far is above the best known cost, in percent.
+    """Compute each trial's mean over time of how far its best order so far is above the best known cost, in percent.
 
     Until its first order a trial has the failure cost, so a failed trial has it throughout. With a best known cost of
     100 and a failure cost of 120, a trial that finds 110 after 1 of 4 seconds has (20 * 1 + 10 * 3) / 4 = 12.5.
@@ -60,7 +60,7 @@ def primal_integrals(study: Study, traces: pd.DataFrame, horizons: pd.Series) ->
 
 
 def first_hits(study: Study, traces: pd.DataFrame, target: float, effort: Effort) -> Floats:
-    """For each trial, the effort after which it was within `target` percent of the best known cost, or infinity."""
+    """Find the effort after which each trial was within `target` percent of the best known cost, or infinity."""
     # The last factor is for rounding: 1% above 100 must not fall short of 101.
     target_costs = study.best_known[traces["instance"]].to_numpy(float) * (1 + target / 100) * (1 + 1e-15)
     trial = _trial_of_each_point(traces)

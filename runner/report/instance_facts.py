@@ -14,7 +14,7 @@ _MOST_OFF_NOMINAL = 4  # percentage points; the library's densities are rounded 
 
 
 def instance_facts(results: Results) -> pd.DataFrame:
-    """A row for each selected instance. Of one that no folder has stored, only the size and the library tell."""
+    """Make a row for each selected instance. If no folder has stored one, only its size and the library tell of it."""
     stored: dict[str, Instance] = {}
     for source in results.sources:
         stored |= stored_instances(source.folder, results.instances.keys() - stored.keys())

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from runner.report.names import LONGEST_NAME, clipped
+from runner.results.definitions.budget import Budget
 from runner.results.definitions.formulas import evaluations_for, seconds_for
 from runner.results.definitions.identity import AS_TYPED, IMPORTED, PROGRAM, Identity
 from runner.results.definitions.manifest import InstanceInfo
@@ -21,12 +22,8 @@ class Settings:
         return value if type(value) in kinds and not is_parameter else None
 
     @property
-    def time_limit(self) -> str | float | None:
-        return self.identity.definition.get("time_limit")
-
-    @property
-    def max_evaluations(self) -> str | int | None:
-        return self.identity.definition.get("max_evaluations")
+    def budget(self) -> Budget:
+        return self.identity.budget
 
     @property
     def grace(self) -> float:
@@ -50,7 +47,7 @@ class Settings:
 
     @property
     def has_average(self) -> bool:
-        """Another paper's best costs say nothing of its averages, and the other way round."""
+        """Whether the label has average costs. Imported best costs say nothing of those."""
         return not self.is_imported or self.identity.definition.get("statistic") != BEST
 
     @property
@@ -68,24 +65,24 @@ class Settings:
         return float(self.identity.definition.get("runs") or "nan")
 
     def seconds_allowed(self, info: InstanceInfo) -> float | None:
-        limit = seconds_for(self.time_limit, info.m, info.n)
+        limit = seconds_for(self.budget.time_limit, info.m, info.n)
         return limit + self.grace if limit else None
 
     def evaluations_allowed(self, info: InstanceInfo) -> int | None:
-        return evaluations_for(self.max_evaluations, info.m, info.n) or None
+        return evaluations_for(self.budget.max_evaluations, info.m, info.n) or None
 
     @property
     def limits(self) -> str:
-        """As in `0.002 * m * n s, 1 s of grace, 2,048 MB`."""
+        """The limits as a text, such as `0.002 * m * n s, 1 s of grace, 2,048 MB`."""
         parts = []
-        if self.time_limit is not None:
-            parts.append(f"{limit_text(self.time_limit)} s")
+        if self.budget.time_limit is not None:
+            parts.append(f"{limit_text(self.budget.time_limit)} s")
         elif self.identity.timed:
             parts.append("its default time")
         if self.grace:
             parts.append(f"{limit_text(self.grace)} s of grace")
-        if self.max_evaluations is not None:
-            parts.append(f"{limit_text(self.max_evaluations)} evaluations")
+        if self.budget.max_evaluations is not None:
+            parts.append(f"{limit_text(self.budget.max_evaluations)} evaluations")
         if self.memory_limit:
             parts.append(f"{self.memory_limit / 2**20:,.0f} MB")
         return ", ".join(parts) or "none"

@@ -38,14 +38,14 @@ class Measure:
 
     @property
     def is_best(self) -> pd.DataFrame:
-        """An algorithm with no answer is not the best, even if no other has one."""
+        """Where each algorithm is the best. One with no answer is not, even if no other has one."""
         return (self.deviation == 0) & (self.failed != self.trials)
 
     def on(self, instances: list[str]) -> "Measure":
         return self._changed(lambda name: getattr(self, name).loc[instances])
 
     def without(self, instances_by_algorithm: dict[str, list[str]]) -> "Measure":
-        """With no cost and no time in these cells."""
+        """Make a copy with no cost and no time in these cells."""
         is_left_out = pd.DataFrame(False, self.cost.index, self.cost.columns)
         for algorithm, instances in instances_by_algorithm.items():
             is_left_out.loc[instances, algorithm] = True
@@ -64,7 +64,8 @@ class Measure:
 
 def stored_measures(study: Study, instances: list[str], shown: dict[str, str]) -> tuple[Measure, Measure]:
     """`Average` and `Best`, for the labels in `shown` and under the names that it gives them."""
-    totals, settings = study.totals, study.settings
+    totals = study.totals
+    settings = study.settings
     summarised = {label: settings[label].runs_summarised for label in shown if not settings[label].has_trials}
     trials = totals.trials.copy()
     for label, runs in summarised.items():
@@ -78,13 +79,11 @@ def stored_measures(study: Study, instances: list[str], shown: dict[str, str]) -
         )
         return Measure(name, cost, seconds, counts, failed, foreign, time_limited)
 
+    with_average = [label for label in shown if settings[label].has_average]
+    with_best = [label for label in shown if settings[label].has_best]
     return (
-        measure(
-            "Average", [label for label in shown if settings[label].has_average], totals.mean_cost, totals.mean_seconds
-        ),
-        measure(
-            "Best", [label for label in shown if settings[label].has_best], totals.least_cost, totals.total_seconds
-        ),
+        measure("Average", with_average, totals.mean_cost, totals.mean_seconds),
+        measure("Best", with_best, totals.least_cost, totals.total_seconds),
     )
 
 
@@ -98,15 +97,17 @@ def expected_best(costs: NDArray[np.float64], count: int) -> float:
 
 
 def equal_trial_measures(study: Study, best: Measure, shown: dict[str, str]) -> Iterator[Measure]:
-    """The best of 50 trials beats the best of 10 by luck alone. In each of these measures, all have the same number.
+    """Yield measures in which all have equally many trials, since the best of 50 beats the best of 10 by luck alone.
 
     There is one for the fewest trials of any label, and one for each published or imported number, if some have more.
     """
     label_of = {name: label for label, name in shown.items() if study.settings[label].has_trials}
-    fewest, most = best.trials.min(), best.trials.max()
+    fewest = best.trials.min()
+    most = best.trials.max()
     others = [name for name in best.algorithms if name not in label_of]
-    costs: dict[tuple[str, str], NDArray[np.float64]] = {}
-    for count in sorted(map(int, pd.Series([fewest[list(label_of)].min(), *fewest[others]]).dropna().unique())):
+    counts = pd.Series([fewest[list(label_of)].min(), *fewest[others]]).dropna().unique()
+    costs: dict[tuple[str, str], NDArray[np.float64]] = {}  # read only if they are needed
+    for count in sorted(map(int, counts)):
         enough = [name for name in label_of if fewest[name] >= count]
         members = [name for name in best.algorithms if name in enough or fewest[name] == count]
         surplus = [name for name in enough if most[name] > count]
@@ -114,7 +115,8 @@ def equal_trial_measures(study: Study, best: Measure, shown: dict[str, str]) -> 
             continue
         costs = costs or _costs_by_cell(study, list(label_of.values()))
         measure = best.only(members)
-        cost, trials = measure.cost.copy(), pd.DataFrame(count, measure.cost.index, members)
+        cost = measure.cost.copy()
+        trials = pd.DataFrame(count, measure.cost.index, members)
         for name in surplus:
             cost[name] = [expected_best(costs[instance, label_of[name]], count) for instance in cost.index]
         share = trials / measure.trials

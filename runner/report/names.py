@@ -8,7 +8,7 @@ _GAP = "\N{HORIZONTAL ELLIPSIS}"
 
 
 def shortened(names: Iterable[str], length: int) -> dict[str, str]:
-    """By name: itself, or about `length` characters of it. Different names stay different."""
+    """Map each name to itself, or to about `length` characters of it. Different names stay different."""
     alike = defaultdict(list)
     for name in dict.fromkeys(names):
         alike[clipped(name, length)].append(name)
@@ -22,17 +22,17 @@ def shortened(names: Iterable[str], length: int) -> dict[str, str]:
 
 
 def clipped(text: str, length: int) -> str:
-    """Without its middle, if it is too long."""
+    """Cut the middle out of a text that is too long."""
     return text if len(text) <= length else f"{text[: length // 2]}{_GAP}{text[-(length // 2 - 1) :]}"
 
 
 def _where_they_differ(names: list[str], length: int) -> dict[str, str]:
-    """For names that begin and end alike: their beginning, and the part around their first difference."""
+    """Shorten names that begin and end alike to their beginning, and the part around their first difference."""
     third = length // 3
-    first, last = min(names), max(names)  # what these two begin with, all do
-    shared = next(
-        (place for place, (one, other) in enumerate(zip(first, last, strict=False)) if one != other), len(first)
-    )
+    first = min(names)
+    last = max(names)  # what the first and the last begin with, all do
+    differences = (place for place, (one, other) in enumerate(zip(first, last, strict=False)) if one != other)
+    shared = next(differences, len(first))
     start = max(third, shared - third)
     parts = [f"{name[:third]}{_GAP}{name[start : start + 2 * third]}{_GAP}" for name in names]
     if len(set(parts)) < len(parts):

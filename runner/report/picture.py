@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 import bcp
 from bcp.harness import card_sizes
 from bcp.messages import counted, printable
+from runner.report.names import clipped
 
 FIGURE_FORMATS = ("svg", "png", "pdf")
 _MOST_NAMES = 100
@@ -54,7 +55,7 @@ _PINNED = _Mark("pinned", "#0050b3", "s")
 
 
 def literal(name: str) -> str:
-    """Matplotlib reads what stands between dollar signs as a formula."""
+    """Escape a name for matplotlib, which reads what stands between dollar signs as a formula."""
     return printable(name).replace("$", r"\$")
 
 
@@ -68,12 +69,12 @@ def figure_bytes(figure: Figure, kind: str) -> bytes:
 
 
 def draw_solution(instance: bcp.Instance, order: Sequence[int]) -> Figure:
-    size = min(16, 3.5 + 0.4 * instance.n), min(14, 2.2 + 0.17 * instance.m)
-    figure = Figure(figsize=(max(size[0], 6.5), size[1]), layout="constrained")
+    width = min(max(3.5 + 0.4 * instance.n, 6.5), 16)
+    height = min(2.2 + 0.17 * instance.m, 14)
+    figure = Figure(figsize=(width, height), layout="constrained")
     before, after = figure.subplots(1, 2)
-    sizes = _draw_order(before, instance, range(instance.m), "Given order") | _draw_order(
-        after, instance, order, "Best order"
-    )
+    sizes = _draw_order(before, instance, range(instance.m), "Given order")
+    sizes |= _draw_order(after, instance, order, "Best order")
     legend = [_card_key(str(size), _colour(size.bit_length() - 1)) for size in sorted(sizes)]
     if legend:
         figure.legend(handles=legend, title="Card size", loc="outside lower center", ncols=len(legend), frameon=False)
@@ -90,7 +91,7 @@ def _card_key(name: str, colour: Colour) -> Patch:
 
 
 def _draw_order(axes: Axes, instance: bcp.Instance, order: Sequence[int], title: str) -> set[int]:
-    """Returns the card sizes used."""
+    """Draws the matrix in an order, with its cards. Returns the card sizes used."""
     order = list(order)
     sizes = card_sizes(instance, order)
     used = set(np.flatnonzero(np.bincount(sizes.ravel())).tolist()) - {0}
@@ -206,9 +207,8 @@ def _row_labels(plan: bcp.Assignment, as_given: bool) -> list[str]:
 
 
 def _shortened(name: str) -> str:
-    """Both ends stay, since the names of circuits often differ only in their last digits."""
-    half = _LONGEST_NAME // 2
-    return name if len(name) <= _LONGEST_NAME else f"{name[:half]}\N{HORIZONTAL ELLIPSIS}{name[1 - half :]}"
+    """Cuts out the middle, since the names of circuits often differ only in their last digits."""
+    return clipped(name, _LONGEST_NAME)
 
 
 def _rule_rows(panels: list[Axes], plan: bcp.Assignment, positions: dict[str, int]) -> None:

@@ -11,13 +11,15 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter, SymmetricalLogLocator
+from numpy.typing import ArrayLike
 
 from bcp.messages import counted
 from runner.report import published
 from runner.report.comparison import Comparison
 from runner.report.figure_names import figure_names
-from runner.report.improvements import Effort, coarseness_notes, first_hits, traces_of
+from runner.report.improvements import Effort, Floats, coarseness_notes, first_hits, traces_of
 from runner.report.measures import Measure
 from runner.report.statistics import pairs_alike, pairs_told_apart, ranks_by_matrix
 from runner.report.study import Study
@@ -43,10 +45,10 @@ _LINE_ENDS = "A line ends where its algorithm's longest trial did."
 
 
 class Plot(NamedTuple):
-    """What a function has drawn. It returns None if there was nothing to draw."""
+    """What a plotting function has drawn. Such a function returns None if there was nothing to draw."""
 
     caption: str
-    legend: dict[str, Any]  # its lines, by their text
+    legend: dict[str, Line2D]  # its lines, by their text
     note: str = ""  # printed in the figure, which may be shown without its caption
 
 
@@ -72,15 +74,18 @@ class PlotData:
     @cached_property
     def styles(self) -> dict[str, dict[str, Any]]:
         """Colour, marker and dashes all change, so that a dozen algorithms stay apart, in grey print too."""
-        colours, markers = cycle(colormaps["tab10"](range(10))), cycle("osD^vP<X>*h")
-        return {
-            name: {
-                "color": next(colours),
-                "marker": next(markers),
-                "linestyle": ":" if name in published.ALGORITHMS else "--" if k >= 10 else "-",
-            }
-            for k, name in enumerate(self.average.algorithms)
-        }
+        colours = cycle(colormaps["tab10"](range(10)))
+        markers = cycle("osD^vP<X>*h")
+        styles = {}
+        for number, name in enumerate(self.average.algorithms):
+            if name in published.ALGORITHMS:
+                dashes = ":"
+            elif number >= 10:  # the colours begin to repeat
+                dashes = "--"
+            else:
+                dashes = "-"
+            styles[name] = {"color": next(colours), "marker": next(markers), "linestyle": dashes}
+        return styles
 
     def traces(self, effort: Effort) -> dict[str, pd.DataFrame]:
         """The improvements of each algorithm's early trials, by the name that is shown, if it tells that effort."""
@@ -100,7 +105,7 @@ class PlotData:
 
     @cached_property
     def printed_names(self) -> dict[str, str]:
-        """By the name in the tables: its text for matplotlib, on several lines if it is long."""
+        """The text for matplotlib of each name in the tables, on several lines if it is long."""
         titles = self.study.marked_titles.values()
         return figure_names(list(dict.fromkeys([*self.average.algorithms, *self.comparison.labels.values()])), titles)
 
@@ -109,7 +114,7 @@ class PlotData:
 
 
 def plots_of(data: PlotData) -> dict[str, Callable[[Axes, PlotData], Plot | None]]:
-    """By the name of its file."""
+    """List the plotting functions by the names of their files."""
     first, *others = _budgets(data)
     return {
         "time-deviation": time_against_deviation,
@@ -128,14 +133,14 @@ def _budgets(data: PlotData) -> list[Effort]:
     """What to draw convergence against. Evaluations come first if every algorithm has a limit on them."""
     drawn = data.traces("seconds")
     labels = [label for label, name in data.comparison.labels.items() if name in drawn]
-    limited = [label for label in labels if data.study.settings[label].max_evaluations is not None]
+    limited = [label for label in labels if data.study.settings[label].budget.max_evaluations is not None]
     if not any(map(data.study.counts_evaluations, limited)):
         return ["seconds"]
     return ["evaluations", "seconds"] if limited == labels else ["seconds", "evaluations"]
 
 
-def _scale_deviations(axes: Axes, which: Literal["x", "y"], deviations: Any) -> None:
-    """Logarithmic above the small ones, so that one poor algorithm does not squeeze the good ones together."""
+def _scale_deviations(axes: Axes, which: Literal["x", "y"], deviations: ArrayLike) -> None:
+    """Make an axis logarithmic above the small values, so that a poor algorithm does not squeeze the good together."""
     values = np.ravel(deviations)
     if not (values > 0).any():
         return
@@ -143,14 +148,15 @@ def _scale_deviations(axes: Axes, which: Literal["x", "y"], deviations: Any) -> 
     if values.max() < 10 * small:
         return
     linear_up_to = 10 ** np.floor(np.log10(small))
-    set_scale, axis = (axes.set_xscale, axes.xaxis) if which == "x" else (axes.set_yscale, axes.yaxis)
+    set_scale = axes.set_xscale if which == "x" else axes.set_yscale
+    axis = axes.xaxis if which == "x" else axes.yaxis
     set_scale("symlog", linthresh=linear_up_to, linscale=0.5)
     axis.set_major_locator(SymmetricalLogLocator(subs=[1, 3], linthresh=linear_up_to, base=10))
     axis.set_major_formatter(StrMethodFormatter("{x:g}"))
 
 
 def _scale_times(axes: Axes, which: Literal["x", "y"], seconds: pd.Series | pd.DataFrame) -> None:
-    """Logarithmic if the times range widely, and otherwise from zero, so that equal times look equal."""
+    """Make an axis logarithmic if the times range widely. Else it starts at zero, so that equal times look equal."""
     longest = seconds.max(axis=None)
     if longest > 20 * seconds.min(axis=None) > 0:
         axes.set(**{f"{which}scale": "log"})
@@ -164,7 +170,8 @@ def _marked_points(count: int) -> list[int]:
 
 
 def time_against_deviation(axes: Axes, data: PlotData) -> Plot | None:
-    seconds, deviation = data.average.seconds.mean().dropna(), data.average.deviation.mean()
+    seconds = data.average.seconds.mean().dropna()
+    deviation = data.average.deviation.mean()
     if seconds.empty:
         return None
     axes.set(xlabel="Mean time of a trial (s)", ylabel="Mean deviation (%)")
@@ -181,7 +188,8 @@ def time_against_deviation(axes: Axes, data: PlotData) -> Plot | None:
 
 
 def spread(axes: Axes, data: PlotData) -> Plot | None:
-    if (deviation := data.average.deviation).empty:
+    deviation = data.average.deviation
+    if deviation.empty:
         return None
     _scale_deviations(axes, "x", deviation)
     boxes = axes.boxplot(
@@ -200,10 +208,12 @@ def spread(axes: Axes, data: PlotData) -> Plot | None:
 
 
 def profile(axes: Axes, data: PlotData) -> Plot | None:
-    if (deviation := data.average.deviation).empty:
+    deviation = data.average.deviation
+    if deviation.empty:
         return None
     _scale_deviations(axes, "x", deviation)
-    widest, legend = 1.05 * deviation.max(axis=None) or 1, {}
+    widest = 1.05 * deviation.max(axis=None) or 1
+    legend = {}
     shares = 100 * np.append(np.arange(len(deviation) + 1), len(deviation)) / len(deviation)
     for name, style in data.styles.items():
         steps = [0, *np.sort(deviation[name]), widest]
@@ -275,7 +285,8 @@ def _bars(comparison: Comparison, ranked: list[str]) -> tuple[list[list[str]], s
     meaning = "A bar joins, with its dots, algorithms that Wilcoxon's test with Holm's correction does not tell apart."
     if len(tests.frame) < math.comb(len(ranked), 2):
         meaning += f" Only pairs with the control {tests.frame['A'][0]} were tested; no others are joined."
-    if undecided := len(tests.frame) - len(alike) - len(pairs_told_apart(tests)):
+    undecided = len(tests.frame) - len(alike) - len(pairs_told_apart(tests))
+    if undecided:
         meaning += f" Too few instances differ to test {counted(undecided, 'pair')}; such a pair is not joined."
     return groups_of(ranked, alike), meaning
 
@@ -287,9 +298,11 @@ def _last_effort(trials: pd.DataFrame, effort: Effort) -> float:
 
 
 def convergence(axes: Axes, data: PlotData, effort: Effort) -> Plot | None:
-    if not (traces := data.traces(effort)):
+    traces = data.traces(effort)
+    if not traces:
         return None
-    legend, curves = {}, []
+    legend = {}
+    curves = []
     for name, trials in traces.items():
         end = _last_effort(trials, effort)
         # A curve starts when nearly all its answers have begun; before that, the failure cost would set the scale.
@@ -306,28 +319,33 @@ def convergence(axes: Axes, data: PlotData, effort: Effort) -> Plot | None:
     return Plot(" ".join([caption, _LINE_ENDS, *_effort_remarks(data, effort)]), legend, data.traces_note)
 
 
-def mean_deviation(study: Study, trials: pd.DataFrame, efforts: Any, effort: Effort = "seconds") -> Any:
-    """After each of the efforts. Until its first order a trial has the failure cost, so a failed trial always has."""
+def mean_deviation(study: Study, trials: pd.DataFrame, efforts: ArrayLike, effort: Effort = "seconds") -> Floats:
+    """The trials' mean deviation from the best known cost, after each of the efforts.
+
+    Until its first order a trial has the failure cost, so a failed trial has it throughout.
+    """
     names = trials["instance"]
     columns = trials[f"trace_{effort}"], trials["trace_cost"], study.failure_cost[names], study.best_known[names]
     curves = [
         percent_above(np.append(failure_cost, costs)[np.searchsorted(spent, efforts, side="right")], best)
         for spent, costs, failure_cost, best in zip(*columns, strict=True)
     ]
-    return np.mean(curves, axis=0)
+    return np.asarray(np.mean(curves, axis=0))
 
 
-def efforts_to_target(data: PlotData, effort: Effort) -> dict[str, Any]:
-    """For each trial, the seconds or evaluations after which it was within the target; infinite if it never was."""
+def efforts_to_target(data: PlotData, effort: Effort) -> dict[str, Floats]:
+    """Find the seconds or evaluations after which each trial was within the target; infinite if it never was."""
     return {name: first_hits(data.study, rows, data.target, effort) for name, rows in data.traces(effort).items()}
 
 
 def shares_at_target(axes: Axes, data: PlotData, effort: Effort) -> Plot | None:
-    if not (efforts := efforts_to_target(data, effort)):
+    efforts = efforts_to_target(data, effort)
+    if not efforts:
         return None
     ends = {name: _last_effort(trials, effort) for name, trials in data.traces(effort).items()}
     earliest = min(*ends.values(), *(spent.min() for spent in efforts.values()))
-    start, legend = max(_LEAST_EFFORT[effort], earliest / 1.5), {}
+    start = max(_LEAST_EFFORT[effort], earliest / 1.5)
+    legend = {}
     for name, spent in efforts.items():
         steps = np.array([start, *np.sort(spent[np.isfinite(spent)]).clip(start), ends[name]])
         shares = 100 * np.minimum(np.arange(len(steps)), len(steps) - 2) / len(spent)
@@ -343,10 +361,13 @@ def shares_at_target(axes: Axes, data: PlotData, effort: Effort) -> Plot | None:
 def _effort_remarks(data: PlotData, effort: Effort) -> list[str]:
     if effort == "seconds":
         return []
-    labels, drawn = data.comparison.labels, data.traces(effort)
+    labels = data.comparison.labels
+    drawn = data.traces(effort)
     remarks = []
-    if timed := [name for label, name in labels.items() if name in drawn and data.study.settings[label].identity.timed]:
+    timed = [name for label, name in labels.items() if name in drawn and data.study.settings[label].identity.timed]
+    if timed:
         remarks.append(f"Under a time limit, the evaluations of {', '.join(timed)} depend on the machine.")
-    if silent := [name for name in data.traces("seconds") if name not in drawn]:
+    silent = [name for name in data.traces("seconds") if name not in drawn]
+    if silent:
         remarks.append(f"Left out, as they report no evaluations: {', '.join(silent)}.")
     return remarks

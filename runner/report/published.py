@@ -10,7 +10,8 @@ from runner.report.measures import Measure
 from runner.report.study import Study
 from runner.report.table import OTHER_HARDWARE
 
-SA, GVNS = "SA (published)", "GVNS (published)"
+SA = "SA (published)"
+GVNS = "GVNS (published)"
 # The paper speaks of 50 runs for both. Its Table A1 has total times of 50 runs for SA, and of 10 for GVNS.
 _TRIALS = {SA: 50, GVNS: 10}
 ALGORITHMS = tuple(_TRIALS)
@@ -38,7 +39,7 @@ def in_paper(study: Study) -> list[str]:
 
 
 def incomparable(instances: Iterable[str]) -> dict[str, list[str]]:
-    """By published algorithm: those of these instances of the paper for which its figures are another instance's."""
+    """Map each published algorithm to those of these instances for which its figures are another instance's."""
     mismatched = [name for name in instances if name.startswith(f"{MISMATCH}-")]
     return {SA: mismatched} if mismatched else {}
 
@@ -50,15 +51,17 @@ def published_measure(name: str, instances: list[str]) -> Measure:
     def columns(suffix: str) -> pd.DataFrame:
         return rows[[f"{method}_{name.lower()}{suffix}" for method in ("sa", "gvns")]].set_axis(ALGORITHMS, axis=1)
 
-    trials, failed = pd.DataFrame(_TRIALS, instances), pd.DataFrame(0, instances, list(ALGORITHMS))
+    trials = pd.DataFrame(_TRIALS, instances)
+    failed = pd.DataFrame(0, instances, list(ALGORITHMS))
     return Measure(name, columns("").astype(float), columns("_seconds"), trials, failed, frozenset(ALGORITHMS))
 
 
 def table_notes(instances: list[str]) -> list[str]:
-    """For a table with published figures on these instances."""
+    """The notes for a table with published figures on these instances."""
     return [_SOURCE_NOTE, _MISMATCH_NOTE] if incomparable(instances) else [_SOURCE_NOTE]
 
 
 def namesake_notes(study: Study) -> Iterator[str]:
-    if own := [study.name(label) for label, settings in study.settings.items() if settings.identity.method == "sa"]:
+    own = [study.name(label) for label, settings in study.settings.items() if settings.identity.method == "sa"]
+    if own:
         yield f"{listed(own, 3)} is this package's own simulated annealing, not the published SA."

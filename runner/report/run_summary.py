@@ -38,7 +38,8 @@ def _what_fits(report: Report) -> tuple[list[Table], list[str]]:
     comparisons = [_with_verdict(section) for section in report.sections if section.comparison]
     records = [table for section in report.sections if _is_on_records(section) for table in section.tables[:1]]
     notes = report.notes
-    if others := report.study.results.other_labels:
+    others = report.study.results.other_labels
+    if others:
         notes = [f"The folder also holds {listed(others, 20)}, which `bcp report` shows too.", *notes]
     if not comparisons or _lines([*records, *comparisons], notes) <= room:
         tables = [*records, *comparisons]

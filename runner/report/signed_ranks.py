@@ -21,7 +21,7 @@ def _ranks_by_size(differences: Floats) -> Floats:
 
 
 def _chances(ranks: Floats) -> Floats:
-    """At k: the chance that the ranks which get a plus add up to at most k / 2, if each sign is a coin's toss."""
+    """Entry k is the chance that the ranks with a plus add up to at most k / 2, if each sign is a coin's toss."""
     doubled = (2 * ranks).astype(int)  # so that shared ranks are whole
     patterns = np.zeros(doubled.sum() + 1)
     patterns[0] = 1

@@ -66,7 +66,7 @@ _INTERVAL_NOTE = (
 
 
 class Deviations(NamedTuple):
-    """Each has a column for each algorithm."""
+    """Deviations in percent, with a column for each algorithm."""
 
     by_instance: NDArray[np.float64]
     by_matrix: NDArray[np.float64]
@@ -90,7 +90,7 @@ class Sample:
 
     @cached_property
     def _matrices(self) -> NDArray[np.int64]:
-        """For each instance, the number of its matrix."""
+        """The number of each instance's matrix."""
         return np.asarray(pd.factorize(pd.Series([self.matrix_of.get(name, name) for name in self.cost.index]))[0])
 
     def deviations(self, algorithms: list[str]) -> Deviations:
@@ -130,7 +130,7 @@ def holm(p_values: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def wilcoxon_table(title: str, sample: Sample, control: str | None = None) -> Table:
-    """Of all pairs, or of the control with each other algorithm."""
+    """Test all pairs, or the control against each other algorithm."""
     if control is None and len(sample.algorithms) > MOST_PAIRED:
         return _too_many_pairs(title, len(sample.algorithms))
     if control is None:
@@ -138,7 +138,8 @@ def wilcoxon_table(title: str, sample: Sample, control: str | None = None) -> Ta
     else:
         pairs = [(control, other) for other in sample.algorithms if other != control]
     frame = pd.DataFrame([_compare(sample, a, b) for a, b in pairs])
-    tested, differing = frame["p"].notna(), frame["A wins"] + frame["B wins"]
+    tested = frame["p"].notna()
+    differing = frame["A wins"] + frame["B wins"]
     frame.loc[tested, "p (Holm)"] = holm(frame.loc[tested, "p"].to_numpy())
     hopeless = _hopeless(frame[tested])
     frame.loc[hopeless, "Verdict"] = [
@@ -173,7 +174,7 @@ def _too_many_pairs(title: str, algorithms: int) -> Table:
 
 
 def _compare(sample: Sample, a: str, b: str) -> dict[str, object]:
-    """No third algorithm has a part in this."""
+    """Test one pair, and return its row of the table. No third algorithm has a part in this."""
     deviation = sample.deviations([a, b])
     lead = (deviation.by_matrix[:, 1] - deviation.by_matrix[:, 0]).round(_DIGITS)
     differing = lead[lead != 0]
@@ -195,7 +196,7 @@ def _compare(sample: Sample, a: str, b: str) -> dict[str, object]:
 
 
 def _least_p(differing: Any) -> Any:
-    """That of an algorithm which wins every one of so many observations."""
+    """The p of an algorithm that wins every one of so many observations, for a number or an array."""
     return 2.0 ** (1 - differing)
 
 
@@ -220,7 +221,8 @@ def _why_no_test(frame: pd.DataFrame, sample: Sample) -> str:
     if frame["Verdict"].isin([_IDENTICAL, _CANCELLING]).all():
         return f"none was made, as {_CANCELLING}."
     needed = f"a test needs {FEWEST_INSTANCES}"
-    if tested := frame["p"].count():
+    tested = frame["p"].count()
+    if tested:
         needed += f", and more when {tested} are made together"
     most = (frame["A wins"] + frame["B wins"]).max()
     reason = f"none could be made, as too few instances differ (at most {most}; {needed})."
@@ -236,7 +238,7 @@ def _control_advice(others: int) -> str:
 
 
 def pairs_alike(wilcoxon: Table) -> set[frozenset[str]]:
-    """Those that were tested and not told apart, or that are identical."""
+    """The pairs that were tested and not told apart, or that are identical."""
     return _pairs(wilcoxon.frame[wilcoxon.frame["Verdict"].isin([NOT_SIGNIFICANT, _IDENTICAL])])
 
 
@@ -249,14 +251,15 @@ def _pairs(rows: pd.DataFrame) -> set[frozenset[str]]:
 
 
 def ranks_by_matrix(sample: Sample) -> pd.DataFrame:
-    """The best has rank 1."""
+    """Rank the algorithms on each matrix. The best has rank 1."""
     by_matrix = sample.deviations(sample.algorithms).by_matrix
     return pd.DataFrame(by_matrix.round(_DIGITS), columns=sample.algorithms).rank(axis=1)
 
 
 def friedman_table(title: str, sample: Sample) -> Table:
     ranks = ranks_by_matrix(sample)
-    means, differing = ranks.mean(), ranks[ranks.nunique(axis=1) > 1]
+    means = ranks.mean()
+    differing = ranks[ranks.nunique(axis=1) > 1]
     if len(ranks) and differing.empty:
         cancelling = sample.deviations(sample.algorithms).by_instance.any()
         reason = _CANCELLING.capitalize() if cancelling else "The algorithms tie on every instance"
@@ -278,21 +281,31 @@ def friedman_table(title: str, sample: Sample) -> Table:
 
 def _friedman_note(ranks: NDArray[np.float64]) -> str:
     """`ranks` has a row for each observation on which the algorithms differ."""
-    observations, algorithms = ranks.shape
+    algorithms = ranks.shape[1]
     centred = (2 * ranks).astype(np.int64) - (algorithms + 1)  # doubled, so that shared ranks are whole
     statistic = (algorithms - 1) * _spread(centred.sum(axis=0)) / (centred**2).sum()
+    p = _friedman_p(centred, statistic)
+    p_text = f"p < {p.resolution:.0e}" if p.value < p.resolution else f"p = {p.value:.2g}"
+    verdict = "the algorithms differ" if p.value < ALPHA else NOT_SIGNIFICANT
+    return f"Friedman's test: chi-squared = {statistic:.2f}, {p_text}; {verdict}. This p is {p.method}."
+
+
+class _PValue(NamedTuple):
+    value: float
+    resolution: float  # the method cannot tell smaller values apart
+    method: str
+
+
+def _friedman_p(centred: NDArray[np.int64], statistic: float) -> _PValue:
+    observations, algorithms = centred.shape
     if observations > SMALL_SAMPLE or algorithms > MOST_PAIRED:  # the approximation holds for many of either
         from scipy import special  # only here, as it adds a sixth to the time of a small report
 
-        p_value, least, method = special.chdtrc(algorithms - 1, statistic), 1e-300, "from the chi-squared distribution"
-    elif (exact := exact_friedman_p(centred)) is not None:
-        p_value, least, method = exact, 0, "exact"
-    else:
-        p_value, least = permuted_friedman_p(centred), 2 / _PERMUTATIONS
-        method = f"from {_PERMUTATIONS:,} seeded permutations"
-    p_text = f"p < {least:.0e}" if p_value < least else f"p = {p_value:.2g}"
-    verdict = "the algorithms differ" if p_value < ALPHA else NOT_SIGNIFICANT
-    return f"Friedman's test: chi-squared = {statistic:.2f}, {p_text}; {verdict}. This p is {method}."
+        return _PValue(special.chdtrc(algorithms - 1, statistic), 1e-300, "from the chi-squared distribution")
+    exact = exact_friedman_p(centred)
+    if exact is not None:
+        return _PValue(exact, 0, "exact")
+    return _PValue(permuted_friedman_p(centred), 2 / _PERMUTATIONS, f"from {_PERMUTATIONS:,} seeded permutations")
 
 
 def _spread(rank_sums: NDArray[np.int64]) -> Any:
@@ -306,7 +319,8 @@ def exact_friedman_p(centred: NDArray[np.int64]) -> float | None:
     It adds one row at a time, and keeps the chance of each list of sums. The lists are sorted, since it does not
     matter which algorithm has which sum.
     """
-    sums, chances = np.sort(centred[:1]), np.ones(1)
+    sums = np.sort(centred[:1])
+    chances = np.ones(1)
     for done, row in enumerate(centred[1:], start=1):
         least_steps_left = (len(centred) - done) * len(sums) * math.factorial(len(row))
         if least_steps_left > _MOST_EXACT_STEPS:
@@ -315,12 +329,13 @@ def exact_friedman_p(centred: NDArray[np.int64]) -> float | None:
         outcomes = pd.DataFrame(np.sort((sums[:, None] + shuffles).reshape(-1, len(row))))
         outcomes["chance"] = chances.repeat(len(shuffles)) / len(shuffles)
         merged = outcomes.groupby(list(range(len(row))), as_index=False, sort=False).sum()
-        chances, sums = merged.pop("chance").to_numpy(), merged.to_numpy()
+        chances = merged.pop("chance").to_numpy()
+        sums = merged.to_numpy()
     return float(chances[_spread(sums) >= _spread(centred.sum(axis=0))].sum())
 
 
 def permuted_friedman_p(centred: NDArray[np.int64]) -> float:
-    """That share among random shuffles and the observed one. The same ranks in any order give the same p."""
+    """Estimate the exact p from random shuffles and the observed one. The same ranks in any order give the same p."""
     rng = np.random.default_rng(0)
     sums = np.zeros((_PERMUTATIONS, centred.shape[1]), np.int64)
     for row in sorted(np.sort(centred).tolist()):

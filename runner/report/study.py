@@ -54,8 +54,8 @@ class Study:
 
     @cached_property
     def records(self) -> dict[str, library.Record]:
-        infos = self.results.instances.items()
-        return {name: record for name, info in infos if (record := library.record_for(info.fingerprint))}
+        records = {name: library.record_for(info.fingerprint) for name, info in self.results.instances.items()}
+        return {name: record for name, record in records.items() if record}
 
     @cached_property
     def optima(self) -> dict[str, float]:
@@ -68,7 +68,7 @@ class Study:
 
     @cached_property
     def matrix_of(self) -> dict[str, str]:
-        """By instance: the key of its demands, which T1-M1-R10 and T1-M1-R30 share."""
+        """The key of each instance's demands, which T1-M1-R10 and T1-M1-R30 share."""
         return dict(self.facts["demands"])
 
     @cached_property
@@ -92,7 +92,7 @@ class Study:
 
     @cached_property
     def false_claims(self) -> pd.DataFrame:
-        """By instance and label: whether a claimed lower bound is above the cost of a known order."""
+        """Whether a claimed lower bound is above the cost of a known order, by instance and label."""
         return self.totals.claimed_bound.gt(self.best_known * (1 + CLAIM_ROUNDING), axis=0)
 
     @cached_property
@@ -100,7 +100,7 @@ class Study:
         return dict(self.totals.cores.max().dropna())
 
     def cores(self, label: str) -> int:
-        """As the trials recorded it. Before format 3 they did not, and a user's solver had one core."""
+        """The cores that a label's trials recorded. Before format 3 they did not, and a user's solver had one core."""
         if label in self._recorded_cores:
             return int(self._recorded_cores[label])
         has_answers = (self.totals.trials[label] > self.totals.failed[label]).any()
@@ -108,7 +108,7 @@ class Study:
 
     @cached_property
     def _trials_by_code(self) -> dict[str, dict[str, int]]:
-        """By label and fingerprint."""
+        """The numbers of trials, by label and fingerprint."""
         counts: dict[str, dict[str, int]] = defaultdict(dict)
         for code, trials in self.totals.by_code.items():
             sums = trials.sum()
@@ -117,7 +117,7 @@ class Study:
         return counts
 
     def code_versions(self, label: str) -> dict[str, int]:
-        """For each version of a user's code, oldest first: its fingerprint, and the trials known to have run it."""
+        """Count the trials known to have run each version of a user's code, by fingerprint and oldest first."""
         found = self.results.algorithms[label]
         aliases = {new: old for source in found.sources for new, old in source.manifest.same_code.items()}
         versions = Counter[str]()
@@ -126,7 +126,7 @@ class Study:
         return dict(versions)
 
     def counts_evaluations(self, label: str) -> bool:
-        """A program that does not report its evaluations has its printed orders in that column."""
+        """Whether a label's evaluations are known. A program that reports none has its printed orders counted."""
         found = self.results.algorithms[label]
         if not self.settings[label].is_program:
             return True
@@ -168,20 +168,21 @@ def _given_titles(labels: dict[str, Label]) -> dict[str, str]:
 
 
 def _shown_titles(labels: dict[str, Label], given: dict[str, str]) -> dict[str, str]:
-    """Each with its label's mark, such as [revision 2], and with the label itself if another has the same title."""
+    """Give each title its label's mark, such as [revision 2], and the label itself if another has the same title."""
     titles = {name: plain_title(title) + name.removeprefix(labels[name].stored) for name, title in given.items()}
     uses = Counter(titles.get(name, name) for name in labels)
     return {name: title if uses[title] == 1 else f"{title} [{name}]" for name, title in titles.items()}
 
 
 def _failure_costs(results: Results) -> pd.Series:
-    """By instance. Manifests state it from format 3 on. It is missing if no folder tells it."""
+    """Find each instance's failure cost, or NaN if no folder tells it. Manifests state it from format 3 on."""
     costs: dict[str, float] = {}
     for source in results.sources:
         infos = source.manifest.instances.items()
         costs |= {name: info.failure_cost for name, info in infos if info.failure_cost is not None}
     for source in results.sources:
-        if unstated := results.instances.keys() - costs.keys():
+        unstated = results.instances.keys() - costs.keys()
+        if unstated:
             stored = stored_instances(source.folder, unstated)
             costs |= {name: float(instance.failure_cost) for name, instance in stored.items()}
     return pd.Series(costs, dtype=float).reindex(list(results.instances))

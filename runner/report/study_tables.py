@@ -19,12 +19,13 @@ SETUP = "Set-up"
 
 
 def _checked_trials(study: Study) -> pd.DataFrame:
-    """By instance and label: how many trials have an order or failed. Unverified costs count in no table here."""
+    """Count the trials that have an order or failed, by instance and label. Unverified costs count in no table here."""
     return (study.totals.trials - study.totals.unverified)[study.labels]
 
 
 def best_known_table(study: Study) -> Table | None:
-    totals, trials = study.totals, _checked_trials(study)
+    totals = study.totals
+    trials = _checked_trials(study)
     names = list(trials.index[trials.any(axis=1)])
     if not names:
         return None
@@ -59,16 +60,19 @@ def best_known_table(study: Study) -> Table | None:
     kinds: dict[str, Kind] = {**dict.fromkeys([*costs, "Lower bound"], "cost"), "Gap (%)": "percent"}
     frame = frame.rename_axis("Instance").reset_index()
     least = frame[costs].min(axis=1)
-    marked = {(row, column) for column in costs for row in frame.index[frame[column] == least] if costs[1:]}
+    has_rivals = len(costs) > 1
+    marked = {(row, column) for column in costs for row in frame.index[frame[column] == least] if has_rivals}
     caption = "The cheapest order found, and how far it is above a cost that no order can beat."
     table = Table("Best known by instance", frame, kinds, notes, marked, caption=caption)
     if records:
         table.add_column("Above record (%)", percent_above(frame["Best here"], frame["Shipped record"]), "percent")
-    if (claims := totals.claimed_bound.loc[cells].max(axis=1)).notna().any():
+    claims = totals.claimed_bound.loc[cells].max(axis=1)
+    if claims.notna().any():
         table.add_column("Claimed bound", claims, "mean" if (claims % 1 > 0).any() else "cost")
         table.add_column("Claim", _claim_verdicts(study, claims), "text")
         table.notes.append(_CLAIM_NOTE)
-    if (failed := totals.failed.loc[cells].sum(axis=1)).any():
+    failed = totals.failed.loc[cells].sum(axis=1)
+    if failed.any():
         table.add_column(FAILED, failed, "count")
         table.notes.append("Failed trials have no order, so they are never the best here.")
     add_redo_caveats(table, study, names, {label: study.name(label) for label in study.labels})
@@ -81,9 +85,10 @@ def _claim_verdicts(study: Study, claims: pd.Series) -> pd.Series:
 
 
 def _standing(best_known: pd.DataFrame, column: str) -> tuple[int, int, int]:
-    """On how many instances the best here is under, at and over that column's cost. No answer is over it."""
+    """Count the instances where the best here is under, at and over a column's cost. No answer counts as over."""
     lead = best_known[column] - best_known["Best here"]
-    lower, equal = int((lead > 0).sum()), int((lead == 0).sum())
+    lower = int((lead > 0).sum())
+    equal = int((lead == 0).sum())
     return lower, equal, int(best_known[column].count()) - lower - equal
 
 
@@ -102,7 +107,7 @@ def records_line(best_known: Table) -> list[str]:
 
 
 def distance_table(study: Study) -> Table | None:
-    """Over the instances with a record on which every independent algorithm has a trial."""
+    """Compare with the records, on the instances that have one and a trial of every independent algorithm."""
     totals = study.totals
     # A mean over only those trials that came with their orders would flatter, so such cells count as empty.
     has_trials = ((totals.trials > 0) & (totals.unverified == 0)).loc[list(study.records), study.independent]
@@ -130,7 +135,8 @@ def distance_table(study: Study) -> Table | None:
 
 
 def optima_table(study: Study) -> Table | None:
-    totals, names = study.totals, list(study.optima)
+    totals = study.totals
+    names = list(study.optima)
     trials = _checked_trials(study).loc[names]
     labels = list(trials.columns[trials.any()])
     if not labels:
@@ -158,7 +164,8 @@ def _table_by_label(
 ) -> Table:
     shown = {label: study.name(label) for label in frame.index}
     table = Table(title, frame.rename(index=shown).rename_axis("Algorithm").reset_index(), kinds)
-    if (failed := study.totals.failed.loc[instances, list(shown)].sum()).any():
+    failed = study.totals.failed.loc[instances, list(shown)].sum()
+    if failed.any():
         table.add_column(FAILED, failed, "count")
     add_trial_caveats(table, study, instances, shown)
     return table
@@ -188,9 +195,7 @@ def setup_table(study: Study) -> Table:
 
 
 def _setup_notes(study: Study) -> Iterator[str]:
-    limits = [
-        limit for settings in study.settings.values() for limit in (settings.time_limit, settings.max_evaluations)
-    ]
+    limits = [limit for settings in study.settings.values() for limit in settings.budget]
     if any(isinstance(limit, str) for limit in limits):
         yield "In a limit, m is the instance's number of wavelengths, and n its number of stations."
     for label in study.titles:

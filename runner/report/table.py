@@ -8,9 +8,11 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 Kind = Literal["text", "cost", "mean", "percent", "difference", "count", "trials", "seconds", "p", "metric"]
-OTHER_HARDWARE, OVERRAN = "\N{DAGGER}", "\N{DOUBLE DAGGER}"
+OTHER_HARDWARE = "\N{DAGGER}"
+OVERRAN = "\N{DOUBLE DAGGER}"
 MOST_NAMES = 24  # of algorithms, in one note
 FAILED = "Failed"  # the heading of the counts of failed trials
 
@@ -50,7 +52,7 @@ class Table:
 
     @property
     def key_columns(self) -> list[int]:
-        """Those before the first number. They name the row. In a table of text alone, the first does."""
+        """The columns that name a row: those before the first number, or in a table of text alone, the first."""
         if not any(self.numeric):
             return [0]
         return list(range(self.numeric.index(True)))
@@ -65,13 +67,15 @@ class Table:
 
         The key columns are in every part, and a group stays together if it can.
         """
+        everything = list(range(len(self.frame.columns)))
+        if fits(everything):
+            return [everything]
         key = self.key_columns
         parts = [key.copy()]
-        if fits(everything := list(range(len(self.frame.columns)))):
-            return [everything]
         for group, members in self.column_groups(range(len(key), len(self.frame.columns))):
             stays_together = group and fits(key + members)
-            for columns in [members] if stays_together else [[column] for column in members]:
+            blocks = [members] if stays_together else [[column] for column in members]
+            for columns in blocks:
                 if parts[-1] != key and not fits(parts[-1] + columns):
                     parts.append(key.copy())
                 parts[-1] += columns
@@ -86,9 +90,10 @@ class Table:
         columns = sorted(headings, key=lambda column: quantities.index(headings[column][0]))
         return replace(self, frame=self.frame[[*self.frame.columns[self.key_columns], *columns]], headings=headings)
 
-    def add_column(self, name: str, values: Any, kind: Kind) -> None:
-        """New columns go last, so that programs which count columns keep working."""
-        self.frame[name], self.kinds[name] = np.asarray(values), kind
+    def add_column(self, name: str, values: ArrayLike, kind: Kind) -> None:
+        """Add a column at the end, so that programs which count columns keep working."""
+        self.frame[name] = np.asarray(values)
+        self.kinds[name] = kind
 
     def cells(self) -> list[list[Cell]]:
         columns = [self._cells_of(name, values.tolist()) for name, values in self.frame.items()]
@@ -121,13 +126,13 @@ def format_cost(cost: float) -> str:
 
 
 def format_difference(percent: float) -> str:
-    """A difference must not look like zero unless it is."""
+    """Write a difference so that it does not look like zero unless it is."""
     if percent == 0 or abs(percent) >= 0.01:
         return f"{percent:,.2f}"
     return f"{percent:.4f}" if abs(percent) >= 0.0001 else f"{percent:+.4f}"
 
 
-def _format(value: Any, kind: Kind) -> str:
+def _format(value: float, kind: Kind) -> str:
     if value == math.inf:
         return "\N{INFINITY}"
     match kind:

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -113,8 +112,8 @@ class _Cells:
             [or_none(settings, info) for info in self._results.instances.values() for settings in labels], float
         )
 
-    def _add(self, name: str, cells: Numbers, values: Any = None) -> None:
-        """Without `values`, counts the cells."""
+    def _add(self, name: str, cells: Numbers, values: Floats | None = None) -> None:
+        """Add values to the sums of their cells. Without `values`, add 1 for each."""
         self._sums[name] += np.bincount(cells, values, self._size)
 
     def _add_known(self, name: str, cells: Numbers, values: Floats) -> None:
@@ -122,12 +121,15 @@ class _Cells:
         self._add(name, cells[known], values[known])
         self._add(f"{name} known", cells[known])
 
-    def _raise(self, name: str, cells: Numbers, values: Any) -> None:
+    def _raise(self, name: str, cells: Numbers, values: Floats) -> None:
+        """Keep the highest value of each cell. For the least, callers pass negated values."""
         higher = ~(values <= self._highest[name][cells]) & ~np.isnan(values)
         np.fmax.at(self._highest[name], cells[higher], values[higher])
 
     def _add_trials(self, keys: Keys, rows: pa.Table) -> Numbers:
-        cells, costs, seconds = cell_numbers(self._results, keys), rows["cost"].to_numpy(), rows["seconds"].to_numpy()
+        cells = cell_numbers(self._results, keys)
+        costs = rows["cost"].to_numpy()
+        seconds = rows["seconds"].to_numpy()
         new = np.isnan(self._base_cost[cells])
         self._base_cost[cells[new]] = costs[new]
         excess = costs - self._base_cost[cells]
@@ -147,9 +149,8 @@ class _Cells:
     def add_answers(self, keys: Keys, rows: pa.Table) -> None:
         column = {name: rows[name].to_numpy().astype(float, copy=False) for name in _NUMBERS}
         cells = self._add_trials(keys, rows)
-        unverified, completed = (
-            pc.is_in(rows["stop_reason"], pa.array([reason])).to_numpy() for reason in (UNVERIFIED, "completed")
-        )
+        unverified = pc.is_in(rows["stop_reason"], pa.array([UNVERIFIED])).to_numpy()
+        completed = pc.is_in(rows["stop_reason"], pa.array(["completed"])).to_numpy()
         costs = np.where(unverified, np.nan, column["cost"])
         self._add("unverified", cells[unverified])
         self._add("proven", cells[costs == column["lower_bound"]])
@@ -190,9 +191,10 @@ class _Cells:
         return metrics.assign(instance=instances[instance], algorithm=labels[label])
 
     def totals(self) -> Totals:
-        instances, labels = pd.Index(list(self._results.instances)), pd.Index(list(self._results.all_labels))
+        instances = pd.Index(list(self._results.instances))
+        labels = pd.Index(list(self._results.all_labels))
 
-        def frame(values: Any) -> pd.DataFrame:
+        def frame(values: NDArray[np.generic]) -> pd.DataFrame:
             return pd.DataFrame(values.reshape(len(instances), len(labels)), instances, labels)
 
         def count(name: str) -> pd.DataFrame:
@@ -204,7 +206,9 @@ class _Cells:
         def known_mean(name: str) -> pd.DataFrame:
             return frame(over(self._sums[name], self._sums[f"{name} known"]))
 
-        sums, highest, trials = self._sums, self._highest, self._sums["trials"]
+        sums = self._sums
+        highest = self._highest
+        trials = sums["trials"]
         variance = over(sums["squared excess"] - over(sums["excess"] ** 2, trials), trials - 1)
         mean = np.where(sums["excess"], over(self._base_cost * trials + sums["excess"], trials), self._base_cost)
         return Totals(

@@ -6,7 +6,8 @@ from bcp.messages import counted
 from runner.report.table import Table
 from runner.results.definitions.tuning_record import ParameterRange, TuningRecord, Value
 
-RANGES, ELITES = "Tuned parameters", "Elite settings"
+RANGES = "Tuned parameters"
+ELITES = "Elite settings"
 
 
 def tuning_tables(record: TuningRecord) -> list[Table]:

@@ -15,7 +15,7 @@ _UNTESTED = "differs on too few instances from"
 
 
 def verdict_of(comparison: Comparison) -> str | None:
-    """None if there is nothing to compare."""
+    """Say what a comparison comes to, or return None if there is nothing to compare."""
     average = comparison.average.on(comparison.comparable_instances or comparison.instances)
     if len(average.algorithms) < 2 or not average.is_best.any(axis=None):
         return None

@@ -8,7 +8,7 @@ _CLAUSE_END = re.compile(r"; |: |, so ")
 
 
 def without_advice(note: str) -> str:
-    """Each sentence ends before the first of its clauses that names a command.
+    """End each sentence before the first of its clauses that names a command.
 
     Some notes were stored by earlier releases, so the advice has to be found in their text.
     """
@@ -17,6 +17,8 @@ def without_advice(note: str) -> str:
         command = _COMMAND.search(sentence)
         if command is None:
             kept.append(sentence)
-        elif ends := list(_CLAUSE_END.finditer(sentence, 0, command.start())):
+            continue
+        ends = list(_CLAUSE_END.finditer(sentence, 0, command.start()))
+        if ends:
             kept.append(f"{sentence[: ends[-1].start()]}.")
     return " ".join(kept)

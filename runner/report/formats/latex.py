@@ -52,7 +52,7 @@ def render_latex(report: Report, prefix: str = "") -> str:
 
 
 def render_floats(report: Report, tables: list[Table], prefix: str = "") -> str:
-    r"""These tables of the report, for \input."""
+    r"""Write these tables of the report as floats, for \input."""
     typesetter = Typesetter(report.marked_titles)
     keys = _keys(report, prefix)
     floats = [text for table in tables for text in _floats(_for_a_paper(table), keys[table.title], typesetter)]

@@ -34,7 +34,7 @@ _SMALL = Style(7, 0.94, 4)
 
 
 def layout_of(table: Table, typesetter: Typesetter) -> "Layout":
-    """In the largest style that holds all columns side by side. If none does, the table is cut."""
+    """Lay a table out in the largest style that holds all columns side by side. If none does, the table is cut."""
     layout = Layout(table, typesetter)
     if any(layout.squeeze(style) for style in (_ROOMY, _TIGHT, _SMALL)):
         return layout
@@ -96,7 +96,7 @@ class Layout:
         self._narrow(least, self.width(columns) - room)
 
     def _break_headings(self, columns: list[int]) -> None:
-        """Within their words, if the group does not fit otherwise."""
+        """Break headings within their words, if the group does not fit otherwise."""
         least = {column: max(_NARROWEST_HEADING, self._cell_widths[column]) for column in columns}
         self._narrow(least, self.width(self._key + columns) - TEXT_WIDTH)
 
@@ -126,7 +126,7 @@ class Layout:
         return [(group, list(run)) for group, run in groupby(columns, key=lambda column: self._headings[column][0])]
 
     def width(self, columns: list[int]) -> float:
-        """In points on the page."""
+        """The width of these columns side by side, in points on the page."""
         return self.style.scale * sum(self._widths[column] for column in columns) + self.style.gap * (len(columns) - 1)
 
     def _fits(self, columns: list[int]) -> bool:
@@ -142,7 +142,8 @@ class Layout:
         heights = [self._row_lines(columns, row) for row in range(count)]
         used = note_lines + heading_lines
         total = max(1, note_lines + sum(heights))
-        even = heading_lines + ceil(total / ceil(total / max(1, PAGE_LINES - heading_lines)))
+        part_count = ceil(total / max(1, PAGE_LINES - heading_lines))
+        even = heading_lines + ceil(total / part_count)
         ends = [count]
         for row in reversed(range(count)):
             if row + 1 < ends[0] and (used >= even or used + heights[row] > PAGE_LINES):

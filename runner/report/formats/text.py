@@ -76,7 +76,8 @@ def _marked(cell: Cell, is_number: bool) -> str:
 def _narrow_text(widths: list[int], numeric: list[bool], width: int) -> None:
     texts = [column for column, number in enumerate(numeric) if not number]
     while _span(widths, list(range(len(widths)))) > width:
-        if widths[widest := max(texts, key=widths.__getitem__)] <= min(_NARROWEST_TEXT, width // 4):
+        widest = max(texts, key=widths.__getitem__)
+        if widths[widest] <= min(_NARROWEST_TEXT, width // 4):
             return
         widths[widest] -= 1
 
@@ -86,7 +87,7 @@ def _span(widths: list[int], columns: list[int]) -> int:
 
 
 def _lines(cells: list[tuple[str, int, bool]]) -> list[str]:
-    """Of one row. A cell is its text, its width, and whether it is aligned to the right."""
+    """Write the lines of one row. A cell is its text, its width, and whether it is aligned to the right."""
     _, widths, to_the_right = zip(*cells, strict=True)
     wrapped = zip_longest(*(_wrapped(text, width) for text, width, _ in cells), fillvalue="")
     return [_GAP.join(map(_padded, line, widths, to_the_right)).rstrip() for line in wrapped]

@@ -12,7 +12,7 @@ from runner.report.titles import plain_title, title_parts
 
 
 def _in_t1(command: str) -> str:
-    """For what the default font lacks."""
+    """Set a command in the encoding T1, for characters that the default font lacks."""
     return rf"{{\fontencoding{{T1}}\selectfont{command}}}"
 
 
@@ -85,10 +85,12 @@ class Typesetter:
 
     def glyphs(self, text: str) -> list[Glyph]:
         glyphs = []
+        # Splitting gives other text and titles in turns, and a title's parts are text and LaTeX in turns.
         for place, piece in enumerate(self._pattern.split(text)):
-            parts = self._titles[piece] if place % 2 else [piece]
-            for number, part in enumerate(parts):
-                glyphs += [_own_latex(part)] if number % 2 else _text_glyphs(part)
+            is_title = place % 2 == 1
+            for number, part in enumerate(self._titles[piece] if is_title else [piece]):
+                is_latex = number % 2 == 1
+                glyphs += [_own_latex(part)] if is_latex else _text_glyphs(part)
         return glyphs
 
     def latex(self, text: str) -> str:
@@ -116,7 +118,7 @@ def width_of(glyphs: list[Glyph]) -> float:
 
 
 def joined(glyphs: list[Glyph]) -> str:
-    """Two hyphens stay two, where TeX would make a dash of them."""
+    """Join glyphs without ligatures, so that two hyphens stay two where TeX would make a dash of them."""
     parts = [""]
     for glyph in glyphs:
         if parts[-1][-1:] + glyph.latex[:1] in _LIGATURES:
@@ -134,7 +136,7 @@ def _text_glyphs(text: str) -> list[Glyph]:
 
 
 def _own_latex(source: str) -> Glyph:
-    """Its width is a guess: a citation is a number in brackets, and any other command one letter."""
+    """Wrap the author's LaTeX, and guess its width: a citation is a number in brackets, other commands one letter."""
     visible = re.sub(r"\\cite\w*(\[.*?\])*\{.*?\}", "[00]", source)
     visible = re.sub(r"[${}^_]", "", re.sub(r"\\[A-Za-z]+", "M", visible))
     return Glyph(f"{{{source}}}", width_of(_text_glyphs(visible)))
