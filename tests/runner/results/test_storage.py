@@ -92,7 +92,7 @@ def test_the_queue_settles_every_trial_exactly_once(seed):
     missing, doomed = rng.random((40, 5, 2)) < 0.7, set(rng.integers(400, size=5).tolist())
     queue, stored, deaths_alone = TrialQueue(missing), [], []
     while queue.unfinished:
-        batch = queue.take(int(rng.integers(1, 30)))
+        batch = [queue.isolated.popleft()] if queue.isolated else queue.take(int(rng.integers(1, 30)))
         attempted = batch[: rng.integers(1, len(batch) + 1)]
         if not doomed & set(attempted):
             stored += attempted
@@ -102,7 +102,7 @@ def test_the_queue_settles_every_trial_exactly_once(seed):
             queue.suspect(batch)
         else:
             deaths_alone += batch
-            if not queue.try_again(batch[0]):
+            if not queue.try_again(batch[0], lacked_memory=rng.random() < 0.5):
                 queue.finish(1)
     wanted = set(np.flatnonzero(missing).tolist())
     assert sorted(stored) == sorted(wanted - doomed)
