@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from bcp import WrongSolution
 from bcp.messages import printable
 from runner.cli.console import FAILED
 from runner.cli.trials import print_outcome
@@ -29,7 +30,8 @@ def debug(
     from runner.running.debugging import chosen_job
 
     plan = plan_for_one_trial(config, algorithm)
-    job = chosen_job(plan, instance, algorithm, trial)
+    label = algorithm if plan.config_file else None  # a plan from a folder has just the label that was asked for
+    job = chosen_job(plan, instance, label, trial)
     tell(f"Trial {trial} of {job.algorithm.label} on {job.instance.name} has the seed {job.seed}.")
     if job.algorithm.is_program:
         _debug_program(job)
@@ -53,6 +55,7 @@ def _debug_program(job: "Job") -> None:
 def _debug_here(plan: "Plan", job: "Job", post_mortem: bool) -> None:
     from runner.processes.trial import Outcome
     from runner.running.debugging import solve_here
+    from runner.solvers.finder import users_line
 
     if job.limits.time_limit:
         tell(f"Its time_limit of {job.limits.time_limit:g} s runs on at a breakpoint. max_evaluations would not.")
@@ -61,6 +64,10 @@ def _debug_here(plan: "Plan", job: "Job", post_mortem: bool) -> None:
     except bdb.BdbQuit:
         raise typer.Exit(FAILED) from None
     except (Exception, SystemExit) as error:  # a user's code may raise anything
+        if isinstance(error, WrongSolution) and not users_line(error):
+            tell(f"error: {error}")
+            tell("The function had returned by then. To look into it, put `breakpoint()` before its return.")
+            raise typer.Exit(FAILED) from error
         traceback.print_exception(error)
         if post_mortem:
             pdb.post_mortem(_deepest_cause(error).__traceback__)

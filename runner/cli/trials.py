@@ -31,7 +31,7 @@ def logs(
 ) -> None:
     """Print what your solvers printed: the start and the end of each trial's stdout and stderr."""
     from runner.results.storage.index import Index
-    from runner.results.storage.schema import LOGS_FOLDER
+    from runner.results.storage.schema import FAILURES_FOLDER, LOGS_FOLDER
 
     found = False
     with _folders_with(folder, instance, algorithm) as folders:
@@ -39,8 +39,13 @@ def logs(
             name = f"{row['algorithm']}, trial {row['trial']} on {row['instance']}"
             _print_streams(name, row["stdout"], row["stderr"])
             found = True
-    if not found:
-        tell("No such trial has printed anything.")
+        if not found:
+            tell("No such trial has printed anything.")
+            failures = [
+                row for one in folders for row in Index(one).rows_of(FAILURES_FOLDER, instance, algorithm, trial)
+            ]
+            for row in failures[-1:]:
+                tell(f"Trial {row['trial']} of {row['algorithm']} on {row['instance']} failed: {row['message']}")
 
 
 def replay(

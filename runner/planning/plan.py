@@ -19,7 +19,7 @@ from runner.planning.comparisons import resolve_comparisons
 from runner.planning.config import MAX_TRIALS, Config
 from runner.planning.instances import select_instances
 from runner.planning.job import Job, PlannedAlgorithm
-from runner.planning.tuned import warn_of_training_instances, with_winners
+from runner.planning.tuned import blamed_on_the_winner, warn_of_training_instances, with_winners
 from runner.planning.yaml_file import YamlFile
 from runner.results.address import Address, Place, local_folder, place_of, shown
 from runner.results.definitions.budget import Budget
@@ -125,13 +125,18 @@ def plan_of(
     """
     config = Config.checked(content)
     if config.tuning:
-        raise OptionError(("tuning",), "a config with this key is run by `bcp tune`, or by `runner.tune` from Python")
+        cause = "a config with this key is run by `bcp tune`. To debug its solver, give `bcp debug` the tuning's folder"
+        raise OptionError(("tuning",), cause)
+    own_entries = config.algorithms
     config, training_demands = with_winners(config, home)
     place = out or place_of(config.output or f"results/{name}")
     entries = (as_typed or {}).get("algorithms")
     given = {str(key): entry for key, entry in entries.items()} if isinstance(entries, Mapping) else {}
     history = History(last_manifest(place), redo)
-    algorithms = resolve_algorithms(config, home, history, given)
+    try:
+        algorithms = resolve_algorithms(config, home, history, given)
+    except OptionError as error:
+        raise blamed_on_the_winner(error, config, own_entries) from None
     instances, known_optima, stand_in_cause = select_instances(config, home)
     if stand_in_cause and not out:
         place = _for_stand_ins(place)

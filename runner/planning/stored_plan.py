@@ -34,13 +34,19 @@ def plan_named(name: str, out: Place | None, trials: int | None, redo: Sequence[
 
 
 def plan_for_one_trial(name: str, label: str | None) -> Plan:
-    """Make a plan as `plan_named` does, but let a folder give any label, such as one setting of a tuning."""
+    """Make a plan as `plan_named` does, but let a folder give any label, such as a tuning's setting or winner."""
     if not _names_results(name):
         return make_plan(find_config(name))
     with local_folders([name], with_logs_and_code=True) as (folder, *_):
         manifest = read_manifest(folder)
+        tuning = manifest.tuning
+        if tuning and label in (None, tuning.race.label):
+            if not tuning.elites:
+                choices = suggest("", manifest.runnable_labels)
+                raise InputError(f"the tuning has no winner yet, so choose a setting with --algorithm. {choices}")
+            label = tuning.elites[0].label
         if label is not None and label not in manifest.labels:
-            raise InputError(f"{shown(name)} has no label {label!r}. {suggest(label, manifest.labels)}")
+            raise InputError(f"{shown(name)} has no label {label!r}. {suggest(label, manifest.runnable_labels)}")
         return stored_plan(folder, labels=[label] if label else (), instances=manifest.instances)
 
 

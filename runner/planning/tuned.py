@@ -1,5 +1,6 @@
 """Tuned settings in a label's entry: those that irace tries, and the winner that a config takes by `tuned:`."""
 
+import re
 import warnings
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -32,8 +33,7 @@ def with_settings(entry: Mapping[str, Any], settings: Mapping[str, object], tune
 
     A `tuned` parameter that has no value is inactive, and a command loses the arguments that name it.
     """
-    sweep = entry.get("sweep")
-    own = {*entry, *(sweep if isinstance(sweep, Mapping) else ())}
+    own = _own_names(entry)
     completed = dict(entry) | {name: value for name, value in settings.items() if name not in own}
     inactive = set(tuned) - own - settings.keys()
     if inactive and isinstance(entry.get("command"), list):
@@ -59,9 +59,51 @@ def with_winners(config: Config, home: Path) -> WithWinners:
             raise OptionError(("tuned", label), str(error)) from error
         entry = as_entry(algorithms[label])
         if isinstance(entry, dict):  # anything else is a mistake, which is named later
-            algorithms[label] = with_settings(entry, tuning.elites[0].parameters, [one.name for one in tuning.ranges])
+            algorithms[label] = _with_winner(label, entry, tuning)
         training_demands[label] = tuning.training_demands
     return WithWinners(config.model_copy(update={"algorithms": algorithms}), training_demands)
+
+
+def _with_winner(label: str, entry: dict[str, Any], tuning: TuningRecord) -> dict[str, Any]:
+    """Complete an entry by the winner. With `null`, the entry says that a conditional parameter is inactive."""
+    _warn_of_changed_conditions(label, entry, tuning)
+    inactive = {one.name for one in tuning.ranges if one.condition and one.name in entry and entry[one.name] is None}
+    own = {name: value for name, value in entry.items() if name not in inactive}
+    winner = {name: value for name, value in tuning.elites[0].parameters.items() if name not in inactive}
+    return with_settings(own, winner, [one.name for one in tuning.ranges])
+
+
+def _warn_of_changed_conditions(label: str, entry: Mapping[str, Any], tuning: TuningRecord) -> None:
+    """Ask the user about a condition that rests on a value of their own. Only R could work it out."""
+    winner = tuning.elites[0].parameters
+    own = _own_names(entry)
+    changed = [one.name for one in tuning.ranges if one.name in own and entry.get(one.name) != winner.get(one.name)]
+    for parameter in tuning.ranges:
+        deciding = [name for name in changed if name in re.findall(r"[\w.]+", parameter.condition or "")]
+        if not deciding or parameter.name in own:
+            continue
+        name = parameter.name
+        fate = f"gets the winner's {winner[name]}" if name in winner else "is left out, as for the winner"
+        message = (
+            f"{label} changes {deciding[0]}, and {name} is active only if {parameter.condition}. {name} {fate}. "
+            f"To decide that yourself, give {name} a value in the entry, or `{name}: null` to leave it out."
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)
+
+
+def _own_names(entry: Mapping[str, Any]) -> set[str]:
+    sweep = entry.get("sweep")
+    return {*entry, *sweep} if isinstance(sweep, Mapping) else set(entry)
+
+
+def blamed_on_the_winner(error: OptionError, config: Config, entries: Mapping[str, Any]) -> OptionError:
+    """Say where a parameter came from, if the error is about one that the user's own `entries` do not have."""
+    if len(error.place) != 3 or error.place[0] != "algorithms" or error.place[1] not in config.tuned:
+        return error
+    label, name = map(str, error.place[1:])
+    if name in as_entry(entries[label]):
+        return error
+    return OptionError(("tuned", label), f"its winner has the parameter {name}: {error.cause}")
 
 
 def _finished_tuning(given: str, home: Path) -> TuningRecord:

@@ -161,11 +161,13 @@ def build_report(
 
 def _tuning_report(folder: Path, tuning: TuningRecord, target: float) -> Report:
     """Report on a tuning. Its settings were raced on different instances, so they cannot be compared as labels are."""
-    winner = tuning.elites[0].label if tuning.elites else tuning.race.label
-    study = Study(open_results([folder], algorithms=[winner]))
-    manifest = study.results.sources[0].manifest
+    manifest = read_manifest(folder)
+    # All settings have the same limits and machines, so one of them tells those.
+    example = [elite.label for elite in tuning.elites[:1]] or manifest.runnable_labels[:1]
+    study = Study(open_results([folder], algorithms=example))
     tables = tuning_tables(tuning)
-    tables[0].notes += [f"The limits of a trial: {study.settings[winner].limits}.", *setup_table(study).notes]
+    for label in example:
+        tables[0].notes += [f"The limits of a trial: {study.settings[label].limits}.", *setup_table(study).notes]
     sections = [Section(table.title, [table]) for table in tables]
     caveats = [stand_in_notice(manifest.stand_in_cause)] if manifest.stand_in_cause else []
     return Report(manifest.name, study, sections, caveats, target)

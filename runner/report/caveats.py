@@ -34,6 +34,7 @@ def stand_in_notice(cause: str) -> str:
 def add_trial_caveats(table: Table, study: Study, instances: list[str], shown: dict[str, str]) -> None:
     """Add notes on what has changed a label's figures. They belong in every table with that label."""
     add_redo_caveats(table, study, instances, shown)
+    table.notes += _training_caveats(study, instances, shown)
     totals = study.totals
     cells = instances, list(shown)
     failed = totals.failed.loc[cells].sum()
@@ -62,6 +63,17 @@ def add_trial_caveats(table: Table, study: Study, instances: list[str], shown: d
                 f"{OVERRAN} {name} overran its {key} of {limit} by more than {TOLERATED_OVERRUN - 1:.0%} in "
                 f"{counts[label]:,} of {trials[label]:,} trials, by up to {worst:,.0%}."
             )
+
+
+def _training_caveats(study: Study, instances: list[str], shown: dict[str, str]) -> Iterator[str]:
+    for name, shown_name in shown.items():
+        label = study.results.algorithms[name]
+        training = {one for source in label.sources for one in source.manifest.record(label.stored).training_demands}
+        if not training:
+            continue
+        notice = training_notice(shown_name, training, [study.matrix_of[instance] for instance in instances])
+        if notice:
+            yield notice
 
 
 def add_redo_caveats(table: Table, study: Study, instances: list[str], shown: dict[str, str]) -> None:
@@ -154,14 +166,12 @@ def report_caveats(study: Study) -> Iterator[str]:
         if info.left_out:
             yield f"Left out of {name}: {'; '.join(info.left_out)}."
     for name, trials in study.last_attempts.groupby("algorithm", sort=False):
-        yield from _failure_caveats(study.name(name), trials)
+        sources = results.algorithms[name].sources
+        is_final = all(source.is_set_aside or source.manifest.tuning for source in sources)
+        yield from _failure_caveats(study.name(name), trials, is_final)
     for name, label in results.algorithms.items():
         yield from _false_claims(study, name)
         for source in label.sources:
-            training = source.manifest.record(label.stored).training_demands
-            notice = training_notice(study.name(name), training, study.matrix_of.values()) if training else None
-            if notice:
-                yield notice
             warnings = source.manifest.record(label.stored).findings.warnings
             lead = "" if name == label.stored else f"On {study.name(name)}: "  # they have only the stored label
             yield from (lead + warning for warning in warnings.values())
@@ -187,13 +197,13 @@ def _folder_caveats(study: Study) -> Iterator[str]:
             yield stand_in_notice(source.manifest.stand_in_cause)
 
 
-def _failure_caveats(name: str, attempts: pd.DataFrame) -> Iterator[str]:
+def _failure_caveats(name: str, attempts: pd.DataFrame, is_final: bool) -> Iterator[str]:
     outcomes = attempts["outcome"][attempts["failed"]]
     if len(outcomes):
         kinds = ", ".join(f"{n:,} {_OUTCOMES.get(kind, kind)}" for kind, n in outcomes.value_counts(sort=False).items())
         sentence = f"{counted(len(outcomes), 'trial')} of {name} failed: {kinds}."
         again = (~outcomes.isin(FINAL_OUTCOMES)).sum()
-        if again:
+        if again and not is_final:
             sentence += f" The next `bcp-run` tries {again:,} of them again."
         yield sentence
     retried = attempts["retried"].sum()

@@ -4,7 +4,7 @@ import pandas as pd
 
 from bcp.messages import counted
 from runner.report.table import Table
-from runner.results.definitions.tuning_record import ParameterRange, TuningRecord, Value
+from runner.results.definitions.tuning_record import ParameterRange, TuningRecord, Value, typed_choice
 
 RANGES = "Tuned parameters"
 ELITES = "Elite settings"
@@ -19,15 +19,16 @@ def tuning_tables(record: TuningRecord) -> list[Table]:
 def _ranges_table(record: TuningRecord) -> Table:
     rows = []
     for one in record.ranges:
-        row = {"Parameter": one.name, "Type": one.kind, "Range": _range_text(one), "Active if": one.condition}
+        row = {"Parameter": one.name, "Type": one.kind, "Range": _range_text(one), "Active if": _condition_text(one)}
         if record.elites:
-            row["Chosen"] = _value_text(record.elites[0].parameters.get(one.name))
+            row["Chosen"] = _value_text(one, record.elites[0].parameters.get(one.name))
         rows.append(row)
     frame = pd.DataFrame(rows).dropna(axis="columns", how="all")
     race = record.race
+    verb = "was" if record.elites else "is being"
     method = (
-        f"{race.label} was tuned with irace {race.irace_version}, with its default settings and the seed {race.seed}, "
-        f"on {counted(len(race.instances), 'instance')}. The budget was {counted(race.budget, 'trial')}"
+        f"{race.label} {verb} tuned with irace {race.irace_version}, with its default settings and the seed "
+        f"{race.seed}, on {counted(len(race.instances), 'instance')}. The budget was {counted(race.budget, 'trial')}"
     )
     if record.trials is None:
         notes = [f"{method}. The tuning has not finished."]
@@ -44,7 +45,7 @@ def _elites_table(record: TuningRecord) -> Table:
     columns = {f"parameter {one.name}": one.name for one in record.ranges}
     rows = []
     for rank, elite in enumerate(record.elites, 1):
-        values = {column: _value_text(elite.parameters.get(name)) for column, name in columns.items()}
+        values = {f"parameter {one.name}": _value_text(one, elite.parameters.get(one.name)) for one in record.ranges}
         rows.append({"Rank": str(rank), **values, "Trials": elite.trials, "Dev (%)": elite.deviation})
     frame = pd.DataFrame(rows)
     if {"Rank", "Trials"}.isdisjoint(columns.values()):
@@ -72,9 +73,15 @@ def _bound_text(bound: str) -> str:
         return bound
 
 
-def _value_text(value: Value | None) -> str | None:
+def _condition_text(parameter: ParameterRange) -> str | None:
+    """Leave out R's quotes, since the ranges have none either."""
+    return parameter.condition.replace('"', "") if parameter.condition else None
+
+
+def _value_text(parameter: ParameterRange, value: Value | None) -> str | None:
     if value is None:
         return None
-    if isinstance(value, bool):
-        return str(value).lower()
-    return f"{value:.15g}" if isinstance(value, float) else str(value)
+    if parameter.is_numeric:
+        return f"{value:.15g}"
+    # A choice is shown as it is written in the range, such as TRUE or 1e3.
+    return next(choice for choice in parameter.domain if value in (choice, typed_choice(choice)))

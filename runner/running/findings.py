@@ -1,5 +1,6 @@
 """What a run finds out about its solvers: failures, warnings, and the files that programs write."""
 
+import re
 import warnings
 from collections import Counter
 from pathlib import Path
@@ -12,7 +13,7 @@ from runner.processes.trial import Outcome
 from runner.programs.program_files import is_code, plain_name, program_fingerprint
 from runner.programs.shared_files import SharedFiles, TrialSpan
 from runner.results.definitions.manifest import LabelFindings, LabelRecord, Manifest
-from runner.results.storage.schema import FINAL_OUTCOMES
+from runner.results.storage.schema import FINAL_OUTCOMES, WRONG_ANSWER
 from runner.terminal import shell_line
 
 _MOST_CAUSES = 5  # of one label and outcome
@@ -80,6 +81,8 @@ class Findings:
         if failure:
             causes = self._causes.setdefault((label, failure.outcome), {})
             cause = failure.message.partition("\n")[0]
+            if failure.outcome == WRONG_ANSWER:  # one bug gives other costs in each trial
+                cause = re.sub(r"[\d.]+", "", cause)
             if cause not in causes and len(causes) >= _MOST_CAUSES:
                 cause = "other causes"
             first, message, count = causes.get(cause, (job, failure.message, 0))

@@ -1,6 +1,5 @@
 """From a tuning's config and irace's ranges to a plan, and from irace's values to the labels that run them."""
 
-import math
 import re
 import warnings
 from collections.abc import Mapping
@@ -19,7 +18,7 @@ from runner.planning.plan import Plan, plan_of
 from runner.planning.tuned import as_entry, with_settings
 from runner.programs.command import as_word
 from runner.results.address import Place
-from runner.results.definitions.tuning_record import ParameterRange, Settings, Value
+from runner.results.definitions.tuning_record import ParameterRange, Settings, Value, typed_choice
 from runner.tuning.irace import Texts
 
 _OUR_KEYS = {*AlgorithmEntry.model_fields, *ProgramEntry.model_fields}
@@ -125,7 +124,7 @@ class Candidates:
         parameter = self._ranges[name]
         texts = parameter.domain
         if parameter.is_numeric:
-            texts = [text for text in texts if _number(text) is not None] or ["1"]
+            texts = [text for text in texts if not isinstance(typed_choice(text), str)] or ["1"]
         return [self._value(name, text) for text in texts]
 
     def settings(self, values: Texts) -> Settings:
@@ -138,8 +137,8 @@ class Candidates:
             return int(float(text))
         if kind == "real":
             return float(text)
-        value: Value | None = {"true": True, "false": False}.get(text.lower(), _number(text))
-        if value is None or name in self._text_defaults:
+        value = typed_choice(text)
+        if name in self._text_defaults:
             return text
         if self._is_program and as_word(value) != text:  # a program gets each choice as it is written
             return text
@@ -160,11 +159,3 @@ class Candidates:
                 raise InputError(f"the parameter file allows a value that {base.method} refuses: {error}") from error
         label = self.label_of(settings)
         return replace(base, label=label, parameters=parameters, rules=base.rules.model_copy(update={"title": None}))
-
-
-def _number(text: str) -> int | float | None:
-    if re.fullmatch(r"[+-]?\d+", text):
-        return int(text)
-    if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", text) and math.isfinite(float(text)):
-        return float(text)
-    return None

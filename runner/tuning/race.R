@@ -66,11 +66,20 @@ race <- function(parameters, budget, seed, digits) {
   }
 }
 
+# irace rounds the bounds of real ranges too, so 0.00001 would become 0. This gives it the digits that they need.
+enough_digits <- function(digits) {
+  exact <- readParameters("parameters.txt", digits = 15L)
+  domains <- if (is_version_4) exact$domains else exact$domain
+  bounds <- c(0, unlist(Filter(is.numeric, domains[exact$types == "r"])))
+  while (digits < 15L && any(abs(round(bounds, digits) - bounds) > 1e-12 * abs(bounds))) digits <- digits + 1L
+  digits
+}
+
 main <- function() {
   numbers <- scan("numbers.txt", quiet = TRUE)
   budget <- as.integer(numbers[1])
   seed <- as.integer(numbers[2])
-  digits <- as.integer(numbers[3])
+  digits <- enough_digits(as.integer(numbers[3]))
   parameters <- readParameters("parameters.txt", digits = digits)
   describe(parameters)
   say("version", as.character(packageVersion("irace")))

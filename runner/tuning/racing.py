@@ -79,7 +79,8 @@ def run_tuning(source: Source, options: RunOptions, interrupted: Interrupted) ->
             return Tuned(candidates.plan, _race(irace, candidates, race, options, interrupted))
     except IraceError as error:
         if irace is None:
-            raise InputError(f"{path}: irace cannot read it: {error}") from error
+            cause = str(error).replace("parameters.txt", path.name)  # irace has read a copy
+            raise InputError(f"{path}: irace cannot read it: {cause}") from error
         raise InputError(f"irace has stopped: {error}") from error
 
 

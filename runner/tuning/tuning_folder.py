@@ -7,7 +7,6 @@ from bcp import InputError
 from bcp.messages import option
 from runner.planning.plan import Plan
 from runner.results.definitions.compatibility import Aspect, Experiment, differences
-from runner.results.definitions.manifest import Manifest
 from runner.results.definitions.tuning_record import ParameterRange, Race, TuningRecord
 from runner.results.storage.index import Index
 from runner.results.storage.schema import KEY, TRIALS_FOLDER
@@ -23,7 +22,6 @@ _WHAT_DECIDES_A_RACE = {
     "parameter_file": "the parameter file",
     "digits": "`digits`",
     "budget": "the budget",
-    "irace_version": "the version of irace",
     "instances": "the list of instances",
 }
 
@@ -47,7 +45,7 @@ def open_tuning_folder(
         raise InputError(f"{plan.place} holds an experiment. Tune into a folder of its own ({option('out')}).")
     has_trials = index.table(TRIALS_FOLDER, KEY).num_rows > 0 or bool(index.damaged)
     if earlier and has_trials:
-        _check_same_tuning(plan, race, index.manifest, earlier, accept_code_change)
+        _check_same_tuning(plan, race, index, earlier, accept_code_change)
     else:
         _set_failures_aside(index)
 
@@ -62,13 +60,17 @@ def open_tuning_folder(
         revision=base.revision,
         cache_mb=base.cache_mb,
     )
-    stored = len(opened.index.table(TRIALS_FOLDER, KEY))
-    if earlier and earlier.trials == stored + earlier.failed:  # it has finished, and lost no row since
+    if earlier and _is_whole(opened.index, earlier):
         record = earlier
     opened.manifest.labels.pop(base.label, None)  # so that it is today's, with today's code
     opened.manifest.tuning = record
     adopt_plan(opened, always_save=True)
     return opened, record
+
+
+def _is_whole(index: Index, record: TuningRecord) -> bool:
+    """Whether the tuning has finished, and lost no row since."""
+    return record.trials == len(index.table(TRIALS_FOLDER, KEY)) + record.failed
 
 
 def _set_failures_aside(index: Index) -> None:
@@ -79,16 +81,18 @@ def _set_failures_aside(index: Index) -> None:
         set_aside(index.folder, ledger.new_withdrawal(labels, {}, is_redo=False))
 
 
-def _check_same_tuning(
-    plan: Plan, race: Race, manifest: Manifest, earlier: TuningRecord, accept_code_change: bool
-) -> None:
+def _check_same_tuning(plan: Plan, race: Race, index: Index, earlier: TuningRecord, accept_code_change: bool) -> None:
     causes = [
         f"{subject} has changed"
         for field, subject in _WHAT_DECIDES_A_RACE.items()
         if getattr(race, field) != getattr(earlier.race, field)
     ]
+    # Another version would ask for other trials. A tuning that has finished needs none.
+    if race.irace_version != earlier.race.irace_version and not _is_whole(index, earlier):
+        causes.append(f"it was begun with irace {earlier.race.irace_version}, and this is {race.irace_version}")
     if not causes:
         # Every candidate is the one label with other values, so that label stands for them all.
+        manifest = index.manifest
         record = manifest.record(race.label)
         identity = replace(
             record.identity, revision=earlier.revision, evaluator=record.setup.evaluator, cache_mb=earlier.cache_mb

@@ -113,6 +113,11 @@ class Manifest(BaseModel):
         """How many trials each label of the last config is to have on each instance."""
         return {label: record.planned_trials for label, record in self.labels.items() if record.planned_trials}
 
+    @property
+    def runnable_labels(self) -> list[str]:
+        """All labels but the one that a tuning tunes. Its record only stands for the solver, and has made-up values."""
+        return [label for label in self.labels if not (self.tuning and label == self.tuning.race.label)]
+
     def record(self, label: str) -> LabelRecord:
         """The label's record, to be read. It is empty for rows that were copied in from another folder."""
         return self.labels.get(label) or LabelRecord()

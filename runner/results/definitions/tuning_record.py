@@ -1,5 +1,7 @@
 """What the manifest of a tuning's folder says of it. Its trials are ordinary rows, with a label for each setting."""
 
+import math
+import re
 from collections.abc import Collection
 
 from pydantic import BaseModel, Field
@@ -8,6 +10,17 @@ from bcp.messages import counted
 
 Value = bool | int | float | str
 Settings = dict[str, Value]  # of the active parameters
+
+
+def typed_choice(text: str) -> Value:
+    """Read a choice of irace's as a truth value or a number, if it is one."""
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    if re.fullmatch(r"[+-]?\d+", text):
+        return int(text)
+    if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", text) and math.isfinite(float(text)):
+        return float(text)
+    return text
 
 
 class ParameterRange(BaseModel):

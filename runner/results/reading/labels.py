@@ -106,7 +106,7 @@ class Labelling:
         with_trials = [kind.stored for kind in survey.kinds]
         with_failures = [name for table in failures for name in table["algorithm"].unique().to_pylist()]
         copies_by_file = Counter[int]()
-        for stored in dict.fromkeys([*source.manifest.labels, *with_trials, *with_failures]):
+        for stored in dict.fromkeys([*source.manifest.runnable_labels, *with_trials, *with_failures]):
             repeats = _sort_out_repeats(survey, survey.rows_of(stored))
             copies_by_file.update(survey.files_of(repeats.copies).tolist())
             for group in _groups(source, stored, repeats):

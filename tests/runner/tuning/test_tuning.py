@@ -97,6 +97,9 @@ def test_from_a_tuning_to_the_final_experiment(home, without_ray):
     assert status["labels"] == {"mine": {"planned": len(trials), "done": len(trials), "failed": 0}}
     last = trials.iloc[-1]
     which = "--instance", last["instance"], "--algorithm", last["algorithm"], "--trial", last["trial"]
+    assert "mine" not in runner.load_tables("tuning", algorithms=["*"])["Set-up"]["Algorithm"].tolist()
+    winner = " ".join(f"{name}={value}" for name, value in found["parameters"].items())
+    assert f"mine {winner} on" in bcp_command("debug", "tuning", "--algorithm", "mine").stdout
     assert "repeats" in bcp_command("replay", "tuning", *which).stdout
 
     tables = runner.load_tables("tuning")
@@ -119,6 +122,22 @@ def test_from_a_tuning_to_the_final_experiment(home, without_ray):
     assert used["few"].items() >= (found["parameters"] | {"tries": 1}).items()
     assert "mine: 1 of 2 instances was a training instance" in bcp_command("report", "final").stdout
     assert "training" not in bcp_command("report", "final", "--instance", final["instances"][1].name).stdout
+
+
+def test_an_ablation_that_decides_a_condition_is_asked_about(home, without_ray):
+    (home / "fragile").touch()  # so that `block` wins
+    runner.tune("tune.yaml", "tuning")
+    (home / "fragile").unlink()
+
+    def ablation(**own):
+        entry = {"algorithm": "solver:solve", "move": "swap", **own}
+        return {"instances": [library.generate(9, 4)], "algorithms": {"swaps": entry}, "tuned": {"swaps": "tuning"}}
+
+    with pytest.warns(bcp.DataWarning, match="swaps changes move, and block is active"), pytest.raises(runner.RunError):
+        runner.run(ablation(), "unsaid")
+    assert "block" not in json.loads(runner.run(ablation(block=None))["parameters"][0])
+    with pytest.raises(bcp.InputError, match=r"tuned.gvns: its winner has the parameter"):
+        runner.run({"instances": ["data"], "algorithms": ["gvns"], "tuned": {"gvns": "tuning"}})
 
 
 def test_a_killed_tuning_ends_on_the_same_winner_with_other_workers(home, without_ray):
@@ -186,13 +205,14 @@ def test_a_program_gets_each_choice_as_written_and_no_inactive_argument(home, wi
 
 
 def test_our_own_algorithm_with_a_limit_as_a_formula(home, without_ray):
-    (home / "parameters.txt").write_text('k_max "" r (0.1, 0.5)\n')
+    (home / "parameters.txt").write_text('k_max "" r (0.01, 0.5)\n')
     entry = {"max_evaluations": "20 * m", "restart": True}
-    tuning = {"algorithm": "gvns", "parameters": "parameters.txt", "budget": 96, "digits": 2}
+    tuning = {"algorithm": "gvns", "parameters": "parameters.txt", "budget": 96, "digits": 1}
 
     found = runner.tune({"instances": ["data"], "algorithms": {"gvns": entry}, "tuning": tuning}, "tuning")
 
     assert found["parameters"]["k_max"] == round(found["parameters"]["k_max"], 2)
+    assert runner.load_tables("tuning")["Tuned parameters"]["Range"][0] == "0.01 to 0.5"
     trials = runner.load_results("tuning")
     limits = trials["instance"].map({name: 20 * instance.m for name, instance in INSTANCES.items()})
     assert (trials["evaluations"] / limits).between(1, 2).all()
