@@ -75,6 +75,10 @@ class Backend(Protocol):
     @property
     def best_orders(self) -> BestOrders: ...
 
+    @property
+    def is_one_machine(self) -> bool:
+        """Whether the scheduler and its sink have no other CPUs than the workers'."""
+
     def cores_to_be_had(self, wanted: int) -> int:
         """How many cores a trial that wants so many will get."""
 

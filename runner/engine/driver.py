@@ -105,9 +105,15 @@ class _CallersSink:
         self._was_stopped = False
 
     def handle(self, event: "Event") -> None:
+        from runner.engine.work import Gap
+
         self._outbox.send(event)
+        if isinstance(event, Gap) and not self._was_stopped:
+            self._was_stopped = isinstance(self._connection.recv(), Stop)
 
     def more_trials(self) -> "list[ExtraTrial]":
+        if self._was_stopped:
+            return []
         self._outbox.send(WantsTrials())
         answer = self._connection.recv()
         if isinstance(answer, MoreTrials):

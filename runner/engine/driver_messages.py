@@ -16,6 +16,11 @@ class Stop:
 
 
 @dataclass(frozen=True)
+class Handled:
+    """The caller has handled a Gap."""
+
+
+@dataclass(frozen=True)
 class Ready:
     """The driver can take work."""
 

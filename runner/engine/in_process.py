@@ -23,6 +23,8 @@ class InProcessEngine:
 
 
 class LocalBackend:
+    is_one_machine = True
+
     def __init__(self, work: Work, sink: Sink, workers: list[Worker]) -> None:
         self.work = work
         self.sink = sink

@@ -61,6 +61,7 @@ class RayBackend:
         self.cluster = cluster
         self.sink = sink
         self.worker = worker
+        self.is_one_machine = cluster.physical_cores is not None
         spare = cluster.spare_best_known if cluster.keeps_actors else None
         self.best_orders = BestKnownKeeper(work.plan.instances, work.best, spare)
 

@@ -39,6 +39,13 @@ _NO_MONITORING = {
     "RAY_LOG_MONITOR_MANY_FILES_THRESHOLD": "0",
     "LOG_NAME_UPDATE_INTERVAL_S": "3600",
     "DASHBOARD_METRIC_PORT": str(NO_PORT),
+    "RAY_event_stats": "0",
+    # These timers wake Ray's processes up to ten times a second, for a cluster whose load changes. Ours does not.
+    "RAY_raylet_report_resources_period_milliseconds": "1000",
+    "RAY_raylet_check_gc_period_milliseconds": "2000",
+    "RAY_kill_idle_workers_interval_ms": "2000",
+    "RAY_object_manager_timer_freq_ms": "1000",
+    "RAY_local_fs_monitor_interval_ms": "1000",
 }
 
 

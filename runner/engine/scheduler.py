@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from runner.engine.backend import Backend, Lost, Returned, WorkerPool, WorkerState
 from runner.engine.queue import TrialQueue, batch_seconds, next_size, share_at_the_end
-from runner.engine.work import BestOrdersFound, CoresCut, Interrupted, Sink, Tick, TrialsEnded, Work, WorkEnded
+from runner.engine.work import BestOrdersFound, CoresCut, Gap, Interrupted, Sink, Tick, TrialsEnded, Work, WorkEnded
 from runner.errors import OUT_OF_MEMORY, Failure
 from runner.processes.trial import Outcome
 from runner.results.storage.rows import trial_batch
@@ -18,6 +18,7 @@ from runner.results.storage.schema import CRASH
 
 _TICK_SECONDS = 0.25
 _HOUSEKEEPING_SECONDS = 1.0
+_SLOWNESS_BESIDE_TRIALS = 4
 
 log = logging.getLogger("bcp")
 
@@ -30,6 +31,7 @@ class Scheduler:
 
     _queue: TrialQueue
     _pool: WorkerPool
+    _last_housekeeping: float
 
     def __init__(self, work: Work, backend: Backend, sink: Sink) -> None:
         self._work = work
@@ -68,23 +70,33 @@ class Scheduler:
         self._queue = TrialQueue(self._work.missing & np.isin(np.arange(len(self._plan.algorithms)), labels))
         self._pool = self._backend.open_pool(cores, timed)
         log.debug("Workers with %d cores each get %d trials.", cores, self._queue.unfinished)
-        last_housekeeping = -inf
+        # On one machine, whatever we do beside a timed trial takes its time. So it is done between trials if it can be.
+        must_spare_trials = timed and self._backend.is_one_machine
+        self._last_housekeeping = -inf
         try:
             while not interrupted() and self._has_trials_left():
-                if monotonic() - last_housekeeping >= _HOUSEKEEPING_SECONDS:
-                    self._pool.resize(max(self._queue.unfinished, self._largest_round))
-                    self._sink.handle(BestOrdersFound(self._backend.best_orders.poll()))
-                    last_housekeeping = monotonic()
-                ended = self._pool.wait(_TICK_SECONDS)
+                is_sparing = must_spare_trials and any(worker.batch for worker in self._pool.started)
+                slowness = _SLOWNESS_BESIDE_TRIALS if is_sparing else 1
+                self._keep_house_every(slowness * _HOUSEKEEPING_SECONDS)
+                ended = self._pool.wait(slowness * _TICK_SECONDS)
                 # Slurm signals the solvers too, so a trial that ends after an interrupt may have been cut short by it.
                 if interrupted():
                     break
                 self._collect(ended)
+                if must_spare_trials and ended:
+                    self._keep_house_every(_HOUSEKEEPING_SECONDS)
+                    self._sink.handle(Gap())
                 self._dispatch()
-                self._sink.handle(Tick(len(self._pool.started)))
+                self._sink.handle(Tick(len(self._pool.started), is_sparing))
         finally:
             self._pool.close()
             self._worker_seconds += self._pool.worker_seconds
+
+    def _keep_house_every(self, seconds: float) -> None:
+        if monotonic() - self._last_housekeeping >= seconds:
+            self._pool.resize(max(self._queue.unfinished, self._largest_round))
+            self._sink.handle(BestOrdersFound(self._backend.best_orders.poll()))
+            self._last_housekeeping = monotonic()
 
     def _has_trials_left(self) -> bool:
         if self._work.is_open_ended and not self._queue.unfinished:

@@ -23,12 +23,12 @@ from urllib.parse import urlsplit
 from bcp import InputError
 from runner.engine import slurm
 from runner.engine.driver import PRIVATE_RAY, DidNotStart, RaySetup
-from runner.engine.driver_messages import Failed, Log, MoreTrials, Ready, Stop, WantsTrials
+from runner.engine.driver_messages import Failed, Handled, Log, MoreTrials, Ready, Stop, WantsTrials
 from runner.engine.launch import is_private, launch_driver
 from runner.engine.private_ray import (
     without_automatic_start,
 )
-from runner.engine.work import Engine, Event, Sink, TrialsEnded, Work
+from runner.engine.work import Engine, Event, Gap, Sink, TrialsEnded, Work
 from runner.errors import RunError
 from runner.processes.cpus import usable_cores
 
@@ -179,11 +179,14 @@ class _DriverProcess:
                 is_stopping = True
                 deadline = monotonic() + _SECONDS_TO_STOP
                 self._connection.send(Stop())
-            if is_stopping and isinstance(message, WantsTrials):
+            if is_stopping and isinstance(message, WantsTrials | Gap):
                 continue  # the driver takes Stop for the answer
             if is_stopping and isinstance(message, TrialsEnded):
                 continue  # Slurm signals the solvers too, so the interrupt may have cut these trials short
-            if isinstance(message, Event):
+            if isinstance(message, Gap):
+                sink.handle(message)
+                self._connection.send(Handled())
+            elif isinstance(message, Event):
                 sink.handle(message)
             elif isinstance(message, WantsTrials):
                 self._connection.send(MoreTrials(sink.more_trials()))

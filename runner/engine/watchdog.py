@@ -68,7 +68,7 @@ def _watch(folder: str, owner_id: str) -> None:
             family |= {child for child in owner.children() if _names(child, folder)}
         family = _with_descendants(family)
         waiting.join(pause)
-        pause = min(1.2 * pause, 4)  # a look takes time from a trial, and after the start little changes
+        pause = min(1.3 * pause, 10)  # a look takes time from a trial, and after the start little changes
     # Those started since the last look have not yet changed their command lines.
     family |= {process for process in psutil.process_iter() if _names(process, folder)}
     for process in _with_descendants(family - {owner}):

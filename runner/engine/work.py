@@ -51,9 +51,15 @@ class CoresCut:
 
 @dataclass(frozen=True)
 class Tick:
-    """Sent several times a second."""
+    """Sent at least once a second."""
 
     workers: int
+    must_spare_trials: bool = False  # whether work that can wait should wait for a `Gap`
+
+
+@dataclass(frozen=True)
+class Gap:
+    """A worker is between two timed trials, and waits until the sink has handled this. So a core is free for saving."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +67,7 @@ class WorkEnded:
     share_in_trials: float  # of the workers' time
 
 
-Event = TrialsEnded | BestOrdersFound | WorkerStarted | CoresCut | Tick | WorkEnded
+Event = TrialsEnded | BestOrdersFound | WorkerStarted | CoresCut | Tick | Gap | WorkEnded
 
 
 class Sink(Protocol):

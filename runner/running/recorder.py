@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from bcp import DataWarning
 from bcp.messages import counted, listed, valid_text
-from runner.engine.work import BestOrdersFound, CoresCut, Event, Tick, TrialsEnded, WorkEnded, WorkerStarted
+from runner.engine.work import BestOrdersFound, CoresCut, Event, Gap, Tick, TrialsEnded, WorkEnded, WorkerStarted
 from runner.errors import disk_errors
 from runner.planning.plan import ExtraTrial, TrialId
 from runner.processes.trial import Outcome
@@ -28,6 +28,7 @@ from runner.running.progress import Show
 from runner.running.resuming import OpenedFolder
 
 _SAVE_SECONDS = 1.0  # for all but the rows, which the writer times
+_SECONDS_TO_WAIT_FOR_A_GAP = 3.0
 _SEVERAL = 3  # disturbed trials, at which the run warns
 
 
@@ -50,7 +51,9 @@ class Recorder:
         self._disturbed: Counter[str] = Counter()  # by label
         self._began: float | None = None  # when Ray was up
         self._working_since: float | None = None  # when its first worker was
+        self._seconds_left: float | None = None
         self._saved = monotonic()
+        self._last_chance = monotonic()  # to save
         self._has_new_best = False
 
     def handle(self, event: Event) -> None:
@@ -65,8 +68,12 @@ class Recorder:
             case CoresCut(label, wanted, granted):
                 text = f"it asks for {wanted} cores, but ran on {granted}, as no machine had more."
                 self._findings.warn(label, "cores", text)
-            case Tick(workers):
-                self._keep_up(workers)
+            case Tick(workers, must_spare_trials):
+                self._show_progress(workers)
+                if not must_spare_trials or monotonic() - self._last_chance > _SECONDS_TO_WAIT_FOR_A_GAP:
+                    self._save_if_due()
+            case Gap():
+                self._save_if_due()
             case WorkEnded(share_in_trials):
                 self._record.share_in_trials = round(share_in_trials, 4)
 
@@ -129,21 +136,23 @@ class Recorder:
             self._record.hardware[host] = hardware
             save_manifest(self._opened)
 
-    def _keep_up(self, workers: int) -> None:
+    def _show_progress(self, workers: int) -> None:
         now = monotonic()
         self._began = self._began or now
         if workers or self._tried:
             self._working_since = self._working_since or now
-        seconds_left = None
         if self._tried and self._working_since:
             # Each round of trials holds every instance, so the mean pace is a fair forecast.
-            seconds_left = (now - self._working_since) * (self._to_run - self._tried) / self._tried
-        if now - self._saved >= _SAVE_SECONDS:
-            self._saved = now
+            self._seconds_left = (now - self._working_since) * (self._to_run - self._tried) / self._tried
+        self._show(self._planned - self._to_run + self._tried, workers, self._seconds_left)
+
+    def _save_if_due(self) -> None:
+        self._last_chance = monotonic()
+        if monotonic() - self._saved >= _SAVE_SECONDS:
+            self._saved = monotonic()
             self._save_summaries()
-            Heartbeat.now(seconds_left).save(self._opened.folder)
+            Heartbeat.now(self._seconds_left).save(self._opened.folder)
         self._writer.flush_if_due()
-        self._show(self._planned - self._to_run + self._tried, workers, seconds_left)
 
     def _save_summaries(self) -> None:
         if self._findings.update_manifest():
