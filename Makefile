@@ -11,7 +11,7 @@ test: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 test-runs: .venv/installed-dev
-	$(BIN)/pytest --numprocesses 2 --dist worksteal -m runs
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m 'slow or runs'
 
 test-irace: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m irace
@@ -39,7 +39,7 @@ WINE := tests/windows/under_wine.sh
 test-windows:
 	$(WINE) bcp --version
 	x86_64-w64-mingw32-g++ -O2 -static -o examples/solver.exe examples/solver.cpp
-	$(WINE) python -m pytest --timeout 1800 tests/runner tests/promises tests/library tests/formats \
+	$(WINE) python -m pytest --timeout 1800 -m 'not runs and not irace' tests/runner tests/promises tests/library tests/formats \
 		tests/test_compilation.py tests/equipment/test_commands.py
 	$(WINE) python -m pytest --timeout 1800 -m 'windows or runs' tests/windows tests/runner/engine tests/runner/programs
 

@@ -1,3 +1,4 @@
+import gc
 import os
 from contextlib import nullcontext
 from pathlib import Path
@@ -40,3 +41,15 @@ def library_folder() -> Path:
         if os.environ.get("BCP_DATA"):
             raise
         pytest.skip("BCPLib is not at hand: set BCP_DATA, or run `bcp data fetch`")
+
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` chooses
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"clean", "lab"} & set(item.fixturenames) and item.path.is_relative_to(Path(__file__).with_name("runner")):
+            item.add_marker(pytest.mark.slow)  # these fixtures start Ray
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection would look through all of numba, pandas and Ray again
+    gc.set_threshold(50_000)

@@ -24,6 +24,7 @@ def evaluate(cache, folder=ROOT, first="", **variables):
     return "Compiling" in done.stderr
 
 
+@pytest.mark.slow
 def test_the_cache_is_filled_once_and_survives_damage(tmp_path):
     assert [evaluate(tmp_path), evaluate(tmp_path)] == [True, False]
     for pattern in ("*.nbc", "*.nbi"):
@@ -32,6 +33,7 @@ def test_the_cache_is_filled_once_and_survives_damage(tmp_path):
         assert [evaluate(tmp_path), evaluate(tmp_path)] == [True, False]
 
 
+@pytest.mark.slow
 def test_damaged_or_foreign_machine_code_is_never_run(tmp_path):
     evaluate(tmp_path)
     (file,) = tmp_path.rglob("*.nbc")
@@ -46,6 +48,7 @@ def test_damaged_or_foreign_machine_code_is_never_run(tmp_path):
     assert evaluate(tmp_path, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="")
 
 
+@pytest.mark.slow
 def test_a_change_to_a_kernel_in_another_file_is_noticed(tmp_path):
     shutil.copytree(ROOT / "bcp", tmp_path / "bcp")
     assert evaluate(tmp_path / "cache", tmp_path)

@@ -174,6 +174,7 @@ def test_branch_and_bound_from_a_bad_order_is_never_beaten_by_annealing(instance
     assert instance.prices.money(search.best.cost) <= bcp.solve(instance, "sa", moves=100_000).cost
 
 
+@pytest.mark.slow
 def test_exact_proves_the_small_library_instances(library_folder):
     for entry in library.matching("paper")[:8]:
         result = bcp.solve(bcp.load(entry.name), "exact")
@@ -232,6 +233,7 @@ def test_bad_options_are_named(options, message):
         bcp.solve(MEDIUM, **options)
 
 
+@pytest.mark.slow
 def test_a_generic_cpu_gives_the_same_results():
     script = """
 import json, bcp

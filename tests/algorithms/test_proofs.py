@@ -56,5 +56,6 @@ def test_a_proof_that_is_cut_short_leaves_a_true_bound(seed, evaluations):
     assert 0 < search.lower_bound <= proven(instance).cost
 
 
+@pytest.mark.slow
 def test_the_default_solver_proves_twelve_rows_with_many_stations():
     assert bcp.solve(library.generate(12, 100, 35, 10)).optimal

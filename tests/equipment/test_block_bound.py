@@ -64,6 +64,7 @@ def test_blocks_follow_the_bands(tmp_path, band, size, lengths):
     assert [block.end - block.first for block in cut_grid(problem, size)] == lengths
 
 
+@pytest.mark.slow
 def test_a_case_too_large_for_the_branch_and_bound_gets_a_close_bound_by_default(tmp_path):
     table = write_table(tmp_path, "one,1,32,400,1,", "four,1,32,1100,4,", "eight,1,32,1900,8,", "mux,1,32,5200,,")
     plan = bcp.assign(network(28, 12), table)

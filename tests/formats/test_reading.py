@@ -253,6 +253,7 @@ def reads_or_refuses(path, content):
         st.sampled_from([*'0011,,;\t\n\n "x2a', "0.10 ", "1e999", "é", "\r", "wavelength", "sep=", "-"]), max_size=30
     )
 )
+@pytest.mark.slow
 def test_fuzzed_text(tmp_path_factory, pieces):
     reads_or_refuses(tmp_path_factory.getbasetemp() / "fuzz.csv", "".join(pieces).encode())
 

@@ -56,6 +56,7 @@ def test_text_files_agree_with_their_sheets(library_folder):
     assert all(from_workbook(entry).fingerprint == bcp.load(entry.name).fingerprint for entry in PAPER)
 
 
+@pytest.mark.slow
 def test_known_optima_are_reached_and_initial_values_match(library_folder):
     mismatched = set()
     for entry in library.matching("OT*"):

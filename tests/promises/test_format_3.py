@@ -16,7 +16,7 @@ from runner.running.experiment import RunOptions, opened_place
 from tests.runner.study import run_plan
 from tests.support import cli, needs_sh
 
-pytestmark = pytest.mark.filterwarnings("ignore::bcp.DataWarning")
+pytestmark = [pytest.mark.filterwarnings("ignore::bcp.DataWarning"), pytest.mark.usefixtures("without_ray")]
 STORED = Path(__file__).with_name("format_v3")
 SAME_PYTHON = sys.version_info[:2] == (3, 11)  # a cell's function is stored as bytecode
 

@@ -95,6 +95,7 @@ def test_it_runs_todays_file_in_this_process(home, source):
 
 
 @pytest.mark.parametrize(("marker", "flags"), [("stop", []), ("fail", ["--pdb"])])
+@pytest.mark.slow
 def test_pdb_stops_in_the_users_function(home, marker, flags):
     (home / marker).touch()
     command = [sys.executable, "-m", "runner.cli", "debug", "study.yaml", *flags]

@@ -117,6 +117,7 @@ def test_a_generated_planted_instance_is_solved_to_its_stated_optimum(tmp_path):
 
 
 @wine_defect("cannot send Ctrl-Break")
+@pytest.mark.slow
 def test_ctrl_c_gives_the_best_so_far(tmp_path):
     instance = library.generate(60, 12)
     bcp.solve(instance, max_evaluations=1)  # so that the command has nothing to compile

@@ -97,6 +97,7 @@ def test_rays_memory_monitor_is_named(lab):
 
 
 @linux
+@pytest.mark.slow
 def test_a_small_network_needs_little_memory():
     command = [BIN / "bcp", "solve", NETWORK, "--costs", "100,150,220", "--algorithm", "exact"]
     subprocess.run(command, check=True, capture_output=True)

@@ -53,6 +53,7 @@ def test_tables_as_people_save_them(bring, tmp_path, content):
     assert "holds results already" in bring(content).stderr
 
 
+@pytest.mark.slow
 def test_costs_without_orders_are_marked_and_never_best_known(bring, tmp_path):
     bound, network = bcp.solve(INSTANCE, "g0").lower_bound, stored_instance(VERSION_1, "network")
     dearest = network.costs[0] * int(network.matrix.sum())

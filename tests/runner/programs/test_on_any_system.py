@@ -17,7 +17,7 @@ from tests.runner.folders import store
 from tests.runner.study import Study, first_trial, trials_of
 from tests.support import BIN, WINDOWS, run_command, wait_for, wine_defect
 
-pytestmark = pytest.mark.filterwarnings("ignore::bcp.DataWarning")
+pytestmark = [pytest.mark.filterwarnings("ignore::bcp.DataWarning"), pytest.mark.usefixtures("without_ray")]
 on_windows = pytest.mark.skipif(not WINDOWS, reason="it is about Windows")
 ANSWER = "print('order', *range(20))\n"
 ORPHAN = "import subprocess, sys; print(subprocess.Popen([sys.executable, '-c', 'import time; time.sleep(300)'], "

@@ -13,7 +13,10 @@ import runner
 from tests.runner.study import Study, first_trial
 from tests.support import cli, wait_for
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the programs are shell scripts that look at /proc")
+pytestmark = [
+    pytest.mark.skipif(sys.platform != "linux", reason="the programs are shell scripts that look at /proc"),
+    pytest.mark.usefixtures("without_ray"),
+]
 GIVEN, MIRRORED = (" ".join(map(str, rows)) for rows in (range(20), range(19, -1, -1)))
 FAMILY = "sleep 300 & echo $! >> PIDS; (setsid sleep 300 & echo $! >> PIDS); echo $$ >> PIDS; trap '' TERM\n"
 

@@ -84,6 +84,7 @@ def test_the_distance_from_the_records_counts_failures(tmp_path):
     assert table.to_numpy().tolist() == [["a", 25, 0, 1, 1]]
 
 
+@pytest.mark.slow
 def test_a_folder_of_nothing_but_failures_has_a_report_in_every_format(tmp_path):
     folder = store(tmp_path / "out", {label: {"i": ["no_answer"], "j": ["crash"]} for label in "abc"})
     shutil.rmtree(folder / "trials")

@@ -17,6 +17,8 @@ from runner.report.plots import groups_of
 from tests.runner.folders import define, edit_manifest, in_paper, store
 from tests.support import cli
 
+pytestmark = pytest.mark.slow
+
 COSTS = {"a": {"i": [100, 120], "j": [200, 200]}, "b": {"i": [110, 110], "j": [210, 230]}}
 
 

@@ -140,6 +140,7 @@ def test_only_what_a_title_marks_is_latex(tmp_path):
     assert runner.load_tables(tmp_path)["On $m^2$ & co"]["Algorithm"][0] == r"50% $k_{\max}$~\cite{a, b}"
 
 
+@pytest.mark.slow
 def test_tables_that_are_saved_one_by_one_have_different_labels(tmp_path):
     titles = ["Größe 1", "Grüße 1", "Grosse 1", "k < 1", "k > 1", "大", "小"]
     store(tmp_path, SMALL, comparisons=dict.fromkeys(titles, ("a", "b", "c")))

@@ -22,6 +22,8 @@ from runner.results.storage.schema import TRIALS
 from tests.runner.folders import HOSTILE, edit_manifest, store, write_part
 from tests.support import ROOT, cli
 
+pytestmark = pytest.mark.usefixtures("without_ray")
+
 
 def test_the_published_figures_give_the_papers_table_6():
     measures = [published_measure(name, list(library.published())) for name in ("Average", "Best")]
@@ -164,6 +166,7 @@ class Page(HTMLParser):
         self.text.append(data)
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_html_and_the_page_is_self_contained(hostile, tmp_path):
     cli("report", hostile, "--out", tmp_path / "r.html", "--figures", tmp_path / "figures", "--figure-format", "pdf")
     page = Page((tmp_path / "r.html").read_text("utf-8"))

@@ -62,6 +62,7 @@ def test_notes_that_do_not_fit_are_counted(tmp_path):
         ("quick", ["All algorithms"]),
     ],
 )
+@pytest.mark.slow
 def test_shipped_configs_print_the_papers_tables(tmp_path, without_ray, library_folder, name, titles):
     text = shipped_configs()[name].read_text("utf-8")
     (tmp_path / "c.yaml").write_text(re.sub(r"instances:.*\n(  - .*\n)*", "instances: T1-M1-R10\n", text))

@@ -20,6 +20,8 @@ from runner.results.remote.syncing import mirrored
 from tests.runner.folders import definitions_in, edit_manifest, store, write_part
 from tests.support import ROOT, WINDOWS
 
+pytestmark = pytest.mark.usefixtures("without_ray")
+
 TIMED = {"algorithm": "gvns", "time_limit": 1, "cooperative": False}
 
 

@@ -58,6 +58,7 @@ def test_a_report_leaves_out_a_file_that_is_damaged_in_any_column(tmp_path, colu
     assert f"{part.name} is damaged" in cli("report", tmp_path).stderr
 
 
+@pytest.mark.slow
 def test_pandas_can_read_at_any_moment_and_files_stay_few(tmp_path):
     (tmp_path / "trials").mkdir()
     sample = (

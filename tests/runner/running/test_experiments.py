@@ -124,6 +124,7 @@ def test_cooperative_trials_restart_from_the_incumbent_and_stay_out_of_statistic
     assert set(tables["All algorithms"]["Algorithm"]) == {"gvns", "sa", "own"}
 
 
+@pytest.mark.slow
 def test_with_no_library_and_no_network_the_shipped_config_runs_on_stand_ins(tmp_path):
     environment = {key: value for key, value in os.environ.items() if key != "BCP_DATA"}
     (tmp_path / "cache").mkdir()

@@ -337,9 +337,10 @@ class History(RuleBasedStateMachine):
         return {label: count for label, count in with_an_order.items() if count}
 
 
-def test_every_history_keeps_its_rows(without_ray, monkeypatch):
+@pytest.mark.parametrize("histories", [3, pytest.param(10, marks=pytest.mark.slow)])
+def test_every_history_keeps_its_rows(histories, without_ray, monkeypatch):
     monkeypatch.setattr("sys.argv", ["bcp"])
-    histories = int(os.environ.get("BCP_HISTORIES", 10))
+    histories = int(os.environ.get("BCP_HISTORIES", histories))
     phases = [Phase.generate] if histories <= 10 else [Phase.generate, Phase.shrink]
     with patch("runner.cli.run._print_tables"), patch("os.fsync"):  # neither decides anything, and both are slow
         run_machine(History, settings=settings(max_examples=histories, stateful_step_count=12, phases=phases))

@@ -15,7 +15,7 @@ from runner.running import replay
 from tests.runner.study import Study, first_trial, run_plan
 from tests.support import cli, needs_sh, run_command
 
-pytestmark = pytest.mark.filterwarnings("ignore::bcp.DataWarning")
+pytestmark = [pytest.mark.filterwarnings("ignore::bcp.DataWarning"), pytest.mark.usefixtures("without_ray")]
 MINE = """
 import os, sys
 import numpy as np

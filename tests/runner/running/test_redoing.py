@@ -25,7 +25,7 @@ from tests.runner.folders import store, write_part
 from tests.runner.study import Study, run_plan
 from tests.support import cli
 
-pytestmark = pytest.mark.filterwarnings("ignore::bcp.DataWarning")
+pytestmark = [pytest.mark.filterwarnings("ignore::bcp.DataWarning"), pytest.mark.usefixtures("without_ray")]
 MINE = """
 def f(instance, evaluator, rng, k=1):
     print("version %(version)s")

@@ -22,7 +22,7 @@ from runner.running.resuming import OpenedFolder
 from tests.runner.study import VERSION_1, Study
 from tests.support import cli
 
-pytestmark = pytest.mark.filterwarnings("ignore::bcp.DataWarning")
+pytestmark = [pytest.mark.filterwarnings("ignore::bcp.DataWarning"), pytest.mark.usefixtures("without_ray")]
 OWN_CODE = {
     "top.py": "import helper\nfrom kit import tool\ndef search(instance, evaluator, rng, n=1):\n"
     "    import late\n    return evaluator.improve(range(instance.m))\n",
@@ -152,6 +152,7 @@ def test_a_changed_column_type_is_damage(study):
     assert len(list((study.out / "damaged").iterdir())) == 1
 
 
+@pytest.mark.slow
 def test_no_changed_byte_in_a_footer_gives_other_rows_or_a_traceback(study):
     study.run("gvns")
     part = study.out / "trials/part-00001.parquet"

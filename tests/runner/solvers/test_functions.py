@@ -21,6 +21,8 @@ import functools, multiprocessing, os, random, sys, time
 import numpy as np
 import knobs
 
+pytestmark = pytest.mark.usefixtures("without_ray")
+
 def best_of(count, instance, evaluator, rng):
     orders = [rng.permutation(instance.m) for _ in range(count)]
     return min(((order, evaluator.cost(order)) for order in orders), key=lambda pair: pair[1])
