@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -15,7 +16,7 @@ import bcp
 import runner
 from bcp import formats, library
 from runner.cli import app
-from tests.support import APART, BIN, wait_for
+from tests.support import APART, BIN, ROOT, wait_for
 
 pytestmark = pytest.mark.irace
 
@@ -276,3 +277,18 @@ def test_without_r_the_message_says_what_to_install(home, monkeypatch):
 
     with pytest.raises(bcp.InputError, match="apt install r-cran-irace"):
         runner.tune("tune.yaml", "tuning")
+
+
+def test_the_tutorials_iterated_greedy_is_tuned_and_compared(library_folder, tmp_path, monkeypatch, without_ray):
+    monkeypatch.chdir(shutil.copytree(ROOT / "examples", tmp_path / "e", ignore=shutil.ignore_patterns("results")))
+    for config in ("greedy-tune.yaml", "greedy-compare.yaml"):
+        edit(tmp_path / "e" / config, "time_limit: 0.0002 * m * n", "max_evaluations: 20000")
+    commands = re.findall(r"^bcp.* greedy-.*", (ROOT / "docs/tutorial.md").read_text("utf-8"), re.MULTILINE)
+
+    printed = [bcp_command(*command.replace("bcp-run", "bcp run").split()[1:]).stdout for command in commands]
+
+    assert "Elite settings" in printed[0]
+    assert "Equal time" in printed[1]
+    greedy = runner.load_results("results/greedy-compare").query("algorithm == 'greedy'")
+    assert len(greedy) == 60
+    assert greedy["trace_cost"].map(lambda costs: costs[-1] < costs[0]).all()
