@@ -33,6 +33,16 @@ def _print_version(wanted: bool) -> None:
 
 VERSION = typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
 
+# Options that `bcp tune` has too.
+Workers = Annotated[int | None, typer.Option(min=1, help="At most this many workers. [default: one a core]")]
+ClusterAddress = Annotated[
+    str | None,
+    typer.Option(envvar="RAY_ADDRESS", help="Join the Ray cluster at HOST:PORT or auto, or use this Slurm job: slurm."),
+]
+AcceptCodeChange = Annotated[
+    bool, typer.Option("--accept-code-change", help="Resume though your code was edited: the edit changes no result.")
+]
+
 
 def run(
     config: Annotated[str, typer.Argument(help="A YAML file, a shipped config such as quick, or a results folder.")],
@@ -40,13 +50,8 @@ def run(
         str | None, typer.Option(help="The results folder or s3://bucket/path, in place of the config's.")
     ] = None,
     trials: Annotated[int | None, typer.Option(min=1, help="Trials of each algorithm on each instance.")] = None,
-    workers: Annotated[int | None, typer.Option(min=1, help="At most this many workers. [default: one a core]")] = None,
-    address: Annotated[
-        str | None,
-        typer.Option(
-            envvar="RAY_ADDRESS", help="Join the Ray cluster at HOST:PORT or auto, or use this Slurm job: slurm."
-        ),
-    ] = None,
+    workers: Workers = None,
+    address: ClusterAddress = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Print the plan and the time that its limits add up to, and stop.")
     ] = False,
@@ -56,10 +61,7 @@ def run(
     no_replay: Annotated[
         bool, typer.Option("--no-replay", help="Do not repeat a trial of your own solvers to check them.")
     ] = False,
-    accept_code_change: Annotated[
-        bool,
-        typer.Option("--accept-code-change", help="Resume though your code was edited: the edit changes no result."),
-    ] = False,
+    accept_code_change: AcceptCodeChange = False,
     redo: Annotated[
         list[str] | None,
         typer.Option(metavar="LABEL", help="Set aside this label, sweep or pattern, and run it anew; may be repeated."),

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from runner.cli.console import INTERRUPTED
+from runner.cli.run import AcceptCodeChange, ClusterAddress, Workers
 from runner.running.interrupts import polite_interrupt
 from runner.terminal import shell_line, tell
 
@@ -13,17 +14,9 @@ from runner.terminal import shell_line, tell
 def tune(
     config: Annotated[str, typer.Argument(help="A YAML file with the key `tuning`.")],
     out: Annotated[str | None, typer.Option(help="The results folder, in place of the config's.")] = None,
-    workers: Annotated[int | None, typer.Option(min=1, help="At most this many workers. [default: one a core]")] = None,
-    address: Annotated[
-        str | None,
-        typer.Option(
-            envvar="RAY_ADDRESS", help="Join the Ray cluster at HOST:PORT or auto, or use this Slurm job: slurm."
-        ),
-    ] = None,
-    accept_code_change: Annotated[
-        bool,
-        typer.Option("--accept-code-change", help="Resume though your code was edited: the edit changes no result."),
-    ] = False,
+    workers: Workers = None,
+    address: ClusterAddress = None,
+    accept_code_change: AcceptCodeChange = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the winner as one line of JSON.")] = False,
 ) -> None:
     """Tune an algorithm's parameters with irace, or continue a tuning, and print the elite settings."""
