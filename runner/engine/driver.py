@@ -105,10 +105,10 @@ class _CallersSink:
         self._was_stopped = False
 
     def handle(self, event: "Event") -> None:
-        from runner.engine.work import Gap
+        from runner.engine.work import BetweenTrials
 
         self._outbox.send(event)
-        if isinstance(event, Gap) and not self._was_stopped:
+        if isinstance(event, BetweenTrials) and not self._was_stopped:
             self._was_stopped = isinstance(self._connection.recv(), Stop)
 
     def more_trials(self) -> "list[ExtraTrial]":

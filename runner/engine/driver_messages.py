@@ -17,7 +17,7 @@ class Stop:
 
 @dataclass(frozen=True)
 class Handled:
-    """The caller has handled a Gap."""
+    """The caller has handled a BetweenTrials."""
 
 
 @dataclass(frozen=True)

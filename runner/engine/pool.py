@@ -34,6 +34,10 @@ class Cluster:
     spare_workers: dict[int, list[ActorHandle]] = field(default_factory=dict)  # by their cores
     spare_best_known: list[NamedActor] = field(default_factory=list)
 
+    @property
+    def can_grow(self) -> bool:
+        return self.cpus is None
+
 
 def run_on_cluster(
     work: Work, cluster: Cluster, sink: Sink, interrupted: Interrupted, worker: type[Worker] = Worker
@@ -70,7 +74,7 @@ class RayBackend:
         largest = cpus_of_largest_node()
         if wanted == 1 or wanted <= largest:
             return wanted
-        if not self.cluster.cpus:
+        if self.cluster.can_grow:
             if ask_for_node(wanted, self._interrupted):
                 return wanted
             # A smaller node may still come. One that was idle meanwhile and has left can come again, so it counts.
@@ -86,6 +90,14 @@ class RayBackend:
 
 @dataclass(eq=False)
 class Member(WorkerState):
+    """A worker of the pool. It is in one of these states:
+
+    - starting: it has no `host` yet, and may still be waiting for a CPU;
+    - parked: it has started, but only holds a CPU, and takes a neighbour's place if that one goes;
+    - held back: it has started, and will get trials once the others have too;
+    - idle or busy: it takes trials, and has a `call` while it runs some.
+    """
+
     actor: ActorHandle = None
     call: ray.ObjectRef | None = None  # the outstanding call, if any
     since: float = 0.0
@@ -179,20 +191,26 @@ class Pool:
 
     def _room(self) -> int:
         """How many workers this experiment may have now."""
-        room = int(ray.cluster_resources().get("CPU", 0)) // self._cores
+        room = self._share_of(int(ray.cluster_resources().get("CPU", 0)) // self._cores)
+        if self._whole_cores and self._cluster.physical_cores:
+            room = min(room, self._cluster.physical_cores // self._cores)
+        if self._asked_for:
+            room = min(room, self._asked_for)
+        return room
+
+    def _share_of(self, places: int) -> int:
+        """Work out this experiment's share of the cluster's places for workers."""
         # Each experiment on the cluster has a best-known actor. They share the CPUs equally, in the order of its name.
         named = {name for name in ray.util.list_named_actors() if name.startswith("best-known-")}
         experiments = sorted(named | {self._keeper.name})
         if len(experiments) > 1:
-            share, rest = divmod(room, len(experiments))
-            room = share + 1 if experiments.index(self._keeper.name) < rest else share
-        elif not self._cluster.cpus:
-            # Actors that wait for a CPU are the demand that the autoscaler sees, and start once a node joins. Where
-            # none will join, no actor should wait: Ray then has every process collect garbage each 10 s.
-            room += max(1, room // 2)
-        if self._whole_cores and self._cluster.physical_cores:
-            room = min(room, self._cluster.physical_cores // self._cores)
-        return min(room, self._asked_for or room)
+            share, rest = divmod(places, len(experiments))
+            return share + 1 if experiments.index(self._keeper.name) < rest else share
+        if self._cluster.can_grow:
+            # Actors that wait for a CPU are the demand that the autoscaler sees, and start once a node joins.
+            return places + max(1, places // 2)
+        # Where no node will join, no actor should wait: Ray then has every process collect garbage each 10 s.
+        return places
 
     def resize(self, unfinished: int) -> None:
         self._wanted = max(1, min(self._room(), unfinished))
@@ -201,8 +219,9 @@ class Pool:
             best_known = BestKnownClient(self._keeper.actor)
             call = actor.begin.remote(self._plan, best_known, self._caller, len(self.members), self._cores)
             self.members.append(Member(actor=actor, call=call))
-        waiting = [member for member in self.members if member.host is None]
-        for member in waiting[::-1][: len(self.members) - self._wanted]:
+        surplus = len(self.members) - self._wanted
+        newest_first = [member for member in reversed(self.members) if member.host is None]
+        for member in newest_first[:surplus]:
             self.dismiss(member)
         self._check_progress()
 

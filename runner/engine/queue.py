@@ -18,6 +18,7 @@ _CHUNK = 8192
 _SHORTEST_SECONDS = 0.5
 _LONGEST_SECONDS = 10.0
 _CALLS_A_SECOND = 200
+_MOST_SHRINKING = 16
 
 
 class TrialQueue:
@@ -77,12 +78,16 @@ def batch_seconds(workers: int) -> float:
 
 
 def next_size(attempted: int, seconds_taken: float, seconds: float) -> int:
-    """Twice what is likely to fit. Grow a batch gradually, since other workers cannot take trials out of it."""
-    likely = attempted * seconds / max(seconds_taken, 1e-9)
-    return int(min(max(2 * likely, 2), 2 * attempted * seconds / _SHORTEST_SECONDS, MAX_BATCH))
+    """Size a worker's next batch by its last one. It grows gradually, since other workers cannot take trials out."""
+    likely_to_fit = attempted * seconds / max(seconds_taken, 1e-9)
+    wanted = max(2 * likely_to_fit, 2)
+    most_by_growth = 2 * attempted * seconds / _SHORTEST_SECONDS
+    return int(min(wanted, most_by_growth, MAX_BATCH))
 
 
 def share_at_the_end(size: int, unfinished: int, workers: int) -> int:
-    """Leave some for the others, but do not swamp the driver with tiny calls."""
-    fewest = size // 16 if batch_seconds(workers) > _SHORTEST_SECONDS else 1
-    return min(size, max(1, fewest, unfinished // (2 * workers)))
+    """Shrink a batch towards the end of the work, so that some trials are left for the other workers."""
+    fair_share = max(1, unfinished // (2 * workers))
+    if batch_seconds(workers) > _SHORTEST_SECONDS:  # so many workers would swamp the driver with tiny calls
+        fair_share = max(fair_share, size // _MOST_SHRINKING)
+    return min(size, fair_share)

@@ -4,21 +4,37 @@ import logging
 from collections.abc import Sequence
 from math import inf
 from time import monotonic
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from runner.engine.backend import Backend, Lost, Returned, WorkerPool, WorkerState
 from runner.engine.queue import TrialQueue, batch_seconds, next_size, share_at_the_end
-from runner.engine.work import BestOrdersFound, CoresCut, Gap, Interrupted, Sink, Tick, TrialsEnded, Work, WorkEnded
+from runner.engine.work import (
+    BestOrdersFound,
+    BetweenTrials,
+    CoresCut,
+    Interrupted,
+    Sink,
+    Tick,
+    TrialsEnded,
+    Work,
+    WorkEnded,
+)
 from runner.errors import OUT_OF_MEMORY, Failure
 from runner.processes.trial import Outcome
 from runner.results.storage.rows import trial_batch
 from runner.results.storage.schema import CRASH
 
-_TICK_SECONDS = 0.25
-_HOUSEKEEPING_SECONDS = 1.0
-_SLOWNESS_BESIDE_TRIALS = 4
+
+class _Pace(NamedTuple):
+    tick_seconds: float
+    housekeeping_seconds: float  # between two looks at the cluster's size and the best orders
+
+
+_USUAL_PACE = _Pace(0.25, 1.0)
+_PACE_BESIDE_TRIALS = _Pace(1.0, 4.0)
 
 log = logging.getLogger("bcp")
 
@@ -71,23 +87,23 @@ class Scheduler:
         self._pool = self._backend.open_pool(cores, timed)
         log.debug("Workers with %d cores each get %d trials.", cores, self._queue.unfinished)
         # On one machine, whatever we do beside a timed trial takes its time. So it is done between trials if it can be.
-        must_spare_trials = timed and self._backend.is_one_machine
+        competes_with_trials = timed and self._backend.is_one_machine
         self._last_housekeeping = -inf
         try:
             while not interrupted() and self._has_trials_left():
-                is_sparing = must_spare_trials and any(worker.batch for worker in self._pool.started)
-                slowness = _SLOWNESS_BESIDE_TRIALS if is_sparing else 1
-                self._keep_house_every(slowness * _HOUSEKEEPING_SECONDS)
-                ended = self._pool.wait(slowness * _TICK_SECONDS)
+                would_disturb = competes_with_trials and any(worker.batch for worker in self._pool.started)
+                pace = _PACE_BESIDE_TRIALS if would_disturb else _USUAL_PACE
+                self._keep_house_every(pace.housekeeping_seconds)
+                ended = self._pool.wait(pace.tick_seconds)
                 # Slurm signals the solvers too, so a trial that ends after an interrupt may have been cut short by it.
                 if interrupted():
                     break
                 self._collect(ended)
-                if must_spare_trials and ended:
-                    self._keep_house_every(_HOUSEKEEPING_SECONDS)
-                    self._sink.handle(Gap())
+                if competes_with_trials and ended:
+                    self._keep_house_every(_USUAL_PACE.housekeeping_seconds)
+                    self._sink.handle(BetweenTrials())
                 self._dispatch()
-                self._sink.handle(Tick(len(self._pool.started), is_sparing))
+                self._sink.handle(Tick(len(self._pool.started), would_disturb))
         finally:
             self._pool.close()
             self._worker_seconds += self._pool.worker_seconds

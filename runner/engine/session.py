@@ -28,7 +28,7 @@ from runner.engine.launch import is_private, launch_driver
 from runner.engine.private_ray import (
     without_automatic_start,
 )
-from runner.engine.work import Engine, Event, Gap, Sink, TrialsEnded, Work
+from runner.engine.work import BetweenTrials, Engine, Event, Sink, TrialsEnded, Work
 from runner.errors import RunError
 from runner.processes.cpus import usable_cores
 
@@ -179,11 +179,11 @@ class _DriverProcess:
                 is_stopping = True
                 deadline = monotonic() + _SECONDS_TO_STOP
                 self._connection.send(Stop())
-            if is_stopping and isinstance(message, WantsTrials | Gap):
+            if is_stopping and isinstance(message, WantsTrials | BetweenTrials):
                 continue  # the driver takes Stop for the answer
             if is_stopping and isinstance(message, TrialsEnded):
                 continue  # Slurm signals the solvers too, so the interrupt may have cut these trials short
-            if isinstance(message, Gap):
+            if isinstance(message, BetweenTrials):
                 sink.handle(message)
                 self._connection.send(Handled())
             elif isinstance(message, Event):

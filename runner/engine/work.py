@@ -54,11 +54,11 @@ class Tick:
     """Sent at least once a second."""
 
     workers: int
-    must_spare_trials: bool = False  # whether work that can wait should wait for a `Gap`
+    would_disturb: bool = False  # whether saving now would take time from a timed trial
 
 
 @dataclass(frozen=True)
-class Gap:
+class BetweenTrials:
     """A worker is between two timed trials, and waits until the sink has handled this. So a core is free for saving."""
 
 
@@ -67,7 +67,7 @@ class WorkEnded:
     share_in_trials: float  # of the workers' time
 
 
-Event = TrialsEnded | BestOrdersFound | WorkerStarted | CoresCut | Tick | Gap | WorkEnded
+Event = TrialsEnded | BestOrdersFound | WorkerStarted | CoresCut | Tick | BetweenTrials | WorkEnded
 
 
 class Sink(Protocol):

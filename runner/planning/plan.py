@@ -139,6 +139,7 @@ def plan_of(
         raise blamed_on_the_winner(error, config, own_entries) from None
     instances, known_optima, stand_in_cause = select_instances(config, home)
     if stand_in_cause and not out:
+        # What a folder holds decides how some parameters are read, so they are read again for the other folder.
         place = _for_stand_ins(place)
         history = History(last_manifest(place), redo)
         algorithms = resolve_algorithms(config, home, history, given)

@@ -96,20 +96,21 @@ class Pin:
         self.release()
         self.cpus = ()
         cores = threads_by_core()
-        for sharers, rank in product(range(_MOST_SHARERS), range(max(map(len, cores)))):
+        # A CPU has several slots to claim. Second slots are taken only when every CPU's first one is.
+        for slot, rank in product(range(_MOST_SHARERS), range(max(map(len, cores)))):
             candidates = {threads[rank] for threads in cores if rank < len(threads)}
-            self._take_from(candidates - set(self.cpus), sharers)
+            self._take_from(candidates - set(self.cpus), slot)
         if len(self.cpus) < self._count:
             self.cpus = tuple(sorted(self._allowed))
 
-    def _take_from(self, candidates: set[int], sharers: int) -> None:
+    def _take_from(self, candidates: set[int], slot: int) -> None:
         while len(self.cpus) < self._count:
-            candidates = {cpu for cpu in candidates if not _is_claimed(cpu, sharers)}
+            candidates = {cpu for cpu in candidates if not _is_claimed(cpu, slot)}
             if not candidates:
                 return
             cpu = _freest_of(candidates)
             candidates.remove(cpu)
-            claim = _claim(cpu, sharers)
+            claim = _claim(cpu, slot)
             if claim:  # or another worker was quicker
                 self._claims.append(claim)
                 self.cpus += (cpu,)
@@ -163,20 +164,20 @@ def _share_of_a_cpu() -> float:
     return (thread_time() - ran_before) / (perf_counter() - began)
 
 
-def _claim_name(cpu: int, sharers: int) -> str:
+def _claim_name(cpu: int, slot: int) -> str:
     """The name of an abstract socket, which the system frees with its holder. It holds in one network namespace."""
-    return f"\0bcp-cpu-{cpu}-{sharers}"
+    return f"\0bcp-cpu-{cpu}-{slot}"
 
 
-def _is_claimed(cpu: int, sharers: int) -> bool:
+def _is_claimed(cpu: int, slot: int) -> bool:
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as probe:
-        return probe.connect_ex(_claim_name(cpu, sharers)) == 0
+        return probe.connect_ex(_claim_name(cpu, slot)) == 0
 
 
-def _claim(cpu: int, sharers: int) -> socket.socket | None:
+def _claim(cpu: int, slot: int) -> socket.socket | None:
     claim = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
     try:
-        claim.bind(_claim_name(cpu, sharers))
+        claim.bind(_claim_name(cpu, slot))
     except OSError:
         claim.close()
         return None

@@ -38,7 +38,11 @@ class Pauses:
 
 
 class TrialClock:
-    """The wall time from now on, and how much of it a trial's CPUs have spent on other work."""
+    """The wall time from now on, and how much of it a trial's CPUs have spent on other work.
+
+    Say a trial on one core takes 10 s, runs for 5 s, and its CPU is idle for 3 s while it sleeps. Then it was
+    `not_running` for 5 s, of which 2 s were `taken_by_others`.
+    """
 
     _last_reading = -_FRESH_SECONDS, list[float]()  # a reading takes as long as a small trial, so trials share it
 

@@ -126,7 +126,7 @@ def open_folder(plan: Plan, options: RunOptions, interrupted: Callable[[], bool]
         except Refusal as error:
             if continued.isdisjoint(error.labels):
                 raise
-            continued -= set(error.labels)
+            continued -= set(error.labels)  # they have changed again, so try once more with their redo begun anew
 
 
 def _withdraw(opened: OpenedFolder, redo: list[str]) -> None:

@@ -11,7 +11,16 @@ import pyarrow as pa
 
 from bcp import DataWarning
 from bcp.messages import counted, listed, valid_text
-from runner.engine.work import BestOrdersFound, CoresCut, Event, Gap, Tick, TrialsEnded, WorkEnded, WorkerStarted
+from runner.engine.work import (
+    BestOrdersFound,
+    BetweenTrials,
+    CoresCut,
+    Event,
+    Tick,
+    TrialsEnded,
+    WorkEnded,
+    WorkerStarted,
+)
 from runner.errors import disk_errors
 from runner.planning.plan import ExtraTrial, TrialId
 from runner.processes.trial import Outcome
@@ -28,7 +37,7 @@ from runner.running.progress import Show
 from runner.running.resuming import OpenedFolder
 
 _SAVE_SECONDS = 1.0  # for all but the rows, which the writer times
-_SECONDS_TO_WAIT_FOR_A_GAP = 3.0
+_LONGEST_PUT_OFF_SECONDS = 3.0
 _SEVERAL = 3  # disturbed trials, at which the run warns
 
 
@@ -68,11 +77,11 @@ class Recorder:
             case CoresCut(label, wanted, granted):
                 text = f"it asks for {wanted} cores, but ran on {granted}, as no machine had more."
                 self._findings.warn(label, "cores", text)
-            case Tick(workers, must_spare_trials):
+            case Tick(workers, would_disturb):
                 self._show_progress(workers)
-                if not must_spare_trials or monotonic() - self._last_chance > _SECONDS_TO_WAIT_FOR_A_GAP:
+                if not would_disturb or monotonic() - self._last_chance > _LONGEST_PUT_OFF_SECONDS:
                     self._save_if_due()
-            case Gap():
+            case BetweenTrials():
                 self._save_if_due()
             case WorkEnded(share_in_trials):
                 self._record.share_in_trials = round(share_in_trials, 4)

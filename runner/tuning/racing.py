@@ -5,7 +5,7 @@ by starting irace anew, and answering it from the stored rows until it asks for 
 """
 
 import logging
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
@@ -19,6 +19,7 @@ from bcp.validation import OptionError
 from runner.engine.work import Event, Interrupted, TrialsEnded, Work
 from runner.errors import RunError
 from runner.planning.config import Config
+from runner.planning.job import PlannedAlgorithm
 from runner.planning.plan import ExtraTrial, Plan
 from runner.processes.caller import Caller
 from runner.processes.trial import Outcome
@@ -63,25 +64,26 @@ def run_tuning(source: Source, options: RunOptions, interrupted: Interrupted) ->
     path = source.home / Path(entry.parameters).expanduser()
     text = read_text(path, _MOST_FILE_BYTES)
     seed = (config.seed - 1) % _LARGEST_SEED + 1
-    irace = None
-    try:
-        with started_irace(text, entry.budget, seed, entry.digits) as irace:
-            candidates = Candidates(source, irace.ranges)
-            race = Race(
-                label=entry.algorithm,
-                parameter_file=without_comments(text),
-                digits=entry.digits,
-                budget=entry.budget,
-                seed=seed,
-                irace_version=irace.version,
-                instances=[instance.name for instance in candidates.plan.instances],
-            )
-            return Tuned(candidates.plan, _race(irace, candidates, race, options, interrupted))
-    except IraceError as error:
-        if irace is None:
+    with ExitStack() as stack:
+        try:
+            irace = stack.enter_context(started_irace(text, entry.budget, seed, entry.digits))
+        except IraceError as error:
             cause = str(error).replace("parameters.txt", path.name)  # irace has read a copy
             raise InputError(f"{path}: irace cannot read it: {cause}") from error
-        raise InputError(f"irace has stopped: {error}") from error
+        candidates = Candidates(source, irace.ranges)
+        race = Race(
+            label=entry.algorithm,
+            parameter_file=without_comments(text),
+            digits=entry.digits,
+            budget=entry.budget,
+            seed=seed,
+            irace_version=irace.version,
+            instances=[instance.name for instance in candidates.plan.instances],
+        )
+        try:
+            return Tuned(candidates.plan, _race(irace, candidates, race, options, interrupted))
+        except IraceError as error:
+            raise InputError(f"irace has stopped: {error}") from error
 
 
 def _race(
@@ -167,9 +169,11 @@ class Steps:
                 key = self._key(request, settings)
                 keys.append(key)
                 if key not in self._costs:
-                    missing[key] = self._trial(key, request, settings)
+                    algorithm = self._candidates.algorithm(settings)
+                    self._register(algorithm)
+                    missing[key] = ExtraTrial(key.label, request.instance, key.trial, algorithm.without_code)
                 elif key.label not in self._opened.manifest.labels:  # its row was saved, and then the run was killed
-                    self._trial(key, request, settings)
+                    self._register(self._candidates.algorithm(settings))
             log.debug("irace asks for %d trials, of which %d have no known cost yet.", len(keys), len(missing))
             if missing:
                 return list(missing.values())
@@ -183,16 +187,14 @@ class Steps:
         number = numbers.setdefault(request.seed, len(numbers) + 1)
         return Key(self._instances[request.instance].name, self._candidates.label_of(settings), number)
 
-    def _trial(self, key: Key, request: Request, settings: Settings) -> ExtraTrial:
-        """The folder learns of its label, so that `bcp replay` can run it again."""
-        algorithm = self._candidates.algorithm(settings)
+    def _register(self, algorithm: PlannedAlgorithm) -> None:
+        """Tell the folder of a setting's label, so that `bcp replay` can run it again."""
         labels = self._opened.manifest.labels
-        if key.label not in labels:
-            labels[key.label] = new_record(algorithm)
+        if algorithm.label not in labels:
+            labels[algorithm.label] = new_record(algorithm)
             self.has_new_labels = True
-        elif algorithm.fingerprint and algorithm.fingerprint not in labels[key.label].fingerprints:
-            labels[key.label].fingerprints.append(algorithm.fingerprint)  # after --accept-code-change
-        return ExtraTrial(key.label, request.instance, key.trial, algorithm.without_code)
+        elif algorithm.fingerprint and algorithm.fingerprint not in labels[algorithm.label].fingerprints:
+            labels[algorithm.label].fingerprints.append(algorithm.fingerprint)  # after --accept-code-change
 
     def conclude(self, record: TuningRecord) -> None:
         best: dict[str, float] = {}

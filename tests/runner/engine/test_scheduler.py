@@ -12,7 +12,7 @@ from runner.engine.backend import Lost
 from runner.engine.in_process import LocalBackend, LocalPool
 from runner.engine.queue import MAX_ATTEMPTS
 from runner.engine.scheduler import Scheduler
-from runner.engine.work import BestOrdersFound, CoresCut, Gap, Tick, TrialsEnded, Work
+from runner.engine.work import BestOrdersFound, BetweenTrials, CoresCut, Tick, TrialsEnded, Work
 from runner.engine.worker import Worker
 from runner.planning.plan import ExtraTrial
 from runner.processes.caller import Caller
@@ -163,5 +163,5 @@ def test_a_worker_keeps_its_evaluators_within_the_cache_size(tmp_path):
 @pytest.mark.parametrize(("limit", "is_timed"), [("time_limit: 0.001", True), ("moves: 20", False)])
 def test_only_timed_work_waits_for_its_rows_to_be_saved_between_trials(tmp_path, limit, is_timed):
     events = schedule(Study(tmp_path).plan(f"{{sa: {{{limit}}}}}", trials=6))
-    assert len(events.of(Gap)) == (len(events.of(TrialsEnded)) if is_timed else 0)
-    assert any(tick.must_spare_trials for tick in events.of(Tick)) == is_timed
+    assert len(events.of(BetweenTrials)) == (len(events.of(TrialsEnded)) if is_timed else 0)
+    assert any(tick.would_disturb for tick in events.of(Tick)) == is_timed

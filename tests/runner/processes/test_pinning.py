@@ -45,7 +45,7 @@ def crowding(cpu):
 def test_a_worker_leaves_a_cpu_that_others_use_without_a_claim(monkeypatch):
     if len(os.sched_getaffinity(0)) < 2:
         pytest.skip("needs two CPUs")
-    monkeypatch.setattr(pinning, "_claim_name", lambda cpu, sharers: f"\0bcp-test-{os.getpid()}-{cpu}-{sharers}")
+    monkeypatch.setattr(pinning, "_claim_name", lambda cpu, slot: f"\0bcp-test-{os.getpid()}-{cpu}-{slot}")
     pin = pinning.Pin(1)
     first = pin.cpus
     with crowding(first[0]):
