@@ -136,10 +136,15 @@ class Pool:
     def started(self) -> list[Member]:
         return [member for member in self.members if member.host is not None and not member.is_parked]
 
+    @property
+    def _parked(self) -> int:
+        """The number of workers that hold a CPU, but take no trials."""
+        return sum(member.is_parked for member in self.members)
+
     def idle(self) -> list[Member]:
         """List the workers that can take a batch, and dismiss those that the pool no longer has room for."""
         started = self.started
-        surplus = max(0, len(started) - self._wanted)
+        surplus = max(0, len(started) + self._parked - self._wanted)
         idle = [member for member in started if member.call is None]
         for member in idle[:surplus]:
             self.dismiss(member)
@@ -213,7 +218,7 @@ class Pool:
         return places
 
     def resize(self, unfinished: int) -> None:
-        self._wanted = max(1, min(self._room(), unfinished))
+        self._wanted = max(1, min(self._room(), unfinished + self._parked))
         while len(self.members) < self._wanted:
             actor = self._spare.pop() if self._spare else self._actor_class.remote()
             best_known = BestKnownClient(self._keeper.actor)
@@ -234,6 +239,8 @@ class Pool:
             self._failed_starts += 1
             if self._failed_starts >= _MAX_FAILED_STARTS and not self.started:
                 raise RunError(f"workers fail to start: {_why_no_start(error)}") from error
+            if self._failed_starts == _MAX_FAILED_STARTS:
+                log.warning("Further workers fail to start: %s", _why_no_start(error))
             return
         if version != code_version():
             raise RunError(

@@ -108,8 +108,8 @@ class WaitWatch(Sampling):
 
     There are two signs of it, and the larger counts:
 
-    - Some thread was awake from one sample to the next, yet the solver ran for less than that time. This is the rule
-      for our own algorithms too. It sees every cause, even a container's quota or a hypervisor.
+    - Threads were awake from one sample to the next, yet ran for less than their cores would have allowed. This sees
+      every cause, even a container's quota or a hypervisor.
     - Linux counts how long each thread has stood in the queue for a CPU, which also covers a solver that sleeps often.
       But threads queue behind each other too, so no more of it counts than other programs have taken.
     """
@@ -122,6 +122,7 @@ class WaitWatch(Sampling):
     def begin(self, cores: int, cpus: Sequence[int], with_root: bool) -> None:
         """A program's trial is not `with_root`: there, the solver process only listens."""
         super().__init__()
+        self._cores = cores
         self._with_root = with_root
         self._ran = 0.0
         self._queued = 0.0
@@ -152,15 +153,16 @@ class WaitWatch(Sampling):
         now = perf_counter()
         threads = _thread_states(processes)
         ran = 0.0
-        one_stayed_awake = False
+        stayed_awake = 0
         for thread, state in threads.items():
             before = self._threads.get(thread, _ThreadState())
             ran += state.ran - before.ran
             self._queued += state.queued - before.queued
             if state.sleeps is not None and state.sleeps == before.sleeps:
-                one_stayed_awake = True
-        if one_stayed_awake and self._last_read is not None:
-            self._awake_without_running += now - self._last_read - ran
+                stayed_awake += 1
+        if stayed_awake and self._last_read is not None:
+            cores_wanted = min(stayed_awake, self._cores)
+            self._awake_without_running += now - self._last_read - ran / cores_wanted
         self._ran += ran
         self._threads = threads
         self._last_read = now

@@ -276,6 +276,21 @@ def test_time_that_a_quota_takes_is_waiting_for_every_kind_of_solver(study, quot
     }
 
 
+def test_a_throttled_solver_on_several_cores_has_waited(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(waiting, "perf_counter", lambda: now[0])
+    monkeypatch.setattr(waiting, "_idle_seconds", lambda: [now[0] / 2] * 4)
+    monkeypatch.setattr(waiting.TrialClock, "_last_reading", (-1, []))
+    at_half_speed = lambda _: {thread: waiting._ThreadState(ran=now[0] / 2, sleeps=1) for thread in "abcd"}  # noqa: E731
+    monkeypatch.setattr(waiting, "_thread_states", at_half_speed)
+    watch = waiting.WaitWatch(os.getpid())
+    watch.begin(4, range(4), with_root=True)
+    watch._sample()
+    now[0] = 10
+    monkeypatch.setattr(watch.pauses, "unpaused_now", lambda: None)
+    assert watch.waited(cpu_seconds=20) == 5
+
+
 def test_queueing_behind_a_solvers_own_threads_is_no_waiting(monkeypatch):
     now, idle = [100.0], [0.0]
     monkeypatch.setattr(waiting, "perf_counter", lambda: now[0])
