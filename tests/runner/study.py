@@ -1,4 +1,4 @@
-"""An experiment in a folder. It runs on a real Ray, which stays up from test to test."""
+"""An experiment in a folder. Unless a test takes `without_ray`, it runs on a Ray that stays up between tests."""
 
 import json
 import math
