@@ -58,6 +58,11 @@ def given_channels(instance: Instance, table: CardTable) -> Given:
     else:
         _check_stations_are_no_channels(instance, table)
         _say_if_names_look_like_channels(list(lit.values()), table)
+        if instance.notes.new:
+            _warn(
+                f"the file does not say which channels of the grid ({grid}) are lit. They are taken to be the first "
+                "ones, in the file's order, and the new circuits are placed around those."
+            )
         named = {}
     if instance.m > len(grid):
         raise InputError(

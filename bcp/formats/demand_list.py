@@ -20,7 +20,7 @@ from bcp.formats.grid import TOO_LARGE, Grid, Matrix, Memo, OtherColumn, Row, sa
 from bcp.formats.list_columns import HEADER_WITHIN, Columns, check_no_end_is_left_out, sample_lines
 from bcp.formats.list_lines import ListLines
 from bcp.formats.other_columns import ask_about_counts, examine_list_column, may_hold_counts
-from bcp.formats.wavelengths import is_new, wavelengths_of_list
+from bcp.formats.wavelengths import is_new, may_be_new, wavelengths_of_list
 from bcp.instance import Circuit, SecondName, WavelengthNotes
 from bcp.limits import MAX_STATIONS, MAX_WAVELENGTHS
 from bcp.messages import counted, listed, option
@@ -206,6 +206,12 @@ class _Demands:
                 f"{cell!r} looks like a cell that was not filled in. Write the channel, or `new` if there is none "
                 f"yet. If it is a wavelength's name, add {option('keep', cell)}.",
             )
+        if may_be_new(cell) and not self._grid.choices.keeps(cell):
+            self._grid.ask(
+                row.line,
+                f"{cell!r} may mark a new circuit. If it does, write just `new`, and put the remark into another "
+                f"column. If it is a lit wavelength's name, add {option('keep', cell)}.",
+            )
         if may_be_shortened_nm(cell) and not self._grid.choices.keeps(cell):
             self._grid.ask(
                 row.line,
@@ -220,7 +226,9 @@ class _Demands:
             self._check_no_sum(row, name)
             if _PLACEHOLDER.fullmatch(name) and not self._grid.choices.keeps(name):
                 cause = f"{name!r} looks like a cell that was not filled in"
-                raise self._grid.error(row, f"{cause}. {say_keep(name)} {say_skip(name)}")
+                # Skipping `TBD` would also drop the new circuits that have it for a channel.
+                remedy = "Otherwise write the station, or remove the line." if is_new(name) else say_skip(name)
+                raise self._grid.error(row, f"{cause}. {say_keep(name)} {remedy}")
         return self._number(row, name, self._stations, MAX_STATIONS)
 
     def _number(self, row: Row, key: Key, numbers: dict[Key, int], limit: int) -> int:

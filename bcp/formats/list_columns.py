@@ -9,7 +9,8 @@ from bcp.errors import InputError
 from bcp.formats.cells import STATION_HEADING, WAVELENGTH_HEADING, demand, heading_words, number
 from bcp.formats.grid import Choices, Grid, Row
 from bcp.formats.list_lines import may_be_units_or_totals
-from bcp.formats.wavelengths import is_surely_a_channel
+from bcp.formats.other_columns import heads_channels
+from bcp.formats.wavelengths import is_new, is_surely_a_channel, may_be_a_channel
 from bcp.messages import option
 
 HEADER_WITHIN = 20  # rows
@@ -76,9 +77,18 @@ def _recognised_columns(header: Row, below: list[Row], choices: Choices) -> Colu
     headed = [k for k, cell in enumerate(header.cells) if WAVELENGTH_HEADING.fullmatch(cell)]
     if not headed:
         return None
-    wavelengths = [k for k in headed if not choices.would_skip(header.cells[k])] or headed
+    kept = [k for k, cell in enumerate(header.cells) if not choices.would_skip(cell)]
+    wavelengths = [k for k in headed if k in kept]
+    if not wavelengths:  # the user has skipped that column, to go by a second one such as `nm`
+        wavelengths = [k for k in kept if _may_hold_channels(header.cells[k], [row.cell(k) for row in below])] or headed
     lines = [row for row in below if not may_be_units_or_totals(row, wavelengths[0])]
     return _if_clear(header, _station_columns(header, lines), wavelengths)
+
+
+def _may_hold_channels(heading: str, cells: list[str]) -> bool:
+    filled = [cell for cell in cells if not is_new(cell)]
+    test = may_be_a_channel if heads_channels(heading) else is_surely_a_channel
+    return 2 * sum(map(test, filled)) > len(filled)
 
 
 def _if_clear(header: Row, ends: list[list[int]], wavelengths: list[int]) -> Columns | None:

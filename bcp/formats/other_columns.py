@@ -1,6 +1,7 @@
 """Looks at the columns beside the wavelengths' names, so that none that could change the plan is just left out.
 
-Two kinds could: a count, which makes one line several wavelengths, and a second column of channels.
+Three kinds could: a count, which makes one line several wavelengths; a second column of channels; and a status that
+says that a circuit is gone.
 """
 
 import re
@@ -18,6 +19,10 @@ from bcp.messages import option
 _SAMPLE = 200  # cells
 _LARGEST_COUNT = 96  # the channels of a whole band. A larger number, such as 100, is likelier a line rate
 
+_CEASED = re.compile(
+    r"ceased|decommissioned|retired|cancell?ed|disconnected|removed|deleted|terminated|inactive|out of service",
+    re.IGNORECASE,
+)
 _CHANNELS_AGAIN = "a second column of channels, which only says where the wavelengths are given"
 
 _CHANNEL_WORDS = {
@@ -54,7 +59,19 @@ def examine_list_column(grid: Grid, column: OtherColumn, names_heading: str) -> 
         return _as_second_names(grid, column, remedy)
     if may_hold_counts(column):
         ask_about_counts(grid, column, _remove(column.heading))
+    _ask_about_ceased_circuits(grid, column)
     return Meaning()
+
+
+def _ask_about_ceased_circuits(grid: Grid, column: OtherColumn) -> None:
+    for (_, cell), line in column.lines.items():
+        if _CEASED.fullmatch(cell):
+            grid.ask(
+                line,
+                f"{column.description} has {cell!r}, but every line is planned for. Remove the lines of circuits that "
+                f"are gone. To plan for them all the same, {_remove(column.heading)}.",
+            )
+            return
 
 
 def examine_matrix_column(grid: Grid, column: OtherColumn) -> Meaning:

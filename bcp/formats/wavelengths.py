@@ -26,6 +26,12 @@ def is_new(name: str) -> bool:
     return not name or bool(_NEW.fullmatch(name))
 
 
+def may_be_new(name: str) -> bool:
+    """Whether a cell begins with a word for a new circuit and goes on with a remark, as `TBD (Q3)` does."""
+    first_word = re.match(r"[(\[]?[^\W\d_]+(?=[\s,;:(/-])", name)
+    return bool(first_word and is_new(first_word[0]))
+
+
 def wavelength_key(name: str) -> Hashable:
     """Returns a value that is equal for all names of one channel. Any other name is its own key."""
     channel = parse_channel(name)

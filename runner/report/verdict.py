@@ -21,9 +21,9 @@ def verdict_of(comparison: Comparison) -> str | None:
         return None
     deviation = average.deviation.mean()
     leaders = list(deviation.index[deviation == deviation.min()])
-    lead = f"The average costs of {listed(leaders, _MOST_NAMES)} are the lowest"
+    lead = f"The mean deviation is lowest for {listed(leaders, _MOST_NAMES)}"
     if len(leaders) == len(average.algorithms):
-        lead = "No algorithm has lower average costs than another"
+        lead = "No algorithm has a lower mean deviation than another"
     if any(unequal_terms(comparison.study, comparison.instances, comparison.labels)):
         lead += ", on unequal terms (see the notes)"
     if comparison.wilcoxon.one_line:

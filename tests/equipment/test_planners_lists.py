@@ -291,3 +291,34 @@ def test_moves_and_parts_still_unpack_and_keep_their_additions_when_pickled():
     assert moves[0].circuits == json.loads(plan.to_json())["moves"][0]["circuits"] == ["E-104", "E-105"]
     assert (parts[1], parts[1].given_count, plan.to_buy) == (("single", "C30", "C30", 0, 420), 4, 840)
     assert getattr(plan.steps[0], "from") == "C30"
+
+
+@pytest.mark.parametrize(
+    ("line", "question", "answer", "new"),
+    [
+        ("E2,A,B,TBD - awaiting PO,", "may mark a new circuit", {"keep": "TBD - awaiting PO"}, 0),
+        ("E2,A,B,planned (Q3),", "may mark a new circuit", {"keep": "planned (Q3)"}, 0),
+        ("E2,A,B,,Ceased", "every line is planned for", {"skip": "Status"}, 1),
+        ("E2,A,B,C25,decommissioned", "every line is planned for", {"skip": "Status"}, 0),
+    ],
+)
+def test_a_remark_that_could_change_the_plan_is_asked_about(plan_for, line, question, answer, new):
+    lines = f"Circuit,A,Z,Channel,Status / E1,A,B,C21,Live / {line}"
+    with pytest.raises(bcp.InputError, match=question):
+        plan_for(lines)
+    assert len(plan_for(lines, **answer).new) == new
+
+
+@pytest.mark.parametrize("heading", ["nm", "Laser"])
+def test_skipping_the_first_column_of_channels_goes_by_the_second(plan_for, heading):
+    lines = f"Circuit,A,Z,Channel,{heading} / E1,A,B,C21,1560.61 / E2,A,B,,1558.17"
+    with pytest.raises(bcp.InputError, match="to go by"):
+        plan_for(lines)
+    plan = plan_for(lines, skip="Channel")
+    assert not plan.new
+    assert sorted(plan.channels.values()) == ["C21", "C24"]
+
+
+def test_new_circuits_do_not_hide_that_the_lit_channels_are_unknown(plan_for):
+    with pytest.warns(bcp.DataWarning, match="does not say which channels"):
+        plan_for("Circuit,A,Z,Channel / E1,A,B,red / E2,A,C,blue / E3,A,B,TBD")
