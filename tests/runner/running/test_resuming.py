@@ -64,9 +64,9 @@ def test_changed_code_is_refused_unless_accepted(study, name):
 def test_code_with_no_stored_fingerprint_resumes_with_a_warning(study):
     study.run(OWN)
     study.edit_manifest(lambda manifest: manifest["labels"]["mine"].update(fingerprints=[], defaults={}))
-    done = cli("run", study.folder / "c.yaml", "--out", study.out, "--trials", 3, "--address", "127.0.0.1:9")
+    done = cli("run", study.folder / "c.yaml", "--out", study.out, "--trials", 3)
     assert "mine has no stored fingerprint" in done.stderr
-    assert study.run("{mine: {algorithm: 'top:search', n: 1}}", trials=3) == 1  # the default, spelt out
+    assert study.run("{mine: {algorithm: 'top:search', n: 1}}", trials=4) == 1  # the default, spelt out
     with pytest.raises(bcp.InputError, match="n was 1 and is now 2"):
         study.run("{mine: {algorithm: 'top:search', n: 2}}")
 

@@ -16,12 +16,12 @@ from runner.running import replay
 from tests.runner.study import Study, first_trial, trials_of
 from tests.support import WINDOWS
 
+pytestmark = pytest.mark.usefixtures("without_ray")
+
 PRELUDE = """
 import functools, multiprocessing, os, random, sys, time
 import numpy as np
 import knobs
-
-pytestmark = pytest.mark.usefixtures("without_ray")
 
 def best_of(count, instance, evaluator, rng):
     orders = [rng.permutation(instance.m) for _ in range(count)]
