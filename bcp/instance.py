@@ -27,7 +27,7 @@ class Circuit(NamedTuple):
 
 
 class SecondName(NamedTuple):
-    """What a further column of the file calls a channel."""
+    """What else the file calls a channel, as in a further column."""
 
     first: str
     second: str

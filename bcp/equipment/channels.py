@@ -100,6 +100,17 @@ class ChannelGrid:
             return by_frequency
         return self._by_whole_nm(name.nm, name.is_rough)
 
+    def may_count_as_the_itu(self, text: str) -> bool:
+        """Whether a name such as `C21` is one channel by this table's numbers, and another by the ITU's."""
+        name = parse_channel(text)
+        if name is None or name.number is None or name.says_both or not self._notation.known:
+            return False
+        has_the_itus_letter = name.prefix.strip(" -_").upper() == "C"
+        is_the_tables_letter = self._notation.prefix.strip(" -_").upper() == "C"
+        return (
+            has_the_itus_letter and not is_the_tables_letter and self._by_number(name) != self._by_itu.get(name.number)
+        )
+
     def readings(self, text: str) -> list[int]:
         """The positions that a name may stand for. A wavelength in whole nm, such as `1557`, may match several."""
         position = self.position(text)

@@ -15,7 +15,7 @@ _COMMA_BEFORE_THREE_DIGITS = re.compile(r"[1-9]\d{0,2},\d{3}")
 
 _WAVELENGTH = "wavelength|wave length|lambda|\N{GREEK SMALL LETTER LAMDA}|channel|chan|ch|wl|frequency"
 _STATION = "station|node|site"
-_QUALIFIER = r"s?([\W_]*(nm|thz|ghz|hz|itu|name|id|no|nr|number|index|s))?\W*"
+_QUALIFIER = r"s?([\W_]*(nm|thz|ghz|mhz|hz|itu|name|id|no|nr|number|index|s))?\W*"
 
 WAVELENGTH_HEADING = re.compile(
     f"((itu|itu-t|[cd]wdm|optical|center|centre|central)[ _])?({_WAVELENGTH}){_QUALIFIER}", re.IGNORECASE

@@ -195,12 +195,14 @@ def with_unit(text: str) -> str:
     if not re.fullmatch(r"\d+([.,]\d+)?", text, re.ASCII):
         return text
     unit = _unit_by_size(float(text.replace(",", ".")))
-    return f"{text} {unit.replace('thz', 'THz').replace('ghz', 'GHz').replace('hz', 'Hz')}".strip()
+    if unit in _IN_THZ:
+        unit = unit.upper().replace("Z", "z")
+    return f"{text} {unit}".strip()
 
 
 def _unit_by_size(value: float) -> str:
     """The unit in which this number is light that fibres carry, if there is one."""
-    for unit in ("thz", "ghz", "hz"):
+    for unit in _IN_THZ:
         if _THZ_OF_DWDM[0] <= value / _IN_THZ[unit] <= _THZ_OF_DWDM[1]:
             return unit
     return next((unit for unit in ("nm", "m") if is_in_nm(value / _IN_NM[unit])), "")

@@ -13,7 +13,7 @@ from typing import TypeVar
 import numpy as np
 
 from bcp.errors import InputError
-from bcp.formats.cells import AMOUNT_HEADING, CERTAIN_TOTAL, demand, number
+from bcp.formats.cells import AMOUNT_HEADING, CERTAIN_TOTAL, demand, heading_words, number
 from bcp.formats.channel_names import may_be_shortened_nm, parse_channel
 from bcp.formats.circuits import NewWavelength, find_circuit_column, name_new_wavelength
 from bcp.formats.grid import TOO_LARGE, Grid, Matrix, Memo, OtherColumn, Row, say_keep, say_skip
@@ -98,6 +98,8 @@ class _Demands:
         self._lines_of_new_words: dict[str, list[Row]] = defaultdict(list)
         self._lines_with_no_channel: dict[str, int] = {}  # by circuit
         self._lit_circuits: set[str] = set()
+        self._lines_with_an_empty_channel: list[Row] = []
+        self._ends_beside_a_channel: set[str] = set()  # or beside a word such as `new`
 
         self._is_first_line = True
         self._skipped: set[str] = set()
@@ -137,6 +139,10 @@ class _Demands:
         if not is_needed and self._is_new[cell]:
             return
 
+        if cell:
+            self._ends_beside_a_channel.update(map(row.cell, ends))
+        else:
+            self._lines_with_an_empty_channel.append(row)
         circuit = self._circuit(row)
         entry = self._entry(row, cell, circuit)
         says_more = [self._note(row, entry, self._station(row, end), is_needed) for end in ends]
@@ -251,6 +257,7 @@ class _Demands:
         if not self._stations:
             raise InputError(f"{grid.source}: the list has no demands")
         self._ask_about_new_wavelengths()
+        self._doubt_lines_that_stand_apart()
         grid.left_out += [f"the lines of {name!r}: skipped as asked" for name in sorted(self._skipped)]
         if self._lines_with_no_amount:
             lines = listed(self._lines_with_no_amount, 10)
@@ -272,13 +279,39 @@ class _Demands:
             elif len(rows) > 1:
                 self._grid.ask(rows[1].line, f"the lines with {word!r} may be one wavelength or several. {remedy}")
 
-    def _wavelengths(self) -> tuple[dict[str, list[int]], dict[str, str]]:
+    def _doubt_lines_that_stand_apart(self) -> None:
+        """A footer or a second header leaves the channel empty too, but has no station that the other lines have."""
+        if not self._ends_beside_a_channel:
+            return
+        for row in self._lines_with_an_empty_channel:
+            ends = [row.cell(end) for end in self._columns.ends]
+            if not self._ends_beside_a_channel.isdisjoint(ends):
+                continue
+            doubt = (
+                f"this line has no channel, and no line with one has {' or '.join(map(repr, ends))}. If it is a new "
+                "circuit, write `new` for its channel. If it is a heading or a footer, remove it."
+            )
+            name = "" if self._circuit_column is None else row.cell(self._circuit_column)
+            if self._circuit_column is None or any(map(str.isdigit, name)):  # as in `E-105`
+                self._grid.warn(row, doubt)
+            else:
+                self._grid.ask(row.line, doubt)
+
+    def _lit_wavelengths(self) -> tuple[dict[str, list[int]], list[SecondName]]:
+        """Returns each lit wavelength with its entries, and what else the list's own column calls them."""
+        cells = [key for key in self._entries if isinstance(key, str) and key not in self._new_cells]
+        indices_by_name, second_names = wavelengths_of_list(self._grid, cells)
+        lit = {name: [self._entries[cells[index]] for index in indices] for name, indices in indices_by_name.items()}
+        header = self._columns.header
+        if header and "itu" in heading_words(header.cell(self._columns.wavelength)):
+            for name in filter(str.isdecimal, lit):
+                question = f"{self._grid.source}: {name} is headed as an ITU number, which the table of cards lacks."
+                second_names.append(SecondName(name, f"ITU {name}", f"{question} Write it as that table does."))
+        return lit, second_names
+
+    def _with_new_wavelengths(self, lit: dict[str, list[int]]) -> tuple[dict[str, list[int]], dict[str, str]]:
         """Returns each wavelength with its entries, and each new one with the cell that says so."""
-        lit = [key for key in self._entries if isinstance(key, str) and key not in self._new_cells]
-        wavelengths = {
-            name: [self._entries[lit[index]] for index in indices]
-            for name, indices in wavelengths_of_list(self._grid, lit).items()
-        }
+        wavelengths = dict(lit)
         new = {key: cell for key, cell in self._new_cells.items() if isinstance(key, str)}
         wavelengths |= {name: [self._entries[name]] for name in new}
         _check_spellings(self._grid, list(wavelengths))
@@ -292,7 +325,8 @@ class _Demands:
     def as_matrix(self, second_names: list[SecondName]) -> Matrix:
         stations = list(self._stations)
         _check_spellings(self._grid, stations)
-        wavelengths, new = self._wavelengths()
+        lit, own_second_names = self._lit_wavelengths()
+        wavelengths, new = self._with_new_wavelengths(lit)
         flags = np.frombuffer(self._flags, dtype=np.uint8).reshape(MAX_WAVELENGTHS, MAX_STATIONS)[:, : len(stations)]
         joined = np.array([np.bitwise_or.reduce(flags[entries]) for entries in wavelengths.values()])
         conflicts = np.argwhere(joined == _NO_DEMAND | _DEMAND)
@@ -307,7 +341,7 @@ class _Demands:
             if carried:
                 circuits[name] = list(carried.values())
         headed = [name for name in wavelengths if not self._grid.choices.keeps(name)]
-        notes = WavelengthNotes(circuits, new, headed, second_names)
+        notes = WavelengthNotes(circuits, new, headed, [*own_second_names, *second_names])
         return Matrix((joined == _DEMAND).astype(np.uint8), list(wavelengths), stations, notes=notes)
 
 

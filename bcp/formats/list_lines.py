@@ -87,6 +87,9 @@ class ListLines:
         """
         label = row.filled[0]
         channel = row.cell(self._wavelength)
+        circuit = "" if self.circuit_column is None else row.cell(self.circuit_column)
+        if _is_blank(channel) and TOTAL.fullmatch(circuit.strip(" :")):  # as in `Subtotal,Oslo,Bergen,`
+            return True
         if any(station != label and not station[0].isdigit() for station in stations):
             return False
         if _is_blank(channel) or channel == label:

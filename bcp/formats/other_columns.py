@@ -1,7 +1,7 @@
 """Looks at the columns beside the wavelengths' names, so that none that could change the plan is just left out.
 
 Three kinds could: a count, which makes one line several wavelengths; a second column of channels; and a status that
-says that a circuit is gone.
+says that a circuit is gone, or that one without a channel is lit.
 """
 
 import re
@@ -20,9 +20,12 @@ _SAMPLE = 200  # cells
 _LARGEST_COUNT = 96  # the channels of a whole band. A larger number, such as 100, is likelier a line rate
 
 _CEASED = re.compile(
-    r"ceased|decommissioned|retired|cancell?ed|disconnected|removed|deleted|terminated|inactive|out of service",
+    r"ceased|de(commission|provision)(ed|ing)|retired|cancell?ed|disconnected|removed|deleted|terminated|inactive"
+    r"|out of service",
     re.IGNORECASE,
 )
+_LIT = re.compile(r"in[ -]service|active|live|lit|up|operational|provisioned", re.IGNORECASE)
+_FIXED = re.compile(r"fixed|locked|pinned|(not |non-?|un)tunable", re.IGNORECASE)
 _CHANNELS_AGAIN = "a second column of channels, which only says where the wavelengths are given"
 
 _CHANNEL_WORDS = {
@@ -56,15 +59,25 @@ def examine_list_column(grid: Grid, column: OtherColumn, names_heading: str) -> 
         remedy = f"Correct the line, or {_remove(column.heading)}"
         if column.heading and names_heading and column.heading != names_heading:
             remedy += f"; to go by {column.heading!r}, add {option('skip', names_heading)}"
+        remedy += ". A skipped channel counts as dark: if a circuit lights both, name both in one cell, as in C21, C22"
         return _as_second_names(grid, column, remedy)
     if may_hold_counts(column):
         ask_about_counts(grid, column, _remove(column.heading))
-    _ask_about_ceased_circuits(grid, column)
+    _ask_about_statuses(grid, column)
+    if _FIXED.fullmatch(column.heading) or any(_FIXED.fullmatch(cell) for _, cell in column.lines):
+        return Meaning("only a pin keeps a wavelength where it is")
     return Meaning()
 
 
-def _ask_about_ceased_circuits(grid: Grid, column: OtherColumn) -> None:
-    for (_, cell), line in column.lines.items():
+def _ask_about_statuses(grid: Grid, column: OtherColumn) -> None:
+    for (name, cell), line in column.lines.items():
+        if not name and _LIT.fullmatch(cell):
+            grid.ask(
+                line,
+                f"{column.description} has {cell!r}, but the channel is empty. If the circuit is lit, write its "
+                "channel; if not, write `new`.",
+            )
+            return
         if _CEASED.fullmatch(cell):
             grid.ask(
                 line,

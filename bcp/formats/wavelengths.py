@@ -9,6 +9,7 @@ from bcp.errors import InputError
 from bcp.formats.cells import WAVELENGTH_HEADING, name_shape
 from bcp.formats.channel_names import ITU_RULE, cwdm_channel, parse_channel, split_channels
 from bcp.formats.grid import TOO_LARGE, Grid, Matrix
+from bcp.instance import SecondName
 from bcp.limits import MAX_WAVELENGTHS
 from bcp.messages import option
 
@@ -50,24 +51,32 @@ def may_be_a_channel(name: str) -> bool:
     return channel is not None and channel.may_be_a_channel
 
 
-def wavelengths_of_list(grid: Grid, cells: Sequence[str]) -> dict[str, list[int]]:
-    """Returns each wavelength, under the name that it has first, with the indices of the cells that name it."""
+def wavelengths_of_list(grid: Grid, cells: Sequence[str]) -> tuple[dict[str, list[int]], list[SecondName]]:
+    """Returns each wavelength, under the name that it has first, with the indices of the cells that name it.
+
+    It also returns the names that were joined by the ITU's numbers, since a table of cards may count otherwise.
+    """
     split = _split_names(grid, cells, must_be_sure=False)
     first_names: dict[Hashable, str] = {}
     wavelengths: dict[str, list[int]] = {}
     key_of = _cwdm_key if _are_all_cwdm(cells, split) else wavelength_key
-    conversion = None
+    joined = []
     for index, cell in enumerate(cells):
         for name in split.get(cell, [cell]):
             first = first_names.setdefault(key_of(name), name)
             wavelengths.setdefault(first, []).append(index)
             if _is_converted(first) != _is_converted(name):
-                conversion = conversion or f"{first!r} and {name!r} are read as one wavelength: {ITU_RULE}."
+                question = (
+                    f"{grid.source}: {first!r} and {name!r} are one channel by the ITU's numbers, but not as the table "
+                    "of cards counts. Write every channel in THz, or every one as that table does."
+                )
+                joined.append(SecondName(first, name, question))
         if len(wavelengths) > MAX_WAVELENGTHS:
             raise InputError(f"{grid.source}: {TOO_LARGE}")
-    if conversion:
-        grid.warn(None, conversion)
-    return {name: wavelengths[name] for name in _not_skipped(grid, list(wavelengths))}
+    if joined:
+        grid.warn(None, f"{joined[0].first!r} and {joined[0].second!r} are read as one wavelength: {ITU_RULE}.")
+    kept = {name: wavelengths[name] for name in _not_skipped(grid, list(wavelengths))}
+    return kept, [name for name in joined if name.first in kept]
 
 
 def _whole_nm(name: str) -> float | None:

@@ -16,7 +16,7 @@ from bcp.verification.stated_plan import Entry, PartKey, StatedPlan, count_parts
 
 class Changes(NamedTuple):
     moves: list[Move]
-    steps: int | None  # how many the file states
+    stages: list[int]  # how many steps each stage of its work order has
     to_buy: Money | None  # None if the file does not state it
 
 
@@ -41,8 +41,8 @@ def check_changes(problem: Problem, plan: StatedPlan, positions: list[int], max_
         name = instance.wavelengths[row]
         move = Move(name, channels[given[row]], channels[positions[row]])
         moves.append(move.with_circuits(instance.notes.circuit_names(name)))
-    steps = None if plan.stages is None else sum(map(len, plan.stages))
-    return Changes(moves, steps, _checked_purchases(problem, plan))
+    stages = [len(stage) for stage in plan.stages or ()]
+    return Changes(moves, stages, _checked_purchases(problem, plan))
 
 
 def _check_moves(problem: Problem, plan: StatedPlan, given: dict[int, int], positions: list[int]) -> None:

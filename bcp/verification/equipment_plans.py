@@ -22,12 +22,7 @@ def check_equipment_plan(
 ) -> tuple[Money, Changes | None]:
     """Returns the cards' total, and the changes if they can be known. `pins` has the position of each pinned row."""
     positions = _positions(instance, table, plan)
-    for row, position in pins.items():
-        if positions[row] != position:
-            raise WrongSolution(
-                f"{plan.source}: wavelength {instance.wavelengths[row]} is on {table.grid.names[positions[row]]}, "
-                f"but is pinned to {table.grid.names[position]}"
-            )
+    _check_pins(instance, table, plan, positions, pins)
     stations = spellings(instance.stations)
     kinds = _kinds_by_name(table)
     covered = np.zeros((len(table.grid), instance.n), dtype=np.bool_)
@@ -55,6 +50,26 @@ def check_equipment_plan(
     _check_parts(table, plan)
     _check_passed_through(instance, plan, covered[positions] > instance.matrix)
     return bill, _checked_changes(instance, table, plan, positions, max_moves)
+
+
+def _check_pins(
+    instance: Instance, table: CardTable, plan: StatedPlan, positions: list[int], pins: dict[int, int]
+) -> None:
+    for row, position in pins.items():
+        if positions[row] != position:
+            raise WrongSolution(
+                f"{plan.source}: wavelength {instance.wavelengths[row]} is on {table.grid.names[positions[row]]}, "
+                f"but is pinned to {table.grid.names[position]}"
+            )
+    rows = spellings(instance.wavelengths)
+    for stage in plan.stages or ():
+        for step in stage:
+            row = step.named("wavelength", rows)
+            if pins.get(row) == step.position("from", table):
+                raise WrongSolution(
+                    f"{step.place}: wavelength {instance.wavelengths[row]} leaves {step.fields['from']}, "
+                    "but is pinned there"
+                )
 
 
 def _checked_changes(

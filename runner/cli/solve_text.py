@@ -109,10 +109,13 @@ def describe_plan(plan: "bcp.Assignment") -> str:
     return "\n\n".join("\n".join(section) for section in sections if section)
 
 
-def describe_checked_changes(moves: Sequence["Move"], steps: int | None, to_buy: int | Decimal | None) -> str:
+def describe_checked_changes(moves: Sequence["Move"], stages: Sequence[int], to_buy: int | Decimal | None) -> str:
+    """`stages` has the number of steps in each stage of the work order."""
     lines = [_moves_text(moves)]
-    if steps:
-        lines.append(f"Work order    {counted(steps, 'step')}, which can be followed")
+    if stages:
+        together = sum(steps for steps in stages if steps > 1)
+        proviso = f" if {together} of them are done together, as it says" if together else ""
+        lines.append(f"Work order    {counted(sum(stages), 'step')}, which can be followed{proviso}")
     if to_buy is not None:
         lines.append(f"To buy        {amount(to_buy)}, if the cheapest cards for the given channels are installed")
     return "\n".join(lines)
@@ -157,6 +160,10 @@ def _work_order(plan: "bcp.Assignment") -> list[str]:
             lines.append(printable(f"{label} {name} from {step.from_} to {step.to}{remark}"))
     if plan.new:
         lines.append("      Then light the new circuits.")
+    if not plan.given_by_name:
+        lines.append(
+            "      The file gives no channels. These steps hold only if its wavelengths fill the grid in order."
+        )
     return lines
 
 

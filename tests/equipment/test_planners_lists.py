@@ -322,3 +322,52 @@ def test_skipping_the_first_column_of_channels_goes_by_the_second(plan_for, head
 def test_new_circuits_do_not_hide_that_the_lit_channels_are_unknown(plan_for):
     with pytest.warns(bcp.DataWarning, match="does not say which channels"):
         plan_for("Circuit,A,Z,Channel / E1,A,B,red / E2,A,C,blue / E3,A,B,TBD")
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        ("A,Z,Channel / N,S,C21 / N,S,new", "'C21' could mean two channels"),
+        ("A,Z,ITU channel / N,S,21 / N,S,new", "'ITU 21' could mean two channels"),
+        ("A,Z,Channel / N,S,21 / N,E,192.1 / N,S,new", "but not as the table of cards counts"),
+    ],
+)
+def test_the_itus_numbers_are_not_taken_for_a_vendors(plan_for, tmp_path, lines, message):
+    (tmp_path / "own.csv").write_text("card,first,last,size,price\na,Ch 1 (192.1 THz),Ch 40 (196.0 THz),1,5")
+    with pytest.raises(bcp.InputError, match=message):
+        plan_for(lines, tmp_path / "own.csv")
+    assert "C21" in plan_for(lines).installed.channels.values()
+
+
+@pytest.mark.parametrize("line", ["Report generated,2026-12-01,14:02,", "Krets,Fra,Til,", ",site,site,"])
+def test_a_footer_or_a_second_header_is_no_new_circuit(plan_for, line):
+    with pytest.raises(bcp.InputError, match=r"line 3: .* If it is a heading or a footer"):
+        plan_for(f"Circuit,A,Z,Channel / E1,N,S,C21 / {line}")
+    assert len(plan_for(f"Circuit,A,Z,Channel / E1,N,S,C21 / {line}new").new) == 1
+
+
+@pytest.mark.parametrize("line", ["Subtotal,N,S,", "Total,All,All,"])
+def test_a_total_that_names_stations_is_no_new_circuit(plan_for, line):
+    plan = plan_for(f"Circuit,A,Z,Channel / E1,N,S,C21 / {line}")
+    assert (plan.new, len(plan.instance.left_out)) == ({}, 1)
+
+
+def test_a_circuit_in_service_with_no_channel_is_not_taken_for_new(plan_for):
+    with pytest.raises(bcp.InputError, match=r"line 3: .* the channel is empty"):
+        plan_for("Circuit,A,Z,Channel,Status / E1,N,S,C21,In service / E2,N,S,,In service")
+
+
+def test_a_column_that_fixes_circuits_points_to_pins(plan_for):
+    plan = plan_for("Circuit,A,Z,Channel,Laser / E1,N,S,C21,fixed / E2,N,S,C22,tunable")
+    assert "only a pin" in plan.instance.left_out[0]
+
+
+def test_frequencies_may_be_in_mhz(plan_for):
+    assert plan_for("A,Z,Frequency (MHz) / N,S,192500000").channels == {"192500000": "C25"}
+    assert plan_for("A,Z,Channel,Freq / N,S,C25,192500000").channels == {"C25": "C25"}
+
+
+def test_a_work_order_says_when_its_channels_are_assumed(tmp_path):
+    (tmp_path / "net.csv").write_text("A,Z,Channel\n" + "".join(f"N,S,{a}\nE,W,{a}x\n" for a in "abcd"))
+    assert "fill the grid in order" in cli("solve", tmp_path / "net.csv", "--equipment", CARDS).stdout
+    assert "fill the grid in order" not in solve("blocked-moves").stdout

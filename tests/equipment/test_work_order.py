@@ -196,3 +196,24 @@ def test_verify_follows_the_steps_of_a_csv_plan(tmp_path):
     assert "Work order    3 steps" in cli(*command).stdout
     (tmp_path / "plan.csv").write_text(text.replace(",3,C29,1", ",3,C25,1"))
     assert "cannot go to C25 yet, which is still lit by C25" in cli(*command).stderr
+
+
+def test_verify_lets_no_step_retune_a_pinned_wavelength_even_for_a_while(tmp_path):
+    network = PLANNING / "blocked-moves.csv"
+    plan = json.loads(bcp.assign(network, CARDS).to_json())
+    plan["steps"] += [
+        {"wavelength": "C21", "from": "C21", "to": "C40"},
+        {"wavelength": "C21", "from": "C40", "to": "C21"},
+    ]
+    (tmp_path / "plan.json").write_text(json.dumps(plan))
+    command = ("verify", network, tmp_path / "plan.json", "--equipment", CARDS)
+    assert cli(*command).exit_code == 0
+    assert "wavelength C21 leaves C21, but is pinned there" in cli(*command, "--pin", "C21").stderr
+
+
+def test_verify_says_that_steps_must_be_done_together(tmp_path):
+    (tmp_path / "cards.csv").write_text("card,first,last,size,price\nsingle,C21,C28,1,420\nband,C21,C28,4,1050")
+    network = PLANNING / "blocked-moves.csv"
+    (tmp_path / "plan.json").write_text(bcp.assign(network, tmp_path / "cards.csv").to_json())
+    done = cli("verify", network, tmp_path / "plan.json", "--equipment", tmp_path / "cards.csv")
+    assert "2 steps, which can be followed if 2 of them are done together" in done.stdout
