@@ -141,17 +141,21 @@ def _say_which_code_runs(plan: "Plan", source: str, trials: int | None, options:
     from runner.results.address import shown
 
     labels = labels_with_stored_code(plan)
-    if labels:
-        tell(f"For {listed(labels, 5)}, this runs the code that is stored in {shown(source)}.")
+    if not labels:
+        return
+    tell(f"For {listed(labels, 5)}, this runs the code that is stored in {shown(source)}.")
     edits = edits_since_stored(plan)
-    if not edits:
+    by_config = "name your config in place of the folder, and add --redo for its labels"
+    if not edits:  # or the originals have moved, so that an edit cannot be seen
+        tell(f"To run an edit of it, {by_config}.")
         return
     fact = f"warning: your {listed(edits.files, 3)} has been edited since."
     if edits.config:
         command = _command_line(edits.config, str(plan.place), trials, replace(options, redo=edits.labels))
         tell(f"{fact} To run the edit, run: {command}", wrap=False)
+        tell("That runs all labels of the config, as it is now.")
     else:
-        tell(f"{fact} To run the edit, name your config in place of the folder, and add --redo for its labels.")
+        tell(f"{fact} To run the edit, {by_config}.")
 
 
 def _command_line(config: str, out: str | None, trials: int | None, options: "RunOptions") -> str:

@@ -106,8 +106,12 @@ def _replay_by_evaluations(name: str, job: "Job", row: dict[str, Any]) -> None:
 
 
 def _failure_difference(row: dict[str, Any], outcome: "Outcome") -> str | None:
-    now = outcome.failure.outcome if outcome.failure else "an order"
-    return None if now == row["outcome"] else f"its outcome was {row['outcome']}, and is now {now}"
+    before = row["outcome"]
+    if not outcome.failure:
+        return f"its outcome was {before}, and now it succeeds"
+    if outcome.failure.outcome == before:
+        return None
+    return f"its outcome was {before}, and is now {outcome.failure.outcome}"
 
 
 def check(plan: "Plan") -> None:

@@ -17,7 +17,8 @@ from runner.results.address import Address, Place, place_of, shown
 from runner.results.definitions.identity import IMPORTED
 from runner.results.definitions.manifest import Manifest, read_manifest
 from runner.results.remote.snapshots import local_folders
-from runner.results.storage.schema import INSTANCES_FILE, MANIFEST_FILE
+from runner.results.storage.index import Index
+from runner.results.storage.schema import FAILURES_FOLDER, INSTANCES_FILE, KEY, MANIFEST_FILE, TRIALS_FOLDER
 from runner.results.storage.stored_code import known_origin, read_code
 from runner.results.storage.stored_instances import stored_instances
 
@@ -69,10 +70,11 @@ def stored_plan(
     lacking = [name for name in names if name not in found]
     if lacking:
         raise InputError(f"{folder / INSTANCES_FILE} lacks the instance {lacking[0]}; run the config again to mend it")
-    algorithms = [
-        _algorithm(folder, manifest, label, trials or manifest.planned_trials.get(label, 1))
-        for label in labels or manifest.planned_trials or manifest.labels
-    ]
+    if labels:
+        counts = {label: manifest.planned_trials.get(label, 1) for label in labels}
+    else:
+        counts = manifest.planned_trials or _stored_trial_counts(folder, manifest)
+    algorithms = [_algorithm(folder, manifest, label, trials or count) for label, count in counts.items()]
     last = manifest.runs[-1].config if manifest.runs else {}
     kept = {key: last[key] for key in ("cache_mb", "evaluator", "print_by_instance") if key in last}
     config = Config.model_construct(instances=list(names), algorithms={}, seed=manifest.seed, **kept)
@@ -94,6 +96,18 @@ def stored_plan(
         return completed(plan)
     except OptionError as error:
         raise InputError(error.cause) from None
+
+
+def _stored_trial_counts(folder: Path, manifest: Manifest) -> dict[str, int]:
+    """Find each label's highest trial number, for a folder that no config has run into, such as `set_aside/1`."""
+    counts = dict.fromkeys(manifest.labels, 1)
+    index = Index(folder, manifest, warn=False)
+    for kind in (TRIALS_FOLDER, FAILURES_FOLDER):
+        highest = index.table(kind, KEY).group_by("algorithm").aggregate([("trial", "max")])
+        for row in highest.to_pylist():
+            if row["algorithm"] in counts:
+                counts[row["algorithm"]] = max(counts[row["algorithm"]], row["trial_max"])
+    return counts
 
 
 def _algorithm(folder: Path, manifest: Manifest, label: str, trials: int) -> PlannedAlgorithm:

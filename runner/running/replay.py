@@ -127,17 +127,20 @@ class Replays:
             for one in self._algorithms
             if did_repeat.get(one.label) != Repeats.NO and keys[one.label] not in _resumed
         ]
+        causes = {}  # by label
         for algorithm, row in self._quick_rows(due, set(index.files[TRIALS_FOLDER]) - index.damaged.keys()):
             label = algorithm.label
-            (_, differs) = self._repeat(algorithm, row)
+            _, differs = self._repeat(algorithm, row)
             if differs and did_repeat.get(label) == Repeats.YES and label not in self._opened.may_change_code:
                 mixing = f"To mix the two all the same, add {option('accept_code_change', True)}"
-                cause = f"{label}: its code has changed, or something that it reads. {differs} {mixing}"
-                raise refusal(self._plan, [cause], [label])
+                causes[label] = f"{label}: its code has changed, or something that it reads. {differs} {mixing}"
+                continue
             if differs:
                 text = f"its earlier trials do not repeat with the code of its later ones. {differs}"
                 self._findings.warn(label, "resumed", text)
             _resumed.add(keys[label])
+        if causes:
+            raise refusal(self._plan, list(causes.values()), list(causes))
 
     def check_new(self) -> None:
         """Replay one of the run's new trials for each label, and note whether it repeats."""

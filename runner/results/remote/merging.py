@@ -277,7 +277,10 @@ def _rows_to_keep(kind: str, parts: list[tuple[Contribution, Path]], manifest: M
     tables = [one.parts[part] for one, part in parts]
     rows = pa.concat_tables(tables).to_pandas(strings_to_categorical=True)
     if kind == TRIALS_FOLDER:
-        kept = ~rows.duplicated(KEY).to_numpy()
+        # Two rows of one run's own, as in a folder of `set_aside/`, are left to the readers, as in a local folder.
+        runs = np.repeat([id(one) for one, _ in parts], [table.num_rows for table in tables])
+        first_runs = rows.assign(run=runs).groupby(KEY, observed=True)["run"].transform("first")
+        kept = runs == first_runs.to_numpy()
     else:
         kept = np.concatenate([_still_meant(one.parts[part], one.manifest, manifest) for one, part in parts])
     if kind == FAILURES_FOLDER:

@@ -118,6 +118,13 @@ def _fill(bucket: Bucket, folder: Path, fits: Callable[[Path], bool], writing: b
         if writing:
             _move_damaged_files(bucket, download)
         found = experiments(download.contributions)
+        if len(found) > 1 and writing:
+            log.warning(
+                "%s holds %d experiments, as runs at the same time differed. Trials are counted and added in the first "
+                "that fits, but a label that is set aside leaves them all.",
+                bucket.address,
+                len(found),
+            )
         for experiment in found:
             shutil.rmtree(folder, ignore_errors=True)
             assemble(experiment, download, folder)

@@ -8,6 +8,7 @@
 import secrets
 import shutil
 from collections.abc import Collection, Iterator
+from itertools import count
 from pathlib import Path
 
 import pyarrow as pa
@@ -17,7 +18,7 @@ from runner.errors import disk_errors
 from runner.results.definitions.manifest import Manifest
 from runner.results.reading.disturbance import TIME_COLUMNS, lost_its_time
 from runner.results.storage.best import Incumbent, cheapest, keep_best, save_best, saved_best
-from runner.results.storage.files import copy_folder, patiently, replacing, upgrade_parts, write_table
+from runner.results.storage.files import copy_folder, part_number, patiently, replacing, upgrade_parts, write_table
 from runner.results.storage.index import KEY_AND_GENERATION, Index, taken_by
 from runner.results.storage.schema import (
     BEST_KNOWN,
@@ -76,10 +77,15 @@ def _copy_rows(index: Index, withdrawal: Withdrawal, draft: Path) -> set[tuple[s
     (draft / TRIALS_FOLDER).mkdir(parents=True)
     write_table(TRIALS.empty_table(), draft / TRIALS_FOLDER / "part-00001.parquet")  # pandas opens no empty folder
     for kind in PART_SCHEMAS:
-        taken = (rows.filter(taken_by(withdrawal, rows)) for _, rows in index.parts(kind))
-        for number, rows in enumerate((rows for rows in taken if rows.num_rows), 1):
+        numbers = count(1)
+        for path, all_rows in index.parts(kind):
+            rows = all_rows.filter(taken_by(withdrawal, all_rows))
+            if not rows.num_rows:
+                continue
+            # Readers know a sync tool's copy by its name, so that name is kept.
+            name = path.name if part_number(path) is None else f"part-{next(numbers):05}.parquet"
             (draft / kind).mkdir(exist_ok=True)
-            write_table(rows, draft / kind / f"part-{number:05}.parquet")
+            write_table(rows, draft / kind / name)
             keys.update(zip(*rows.select(KEY).to_pydict().values(), strict=True))
             if kind == TRIALS_FOLDER:
                 keep_best(best, cheapest(rows))

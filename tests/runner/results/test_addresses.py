@@ -12,6 +12,7 @@ import pytest
 
 import runner
 from bcp import DataWarning, InputError
+from runner.cli import upkeep
 from runner.results.address import Address, local_folder, place_of, shown
 from runner.results.definitions.manifest import read_manifest
 from runner.results.remote.bucket import Bucket
@@ -254,3 +255,12 @@ def test_an_s3_address_keeps_its_options(monkeypatch):
     expected = {"secret_key": "SEC/RET", "region": "r", "tls_ca_file_path": "/ca.pem", "allow_bucket_creation": True}
     assert options.items() >= (expected | {"endpoint_override": "http://127.0.0.1:9", "request_timeout": 10}).items()
     assert bucket._root == "bucket/a b"
+
+
+def test_a_drop_from_two_experiments_says_so_and_hides_no_row(address, caplog):
+    at_once(address, ({"a": {"i": [110]}}, {"seed": 1}), ({"a": {"i": [120]}}, {"seed": 2}))
+    with caplog.at_level(logging.WARNING, "bcp"):
+        upkeep.drop(address, ["a"])
+    assert "holds 2 experiments" in caplog.text
+    with pytest.warns(DataWarning, match="kept apart"):
+        assert sorted(runner.load_results(address / "set_aside/1")["cost"]) == [110, 120]

@@ -116,6 +116,14 @@ def test_a_change_that_no_fingerprint_sees_is_refused(study):
     assert "resumed" in checked_run(study, "{a: 'mine:reads'}", 3, accept=True)["a"].warnings
 
 
+def test_a_refusal_by_replay_names_every_label_in_the_way(study):
+    labels = "{a: 'mine:reads', b: 'mine:reads'}"
+    checked_run(study, labels, 2)
+    (study.folder / "count").write_text("4")
+    with pytest.raises(bcp.InputError, match=r"redo=\['a', 'b'\]"):
+        checked_run(study, labels, 3)
+
+
 @needs_sh
 def test_a_copy_of_the_folder_replays_continues_and_shows_its_logs(study, tmp_path_factory):
     (study.folder / "solver.sh").write_text(f"echo {ORDER}")

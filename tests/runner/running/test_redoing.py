@@ -282,3 +282,17 @@ def test_drop_names_what_it_cannot_find(tmp_path):
     assert "no such folder" in cli("drop", tmp_path / "reslts", "buggy").stderr
     assert sorted(path.name for path in tmp_path.iterdir()) == ["results"]
     assert not (tmp_path / "results/set_aside").exists()
+
+
+def test_a_folder_that_was_set_aside_runs_again_with_all_its_trials(study, tmp_path):
+    study.run(BOTH, 3)
+    cli("drop", study.out, "mine")
+    assert cli("run", study.out / "set_aside/1", "--out", tmp_path / "again", "--no-replay").exit_code == 0
+    assert runner.load_results(tmp_path / "again")["trial"].tolist() == [1, 2, 3]
+
+
+def test_a_sync_tools_copy_of_failures_is_not_set_aside_as_further_attempts(tmp_path):
+    store(tmp_path, COSTS)
+    shutil.copy(tmp_path / "failures/part-00001.parquet", tmp_path / "failures/part-00001.sync-conflict.parquet")
+    cli("drop", tmp_path, "buggy")
+    assert sorted(runner.load_failures(tmp_path / "set_aside/1")["outcome"]) == ["crash", "no_answer"]

@@ -70,3 +70,8 @@ def test_a_run_from_the_folder_says_whose_code_runs_and_how_to_run_the_edit(stud
     advice = shlex.split(said.partition("mine.py has been edited since. To run the edit, run: ")[2].splitlines()[0])
     assert cli(*advice[1:]).exit_code == 0
     assert "metric_edited" in runner.load_results(study.out)
+
+
+def test_a_folder_whose_originals_have_moved_still_says_how_to_run_an_edit(study, tmp_path):
+    moved = study.folder.rename(tmp_path / "renamed")
+    assert "To run an edit of it, name your config" in cli("run", moved / "out", "--dry-run").stderr
