@@ -55,7 +55,7 @@ def _debug_program(job: "Job") -> None:
 def _debug_here(plan: "Plan", job: "Job", post_mortem: bool) -> None:
     from runner.processes.trial import Outcome
     from runner.running.debugging import solve_here
-    from runner.solvers.finder import users_line
+    from runner.solvers.finder import users_line, without_our_last_frames
 
     if job.limits.time_limit:
         tell(f"Its time_limit of {job.limits.time_limit:g} s runs on at a breakpoint. max_evaluations would not.")
@@ -69,8 +69,9 @@ def _debug_here(plan: "Plan", job: "Job", post_mortem: bool) -> None:
             tell("The function had returned by then. To look into it, put `breakpoint()` before its return.")
             raise typer.Exit(FAILED) from error
         traceback.print_exception(error)
-        if post_mortem:
-            pdb.post_mortem(_deepest_cause(error).__traceback__)
+        trace = _deepest_cause(error).__traceback__
+        if post_mortem and trace:
+            pdb.post_mortem(without_our_last_frames(trace))
         else:
             tell("To stop where that was raised, add --pdb.")
         raise typer.Exit(FAILED) from error

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bcp import DataWarning, InputError, Instance
-from bcp.messages import suggest
+from bcp.messages import listed, suggest
 from bcp.validation import OptionError
 from runner.planning.config import Config
 from runner.programs.command import placeholders
 from runner.results.definitions.manifest import read_manifest
-from runner.results.definitions.tuning_record import TuningRecord, training_notice
+from runner.results.definitions.tuning_record import TuningRecord, training_notices
 from runner.results.storage.stored_instances import demands_key
 
 
@@ -67,6 +67,7 @@ def with_winners(config: Config, home: Path) -> WithWinners:
 def _with_winner(label: str, entry: dict[str, Any], tuning: TuningRecord) -> dict[str, Any]:
     """Complete an entry by the winner. With `null`, the entry says that a conditional parameter is inactive."""
     _warn_of_changed_conditions(label, entry, tuning)
+    _warn_of_missing_fixed_values(label, entry, tuning)
     inactive = {one.name for one in tuning.ranges if one.condition and one.name in entry and entry[one.name] is None}
     own = {name: value for name, value in entry.items() if name not in inactive}
     winner = {name: value for name, value in tuning.elites[0].parameters.items() if name not in inactive}
@@ -87,6 +88,17 @@ def _warn_of_changed_conditions(label: str, entry: Mapping[str, Any], tuning: Tu
         message = (
             f"{label} changes {deciding[0]}, and {name} is active only if {parameter.condition}. {name} {fate}. "
             f"To decide that yourself, give {name} a value in the entry, or `{name}: null` to leave it out."
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)
+
+
+def _warn_of_missing_fixed_values(label: str, entry: Mapping[str, Any], tuning: TuningRecord) -> None:
+    own = _own_names(entry)
+    missing = [f"`{name}: {value}`" for name, value in tuning.fixed.items() if name not in own]
+    if missing:
+        message = (
+            f"{label} was tuned with {listed(missing, 5)}, but gets only what irace chose. "
+            "To run the setting that won, add that to its entry."
         )
         warnings.warn(message, DataWarning, stacklevel=2)
 
@@ -122,8 +134,5 @@ def _finished_tuning(given: str, home: Path) -> TuningRecord:
 def warn_of_training_instances(training_demands: Mapping[str, list[str]], instances: list[Instance]) -> None:
     if not training_demands:
         return
-    demands = list(map(demands_key, instances))
-    for label, training in training_demands.items():
-        notice = training_notice(label, training, demands)
-        if notice:
-            warnings.warn(notice, DataWarning, stacklevel=2)
+    for notice in training_notices(training_demands, list(map(demands_key, instances))):
+        warnings.warn(notice, DataWarning, stacklevel=2)

@@ -12,7 +12,7 @@ from runner.report.label_settings import limit_text
 from runner.report.study import Study
 from runner.report.table import MOST_NAMES, OVERRAN, Table, format_cost
 from runner.report.totals import TOLERATED_OVERRUN
-from runner.results.definitions.tuning_record import training_notice
+from runner.results.definitions.tuning_record import training_notices
 from runner.results.storage.schema import CRASH, FINAL_OUTCOMES, MEMORY_LIMIT, NO_ANSWER, TIMEOUT, WRONG_ANSWER
 
 _OUTCOMES = {
@@ -65,15 +65,16 @@ def add_trial_caveats(table: Table, study: Study, instances: list[str], shown: d
             )
 
 
-def _training_caveats(study: Study, instances: list[str], shown: dict[str, str]) -> Iterator[str]:
+def _training_caveats(study: Study, instances: list[str], shown: dict[str, str]) -> list[str]:
+    training_demands = {}
     for name, shown_name in shown.items():
         label = study.results.algorithms[name]
         training = {one for source in label.sources for one in source.manifest.record(label.stored).training_demands}
-        if not training:
-            continue
-        notice = training_notice(shown_name, training, [study.matrix_of[instance] for instance in instances])
-        if notice:
-            yield notice
+        if training:
+            training_demands[shown_name] = training
+    if not training_demands:
+        return []
+    return training_notices(training_demands, [study.matrix_of[instance] for instance in instances])
 
 
 def add_redo_caveats(table: Table, study: Study, instances: list[str], shown: dict[str, str]) -> None:

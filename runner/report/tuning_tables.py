@@ -34,6 +34,10 @@ def _ranges_table(record: TuningRecord) -> Table:
         notes = [f"{method}. The tuning has not finished."]
     else:
         notes = [f"{method}, of which {record.trials:,} were run."]
+    if record.fixed:
+        notes.append(f"Fixed: {', '.join(f'{name} = {value}' for name, value in record.fixed.items())}.")
+    if race.forbidden:
+        notes.append(f"Forbidden settings: {'; '.join(race.forbidden)}.")
     if record.failed:
         notes.append(f"{counted(record.failed, 'trial')} gave no order, and counted at the cost of single cards.")
     notes.append(f"Training instances: {', '.join(race.instances)}.")
@@ -54,6 +58,9 @@ def _elites_table(record: TuningRecord) -> Table:
         "The rank is irace's. Dev (%) is the mean deviation from the best cost that the tuning found on each instance, "
         "over the trials that all these settings have. A dash stands for an inactive parameter."
     ]
+    for rank, elite in enumerate(record.elites, 1):
+        if elite.failed:
+            notes.append(f"The setting of rank {rank} failed in {elite.failed:,} of its trials.")
     caption = "The settings that were still in the race at its end, the best first."
     return Table(ELITES, frame, {"Trials": "count", "Dev (%)": "percent"}, notes, caption=caption)
 

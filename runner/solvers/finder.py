@@ -16,7 +16,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
-from types import CodeType, FrameType, ModuleType
+from types import CodeType, FrameType, ModuleType, TracebackType
 from typing import Any
 
 from bcp.messages import suggest
@@ -47,6 +47,19 @@ def users_line(error: BaseException) -> str:
     else:
         return ""
     return f" ({Path(culprit.filename).name}, line {culprit.lineno})"
+
+
+def without_our_last_frames(trace: TracebackType) -> TracebackType:
+    """Cut a traceback where the user's code last called ours, as for a wrong argument to the evaluator."""
+    last_of_the_user = None
+    step: TracebackType | None = trace
+    while step:
+        if not step.tb_frame.f_code.co_filename.startswith(_OUR_FOLDERS):
+            last_of_the_user = step
+        step = step.tb_next
+    if last_of_the_user:
+        last_of_the_user.tb_next = None
+    return trace
 
 
 class FromSource(SourceFileLoader):

@@ -59,6 +59,7 @@ class Candidates:
         entry = as_entry(config.algorithms[self._label])
         self._check_entry(entry)
         self._is_program = "command" in entry
+        self._check_ranges()
         self._text_defaults: set[str] = set()
 
         def plan_with(names: list[str]) -> Plan:
@@ -74,6 +75,8 @@ class Candidates:
         self._base = self.plan.algorithms[0]
         self._text_defaults = {name for name, default in self._base.defaults.items() if isinstance(default, str)}
         self._check_parameters()
+        given = self._base.parameters.keys() - _OUR_KEYS
+        self.fixed = {name: as_word(value) for name, value in entry.items() if name in given}
         always_active = [one.name for one in ranges if not one.condition]
         if self._base.is_function and len(always_active) < len(ranges):
             try:
@@ -95,6 +98,21 @@ class Candidates:
                 raise OptionError(
                     (*place, name), "this parameter is tuned, and has a fixed value; remove one of the two"
                 )
+
+    def _check_ranges(self) -> None:
+        """Refuse the mistakes in a parameter file that irace reads without a word."""
+        place = "tuning", "parameters"
+        ranges = self._ranges.values()
+        if all(len(one.domain) == 1 for one in ranges):
+            raise OptionError(place, "every parameter has just one value. Put commas between choices: (swap, insert)")
+        choices = [choice for one in ranges if not one.is_numeric for choice in one.domain]
+        for parameter in ranges:
+            if self._is_program and "." in parameter.name:
+                raise OptionError(place, f"a placeholder cannot have a dot in its name, so rename {parameter.name}")
+            for text in re.findall(r'[=!]= "([^"\\]*)"', parameter.condition or ""):
+                if text not in choices and isinstance(typed_choice(text), str):
+                    cause = f"the condition of {parameter.name} has {text!r}, which is no parameter's choice"
+                    raise OptionError(place, f"{cause}. {suggest(text, choices)}")
 
     def _check_parameters(self) -> None:
         base = self._base

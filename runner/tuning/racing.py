@@ -95,7 +95,7 @@ def _race(
     irace.begin(race.instances)
     first_step = _first_step(irace)
     with sole_writer(plan.folder):
-        opened, record = open_tuning_folder(plan, race, irace.ranges, options.accept_code_change)
+        opened, record = open_tuning_folder(plan, race, irace.ranges, candidates.fixed, options.accept_code_change)
         if record.elites:
             tell(f"The tuning in {plan.place} has finished already.")
             return record
@@ -108,7 +108,13 @@ def _race(
             irace.save_logs(plan.folder)
             steps.conclude(record)
             save_manifest(opened)
+            _warn_if_the_winner_failed(record.elites[0])
         return record
+
+
+def _warn_if_the_winner_failed(winner: Elite) -> None:
+    if winner.failed:
+        tell(f"warning: even the winner failed in {winner.failed:,} of its {counted(winner.trials, 'trial')}.")
 
 
 def _first_step(irace: Irace) -> list[Request]:
@@ -116,7 +122,10 @@ def _first_step(irace: Irace) -> list[Request]:
         return irace.next_step()
     except IraceError as error:
         if "budget" not in str(error):
-            raise
+            cause = (
+                f'irace cannot draw a setting. Check that the conditions are R, as in move == "swap". It says: {error}'
+            )
+            raise OptionError(("tuning", "parameters"), cause) from error
         cause = f"it is too small for these parameters. irace says: {error}"
         raise OptionError(("tuning", "budget"), cause) from error
 
@@ -208,8 +217,9 @@ class Steps:
         shared = set.intersection(*runs.values())
         for label, settings in elites.items():
             above = [percent_above(self._costs[Key(name, label, trial)], best[name]) for name, trial in sorted(shared)]
+            failed = sum(key.label == label for key in self._failed)
             record.elites.append(
-                Elite(label=label, parameters=settings, trials=len(runs[label]), deviation=fmean(above))
+                Elite(label=label, parameters=settings, trials=len(runs[label]), deviation=fmean(above), failed=failed)
             )
         record.trials = self.trials
         record.failed = len(self._failed)
@@ -270,18 +280,19 @@ def _run_steps(steps: Steps, opened: OpenedFolder, budget: int, options: RunOpti
     key, outcome = sink.first_failure
     if steps.all_have_failed and not interrupted():
         count = counted(steps.trials, "trial")
-        raise RunError(f"all of the first {count} failed, so nothing was tuned. {_account_of(key, outcome)}")
+        raise RunError(f"all of the first {count} failed, so nothing was tuned. {_account_of(key, outcome, plan)}")
     assert outcome.failure
     cause = outcome.failure.message.partition("\n")[0]
     tell(f"warning: some trials failed, and count at the failure cost. The first: {cause}")
     tell("\n".join(commands_for_trial(str(plan.place), str(plan.place), *key)), wrap=False)
 
 
-def _account_of(key: Key, outcome: Outcome) -> str:
+def _account_of(key: Key, outcome: Outcome, plan: Plan) -> str:
     assert outcome.failure
     cause = outcome.failure.message.partition("\n")[0]
     lines = [f"The first was {key.label} on {key.instance}: {cause}"]
     for stream, text in (("stdout", outcome.stdout), ("stderr", outcome.stderr)):
         if text.strip():
             lines += [f"== its {stream}", *text.splitlines()[-30:]]
+    lines += commands_for_trial(str(plan.place), str(plan.place), *key)
     return "\n".join([*lines, "Mend the cause, and run the same command again."])

@@ -36,7 +36,7 @@ def without_comments(parameter_file: str) -> str:
 
 
 def open_tuning_folder(
-    plan: Plan, race: Race, ranges: list[ParameterRange], accept_code_change: bool
+    plan: Plan, race: Race, ranges: list[ParameterRange], fixed: dict[str, str], accept_code_change: bool
 ) -> tuple[OpenedFolder, TuningRecord]:
     """The caller is the folder's sole writer. Raises InputError if it holds anything but this tuning."""
     index = index_for(plan)
@@ -56,6 +56,7 @@ def open_tuning_folder(
     record = TuningRecord(
         race=race,
         ranges=ranges,
+        fixed=fixed,
         training_demands=sorted({demands_key(instance) for instance in plan.instances}),
         revision=base.revision,
         cache_mb=base.cache_mb,

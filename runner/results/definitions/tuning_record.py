@@ -2,11 +2,11 @@
 
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from pydantic import BaseModel, Field
 
-from bcp.messages import counted
+from bcp.messages import counted, listed
 
 Value = bool | int | float | str
 Settings = dict[str, Value]  # of the active parameters
@@ -44,6 +44,7 @@ class Elite(BaseModel):
     parameters: Settings
     trials: int
     deviation: float  # in percent above each instance's best cost, in the mean over the trials that all elites have
+    failed: int = 0  # of its trials
 
 
 class Race(BaseModel):
@@ -57,11 +58,18 @@ class Race(BaseModel):
     irace_version: str
     instances: list[str]
 
+    @property
+    def forbidden(self) -> list[str]:
+        """The conditions in the section `[forbidden]` of the parameter file, which irace 4 has."""
+        section = self.parameter_file.partition("[forbidden]")[2].partition("[global]")[0]
+        return section.strip().splitlines()
+
 
 class TuningRecord(BaseModel):
     race: Race
     ranges: list[ParameterRange]
     training_demands: list[str]  # as `demands_key` gives them
+    fixed: dict[str, str] = Field(default_factory=dict)  # the parameters that the config gave, and irace did not choose
     # What a label's record does not tell of its identity:
     revision: int
     cache_mb: float
@@ -71,13 +79,16 @@ class TuningRecord(BaseModel):
     elites: list[Elite] = Field(default_factory=list)  # the winner comes first
 
 
-def training_notice(label: str, training_demands: Collection[str], demands: Collection[str]) -> str | None:
-    """Say how many of the instances that have these `demands` the label was tuned on, if it was tuned on any."""
-    shared = sum(one in training_demands for one in demands)
-    if not shared:
-        return None
-    return (
-        f"{label}: {shared:,} of {counted(len(demands), 'instance')} "
+def training_notices(training_demands: Mapping[str, Collection[str]], demands: Collection[str]) -> list[str]:
+    """Say for each label how many of the instances that have these `demands` it was tuned on, if any."""
+    labels_by_count: dict[int, list[str]] = {}
+    for label, training in training_demands.items():
+        shared = sum(one in training for one in demands)
+        if shared:
+            labels_by_count.setdefault(shared, []).append(label)
+    return [
+        f"{listed(labels, 10)}: {shared:,} of {counted(len(demands), 'instance')} "
         f"{'was a training instance' if shared == 1 else 'were training instances'}, perhaps under another name "
-        "or at other prices. Its results on them are too favourable."
-    )
+        "or at other prices. The results on them are too favourable."
+        for shared, labels in labels_by_count.items()
+    ]

@@ -24,6 +24,8 @@ def solve(instance, evaluator, rng, tries):
         breakpoint()
     if os.path.exists("fail"):
         raise ValueError("no luck")
+    if os.path.exists("misuse"):
+        evaluator.insertion_costs([0, 1], 1)
     print("pid", os.getpid(), "file", solve.__code__.co_filename)
     best = min((rng.permutation(instance.m) for _ in range(tries)), key=evaluator.cost)
     return best, evaluator.cost(best)
@@ -94,7 +96,7 @@ def test_it_runs_todays_file_in_this_process(home, source):
     assert "mine on small" in done.stdout
 
 
-@pytest.mark.parametrize(("marker", "flags"), [("stop", []), ("fail", ["--pdb"])])
+@pytest.mark.parametrize(("marker", "flags"), [("stop", []), ("fail", ["--pdb"]), ("misuse", ["--pdb"])])
 @pytest.mark.slow
 def test_pdb_stops_in_the_users_function(home, marker, flags):
     (home / marker).touch()

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shlex
 import shutil
 import signal
 import subprocess
@@ -121,7 +122,7 @@ def test_from_a_tuning_to_the_final_experiment(home, without_ray):
     used = {label: json.loads(text) for label, text in zip(results["algorithm"], results["parameters"], strict=True)}
     assert used["mine"].items() >= found["parameters"].items()
     assert used["few"].items() >= (found["parameters"] | {"tries": 1}).items()
-    assert "mine: 1 of 2 instances was a training instance" in bcp_command("report", "final").stdout
+    assert "mine, few: 1 of 2 instances was a training instance" in bcp_command("report", "final").stdout
     assert "training" not in bcp_command("report", "final", "--instance", final["instances"][1].name).stdout
 
 
@@ -181,9 +182,26 @@ def test_a_solver_that_always_fails_stops_at_once_and_may_be_mended(home, withou
     assert "about to fail" in done.stderr
     assert "ValueError: no luck" in done.stderr
     assert len(runner.load_failures("tuning")) < 60
+    advice = shlex.split(done.stderr.partition("To run it in a debugger: ")[2].splitlines()[0])
+    assert "ValueError: no luck" in bcp_command(*advice[1:], code=1).stderr
     edit(home / "solver.py", '"broken"', '"mended"')
     assert runner.tune("tune.yaml", "tuning")["trials"] == len(runner.load_results("tuning"))
     assert runner.load_failures("tuning").empty
+
+
+def test_a_winners_own_failures_and_its_fixed_values_are_not_hidden(home, without_ray):
+    edit(home / "solver.py", "block=None):", "block=None, unlucky=0):")
+    edit(home / "solver.py", 'os.path.exists("broken")', "instance.m == unlucky")
+    edit(home / "tune.yaml", "solver:solve", "{algorithm: 'solver:solve', unlucky: 16}")
+
+    done = bcp_command("tune", "tune.yaml", "--out", "tuning")
+
+    assert "even the winner failed" in done.stderr
+    assert "The setting of rank 1 failed in" in done.stdout
+    assert "Fixed: unlucky = 16." in done.stdout
+    final = {"instances": [library.generate(9, 4)], "algorithms": {"mine": "solver:solve"}, "tuned": {"mine": "tuning"}}
+    with pytest.warns(bcp.DataWarning, match="mine was tuned with `unlucky: 16`"):
+        runner.run(final)
 
 
 def test_a_program_gets_each_choice_as_written_and_no_inactive_argument(home, without_ray):
@@ -225,6 +243,9 @@ def test_our_own_algorithm_with_a_limit_as_a_formula(home, without_ray):
         ("parameters.txt", "i (1, 200)", "q (1, 200)", "parameters.txt: irace cannot read it"),
         ("parameters.txt", "tries", "trys", "tries"),
         ("parameters.txt", 'block ""', 'time_limit ""', "time_limit is a key of the runner"),
+        ("parameters.txt", '== "block"', '== "blok"', "the condition of block has 'blok'.* Did you mean 'block'"),
+        ("parameters.txt", '== "block"', '= "block"', "tuning.parameters: irace cannot draw|irace cannot read it"),
+        ("parameters.txt", PARAMETERS, 'move "" c (none swap)', "Put commas between choices"),
         ("tune.yaml", "budget: 120", "budget: 5", "line 4: tuning.budget: it is too small"),
         ("tune.yaml", "algorithm: mine", "algorithm: nine", "no such label"),
         ("tune.yaml", "parameters.txt", "ranges.txt", "ranges.txt"),
