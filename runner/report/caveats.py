@@ -85,7 +85,7 @@ def add_redo_caveats(table: Table, study: Study, instances: list[str], shown: di
     if disturbed.any():
         table.notes.append(
             f"Disturbed trials: {_shares(disturbed, trials, shown)}. Each lost more than a fifth of its time, waiting "
-            "for a CPU or paused. `bcp-run --redo-disturbed` runs them again."
+            "for a CPU or paused. To run them again, add `--redo-disturbed` to your `bcp-run`."
         )
     for label, name in shown.items():
         table.notes += _code_caveats(study, label, name)

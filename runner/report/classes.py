@@ -52,6 +52,9 @@ def class_table(title: str, study: Study, aspect: Aspect, average: Measure, best
     ]
     caption = f"The deviation from the best known cost, by {aspect} of the instances."
     table = Table(title, pd.DataFrame(), {"Instances": "count"}, [_NOTE, _MEANINGS[aspect]], caption=caption)
+    has_a_bin = any(" to " in name for name in sizes.index)
+    if has_a_bin and study.facts.loc[instances, "in_library"].any():
+        table.notes.append("A class that is a range holds no instance of the library; those have classes of their own.")
     columns = {aspect.capitalize(): list(sizes.index), "Instances": sizes.to_numpy()}
     least = {quantity: values.min(axis=1).to_numpy() for quantity, _, values in quantities}
     for name in dict.fromkeys(average.algorithms + best.algorithms):

@@ -15,7 +15,7 @@ from runner.results.reading.deviation import percent_above
 _SUMMARY_KINDS: dict[str, Kind] = {"Avg.": "mean", "Dev (%)": "percent", "#Best": "count", "Time (s)": "seconds"}
 _SUMMARY_CAPTION = (
     "Avg. is the mean cost over the instances, Dev the mean of how far a cost is above this table's best on each "
-    "instance, and #Best on how many instances it is the best. Trials are for each instance."
+    "instance, and #Best on how many instances it is the best. Trials is their number on each instance."
 )
 _DETAILS_KINDS: dict[str, Kind] = {
     "Std. dev. (%)": "percent",

@@ -13,6 +13,10 @@ from runner.report.titles import plain_title, title_parts
 _LINE_LENGTH = 36  # characters
 _LONGEST = 100
 _CITATION = re.compile(r"~?\\cite\w*(\[.*?\])*\{.*?\}")
+_MATHS = re.compile(r"(?<!\\)\$(.+?)(?<!\\)\$")
+_SHORT_RELATION = re.compile(r"\\(le|ge)(?![A-Za-z])")  # matplotlib knows only \leq and \geq
+# A command with an argument, as in \emph{et al.}; an accent; the backslash of \& and its like; a brace.
+_TEXT_MARKUP = re.compile(r"""\\[A-Za-z]+(?=\{)|\\["'`^~=.]|\\(?=[&%#_$ ])|[{}]""")
 
 
 def figure_names(names: list[str], marked_titles: Iterable[str]) -> dict[str, str]:
@@ -30,17 +34,31 @@ def figure_names(names: list[str], marked_titles: Iterable[str]) -> dict[str, st
     return printed
 
 
-def _with_maths(title: str) -> str | None:
-    """Prepare a title's maths for matplotlib, and drop its citations, which only the paper can number.
+def _with_maths(title: str) -> str:
+    """Prepare a title for matplotlib, which sets most maths but no other LaTeX. Only the paper can number citations."""
+    pieces = []
+    for number, part in enumerate(title_parts(title)):
+        is_latex = number % 2 == 1
+        pieces.append(_from_latex(_CITATION.sub("", part)) if is_latex else literal(part))
+    return "".join(pieces).strip()
 
-    Returns None if matplotlib cannot set it.
-    """
-    parts = title_parts(title)
-    parts[0::2] = map(literal, parts[0::2])
-    parts[1::2] = (_CITATION.sub("", latex) for latex in parts[1::2])
-    text = "".join(parts).strip()
+
+def _from_latex(latex: str) -> str:
+    pieces = []
+    for number, piece in enumerate(_MATHS.split(latex)):
+        is_maths = number % 2 == 1
+        if is_maths:
+            pieces.append(_maths(piece))
+        else:
+            pieces.append(literal(_TEXT_MARKUP.sub("", piece).replace("~", " ")))
+    return "".join(pieces)
+
+
+def _maths(source: str) -> str:
+    """Give maths as matplotlib can set it, or else as its source."""
+    maths = f"${_SHORT_RELATION.sub(lambda name: f'{name[0]}q', source)}$"
     try:
-        MathTextParser("path").parse(text)
+        MathTextParser("path").parse(maths)
     except ValueError:
-        return None
-    return text
+        return literal(f"${source}$")
+    return maths

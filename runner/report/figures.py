@@ -87,6 +87,7 @@ def _plots(comparison: Comparison, target: float, names: Collection[str]) -> Ite
         figure = Figure(figsize=(7.5, max(4, 0.17 * lines + 0.8)), layout="constrained")
         axes = figure.subplots()
         axes.grid(alpha=0.25)
+        axes.tick_params(axis="x", which="minor", labelrotation=60)  # or those of a short logarithmic axis overlap
         axes.spines[["top", "right"]].set_visible(False)
         plot = draw(axes, data)
         if plot is None:

@@ -270,7 +270,11 @@ def rank_diagram(axes: Axes, data: PlotData) -> Plot | None:
     for level, group in enumerate(bars, start=1):
         height = count - 0.5 + _BAR_SPACING * level
         axes.plot(ranks[group], [height] * len(group), color="black", linewidth=2, marker="o", markersize=6)
-    axes.set_yticks(range(count), [f"{data.printed_names[name]}  {rank:.2f}" for name, rank in ranks.items()])
+    ticks = []
+    for name, rank in ranks.items():
+        role = " (control)" if name == data.comparison.shown_control else ""
+        ticks.append(f"{data.printed_names[name]}{role}  {rank:.2f}")
+    axes.set_yticks(range(count), ticks)
     axes.set(xlim=(0.9, count + 0.1), ylim=(bottom, -0.5))
     axes.set_xlabel(f"Mean rank on {observations:,} matrices of demands (1 is best)")
     return Plot(f"Mean ranks. {meaning}", {}, f"{meaning} {data.average_note}".strip())
@@ -282,9 +286,9 @@ def _bars(comparison: Comparison, ranked: list[str]) -> tuple[list[list[str]], s
     if tests.one_line:
         return [], "No test could be made, so nothing is joined, and the ranks may be chance."
     alike = pairs_alike(tests)
-    meaning = "A bar joins, with its dots, algorithms that Wilcoxon's test with Holm's correction does not tell apart."
+    meaning = "A bar has a dot for each algorithm that Wilcoxon's test with Holm's correction does not tell apart."
     if len(tests.frame) < math.comb(len(ranked), 2):
-        meaning += f" Only pairs with the control {tests.frame['A'][0]} were tested; no others are joined."
+        meaning += " Only pairs with the control were tested; no others are joined."
     undecided = len(tests.frame) - len(alike) - len(pairs_told_apart(tests))
     if undecided:
         meaning += f" Too few instances differ to test {counted(undecided, 'pair')}; such a pair is not joined."

@@ -64,4 +64,4 @@ def table_notes(instances: list[str]) -> list[str]:
 def namesake_notes(study: Study) -> Iterator[str]:
     own = [study.name(label) for label, settings in study.settings.items() if settings.identity.method == "sa"]
     if own:
-        yield f"{listed(own, 3)} is this package's own simulated annealing, not the published SA."
+        yield f"The simulated annealing of {listed(own, 3)} is that of band-collocation, not the published SA."

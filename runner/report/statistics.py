@@ -210,8 +210,8 @@ def _hopeless(tests: pd.DataFrame) -> pd.Index:
 def _holm_note(tested: int, pairs: int, control: str | None) -> str:
     scope = "" if control is None else f"Only pairs with the control {control} are tested. "
     return (
-        f"{scope}Holm's correction counts the pairs that have a p, as they differ on at least {FEWEST_INSTANCES} "
-        f"observations: {tested} of the {pairs} in this table."
+        f"{scope}A pair has a p only if it differs on at least {FEWEST_INSTANCES} observations. Holm's correction "
+        f"counts those pairs: {tested} of the {pairs} in this table."
     )
 
 
@@ -223,7 +223,7 @@ def _why_no_test(frame: pd.DataFrame, sample: Sample) -> str:
     needed = f"a test needs {FEWEST_INSTANCES}"
     tested = frame["p"].count()
     if tested:
-        needed += f", and more when {tested} are made together"
+        needed += f" by itself, and more as one of {tested} tests"
     most = (frame["A wins"] + frame["B wins"]).max()
     reason = f"none could be made, as too few instances differ (at most {most}; {needed})."
     return f"{reason} Instances with the same demands count as one." if sample.notes else reason

@@ -52,7 +52,8 @@ def target_table(title: str, study: Study, instances: list[str], shown: dict[str
         labels,
     ).reset_index(drop=True)
     note = f"A trial is a success if it comes within {target:g}% of the best known cost. {_ERT_NOTE}"
-    table = Table(title, frame, dict(_KINDS), [note], caption="How often, and how soon, the target is reached.")
+    caption = f"How often, and how soon, a trial comes within {target:g}% of the best known cost."
+    table = Table(title, frame, dict(_KINDS), [note], caption=caption)
     if successes.any():
         for column, best in (("Success (%)", "max"), ("ERT (s)", "min")):
             table.best |= {(row, column) for row in frame.index[frame[column] == frame[column].agg(best)]}

@@ -11,7 +11,7 @@ _MOST_NAMES = 4
 _BETTER = "is better than"
 _WORSE = "is worse than"
 _ALIKE = "is not significantly different from"
-_UNTESTED = "differs on too few instances from"
+_UNTESTED = "could not be tested against"
 
 
 def verdict_of(comparison: Comparison) -> str | None:
@@ -40,7 +40,7 @@ def _standing(comparison: Comparison, subject: str) -> str:
         if test["p (Holm)"] < ALPHA:
             has_won = (test["Effect"] > 0) == (test["A"] == subject)
             margin = format_difference(abs(test[DIFFERENCE]))
-            rivals[_BETTER if has_won else _WORSE].append(f"{rival} by {margin}%")
+            rivals[_BETTER if has_won else _WORSE].append(f"{rival} (by {margin}%)")
         elif test["Verdict"] == NOT_SIGNIFICANT:
             rivals[_ALIKE].append(rival)
         else:

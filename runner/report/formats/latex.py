@@ -16,7 +16,7 @@ from runner.report.build import Report
 from runner.report.footnotes import each_note_once
 from runner.report.formats.advice import without_advice
 from runner.report.formats.latex_layout import PAGE_LINES, TEXT_WIDTH, Layout, layout_of
-from runner.report.formats.typesetting import Typesetter
+from runner.report.formats.typesetting import Typesetter, warn_of_what_was_not_typeset
 from runner.report.table import Table
 
 _PREAMBLE = r"""\documentclass{article}
@@ -48,7 +48,9 @@ def render_latex(report: Report, prefix: str = "") -> str:
     parts = [_PREAMBLE, rf"\section*{{{typesetter.latex(report.title)}}}"]
     parts += map(typesetter.latex, filter(None, map(without_advice, paragraphs)))
     # No float may rise above the title.
-    return "\n\n".join([*parts, r"\suppressfloats[t]", *_spaced(floats), "\\end{document}\n"])
+    document = "\n\n".join([*parts, r"\suppressfloats[t]", *_spaced(floats), "\\end{document}\n"])
+    warn_of_what_was_not_typeset(document)
+    return document
 
 
 def render_floats(report: Report, tables: list[Table], prefix: str = "") -> str:
@@ -56,6 +58,7 @@ def render_floats(report: Report, tables: list[Table], prefix: str = "") -> str:
     typesetter = Typesetter(report.marked_titles)
     keys = _keys(report, prefix)
     floats = [text for table in tables for text in _floats(_for_a_paper(table), keys[table.title], typesetter)]
+    warn_of_what_was_not_typeset("".join(floats))
     return "\n\n".join([r"% Needs \usepackage{booktabs}.", *_spaced(floats)]) + "\n"
 
 

@@ -13,7 +13,7 @@ PAGE_LINES = 46  # of rows and notes, beside the caption and one line of heading
 _NARROWEST_TEXT = 60
 _NARROWEST_HEADING = 24
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_BREAKS_AFTER = {"-", "/", "=", "+"}
+_BREAKS_AFTER = {"-", "--", "/", "=", "+", r"\_"}
 _BOLD = 1.16  # how much wider bold figures are
 
 

@@ -2,11 +2,13 @@
 
 import re
 import unicodedata
+import warnings
 from collections.abc import Iterable
 from functools import cache, lru_cache
 from typing import NamedTuple
 
-from bcp.messages import printable
+from bcp import DataWarning, InputError
+from bcp.messages import listed, printable
 from runner.report.table import OTHER_HARDWARE, OVERRAN
 from runner.report.titles import plain_title, title_parts
 
@@ -113,6 +115,21 @@ class Typesetter:
         return width_of(self.glyphs(text))
 
 
+def warn_of_what_was_not_typeset(latex: str) -> None:
+    codes = dict.fromkeys(re.findall(r"\(U\+([0-9A-F]{4,5})\)", latex))
+    if codes:
+        characters = listed([chr(int(code, 16)) for code in codes], 10)
+        message = (
+            f"pdflatex cannot set {characters} without a package, so the tables have codes such as "
+            f"(U+{next(iter(codes))}). If your paper can set them, put them between <latex> tags in a title."
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)
+    if r"{\textless}latex{\textgreater}" in latex:
+        warnings.warn(
+            "a <latex> tag is printed as text. In a title, close it with </latex>.", DataWarning, stacklevel=2
+        )
+
+
 def width_of(glyphs: list[Glyph]) -> float:
     return sum(glyph.points for glyph in glyphs)
 
@@ -137,6 +154,11 @@ def _text_glyphs(text: str) -> list[Glyph]:
 
 def _own_latex(source: str) -> Glyph:
     """Wrap the author's LaTeX, and guess its width: a citation is a number in brackets, other commands one letter."""
+    if not source.isprintable():
+        raise InputError(
+            f"a title's LaTeX has a control character: {source!r}. YAML makes one of a backslash within double quotes, "
+            "so put the title in single quotes, and run the config again."
+        )
     visible = re.sub(r"\\cite\w*(\[.*?\])*\{.*?\}", "[00]", source)
     visible = re.sub(r"[${}^_]", "", re.sub(r"\\[A-Za-z]+", "M", visible))
     return Glyph(f"{{{source}}}", width_of(_text_glyphs(visible)))

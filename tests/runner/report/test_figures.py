@@ -66,8 +66,8 @@ def test_bars_join_exactly_the_pairs_that_are_alike(alike):
     [
         (5, None, [], "No test could be made"),
         (10, None, [[2.5, 2.5]], "does not tell apart"),
-        (10, "a", [], "Only pairs with the control a were tested"),
-        (10, "b", [[2.5, 2.5]], "Only pairs with the control b were tested"),
+        (10, "a", [], "Only pairs with the control were tested"),
+        (10, "b", [[2.5, 2.5]], "Only pairs with the control were tested"),
     ],
 )
 def test_the_rank_diagram_joins_only_what_was_tested(tmp_path, instances, control, bars, said):
@@ -76,6 +76,8 @@ def test_the_rank_diagram_joins_only_what_was_tested(tmp_path, instances, contro
     diagram = figures(tmp_path, control=control)["critical-difference"]
     assert [list(line.get_xdata()) for line in lines(diagram) if line.get_linewidth() == 2] == bars
     assert said in diagram.caption
+    ticks = [tick.get_text() for tick in diagram.figure.axes[0].get_yticklabels()]
+    assert [tick[0] for tick in ticks if "(control)" in tick] == ([control] if control else [])
     assert said in " ".join(diagram.figure.get_suptitle().split())
 
 
@@ -141,6 +143,15 @@ def test_a_titles_maths_is_set_and_its_citation_left_out(tmp_path):
     assert figure_bytes(profile.figure, "svg")
 
 
+def test_latex_that_matplotlib_lacks_is_not_drawn_raw(tmp_path):
+    titles = {
+        "a": r"A <latex>$k \le 3$ \cite{x}</latex>",
+        "b": r"<latex>\textsc{Bvns} of M\"uller~\emph{et al.}</latex>",
+    }
+    profile = figures(edit_manifest(store(tmp_path, COSTS), titles=titles))["profile"]
+    assert printed_names(profile) == [r"A $k \leq 3$", "Bvns of Muller et al."]
+
+
 def test_only_the_chosen_figures_are_saved_and_they_keep_their_names(tmp_path):
     store(tmp_path, COSTS)
     cli("report", tmp_path, "--figures", tmp_path / "f", "--figure", "solution", "--figure", "time-to*")
@@ -156,7 +167,7 @@ def test_the_page_opens_on_the_verdict_and_its_figure_and_then_lists_its_content
     leads = {"a": [0, 0], "b": [5, 9], "c": [9, 5]}
     store(tmp_path, {label: {f"i{k}": [100 + lead[k % 2]] for k in range(10)} for label, lead in leads.items()})
     page = cli("report", tmp_path, "--format=html", "--figure=spread", "--figure=critical*").stdout
-    parts = ["a is better than b by 7.00%, c by 7.00%", 'alt="Mean ranks', "<nav>", "<table>", 'alt="The spread']
+    parts = ["a is better than b (by 7.00%), c (by 7.00%)", 'alt="Mean ranks', "<nav>", "<table>", 'alt="The spread']
     assert sorted(parts, key=page.index) == parts
     targets = re.findall(r'href="#(.*?)"', page)
     assert len(targets) > 10

@@ -178,3 +178,17 @@ def test_a_long_name_breaks_at_its_hyphens(tmp_path):
     store(tmp_path, {"-".join(words): {"i": [100]}})
     latex = cli("report", tmp_path, "--format", "latex", "--table", "All algorithms").stdout
     assert r"-\allowbreak{}".join(words) in latex
+
+
+@pytest.mark.parametrize(
+    ("title", "code", "said"),
+    [
+        ("Иванов", 0, "pdflatex cannot set И, в"),
+        ("GVNS <latex>$k$", 0, "close it with </latex>"),
+        ("<latex>$\alpha$</latex>", 2, "put the title in single quotes"),  # as YAML reads it within double quotes
+    ],
+)
+def test_a_title_that_cannot_be_typeset_is_pointed_out(tmp_path, title, code, said):
+    done = cli("report", edit_manifest(store(tmp_path, SMALL), titles={"a": title}), "--format=latex")
+    assert done.exit_code == code
+    assert said in " ".join(done.stderr.split())

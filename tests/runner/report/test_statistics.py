@@ -129,7 +129,7 @@ def test_wins_that_cancel_within_a_matrix_are_not_called_identical():
 def test_the_table_says_which_pairs_holms_correction_counts():
     table = wilcoxon_table(leading(*range(1, 9)).assign(c=100.0))
     assert table.frame["p (Holm)"].dropna().tolist() == [2 / 128, 2 / 128]
-    assert any("differ on at least 6 observations: 2 of the 3 in this table" in note for note in table.notes)
+    assert any("counts those pairs: 2 of the 3 in this table" in note for note in table.notes)
 
 
 def test_nine_wins_to_none_decide_with_a_control_and_ask_for_one_without():
