@@ -8,6 +8,7 @@ from time import monotonic, sleep
 
 import ray
 
+from bcp.messages import counted
 from runner.engine.private_ray import is_launching_nodes
 from runner.engine.work import Interrupted
 
@@ -23,7 +24,9 @@ def cpus_of_largest_node() -> int:
 
 def ask_for_node(cpus: int, interrupted: Interrupted) -> bool:
     """Wait for a node with at least so many CPUs. Returns False once it is plain that none will come."""
-    log.info("No node has %d CPUs. Waiting to see whether the autoscaler adds one.", cpus)
+    if interrupted():
+        return False
+    log.info("No node has %s. Waiting to see whether the autoscaler adds one.", counted(cpus, "CPU"))
     demand = ray.util.placement_group([{"CPU": cpus}])
     began = monotonic()
     last_sign_of_a_launch = began
@@ -32,7 +35,10 @@ def ask_for_node(cpus: int, interrupted: Interrupted) -> bool:
             now = monotonic()
             if is_launching_nodes():
                 last_sign_of_a_launch = now
-            if interrupted() or now - last_sign_of_a_launch > _SECONDS_TO_REACT or now - began > _SECONDS_TO_LAUNCH:
+            if interrupted():
+                return False
+            if now - last_sign_of_a_launch > _SECONDS_TO_REACT or now - began > _SECONDS_TO_LAUNCH:
+                log.info("No node with %s is coming.", counted(cpus, "CPU"))
                 return False
             sleep(0.5)
         return True

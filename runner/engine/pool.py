@@ -8,6 +8,7 @@ import ray
 from ray.actor import ActorHandle
 
 from bcp.harness import compiled_kernels
+from bcp.messages import counted
 from runner.engine.autoscaler import ask_for_node, cpus_of_largest_node
 from runner.engine.backend import Lost, Returned, WorkerState
 from runner.engine.best_known import BestKnownClient, BestKnownKeeper, NamedActor
@@ -251,7 +252,9 @@ class Pool:
         self._sink.handle(WorkerStarted(host, hardware))
         neighbours = sum(other.host == host for other in self.started)
         member.is_parked = self._whole_cores and neighbours >= max(1, physical_cores // self._cores)
-        log.debug("A worker has started on %s%s.", host, ", and only keeps a core clear" if member.is_parked else "")
+        log.debug("A worker has started on %s.", host)
+        if member.is_parked:
+            log.debug("It gets no trials, since each physical core there has a worker already.")
         member.is_held_back = self._timed
         member.host = host
         member.call = None
@@ -291,7 +294,8 @@ class Pool:
             raise RunError(f"the cluster had no free CPU for {_PATIENCE_SECONDS // 60} minutes; see `ray status`")
         if waited > 15 and not self._told_of_waiting:
             self._told_of_waiting = True
-            log.info("Waiting for a first worker: for a free CPU, or for its kernels to be compiled.")
+            cpus = counted(int(ray.cluster_resources().get("CPU", 0)), "CPU")
+            log.info("Waiting for a first worker: for a free CPU, or for its kernels to be compiled. Ray has %s.", cpus)
 
 
 def _why_no_start(error: Exception) -> str:

@@ -85,7 +85,7 @@ class Scheduler:
         timed = any(self._plan.algorithms[place].identity.timed for place in labels)
         self._queue = TrialQueue(self._work.missing & np.isin(np.arange(len(self._plan.algorithms)), labels))
         self._pool = self._backend.open_pool(cores, timed)
-        log.debug("Workers with %d cores each get %d trials.", cores, self._queue.unfinished)
+        log.debug("Trials to run: %d. Cores for each: %d.", self._queue.unfinished, cores)
         # On one machine, whatever we do beside a timed trial takes its time. So it is done between trials if it can be.
         competes_with_trials = timed and self._backend.is_one_machine
         self._last_housekeeping = -inf

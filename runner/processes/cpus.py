@@ -30,13 +30,18 @@ _SECONDS_BETWEEN_MOVES = 1.0  # on a machine that is busy throughout, looking fi
 
 def usable_cores() -> int:
     """Count the cores that the affinity, any quota and Slurm's grant all allow, but at least one."""
-    limits = [os.cpu_count() or 1, *_quotas()]
+    limits = [os.cpu_count() or 1, cpu_quota()]
     with suppress(AttributeError, psutil.Error):  # macOS has no affinity
         limits.append(len(psutil.Process().cpu_affinity()))
     granted = os.environ.get("SLURM_CPUS_ON_NODE", "")
     if granted.isdigit():
         limits.append(int(granted))
     return max(1, int(min(limits)))  # a part of a core would stretch a timed trial
+
+
+def cpu_quota() -> float:
+    """The cores' worth of time that a container lets this process use. It is infinite without a quota."""
+    return min(_quotas(), default=inf)
 
 
 def _quotas() -> Iterator[float]:

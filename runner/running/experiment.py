@@ -2,18 +2,21 @@
 
 import json
 import logging
+import warnings
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, closing, nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from bcp import InputError
+from bcp import DataWarning, InputError
 from bcp.harness import quick_bound
 from bcp.messages import counted, listed, option
+from runner.engine.launch import is_private
 from runner.engine.session import ray_engine
 from runner.engine.work import Sink, Work
 from runner.planning.plan import Plan
 from runner.processes.caller import Caller
+from runner.processes.cpus import cpu_quota
 from runner.results.definitions.manifest import Run, new_run
 from runner.results.storage.schema import SET_ASIDE_FOLDER
 from runner.results.storage.writer import sole_writer
@@ -82,6 +85,7 @@ def _log_what_is_missing(opened: OpenedFolder) -> None:
 
 def _run_trials(opened: OpenedFolder, findings: Findings, options: RunOptions, interrupted: Callable[[], bool]) -> Run:
     plan = opened.plan
+    _warn_of_a_small_quota(opened, options)
     record = new_run(resolved_config(opened.plan), opened.unfinished_labels)
     opened.manifest.runs.append(record)
     save_manifest(opened)
@@ -97,6 +101,17 @@ def _run_trials(opened: OpenedFolder, findings: Findings, options: RunOptions, i
     findings.announce()
     recorder.announce_disturbed(f"When the machine is idle, run them again with {option('redo_disturbed', True)}.")
     return record
+
+
+def _warn_of_a_small_quota(opened: OpenedFolder, options: RunOptions) -> None:
+    """Under a quota of less than one core, running again on an idle machine would not help."""
+    is_timed = any(one.identity.timed and one.label in opened.unfinished_labels for one in opened.plan.algorithms)
+    if is_timed and is_private(options.address) and cpu_quota() < 1:
+        message = (
+            f"this container has a CPU quota of {cpu_quota():g} cores, so every timed trial will be short of time. "
+            "Raise the quota to at least one core, or limit the trials by max_evaluations."
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)
 
 
 def run_on_workers(work: Work, sink: Sink, options: RunOptions, interrupted: Callable[[], bool]) -> None:

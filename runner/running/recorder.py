@@ -136,7 +136,7 @@ class Recorder:
         if self._disturbed.total() >= _SEVERAL and not had_warned:
             _warn(
                 "Timed trials are being disturbed: they wait for a CPU, or were paused, for more than a fifth of "
-                "their time. Other programs may be keeping this machine busy."
+                "their time. Other programs may be keeping this machine busy, or a CPU quota may be too small."
             )
 
     def _note_hardware(self, host: str, hardware: dict[str, object]) -> None:

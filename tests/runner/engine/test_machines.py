@@ -15,6 +15,7 @@ import pyarrow as pa
 import pytest
 
 import runner
+from bcp import DataWarning
 from bcp.folders import cache_folder
 from runner.engine.private_ray import private_home
 from runner.engine.watchdog import watched
@@ -25,6 +26,7 @@ from runner.results.storage.schema import TRIALS
 from runner.results.storage.writer import TrialWriter, has_writer, sole_writer
 from runner.terminal import shell_line
 from tests.runner.folders import store
+from tests.runner.study import Study
 from tests.support import BIN, ROOT, cli, run_command
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
@@ -206,3 +208,10 @@ def test_a_google_bucket_that_does_not_answer_is_an_error_within_seconds(monkeyp
     address = "gs://anonymous@bucket/path?endpoint_override=127.0.0.1:9&scheme=http"
     with pytest.raises(RunError, match="does not answer"):
         runner.load_results(address)
+
+
+def test_a_quota_of_part_of_a_core_is_named_before_timed_trials(tmp_path, monkeypatch, without_ray):
+    (tmp_path / "cpu.max").write_text("50000 100000")
+    monkeypatch.setattr("runner.processes.cpus._CGROUPS", tmp_path)
+    with pytest.warns(DataWarning, match="a CPU quota of 0.5 cores"):
+        Study(tmp_path).run("{g0: {time_limit: 1}}")
