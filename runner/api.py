@@ -95,11 +95,11 @@ def _run(plan: Plan, options: RunOptions) -> pd.DataFrame:
         warnings.warn(message, DataWarning, stacklevel=4)
     with opened_place(plan, options):
         with polite_interrupt() as interrupted:
-            record = run_experiment(plan, options, interrupted)
+            run = run_experiment(plan, options, interrupted)
         kept = f"The finished trials are in {plan.place}; call again with out={str(plan.place)!r} to continue."
         if interrupted():
             raise KeyboardInterrupt(kept)
-        if record and record.failures:
+        if run and run.failures:
             advice = advice_on_failures(plan, str(plan.config_file or plan.place))
-            raise RunError("\n".join([*record.failures, *advice, kept]))
+            raise RunError("\n".join([*run.failures, *advice, kept]))
         return open_results([plan.folder]).read()

@@ -110,19 +110,19 @@ def _run_and_summarise(plan: "Plan", config: str, out: str | None, trials: int |
 
     tell(f"{plan.name}: {counted(plan.size, 'trial')} into {plan.place}")
     with polite_interrupt(announce=True) as interrupted, opened_place(plan, options):
-        record = run_experiment(plan, options, interrupted)
+        this_run = run_experiment(plan, options, interrupted)
         is_cut_short = interrupted()
-        advice = advice_on_failures(plan, config) if record else []
+        advice = advice_on_failures(plan, config) if this_run else []
         with abandoned_on_interrupt():
             _print_tables(plan)
-    failures = record.failures if record else []
+    failures = this_run.failures if this_run else []
     for failure in failures:
         tell(f"error: {failure}")
-    if record is None:
+    if this_run is None:
         tell("Every trial was already stored.")
-    elif record.trials:
-        tell(f"Stored {counted(record.trials, 'trial')} in {record.seconds:,.1f} s.")
-    if record is None or record.trials:
+    elif this_run.trials:
+        tell(f"Stored {counted(this_run.trials, 'trial')} in {this_run.seconds:,.1f} s.")
+    if this_run is None or this_run.trials:
         report_command = shell_line("bcp", "report", str(plan.place), "--out", "report.html")
         tell(f"For all tables and figures: {report_command}", wrap=False)
     for line in advice:

@@ -101,7 +101,7 @@ def _new_driver(start: RaySetup, interrupted: Callable[[], bool]) -> "_DriverPro
         log.debug("Using the Ray at %s.", start.address or "a private address, which is started now")
         driver = _DriverProcess(start)
         try:
-            # Arrow would import it for the first rows, beside the first trials. Now there is only waiting to do.
+            # Import pandas while Ray starts. Arrow would otherwise do so later, and slow the first trials.
             import_module("pandas")
             driver.wait_until_ready(interrupted)
             break

@@ -51,7 +51,7 @@ class CoresCut:
 
 @dataclass(frozen=True)
 class Tick:
-    """Sent at least once a second."""
+    """Sent at least once a second while there are trials to hand out or to wait for."""
 
     workers: int
     would_disturb: bool = False  # whether saving now would take time from a timed trial

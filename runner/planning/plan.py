@@ -33,12 +33,12 @@ class ExtraTrial:
     """A trial that is asked for while the plan runs, as by a tuner: its first label, with other parameters."""
 
     label: str
-    instance: int  # its place in the plan
+    instance: int  # its index among the plan's instances
     number: int
     algorithm: PlannedAlgorithm = field(compare=False)  # without its code, which the plan has
 
 
-TrialId = int | ExtraTrial  # a number is the trial's flat index in its plan's shape
+TrialId = int | ExtraTrial  # an int is the trial's flat index in its plan's shape
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from bcp.messages import listed
 from runner.errors import Failure
 from runner.planning.job import Job
 from runner.processes.program_process import STDOUT, ProgramProcess, describe_exit
-from runner.processes.trial import Outcome, UsersProgram, attempt, over_the_limit
+from runner.processes.trial import Outcome, UsersSolver, attempt, over_the_limit
 from runner.programs.command import fill, parameter_words
 from runner.programs.output import ProgramOutput
 from runner.programs.program_files import find_executable, is_code, is_environment
@@ -71,7 +71,7 @@ class ProgramSite:
 
 def run_program(job: Job, site: ProgramSite, evaluator: Evaluator) -> Outcome:
     trial = _ProgramTrial(job, site)
-    attempt(job, UsersProgram(search_with=trial.run_once), evaluator, trial.outcome)
+    attempt(job, UsersSolver(search_with=trial.run_once), evaluator, trial.outcome)
     return trial.outcome
 
 

@@ -51,7 +51,7 @@ class Outcome:
             self.peak_memory = max(self.peak_memory or 0, used)
 
 
-class UsersProgram(Algorithm):
+class UsersSolver(Algorithm):
     """Lets `bcp.solve` keep the clock, the count and the best order of a user's solver."""
 
     search_with: Callable[[Search], None] | None = None  # None if it is only to be warmed up
@@ -64,7 +64,7 @@ class UsersProgram(Algorithm):
         search.evaluate(search.best.order)
 
 
-class UsersFunction(UsersProgram):
+class UsersFunction(UsersSolver):
     """A user's function, whose warm-up loads all the evaluator's kernels."""
 
     def warm_up(self, search: Search) -> None:
@@ -86,7 +86,7 @@ def _to_warm_up(planned: PlannedAlgorithm) -> Algorithm:
     if planned.is_function:
         return UsersFunction()
     if planned.is_program:
-        return UsersProgram()
+        return UsersSolver()
     return planned.built_in
 
 

@@ -21,7 +21,7 @@ log = logging.getLogger("bcp")
 
 
 def adopt_plan(opened: OpenedFolder, redoing: Collection[str] = (), always_save: bool = False) -> None:
-    """Extend the folder's manifest by the plan, and move damaged files out of the way."""
+    """Bring the folder's manifest and files in line with the plan, and move damaged files out of the way."""
     plan = opened.plan
     manifest = opened.manifest
     before = manifest.model_copy(deep=True)
@@ -88,7 +88,7 @@ def _adopt_label(opened: OpenedFolder, algorithm: PlannedAlgorithm) -> None:
     record = opened.manifest.labels[label]
     record.title = algorithm.rules.title
     record.definition = algorithm.definition
-    # The winner's values are as tuned as before if they are now typed into the config.
+    # A label with trials keeps its training instances, even if the config now spells out the winner's values.
     if label in opened.plan.training_demands or not has_trials:
         record.training_demands = opened.plan.training_demands.get(label, [])
 
@@ -106,8 +106,9 @@ def _adopt_label(opened: OpenedFolder, algorithm: PlannedAlgorithm) -> None:
         record.fingerprints = []
     _adopt_fingerprint(opened, algorithm)
     record.defaults = algorithm.defaults
-    # A plan that was read from the folder has the stored fingerprint, however that was taken.
-    fingerprint_format = FORMAT_VERSION if algorithm.earlier_fingerprints else record.setup.fingerprint_format
+    # A plan from a config has today's kind of fingerprint. One from the folder has the stored kind, which may be older.
+    is_from_a_config = bool(algorithm.earlier_fingerprints)
+    fingerprint_format = FORMAT_VERSION if is_from_a_config else record.setup.fingerprint_format
     lacks_its_code = algorithm.code and not record.setup.code  # as in formats 1 and 2
     if will_run or lacks_its_code:  # otherwise the setup stays that of the label's latest trials
         record.setup = _setup_of(algorithm)

@@ -60,13 +60,13 @@ def run_experiment(plan: Plan, options: RunOptions, interrupted: Callable[[], bo
         adopt_plan(opened, redoing=redo)
         forget_heartbeat(opened)
         _log_what_is_missing(opened)
-        record = _run_trials(opened, findings, options, interrupted) if opened.missing.any() else None
-        if record is None:
+        run = _run_trials(opened, findings, options, interrupted) if opened.missing.any() else None
+        if run is None:
             save_best_orders(opened)
         labels = [algorithm.label for algorithm in plan.algorithms]
         if not interrupted() and finish_redo(opened.manifest, labels, findings.labels_to_retry):
             save_manifest(opened)
-        return record
+        return run
 
 
 def _log_what_is_missing(opened: OpenedFolder) -> None:
@@ -86,12 +86,12 @@ def _log_what_is_missing(opened: OpenedFolder) -> None:
 def _run_trials(opened: OpenedFolder, findings: Findings, options: RunOptions, interrupted: Callable[[], bool]) -> Run:
     plan = opened.plan
     _warn_of_a_small_quota(opened, options)
-    record = new_run(resolved_config(opened.plan), opened.unfinished_labels)
-    opened.manifest.runs.append(record)
+    run = new_run(resolved_config(opened.plan), opened.unfinished_labels)
+    opened.manifest.runs.append(run)
     save_manifest(opened)
     work = Work(plan, opened.missing, opened.best, options.workers, Caller.here())
     with show_progress(plan.size, opened.tally) as show:
-        recorder = Recorder(opened, findings, record, show, planned=plan.size, to_run=int(opened.missing.sum()))
+        recorder = Recorder(opened, findings, run, show, planned=plan.size, to_run=int(opened.missing.sum()))
         with closing(recorder):
             run_on_workers(work, recorder, options, interrupted)
     if options.replay and not interrupted():
@@ -100,7 +100,7 @@ def _run_trials(opened: OpenedFolder, findings: Findings, options: RunOptions, i
     _add_bounds(opened, interrupted)
     findings.announce()
     recorder.announce_disturbed(f"When the machine is idle, run them again with {option('redo_disturbed', True)}.")
-    return record
+    return run
 
 
 def _warn_of_a_small_quota(opened: OpenedFolder, options: RunOptions) -> None:

@@ -42,15 +42,15 @@ _SEVERAL = 3  # disturbed trials, at which the run warns
 
 
 class Recorder:
-    """The engine's sink: it stores the trials, shows the progress, and fills in the run's `record`."""
+    """The engine's sink: it stores the trials, shows the progress, and fills in the figures of the `run`."""
 
     def __init__(
-        self, opened: OpenedFolder, findings: Findings, record: Run, show: Show, planned: int, to_run: int
+        self, opened: OpenedFolder, findings: Findings, run: Run, show: Show, planned: int, to_run: int
     ) -> None:
         self._opened = opened
         self._plan = opened.plan
         self._findings = findings
-        self._record = record
+        self._run = run
         self._show = show
         self._writer = TrialWriter(opened.folder)
         self._has_timed_labels = any(one.identity.timed for one in self._plan.algorithms)
@@ -84,7 +84,7 @@ class Recorder:
             case BetweenTrials():
                 self._save_if_due()
             case WorkEnded(share_in_trials):
-                self._record.share_in_trials = round(share_in_trials, 4)
+                self._run.share_in_trials = round(share_in_trials, 4)
 
     def more_trials(self) -> list[ExtraTrial]:
         return []
@@ -141,8 +141,8 @@ class Recorder:
 
     def _note_hardware(self, host: str, hardware: dict[str, object]) -> None:
         """Save a host's hardware before its first row, so that the rows of a killed run have a CPU too."""
-        if host not in self._record.hardware:
-            self._record.hardware[host] = hardware
+        if host not in self._run.hardware:
+            self._run.hardware[host] = hardware
             save_manifest(self._opened)
 
     def _show_progress(self, workers: int) -> None:
@@ -173,9 +173,9 @@ class Recorder:
     def close(self) -> None:
         """Store all that is left, however the run has ended."""
         self._writer.flush()
-        self._record.trials = self._stored
-        self._record.seconds = round(monotonic() - (self._began or monotonic()), 3)
-        self._record.failures = self._findings.failures(final=False)
+        self._run.trials = self._stored
+        self._run.seconds = round(monotonic() - (self._began or monotonic()), 3)
+        self._run.failures = self._findings.failures(final=False)
         self._findings.update_manifest()
         save_manifest(self._opened)
         save_best_orders(self._opened)

@@ -74,7 +74,7 @@ TRIALS = _schema(
     generation=pa.int32(),  # see `Withdrawal`
 )
 
-# A row for each attempt, oldest first. A trial that is also in TRIALS succeeded in a later run.
+# A row for each failed attempt, oldest first. A trial that is also in TRIALS succeeded in a later run.
 FAILURES = _schema(
     instance=pa.string(),
     algorithm=pa.string(),
@@ -118,7 +118,7 @@ BEST_KNOWN = _schema(
 )
 
 
-# Each version has only added columns, at the end. These are the first that each one added.
+# Each version has only added columns, at the end. These are the first that each one added, oldest version first.
 _FIRST_NEW_COLUMN = [
     (TRIALS, 3, "cpu_seconds"),
     (TRIALS, 4, "waited_seconds"),

@@ -91,7 +91,7 @@ class TrialWriter:
         self._trials.add(rows)
 
     def flush_if_due(self) -> None:
-        if monotonic() - self._flushed >= _FLUSH_SECONDS or any(parts.has_a_full_file for parts in self._all):
+        if monotonic() - self._flushed >= _FLUSH_SECONDS or any(parts.has_many_unwritten_rows for parts in self._all):
             self.flush()
 
     def flush(self) -> None:
@@ -116,7 +116,7 @@ class _Parts:
         self._unwritten_rows = 0
 
     @property
-    def has_a_full_file(self) -> bool:
+    def has_many_unwritten_rows(self) -> bool:
         return self._unwritten_rows >= _FULL_ROWS
 
     def add(self, rows: pa.RecordBatch) -> None:

@@ -1,6 +1,6 @@
 """The one owner of which withdrawals hold, and of how far each has got.
 
-A withdrawal holds from the moment that its folder `set_aside/N` is there, whatever else the folder has lost or gained.
+A withdrawal is in force as soon as its folder `set_aside/N` exists, even if the manifest does not list it.
 It then goes through the states below. A command that was cut short is finished by giving it again.
 """
 
@@ -30,7 +30,7 @@ class Drop(NamedTuple):
     """What one name that was given to `bcp drop` stands for."""
 
     labels: list[str]  # to be set aside now
-    earlier: Withdrawal | None = None  # in place of those, if it has set the name's labels aside already
+    earlier: Withdrawal | None = None  # the one that has dropped them already; `labels` is then empty
 
 
 class Ledger:
@@ -71,7 +71,7 @@ class Ledger:
         """A name keeps its meaning when a drop is repeated.
 
         Say that `bcp drop DIR sw` has set the label `sw` aside, and spared `sw k=1`. Given again, `sw` must not be
-        taken for the name of a sweep. It means something new only if no label that it matches is as old as that drop.
+        taken for the name of a sweep. So a repeated drop does nothing, unless all that it matches was added since.
         """
         present = list(dict.fromkeys([*self._manifest.labels, *self.labels_with_rows()]))
         matching = labels_matching(name, present)

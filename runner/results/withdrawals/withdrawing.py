@@ -122,8 +122,7 @@ def finish_withdrawals(folder: Path) -> None:
     with disk_errors(folder):
         index.manifest.save(folder)
         upgrade_parts(folder)
-        for _written in move_withdrawn_rows(folder, withdrawals):
-            pass
+        list(move_withdrawn_rows(folder, withdrawals))  # a generator, which moves the rows only as it is read
         best: dict[str, Incumbent] = {}
         for _, rows in index.parts(TRIALS_FOLDER, BEST_KNOWN.names):
             keep_best(best, cheapest(rows))

@@ -77,7 +77,7 @@ def milp(*given):
 
 def counts_threads(*given):
     from bcp.solver import _warmed_up  # HiGHS starts threads only on larger machines
-    print(len(os.listdir(f"/proc/{os.getppid()}/task")), *{key[0].__name__ for key in _warmed_up} - {"UsersProgram"})
+    print(len(os.listdir(f"/proc/{os.getppid()}/task")), *{key[0].__name__ for key in _warmed_up} - {"UsersSolver"})
     return milp(*given)
 
 def spin(seconds):
