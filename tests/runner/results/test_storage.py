@@ -27,7 +27,7 @@ VERSION_2 = VERSION_1.with_name("format_v2")  # nor this one
 @pytest.mark.parametrize("folder", [VERSION_1, VERSION_2], ids=lambda folder: folder.name)
 def test_results_of_each_format_open_whole(tmp_path, folder):
     trials = runner.load_results(folder)
-    assert [*trials.columns, "metrics", "generation"] == TRIALS.names
+    assert list(trials.columns) == [name for name in TRIALS.names if name not in ("metrics", "generation")]
     assert len(trials) == 12
     for row in trials.itertuples():
         assert float(bcp.evaluate(stored_instance(folder, row.instance), row.order)) == row.cost

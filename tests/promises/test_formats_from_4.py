@@ -1,4 +1,4 @@
-"""What commit de4aa28 stored, with withdrawals, metrics and code, opens, replays and resumes."""
+"""One study with withdrawals, metrics and code opens, replays and resumes, as each format from 4 on has stored it."""
 
 import shutil
 from pathlib import Path
@@ -9,17 +9,23 @@ import runner
 from runner.planning.plan import make_plan
 from runner.planning.stored_plan import plan_named
 from runner.results.address import Address
+from runner.results.storage.schema import FORMAT_VERSION
 from runner.running.experiment import RunOptions, opened_place
 from tests.runner.study import run_plan
 from tests.support import cli, needs_sh
 
 pytestmark = [pytest.mark.filterwarnings("ignore::bcp.DataWarning"), pytest.mark.usefixtures("without_ray")]
-STORED = Path(__file__).with_name("format_v4")
+VERSIONS = [4, 5]
+
+
+@pytest.fixture(params=VERSIONS)
+def stored(request):
+    return Path(__file__).with_name(f"format_v{request.param}")
 
 
 @pytest.fixture(params=["folder", "address"])
-def place(request, tmp_path):
-    path = shutil.copytree(STORED, tmp_path / "copy") / request.param
+def place(request, stored, tmp_path):
+    path = shutil.copytree(stored, tmp_path / "copy") / request.param
     return path if request.param == "folder" else Address(path.as_uri())
 
 
@@ -38,8 +44,8 @@ def test_what_was_set_aside_opens(place):
 
 
 @pytest.mark.parametrize("label", ["gvns", "module", pytest.param("program", marks=needs_sh)])
-def test_it_replays(label):
-    done = cli("replay", STORED / "folder", "--instance", "random", "--algorithm", label, "--trial", 2)
+def test_it_replays(stored, label):
+    done = cli("replay", stored / "folder", "--instance", "random", "--algorithm", label, "--trial", 2)
     assert "repeats" in done.stdout
 
 
@@ -53,7 +59,11 @@ def test_it_resumes_from_its_config(place, tmp_path):
 
 
 @needs_sh
-def test_it_resumes_from_itself(tmp_path):
-    copy = shutil.copytree(STORED / "folder", tmp_path / "copy")
+def test_it_resumes_from_itself(stored, tmp_path):
+    copy = shutil.copytree(stored / "folder", tmp_path / "copy")
     assert run_plan(plan_named(str(copy), None, 3)) == 4
     assert len(runner.load_results(copy)) == 9
+
+
+def test_todays_format_has_its_study():
+    assert FORMAT_VERSION in VERSIONS
