@@ -1,6 +1,6 @@
 # The winner of constants.yaml against today's constants, on other instances and at another time limit too.
 instances: ["T[2-7][147]-M3-R[13]0"]
-trials: 2
+trials: 3
 algorithms:
   today: {algorithm: "constants:auto_with", sweep: {seconds: [0.25, 1]}}
   raced: {algorithm: "constants:auto_with", sweep: {seconds: [0.25, 1]}}

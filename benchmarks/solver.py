@@ -47,18 +47,26 @@ def long_runs() -> None:
         _summarise("auto, 10 s", list(pool.map(partial(_cost, algorithm="auto", seconds=10), instances())))
 
 
+def _savings_on_the_annealer(instance: bcp.Instance, rival: Path) -> dict[int, float]:
+    """How much cheaper one second of `auto` is, in percent, by the seconds that the annealer has."""
+    common.rival = rival
+    seeds = range(1, 4)
+    ours = fmean(float(bcp.solve(instance, "auto", seed, 1).cost) for seed in seeds)
+    theirs = {seconds: fmean(run_rival("sa", instance, seed, seconds).cost for seed in seeds) for seconds in (1, 5)}
+    return {seconds: 100 * (1 - ours / cost) for seconds, cost in theirs.items()}
+
+
 def against_the_annealer() -> None:
-    """At equal time, on instances that neither was tuned on."""
+    """Compare them on instances that neither was tuned on."""
     if not common.rival:
         show("`auto` against the baseline's annealer", "needs a C++ compiler")
         return
-    savings = []
-    for instance in generated_mix()[:6]:
-        ours = fmean(float(bcp.solve(instance, "auto", seed, 1).cost) for seed in range(1, 4))
-        theirs = fmean(run_rival("sa", instance, seed, 1).cost for seed in range(1, 4))
-        savings.append(100 * (1 - ours / theirs))
-    figure = f"{fmean(savings):.2f}% cheaper; cheaper on {sum(saving > 0 for saving in savings)} of {len(savings)}"
-    show("`auto` against the baseline's annealer, 1 s, 3 seeds", figure)
+    with ProcessPoolExecutor(2) as pool:
+        rows = list(pool.map(partial(_savings_on_the_annealer, rival=common.rival), generated_mix()))
+    for seconds in rows[0]:
+        savings = [row[seconds] for row in rows]
+        figure = f"{fmean(savings):+.2f}% saved; cheaper on {sum(saving > 0 for saving in savings)} of {len(savings)}"
+        show(f"1 s of `auto` against {seconds} s of the annealer, 3 seeds", figure)
 
 
 def _run_and_show(config: str) -> None:
