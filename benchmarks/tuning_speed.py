@@ -100,7 +100,7 @@ def a_program() -> None:
 
 def a_function() -> None:
     with _in_a_folder_with_the_solvers():
-        _ours("function", 120)  # which compiles our kernels on a new machine
+        _ours("function", 200)  # which compiles our kernels on a new machine
         ours = _ours("function", _BUDGET).seconds
         busy = read_manifest(Path("out")).runs[0].share_in_trials
         show(f"{_BUDGET:,} trials of a function of 0.1 s", f"{ours:.1f} s; the workers were {busy:.0%} busy")

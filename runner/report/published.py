@@ -64,4 +64,5 @@ def table_notes(instances: list[str]) -> list[str]:
 def namesake_notes(study: Study) -> Iterator[str]:
     own = [study.name(label) for label, settings in study.settings.items() if settings.identity.method == "sa"]
     if own:
-        yield f"The simulated annealing of {listed(own, 3)} is that of band-collocation, not the published SA."
+        verb = "is" if len(own) == 1 else "are"
+        yield f"{listed(own, 3)} {verb} band-collocation's own simulated annealing, not the published SA."
