@@ -31,7 +31,7 @@ from runner.processes.nursery import End, Fork, Load
 from runner.processes.program_process import describe_exit
 from runner.processes.solver_process import STREAMS, Setup
 from runner.processes.trial import Outcome, over_the_limit, warm_ups
-from runner.processes.waiting import WaitWatch
+from runner.processes.waiting import WaitWatch, waiting_while_timed
 from runner.results.storage.files import remove_folder
 from runner.results.storage.schema import CRASH, MEMORY_LIMIT, TIMEOUT
 
@@ -222,6 +222,8 @@ class _SolverProcess:
             outcome = Outcome(failure=failure, seconds=perf_counter() - began)
         waited = self._waits.waited(outcome.cpu_seconds)
         if waited is not None:
+            if not is_program:
+                waited = waiting_while_timed(waited, outcome.seconds, perf_counter() - began)
             outcome.waited_seconds = min(waited, outcome.seconds)
         if rules.memory_limit and (outcome.peak_memory or 0) > rules.memory_limit:  # between two samples
             outcome.result = None

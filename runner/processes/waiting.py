@@ -72,6 +72,16 @@ class TrialClock:
         return none_at_work if self._cores == 1 else max(none_at_work, self.taken_by_others(cpu_seconds))
 
 
+def waiting_while_timed(waited: float, timed_seconds: float, all_seconds: float) -> float:
+    """Leave out the share of a function's waiting that fell into work which is not timed, such as numba's compilation.
+
+    Say it compiles for 1.8 s, searches for 0.2 s, and waits for 0.1 s in all. Then its search has lost 0.01 s.
+    """
+    if all_seconds - timed_seconds < _FRESH_SECONDS:  # no more than any call takes
+        return waited
+    return waited * timed_seconds / all_seconds
+
+
 def _idle_seconds() -> list[float]:
     return [times.idle + getattr(times, "iowait", 0) for times in psutil.cpu_times(percpu=True)]
 

@@ -352,3 +352,8 @@ def test_a_solver_process_that_dies_before_it_connects_is_given_up(study, monkey
     monkeypatch.setattr(supervisor, "Fork", lambda address, key: nursery.Fork(f"{address}-nobody-listens", key))
     with pytest.raises(runner.RunError, match="it never answered, and ended with exit code 1"):
         run_afresh(study.plan("{mine: {command: [echo]}}").job(0))
+
+
+def test_waiting_during_compilation_is_not_charged_to_the_search():
+    assert waiting.waiting_while_timed(0.1, timed_seconds=0.2, all_seconds=2.0) == pytest.approx(0.01)
+    assert waiting.waiting_while_timed(0.1, timed_seconds=0.2, all_seconds=0.21) == 0.1
