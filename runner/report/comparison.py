@@ -13,7 +13,7 @@ from runner.report.comparison_tables import details_table, instance_table, summa
 from runner.report.measures import Measure, equal_trial_measures, stored_measures
 from runner.report.statistics import Sample, friedman_table, wilcoxon_table
 from runner.report.study import Study
-from runner.report.table import FAILED, MOST_NAMES, OTHER_HARDWARE, Table
+from runner.report.table import FAILED, MOST_NAMES, OTHER_HARDWARE, OURS, Table
 from runner.report.target_table import target_table
 from runner.results.definitions.identity import IMPORTED
 from runner.results.storage.schema import UNVERIFIED
@@ -210,5 +210,5 @@ def _shown_name(study: Study, label: str, has_published: bool) -> str:
     if study.settings[label].is_imported:
         return f"{name} ({UNVERIFIED if study.totals.unverified[label].any() else IMPORTED})"
     if name in published.ALGORITHMS or (has_published and label not in study.titles):
-        return f"{name} (ours)"
+        return f"{name}{OURS}"
     return name

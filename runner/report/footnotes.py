@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 
-from runner.report.table import Table
+from runner.report.table import OURS, Table
 
 
 def each_note_once(tables: list[Table], under_the_last: bool = False) -> list[Table]:
@@ -11,7 +11,7 @@ def each_note_once(tables: list[Table], under_the_last: bool = False) -> list[Ta
 
     `under_the_last` is for a terminal, where only the end stays in view.
     """
-    notes = [[] if table.one_line else list(dict.fromkeys(table.notes)) for table in tables]
+    notes = _in_one_wording([[] if table.one_line else table.notes for table in tables])
     uses = Counter(note for own in notes for note in own)
     homes: dict[str, int] = {}
     for place, own in enumerate(notes):
@@ -27,6 +27,15 @@ def each_note_once(tables: list[Table], under_the_last: bool = False) -> list[Ta
         elsewhere = sorted(numbers[note] for note in own if homes[note] != place)
         changed.append(replace(table, notes=stated + _reference(elsewhere)))
     return changed
+
+
+def _in_one_wording(notes_by_table: list[list[str]]) -> list[list[str]]:
+    """Make one note of those that differ only in calling a label "ours", as tables with published figures do."""
+    wordings: dict[str, str] = {}
+    for notes in notes_by_table:
+        for note in notes:
+            wordings.setdefault(note.replace(OURS, ""), note)
+    return [list(dict.fromkeys(wordings[note.replace(OURS, "")] for note in notes)) for notes in notes_by_table]
 
 
 def _reference(numbers: list[int]) -> list[str]:

@@ -4,11 +4,14 @@ import json
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bcp
 import runner
 from runner.report.build import build_report
+from runner.report.footnotes import each_note_once
+from runner.report.table import Table
 from runner.results.reading import frames
 from tests.runner.folders import define, definitions_in, edit_manifest, report_text, store, write_failures, write_part
 
@@ -175,3 +178,9 @@ def test_a_note_is_stated_once_and_the_other_tables_refer_to_it(troubled, kind):
     references = [numbers.split(", ") for numbers in re.findall(r"See notes? ([\d, ]+)\.", text)]
     printed = [table for table in build_report([troubled]).tables if not table.one_line]
     assert sum(number in numbers for numbers in references) == len(printed) - 1
+
+
+def test_a_note_is_stated_once_though_one_table_calls_its_label_ours():
+    tables = [Table("t", pd.DataFrame(), {}, [f"Disturbed trials: {name} 2 of 24."]) for name in ("a", "a (ours)")]
+    notes = [table.notes for table in each_note_once(tables)]
+    assert notes == [["Note 1: Disturbed trials: a 2 of 24."], ["See note 1."]]
