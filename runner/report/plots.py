@@ -286,7 +286,9 @@ def _bars(comparison: Comparison, ranked: list[str]) -> tuple[list[list[str]], s
     if tests.one_line:
         return [], "No test could be made, so nothing is joined, and the ranks may be chance."
     alike = pairs_alike(tests)
-    meaning = "A bar has a dot for each algorithm that Wilcoxon's test with Holm's correction does not tell apart."
+    meaning = (
+        "A bar joins the algorithms at its dots: Wilcoxon's test with Holm's correction does not tell apart any two."
+    )
     if len(tests.frame) < math.comb(len(ranked), 2):
         meaning += " Only pairs with the control were tested; no others are joined."
     undecided = len(tests.frame) - len(alike) - len(pairs_told_apart(tests))
