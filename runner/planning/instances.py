@@ -103,7 +103,7 @@ def _name_clash(name: str, files: list[Path], folder: Path) -> str:
     ).strip()
     return (
         f"{fact} (from {listed(list(dict.fromkeys(paths)), 3)}). "
-        f"List one by itself with a `name` of its own, in place of its folder or pattern: {example}"
+        f"In place of its folder or pattern, list a file by itself to give it a `name` of its own: {example}"
     )
 
 
