@@ -86,10 +86,7 @@ def placeholder_words(job: Job, seed: int, limits: Limits, instance_file: Path, 
         "cores": job.cores,
         **limits._asdict(),
     }
-    words = parameter_words(ours) | parameter_words(job.algorithm.parameters)
-    if job.cores < job.algorithm.rules.cores:  # no machine has as many as its entry asks for
-        words["cores"] = str(job.cores)
-    return words
+    return parameter_words(ours) | parameter_words(job.algorithm.parameters)
 
 
 class _ProgramTrial:

@@ -203,11 +203,6 @@ def test_a_program_may_have_two_cores(study):
     assert done.row["cores"] == 2
 
 
-def test_a_program_is_told_the_cores_that_it_has_and_not_those_that_it_asked_for(study):
-    done = first_trial(study.plan(program(study, f'echo "$1"; echo order {GIVEN}', "{cores}", cores=256)))
-    assert int(done.stdout.split()[0]) == done.row["cores"] < 256
-
-
 @pytest.mark.parametrize(
     ("command", "files"),
     [

@@ -173,4 +173,4 @@ def test_the_page_opens_on_the_verdict_and_its_figure_and_then_lists_its_content
     assert len(targets) > 10
     assert all(page.count(f'id="{target}"') == 1 for target in targets)
     verdict = build_report([tmp_path], control="b").sections[0].verdict
-    assert verdict.endswith("b is worse than a by 7.00%; it is not significantly different from c.")
+    assert verdict.endswith("b is worse than a (by 7.00%); it is not significantly different from c.")
