@@ -169,3 +169,23 @@ def test_a_functions_threads_may_share_its_evaluator():
             assert list(threads.map(evaluator.cost, orders)) == evaluator.costs(orders).tolist()
 
     assert within_a_trial(check, instance).evaluations == 4000
+
+
+def test_orders_judged_by_the_functions_own_objective_use_up_the_budget():
+    rounds = []
+
+    def judge(evaluator):
+        while not evaluator.exhausted:
+            evaluator.count(np.int32(100))
+            rounds.append(evaluator.evaluations_left)
+
+    result = within_a_trial(judge, max_evaluations=300)
+
+    assert rounds == [200, 100, 0]
+    assert result.evaluations == 300
+
+
+@pytest.mark.parametrize("wrong", [-1, 2.5, "3", None, 2**63])
+def test_only_a_whole_number_can_be_counted(wrong):
+    with pytest.raises(bcp.InputError, match="the evaluations to count must be"):
+        within_a_trial(lambda evaluator: evaluator.count(wrong))

@@ -29,6 +29,7 @@ from bcp.prices import Money
 from bcp.solution import Solution
 
 _EXACT_IN_A_FLOAT = 10**15
+_MOST_TO_COUNT = 10**15  # at once, so that the sum keeps within the 64 bits that results store
 # The layout decides the kernel's types. Working them out again would take longer than a short trial.
 _kernels: dict[tuple[object, Layout], Callable[..., Any]] = {}
 
@@ -201,7 +202,7 @@ class TrialEvaluator:
             If a row is there twice, or a number is no row.
         """
         if type(row) is not int:
-            row = _whole_number(row)
+            row = _whole_number(row, "the row to insert")
         with self._lock:
             count = self._load_partial(rows)
             units = np.empty(count + 1, np.int64)
@@ -279,6 +280,27 @@ class TrialEvaluator:
             if self._shared_count:
                 self._settled()
         return found.order.tolist(), self._instance.prices.money(found.cost)
+
+    def count(self, evaluations: int = 1) -> None:
+        """Count orders that you have judged with code of your own, so that ``max_evaluations`` limits them too.
+
+        Parameters
+        ----------
+        evaluations
+            How many orders or moves you have priced since the last call.
+
+        Raises
+        ------
+        InputError
+            If that is no whole number, or is negative.
+        """
+        evaluations = _whole_number(evaluations, "the evaluations to count")
+        if not 0 <= evaluations <= _MOST_TO_COUNT:
+            raise InputError(f"the evaluations to count must be from 0 to {_MOST_TO_COUNT:,}, not {evaluations:,}")
+        with self._lock:
+            self._settled().evaluations += evaluations
+            if self._shared_count:
+                self._settled()
 
     def record(self, /, **numbers: float) -> None:
         """Keep numbers of your own with the trial, as in ``evaluator.record(restarts=7)``.
@@ -402,11 +424,11 @@ def _packing_of(count: int) -> struct.Struct:
     return struct.Struct(f"{count}q")
 
 
-def _whole_number(row: Any) -> int:
+def _whole_number(value: Any, what: str) -> int:
     try:
-        return operator.index(row)
+        return operator.index(value)
     except TypeError:
-        raise InputError(f"the row to insert must be a whole number, not {reprlib.repr(row)}") from None
+        raise InputError(f"{what} must be a whole number, not {reprlib.repr(value)}") from None
 
 
 def _neighbourhood(name: str) -> Neighbourhood:
