@@ -1,5 +1,6 @@
 """`bcp.solve`: from an instance, an algorithm and a budget to a result."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from functools import cache
 from numbers import Integral, Real
@@ -64,7 +65,9 @@ def solve(
     interrupted
         Called every few milliseconds. Once it returns true, the best order so far is returned.
     **parameters
-        The algorithm's own, such as ``k_max=0.2`` for ``"gvns"`` or ``cores=4`` for ``"auto"``.
+        The algorithm's own, such as ``k_max=0.2`` for ``"gvns"`` or ``cores=4`` for ``"auto"``. Any algorithm also takes
+        ``restart=True``, which starts it again with new seeds until a limit, as in a config. If your function has a
+        parameter named ``restart``, it gets the value instead.
 
     Returns
     -------
@@ -85,7 +88,7 @@ def solve(
     check_budget(seed, time_limit, max_evaluations)
     evaluator = _shared_evaluator(evaluator) if isinstance(evaluator, str) else evaluator
     first_order = None if start is None else instance.checked_order(start)
-    chosen = as_algorithm(algorithm, parameters)
+    chosen = _with_restarts(algorithm, parameters, is_limited=bool(time_limit or max_evaluations))
     warm_up(instance, chosen, evaluator.kind)
 
     if max_evaluations is not None:
@@ -104,6 +107,27 @@ def check_budget(seed: object, time_limit: object, max_evaluations: object) -> N
         raise InputError(f"the time limit must be a positive number of seconds, not {time_limit!r}")
     if max_evaluations is not None and not (isinstance(max_evaluations, Integral) and int(max_evaluations) > 0):
         raise InputError(f"max_evaluations must be a positive whole number, not {max_evaluations!r}")
+
+
+def _with_restarts(
+    algorithm: str | OwnFunction | Algorithm | None, parameters: dict[str, object], is_limited: bool
+) -> Algorithm:
+    """Make the algorithm, and apply `restart`. A function's own parameters are never taken from it."""
+    if "restart" not in parameters:
+        return as_algorithm(algorithm, parameters)
+    restart = parameters["restart"]
+    accepted = inspect.signature(algorithm).parameters if callable(algorithm) else {}
+    if "restart" in accepted:
+        return as_algorithm(algorithm, parameters)
+    if any(one.kind is one.VAR_KEYWORD for one in accepted.values()):
+        chosen = as_algorithm(algorithm, parameters)
+        return Restarting(algorithm=chosen) if restart is True and is_limited else chosen
+    if not isinstance(restart, bool):
+        raise InputError(f"restart must be True or False, not {restart!r}")
+    if restart and not is_limited:
+        raise InputError("restart needs a time_limit or max_evaluations, or it would never end")
+    chosen = as_algorithm(algorithm, {name: value for name, value in parameters.items() if name != "restart"})
+    return Restarting(algorithm=chosen) if restart else chosen
 
 
 def as_algorithm(algorithm: str | OwnFunction | Algorithm | None, parameters: Mapping[str, object]) -> Algorithm:
