@@ -45,15 +45,17 @@ class Search:
         self.best = Solution(UNLIMITED, np.arange(self.instance.m, dtype=np.int16))
         self.trace: list[tuple[float, int, int]] = []
         self.metrics: dict[str, float] = {}  # a user's own numbers
+        self.cpu_off_the_clock = 0.0  # in seconds
         self.counted_in_forks = False  # whether `evaluations` has some that a function's child processes made
 
     @property
     def seconds(self) -> float:
         return perf_counter() - self._began if self.clock_stopped_at is None else self.clock_stopped_at
 
-    def discount(self, seconds: float) -> None:
-        """Take time that was not spent on searching off the clock."""
+    def discount(self, seconds: float, cpu_seconds: float = 0.0) -> None:
+        """Take time that was not spent on searching off the clock, with the CPU time that went into it."""
         self._began += seconds
+        self.cpu_off_the_clock += cpu_seconds
 
     @property
     def evaluations_left(self) -> int:

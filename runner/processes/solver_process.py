@@ -10,6 +10,7 @@ import threading
 from contextlib import suppress
 from multiprocessing.connection import Client
 from pathlib import Path
+from time import thread_time
 from typing import NamedTuple
 
 from bcp import Evaluator
@@ -87,11 +88,14 @@ def _run_function(job: Job, code: Code, evaluator: Evaluator) -> Outcome:
 
     def call(search: Search) -> None:
         """Call a fresh copy of the function with fresh parameters. Making them is not timed."""
-        before = search.seconds
+        before, cpu_before = search.seconds, thread_time()
         algorithm = as_algorithm(fresh_function(code), function_arguments(job.algorithm.parameters))
-        search.discount(search.seconds - before)
+        search.discount(search.seconds - before, thread_time() - cpu_before)
         searches[:] = [search]
-        algorithm.run(search)
+        try:
+            algorithm.run(search)
+        finally:
+            outcome.cpu_off_the_clock += search.cpu_off_the_clock
 
     outcome = Outcome()
     threads = threading.active_count()

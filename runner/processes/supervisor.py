@@ -225,6 +225,8 @@ class _SolverProcess:
             if not is_program:
                 waited = waiting_while_timed(waited, outcome.seconds, perf_counter() - began)
             outcome.waited_seconds = min(waited, outcome.seconds)
+        if outcome.cpu_seconds:
+            outcome.cpu_seconds = max(0.0, outcome.cpu_seconds - outcome.cpu_off_the_clock)
         if rules.memory_limit and (outcome.peak_memory or 0) > rules.memory_limit:  # between two samples
             outcome.result = None
             outcome.failure = over_the_limit(rules.memory_limit)

@@ -33,6 +33,7 @@ class Outcome:
     stderr: str = ""
     warnings: dict[str, str] = field(default_factory=dict)  # by kind; each goes on from "some trials ..."
     # Of a function:
+    cpu_off_the_clock: float = 0.0  # such as numba's compilation, which its supervisor takes out of `cpu_seconds`
     needs_fresh_process: bool = False  # for the next trial
     # Of a program:
     claimed_bound: float | None = None

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable
 from decimal import Decimal
-from time import perf_counter
+from time import perf_counter, thread_time
 from typing import Any
 
 from numba.core import event
@@ -65,13 +65,14 @@ class _ClockPauses(event.Listener):
     def __init__(self, search: Search) -> None:
         self._search = search
         self._thread = threading.get_ident()
-        self._starts: list[float] = []
+        self._starts: list[tuple[float, float]] = []  # by the clock and in CPU time; compilations nest
 
     def on_start(self, _: object) -> None:
         if threading.get_ident() == self._thread:
-            self._starts.append(perf_counter())
+            self._starts.append((perf_counter(), thread_time()))
 
     def on_end(self, _: object) -> None:
         if threading.get_ident() == self._thread and self._starts:
-            began = self._starts.pop()
-            self._search.discount(0 if self._starts else perf_counter() - began)
+            began, cpu_before = self._starts.pop()
+            if not self._starts:
+                self._search.discount(perf_counter() - began, thread_time() - cpu_before)
