@@ -5,16 +5,18 @@ what a call has not returned dies with its worker, so there is a limit.
 """
 
 from collections import Counter, deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable
+from itertools import takewhile
 
 import numpy as np
 from numpy.typing import NDArray
 
-from runner.planning.plan import TrialId
+from runner.engine.lineup import Lineup
+from runner.planning.plan import ExtraTrial, TrialId
 
 MAX_ATTEMPTS = 3
 MAX_BATCH = 4096
-_CHUNK = 8192
+_ENOUGH_HEATS = 4  # for each worker. With fewer, idle workers would cost too much time, so they share the last heats
 _SHORTEST_SECONDS = 0.5
 _LONGEST_SECONDS = 10.0
 _CALLS_A_SECOND = 200
@@ -22,34 +24,81 @@ _MOST_SHRINKING = 16
 
 
 class TrialQueue:
-    """Memory does not grow with the number of trials: ids are listed a chunk at a time."""
+    """Memory does not grow with the number of trials: they are listed as they are needed.
 
-    def __init__(self, missing: NDArray[np.bool_]) -> None:
-        self._missing = missing.ravel()
-        self._cursor = 0
+    A worker that has begun a heat gets the rest of it too. That rest waits here and not with the worker, so each long
+    trial is saved as it ends.
+    """
+
+    def __init__(self, lineup: Lineup, trials: NDArray[np.bool_]) -> None:
+        self._lineup = lineup
+        self._unlisted = lineup.planned(trials)
+        self._heats = lineup.count_heats(trials)
         self._next: deque[TrialId] = deque()
+        self._kept: dict[Hashable, list[TrialId]] = {}  # by worker: the rest of its heat
         self._suspects: deque[TrialId] = deque()  # each gets a call of its own
         self.isolated: deque[TrialId] = deque()  # each gets a host of its own
         self._attempts: Counter[TrialId] = Counter()
-        self.unfinished = int(np.count_nonzero(missing))
+        self.unfinished = int(np.count_nonzero(trials))
 
-    def add(self, trial_ids: Sequence[TrialId]) -> None:
-        self._next.extend(trial_ids)
-        self.unfinished += len(trial_ids)
+    def begin_step(self, trials: list[ExtraTrial]) -> None:
+        """Go on with these, once all others have ended."""
+        self._unlisted = self._lineup.extra(trials)
+        self._heats = len(set(map(self._lineup.heat_of, trials)))
+        self.unfinished += len(trials)
 
-    def take(self, count: int) -> list[TrialId]:
+    @property
+    def has_heats_under_way(self) -> bool:
+        return bool(self._kept)
+
+    def take(self, worker: Hashable, count: int, workers: int) -> list[TrialId]:
         if self._suspects:
             return [self._suspects.popleft()]
-        while len(self._next) < count and self._cursor < len(self._missing):
-            self._next.extend((self._cursor + np.flatnonzero(self._missing[self._cursor :][:_CHUNK])).tolist())
-            self._cursor += _CHUNK
-        return [self._next.popleft() for _ in range(min(count, len(self._next)))]
+        trials = self._kept.pop(worker, [])
+        while len(trials) < count and self._has_next():
+            trials.append(self._next.popleft())
+        while trials and self._next and self._share_a_heat(trials[-1], self._next[0]):
+            trials.append(self._next.popleft())
+        if not trials and self._kept and self._heats < _ENOUGH_HEATS * workers:
+            trials = self._half_of_the_longest_rest()
+        self._keep(worker, trials[count:])
+        return trials[:count]
 
     def finish(self, count: int) -> None:
         self.unfinished -= count
 
-    def hand_back(self, trial_ids: list[TrialId]) -> None:
-        self._next.extendleft(reversed(trial_ids))
+    def hand_back(self, worker: Hashable, last_done: TrialId, trial_ids: list[TrialId]) -> None:
+        """Take the trials that a worker had no time for. Those of the heat that it is in stay its own."""
+        if not trial_ids:
+            return
+        rest = trial_ids + self._kept.pop(worker, [])
+        own = list(takewhile(lambda trial_id: self._share_a_heat(last_done, trial_id), rest))
+        self._keep(worker, own)
+        self._next.extendleft(reversed(rest[len(own) :]))
+
+    def keep_only_for(self, workers: Iterable[Hashable]) -> None:
+        """Give the heats of workers that have gone to anyone."""
+        for gone in self._kept.keys() - workers:
+            self._next.extendleft(reversed(self._kept.pop(gone)))
+
+    def _has_next(self) -> bool:
+        if not self._next:
+            self._next.extend(next(self._unlisted, ()))
+        return bool(self._next)
+
+    def _share_a_heat(self, one: TrialId, other: TrialId) -> bool:
+        heat = self._lineup.heat_of(one)
+        return heat is not None and heat == self._lineup.heat_of(other)
+
+    def _keep(self, worker: Hashable, trials: list[TrialId]) -> None:
+        if trials:
+            self._kept[worker] = trials
+
+    def _half_of_the_longest_rest(self) -> list[TrialId]:
+        owner = max(self._kept, key=lambda worker: len(self._kept[worker]))
+        rest = self._kept.pop(owner)
+        self._keep(owner, rest[: len(rest) // 2])
+        return rest[len(rest) // 2 :]
 
     def suspect(self, trial_ids: Iterable[TrialId]) -> None:
         """Give each of a lost worker's trials a call of its own, to find out whether one of them killed it."""

@@ -6,10 +6,10 @@ from math import inf
 from time import monotonic
 from typing import NamedTuple
 
-import numpy as np
 import pyarrow as pa
 
 from runner.engine.backend import Backend, Lost, Returned, WorkerPool, WorkerState
+from runner.engine.lineup import Lineup, Phase
 from runner.engine.queue import TrialQueue, batch_seconds, next_size, share_at_the_end
 from runner.engine.work import (
     BestOrdersFound,
@@ -40,10 +40,7 @@ log = logging.getLogger("bcp")
 
 
 class Scheduler:
-    """A trial is in the queue, with one worker, or with the sink. So none is lost, and none is stored twice.
-
-    The labels that need one core run first, then those that need two, and so on, each with workers of that size.
-    """
+    """A trial is in the queue, with one worker, or with the sink. So none is lost, and none is stored twice."""
 
     _queue: TrialQueue
     _pool: WorkerPool
@@ -52,6 +49,7 @@ class Scheduler:
     def __init__(self, work: Work, backend: Backend, sink: Sink) -> None:
         self._work = work
         self._plan = work.plan
+        self._lineup = Lineup(work.plan)
         self._backend = backend
         self._sink = sink
         self._batch_seconds = batch_seconds(1)
@@ -61,29 +59,28 @@ class Scheduler:
 
     def run(self, interrupted: Interrupted) -> None:
         """Return once every trial has been tried, or `interrupted`."""
-        for wanted, labels in sorted(self._labels_by_cores().items()):
-            cores = self._backend.cores_to_be_had(wanted)  # which may wait for a new node
+        for phase in self._lineup.phases(self._work.missing, self._labels_with_work()):
+            if not (self._work.is_open_ended or phase.trials.any()):
+                continue
+            cores = self._backend.cores_to_be_had(phase.cores)  # which may wait for a new node
             if interrupted():
                 break
-            if cores < wanted:
-                for place in labels:
-                    self._sink.handle(CoresCut(self._plan.algorithms[place].label, wanted, cores))
-            self._run_labels(labels, cores, interrupted)
+            if cores < phase.cores:
+                for place in phase.labels:
+                    self._sink.handle(CoresCut(self._plan.algorithms[place].label, phase.cores, cores))
+            self._run_phase(phase, cores, interrupted)
         patience = 2 if interrupted() else 60
         self._sink.handle(BestOrdersFound(self._backend.best_orders.finish(patience)))
         self._sink.handle(WorkEnded(self._seconds_in_trials / max(self._worker_seconds, 1e-9)))
 
-    def _labels_by_cores(self) -> dict[int, list[int]]:
-        """The labels that have trials to run, as their places in the plan, by the cores that they ask for."""
-        labels: dict[int, list[int]] = {}
-        for place, algorithm in enumerate(self._plan.algorithms):
-            if self._work.is_open_ended or self._work.missing[..., place].any():
-                labels.setdefault(algorithm.rules.cores, []).append(place)
-        return labels
+    def _labels_with_work(self) -> list[int]:
+        """Give their places in the plan."""
+        places = range(len(self._plan.algorithms))
+        return [place for place in places if self._work.is_open_ended or self._work.missing[..., place].any()]
 
-    def _run_labels(self, labels: list[int], cores: int, interrupted: Interrupted) -> None:
-        timed = any(self._plan.algorithms[place].identity.timed for place in labels)
-        self._queue = TrialQueue(self._work.missing & np.isin(np.arange(len(self._plan.algorithms)), labels))
+    def _run_phase(self, phase: Phase, cores: int, interrupted: Interrupted) -> None:
+        timed = any(self._plan.algorithms[place].identity.timed for place in phase.labels)
+        self._queue = TrialQueue(self._lineup, phase.trials)
         self._pool = self._backend.open_pool(cores, timed)
         log.debug("Trials to run: %d. Cores for each: %d.", self._queue.unfinished, cores)
         # On one machine, whatever we do beside a timed trial takes its time. So it is done between trials if it can be.
@@ -110,7 +107,8 @@ class Scheduler:
 
     def _keep_house_every(self, seconds: float) -> None:
         if monotonic() - self._last_housekeeping >= seconds:
-            self._pool.resize(max(self._queue.unfinished, self._largest_round))
+            in_heats = len(self._pool.started) if self._queue.has_heats_under_way else 0  # so that none is dismissed
+            self._pool.resize(max(self._queue.unfinished, self._largest_round, in_heats))
             self._sink.handle(BestOrdersFound(self._backend.best_orders.poll()))
             self._last_housekeeping = monotonic()
 
@@ -118,7 +116,7 @@ class Scheduler:
         if self._work.is_open_ended and not self._queue.unfinished:
             trials = self._sink.more_trials()
             self._largest_round = max(self._largest_round, len(trials))
-            self._queue.add(trials)
+            self._queue.begin_step(trials)
             self._dispatch()
         return self._queue.unfinished > 0
 
@@ -140,7 +138,7 @@ class Scheduler:
         self._backend.best_orders.note(reply.offers)
         self._seconds_in_trials += reply.seconds_in_trials
         self._queue.finish(reply.attempted)
-        self._queue.hand_back(worker.batch[reply.attempted :])
+        self._queue.hand_back(worker, worker.batch[reply.attempted - 1], worker.batch[reply.attempted :])
         worker.batch = []
         worker.is_isolated = False
         worker.batch_size = next_size(reply.attempted, reply.seconds_in_trials, self._batch_seconds)
@@ -167,11 +165,13 @@ class Scheduler:
         workers = len(self._pool.started)
         self._batch_seconds = batch_seconds(workers)
         idle = self._pool.idle()
+        self._queue.keep_only_for(self._pool.started)
         kept_clear = self._isolate(idle)
         for worker in idle:
             if worker.host in kept_clear:
                 continue
-            worker.batch = self._queue.take(share_at_the_end(worker.batch_size, self._queue.unfinished, workers))
+            size = share_at_the_end(worker.batch_size, self._queue.unfinished, workers)
+            worker.batch = self._queue.take(worker, size, workers)
             if worker.batch:
                 self._pool.send(worker, self._batch_seconds)
 

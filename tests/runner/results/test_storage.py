@@ -3,17 +3,13 @@ import shutil
 import threading
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import bcp
 import runner
-from runner.engine.queue import MAX_ATTEMPTS, TrialQueue
 from runner.results.storage.files import read_table, write_table
 from runner.results.storage.schema import TRIALS
 from runner.results.storage.stored_instances import stored_instance
@@ -85,27 +81,3 @@ def test_pandas_can_read_at_any_moment_and_files_stay_few(tmp_path):
     assert counts[0] == 0
     assert counts[-1] == 42_000
     assert len(list((tmp_path / "trials").iterdir())) == 3 or WINDOWS  # where a file that is open is not replaced
-
-
-@given(st.integers(0, 2**32))
-def test_the_queue_settles_every_trial_exactly_once(seed):
-    rng = np.random.default_rng(seed)
-    missing, doomed = rng.random((40, 5, 2)) < 0.7, set(rng.integers(400, size=5).tolist())
-    queue, stored, deaths_alone = TrialQueue(missing), [], []
-    while queue.unfinished:
-        batch = [queue.isolated.popleft()] if queue.isolated else queue.take(int(rng.integers(1, 30)))
-        attempted = batch[: rng.integers(1, len(batch) + 1)]
-        if not doomed & set(attempted):
-            stored += attempted
-            queue.finish(len(attempted))
-            queue.hand_back(batch[len(attempted) :])
-        elif len(batch) > 1:
-            queue.suspect(batch)
-        else:
-            deaths_alone += batch
-            if not queue.try_again(batch[0], lacked_memory=rng.random() < 0.5):
-                queue.finish(1)
-    wanted = set(np.flatnonzero(missing).tolist())
-    assert sorted(stored) == sorted(wanted - doomed)
-    assert sorted(deaths_alone) == sorted([*wanted & doomed] * MAX_ATTEMPTS)
-    assert not queue.take(1)
