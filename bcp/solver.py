@@ -65,9 +65,9 @@ def solve(
     interrupted
         Called every few milliseconds. Once it returns true, the best order so far is returned.
     **parameters
-        The algorithm's own, such as ``k_max=0.2`` for ``"gvns"`` or ``cores=4`` for ``"auto"``. Any algorithm also takes
-        ``restart=True``, which starts it again with new seeds until a limit, as in a config. If your function has a
-        parameter named ``restart``, it gets the value instead.
+        The algorithm's own, such as ``k_max=0.2`` for ``"gvns"`` or ``cores=4`` for ``"auto"``. Any algorithm also
+        takes ``restart=True``, which starts it again with new seeds until a limit, as in a config. If your function
+        has a parameter named ``restart``, it gets the value instead.
 
     Returns
     -------

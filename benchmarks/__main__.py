@@ -23,7 +23,7 @@ from benchmarks import (
     targets,
     tuning_speed,
 )
-from runner.results.definitions.manifest import describe_hardware
+from runner.hardware import describe_hardware
 
 SPEED = {
     "targets": targets.targets,

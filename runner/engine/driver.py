@@ -16,7 +16,7 @@ from runner.engine import slurm
 from runner.engine.driver_messages import Failed, Log, MoreTrials, Ready, Stop, WantsTrials
 from runner.engine.private_ray import OBJECT_STORE_BYTES, leave_out_listeners, return_home, without_automatic_start
 from runner.errors import RunError
-from runner.processes.cpus import physical_cores, usable_cores
+from runner.processes.cpus import fast_cores, usable_cores
 
 if TYPE_CHECKING:  # Ray is started before the slow imports
     from runner.engine.pool import Cluster
@@ -163,7 +163,7 @@ def _start(stack: ExitStack, nodes: list[slurm.Node]) -> "Cluster":
     from runner.engine.pool import Cluster
 
     cpus = own_cpus + sum(node.workers for node in nodes[1:])
-    return Cluster(cpus, physical_cores() if len(nodes) < 2 else None, keeps_actors=not nodes)
+    return Cluster(cpus, fast_cores() if len(nodes) < 2 else None, keeps_actors=not nodes)
 
 
 def _join(address: str) -> "Cluster":

@@ -30,7 +30,7 @@ class Cluster:
     """What is known of the Ray that this process is connected to."""
 
     cpus: int | None = None  # if no node will join
-    physical_cores: int | None = None  # if there is just this machine
+    fast_cores: int | None = None  # if there is just this machine
     keeps_actors: bool = False  # for the next experiment
     spare_workers: dict[int, list[ActorHandle]] = field(default_factory=dict)  # by their cores
     spare_best_known: list[NamedActor] = field(default_factory=list)
@@ -66,7 +66,7 @@ class RayBackend:
         self.cluster = cluster
         self.sink = sink
         self.worker = worker
-        self.is_one_machine = cluster.physical_cores is not None
+        self.is_one_machine = cluster.fast_cores is not None
         spare = cluster.spare_best_known if cluster.keeps_actors else None
         self.best_orders = BestKnownKeeper(work.plan.instances, work.best, spare)
 
@@ -198,8 +198,8 @@ class Pool:
     def _room(self) -> int:
         """How many workers this experiment may have now."""
         room = self._share_of(int(ray.cluster_resources().get("CPU", 0)) // self._cores)
-        if self._whole_cores and self._cluster.physical_cores:
-            room = min(room, self._cluster.physical_cores // self._cores)
+        if self._whole_cores and self._cluster.fast_cores:
+            room = min(room, self._cluster.fast_cores // self._cores)
         if self._asked_for:
             room = min(room, self._asked_for)
         return room
@@ -234,7 +234,7 @@ class Pool:
     def _admit(self, member: Member) -> None:
         """Take the answer to a new worker's first call."""
         try:
-            host, version, hardware, physical_cores = ray.get(member.call)
+            host, version, hardware, fast_cores = ray.get(member.call)
         except ray.exceptions.RayError as error:
             self.dismiss(member)
             self._failed_starts += 1
@@ -251,10 +251,10 @@ class Pool:
         self._failed_starts = 0
         self._sink.handle(WorkerStarted(host, hardware))
         neighbours = sum(other.host == host for other in self.started)
-        member.is_parked = self._whole_cores and neighbours >= max(1, physical_cores // self._cores)
+        member.is_parked = self._whole_cores and neighbours >= max(1, fast_cores // self._cores)
         log.debug("A worker has started on %s.", host)
         if member.is_parked:
-            log.debug("It gets no trials, since each physical core there has a worker already.")
+            log.debug("It gets no trials, since each fast physical core there has a worker already.")
         member.is_held_back = self._timed
         member.host = host
         member.call = None

@@ -18,25 +18,26 @@ from ray.actor import ActorClass
 import bcp
 from bcp.harness import warm_up
 from runner.engine.private_ray import return_home
+from runner.hardware import describe_hardware
 from runner.planning.job import Job
 from runner.planning.plan import Plan, TrialId
 from runner.processes.caller import Caller
-from runner.processes.cpus import Pin, physical_cores
+from runner.processes.cpus import Pin, fast_cores
 from runner.processes.supervisor import Supervisor
 from runner.processes.trial import Evaluators, Outcome, run_built_in, warm_ups
-from runner.results.definitions.manifest import describe_hardware
 from runner.results.storage.best import Incumbent, keep_best
 from runner.results.storage.rows import TrialRow, trial_batch
 from runner.solvers.modules import fingerprint
 
 _PACKAGES = Path(bcp.__file__).parent, Path(__file__).parent.parent
+_SLOW_CORES = "ran on a machine that mixes fast and slow cores, and got slow ones, so they did less work in their time."
 
 
 class WorkerInfo(NamedTuple):
     host: str
     version: str
     hardware: dict[str, object]
-    physical_cores: int
+    fast_cores: int
 
 
 class Reply(NamedTuple):
@@ -80,6 +81,7 @@ class Worker:
         self._plan = plan
         self._best_known = best_known
         self._cores = cores
+        self._rank = rank
         self._offered: dict[str, Incumbent] = {}
         supervised = [one for one in plan.algorithms if one.needs_own_process]
         self._supervisor.prepare(caller, cores, supervised, plan.instances)
@@ -90,7 +92,7 @@ class Worker:
         # Whatever is slow the first time is done now, so that it takes no time from another worker's trial.
         trial_batch([])
         self._supervisor.wait_until_ready()
-        return WorkerInfo(self._host, code_version(), describe_hardware(), physical_cores())
+        return WorkerInfo(self._host, code_version(), describe_hardware(), fast_cores())
 
     def release_cores(self) -> None:
         if self._pin:
@@ -99,7 +101,7 @@ class Worker:
 
     def run(self, trial_ids: list[TrialId], seconds: float) -> Reply:
         """Run trials until the seconds are up, and at least one."""
-        self._pin = self._pin or Pin(self._cores)
+        self._pin = self._pin or Pin(self._cores, self._rank)
         deadline = perf_counter() + seconds
         seconds_in_trials = 0.0
         attempted = 0
@@ -110,6 +112,8 @@ class Worker:
             job = self._plan.job(trial_id)
             job = job._replace(cores=self._cores, cpus=self._pin.cpus, start=self._starting_order(job))
             outcome = self.solve(job)
+            if self._pin.has_a_slow_core and job.algorithm.identity.timed:
+                outcome.warnings["slow cores"] = _SLOW_CORES
             self._pin.move_if_crowded(outcome.seconds, outcome.waited_seconds or 0.0)
             seconds_in_trials += outcome.seconds
             attempted += 1

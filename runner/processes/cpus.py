@@ -15,11 +15,14 @@ from time import perf_counter, thread_time
 
 import psutil
 
+from runner.hardware import sysctl
 from runner.processes.measuring import LINUX
 
 _CGROUPS = Path("/sys/fs/cgroup")
 _MEMBERSHIP = Path("/proc/self/cgroup")
 _TOPOLOGY = Path("/sys/devices/system/cpu")
+_INTELS_SLOW_CPUS = Path("/sys/devices/cpu_atom/cpus")
+_SLOW_CAPACITY = 0.8  # of the fastest CPU's. Cores of one kind may differ by a few percent
 _MOST_SHARERS = 8  # of one CPU, when several experiments run on one machine
 _PROBE_SECONDS = 0.012  # several time slices, so that a rival for the CPU gets its turn
 _MOST_PROBES = 8
@@ -74,8 +77,34 @@ def threads_by_core() -> list[list[int]]:
     return list(cores.values())
 
 
-def physical_cores() -> int:
-    return len(threads_by_core()) if LINUX else psutil.cpu_count(logical=False) or os.cpu_count() or 1
+def slow_cpus() -> set[int]:
+    """Find those of this process's CPUs that are of a slower kind than its others. Linux only."""
+    allowed = os.sched_getaffinity(0)
+    capacities = {}
+    for cpu in allowed:
+        with suppress(OSError, ValueError):
+            capacities[cpu] = int((_TOPOLOGY / f"cpu{cpu}/cpu_capacity").read_text())
+    slow = {cpu for cpu, capacity in capacities.items() if capacity < _SLOW_CAPACITY * max(capacities.values())}
+    with suppress(OSError, ValueError):
+        for span in _INTELS_SLOW_CPUS.read_text().split(","):  # as in "12-19,22"
+            first, _, last = span.partition("-")
+            slow |= allowed.intersection(range(int(first), int(last or first) + 1))
+    return slow if slow != allowed else set()
+
+
+def fast_cores() -> int:
+    """Count the physical cores that timed trials run on by default: all, or the fast ones if there are two kinds."""
+    if LINUX:
+        slow = slow_cpus()
+        return sum(threads[0] not in slow for threads in threads_by_core())
+    return _fast_cores_of_a_mac() or psutil.cpu_count(logical=False) or os.cpu_count() or 1
+
+
+def _fast_cores_of_a_mac() -> int | None:
+    """None unless this is a Mac with several kinds of cores."""
+    if not sysctl("hw.perflevel1.physicalcpu"):
+        return None
+    return int(sysctl("hw.perflevel0.physicalcpu") or 0) or None
 
 
 class Pin:
@@ -83,11 +112,14 @@ class Pin:
 
     Linux itself shows which CPUs are free, so runs that cannot see each other, as in two containers, keep apart too.
     A CPU may look free between two trials, so workers that can see each other also claim theirs by name.
-    The first thread of every core is taken before any second one: up to `physical_cores` workers share no core.
+    The first thread of every core is taken before any second one, and fast cores before slow ones: up to `fast_cores`
+    workers have a fast core each.
     """
 
-    def __init__(self, count: int) -> None:
+    def __init__(self, count: int, rank: int = 0) -> None:
         self.cpus: tuple[int, ...] = ()
+        # macOS chooses the cores itself, and turns to the slow ones once the workers outnumber the fast ones.
+        self.has_a_slow_core = (rank + 1) * count > (_fast_cores_of_a_mac() or inf)
         self._count = count
         self._claims: list[socket.socket] = []
         self._seconds = 0.0  # of the trials since the last look at their waiting
@@ -101,12 +133,15 @@ class Pin:
         self.release()
         self.cpus = ()
         cores = threads_by_core()
+        slow = slow_cpus()
         # A CPU has several slots to claim. Second slots are taken only when every CPU's first one is.
         for slot, rank in product(range(_MOST_SHARERS), range(max(map(len, cores)))):
             candidates = {threads[rank] for threads in cores if rank < len(threads)}
-            self._take_from(candidates - set(self.cpus), slot)
+            self._take_from(candidates - slow - set(self.cpus), slot)
+            self._take_from((candidates & slow) - set(self.cpus), slot)
         if len(self.cpus) < self._count:
             self.cpus = tuple(sorted(self._allowed))
+        self.has_a_slow_core = not slow.isdisjoint(self.cpus)
 
     def _take_from(self, candidates: set[int], slot: int) -> None:
         while len(self.cpus) < self._count:

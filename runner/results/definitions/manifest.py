@@ -1,6 +1,5 @@
 """`experiment.json`: what the folder's trials are trials of, and the runs that made them."""
 
-import os
 import platform
 import re
 from collections.abc import Collection
@@ -13,6 +12,7 @@ import psutil
 from pydantic import BaseModel, Field, ValidationError, model_validator
 
 import bcp
+from runner.hardware import describe_hardware
 from runner.results.definitions.identity import Identity
 from runner.results.definitions.old_formats import with_label_records
 from runner.results.definitions.tuning_record import TuningRecord
@@ -221,14 +221,3 @@ def new_run(config: dict[str, Any], labels: list[str] | None = None) -> Run:
         versions={"band-collocation": bcp.__version__, "python": platform.python_version(), **versions},
         hardware={platform.node(): describe_hardware()},
     )
-
-
-def describe_hardware() -> dict[str, Any]:
-    linux = Path("/proc/cpuinfo")
-    model = re.search(r"model name\s*: (.*)", linux.read_text()) if linux.exists() else None
-    return {
-        "cpu": model[1] if model else platform.processor() or platform.machine(),
-        "cores": os.cpu_count(),
-        "memory_gb": round(psutil.virtual_memory().total / 2**30, 1),
-        "system": platform.platform(),
-    }

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import bcp
 from runner.engine.backend import Lost
 from runner.engine.in_process import LocalBackend, LocalPool
 from runner.engine.queue import MAX_ATTEMPTS
@@ -15,9 +16,11 @@ from runner.engine.scheduler import Scheduler
 from runner.engine.work import BestOrdersFound, BetweenTrials, CoresCut, Tick, TrialsEnded, Work
 from runner.engine.worker import Worker
 from runner.planning.plan import ExtraTrial
+from runner.processes import cpus
 from runner.processes.caller import Caller
 from runner.processes.cpus import usable_cores
 from runner.processes.trial import Evaluators
+from tests.runner.folders import report_text
 from tests.runner.study import Study
 
 
@@ -165,3 +168,12 @@ def test_only_timed_work_waits_for_its_rows_to_be_saved_between_trials(tmp_path,
     events = schedule(Study(tmp_path).plan(f"{{sa: {{{limit}}}}}", trials=6))
     assert len(events.of(BetweenTrials)) == (len(events.of(TrialsEnded)) if is_timed else 0)
     assert any(tick.would_disturb for tick in events.of(Tick)) == is_timed
+
+
+def test_timed_trials_on_a_slow_core_are_named_in_the_run_and_the_report(tmp_path, monkeypatch, without_ray):
+    monkeypatch.setattr(cpus, "slow_cpus", lambda: set(range(4096)))
+    monkeypatch.setattr(cpus, "_fast_cores_of_a_mac", lambda: 0.5)
+    study = Study(tmp_path)
+    with pytest.warns(bcp.DataWarning, match="sa: some trials ran on a machine that mixes fast and slow cores"):
+        study.run("{sa: {time_limit: 0.001}, g0: {}}")
+    assert report_text(study.out).count("mixes fast and slow cores") == 1
