@@ -17,7 +17,7 @@ from bcp import formats, library
 from benchmarks.common import instances, medians, show, timed
 from benchmarks.kernels import WHOLE, seconds_an_evaluation, simd_seconds
 from benchmarks.trivial import given_order
-from runner.report.picture import draw_solution, figure_bytes
+from runner.report.figures.picture import draw_solution, figure_bytes
 
 _CALLS = 20_000
 _GNU_TIME = "/usr/bin/time"

@@ -215,7 +215,7 @@ def load_instances(*folders: str | os.PathLike[str]) -> "pd.DataFrame":
     bcp.InputError, RunError
         As for `load_results`.
     """
-    from runner.report.study import Study
+    from runner.report.data.study import Study
     from runner.results.reading.frames import open_results
     from runner.results.remote.snapshots import local_folders
 
@@ -265,7 +265,7 @@ def load_tables(
     bcp.InputError
         As for `load_results`, or if a pattern or the control matches nothing.
     """
-    from runner.report.build import build_report
+    from runner.report.tables.build import build_report
     from runner.results.remote.snapshots import local_folders
 
     with local_folders(folders) as local:

@@ -18,7 +18,7 @@ from bcp.messages import listed
 from runner.errors import RunError
 from runner.planning.plan import Plan, plan_of
 from runner.planning.stored_plan import edits_since_stored, plan_named
-from runner.report.build import stand_in_notice
+from runner.report.tables.build import stand_in_notice
 from runner.results.address import place_of
 from runner.results.reading.frames import open_results
 from runner.results.storage.files import trial_files

@@ -12,8 +12,8 @@ from runner.cli.console import check_output, save
 from runner.terminal import terminal_width
 
 if TYPE_CHECKING:
-    from runner.report.build import Report
-    from runner.report.figures import NamedFigure
+    from runner.report.figures.choosing import NamedFigure
+    from runner.report.tables.build import Report
 
 Format = Literal["text", "markdown", "csv", "latex", "html"]
 _BY_SUFFIX: dict[str, Format] = {".md": "markdown", ".csv": "csv", ".tex": "latex", ".html": "html", ".htm": "html"}
@@ -67,7 +67,7 @@ def report(
     ] = 1,
 ) -> None:
     """Print the tables of stored results, or write them for a paper or a browser."""
-    from runner.report.build import build_report
+    from runner.report.tables.build import build_report
     from runner.results.remote.snapshots import local_folders
 
     kind = kind or _BY_SUFFIX.get(out.suffix.lower() if out else "", "text")
@@ -90,7 +90,7 @@ def report(
         shown = built.only(table) if table else built
         drawn = []
         if has_figures:
-            from runner.report.figures import checked_figure_names, report_figures
+            from runner.report.figures.choosing import checked_figure_names, report_figures
 
             drawn = report_figures(built, checked_figure_names(figure or ()))
             if figure and not drawn:
@@ -113,7 +113,7 @@ def _render(built: "Report", kind: Format, drawn: "list[NamedFigure]", width: in
     from runner.report.formats import csv, markup, text
 
     if kind == "html":
-        from runner.report.picture import figure_bytes
+        from runner.report.figures.picture import figure_bytes
 
         images = [markup.Image(one.section, one.caption, figure_bytes(one.figure, "svg"), one.is_main) for one in drawn]
         return markup.render_html(built, images)
@@ -123,7 +123,7 @@ def _render(built: "Report", kind: Format, drawn: "list[NamedFigure]", width: in
 
 
 def _save_figures(built: "Report", drawn: "list[NamedFigure]", folder: Path, kind: str) -> None:
-    from runner.report.picture import figure_bytes
+    from runner.report.figures.picture import figure_bytes
 
     # A figure's file has the same name whichever others are chosen.
     sections = [one.title for one in built.sections if one.comparison is None or one.comparison.average.algorithms]

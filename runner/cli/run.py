@@ -97,7 +97,7 @@ def _announced_plan(config: str, out: str | None, trials: int | None, options: "
 
     plan = plan_named(config, None if out is None else place_of(out), trials, options.redo)
     if plan.stand_in_cause:
-        from runner.report.caveats import stand_in_notice
+        from runner.report.tables.caveats import stand_in_notice
 
         tell(stand_in_notice(plan.stand_in_cause))
     _say_which_code_runs(plan, config, trials, options)
@@ -243,8 +243,8 @@ def _duration(seconds: float) -> str:
 
 def _print_tables(plan: "Plan") -> None:
     """Print the summary of the config's own labels."""
-    from runner.report.build import build_report
-    from runner.report.run_summary import render_summary
+    from runner.report.formats.run_summary import render_summary
+    from runner.report.tables.build import build_report
 
     report = build_report([plan.folder], algorithms=[algorithm.label for algorithm in plan.algorithms])
     width = terminal_width(sys.stdout)

@@ -219,7 +219,7 @@ def _save_result(
     if solution:
         save(solution, formats.solution_text(problem, result))
     if picture:
-        from runner.report.picture import draw_solution, figure_bytes
+        from runner.report.figures.picture import draw_solution, figure_bytes
 
         save(picture, figure_bytes(draw_solution(problem, result.order), picture.suffix[1:].lower()))
 
@@ -228,7 +228,7 @@ def _save_assignment(assignment: "bcp.Assignment", plan: Path | None, picture: P
     if plan:
         save(plan, assignment.to_csv() if plan.suffix.lower() == ".csv" else assignment.to_json())
     if picture:
-        from runner.report.picture import draw_plan, figure_bytes
+        from runner.report.figures.picture import draw_plan, figure_bytes
 
         save(picture, figure_bytes(draw_plan(assignment), picture.suffix[1:].lower()))
 

@@ -35,7 +35,7 @@ def tune(
         print(json.dumps(summary_of(record)))
     else:
         from runner.report.formats.text import render_text
-        from runner.report.tuning_tables import tuning_tables
+        from runner.report.tables.tuning_tables import tuning_tables
 
         print(render_text(tuning_tables(record), []), end="", flush=True)
     tell(f"To use the winner, add to a config: tuned: {json.dumps({record.race.label: str(plan.place)})}", wrap=False)

@@ -55,7 +55,7 @@ def _labels(pattern: str, algorithms: list[PlannedAlgorithm]) -> list[str]:
 
 
 def _check_aspects(names: list[str]) -> None:
-    from runner.report.classes import checked_aspects  # with pandas, which a worker's plan does not need
+    from runner.report.tables.classes import checked_aspects  # with pandas, which a worker's plan does not need
 
     try:
         checked_aspects(names)

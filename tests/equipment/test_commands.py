@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import bcp
-from runner.report.picture import draw_plan
+from runner.report.figures.picture import draw_plan
 from tests.equipment.cases import CARDS, RING, write_table
 from tests.support import BIN, ROOT, cli, interrupted_command
 

@@ -7,7 +7,7 @@ from functools import cache
 import pandas as pd
 
 from bcp.messages import spreadsheet_text
-from runner.report.build import Report
+from runner.report.tables.build import Report
 
 
 def render_csv(report: Report) -> str:

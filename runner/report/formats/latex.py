@@ -12,12 +12,12 @@ from dataclasses import replace
 from math import ceil
 from typing import NamedTuple
 
-from runner.report.build import Report
-from runner.report.footnotes import each_note_once
 from runner.report.formats.advice import without_advice
+from runner.report.formats.footnotes import each_note_once
 from runner.report.formats.latex_layout import PAGE_LINES, TEXT_WIDTH, Layout, layout_of
-from runner.report.formats.typesetting import Typesetter, warn_of_what_was_not_typeset
-from runner.report.table import Table
+from runner.report.tables.build import Report
+from runner.report.tables.table import Table
+from runner.report.wording.typesetting import Typesetter, warn_of_what_was_not_typeset
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage{booktabs}

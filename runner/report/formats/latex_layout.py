@@ -5,8 +5,8 @@ from itertools import groupby
 from math import ceil
 from typing import NamedTuple
 
-from runner.report.formats.typesetting import Glyph, Typesetter, joined, width_of
-from runner.report.table import Cell, Table
+from runner.report.tables.table import Cell, Table
+from runner.report.wording.typesetting import Glyph, Typesetter, joined, width_of
 
 TEXT_WIDTH = 345  # points, in a one-column article
 PAGE_LINES = 46  # of rows and notes, beside the caption and one line of headings

@@ -9,9 +9,9 @@ from importlib.resources import files
 from typing import NamedTuple
 
 from bcp.messages import printable
-from runner.report.build import Report, Section
-from runner.report.footnotes import each_note_once
-from runner.report.table import Table
+from runner.report.formats.footnotes import each_note_once
+from runner.report.tables.build import Report, Section
+from runner.report.tables.table import Table
 
 # What starts inline markup anywhere, a bare link, or a block at the start of a line.
 _MARKUP = re.compile(r"[\\`*_\[\]|~$@]|#(?!Best)|(?<=\w):(?=//)|(?<=www)\.|^[-+=](?!$)|(?<=^\d)[.)](?= )")

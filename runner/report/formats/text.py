@@ -7,8 +7,9 @@ from itertools import groupby, zip_longest
 from rich.cells import cell_len, chop_cells
 
 from bcp.messages import printable
-from runner.report.footnotes import each_note_once
-from runner.report.table import OTHER_HARDWARE, Cell, Table
+from runner.report.formats.footnotes import each_note_once
+from runner.report.tables.table import Cell, Table
+from runner.report.wording.names import OTHER_HARDWARE
 
 _GAP = "  "
 _PROSE_WIDTH = 110

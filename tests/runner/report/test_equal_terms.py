@@ -10,10 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import runner
-from runner.report import study
-from runner.report.build import build_report
-from runner.report.measures import expected_best
-from runner.report.plots import PlotData, efforts_to_target
+from runner.report.data import study
+from runner.report.data.measures import expected_best
+from runner.report.figures.plots import PlotData, efforts_to_target
+from runner.report.tables.build import build_report
 from runner.results.definitions.manifest import LabelFindings, Run
 from tests.runner.folders import define, edit_manifest, in_paper, report_text, store, write_part
 

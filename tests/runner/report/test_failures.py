@@ -9,8 +9,8 @@ import pytest
 import bcp
 import runner
 from bcp import library
-from runner.report.build import build_report
-from runner.report.plots import PlotData, efforts_to_target, mean_deviation
+from runner.report.figures.plots import PlotData, efforts_to_target, mean_deviation
+from runner.report.tables.build import build_report
 from runner.results.definitions.manifest import read_manifest
 from tests.runner.folders import (
     FAILURE_COST,

@@ -9,11 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bcp import library
-from runner.report.build import build_report
-from runner.report.figures import report_figures
+from runner.report.figures.choosing import report_figures
+from runner.report.figures.picture import figure_bytes
+from runner.report.figures.plots import groups_of
 from runner.report.formats.markup import render_html
-from runner.report.picture import figure_bytes
-from runner.report.plots import groups_of
+from runner.report.tables.build import build_report
 from tests.runner.folders import define, edit_manifest, in_paper, store
 from tests.support import cli
 

@@ -9,7 +9,7 @@ import pytest
 import runner
 from bcp import library
 from runner.report.formats.advice import without_advice
-from runner.report.formats.typesetting import Typesetter
+from runner.report.wording.typesetting import Typesetter
 from tests.runner.folders import HOSTILE, define, edit_manifest, store
 from tests.support import cli
 

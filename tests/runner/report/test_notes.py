@@ -9,9 +9,9 @@ import pytest
 
 import bcp
 import runner
-from runner.report.build import build_report
-from runner.report.footnotes import each_note_once
-from runner.report.table import Table
+from runner.report.formats.footnotes import each_note_once
+from runner.report.tables.build import build_report
+from runner.report.tables.table import Table
 from runner.results.reading import frames
 from tests.runner.folders import define, definitions_in, edit_manifest, report_text, store, write_failures, write_part
 

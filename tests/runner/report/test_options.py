@@ -6,7 +6,7 @@ import bcp
 import runner
 from bcp import library
 from runner.planning.plan import plan_of
-from runner.report.build import build_report
+from runner.report.tables.build import build_report
 from runner.results.definitions.manifest import read_manifest
 from tests.runner.folders import define, edit_manifest, in_paper, report_text, store
 from tests.support import cli

@@ -12,12 +12,12 @@ from rich.cells import cell_len
 import bcp
 import runner
 from bcp import library
-from runner.report.build import build_report
-from runner.report.comparison_tables import summary_table
+from runner.report.data.published import published_measure
+from runner.report.figures.picture import draw_solution
+from runner.report.figures.plots import PlotData, efforts_to_target
 from runner.report.formats.text import render_text
-from runner.report.picture import draw_solution
-from runner.report.plots import PlotData, efforts_to_target
-from runner.report.published import published_measure
+from runner.report.tables.build import build_report
+from runner.report.tables.comparison_tables import summary_table
 from runner.results.storage.schema import TRIALS
 from tests.runner.folders import HOSTILE, edit_manifest, store, write_part
 from tests.support import ROOT, cli

@@ -8,8 +8,8 @@ import pytest
 import runner
 from bcp import library
 from runner.planning.config import shipped_configs
-from runner.report.build import build_report
-from runner.report.run_summary import render_summary
+from runner.report.formats.run_summary import render_summary
+from runner.report.tables.build import build_report
 from runner.results.definitions.manifest import read_manifest
 from tests.runner.folders import in_paper, store
 from tests.support import cli
@@ -80,7 +80,7 @@ def test_a_signal_during_the_summary_ends_the_run_and_the_trials_stay(tmp_path, 
         signal.raise_signal(number)
         return build_report(*arguments, **options)
 
-    monkeypatch.setattr("runner.report.build.build_report", interrupted_report)
+    monkeypatch.setattr("runner.report.tables.build.build_report", interrupted_report)
     (tmp_path / "net.csv").write_text("A,B\n1,0\n1,1\n")
     (tmp_path / "c.yaml").write_text("instances: net.csv\ncosts: [10, 19]\ntrials: 2\nalgorithms: [g0]\n")
     handler = signal.getsignal(number)

@@ -12,9 +12,9 @@ from scipy import stats
 
 import runner
 from bcp import library
-from runner.report import statistics
-from runner.report.signed_ranks import confidence_interval, signed_rank_p
-from runner.report.statistics import Sample, holm
+from runner.report.statistics.signed_ranks import confidence_interval, signed_rank_p
+from runner.report.tables import significance as statistics
+from runner.report.tables.significance import Sample, holm
 from tests.runner.folders import store
 
 

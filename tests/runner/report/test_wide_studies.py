@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import runner
-from runner.report.build import build_report
-from runner.report.figures import report_figures
-from runner.report.names import shortened
+from runner.report.figures.choosing import report_figures
+from runner.report.tables.build import build_report
+from runner.report.wording.names import shortened
 from tests.runner.folders import report_text, store
 
 TESTS = "All algorithms: Wilcoxon tests"

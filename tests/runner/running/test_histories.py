@@ -328,7 +328,7 @@ class History(RuleBasedStateMachine):
             assert (sorted(set(seen)) if self.has_copies else seen) == sorted(self.counting)
 
     def trials_in_the_report(self):
-        from runner.report.build import build_report
+        from runner.report.tables.build import build_report
 
         study = build_report([self.out]).study
         with_an_order = study.totals.trials.sum() - study.failed["algorithm"].value_counts().reindex(

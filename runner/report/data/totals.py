@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from runner.report.label_settings import Settings
+from runner.report.data.label_settings import Settings
 from runner.results.definitions.manifest import InstanceInfo
 from runner.results.reading.disturbance import TIME_COLUMNS, lost_its_time
 from runner.results.reading.frames import Keys, Results, metric_entries

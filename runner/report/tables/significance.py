@@ -16,7 +16,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bcp.messages import counted, listed
-from runner.report.signed_ranks import (
+from runner.report.statistics.signed_ranks import (
     ALPHA,
     SMALL_SAMPLE,
     confidence_interval,
@@ -24,7 +24,8 @@ from runner.report.signed_ranks import (
     signed_rank_p,
     typical_difference,
 )
-from runner.report.table import MOST_NAMES, Kind, Table
+from runner.report.tables.table import Kind, Table
+from runner.report.wording.names import MOST_NAMES
 from runner.results.reading.deviation import deviations
 
 # With five differences, even five of one sign give p = 0.0625.

@@ -7,11 +7,11 @@ import pandas as pd
 
 from bcp import library
 from bcp.messages import counted
-from runner.report.caveats import add_redo_caveats, add_trial_caveats
-from runner.report.names import LONGEST_NAME, clipped
-from runner.report.published import in_paper
-from runner.report.study import Study
-from runner.report.table import FAILED, Kind, Table
+from runner.report.data.published import in_paper
+from runner.report.data.study import Study
+from runner.report.tables.caveats import add_redo_caveats, add_trial_caveats
+from runner.report.tables.table import FAILED, Kind, Table
+from runner.report.wording.names import LONGEST_NAME, clipped
 from runner.results.reading.deviation import percent_above
 
 _CLAIM_NOTE = "A claimed bound is the highest that a solver printed. It is not checked, and proves nothing here."

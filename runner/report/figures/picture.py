@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 import bcp
 from bcp.harness import card_sizes
 from bcp.messages import counted, printable
-from runner.report.names import clipped
+from runner.report.wording.names import clipped
 
 FIGURE_FORMATS = ("svg", "png", "pdf")
 _MOST_NAMES = 100

@@ -1,11 +1,11 @@
 """What a comparison comes to, in a sentence or two."""
 
 from bcp.messages import listed
-from runner.report.caveats import unequal_terms
-from runner.report.comparison import Comparison
-from runner.report.signed_ranks import ALPHA
-from runner.report.statistics import DIFFERENCE, NOT_SIGNIFICANT
-from runner.report.table import format_difference
+from runner.report.statistics.signed_ranks import ALPHA
+from runner.report.tables.caveats import unequal_terms
+from runner.report.tables.comparison import Comparison
+from runner.report.tables.significance import DIFFERENCE, NOT_SIGNIFICANT
+from runner.report.tables.table import format_difference
 
 _MOST_NAMES = 4
 _BETTER = "is better than"

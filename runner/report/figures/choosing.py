@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 
 from bcp import InputError
 from bcp.messages import suggest
-from runner.report.build import BEST_KNOWN, Report
-from runner.report.comparison import Comparison
-from runner.report.picture import draw_solution, literal
-from runner.report.plots import PLOT_NAMES, PlotData, plots_of
-from runner.report.study import Study
+from runner.report.data.study import Study
+from runner.report.figures.picture import draw_solution, literal
+from runner.report.figures.plots import PLOT_NAMES, PlotData, plots_of
+from runner.report.tables.build import BEST_KNOWN, Report
+from runner.report.tables.comparison import Comparison
 from runner.results.storage.stored_instances import stored_instance
 
 _SOLUTION = "solution"

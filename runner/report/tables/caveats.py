@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from bcp.messages import counted, listed
-from runner.report import published
-from runner.report.label_settings import limit_text
-from runner.report.study import Study
-from runner.report.table import MOST_NAMES, OVERRAN, Table, format_cost
-from runner.report.totals import TOLERATED_OVERRUN
+from runner.report.data import published
+from runner.report.data.label_settings import limit_text
+from runner.report.data.study import Study
+from runner.report.data.totals import TOLERATED_OVERRUN
+from runner.report.tables.table import Table, format_cost
+from runner.report.wording.names import MOST_NAMES, OVERRAN
 from runner.results.definitions.tuning_record import training_notices
 from runner.results.storage.schema import CRASH, FINAL_OUTCOMES, MEMORY_LIMIT, NO_ANSWER, TIMEOUT, WRONG_ANSWER
 

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from bcp.messages import counted
-from runner.report.table import Table
+from runner.report.tables.table import Table
 from runner.results.definitions.tuning_record import ParameterRange, TuningRecord, Value, typed_choice
 
 RANGES = "Tuned parameters"

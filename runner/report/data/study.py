@@ -8,11 +8,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bcp import InputError, library
-from runner.report.instance_facts import instance_facts
-from runner.report.label_settings import Settings
-from runner.report.names import LONGEST_NAME, shortened
-from runner.report.titles import plain_title
-from runner.report.totals import CLAIM_ROUNDING, keys_of, total_up
+from runner.report.data.instance_facts import instance_facts
+from runner.report.data.label_settings import Settings
+from runner.report.data.totals import CLAIM_ROUNDING, keys_of, total_up
+from runner.report.wording.names import LONGEST_NAME, shortened
+from runner.report.wording.titles import plain_title
 from runner.results.reading.frames import Keys, Results
 from runner.results.reading.labels import Label
 from runner.results.storage.schema import INSTANCES_FILE, TRACE

@@ -6,15 +6,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from bcp.messages import counted, listed
-from runner.report import published
-from runner.report.caveats import add_trial_caveats, unequal_terms
-from runner.report.classes import Aspect, class_table
-from runner.report.comparison_tables import details_table, instance_table, summary_table
-from runner.report.measures import Measure, equal_trial_measures, stored_measures
-from runner.report.statistics import Sample, friedman_table, wilcoxon_table
-from runner.report.study import Study
-from runner.report.table import FAILED, MOST_NAMES, OTHER_HARDWARE, OURS, Table
-from runner.report.target_table import target_table
+from runner.report.data import published
+from runner.report.data.measures import Measure, equal_trial_measures, stored_measures
+from runner.report.data.study import Study
+from runner.report.tables.caveats import add_trial_caveats, unequal_terms
+from runner.report.tables.classes import Aspect, class_table
+from runner.report.tables.comparison_tables import details_table, instance_table, summary_table
+from runner.report.tables.significance import Sample, friedman_table, wilcoxon_table
+from runner.report.tables.table import FAILED, Table
+from runner.report.tables.target_table import target_table
+from runner.report.wording.names import MOST_NAMES, OTHER_HARDWARE, OURS
 from runner.results.definitions.identity import IMPORTED
 from runner.results.storage.schema import UNVERIFIED
 

@@ -10,17 +10,24 @@ from typing import NamedTuple
 
 from bcp import InputError
 from bcp.messages import option, suggest
-from runner.report import published
-from runner.report.caveats import report_caveats, stand_in_notice
-from runner.report.classes import Aspect, checked_aspects
-from runner.report.comparison import Comparison, compare
-from runner.report.study import Study
-from runner.report.study_tables import SETUP, best_known_table, distance_table, optima_table, records_line, setup_table
-from runner.report.table import Table
-from runner.report.target_table import DEFAULT_TARGET
-from runner.report.titles import plain_title
-from runner.report.tuning_tables import tuning_tables
-from runner.report.verdict import verdict_of
+from runner.report.data import published
+from runner.report.data.study import Study
+from runner.report.tables.caveats import report_caveats, stand_in_notice
+from runner.report.tables.classes import Aspect, checked_aspects
+from runner.report.tables.comparison import Comparison, compare
+from runner.report.tables.study_tables import (
+    SETUP,
+    best_known_table,
+    distance_table,
+    optima_table,
+    records_line,
+    setup_table,
+)
+from runner.report.tables.table import Table
+from runner.report.tables.target_table import DEFAULT_TARGET
+from runner.report.tables.tuning_tables import tuning_tables
+from runner.report.tables.verdict import verdict_of
+from runner.report.wording.titles import plain_title
 from runner.results.definitions.manifest import read_manifest
 from runner.results.definitions.tuning_record import TuningRecord
 from runner.results.reading.frames import Results, open_results

@@ -8,9 +8,9 @@ import pandas as pd
 
 from bcp import InputError
 from bcp.messages import suggest
-from runner.report.measures import Measure
-from runner.report.study import Study
-from runner.report.table import Kind, Table
+from runner.report.data.measures import Measure
+from runner.report.data.study import Study
+from runner.report.tables.table import Kind, Table
 from runner.results.reading.deviation import percent_above
 
 Aspect = Literal["size", "density", "ratio"]

@@ -3,7 +3,8 @@
 from collections import Counter
 from dataclasses import replace
 
-from runner.report.table import OURS, Table
+from runner.report.tables.table import Table
+from runner.report.wording.names import OURS
 
 
 def each_note_once(tables: list[Table], under_the_last: bool = False) -> list[Table]:

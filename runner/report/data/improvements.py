@@ -7,8 +7,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bcp.messages import listed
-from runner.report.study import Study
-from runner.report.table import MOST_NAMES
+from runner.report.data.study import Study
+from runner.report.wording.names import MOST_NAMES
 from runner.results.reading.deviation import percent_above
 
 Effort = Literal["seconds", "evaluations"]

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from runner.report.study import Study
-from runner.report.totals import cell_numbers, keys_of
+from runner.report.data.study import Study
+from runner.report.data.totals import cell_numbers, keys_of
 from runner.results.reading.deviation import deviations
 
 

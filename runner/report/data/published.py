@@ -6,9 +6,9 @@ import pandas as pd
 
 from bcp import library
 from bcp.messages import listed
-from runner.report.measures import Measure
-from runner.report.study import Study
-from runner.report.table import OTHER_HARDWARE
+from runner.report.data.measures import Measure
+from runner.report.data.study import Study
+from runner.report.wording.names import OTHER_HARDWARE
 
 SA = "SA (published)"
 GVNS = "GVNS (published)"

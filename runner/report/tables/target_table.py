@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from runner.report.improvements import Effort, coarseness_notes, first_hits, traces_of
-from runner.report.study import Study
-from runner.report.table import Kind, Table
+from runner.report.data.improvements import Effort, coarseness_notes, first_hits, traces_of
+from runner.report.data.study import Study
+from runner.report.tables.table import Kind, Table
 
 DEFAULT_TARGET = 1.0  # percent above the best known cost
 _KINDS: dict[str, Kind] = {

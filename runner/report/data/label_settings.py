@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from runner.report.names import LONGEST_NAME, clipped
+from runner.report.wording.names import LONGEST_NAME, clipped
 from runner.results.definitions.budget import Budget
 from runner.results.definitions.formulas import evaluations_for, seconds_for
 from runner.results.definitions.identity import AS_TYPED, IMPORTED, PROGRAM, Identity

@@ -16,13 +16,13 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter, SymmetricalLogLoc
 from numpy.typing import ArrayLike
 
 from bcp.messages import counted
-from runner.report import published
-from runner.report.comparison import Comparison
-from runner.report.figure_names import figure_names
-from runner.report.improvements import Effort, Floats, coarseness_notes, first_hits, traces_of
-from runner.report.measures import Measure
-from runner.report.statistics import pairs_alike, pairs_told_apart, ranks_by_matrix
-from runner.report.study import Study
+from runner.report.data import published
+from runner.report.data.improvements import Effort, Floats, coarseness_notes, first_hits, traces_of
+from runner.report.data.measures import Measure
+from runner.report.data.study import Study
+from runner.report.figures.lettering import figure_names
+from runner.report.tables.comparison import Comparison
+from runner.report.tables.significance import pairs_alike, pairs_told_apart, ranks_by_matrix
 from runner.results.reading.deviation import percent_above
 
 _EFFORT_WORDS = {"seconds": "time", "evaluations": "evaluations"}

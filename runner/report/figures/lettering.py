@@ -6,9 +6,9 @@ from collections.abc import Iterable
 
 from matplotlib.mathtext import MathTextParser
 
-from runner.report.names import shortened
-from runner.report.picture import literal
-from runner.report.titles import plain_title, title_parts
+from runner.report.figures.picture import literal
+from runner.report.wording.names import shortened
+from runner.report.wording.titles import plain_title, title_parts
 
 _LINE_LENGTH = 36  # characters
 _LONGEST = 100

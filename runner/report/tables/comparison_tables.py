@@ -6,10 +6,11 @@ from collections.abc import Iterator
 import pandas as pd
 
 from bcp.messages import listed
-from runner.report.improvements import coarseness_notes, primal_integrals, traces_of
-from runner.report.measures import Measure
-from runner.report.study import Study
-from runner.report.table import FAILED, MOST_NAMES, Kind, Table
+from runner.report.data.improvements import coarseness_notes, primal_integrals, traces_of
+from runner.report.data.measures import Measure
+from runner.report.data.study import Study
+from runner.report.tables.table import FAILED, Kind, Table
+from runner.report.wording.names import MOST_NAMES
 from runner.results.reading.deviation import percent_above
 
 _SUMMARY_KINDS: dict[str, Kind] = {"Avg.": "mean", "Dev (%)": "percent", "#Best": "count", "Time (s)": "seconds"}

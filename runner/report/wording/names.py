@@ -1,8 +1,12 @@
-"""Names that are too long for where they stand, shortened so that they can still be told apart."""
+"""The marks that names and figures get, and how names that are too long are shortened but still told apart."""
 
 from collections import defaultdict
 from collections.abc import Iterable
 
+OTHER_HARDWARE = "\N{DAGGER}"
+OURS = " (ours)"  # after a label that stands beside published figures
+OVERRAN = "\N{DOUBLE DAGGER}"
+MOST_NAMES = 24  # of algorithms, in one note
 LONGEST_NAME = 1000  # characters, in a table or a note
 _GAP = "\N{HORIZONTAL ELLIPSIS}"
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from bcp import DataWarning, InputError
 from bcp.messages import listed, printable
-from runner.report.table import OTHER_HARDWARE, OVERRAN
-from runner.report.titles import plain_title, title_parts
+from runner.report.wording.names import OTHER_HARDWARE, OVERRAN
+from runner.report.wording.titles import plain_title, title_parts
 
 
 def _in_t1(command: str) -> str:

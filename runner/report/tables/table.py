@@ -10,11 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from runner.report.wording.names import OTHER_HARDWARE, OVERRAN
+
 Kind = Literal["text", "cost", "mean", "percent", "difference", "count", "trials", "seconds", "p", "metric"]
-OTHER_HARDWARE = "\N{DAGGER}"
-OURS = " (ours)"  # after a label that stands beside published figures
-OVERRAN = "\N{DOUBLE DAGGER}"
-MOST_NAMES = 24  # of algorithms, in one note
 FAILED = "Failed"  # the heading of the counts of failed trials
 
 

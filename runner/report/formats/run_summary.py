@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from bcp.messages import counted, listed
-from runner.report.build import BEST_KNOWN, Report, Section
 from runner.report.formats.text import render_text
-from runner.report.table import Table
+from runner.report.tables.build import BEST_KNOWN, Report, Section
+from runner.report.tables.table import Table
 
 _MOST_LINES = 50  # with the run's messages, that is a screen of 60
 _ALGORITHMS_IN_THOSE_LINES = 3

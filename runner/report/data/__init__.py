@@ -1,0 +1,1 @@
+"""What the stored trials add up to."""
