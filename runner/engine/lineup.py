@@ -115,4 +115,4 @@ def _every_other_heat(shape: tuple[int, ...]) -> NDArray[np.bool_]:
     """A chessboard over trial numbers and instances, so that each instance has trials in both halves."""
     odd_numbers = np.resize([False, True], shape[0])
     odd_instances = np.resize([False, True], shape[1])
-    return np.equal.outer(odd_numbers, odd_instances)[..., np.newaxis]
+    return np.asarray(np.equal.outer(odd_numbers, odd_instances))[..., np.newaxis]

@@ -147,14 +147,23 @@ def unequal_terms(study: Study, instances: list[str], shown: dict[str, str]) -> 
 
 
 def _early_ends(study: Study, instances: list[str], shown: dict[str, str]) -> Iterator[str]:
-    for key, limit in (("time_limit", "time limit"), ("max_evaluations", "max_evaluations")):
-        has_ended_early = study.totals.ended_early[key].loc[instances].any()
-        early = [label for label in shown if has_ended_early[label]]
-        if key == "max_evaluations":
-            early = list(filter(study.counts_evaluations, early))
-        if early:
-            names = listed([shown[label] for label in early], MOST_NAMES)
-            yield f"Trials of {names} ended before half of their {limit}; `restart: true` would use it all."
+    short_of = {key: ended.loc[instances].any() for key, ended in study.totals.ended_early.items()}
+    timed, ours, own = [], [], []
+    for label, name in shown.items():
+        if short_of["time_limit"][label]:
+            timed.append(name)
+        if short_of["max_evaluations"][label] and study.counts_evaluations(label):
+            (own if study.settings[label].identity.is_users_code else ours).append(name)
+    for names, limit in ((timed, "time limit"), (ours, "max_evaluations")):
+        if names:
+            which = listed(names, MOST_NAMES)
+            yield f"Trials of {which} ended before half of their {limit}; `restart: true` would use it all."
+    if own:
+        yield (
+            f"Trials of {listed(own, MOST_NAMES)} counted less than half of their max_evaluations. Such counts may be "
+            "too low: orders that a solver judges with its own code are missing unless it declares them. "
+            "`evaluator.count(n)` does that in a function. `restart: true` is fair only once all are counted."
+        )
 
 
 def report_caveats(study: Study) -> Iterator[str]:

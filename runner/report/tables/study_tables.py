@@ -9,7 +9,7 @@ from bcp import library
 from bcp.messages import counted
 from runner.report.data.published import in_paper
 from runner.report.data.study import Study
-from runner.report.tables.caveats import add_redo_caveats, add_trial_caveats
+from runner.report.tables.caveats import add_redo_caveats, add_trial_caveats, unequal_terms
 from runner.report.tables.table import FAILED, Kind, Table
 from runner.report.wording.names import LONGEST_NAME, clipped
 from runner.results.reading.deviation import percent_above
@@ -168,6 +168,7 @@ def _table_by_label(
     if failed.any():
         table.add_column(FAILED, failed, "count")
     add_trial_caveats(table, study, instances, shown)
+    table.notes += unequal_terms(study, instances, shown)
     return table
 
 

@@ -201,3 +201,18 @@ def test_a_label_that_ends_far_short_of_its_evaluations_is_named(tmp_path, setti
     costs = {"a": {"i": [110]}, "b": {"i": [120]}}  # with 60 evaluations in 2 seconds
     define(store(tmp_path, costs), costs, {"a": {"stop_reason": "completed"}}, a=settings)
     assert ("Trials of a ended before half of their max_evaluations" in report_text(tmp_path)) == is_said
+
+
+def test_more_work_is_not_advised_on_a_count_that_the_solver_keeps_itself(tmp_path):
+    with_settings(tmp_path, {"a": {"stop_reason": "completed"}}, a={"algorithm": "mine:f", "max_evaluations": 1000})
+    notes = " ".join(runner.load_tables(tmp_path)["All algorithms"].attrs["notes"])
+    assert "Such counts may be too low" in notes
+    assert "`evaluator.count(n)`" in notes
+    assert "would use it all" not in notes
+
+
+def test_the_distance_from_the_records_says_that_budgets_differ(tmp_path):
+    costs = {"a": {"T1-M1-R10": [23140]}, "b": {"T1-M1-R10": [24240]}}
+    define(in_paper(tmp_path, costs), costs, a={"time_limit": 1}, b={"time_limit": 60})
+    notes = runner.load_tables(tmp_path)["Distance from the best known costs"].attrs["notes"]
+    assert any(note.startswith("The limits differ") for note in notes)
