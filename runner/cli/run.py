@@ -17,6 +17,7 @@ from runner.running.interrupts import abandoned_on_interrupt, polite_interrupt
 from runner.terminal import shell_line, tell, terminal_width
 
 if TYPE_CHECKING:
+    from runner.planning.instances_needed import instances_needed
     from runner.planning.job import PlannedAlgorithm
     from runner.planning.plan import Plan
     from runner.planning.time_limits import AllowedTime
@@ -193,6 +194,7 @@ def _print_plan(plan: "Plan", options: "RunOptions") -> None:
     for algorithm in plan.algorithms:
         lines.append(f"Algorithm    {algorithm.label}: {_settings_text(algorithm)}")
     lines += [f"Comparison   {title}: {', '.join(one['algorithms'])}" for title, one in plan.comparisons.items()]
+    lines += [f"Tests        {need}" for need in instances_needed(plan)]
     opened, _ = open_folder(plan, options, interrupted=lambda: False)
     if opened.withdrawal:
         whole = opened.withdrawal.labels

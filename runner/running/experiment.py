@@ -14,6 +14,7 @@ from bcp.messages import counted, listed, option
 from runner.engine.launch import is_private
 from runner.engine.session import ray_engine
 from runner.engine.work import Sink, Work
+from runner.planning.instances_needed import instances_needed
 from runner.planning.plan import Plan
 from runner.processes.caller import Caller
 from runner.processes.cpus import cpu_quota
@@ -86,6 +87,9 @@ def _log_what_is_missing(opened: OpenedFolder) -> None:
 def _run_trials(opened: OpenedFolder, findings: Findings, options: RunOptions, interrupted: Callable[[], bool]) -> Run:
     plan = opened.plan
     _warn_of_a_small_quota(opened, options)
+    for need in instances_needed(plan):
+        if not need.is_met:
+            tell(f"Too few instances for a significant result: {need}.")
     run = new_run(resolved_config(opened.plan), opened.unfinished_labels)
     opened.manifest.runs.append(run)
     save_manifest(opened)

@@ -4,7 +4,9 @@ scipy has the test, but its exact p does not allow for tied ranks, and it gives 
 """
 
 import math
+from itertools import count
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +14,16 @@ from numpy.typing import NDArray
 ALPHA = 0.05
 SMALL_SAMPLE = 50  # observations that differ; beyond, the usual approximations hold
 Floats = NDArray[np.float64]
+
+
+def least_p(differing: Any) -> Any:
+    """The p of an algorithm that wins every one of so many observations, for a number or an array."""
+    return 2.0 ** (1 - differing)
+
+
+def observations_needed(tests: int) -> int:
+    """The fewest with which one of so many tests can be significant after Holm's correction: 6 for one, 7 for three."""
+    return next(differing for differing in count(1) if tests * least_p(differing) < ALPHA)
 
 
 def _ranks_by_size(differences: Floats) -> Floats:

@@ -148,7 +148,9 @@ def unequal_terms(study: Study, instances: list[str], shown: dict[str, str]) -> 
 
 def _early_ends(study: Study, instances: list[str], shown: dict[str, str]) -> Iterator[str]:
     short_of = {key: ended.loc[instances].any() for key, ended in study.totals.ended_early.items()}
-    timed, ours, own = [], [], []
+    timed: list[str] = []
+    ours: list[str] = []
+    own: list[str] = []
     for label, name in shown.items():
         if short_of["time_limit"][label]:
             timed.append(name)
@@ -162,7 +164,7 @@ def _early_ends(study: Study, instances: list[str], shown: dict[str, str]) -> It
         yield (
             f"Trials of {listed(own, MOST_NAMES)} counted less than half of their max_evaluations. Such counts may be "
             "too low: orders that a solver judges with its own code are missing unless it declares them. "
-            "`evaluator.count(n)` does that in a function. `restart: true` is fair only once all are counted."
+            "`restart: true` is fair only once all are counted; a function declares them with `evaluator.count(n)`."
         )
 
 

@@ -8,7 +8,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import combinations, count, permutations
+from itertools import combinations, permutations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +20,8 @@ from runner.report.statistics.signed_ranks import (
     ALPHA,
     SMALL_SAMPLE,
     confidence_interval,
+    least_p,
+    observations_needed,
     rank_biserial,
     signed_rank_p,
     typical_difference,
@@ -196,14 +198,9 @@ def _compare(sample: Sample, a: str, b: str) -> dict[str, object]:
     return {"A": a, "B": b, **tally, **test, DIFFERENCE: difference, CI_LOW: low, CI_HIGH: high}
 
 
-def _least_p(differing: Any) -> Any:
-    """The p of an algorithm that wins every one of so many observations, for a number or an array."""
-    return 2.0 ** (1 - differing)
-
-
 def _hopeless(tests: pd.DataFrame) -> pd.Index:
     """The rows that Holm's correction would leave above ALPHA even if one algorithm had won throughout."""
-    even_if_all_were_one_sided = holm(_least_p((tests["A wins"] + tests["B wins"]).to_numpy())) >= ALPHA
+    even_if_all_were_one_sided = holm(least_p((tests["A wins"] + tests["B wins"]).to_numpy())) >= ALPHA
     is_one_sided = (tests["A wins"] == 0) | (tests["B wins"] == 0)
     return tests.index[even_if_all_were_one_sided | (is_one_sided & (tests["p (Holm)"] >= ALPHA))]
 
@@ -221,17 +218,15 @@ def _why_no_test(frame: pd.DataFrame, sample: Sample) -> str:
         return f"none was made, as the average costs are {_IDENTICAL}."
     if frame["Verdict"].isin([_IDENTICAL, _CANCELLING]).all():
         return f"none was made, as {_CANCELLING}."
-    needed = f"a test needs {FEWEST_INSTANCES}"
-    tested = frame["p"].count()
-    if tested:
-        needed += f" by itself, and more as one of {tested} tests"
     most = (frame["A wins"] + frame["B wins"]).max()
-    reason = f"none could be made, as too few instances differ (at most {most}; {needed})."
+    reason = f"none could be made, as too few instances differ (at most {most}; a test needs {FEWEST_INSTANCES})."
+    if len(frame) > 1:
+        reason += f" With its {len(frame)} tests, this comparison needs at least {observations_needed(len(frame))}."
     return f"{reason} Instances with the same demands count as one." if sample.notes else reason
 
 
 def _control_advice(others: int) -> str:
-    needed = next(differing for differing in count(FEWEST_INSTANCES) if others * _least_p(differing) < ALPHA)
+    needed = observations_needed(others)
     return (
         f"To ask only whether one algorithm beats the rest, name it with `--control LABEL`: that makes {others} "
         f"tests, for which {needed} instances can be enough."

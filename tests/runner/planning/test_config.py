@@ -258,3 +258,14 @@ def test_a_dry_run_counts_only_the_time_of_the_missing_trials(write, tmp_path, w
 def test_a_dry_run_shows_parameters_as_they_were_typed(write, tmp_path):
     config = write(GOOD + '  mine: {command: [sh, "{a}", "{b}", "{c}"], a: no, b: 1.10, c: 0}\n')
     assert "a=no, b=1.10, c=0, evaluator=" in cli("run", config, "--dry-run", "--out", tmp_path / "out").stdout
+
+
+def test_the_instances_that_the_tests_need_are_told_before_the_run(write, tmp_path, without_ray):
+    config = "instances: [net.csv]\ncosts: [10, 19]\ntrials: 1\nalgorithms: [g0, g1, g01, ls, sa]\n"
+    need = "makes 10 tests, and needs at least 9 instances with different demands; it has 1"
+    assert need in cli("run", write(config), "--dry-run", "--out", tmp_path / "out").stdout
+    assert need in cli("run", write(config), "--out", tmp_path / "out").stderr
+
+    config += "comparisons: {Ours: {algorithms: [g0, g1, sa], control: sa}}\n"
+    planned = cli("run", write(config), "--dry-run", "--out", tmp_path / "out").stdout
+    assert "the comparison 'Ours' makes 2 tests, and needs at least 7" in planned

@@ -45,6 +45,7 @@ def test_one_table_is_written_by_itself(tmp_path):
 def test_a_table_of_tests_is_one_line_when_none_could_be_made(tmp_path, kind):
     text = " ".join(cli("report", store(tmp_path, SMALL), "--format", kind).stdout.split())
     assert "Wilcoxon tests: none could be made, as too few instances differ (at most 1; a test needs 6)." in text
+    assert "With its 3 tests, this comparison needs at least 7." in text
     assert "A wins" not in text
     assert len(runner.load_tables(tmp_path)["All algorithms: Wilcoxon tests"]) == 3
 
