@@ -17,7 +17,6 @@ from runner.running.interrupts import abandoned_on_interrupt, polite_interrupt
 from runner.terminal import shell_line, tell, terminal_width
 
 if TYPE_CHECKING:
-    from runner.planning.instances_needed import instances_needed
     from runner.planning.job import PlannedAlgorithm
     from runner.planning.plan import Plan
     from runner.planning.time_limits import AllowedTime
@@ -182,6 +181,7 @@ def _command_line(config: str, out: str | None, trials: int | None, options: "Ru
 
 
 def _print_plan(plan: "Plan", options: "RunOptions") -> None:
+    from runner.planning.instances_needed import instances_needed
     from runner.planning.time_limits import allowed_time
     from runner.running.experiment import open_folder
 

@@ -8,7 +8,6 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import psutil
 from pydantic import BaseModel, Field, ValidationError, model_validator
 
 import bcp
