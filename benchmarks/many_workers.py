@@ -65,7 +65,7 @@ def _stand_in_class() -> type:
             if offers := [self._round.offers[index] for index in new]:
                 self._best_known.offer(offers)
             await asyncio.sleep(began + len(ids) * TRIAL_SECONDS - monotonic())
-            return Reply(rows, {}, len(ids), offers, len(ids) * TRIAL_SECONDS)
+            return Reply(rows, {}, len(ids), offers, len(ids) * TRIAL_SECONDS, monotonic() - began)
 
     return Crowd
 

@@ -130,7 +130,8 @@ class Scheduler:
                 replies.append(call.reply)
         if replies:
             details = {trial_id: outcome for reply in replies for trial_id, outcome in reply.details.items()}
-            self._sink.handle(TrialsEnded(pa.concat_batches([reply.rows for reply in replies]), details))
+            rows = pa.concat_batches([reply.rows for reply in replies])
+            self._sink.handle(TrialsEnded(rows, details, sum(reply.recurring_seconds for reply in replies)))
 
     def _take_reply(self, call: Returned) -> None:
         worker = call.worker

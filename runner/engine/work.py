@@ -27,6 +27,7 @@ class Work(NamedTuple):
 class TrialsEnded:
     rows: pa.RecordBatch  # of those that gave an order
     details: dict[TrialId, Outcome]  # of those that failed, printed something or gave cause for a warning
+    recurring_seconds: float = 0.0  # of workers' time, for the forecast
 
 
 @dataclass(frozen=True)

@@ -46,6 +46,7 @@ class Reply(NamedTuple):
     attempted: int  # the rest of the batch is handed back
     offers: list[Incumbent]
     seconds_in_trials: float
+    recurring_seconds: float  # the whole call, but for the compilation that only a first trial has
 
 
 class SharedBest(Protocol):
@@ -102,7 +103,8 @@ class Worker:
     def run(self, trial_ids: list[TrialId], seconds: float) -> Reply:
         """Run trials until the seconds are up, and at least one."""
         self._pin = self._pin or Pin(self._cores, self._rank)
-        deadline = perf_counter() + seconds
+        began = perf_counter()
+        seconds_compiling = 0.0
         seconds_in_trials = 0.0
         attempted = 0
         rows = []
@@ -116,6 +118,7 @@ class Worker:
                 outcome.warnings["slow cores"] = _SLOW_CORES
             self._pin.move_if_crowded(outcome.seconds, outcome.waited_seconds or 0.0)
             seconds_in_trials += outcome.seconds
+            seconds_compiling += outcome.cpu_off_the_clock
             attempted += 1
             result = outcome.result
             if result:
@@ -125,12 +128,13 @@ class Worker:
                 )
             if outcome.has_details:
                 details[trial_id] = replace(outcome, result=None)  # the result is in the row
-            if perf_counter() >= deadline:
+            if perf_counter() >= began + seconds:
                 break
         offers = keep_best(self._offered, found)
         if offers:
             self._best_known.offer(offers)
-        return Reply(trial_batch(rows), details, attempted, offers, seconds_in_trials)
+        recurring_seconds = max(perf_counter() - began - seconds_compiling, seconds_in_trials)
+        return Reply(trial_batch(rows), details, attempted, offers, seconds_in_trials, recurring_seconds)
 
     def _starting_order(self, job: Job) -> list[int] | None:
         if not job.algorithm.cooperative:

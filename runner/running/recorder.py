@@ -59,7 +59,7 @@ class Recorder:
         self._tried = self._stored = 0
         self._disturbed: Counter[str] = Counter()  # by label
         self._began: float | None = None  # when Ray was up
-        self._working_since: float | None = None  # when its first worker was
+        self._recurring_seconds = 0.0  # that workers have spent on the trials that were tried
         self._seconds_left: float | None = None
         self._saved = monotonic()
         self._last_chance = monotonic()  # to save
@@ -67,7 +67,8 @@ class Recorder:
 
     def handle(self, event: Event) -> None:
         match event:
-            case TrialsEnded(rows, details):
+            case TrialsEnded(rows, details, recurring_seconds):
+                self._recurring_seconds += recurring_seconds
                 self._add_trials(rows)
                 self._add_failures_and_logs(details)
             case BestOrdersFound(orders):
@@ -148,11 +149,9 @@ class Recorder:
     def _show_progress(self, workers: int) -> None:
         now = monotonic()
         self._began = self._began or now
-        if workers or self._tried:
-            self._working_since = self._working_since or now
-        if self._tried and self._working_since:
+        if self._tried and workers:
             # Each round of trials holds every instance, so the mean pace is a fair forecast.
-            self._seconds_left = (now - self._working_since) * (self._to_run - self._tried) / self._tried
+            self._seconds_left = self._recurring_seconds / self._tried * (self._to_run - self._tried) / workers
         self._show(self._planned - self._to_run + self._tried, workers, self._seconds_left)
 
     def _save_if_due(self) -> None:
