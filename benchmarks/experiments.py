@@ -11,7 +11,7 @@ import runner
 from bcp.solver import warm_up
 from benchmarks.common import BIN, medians, run_measured, run_python, show
 from runner.planning.config import find_config
-from runner.planning.plan import make_plan
+from runner.planning.loading import load_plan
 from runner.results.definitions.manifest import read_manifest
 
 _TRIALS = 3
@@ -19,7 +19,7 @@ _TRIALS = 3
 
 def print_plain_loop(count: int = _TRIALS) -> None:
     """The trials of `worker_scaling`, with no runner."""
-    plan, evaluator = make_plan(find_config("competitive"), trials=count), bcp.Evaluator()
+    plan, evaluator = load_plan(find_config("competitive"), trials=count), bcp.Evaluator()
     trials = list(map(plan.job, range(plan.size)))
     for trial in trials:
         warm_up(trial.instance, trial.algorithm.built_in, "simd")

@@ -20,7 +20,8 @@ from runner.engine.private_ray import (
 )
 from runner.engine.work import Work
 from runner.planning.job import Job
-from runner.planning.plan import Plan, make_plan
+from runner.planning.loading import load_plan
+from runner.planning.plan import Plan
 from runner.processes.caller import Caller
 from runner.processes.cpus import usable_cores
 from runner.processes.trial import Outcome
@@ -44,7 +45,7 @@ def idle_plan(folder: str, trials: int) -> Plan:
     for seed in range(_INSTANCES):
         (root / f"{seed}.txt").write_text(formats.instance_text(library.generate(64, 12, seed=seed), 0.1))
     (root / "idle.yaml").write_text("instances: .\nalgorithms:\n" + "".join(f"  {label}: sa\n" for label in _LABELS))
-    return make_plan(root / "idle.yaml", root / "out", trials // (_INSTANCES * len(_LABELS)))
+    return load_plan(root / "idle.yaml", root / "out", trials // (_INSTANCES * len(_LABELS)))
 
 
 @contextmanager

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Integral
-from os import PathLike, fspath
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +16,10 @@ import pandas as pd
 from bcp import DataWarning, InputError
 from bcp.messages import listed
 from runner.errors import RunError
-from runner.planning.plan import Plan, plan_of
-from runner.planning.stored_plan import edits_since_stored, plan_named
+from runner.planning.loading import load_plan
+from runner.planning.plan import Plan
+from runner.planning.source import GivenConfig
+from runner.planning.stored_plan import edits_since_stored
 from runner.report.tables.build import stand_in_notice
 from runner.results.address import place_of
 from runner.results.reading.frames import open_results
@@ -25,12 +27,11 @@ from runner.results.storage.files import trial_files
 from runner.running.debugging import advice_on_failures
 from runner.running.experiment import RunOptions, opened_place, run_experiment
 from runner.running.interrupts import polite_interrupt
-from runner.solvers.arguments import plain
 from runner.tuning.entry import summary_of, tune_config
 
 
 def run(
-    config: str | PathLike[str] | Mapping[str, Any],
+    config: GivenConfig,
     out: str | PathLike[str] | None,
     trials: int | None,
     options: RunOptions,
@@ -44,11 +45,7 @@ def run(
     if isinstance(config, Mapping) and folder is None and not config.get("output"):
         folder = scratch = Path(tempfile.mkdtemp(prefix="bcp-results-"))
     try:
-        if isinstance(config, Mapping):
-            plan = plan_of(plain(config), "experiment", Path.cwd(), folder, trials, as_typed=config, redo=options.redo)
-        else:
-            plan = plan_named(fspath(config), folder, trials, options.redo)
-        results = _run(plan, options)
+        results = _run(load_plan(config, folder, trials, options.redo), options)
     except BaseException:
         if scratch and not trial_files(scratch):
             shutil.rmtree(scratch)
@@ -58,9 +55,7 @@ def run(
     return results
 
 
-def tune(
-    config: str | PathLike[str] | Mapping[str, Any], out: str | PathLike[str] | None, options: RunOptions
-) -> dict[str, Any]:
+def tune(config: GivenConfig, out: str | PathLike[str] | None, options: RunOptions) -> dict[str, Any]:
     options = replace(options, workers=_checked_count("workers", options.workers))
     with polite_interrupt() as interrupted:
         plan, record = tune_config(config, out, options, interrupted)

@@ -26,7 +26,7 @@ def debug(
     post_mortem: Annotated[bool, typer.Option("--pdb", help="Stop in pdb where an exception is raised.")] = False,
 ) -> None:
     """Run one trial in this process, with today's code, for a debugger or a profiler. Nothing is stored."""
-    from runner.planning.stored_plan import plan_for_one_trial
+    from runner.planning.loading import plan_for_one_trial
     from runner.running.debugging import chosen_job
 
     plan = plan_for_one_trial(config, algorithm)

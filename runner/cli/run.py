@@ -92,10 +92,10 @@ def run(
 
 def _announced_plan(config: str, out: str | None, trials: int | None, options: "RunOptions") -> "Plan":
     """Make the plan, and tell the user what they might not expect of it."""
-    from runner.planning.stored_plan import plan_named
+    from runner.planning.loading import load_plan
     from runner.results.address import place_of
 
-    plan = plan_named(config, None if out is None else place_of(out), trials, options.redo)
+    plan = load_plan(config, None if out is None else place_of(out), trials, options.redo)
     if plan.stand_in_cause:
         from runner.report.tables.caveats import stand_in_notice
 

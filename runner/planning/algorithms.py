@@ -14,7 +14,7 @@ from bcp import DataWarning
 from bcp.harness import named
 from bcp.messages import listed, suggest
 from bcp.validation import OptionError
-from runner.planning.as_typed import History
+from runner.planning.as_typed import with_what_was_typed
 from runner.planning.config import (
     FOR_ANY,
     FOR_FUNCTIONS,
@@ -28,8 +28,7 @@ from runner.planning.config import (
 from runner.planning.job import PlannedAlgorithm
 from runner.planning.sweeps import Variant, sweep_variants
 from runner.planning.tuned import as_entry
-from runner.programs.command import checked_values, fill, placeholders, words_for_a_shell
-from runner.programs.program_files import find_files, program_fingerprint
+from runner.programs.command import check_placeholders, placeholders, words_for_a_shell
 from runner.results.definitions.identity import PROGRAM
 from runner.results.storage.stored_code import Code
 from runner.solvers.finder import CannotLoad, check_call, defaults_of, import_function, import_path, looking_in
@@ -41,9 +40,8 @@ Planned = Callable[..., PlannedAlgorithm]  # with the keys that all kinds share 
 class _Sources:
     """Where a user's code is found. Each function is packed once, however many labels a sweep makes of it."""
 
-    def __init__(self, folder: Path, history: History) -> None:
+    def __init__(self, folder: Path) -> None:
         self.folder = folder.absolute()
-        self.history = history
         self._callers = set(sys.modules)
         self._packed: dict[tuple[int, str], Packed] = {}
         self.cannot_load: list[OptionError] = []
@@ -55,15 +53,13 @@ class _Sources:
         return self._packed[key]
 
 
-def resolve_algorithms(
-    config: Config, folder: Path, history: History, given: Mapping[str, Any]
-) -> list[PlannedAlgorithm]:
+def resolve_algorithms(config: Config, folder: Path, given: Mapping[str, Any]) -> list[PlannedAlgorithm]:
     """Modules are looked for in `folder`, the config's, and in the working folder.
 
     `given` has the entries of `config.algorithms` as they were typed, as far as that is known.
     """
     with looking_in([folder, Path.cwd()]):
-        return _resolve_all(config, _Sources(folder, history), given)
+        return _resolve_all(config, _Sources(folder), given)
 
 
 def _resolve_all(config: Config, sources: _Sources, given: Mapping[str, Any]) -> list[PlannedAlgorithm]:
@@ -90,7 +86,7 @@ def _expand(key: str, entry: object, given: object, config: Config, sources: _So
         raise OptionError((), "expected a label with parameters, such as `gvns: {k_max: 0.2}`")
     typed = given if isinstance(given, Mapping) else {}
     algorithms = []
-    for variant in sweep_variants(key, settings, _entry(settings).sweep, typed, sources.history):
+    for variant in sweep_variants(key, settings, _entry(settings).sweep, typed):
         try:
             algorithms.append(_resolve(variant, key, settings | variant.swept, config, sources))
         except OptionError as error:
@@ -127,7 +123,8 @@ def _resolve(
         PlannedAlgorithm,
         variant.label,
         key,
-        former_label=variant.former_label,
+        swept=tuple(variant.swept),
+        plain_label=variant.plain_label,
         trials=entry.trials or config.trials,
         evaluator=entry.evaluator or config.evaluator,
         budget=entry.budget,
@@ -172,8 +169,8 @@ def _function(
         rules = take_rules(parameters, keys, also_the_solvers=keys if takes_any else ())
         check_call(function, parameters)
         packed = sources.packed(function, method)._asdict()
-        arguments = sources.history.arguments(variant.label, parameters, variant.given, is_program=False)._asdict()
-        return planned(method=method, rules=rules, defaults=defaults_of(function), **arguments, **packed)
+        typed = with_what_was_typed(parameters, variant.given, is_program=False)
+        return planned(method=method, parameters=typed, rules=rules, defaults=defaults_of(function), **packed)
     except CannotLoad as error:
         rules = take_rules(parameters, FOR_FUNCTIONS, also_the_solvers=FOR_FUNCTIONS)
         failing = planned(method=method, parameters=parameters, rules=rules, load_error=error.cause)
@@ -188,20 +185,14 @@ def _program(
         raise OptionError(("cooperative",), "a program cannot be given an order to start from")
     own = ProgramEntry.checked({name: parameters.pop(name) for name in ProgramEntry.model_fields if name in parameters})
     rules = take_rules(parameters, FOR_PROGRAMS, also_the_solvers=placeholders(own.command))
-    arguments = sources.history.arguments(variant.label, parameters, variant.given, is_program=True)
-    values = checked_values(own.command, arguments.parameters, entry.budget)
-    found = find_files(
-        [fill(word, values) for word in own.command], own.files, sources.folder, sources.history.program_outputs
-    )
+    parameters = with_what_was_typed(parameters, variant.given, is_program=True)
+    check_placeholders(own.command, parameters, entry.budget)
     return planned(
         method=PROGRAM,
-        parameters={"command": own.command} | arguments.parameters,
-        is_as_typed=arguments.is_as_typed,
+        parameters={"command": own.command} | parameters,
         rules=rules,
-        code=Code(found.files, (str(sources.folder),), host=node()),
-        fingerprint=program_fingerprint(found.files),
-        earlier_fingerprints=found.earlier_fingerprints,
-        named_files=frozenset(found.named),
+        code=Code({}, (str(sources.folder),), host=node()),  # `matching.py` adds the files
+        listed_files=own.files,
     )
 
 

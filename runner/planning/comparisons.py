@@ -42,10 +42,10 @@ def resolve_comparisons(
 
 
 def _labels(pattern: str, algorithms: list[PlannedAlgorithm]) -> list[str]:
-    """Find the labels that a name stands for: by label or sweep, else by former label, else as a pattern."""
+    """Find the labels that a name stands for: by label or sweep, else by plain label, else as a pattern."""
     found = [algorithm.label for algorithm in algorithms if pattern in (algorithm.label, algorithm.entry)]
     if not found:
-        found = [algorithm.label for algorithm in algorithms if pattern == algorithm.former_label]
+        found = [algorithm.label for algorithm in algorithms if pattern == algorithm.plain_label]
     labels = [algorithm.label for algorithm in algorithms]
     if not found:
         found = [label for label in labels if fnmatchcase(label, pattern)]
@@ -64,7 +64,7 @@ def _check_aspects(names: list[str]) -> None:
 
 
 def _control(name: str, labels: list[str], algorithms: list[PlannedAlgorithm]) -> str:
-    for label in [name, *(algorithm.label for algorithm in algorithms if algorithm.former_label == name)]:
+    for label in [name, *(algorithm.label for algorithm in algorithms if algorithm.plain_label == name)]:
         if label in labels:
             return label
     choices = listed(list(dict.fromkeys(labels)), 20)

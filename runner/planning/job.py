@@ -35,8 +35,11 @@ class PlannedAlgorithm:
     earlier_fingerprints: dict[int, str] = field(default_factory=dict)  # as each earlier format computed it
     named_files: frozenset[str] = frozenset()  # in a program's command or scripts; it may write some of them
     load_error: str | None = None  # with which each of its trials fails
-    is_as_typed: bool = True  # False if it goes on with the plain values that an earlier release gave it
-    former_label: str | None = None  # what earlier releases called this variant of a sweep
+    is_as_typed: bool = True  # see `results/upgrade/spellings.py`
+    listed_files: list[str] | None = None  # a program's `files`
+    # Of a sweep's variant:
+    swept: tuple[str, ...] = ()  # the names of its own values
+    plain_label: str = ""  # with `True` for `on` and every digit of a float; comparisons may use it too
 
     @property
     def definition(self) -> dict[str, Any]:

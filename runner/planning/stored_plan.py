@@ -1,59 +1,24 @@
 """A plan from a results folder alone: it needs no config, no library and none of the user's files."""
 
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
 from bcp import InputError
 from bcp.harness import named
-from bcp.messages import suggest
 from bcp.validation import OptionError
-from runner.planning.config import Config, Rules, find_config, shipped_configs
+from runner.planning.config import Config, Rules
 from runner.planning.job import PlannedAlgorithm
-from runner.planning.plan import Plan, completed, make_plan
+from runner.planning.plan import Plan, completed
 from runner.programs.program_files import is_code
-from runner.results.address import Address, Place, place_of, shown
+from runner.results.address import Place
 from runner.results.definitions.identity import IMPORTED
 from runner.results.definitions.manifest import Manifest, read_manifest
-from runner.results.remote.snapshots import local_folders
 from runner.results.storage.index import Index
-from runner.results.storage.schema import FAILURES_FOLDER, INSTANCES_FILE, KEY, MANIFEST_FILE, TRIALS_FOLDER
+from runner.results.storage.schema import FAILURES_FOLDER, INSTANCES_FILE, KEY, TRIALS_FOLDER
 from runner.results.storage.stored_code import known_origin, read_code
 from runner.results.storage.stored_instances import stored_instances
-
-
-def plan_named(name: str, out: Place | None, trials: int | None, redo: Sequence[str] = ()) -> Plan:
-    """Make the plan of a config's file, a shipped config, a results folder or an address."""
-    if _names_results(name):
-        place = place_of(name)
-        with local_folders([place], with_logs_and_code=True) as (folder, *_):
-            if read_manifest(folder).tuning:
-                raise InputError(f"{place} holds a tuning. To continue it, run its `bcp tune` again.")
-            return stored_plan(folder, out or place, trials)
-    return make_plan(find_config(name), out, trials, redo)
-
-
-def plan_for_one_trial(name: str, label: str | None) -> Plan:
-    """Make a plan as `plan_named` does, but let a folder give any label, such as a tuning's setting or winner."""
-    if not _names_results(name):
-        return make_plan(find_config(name))
-    with local_folders([name], with_logs_and_code=True) as (folder, *_):
-        manifest = read_manifest(folder)
-        tuning = manifest.tuning
-        if tuning and label in (None, tuning.race.label):
-            if not tuning.elites:
-                choices = suggest("", manifest.runnable_labels)
-                raise InputError(f"the tuning has no winner yet, so choose a setting with --algorithm. {choices}")
-            label = tuning.elites[0].label
-        if label is not None and label not in manifest.labels:
-            raise InputError(f"{shown(name)} has no label {label!r}. {suggest(label, manifest.runnable_labels)}")
-        return stored_plan(folder, labels=[label] if label else (), instances=manifest.instances)
-
-
-def _names_results(name: str) -> bool:
-    place = place_of(name)
-    return isinstance(place, Address) or (name not in shipped_configs() and os.path.exists(place / MANIFEST_FILE))
 
 
 def stored_plan(

@@ -9,24 +9,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bcp.validation import OptionError
-from runner.planning.as_typed import History, Settings, lost_in_plain_values
+from runner.planning.as_typed import Settings, lost_in_plain_values
 from runner.planning.config import MAX_ALGORITHMS, MAX_LABEL_LENGTH
 from runner.programs.command import placeholders
 from runner.results.definitions.budget import Budget
-from runner.results.definitions.identity import AS_TYPED
 
 
 class Variant(NamedTuple):
     """One combination of a sweep's values; an entry with no sweep has one variant."""
 
     label: str
-    former_label: str  # as earlier releases wrote it, with `True` for `on` and every digit of a float
+    plain_label: str  # of its plain values, with `True` for `on` and every digit of a float
     swept: Settings  # its own values, plain
     given: dict[str, object]  # all its settings as they were typed
 
 
 def sweep_variants(
-    key: str, settings: Settings, sweep: dict[str, list[Any]], given: Mapping[str, Any], history: History
+    key: str, settings: Settings, sweep: dict[str, list[Any]], given: Mapping[str, Any]
 ) -> list[Variant]:
     """List the variants of an entry.
 
@@ -43,12 +42,13 @@ def sweep_variants(
     for combination in product(*choices):
         swept = {name: value for name, (value, _) in zip(sweep, combination, strict=True)}
         as_given = {name: typed for name, (_, typed) in zip(sweep, combination, strict=True)}
-        former_label = _label(key, {name: _former_text(value) for name, value in swept.items()})
+        plain_label = _label(key, {name: _plain_text(value) for name, value in swept.items()})
         texts = {name: _text(value, as_given[name]) for name, value in swept.items()}
         texts |= {name: word.replace(",", "+") for name, word in _own_words(settings | swept, as_given).items()}
-        variants.append(Variant(_label(key, texts), former_label, swept, {**given, **as_given}))
+        variants.append(Variant(_label(key, texts), plain_label, swept, {**given, **as_given}))
     uses = Counter(variant.label for variant in variants)
-    return [variant._replace(label=_settled_label(variant, uses, history)) for variant in variants]
+    # A label that rounding has given to two values stands for neither.
+    return [variant._replace(label=variant.plain_label) if uses[variant.label] > 1 else variant for variant in variants]
 
 
 def _label(key: str, texts: dict[str, str]) -> str:
@@ -62,7 +62,7 @@ def _label(key: str, texts: dict[str, str]) -> str:
     return label
 
 
-def _former_text(value: object) -> str:
+def _plain_text(value: object) -> str:
     return "+".join(map(str, value)) if isinstance(value, list) else str(value)
 
 
@@ -86,31 +86,3 @@ def _own_words(settings: Settings, as_given: Mapping[str, object]) -> dict[str, 
         return {}
     names = placeholders(list(map(str, command))).intersection(as_given).difference(Budget._fields)
     return lost_in_plain_values({name: settings[name] for name in names}, as_given, is_program=True)
-
-
-def _settled_label(variant: Variant, uses: Counter[str], history: History) -> str:
-    """The former label if the folder has these trials under it, or if the shorter one would stand for two values."""
-    label = variant.label
-    former = variant.former_label
-    if uses[label] > 1:
-        return former
-    if former in uses:
-        return label
-    if label in history.records:
-        return label if _has_values(history.records[label].definition, variant.swept) else former
-    record = history.records.get(former)
-    if record is None:
-        return label
-    if not record.setup.is_as_typed:
-        return former
-    # Today `model=1.1` and `model=1.10` are two labels. But one that was redone has kept its former name.
-    words = _own_words(record.definition | variant.swept, {name: variant.given[name] for name in variant.swept})
-    return former if _has_words(record.definition, words) else label
-
-
-def _has_words(definition: Settings, words: dict[str, str]) -> bool:
-    return all(definition.get(AS_TYPED, {}).get(name) == word for name, word in words.items())
-
-
-def _has_values(definition: Settings, values: Settings) -> bool:
-    return all(definition.get(name, value) == value for name, value in values.items())

@@ -70,8 +70,8 @@ def parameter_words(parameters: Mapping[str, Any]) -> dict[str, str]:
     return words | dict(parameters.get(AS_TYPED, {}))
 
 
-def checked_values(command: list[str], parameters: dict[str, Any], budget: Budget) -> dict[str, str]:
-    """The parameters as words. Each placeholder must have a value, and each parameter a placeholder."""
+def check_placeholders(command: list[str], parameters: dict[str, Any], budget: Budget) -> None:
+    """Each placeholder must have a value, and each parameter a placeholder."""
     values = parameter_words(parameters)
     wanted = placeholders(command)
     limits = [name for name, limit in budget._asdict().items() if limit is not None]
@@ -93,4 +93,3 @@ def checked_values(command: list[str], parameters: dict[str, Any], budget: Budge
     reserved = values.keys() & _ALWAYS_OURS
     if reserved:
         raise OptionError((min(reserved),), "the runner fills in this placeholder; call the parameter something else")
-    return values

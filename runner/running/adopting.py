@@ -89,8 +89,8 @@ def _adopt_label(opened: OpenedFolder, algorithm: PlannedAlgorithm) -> None:
     record.title = algorithm.rules.title
     record.definition = algorithm.definition
     # A label with trials keeps its training instances, even if the config now spells out the winner's values.
-    if label in opened.plan.training_demands or not has_trials:
-        record.training_demands = opened.plan.training_demands.get(label, [])
+    if algorithm.entry in opened.plan.training_demands or not has_trials:
+        record.training_demands = opened.plan.training_demands.get(algorithm.entry, [])
 
     if label in opened.starting_afresh:
         log.info("%s has changed, and had no order yet, so it starts afresh.", label)

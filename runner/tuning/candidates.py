@@ -5,8 +5,6 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import pairwise
-from pathlib import Path
-from typing import Any, NamedTuple
 
 from bcp import DataWarning, InputError
 from bcp.harness import named
@@ -14,7 +12,9 @@ from bcp.messages import suggest
 from bcp.validation import OptionError
 from runner.planning.config import AlgorithmEntry, Config, ProgramEntry, TuningEntry
 from runner.planning.job import PlannedAlgorithm
-from runner.planning.plan import Plan, plan_of
+from runner.planning.loading import plan_for
+from runner.planning.plan import Plan
+from runner.planning.source import Source
 from runner.planning.tuned import as_entry, with_settings
 from runner.programs.command import as_word
 from runner.results.address import Place
@@ -22,16 +22,6 @@ from runner.results.definitions.tuning_record import ParameterRange, Settings, V
 from runner.tuning.irace import Texts
 
 _OUR_KEYS = {*AlgorithmEntry.model_fields, *ProgramEntry.model_fields}
-
-
-class Source(NamedTuple):
-    """A tuning's config, with all that `plan_of` needs beside it."""
-
-    content: dict[str, Any]
-    as_typed: Mapping[str, Any]
-    name: str
-    home: Path  # to which its paths are relative
-    out: Place | None
 
 
 def tuning_entry(config: Config) -> TuningEntry:
@@ -52,7 +42,7 @@ class Candidates:
     `plan` has the one label that is tuned, with example values and no trials. Each candidate is a variant of it.
     """
 
-    def __init__(self, source: Source, ranges: list[ParameterRange]) -> None:
+    def __init__(self, source: Source, out: Place | None, ranges: list[ParameterRange]) -> None:
         self._ranges = {one.name: one for one in ranges}
         config = Config.checked(source.content)
         self._label = tuning_entry(config).algorithm
@@ -69,7 +59,7 @@ class Candidates:
                 key: value for key, value in source.content.items() if key not in ("comparisons", "tuned", "tuning")
             }
             content = others | {"algorithms": algorithms}
-            return plan_of(content, source.name, source.home, source.out, trials=0, as_typed=source.as_typed)
+            return plan_for(replace(source, content=content, file=None), out, trials=0)
 
         self.plan = plan_with(list(self._ranges))
         self._base = self.plan.algorithms[0]

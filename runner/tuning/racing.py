@@ -21,8 +21,10 @@ from runner.errors import RunError
 from runner.planning.config import Config
 from runner.planning.job import PlannedAlgorithm
 from runner.planning.plan import ExtraTrial, Plan
+from runner.planning.source import Source
 from runner.processes.caller import Caller
 from runner.processes.trial import Outcome
+from runner.results.address import Place
 from runner.results.definitions.manifest import new_run
 from runner.results.definitions.tuning_record import Elite, Race, Settings, TuningRecord
 from runner.results.reading.deviation import percent_above
@@ -36,7 +38,7 @@ from runner.running.progress import Tally, show_progress
 from runner.running.recorder import Recorder, save_manifest
 from runner.running.resuming import OpenedFolder
 from runner.terminal import tell
-from runner.tuning.candidates import Candidates, Source, tuning_entry
+from runner.tuning.candidates import Candidates, tuning_entry
 from runner.tuning.irace import Irace, IraceError, Request, started_irace
 from runner.tuning.tuning_folder import open_tuning_folder, without_comments
 
@@ -57,7 +59,7 @@ class Tuned(NamedTuple):
     record: TuningRecord  # it has no elites if the tuning was interrupted
 
 
-def run_tuning(source: Source, options: RunOptions, interrupted: Interrupted) -> Tuned:
+def run_tuning(source: Source, out: Place | None, options: RunOptions, interrupted: Interrupted) -> Tuned:
     """Tune, or continue to. Nothing is written before irace's first step is known."""
     config = Config.checked(source.content)
     entry = tuning_entry(config)
@@ -70,7 +72,7 @@ def run_tuning(source: Source, options: RunOptions, interrupted: Interrupted) ->
         except IraceError as error:
             cause = str(error).replace("parameters.txt", path.name)  # irace has read a copy
             raise InputError(f"{path}: irace cannot read it: {cause}") from error
-        candidates = Candidates(source, irace.ranges)
+        candidates = Candidates(source, out, irace.ranges)
         race = Race(
             label=entry.algorithm,
             parameter_file=without_comments(text),

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 import bcp
-from runner.planning.plan import plan_of
+from runner.planning.loading import plan_for
+from runner.planning.source import Source
 from tests.formats.sheets import CLEAN, COLOURS, TREES, as_csv, as_markdown, as_xlsx, named
 from tests.support import brute_optimum, cli
 
@@ -86,7 +87,7 @@ def test_what_was_left_out_shows_beside_every_result(tmp_path):
 def test_a_config_takes_keep_and_skip(tmp_path):
     (tmp_path / "net.csv").write_text(WITH_TOTAL)
     config = {"instances": [{"path": "net.csv", "keep": "Total", "skip": ["Oslo"]}], "algorithms": ["g0"]}
-    (instance,) = plan_of(config | {"costs": COSTS}, "test", tmp_path, None, None).instances
+    (instance,) = plan_for(Source(config | {"costs": COSTS}, "test", tmp_path), None, None).instances
     assert instance.stations == ("Bergen", "Total")
 
 

@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from runner.cli.upkeep import drop
-from runner.planning.plan import make_plan
+from runner.planning.loading import load_plan
 from runner.results.address import Address
 from runner.results.storage.schema import FORMAT_VERSION
 from runner.running.experiment import RunOptions, opened_place
@@ -17,7 +17,7 @@ TARGET = Path(__file__).with_name(f"format_v{FORMAT_VERSION}")
 
 def run(config, text, place, **options):
     config.write_text(text, encoding="utf-8")
-    plan = make_plan(config, place)
+    plan = load_plan(config, place)
     with opened_place(plan, RunOptions()):
         run_plan(plan, replay=True, **options)
 

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import runner
-from runner.planning.plan import plan_of
-from runner.planning.stored_plan import plan_named
+from runner.planning.loading import load_plan, plan_for
+from runner.planning.source import Source
 from runner.results.address import Address
 from runner.running.experiment import RunOptions, opened_place
 from tests.runner.study import run_plan
@@ -54,7 +54,7 @@ def test_it_resumes_from_its_config(place, tmp_path, monkeypatch):
     config = importlib.import_module("experiment").config()
     if not SAME_PYTHON:
         del config["algorithms"]["cell"]
-    plan = plan_of(config, "experiment", home, place, 3)
+    plan = plan_for(Source(config, "experiment", home), place, 3)
     for name in ("experiment", "mine"):
         del sys.modules[name]
     with opened_place(plan, RunOptions()):
@@ -69,5 +69,5 @@ def test_it_resumes_from_its_config(place, tmp_path, monkeypatch):
 @needs_sh
 def test_it_resumes_from_itself(tmp_path):
     copy = shutil.copytree(STORED / "folder", tmp_path / "copy")
-    assert run_plan(plan_named(str(copy), None, 3)) == 5
+    assert run_plan(load_plan(str(copy), None, 3)) == 5
     assert len(runner.load_results(copy)) == (12 if SAME_PYTHON else 11)

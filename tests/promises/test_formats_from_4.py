@@ -6,8 +6,7 @@ from pathlib import Path
 import pytest
 
 import runner
-from runner.planning.plan import make_plan
-from runner.planning.stored_plan import plan_named
+from runner.planning.loading import load_plan
 from runner.results.address import Address
 from runner.results.storage.schema import FORMAT_VERSION
 from runner.running.experiment import RunOptions, opened_place
@@ -51,7 +50,7 @@ def test_it_replays(stored, label):
 
 @needs_sh
 def test_it_resumes_from_its_config(place, tmp_path):
-    plan = make_plan(tmp_path / "copy/study.yaml", place, 3)
+    plan = load_plan(tmp_path / "copy/study.yaml", place, 3)
     with opened_place(plan, RunOptions()):
         assert run_plan(plan, replay=True) == 4
     assert runner.load_results(place).query("algorithm == 'module'")["metric_rounds"].tolist() == [3] * 3
@@ -61,7 +60,7 @@ def test_it_resumes_from_its_config(place, tmp_path):
 @needs_sh
 def test_it_resumes_from_itself(stored, tmp_path):
     copy = shutil.copytree(stored / "folder", tmp_path / "copy")
-    assert run_plan(plan_named(str(copy), None, 3)) == 4
+    assert run_plan(load_plan(str(copy), None, 3)) == 4
     assert len(runner.load_results(copy)) == 9
 
 

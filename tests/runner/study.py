@@ -12,7 +12,7 @@ from types import SimpleNamespace
 import pyarrow.parquet as pq
 
 import bcp
-from runner.planning.plan import make_plan
+from runner.planning.loading import load_plan
 from runner.results.storage.index import Index
 from runner.running.experiment import RunOptions, run_experiment
 
@@ -63,7 +63,7 @@ class Study:
 
     def plan(self, algorithms, trials=2, more="", source="random.txt"):
         (self.folder / "c.yaml").write_text(f"instances: [{source}]\nalgorithms: {algorithms}\n{more}")
-        return make_plan(self.folder / "c.yaml", self.out, trials)
+        return load_plan(self.folder / "c.yaml", self.out, trials)
 
     def run(self, algorithms, trials=2, more="", source="random.txt", **options):
         """Returns how many trials were run."""

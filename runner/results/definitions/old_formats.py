@@ -1,10 +1,6 @@
 """What it takes to read and resume the manifests of earlier formats. For their rows, see `schema.as_in_version`."""
 
-import re
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
-
-from bcp import Instance
 
 if TYPE_CHECKING:
     from runner.results.definitions.manifest import Manifest
@@ -50,22 +46,6 @@ def _setup_from_the_runs(manifest: Json, label: str) -> Json:
     parameters = {key: value for key, value in manifest["algorithms"][label].items() if key not in _NOT_PARAMETERS}
     rules = {"cores": parameters.get("cores", 1)}
     return {"parameters": parameters, "rules": rules, "evaluator": evaluator, "fingerprint_format": 2}
-
-
-def keep_stored_names(instances: list[Instance], stored_manifest: Callable[[], "Manifest | None"]) -> None:
-    """Give instances the names that format 1 stored, which has `name: 007` as 7.
-
-    Under a second name, an instance's trials would run again and count twice.
-    """
-    names = {instance.name for instance in instances}
-    numbered = [one for one in instances if re.fullmatch(r"[+-]?[0-9]+(_[0-9]+)*", one.name[:100])]
-    manifest = stored_manifest() if numbered else None
-    stored = manifest.instances if manifest else {}
-    for instance in numbered:
-        number = str(int(instance.name))
-        is_stored_as_number = number in stored.keys() - names and instance.name not in stored
-        if is_stored_as_number and stored[number].fingerprint == instance.fingerprint:
-            instance.name = number
 
 
 def earlier_fingerprint(manifest: "Manifest", label: str, by_format: dict[int, str]) -> str | None:

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 import bcp
 from bcp import library
-from runner.planning.plan import make_plan, plan_of
+from runner.planning.loading import load_plan, plan_for
+from runner.planning.source import Source
 from runner.planning.stored_plan import stored_plan
 from runner.programs.command import parameter_words
 from runner.results.definitions.identity import AS_TYPED
@@ -31,12 +32,12 @@ def solver(instance, evaluator, rng, **parameters):
 def from_yaml(folder, entry, more="", redo=()):
     (folder / "net.csv").write_text("A,B\n1,0\n1,1\n")
     (folder / "c.yaml").write_text(f"instances: net.csv\ncosts: [10, 19]\nalgorithms:\n  mine: {{{entry}}}\n{more}")
-    return make_plan(folder / "c.yaml", folder / "out", redo=redo)
+    return load_plan(folder / "c.yaml", folder / "out", redo=redo)
 
 
 def from_python(folder, **entry):
     config = {"instances": INSTANCE, "algorithms": {"mine": {"algorithm": solver, **entry}}}
-    return plan_of(plain(config), "experiment", folder, folder / "out", None, as_typed=config)
+    return plan_for(Source(plain(config), "experiment", folder, config), folder / "out")
 
 
 def words(plan):
@@ -51,7 +52,7 @@ def adopt(plan):
 
 def as_an_earlier_release_stored_it(plan):
     manifest = read_manifest(adopt(plan).folder)
-    manifest.labels = {one.former_label: manifest.labels[one.label] for one in plan.algorithms}
+    manifest.labels = {one.plain_label: manifest.labels[one.label] for one in plan.algorithms}
     for record in manifest.labels.values():
         record.setup.is_as_typed = False
         record.setup.parameters.pop(AS_TYPED, None)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import bcp
 from bcp.limits import DEFAULT_SECONDS
 from runner.planning.config import shipped_configs
-from runner.planning.plan import make_plan
+from runner.planning.loading import load_plan
 from tests.support import cli
 
 GOOD = "instances: [net.csv]\ncosts: [10.5, 19]\ntrials: 3\nalgorithms:\n  gvns:\n    k_max: 0.2\n"
@@ -42,7 +42,7 @@ def write(tmp_path):
 )
 @pytest.mark.filterwarnings("ignore::bcp.DataWarning")
 def test_configs_as_people_write_them(write, content):
-    plan = make_plan(write(content))
+    plan = load_plan(write(content))
     assert (plan.size, plan.instances[0].costs, plan.algorithms[0].parameters["k_max"]) == (
         3,
         (Decimal("10.5"), 19),
@@ -112,14 +112,14 @@ def test_a_mistake_gets_one_message_with_its_place_and_fix(write, tmp_path, old,
 def test_library_instances_take_other_prices_only_when_asked(write):
     config = GOOD.replace("net.csv", "T1-M1-R10, {library: 'T[12]-M1-R10', costs: [9.5, 18]}") + "stand_ins: true"
     with pytest.warns(bcp.DataWarning, match="T1-M1-R10 keep the library's prices"):
-        own, priced, _ = make_plan(write(config)).instances
+        own, priced, _ = load_plan(write(config)).instances
     assert (own.costs[:2], priced.costs) == ((1000, 1900), (Decimal("9.5"), 18))
     assert priced.name == f"{own.name} at 9.5/18.0"
     assert (priced.matrix == own.matrix).all()
 
 
 def test_names_and_labels_stay_as_they_are_written(write):
-    plan = make_plan(
+    plan = load_plan(
         write(
             "instances: [{path: net.csv, name: 007}, {path: net.csv, name: 1.10, stations_in_rows: no}]\ncosts: 5\n"
             "algorithms: {007: gvns, no: sa, null: g0}\noutput: 2027.10\n"
@@ -136,13 +136,13 @@ def test_a_pattern_passes_over_lock_files_and_takes_lists(write, tmp_path):
     (tmp_path / "nets/old").mkdir(parents=True)
     for name in ("north.csv", "~$north.csv", ".~lock.north.csv#", "Thumbs.db"):
         (tmp_path / "nets" / name).write_text("Ash,red\nElm,red\n" if name == "north.csv" else "\0")
-    (instance,) = make_plan(write(GOOD.replace("net.csv", "{path: nets/*, list_columns: [1, 2]}"))).instances
+    (instance,) = load_plan(write(GOOD.replace("net.csv", "{path: nets/*, list_columns: [1, 2]}"))).instances
     assert instance.stations == ("Ash", "Elm")
 
 
 def test_too_many_trials_in_all_are_refused(write):
     with pytest.raises(bcp.InputError, match="over the limit of 50,000,000 trials"):
-        make_plan(write(GOOD + "  sa:\n"), trials=30_000_000)
+        load_plan(write(GOOD + "  sa:\n"), trials=30_000_000)
 
 
 @settings(max_examples=500)
@@ -153,14 +153,14 @@ def test_fuzzed_configs(tmp_path_factory, place, removed, inserted):
     (folder / "net.csv").write_text("1,0,1\n")
     (folder / "fuzz.yaml").write_text(GOOD[:start] + inserted + GOOD[start + removed :])
     try:
-        assert make_plan(folder / "fuzz.yaml").size
+        assert load_plan(folder / "fuzz.yaml").size
     except bcp.InputError as error:
         assert "fuzz.yaml" in str(error)
 
 
 def test_seeds_depend_on_the_four_things_and_nothing_else(write):
     def seeds(content):
-        plan = make_plan(write(content))
+        plan = load_plan(write(content))
         return {(t.instance.name, t.algorithm.label, t.number): t.seed for t in map(plan.job, range(plan.size))}
 
     few = seeds(GOOD)
@@ -208,10 +208,10 @@ def test_an_option_is_named_as_the_caller_gives_it(write, tmp_path):
     ],
 )
 def test_a_key_of_ones_own_may_hold_anchors(write, holder):
-    (gvns,) = make_plan(write(f"{holder}\n{GOOD}    <<: *short\n")).algorithms
+    (gvns,) = load_plan(write(f"{holder}\n{GOOD}    <<: *short\n")).algorithms
     assert gvns.budget.max_evaluations == 2000
     with pytest.warns(bcp.DataWarning, match="line 1: .*no alias uses its anchor"):
-        (gvns,) = make_plan(write(f"{holder}\n{GOOD}")).algorithms
+        (gvns,) = load_plan(write(f"{holder}\n{GOOD}")).algorithms
     assert gvns.budget.max_evaluations is None
 
 
@@ -221,16 +221,16 @@ def test_a_key_of_ones_own_may_hold_anchors(write, holder):
 def test_a_huge_label_made_of_aliases_is_refused(write, copies, message):
     sweep = f"sweep: {{x: [[&a {'a' * 1000}{', *a' * (copies - 1)}]]}}"
     with pytest.raises(bcp.InputError, match=message):
-        make_plan(write(GOOD.replace("k_max: 0.2", sweep)))
+        load_plan(write(GOOD.replace("k_max: 0.2", sweep)))
 
 
 def test_files_of_one_name_in_two_folders_get_advice_that_works(write, tmp_path):
     (tmp_path / "2027, north").mkdir()
     (tmp_path / "2027, north/net.csv").write_text("A,B\n1,0\n1,1\n")
     with pytest.raises(bcp.InputError, match=r"named 'net' \(from net.csv, 2027, north/net.csv\)") as caught:
-        make_plan(write(GOOD.replace("net.csv", "net.csv, '*/net.csv'")))
+        load_plan(write(GOOD.replace("net.csv", "net.csv, '*/net.csv'")))
     advice = str(caught.value).partition("of its own: ")[2]
-    plan = make_plan(write(GOOD.replace("net.csv", f"net.csv, {advice}")))
+    plan = load_plan(write(GOOD.replace("net.csv", f"net.csv, {advice}")))
     assert [(instance.name, instance.m) for instance in plan.instances] == [("net", 3), ("net-2", 2)]
 
 

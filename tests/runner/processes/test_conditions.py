@@ -252,9 +252,9 @@ def quota():
 
 UNDER_A_QUOTA = """
 import json, pathlib, sys
-from runner.planning.plan import make_plan
+from runner.planning.loading import load_plan
 from runner.running.replay import run_afresh
-plan = make_plan(pathlib.Path("c.yaml"))
+plan = load_plan(pathlib.Path("c.yaml"))
 outcomes = {one.label: run_afresh(plan.job_of(plan.instances[0], one, 1)) for one in plan.algorithms}
 print(json.dumps({label: one.waited_seconds / one.seconds for label, one in outcomes.items()}))
 """

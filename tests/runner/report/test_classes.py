@@ -6,7 +6,8 @@ import pytest
 import bcp
 import runner
 from bcp import library
-from runner.planning.plan import plan_of
+from runner.planning.loading import plan_for
+from runner.planning.source import Source
 from runner.results.definitions.manifest import InstanceInfo
 from runner.results.storage.stored_instances import save_instances
 from tests.runner.folders import edit_manifest, in_paper, report_text, store
@@ -96,7 +97,7 @@ def test_a_comparison_names_its_classes_and_the_command_adds_more(tmp_path):
             "algorithms": {"a": "g0"},
             "comparisons": {"A": {"algorithms": "a", "by": by}},
         }
-        return plan_of(config, "experiment", tmp_path, tmp_path / "out", None).comparisons
+        return plan_for(Source(config, "experiment", tmp_path), tmp_path / "out", None).comparisons
 
     edit_manifest(store_on(tmp_path, [network("p", 10, 50)]), comparisons=comparisons("density"))
     text = report_text(tmp_path, "--by", "size", "--by", "density")

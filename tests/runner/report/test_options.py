@@ -5,7 +5,8 @@ import pytest
 import bcp
 import runner
 from bcp import library
-from runner.planning.plan import plan_of
+from runner.planning.loading import plan_for
+from runner.planning.source import Source
 from runner.report.tables.build import build_report
 from runner.results.definitions.manifest import read_manifest
 from tests.runner.folders import define, edit_manifest, in_paper, report_text, store
@@ -75,7 +76,7 @@ def test_a_configs_control_must_be_one_of_the_comparisons_labels(tmp_path):
     def plan(control):
         comparisons = {"Two": {"algorithms": ["g0", "g1"], "control": control}}
         config = {"instances": [library.generate(8, 4)], "algorithms": ["g0", "g1", "sa"], "comparisons": comparisons}
-        return plan_of(config, "experiment", tmp_path, tmp_path, None)
+        return plan_for(Source(config, "experiment", tmp_path), tmp_path, None)
 
     assert plan("g1").comparisons["Two"]["control"] == "g1"
     with pytest.raises(bcp.InputError, match=r"control.*'sa' is not one of this comparison's labels"):

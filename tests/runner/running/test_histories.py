@@ -22,7 +22,8 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 from hypothesis.stateful import run_state_machine_as_test as run_machine
 
 import runner
-from runner.planning.plan import make_plan, trial_seed
+from runner.planning.loading import load_plan
+from runner.planning.plan import trial_seed
 from runner.results.address import Address
 from runner.results.definitions.manifest import read_manifest
 from runner.running.experiment import RunOptions, opened_place, run_experiment
@@ -300,7 +301,7 @@ class History(RuleBasedStateMachine):
         for kind in ("simd", evaluator):
             entry = {"algorithm": "g0", "time_limit": 1, "evaluator": kind}
             (self.home / "timed.yaml").write_text(json.dumps({"instances": "random.txt", "algorithms": {"t": entry}}))
-            plans.append(make_plan(self.home / "timed.yaml", address))
+            plans.append(load_plan(self.home / "timed.yaml", address))
         with opened_place(plans[0], RunOptions()), opened_place(plans[1], RunOptions()):
             for plan in plans:
                 run_experiment(plan, RunOptions(), lambda: False)

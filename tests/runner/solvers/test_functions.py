@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 
 import bcp
-from runner.planning.plan import plan_of
+from runner.planning import loading
+from runner.planning.source import Source
 from runner.processes import supervisor
 from runner.running import replay
 from tests.runner.study import Study, first_trial, trials_of
@@ -44,7 +45,7 @@ def write(study, source):
 
 def plan_for(study, function, **settings):
     config = {"instances": "random.txt", "trials": 3, "algorithms": {"mine": {"algorithm": function, **settings}}}
-    return plan_of(config, "test", study.folder, study.out, None)
+    return loading.plan_for(Source(config, "test", study.folder), study.out, None)
 
 
 def evaluations(plan):
