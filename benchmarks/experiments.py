@@ -12,7 +12,7 @@ from bcp.solver import warm_up
 from benchmarks.common import BIN, medians, run_measured, run_python, show
 from runner.planning.config import find_config
 from runner.planning.loading import load_plan
-from runner.results.definitions.manifest import read_manifest
+from runner.results.storage.manifest_file import read_manifest
 
 _TRIALS = 3
 

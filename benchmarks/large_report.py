@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from benchmarks.common import BIN, run_measured, run_python, show
-from runner.results.definitions.manifest import read_manifest
 from runner.results.storage.files import read_table, trial_files, write_table
+from runner.results.storage.manifest_file import read_manifest, write_manifest
 from runner.results.storage.schema import TRIALS, TRIALS_FOLDER
 
 _ROWS_A_FILE = 20_000  # as a run writes them
@@ -44,7 +44,7 @@ def grow(out: Path, rows: int) -> None:
     manifest = read_manifest(out)
     for record in manifest.labels.values():
         record.planned_trials = trials * rows // _ROWS_A_FILE
-    manifest.save(out)
+    write_manifest(manifest, out)
 
 
 def scatter(out: Path, files: int) -> None:

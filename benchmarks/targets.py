@@ -18,7 +18,7 @@ from benchmarks import common, large_report
 from benchmarks.common import BIN, instances, medians, run_measured, run_python, run_rival
 from benchmarks.kernels import generated_mix, seconds_an_evaluation
 from runner.engine.private_ray import OBJECT_STORE_BYTES, private_environment, private_home
-from runner.results.definitions.manifest import read_manifest
+from runner.results.storage.manifest_file import read_manifest
 
 _DOCS = Path(__file__).parent.parent / "docs/performance.md"
 _BARE_RAY = """

@@ -15,7 +15,7 @@ import yaml
 import runner
 from bcp import formats, library
 from benchmarks.common import BIN, Usage, run_measured, show
-from runner.results.definitions.manifest import read_manifest
+from runner.results.storage.manifest_file import read_manifest
 
 _HERE = Path(__file__).parent
 _BUDGET = 1000

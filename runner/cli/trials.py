@@ -178,8 +178,8 @@ def print_outcome(job: "Job", outcome: "Outcome") -> None:
 @contextmanager
 def _folders_with(place: str, instance: str | None, algorithm: str | None) -> Iterator[list[Path]]:
     """Give the local folders of the results that know these names. Only an address can have more than one."""
-    from runner.results.definitions.manifest import read_manifest
     from runner.results.remote.snapshots import local_folders
+    from runner.results.storage.manifest_file import read_manifest
 
     with local_folders([place], with_logs_and_code=True) as folders:
         manifests = {folder: read_manifest(folder) for folder in folders}

@@ -62,7 +62,7 @@ def drop(results: Folder, labels: Annotated[list[str], typer.Argument(help="Labe
     """Set aside the trials of some labels, in RESULTS/set_aside/. Nothing is deleted."""
     from runner.results.address import Address, local_folder, place_of
     from runner.results.definitions.label_names import labels_matching
-    from runner.results.definitions.manifest import read_manifest
+    from runner.results.storage.manifest_file import read_manifest
     from runner.results.storage.schema import SET_ASIDE_FOLDER
     from runner.results.storage.writer import sole_writer
 

@@ -25,6 +25,7 @@ from runner.results.definitions.manifest import InstanceInfo, LabelRecord, Manif
 from runner.results.reading.labels import AVERAGE, BEST, TRIAL
 from runner.results.storage.best import Incumbent, cheapest, keep_best, save_best
 from runner.results.storage.files import trial_files, write_table
+from runner.results.storage.manifest_file import write_manifest
 from runner.results.storage.rows import TrialRow, trial_batch
 from runner.results.storage.schema import MANIFEST_FILE, TRIALS_FOLDER, UNVERIFIED
 from runner.results.storage.stored_instances import save_instances, stored_instance
@@ -272,7 +273,7 @@ class _Table:
         save_instances(out, [known.instance for known in self._known.values()])
         save_best(out, best)
         labels = {label: LabelRecord(definition=definition) for label, definition in self._definitions.items()}
-        Manifest(name=valid_text(self._path.stem), seed=0, instances=instances, labels=labels).save(out)
+        write_manifest(Manifest(name=valid_text(self._path.stem), seed=0, instances=instances, labels=labels), out)
         write_table(table, out / TRIALS_FOLDER / "part-00001.parquet")
 
 

@@ -29,8 +29,8 @@ from runner.planning.job import PlannedAlgorithm
 from runner.planning.sweeps import Variant, sweep_variants
 from runner.planning.tuned import as_entry
 from runner.programs.command import check_placeholders, placeholders, words_for_a_shell
+from runner.results.definitions.code import Code
 from runner.results.definitions.identity import PROGRAM
-from runner.results.storage.stored_code import Code
 from runner.solvers.finder import CannotLoad, check_call, defaults_of, import_function, import_path, looking_in
 from runner.solvers.shipping import Packed, pack
 

@@ -9,8 +9,8 @@ from bcp import Instance
 from bcp.harness import Algorithm, as_algorithm
 from runner.planning.config import Rules
 from runner.results.definitions.budget import Budget, Limits
+from runner.results.definitions.code import Code
 from runner.results.definitions.identity import PROGRAM, Identity
-from runner.results.storage.stored_code import Code
 
 
 @dataclass(frozen=True)

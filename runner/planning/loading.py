@@ -12,8 +12,8 @@ from runner.planning.planner import plan_of
 from runner.planning.source import GivenConfig, Source, read_source
 from runner.planning.stored_plan import stored_plan
 from runner.results.address import Address, Place, place_of
-from runner.results.definitions.manifest import read_manifest
 from runner.results.remote.snapshots import last_manifest, local_folders
+from runner.results.storage.manifest_file import read_manifest
 from runner.results.storage.schema import MANIFEST_FILE
 
 

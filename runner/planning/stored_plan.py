@@ -14,8 +14,9 @@ from runner.planning.plan import Plan, completed
 from runner.programs.program_files import is_code
 from runner.results.address import Place
 from runner.results.definitions.identity import IMPORTED
-from runner.results.definitions.manifest import Manifest, read_manifest
+from runner.results.definitions.manifest import Manifest
 from runner.results.storage.index import Index
+from runner.results.storage.manifest_file import read_manifest
 from runner.results.storage.schema import FAILURES_FOLDER, INSTANCES_FILE, KEY, TRIALS_FOLDER
 from runner.results.storage.stored_code import known_origin, read_code
 from runner.results.storage.stored_instances import stored_instances
@@ -81,7 +82,9 @@ def _algorithm(folder: Path, manifest: Manifest, label: str, trials: int) -> Pla
     if identity.method == IMPORTED:
         raise InputError(f"{folder}: {label} was imported from a table, so it cannot be run")
     if identity.is_users_code and not setup.code and not setup.load_error:
-        raise InputError(f"{folder} lacks the code of {label}, as formats 1 and 2 kept none. Run its config instead.")
+        raise InputError(
+            f"{folder} lacks the code of {label}, as the release that ran it kept none. Run its config instead."
+        )
     return PlannedAlgorithm(
         label=label,
         entry=label,

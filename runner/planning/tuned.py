@@ -11,8 +11,8 @@ from bcp.messages import listed, suggest
 from bcp.validation import OptionError
 from runner.planning.config import Config
 from runner.programs.command import placeholders
-from runner.results.definitions.manifest import read_manifest
 from runner.results.definitions.tuning_record import TuningRecord, training_notices
+from runner.results.storage.manifest_file import read_manifest
 from runner.results.storage.stored_instances import demands_key
 
 

@@ -23,9 +23,9 @@ from runner.programs.output import ProgramOutput
 from runner.programs.program_files import find_executable, is_code, is_environment
 from runner.programs.shared_files import FolderWatch
 from runner.results.definitions.budget import Limits
+from runner.results.definitions.code import Code
 from runner.results.storage.files import remove_folder
 from runner.results.storage.schema import CRASH
-from runner.results.storage.stored_code import Code
 
 _SHELL_ERRORS = 126  # from here on, a command was not found, could not be run, or was killed
 

@@ -21,7 +21,7 @@ from runner.processes.caller import Caller
 from runner.processes.measuring import LINUX, Meter, adopt_orphans, has_children, hides_peaks_of_children
 from runner.processes.program_trial import ProgramSite, run_program
 from runner.processes.trial import Evaluators, Outcome, UsersFunction, WarmUp, attempt, failure_of, run_built_in
-from runner.results.storage.stored_code import Code
+from runner.results.definitions.code import Code
 from runner.solvers.arguments import function_arguments
 from runner.solvers.shipping import fresh_function, unpack
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bcp.validation import OptionError
-from runner.results.storage.stored_code import CodeFile
+from runner.results.definitions.code import CodeFile
 from runner.solvers.modules import binaries_named_in, imported_files, script_files, with_unix_line_ends
 
 MAX_BYTES = 128 * 2**20

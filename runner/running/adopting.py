@@ -7,13 +7,15 @@ from itertools import count
 from bcp import library
 from runner.errors import disk_errors
 from runner.planning.job import PlannedAlgorithm
+from runner.results import FORMAT_VERSION
 from runner.results.definitions.compatibility import Aspect
 from runner.results.definitions.manifest import InstanceInfo, LabelFindings, LabelRecord, LabelSetup
-from runner.results.definitions.old_formats import earlier_fingerprint
 from runner.results.storage.files import upgrade_parts, write_table
-from runner.results.storage.schema import DAMAGED_FOLDER, FORMAT_VERSION, TRIALS_FOLDER
+from runner.results.storage.manifest_file import write_manifest
+from runner.results.storage.schema import DAMAGED_FOLDER, TRIALS_FOLDER
 from runner.results.storage.stored_code import remember_origin, save_code
 from runner.results.storage.stored_instances import save_instances
+from runner.results.upgrade.fingerprints import earlier_fingerprint
 from runner.results.withdrawals.ledger import begin_redo
 from runner.running.resuming import OpenedFolder
 
@@ -156,7 +158,7 @@ def _save(opened: OpenedFolder) -> None:
     for algorithm in opened.plan.algorithms:
         if algorithm.code and algorithm.code.digest == opened.manifest.labels[algorithm.label].setup.code:
             save_code(opened.folder, algorithm.code)
-    opened.manifest.save(opened.folder)
+    write_manifest(opened.manifest, opened.folder)
     (opened.folder / TRIALS_FOLDER).mkdir(exist_ok=True)  # last, for a reader that waits for it
 
 

@@ -17,9 +17,9 @@ from runner.processes.program_trial import placeholder_words
 from runner.processes.trial import Evaluators, UsersFunction, solve_job
 from runner.programs.command import fill
 from runner.results.address import shown
+from runner.results.definitions.code import Code
 from runner.results.storage.index import Index
 from runner.results.storage.schema import FAILURES_FOLDER, KEY, TRIALS_FOLDER
-from runner.results.storage.stored_code import Code
 from runner.solvers.arguments import function_arguments
 from runner.solvers.finder import import_function, looking_in
 from runner.terminal import shell_line

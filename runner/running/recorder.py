@@ -29,6 +29,7 @@ from runner.results.reading.disturbance import lost_its_time
 from runner.results.reading.status import HEARTBEAT_FILE, Heartbeat
 from runner.results.storage.best import keep_best, save_best
 from runner.results.storage.files import FileInUse
+from runner.results.storage.manifest_file import write_manifest
 from runner.results.storage.rows import FailureRow, LogRow, failure_batch, log_batch
 from runner.results.storage.schema import TRIALS
 from runner.results.storage.writer import TrialWriter
@@ -189,7 +190,7 @@ class Recorder:
 
 def save_manifest(opened: OpenedFolder) -> None:
     with _updating(opened):
-        opened.manifest.save(opened.folder)
+        write_manifest(opened.manifest, opened.folder)
 
 
 def save_best_orders(opened: OpenedFolder) -> None:

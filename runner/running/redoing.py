@@ -7,9 +7,9 @@ from bcp import InputError
 from bcp.messages import option, suggest
 from runner.planning.plan import Plan
 from runner.results.definitions.label_names import labels_matching, variants_of
+from runner.results.definitions.withdrawal import TrialNumbers, Withdrawal
 from runner.results.storage.index import Index
 from runner.results.withdrawals.ledger import Ledger
-from runner.results.withdrawals.withdrawal import TrialNumbers, Withdrawal
 from runner.results.withdrawals.withdrawing import disturbed_trials
 
 

@@ -13,13 +13,14 @@ from runner.planning.job import PlannedAlgorithm
 from runner.planning.plan import Plan
 from runner.results.definitions.compatibility import Aspect, Contents, Experiment, differences
 from runner.results.definitions.identity import Identity
-from runner.results.definitions.manifest import Manifest, with_withdrawals_of
-from runner.results.definitions.old_formats import earlier_fingerprint
+from runner.results.definitions.manifest import Manifest
+from runner.results.definitions.withdrawal import Withdrawal
 from runner.results.storage.best import Incumbent, cheapest, keep_best, saved_best
 from runner.results.storage.files import trial_files
 from runner.results.storage.index import Index
+from runner.results.storage.manifest_file import with_withdrawals_of
 from runner.results.storage.schema import FAILURES, FAILURES_FOLDER, FINAL_OUTCOMES, KEY, MANIFEST_FILE, TRIALS_FOLDER
-from runner.results.withdrawals.withdrawal import Withdrawal
+from runner.results.upgrade.fingerprints import earlier_fingerprint
 from runner.running.progress import Tally
 from runner.running.refusals import refuse_unless_compatible
 

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from runner.results.storage.stored_code import Code, CodeFile
+from runner.results.definitions.code import Code, CodeFile
 from runner.solvers.finder import CannotLoad, FromSource, is_installed, look_in
 from runner.solvers.fingerprints import function_fingerprints
 from runner.solvers.module_state import Setting, settings_of

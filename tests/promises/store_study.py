@@ -6,8 +6,8 @@ from pathlib import Path
 
 from runner.cli.upkeep import drop
 from runner.planning.loading import load_plan
+from runner.results import FORMAT_VERSION
 from runner.results.address import Address
-from runner.results.storage.schema import FORMAT_VERSION
 from runner.running.experiment import RunOptions, opened_place
 from tests.runner.study import run_plan
 

@@ -7,8 +7,8 @@ import pytest
 
 import runner
 from runner.planning.loading import load_plan
+from runner.results import FORMAT_VERSION
 from runner.results.address import Address
-from runner.results.storage.schema import FORMAT_VERSION
 from runner.running.experiment import RunOptions, opened_place
 from tests.runner.study import run_plan
 from tests.support import cli, needs_sh

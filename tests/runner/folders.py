@@ -7,8 +7,9 @@ import pyarrow as pa
 
 import bcp
 from bcp import library
-from runner.results.definitions.manifest import InstanceInfo, LabelRecord, Manifest, Run, read_manifest
+from runner.results.definitions.manifest import InstanceInfo, LabelRecord, Manifest, Run
 from runner.results.storage.files import write_table
+from runner.results.storage.manifest_file import read_manifest, write_manifest
 from runner.results.storage.schema import FAILURES, TRIALS
 from runner.results.storage.stored_instances import save_instances
 from tests.support import cli
@@ -51,7 +52,7 @@ def store(
     numbers = {name: names.index((same_demands or {}).get(name, name)) for name in names}
     (folder / "trials").mkdir(parents=True)
     save_instances(folder, [_instance(name, number) for name, number in numbers.items()])
-    Manifest(
+    manifest = Manifest(
         name="study",
         seed=seed,
         instances={
@@ -70,7 +71,8 @@ def store(
             for title, labels in (comparisons or {}).items()
         },
         runs=[Run(started="", config={}, versions={}, hardware=hardware)],
-    ).save(folder)
+    )
+    write_manifest(manifest, folder)
     write_part(folder / "trials/part-00001.parquet", costs, parameters=json.dumps(definition))
     write_failures(folder / "failures/part-00001.parquet", costs)
     return folder
@@ -126,7 +128,7 @@ def edit_manifest(folder, **fields):
     for name, field in _FIELDS_OF_A_LABEL.items():
         for label, value in fields.pop(name, {}).items():
             setattr(manifest.labels.setdefault(label, LabelRecord()), field, value)
-    manifest.model_copy(update=fields).save(folder)
+    write_manifest(manifest.model_copy(update=fields), folder)
     return folder
 
 

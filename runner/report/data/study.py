@@ -17,11 +17,10 @@ from runner.results.reading.frames import Keys, Results
 from runner.results.reading.labels import Label
 from runner.results.storage.schema import INSTANCES_FILE, TRACE
 from runner.results.storage.stored_instances import stored_instances
+from runner.results.upgrade.steps import FIRST_FORMAT_WITH_FINE_TRACES, POINTS_OF_A_CUT_TRACE
 
 MOST_TRACES = 5000  # of each label
 _MOST_TRACES_IN_ALL = 250_000
-_FIRST_FORMAT_WITH_FINE_TRACES = 5
-_POINTS_OF_A_CUT_TRACE = 32  # in earlier formats; a shorter one is whole
 
 
 class Study:
@@ -100,7 +99,7 @@ class Study:
         return dict(self.totals.cores.max().dropna())
 
     def cores(self, label: str) -> int:
-        """The cores that a label's trials recorded. Before format 3 they did not, and a user's solver had one core."""
+        """The cores that a label's trials recorded. A user's solver whose rows do not say had one."""
         if label in self._recorded_cores:
             return int(self._recorded_cores[label])
         has_answers = (self.totals.trials[label] > self.totals.failed[label]).any()
@@ -150,8 +149,8 @@ class Study:
             return np.asarray(keys.trial < end_of[keys.instance, keys.label])
 
         answers = self.results.read([*TRACE, "seconds", "evaluations", "schema_version"], is_early).dropna(subset=TRACE)
-        is_old = answers.pop("schema_version").fillna(0) < _FIRST_FORMAT_WITH_FINE_TRACES
-        answers["is_coarse"] = (is_old & (answers["trace_cost"].map(len) == _POINTS_OF_A_CUT_TRACE)).astype(bool)
+        is_old = answers.pop("schema_version").fillna(0) < FIRST_FORMAT_WITH_FINE_TRACES
+        answers["is_coarse"] = (is_old & (answers["trace_cost"].map(len) == POINTS_OF_A_CUT_TRACE)).astype(bool)
         failed = self.failed.loc[is_early(keys_of(self.results, self.failed)), ["instance", "algorithm", "seconds"]]
         nothing = pd.Series([np.zeros(0)] * len(failed), failed.index, dtype=object)
         return pd.concat([answers, failed.assign(**dict.fromkeys(TRACE, nothing), is_coarse=False)], ignore_index=True)
@@ -175,7 +174,7 @@ def _shown_titles(labels: dict[str, Label], given: dict[str, str]) -> dict[str, 
 
 
 def _failure_costs(results: Results) -> pd.Series:
-    """Find each instance's failure cost, or NaN if no folder tells it. Manifests state it from format 3 on."""
+    """Find each instance's failure cost, or NaN if no folder tells it."""
     costs: dict[str, float] = {}
     for source in results.sources:
         infos = source.manifest.instances.items()

@@ -28,9 +28,9 @@ from runner.report.tables.target_table import DEFAULT_TARGET
 from runner.report.tables.tuning_tables import tuning_tables
 from runner.report.tables.verdict import verdict_of
 from runner.report.wording.titles import plain_title
-from runner.results.definitions.manifest import read_manifest
 from runner.results.definitions.tuning_record import TuningRecord
 from runner.results.reading.frames import Results, open_results
+from runner.results.storage.manifest_file import read_manifest
 
 __all__ = ["BEST_KNOWN", "Report", "Section", "build_report", "stand_in_notice"]
 BEST_KNOWN = "Best known"

@@ -1,23 +1,19 @@
 """`experiment.json`: what the folder's trials are trials of, and the runs that made them."""
 
 import platform
-import re
 from collections.abc import Collection
 from datetime import UTC, datetime
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, Field, ValidationError, model_validator
+from pydantic import BaseModel, Field
 
 import bcp
 from runner.hardware import describe_hardware
+from runner.results import FORMAT_VERSION
 from runner.results.definitions.identity import Identity
-from runner.results.definitions.old_formats import with_label_records
 from runner.results.definitions.tuning_record import TuningRecord
-from runner.results.storage.files import check_version, patiently, replacing
-from runner.results.storage.schema import FORMAT_VERSION, MANIFEST_FILE
-from runner.results.withdrawals.withdrawal import Withdrawal, withdrawals_in
+from runner.results.definitions.withdrawal import Withdrawal
 
 
 class InstanceInfo(BaseModel):
@@ -27,7 +23,7 @@ class InstanceInfo(BaseModel):
     known_optimum: float | None = None
     lower_bound: float | None = None  # computed once, after the trials; theirs may be higher
     left_out: list[str] = Field(default_factory=list)  # of the file that it was read from
-    failure_cost: float | None = None  # single cards for all demands, which no order exceeds; from version 3
+    failure_cost: float | None = None  # single cards for all demands, which no order exceeds
 
 
 class Run(BaseModel):
@@ -37,7 +33,7 @@ class Run(BaseModel):
     config: dict[str, Any]
     versions: dict[str, str]
     hardware: dict[str, Any]  # by host
-    labels: list[str] | None = None  # those that had trials to run; unknown in version 1
+    labels: list[str] | None = None  # those that had trials to run, if that is known
     trials: int | None = None
     seconds: float | None = None
     share_in_trials: float | None = None  # of the workers' time, from the first batch of each
@@ -60,8 +56,10 @@ class LabelSetup(BaseModel):
     evaluator: str = "simd"
     code: str | None = None  # the name of its folder in `code/`
     load_error: str | None = None  # in place of code that could not be loaded
-    fingerprint_format: int = 3  # the format version whose way of taking fingerprints the label's latest one has
-    is_as_typed: bool = False  # before format 5, a solver got `on` as `true`, and an array as a list
+    fingerprint_format: int = (
+        FORMAT_VERSION  # the format version whose way of taking fingerprints the label's latest one has
+    )
+    is_as_typed: bool = True  # see `upgrade/spellings.py`
 
 
 class LabelRecord(BaseModel):
@@ -96,11 +94,6 @@ class Manifest(BaseModel):
     same_code: dict[str, str] = Field(default_factory=dict)  # a fingerprint -> the one that the same code had before
     withdrawals: list[Withdrawal] = Field(default_factory=list)
     tuning: TuningRecord | None = None  # in a folder of `bcp tune`
-
-    @model_validator(mode="before")
-    @classmethod
-    def _convert_older_formats(cls, content: object) -> object:
-        return with_label_records(content) if isinstance(content, dict) else content
 
     @property
     def generation(self) -> int:
@@ -171,44 +164,6 @@ class Manifest(BaseModel):
         """The CPUs that these hosts had in the runs of this label."""
         runs = [run for run in self.runs if run.trials != 0 and (run.labels is None or label in run.labels)]
         return {str(run.hardware[host].get("cpu")) for run in runs for host in hosts & run.hardware.keys()}
-
-    def save(self, folder: Path) -> None:
-        self.format_version = FORMAT_VERSION
-        with replacing(folder / MANIFEST_FILE) as file:
-            file.write(self.model_dump_json(indent=1).encode())
-
-
-class DamagedManifest(bcp.InputError):
-    """The bytes of an `experiment.json` are wrong."""
-
-
-def read_manifest(folder: Path) -> Manifest:
-    return with_withdrawals_of(folder, _as_saved(folder))
-
-
-def with_withdrawals_of(folder: Path, manifest: Manifest) -> Manifest:
-    """A withdrawal holds from the moment that its folder is in `set_aside/`, even if no saved manifest has it."""
-    for withdrawal in withdrawals_in(folder):
-        manifest.withdraw(withdrawal)
-    return manifest
-
-
-def _as_saved(folder: Path) -> Manifest:
-    path = folder / MANIFEST_FILE
-    try:
-        text = patiently(path.read_bytes)
-        stated = re.search(rb'"format_version":\s*(\d+)', text)
-        if stated:
-            check_version(int(stated[1]), path)
-        return Manifest.model_validate_json(text)
-    except (FileNotFoundError, NotADirectoryError):
-        cause = f"it has no {MANIFEST_FILE}" if folder.is_dir() else "there is no such folder"
-        raise bcp.InputError(f"{folder} is not a results folder: {cause}") from None
-    except OSError as error:
-        raise bcp.InputError(f"{path}: cannot read the file: {error.strerror}") from error
-    except ValidationError as error:
-        cause = error.errors()[0]["msg"]
-        raise DamagedManifest(f"{path} is damaged ({cause}). The trials beside it still open with pandas.") from error
 
 
 def new_run(config: dict[str, Any], labels: list[str] | None = None) -> Run:

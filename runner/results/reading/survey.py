@@ -14,8 +14,8 @@ from runner.errors import RunError
 from runner.results.definitions.identity import VARIANT, Variant
 from runner.results.definitions.manifest import InstanceInfo
 from runner.results.storage.index import Index
+from runner.results.storage.manifest_file import withdrawals_in
 from runner.results.storage.schema import TRIALS_FOLDER
-from runner.results.withdrawals.withdrawal import withdrawals_in
 
 Numbers = NDArray[np.int64]
 _TRIAL_BITS = 32

@@ -12,15 +12,13 @@ from numpy.typing import NDArray
 
 from bcp import InputError
 from runner.results.definitions.compatibility import Aspect, Contents, Experiment, differences
-from runner.results.definitions.manifest import (
-    DamagedManifest,
-    Manifest,
-    read_manifest,
-)
+from runner.results.definitions.manifest import Manifest
+from runner.results.definitions.withdrawal import Withdrawal
 from runner.results.remote.layout import CODE_INDEX, RUNS_FOLDER, run_names, run_of_part
 from runner.results.storage.best import Incumbent, keep_best, save_best, saved_best
 from runner.results.storage.files import copy_folder, stored_rows, write_table
 from runner.results.storage.index import Index
+from runner.results.storage.manifest_file import DamagedManifest, read_manifest, withdrawals_in, write_manifest
 from runner.results.storage.schema import (
     CODE_FOLDER,
     FAILURES_FOLDER,
@@ -32,7 +30,6 @@ from runner.results.storage.schema import (
     PART_SCHEMAS,
     TRIALS_FOLDER,
 )
-from runner.results.withdrawals.withdrawal import Withdrawal, withdrawals_in
 
 Mask = NDArray[np.bool_]
 
@@ -174,7 +171,7 @@ def assemble(experiment: list[Contribution], download: Download, folder: Path) -
     """Write one results folder that holds what all these runs have added."""
     folder.mkdir(parents=True, exist_ok=True)
     manifest = joint_manifest(experiment)
-    manifest.save(folder)
+    write_manifest(manifest, folder)
     _join_instances(experiment, manifest, folder)
     _join_best(experiment, folder)
     for kind in PART_SCHEMAS:

@@ -11,15 +11,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
-from pydantic import ValidationError
 
 from bcp import DataWarning, InputError
 from runner.errors import disk_errors
 from runner.results.address import Address, Place, place_of, stands_for
-from runner.results.definitions.manifest import Manifest, read_manifest
+from runner.results.definitions.manifest import Manifest
+from runner.results.definitions.withdrawal import Withdrawal
 from runner.results.remote.layout import RUN_HEARTBEAT, RUNS_FOLDER, is_stored
 from runner.results.storage.files import DamagedFile
 from runner.results.storage.index import KEY_AND_GENERATION, still_counting
+from runner.results.storage.manifest_file import DamagedManifest, parse_manifest, read_manifest
 from runner.results.storage.schema import (
     CODE_FOLDER,
     FAILURES_FOLDER,
@@ -29,7 +30,6 @@ from runner.results.storage.schema import (
     PART_SCHEMAS,
     TRIALS_FOLDER,
 )
-from runner.results.withdrawals.withdrawal import Withdrawal
 
 if TYPE_CHECKING:
     from runner.results.reading.status import Status
@@ -63,8 +63,8 @@ def last_manifest(place: Place) -> Manifest | None:
     from runner.results.remote.bucket import Bucket
 
     bucket = Bucket(place)
-    with suppress(ValidationError):  # it is only a copy, which the next run replaces
-        return Manifest.model_validate_json(bucket.read(MANIFEST_FILE)) if bucket.has(MANIFEST_FILE) else None
+    with suppress(DamagedManifest):  # it is only a copy, which the next run replaces
+        return parse_manifest(bucket.read(MANIFEST_FILE), Path(MANIFEST_FILE)) if bucket.has(MANIFEST_FILE) else None
     return None
 
 

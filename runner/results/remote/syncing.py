@@ -8,21 +8,19 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from time import monotonic
 
-from pydantic import ValidationError
-
 from bcp import InputError
 from runner.errors import RunError, disk_errors
 from runner.results.address import Address, stands_for
-from runner.results.definitions.manifest import Manifest, read_manifest
+from runner.results.definitions.withdrawal import Withdrawal
 from runner.results.remote.bucket import Bucket, StoreError
 from runner.results.remote.layout import RUNS_FOLDER, is_stored, new_run_name, run_names
 from runner.results.remote.merging import Download, assemble, experiments
 from runner.results.remote.snapshots import named_as
 from runner.results.remote.uploads import OBJECTS_FOLDER, BeforeRun, Uploader, has_started
 from runner.results.storage.files import copy_folder, part_files
+from runner.results.storage.manifest_file import DamagedManifest, parse_manifest, read_manifest
 from runner.results.storage.schema import DAMAGED_FOLDER, MANIFEST_FILE, PART_SCHEMAS, SET_ASIDE_FOLDER
 from runner.results.storage.writer import sole_writer
-from runner.results.withdrawals.withdrawal import Withdrawal
 
 _UPLOAD_SECONDS = 2
 _PATIENCE_SECONDS = 20  # at the end of a run, for a store that refuses or is down
@@ -162,8 +160,8 @@ def _keep_withdrawals(objects: Path, folder: Path) -> None:
 
 
 def _withdrawals_at_the_top(objects: Path) -> list[Withdrawal]:
-    with suppress(OSError, ValidationError):
-        return Manifest.model_validate_json((objects / MANIFEST_FILE).read_bytes()).withdrawals
+    with suppress(OSError, DamagedManifest):
+        return parse_manifest((objects / MANIFEST_FILE).read_bytes(), objects).withdrawals
     return []
 
 

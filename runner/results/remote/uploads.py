@@ -10,13 +10,13 @@ from time import monotonic
 from pydantic import BaseModel
 
 from bcp.messages import listed
-from runner.results.definitions.manifest import Manifest, read_manifest
+from runner.results.definitions.withdrawal import Withdrawal
 from runner.results.reading.status import HEARTBEAT_FILE, Heartbeat
 from runner.results.remote.bucket import Bucket
 from runner.results.remote.layout import CODE_INDEX, RUN_HEARTBEAT, RUNS_FOLDER, SUMMARY_FILES, is_stored, part_name
 from runner.results.storage.files import has_older_columns, part_files, replacing, upgrade_parts
+from runner.results.storage.manifest_file import parse_manifest, read_manifest, withdrawals_in
 from runner.results.storage.schema import CODE_FOLDER, MANIFEST_FILE, PART_SCHEMAS, SET_ASIDE_FOLDER, WITHDRAWAL_FILE
-from runner.results.withdrawals.withdrawal import Withdrawal, withdrawals_in
 from runner.results.withdrawals.withdrawing import files_with_withdrawn_rows, move_withdrawn_rows
 
 OBJECTS_FOLDER = ".objects"
@@ -139,7 +139,7 @@ class Uploader:
     def _send(self, name: str, path: Path) -> None:
         content = path.read_bytes()
         if name == f"{RUNS_FOLDER}/{self._start.run}/{MANIFEST_FILE}":
-            manifest = Manifest.model_validate_json(content)
+            manifest = parse_manifest(content, path)
             del manifest.runs[: self._start.run_records]
             content = manifest.model_dump_json(indent=1).encode()
         self._bucket.write(name, content)

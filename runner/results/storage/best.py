@@ -7,9 +7,9 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from runner.results.definitions.withdrawal import Withdrawal
 from runner.results.storage.files import stored_rows, write_table
 from runner.results.storage.schema import BEST_KNOWN, BEST_KNOWN_FILE
-from runner.results.withdrawals.withdrawal import Withdrawal
 
 
 class Incumbent(NamedTuple):

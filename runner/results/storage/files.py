@@ -14,7 +14,8 @@ import pyarrow.parquet as pq
 
 from bcp import InputError
 from runner.errors import RunError
-from runner.results.storage.schema import FORMAT_VERSION, KEY, PART_SCHEMAS, TRIALS_FOLDER, VERSION_KEY, as_in_version
+from runner.results.storage.schema import KEY, PART_SCHEMAS, TRIALS_FOLDER, VERSION_KEY
+from runner.results.upgrade.steps import columns_in_version
 
 Returned = TypeVar("Returned")
 
@@ -105,8 +106,7 @@ def decode(source: pa.NativeFile, path: Path, schema: pa.Schema, columns: list[s
     file = pq.ParquetFile(source, page_checksum_verification=True, pre_buffer=False)
     found = file.schema_arrow  # which is built anew each time
     version = int((found.metadata or {}).get(VERSION_KEY, b"0"))
-    check_version(version, path)
-    stored = as_in_version(schema, version)
+    stored = columns_in_version(schema, version, path)
     # Pages have checksums; the footer has none.
     if not found.equals(stored):
         raise ValueError("its columns or their types are not those of this format")
@@ -155,14 +155,6 @@ def upgrade_parts(folder: Path) -> list[Path]:
                 write_table(read_table(path, schema), path)
                 upgraded.append(path)
     return upgraded
-
-
-def check_version(version: int, path: Path) -> None:
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}; "
-            "upgrade band-collocation"
-        )
 
 
 def trial_files(folder: Path) -> list[Path]:

@@ -14,10 +14,11 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from bcp import DataWarning
-from runner.results.definitions.manifest import Manifest, read_manifest
+from runner.results.definitions.manifest import Manifest
+from runner.results.definitions.withdrawal import Withdrawal
 from runner.results.storage.files import DamagedFile, part_files, read_table
+from runner.results.storage.manifest_file import read_manifest
 from runner.results.storage.schema import KEY, PART_SCHEMAS
-from runner.results.withdrawals.withdrawal import Withdrawal
 
 KEY_AND_GENERATION = [*KEY, "generation"]
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from runner.results.storage.schema import FAILURES, FORMAT_VERSION, LOGS, TRIALS
+from runner.results import FORMAT_VERSION
+from runner.results.storage.schema import FAILURES, LOGS, TRIALS
 
 
 class TrialRow(NamedTuple):

@@ -1,11 +1,9 @@
-"""What a results folder holds. A change here needs a new FORMAT_VERSION and a tested way to read the old ones."""
+"""What a results folder holds. A change here needs a new FORMAT_VERSION and a step in `upgrade/steps.py`."""
 
 import pyarrow as pa
 
-# Version 2 adds to the manifest, and a revision to `parameters`. Version 3 adds failures, logs and code.
-# Version 4 adds `set_aside/`. Versions 3 and 4 also add columns. Version 5 has one record for each label in the
-# manifest, and no paths of the author's machine in `code/`.
-FORMAT_VERSION = 5
+from runner.results import FORMAT_VERSION
+
 VERSION_KEY = b"bcp_format_version"
 
 TRIALS_FOLDER = "trials"
@@ -116,20 +114,3 @@ BEST_KNOWN = _schema(
     algorithm=pa.string(),
     trial=pa.int64(),
 )
-
-
-# Each version has only added columns, at the end. These are the first that each one added, oldest version first.
-_FIRST_NEW_COLUMN = [
-    (TRIALS, 3, "cpu_seconds"),
-    (TRIALS, 4, "waited_seconds"),
-    (FAILURES, 4, "waited_seconds"),
-    (LOGS, 4, "generation"),
-]
-
-
-def as_in_version(schema: pa.Schema, version: int) -> pa.Schema:
-    """The columns that a file of that version has."""
-    for changed, since, column in _FIRST_NEW_COLUMN:
-        if changed is schema and version < since:
-            return pa.schema(list(schema)[: schema.get_field_index(column)])
-    return schema

@@ -1,122 +1,29 @@
-"""A user's solver as it travels to the workers, and as `code/` keeps it. Nothing here runs it.
+"""A user's solver as `code/` keeps it. Nothing here runs it.
 
 A results folder may go to a blind review, so it does not say where the files were: such paths hold the author's name.
 This machine's cache does, so that a solver that runs from the folder still finds the data files beside its original.
 """
 
-import hashlib
 import json
-import os
-import posixpath
 import shutil
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from pathlib import Path, PurePosixPath, PureWindowsPath
-from typing import Any, NamedTuple
-
-from pydantic import BaseModel
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 from bcp import InputError
 from bcp.library import cache_folder
+from runner.results.definitions.code import Code, CodeFile, Origin, short_hash
 from runner.results.storage.files import patiently, replacing
 from runner.results.storage.schema import CODE_FOLDER
+from runner.results.upgrade.code import earlier_digest, earlier_layout
 
 _INDEX = "index.json"
 _FILES = "files"
 
 
-class CodeFile(NamedTuple):
-    content: bytes
-    mode: int
-    origin: str  # where it was read
-
-    def is_still_there(self) -> bool:
-        try:
-            return os.path.getsize(self.origin) == len(self.content) and Path(self.origin).read_bytes() == self.content
-        except OSError:
-            return False
-
-
-class Origin(BaseModel):
-    """Where some code was read."""
-
-    files: dict[str, str]  # their paths, by their names in `Code.files`
-    folders: tuple[str, ...]
-    config: str | None = None  # the file of the last config that ran it
-
-    @property
-    def key(self) -> str:
-        return _short_hash((sorted(self.files.items()), self.folders))
-
-
-@dataclass(frozen=True)
-class Code:
-    files: dict[str, CodeFile]  # a module by its path on `sys.path`; a program's file as the command names it
-    folders: tuple[str, ...]  # a program's working folder; where a function's further modules are looked for
-    pickles: dict[str, bytes] = field(default_factory=dict)  # of a function; see `solvers/shipping.py`
-    python: str = ""  # the version, if the pickles hold its bytecode
-    host: str | None = None  # where the files were just read; None if they come from a results folder
-    reusable: bool = True  # whether a process that has loaded it may serve a later experiment
-    unknown_origin: str | None = None  # the key of its origin, if that is on another machine
-
-    @property
-    def origin(self) -> Origin:
-        return Origin(files={name: file.origin for name, file in self.files.items()}, folders=self.folders)
-
-    @cached_property
-    def origin_key(self) -> str:
-        return self.unknown_origin or self.origin.key
-
-    @cached_property
-    def digest(self) -> str:
-        files = sorted((name, hashlib.sha256(file.content).digest(), file.mode) for name, file in self.files.items())
-        return _short_hash((files, self.origin_key, _pickle_digests(self)))
-
-    def place(self, name: str) -> PurePosixPath:
-        """Where a file lies in a copy, on any system. Those from outside the config's folder keep their neighbours."""
-        outside = self._paths_outside
-        if name not in outside:
-            return PurePosixPath(_with_slashes(name, self.files[name].origin))
-        common = posixpath.commonpath([path.parent for path in outside.values()])
-        return "outside" / outside[name].relative_to(common)
-
-    @cached_property
-    def _paths_outside(self) -> dict[str, PurePosixPath]:
-        paths = {}
-        for name, file in self.files.items():
-            as_windows_sees_it = PureWindowsPath(name)  # which also knows a path that starts with a slash
-            if as_windows_sees_it.anchor or ".." in as_windows_sees_it.parts:
-                path = posixpath.normpath(_with_slashes(file.origin, file.origin))
-                paths[name] = PurePosixPath("/", path.replace(":", "").lstrip("/"))
-        return paths
-
-    def copy_to(self, folder: Path) -> None:
-        folder.mkdir(parents=True)
-        for name, file in self.files.items():
-            path = folder / self.place(name)
-            path.parent.mkdir(parents=True, exist_ok=True)
-            if not path.exists():  # a command may name one file in two ways
-                path.write_bytes(file.content)
-                is_script = file.content.startswith(b"#!")  # which Windows has no way to mark as executable
-                path.chmod(file.mode | 0o100 if is_script else file.mode)
-
-
-def _with_slashes(path: str, origin: str) -> str:
-    was_read_on_windows = bool(PureWindowsPath(origin).drive)
-    return path.replace("\\", "/") if was_read_on_windows else path
-
-
-def _short_hash(value: object) -> str:
-    return hashlib.sha256(ascii(value).encode()).hexdigest()[:16]
-
-
-def _pickle_digests(code: Code) -> list[tuple[str, bytes]]:
-    return sorted((name, hashlib.sha256(content).digest()) for name, content in code.pickles.items())
-
-
 def _origin_file(key: str) -> Path:
-    return cache_folder() / "origins" / f"{_short_hash(key)}.json"
+    return cache_folder() / "origins" / f"{short_hash(key)}.json"
 
 
 def known_origin(key: str) -> Origin | None:
@@ -163,15 +70,11 @@ def read_code(results: Path, digest: str) -> Code:
     folder = results / CODE_FOLDER / digest
     try:
         index = json.loads((folder / _INDEX).read_bytes())
-        if "folders" in index:
-            code = _read_format_3_or_4(folder, index)
-            found_digest = _digest_in_format_3_or_4(code)
-        else:
-            code = _read(folder, index)
-            found_digest = code.digest
+        earlier = earlier_layout(index)
+        code = _code_from(folder, index, *earlier) if earlier else _read(folder, index)
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"the code in {folder} cannot be read: {error}") from error
-    if found_digest != digest:
+    if digest != (earlier_digest(code) if earlier else code.digest):
         raise InputError(f"the code in {folder} was edited or damaged after it was stored")
     return code
 
@@ -193,21 +96,3 @@ def _code_from(folder: Path, index: dict[str, Any], origin: Origin, places: dict
     }
     pickles = {name: (folder / f"{name}.pickle").read_bytes() for name in index["pickles"]}
     return Code(files, origin.folders, pickles, index["python"], reusable=False)
-
-
-def _read_format_3_or_4(folder: Path, index: dict[str, Any]) -> Code:
-    """Read code of the formats that kept the origin in the index, and a file from outside under its whole path."""
-    origin = Origin(files={name: file["origin"] for name, file in index["files"].items()}, folders=index["folders"])
-    listed = Code({name: CodeFile(b"", 0, path) for name, path in origin.files.items()}, ())
-    places = {name: str(listed.place(name)) for name in listed.files}
-    for name in listed._paths_outside:
-        path = origin.files[name]
-        places[name] = "outside" + posixpath.normpath(_with_slashes(path, path)).replace(":", "")
-    return _code_from(folder, index, origin, places)
-
-
-def _digest_in_format_3_or_4(code: Code) -> str:
-    files = sorted(
-        (name, hashlib.sha256(one.content).digest(), one.mode, one.origin) for name, one in code.files.items()
-    )
-    return _short_hash((files, code.folders, _pickle_digests(code)))

@@ -14,9 +14,9 @@ from bcp import InputError
 from bcp.messages import suggest
 from runner.results.definitions.label_names import labels_matching
 from runner.results.definitions.manifest import Manifest
+from runner.results.definitions.withdrawal import TrialNumbers, Withdrawal
 from runner.results.storage.index import Index
 from runner.results.storage.schema import PART_SCHEMAS, SET_ASIDE_FOLDER
-from runner.results.withdrawals.withdrawal import TrialNumbers, Withdrawal
 from runner.results.withdrawals.withdrawing import files_with_withdrawn_rows
 
 

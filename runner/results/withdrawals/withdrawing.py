@@ -16,10 +16,12 @@ import pyarrow.compute as pc
 
 from runner.errors import disk_errors
 from runner.results.definitions.manifest import Manifest
+from runner.results.definitions.withdrawal import TrialNumbers, Withdrawal
 from runner.results.reading.disturbance import TIME_COLUMNS, lost_its_time
 from runner.results.storage.best import Incumbent, cheapest, keep_best, save_best, saved_best
 from runner.results.storage.files import copy_folder, part_number, patiently, replacing, upgrade_parts, write_table
 from runner.results.storage.index import KEY_AND_GENERATION, Index, taken_by
+from runner.results.storage.manifest_file import write_manifest
 from runner.results.storage.schema import (
     BEST_KNOWN,
     CODE_FOLDER,
@@ -32,7 +34,6 @@ from runner.results.storage.schema import (
     WITHDRAWAL_FILE,
 )
 from runner.results.storage.stored_instances import save_instances, stored_instances
-from runner.results.withdrawals.withdrawal import TrialNumbers, Withdrawal
 
 
 def disturbed_trials(index: Index, timed_labels: Collection[str]) -> TrialNumbers:
@@ -104,7 +105,7 @@ def _describe(index: Index, withdrawal: Withdrawal, instances: set[str], draft: 
         record.is_being_redone = False
     manifest.instances = {name: info for name, info in manifest.instances.items() if name in instances}
     manifest.planned_instances = [name for name in manifest.planned_instances if name in instances]
-    manifest.save(draft)
+    write_manifest(manifest, draft)
     save_instances(draft, stored_instances(index.folder, manifest.instances).values())
     for digest in {record.setup.code for record in manifest.labels.values() if record.setup.code}:
         if (index.folder / CODE_FOLDER / digest).is_dir():
@@ -120,7 +121,7 @@ def finish_withdrawals(folder: Path) -> None:
     if not withdrawals:
         return
     with disk_errors(folder):
-        index.manifest.save(folder)
+        write_manifest(index.manifest, folder)
         upgrade_parts(folder)
         list(move_withdrawn_rows(folder, withdrawals))  # a generator, which moves the rows only as it is read
         best: dict[str, Incumbent] = {}

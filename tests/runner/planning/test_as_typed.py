@@ -16,7 +16,7 @@ from runner.planning.source import Source
 from runner.planning.stored_plan import stored_plan
 from runner.programs.command import parameter_words
 from runner.results.definitions.identity import AS_TYPED
-from runner.results.definitions.manifest import read_manifest
+from runner.results.storage.manifest_file import read_manifest, write_manifest
 from runner.running.adopting import adopt_plan
 from runner.running.resuming import OpenedFolder
 from runner.solvers.arguments import function_arguments, plain, type_note
@@ -57,7 +57,7 @@ def as_an_earlier_release_stored_it(plan):
         record.setup.is_as_typed = False
         record.setup.parameters.pop(AS_TYPED, None)
         record.definition.pop(AS_TYPED, None)
-    manifest.save(plan.folder)
+    write_manifest(manifest, plan.folder)
 
 
 @pytest.mark.parametrize(

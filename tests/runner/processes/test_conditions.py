@@ -185,7 +185,7 @@ def test_a_program_whose_files_format_3_overlooked_resumes_and_is_then_watched_i
 
     def as_in_format_3(manifest):
         manifest["labels"]["mine"]["fingerprints"] = ["4f53cda18c2baa0c"]  # of no files
-        del manifest["labels"]["mine"]["setup"]["fingerprint_format"]
+        manifest["labels"]["mine"]["setup"]["fingerprint_format"] = 3
 
     study.edit_manifest(as_in_format_3)
     assert study.run(entry, 2) == 1

@@ -11,8 +11,8 @@ import pytest
 
 import bcp
 import runner
+from runner.results.definitions.code import Code, CodeFile
 from runner.results.storage.index import Index
-from runner.results.storage.stored_code import Code, CodeFile
 from tests.runner.folders import store
 from tests.runner.study import Study, first_trial, trials_of
 from tests.support import BIN, WINDOWS, run_command, wait_for, wine_defect

@@ -11,7 +11,7 @@ import runner
 from bcp import library
 from runner.report.figures.plots import PlotData, efforts_to_target, mean_deviation
 from runner.report.tables.build import build_report
-from runner.results.definitions.manifest import read_manifest
+from runner.results.storage.manifest_file import read_manifest
 from tests.runner.folders import (
     FAILURE_COST,
     definitions_in,

@@ -8,7 +8,7 @@ from bcp import library
 from runner.planning.loading import plan_for
 from runner.planning.source import Source
 from runner.report.tables.build import build_report
-from runner.results.definitions.manifest import read_manifest
+from runner.results.storage.manifest_file import read_manifest
 from tests.runner.folders import define, edit_manifest, in_paper, report_text, store
 from tests.support import cli
 

@@ -10,7 +10,7 @@ from bcp import library
 from runner.planning.config import shipped_configs
 from runner.report.formats.run_summary import render_summary
 from runner.report.tables.build import build_report
-from runner.results.definitions.manifest import read_manifest
+from runner.results.storage.manifest_file import read_manifest, write_manifest
 from tests.runner.folders import in_paper, store
 from tests.support import cli
 
@@ -47,7 +47,7 @@ def test_notes_that_do_not_fit_are_counted(tmp_path):
     manifest = read_manifest(store(tmp_path, {"mine": {f"i{k}": [100] for k in range(70)}}))
     for info in manifest.instances.values():
         info.left_out = ["the column Total"]
-    manifest.save(tmp_path)
+    write_manifest(manifest, tmp_path)
     text = summary(tmp_path)
     assert "Average mine" in text
     assert f"`bcp report` has {70 - text.count('Left out of')} more notes." in text

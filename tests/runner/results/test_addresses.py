@@ -14,10 +14,10 @@ import runner
 from bcp import DataWarning, InputError
 from runner.cli import upkeep
 from runner.results.address import Address, local_folder, place_of, shown
-from runner.results.definitions.manifest import read_manifest
 from runner.results.remote.bucket import Bucket
 from runner.results.remote.snapshots import local_folders
 from runner.results.remote.syncing import mirrored
+from runner.results.storage.manifest_file import read_manifest
 from tests.runner.folders import definitions_in, edit_manifest, store, write_part
 from tests.support import ROOT, WINDOWS
 

@@ -25,7 +25,7 @@ import runner
 from runner.planning.loading import load_plan
 from runner.planning.plan import trial_seed
 from runner.results.address import Address
-from runner.results.definitions.manifest import read_manifest
+from runner.results.storage.manifest_file import read_manifest
 from runner.running.experiment import RunOptions, opened_place, run_experiment
 from tests.runner.running.faults import Fault, failing_disk
 from tests.runner.study import VERSION_1

@@ -10,7 +10,8 @@ import bcp
 import runner
 from runner.planning.stored_plan import stored_plan
 from runner.programs.shared_files import SharedFiles, TrialSpan
-from runner.results.definitions.manifest import LabelFindings, read_manifest
+from runner.results.definitions.manifest import LabelFindings
+from runner.results.storage.manifest_file import read_manifest
 from runner.running import replay
 from tests.runner.study import Study, first_trial, run_plan
 from tests.support import cli, needs_sh, run_command

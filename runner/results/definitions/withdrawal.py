@@ -1,11 +1,6 @@
-"""The record of one withdrawal, and where a folder keeps it."""
+"""The record of one withdrawal."""
 
-from contextlib import suppress
-from pathlib import Path
-
-from pydantic import BaseModel, Field, ValidationError
-
-from runner.results.storage.schema import SET_ASIDE_FOLDER, WITHDRAWAL_FILE
+from pydantic import BaseModel, Field
 
 TrialNumbers = dict[str, dict[str, list[int]]]  # by label and instance
 
@@ -24,12 +19,3 @@ class Withdrawal(BaseModel):
 
     def covers(self, instance: str, label: str, trial: int) -> bool:
         return label in self.labels or trial in self.trials.get(label, {}).get(instance, ())
-
-
-def withdrawals_in(folder: Path) -> list[Withdrawal]:
-    """Read the records in `set_aside/`, oldest first. A damaged one is left out, since the manifest has a copy."""
-    found = []
-    for path in folder.glob(f"{SET_ASIDE_FOLDER}/[0-9]*/{WITHDRAWAL_FILE}"):
-        with suppress(OSError, ValidationError):
-            found.append(Withdrawal.model_validate_json(path.read_bytes()))
-    return sorted(found, key=lambda withdrawal: withdrawal.number)
