@@ -14,7 +14,13 @@ from typing import TYPE_CHECKING, NamedTuple
 from bcp import InputError
 from runner.engine import slurm
 from runner.engine.driver_messages import Failed, Log, MoreTrials, Ready, Stop, WantsTrials
-from runner.engine.private_ray import OBJECT_STORE_BYTES, leave_out_listeners, return_home, without_automatic_start
+from runner.engine.private_ray import (
+    OBJECT_STORE_BYTES,
+    leave_out_listeners,
+    return_home,
+    tolerate_unknown_memory,
+    without_automatic_start,
+)
 from runner.errors import RunError
 from runner.processes.cpus import fast_cores, usable_cores
 
@@ -152,6 +158,7 @@ def _start(stack: ExitStack, nodes: list[slurm.Node]) -> "Cluster":
     if len(nodes) > 1:
         options["_node_ip_address"] = slurm.own_address(nodes)
     leave_out_listeners()
+    tolerate_unknown_memory()
     # Starting Ray is mostly waiting, so the slow imports are done meanwhile.
     importing = threading.Thread(target=import_module, args=("runner.engine.pool",))
     importing.start()

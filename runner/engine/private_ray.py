@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partialmethod
 from pathlib import Path
+from types import SimpleNamespace
 
 from bcp.folders import cache_folder
 from runner.engine.watchdog import watched
@@ -102,6 +103,24 @@ def leave_out_listeners() -> None:
     quiet = partialmethod(RayParams.__init__, no_monitor=True, dashboard_agent_listen_port=NO_PORT)
     RayParams.__init__ = quiet
     Node.start_api_server = Node.start_log_monitor = skip
+
+
+def tolerate_unknown_memory() -> None:
+    """Let `ray.init` go on where psutil cannot read the memory's statistics, as psutil 7.2 on recent macOS.
+
+    Ray wants only the total, and how much of it is used. The system tells the first, and we take the second for none.
+    """
+    import psutil  # once Ray is imported, this may be the copy that it brings along
+
+    ask_psutil = psutil.virtual_memory
+
+    def virtual_memory() -> object:
+        try:
+            return ask_psutil()
+        except RuntimeError:
+            return SimpleNamespace(total=os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), used=0)
+
+    psutil.virtual_memory = virtual_memory
 
 
 @contextmanager

@@ -36,10 +36,15 @@ def watched(folder: str) -> Iterator[None]:
 
 
 def _names(process: psutil.Process, folder: str) -> bool:
-    with suppress(psutil.Error, OSError):
-        return (
-            any(f"={folder}" in part for part in process.cmdline()) or process.environ().get("BCP_RAY_FOLDER") == folder
-        )
+    """Look at the options and the environment separately, since either may be unreadable.
+
+    On macOS, psutil 7.2 then raises SystemError in place of an error of its own.
+    """
+    with suppress(psutil.Error, OSError, SystemError):
+        if any(f"={folder}" in part for part in process.cmdline()):
+            return True
+    with suppress(psutil.Error, OSError, SystemError):
+        return bool(process.environ().get("BCP_RAY_FOLDER") == folder)
     return False
 
 
