@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test test-runs test-irace test-irace-4 test-cluster test-autoscaler test-slurm test-arm test-windows test-launcher test-object-store test-package lint hooks coverage docs bench bench-solver
+.PHONY: run test test-runs test-irace test-irace-4 test-cluster test-autoscaler test-slurm test-arm test-windows test-launcher test-object-store test-package test-lowest lint hooks coverage docs bench bench-solver
 
 run: .venv/installed
 	$(BIN)/bcp-run configs/quick.yaml
@@ -51,6 +51,17 @@ test-object-store: .venv/installed-dev
 
 test-package: .venv/installed-dev
 	$(BIN)/pytest -m packaging --timeout 1800
+
+# The quick tests, with each dependency at the lowest version that pyproject.toml allows. The tests' own tools come
+# afterwards, and may not raise any of those.
+LOWEST ?= .venv/lowest
+TEST_TOOLS := hypothesis openpyxl pytest pytest-timeout pytest-xdist xlsxwriter
+test-lowest: .venv/installed-dev
+	$(PIP) uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip compile --quiet --python $(LOWEST) --resolution lowest-direct pyproject.toml --output-file $(LOWEST)/lowest.txt
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --compile-bytecode --constraint $(LOWEST)/lowest.txt --editable . $(TEST_TOOLS)
+	$(LOWEST)/bin/pytest --numprocesses 2 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
