@@ -1,5 +1,6 @@
 """The real irace, in an R process of its own. `race.R` is the other side, and describes the messages."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -58,6 +59,7 @@ def started_irace(parameters: str, budget: int, seed: int, digits: int) -> Itera
         process = subprocess.Popen(
             [rscript, "race.R"],
             cwd=folder,
+            env=os.environ | {"TMPDIR": str(folder)},  # R is killed in the end, and would leave its own folder behind
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,

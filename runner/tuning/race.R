@@ -6,6 +6,11 @@
 say <- function(...) cat("\n", paste("@bcp", ..., collapse = "\n"), "\n", sep = "")
 hex <- function(text) paste0("x", paste(charToRaw(paste(text, collapse = " ")), collapse = ""))
 
+# R ends by itself only after an error, or if its caller was killed. Then nobody else may be left to remove the folder.
+folder <- getwd()
+remove_folder <- function(...) if (startsWith(basename(folder), "bcp-irace-")) unlink(folder, recursive = TRUE)
+invisible(reg.finalizer(globalenv(), remove_folder, onexit = TRUE))
+
 if (!requireNamespace("irace", quietly = TRUE)) {
   say("missing")
   quit(status = 1)
@@ -88,6 +93,8 @@ main <- function() {
   elites <- race(parameters, budget, seed, digits)
   for (row in seq_len(nrow(elites))) say("elite", as_words(elites[row, , drop = FALSE], parameters))
   say("done")
+  flush(stdout())
+  read_line()  # the caller still wants the logs
 }
 
 tryCatch(main(), error = function(error) {

@@ -142,8 +142,10 @@ def test_an_ablation_that_decides_a_condition_is_asked_about(home, without_ray):
         runner.run({"instances": ["data"], "algorithms": ["gvns"], "tuned": {"gvns": "tuning"}})
 
 
-def test_a_killed_tuning_ends_on_the_same_winner_with_other_workers(home, without_ray):
+def test_a_killed_tuning_ends_on_the_same_winner_with_other_workers(home, without_ray, monkeypatch):
     whole = runner.tune("tune.yaml", "whole")
+    (temporary := home / "temporary").mkdir()
+    monkeypatch.setenv("TMPDIR", str(temporary))
     command = [BIN / "bcp", "tune", "tune.yaml", "--out", "cut", "--json"]
     (home / "slow").touch()
     with subprocess.Popen([*command, "--workers", "1"], stderr=subprocess.DEVNULL, **APART) as process:
@@ -160,6 +162,7 @@ def test_a_killed_tuning_ends_on_the_same_winner_with_other_workers(home, withou
     assert json.loads(done.stdout) == whole
     assert rows(home / "cut") == rows(home / "whole")
     assert json.loads((home / "cut/experiment.json").read_text())["runs"][-1]["trials"] == whole["trials"] - len(before)
+    assert not [*temporary.glob("Rtmp*"), *temporary.glob("bcp-irace-*")]
 
 
 def test_failed_trials_count_at_the_failure_cost(home, without_ray):
