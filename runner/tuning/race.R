@@ -19,8 +19,11 @@ suppressMessages(library(irace))
 is_version_4 <- packageVersion("irace") >= "4.0"
 input <- file("stdin", open = "r")
 
+domains_of <- function(parameters) if (is_version_4) parameters$domains else parameters$domain
+is_active <- function(name, values, parameters) isTRUE(eval(parameters$conditions[[name]], values))
+
 describe <- function(parameters) {
-  domains <- if (is_version_4) parameters$domains else parameters$domain
+  domains <- domains_of(parameters)
   for (name in parameters$names) {
     transform <- if (is_version_4) parameters$get(name)$transform else parameters$transform[[name]]
     condition <- parameters$conditions[[name]]
@@ -32,10 +35,61 @@ describe <- function(parameters) {
 
 # One word for each parameter: its value, or NA if it is inactive.
 as_words <- function(configuration, parameters) {
-  word <- function(value) {
-    if (is.na(value)) "NA" else if (is.character(value)) hex(value) else hex(sprintf("%.15g", as.numeric(value)))
+  values <- as.list(configuration)[parameters$names]
+  word <- function(name) {
+    value <- values[[name]]
+    if (!is.na(value)) return(hex(if (is.character(value)) value else sprintf("%.15g", as.numeric(value))))
+    if (is_active(name, values, parameters)) {
+      stop("it gave no value for ", name, ", though that parameter is active. Tune into a new folder; if that does ",
+           "not help, give ", name, " the type c or a range of plain numbers.")
+    }
+    "NA"
   }
-  paste(vapply(as.list(configuration)[parameters$names], word, ""), collapse = " ")
+  paste(vapply(parameters$names, word, ""), collapse = " ")
+}
+
+check_sections <- function() {
+  sections <- grep("^\\s*\\[(global|forbidden)\\]", readLines("parameters.txt"), value = TRUE)
+  if (!is_version_4 && length(sections)) {
+    stop("the section ", sub("\\].*", "]", trimws(sections[1])), " needs irace 4, and this is ", packageVersion("irace"),
+         ". Install irace 4, or use `digits` of `tuning` for [global], and `scenario: {forbiddenFile: FILE}` for ",
+         "[forbidden].")
+  }
+}
+
+# A range such as (1, "size") has no bounds while `size` is inactive. irace then fails, or leaves the value out.
+# Whether two conditions allow that cannot be read off their text, so this tries random settings.
+check_dependent_ranges <- function(parameters) {
+  domains <- domains_of(parameters)
+  if (!any(vapply(domains, is.expression, NA))) return()
+  set.seed(1)
+  for (attempt in 1:1000) {
+    values <- list()
+    for (name in names(sort(parameters$hierarchy))) {
+      values[[name]] <- NA
+      if (!is_active(name, values, parameters)) next
+      domain <- domains[[name]]
+      inactive <- if (is.expression(domain)) names(Filter(is.na, values[all.vars(domain)]))
+      if (length(inactive)) {
+        stop("the range of ", name, " depends on ", inactive[1], ", which can be inactive while ", name,
+             " is active. Add the condition of ", inactive[1], " to that of ", name, ".")
+      }
+      values[[name]] <- random_value(parameters$types[[name]], sapply(domain, eval, values))
+    }
+  }
+}
+
+random_value <- function(type, domain) {
+  if (type %in% c("c", "o")) return(domain[[sample.int(length(domain), 1)]])
+  value <- domain[[1]] + runif(1) * (domain[[2]] - domain[[1]])
+  if (type == "i") round(value) else value
+}
+
+# If its last race has only one setting to run, irace 4 returns the elites' ids in place of their table.
+as_table <- function(elites) {
+  if (is.data.frame(elites)) return(elites)
+  configurations <- as.data.frame(read_logfile("irace.Rdata")$allConfigurations)
+  configurations[match(elites, configurations$.ID.), , drop = FALSE]
 }
 
 read_line <- function() {
@@ -74,8 +128,7 @@ race <- function(parameters, budget, seed, digits) {
 # irace rounds the bounds of real ranges too, so 0.00001 would become 0. This gives it the digits that they need.
 enough_digits <- function(digits) {
   exact <- readParameters("parameters.txt", digits = 15L)
-  domains <- if (is_version_4) exact$domains else exact$domain
-  bounds <- c(0, unlist(Filter(is.numeric, domains[exact$types == "r"])))
+  bounds <- c(0, unlist(Filter(is.numeric, domains_of(exact)[exact$types == "r"])))
   while (digits < 15L && any(abs(round(bounds, digits) - bounds) > 1e-12 * abs(bounds))) digits <- digits + 1L
   digits
 }
@@ -84,13 +137,15 @@ main <- function() {
   numbers <- scan("numbers.txt", quiet = TRUE)
   budget <- as.integer(numbers[1])
   seed <- as.integer(numbers[2])
+  check_sections()
   digits <- enough_digits(as.integer(numbers[3]))
   parameters <- readParameters("parameters.txt", digits = digits)
+  check_dependent_ranges(parameters)
   describe(parameters)
   say("version", as.character(packageVersion("irace")))
   flush(stdout())
   read_line()  # which says that instances.txt is there
-  elites <- race(parameters, budget, seed, digits)
+  elites <- as_table(race(parameters, budget, seed, digits))
   for (row in seq_len(nrow(elites))) say("elite", as_words(elites[row, , drop = FALSE], parameters))
   say("done")
   flush(stdout())
