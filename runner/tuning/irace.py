@@ -94,12 +94,12 @@ class Irace:
         if tuple(map(int, re.findall(r"\d+", self.version))) < _OLDEST_VERSION:
             raise InputError(f"tuning needs irace 3.5 or later, and this is {self.version}. {INSTALL}")
 
-    def begin(self, instances: Sequence[str]) -> None:
+    def begin(self, instances: Sequence[str], mends_ordinals: bool) -> None:
         """The names are only for irace's log."""
         with disk_errors(self._folder):
             names = "".join(f"{printable(name)}\n" for name in instances)
             (self._folder / "instances.txt").write_text(names, encoding="utf-8")
-        self._send("begin")
+        self._send("mend ordinals" if mends_ordinals else "begin")
 
     def next_step(self) -> list[Request]:
         requests = []

@@ -85,6 +85,20 @@ random_value <- function(type, domain) {
   if (type == "i") round(value) else value
 }
 
+# After the first iteration, irace 4 never draws an ordinal's last value. And it draws none at all for the child of a
+# setting in which the ordinal was inactive (its bug 94). Its way with integers has neither fault, so draw the index so.
+mend_ordinals <- function() {
+  draw <- get0("sample_model.ParamOrd", asNamespace("irace"))
+  if (is.null(draw)) return()
+  is_drawn <- function(mean) "last" %in% suppressWarnings(draw(list(domain = c("first", "last")), 200, c(1, mean)))
+  if (is_drawn(2) && is_drawn(NA)) return()
+  draw_integer <- get("sample_model.ParamInt", asNamespace("irace"))
+  mended <- function(param, n, model, domain = param[["domain"]]) {
+    domain[draw_integer(list(transform = ""), n, model, c(1L, length(domain)))]
+  }
+  assignInNamespace("sample_model.ParamOrd", mended, "irace")
+}
+
 # If its last race has only one setting to run, irace 4 returns the elites' ids in place of their table.
 as_table <- function(elites) {
   if (is.data.frame(elites)) return(elites)
@@ -144,7 +158,7 @@ main <- function() {
   describe(parameters)
   say("version", as.character(packageVersion("irace")))
   flush(stdout())
-  read_line()  # which says that instances.txt is there
+  if (read_line() == "mend ordinals") mend_ordinals()  # any line says that instances.txt is there
   elites <- as_table(race(parameters, budget, seed, digits))
   for (row in seq_len(nrow(elites))) say("elite", as_words(elites[row, , drop = FALSE], parameters))
   say("done")

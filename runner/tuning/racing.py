@@ -36,7 +36,7 @@ from runner.running.experiment import RunOptions, resolved_config, run_on_worker
 from runner.running.findings import Findings
 from runner.running.progress import Tally, show_progress
 from runner.running.recorder import Recorder, save_manifest
-from runner.running.resuming import OpenedFolder
+from runner.running.resuming import OpenedFolder, index_for
 from runner.terminal import tell
 from runner.tuning.candidates import Candidates, tuning_entry
 from runner.tuning.irace import Irace, IraceError, Request, started_irace
@@ -94,7 +94,10 @@ def _race(
     plan = candidates.plan
     if not isinstance(plan.place, Path):
         raise InputError("a tuning is stored in a local folder, and not at an address; upload it when it has ended")
-    irace.begin(race.instances)
+    # A race that was begun without the correction would ask for other trials with it.
+    earlier = index_for(plan).manifest.tuning
+    race.mends_ordinals = earlier is None or earlier.race.mends_ordinals
+    irace.begin(race.instances, race.mends_ordinals)
     first_step = _first_step(irace)
     with sole_writer(plan.folder):
         opened, record = open_tuning_folder(plan, race, irace.ranges, candidates.fixed, options.accept_code_change)

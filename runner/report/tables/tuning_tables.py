@@ -34,6 +34,9 @@ def _ranges_table(record: TuningRecord) -> Table:
         notes = [f"{method}. The tuning has not finished."]
     else:
         notes = [f"{method}, of which {record.trials:,} were run."]
+    has_ordinals = any(one.kind == "ordinal" for one in record.ranges)
+    if has_ordinals and race.mends_ordinals and not race.irace_version.startswith("3."):
+        notes.append("Ordinal values were drawn as integers are, since irace 4 can leave some out.")
     if record.fixed:
         notes.append(f"Fixed: {', '.join(f'{name} = {value}' for name, value in record.fixed.items())}.")
     if race.forbidden:

@@ -57,6 +57,7 @@ class Race(BaseModel):
     seed: int
     irace_version: str
     instances: list[str]
+    mends_ordinals: bool = False  # whether race.R corrects how irace 4 draws them
 
     @property
     def forbidden(self) -> list[str]:

@@ -97,3 +97,19 @@ def test_elites_that_come_as_bare_ids_are_looked_up(monkeypatch):
     tune(PLAIN, out="ids")
 
     assert runner.load_tables("ids")["Elite settings"].equals(runner.load_tables("table")["Elite settings"])
+
+
+def test_a_conditional_ordinal_always_has_a_value_and_its_last_one_can_be_drawn():
+    def larger_is_better(instance, evaluator, rng, move, heat, size, block=None):
+        orders = [rng.permutation(instance.m) for _ in range(size)]
+        return min(((order, evaluator.cost(order)) for order in orders), key=lambda pair: pair[1])
+
+    ordinals = 'block "" o (2, 4, 8, 16) | move == "block"\nsize "" o (1, 30)\n'
+    Path("parameters.txt").write_text('move "" c (swap, insert, block)\nheat "" r (1, 9)\n' + ordinals)
+    tuning = {"algorithm": "mine", "parameters": "parameters.txt", "budget": 300}
+
+    runner.tune({"instances": INSTANCES, "algorithms": {"mine": larger_is_better}, "tuning": tuning}, "tuning")
+
+    drawn = settings().drop_duplicates(["move", "heat", "size", "block"])
+    assert (drawn["block"].notna() == (drawn["move"] == "block")).all()
+    assert 30 in drawn["size"].tail(len(drawn) // 2).tolist()
