@@ -207,11 +207,12 @@ def _print_plan(plan: "Plan", options: "RunOptions") -> None:
 
 
 def _settings_text(algorithm: "PlannedAlgorithm") -> str:
-    from runner.results.definitions.identity import AS_TYPED
+    from runner.results.definitions.identity import AS_TYPED, SWITCHES
 
     settings = algorithm.definition | {"evaluator": algorithm.evaluator, "trials": algorithm.trials}
     as_typed = algorithm.parameters.get(AS_TYPED, {})
     settings.pop(AS_TYPED, None)
+    settings.pop(SWITCHES, None)
     if algorithm.is_program:
         settings |= as_typed
     if not algorithm.cooperative:

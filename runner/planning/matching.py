@@ -8,7 +8,7 @@ from typing import Any
 from bcp.validation import OptionError
 from runner.planning.job import PlannedAlgorithm
 from runner.planning.plan import Plan
-from runner.programs.command import fill, parameter_words
+from runner.programs.command import filled, parameter_words
 from runner.programs.program_files import find_files, program_fingerprint
 from runner.results.definitions.manifest import Manifest
 from runner.results.upgrade.spellings import as_they_ran, stored_instance_names
@@ -48,7 +48,7 @@ def _with_files(program: PlannedAlgorithm, outputs: Collection[str]) -> PlannedA
     """Read a program's files. Only its results tell which of those that its command names are its `outputs`."""
     assert program.code
     values = parameter_words({name: value for name, value in program.parameters.items() if name != "command"})
-    words = [fill(word, values) for word in program.parameters["command"]]
+    words = filled(program.parameters, values)
     try:
         found = find_files(words, program.listed_files, Path(program.code.folders[0]), outputs)
     except OptionError as error:

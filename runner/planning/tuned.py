@@ -2,18 +2,22 @@
 
 import re
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from bcp import DataWarning, InputError, Instance
 from bcp.messages import listed, suggest
 from bcp.validation import OptionError
-from runner.planning.config import Config
-from runner.programs.command import placeholders
-from runner.results.definitions.tuning_record import TuningRecord, training_notices
+from runner.planning.config import AlgorithmEntry, Config, ProgramEntry, Rules
+from runner.programs.command import OUR_PLACEHOLDERS, placeholders
+from runner.results.definitions.identity import SWITCHES
+from runner.results.definitions.tuning_record import ParameterRange, TuningRecord, training_notices
 from runner.results.storage.manifest_file import read_manifest
 from runner.results.storage.stored_instances import demands_key
+
+ENTRY_KEYS = {*AlgorithmEntry.model_fields, *ProgramEntry.model_fields}
+_OUR_NAMES = {*ENTRY_KEYS, *Rules.model_fields, *OUR_PLACEHOLDERS}
 
 
 class WithWinners(NamedTuple):
@@ -28,22 +32,65 @@ def as_entry(given: Any) -> Any:
     return {} if given is None else given
 
 
-def with_settings(entry: Mapping[str, Any], settings: Mapping[str, object], tuned: Collection[str]) -> dict[str, Any]:
+def takes_switches(entry: Mapping[str, Any], tuned: Collection[str]) -> bool:
+    """Whether the entry's command has irace's `{switches}`. A user's own parameter of that name goes first."""
+    if SWITCHES in entry:
+        return True
+    return "switches" in placeholders(_command_of(entry)) - _own_names(entry) - set(tuned)
+
+
+def _command_of(entry: Mapping[str, Any]) -> list[str]:
+    command = entry.get("command")
+    return list(map(str, command)) if isinstance(command, list) else []
+
+
+def keys_in(entry: Mapping[str, Any], tuned: Collection[str]) -> dict[str, str]:
+    """Find the entry's key for each tuned parameter.
+
+    With `{switches}` any name will do, so one that is ours gets a prefix: `algorithm` becomes `tuned_algorithm`.
+    """
+    ours = _OUR_NAMES if takes_switches(entry, tuned) else ()
+    return {name: f"tuned_{name}" if name in ours else name for name in tuned}
+
+
+def with_settings(
+    entry: Mapping[str, Any], settings: Mapping[str, object], switches: Mapping[str, str]
+) -> dict[str, Any]:
     """Add settings to an entry. What the entry says itself goes first.
 
-    A `tuned` parameter that has no value is inactive, and a command loses the arguments that name it.
+    `switches` has every tuned parameter. One without a value is inactive, and a command loses the words that name it.
     """
+    keys = keys_in(entry, switches)
     own = _own_names(entry)
-    completed = dict(entry) | {name: value for name, value in settings.items() if name not in own}
-    inactive = set(tuned) - own - settings.keys()
-    if inactive and isinstance(entry.get("command"), list):
-        kept = [word for word in entry["command"] if inactive.isdisjoint(placeholders([str(word)]))]
-        # An argument such as "{move}:{block}" may have been the only one to name an active parameter too.
-        for name in placeholders(list(map(str, entry["command"]))) - placeholders(list(map(str, kept))):
-            if name in tuned and name not in own:
-                completed.pop(name, None)
-        completed["command"] = kept
-    return completed
+    completed = dict(entry) | {keys[name]: value for name, value in settings.items() if keys[name] not in own}
+    chosen = set(keys.values()) - own
+    inactive = chosen - completed.keys()
+    command = _command_of(entry)
+    if inactive and command:
+        completed["command"] = [word for word in entry["command"] if inactive.isdisjoint(placeholders([str(word)]))]
+    if takes_switches(entry, keys):
+        return completed | {SWITCHES: {keys[name]: switch for name, switch in switches.items()}}
+    # An argument such as "{move}:{block}" may have been the only one to name an active parameter too.
+    unnamed = chosen & (placeholders(command) - placeholders(_command_of(completed)))
+    return {key: value for key, value in completed.items() if key not in unnamed}
+
+
+def warn_of_lost_arguments(entry: Mapping[str, Any], may_be_inactive: Iterable[ParameterRange]) -> None:
+    """Warn where leaving out a value would change the meaning of the arguments around it."""
+    command = _command_of(entry)
+    for parameter in may_be_inactive:
+        word = f"{{{parameter.name}}}"
+        are_flags = not parameter.is_numeric and all(choice[:1] in "-" for choice in parameter.domain)
+        if word not in command[1:] or are_flags:
+            continue
+        before = command[command.index(word, 1) - 1]
+        if word != command[-1] or not placeholders([before]):
+            message = (
+                f"when {word} is inactive, that argument is left out, but {before} before it stays, and any later ones "
+                'move up. Write "{switches}" in the command, to pass each active parameter with the switch that the '
+                "parameter file gives it."
+            )
+            warnings.warn(message, DataWarning, stacklevel=2)
 
 
 def with_winners(config: Config, home: Path) -> WithWinners:
@@ -66,19 +113,22 @@ def with_winners(config: Config, home: Path) -> WithWinners:
 
 def _with_winner(label: str, entry: dict[str, Any], tuning: TuningRecord) -> dict[str, Any]:
     """Complete an entry by the winner. With `null`, the entry says that a conditional parameter is inactive."""
-    _warn_of_changed_conditions(label, entry, tuning)
+    keys = keys_in(entry, tuning.race.switches)
+    said = {name: entry.get(key) for name, key in keys.items() if key in _own_names(entry)}
+    _warn_of_changed_conditions(label, said, keys, tuning)
     _warn_of_missing_fixed_values(label, entry, tuning)
-    inactive = {one.name for one in tuning.ranges if one.condition and one.name in entry and entry[one.name] is None}
-    own = {name: value for name, value in entry.items() if name not in inactive}
-    winner = {name: value for name, value in tuning.elites[0].parameters.items() if name not in inactive}
-    return with_settings(own, winner, [one.name for one in tuning.ranges])
+    inactive = {keys[one.name] for one in tuning.ranges if one.condition and entry.get(keys[one.name], "") is None}
+    own = {key: value for key, value in entry.items() if key not in inactive}
+    winner = {name: value for name, value in tuning.elites[0].parameters.items() if keys[name] not in inactive}
+    completed = with_settings(own, winner, tuning.race.switches)
+    warn_of_lost_arguments(entry, [one for one in tuning.ranges if keys[one.name] not in _own_names(completed)])
+    return completed
 
 
-def _warn_of_changed_conditions(label: str, entry: Mapping[str, Any], tuning: TuningRecord) -> None:
-    """Ask the user about a condition that rests on a value of their own. Only R could work it out."""
+def _warn_of_changed_conditions(label: str, own: dict[str, Any], keys: dict[str, str], tuning: TuningRecord) -> None:
+    """Ask the user about a condition that rests on one of their `own` values. Only R could work it out."""
     winner = tuning.elites[0].parameters
-    own = _own_names(entry)
-    changed = [one.name for one in tuning.ranges if one.name in own and entry.get(one.name) != winner.get(one.name)]
+    changed = [name for name, value in own.items() if value != winner.get(name)]
     for parameter in tuning.ranges:
         deciding = [name for name in changed if name in re.findall(r"[\w.]+", parameter.condition or "")]
         if not deciding or parameter.name in own:
@@ -87,7 +137,7 @@ def _warn_of_changed_conditions(label: str, entry: Mapping[str, Any], tuning: Tu
         fate = f"gets the winner's {winner[name]}" if name in winner else "is left out, as for the winner"
         message = (
             f"{label} changes {deciding[0]}, and {name} is active only if {parameter.condition}. {name} {fate}. "
-            f"To decide that yourself, give {name} a value in the entry, or `{name}: null` to leave it out."
+            f"To decide that yourself, give {keys[name]} a value in the entry, or `{keys[name]}: null` to leave it out."
         )
         warnings.warn(message, DataWarning, stacklevel=2)
 

@@ -18,7 +18,7 @@ from runner.errors import Failure
 from runner.planning.job import Job
 from runner.processes.program_process import STDOUT, ProgramProcess, describe_exit
 from runner.processes.trial import Outcome, UsersSolver, attempt, over_the_limit
-from runner.programs.command import fill, parameter_words
+from runner.programs.command import filled, parameter_words
 from runner.programs.output import ProgramOutput
 from runner.programs.program_files import find_executable, is_code, is_environment
 from runner.programs.shared_files import FolderWatch
@@ -112,8 +112,7 @@ class _ProgramTrial:
             values = placeholder_words(self._job, search.seed, limits, instance, scratch)
             environment = self._site.environment | dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(scratch))
             with self._working_folder(Path(own, "files")) as (folder, moved):
-                filled = [fill(word, values) for word in self._command]
-                command = [moved.get(word, word) for word in filled]
+                command = [moved.get(word, word) for word in filled(self._job.algorithm.parameters, values)]
                 command[:1] = self._launch_words(command[0], folder)
                 if sys.platform == "win32":
                     _check_batch_arguments(command)

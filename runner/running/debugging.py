@@ -15,7 +15,7 @@ from runner.planning.job import Job, PlannedAlgorithm
 from runner.planning.plan import Plan
 from runner.processes.program_trial import placeholder_words
 from runner.processes.trial import Evaluators, UsersFunction, solve_job
-from runner.programs.command import fill
+from runner.programs.command import filled
 from runner.results.address import shown
 from runner.results.definitions.code import Code
 from runner.results.storage.index import Index
@@ -99,7 +99,7 @@ def program_launch(job: Job) -> Launch:
         scratch.mkdir()
         instance_file.write_text(instance_text(job.instance), newline="\n")
     words = placeholder_words(job, job.seed, job.limits, instance_file, scratch)
-    return Launch(job.algorithm.code.folders[0], [fill(word, words) for word in job.algorithm.parameters["command"]])
+    return Launch(job.algorithm.code.folders[0], filled(job.algorithm.parameters, words))
 
 
 def advice_on_failures(plan: Plan, source: str) -> list[str]:

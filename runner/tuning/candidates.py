@@ -1,27 +1,24 @@
 """From a tuning's config and irace's ranges to a plan, and from irace's values to the labels that run them."""
 
 import re
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import pairwise
+from typing import Any
 
-from bcp import DataWarning, InputError
+from bcp import InputError
 from bcp.harness import named
 from bcp.messages import suggest
 from bcp.validation import OptionError
-from runner.planning.config import AlgorithmEntry, Config, ProgramEntry, TuningEntry
+from runner.planning.config import Config, TuningEntry
 from runner.planning.job import PlannedAlgorithm
 from runner.planning.loading import plan_for
 from runner.planning.plan import Plan
 from runner.planning.source import Source
-from runner.planning.tuned import as_entry, with_settings
-from runner.programs.command import as_word
+from runner.planning.tuned import ENTRY_KEYS, as_entry, keys_in, takes_switches, warn_of_lost_arguments, with_settings
+from runner.programs.command import as_irace_word, as_word
 from runner.results.address import Place
 from runner.results.definitions.tuning_record import ParameterRange, Settings, Value, typed_choice
 from runner.tuning.irace import Texts
-
-_OUR_KEYS = {*AlgorithmEntry.model_fields, *ProgramEntry.model_fields}
 
 
 def tuning_entry(config: Config) -> TuningEntry:
@@ -42,19 +39,26 @@ class Candidates:
     `plan` has the one label that is tuned, with example values and no trials. Each candidate is a variant of it.
     """
 
-    def __init__(self, source: Source, out: Place | None, ranges: list[ParameterRange]) -> None:
+    def __init__(
+        self, source: Source, out: Place | None, ranges: list[ParameterRange], switches: dict[str, str]
+    ) -> None:
+        self._switches = switches
         self._ranges = {one.name: one for one in ranges}
         config = Config.checked(source.content)
         self._label = tuning_entry(config).algorithm
         entry = as_entry(config.algorithms[self._label])
-        self._check_entry(entry)
+        if not isinstance(entry, Mapping):
+            cause = "expected a label with parameters, such as `gvns: {time_limit: 1}`"
+            raise OptionError(("algorithms", self._label), cause)
+        self._keys = keys_in(entry, self._ranges)
         self._is_program = "command" in entry
+        self._check_entry(entry)
         self._check_ranges()
         self._text_defaults: set[str] = set()
 
         def plan_with(names: list[str]) -> Plan:
             examples = {name: self._examples(name)[0] for name in names}
-            algorithms = {self._label: with_settings(entry, examples, self._ranges)}
+            algorithms = {self._label: with_settings(entry, examples, switches)}
             others = {
                 key: value for key, value in source.content.items() if key not in ("comparisons", "tuned", "tuning")
             }
@@ -65,7 +69,7 @@ class Candidates:
         self._base = self.plan.algorithms[0]
         self._text_defaults = {name for name, default in self._base.defaults.items() if isinstance(default, str)}
         self._check_parameters()
-        given = self._base.parameters.keys() - _OUR_KEYS
+        given = self._base.parameters.keys() - ENTRY_KEYS
         self.fixed = {name: as_word(value) for name, value in entry.items() if name in given}
         always_active = [one.name for one in ranges if not one.condition]
         if self._base.is_function and len(always_active) < len(ranges):
@@ -75,19 +79,25 @@ class Candidates:
                 hint = "A function is not given an inactive parameter, so give that parameter a default."
                 raise OptionError(error.place, f"{error.cause}. {hint}") from error
 
-    def _check_entry(self, entry: object) -> None:
+    def _check_entry(self, entry: Mapping[str, Any]) -> None:
         place = "algorithms", self._label
-        if not isinstance(entry, Mapping):
-            raise OptionError(place, "expected a label with parameters, such as `gvns: {time_limit: 1}`")
         if entry.get("sweep") or entry.get("cooperative"):
             raise OptionError(place, "a label that is tuned can be neither a sweep nor cooperative")
-        for name in self._ranges:
-            if name in _OUR_KEYS:
-                raise OptionError(("tuning", "parameters"), f"{name} is a key of the runner, and cannot be tuned")
-            if name in entry:
+        needs_placeholders = self._is_program and not takes_switches(entry, self._ranges)
+        for key in self._keys.values():
+            if key in ENTRY_KEYS:
+                raise self._cannot_be_tuned(f"{key} is a key of the runner")
+            if needs_placeholders and "." in key:
+                raise self._cannot_be_tuned(f"{key} has a dot, which no placeholder can have")
+            if key in entry:
                 raise OptionError(
-                    (*place, name), "this parameter is tuned, and has a fixed value; remove one of the two"
+                    (*place, key), "this parameter is tuned, and has a fixed value; remove one of the two"
                 )
+        warn_of_lost_arguments(entry, [one for one in self._ranges.values() if one.condition])
+
+    def _cannot_be_tuned(self, cause: str) -> OptionError:
+        way_out = ', or pass the parameters by "{switches}" in the command' if self._is_program else ""
+        return OptionError(("tuning", "parameters"), f"{cause}. Rename it{way_out}.")
 
     def _check_ranges(self) -> None:
         """Refuse the mistakes in a parameter file that irace reads without a word."""
@@ -97,8 +107,6 @@ class Candidates:
             raise OptionError(place, "every parameter has just one value. Put commas between choices: (swap, insert)")
         choices = [choice for one in ranges if not one.is_numeric for choice in one.domain]
         for parameter in ranges:
-            if self._is_program and "." in parameter.name:
-                raise OptionError(place, f"a placeholder cannot have a dot in its name, so rename {parameter.name}")
             for text in re.findall(r'[=!]= "([^"\\]*)"', parameter.condition or ""):
                 if text not in choices and isinstance(typed_choice(text), str):
                     cause = f"the condition of {parameter.name} has {text!r}, which is no parameter's choice"
@@ -106,26 +114,14 @@ class Candidates:
 
     def _check_parameters(self) -> None:
         base = self._base
-        for name in self._ranges:
-            if name not in base.parameters or name in base.rules.model_fields_set:
-                raise OptionError(("tuning", "parameters"), f"{name} is a key of the runner, and cannot be tuned")
-        if base.is_program:
-            self._warn_of_lone_flags(base.parameters["command"])
-        elif not base.is_function:
+        for key in self._keys.values():
+            if key not in base.parameters or key in base.rules.model_fields_set:
+                raise self._cannot_be_tuned(f"{key} is a key of the runner")
+        if not base.is_program and not base.is_function:
             examples = {name: self._examples(name)[0] for name in self._ranges}
             for name in self._ranges:
                 for value in self._examples(name):
                     self.algorithm(examples | {name: value})
-
-    def _warn_of_lone_flags(self, command: list[str]) -> None:
-        conditional = [f"{{{one.name}}}" for one in self._ranges.values() if one.condition]
-        for flag, word in pairwise(command):
-            if word in conditional and re.fullmatch(r"--?[\w-]+", flag):
-                message = (
-                    f"when {word} is inactive, that argument is left out, but {flag} before it stays. "
-                    f'If they belong together, write them as one argument: "{flag}={word}"'
-                )
-                warnings.warn(message, DataWarning, stacklevel=2)
 
     def _examples(self, name: str) -> list[Value]:
         """The choices of a parameter, or those of its bounds that are plain numbers."""
@@ -148,7 +144,7 @@ class Candidates:
         value = typed_choice(text)
         if name in self._text_defaults:
             return text
-        if self._is_program and as_word(value) != text:  # a program gets each choice as it is written
+        if self._is_program and not text == as_word(value) == as_irace_word(value):  # it gets each choice as written
             return text
         return value
 
@@ -158,8 +154,8 @@ class Candidates:
 
     def algorithm(self, settings: Settings) -> PlannedAlgorithm:
         base = self._base
-        fixed = {name: value for name, value in base.parameters.items() if name not in self._ranges}
-        parameters = with_settings(fixed, settings, self._ranges)
+        fixed = {name: value for name, value in base.parameters.items() if name not in self._keys.values()}
+        parameters = with_settings(fixed, settings, self._switches)
         if not base.is_program and not base.is_function:
             try:
                 parameters = named(base.method).checked(parameters).model_dump(mode="json")

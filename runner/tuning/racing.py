@@ -72,7 +72,6 @@ def run_tuning(source: Source, out: Place | None, options: RunOptions, interrupt
         except IraceError as error:
             cause = str(error).replace("parameters.txt", path.name)  # irace has read a copy
             raise InputError(f"{path}: irace cannot read it: {cause}") from error
-        candidates = Candidates(source, out, irace.ranges)
         race = Race(
             label=entry.algorithm,
             parameter_file=without_comments(text),
@@ -80,8 +79,10 @@ def run_tuning(source: Source, out: Place | None, options: RunOptions, interrupt
             budget=entry.budget,
             seed=seed,
             irace_version=irace.version,
-            instances=[instance.name for instance in candidates.plan.instances],
+            instances=[],
         )
+        candidates = Candidates(source, out, irace.ranges, race.switches)
+        race.instances = [instance.name for instance in candidates.plan.instances]
         try:
             return Tuned(candidates.plan, _race(irace, candidates, race, options, interrupted))
         except IraceError as error:

@@ -6,7 +6,7 @@ from typing import Any
 from runner.report.wording.names import LONGEST_NAME, clipped
 from runner.results.definitions.budget import Budget
 from runner.results.definitions.formulas import evaluations_for, seconds_for
-from runner.results.definitions.identity import AS_TYPED, IMPORTED, PROGRAM, Identity
+from runner.results.definitions.identity import AS_TYPED, IMPORTED, PROGRAM, SWITCHES, Identity
 from runner.results.definitions.manifest import InstanceInfo
 from runner.results.reading.labels import AVERAGE, BEST
 
@@ -89,7 +89,7 @@ class Settings:
 
     def parameters(self, cores: int) -> str:
         """All of the definition that the method, the limits and the trials' `cores` do not show."""
-        shown = {"algorithm", "time_limit", "max_evaluations"}
+        shown = {"algorithm", "time_limit", "max_evaluations", SWITCHES}
         shown |= {key for key in ("grace", "memory_limit") if getattr(self, key)}
         if self.identity.definition.get("cores") == cores:
             shown.add("cores")

@@ -13,6 +13,8 @@ IMPORTED = "imported"
 # Among a label's parameters, and by their names: a program's words and a function's types, where the plain value would
 # not tell them. It has a space, so that no parameter has this name.
 AS_TYPED = "as typed"
+# Among a program's parameters: irace's switch for each tuned one, in the order in which `{switches}` passes them.
+SWITCHES = "irace switches"
 
 
 class Variant(NamedTuple):

@@ -60,6 +60,11 @@ class Race(BaseModel):
     mends_ordinals: bool = False  # whether race.R corrects how irace 4 draws them
 
     @property
+    def switches(self) -> dict[str, str]:
+        """What irace puts before each parameter's value, in the order of the file."""
+        return dict(re.findall(r'^([\w.]+) "([^"]*)"', self.parameter_file, re.MULTILINE))
+
+    @property
     def forbidden(self) -> list[str]:
         """The conditions in the section `[forbidden]` of the parameter file, which irace 4 has."""
         section = self.parameter_file.partition("[forbidden]")[2].partition("[global]")[0]

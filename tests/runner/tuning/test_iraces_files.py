@@ -1,6 +1,7 @@
 """Parameter files and scenarios as irace's users have them, and the faults of irace's own versions."""
 
 import json
+import subprocess
 from pathlib import Path
 
 import pandas as pd
@@ -9,6 +10,7 @@ import pytest
 import bcp
 import runner
 from bcp import library
+from tests.support import cli
 
 pytestmark = [pytest.mark.irace, pytest.mark.usefixtures("home", "without_ray")]
 
@@ -81,8 +83,8 @@ def test_a_range_may_depend_on_a_parameter_that_is_active_with_it():
 
 def test_a_missing_value_is_not_taken_for_an_inactive_parameter(monkeypatch):
     losing_heat = """irace <- function(scenario, ...) {
-      configuration <- list(move = "swap", block = NA, heat = NA)
-      scenario$targetRunnerParallel(list(list(id_instance = 1, id.instance = 1, seed = 1, configuration = configuration)))
+      values <- list(move = "swap", block = NA, heat = NA)
+      scenario$targetRunnerParallel(list(list(id_instance = 1, id.instance = 1, seed = 1, configuration = values)))
     }"""
     patch_r(monkeypatch, losing_heat)
 
@@ -113,3 +115,84 @@ def test_a_conditional_ordinal_always_has_a_value_and_its_last_one_can_be_drawn(
     drawn = settings().drop_duplicates(["move", "heat", "size", "block"])
     assert (drawn["block"].notna() == (drawn["move"] == "block")).all()
     assert 30 in drawn["size"].tail(len(drawn) // 2).tolist()
+
+
+# Names that are our keys or placeholders, a dot, several words, no word at all, and numbers that R or Python could
+# write with an exponent.
+SWITCHED = """\
+search.block "-b "      i     (2, 8)  | algorithm == "block"
+algorithm    "--"       c     (swap, block)
+m            "--ants  " i     (100000, 100001)  # a comment
+seed         ""         c     ("", "--start greedy", "{m}", 1e-05)
+heat         "--heat="  r,log (0.00001, 0.0001)
+restart      "-r"       c     (always)
+"""
+# The same race by irace alone. Its runner notes the arguments, and looks up what they have cost in ours.
+PLAIN_IRACE = """\
+library(irace)
+scenario <- list(instances = c("0", "1", "2"), maxExperiments = 200, seed = 3, targetRunner = "./target-runner")
+parameters <- readParameters("parameters.txt", digits = 5)
+if (packageVersion("irace") >= "4.0") {
+  irace(checkScenario(c(scenario, list(parameters = parameters))))
+} else {
+  irace(checkScenario(c(scenario, list(digits = 5))), parameters)
+}
+"""
+TARGET_RUNNER = """\
+#!/bin/sh
+instance=$4; shift 4
+call="$instance $(printf '[%s]' "$@")"
+echo "$call" >> calls.txt
+grep -F "$call " costs.txt | head -1 | cut -d' ' -f3
+"""
+
+
+def printed(folder):
+    logs = pd.read_parquet(Path(folder, "logs"))
+    return runner.load_results(folder).merge(logs, on=["instance", "algorithm", "trial"])
+
+
+def test_switches_are_the_arguments_that_irace_itself_passes():
+    tune(SWITCHED, ["{switches}"], seed=3, budget=200, digits=5)
+
+    ours = printed("tuning")
+    places = {instance.name: place for place, instance in enumerate(INSTANCES)}
+    calls = [f"{places[row.instance]} {row.stderr.strip()}" for row in ours.itertuples()]
+    Path("costs.txt").write_text("".join(f"{call} {cost}\n" for call, cost in zip(calls, ours["cost"], strict=True)))
+    Path("target-runner").write_text(TARGET_RUNNER)
+    Path("target-runner").chmod(0o755)
+    Path("plain.R").write_text(PLAIN_IRACE)
+    subprocess.run(["Rscript", "plain.R"], check=True, capture_output=True)
+    assert set(calls) == set(Path("calls.txt").read_text().splitlines())
+    assert ours["stderr"].str.match(r"\[-b\]\[\d\]\[--block\]\[--ants\]\[10000\d\].*\[--heat=0.0000\d\]").any()
+
+
+def test_the_winner_and_its_ablations_get_their_switches():
+    winner = tune(SWITCHED, ["{switches}"], budget=200, digits=5)["parameters"]
+    entry = {"command": ["./shows.sh", "{m}", "{switches}"]}
+    ablation = entry | {"tuned_algorithm": "swap", "search.block": None, "sweep": {"heat": [0.00005, 3]}}
+    algorithms = {"mine": entry, "other": ablation, "own": entry | {"switches": "a b"}}
+    tuned = {"mine": "tuning", "other": "tuning"}
+
+    runner.run({"instances": [library.generate(9, 4)], "algorithms": algorithms, "tuned": tuned}, "final")
+
+    got = printed("final").set_index("algorithm")["stderr"].str.strip()
+    raced = printed("tuning").set_index("algorithm")["stderr"].str.strip()
+    assert got["mine"] in set(raced[raced.index.str.contains(f"m={winner['m']} .*heat={winner['heat']}")])
+    assert got["other heat=5e-05"].startswith(f"[--swap][--ants][{winner['m']}]")
+    assert got["other heat=5e-05"].endswith("[--heat=0.00005][-ralways]")
+    assert got["other heat=3"].endswith("[--heat=3][-ralways]")
+    assert got["own"] == "[a b]"
+    assert "[--heat=3]" in cli("debug", "final", "--algorithm", "other heat=3").output
+
+
+def test_a_tuned_parameter_named_switches_goes_first():
+    tune('switches "-s " c (a, b, c)\nheat "" r (1, 9)', ["{switches}", "{heat}"])
+
+    assert printed("tuning")["stderr"].str.match(r"\[[abc]\]\[\d").all()
+
+
+@pytest.mark.parametrize("arguments", [["{move}", "block", "{block}", "{heat}"], ["{move}", "{heat}", "-b", "{block}"]])
+def test_an_argument_that_would_lose_its_value_is_warned_of(arguments):
+    with pytest.warns(bcp.DataWarning, match='Write "{switches}"'), pytest.raises(bcp.InputError, match="too small"):
+        tune(PLAIN, arguments, budget=5)
