@@ -79,7 +79,7 @@ def run(
 
         address = address or os.environ.get("RAY_ADDRESS")
         labels = list(redo) if isinstance(redo, Iterable) and not isinstance(redo, str) else [redo]
-        options = RunOptions(address, workers, accept_code_change, replay, labels, redo_disturbed, keep_ray=True)
+        options = RunOptions(address, workers, accept_code_change, replay, labels, redo_disturbed, session=api.session)
         return api.run(config, out, trials, options)
 
 
@@ -122,7 +122,7 @@ def tune(
         from runner.running.experiment import RunOptions
 
         address = address or os.environ.get("RAY_ADDRESS")
-        return api.tune(config, out, RunOptions(address, workers, accept_code_change, keep_ray=True))
+        return api.tune(config, out, RunOptions(address, workers, accept_code_change, session=api.session))
 
 
 def load_results(*folders: str | os.PathLike[str], pool: bool = False) -> "pd.DataFrame":

@@ -1,5 +1,6 @@
 """`runner.run` and `runner.tune`: experiments from Python."""
 
+import atexit
 import json
 import shutil
 import tempfile
@@ -15,6 +16,7 @@ import pandas as pd
 
 from bcp import DataWarning, InputError
 from bcp.messages import listed
+from runner.engine.session import RayEngine
 from runner.errors import RunError
 from runner.planning.loading import load_plan
 from runner.planning.plan import Plan
@@ -25,9 +27,12 @@ from runner.results.address import place_of
 from runner.results.reading.frames import open_results
 from runner.results.storage.files import trial_files
 from runner.running.debugging import advice_on_failures
-from runner.running.experiment import RunOptions, opened_place, run_experiment
+from runner.running.experiment import RunOptions, Session, opened_place, run_experiment
 from runner.running.interrupts import polite_interrupt
 from runner.tuning.entry import summary_of, tune_config
+
+session = Session(RayEngine(keep=True))  # so that only the first call waits for Ray to start
+atexit.register(session.close)
 
 
 def run(

@@ -26,10 +26,22 @@ def engine_in_process():
     return InProcessEngine()
 
 
+@pytest.fixture(scope="session")
+def shared_supervisor():
+    """Each command would start a nursery of its own for its replays, which takes a second."""
+    from runner.processes.supervisor import Supervisor
+
+    supervisor = Supervisor()
+    yield supervisor
+    supervisor.close()
+
+
 @pytest.fixture
-def without_ray(engine_in_process, monkeypatch):
+def without_ray(engine_in_process, shared_supervisor, monkeypatch):
     """Runs of this process use the real scheduler and worker, but no Ray."""
-    monkeypatch.setattr("runner.running.experiment.ray_engine", lambda address, keep: engine_in_process)
+    monkeypatch.setattr("runner.engine.session.RayEngine.run", lambda _, *arguments: engine_in_process(*arguments[:3]))
+    monkeypatch.setattr("runner.running.replay.Supervisor", lambda: shared_supervisor)
+    monkeypatch.setattr("runner.running.replay.Replayer.close", lambda _: None)
     monkeypatch.setattr("runner.engine.launch.driver_launched_early", nullcontext)
 
 

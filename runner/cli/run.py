@@ -2,7 +2,7 @@
 
 import os
 import sys
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -76,18 +76,21 @@ def run(
     from runner.engine import launch
 
     will_run_trials = not (dry_run or check)
-    with launch.driver_launched_early(address) if will_run_trials else nullcontext():
-        from runner.running.experiment import RunOptions, opened_place
+    with launch.driver_launched_early(address) if will_run_trials else nullcontext() as launched:
+        from runner.engine.session import RayEngine
+        from runner.running.experiment import RunOptions, Session, opened_place
 
-        options = RunOptions(address, workers, accept_code_change, not no_replay, redo or (), redo_disturbed)
+        session = Session(RayEngine(launched=launched))
+        options = RunOptions(address, workers, accept_code_change, not no_replay, redo or (), redo_disturbed, session)
         plan = _announced_plan(config, out, trials, options)
         if dry_run:
             with opened_place(plan, options, writing=False):
-                _print_plan(plan, replace(options, replay=False))
+                _print_plan(plan, options)
         elif check:
             check_labels(plan)
         else:
-            _run_and_summarise(plan, config, out, trials, options)
+            with closing(session):
+                _run_and_summarise(plan, config, out, trials, options)
 
 
 def _announced_plan(config: str, out: str | None, trials: int | None, options: "RunOptions") -> "Plan":
@@ -195,7 +198,7 @@ def _print_plan(plan: "Plan", options: "RunOptions") -> None:
         lines.append(f"Algorithm    {algorithm.label}: {_settings_text(algorithm)}")
     lines += [f"Comparison   {title}: {', '.join(one['algorithms'])}" for title, one in plan.comparisons.items()]
     lines += [f"Tests        {need}" for need in instances_needed(plan)]
-    opened, _ = open_folder(plan, options, interrupted=lambda: False)
+    opened = open_folder(plan, options)
     if opened.withdrawal:
         whole = opened.withdrawal.labels
         in_part = [f"the disturbed of {label}" for label in opened.withdrawal.trials]

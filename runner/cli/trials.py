@@ -1,7 +1,7 @@
 """Single trials: `bcp logs`, `bcp replay`, and `bcp-run --check`."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING, Annotated, Any
@@ -116,16 +116,17 @@ def _failure_difference(row: dict[str, Any], outcome: "Outcome") -> str | None:
 
 def check(plan: "Plan") -> None:
     """Run the first trial of each label on the smallest instance."""
-    from runner.running.replay import run_afresh
+    from runner.running.replay import Replayer
 
     instance = min(plan.instances, key=lambda one: one.m * one.n)
     any_failed = False
-    for algorithm in plan.algorithms:
-        job = plan.job_of(instance, algorithm, 1)._replace(logs_protocol=False)
-        outcome = run_afresh(job, _EndlessNotice(algorithm).give_if_due)
-        print_outcome(job, outcome)
-        if outcome.failure:
-            any_failed = True
+    with closing(Replayer()) as replayer:
+        for algorithm in plan.algorithms:
+            job = plan.job_of(instance, algorithm, 1)._replace(logs_protocol=False)
+            outcome = replayer.run(job, _EndlessNotice(algorithm).give_if_due)
+            print_outcome(job, outcome)
+            if outcome.failure:
+                any_failed = True
     if any_failed:
         raise typer.Exit(FAILED)
 

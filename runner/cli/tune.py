@@ -1,6 +1,7 @@
 """`bcp tune`."""
 
 import json
+from contextlib import closing
 from typing import Annotated
 
 import typer
@@ -22,12 +23,14 @@ def tune(
     """Tune an algorithm's parameters with irace, or continue a tuning, and print the elite settings."""
     from runner.engine import launch
 
-    with launch.driver_launched_early(address):
-        from runner.running.experiment import RunOptions
+    with launch.driver_launched_early(address) as launched:
+        from runner.engine.session import RayEngine
+        from runner.running.experiment import RunOptions, Session
         from runner.tuning.entry import summary_of, tune_config
 
-        with polite_interrupt(announce=True) as interrupted:
-            plan, record = tune_config(config, out, RunOptions(address, workers, accept_code_change), interrupted)
+        options = RunOptions(address, workers, accept_code_change, session=Session(RayEngine(launched=launched)))
+        with polite_interrupt(announce=True) as interrupted, closing(options.session):
+            plan, record = tune_config(config, out, options, interrupted)
     if not record.elites:
         tell("Interrupted. To continue, run the same command again.")
         raise typer.Exit(INTERRUPTED)

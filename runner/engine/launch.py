@@ -5,8 +5,7 @@ import pickle
 import secrets
 import subprocess
 import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
 from multiprocessing.connection import Client, Connection
 from pathlib import Path
 
@@ -18,30 +17,15 @@ from runner.processes.measuring import OWN_GROUP
 
 _BOOT = "import sys; sys.path.append({!r}); from runner.engine.driver import serve; serve()"
 
-_launched_early: list["Launch"] = []
-
 
 def is_private(address: str | None) -> bool:
     """Whether the address asks for a Ray of our own, on this machine alone."""
     return address in (None, "", "local")
 
 
-@contextmanager
-def driver_launched_early(address: str | None) -> Iterator[None]:
-    """Let a driver do its imports beside ours. It starts no Ray unless a run within the block takes it."""
-    if is_private(address):
-        _launched_early.append(Launch(PRIVATE_RAY))
-    try:
-        yield
-    finally:
-        while _launched_early:
-            _launched_early.pop().close()
-
-
-def launch_driver(setup: RaySetup) -> "Launch":
-    if _launched_early and setup == PRIVATE_RAY:
-        return _launched_early.pop()
-    return Launch(setup)
+def driver_launched_early(address: str | None) -> AbstractContextManager["Launch | None"]:
+    """Let a driver do its imports beside ours. It starts no Ray unless it is given to an engine that needs one."""
+    return closing(Launch(PRIVATE_RAY)) if is_private(address) else nullcontext()
 
 
 class Launch:

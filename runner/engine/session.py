@@ -5,7 +5,6 @@ joins it, and drives the run (`driver.py`); what its scheduler records comes bac
 started itself is used from the caller's process.
 """
 
-import atexit
 import logging
 import os
 import pickle
@@ -14,7 +13,6 @@ import subprocess
 import sys
 from collections.abc import Callable
 from contextlib import closing, suppress
-from functools import partial
 from importlib import import_module
 from math import inf
 from time import monotonic, sleep
@@ -24,11 +22,11 @@ from bcp import InputError
 from runner.engine import slurm
 from runner.engine.driver import PRIVATE_RAY, DidNotStart, RaySetup
 from runner.engine.driver_messages import Failed, Handled, Log, MoreTrials, Ready, Stop, WantsTrials
-from runner.engine.launch import is_private, launch_driver
+from runner.engine.launch import Launch, is_private
 from runner.engine.private_ray import (
     without_automatic_start,
 )
-from runner.engine.work import BetweenTrials, Engine, Event, Sink, TrialsEnded, Work
+from runner.engine.work import BetweenTrials, Event, Sink, TrialsEnded, Work
 from runner.errors import RunError
 from runner.processes.cpus import usable_cores
 
@@ -40,33 +38,40 @@ _SECONDS_TO_START = 120  # Ray's own deadline is shorter, but covers only some o
 _TICK_SECONDS = 0.1
 
 log = logging.getLogger("bcp")
-_kept: list["_DriverProcess"] = []  # the one with the private Ray that stays up between calls of `runner.run`
 
 
-def ray_engine(address: str | None, keep: bool) -> Engine:
-    """Make the engine that runs work on Ray. With `keep`, a private Ray stays up for the next run of this process."""
-    return partial(_run_on_ray, address=address, keep=keep)
+class RayEngine:
+    """Runs work on Ray, and owns the driver processes that wait between runs."""
 
+    def __init__(self, keep: bool = False, launched: Launch | None = None) -> None:
+        """With `keep`, a private Ray stays up until `close`. `launched` is the driver for the first private Ray."""
+        self._keep = keep
+        self._launched = launched
+        self._kept: _DriverProcess | None = None
 
-def _run_on_ray(work: Work, sink: Sink, interrupted: Callable[[], bool], address: str | None, keep: bool) -> None:
-    callers_ray = _callers_ray()
-    if callers_ray or not is_private(address):
-        close_kept()
-    if callers_ray:
-        log.debug("Using the Ray at %s, to which this process is connected.", callers_ray)
-        _run_on_callers_ray(work, sink, interrupted, address, callers_ray)
-        return
-    cores = usable_cores()
-    if is_private(address) and work.workers and work.workers > cores:
-        log.info("Using %d workers, one for each core that this process may use, not %d.", cores, work.workers)
-    driver = _kept_driver() or _new_driver(_start_for(address), interrupted)
-    try:
-        driver.run(work, sink, interrupted)
-    finally:
-        if keep and is_private(address) and driver.is_ready:
-            _kept.append(driver)
-        else:
-            driver.close()
+    def run(self, work: Work, sink: Sink, interrupted: Callable[[], bool], address: str | None) -> None:
+        callers_ray = _callers_ray()
+        if callers_ray or not is_private(address) or (self._kept and not self._kept.is_still_there()):
+            self.close()
+        if callers_ray:
+            log.debug("Using the Ray at %s, to which this process is connected.", callers_ray)
+            _run_on_callers_ray(work, sink, interrupted, address, callers_ray)
+            return
+        cores = usable_cores()
+        if is_private(address) and work.workers and work.workers > cores:
+            log.info("Using %d workers, one for each core that this process may use, not %d.", cores, work.workers)
+        launched, self._launched = self._launched, None
+        driver = self._kept = self._kept or _new_driver(_start_for(address), launched, interrupted)
+        try:
+            driver.run(work, sink, interrupted)
+        finally:
+            if not (self._keep and is_private(address) and driver.is_ready):
+                self.close()
+
+    def close(self) -> None:
+        kept, self._kept = self._kept, None
+        if kept:
+            kept.close()
 
 
 def _callers_ray() -> str | None:
@@ -96,10 +101,11 @@ def _start_for(address: str | None) -> RaySetup:
     return RaySetup(address, [])
 
 
-def _new_driver(start: RaySetup, interrupted: Callable[[], bool]) -> "_DriverProcess":
+def _new_driver(start: RaySetup, launched: Launch | None, interrupted: Callable[[], bool]) -> "_DriverProcess":
     for attempts_left in reversed(range(_START_ATTEMPTS)):
         log.debug("Using the Ray at %s.", start.address or "a private address, which is started now")
-        driver = _DriverProcess(start)
+        driver = _DriverProcess(launched or Launch(start))
+        launched = None
         try:
             # Import pandas while Ray starts. Arrow would otherwise do so later, and slow the first trials.
             import_module("pandas")
@@ -113,27 +119,14 @@ def _new_driver(start: RaySetup, interrupted: Callable[[], bool]) -> "_DriverPro
     return driver
 
 
-def _kept_driver() -> "_DriverProcess | None":
-    if _kept and _kept[0].is_still_there():
-        return _kept.pop()
-    close_kept()
-    return None
-
-
-@atexit.register
-def close_kept() -> None:
-    while _kept:
-        _kept.pop().close()
-
-
 class _DriverProcess:
     """The caller's link to the process that runs `driver.py`."""
 
-    def __init__(self, start: RaySetup) -> None:
+    def __init__(self, launch: Launch) -> None:
         self.is_ready = False  # for work
-        self._start = start
+        self._start = launch.setup
         self._owner = os.getpid()
-        self._launch = launch_driver(start)
+        self._launch = launch
         try:
             self._connection = self._launch.connect()
         except BaseException:

@@ -81,4 +81,3 @@ class Sink(Protocol):
 
 
 Interrupted = Callable[[], bool]
-Engine = Callable[[Work, Sink, Interrupted], None]  # returns once every trial has been tried, or it was interrupted

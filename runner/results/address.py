@@ -18,7 +18,7 @@ _ADDRESS = re.compile(rf"(?P<scheme>[a-zA-Z][\w+.-]+://)(?P<keys>{_KEYS})?(?P<pa
 # Any other option may be a secret, such as Azure's signature.
 _PUBLIC_OPTIONS = ("region", "scheme", "endpoint_override", "allow_bucket_creation", "enable_tls", "tls_ca_file_path")
 
-_copies: dict[Path, str] = {}  # local folders, and the addresses that they stand for
+_ADDRESS_FILE = ".address"  # in the local copy of an address
 
 
 @dataclass(frozen=True)
@@ -114,12 +114,13 @@ def place_of(given: str | PathLike[str] | Address) -> Place:
 
 
 def stands_for(folder: Path, address: str) -> None:
-    _copies[folder] = address
+    (folder / _ADDRESS_FILE).write_bytes(os.fsencode(address))
 
 
 def display_name(folder: Path) -> str:
     """What the user knows a folder as."""
-    return _copies.get(folder, str(folder))
+    note = folder / _ADDRESS_FILE
+    return os.fsdecode(note.read_bytes()) if note.exists() else str(folder)
 
 
 def shown(text: str) -> str:

@@ -3,17 +3,17 @@
 import json
 import logging
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import AbstractContextManager, closing, nullcontext, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from bcp import DataWarning, InputError
 from bcp.harness import quick_bound
 from bcp.messages import counted, listed, option
 from runner.engine.launch import is_private
-from runner.engine.session import ray_engine
-from runner.engine.work import Sink, Work
+from runner.engine.session import RayEngine
+from runner.engine.work import Work
 from runner.planning.instances_needed import instances_needed
 from runner.planning.plan import Plan
 from runner.processes.caller import Caller
@@ -31,12 +31,24 @@ from runner.running.findings import Findings
 from runner.running.progress import show_progress
 from runner.running.recorder import Recorder, forget_heartbeat, save_best_orders, save_manifest
 from runner.running.redoing import labels_to_redo, withdrawal_for
-from runner.running.refusals import Refusal, cause_of
-from runner.running.replay import Replays
+from runner.running.refusals import Refusal, cause_of, refusal
+from runner.running.replay import Replayer, Replays
 from runner.running.resuming import OpenedFolder, has_results, index_for
 from runner.terminal import tell
 
 log = logging.getLogger("bcp")
+
+
+@dataclass(frozen=True)
+class Session:
+    """All that outlasts a run, for the next one. A command has its own; the calls of `runner.run` share one."""
+
+    engine: RayEngine = field(default_factory=RayEngine)
+    replayer: Replayer = field(default_factory=Replayer)
+
+    def close(self) -> None:
+        self.engine.close()
+        self.replayer.close()
 
 
 @dataclass(frozen=True)
@@ -49,13 +61,13 @@ class RunOptions:
     replay: bool = True
     redo: Sequence[str] = ()
     redo_disturbed: bool = False
-    keep_ray: bool = False  # for a further run of this process
+    session: Session = field(default_factory=Session)
 
 
 def run_experiment(plan: Plan, options: RunOptions, interrupted: Callable[[], bool]) -> Run | None:
     """Run the trials that the plan's folder lacks. If there are none, Ray is not started and None is returned."""
     with sole_writer(plan.folder):
-        opened, findings = open_folder(plan, options, interrupted)  # up to here, a refusal has changed nothing
+        opened, findings = _open_and_replay(plan, options, interrupted)  # up to here, a refusal has changed nothing
         redo = labels_to_redo(plan, options.redo)
         _withdraw(opened, redo)
         adopt_plan(opened, redoing=redo)
@@ -97,10 +109,10 @@ def _run_trials(opened: OpenedFolder, findings: Findings, options: RunOptions, i
     with show_progress(plan.size, opened.tally) as show:
         recorder = Recorder(opened, findings, run, show, planned=plan.size, to_run=int(opened.missing.sum()))
         with closing(recorder):
-            run_on_workers(work, recorder, options, interrupted)
+            options.session.engine.run(work, recorder, interrupted, options.address)
     if options.replay and not interrupted():
         with suppress(KeyboardInterrupt):  # the trials are stored, and the caller sees the interrupt too
-            Replays(opened, findings, interrupted).check_new()
+            Replays(options.session.replayer, opened, interrupted).check_new(findings)
     _add_bounds(opened, interrupted)
     findings.announce()
     recorder.announce_disturbed(f"When the machine is idle, run them again with {option('redo_disturbed', True)}.")
@@ -118,34 +130,40 @@ def _warn_of_a_small_quota(opened: OpenedFolder, options: RunOptions) -> None:
         warnings.warn(message, DataWarning, stacklevel=2)
 
 
-def run_on_workers(work: Work, sink: Sink, options: RunOptions, interrupted: Callable[[], bool]) -> None:
-    engine = ray_engine(options.address, options.keep_ray)
-    engine(work, sink, interrupted)
+def open_folder(plan: Plan, options: RunOptions, changed: Collection[str] = ()) -> OpenedFolder:
+    """Read the folder as it will be once the options' trials are withdrawn. This writes nothing, and runs nothing.
 
-
-def open_folder(plan: Plan, options: RunOptions, interrupted: Callable[[], bool]) -> tuple[OpenedFolder, Findings]:
-    """Read the folder as it will be once the options' trials are withdrawn. This changes nothing on disk.
-
-    A `--redo` that was cut short is continued by the same command, unless its label has changed yet again.
+    A `--redo` that was cut short is continued by the same command, unless its label has `changed` yet again.
     """
     index = index_for(plan)
     redo = labels_to_redo(plan, options.redo)
     if index.manifest.tuning:
         raise InputError(f"{plan.place} holds a tuning. Run the experiment into a folder of its own ({option('out')}).")
-    continued = Ledger(index).being_redone.intersection(redo)
+    continued = Ledger(index).being_redone.intersection(redo).difference(changed)
     may_change_code = [one.label for one in plan.algorithms if options.accept_code_change and one.label not in redo]
-    while True:
-        withdrawal = withdrawal_for(plan, index, options.redo, options.redo_disturbed, continued)
-        try:
-            opened = OpenedFolder(plan, may_change_code, withdrawal)
-            findings = Findings(plan, opened.manifest)
-            if options.replay:
-                Replays(opened, findings, interrupted).check_stored()
-            return opened, findings
-        except Refusal as error:
-            if continued.isdisjoint(error.labels):
-                raise
-            continued -= set(error.labels)  # they have changed again, so try once more with their redo begun anew
+    withdrawal = withdrawal_for(plan, index, options.redo, options.redo_disturbed, continued)
+    try:
+        return OpenedFolder(plan, may_change_code, withdrawal)
+    except Refusal as error:
+        if continued.isdisjoint(error.labels):
+            raise
+        return open_folder(plan, options, [*changed, *error.labels])
+
+
+def _open_and_replay(plan: Plan, options: RunOptions, interrupted: Callable[[], bool]) -> tuple[OpenedFolder, Findings]:
+    """Open the folder, and check that the labels which go on still give their stored results."""
+    opened = open_folder(plan, options)
+    replays = Replays(options.session.replayer, opened, interrupted)
+    causes, doubts = replays.check_stored() if options.replay else ({}, {})
+    refused = [label for label in causes if label not in labels_to_redo(plan, options.redo)]
+    if refused:
+        raise refusal(plan, [causes[label] for label in refused], refused)
+    if causes:
+        opened = open_folder(plan, options, changed=causes)
+    findings = Findings(plan, opened.manifest)
+    for label, text in doubts.items():
+        findings.warn(label, "resumed", text)
+    return opened, findings
 
 
 def _withdraw(opened: OpenedFolder, redo: list[str]) -> None:
@@ -177,7 +195,7 @@ def opened_place(plan: Plan, options: RunOptions, writing: bool = True) -> Abstr
 
     def fits(folder: Path) -> bool:
         try:
-            open_folder(replace(plan, place=folder), replace(options, replay=False), lambda: False)
+            open_folder(replace(plan, place=folder), options)
         except InputError:
             return False
         return True

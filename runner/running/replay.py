@@ -4,12 +4,11 @@ A fingerprint sees only so much. This also catches unseeded randomness, state th
 a data file that has changed. A label is replayed if it has no time limit, or if its trials end within half of it.
 """
 
-import atexit
 import logging
 import platform
 from collections.abc import Callable, Collection
+from contextlib import closing
 from dataclasses import replace
-from enum import Enum
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -26,7 +25,6 @@ from runner.results.definitions.budget import Budget
 from runner.results.storage.files import trial_files
 from runner.results.storage.schema import KEY, TRIALS_FOLDER
 from runner.running.findings import Findings
-from runner.running.refusals import refusal
 from runner.running.resuming import OpenedFolder
 
 StoredRow = dict[str, Any]  # by column
@@ -40,40 +38,44 @@ _CAUSES = (
 )
 
 
-class Repeats(Enum):
-    """The values are those of `LabelFindings.repeats`."""
-
-    YES = True
-    NO = False
-    UNKNOWN = None
-
-
 class Verdict(NamedTuple):
-    repeats: Repeats
+    repeats: bool | None  # None if that could not be checked
     warning: str = ""
 
 
 log = logging.getLogger("bcp")
-_supervisor = Supervisor()  # kept, as its nursery takes a second to start
-atexit.register(_supervisor.close)
-# A tuning loop calls `runner.run` again and again with the same code, which need be replayed only once.
-_verdicts: dict[tuple[object, ...], Verdict] = {}  # by code
-_resumed: set[tuple[object, ...]] = set()  # the folders, labels and codes that were checked
 
 
-def run_afresh(job: Job, interrupted: Callable[[], bool] = lambda: False, timeout: float | None = None) -> Outcome:
-    """Run a job in a fresh process, without Ray. `timeout` is for a label that has none of its own."""
-    rules = job.algorithm.rules
-    algorithm = replace(job.algorithm, rules=rules.model_copy(update={"timeout": rules.timeout or timeout}))
-    cores = min(rules.cores, usable_cores())
-    pin = Pin(cores)
-    _supervisor.interrupted = interrupted
-    _supervisor.prepare(Caller.here(), cores, [algorithm], [job.instance])
-    try:
-        return _supervisor.run(job._replace(algorithm=algorithm, cores=cores, cpus=pin.cpus))
-    finally:
-        _supervisor.end_solvers()
-        pin.release()
+class Replayer:
+    """Runs trials afresh, and remembers what they showed. Close it to end its processes."""
+
+    def __init__(self) -> None:
+        self._supervisor = Supervisor()  # kept, as its nursery takes a second to start
+        # A tuning loop calls `runner.run` again and again with the same code, which need be replayed only once.
+        self.verdicts: dict[tuple[object, ...], Verdict] = {}  # by code
+        self.resumed: set[tuple[object, ...]] = set()  # the folders, labels and codes that were checked
+
+    def run(self, job: Job, interrupted: Callable[[], bool] = lambda: False, timeout: float | None = None) -> Outcome:
+        """Run a job in a fresh process, without Ray. `timeout` is for a label that has none of its own."""
+        rules = job.algorithm.rules
+        algorithm = replace(job.algorithm, rules=rules.model_copy(update={"timeout": rules.timeout or timeout}))
+        cores = min(rules.cores, usable_cores())
+        pin = Pin(cores)
+        self._supervisor.interrupted = interrupted
+        self._supervisor.prepare(Caller.here(), cores, [algorithm], [job.instance])
+        try:
+            return self._supervisor.run(job._replace(algorithm=algorithm, cores=cores, cpus=pin.cpus))
+        finally:
+            self._supervisor.end_solvers()
+            pin.release()
+
+    def close(self) -> None:
+        self._supervisor.close()
+
+
+def run_afresh(job: Job) -> Outcome:
+    with closing(Replayer()) as replayer:
+        return replayer.run(job)
 
 
 def with_evaluations_for_time(job: Job, evaluations: int) -> Job:
@@ -104,10 +106,10 @@ def difference(row: StoredRow, outcome: Outcome, compare_evaluations: bool = Tru
 class Replays:
     """The checks of one run, for the users' labels that have trials to run."""
 
-    def __init__(self, opened: OpenedFolder, findings: Findings, interrupted: Callable[[], bool]) -> None:
+    def __init__(self, replayer: Replayer, opened: OpenedFolder, interrupted: Callable[[], bool]) -> None:
+        self._replayer = replayer
         self._opened = opened
         self._plan = opened.plan
-        self._findings = findings
         self._interrupted = interrupted
         self._algorithms = [
             one
@@ -115,64 +117,66 @@ class Replays:
             if one.code and one.label in opened.unfinished_labels and not one.cooperative
         ]
 
-    def check_stored(self) -> None:
-        """Replay a stored trial of each label before it is resumed. Raises Refusal if one no longer repeats."""
+    def check_stored(self) -> tuple[dict[str, str], dict[str, str]]:
+        """Replay a stored trial of each label before it is resumed.
+
+        Returns, by label, the causes for which it must not be resumed, and the warnings for those that may.
+        """
         index = self._opened.index
-        did_repeat = {label: Repeats(one.findings.repeats) for label, one in self._opened.manifest.labels.items()}
+        resumed = self._replayer.resumed
+        did_repeat = {label: record.findings.repeats for label, record in self._opened.manifest.labels.items()}
         keys = {
             one.label: (index.folder.resolve(), one.label, one.code and one.code.digest) for one in self._algorithms
         }
         due = [
-            one
-            for one in self._algorithms
-            if did_repeat.get(one.label) != Repeats.NO and keys[one.label] not in _resumed
+            one for one in self._algorithms if did_repeat.get(one.label) is not False and keys[one.label] not in resumed
         ]
-        causes = {}  # by label
+        causes = {}
+        warnings = {}
         for algorithm, row in self._quick_rows(due, set(index.files[TRIALS_FOLDER]) - index.damaged.keys()):
             label = algorithm.label
             _, differs = self._repeat(algorithm, row)
-            if differs and did_repeat.get(label) == Repeats.YES and label not in self._opened.may_change_code:
+            if differs and did_repeat.get(label) and label not in self._opened.may_change_code:
                 mixing = f"To mix the two all the same, add {option('accept_code_change', True)}"
                 causes[label] = f"{label}: its code has changed, or something that it reads. {differs} {mixing}"
                 continue
             if differs:
-                text = f"its earlier trials do not repeat with the code of its later ones. {differs}"
-                self._findings.warn(label, "resumed", text)
-            _resumed.add(keys[label])
-        if causes:
-            raise refusal(self._plan, list(causes.values()), list(causes))
+                warnings[label] = f"its earlier trials do not repeat with the code of its later ones. {differs}"
+            resumed.add(keys[label])
+        return causes, warnings
 
-    def check_new(self) -> None:
+    def check_new(self, findings: Findings) -> None:
         """Replay one of the run's new trials for each label, and note whether it repeats."""
-        verdicts = {one.label: _verdicts[_code_key(one)] for one in self._algorithms if _code_key(one) in _verdicts}
+        known = self._replayer.verdicts
+        verdicts = {one.label: known[_code_key(one)] for one in self._algorithms if _code_key(one) in known}
         due = [one for one in self._algorithms if one.label not in verdicts]
         new_files = set(trial_files(self._opened.folder)) - set(self._opened.index.files[TRIALS_FOLDER])
         for algorithm, row in self._quick_rows(due, new_files):
             verdict = verdicts[algorithm.label] = self._verdict(algorithm, row)
-            if verdict.repeats == Repeats.NO:  # which outweighs a YES for another label of the same code
-                _verdicts[_code_key(algorithm)] = verdict
-            elif verdict.repeats == Repeats.YES:
-                _verdicts.setdefault(_code_key(algorithm), verdict)
+            if verdict.repeats is False:  # which outweighs that another label of the same code has repeated
+                known[_code_key(algorithm)] = verdict
+            elif verdict.repeats:
+                known.setdefault(_code_key(algorithm), verdict)
         for label, verdict in verdicts.items():
-            findings = self._findings.to_change(label)
-            if Repeats(findings.repeats) != Repeats.NO:
-                findings.repeats = verdict.repeats.value
+            of_label = findings.to_change(label)
+            if of_label.repeats is not False:
+                of_label.repeats = verdict.repeats
             if verdict.warning:
-                self._findings.warn(label, "repeats", verdict.warning)
+                findings.warn(label, "repeats", verdict.warning)
 
     def _verdict(self, algorithm: PlannedAlgorithm, row: StoredRow) -> Verdict:
         outcome, differs = self._repeat(algorithm, row)
         if not differs:
-            return Verdict(Repeats.YES)
+            return Verdict(True)
         if outcome.failure and row["host"] != platform.node():  # this machine may lack what the nodes have
-            return Verdict(Repeats.UNKNOWN, f"whether it repeats could not be checked on {platform.node()}. {differs}")
-        return Verdict(Repeats.NO, f"it does not repeat. {differs} {_CAUSES}")
+            return Verdict(None, f"whether it repeats could not be checked on {platform.node()}. {differs}")
+        return Verdict(False, f"it does not repeat. {differs} {_CAUSES}")
 
     def _repeat(self, algorithm: PlannedAlgorithm, row: StoredRow) -> tuple[Outcome, str | None]:
         instance = next(one for one in self._plan.instances if one.name == row["instance"])
         job = self._plan.job_of(instance, algorithm, row["trial"])
         log.debug("Trial %d of %s on %s runs again, to see if it repeats.", job.number, algorithm.label, instance.name)
-        outcome = run_afresh(job, self._interrupted, _PATIENCE * row["seconds"] + 60)
+        outcome = self._replayer.run(job, self._interrupted, _PATIENCE * row["seconds"] + 60)
         how = difference(row, outcome)
         if how is None:
             return outcome, None

@@ -32,7 +32,7 @@ from runner.results.storage.schema import FAILURES_FOLDER, KEY, TRIALS_FOLDER
 from runner.results.storage.writer import sole_writer
 from runner.running.adopting import new_record
 from runner.running.debugging import commands_for_trial
-from runner.running.experiment import RunOptions, resolved_config, run_on_workers
+from runner.running.experiment import RunOptions, resolved_config
 from runner.running.findings import Findings
 from runner.running.progress import Tally, show_progress
 from runner.running.recorder import Recorder, save_manifest
@@ -278,7 +278,7 @@ def _run_steps(steps: Steps, opened: OpenedFolder, budget: int, options: RunOpti
         recorder = Recorder(opened, findings, run, show, planned=budget, to_run=budget - steps.trials)
         sink = _TuningSink(steps, recorder, findings, plan)
         with closing(recorder):
-            run_on_workers(work, sink, options, interrupted)
+            options.session.engine.run(work, sink, interrupted, options.address)
     findings.announce_as_one(plan.algorithms[0].label)
     recorder.announce_disturbed("To be safe, tune again into another folder when the machine is idle.")
     if sink.first_failure is None:

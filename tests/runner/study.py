@@ -12,6 +12,7 @@ from types import SimpleNamespace
 import pyarrow.parquet as pq
 
 import bcp
+from runner import api
 from runner.planning.loading import load_plan
 from runner.results.storage.index import Index
 from runner.running.experiment import RunOptions, run_experiment
@@ -21,7 +22,7 @@ VERSION_1 = Path(__file__).parent.parent / "promises/format_v1"
 
 def run_plan(plan, **options):
     """Returns how many trials were run."""
-    options = RunOptions(**{"workers": 1, "replay": False, "keep_ray": True} | options)
+    options = RunOptions(**{"workers": 1, "replay": False, "session": api.session} | options)
     earlier = set(plan.folder.glob("failures/*"))
     record = run_experiment(plan, options, interrupted=lambda: False)
     failed = sum(pq.read_metadata(path).num_rows for path in set(plan.folder.glob("failures/*")) - earlier)

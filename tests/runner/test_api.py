@@ -119,8 +119,7 @@ def test_another_thread_of_the_caller_sees_no_change_at_any_moment(tmp_path):
 import builtins, threading
 sys.path.remove(os.getcwd())
 runner.run({"instances": library.generate(20, 6), "algorithms": "g0"}, "warm")  # libraries set variables on import
-from runner.engine.session import close_kept
-close_kept()
+runner.api.session.close()
 
 def state():
     return dict(os.environ), os.getcwd(), sys.stdout, sys.stderr, builtins.__import__, list(sys.path)

@@ -91,9 +91,9 @@ def _copy(address: Address, root: Path, with_logs_and_code: bool) -> list[Path]:
     for number, experiment in enumerate(experiments(download.contributions), 1):
         is_first = number == 1
         folder = root / (address.name if is_first else f"{address.name}-{number}")
-        stands_for(folder, str(address) if is_first else f"{address} (experiment {number})")
         with disk_errors(root):
             assemble(experiment, download, folder)
+            stands_for(folder, str(address) if is_first else f"{address} (experiment {number})")
         folders.append(folder)
     return folders
 

@@ -37,7 +37,6 @@ def mirrored(address: Address, folder: Path, fits: Callable[[Path], bool], writi
     """
     bucket = Bucket(address)
     workplace = folder.parent
-    stands_for(folder, str(address))
     is_only_copy = False  # whether the workplace may hold trials that the address lacks
     try:
         with sole_writer(workplace), named_as(address, folder, workplace / OBJECTS_FOLDER):
@@ -130,6 +129,8 @@ def _fill(bucket: Bucket, folder: Path, fits: Callable[[Path], bool], writing: b
                 break
         if not found:
             _keep_withdrawals(objects, folder)
+        folder.mkdir(exist_ok=True)
+        stands_for(folder, str(bucket.address))
         # A run that was killed just after its withdrawal has left the copies at the top outdated.
         is_up_to_date = bool(found) and all(one in _withdrawals_at_the_top(objects) for one in download.withdrawals)
         return BeforeRun(

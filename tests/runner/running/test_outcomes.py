@@ -8,11 +8,11 @@ import pytest
 
 import bcp
 import runner
+from runner import api
 from runner.planning.stored_plan import stored_plan
 from runner.programs.shared_files import SharedFiles, TrialSpan
 from runner.results.definitions.manifest import LabelFindings
 from runner.results.storage.manifest_file import read_manifest
-from runner.running import replay
 from tests.runner.study import Study, first_trial, run_plan
 from tests.support import cli, needs_sh, run_command
 
@@ -48,7 +48,7 @@ ORDER = "order " + " ".join(map(str, range(20)))
 def study(tmp_path):
     (tmp_path / "mine.py").write_text(MINE)
     (tmp_path / "count").write_text("3")
-    replay._verdicts.clear()
+    api.session.replayer.verdicts.clear()
     return Study(tmp_path)
 
 

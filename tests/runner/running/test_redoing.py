@@ -122,7 +122,7 @@ def test_the_same_command_continues_a_redo_that_was_cut_short_unless_the_label_h
         study.edit_manifest(lambda manifest: manifest["labels"]["mine"].update(is_being_redone=True))
 
     study.run(BOTH, 3)
-    run_experiment(study.plan(BOTH, 3), RunOptions(redo=["mine"], keep_ray=True, replay=False), lambda: True)
+    run_experiment(study.plan(BOTH, 3), RunOptions(redo=["mine"], replay=False), lambda: True)
     assert json.loads((study.out / "experiment.json").read_text("utf-8"))["labels"]["mine"]["is_being_redone"]
     cut_short()
     assert study.run(BOTH, 3, redo=["mine"]) == 2

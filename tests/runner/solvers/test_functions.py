@@ -295,7 +295,6 @@ def test_the_result_is_the_order_returned_and_not_the_best_one_seen(study):
 @pytest.mark.runs
 def test_without_fork_a_solver_process_is_started_anew(study, monkeypatch):
     monkeypatch.setattr(supervisor, "FORKS", False)
-    monkeypatch.setattr(replay, "_supervisor", supervisor.Supervisor())
     write(study, "def f(*given, code): return os._exit(code) if code else best_of(4, *given)")
     program = {"command": ["echo", "order", *map(str, range(20))]}
     plan = study.plan(json.dumps({"f": {"algorithm": "mine:f", "sweep": {"code": [3, 0]}}, "p": program}))
