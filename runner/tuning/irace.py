@@ -14,7 +14,7 @@ from bcp import InputError
 from bcp.messages import printable
 from runner.errors import RunError, disk_errors
 from runner.processes.measuring import OWN_GROUP
-from runner.results.definitions.tuning_record import ParameterRange
+from runner.results.definitions.tuning_record import ParameterRange, Race
 from runner.results.storage.files import replacing
 
 INSTALL = (
@@ -44,8 +44,8 @@ class IraceError(InputError):
 
 
 @contextmanager
-def started_irace(parameters: str, budget: int, seed: int, digits: int) -> Iterator["Irace"]:
-    """`parameters` is the text of irace's parameter file. Raises IraceError if irace finds a mistake in it."""
+def started_irace(race: Race, parameters: str, path: Path) -> Iterator["Irace"]:
+    """`parameters` is the text of the parameter file at `path`. Raises InputError if irace finds a mistake in it."""
     rscript = shutil.which("Rscript")
     if rscript is None:
         raise InputError(f"tuning needs R with the package irace, and there is no Rscript on the PATH. {INSTALL}")
@@ -54,7 +54,7 @@ def started_irace(parameters: str, budget: int, seed: int, digits: int) -> Itera
         with disk_errors(folder):
             shutil.copy(Path(__file__).with_name("race.R"), folder)
             (folder / "parameters.txt").write_text(parameters.rstrip() + "\n", encoding="utf-8")
-            (folder / "numbers.txt").write_text(f"{budget} {seed} {digits}\n")
+            (folder / "numbers.txt").write_text(f"{race.budget} {race.seed} {race.digits}\n")
             output = stack.enter_context((folder / OUTPUT_FILE).open("w", encoding="utf-8"))
         process = subprocess.Popen(
             [rscript, "race.R"],
@@ -68,7 +68,12 @@ def started_irace(parameters: str, budget: int, seed: int, digits: int) -> Itera
             **OWN_GROUP,  # Ctrl-C is for us
         )
         stack.callback(_end, process)
-        yield Irace(process, folder, output)
+        try:
+            irace = Irace(process, folder, output)
+        except IraceError as error:
+            cause = str(error).replace("parameters.txt", path.name)  # irace has read a copy
+            raise InputError(f"{path}: irace cannot read it: {cause}") from error
+        yield irace
 
 
 def _end(process: "subprocess.Popen[str]") -> None:

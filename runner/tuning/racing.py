@@ -5,7 +5,7 @@ by starting irace anew, and answering it from the stored rows until it asks for 
 """
 
 import logging
-from contextlib import ExitStack, closing
+from contextlib import closing
 from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
@@ -13,18 +13,14 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from bcp import InputError
-from bcp.formats import read_text
 from bcp.messages import counted
 from bcp.validation import OptionError
 from runner.engine.work import Event, Interrupted, TrialsEnded, Work
 from runner.errors import RunError
-from runner.planning.config import Config
 from runner.planning.job import PlannedAlgorithm
 from runner.planning.plan import ExtraTrial, Plan
-from runner.planning.source import Source
 from runner.processes.caller import Caller
 from runner.processes.trial import Outcome
-from runner.results.address import Place
 from runner.results.definitions.manifest import new_run
 from runner.results.definitions.tuning_record import Elite, Race, Settings, TuningRecord
 from runner.results.reading.deviation import percent_above
@@ -38,12 +34,9 @@ from runner.running.progress import Tally, show_progress
 from runner.running.recorder import Recorder, save_manifest
 from runner.running.resuming import OpenedFolder, index_for
 from runner.terminal import tell
-from runner.tuning.candidates import Candidates, tuning_entry
-from runner.tuning.irace import Irace, IraceError, Request, started_irace
-from runner.tuning.tuning_folder import open_tuning_folder, without_comments
-
-_LARGEST_SEED = 2**31 - 1  # R's
-_MOST_FILE_BYTES = 2**20
+from runner.tuning.candidates import Candidates
+from runner.tuning.irace import Irace, IraceError, Request
+from runner.tuning.tuning_folder import open_tuning_folder
 
 log = logging.getLogger("bcp")
 
@@ -59,34 +52,16 @@ class Tuned(NamedTuple):
     record: TuningRecord  # it has no elites if the tuning was interrupted
 
 
-def run_tuning(source: Source, out: Place | None, options: RunOptions, interrupted: Interrupted) -> Tuned:
+def run_tuning(
+    irace: Irace, candidates: Candidates, race: Race, options: RunOptions, interrupted: Interrupted
+) -> Tuned:
     """Tune, or continue to. Nothing is written before irace's first step is known."""
-    config = Config.checked(source.content)
-    entry = tuning_entry(config)
-    path = source.home / Path(entry.parameters).expanduser()
-    text = read_text(path, _MOST_FILE_BYTES)
-    seed = (config.seed - 1) % _LARGEST_SEED + 1
-    with ExitStack() as stack:
-        try:
-            irace = stack.enter_context(started_irace(text, entry.budget, seed, entry.digits))
-        except IraceError as error:
-            cause = str(error).replace("parameters.txt", path.name)  # irace has read a copy
-            raise InputError(f"{path}: irace cannot read it: {cause}") from error
-        race = Race(
-            label=entry.algorithm,
-            parameter_file=without_comments(text),
-            digits=entry.digits,
-            budget=entry.budget,
-            seed=seed,
-            irace_version=irace.version,
-            instances=[],
-        )
-        candidates = Candidates(source, out, irace.ranges, race.switches)
-        race.instances = [instance.name for instance in candidates.plan.instances]
-        try:
-            return Tuned(candidates.plan, _race(irace, candidates, race, options, interrupted))
-        except IraceError as error:
-            raise InputError(f"irace has stopped: {error}") from error
+    instances = [instance.name for instance in candidates.plan.instances]
+    race = race.model_copy(update={"irace_version": irace.version, "instances": instances})
+    try:
+        return Tuned(candidates.plan, _race(irace, candidates, race, options, interrupted))
+    except IraceError as error:
+        raise InputError(f"irace has stopped: {error}") from error
 
 
 def _race(

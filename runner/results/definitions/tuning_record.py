@@ -55,8 +55,9 @@ class Race(BaseModel):
     digits: int
     budget: int
     seed: int
-    irace_version: str
-    instances: list[str]
+    # These are known once irace has started:
+    irace_version: str = ""
+    instances: list[str] = Field(default_factory=list)
     mends_ordinals: bool = False  # whether race.R corrects how irace 4 draws them
 
     @property
