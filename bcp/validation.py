@@ -1,7 +1,7 @@
 """Options checked by pydantic, with errors in words that a user can act on."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -43,6 +43,12 @@ class Options(BaseModel):
                 raise OptionError((str(key),), f"unknown key. {suggest(key, cls.model_fields)}")
             if isinstance(value, bool) and cls.model_fields[key].annotation is not bool:
                 raise OptionError((key,), f"{str(value).lower()} is not a valid value here")
+            for kind in get_args(cls.model_fields[key].annotation):  # options within options get the same care
+                if isinstance(kind, type) and issubclass(kind, Options) and value is not None:
+                    try:
+                        kind.checked(value)
+                    except OptionError as error:
+                        raise error.within(key) from None
         try:
             return cls.model_validate(given)
         except ValidationError as error:

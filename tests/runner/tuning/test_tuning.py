@@ -250,6 +250,7 @@ def test_our_own_algorithm_with_a_limit_as_a_formula(home, without_ray):
         ("parameters.txt", '== "block"', '= "block"', "tuning.parameters: irace cannot draw|irace cannot read it"),
         ("parameters.txt", PARAMETERS, 'move "" c (none swap)', "Put commas between choices"),
         ("tune.yaml", "budget: 120", "budget: 5", "line 4: tuning.budget: it is too small"),
+        ("tune.yaml", "budget: 120", "budget: 120, colour: 1", "tuning.colour: unknown key. Choose from: algorithm, "),
         ("tune.yaml", "algorithm: mine", "algorithm: nine", "no such label"),
         ("tune.yaml", "parameters.txt", "ranges.txt", "ranges.txt"),
         ("tune.yaml", "solver:solve", "{algorithm: 'solver:solve', tries: 3}", "is tuned, and has a fixed value"),
