@@ -183,6 +183,7 @@ class TuningEntry(Options):
     parameters: Text  # irace's parameter file
     budget: Trials
     digits: int = Field(4, ge=1, le=15)  # decimal places of real parameters
+    scenario: dict[str, Any] = Field(default_factory=dict)  # irace's own options
 
 
 class Config(Options):

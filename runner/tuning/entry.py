@@ -14,10 +14,10 @@ from runner.running.experiment import RunOptions
 from runner.tuning.checks import checked_candidates, tuning_entry
 from runner.tuning.irace import started_irace
 from runner.tuning.racing import Tuned, run_tuning
+from runner.tuning.scenario import MOST_FILE_BYTES, read_scenario
 from runner.tuning.tuning_folder import without_comments
 
 _LARGEST_SEED = 2**31 - 1  # R's
-_MOST_FILE_BYTES = 2**20
 
 
 def tune_config(
@@ -35,13 +35,16 @@ def _tune_source(source: Source, out: Place | None, options: RunOptions, interru
     config = Config.checked(source.content)
     entry = tuning_entry(config)
     path = source.home / Path(entry.parameters).expanduser()
-    text = read_text(path, _MOST_FILE_BYTES)
+    text = read_text(path, MOST_FILE_BYTES)
+    scenario = read_scenario(entry.scenario, source.home)
     race = Race(
         label=entry.algorithm,
         parameter_file=without_comments(text),
         digits=entry.digits,
         budget=entry.budget,
         seed=(config.seed - 1) % _LARGEST_SEED + 1,
+        scenario=scenario.values,
+        scenario_files=scenario.files,
     )
     with started_irace(race, text, path) as irace:
         return run_tuning(irace, checked_candidates(source, out, race, irace.ranges), race, options, interrupted)

@@ -55,6 +55,11 @@ def started_irace(race: Race, parameters: str, path: Path) -> Iterator["Irace"]:
             shutil.copy(Path(__file__).with_name("race.R"), folder)
             (folder / "parameters.txt").write_text(parameters.rstrip() + "\n", encoding="utf-8")
             (folder / "numbers.txt").write_text(f"{race.budget} {race.seed} {race.digits}\n")
+            options = race.scenario | {option: f"{option}.txt" for option in race.scenario_files}
+            lines = "".join(f"{option} {_option_text(value)}\n" for option, value in options.items())
+            (folder / "options.txt").write_text(lines, encoding="utf-8")
+            for option, text in race.scenario_files.items():
+                (folder / f"{option}.txt").write_text(text + "\n", encoding="utf-8")
             output = stack.enter_context((folder / OUTPUT_FILE).open("w", encoding="utf-8"))
         process = subprocess.Popen(
             [rscript, "race.R"],
@@ -76,6 +81,10 @@ def started_irace(race: Race, parameters: str, path: Path) -> Iterator["Irace"]:
         yield irace
 
 
+def _option_text(value: object) -> str:
+    return str(int(value)) if isinstance(value, bool) else printable(str(value))  # irace wants 0 or 1
+
+
 def _end(process: "subprocess.Popen[str]") -> None:
     process.kill()
     with suppress(OSError):
@@ -90,6 +99,7 @@ class Irace:
         self._folder = folder
         self._output = output
         self.ranges: list[ParameterRange] = []
+        self.starts: list[Texts] = []  # the settings of `configurationsFile`
         self.elites: list[Texts] = []  # the best comes first
         kind, *words = self._next_message()
         while kind == "range":
@@ -100,11 +110,15 @@ class Irace:
             raise InputError(f"tuning needs irace 3.5 or later, and this is {self.version}. {INSTALL}")
 
     def begin(self, instances: Sequence[str], mends_ordinals: bool) -> None:
-        """The names are only for irace's log."""
+        """The names are only for irace's log. Raises IraceError if irace finds a mistake in the scenario."""
         with disk_errors(self._folder):
             names = "".join(f"{printable(name)}\n" for name in instances)
             (self._folder / "instances.txt").write_text(names, encoding="utf-8")
         self._send("mend ordinals" if mends_ordinals else "begin")
+        kind, *words = self._next_message()
+        while kind == "start":
+            self.starts.append(self._values(words))
+            kind, *words = self._next_message()
 
     def next_step(self) -> list[Request]:
         requests = []

@@ -112,7 +112,18 @@ read_line <- function() {
   line
 }
 
-race <- function(parameters, budget, seed, digits) {
+# Each line of options.txt has the name of one of irace's options, a space, and its value.
+users_options <- function() {
+  lines <- readLines("options.txt", encoding = "UTF-8")
+  names <- sub(" .*", "", lines)
+  for (name in setdiff(names, irace:::.irace.params.def$name)) {
+    advice <- if (name == "forbiddenFile") " Put its lines under [forbidden] at the end of the parameter file."
+    stop("irace ", packageVersion("irace"), " has no option ", name, ".", advice)
+  }
+  setNames(lapply(sub("^[^ ]* ", "", lines), type.convert, as.is = TRUE), names)
+}
+
+checked_scenario <- function(parameters, budget, seed, digits) {
   run_step <- function(experiments, ...) {
     lines <- vapply(experiments, function(experiment) {
       instance <- if (is_version_4) experiment$id_instance else experiment$id.instance
@@ -132,11 +143,12 @@ race <- function(parameters, budget, seed, digits) {
     targetRunner = function(experiment, scenario) stop("bcp runs the trials"),
     targetRunnerParallel = run_step
   )
-  if (is_version_4) {
-    irace(checkScenario(c(scenario, list(parameters = parameters))))
-  } else {
-    irace(checkScenario(c(scenario, list(digits = digits))), parameters)
-  }
+  of_this_version <- if (is_version_4) list(parameters = parameters) else list(digits = digits)
+  checkScenario(c(scenario, of_this_version, users_options()))
+}
+
+say_settings <- function(kind, settings, parameters) {
+  for (row in seq_len(nrow(settings))) say(kind, as_words(as.data.frame(settings)[row, , drop = FALSE], parameters))
 }
 
 # irace rounds the bounds of real ranges too, so 0.00001 would become 0. This gives it the digits that they need.
@@ -159,8 +171,13 @@ main <- function() {
   say("version", as.character(packageVersion("irace")))
   flush(stdout())
   if (read_line() == "mend ordinals") mend_ordinals()  # any line says that instances.txt is there
-  elites <- as_table(race(parameters, budget, seed, digits))
-  for (row in seq_len(nrow(elites))) say("elite", as_words(elites[row, , drop = FALSE], parameters))
+  scenario <- checked_scenario(parameters, budget, seed, digits)
+  if (file.exists("configurationsFile.txt")) {
+    say_settings("start", readConfigurationsFile("configurationsFile.txt", parameters), parameters)
+  }
+  say("begun")
+  elites <- if (is_version_4) irace(scenario) else irace(scenario, parameters)
+  say_settings("elite", as_table(elites), parameters)
   say("done")
   flush(stdout())
   read_line()  # the caller still wants the logs

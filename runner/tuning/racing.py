@@ -22,7 +22,7 @@ from runner.planning.plan import ExtraTrial, Plan
 from runner.processes.caller import Caller
 from runner.processes.trial import Outcome
 from runner.results.definitions.manifest import new_run
-from runner.results.definitions.tuning_record import Elite, Race, Settings, TuningRecord
+from runner.results.definitions.tuning_record import Elite, Race, Settings, Start, TuningRecord
 from runner.results.reading.deviation import percent_above
 from runner.results.storage.schema import FAILURES_FOLDER, KEY, TRIALS_FOLDER
 from runner.results.storage.writer import sole_writer
@@ -73,8 +73,7 @@ def _race(
     # A race that was begun without the correction would ask for other trials with it.
     earlier = index_for(plan).manifest.tuning
     race.mends_ordinals = earlier is None or earlier.race.mends_ordinals
-    irace.begin(race.instances, race.mends_ordinals)
-    first_step = _first_step(irace)
+    first_step = _first_step(irace, race)
     with sole_writer(plan.folder):
         opened, record = open_tuning_folder(plan, race, irace.ranges, candidates.fixed, options.accept_code_change)
         if record.elites:
@@ -98,7 +97,11 @@ def _warn_if_the_winner_failed(winner: Elite) -> None:
         tell(f"warning: even the winner failed in {winner.failed:,} of its {counted(winner.trials, 'trial')}.")
 
 
-def _first_step(irace: Irace) -> list[Request]:
+def _first_step(irace: Irace, race: Race) -> list[Request]:
+    try:
+        irace.begin(race.instances, race.mends_ordinals)
+    except IraceError as error:
+        raise OptionError(("tuning", "scenario"), str(error)) from error
     try:
         return irace.next_step()
     except IraceError as error:
@@ -202,8 +205,19 @@ class Steps:
             record.elites.append(
                 Elite(label=label, parameters=settings, trials=len(runs[label]), deviation=fmean(above), failed=failed)
             )
+        winner = record.elites[0].label
+        record.starts = [self._compared(self._candidates.settings(values), winner) for values in self._irace.starts]
         record.trials = self.trials
         record.failed = len(self._failed)
+
+    def _compared(self, start: Settings, winner: str) -> Start:
+        label = self._candidates.label_of(start)
+        savings = [
+            -percent_above(self._costs[key._replace(label=winner)], cost)
+            for key, cost in sorted(self._costs.items())
+            if key.label == label and key._replace(label=winner) in self._costs
+        ]
+        return Start(parameters=start, is_winner=label == winner, savings=savings)
 
 
 def _keys(rows: pa.Table | pa.RecordBatch) -> list[Key]:

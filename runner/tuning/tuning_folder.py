@@ -22,6 +22,8 @@ _WHAT_DECIDES_A_RACE = {
     "parameter_file": "the parameter file",
     "digits": "`digits`",
     "budget": "the budget",
+    "scenario": "`scenario`",
+    "scenario_files": "a file of `scenario`",
     "instances": "the list of instances",
 }
 

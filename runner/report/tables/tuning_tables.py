@@ -1,10 +1,12 @@
 """The tables of a tuning: what a paper must say of how its parameters were chosen."""
 
+from statistics import fmean
+
 import pandas as pd
 
 from bcp.messages import counted
 from runner.report.tables.table import Table
-from runner.results.definitions.tuning_record import ParameterRange, TuningRecord, Value, typed_choice
+from runner.results.definitions.tuning_record import ParameterRange, Start, TuningRecord, Value, typed_choice
 
 RANGES = "Tuned parameters"
 ELITES = "Elite settings"
@@ -26,8 +28,10 @@ def _ranges_table(record: TuningRecord) -> Table:
     frame = pd.DataFrame(rows).dropna(axis="columns", how="all")
     race = record.race
     verb = "was" if record.elites else "is being"
+    options = [f"{name} = {value}" for name, value in race.scenario.items()]
+    but = f" except {', '.join(options)}," if options else ""
     method = (
-        f"{race.label} {verb} tuned with irace {race.irace_version}, with its default settings and the seed "
+        f"{race.label} {verb} tuned with irace {race.irace_version}, with its default settings{but} and the seed "
         f"{race.seed}, on {counted(len(race.instances), 'instance')}. The budget was {counted(race.budget, 'trial')}"
     )
     if record.trials is None:
@@ -64,8 +68,26 @@ def _elites_table(record: TuningRecord) -> Table:
     for rank, elite in enumerate(record.elites, 1):
         if elite.failed:
             notes.append(f"The setting of rank {rank} failed in {elite.failed:,} of its trials.")
+    notes += [_start_note(start, record) for start in record.starts]
     caption = "The settings that were still in the race at its end, the best first."
     return Table(ELITES, frame, {"Trials": "count", "Dev (%)": "percent"}, notes, caption=caption)
+
+
+def _start_note(start: Start, record: TuningRecord) -> str:
+    given = [one for one in record.ranges if one.name in start.parameters]
+    values = ", ".join(f"{one.name} = {_value_text(one, start.parameters[one.name])}" for one in given)
+    if start.is_winner:
+        return f"The winner is the starting setting ({values})."
+    if not start.savings:
+        return f"The starting setting ({values}) has no trial in common with the winner."
+    mean = fmean(start.savings)
+    cheaper = sum(saving > 0 for saving in start.savings)
+    dearer = sum(saving < 0 for saving in start.savings)
+    return (
+        f"The winner cost {abs(mean):.2f}% {'more' if mean < 0 else 'less'} than the starting setting ({values}), in "
+        f"the mean over the {counted(len(start.savings), 'trial')} that both have. It was cheaper in {cheaper:,} and "
+        f"dearer in {dearer:,}. These trials chose the winner, so they favour it."
+    )
 
 
 def _range_text(parameter: ParameterRange) -> str:

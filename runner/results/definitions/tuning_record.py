@@ -47,6 +47,14 @@ class Elite(BaseModel):
     failed: int = 0  # of its trials
 
 
+class Start(BaseModel):
+    """A setting that the user gave irace to start from, and how the winner compares on the trials that both have."""
+
+    parameters: Settings
+    is_winner: bool
+    savings: list[float]  # for each such trial: by how many percent of this setting's cost the winner's was lower
+
+
 class Race(BaseModel):
     """All that decides which trials irace asks for, beside their costs."""
 
@@ -55,6 +63,8 @@ class Race(BaseModel):
     digits: int
     budget: int
     seed: int
+    scenario: dict[str, Value] = Field(default_factory=dict)  # irace's options that the user has set
+    scenario_files: dict[str, str] = Field(default_factory=dict)  # the texts of those that name a file
     # These are known once irace has started:
     irace_version: str = ""
     instances: list[str] = Field(default_factory=list)
@@ -67,9 +77,9 @@ class Race(BaseModel):
 
     @property
     def forbidden(self) -> list[str]:
-        """The conditions in the section `[forbidden]` of the parameter file, which irace 4 has."""
+        """The conditions in the parameter file's section `[forbidden]`, or under irace 3.5 in a file of their own."""
         section = self.parameter_file.partition("[forbidden]")[2].partition("[global]")[0]
-        return section.strip().splitlines()
+        return self.scenario_files.get("forbiddenFile", section).strip().splitlines()
 
 
 class TuningRecord(BaseModel):
@@ -84,6 +94,7 @@ class TuningRecord(BaseModel):
     trials: int | None = None
     failed: int = 0
     elites: list[Elite] = Field(default_factory=list)  # the winner comes first
+    starts: list[Start] = Field(default_factory=list)
 
 
 def training_notices(training_demands: Mapping[str, Collection[str]], demands: Collection[str]) -> list[str]:

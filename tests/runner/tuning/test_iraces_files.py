@@ -196,3 +196,59 @@ def test_a_tuned_parameter_named_switches_goes_first():
 def test_an_argument_that_would_lose_its_value_is_warned_of(arguments):
     with pytest.warns(bcp.DataWarning, match='Write "{switches}"'), pytest.raises(bcp.InputError, match="too small"):
         tune(PLAIN, arguments, budget=5)
+
+
+def test_a_starting_setting_is_raced_and_compared_with_the_winner():
+    Path("default.txt").write_bytes(b"\xef\xbb\xbf# ours\r\nmove\tblock heat\r\nblock 5 2.5\r\nswap NA 1\r\n")
+
+    tune(PLAIN, ["{switches}"], scenario={"configurationsFile": "default.txt", "firstTest": 4, "elitist": True})
+
+    tables = runner.load_tables("tuning")
+    assert "default settings except firstTest = 4, elitist = True," in tables["Tuned parameters"].attrs["notes"][0]
+    winner = json.loads(Path("tuning/experiment.json").read_text())["tuning"]["elites"][0]["label"]
+    costs = runner.load_results("tuning").pivot(index=["instance", "trial"], columns="algorithm", values="cost")
+    both = costs[["mine move=block block=5 heat=2.5", winner]].dropna().to_numpy()
+    saving = (100 * (1 - both[:, 1] / both[:, 0])).mean()
+    first, second = tables["Elite settings"].attrs["notes"][-2:]
+    assert first.startswith(f"The winner cost {saving:.2f}% less than the starting setting (move = block, block = 5, ")
+    assert f"the {len(both)} trials that both have. It was cheaper in {(both[:, 1] < both[:, 0]).sum()} " in first
+    assert "(move = swap, heat = 1)" in second
+    with pytest.raises(bcp.InputError, match="a file of `scenario` has changed"):
+        tune(PLAIN, ["{switches}"], scenario={"firstTest": 4, "elitist": True})
+
+
+def test_an_option_of_the_scenario_steers_the_race():
+    tune(PLAIN, scenario={"deterministic": True, "firstTest": 2})
+
+    assert runner.load_results("tuning")["trial"].max() == 1
+
+
+def test_a_file_of_forbidden_settings_works_or_has_a_way_out(is_irace_4):
+    Path("forbidden.txt").write_text('move == "swap"\n')
+    if is_irace_4:
+        with pytest.raises(bcp.InputError, match=r"no option forbiddenFile. Put its lines under \[forbidden\]"):
+            tune(PLAIN, scenario={"forbiddenFile": "forbidden.txt"})
+    else:
+        tune(PLAIN, scenario={"forbiddenFile": "forbidden.txt"})
+        assert set(settings()["move"]) == {"block"}
+
+
+@pytest.mark.parametrize(
+    ("scenario", "message"),
+    [
+        ({"maxExperiments": 9}, "scenario.maxExperiments: the runner sets this option of irace itself. Use `tuning.b"),
+        ({"targetRunner": "./run"}, "scenario.targetRunner: the runner sets"),
+        ({"firsttest": 2}, "Did you mean 'firstTest'"),
+        ({"mu": [1]}, "scenario.mu: expected a number or a word"),
+        ({"testType": "z-test"}, "tuning.scenario: .*testType"),
+        ({"configurationsFile": "none.txt"}, "scenario.configurationsFile: .*none.txt"),
+        ({"configurationsFile": "outside.txt"}, "tuning.scenario: .*heat"),
+    ],
+)
+def test_a_mistake_in_the_scenario_is_named_before_any_trial(scenario, message):
+    Path("outside.txt").write_text("move block heat\nswap NA 99\n")
+
+    with pytest.raises(bcp.InputError, match=message):
+        tune(PLAIN, scenario=scenario)
+
+    assert not Path("tuning").exists()
