@@ -43,14 +43,16 @@ _settings_seen = {_settings()}
 
 @cache
 def kernel_folder() -> Path:
-    """Return the folder of the compiled kernels.
+    return cache_folder() / "kernels" / kernel_version()
 
-    It is named after the compiler and the kernels' sources, since numba does not notice a change in another file.
-    """
+
+@cache
+def kernel_version() -> str:
+    """Digest the compiler and the kernels' sources, since numba does not notice a change in another file."""
     digest = hashlib.sha256(f"{numba.__version__} {llvmlite.__version__} {np.__version__}".encode())
     for source in sorted(_kernel_sources(), key=Path.as_posix):
         digest.update(source.read_bytes().replace(b"\r\n", b"\n"))
-    return cache_folder() / "kernels" / digest.hexdigest()[:16]
+    return digest.hexdigest()[:16]
 
 
 def _kernel_sources() -> set[Path]:

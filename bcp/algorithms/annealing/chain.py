@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bcp.compilation import helper, inline
-from bcp.evaluation.sweep import FORWARD, copy, sweep, update_prefixes
-from bcp.evaluation.tables import PREFIX, TRIAL, Tables, table
-from bcp.evaluation.vectors import total
+from bcp.evaluation.sweep import update_prefixes
+from bcp.evaluation.tables import Tables
 from bcp.instance import Order
+from bcp.neighbourhoods.one_move import price_candidate, take_candidate
 from bcp.solution import Solution
 
 RANDOM, COST, BEST_COST, SHARED_UP_TO, STALE_UP_TO = range(5)
@@ -100,23 +100,16 @@ def try_candidate(tables: Tables, chain: Chain, first: int, last: int, tolerance
 
     Returns what it adds.
     """
-    m = tables.m
-    cost = 0
-    for block in range(tables.blocks):
-        trial = table(tables, block, TRIAL)
-        copy(table(tables, block, PREFIX), trial, chain.state[SHARED_UP_TO] + 1, first)
-        sweep(tables, block, trial + first, FORWARD, first, (chain.candidate, first, m - first))
-        cost += total(trial[m])
+    cost = price_candidate(tables, chain.candidate, first, chain.state[SHARED_UP_TO])
     rise = cost - int(chain.state[COST])
     if rise > tolerance:
         for p in range(first, last + 1):
             chain.candidate[p] = chain.order[p]
         chain.state[SHARED_UP_TO] = first
         return rise
-    for block in range(tables.blocks):
-        copy(table(tables, block, TRIAL), table(tables, block, PREFIX), first + 1, m)
+    take_candidate(tables, first)
     for p in range(first, last + 1):
         chain.order[p] = chain.candidate[p]
     _note_change(chain, first, last, cost)
-    chain.state[SHARED_UP_TO] = m
+    chain.state[SHARED_UP_TO] = tables.m
     return rise
