@@ -8,6 +8,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from bcp.algorithms.custom.ledger import compiled_exhausted
+    from bcp.algorithms.custom.moves import compiled_improve, compiled_make_move, compiled_move_costs, compiled_try_move
     from bcp.algorithms.custom.partial_orders import compiled_insertion_costs, compiled_partial_cost
     from bcp.algorithms.custom.trial_evaluator import TrialEvaluator
     from bcp.equipment.assigning import assign
@@ -39,8 +41,13 @@ __all__ = [
     "assign",
     "cards",
     "compiled_cost",
+    "compiled_exhausted",
+    "compiled_improve",
     "compiled_insertion_costs",
+    "compiled_make_move",
+    "compiled_move_costs",
     "compiled_partial_cost",
+    "compiled_try_move",
     "evaluate",
     "load",
     "read",
@@ -60,6 +67,8 @@ _MODULES = {
     "instance": ("Instance",),
     "library.loader": ("load",),
     "algorithms.custom.trial_evaluator": ("TrialEvaluator",),
+    "algorithms.custom.ledger": ("compiled_exhausted",),
+    "algorithms.custom.moves": ("compiled_improve", "compiled_make_move", "compiled_move_costs", "compiled_try_move"),
     "algorithms.custom.partial_orders": ("compiled_insertion_costs", "compiled_partial_cost"),
     "solution": ("Card", "Result"),
     "evaluation.plain": ("cards", "evaluate"),

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import wraps
 from typing import TypeVar, cast
 
 import numba
@@ -10,6 +11,7 @@ from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.core.types import Type
+from numba.extending import overload
 
 from bcp.compilation.cache import KernelCache, kernel_folder, lock_if_possible
 from bcp.compilation.pipeline import HelperCompiler, KernelCompiler
@@ -72,6 +74,19 @@ def helper(function: Function, **options: object) -> Function:
 def inline(function: Function) -> Function:
     """Compile a helper that is copied into its callers, so that constant arguments unroll its loops."""
     return helper(function, forceinline=True)
+
+
+def for_users(function: Function, allocates: bool = False) -> Function:
+    """Make a short function callable from a user's ``numba.njit`` code, which it is copied into, and from Python."""
+    from_python = _Kernel(function, targetoptions={"nopython": True})
+
+    @wraps(function)
+    def public(*arguments: object, **keywords: object) -> object:
+        return from_python(*arguments, **keywords)
+
+    options = {"forceinline": True, "_nrt": allocates, "error_model": "numpy"}
+    overload(public, strict=False, jit_options=options)(lambda *arguments, **keywords: function)
+    return cast(Function, public)
 
 
 def specialised(function: Function, *arguments: object) -> Function:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from bcp.compilation import kernel
+from bcp.compilation import helper, kernel
 from bcp.evaluation.tables import Tables
 from bcp.instance import Order
 from bcp.neighbourhoods.descents import prepare_tables
@@ -12,8 +12,8 @@ from bcp.neighbourhoods.placement import price_insertions, price_swaps
 from bcp.neighbourhoods.two_opt import price_reversals
 
 
-@kernel
-def price_moves(tables: Tables, order: Order, move: int, first: int, stop: int, costs: NDArray[np.int64]) -> int:
+@helper
+def fill_move_costs(tables: Tables, order: Order, move: int, first: int, stop: int, costs: NDArray[np.number]) -> int:
     """Set `costs[i, j]` to the cost after the move (i, j), for i from `first` to `stop`. Returns the least of them.
 
     A swap or a reversal is the same from either end, so `costs[j, i]` is set too.
@@ -34,6 +34,11 @@ def price_moves(tables: Tables, order: Order, move: int, first: int, stop: int, 
             costs[j, i] = tables.move_costs[j]
         costs[i, i] = unchanged
     return least
+
+
+@kernel
+def price_moves(tables: Tables, order: Order, move: int, first: int, stop: int, costs: NDArray[np.int64]) -> int:
+    return fill_move_costs(tables, order, move, first, stop, costs)
 
 
 @kernel

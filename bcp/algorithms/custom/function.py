@@ -29,9 +29,9 @@ class Function(Algorithm):
         name = getattr(self.function, "__name__", "the algorithm")
         evaluator = TrialEvaluator(search)
         compiling = event.install_listener("numba:compiler_lock", _ClockPauses(search))
-        with compiling, before_each_fork(evaluator._share_budget):
+        with compiling, before_each_fork(evaluator._ledger.share_budget):
             returned = self.function(instance, evaluator, search.rng, **self.parameters)
-        evaluator._settled()
+        evaluator._ledger.settled()
         if isinstance(returned, tuple | list) and len(returned) > 2:
             raise WrongSolution(
                 f"{name} must return (order, cost), not {len(returned)} values. "

@@ -6,34 +6,25 @@ import reprlib
 import struct
 from collections import Counter
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
-from functools import cache, cached_property
-from threading import RLock
-from typing import Any, TypeVar
+from functools import cache, cached_property, partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bcp.algorithms.custom.forks import SharedCount
+from bcp.algorithms.custom.ledger import Ledger
+from bcp.algorithms.custom.moves import counted_move_costs
 from bcp.algorithms.custom.partial_orders import counted_insertion_costs, counted_partial_cost
-from bcp.algorithms.paper.local_search import local_search
-from bcp.algorithms.search import UNLIMITED, Search
-from bcp.compilation import specialised
+from bcp.algorithms.search import Search
 from bcp.errors import InputError
-from bcp.evaluation.checked import BEST_COST, COUNT, CompiledObjective, counted_cost, counted_costs
-from bcp.evaluation.tables import Layout
+from bcp.evaluation.checked import BEST_COST, NOT_AN_ORDER, CompiledObjective, counted_cost, counted_costs
 from bcp.messages import suggest
-from bcp.neighbourhoods.all_moves import make_move, price_moves
-from bcp.neighbourhoods.moves import INSERT, NEIGHBOURHOODS, Neighbourhood
+from bcp.neighbourhoods.moves import NEIGHBOURHOODS, Neighbourhood
 from bcp.prices import Money
 from bcp.solution import Solution
 
 _EXACT_IN_A_FLOAT = 10**15
 _MOST_TO_COUNT = 10**15  # at once, so that the sum keeps within the 64 bits that results store
-# The layout decides the kernel's types. Working them out again would take longer than a short trial.
-_kernels: dict[tuple[object, Layout], Callable[..., Any]] = {}
-
-Returned = TypeVar("Returned")
 
 
 class TrialEvaluator:
@@ -47,41 +38,33 @@ class TrialEvaluator:
     def __init__(self, search: Search) -> None:
         self._search = search
         self._instance = search.instance
-        self._lock = RLock()
-        self._rows = np.zeros(search.instance.m, dtype=np.int64)
+        self._ledger = Ledger(search)
+        self._lock = self._ledger.lock
+        self._rows = self._ledger.rows
         self._rows_as_bytes = self._rows.data
         self._packing = _packing_of(search.instance.m)
-        self._least = UNLIMITED  # of what `cost` has returned
-        self._shared_count: SharedCount | None = None  # once the function has forked
 
     @property
     def exhausted(self) -> bool:
         """Whether the time or the evaluations are used up, or the user has interrupted; if so, return."""
-        return self._settled().must_stop()
+        return self._ledger.settled().must_stop()
 
     @property
     def seconds_left(self) -> float:
         """Seconds until ``time_limit``: 0 after it, and ``math.inf`` without one."""
-        search = self._settled()
+        search = self._ledger.settled()
         return max(0.0, (search.limits.seconds or math.inf) - search.seconds)
 
     @property
     def evaluations_left(self) -> float:
         """The whole number of evaluations until ``max_evaluations``: 0 after it, and ``math.inf`` without one."""
-        search = self._settled()
+        search = self._ledger.settled()
         return math.inf if search.limits.evaluations is None else max(0, search.evaluations_left)
 
     @cached_property
     def compiled(self) -> CompiledObjective:
         """The first argument of `bcp.compiled_cost` and its kin, for your own ``numba.njit`` code."""
-        m = self._instance.m
-        prices = self._instance.prices
-        order, best = np.zeros((2, m), dtype=np.int16)
-        seen = np.zeros(m + 1, dtype=np.uint8)
-        tally = np.array([0, UNLIMITED, 0], dtype=np.int64)
-        return CompiledObjective(
-            self._search.objective.tables, order, seen, best, tally, prices.unit, 10.0**prices.decimals
-        )
+        return self._ledger.objective()
 
     def cost(self, order: ArrayLike) -> Money:
         """Compute the cost of one order. It counts as one evaluation.
@@ -103,14 +86,10 @@ class TrialEvaluator:
         """
         with self._lock:
             self._load(order)
-            units = self._price_rows(self.compiled, self._rows)
-            if units < self._least:
-                if units < 0:
-                    self._instance.checked_order(order)  # raises, with the cause
-                self._least = units
-                self._settled()
-            elif self._shared_count:
-                self._settled()
+            units = self._price_rows(len(self._rows))
+            if units == NOT_AN_ORDER:
+                self._instance.checked_order(order)  # raises, with the cause
+            self._tell_forks()
         return self._instance.prices.money(units)
 
     def costs(self, orders: ArrayLike) -> NDArray[Any]:
@@ -142,8 +121,8 @@ class TrialEvaluator:
         rows = np.require(given.reshape(-1, self._instance.m), np.int64, ["C", "W"])
         units = np.empty(len(rows), dtype=np.int64)
         with self._lock:
-            priced = counted_costs(self.compiled, rows, units)
-            self._settled()
+            priced = self._ledger.kernel_for_python(counted_costs, rows, units)(rows, units)
+            self._tell_forks()
         if priced < len(rows):
             try:
                 self._instance.checked_order(given[priced])
@@ -171,11 +150,10 @@ class TrialEvaluator:
         """
         with self._lock:
             count = self._load_partial(rows)
-            units = self._price_partial(self.compiled, self._rows, count)
-            if units < 0:
+            units = self._price_partial(count)
+            if units == NOT_AN_ORDER:
                 raise self._why_no_partial_order(self._rows[:count].tolist())
-            if count == len(self._rows) or self._shared_count:
-                self._settled()
+            self._tell_forks()
         return self._instance.prices.money(units)
 
     def insertion_costs(self, rows: ArrayLike, row: int) -> NDArray[Any]:
@@ -206,12 +184,9 @@ class TrialEvaluator:
         with self._lock:
             count = self._load_partial(rows)
             units = np.empty(count + 1, np.int64)
-            if not (0 <= row < len(self._rows) and self._price_insertions(self.compiled, self._rows, row, units)):
+            if not 0 <= row < len(self._rows) or self._price_insertions(row, units, False) == NOT_AN_ORDER:
                 raise self._why_no_partial_order([*self._rows[:count].tolist(), row])
-            if self._shared_count or (
-                count + 1 == len(self._rows) and self.compiled.tally[BEST_COST] < self._search.best.cost
-            ):
-                self._settled()
+            self._tell_forks()
         return self._as_money(units)
 
     def move_costs(self, order: ArrayLike, neighbourhood: str = "2opt") -> NDArray[Any]:
@@ -242,15 +217,10 @@ class TrialEvaluator:
         move = NEIGHBOURHOODS.index(_neighbourhood(neighbourhood))
         units = np.empty((m, m), dtype=np.int64)
         with self._lock:
-            search = self._settled()
-            rows = self._instance.checked_order(order)
-            least = price_moves(search.objective.tables, rows, move, 0, m, units)
-            search.evaluations += m * (m - 1) // (1 if move == INSERT else 2)
-            if least < search.best.cost:
-                make_move(rows, move, *divmod(int(units.argmin()), m))
-                search.offer(Solution(least, rows))
-            if self._shared_count:
-                self._settled()
+            self._load(order)
+            if self._price_moves(m, move, units, False) == NOT_AN_ORDER:
+                self._instance.checked_order(order)  # raises, with the cause
+            self._tell_forks()
         return self._as_money(units)
 
     def improve(self, order: ArrayLike, neighbourhood: str = "2opt") -> tuple[list[int], Money]:
@@ -274,11 +244,9 @@ class TrialEvaluator:
             If the order or the neighbourhood is wrong.
         """
         kind = _neighbourhood(neighbourhood)
-        with self._lock, self._sole_use_of_the_budget():
-            search = self._settled()
-            found = local_search(search, search.evaluate(self._instance.checked_order(order)), kind)
-            if self._shared_count:
-                self._settled()
+        rows = self._instance.checked_order(order)
+        with self._lock:
+            found = self._ledger.descend(Solution(self._search.objective.cost(rows), rows), kind)
         return found.order.tolist(), self._instance.prices.money(found.cost)
 
     def count(self, evaluations: int = 1) -> None:
@@ -298,9 +266,8 @@ class TrialEvaluator:
         if not 0 <= evaluations <= _MOST_TO_COUNT:
             raise InputError(f"the evaluations to count must be from 0 to {_MOST_TO_COUNT:,}, not {evaluations:,}")
         with self._lock:
-            self._settled().evaluations += evaluations
-            if self._shared_count:
-                self._settled()
+            self._ledger.settled().evaluations += evaluations
+            self._tell_forks()
 
     def record(self, /, **numbers: float) -> None:
         """Keep numbers of your own with the trial, as in ``evaluator.record(restarts=7)``.
@@ -318,45 +285,34 @@ class TrialEvaluator:
         InputError
             If a name or a value is not of that kind, there are too many names, or this is a forked process.
         """
-        if self._shared_count and self._shared_count.is_in_a_fork:
+        if self._ledger.shared_count and self._ledger.shared_count.is_in_a_fork:
             raise InputError(
                 "a forked process cannot record a metric; return the number, and record it in the function"
             )
         for name, value in numbers.items():
             self._search.record(name, value)
 
-    def _share_budget(self) -> None:
-        """Settle the count just before a fork, or the child would start with evaluations that its parent counts too."""
-        with self._lock:
-            self._shared_count = self._shared_count or SharedCount(self._search)
-            self._settled()
-
-    def _sole_use_of_the_budget(self) -> AbstractContextManager[None]:
-        """Forked processes take turns at `improve`, or each would spend all the evaluations that are left."""
-        if self._shared_count and self._search.limits.evaluations:
-            return self._shared_count.turn()
-        return nullcontext()
+    def _tell_forks(self) -> None:
+        if self._ledger.shared_count:
+            self._ledger.settled()
 
     @cached_property
-    def _price_rows(self) -> Callable[[CompiledObjective, NDArray[np.int64]], int]:
-        objective = self._search.objective
-        if objective.kind != "simd":
-            return lambda _, rows: self._settled().evaluate(self._instance.checked_order(rows)).cost
-        return self._specialised(counted_cost, self._rows)
+    def _price_rows(self) -> Callable[[int], int]:
+        if self._search.objective.kind == "simd":
+            return self._ledger.kernel_for_python(counted_cost, 0)
+        return partial(_price_with_the_chosen_evaluator, self._ledger)
 
     @cached_property
     def _price_partial(self) -> Callable[..., int]:
-        return self._specialised(counted_partial_cost, self._rows, 0)
+        return self._ledger.kernel_for_python(counted_partial_cost, 0)
 
     @cached_property
-    def _price_insertions(self) -> Callable[..., bool]:
-        return self._specialised(counted_insertion_costs, self._rows, 0, self._rows)
+    def _price_insertions(self) -> Callable[..., int]:
+        return self._ledger.kernel_for_python(counted_insertion_costs, 0, self._rows, False)
 
-    def _specialised(self, kernel: Callable[..., Returned], *arguments: object) -> Callable[..., Returned]:
-        key = kernel, self._search.objective.layout
-        if key not in _kernels:
-            _kernels[key] = specialised(kernel, self.compiled, *arguments)
-        return _kernels[key]
+    @cached_property
+    def _price_moves(self) -> Callable[..., int]:
+        return self._ledger.kernel_for_python(counted_move_costs, 0, 0, np.empty((1, 1), np.int64), False)
 
     def _load_partial(self, rows: Any) -> int:
         """Copy the rows to the start of `_rows`, and return how many they are. The kernels check their values."""
@@ -391,24 +347,6 @@ class TrialEvaluator:
         except (struct.error, TypeError):
             self._rows[...] = self._instance.checked_order(order)
 
-    def _settled(self) -> Search:
-        """The search, once it has been told what compiled code and forked processes have counted and found."""
-        search = self._search
-        if "compiled" in self.__dict__:
-            with self._lock:
-                tally = self.compiled.tally
-                count, least, found_at = tally.tolist()
-                if least < search.best.cost:
-                    search.evaluations += found_at
-                    search.offer(Solution(least, self.compiled.best.copy()))
-                    count -= found_at
-                search.evaluations += count
-                tally[COUNT] = 0
-        if self._shared_count:
-            with self._lock:
-                self._shared_count.exchange()
-        return search
-
     def _as_money(self, units: NDArray[np.int64]) -> NDArray[Any]:
         prices = self._instance.prices
         if not prices.decimals:
@@ -416,6 +354,13 @@ class TrialEvaluator:
         if prices.units[0] * prices.unit * self._instance.matrix.size < _EXACT_IN_A_FLOAT:
             return units * prices.unit / 10**prices.decimals  # type: ignore[no-any-return]
         return np.vectorize(prices.money, otypes=[object])(units)  # type: ignore[no-any-return]
+
+
+def _price_with_the_chosen_evaluator(ledger: Ledger, _: int) -> int:
+    search = ledger.settled()
+    cost = search.evaluate(search.instance.checked_order(ledger.rows)).cost
+    ledger.words[BEST_COST] = search.best.cost
+    return cost
 
 
 @cache
