@@ -9,6 +9,7 @@ import bcp
 from benchmarks import (
     cache,
     common,
+    compiled,
     disturbance,
     equipment,
     experiments,
@@ -34,6 +35,7 @@ SPEED = {
     "large": large.large_instance,
     "largest": large.largest_instance,
     "own": own.own_algorithms,
+    "compiled": compiled.compiled_code,
     "partial-orders": own.partial_orders,
     "reading": reading.reading,
     "startup": startup.start_up,

@@ -1,4 +1,4 @@
-"""An annealer whose inner loop is compiled by numba, and calls our objective."""
+"""An annealer whose inner loop is compiled by numba. It prices a move, and then makes it or not."""
 
 from typing import Any
 
@@ -9,20 +9,13 @@ import bcp
 
 
 @numba.njit
-def reverse(order: np.ndarray, i: int, j: int) -> None:
-    for k in range((j - i + 1) // 2):
-        order[i + k], order[j - k] = order[j - k], order[i + k]
-
-
-@numba.njit
 def stage(objective: Any, order: np.ndarray, cost: float, moves: np.ndarray, tolerances: np.ndarray) -> float:
     for k in range(len(moves)):
-        reverse(order, moves[k, 0], moves[k, 1])
-        found = bcp.compiled_cost(objective, order)
+        i, j = moves[k, 0], moves[k, 1]
+        found = bcp.compiled_try_move(objective, order, "2opt", i, j)
         if found <= cost + tolerances[k]:
+            bcp.compiled_make_move(order, "2opt", i, j)
             cost = found
-        else:
-            reverse(order, moves[k, 0], moves[k, 1])
     return cost
 
 
@@ -34,6 +27,6 @@ def anneal(
     cost = float(evaluator.cost(order))
     while not evaluator.exhausted:
         temperature = hot * float(instance.costs[0]) * 30 ** (evaluator.seconds_left / seconds - 1)
-        moves = np.sort(rng.integers(instance.m, size=(2000, 2)))
+        moves = rng.integers(instance.m, size=(4000, 2))
         cost = stage(evaluator.compiled, order, cost, moves, rng.exponential(temperature, len(moves)))
     return order, cost

@@ -122,7 +122,6 @@ class Ledger:
             search.evaluations += 1
             self.words[IS_PREFIX_KNOWN] = 0
             found = local_search(search, search.offer(start), neighbourhood)
-            self.words[BEST_COST] = search.best.cost
             if self.shared_count:
                 self.settled()
         return found

@@ -17,7 +17,7 @@ from bcp.algorithms.custom.moves import counted_move_costs
 from bcp.algorithms.custom.partial_orders import counted_insertion_costs, counted_partial_cost
 from bcp.algorithms.search import Search
 from bcp.errors import InputError
-from bcp.evaluation.checked import BEST_COST, NOT_AN_ORDER, CompiledObjective, counted_cost, counted_costs
+from bcp.evaluation.checked import NOT_AN_ORDER, CompiledObjective, counted_cost, counted_costs
 from bcp.messages import suggest
 from bcp.neighbourhoods.moves import NEIGHBOURHOODS, Neighbourhood
 from bcp.prices import Money
@@ -358,9 +358,7 @@ class TrialEvaluator:
 
 def _price_with_the_chosen_evaluator(ledger: Ledger, _: int) -> int:
     search = ledger.settled()
-    cost = search.evaluate(search.instance.checked_order(ledger.rows)).cost
-    ledger.words[BEST_COST] = search.best.cost
-    return cost
+    return search.evaluate(search.instance.checked_order(ledger.rows)).cost
 
 
 @cache
