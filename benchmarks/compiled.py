@@ -56,15 +56,18 @@ def _vnd(objective: Any, order: Any) -> tuple[Any, float]:
 
 
 @numba.njit
-def _gvns(objective: Any, order: Any, k_max: int, rng: np.random.Generator) -> tuple[Any, float]:
+def _gvns(objective: Any, order: Any, k_max: int, draws: Any) -> tuple[Any, float]:
     m = len(order)
     order, cost = _vnd(objective, order)
     k = 1
+    drawn = 0
     while k <= k_max and not bcp.compiled_exhausted(objective):
         shaken = order.copy()
         for _ in range(k):
-            i = int(rng.random() * m)
-            bcp.compiled_make_move(shaken, "swap", i, (i + 1 + int(rng.random() * (m - 1))) % m)
+            first, second = draws[drawn % len(draws)]
+            drawn += 1
+            i = int(first * m)
+            bcp.compiled_make_move(shaken, "swap", i, (i + 1 + int(second * (m - 1))) % m)
         found, found_cost = _vnd(objective, shaken)
         k = 1 if found_cost < cost else k + 1
         if found_cost < cost:
@@ -74,7 +77,9 @@ def _gvns(objective: Any, order: Any, k_max: int, rng: np.random.Generator) -> t
 
 def gvns(instance: bcp.Instance, evaluator: Any, rng: np.random.Generator, first: Any) -> tuple[Any, float]:
     """The paper's GVNS on public names alone. From the same `first` order, it makes the same moves as ours."""
-    return _gvns(evaluator.compiled, np.array(first), ceil(0.15 * instance.m), rng)
+    k_max = ceil(0.15 * instance.m)
+    draws = rng.random((200 * k_max, 2))  # numba takes 0.1 ms to adopt a generator: a fifth of a search of 24 rows
+    return _gvns(evaluator.compiled, np.array(first), k_max, draws)
 
 
 @numba.njit

@@ -27,6 +27,6 @@ def anneal(
     cost = float(evaluator.cost(order))
     while not evaluator.exhausted:
         temperature = hot * float(instance.costs[0]) * 30 ** (evaluator.seconds_left / seconds - 1)
-        moves = rng.integers(instance.m, size=(4000, 2))
+        moves = rng.integers(instance.m, size=(4000, 2), dtype=np.int16)
         cost = stage(evaluator.compiled, order, cost, moves, rng.exponential(temperature, len(moves)))
     return order, cost

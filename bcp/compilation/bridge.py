@@ -13,7 +13,7 @@ from typing import Any, Generic, NoReturn, TypeVar
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, errors, types
+from numba.core import cgutils, errors
 from numba.core.imputils import lower_constant
 from numba.core.registry import cpu_target
 from numba.extending import NativeValue, box, intrinsic, make_attribute_wrapper, models, register_model, unbox
@@ -23,6 +23,7 @@ from bcp.compilation import kernel, specialised
 from bcp.compilation.cache import kernel_version
 
 Value = TypeVar("Value")
+types: Any = numba.types  # its stubs lack most of the names
 
 _WORD = ir.IntType(64)
 _WORDS = types.CPointer(types.int64)
@@ -31,14 +32,14 @@ _CLOCK = "PyTime_PerfCounterRaw" if sys.version_info >= (3, 13) else "_PyTime_Ge
 CLOCK_ADDRESS = ctypes.cast(ctypes.pythonapi[_CLOCK], ctypes.c_void_p).value or 0
 
 
-class _PinnedType(types.CPointer):
+class _PinnedType(types.CPointer):  # type: ignore[misc]
     pass
 
 
 class Pinned(Generic[Value]):
     """A tuple of arrays and numbers, stored once in numba's own form. A kernel reads it as ``pinned[0]``."""
 
-    _kinds: dict[Hashable, tuple[types.Type, int, Callable[..., None]]] = {}  # noqa: RUF012
+    _kinds: dict[Hashable, tuple[Any, int, Callable[..., None]]] = {}  # noqa: RUF012
 
     def __init__(self, value: Value, kind: Hashable) -> None:
         """Values of one `kind` must have one numba type. Working it out again would take longer than a short trial."""
@@ -62,7 +63,7 @@ def _store(pinned: Any, value: Any) -> None:
     pinned[0] = value
 
 
-class _HandleType(types.Type):
+class _HandleType(types.Type):  # type: ignore[misc]
     """Its name has the kernels' version, so numba takes nothing from a user's cache that another release compiled.
 
     Such a cache holds a pickle of this class. It must therefore keep its name and its module.
@@ -87,12 +88,12 @@ make_attribute_wrapper(_HandleType, "words", "words")
 
 
 @register_model(_HandleType)
-class _HandleModel(models.StructModel):  # type: ignore[misc]
+class _HandleModel(models.StructModel):
     def __init__(self, manager: Any, handle_type: _HandleType) -> None:
         super().__init__(manager, handle_type, [("owner", types.MemInfoPointer(types.voidptr)), ("words", _WORDS)])
 
 
-def _address_of(pinned_or_handle: ir.Value, pointer_type: types.Type, unboxing: Any) -> ir.Value:
+def _address_of(pinned_or_handle: ir.Value, pointer_type: Any, unboxing: Any) -> ir.Value:
     number = unboxing.pyapi.object_getattr_string(pinned_or_handle, "address")
     address = unboxing.pyapi.long_as_voidptr(number)
     unboxing.pyapi.decref(number)
@@ -126,7 +127,7 @@ def _refuse_as_a_constant(*_: object) -> NoReturn:
     raise errors.TypingError("pass evaluator.compiled to your numba function as an argument: each trial has its own")
 
 
-def kernel_address(function: Callable[..., object], *argument_types: types.Type) -> int:
+def kernel_address(function: Callable[..., object], *argument_types: object) -> int:
     """Compile or load a kernel, and give the address for `call_by_address`."""
     dispatcher: Any = function
     dispatcher.compile(argument_types)
@@ -135,7 +136,7 @@ def kernel_address(function: Callable[..., object], *argument_types: types.Type)
     return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
 
 
-def call_by_address(*argument_types: types.Type) -> Callable[..., int]:
+def call_by_address(*argument_types: object) -> Callable[..., int]:
     """Make ``call(address, pinned_address, arguments)``, for a kernel that takes a `Pinned` and then these types."""
 
     @intrinsic

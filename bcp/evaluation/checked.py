@@ -199,7 +199,7 @@ def whole_number(typing_context: object, number: types.Type) -> object:
 @inline
 def hand_over(objective: CompiledObjective, rows: NDArray[np.integer]) -> int:
     """Copy as many rows as fit to the trial's state, and return how many there are."""
-    length = length_of(rows)
+    length: int = length_of(rows)
     words = objective.words
     for p in range(np.uint64(min(length, words[M]))):
         words[np.uint64(ROWS) + p] = rows[p]

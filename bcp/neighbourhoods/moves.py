@@ -3,6 +3,7 @@
 from typing import Literal, get_args
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bcp.compilation import helper, inline
 from bcp.instance import Order
@@ -16,7 +17,7 @@ Place = tuple[int, int, int, int]
 
 
 @inline
-def reverse(order: Order, first: int, last: int) -> None:
+def reverse(order: NDArray[np.integer], first: int, last: int) -> None:
     while first < last:
         order[first], order[last] = order[last], order[first]
         first += 1
@@ -24,7 +25,7 @@ def reverse(order: Order, first: int, last: int) -> None:
 
 
 @helper
-def apply_move(order: Order, move: int, i: int, j: int) -> None:
+def apply_move(order: NDArray[np.integer], move: int, i: int, j: int) -> None:
     """Reverse positions i to j, exchange them, or take the row at i to position j."""
     if move == TWO_OPT:
         reverse(order, min(i, j), max(i, j))

@@ -1,7 +1,7 @@
 """The accounts of a trial of a user's function: what its kernels and its forked processes have counted and found."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import nullcontext
 from functools import cached_property, partial
 from threading import RLock
 from typing import Any, NoReturn, TypeVar
@@ -34,7 +34,7 @@ from bcp.evaluation.checked import (
 from bcp.evaluation.evaluator import Objective
 from bcp.evaluation.lru import LruMemory
 from bcp.evaluation.tables import Layout
-from bcp.instance import Instance
+from bcp.instance import Instance, Order
 from bcp.neighbourhoods.moves import NEIGHBOURHOODS, Neighbourhood
 from bcp.solution import Solution
 
@@ -43,6 +43,7 @@ Returned = TypeVar("Returned")
 _NANOSECONDS_BETWEEN_LOOKS = 250_000  # at the limits, each of which takes Python a microsecond or two
 # The layout decides a kernel's types. Working them out again would take longer than a short trial.
 _kernels: dict[tuple[object, Layout], Callable[..., Any]] = {}
+_addresses: dict[tuple[int, Layout], int] = {}
 
 
 class Ledger:
@@ -84,9 +85,13 @@ class Ledger:
         return partial(_kernels[key], self.pinned)
 
     def look_up_kernel(self, word: int) -> None:
-        function, further_types = checked.LINKS[word]
+        key = word, self.search.objective.layout
         with self.lock:
-            self.words[word] = kernel_address(function, numba.typeof(self.pinned), *further_types)
+            pinned = self.pinned  # which the kernel will need in any case
+            if key not in _addresses:
+                function, further_types = checked.LINKS[word]
+                _addresses[key] = kernel_address(function, numba.typeof(pinned), *further_types)
+            self.words[word] = _addresses[key]
 
     def settled(self) -> Search:
         """The search, once it has been told what kernels and forked processes have counted and found."""
@@ -102,37 +107,49 @@ class Ledger:
                 search.offer(Solution(words[BEST_COST], self.pinned.value.best.copy()))
             if self.shared_count:
                 self.shared_count.exchange()
-            words[NEXT_LOOK] = 0  # since the count, and with it ALLOWED, starts anew
+            words[ALLOWED] = 0  # since the caller may go on to count
         return search
 
     def look_at_limits(self, now: int) -> None:
         with self.lock:
-            search = self.settled()
-            if search.must_stop():
-                self.words[ALLOWED] = 0
-                return
-            self.words[ALLOWED] = search.evaluations_left
-            if not (self.shared_count and search.limits.evaluations):  # other processes may use them up any time
-                self.words[NEXT_LOOK] = now + _NANOSECONDS_BETWEEN_LOOKS
+            is_exhausted = self.settled().must_stop()
+            self.words[ALLOWED] = 0 if is_exhausted else self.search.evaluations_left
+            # Other processes may use up the evaluations at any time.
+            self.words[NEXT_LOOK] = now if self._shares_evaluations else now + _NANOSECONDS_BETWEEN_LOOKS
 
-    def descend(self, start: Solution, neighbourhood: Neighbourhood) -> Solution:
+    def descend(self, order: Order, cost: int, neighbourhood: Neighbourhood) -> Solution:
         """Count the start, and run the local search from it."""
-        with self.lock, self._sole_use_of_the_budget():
-            search = self.settled()
-            search.evaluations += 1
-            self.words[IS_PREFIX_KNOWN] = 0
-            found = local_search(search, search.offer(start), neighbourhood)
-            if self.shared_count:
+        with self.lock:
+            if not self.shared_count:
+                return self._descend(order, cost, neighbourhood)
+            # Forked processes take turns, or each would spend all the evaluations that are left.
+            with self.shared_count.turn() if self._shares_evaluations else nullcontext():
                 self.settled()
+                found = self._descend(order, cost, neighbourhood)
+                self.settled()
+                return found
+
+    def _descend(self, order: Order, cost: int, neighbourhood: Neighbourhood) -> Solution:
+        """On 24 rows, the whole search takes a few microseconds. So this does no more than it must."""
+        words = self.words
+        search = self.settled() if words[COUNT] else self.search
+        search.evaluations += 1
+        if cost < search.best.cost:
+            search.offer(Solution(cost, order.copy()))
+        words[IS_PREFIX_KNOWN] = 0
+        found = local_search(search, Solution(cost, order), neighbourhood)
+        words[ALLOWED] = 0 if search.stop_reason else search.evaluations_left
         return found
 
     def descend_in_place(self, move: int, cost: int) -> None:
+        order = self.pinned.value.order
         try:
-            found = self.descend(Solution(cost, self.pinned.value.order.copy()), NEIGHBOURHOODS[move])
+            found = self.descend(order, cost, NEIGHBOURHOODS[move])
         except BaseException:
             self.words[IS_IN_USE] = 0  # the exception passes the compiled code that would say so
             raise
-        self.rows[:] = found.order
+        if found.cost < cost:
+            self.rows[:] = found.order
         self.words[OPTIMUM_COST] = found.cost
 
     def share_budget(self) -> None:
@@ -141,11 +158,9 @@ class Ledger:
             self.shared_count = self.shared_count or SharedCount(self.search)
             self.settled()
 
-    def _sole_use_of_the_budget(self) -> AbstractContextManager[None]:
-        """Forked processes take turns at the local search, or each would spend all the evaluations that are left."""
-        if self.shared_count and self.search.limits.evaluations:
-            return self.shared_count.turn()
-        return nullcontext()
+    @property
+    def _shares_evaluations(self) -> bool:
+        return bool(self.shared_count and self.search.limits.evaluations)
 
     def recipe_for_a_copy(self) -> tuple[object, ...]:
         return _objective_without_a_trial, (self.search.instance,)

@@ -21,7 +21,6 @@ from bcp.evaluation.checked import NOT_AN_ORDER, CompiledObjective, counted_cost
 from bcp.messages import suggest
 from bcp.neighbourhoods.moves import NEIGHBOURHOODS, Neighbourhood
 from bcp.prices import Money
-from bcp.solution import Solution
 
 _EXACT_IN_A_FLOAT = 10**15
 _MOST_TO_COUNT = 10**15  # at once, so that the sum keeps within the 64 bits that results store
@@ -246,7 +245,7 @@ class TrialEvaluator:
         kind = _neighbourhood(neighbourhood)
         rows = self._instance.checked_order(order)
         with self._lock:
-            found = self._ledger.descend(Solution(self._search.objective.cost(rows), rows), kind)
+            found = self._ledger.descend(rows, self._search.objective.cost(rows), kind)
         return found.order.tolist(), self._instance.prices.money(found.cost)
 
     def count(self, evaluations: int = 1) -> None:
