@@ -4,6 +4,7 @@ import subprocess
 import sys
 from collections.abc import Callable
 from functools import partial
+from importlib import import_module
 from math import ceil
 from typing import Any
 
@@ -13,7 +14,6 @@ import numpy as np
 import bcp
 from bcp import library
 from benchmarks.common import medians, show, timed
-from examples.annealer import anneal
 
 _SIZES = (24, 10), (96, 28), (200, 60), (400, 100)
 _DENSITIES = 10, 50  # in percent
@@ -79,7 +79,8 @@ def gvns(instance: bcp.Instance, evaluator: Any, rng: np.random.Generator, first
     """The paper's GVNS on public names alone. From the same `first` order, it makes the same moves as ours."""
     k_max = ceil(0.15 * instance.m)
     draws = rng.random((200 * k_max, 2))  # numba takes 0.1 ms to adopt a generator: a fifth of a search of 24 rows
-    return _gvns(evaluator.compiled, np.array(first), k_max, draws)
+    order, cost = _gvns(evaluator.compiled, np.array(first), k_max, draws)
+    return order, cost
 
 
 @numba.njit
@@ -114,6 +115,7 @@ def _speed_against(ours: Callable[[], bcp.Result], users: Callable[[], bcp.Resul
 
 
 def compiled_code() -> None:
+    anneal = import_module("examples.annealer").anneal
     for m, n in _SIZES:
         for density in _DENSITIES:
             instance = library.generate(m, n, density)

@@ -3,7 +3,6 @@
 import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import wraps
 from typing import TypeVar, cast
 
 import numba
@@ -11,7 +10,6 @@ from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.core.types import Type
-from numba.extending import overload
 
 from bcp.compilation.cache import KernelCache, kernel_folder, lock_if_possible
 from bcp.compilation.pipeline import HelperCompiler, KernelCompiler
@@ -33,7 +31,7 @@ class _Helper(_Dispatcher):
         self.overloads[tuple(compiled.signature.args)] = compiled  # there is no code for Python to call
 
 
-class _Kernel(_Dispatcher):
+class Kernel(_Dispatcher):
     @global_compiler_lock
     def compile(self, signature: tuple[Type, ...]) -> object:
         """Compile under a lock, so that one process on a machine does the work and the others load its result."""
@@ -59,7 +57,7 @@ def _jit_enabled() -> Iterator[None]:
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep it on disk."""
-    dispatcher = _Kernel(function, targetoptions=dict(_OPTIONS), pipeline_class=KernelCompiler)
+    dispatcher = Kernel(function, targetoptions=dict(_OPTIONS), pipeline_class=KernelCompiler)
     with suppress(OSError, RuntimeError):  # with no writable folder, every process compiles for itself
         dispatcher._cache = KernelCache(function)
     return cast(Function, dispatcher)
@@ -76,20 +74,7 @@ def inline(function: Function) -> Function:
     return helper(function, forceinline=True)
 
 
-def for_users(function: Function, allocates: bool = False) -> Function:
-    """Make a short function callable from a user's ``numba.njit`` code, which it is copied into, and from Python."""
-    from_python = _Kernel(function, targetoptions={"nopython": True})
-
-    @wraps(function)
-    def public(*arguments: object, **keywords: object) -> object:
-        return from_python(*arguments, **keywords)
-
-    options = {"forceinline": True, "_nrt": allocates, "error_model": "numpy"}
-    overload(public, strict=False, jit_options=options)(lambda *arguments, **keywords: function)
-    return cast(Function, public)
-
-
 def specialised(function: Function, *arguments: object) -> Function:
     """Return the kernel for arguments of just these types. It does not check them, which saves microseconds a call."""
-    dispatcher = cast(_Kernel, function)
+    dispatcher = cast(Kernel, function)
     return cast(Function, dispatcher.compile(tuple(map(numba.typeof, arguments))))

@@ -13,7 +13,7 @@ from typing import Any, Generic, NoReturn, TypeVar
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, errors
+from numba.core import cgutils
 from numba.core.imputils import lower_constant
 from numba.core.registry import cpu_target
 from numba.extending import NativeValue, box, intrinsic, make_attribute_wrapper, models, register_model, unbox
@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 
 from bcp.compilation import kernel, specialised
 from bcp.compilation.cache import kernel_version
+from bcp.errors import InputError
 
 Value = TypeVar("Value")
 types: Any = numba.types  # its stubs lack most of the names
@@ -32,7 +33,7 @@ _CLOCK = "PyTime_PerfCounterRaw" if sys.version_info >= (3, 13) else "_PyTime_Ge
 CLOCK_ADDRESS = ctypes.cast(ctypes.pythonapi[_CLOCK], ctypes.c_void_p).value or 0
 
 
-class _PinnedType(types.CPointer):  # type: ignore[misc]
+class _PinnedType(types.CPointer):
     pass
 
 
@@ -63,7 +64,7 @@ def _store(pinned: Any, value: Any) -> None:
     pinned[0] = value
 
 
-class _HandleType(types.Type):  # type: ignore[misc]
+class _HandleType(types.Type):
     """Its name has the kernels' version, so numba takes nothing from a user's cache that another release compiled.
 
     Such a cache holds a pickle of this class. It must therefore keep its name and its module.
@@ -124,7 +125,7 @@ def _box_handle(handle_type: _HandleType, value: ir.Value, boxing: Any) -> ir.Va
 
 @lower_constant(_HandleType)
 def _refuse_as_a_constant(*_: object) -> NoReturn:
-    raise errors.TypingError("pass evaluator.compiled to your numba function as an argument: each trial has its own")
+    raise InputError("pass evaluator.compiled to your numba function as an argument: each trial has its own")
 
 
 def kernel_address(function: Callable[..., object], *argument_types: object) -> int:
@@ -191,7 +192,7 @@ def nanoseconds(typing_context: Any, clock_address: Any) -> Any:
     return types.int64(types.int64), generate
 
 
-def index_among(names: tuple[str, ...], what: str) -> Callable[[str], int]:
+def index_among(names: tuple[str, ...]) -> Callable[[str], int]:
     """Make a function that finds a text among these ASCII names, or gives -1. Numba's own ``==`` compiles for 1 s."""
 
     @intrinsic
@@ -210,8 +211,6 @@ def index_among(names: tuple[str, ...], what: str) -> Callable[[str], int]:
                     builder.store(builder.select(is_equal, _WORD(place), builder.load(found)), found)
             return builder.load(found)
 
-        if not isinstance(text, types.UnicodeType | types.StringLiteral | types.Omitted):
-            raise errors.TypingError(f"{what} is one of {', '.join(map(repr, names))}, and not of the type {text}")
         return types.int64(types.unicode_type), generate
 
     return index  # type: ignore[no-any-return]

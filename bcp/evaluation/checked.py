@@ -8,12 +8,12 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.core import errors, types
-from numba.extending import intrinsic
+from numba.core import types
 from numpy.typing import NDArray
 
-from bcp.compilation import for_users, inline, kernel
+from bcp.compilation import inline, kernel
 from bcp.compilation.bridge import Handle, Pinned, call_by_address, python_method
+from bcp.compilation.public import for_users
 from bcp.errors import InputError
 from bcp.evaluation.sweep import simd_cost
 from bcp.evaluation.tables import Tables
@@ -178,28 +178,10 @@ def link(number: int, function: Callable[..., int], *further_types: types.Type) 
     return call
 
 
-@intrinsic
-def length_of(typing_context: object, rows: types.Type) -> object:
-    """This is ``len``, but refuses a wrong type in plain words."""
-    if not (isinstance(rows, types.Array) and rows.ndim == 1 and isinstance(rows.dtype, types.Integer)):
-        raise errors.TypingError(f"an order must be a one-dimensional array of whole row numbers, not {rows}")
-    return types.int64(
-        rows
-    ), lambda context, builder, _, values: context.make_array(rows)(context, builder, values[0]).nitems
-
-
-@intrinsic
-def whole_number(typing_context: object, number: types.Type) -> object:
-    """Numba would cut off the decimals of a float."""
-    if not isinstance(number, types.Integer):
-        raise errors.TypingError(f"a position or a row must be a whole number, not {number}")
-    return types.int64(types.int64), lambda context, builder, _, values: values[0]
-
-
 @inline
 def hand_over(objective: CompiledObjective, rows: NDArray[np.integer]) -> int:
     """Copy as many rows as fit to the trial's state, and return how many there are."""
-    length: int = length_of(rows)
+    length = len(rows)
     words = objective.words
     for p in range(np.uint64(min(length, words[M]))):
         words[np.uint64(ROWS) + p] = rows[p]

@@ -177,12 +177,36 @@ def test_a_wrong_move_is_refused(kind, i, j, message):
     [
         ((np.arange(9.0), "swap", 0, 1), "one-dimensional array of whole row numbers"),
         ((np.arange(9), "swap", 0.5, 1), "must be a whole number"),
-        ((np.arange(9), 1, 0, 1), "a neighbourhood is one of"),
+        ((np.arange(9), 1, 0, 1), "neighbourhood must be a text, not int64"),
     ],
 )
 def test_a_wrong_type_is_refused_in_plain_words(arguments, message):
-    with pytest.raises(numba.TypingError, match=message):
-        within_a_trial(lambda evaluator: try_move(evaluator.compiled, *arguments))
+    for call in (try_move, bcp.compiled_try_move):
+        with pytest.raises(bcp.InputError, match=message):
+            within_a_trial(lambda evaluator, call=call: call(evaluator.compiled, *arguments))
+
+
+def test_a_wrong_call_shows_the_right_one():
+    with pytest.raises(bcp.InputError, match=r"compiled_improve\(objective, order, neighbourhood\): objective must be"):
+        improve(np.arange(9), np.arange(9), "swap")
+    with pytest.raises(bcp.InputError, match="missing a required argument: 'j'"):
+        numba.njit(lambda order: bcp.compiled_make_move(order, 0, 1))(np.arange(9))
+
+
+def test_an_order_that_starts_as_none_and_a_neighbourhood_by_default_are_fine():
+    @numba.njit
+    def best_of_two(objective):
+        best = None
+        for _ in range(2):
+            if best is None:
+                best = np.arange(9)
+            best = bcp.compiled_improve(objective, best)[0]
+        return bcp.compiled_cost(objective, order=best)
+
+    def check(evaluator):
+        assert best_of_two(evaluator.compiled) == evaluator.improve(range(9))[1]
+
+    within_a_trial(check)
 
 
 def test_a_compiled_loop_ends_at_the_last_evaluation():
@@ -240,7 +264,7 @@ def test_the_objective_is_never_compiled_in_as_a_constant():
         objective = evaluator.compiled
         numba.njit(lambda order: bcp.compiled_cost(objective, order))(np.arange(9))
 
-    with pytest.raises(numba.TypingError, match="as an argument"):
+    with pytest.raises(bcp.InputError, match="as an argument"):
         within_a_trial(check)
 
 

@@ -12,8 +12,9 @@ import numpy as np
 from bcp.algorithms.custom.forks import SharedCount
 from bcp.algorithms.paper.local_search import local_search
 from bcp.algorithms.search import Limits, Search
-from bcp.compilation import for_users, specialised
+from bcp.compilation import specialised
 from bcp.compilation.bridge import CLOCK_ADDRESS, Pinned, kernel_address, nanoseconds, python_method
+from bcp.compilation.public import for_users
 from bcp.errors import InputError
 from bcp.evaluation import checked
 from bcp.evaluation.checked import (

@@ -6,8 +6,9 @@ import numpy as np
 from numba.core import types
 from numpy.typing import NDArray
 
-from bcp.compilation import for_users, helper, inline, kernel
+from bcp.compilation import helper, inline, kernel
 from bcp.compilation.bridge import Pinned, index_among, python_method
+from bcp.compilation.public import for_users
 from bcp.errors import InputError
 from bcp.evaluation.checked import (
     BEST_COST,
@@ -25,11 +26,9 @@ from bcp.evaluation.checked import (
     as_money,
     count_and_offer,
     hand_over,
-    length_of,
     link,
     load_order,
     turn_into_money,
-    whole_number,
 )
 from bcp.evaluation.sweep import simd_cost, update_prefixes
 from bcp.neighbourhoods.all_moves import fill_move_costs
@@ -41,7 +40,7 @@ _NO_NEIGHBOURHOOD = f"unknown neighbourhood. It must be one of {', '.join(map(re
 _NO_POSITION = "the positions i and j of a move must be from 0 to the order's length minus 1"
 
 _descend = python_method("descend_in_place")
-_index_of = index_among(NEIGHBOURHOODS, "a neighbourhood")
+_index_of = index_among(NEIGHBOURHOODS)
 
 
 @kernel
@@ -147,7 +146,7 @@ def _move_named(neighbourhood: str) -> int:
 
 @inline
 def _check_positions(length: int, i: int, j: int) -> None:
-    if not (0 <= whole_number(i) < length and 0 <= whole_number(j) < length):
+    if not (0 <= np.int64(i) < length and 0 <= np.int64(j) < length):
         raise InputError(_NO_POSITION)
 
 
@@ -183,7 +182,7 @@ def compiled_try_move(
     """
     length = hand_over(objective, order)
     _check_positions(length, i, j)
-    units = _trial_move(objective, (length, _move_named(neighbourhood), whole_number(i), whole_number(j)))
+    units = _trial_move(objective, (length, _move_named(neighbourhood), np.int64(i), np.int64(j)))
     if units == NOT_AN_ORDER:
         raise InputError(_NO_ORDER)
     return as_money(objective, units)
@@ -207,8 +206,8 @@ def compiled_make_move(order: NDArray[np.integer], neighbourhood: str, i: int, j
     InputError
         If the neighbourhood or a position is wrong.
     """
-    _check_positions(length_of(order), i, j)
-    apply_move(order, _move_named(neighbourhood), whole_number(i), whole_number(j))
+    _check_positions(len(order), i, j)
+    apply_move(order, _move_named(neighbourhood), np.int64(i), np.int64(j))  # type: ignore[arg-type]
 
 
 @partial(for_users, allocates=True)

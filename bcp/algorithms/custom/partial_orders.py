@@ -9,8 +9,9 @@ import numpy as np
 from numba.core import types
 from numpy.typing import NDArray
 
-from bcp.compilation import for_users, inline, kernel
+from bcp.compilation import inline, kernel
 from bcp.compilation.bridge import Pinned
+from bcp.compilation.public import for_users
 from bcp.errors import InputError
 from bcp.evaluation.checked import (
     BEST_COST,
@@ -23,7 +24,6 @@ from bcp.evaluation.checked import (
     hand_over,
     link,
     turn_into_money,
-    whole_number,
 )
 from bcp.evaluation.sweep import BACKWARD, FORWARD, sweep
 from bcp.evaluation.tables import AFTER, BEFORE, PREFIX, SINGLE, Tables, shared, table
@@ -188,6 +188,6 @@ def compiled_insertion_costs(objective: CompiledObjective, rows: NDArray[np.inte
         If a row is there twice, or a number is no row.
     """
     costs = np.empty(hand_over(objective, rows) + 1)
-    if _insertion_costs(objective, (whole_number(row), costs, True)) == NOT_AN_ORDER:
+    if _insertion_costs(objective, (np.int64(row), costs, True)) == NOT_AN_ORDER:
         raise InputError("a partial order and the row to insert must hold rows of the instance, each at most once")
     return costs
