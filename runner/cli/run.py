@@ -224,14 +224,14 @@ def _settings_text(algorithm: "PlannedAlgorithm") -> str:
 
 
 def _time_text(allowed: "AllowedTime", options: "RunOptions") -> str:
-    from runner.processes.cpus import usable_cores
+    from runner.processes.cpus import fast_cores, usable_cores
 
     if not allowed.seconds:
         return "unknown, as none of these trials has a time limit"
     text = f"their time limits add up to {_duration(allowed.seconds)}"
     cores = options.workers  # how many a cluster has is not known before it is joined
     if not options.address:
-        cores = min(options.workers or usable_cores(), usable_cores())
+        cores = min(options.workers or fast_cores(), usable_cores())
     if cores and cores > 1:
         shared = min(allowed.seconds, max(allowed.core_seconds / cores, allowed.longest_trial))
         text += f", or about {_duration(shared)} on {cores:,} cores"
