@@ -2,7 +2,6 @@
 
 import bdb
 import pdb
-import traceback
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -55,7 +54,7 @@ def _debug_program(job: "Job") -> None:
 def _debug_here(plan: "Plan", job: "Job", post_mortem: bool) -> None:
     from runner.processes.trial import Outcome
     from runner.running.debugging import solve_here
-    from runner.solvers.finder import users_line, without_our_last_frames
+    from runner.solvers.finder import print_users_frames, users_line, without_our_last_frames
 
     if job.limits.time_limit:
         tell(f"Its time_limit of {job.limits.time_limit:g} s runs on at a breakpoint. max_evaluations would not.")
@@ -68,7 +67,7 @@ def _debug_here(plan: "Plan", job: "Job", post_mortem: bool) -> None:
             tell(f"error: {error}")
             tell("The function had returned by then. To look into it, put `breakpoint()` before its return.")
             raise typer.Exit(FAILED) from error
-        traceback.print_exception(error)
+        print_users_frames(error)
         trace = _deepest_cause(error).__traceback__
         if post_mortem and trace:
             pdb.post_mortem(without_our_last_frames(trace))

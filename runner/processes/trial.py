@@ -1,6 +1,6 @@
 """Running one job in this process, and what comes of it."""
 
-import traceback
+import re
 from bdb import BdbQuit
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -14,7 +14,9 @@ from runner.planning.job import Job, PlannedAlgorithm
 from runner.processes.measuring import Meter
 from runner.processes.waiting import TrialClock
 from runner.results.storage.schema import CRASH, MEMORY_LIMIT, NO_ANSWER, WRONG_ANSWER
-from runner.solvers.finder import users_line
+from runner.solvers.finder import print_users_frames, users_line
+
+_NUMBAS_PREAMBLE = re.compile(r"Failed in nopython mode pipeline .*\n")  # the cause is in its next line
 
 WarmUp = tuple[bcp.Instance, Algorithm, str]  # the arguments of `warm_up`
 
@@ -153,6 +155,7 @@ def failure_of(error: BaseException) -> Failure:
         return Failure(WRONG_ANSWER, str(error))
     if isinstance(error, BdbQuit):
         return Failure(CRASH, f"it stopped at a breakpoint{line}, but a trial has no terminal. `bcp debug` has one")
-    traceback.print_exception(error)
+    print_users_frames(error)
     what = "out of memory" if isinstance(error, MemoryError) else type(error).__name__
-    return Failure(CRASH, f"{what}: {str(error)[:1000]}{line}")
+    cause = _NUMBAS_PREAMBLE.sub("", str(error))
+    return Failure(CRASH, f"{what}: {cause[:1000]}{line}")

@@ -6,7 +6,7 @@ names it, and never in place of an installed one.
 """
 
 import functools
-import importlib
+import importlib.util
 import inspect
 import math
 import os
@@ -23,6 +23,8 @@ from bcp.messages import suggest
 from bcp.validation import OptionError
 
 _OUR_FOLDERS = tuple(f"{Path(__file__).parents[2] / package}{os.sep}" for package in ("bcp", "runner"))
+_NUMBA = importlib.util.find_spec("numba")  # importing it would slow down every command
+_HIDDEN_FRAMES = (*_OUR_FOLDERS, "<frozen", f"{Path(str(_NUMBA and _NUMBA.origin)).parent}{os.sep}")
 _IMPORTERS = ("importlib", "_frozen_importlib")
 _STANDARD_LIBRARY = str(Path(importlib.__file__).parent.parent)
 
@@ -47,6 +49,16 @@ def users_line(error: BaseException) -> str:
     else:
         return ""
     return f" ({Path(culprit.filename).name}, line {culprit.lineno})"
+
+
+def print_users_frames(error: BaseException) -> None:
+    """Print an error's traceback without our frames and numba's, unless the user's code has no part in it."""
+    report = traceback.TracebackException.from_exception(error)
+    linked: traceback.TracebackException | None = report
+    while linked and users_line(error):
+        linked.stack[:] = [frame for frame in linked.stack if not frame.filename.startswith(_HIDDEN_FRAMES)]
+        linked = linked.__cause__ or linked.__context__
+    print("".join(report.format()), end="", file=sys.stderr)
 
 
 def without_our_last_frames(trace: TracebackType) -> TracebackType:

@@ -1,9 +1,11 @@
 """`bcp debug`, and what else helps with a solver that is being written."""
 
 import os
+import re
 import shlex
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
@@ -180,3 +182,18 @@ def test_verbose_says_why_trials_run_and_where_an_error_came_from(home):
     assert "debug: mine: trials that crashed, timed out or were wrong are among them" in said
     assert "Traceback" not in bcp_command("report", "nowhere", code=2).stderr
     assert "Traceback" in bcp_command("report", "nowhere", "--verbose", code=2).stderr
+
+
+@pytest.mark.parametrize("command", [["run", "study.yaml", "--check"], ["debug", "study.yaml"]])
+def test_a_mistake_in_compiled_code_shows_only_the_users_frames(home, command):
+    (home / "solver.py").write_text(
+        "import numba\n"
+        "def solve(instance, evaluator, rng):\n"
+        "    numba.njit(lambda objective: objective.cost())(evaluator.compiled)\n"
+    )
+    with_one_label(home, '{algorithm: "solver:solve"}')
+
+    shown = bcp_command(*command, code=1).output
+
+    assert "Unknown attribute 'cost'" in shown
+    assert {Path(name).name for name in re.findall(r'File "(.*)", line', shown)} == {"solver.py"}
