@@ -200,3 +200,17 @@ def test_a_function_with_a_timeout_parameter_keeps_it(tmp_path):
 def test_a_bad_call_is_named(config, options, message):
     with pytest.raises(bcp.InputError, match=message):
         runner.run(config, **options)
+
+
+@pytest.mark.parametrize("algorithm", ["gvns", "ls"])
+def test_a_restarted_trial_can_be_repeated_by_solve(tmp_path, without_ray, algorithm):
+    study = Study(tmp_path)
+    study.run(f"{{{algorithm}: {{restart: true, max_evaluations: 50000}}}}", trials=1)
+    row = runner.load_results(study.out).iloc[0]
+    instance = bcp.read(study.folder / "random.txt")
+
+    again = bcp.solve(instance, algorithm, int(row["seed"]), max_evaluations=50_000, restart=True)
+
+    assert (again.cost, list(again.order), again.evaluations) == (row["cost"], list(row["order"]), 50_000)
+    with pytest.raises(bcp.InputError, match="restart needs a time_limit or max_evaluations"):
+        bcp.solve(instance, algorithm, restart=True)
