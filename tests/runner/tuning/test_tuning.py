@@ -314,6 +314,6 @@ def test_the_tutorials_iterated_greedy_is_tuned_and_compared(library_folder, tmp
 
     assert "Elite settings" in printed[0]
     assert "Equal time" in printed[1]
-    greedy = runner.load_results("results/greedy-compare").query("algorithm == 'greedy'")
-    assert len(greedy) == 60
+    greedy = runner.load_results("results/greedy-compare").query("algorithm in ('greedy', 'compiled')")
+    assert len(greedy) == 120
     assert greedy["trace_cost"].map(lambda costs: costs[-1] < costs[0]).all()
