@@ -1,0 +1,140 @@
+"""Answering irace, one step of a race at a time.
+
+irace is deterministic: given the same costs, it asks for the same trials. So a tuning that was cut short is continued
+by starting irace anew, and answering it from the stored rows until it asks for a trial that the folder lacks.
+"""
+
+import logging
+from statistics import fmean
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from runner.engine.work import Interrupted
+from runner.planning.job import PlannedAlgorithm
+from runner.planning.plan import ExtraTrial
+from runner.results.definitions.tuning_record import Elite, Settings, Start, TuningRecord
+from runner.results.reading.deviation import percent_above
+from runner.results.storage.schema import FAILURES_FOLDER, KEY, TRIALS_FOLDER
+from runner.running.adopting import new_record
+from runner.running.resuming import OpenedFolder
+from runner.tuning.candidates import Candidates
+from runner.tuning.irace import Irace, Request
+
+log = logging.getLogger("bcp")
+
+
+class Key(NamedTuple):
+    instance: str
+    label: str
+    trial: int
+
+
+class Steps:
+    """irace's steps, and the costs of their trials: first those that the folder has, then those that workers find."""
+
+    def __init__(
+        self, irace: Irace, candidates: Candidates, opened: OpenedFolder, first: list[Request], interrupted: Interrupted
+    ) -> None:
+        self._irace = irace
+        self._candidates = candidates
+        self._opened = opened
+        self._instances = opened.plan.instances
+        self._interrupted = interrupted
+        self._failure_costs = {instance.name: float(instance.failure_cost) for instance in self._instances}
+        self._numbers: list[dict[int, int]] = [{} for _ in self._instances]  # of trials, by irace's seeds
+        self._costs: dict[Key, float] = {}
+        self._failed: set[Key] = set()
+        self.add_failures(_keys(opened.index.table(FAILURES_FOLDER, KEY)))
+        self.add_trials(opened.index.table(TRIALS_FOLDER, [*KEY, "cost"]))
+        self._step = first
+        self.has_new_labels = False
+
+    @property
+    def trials(self) -> int:
+        return len(self._costs)
+
+    @property
+    def all_have_failed(self) -> bool:
+        return bool(self._failed) and len(self._failed) == len(self._costs)
+
+    def add_trials(self, rows: pa.Table | pa.RecordBatch) -> None:
+        keys = _keys(rows)
+        self._costs.update(zip(keys, rows["cost"].to_pylist(), strict=True))
+        self._failed.difference_update(keys)
+
+    def add_failures(self, keys: list[Key]) -> None:
+        """A failed trial counts at the failure cost, and does not run again: irace must get the same cost each time."""
+        self._failed.update(keys)
+        self._costs.update((key, self._failure_costs[key.instance]) for key in keys)
+
+    def next_trials(self) -> list[ExtraTrial]:
+        """Answer irace as far as the known costs allow. Returns the trials that it then waits for; none at its end."""
+        while self._step and not self._interrupted():
+            keys = []
+            missing = {}
+            for request in self._step:
+                settings = self._candidates.settings(request.values)
+                key = self._key(request, settings)
+                keys.append(key)
+                if key not in self._costs:
+                    algorithm = self._candidates.algorithm(settings)
+                    self._register(algorithm)
+                    missing[key] = ExtraTrial(key.label, request.instance, key.trial, algorithm.without_code)
+                elif key.label not in self._opened.manifest.labels:  # its row was saved, and then the run was killed
+                    self._register(self._candidates.algorithm(settings))
+            log.debug("irace asks for %d trials, of which %d have no known cost yet.", len(keys), len(missing))
+            if missing:
+                return list(missing.values())
+            self._irace.answer([self._costs[key] for key in keys])
+            self._step = self._irace.next_step()
+        return []
+
+    def _key(self, request: Request, settings: Settings) -> Key:
+        """Number the trial. Each new seed of irace's on an instance is the next trial there, with that trial's seed."""
+        numbers = self._numbers[request.instance]
+        number = numbers.setdefault(request.seed, len(numbers) + 1)
+        return Key(self._instances[request.instance].name, self._candidates.label_of(settings), number)
+
+    def _register(self, algorithm: PlannedAlgorithm) -> None:
+        """Tell the folder of a setting's label, so that `bcp replay` can run it again."""
+        labels = self._opened.manifest.labels
+        if algorithm.label not in labels:
+            labels[algorithm.label] = new_record(algorithm)
+            self.has_new_labels = True
+        elif algorithm.fingerprint and algorithm.fingerprint not in labels[algorithm.label].fingerprints:
+            labels[algorithm.label].fingerprints.append(algorithm.fingerprint)  # after --accept-code-change
+
+    def conclude(self, record: TuningRecord) -> None:
+        best: dict[str, float] = {}
+        for key, cost in self._costs.items():
+            best[key.instance] = min(cost, best.get(key.instance, cost))
+        elites = {}
+        for values in self._irace.elites:
+            settings = self._candidates.settings(values)
+            elites[self._candidates.label_of(settings)] = settings
+        runs = {label: {(key.instance, key.trial) for key in self._costs if key.label == label} for label in elites}
+        shared = set.intersection(*runs.values())
+        for label, settings in elites.items():
+            above = [percent_above(self._costs[Key(name, label, trial)], best[name]) for name, trial in sorted(shared)]
+            failed = sum(key.label == label for key in self._failed)
+            record.elites.append(
+                Elite(label=label, parameters=settings, trials=len(runs[label]), deviation=fmean(above), failed=failed)
+            )
+        winner = record.elites[0].label
+        record.starts = [self._compared(self._candidates.settings(values), winner) for values in self._irace.starts]
+        record.trials = self.trials
+        record.failed = len(self._failed)
+
+    def _compared(self, start: Settings, winner: str) -> Start:
+        label = self._candidates.label_of(start)
+        savings = [
+            -percent_above(self._costs[key._replace(label=winner)], cost)
+            for key, cost in sorted(self._costs.items())
+            if key.label == label and key._replace(label=winner) in self._costs
+        ]
+        return Start(parameters=start, is_winner=label == winner, savings=savings)
+
+
+def _keys(rows: pa.Table | pa.RecordBatch) -> list[Key]:
+    return list(map(Key, *(rows[column].to_pylist() for column in KEY)))
