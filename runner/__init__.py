@@ -96,7 +96,8 @@ def tune(
     Parameters
     ----------
     config
-        A YAML file or a dict, as for `run`, with the key ``tuning``.
+        A YAML file or a dict, as for `run`, with the key ``tuning``. Or a tuning's folder, which is continued, or
+        run again into `out`.
     out
         The results folder. By default the config's ``output``, or ``results/<the file's name>``, or for a dict
         ``results/tuning``.

@@ -13,7 +13,7 @@ from runner.terminal import shell_line, tell
 
 
 def tune(
-    config: Annotated[str, typer.Argument(help="A YAML file with the key `tuning`.")],
+    config: Annotated[str, typer.Argument(help="A YAML file with the key `tuning`, or a tuning's folder.")],
     out: Annotated[str | None, typer.Option(help="The results folder, in place of the config's.")] = None,
     workers: Workers = None,
     address: ClusterAddress = None,

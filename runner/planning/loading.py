@@ -15,6 +15,7 @@ from runner.results.address import Address, Place, place_of
 from runner.results.remote.snapshots import last_manifest, local_folders
 from runner.results.storage.manifest_file import read_manifest
 from runner.results.storage.schema import MANIFEST_FILE
+from runner.terminal import shell_line
 
 
 def load_plan(
@@ -28,7 +29,7 @@ def load_plan(
             return plan_for(source, out, trials, redo)
     with local_folders([results], with_logs_and_code=True) as (folder, *_):
         if read_manifest(folder).tuning:
-            raise InputError(f"{results} holds a tuning. To continue it, run its `bcp tune` again.")
+            raise InputError(f"{results} holds a tuning. To continue it: {shell_line('bcp', 'tune', str(results))}")
         return stored_plan(folder, out or results, trials)
 
 

@@ -15,6 +15,7 @@ from runner.results.definitions.identity import SWITCHES
 from runner.results.definitions.tuning_record import ParameterRange, TuningRecord, training_notices
 from runner.results.storage.manifest_file import read_manifest
 from runner.results.storage.stored_instances import demands_key
+from runner.terminal import shell_line
 
 ENTRY_KEYS = {*AlgorithmEntry.model_fields, *ProgramEntry.model_fields}
 _OUR_NAMES = {*ENTRY_KEYS, *Rules.model_fields, *OUR_PLACEHOLDERS}
@@ -177,7 +178,8 @@ def _finished_tuning(given: str, home: Path) -> TuningRecord:
     if tuning is None:
         raise InputError(f"{folder} holds an experiment, and no tuning; `bcp tune` makes one")
     if not tuning.elites:
-        raise InputError(f"the tuning in {folder} has not finished; run its `bcp tune` again to continue it")
+        command = shell_line("bcp", "tune", str(folder))
+        raise InputError(f"the tuning in {folder} has not finished. To continue it: {command}")
     return tuning
 
 

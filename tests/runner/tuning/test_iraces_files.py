@@ -252,3 +252,22 @@ def test_a_mistake_in_the_scenario_is_named_before_any_trial(scenario, message):
         tune(PLAIN, scenario=scenario)
 
     assert not Path("tuning").exists()
+
+
+@pytest.mark.parametrize("arguments", [None, ["{switches}"], ["--move={move}", "--block={block}", "--heat={heat}"]])
+def test_a_referee_runs_a_tuning_again_from_its_folder_alone(arguments, tmp_path, monkeypatch):
+    Path("default.txt").write_text("move block heat\nblock 5 2.5\n")
+    parameters = PLAIN.replace("(swap, block)", '("swap","block")').replace('heat ""', 'heat "--heat "')
+    found = tune(parameters, arguments, seed=5, digits=2, scenario={"configurationsFile": "default.txt", "mu": 4})
+    (tmp_path / "referee").mkdir()
+    Path("tuning").rename("referee/sent")
+    for name in ("default.txt", "parameters.txt", "shows.sh"):
+        Path(name).unlink()
+    monkeypatch.chdir("referee")
+
+    assert runner.tune("sent") == found
+    assert runner.tune("sent", "again") == found
+
+    columns = ["instance", "algorithm", "trial", "seed", "cost", "parameters"]
+    sent, again = (runner.load_results(name)[columns].sort_values(columns).to_numpy() for name in ("sent", "again"))
+    assert sent.tolist() == again.tolist()

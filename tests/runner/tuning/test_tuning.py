@@ -157,6 +157,7 @@ def test_a_killed_tuning_ends_on_the_same_winner_with_other_workers(home, withou
         runner.run({"instances": ["data"], "algorithms": {"mine": "solver:solve"}, "tuned": {"mine": "cut"}})
 
     (home / "slow").unlink()
+    command = [BIN / "bcp", "tune", "cut", "--json"]
     done = subprocess.run([*command, "--workers", "2"], capture_output=True, text=True, check=True)
 
     assert json.loads(done.stdout) == whole
@@ -276,8 +277,10 @@ def test_a_folder_holds_one_tuning_and_nothing_else(home, without_ray):
         runner.tune("tune.yaml", "experiment")
     with pytest.raises(bcp.InputError, match="holds a tuning"):
         runner.run(experiment, "tuning")
-    with pytest.raises(bcp.InputError, match="holds a tuning"):
+    with pytest.raises(bcp.InputError, match="To continue it: bcp tune tuning"):
         runner.run("tuning")
+    with pytest.raises(bcp.InputError, match="holds an experiment, and no tuning"):
+        runner.tune("experiment")
     with pytest.raises(bcp.InputError, match="run by `bcp tune`"):
         runner.run("tune.yaml")
     assert "holds a tuning" in bcp_command("drop", "tuning", "mine", code=2).stderr
