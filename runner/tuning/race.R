@@ -99,7 +99,17 @@ mend_ordinals <- function() {
   assignInNamespace("sample_model.ParamOrd", mended, "irace")
 }
 
-# If its last race has only one setting to run, irace 4 returns the elites' ids in place of their table.
+# irace 4 ends with a last race among its elites. If there is only one setting to run in it, irace either returns the
+# elites' ids in place of their table, or fails to count up to it. The elites in its log are then the result.
+race_4 <- function(scenario) {
+  tryCatch(irace(scenario), error = function(error) {
+    if (!identical(conditionCall(error)[[1]], quote(seq.int))) stop(error)
+    log <- read_logfile("irace.Rdata")
+    if (log$state$completed == "Incomplete") stop(error)
+    log$allElites[[length(log$allElites)]]
+  })
+}
+
 as_table <- function(elites) {
   if (is.data.frame(elites)) return(elites)
   configurations <- as.data.frame(read_logfile("irace.Rdata")$allConfigurations)
@@ -176,7 +186,7 @@ main <- function() {
     say_settings("start", readConfigurationsFile("configurationsFile.txt", parameters), parameters)
   }
   say("begun")
-  elites <- if (is_version_4) irace(scenario) else irace(scenario, parameters)
+  elites <- if (is_version_4) race_4(scenario) else irace(scenario, parameters)
   say_settings("elite", as_table(elites), parameters)
   say("done")
   flush(stdout())
