@@ -114,7 +114,7 @@ def tune(
     bcp.InputError
         If irace is not installed, the config or the parameter file is wrong, or the folder holds something else.
     RunError
-        If all the first trials failed, or the disk or the cluster did.
+        If the solver does not work, or the disk or the cluster failed.
     KeyboardInterrupt
         After Ctrl-C, once the finished trials are stored.
     """

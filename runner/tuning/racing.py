@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bcp import InputError
-from bcp.messages import counted
+from bcp.messages import counted, option
 from bcp.validation import OptionError
 from runner.engine.work import Event, Interrupted, TrialsEnded, Work
 from runner.errors import RunError
@@ -95,31 +95,59 @@ def _first_step(irace: Irace, race: Race) -> list[Request]:
         raise OptionError(("tuning", "budget"), cause) from error
 
 
+class _Failed(NamedTuple):
+    key: Key
+    outcome: Outcome
+
+    @property
+    def cause(self) -> str:
+        assert self.outcome.failure
+        return self.outcome.failure.message.partition("\n")[0]
+
+
 class _TuningSink:
-    """Stores what the workers send, as for any experiment, and gives them irace's next step."""
+    """Stores what the workers send, as for any experiment, and gives them irace's next step.
+
+    After a step with failures it gives them controls, one at a time, until one works. These are not stored.
+    """
 
     def __init__(self, steps: Steps, recorder: Recorder, findings: Findings, plan: Plan) -> None:
         self._steps = steps
         self._recorder = recorder
         self._findings = findings
         self._plan = plan
-        self.first_failure: tuple[Key, Outcome] | None = None
+        self._controls: list[ExtraTrial] | None = None  # those that are left, while the solver is in doubt
+        self._step_has_failures = False
+        self.first_failure: _Failed | None = None
+        self.failed_control: _Failed | None = None
+        self.has_stopped = False  # because the solver does not work
 
     def handle(self, event: Event) -> None:
-        self._recorder.handle(event)
         if not isinstance(event, TrialsEnded):
-            return
-        self._steps.add_trials(event.rows)
-        for trial_id, outcome in event.details.items():
-            if outcome.failure:
-                job = self._plan.job(trial_id)
-                key = Key(job.instance.name, job.algorithm.label, job.number)
-                self._steps.add_failures([key])
-                self.first_failure = self.first_failure or (key, outcome)
+            self._recorder.handle(event)
+        elif self._controls is None:
+            self._recorder.handle(event)
+            self._steps.add_trials(event.rows)
+            failures = self._failures_in(event)
+            self._steps.add_failures([failure.key for failure in failures])
+            self._step_has_failures |= bool(failures)
+            self.first_failure = self.first_failure or next(iter(failures), None)
+        elif event.rows.num_rows:  # the control has worked, so the settings were at fault
+            self._controls = None
+            self._step_has_failures = False
+        else:
+            self.failed_control = next(iter(self._failures_in(event)), self.failed_control)
+
+    def _failures_in(self, event: TrialsEnded) -> list[_Failed]:
+        jobs = ((self._plan.job(trial_id), outcome) for trial_id, outcome in event.details.items() if outcome.failure)
+        return [_Failed(Key(job.instance.name, job.algorithm.label, job.number), outcome) for job, outcome in jobs]
 
     def more_trials(self) -> list[ExtraTrial]:
-        if self._steps.all_have_failed:
-            return []
+        if self._step_has_failures:
+            if self._controls is None:
+                self._controls = self._steps.controls()
+            self.has_stopped = not self._controls
+            return [self._controls.pop(0)] if self._controls else []
         trials = self._steps.next_trials()
         if self._steps.has_new_labels:
             self._steps.has_new_labels = False
@@ -143,22 +171,26 @@ def _run_steps(steps: Steps, opened: OpenedFolder, budget: int, options: RunOpti
     recorder.announce_disturbed("To be safe, tune again into another folder when the machine is idle.")
     if sink.first_failure is None:
         return
-    key, outcome = sink.first_failure
-    if steps.all_have_failed and not interrupted():
-        count = counted(steps.trials, "trial")
-        raise RunError(f"all of the first {count} failed, so nothing was tuned. {_account_of(key, outcome, plan)}")
-    assert outcome.failure
-    cause = outcome.failure.message.partition("\n")[0]
-    tell(f"warning: some trials failed, and count at the failure cost. The first: {cause}")
-    tell("\n".join(commands_for_trial(str(plan.place), str(plan.place), *key)), wrap=False)
+    if sink.has_stopped and not interrupted():
+        raise RunError(_why_it_stopped(sink.failed_control, sink.first_failure, steps.trials, str(plan.place)))
+    tell(f"warning: some trials failed, and count at the failure cost. The first: {sink.first_failure.cause}")
+    tell("\n".join(commands_for_trial(str(plan.place), str(plan.place), *sink.first_failure.key)), wrap=False)
 
 
-def _account_of(key: Key, outcome: Outcome, plan: Plan) -> str:
-    assert outcome.failure
-    cause = outcome.failure.message.partition("\n")[0]
-    lines = [f"The first was {key.label} on {key.instance}: {cause}"]
-    for stream, text in (("stdout", outcome.stdout), ("stderr", outcome.stderr)):
+def _why_it_stopped(control: _Failed | None, first: _Failed, trials: int, place: str) -> str:
+    shown = control or first
+    trial = f"{shown.key.label} on {shown.key.instance}"
+    advice = "Mend the cause, and run the same command again."
+    if control:
+        lines = [f"the solver has stopped working. A trial of {trial} had worked, and now fails: {shown.cause}"]
+        advice += (
+            " The failed trials of the last step then run again. If you mend it by an edit that changes no result, "
+            f"add {option('accept_code_change', True)}."
+        )
+    else:
+        lines = [f"all of the first {counted(trials, 'trial')} failed, so nothing was tuned."]
+        lines[0] += f" The first was {trial}: {shown.cause}"
+    for stream, text in (("stdout", shown.outcome.stdout), ("stderr", shown.outcome.stderr)):
         if text.strip():
             lines += [f"== its {stream}", *text.splitlines()[-30:]]
-    lines += commands_for_trial(str(plan.place), str(plan.place), *key)
-    return "\n".join([*lines, "Mend the cause, and run the same command again."])
+    return "\n".join([*lines, *commands_for_trial(place, place, *shown.key), advice])

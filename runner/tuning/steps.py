@@ -2,6 +2,10 @@
 
 irace is deterministic: given the same costs, it asks for the same trials. So a tuning that was cut short is continued
 by starting irace anew, and answering it from the stored rows until it asks for a trial that the folder lacks.
+
+A failure that irace is told of can never be taken back. But a trial may fail because its setting is bad, or because the
+solver has stopped working, as when a licence server is down. So after a step with failures, a trial that has worked
+runs again, as a control. irace gets the step's costs only if that still works.
 """
 
 import logging
@@ -20,6 +24,8 @@ from runner.running.adopting import new_record
 from runner.running.resuming import OpenedFolder
 from runner.tuning.candidates import Candidates
 from runner.tuning.irace import Irace, Request
+
+_CONTROLS = 2  # that must all fail, since one may be of a setting that fails now and then
 
 log = logging.getLogger("bcp")
 
@@ -47,6 +53,8 @@ class Steps:
         self._failed: set[Key] = set()
         self.add_failures(_keys(opened.index.table(FAILURES_FOLDER, KEY)))
         self.add_trials(opened.index.table(TRIALS_FOLDER, [*KEY, "cost"]))
+        self._not_asked_for = set(self._costs)  # so far, of the stored trials
+        self._worked: dict[str, tuple[Settings, int, int]] = {}  # by label: its last instance and trial with an order
         self._step = first
         self.has_new_labels = False
 
@@ -54,41 +62,72 @@ class Steps:
     def trials(self) -> int:
         return len(self._costs)
 
-    @property
-    def all_have_failed(self) -> bool:
-        return bool(self._failed) and len(self._failed) == len(self._costs)
-
     def add_trials(self, rows: pa.Table | pa.RecordBatch) -> None:
         keys = _keys(rows)
         self._costs.update(zip(keys, rows["cost"].to_pylist(), strict=True))
         self._failed.difference_update(keys)
 
     def add_failures(self, keys: list[Key]) -> None:
-        """A failed trial counts at the failure cost, and does not run again: irace must get the same cost each time."""
+        """A failed trial counts at the failure cost. Once irace has been told so, it does not run again."""
         self._failed.update(keys)
         self._costs.update((key, self._failure_costs[key.instance]) for key in keys)
 
     def next_trials(self) -> list[ExtraTrial]:
         """Answer irace as far as the known costs allow. Returns the trials that it then waits for; none at its end."""
         while self._step and not self._interrupted():
-            keys = []
+            trials = self._trials_of_the_step()
+            keys = [key for key, _, _ in trials]
+            self._forget_failures_if_last(keys)
             missing = {}
-            for request in self._step:
-                settings = self._candidates.settings(request.values)
-                key = self._key(request, settings)
-                keys.append(key)
+            for key, settings, instance in trials:
                 if key not in self._costs:
                     algorithm = self._candidates.algorithm(settings)
                     self._register(algorithm)
-                    missing[key] = ExtraTrial(key.label, request.instance, key.trial, algorithm.without_code)
-                elif key.label not in self._opened.manifest.labels:  # its row was saved, and then the run was killed
+                    missing[key] = ExtraTrial(key.label, instance, key.trial, algorithm.without_code)
+                    continue
+                if key.label not in self._opened.manifest.labels:  # its row was saved, and then the run was killed
                     self._register(self._candidates.algorithm(settings))
+                self._note_if_it_worked(key, settings, instance)
             log.debug("irace asks for %d trials, of which %d have no known cost yet.", len(keys), len(missing))
             if missing:
                 return list(missing.values())
             self._irace.answer([self._costs[key] for key in keys])
             self._step = self._irace.next_step()
         return []
+
+    def _trials_of_the_step(self) -> list[tuple[Key, Settings, int]]:
+        """Each with its setting, and with its instance's place in the plan."""
+        trials = []
+        for request in self._step:
+            settings = self._candidates.settings(request.values)
+            trials.append((self._key(request, settings), settings, request.instance))
+        return trials
+
+    def _forget_failures_if_last(self, keys: list[Key]) -> None:
+        """Let the failed trials of the last stored step run again. No stored trial rests on their costs."""
+        stored = self._not_asked_for.intersection(keys)
+        self._not_asked_for -= stored
+        if not self._not_asked_for:
+            for key in stored & self._failed:
+                self._failed.remove(key)
+                del self._costs[key]
+
+    def _note_if_it_worked(self, key: Key, settings: Settings, instance: int) -> None:
+        if key in self._costs and key not in self._failed:
+            self._worked.pop(key.label, None)  # so that the latest comes last
+            self._worked[key.label] = settings, instance, key.trial
+
+    def controls(self) -> list[ExtraTrial]:
+        """Choose trials that have worked: the latest ones, and if possible of settings that have never failed."""
+        for trial in self._trials_of_the_step():
+            self._note_if_it_worked(*trial)
+        have_failed = {key.label for key in self._failed}
+        latest_first = list(reversed(self._worked))
+        controls = []
+        for label in sorted(latest_first, key=lambda label: label in have_failed)[:_CONTROLS]:
+            settings, instance, number = self._worked[label]
+            controls.append(ExtraTrial(label, instance, number, self._candidates.algorithm(settings).without_code))
+        return controls
 
     def _key(self, request: Request, settings: Settings) -> Key:
         """Number the trial. Each new seed of irace's on an instance is the next trial there, with that trial's seed."""

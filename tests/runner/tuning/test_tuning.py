@@ -193,6 +193,30 @@ def test_a_solver_that_always_fails_stops_at_once_and_may_be_mended(home, withou
     assert runner.load_failures("tuning").empty
 
 
+@pytest.mark.parametrize("working_calls", [7, 60, -2])
+def test_an_outage_stops_the_tuning_and_leaves_no_mark_on_it(home, without_ray, working_calls):
+    counting = 'with open("calls", "a") as calls:\n        calls.write(".")\n    '
+    is_down = 'os.path.getsize("calls") > os.path.getsize("licences")'
+    edit(home / "solver.py", 'if os.path.exists("slow")', counting + 'if os.path.exists("slow")')
+    edit(home / "solver.py", 'os.path.exists("broken")', is_down)
+    (home / "fragile").touch()  # so that some settings fail by their own fault too
+    (home / "licences").write_text("." * 10_000)
+    whole = runner.tune("tune.yaml", "whole")
+    (home / "licences").write_text("." * (working_calls % (home / "calls").stat().st_size))
+    (home / "calls").unlink()
+
+    for _ in range(2):
+        done = bcp_command("tune", "tune.yaml", "--out", "cut", code=1)
+        assert "the solver has stopped working" in done.stderr
+        assert "about to fail" in done.stderr
+        assert not done.stdout
+    (home / "licences").write_text("." * 10_000)
+
+    assert runner.tune("tune.yaml", "cut") == whole
+    assert rows(home / "cut") == rows(home / "whole")
+    assert runner.load_tables("cut")["Elite settings"].equals(runner.load_tables("whole")["Elite settings"])
+
+
 def test_a_winners_own_failures_and_its_fixed_values_are_not_hidden(home, without_ray):
     edit(home / "solver.py", "block=None):", "block=None, unlucky=0):")
     edit(home / "solver.py", 'os.path.exists("broken")', "instance.m == unlucky")
