@@ -90,6 +90,7 @@ def tune(
     workers: int | None = None,
     address: str | None = None,
     accept_code_change: bool = False,
+    replay: bool = True,
 ) -> dict[str, Any]:
     """Tune an algorithm's parameters with irace, or continue a tuning, as ``bcp tune`` does.
 
@@ -101,7 +102,7 @@ def tune(
     out
         The results folder. By default the config's ``output``, or ``results/<the file's name>``, or for a dict
         ``results/tuning``.
-    workers, address, accept_code_change
+    workers, address, accept_code_change, replay
         As for `run`.
 
     Returns
@@ -123,7 +124,7 @@ def tune(
         from runner.running.experiment import RunOptions
 
         address = address or os.environ.get("RAY_ADDRESS")
-        return api.tune(config, out, RunOptions(address, workers, accept_code_change, session=api.session))
+        return api.tune(config, out, RunOptions(address, workers, accept_code_change, replay, session=api.session))
 
 
 def load_results(*folders: str | os.PathLike[str], pool: bool = False) -> "pd.DataFrame":

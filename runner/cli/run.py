@@ -39,6 +39,7 @@ ClusterAddress = Annotated[
     str | None,
     typer.Option(envvar="RAY_ADDRESS", help="Join the Ray cluster at HOST:PORT or auto, or use this Slurm job: slurm."),
 ]
+NoReplay = Annotated[bool, typer.Option("--no-replay", help="Do not repeat a trial of your own solvers to check them.")]
 AcceptCodeChange = Annotated[
     bool, typer.Option("--accept-code-change", help="Resume though your code was edited: the edit changes no result.")
 ]
@@ -58,9 +59,7 @@ def run(
     check: Annotated[
         bool, typer.Option("--check", help="Try one trial of each label, show its output, and store nothing.")
     ] = False,
-    no_replay: Annotated[
-        bool, typer.Option("--no-replay", help="Do not repeat a trial of your own solvers to check them.")
-    ] = False,
+    no_replay: NoReplay = False,
     accept_code_change: AcceptCodeChange = False,
     redo: Annotated[
         list[str] | None,

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from runner.cli.console import INTERRUPTED
-from runner.cli.run import AcceptCodeChange, ClusterAddress, Workers
+from runner.cli.run import AcceptCodeChange, ClusterAddress, NoReplay, Workers
 from runner.running.interrupts import polite_interrupt
 from runner.terminal import shell_line, tell
 
@@ -18,6 +18,7 @@ def tune(
     workers: Workers = None,
     address: ClusterAddress = None,
     accept_code_change: AcceptCodeChange = False,
+    no_replay: NoReplay = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the winner as one line of JSON.")] = False,
 ) -> None:
     """Tune an algorithm's parameters with irace, or continue a tuning, and print the elite settings."""
@@ -28,7 +29,9 @@ def tune(
         from runner.running.experiment import RunOptions, Session
         from runner.tuning.entry import summary_of, tune_config
 
-        options = RunOptions(address, workers, accept_code_change, session=Session(RayEngine(launched=launched)))
+        options = RunOptions(
+            address, workers, accept_code_change, not no_replay, session=Session(RayEngine(launched=launched))
+        )
         with polite_interrupt(announce=True) as interrupted, closing(options.session):
             plan, record = tune_config(config, out, options, interrupted)
     if not record.elites:

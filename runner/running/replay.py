@@ -6,7 +6,7 @@ a data file that has changed. A label is replayed if it has no time limit, or if
 
 import logging
 import platform
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -106,16 +106,20 @@ def difference(row: StoredRow, outcome: Outcome, compare_evaluations: bool = Tru
 class Replays:
     """The checks of one run, for the users' labels that have trials to run."""
 
-    def __init__(self, replayer: Replayer, opened: OpenedFolder, interrupted: Callable[[], bool]) -> None:
+    def __init__(
+        self,
+        replayer: Replayer,
+        opened: OpenedFolder,
+        interrupted: Callable[[], bool],
+        settings: Sequence[PlannedAlgorithm] = (),
+    ) -> None:
+        """A tuning names some of its `settings`, since its plan has no label with trials."""
         self._replayer = replayer
         self._opened = opened
         self._plan = opened.plan
         self._interrupted = interrupted
-        self._algorithms = [
-            one
-            for one in opened.plan.algorithms
-            if one.code and one.label in opened.unfinished_labels and not one.cooperative
-        ]
+        unfinished = [one for one in opened.plan.algorithms if one.label in opened.unfinished_labels]
+        self._algorithms = [one for one in (*unfinished, *settings) if one.code and not one.cooperative]
 
     def check_stored(self) -> tuple[dict[str, str], dict[str, str]]:
         """Replay a stored trial of each label before it is resumed.

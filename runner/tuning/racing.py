@@ -20,6 +20,7 @@ from runner.running.experiment import RunOptions, resolved_config
 from runner.running.findings import Findings
 from runner.running.progress import Tally, show_progress
 from runner.running.recorder import Recorder, save_manifest
+from runner.running.replay import Replays
 from runner.running.resuming import OpenedFolder, index_for
 from runner.terminal import tell
 from runner.tuning.candidates import Candidates
@@ -157,10 +158,12 @@ class _TuningSink:
 
 def _run_steps(steps: Steps, opened: OpenedFolder, budget: int, options: RunOptions, interrupted: Interrupted) -> None:
     plan = opened.plan
+    findings = Findings(plan, opened.manifest)
+    if options.replay:
+        _check_stored(steps, opened, findings, options, interrupted)
     run = new_run(resolved_config(plan))
     opened.manifest.runs.append(run)
     save_manifest(opened)
-    findings = Findings(plan, opened.manifest)
     work = Work(plan, opened.missing, opened.best, options.workers, Caller.here(), is_open_ended=True)
     with show_progress(budget, Tally(plan)) as show:
         recorder = Recorder(opened, findings, run, show, planned=budget, to_run=budget - steps.trials)
@@ -175,6 +178,17 @@ def _run_steps(steps: Steps, opened: OpenedFolder, budget: int, options: RunOpti
         raise RunError(_why_it_stopped(sink.failed_control, sink.first_failure, steps.trials, str(plan.place)))
     tell(f"warning: some trials failed, and count at the failure cost. The first: {sink.first_failure.cause}")
     tell("\n".join(commands_for_trial(str(plan.place), str(plan.place), *sink.first_failure.key)), wrap=False)
+
+
+def _check_stored(
+    steps: Steps, opened: OpenedFolder, findings: Findings, options: RunOptions, interrupted: Interrupted
+) -> None:
+    """Replay stored trials, to see that the solver is still the one that the race began with."""
+    settings = [opened.plan.job(trial).algorithm for trial in steps.controls()]
+    # Only a label that is known to repeat is refused, and that is not tried until a run has ended.
+    _, doubts = Replays(options.session.replayer, opened, interrupted, settings).check_stored()
+    for label, text in doubts.items():
+        findings.warn(label, "resumed", text)
 
 
 def _why_it_stopped(control: _Failed | None, first: _Failed, trials: int, place: str) -> str:

@@ -217,6 +217,24 @@ def test_an_outage_stops_the_tuning_and_leaves_no_mark_on_it(home, without_ray, 
     assert runner.load_tables("cut")["Elite settings"].equals(runner.load_tables("whole")["Elite settings"])
 
 
+@pytest.mark.parametrize("is_changed", [False, True])
+def test_a_resumed_tuning_notices_that_a_data_file_has_changed(home, without_ray, is_changed):
+    edit(home / "solver.py", "    orders =", '    rng = rng.spawn(9)[os.path.getsize("table")]\n    orders =')
+    # The solver breaks down for good when it meets the second instance.
+    edit(home / "solver.py", '"broken")', '"broken") and (instance.m == 15 or os.path.exists("down"))')
+    edit(home / "solver.py", 'print("about to fail")', 'open("down", "w").close()')
+    edit(home / "tune.yaml", "budget: 120", "budget: 120, scenario: {sampleInstances: false}")
+    (home / "table").write_text("1")
+    (home / "broken").touch()
+    bcp_command("tune", "tune.yaml", "--out", "tuning", code=1)
+    (home / "broken").unlink()
+    (home / "table").write_text("123" if is_changed else "1")
+
+    said = bcp_command("tune", "tuning").stderr
+
+    assert ("earlier trials do not repeat" in said) == is_changed
+
+
 def test_a_winners_own_failures_and_its_fixed_values_are_not_hidden(home, without_ray):
     edit(home / "solver.py", "block=None):", "block=None, unlucky=0):")
     edit(home / "solver.py", 'os.path.exists("broken")', "instance.m == unlucky")
