@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bcp import DataWarning, InputError, Instance
-from bcp.messages import listed, suggest
+from bcp.messages import counted, listed, suggest
 from bcp.validation import OptionError
 from runner.planning.config import AlgorithmEntry, Config, ProgramEntry, Rules
 from runner.programs.command import OUR_PLACEHOLDERS, placeholders
 from runner.results.definitions.identity import SWITCHES
-from runner.results.definitions.tuning_record import ParameterRange, TuningRecord, training_notices
+from runner.results.definitions.tuning_record import Elite, ParameterRange, TuningRecord, training_notices
 from runner.results.storage.manifest_file import read_manifest
 from runner.results.storage.stored_instances import demands_key
 from runner.terminal import shell_line
@@ -118,6 +118,7 @@ def _with_winner(label: str, entry: dict[str, Any], tuning: TuningRecord) -> dic
     said = {name: entry.get(key) for name, key in keys.items() if key in _own_names(entry)}
     _warn_of_changed_conditions(label, said, keys, tuning)
     _warn_of_missing_fixed_values(label, entry, tuning)
+    _warn_of_a_winner_that_failed(label, tuning.elites[0])
     inactive = {keys[one.name] for one in tuning.ranges if one.condition and entry.get(keys[one.name], "") is None}
     own = {key: value for key, value in entry.items() if key not in inactive}
     winner = {name: value for name, value in tuning.elites[0].parameters.items() if keys[name] not in inactive}
@@ -150,6 +151,15 @@ def _warn_of_missing_fixed_values(label: str, entry: Mapping[str, Any], tuning: 
         message = (
             f"{label} was tuned with {listed(missing, 5)}, but gets only what irace chose. "
             "To run the setting that won, add that to its entry."
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)
+
+
+def _warn_of_a_winner_that_failed(label: str, winner: Elite) -> None:
+    if winner.failed:
+        message = (
+            f"{label} takes a winner that failed in {winner.failed:,} of its {counted(winner.trials, 'trial')}. "
+            "If the solver was at fault, mend it and tune again."
         )
         warnings.warn(message, DataWarning, stacklevel=2)
 

@@ -246,7 +246,10 @@ def test_a_winners_own_failures_and_its_fixed_values_are_not_hidden(home, withou
     assert "The setting of rank 1 failed in" in done.stdout
     assert "Fixed: unlucky = 16." in done.stdout
     final = {"instances": [library.generate(9, 4)], "algorithms": {"mine": "solver:solve"}, "tuned": {"mine": "tuning"}}
-    with pytest.warns(bcp.DataWarning, match="mine was tuned with `unlucky: 16`"):
+    with (
+        pytest.warns(bcp.DataWarning, match="mine was tuned with `unlucky: 16`"),
+        pytest.warns(bcp.DataWarning, match="mine takes a winner that failed in"),
+    ):
         runner.run(final)
 
 
