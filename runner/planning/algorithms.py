@@ -14,7 +14,7 @@ from bcp import DataWarning
 from bcp.harness import named
 from bcp.messages import listed, suggest
 from bcp.validation import OptionError
-from runner.planning.as_typed import with_what_was_typed
+from runner.planning.as_typed import warn_of_decimal_commas, with_what_was_typed
 from runner.planning.config import (
     FOR_ANY,
     FOR_FUNCTIONS,
@@ -23,6 +23,7 @@ from runner.planning.config import (
     AlgorithmEntry,
     Config,
     ProgramEntry,
+    names_program,
     take_rules,
 )
 from runner.planning.job import PlannedAlgorithm
@@ -117,7 +118,7 @@ def _resolve(
 ) -> PlannedAlgorithm:
     entry = _entry(settings)
     parameters = {name: value for name, value in settings.items() if name not in AlgorithmEntry.model_fields}
-    is_program = "command" in parameters and ":" not in key  # a function may have a parameter named `command`
+    is_program = "command" in parameters and names_program(key, settings)
     method = entry.algorithm or (PROGRAM if is_program else key)
     planned = partial(
         PlannedAlgorithm,
@@ -168,6 +169,7 @@ def _function(
         keys = [key for key in FOR_FUNCTIONS if key not in accepted]  # a parameter of that name gets the value instead
         rules = take_rules(parameters, keys, also_the_solvers=keys if takes_any else ())
         check_call(function, parameters)
+        warn_of_decimal_commas(parameters, variant.given)
         packed = sources.packed(function, method)._asdict()
         typed = with_what_was_typed(parameters, variant.given, is_program=False)
         return planned(method=method, parameters=typed, rules=rules, defaults=defaults_of(function), **packed)

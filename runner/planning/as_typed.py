@@ -1,8 +1,10 @@
 """Parameters reach a user's solver as they were typed."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
+from bcp import DataWarning
 from runner.programs.command import as_word, written_word
 from runner.results.definitions.identity import AS_TYPED
 from runner.solvers.arguments import type_note
@@ -22,3 +24,19 @@ def lost_in_plain_values(values: Settings, given: Mapping[str, object], is_progr
 def with_what_was_typed(values: Settings, given: Mapping[str, object], is_program: bool) -> Settings:
     lost = lost_in_plain_values(values, given, is_program)
     return values | {AS_TYPED: lost} if lost else values
+
+
+def warn_of_decimal_commas(value: object, written: object, name: str = "") -> None:
+    """Warn of each number in a function's parameters that was `written` with a comma, as it may have meant two."""
+    if isinstance(value, dict) and isinstance(written, dict):
+        for key in value:
+            warn_of_decimal_commas(value[key], written.get(key), name or key)
+    elif isinstance(value, list) and isinstance(written, list):
+        for item, text in zip(value, written, strict=True):
+            warn_of_decimal_commas(item, text, name)
+    elif isinstance(value, float) and isinstance(written, str) and "," in written:
+        message = (
+            f"{written} in the parameter {name} is read as the number {value}. Write {written.replace(',', '.')} if "
+            f'you mean that, [{written.replace(",", ", ")}] for two numbers, or "{written}" for a text.'
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)

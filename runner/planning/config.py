@@ -1,7 +1,7 @@
 """The keys of an experiment's config. `docs/configs.md` describes them."""
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,6 +16,7 @@ from bcp.messages import suggest
 from bcp.validation import OptionError, Options
 from runner.results.definitions.budget import Budget
 from runner.results.definitions.formulas import tidy
+from runner.results.definitions.identity import PROGRAM
 
 MAX_TRIALS = 50_000_000  # in all; the driver keeps a byte for each
 MAX_ALGORITHMS = 1000
@@ -169,6 +170,11 @@ def _is_valid(key: str, value: object) -> bool:
     except OptionError:
         return False
     return True
+
+
+def names_program(label: str, entry: Mapping[str, Any]) -> bool:
+    """Whether an entry with a `command` is a program's. Otherwise that is a parameter of a function."""
+    return entry.get("algorithm") == PROGRAM if entry.get("algorithm") else ":" not in label
 
 
 class ProgramEntry(Options):

@@ -2,7 +2,8 @@
 
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,14 @@ from bcp.formats import read_text
 from bcp.messages import valid_text
 from bcp.validation import OptionError, Place
 from runner.planning.anchors import anchor_holders
+from runner.planning.config import names_program
 
 MAX_BYTES = 2**20
 MAX_VALUES = 100_000  # with every alias expanded
 MAX_CHARACTERS = 4 * MAX_BYTES  # of all keys and values, with every alias expanded
 _MAX_DEPTH = 32
-_SWITCHES = ("stations_in_rows", "published", "per_instance")
+_ITEM = 0  # stands for any index of a list
+_QUOTED_OR_ODD_SPACE = re.compile(r"""(?<!\w)("[^"\n]*"|'[^'\n]*')|\t|\N{NO-BREAK SPACE}""")
 _DECIMAL_COMMA = re.compile(r"0,\d+|\d+,(\d{1,2}|\d{4,})")
 
 
@@ -38,8 +41,10 @@ class YamlFile:
             raise InputError(message) from None  # the cause quotes the line, which may hold the keys of an address
         except (yaml.YAMLError, RecursionError, ValueError) as error:
             raise InputError(f"{path}: not valid YAML: {str(error).splitlines()[0]}") from error
+        self._programs: Collection[str] = ()
+        self.as_written = self._document(root, _written)  # the content, with numbers and switches as their text
+        self._programs = _labels_of_programs(self.as_written)
         self.content = self._document(root, _scalar)
-        self.as_written = self._document(root, _written)  # the same, with numbers and switches as their text
         for key, is_used in anchor_holders(root, self._text).items():
             self._leave_out_holder(valid_text(key), is_used)
 
@@ -74,9 +79,10 @@ class YamlFile:
             raise InputError(f"{self.path}: with its aliases expanded, the file is over the limit of {limits}")
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, place)
+        keys = _keys(place)
         if isinstance(node, yaml.ScalarNode):
-            return valid_text(node.value) if _is_text(node, place) else self._read_scalar(node)
-        if place[-1:] == ("costs",) and node.flow_style:  # type: ignore[attr-defined]
+            return valid_text(node.value) if _is_text(node, keys, self._programs) else self._read_scalar(node)
+        if keys in (["costs"], ["instances", _ITEM, "costs"]) and node.flow_style:  # type: ignore[attr-defined]
             # As text, so that prices stay exact and decimal commas are not taken for separators.
             written = self._text[node.start_mark.index : node.end_mark.index]
             return re.sub(r"""#.*|["']""", "", written[written.index("[") :])
@@ -102,23 +108,47 @@ class YamlFile:
         return merged | own
 
 
-def _is_text(node: yaml.ScalarNode, place: Place) -> bool:
-    """Names, labels, paths and prices stay as they are written: `007` is not 7 there, and `no` is not false."""
-    keys = [key for key in place if key != "<<"]
-    if "costs" in keys[-2:]:
-        return True
-    if not keys:
-        return False
-    is_spelt_out_in_a_list = bool(node.value) and isinstance(keys[-1], int)  # as is the word in `[./solver, null]`
+def _keys(place: Place) -> list[str | int]:
+    """Find a value's place in the config's schema. Neither merging it by `<<` nor sweeping it changes its meaning."""
+    keys = [
+        _ITEM if isinstance(key, int) else key
+        for before, key in pairwise(("", *place))
+        if key != "<<" and not (before == "<<" and isinstance(key, int))
+    ]
+    match keys:
+        case ["algorithms", label, "sweep", name, int(), *within]:
+            return ["algorithms", label, name, *within]
+    return keys
+
+
+def _labels_of_programs(config: object) -> list[str]:
+    """Only in their entries are `command` and `files` our keys. A function may have parameters of these names."""
+    match config:
+        case {"algorithms": dict(entries)}:
+            return [
+                label for label, entry in entries.items() if isinstance(entry, dict) and names_program(label, entry)
+            ]
+    return []
+
+
+def _is_text(node: yaml.ScalarNode, keys: list[str | int], programs: Collection[str]) -> bool:
+    """Names, labels, paths and prices stay as they are written: `007` is not 7 there, and `no` is not false.
+
+    The whole place decides, and never a key's name alone, which may also be that of a user's label or parameter.
+    """
+    is_spelt_out_in_a_list = bool(node.value) and keys[-1:] == [_ITEM]  # as is the word in `[./solver, null]`
     if node.tag.endswith(":null") and not is_spelt_out_in_a_list:
         return False
-    if keys[0] == "algorithms":
-        is_short_form = len(keys) < 3 and node.value not in ("true", "false")
-        is_method = keys[2:] == ["algorithm"]
-        is_word_of_a_command = keys[2:3] == ["command"] and len(keys) == 4
-        return is_short_form or is_method or is_word_of_a_command
-    is_switch = len(keys) >= 3 and keys[-1] in _SWITCHES
-    return keys[0] in ("instances", "comparisons", "output") and not is_switch
+    match keys:
+        case ["instances", _, "stations_in_rows"] | ["comparisons", _, "published" | "per_instance"]:
+            return False
+        case ["instances" | "costs" | "comparisons" | "output" | "tuned", *_] | ["tuning", "algorithm" | "parameters"]:
+            return True
+        case ["algorithms"] | ["algorithms", _] | ["algorithms", _, "algorithm"]:
+            return node.value not in ("true", "false")
+        case ["algorithms", label, "command", int()] | ["algorithms", label, "files", *_]:
+            return label in programs
+    return False
 
 
 def _written(node: yaml.ScalarNode) -> str | None:
@@ -142,7 +172,10 @@ def _scalar(node: yaml.ScalarNode) -> str | float | None:
 
 
 def _without_tabs(text: str) -> str:
-    """Replace tabs, which YAML forbids. Where they are mixed with spaces in the indentation, its error stands."""
-    text = text.replace("\N{NO-BREAK SPACE}", " ")
-    mixed = re.search(r"^ +[^\s#]", text, re.MULTILINE) and re.search(r"^ *\t\s*[^\s#]", text, re.MULTILINE)
-    return text if mixed else text.replace("\t", "    ")
+    """Replace tabs, which YAML forbids, and no-break spaces. Those between quotes are part of a value, and stay.
+
+    Where tabs are mixed with spaces in the indentation, YAML's error stands.
+    """
+    mixed = re.search(r"^[ \xa0]+[^\s#]", text, re.MULTILINE) and re.search(r"^ *\t\s*[^\s#]", text, re.MULTILINE)
+    spaces = {"\N{NO-BREAK SPACE}": " ", "\t": "\t" if mixed else "    "}
+    return _QUOTED_OR_ODD_SPACE.sub(lambda found: spaces.get(found[0], found[0]), text)

@@ -1,10 +1,14 @@
 """The names and values under which earlier releases ran a config. Its further trials must have the same."""
 
+import json
 import re
 import warnings
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import yaml
 
 from bcp import DataWarning, Instance
 from bcp.messages import listed, option
@@ -47,6 +51,8 @@ def as_they_ran(
         label = algorithm.label if algorithm.plain_label in planned else _stored_label(algorithm, records)
         parameters = dict(algorithm.parameters)
         record = records.get(label)
+        if record and not (record.is_being_redone or label in redone):
+            parameters |= _read_as_text(label, parameters, record.setup.parameters)
         ran_plain = record and not (record.setup.is_as_typed or record.is_being_redone or label in redone)
         if AS_TYPED in parameters and ran_plain and _has_values(records[label], algorithm, parameters[AS_TYPED]):
             still_plain[label] = parameters.pop(AS_TYPED)
@@ -60,6 +66,24 @@ def as_they_ran(
         )
         warnings.warn(message, DataWarning, stacklevel=2)
     return result
+
+
+def _read_as_text(label: str, parameters: dict[str, Any], stored: dict[str, Any]) -> dict[str, Any]:
+    """Up to format 5, all under a key named `costs` was kept as text, like prices. So was a function's `command`."""
+    texts = {}
+    for name, value in parameters.items():
+        spelt = json.dumps({name: stored.get(name)})
+        if stored.get(name) != value and (label == "costs" or re.search('"costs": |^{"command": ', spelt)):
+            with suppress(yaml.YAMLError):
+                if yaml.safe_load(spelt.replace('"', "")) == {name: value}:
+                    texts[name] = stored[name]
+    if texts:
+        message = (
+            f"the stored trials of {label} got text in place of numbers: {json.dumps(texts)}. Further trials get the "
+            f"same. To start again with your values, use {option('redo')}."
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)
+    return texts
 
 
 def _stored_label(variant: "PlannedAlgorithm", records: dict[str, LabelRecord]) -> str:

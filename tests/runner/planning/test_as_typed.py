@@ -169,3 +169,56 @@ def test_what_only_a_shell_would_understand_gets_a_warning(tmp_path, word):
 def test_a_script_for_a_shell_and_ordinary_words_get_none(tmp_path, command):
     (mine,) = from_yaml(tmp_path, f"command: {json.dumps(command)}").algorithms
     assert mine.parameters["command"] == command
+
+
+def from_block(folder, *lines, label="mine", redo=()):
+    (folder / "net.csv").write_text("A,B\n1,0\n1,1\n")
+    entry = "".join(f"    {line}\n" for line in (f"algorithm: {__name__}:solver", *lines))
+    (folder / "c.yaml").write_text(f"instances: net.csv\ncosts: [10, 19]\nalgorithms:\n  {label}:\n{entry}", "utf-8")
+    return load_plan(folder / "c.yaml", folder / "out", redo=redo)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["costs", "command", "files", "instances", "published", "output"])
+@pytest.mark.parametrize("form", ["{}: {}", "sweep: {{{}: [{}]}}", "<<: [{{{}: {}}}]"])
+def test_a_parameter_or_a_label_may_be_named_like_a_key_of_ours(tmp_path, name, form):
+    values = {"[1, 2.5, no]": [1, 2.5, False], "3": 3, "{costs: [3], time: 3}": {"costs": [3], "time": 3}}
+    for text, value in values.items():
+        (mine,) = from_block(tmp_path, form.format(name, text), "k: 2", label=name).algorithms
+        assert mine.parameters == {name: value, "k": 2}
+
+
+@pytest.mark.parametrize("form", ["command: {}", "sweep: {{command: [{}]}}", "<<: [{{command: {}}}]"])
+def test_the_words_of_a_command_stay_as_written_wherever_it_stands(tmp_path, form):
+    (mine,) = from_yaml(tmp_path, form.format("[sh, 007, 1.10, no, null]")).algorithms
+    assert mine.parameters["command"] == ["sh", "007", "1.10", "no", "null"]
+
+
+def test_a_tab_between_quotes_is_part_of_the_value(tmp_path):
+    (mine,) = from_block(tmp_path, 'separator:\t"a\tb\N{NO-BREAK SPACE}c"').algorithms
+    assert mine.parameters == {"separator": "a\tb\N{NO-BREAK SPACE}c"}
+
+
+@pytest.mark.parametrize(
+    ("lines", "value"),
+    [
+        (["x: 10,20"], 10.2),
+        (["x:", "  - 10,20"], [10.2]),
+        (["x:", "  y: 10,20"], {"y": 10.2}),
+        (["sweep:", "  x:", "    - 10,20"], 10.2),
+    ],
+)
+def test_a_decimal_comma_in_a_users_parameter_gets_a_warning_and_one_in_our_key_none(tmp_path, lines, value):
+    with pytest.warns(bcp.DataWarning, match=r'x is read as the number 10.2.* 10.20 .*\[10, 20\].*"10,20"') as caught:
+        (mine,) = from_block(tmp_path, "time_limit: 0,5", 'text: "1,5"', *lines).algorithms
+    assert len(caught) == 1
+    assert (mine.parameters, mine.budget.time_limit) == ({"text": "1,5", "x": value}, 0.5)
+
+
+def test_a_label_that_ran_with_its_costs_as_text_goes_on_so_until_it_is_redone(tmp_path):
+    before = adopt(from_block(tmp_path, 'costs: "[1, 2]"', 'weights: {costs: "3", time: 3}')).algorithms[0]
+    lines = "costs: [1, 2]", "weights: {costs: 3, time: 3}"
+    with pytest.warns(bcp.DataWarning, match="got text in place of numbers"):
+        assert from_block(tmp_path, *lines).algorithms[0].definition == before.definition
+    assert from_block(tmp_path, *lines, redo=["mine"]).algorithms[0].parameters["costs"] == [1, 2]
+    assert from_block(tmp_path, "costs: [1, 3]").algorithms[0].parameters["costs"] == [1, 3]
