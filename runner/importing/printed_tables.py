@@ -21,7 +21,13 @@ if TYPE_CHECKING:
     from bcp.formats.grid import Grid, Row
 
 _INSTANCE_HEADINGS = ("instance", "instances", "problem", "name")
-_SECONDS_IN = {"": 1, "s": 1, "sec": 1, "secs": 1, "seconds": 1, "ms": 0.001, "min": 60, "h": 3600}
+_UNITS = {
+    "ms msec millisecond milliseconds": 0.001,
+    "s sec secs second seconds": 1,
+    "min mins minute minutes": 60,
+    "h hr hrs hour hours": 3600,
+}
+_SECONDS_IN = {"": 1} | {unit: seconds for spellings, seconds in _UNITS.items() for unit in spellings.split()}
 # What a column holds, by its heading. In a wide table, the algorithm's name may come first: `Tabu Time (s)`.
 _TIME = r"(?:(?:avg\.? |mean |total |cpu |run ?)?time|cpu|t|seconds|secs?)(?: ?[(\[](?P<unit>\w+)\.?[)\]])?"
 _ROLES = {
@@ -180,9 +186,9 @@ def _without_footer(grid: "Grid", rows: "list[Row]", instance: int) -> "list[Row
     return rows[:end]
 
 
-def _seconds_in(grid: "Grid", header: "Row", unit: str) -> float:
+def _seconds_in(grid: "Grid", row: "Row", unit: str) -> float:
     if unit not in _SECONDS_IN:
-        raise grid.error(header, f"the unit of time {unit!r} is none of s, ms, min and h")
+        raise grid.error(row, f"the unit of time {unit!r} is none of s, ms, min and h")
     return _SECONDS_IN[unit]
 
 
@@ -276,6 +282,8 @@ def _entry(grid: "Grid", row: "Row", instance: int, columns: _Columns) -> TableE
         cost = without_signs(mean)
         statistic = statistic or AVERAGE
     time = "" if columns.time is None else _given(without_signs(row.cell(columns.time)))
-    return TableEntry(
-        grid.place(row), row.cell(instance), columns.label, cost, statistic, time, columns.seconds_in_unit
-    )
+    seconds_in_unit = columns.seconds_in_unit
+    with_unit = re.fullmatch(r"(.*\d)\s*([a-z]+)\.?", time, re.IGNORECASE)
+    if with_unit:  # the cell's own unit goes before its heading's
+        time, seconds_in_unit = with_unit[1], _seconds_in(grid, row, with_unit[2].lower())
+    return TableEntry(grid.place(row), row.cell(instance), columns.label, cost, statistic, time, seconds_in_unit)

@@ -253,3 +253,26 @@ def test_times_at_the_limit_are_read_and_swapped_columns_are_refused(tmp_path):
     assert runner.load_results(tmp_path / "a")["seconds"].fillna(-1).tolist() == [-1, 3600]
     table.write_text("Instance,A best,A avg\ni,40,38\n")
     assert "columns swapped" in cli("import", table, "--out", tmp_path / "b").stderr
+
+
+@pytest.mark.parametrize("start", ["instance;algorithm;cost;Time (ms)\nrandom;A;", "instance;A;t (ms)\nrandom;"])
+@pytest.mark.parametrize(
+    ("time", "seconds"),
+    [
+        ("3.15s", 3.15),
+        ("7,09\xa0s", 7.09),
+        ("120 ms", 0.12),
+        ("2 Min.*", 120),
+        (">1h", 3600),
+        ("1e3", 1),
+        ("1e3s", 1000),
+    ],
+)
+def test_a_time_may_have_its_own_unit(bring, tmp_path, start, time, seconds):
+    bring(f"{start}{COST};{time}")
+    assert imported(tmp_path, "seconds") == [["A", seconds]]
+
+
+@pytest.mark.parametrize(("time", "message"), [("3m", "line 2: the unit of time 'm'"), ("1h 30min", "not a number")])
+def test_a_time_in_a_doubtful_unit_is_refused(bring, time, message):
+    assert message in bring(f"instance;A;t\nrandom;{COST};{time}").stderr
