@@ -17,6 +17,7 @@ from bcp.validation import OptionError, Options
 from runner.results.definitions.budget import Budget
 from runner.results.definitions.formulas import tidy
 from runner.results.definitions.identity import PROGRAM
+from runner.solvers.finder import import_path
 
 MAX_TRIALS = 50_000_000  # in all; the driver keeps a byte for each
 MAX_ALGORITHMS = 1000
@@ -29,13 +30,20 @@ def _as_list(value: object) -> object:
 
 
 def _as_labelled(value: object) -> object:
-    """`[gvns, sa]` is short for `{gvns: {}, sa: {}}`."""
+    """`[gvns, sa]` is short for `{gvns: {}, sa: {}}`. Functions of one name are told apart by their modules."""
     value = _as_list(value)
     if not isinstance(value, list):
         return value
     if not all(callable(name) or isinstance(name, str) for name in value):
         raise ValueError("write each algorithm as `label: {parameter: value}`, with no dash before it")
-    return {getattr(one, "__name__", str(one)): one if callable(one) else None for one in value}
+    names = [getattr(algorithm, "__name__", str(algorithm)) for algorithm in value]
+    labelled: dict[str, Any] = {}
+    for name, algorithm in zip(names, value, strict=True):
+        is_shared = any(name == twin and algorithm != other for twin, other in zip(names, value, strict=True))
+        label = import_path(algorithm) if is_shared and callable(algorithm) else name
+        if labelled.setdefault(label, algorithm) != algorithm:
+            raise ValueError(f'two of them are named {label}, so give each a label: {{"first": ..., "second": ...}}')
+    return {label: algorithm if callable(algorithm) else None for label, algorithm in labelled.items()}
 
 
 def _name_or_function(value: object) -> object:

@@ -301,3 +301,21 @@ def test_without_fork_a_solver_process_is_started_anew(study, monkeypatch):
     done = [replay.run_afresh(plan.job(trial_id)) for trial_id in range(3)]
     assert "exit code 3" in done[0].failure.message
     assert [one.result.evaluations for one in done[1:]] == [4, 1]
+
+
+def test_functions_of_one_name_all_run_or_are_refused(study, monkeypatch):
+    write(study, "def sa(*given): return best_of(2, *given)\nf, g = (lambda *given: 1), (lambda *given: 2)")
+    (study.folder / "knobs.py").write_text("def sa(*given):\n import mine\n return mine.best_of(3, *given)")
+    monkeypatch.syspath_prepend(study.folder)
+    mine, knobs = map(importlib.import_module, ("mine", "knobs"))
+
+    def plan_of(*algorithms):
+        config = {"instances": "random.txt", "algorithms": list(algorithms)}
+        return loading.plan_for(Source(config, "test", study.folder), study.out, None)
+
+    rows = [done.row for done in trials_of(plan_of(mine.sa, knobs.sa), 2)]
+    assert {row["algorithm"]: row["evaluations"] for row in rows} == {"mine:sa": 2, "knobs:sa": 3}
+    assert [one.label for one in plan_of(mine.sa, "sa").algorithms] == ["mine:sa", "sa"]
+    assert [one.label for one in plan_of(mine.sa, mine.sa).algorithms] == ["sa"]
+    with pytest.raises(bcp.InputError, match="two of them are named mine:<lambda>, so give each a label"):
+        plan_of(mine.f, mine.g)
