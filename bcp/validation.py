@@ -28,7 +28,10 @@ class OptionError(InputError):
 
 
 class Options(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+    # A traceback must not quote the input, which may hold the keys of an address.
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True, hide_input_in_errors=True
+    )
 
     @classmethod
     def checked(cls, given: object) -> Self:

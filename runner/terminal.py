@@ -9,6 +9,15 @@ from typing import TextIO
 
 from bcp.messages import printable
 
+# The keys of an address end at its last @. In a quotation that was cut short, they are told from a host by its port.
+# An address that was taken for a path has lost a slash.
+_KEYS = re.compile(r"(\w\w:[/\\]{1,2})[^\s/\\:@\[]*:(\S*@|(?!\d{1,5}\b|[/\\])[^\s'\"]+)")
+
+
+def without_keys(text: str) -> str:
+    """Hide the keys of any address in a message. One that was put in the wrong place is quoted like any other value."""
+    return _KEYS.sub(r"\1***@", text)
+
 
 def terminal_width(stream: TextIO) -> int | None:
     """Give the terminal's width, or None if the stream is no terminal."""
@@ -20,7 +29,7 @@ def terminal_width(stream: TextIO) -> int | None:
 
 def tell(message: str, wrap: bool = True) -> None:
     """Print a message on stderr. A command that is there to be copied must not be wrapped."""
-    lines = list(map(printable, message.split("\n")))
+    lines = list(map(printable, without_keys(message).split("\n")))
     width = terminal_width(sys.stderr)
     if wrap and width:
         lines = [textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False) for line in lines]

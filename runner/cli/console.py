@@ -11,16 +11,17 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import wraps
+from functools import partialmethod, wraps
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from bcp import DataWarning, InputError, WrongSolution
 from bcp.messages import as_flag, options_spelt
 from runner.errors import RunError, is_out_of_memory
-from runner.terminal import give_up_on, tell
+from runner.terminal import give_up_on, tell, without_keys
 
 # Exit codes.
 FAILED = 1
@@ -32,8 +33,22 @@ _Verbose = Annotated[bool, typer.Option("--verbose", help="Say what is decided a
 log = logging.getLogger("bcp")
 
 
+class _Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        try:
+            return super().parse_args(ctx, args)
+        except Exception as error:
+            if hasattr(error, "message"):  # a mistake of usage, which Typer prints itself
+                error.message = without_keys(error.message)
+            raise
+
+
+class _App(typer.Typer):
+    command = partialmethod(typer.Typer.command, cls=_Command)
+
+
 def new_app(description: str | None = None) -> typer.Typer:
-    return typer.Typer(
+    return _App(
         help=description,
         no_args_is_help=True,
         add_completion=False,
