@@ -14,8 +14,8 @@ from bcp.messages import suggest
 from runner.report.data.study import Study
 from runner.report.figures.picture import draw_solution, literal
 from runner.report.figures.plots import PLOT_NAMES, PlotData, plots_of
+from runner.report.statistics.comparison import Comparison
 from runner.report.tables.build import BEST_KNOWN, Report
-from runner.report.tables.comparison import Comparison
 from runner.results.storage.stored_instances import stored_instance
 
 _SOLUTION = "solution"
@@ -64,7 +64,7 @@ def report_figures(report: Report, names: Collection[str] = FIGURE_NAMES) -> lis
 
 def _main_name(comparison: Comparison, drawn: list[str]) -> str:
     """The figure that shows the tests, if any could be made; or else how the searches went."""
-    were_tested = len(comparison.average.algorithms) > 2 and not comparison.wilcoxon.one_line
+    were_tested = len(comparison.average.algorithms) > 2 and comparison.is_tested
     preferred = ["critical-difference"] if were_tested else []
     return next(name for name in [*preferred, "convergence", *drawn] if name in drawn)
 

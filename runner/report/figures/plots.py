@@ -21,8 +21,9 @@ from runner.report.data.improvements import Effort, Floats, coarseness_notes, fi
 from runner.report.data.measures import Measure
 from runner.report.data.study import Study
 from runner.report.figures.lettering import figure_names
-from runner.report.tables.comparison import Comparison
-from runner.report.tables.significance import pairs_alike, pairs_told_apart, ranks_by_matrix
+from runner.report.statistics.comparison import Comparison
+from runner.report.statistics.friedman import ranks_by_matrix
+from runner.report.statistics.pairs import Verdict
 from runner.results.reading.deviation import percent_above
 
 _EFFORT_WORDS = {"seconds": "time", "evaluations": "evaluations"}
@@ -282,16 +283,18 @@ def rank_diagram(axes: Axes, data: PlotData) -> Plot | None:
 
 def _bars(comparison: Comparison, ranked: list[str]) -> tuple[list[list[str]], str]:
     """The groups to join, and what that means. A bar reads as "no difference", so an untested pair gets none."""
-    tests = comparison.wilcoxon
-    if tests.one_line:
+    tests = comparison.tests
+    if not comparison.is_tested:
         return [], "No test could be made, so nothing is joined, and the ranks may be chance."
-    alike = pairs_alike(tests)
+    alike = {
+        frozenset((test.a, test.b)) for test in tests if test.verdict in (Verdict.NOT_SIGNIFICANT, Verdict.IDENTICAL)
+    }
     meaning = (
         "A bar joins the algorithms at its dots: Wilcoxon's test with Holm's correction does not tell apart any two."
     )
-    if len(tests.frame) < math.comb(len(ranked), 2):
+    if len(tests) < math.comb(len(ranked), 2):
         meaning += " Only pairs with the control were tested; no others are joined."
-    undecided = len(tests.frame) - len(alike) - len(pairs_told_apart(tests))
+    undecided = len(tests) - len(alike) - sum(test.verdict is Verdict.DIFFERENT for test in tests)
     if undecided:
         meaning += f" Too few instances differ to test {counted(undecided, 'pair')}; such a pair is not joined."
     return groups_of(ranked, alike), meaning

@@ -12,9 +12,10 @@ from bcp import InputError
 from bcp.messages import option, suggest
 from runner.report.data import published
 from runner.report.data.study import Study
+from runner.report.statistics.comparison import Comparison, compare
 from runner.report.tables.caveats import report_caveats, stand_in_notice
 from runner.report.tables.classes import Aspect, checked_aspects
-from runner.report.tables.comparison import Comparison, compare
+from runner.report.tables.sections import by_class, instance_tables, summary_tables
 from runner.report.tables.study_tables import (
     SETUP,
     best_known_table,
@@ -204,11 +205,11 @@ def _add_comparison(report: Report, name: str, request: _Request) -> None:
     title = f"{name} (comparison)" if name == SETUP else name
     comparisons = list(compare(title, study, covered or names, labels, bool(covered), request.control))
     for comparison in comparisons:
+        by_instance = instance_tables(comparison) if request.per_instance else []
+        tables = summary_tables(comparison, report.target)
+        tables += [by_class(comparison, aspect) for aspect in dict.fromkeys(request.by)]
         if 0 < len(covered) < len(names):
-            comparison.notes.append(f"Only the paper's instances count here: {len(covered)} of {len(names)}.")
-        by_instance = comparison.instance_tables() if request.per_instance else []
-        tables = comparison.summary_tables(report.target)
-        tables += map(comparison.class_table, dict.fromkeys(request.by))
+            tables[0].notes.insert(1, f"Only the paper's instances count here: {len(covered)} of {len(names)}.")
         report.sections.append(Section(comparison.title, tables, by_instance, comparison))
     if labels and not comparisons:
         report.findings.append(f"{name}: no instance has a trial of every algorithm yet.")

@@ -1,10 +1,10 @@
 """What a comparison comes to, in a sentence or two."""
 
 from bcp.messages import listed
-from runner.report.statistics.signed_ranks import ALPHA
+from runner.report.statistics.comparison import Comparison
+from runner.report.statistics.pairs import Verdict
 from runner.report.tables.caveats import unequal_terms
-from runner.report.tables.comparison import Comparison
-from runner.report.tables.significance import DIFFERENCE, NOT_SIGNIFICANT
+from runner.report.tables.significance import why_no_test
 from runner.report.tables.table import format_difference
 
 _MOST_NAMES = 4
@@ -26,22 +26,22 @@ def verdict_of(comparison: Comparison) -> str | None:
         lead = "No algorithm has a lower mean deviation than another"
     if any(unequal_terms(comparison.study, comparison.instances, comparison.labels)):
         lead += ", on unequal terms (see the notes)"
-    if comparison.wilcoxon.one_line:
-        return f"{lead}. Tests: {comparison.wilcoxon.one_line}"
+    if not comparison.is_tested:
+        return f"{lead}. Tests: {why_no_test(comparison.sample, comparison.tests)}"
     subject = comparison.shown_control or leaders[0]
     return f"{lead}. By Wilcoxon's test with Holm's correction, {subject} {_standing(comparison, subject)}."
 
 
 def _standing(comparison: Comparison, subject: str) -> str:
-    tests = comparison.wilcoxon.frame
     rivals: dict[str, list[str]] = {relation: [] for relation in (_BETTER, _WORSE, _ALIKE, _UNTESTED)}
-    for test in tests[(tests["A"] == subject) | (tests["B"] == subject)].to_dict("records"):
-        rival = test["B"] if test["A"] == subject else test["A"]
-        if test["p (Holm)"] < ALPHA:
-            has_won = (test["Effect"] > 0) == (test["A"] == subject)
-            margin = format_difference(abs(test[DIFFERENCE]))
-            rivals[_BETTER if has_won else _WORSE].append(f"{rival} (by {margin}%)")
-        elif test["Verdict"] == NOT_SIGNIFICANT:
+    for test in comparison.tests:
+        if subject not in (test.a, test.b):
+            continue
+        rival = test.b if test.a == subject else test.a
+        if test.verdict is Verdict.DIFFERENT:
+            margin = format_difference(abs(test.difference))
+            rivals[_BETTER if test.winner == subject else _WORSE].append(f"{rival} (by {margin}%)")
+        elif test.verdict is Verdict.NOT_SIGNIFICANT:
             rivals[_ALIKE].append(rival)
         else:
             rivals[_UNTESTED].append(rival)

@@ -12,18 +12,21 @@ from scipy import stats
 
 import runner
 from bcp import library
+from runner.report.statistics import friedman
+from runner.report.statistics.pairs import holm, pair_tests
+from runner.report.statistics.sample import Sample
 from runner.report.statistics.signed_ranks import confidence_interval, signed_rank_p
-from runner.report.tables import significance as statistics
-from runner.report.tables.significance import Sample, holm
+from runner.report.tables import significance
 from tests.runner.folders import store
 
 
 def wilcoxon_table(cost, control=None, **more):
-    return statistics.wilcoxon_table("", Sample(cost, **more), control)
+    sample = Sample(cost, **more)
+    return significance.wilcoxon_table("", sample, pair_tests(sample, control), control)
 
 
 def friedman_table(cost):
-    return statistics.friedman_table("", Sample(cost))
+    return significance.friedman_table("", Sample(cost))
 
 
 def ranks(values):
@@ -96,8 +99,8 @@ def test_friedmans_exact_p_is_the_share_of_all_shuffles_that_are_as_extreme(seed
     centred = centred_ranks(np.random.default_rng(seed).integers(0, 4, shape))
     shuffled = np.array(list(product(*map(permutations, centred.tolist()))))
     share = np.mean((shuffled.sum(axis=1) ** 2).sum(axis=1) >= (centred.sum(axis=0) ** 2).sum())
-    assert statistics.exact_friedman_p(centred) == pytest.approx(share)
-    assert statistics.permuted_friedman_p(centred) == pytest.approx(share, abs=0.01)
+    assert friedman.exact_friedman_p(centred) == pytest.approx(share)
+    assert friedman.permuted_friedman_p(centred) == pytest.approx(share, abs=0.01)
 
 
 def test_with_many_algorithms_friedmans_p_comes_from_permutations_that_repeat():
@@ -119,11 +122,11 @@ def test_a_pairs_test_is_on_its_own_relative_difference_whatever_else_is_compare
 def test_wins_that_cancel_within_a_matrix_are_not_called_identical():
     cost = pd.DataFrame({"a": [100, 110] * 7, "b": [110, 100] * 7}).assign(c=lambda cost: cost["a"])
     sample = Sample(cost, {row: row // 2 for row in cost.index})
-    table = statistics.wilcoxon_table("", sample)
+    table = significance.wilcoxon_table("", sample, pair_tests(sample))
     cancelling = "wins and losses cancel within each matrix"
     assert table.frame["Verdict"].tolist() == [cancelling, "identical on every instance", cancelling]
     assert cancelling in table.one_line
-    assert cancelling in statistics.friedman_table("", sample).one_line.lower()
+    assert cancelling in significance.friedman_table("", sample).one_line.lower()
 
 
 def test_the_table_says_which_pairs_holms_correction_counts():
@@ -199,7 +202,7 @@ def test_instances_with_the_same_demands_are_one_observation(tmp_path):
 
 def test_a_matrix_is_ranked_by_the_mean_of_its_deviations():
     cost = 100 + pd.DataFrame({"a": [0, 5, 0], "b": [1, 0, 1], "c": [2, 2, 2]}, ["p1", "p2", "q"])
-    table = statistics.friedman_table("", Sample(cost, {"p2": "p1"}))
+    table = significance.friedman_table("", Sample(cost, {"p2": "p1"}))
     assert table.frame["Mean rank"].tolist() == [2, 1.5, 2.5]
 
 

@@ -1,0 +1,145 @@
+"""Which tables a comparison has, and which notes each of them gets."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from bcp.messages import counted, listed
+from runner.report.data import published
+from runner.report.data.measures import equal_trial_measures
+from runner.report.statistics.comparison import Comparison
+from runner.report.tables.caveats import add_trial_caveats, unequal_terms
+from runner.report.tables.classes import Aspect, class_table
+from runner.report.tables.comparison_tables import details_table, instance_table, summary_table
+from runner.report.tables.significance import friedman_table, wilcoxon_table
+from runner.report.tables.table import FAILED, Table
+from runner.report.tables.target_table import target_table
+from runner.report.wording.names import MOST_NAMES, OTHER_HARDWARE
+
+_IMPORTED_NOTE = f"{OTHER_HARDWARE} Imported times come from other hardware."
+_UNVERIFIED_NOTE = "Unverified costs came without their orders, and never count as best known."
+_EQUAL_TRIALS_NOTE = (
+    "More trials give a better best by luck alone. For an algorithm with more trials than this, these figures are "
+    "what it can expect from that many: the mean over all ways to pick them from its own."
+)
+
+
+def summary_tables(comparison: Comparison, target: float) -> list[Table]:
+    """The summary itself comes first. `target` is in percent above the best known cost."""
+    summary = summary_table(comparison.title, comparison.measures)
+    summary.notes = [_trial_counts(comparison), *_left_out_notes(comparison), *_summarised_notes(comparison)]
+    if comparison.has_published:
+        summary.notes.append(published.TRIALS_NOTE)
+    tables = [_with_cost_notes(comparison, summary, comparison.instances)]
+    kept = comparison.comparable_instances
+    if 0 < len(kept) < len(comparison.instances):
+        without = summary_table(
+            f"{comparison.title}, without {published.MISMATCH}", [measure.on(kept) for measure in comparison.measures]
+        )
+        tables.append(_with_cost_notes(comparison, without, kept))
+    equalised = list(equal_trial_measures(comparison.study, comparison.best, comparison.labels))
+    if equalised:
+        table = summary_table(f"{comparison.title}: best of equally many trials", equalised)
+        table.notes.append(_EQUAL_TRIALS_NOTE)
+        tables.append(_with_cost_notes(comparison, table, comparison.instances))
+    tables += _tests(comparison)
+    details = details_table(f"{comparison.title}: details", comparison.study, comparison.instances, comparison.labels)
+    if details:
+        add_trial_caveats(details, comparison.study, comparison.instances, comparison.labels)
+        tables.append(details)
+    title = f"{comparison.title}: success at the target"
+    successes = target_table(title, comparison.study, comparison.instances, comparison.labels, target)
+    if successes:
+        _add_caveats(comparison, successes, comparison.instances)
+        tables.append(successes)
+    return tables
+
+
+def by_class(comparison: Comparison, aspect: Aspect) -> Table:
+    average = comparison.average.without(comparison.incomparable)
+    best = comparison.best.without(comparison.incomparable)
+    table = class_table(f"{comparison.title}: by {aspect}", comparison.study, aspect, average, best)
+    if comparison.incomparable:
+        table.notes.append(published.MISMATCH_CLASS_NOTE)
+    return _with_cost_notes(comparison, table, comparison.instances)
+
+
+def instance_tables(comparison: Comparison) -> list[Table]:
+    tables = (instance_table(f"{comparison.title}: {one.name.lower()} by instance", one) for one in comparison.measures)
+    return [_with_cost_notes(comparison, table, comparison.instances) for table in tables]
+
+
+def _tests(comparison: Comparison) -> list[Table]:
+    tests = [_wilcoxon(comparison)] if len(comparison.average.algorithms) >= 2 else []
+    if len(comparison.average.algorithms) >= 3:
+        ranks = friedman_table(f"{comparison.title}: mean ranks", comparison.sample)
+        tests.append(ranks)
+        if comparison.average.failed.any(axis=None):
+            ranks.add_column(FAILED, comparison.average.failed.sum(), "count")
+    for table in tests:
+        if comparison.sample.incomparable:
+            table.notes.append(published.MISMATCH_TEST_NOTE)
+        _add_caveats(comparison, table, comparison.instances)
+    return tests
+
+
+def _caveats(comparison: Comparison) -> list[str]:
+    imported = [label for label in comparison.labels if comparison.study.settings[label].is_imported]
+    caveats = [_IMPORTED_NOTE] if imported else []
+    if comparison.study.totals.unverified[imported].any(axis=None):
+        caveats.append(_UNVERIFIED_NOTE)
+    return [*caveats, *unequal_terms(comparison.study, comparison.instances, comparison.labels)]
+
+
+def _add_caveats(comparison: Comparison, table: Table, instances: list[str]) -> None:
+    add_trial_caveats(table, comparison.study, instances, comparison.labels)
+    table.notes += _caveats(comparison)
+
+
+def _with_cost_notes(comparison: Comparison, table: Table, instances: list[str]) -> Table:
+    _add_caveats(comparison, table, instances)
+    if comparison.has_published:
+        table.notes += published.table_notes(instances)
+    return table
+
+
+def _summarised_notes(comparison: Comparison) -> Iterator[str]:
+    for label, name in comparison.labels.items():
+        if not comparison.study.settings[label].has_best:
+            yield f"The figures of {name} are averages, so it has no row under Best."
+        elif not comparison.study.settings[label].has_average:
+            yield f"The figures of {name} are best costs, so it has no row under Average, and enters no test."
+
+
+def _trial_counts(comparison: Comparison) -> str:
+    instances = counted(len(comparison.instances), "instance")
+    counts = comparison.best.trials.dropna(axis=1)
+    fewest = counts.min().astype(int)
+    most = counts.max().astype(int)
+    if fewest.min() < most.max():
+        names_with = defaultdict(list)
+        for name, low, high in zip(counts, fewest, most, strict=True):
+            names_with[f"{low:,}" + (f" to {high:,}" if high > low else "")].append(name)
+        ranges = (f"{listed(names, MOST_NAMES)} {trials}" for trials, names in names_with.items())
+        unequal = f"Trial counts are unequal ({'; '.join(ranges)})"
+        return f"{instances}. {unequal}, which favours those with more under Best."
+    if not counts.empty and all((measure.trials == most.max()).all(axis=None) for measure in comparison.measures):
+        return f"{instances}, {counted(most.max(), 'trial')} each."
+    return f"{instances}."
+
+
+def _left_out_notes(comparison: Comparison) -> Iterator[str]:
+    left_out = comparison.left_out
+    if left_out:
+        count = f"{len(left_out)} of {len(left_out) + len(comparison.instances)} instances"
+        yield f"Left out, as not every algorithm has a trial there: {count} ({listed(left_out, 3)})."
+    if comparison.waiting:
+        yield f"No trials yet of: {listed(list(map(comparison.study.name, comparison.waiting)), MOST_NAMES)}."
+
+
+def _wilcoxon(comparison: Comparison) -> Table:
+    title = f"{comparison.title}: Wilcoxon tests"
+    table = wilcoxon_table(title, comparison.sample, comparison.tests, comparison.shown_control)
+    if comparison.control is not None and comparison.shown_control is None:
+        control = comparison.labels.get(comparison.control, comparison.control)
+        table.notes.append(f"The control {control} has no average costs here, so all pairs are tested.")
+    return table
