@@ -34,12 +34,27 @@ from tests.support import cli
 pytestmark = pytest.mark.filterwarnings("ignore::bcp.DataWarning")
 
 LABELS = ["mine", "sw", "sw k=1"]  # the last looks like a variant of the second, as if that were a sweep
-CONFIG = """
-instances: [random.txt]
-algorithms:
-  mine: "mine:search"
-  sw: g0
-  sw k=1: g1
+
+
+class Config(NamedTuple):
+    instance: str
+    algorithms: str
+    labels: list[str]
+
+
+CONFIGS = {
+    "c.yaml": Config("random", "{mine: 'mine:search', sw: g0, sw k=1: g1}", LABELS),
+    "rival.yaml": Config("random", "{mine: 'mine:search', bad: 'fixed:fails'}", ["mine", "bad"]),
+    "sweep.yaml": Config("second", "{s: {algorithm: 'fixed:search', sweep: {k: [1, 2]}}}", ["s k=1", "s k=2"]),
+    "plain.yaml": Config("second", "{s: {algorithm: 'fixed:search', k: 5}}", ["s"]),
+}
+INSTANCE_OF = {label: config.instance for config in CONFIGS.values() for label in config.labels}
+FIXED = """
+def search(instance, evaluator, rng, k=0):
+    return range(instance.m), evaluator.cost(range(instance.m))
+
+def fails(instance, evaluator, rng):
+    raise RuntimeError("it never works")
 """
 SOLVER = """
 import os
@@ -48,7 +63,7 @@ def search(instance, evaluator, rng):
     if rng.bit_generator.seed_seq.entropy == {failing_seed} and os.path.exists({flag!r}):
         raise RuntimeError("no licence")
     evaluator.record(version={version})
-    order = rng.permutation(instance.m)
+    order = [rng.permutation(instance.m) for _ in range({version})][-1]
     return order, evaluator.cost(order)
 """
 FAILING_TRIAL = 2
@@ -80,7 +95,10 @@ class History(RuleBasedStateMachine):
         self.config = self.home / "c.yaml"
         self.flag = self.home / "failing"
         shutil.copy(VERSION_1 / "random.txt", self.home)
-        self.config.write_text(CONFIG)
+        shutil.copy(VERSION_1 / "random.txt", self.home / "second.txt")
+        (self.home / "fixed.py").write_text(FIXED)
+        for name, config in CONFIGS.items():
+            (self.home / name).write_text(f"{{instances: {config.instance}.txt, algorithms: {config.algorithms}}}")
         self.trials = 2
         self.version = 0
         self.edit()
@@ -88,10 +106,12 @@ class History(RuleBasedStateMachine):
         self.counting = set()
         self.aside = []  # the rows of each withdrawal
         self.being_redone = set()
+        self.accepted = set()  # the versions that count as one code
         self.files_are_tidy = True  # whether pandas sees just the rows that count
         self.has_copies = False
         self.advice = None  # a function that does what the last command advised, and checks what that promised
         self.synced = None  # a sync tool's copy of a part file
+        self.backup = None  # a copy of the whole folder
 
     def teardown(self):
         shutil.rmtree(self.home)
@@ -129,9 +149,14 @@ class History(RuleBasedStateMachine):
         from_folder = words[0] == str(self.out)
         redo = {words[place + 1] for place, word in enumerate(words) if word == "--redo"}
         trials = int(words[words.index("--trials") + 1])
-        labels = list(read_manifest(self.out).planned_trials) if from_folder else LABELS
+        labels = self.labels_of_the_folder() if from_folder else CONFIGS[Path(words[0]).name].labels
+        if "s" in redo and "s" not in labels:  # the name of the sweep, which also takes a plain label of that name
+            redo |= set(labels)
         stored_versions = {row.version for row in self.rows_of_labels(["mine"])}
-        is_edited = not from_folder and bool(stored_versions - {self.version})
+        self.accepted = self.accepted | stored_versions if stored_versions else set()
+        if "--accept-code-change" in words:
+            self.accepted.add(self.version)
+        is_edited = not from_folder and "mine" in labels and bool(stored_versions) and self.version not in self.accepted
         done, has_failed = self.command(["run", *words], fault)
 
         if is_edited and "mine" not in redo:
@@ -139,13 +164,16 @@ class History(RuleBasedStateMachine):
             more = shlex.split(re.search(r"run them again, add (.*?)\. Or", done.stderr)[1])
             self.advice = lambda: self.run_to_the_end([*words, *more])
             return done
-        starting_over = redo - self.being_redone | ({"mine"} if is_edited else set())
+        starting_over = redo - (self.being_redone & set(labels)) | ({"mine"} if is_edited else set())
         if self.note_withdrawal(starting_over, must_hold=not has_failed) or not has_failed:
-            self.being_redone |= redo
+            self.being_redone = (self.being_redone - redo) | (redo & set(labels))
+        if not self.rows_of_labels(["mine"]):
+            self.accepted = set()
 
         wanted = {(label, trial) for label in labels for trial in range(1, trials + 1)}
         missing = wanted - {row[:2] for row in self.counting}
         failing = missing & {("mine", FAILING_TRIAL)} if self.flag.exists() else set()
+        failing |= {key for key in missing if key[0] == "bad"}
         new = set(self.loaded()) - self.counting
         assert {row[:2] for row in new} <= missing - failing
         self.counting |= new
@@ -153,7 +181,7 @@ class History(RuleBasedStateMachine):
         if not from_folder:
             assert versions <= {self.version}
         elif stored_versions:
-            assert versions <= stored_versions
+            assert versions <= stored_versions | self.accepted
 
         if has_failed:
             self.files_are_tidy = False
@@ -166,15 +194,21 @@ class History(RuleBasedStateMachine):
         assert done.exit_code == (1 if failing else 0), done.stderr
         assert {row[:2] for row in new} == missing - failing
         self.files_are_tidy = True
-        if not (failing and "mine" in self.being_redone):
-            self.being_redone -= set(labels)
+        self.being_redone -= set(labels) - ({label for label, _ in failing} & starting_over)
+        self.being_redone &= {*labels, *read_manifest(self.out).labels}
+        if "bad" in labels:
+            return done
         if failing:
             printed = shlex.split(re.search(r"To continue, run: (.*)", done.stderr)[1])
             self.advice = lambda: self.continue_as_printed(printed)
-        elif versions - {self.version}:
+        elif versions - {self.version} and self.version not in self.accepted:
             printed = shlex.split(re.search(r"has been edited.*, run: (.*)", done.stderr)[1])
             self.advice = lambda: self.run_the_edit_as_printed(printed)
         return done
+
+    def labels_of_the_folder(self):
+        manifest = read_manifest(self.out)
+        return list(manifest.planned_trials or manifest.labels)
 
     def note_which_redos_go_on(self, certainly):
         """A fault may come just before or just after a redo is marked as begun or as finished."""
@@ -184,7 +218,8 @@ class History(RuleBasedStateMachine):
 
     def run_to_the_end(self, words):
         self.flag.unlink(missing_ok=True)
-        assert self.run(words).exit_code == 0
+        done = self.run(words)
+        assert done.exit_code == 0 or "bad: " in done.stderr
 
     def continue_as_printed(self, printed):
         before = set(self.counting)
@@ -214,7 +249,29 @@ class History(RuleBasedStateMachine):
         self.let_a_trial_fail(failing)
         self.run(self.words(self.config, "--redo", label), fault)
 
-    @precondition(lambda self: self.rows_of_labels(["mine"]) or "mine" in self.being_redone)
+    @rule(name=st.sampled_from(["sweep.yaml", "plain.yaml"]), redo=st.booleans())
+    def run_a_sweep_or_its_plain_label(self, name, redo):
+        self.run(self.words(self.home / name, *["--redo", "s"] * redo))
+
+    @rule(redo=st.booleans())
+    def run_beside_a_label_that_always_fails(self, redo):
+        self.run(self.words(self.home / "rival.yaml", *["--redo", "mine", "--redo", "bad"] * redo))
+
+    @precondition(lambda self: self.rows_of_labels(["mine"]))
+    @rule(more=st.booleans())
+    def accept_an_edit(self, more):
+        self.edit()
+        self.trials += more
+        self.backup = None  # which would not know that the edit was accepted
+        self.run(self.words(self.config, "--accept-code-change"))
+
+    @precondition(lambda self: self.has_results and self.labels_of_the_folder())
+    @rule()
+    def run_the_folder(self):
+        self.trials += 1
+        self.run(self.words(self.out))
+
+    @precondition(lambda self: self.has_results and "mine" in self.labels_of_the_folder())
     @rule(fault=faults)
     def redo_by_folder(self, fault):
         self.run(self.words(self.out, "--redo", "mine"), fault)
@@ -265,7 +322,7 @@ class History(RuleBasedStateMachine):
         self.counting &= {row for other in parts if other != part for row in rows_by_pandas(other)}
         part.write_bytes(part.read_bytes()[:100])
         self.files_are_tidy = False
-        self.advice = self.synced = None
+        self.advice = self.synced = self.backup = None
 
     @precondition(lambda self: self.counting and self.files_are_tidy)
     @rule()
@@ -280,6 +337,70 @@ class History(RuleBasedStateMachine):
         self.files_are_tidy = False
         self.has_copies = True
 
+    @precondition(lambda self: self.counting and self.files_are_tidy and not self.backup)
+    @rule()
+    def take_a_backup(self):
+        self.backup = shutil.copytree(self.out, self.scratch() / "backup")
+
+    @precondition(lambda self: self.backup)
+    @rule()
+    def copy_the_backup_over_the_folder(self):
+        shutil.copytree(self.backup, self.out, dirs_exist_ok=True)
+        self.files_are_tidy = False
+        self.advice = None
+        self.note_which_redos_go_on(certainly=set())
+
+    def scratch(self):
+        return Path(tempfile.mkdtemp(dir=self.home))
+
+    def unrelated_folder(self):
+        """The same config, with new code, has run into a folder that never knew this one."""
+        self.edit()
+        self.let_a_trial_fail(False)
+        folder = self.scratch() / "unrelated"
+        assert cli("run", self.config, "--out", folder, "--no-replay").exit_code == 0
+        return folder
+
+    @precondition(lambda self: self.has_results)
+    @rule(is_ours_on_top=st.booleans())
+    def copy_one_folder_over_another(self, is_ours_on_top):
+        folders = [shutil.copytree(self.out, self.scratch() / "ours"), self.unrelated_folder()]
+        expected = {row for folder in folders for row in rows_of(runner.load_results(folder))}
+        below, top = reversed(folders) if is_ours_on_top else folders
+        shutil.copytree(top, below, dirs_exist_ok=True)
+        shown = runner.load_results(below)
+        assert set(rows_of(shown.assign(algorithm=shown["algorithm"].str.partition(" [")[0]))) == expected
+        is_new = shown["metric_version"] == self.version
+        assert set(shown.loc[is_new, "algorithm"]).isdisjoint(shown.loc[~is_new, "algorithm"])
+
+    @precondition(lambda self: self.has_results)
+    @rule()
+    def replace_the_folder_under_a_run(self):
+        folder, other = shutil.copytree(self.out, self.scratch() / "ours"), self.unrelated_folder()
+        files = {path.relative_to(other): path.read_bytes() for path in other.rglob("*") if path.is_file()}
+
+        def replace_it():
+            """The run calls this to ask whether it was interrupted."""
+            if other.exists():
+                folder.rename(folder.with_name("moved"))
+                other.rename(folder)
+            return False
+
+        plan = load_plan(self.home / "plain.yaml", folder, self.trials + 1)
+        with pytest.raises(runner.RunError, match="was moved or replaced"):
+            run_experiment(plan, RunOptions(replay=False), replace_it)
+        assert {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()} == files
+
+    @precondition(lambda self: self.rows_of_labels(["mine"]))
+    @rule(data=st.data())
+    def replay(self, data):
+        self.replay_trial(data.draw(st.sampled_from(sorted(self.rows_of_labels(["mine"])))).trial)
+
+    def replay_trial(self, trial):
+        self.let_a_trial_fail(False)
+        done = cli("replay", self.out, "--instance", "random", "--algorithm", "mine", "--trial", trial)
+        assert done.exit_code == 0, done.stdout + done.stderr
+
     @precondition(lambda self: self.aside and self.has_results)
     @rule()
     def empty_all_but_set_aside(self):
@@ -288,7 +409,7 @@ class History(RuleBasedStateMachine):
                 shutil.rmtree(path) if path.is_dir() else path.unlink()
         self.counting = set()
         self.being_redone = set()
-        self.advice = self.synced = None
+        self.advice = self.synced = self.backup = None
         self.has_copies = False
 
     @precondition(lambda self: self.has_results and self.files_are_tidy)
@@ -320,6 +441,10 @@ class History(RuleBasedStateMachine):
             assert rows_of(runner.load_results(self.out / f"set_aside/{number}")) == sorted(rows)
         if not self.counting:
             return
+        trials = runner.load_results(self.out)
+        assert trials["instance"].tolist() == trials["algorithm"].map(INSTANCE_OF).tolist()
+        if "metric_version" in trials:
+            assert trials[["code", "metric_version"]].dropna().drop_duplicates()["code"].is_unique
         counts = Counter(row.label for row in self.counting)
         status = json.loads(cli("status", self.out, "--json").stdout)["labels"]
         assert {label: one["done"] for label, one in status.items() if one["done"]} == counts
@@ -338,10 +463,61 @@ class History(RuleBasedStateMachine):
         return {label: count for label, count in with_an_order.items() if count}
 
 
-@pytest.mark.parametrize("histories", [3, pytest.param(10, marks=pytest.mark.slow)])
-def test_every_history_keeps_its_rows(histories, without_ray, monkeypatch):
+KNOWN_HISTORIES = {
+    "an old copy comes back": [
+        History.take_a_backup,
+        History.edit,
+        lambda one: one.redo_by_config("mine", None, failing=False),
+        History.copy_the_backup_over_the_folder,
+        History.run_the_folder,
+        lambda one: one.run_config(more=True, fault=None),
+    ],
+    "an unrelated folder is copied over a withdrawal": [
+        lambda one: one.redo_by_config("mine", None, failing=False),
+        lambda one: one.copy_one_folder_over_another(is_ours_on_top=False),
+        lambda one: one.copy_one_folder_over_another(is_ours_on_top=True),
+    ],
+    "the folder is replaced under a run": [History.replace_the_folder_under_a_run],
+    "a sweep becomes a plain label, and a sweep again": [
+        lambda one: one.run_a_sweep_or_its_plain_label("sweep.yaml", redo=False),
+        lambda one: one.run_a_sweep_or_its_plain_label("plain.yaml", redo=False),
+        lambda one: one.run_a_sweep_or_its_plain_label("plain.yaml", redo=True),
+        lambda one: one.run_a_sweep_or_its_plain_label("sweep.yaml", redo=True),
+    ],
+    "edits are accepted": [
+        lambda one: one.accept_an_edit(more=False),
+        History.run_the_folder,
+        lambda one: one.accept_an_edit(more=True),
+        lambda one: [one.replay_trial(trial) for trial in (1, 3, 4)],
+    ],
+    "a label always fails": [lambda one: one.run_beside_a_label_that_always_fails(redo=True)] * 3,
+    "the last of two configs is dropped": [
+        lambda one: one.run_a_sweep_or_its_plain_label("plain.yaml", redo=False),
+        lambda one: one.drop_label("s"),
+        History.run_the_folder,
+    ],
+}
+
+
+@pytest.fixture
+def quickly(without_ray, monkeypatch):
     monkeypatch.setattr("sys.argv", ["bcp"])
+    with patch("runner.cli.run._print_tables"), patch("os.fsync"):  # neither decides anything, and both are slow
+        yield
+
+
+@pytest.mark.parametrize("moves", KNOWN_HISTORIES.values(), ids=KNOWN_HISTORIES)
+def test_a_known_history_keeps_its_rows(moves, quickly):
+    history = History()
+    history.first_run(None)
+    for move in moves:
+        move(history)
+        history.every_reader_agrees_with_the_model()
+    history.teardown()
+
+
+@pytest.mark.parametrize("histories", [3, pytest.param(10, marks=pytest.mark.slow)])
+def test_every_history_keeps_its_rows(histories, quickly):
     histories = int(os.environ.get("BCP_HISTORIES", histories))
     phases = [Phase.generate] if histories <= 10 else [Phase.generate, Phase.shrink]
-    with patch("runner.cli.run._print_tables"), patch("os.fsync"):  # neither decides anything, and both are slow
-        run_machine(History, settings=settings(max_examples=histories, stateful_step_count=12, phases=phases))
+    run_machine(History, settings=settings(max_examples=histories, stateful_step_count=12, phases=phases))
