@@ -25,8 +25,9 @@ from runner.planning.plan import Plan
 from runner.processes.caller import Caller
 from runner.processes.cpus import usable_cores
 from runner.processes.trial import Outcome
-from runner.results.definitions.manifest import Run, new_run
+from runner.results.definitions.manifest import Run
 from runner.running.adopting import adopt_plan
+from runner.running.experiment import begin_run
 from runner.running.findings import Findings
 from runner.running.recorder import Recorder
 from runner.running.resuming import OpenedFolder
@@ -54,7 +55,7 @@ def recording(plan: Plan) -> Iterator[tuple[Work, Recorder, Run]]:
     plan.folder.mkdir()
     opened = OpenedFolder(plan)
     adopt_plan(opened)
-    opened.manifest.runs.append(record := new_run({}))
+    record = begin_run(opened)
     with private_home() as home:
         os.environ.update(private_environment(home) | access_rules(loopback_only=True))
         import ray

@@ -55,7 +55,7 @@ def replay(
     trial: Annotated[int, typer.Option(min=1, help="The trial's number.")] = 1,
 ) -> None:
     """Run a stored trial again, with the folder's own code. Exits with 0 if it repeats, and with 1 if not."""
-    from runner.planning.stored_plan import stored_plan
+    from runner.planning.stored_plan import job_of_row
     from runner.results.storage.index import Index
     from runner.results.storage.schema import FAILURES_FOLDER, TRIALS_FOLDER
     from runner.running.replay import difference, run_afresh
@@ -67,9 +67,9 @@ def replay(
         rows = [*index.rows_of(FAILURES_FOLDER, *key), *index.rows_of(TRIALS_FOLDER, *key)]
         if not rows:
             raise InputError(f"{local} has no trial {trial} of {algorithm} on {instance}")
-        plan = stored_plan(local, labels=[algorithm], instances=[instance])
-        row = rows[-1]
-    job = plan.job_of(plan.instances[0], plan.algorithms[0], trial)
+        # Rows of other code may have been copied in. The reports show those under another label.
+        row = max(reversed(rows), key=lambda row: row["code"] in (None, *index.manifest.record(algorithm).fingerprints))
+        job = job_of_row(local, row)
     used_its_time = job.algorithm.identity.timed and row["seconds"] * 2 >= (row.get("time_limit") or 0)
     if used_its_time and row.get("evaluations") and not job.algorithm.is_program:
         _replay_by_evaluations(name, job, row)

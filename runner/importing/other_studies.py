@@ -21,10 +21,10 @@ from runner.errors import disk_errors
 from runner.importing.printed_numbers import Figure, decimal_mark, readings, without_signs
 from runner.importing.printed_tables import TableEntry, read_printed_table
 from runner.results.definitions.identity import IMPORTED
-from runner.results.definitions.manifest import InstanceInfo, LabelRecord, Manifest
+from runner.results.definitions.manifest import InstanceInfo, LabelRecord, Manifest, new_run_id
 from runner.results.reading.labels import AVERAGE, BEST, TRIAL
 from runner.results.storage.best import Incumbent, cheapest, keep_best, save_best
-from runner.results.storage.files import trial_files, write_table
+from runner.results.storage.files import part_file_name, trial_files, write_table
 from runner.results.storage.manifest_file import write_manifest
 from runner.results.storage.rows import TrialRow, trial_batch
 from runner.results.storage.schema import MANIFEST_FILE, TRIALS_FOLDER, UNVERIFIED
@@ -267,14 +267,15 @@ class _Table:
             for one, optimum, _, most, _ in self._known.values()
         }
         best: dict[str, Incumbent] = {}
-        table = pa.Table.from_batches([trial_batch(rows)])
+        run_id = new_run_id()
+        table = pa.Table.from_batches([trial_batch([row._replace(run=run_id) for row in rows])])
         keep_best(best, cheapest(table))
         (out / TRIALS_FOLDER).mkdir(exist_ok=True)
         save_instances(out, [known.instance for known in self._known.values()])
         save_best(out, best)
         labels = {label: LabelRecord(definition=definition) for label, definition in self._definitions.items()}
         write_manifest(Manifest(name=valid_text(self._path.stem), seed=0, instances=instances, labels=labels), out)
-        write_table(table, out / TRIALS_FOLDER / "part-00001.parquet")
+        write_table(table, out / TRIALS_FOLDER / part_file_name(1, run_id))
 
 
 def _library_instance(name: str, printed: str) -> bcp.Instance:

@@ -28,6 +28,7 @@ class PlannedAlgorithm:
     rules: Rules
     defaults: dict[str, Any] = field(default_factory=dict)
     revision: int = 1  # of an algorithm of ours
+    only_on: dict[str, int] | None = None  # its trials by instance, where no config says that it runs on all
     cache_mb: float = 0  # its evaluator's share of a worker's cache
     # Of a user's solver:
     code: Code | None = None

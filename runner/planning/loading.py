@@ -10,7 +10,7 @@ from runner.planning.matching import matched
 from runner.planning.plan import Plan
 from runner.planning.planner import plan_of
 from runner.planning.source import GivenConfig, Source, read_source
-from runner.planning.stored_plan import stored_plan
+from runner.planning.stored_plan import plan_of_label, stored_plan
 from runner.results.address import Address, Place, place_of
 from runner.results.remote.snapshots import last_manifest, local_folders
 from runner.results.storage.manifest_file import read_manifest
@@ -54,7 +54,7 @@ def plan_for_one_trial(name: str, label: str | None) -> Plan:
             label = tuning.elites[0].label
         if label is not None and label not in manifest.labels:
             raise InputError(f"{results} has no label {label!r}. {suggest(label, manifest.runnable_labels)}")
-        return stored_plan(folder, labels=[label] if label else (), instances=manifest.instances)
+        return plan_of_label(folder, label) if label else stored_plan(folder)
 
 
 def results_named_by(config: GivenConfig) -> Place | None:

@@ -8,6 +8,9 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 import bcp
 from bcp.validation import OptionError
 from runner.planning.config import MAX_TRIALS, Config
@@ -55,7 +58,16 @@ class Plan:
 
     @property
     def size(self) -> int:
-        return len(self.instances) * sum(algorithm.trials for algorithm in self.algorithms)
+        return int(self.trial_counts.sum())
+
+    @property
+    def trial_counts(self) -> NDArray[np.int64]:
+        """By instance and label."""
+        counts = np.tile([algorithm.trials for algorithm in self.algorithms], (len(self.instances), 1))
+        for place, algorithm in enumerate(self.algorithms):
+            if algorithm.only_on is not None:
+                counts[:, place] = [algorithm.only_on.get(instance.name, 0) for instance in self.instances]
+        return counts
 
     @property
     def experiment(self) -> Experiment:

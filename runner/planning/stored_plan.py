@@ -1,46 +1,85 @@
 """A plan from a results folder alone: it needs no config, no library and none of the user's files."""
 
 import os
+import warnings
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from bcp import InputError
+import pyarrow as pa
+
+from bcp import DataWarning, InputError
 from bcp.harness import named
 from bcp.validation import OptionError
 from runner.planning.config import Config, Rules
-from runner.planning.job import PlannedAlgorithm
+from runner.planning.job import Job, PlannedAlgorithm
 from runner.planning.plan import Plan, completed
 from runner.programs.program_files import is_code
 from runner.results.address import Place
 from runner.results.definitions.identity import IMPORTED
 from runner.results.definitions.manifest import Manifest
 from runner.results.storage.index import Index
-from runner.results.storage.manifest_file import read_manifest
+from runner.results.storage.manifest_file import read_manifest, read_run
 from runner.results.storage.schema import FAILURES_FOLDER, INSTANCES_FILE, KEY, TRIALS_FOLDER
 from runner.results.storage.stored_code import known_origin, read_code
 from runner.results.storage.stored_instances import stored_instances
 
 
-def stored_plan(
-    folder: Path,
-    out: Place | None = None,
-    trials: int | None = None,
-    labels: Collection[str] = (),
-    instances: Collection[str] = (),
-) -> Plan:
-    """Make a plan from a folder, by default with the labels and instances of the last config that ran into it."""
+def stored_plan(folder: Path, out: Place | None = None, trials: int | None = None) -> Plan:
+    """Plan the labels and instances of the last config that ran into a folder.
+
+    If none of those labels is left, as in `set_aside/1`, each label is planned on just the instances that it has.
+    """
     manifest = read_manifest(folder)
-    names = instances or manifest.planned_instances or manifest.instances
+    algorithms = [
+        _algorithm(folder, manifest, label, trials or count) for label, count in manifest.planned_trials.items()
+    ]
+    if algorithms:
+        return _plan(folder, manifest, algorithms, manifest.planned_instances or manifest.instances, out)
+    for label, counts in _stored_trial_counts(folder, manifest).items():
+        only_on = {name: trials or count for name, count in counts.items()}
+        algorithms.append(replace(_algorithm(folder, manifest, label, max(only_on.values())), only_on=only_on))
+    names = [name for name in manifest.instances if any(name in (one.only_on or ()) for one in algorithms)]
+    return _plan(folder, manifest, algorithms, names, out)
+
+
+def plan_of_label(folder: Path, label: str, instances: Collection[str] = (), out: Place | None = None) -> Plan:
+    """Plan any of a folder's labels, by default on all its instances."""
+    manifest = read_manifest(folder)
+    return _plan(folder, manifest, [_algorithm(folder, manifest, label, 1)], instances or manifest.instances, out)
+
+
+def job_of_row(folder: Path, row: dict[str, Any]) -> Job:
+    """Make the trial of a stored row or failure again, with the settings and the code that it ran with."""
+    label = row["algorithm"]
+    manifest = read_run(folder, row["run"])
+    if manifest is None or label not in manifest.labels:
+        manifest = read_manifest(folder)
+    record = manifest.labels[label]
+    code = row["code"] or next(iter(record.code_folders), "")  # a row that does not tell is one of the first
+    if code in record.code_folders:
+        record.setup.code = record.code_folders[code]
+    elif code and record.setup.code:
+        message = (
+            f"this trial ran the code {code}, which the folder cannot find. {record.setup.fingerprint} runs instead."
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)
+    plan = _plan(folder, manifest, [_algorithm(folder, manifest, label, 1)], [row["instance"]])
+    return plan.job_of(plan.instances[0], plan.algorithms[0], row["trial"])
+
+
+def _plan(
+    folder: Path,
+    manifest: Manifest,
+    algorithms: list[PlannedAlgorithm],
+    names: Collection[str],
+    out: Place | None = None,
+) -> Plan:
     found = stored_instances(folder, names)
     lacking = [name for name in names if name not in found]
     if lacking:
         raise InputError(f"{folder / INSTANCES_FILE} lacks the instance {lacking[0]}; run the config again to mend it")
-    if labels:
-        counts = {label: manifest.planned_trials.get(label, 1) for label in labels}
-    else:
-        counts = manifest.planned_trials or _stored_trial_counts(folder, manifest)
-    algorithms = [_algorithm(folder, manifest, label, trials or count) for label, count in counts.items()]
     last = manifest.runs[-1].config if manifest.runs else {}
     kept = {key: last[key] for key in ("cache_mb", "evaluator", "print_by_instance") if key in last}
     config = Config.model_construct(instances=list(names), algorithms={}, seed=manifest.seed, **kept)
@@ -64,16 +103,16 @@ def stored_plan(
         raise InputError(error.cause) from None
 
 
-def _stored_trial_counts(folder: Path, manifest: Manifest) -> dict[str, int]:
-    """Find each label's highest trial number, for a folder that no config has run into, such as `set_aside/1`."""
-    counts = dict.fromkeys(manifest.labels, 1)
+def _stored_trial_counts(folder: Path, manifest: Manifest) -> dict[str, dict[str, int]]:
+    """Find each label's highest trial number on each instance. A label that is being redone still knows what it had."""
+    counts = {label: dict(record.only_on or {}) for label, record in manifest.labels.items()}
     index = Index(folder, manifest, warn=False)
-    for kind in (TRIALS_FOLDER, FAILURES_FOLDER):
-        highest = index.table(kind, KEY).group_by("algorithm").aggregate([("trial", "max")])
-        for row in highest.to_pylist():
-            if row["algorithm"] in counts:
-                counts[row["algorithm"]] = max(counts[row["algorithm"]], row["trial_max"])
-    return counts
+    keys = pa.concat_tables(index.table(kind, KEY) for kind in (TRIALS_FOLDER, FAILURES_FOLDER))
+    for row in keys.group_by(["algorithm", "instance"]).aggregate([("trial", "max")]).to_pylist():
+        if row["algorithm"] in counts:
+            by_instance = counts[row["algorithm"]]
+            by_instance[row["instance"]] = max(by_instance.get(row["instance"], 0), row["trial_max"])
+    return {label: by_instance for label, by_instance in counts.items() if by_instance}
 
 
 def _algorithm(folder: Path, manifest: Manifest, label: str, trials: int) -> PlannedAlgorithm:
@@ -98,7 +137,7 @@ def _algorithm(folder: Path, manifest: Manifest, label: str, trials: int) -> Pla
         defaults=identity.defaults,
         revision=1 if identity.is_users_code else named(identity.method).revision,
         code=read_code(folder, setup.code) if setup.code else None,
-        fingerprint=identity.code[-1] if identity.code else None,
+        fingerprint=setup.fingerprint,
         load_error=setup.load_error,
         is_as_typed=setup.is_as_typed,
     )

@@ -3,7 +3,6 @@
 import hashlib
 import os
 import re
-import secrets
 from dataclasses import dataclass, field
 from os import PathLike, fspath
 from pathlib import Path
@@ -12,6 +11,7 @@ from urllib.request import url2pathname
 
 from bcp import InputError
 from bcp.library import cache_folder
+from runner.results.definitions.manifest import new_run_id
 
 _KEYS = r"[^/@]*:[^@]*@(?:[^/@?]*@)*"  # a secret may hold / and @
 _ADDRESS = re.compile(rf"(?P<scheme>[a-zA-Z][\w+.-]+://)(?P<keys>{_KEYS})?(?P<path>[^?]*)\??(?P<query>.*)", re.S)
@@ -85,14 +85,14 @@ Place = Path | Address
 
 
 def local_folder(place: Place) -> Path:
-    """The folder that a run writes to. An address gets a new one in the cache each time.
+    """The folder that a run writes to. An address gets a new one each time, whose parent is named by the run's id.
 
-    That is no temporary folder, as it may hold the only copy of some trials.
+    It lies in the cache, and is no temporary folder, as it may hold the only copy of some trials.
     """
     if isinstance(place, Path):
         return place
     digest = hashlib.sha256(str(place).encode(errors="replace")).hexdigest()[:16]
-    return cache_folder().resolve() / "uploads" / digest / secrets.token_hex(4) / place.name
+    return cache_folder().resolve() / "uploads" / digest / new_run_id() / place.name
 
 
 def place_of(given: str | PathLike[str] | Address) -> Place:

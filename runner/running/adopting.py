@@ -49,6 +49,10 @@ def _adopt_instances(opened: OpenedFolder) -> None:
     manifest.planned_instances = [instance.name for instance in plan.instances]
     kept = {*opened.contents.labels_by_instance, *opened.with_failures("instance"), *manifest.planned_instances}
     manifest.instances = {name: info for name, info in manifest.instances.items() if name in kept}
+    for run in manifest.runs:  # an instance without trials may change
+        run.instances = {
+            name: run.instances[name] for name in run.instances if name in opened.contents.labels_by_instance
+        }
     for instance in plan.instances:
         is_in_library = library.record_for(instance.fingerprint) is not None  # which has notes of its own
         manifest.instances[instance.name] = InstanceInfo(
@@ -65,7 +69,7 @@ def _adopt_instances(opened: OpenedFolder) -> None:
 def _adopt_labels(opened: OpenedFolder) -> None:
     """A label that the plan lacks stays only if it has rows."""
     manifest = opened.manifest
-    planned_trials = {algorithm.label: algorithm.trials for algorithm in opened.plan.algorithms}
+    planned_trials = {one.label: None if one.only_on else one.trials for one in opened.plan.algorithms}
     with_rows = {*opened.contents.variants_by_label, *opened.with_failures("algorithm")}
     for algorithm in opened.plan.algorithms:
         if algorithm.load_error and opened.has_trials_of(algorithm.label):
@@ -85,9 +89,8 @@ def _adopt_label(opened: OpenedFolder, algorithm: PlannedAlgorithm) -> None:
     label = algorithm.label
     has_trials = opened.has_trials_of(label)
     will_run = label in opened.unfinished_labels
-    if label not in opened.manifest.labels:
-        opened.manifest.labels[label] = new_record(algorithm)
-    record = opened.manifest.labels[label]
+    record = opened.manifest.labels.setdefault(label, LabelRecord())
+    record.only_on = algorithm.only_on
     record.title = algorithm.rules.title
     record.definition = algorithm.definition
     # A label with trials keeps its training instances, even if the config now spells out the winner's values.
@@ -98,55 +101,36 @@ def _adopt_label(opened: OpenedFolder, algorithm: PlannedAlgorithm) -> None:
         log.info("%s has changed, and had no order yet, so it starts afresh.", label)
     if will_run and any(one.label == label and one.aspect is Aspect.REVISION for one in opened.differences):
         log.warning("%s was revised since its stored trials ran; reports keep the revisions apart.", label)
-    # Format 1 has no fingerprints. The code of today is taken for that of its trials only when it adds to them.
-    if algorithm.fingerprint and has_trials and not record.fingerprints:
+
+    # The record may be stale. Which code the label has run so far is for its rows to say.
+    known = [code for identity in opened.stored.labels.get(label, ()) for code in identity.code]
+    record.fingerprints = list(dict.fromkeys(known))
+    record.code_folders = {code: name for code, name in record.code_folders.items() if code in known}
+    if algorithm.fingerprint and has_trials and not known:
         if not will_run:
             return
         log.warning("%s has no stored fingerprint, so its code is taken to be unchanged.", label)
-
-    if not has_trials:
-        record.fingerprints = []
-    _adopt_fingerprint(opened, algorithm)
+    earlier = earlier_fingerprint(opened.manifest, label, algorithm.earlier_fingerprints)
+    if algorithm.fingerprint and earlier in known:
+        opened.manifest.note_same_code(label, algorithm.fingerprint, earlier)
     record.defaults = algorithm.defaults
     # A plan from a config has today's kind of fingerprint. One from the folder has the stored kind, which may be older.
-    is_from_a_config = bool(algorithm.earlier_fingerprints)
-    fingerprint_format = FORMAT_VERSION if is_from_a_config else record.setup.fingerprint_format
-    lacks_its_code = algorithm.code and not record.setup.code  # as in formats 1 and 2
-    if will_run or lacks_its_code:  # otherwise the setup stays that of the label's latest trials
-        record.setup = _setup_of(algorithm)
+    fingerprint_format = FORMAT_VERSION if algorithm.earlier_fingerprints else record.setup.fingerprint_format
+    if will_run or not has_trials or (algorithm.code and algorithm.fingerprint not in record.code_folders):
+        record.take_setup(setup_of(algorithm))  # otherwise it stays that of the label's latest trials
     record.setup.fingerprint_format = fingerprint_format
 
 
-def new_record(algorithm: PlannedAlgorithm) -> LabelRecord:
-    return LabelRecord(
-        definition=algorithm.definition,
-        defaults=algorithm.defaults,
-        fingerprints=list(algorithm.identity.code),
-        setup=_setup_of(algorithm),
-    )
-
-
-def _setup_of(algorithm: PlannedAlgorithm) -> LabelSetup:
+def setup_of(algorithm: PlannedAlgorithm) -> LabelSetup:
     return LabelSetup(
         parameters=algorithm.parameters,
         rules=algorithm.rules.model_dump(exclude_defaults=True),
         evaluator=algorithm.evaluator,
         code=algorithm.code.digest if algorithm.code else None,
+        fingerprint=algorithm.fingerprint,
         load_error=algorithm.load_error,
-        fingerprint_format=FORMAT_VERSION,
         is_as_typed=algorithm.is_as_typed,
     )
-
-
-def _adopt_fingerprint(opened: OpenedFolder, algorithm: PlannedAlgorithm) -> None:
-    known = opened.manifest.labels[algorithm.label].fingerprints
-    if not algorithm.fingerprint or algorithm.fingerprint in known:
-        return
-    earlier = earlier_fingerprint(opened.manifest, algorithm.label, algorithm.earlier_fingerprints)
-    if earlier and earlier in known:
-        opened.manifest.note_same_code(algorithm.label, algorithm.fingerprint, earlier)
-    else:
-        known.append(algorithm.fingerprint)
 
 
 def _save(opened: OpenedFolder) -> None:

@@ -96,15 +96,26 @@ def _log_what_is_missing(opened: OpenedFolder) -> None:
             log.debug("%s: trials that crashed, timed out or were wrong are among them.", algorithm.label)
 
 
+def begin_run(opened: OpenedFolder, labels: list[str] | None = None) -> Run:
+    """Store what a run is of, before its first row. `labels` are those that have trials to run, if that is known."""
+    plan = opened.plan
+    run = opened.run = new_run(opened.run_id, _resolved_config(plan), labels)
+    run.seed = plan.config.seed
+    run.instances = dict(plan.experiment.instances)
+    opened.manifest.runs.append(run)
+    for algorithm in plan.algorithms:
+        opened.manifest.labels[algorithm.label].run = run.id
+    save_manifest(opened)
+    return run
+
+
 def _run_trials(opened: OpenedFolder, findings: Findings, options: RunOptions, interrupted: Callable[[], bool]) -> Run:
     plan = opened.plan
     _warn_of_a_small_quota(opened, options)
     for need in instances_needed(plan):
         if not need.is_met:
             tell(f"Too few instances for a significant result: {need}.")
-    run = new_run(resolved_config(opened.plan), opened.unfinished_labels)
-    opened.manifest.runs.append(run)
-    save_manifest(opened)
+    run = begin_run(opened, opened.unfinished_labels)
     work = Work(plan, opened.missing, opened.best, options.workers, Caller.here())
     with show_progress(plan.size, opened.tally) as show:
         recorder = Recorder(opened, findings, run, show, planned=plan.size, to_run=int(opened.missing.sum()))
@@ -159,6 +170,7 @@ def _open_and_replay(plan: Plan, options: RunOptions, interrupted: Callable[[], 
     if refused:
         raise refusal(plan, [causes[label] for label in refused], refused)
     if causes:
+        opened.check_folder()  # the replays may have taken a while
         opened = open_folder(plan, options, changed=causes)
     findings = Findings(plan, opened.manifest)
     for label, text in doubts.items():
@@ -212,7 +224,7 @@ def _add_bounds(opened: OpenedFolder, interrupted: Callable[[], bool]) -> None:
     save_manifest(opened)
 
 
-def resolved_config(plan: Plan) -> dict[str, object]:
+def _resolved_config(plan: Plan) -> dict[str, object]:
     """The config with every default spelt out."""
     algorithms = {
         one.label: one.definition | {"trials": one.trials, "evaluator": one.evaluator} for one in plan.algorithms

@@ -29,7 +29,7 @@ from runner.results.reading.disturbance import lost_its_time
 from runner.results.reading.status import HEARTBEAT_FILE, Heartbeat
 from runner.results.storage.best import keep_best, save_best
 from runner.results.storage.files import FileInUse
-from runner.results.storage.manifest_file import write_manifest
+from runner.results.storage.manifest_file import write_manifest, write_run
 from runner.results.storage.rows import FailureRow, LogRow, failure_batch, log_batch
 from runner.results.storage.schema import TRIALS
 from runner.results.storage.writer import TrialWriter
@@ -53,7 +53,8 @@ class Recorder:
         self._findings = findings
         self._run = run
         self._show = show
-        self._writer = TrialWriter(opened.folder)
+        self._writer = TrialWriter(opened.folder, run.id, opened.check_folder)
+        self._generation = min(opened.manifest.generation, np.iinfo(np.int32).max)
         self._has_timed_labels = any(one.identity.timed for one in self._plan.algorithms)
         self._planned = planned
         self._to_run = to_run
@@ -92,14 +93,14 @@ class Recorder:
         return []
 
     def _add_trials(self, rows: pa.RecordBatch) -> None:
-        generation = pa.array(np.full(rows.num_rows, self._opened.manifest.generation, np.int32))
-        rows = rows.set_column(TRIALS.get_field_index("generation"), TRIALS.field("generation"), generation)
+        for name, value in (("generation", self._generation), ("run", self._run.id)):
+            column = pa.repeat(pa.scalar(value, TRIALS.field(name).type), rows.num_rows)
+            rows = rows.set_column(TRIALS.get_field_index(name), name, column)
         self._writer.add(rows)
         self._stored += rows.num_rows
         self._count(pa.Table.from_batches([rows]))
 
     def _add_failures_and_logs(self, outcomes: dict[TrialId, Outcome]) -> None:
-        generation = self._opened.manifest.generation
         failures = []
         logs = []
         for trial_id, outcome in outcomes.items():
@@ -115,11 +116,13 @@ class Recorder:
                     outcome=outcome.failure.outcome,
                     waited_seconds=outcome.waited_seconds,
                     time_limit=job.limits.time_limit,
-                    generation=generation,
+                    generation=self._generation,
+                    run=self._run.id,
+                    code=job.algorithm.fingerprint,
                 )
                 failures.append(row)
             if outcome.stdout or outcome.stderr:
-                logs.append(LogRow(*key, outcome.stdout, outcome.stderr, generation))
+                logs.append(LogRow(*key, outcome.stdout, outcome.stderr, self._generation, self._run.id))
         if logs:
             self._writer.logs.add(log_batch(logs))
         if failures:
@@ -190,6 +193,8 @@ class Recorder:
 
 def save_manifest(opened: OpenedFolder) -> None:
     with _updating(opened):
+        if opened.run:
+            write_run(opened.manifest, opened.folder, opened.run)
         write_manifest(opened.manifest, opened.folder)
 
 

@@ -9,17 +9,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from runner.errors import RunError
 from runner.planning.job import PlannedAlgorithm
 from runner.planning.plan import Plan
 from runner.results.definitions.compatibility import Aspect, Contents, Experiment, differences
 from runner.results.definitions.identity import Identity
-from runner.results.definitions.manifest import Manifest
+from runner.results.definitions.manifest import Manifest, Run, new_run_id
 from runner.results.definitions.withdrawal import Withdrawal
 from runner.results.storage.best import Incumbent, cheapest, keep_best, saved_best
 from runner.results.storage.files import trial_files
 from runner.results.storage.index import Index
-from runner.results.storage.manifest_file import with_withdrawals_of
+from runner.results.storage.manifest_file import brought_up_to_date
 from runner.results.storage.schema import FAILURES, FAILURES_FOLDER, FINAL_OUTCOMES, KEY, MANIFEST_FILE, TRIALS_FOLDER
+from runner.results.storage.writer import lock_identity
 from runner.results.upgrade.fingerprints import earlier_fingerprint
 from runner.running.progress import Tally
 from runner.running.refusals import refuse_unless_compatible
@@ -33,7 +35,7 @@ def index_for(plan: Plan) -> Index:
     if has_results(plan.folder):
         return Index(plan.folder, warn=False)
     new = Manifest(name=plan.name, seed=plan.config.seed)
-    return Index(plan.folder, with_withdrawals_of(plan.folder, new), warn=False)
+    return Index(plan.folder, brought_up_to_date(plan.folder, new), warn=False)
 
 
 class OpenedFolder:
@@ -44,7 +46,9 @@ class OpenedFolder:
 
     def __init__(self, plan: Plan, may_change_code: Collection[str] = (), withdrawal: Withdrawal | None = None) -> None:
         self.plan = plan
-        self.folder = plan.folder
+        self._lock = lock_identity(plan.folder)
+        self.run_id = new_run_id() if isinstance(plan.place, Path) else plan.folder.parent.name  # see `local_folder`
+        self.run: Run | None = None  # once it has begun
         self.withdrawal = withdrawal
         self.may_change_code = may_change_code
         self.index = index_for(plan)
@@ -55,16 +59,14 @@ class OpenedFolder:
         self.contents = Contents()
         self.best: dict[str, Incumbent] = {}
         self.tally = Tally(plan)
-        self.missing = np.zeros(plan.shape, dtype=np.bool_)
-        for place, algorithm in enumerate(plan.algorithms):
-            self.missing[: algorithm.trials, :, place] = True
+        self.missing = np.arange(plan.shape[0]).reshape(-1, 1, 1) < plan.trial_counts
         self._read_trials()
 
         planned = self._planned_experiment()
         # A label that cannot be loaded will fail, and tells nothing of what it was.
         loadable = {one.label: planned.labels[one.label] for one in plan.algorithms if not one.load_error}
-        stored = Experiment.of_rows(self.manifest, self.contents)
-        self.differences = differences(stored, replace(planned, labels=loadable))
+        self.stored = Experiment.of_rows(self.manifest, self.contents)
+        self.differences = differences(self.stored, replace(planned, labels=loadable))
         refuse_unless_compatible(plan, self.differences, self.contents, self._labels_with_gaps(), may_change_code)
 
         self.failures = dict(self.index.parts(FAILURES_FOLDER))  # by file: those that still count
@@ -73,6 +75,19 @@ class OpenedFolder:
         self._forget_outdated_failures(planned)
         attempts = pa.concat_tables([FAILURES.empty_table(), *self.failures.values()])
         self._mark_done(self.tally.at_failure_cost(attempts.filter(pc.field("outcome").isin(FINAL_OUTCOMES))))
+
+    @property
+    def folder(self) -> Path:
+        """Every write goes through this, so that a run never writes into a folder that has taken its own's place."""
+        self.check_folder()
+        return self.plan.folder
+
+    def check_folder(self) -> None:
+        if lock_identity(self.plan.folder) != self._lock:
+            raise RunError(
+                f"{self.plan.folder} was moved or replaced during this run, so the run has stopped. What it had stored "
+                "has gone with the folder. To continue, run it into that folder under its new name."
+            )
 
     @cached_property
     def unfinished_labels(self) -> list[str]:
@@ -95,7 +110,7 @@ class OpenedFolder:
             self.contents.add(rows)
             self._mark_done(rows)
             keep_best(self.best, cheapest(rows))
-        saved = saved_best(self.folder, self.manifest.withdrawals)
+        saved = saved_best(self.plan.folder, self.manifest.withdrawals)
         keep_best(self.best, (one for one in saved if one.instance in self.contents.labels_by_instance))
 
     def _mark_done(self, rows: pa.Table) -> None:

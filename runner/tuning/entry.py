@@ -13,7 +13,7 @@ from runner.engine.work import Interrupted
 from runner.planning.config import Config
 from runner.planning.loading import results_named_by
 from runner.planning.source import GivenConfig, Source, read_source
-from runner.planning.stored_plan import edits_since_stored, stored_plan
+from runner.planning.stored_plan import edits_since_stored, plan_of_label
 from runner.results.address import Place, place_of
 from runner.results.definitions.tuning_record import Race, TuningRecord
 from runner.results.remote.snapshots import local_folders
@@ -51,7 +51,7 @@ def _tune_stored(results: Place, out: Place, options: RunOptions, interrupted: I
         if record is None:
             raise InputError(f"{results} holds an experiment, and no tuning. To continue it, give it to `bcp-run`.")
         race = record.race
-        plan = stored_plan(folder, out, labels=[race.label], instances=race.instances)
+        plan = plan_of_label(folder, race.label, race.instances, out)
     plan = replace(plan, algorithms=[replace(plan.algorithms[0], trials=0)])
     edits = edits_since_stored(plan)
     if edits:

@@ -12,11 +12,10 @@ from runner.errors import RunError
 from runner.planning.plan import ExtraTrial, Plan
 from runner.processes.caller import Caller
 from runner.processes.trial import Outcome
-from runner.results.definitions.manifest import new_run
 from runner.results.definitions.tuning_record import Elite, Race, TuningRecord
 from runner.results.storage.writer import sole_writer
 from runner.running.debugging import commands_for_trial
-from runner.running.experiment import RunOptions, resolved_config
+from runner.running.experiment import RunOptions, begin_run
 from runner.running.findings import Findings
 from runner.running.progress import Tally, show_progress
 from runner.running.recorder import Recorder, save_manifest
@@ -67,7 +66,7 @@ def _race(
         if steps.next_trials():
             _run_steps(steps, opened, race.budget, options, interrupted)
         if irace.elites:
-            irace.save_logs(plan.folder)
+            irace.save_logs(opened.folder)
             steps.conclude(record)
             save_manifest(opened)
             _warn_if_the_winner_failed(record.elites[0])
@@ -161,9 +160,7 @@ def _run_steps(steps: Steps, opened: OpenedFolder, budget: int, options: RunOpti
     findings = Findings(plan, opened.manifest)
     if options.replay:
         _check_stored(steps, opened, findings, options, interrupted)
-    run = new_run(resolved_config(plan))
-    opened.manifest.runs.append(run)
-    save_manifest(opened)
+    run = begin_run(opened)
     work = Work(plan, opened.missing, opened.best, options.workers, Caller.here(), is_open_ended=True)
     with show_progress(budget, Tally(plan)) as show:
         recorder = Recorder(opened, findings, run, show, planned=budget, to_run=budget - steps.trials)

@@ -17,10 +17,11 @@ import pyarrow as pa
 from runner.engine.work import Interrupted
 from runner.planning.job import PlannedAlgorithm
 from runner.planning.plan import ExtraTrial
+from runner.results.definitions.manifest import LabelRecord
 from runner.results.definitions.tuning_record import Elite, Settings, Start, TuningRecord
 from runner.results.reading.deviation import percent_above
 from runner.results.storage.schema import FAILURES_FOLDER, KEY, TRIALS_FOLDER
-from runner.running.adopting import new_record
+from runner.running.adopting import setup_of
 from runner.running.resuming import OpenedFolder
 from runner.tuning.candidates import Candidates
 from runner.tuning.irace import Irace, Request
@@ -137,12 +138,12 @@ class Steps:
 
     def _register(self, algorithm: PlannedAlgorithm) -> None:
         """Tell the folder of a setting's label, so that `bcp replay` can run it again."""
-        labels = self._opened.manifest.labels
-        if algorithm.label not in labels:
-            labels[algorithm.label] = new_record(algorithm)
+        new = LabelRecord(definition=algorithm.definition, defaults=algorithm.defaults)
+        record = self._opened.manifest.labels.setdefault(algorithm.label, new)
+        if record.run != self._opened.run_id:
+            record.run = self._opened.run_id
+            record.take_setup(setup_of(algorithm))
             self.has_new_labels = True
-        elif algorithm.fingerprint and algorithm.fingerprint not in labels[algorithm.label].fingerprints:
-            labels[algorithm.label].fingerprints.append(algorithm.fingerprint)  # after --accept-code-change
 
     def conclude(self, record: TuningRecord) -> None:
         best: dict[str, float] = {}

@@ -14,7 +14,7 @@ from tests.runner.study import run_plan
 from tests.support import cli, needs_sh
 
 pytestmark = [pytest.mark.filterwarnings("ignore::bcp.DataWarning"), pytest.mark.usefixtures("without_ray")]
-VERSIONS = [4, 5]
+VERSIONS = [4, 5, 6]
 
 
 @pytest.fixture(params=VERSIONS)

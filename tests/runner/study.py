@@ -29,6 +29,12 @@ def run_plan(plan, **options):
     return record.trials + failed if record else 0
 
 
+def first_part(folder):
+    """The first file of trials. Its name has the id of the run that wrote it."""
+    (part,) = folder.glob("trials/part-00001-*.parquet")
+    return part
+
+
 def first_trial(plan):
     return trials_of(plan, 1)[0]
 

@@ -26,6 +26,7 @@ class Aspect(Enum):
     INSTANCE = auto()
     # Of one label:
     SETTING = auto()  # its method, a parameter or a limit
+    ORIGIN = auto()
     CODE = auto()
     REVISION = auto()
     EVALUATOR = auto()
@@ -73,12 +74,12 @@ class Experiment:
 
     @classmethod
     def of_rows(cls, manifest: Manifest, contents: Contents) -> Self:
-        """The experiment that stored rows are trials of. Only the rows tell their evaluator and their revision."""
+        """The experiment that stored rows are trials of. What the rows say themselves goes before the manifest."""
         instances = {
             name: info.fingerprint for name, info in manifest.instances.items() if name in contents.labels_by_instance
         }
         labels = {
-            label: [manifest.record(label).identity.of_rows(variant) for variant in variants]
+            label: [manifest.identity_of(label, variant) for variant in variants]
             for label, variants in contents.variants_by_label.items()
         }
         return cls(manifest.seed, bool(manifest.stand_in_cause), instances, labels)
@@ -99,12 +100,8 @@ def differences(first: Experiment, second: Experiment) -> list[Difference]:
         if first.instances.get(name, fingerprint) != fingerprint:
             found.append(Difference(Aspect.INSTANCE, name, first.instances[name], fingerprint))
     for label, identities in second.labels.items():
-        # Where a label has rows of several kinds, as after a revision, the two kinds that are most alike decide.
-        pairs = product(first.labels.get(label, ()), identities)
-        by_pair = [label_differences(label, *pair) for pair in pairs]
-        if by_pair:
-            fewest = min(by_pair, key=len)
-            found += fewest
+        for pair in product(first.labels.get(label, ()), identities):
+            found += [difference for difference in label_differences(label, *pair) if difference not in found]
     return found
 
 
@@ -119,6 +116,7 @@ def _side_by_side(first: Identity, second: Identity) -> Iterator[tuple[Aspect, s
     second_settings = first.defaults | second.defaults | second.definition
     for name in first.definition | second.definition:
         yield Aspect.SETTING, name, first_settings.get(name, _UNSET), second_settings.get(name, _UNSET)
+    yield Aspect.ORIGIN, "origin", first.origin, second.origin
     if first.code and second.code and set(first.code).isdisjoint(second.code):
         yield Aspect.CODE, "code", first.code[-1], second.code[-1]
     yield Aspect.REVISION, "revision", first.revision, second.revision

@@ -1,7 +1,7 @@
 """What makes trials those of one algorithm. `compatibility.py` compares two identities."""
 
 import json
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from bcp.limits import DEFAULT_SECONDS
@@ -23,6 +23,8 @@ class Variant(NamedTuple):
     parameters: str | None
     evaluator: str | None
     cache_mb: float | None
+    code: str | None
+    run: str | None
 
 
 VARIANT = list(Variant._fields)
@@ -42,6 +44,7 @@ class Identity:
     revision: int = 1  # of an algorithm of ours
     evaluator: str | None = None
     cache_mb: float | None = None
+    origin: str = "this experiment"  # or what tells apart the one that its rows were copied in from
 
     @property
     def method(self) -> str:
@@ -83,6 +86,5 @@ class Identity:
         revision = 1
         if not _is_users_code(str(definition.get("algorithm"))):
             revision = definition.pop("revision", 1)
-        return replace(
-            self, definition=definition, revision=revision, evaluator=variant.evaluator, cache_mb=variant.cache_mb
-        )
+        code = self.code if variant.code in (None, *self.code) else (str(variant.code),)
+        return Identity(definition, self.defaults, code, revision, variant.evaluator, variant.cache_mb)

@@ -1,9 +1,12 @@
 """`experiment.json`: what the folder's trials are trials of, and the runs that made them."""
 
 import platform
+import secrets
 from collections.abc import Collection
+from dataclasses import replace
 from datetime import UTC, datetime
 from importlib.metadata import version
+from time import time_ns
 from typing import Any
 
 from pydantic import BaseModel, Field
@@ -11,9 +14,11 @@ from pydantic import BaseModel, Field
 import bcp
 from runner.hardware import describe_hardware
 from runner.results import FORMAT_VERSION
-from runner.results.definitions.identity import Identity
+from runner.results.definitions.identity import Identity, Variant
 from runner.results.definitions.tuning_record import TuningRecord
 from runner.results.definitions.withdrawal import Withdrawal
+
+RUN_ID = "[0-9a-f]{20}"
 
 
 class InstanceInfo(BaseModel):
@@ -29,10 +34,13 @@ class InstanceInfo(BaseModel):
 class Run(BaseModel):
     """One start of `bcp-run`. A run that was killed has no figures."""
 
+    id: str = ""  # which its rows and its files have too
     started: str
     config: dict[str, Any]
     versions: dict[str, str]
     hardware: dict[str, Any]  # by host
+    seed: int | None = None
+    instances: dict[str, str] = Field(default_factory=dict)  # their fingerprints, by name
     labels: list[str] | None = None  # those that had trials to run, if that is known
     trials: int | None = None
     seconds: float | None = None
@@ -55,6 +63,7 @@ class LabelSetup(BaseModel):
     rules: dict[str, Any] = Field(default_factory=dict)
     evaluator: str = "simd"
     code: str | None = None  # the name of its folder in `code/`
+    fingerprint: str | None = None  # of that code
     load_error: str | None = None  # in place of code that could not be loaded
     fingerprint_format: int = (
         FORMAT_VERSION  # the format version whose way of taking fingerprints the label's latest one has
@@ -68,16 +77,26 @@ class LabelRecord(BaseModel):
     definition: dict[str, Any] = Field(default_factory=dict)  # the method, its parameters and its limits
     defaults: dict[str, Any] = Field(default_factory=dict)  # of its parameters
     fingerprints: list[str] = Field(default_factory=list)  # of a user's code; they all count as the same code
+    code_folders: dict[str, str] = Field(default_factory=dict)  # in `code/`, by fingerprint
+    run: str = ""  # the id of the last run whose plan had the label
     setup: LabelSetup = Field(default_factory=LabelSetup)
     title: str | None = None  # for print
     findings: LabelFindings = Field(default_factory=LabelFindings)
     planned_trials: int | None = None  # on each instance; None if the last config did not have the label
+    only_on: dict[str, int] | None = None  # as in `PlannedAlgorithm`
     is_being_redone: bool = False  # see `withdrawals/ledger.py`
     training_demands: list[str] = Field(default_factory=list)  # of the tuning that gave its parameters
 
     @property
     def identity(self) -> Identity:
         return Identity(self.definition, self.defaults, tuple(self.fingerprints))
+
+    def take_setup(self, setup: LabelSetup) -> None:
+        """Go on with this setup. The caller has made sure that its code counts as the same."""
+        self.setup = setup
+        if setup.fingerprint and setup.code:
+            self.fingerprints = list(dict.fromkeys([*self.fingerprints, setup.fingerprint]))
+            self.code_folders[setup.fingerprint] = setup.code
 
 
 class Manifest(BaseModel):
@@ -91,6 +110,7 @@ class Manifest(BaseModel):
     program_outputs: list[str] = Field(default_factory=list)  # files that a command names, and its program writes
     comparisons: dict[str, dict[str, Any]] = Field(default_factory=dict)
     runs: list[Run] = Field(default_factory=list)
+    other_runs: list[str] = Field(default_factory=list)  # the ids of further runs at the same address
     same_code: dict[str, str] = Field(default_factory=dict)  # a fingerprint -> the one that the same code had before
     withdrawals: list[Withdrawal] = Field(default_factory=list)
     tuning: TuningRecord | None = None  # in a folder of `bcp tune`
@@ -114,35 +134,46 @@ class Manifest(BaseModel):
         """The label's record, to be read. It is empty for rows that were copied in from another folder."""
         return self.labels.get(label) or LabelRecord()
 
+    def identity_of(self, label: str, variant: Variant) -> Identity:
+        """Tell what some rows are trials of. They may have been copied in from a folder of another experiment."""
+        identity = self.record(label).identity.of_rows(variant)
+        run = next((run for run in reversed(self.runs) if run.id == variant.run), None)
+        if run and run.seed not in (None, self.seed):
+            return replace(identity, origin=f"an experiment with the seed {run.seed}")
+        for name, fingerprint in run.instances.items() if run else ():
+            if name in self.instances and self.instances[name].fingerprint != fingerprint:
+                return replace(identity, origin=f"an experiment with another {name}")
+        return identity
+
     def withdraw(self, withdrawal: Withdrawal) -> None:
         """Take note of a withdrawal, unless that has been done."""
         if withdrawal in self.withdrawals:
             return
         self.withdrawals.append(withdrawal)
+        for run in self.runs:
+            if run.labels and withdrawal.names_run(run.id):
+                run.labels = [label for label in run.labels if label not in withdrawal.labels]
+        taken = [
+            label
+            for label in self.labels
+            if label in withdrawal.labels and withdrawal.names_run(self.labels[label].run)
+        ]
         if not withdrawal.is_redo:
-            self.forget(withdrawal.labels)
+            self.forget(taken)
             return
-        # The records stay, so that the folder alone can still run these labels again.
-        self._forget_runs_of(withdrawal.labels)
-        for label in self.labels.keys() & set(withdrawal.labels):
+        for label in taken:  # their records stay, so that the folder alone can still run them again
             self.labels[label].findings = LabelFindings()
             self.labels[label].is_being_redone = True
 
     def forget(self, labels: Collection[str]) -> None:
-        """Remove all that is said of these labels."""
+        """Remove these labels' records, and take them out of the comparisons."""
         self.labels = {label: record for label, record in self.labels.items() if label not in labels}
-        self._forget_runs_of(labels)
         for title, comparison in list(self.comparisons.items()):
             comparison["algorithms"] = [label for label in comparison["algorithms"] if label not in labels]
             if comparison.get("control") in labels:
                 comparison["control"] = None
             if not comparison["algorithms"]:
                 del self.comparisons[title]
-
-    def _forget_runs_of(self, labels: Collection[str]) -> None:
-        for run in self.runs:
-            if run.labels is not None:
-                run.labels = [label for label in run.labels if label not in labels]
 
     def code_version(self, fingerprint: str) -> str:
         """The first fingerprint that this very code had.
@@ -166,9 +197,15 @@ class Manifest(BaseModel):
         return {str(run.hardware[host].get("cpu")) for run in runs for host in hosts & run.hardware.keys()}
 
 
-def new_run(config: dict[str, Any], labels: list[str] | None = None) -> Run:
+def new_run_id() -> str:
+    """Make an id that no other run has, on any machine, and that sorts by time."""
+    return f"{time_ns() // 10**6:012x}{secrets.token_hex(4)}"
+
+
+def new_run(run_id: str, config: dict[str, Any], labels: list[str] | None = None) -> Run:
     versions = {name: version(name) for name in ("ray", "numba", "numpy", "pyarrow")}
     return Run(
+        id=run_id,
         started=datetime.now(UTC).isoformat(timespec="seconds"),
         config=config,
         labels=labels,

@@ -5,9 +5,9 @@ import pyarrow as pa
 
 from runner.results.storage.files import part_number
 from runner.results.storage.index import Index
-from runner.results.storage.schema import FAILURES, FAILURES_FOLDER
+from runner.results.storage.schema import BOOKKEEPING, FAILURES, FAILURES_FOLDER
 
-_COLUMNS = [name for name in FAILURES.names if name != "generation"]
+_COLUMNS = [name for name in FAILURES.names if name not in BOOKKEEPING]
 
 
 def exact_frame(table: pa.Table) -> pd.DataFrame:

@@ -22,9 +22,9 @@ from runner.results.reading.failed_attempts import attempt_histories, exact_fram
 from runner.results.reading.labels import DROPPED, Label, Labelling, Source
 from runner.results.reading.survey import Numbers, Survey, split_keys, trial_keys
 from runner.results.storage.index import Index
-from runner.results.storage.schema import KEY, TRIALS
+from runner.results.storage.schema import BOOKKEEPING, KEY, TRIALS
 
-_PUBLIC_COLUMNS = [name for name in TRIALS.names if name != "generation"]
+_PUBLIC_COLUMNS = [name for name in TRIALS.names if name not in BOOKKEEPING]
 _MOST_METRIC_CELLS = 2**26  # half a gigabyte
 _FEWEST_METRIC_COLUMNS = 256  # however many the rows
 
@@ -194,7 +194,7 @@ def open_results(
     for message in doubts:
         warnings.warn(message, DataWarning, stacklevel=2)
     notes = list(dict.fromkeys(chain(doubts, *(label.notes for label in kept_labels.values()))))
-    attempts = _in_order(merged_attempts(labelling.failures), kept_instances, kept_labels)
+    attempts = _in_order(merged_attempts(labelling.failures).drop(columns="code"), kept_instances, kept_labels)
     return Results(list(sources.values()), kept_instances, kept_labels, all_labels, notes, attempts, numbers)
 
 

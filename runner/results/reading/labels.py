@@ -2,9 +2,9 @@
 
 A label that is shown means one algorithm, and has each instance and trial once.
 
-1. Within a folder, a row that repeats another's key and result is a copy, and is dropped.
-2. A folder's other rows fall into *groups*: by label, by the identity that their columns give them, and, for rows
-   that repeat a key with another result, by file.
+1. A folder's rows fall into *groups*: by label, by the identity that their columns give them, and, for rows that
+   repeat a key with another result, by file.
+2. A row that repeats the key and the result of another of its identity is a copy, and is dropped.
 3. A group joins the first shown label that has its identity and none of its keys with another result. Otherwise it
    gets a label of its own. So no result is ever dropped.
 4. Trials that do not repeat, such as timed ones, join those of another folder only if the user asks to pool them.
@@ -107,10 +107,15 @@ class Labelling:
         with_failures = [name for table in failures for name in table["algorithm"].unique().to_pylist()]
         copies_by_file = Counter[int]()
         for stored in dict.fromkeys([*source.manifest.runnable_labels, *with_trials, *with_failures]):
-            repeats = _sort_out_repeats(survey, survey.rows_of(stored))
-            copies_by_file.update(survey.files_of(repeats.copies).tolist())
-            for group in _groups(source, stored, repeats):
-                self._place(source, group)
+            for identity, rows in _by_identity(source, stored):
+                repeats = _sort_out_repeats(survey, rows)
+                copies_by_file.update(survey.files_of(repeats.copies).tolist())
+                self._place(source, _Group(stored, identity, repeats.first))
+                file_of_rival = survey.files_of(repeats.rivals)
+                for file in np.unique(file_of_rival):
+                    self._place(
+                        source, _Group(stored, identity, repeats.rivals[file_of_rival == file], survey.files[file])
+                    )
         self._warn_of_copies(survey, copies_by_file)
         self._add_failures(source, failures)
 
@@ -208,7 +213,7 @@ class Labelling:
         for failures in histories:
             instances = pd.Index(list(self._instance_numbers)).get_indexer(failures["instance"].to_numpy())
             keys = trial_keys(instances, failures["trial"].to_numpy())
-            shown = self._labels_of_failures(source, failures["algorithm"].to_numpy(), keys)
+            shown = self._labels_of_failures(source, failures, keys)
             is_final = np.isin(failures["outcome"].to_numpy(), FINAL_OUTCOMES)
             counts = np.ones(len(keys), bool)
             for label in self.labels:
@@ -220,19 +225,22 @@ class Labelling:
                 label.final_failures = np.append(label.final_failures, keys[is_of_label & is_final])
             self.failures.append(failures.set_column(1, "algorithm", pa.array(shown, pa.string())).filter(counts))
 
-    def _labels_of_failures(self, source: Source, stored: NDArray[np.object_], keys: Numbers) -> NDArray[np.object_]:
+    def _labels_of_failures(self, source: Source, failures: pa.Table, keys: Numbers) -> NDArray[np.object_]:
         """Choose the label under which each failure is shown.
 
-        A failure does not tell its variant. So if its label was split, it joins the part that has its trial, or else
-        the latest part.
+        If its label was split, it joins the first part that has its code, or else the one that has its trial, or
+        else the latest.
         """
-        shown = stored.copy()
+        stored = failures["algorithm"].to_numpy()
+        shown: NDArray[np.object_] = stored.copy()
         for name in pd.unique(stored):
             *earlier_parts, latest = source.labels[name]
             shown[stored == name] = latest
-            for label in self.labels:
-                if label.name in earlier_parts:
-                    shown[(stored == name) & np.isin(keys, self._keys_of(label, [source]))] = label.name
+            parts = [label for label in reversed(self.labels) if earlier_parts and label.name in source.labels[name]]
+            for label in parts:
+                shown[(stored == name) & np.isin(keys, self._keys_of(label, [source]))] = label.name
+            for label in parts:
+                shown[(stored == name) & failures["code"].to_pandas().isin(label.identity.code)] = label.name
         return shown
 
 
@@ -279,24 +287,25 @@ def _sort_out_repeats(survey: Survey, rows: Numbers) -> _Repeats:
     )
 
 
-def _groups(source: Source, stored: str, repeats: _Repeats) -> list[_Group]:
-    """Divide a stored label's rows into groups. A label without rows gets an empty one, so that it is still shown."""
+def _by_identity(source: Source, stored: str) -> list[tuple[Identity, Numbers]]:
+    """Divide a stored label's rows by what they are trials of. A label without rows is still shown."""
     survey = source.survey
+    identities: list[Identity] = []
+    identity_of_kind = np.full(len(survey.kinds), -1, np.int32)
+    for number, kind in enumerate(survey.kinds):
+        if kind.stored == stored:
+            identity = source.manifest.identity_of(stored, kind.variant)
+            if identity not in identities:
+                identities.append(identity)
+            identity_of_kind[number] = identities.index(identity)
     declared = source.manifest.record(stored).identity
-    groups = list(_by_identity(survey, stored, declared, repeats.first, None))
-    file_of_rival = survey.files_of(repeats.rivals)
-    for file in np.unique(file_of_rival):
-        groups += _by_identity(survey, stored, declared, repeats.rivals[file_of_rival == file], survey.files[file])
-    return groups or [_Group(stored, declared, repeats.first)]
-
-
-def _by_identity(
-    survey: Survey, stored: str, declared: Identity, rows: Numbers, rival_file: Path | None
-) -> Iterator[_Group]:
-    kinds = survey.kind_of_row[rows]
-    for variant in dict.fromkeys(survey.kinds[number].variant for number in pd.unique(kinds)):
-        has_variant = np.array([kind.variant == variant for kind in survey.kinds])
-        yield _Group(stored, declared.of_rows(variant), rows[has_variant[kinds]], rival_file)
+    identity_of_row = identity_of_kind[survey.kind_of_row]
+    found = [
+        (identity, np.flatnonzero(identity_of_row == number))
+        for number, identity in enumerate(identities or [declared])
+    ]
+    # The rows of the label as it was last run come first, and so keep its plain name. Of revisions, the oldest does.
+    return sorted(found, key=lambda pair: len(label_differences(stored, declared, replace(pair[0], revision=1))))
 
 
 def _names(source: Source, group: _Group, namesakes: list[Label]) -> Iterator[str]:

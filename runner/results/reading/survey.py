@@ -118,13 +118,9 @@ class Survey:
     def read(self, path: Path, columns: list[str]) -> pa.Table | None:
         """More columns of a file, or None if it has been damaged since. It may have gained rows at its end."""
         rows = self._index.read(path, columns)
-        if any(one not in self._manifest.withdrawals for one in withdrawals_in(self._index.folder)):
+        if any(one not in self._manifest.withdrawals for one in withdrawals_in(self._index.folder).values()):
             raise RunError(f"trials of {self._index.folder} were set aside while it was being read; read it again")
         return rows
-
-    def rows_of(self, stored: str) -> Numbers:
-        is_of_label = np.array([kind.stored == stored for kind in self.kinds], bool)
-        return np.flatnonzero(is_of_label[self.kind_of_row])
 
     def hosts_of(self, rows: Numbers) -> set[str]:
         return {self.kinds[number].host for number in pd.unique(self.kind_of_row[rows])}

@@ -14,24 +14,24 @@ gives those of older formats today's columns.
 """
 
 import re
-import secrets
 from pathlib import Path
 
+from runner.results.definitions.manifest import RUN_ID
 from runner.results.storage.schema import (
     BEST_KNOWN_FILE,
     CODE_FOLDER,
     INSTANCES_FILE,
     MANIFEST_FILE,
     PART_SCHEMAS,
+    RUNS_FOLDER,
     SET_ASIDE_FOLDER,
     WITHDRAWAL_FILE,
 )
 
-RUNS_FOLDER = "runs"
 RUN_HEARTBEAT = "heartbeat.json"
 CODE_INDEX = "index.json"  # uploaded last, so that code without it counts as absent
 SUMMARY_FILES = (INSTANCES_FILE, BEST_KNOWN_FILE, MANIFEST_FILE)  # in the order of their upload
-_RUN = r"[0-9]{5}-[0-9a-f]{12}"
+_RUN = r"[0-9]{5}-[0-9a-f]+"
 
 
 def is_stored(name: str) -> bool:
@@ -48,14 +48,14 @@ def run_names(objects: Path) -> list[str]:
     return sorted(name for name in names if re.fullmatch(_RUN, name))
 
 
-def new_run_name(objects: Path) -> str:
+def new_run_name(objects: Path, run_id: str) -> str:
     """Make a name that sorts after those of the downloaded runs, whatever the machines' clocks say."""
     last = max((int(name.partition("-")[0]) for name in run_names(objects)), default=0)
-    return f"{last + 1:05}-{secrets.token_hex(6)}"
+    return f"{last + 1:05}-{run_id}"
 
 
 def part_name(part: Path, run: str) -> str:
-    return f"{part.parent.name}/{part.stem}-{run}.parquet"
+    return f"{part.parent.name}/{re.sub(f'-{RUN_ID}$', '', part.stem)}-{run}.parquet"
 
 
 def run_of_part(part: Path) -> str | None:

@@ -2,6 +2,7 @@
 
 import shutil
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,7 +15,8 @@ from bcp import InputError
 from runner.results.definitions.compatibility import Aspect, Contents, Experiment, differences
 from runner.results.definitions.manifest import Manifest
 from runner.results.definitions.withdrawal import Withdrawal
-from runner.results.remote.layout import CODE_INDEX, RUNS_FOLDER, run_names, run_of_part
+from runner.results.reading.status import Heartbeat
+from runner.results.remote.layout import CODE_INDEX, RUN_HEARTBEAT, run_names, run_of_part
 from runner.results.storage.best import Incumbent, keep_best, save_best, saved_best
 from runner.results.storage.files import copy_folder, stored_rows, write_table
 from runner.results.storage.index import Index
@@ -28,6 +30,7 @@ from runner.results.storage.schema import (
     KEY,
     MANIFEST_FILE,
     PART_SCHEMAS,
+    RUNS_FOLDER,
     TRIALS_FOLDER,
 )
 
@@ -98,7 +101,9 @@ class Download:
         self.objects = objects
         self.damaged: dict[Path, Exception] = {}
         manifests = self._read_manifests()
-        self.withdrawals = _all_withdrawals([withdrawals_in(objects), *(one.withdrawals for one in manifests.values())])
+        self.withdrawals = _all_withdrawals(
+            [withdrawals_in(objects).values(), *(one.withdrawals for one in manifests.values())]
+        )
         self.index = Index(objects, Manifest(name="", seed=0, withdrawals=self.withdrawals), warn=False)
         parts_by_run: dict[Path, list[Path]] = defaultdict(list)  # those of no known run are listed under `objects`
         for parts in self.index.files.values():
@@ -113,6 +118,16 @@ class Download:
             self._contribution(folder, manifest, parts_by_run[folder]) for folder, manifest in manifests.items()
         ]
         self.damaged |= self.index.damaged
+
+    def run_ids(self) -> set[str]:
+        """The ids of all runs, with those that have so far sent only a heartbeat."""
+        heartbeats = {
+            path.parent.name: Heartbeat.read(path) for path in self.objects.glob(f"{RUNS_FOLDER}/*/{RUN_HEARTBEAT}")
+        }
+        begun = {
+            name.partition("-")[2] for name, heartbeat in heartbeats.items() if heartbeat and not heartbeat.has_ended
+        }
+        return begun | {run.id for contribution in self.contributions for run in contribution.manifest.runs}
 
     def _read_manifests(self) -> dict[Path, Manifest]:
         """Read each run's manifest, oldest first. The keys are the runs' folders."""
@@ -149,7 +164,7 @@ class Download:
         return contribution
 
 
-def _all_withdrawals(lists: list[list[Withdrawal]]) -> list[Withdrawal]:
+def _all_withdrawals(lists: list[Iterable[Withdrawal]]) -> list[Withdrawal]:
     distinct = {withdrawal.model_dump_json(): withdrawal for one in lists for withdrawal in one}
     return sorted(distinct.values(), key=lambda withdrawal: withdrawal.number)
 
@@ -171,6 +186,7 @@ def assemble(experiment: list[Contribution], download: Download, folder: Path) -
     """Write one results folder that holds what all these runs have added."""
     folder.mkdir(parents=True, exist_ok=True)
     manifest = joint_manifest(experiment)
+    manifest.other_runs = sorted(download.run_ids() - {run.id for run in manifest.runs})
     write_manifest(manifest, folder)
     _join_instances(experiment, manifest, folder)
     _join_best(experiment, folder)
@@ -207,6 +223,8 @@ def joint_manifest(experiment: list[Contribution]) -> Manifest:
     for run in experiment:
         joint.same_code |= run.manifest.same_code
         joint.runs += [record for record in run.manifest.runs if record not in joint.runs]
+    for of_run in joint.runs:
+        of_run.instances = {}  # they agree on those that have trials, or they would not be one experiment
     return joint
 
 

@@ -17,9 +17,9 @@ from runner.errors import disk_errors
 from runner.results.address import Address, Place, place_of, stands_for
 from runner.results.definitions.manifest import Manifest
 from runner.results.definitions.withdrawal import Withdrawal
-from runner.results.remote.layout import RUN_HEARTBEAT, RUNS_FOLDER, is_stored
+from runner.results.remote.layout import RUN_HEARTBEAT, is_stored
 from runner.results.storage.files import DamagedFile
-from runner.results.storage.index import KEY_AND_GENERATION, still_counting
+from runner.results.storage.index import KEY_AND_RUN, still_counting
 from runner.results.storage.manifest_file import DamagedManifest, parse_manifest, read_manifest
 from runner.results.storage.schema import (
     CODE_FOLDER,
@@ -28,6 +28,7 @@ from runner.results.storage.schema import (
     LOGS_FOLDER,
     MANIFEST_FILE,
     PART_SCHEMAS,
+    RUNS_FOLDER,
     TRIALS_FOLDER,
 )
 
@@ -138,11 +139,11 @@ def address_status(address: Address) -> "Status":
 def _keys(bucket: "Bucket", kind: str, withdrawals: list[Withdrawal]) -> pa.Table:
     from runner.results.remote.bucket import in_parallel
 
-    empty = PART_SCHEMAS[kind].empty_table().select(KEY_AND_GENERATION)
+    empty = PART_SCHEMAS[kind].empty_table().select(KEY_AND_RUN)
 
     def read(name: str) -> pa.Table:
         try:
-            return bucket.read_columns(name, PART_SCHEMAS[kind], KEY_AND_GENERATION)
+            return bucket.read_columns(name, PART_SCHEMAS[kind], KEY_AND_RUN)
         except DamagedFile as error:
             warnings.warn(f"{error}; its trials are left out.", DataWarning, stacklevel=2)
             return empty

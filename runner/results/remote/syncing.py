@@ -13,13 +13,13 @@ from runner.errors import RunError, disk_errors
 from runner.results.address import Address, stands_for
 from runner.results.definitions.withdrawal import Withdrawal
 from runner.results.remote.bucket import Bucket, StoreError
-from runner.results.remote.layout import RUNS_FOLDER, is_stored, new_run_name, run_names
+from runner.results.remote.layout import is_stored, new_run_name, run_names
 from runner.results.remote.merging import Download, assemble, experiments
 from runner.results.remote.snapshots import named_as
 from runner.results.remote.uploads import OBJECTS_FOLDER, BeforeRun, Uploader, has_started
 from runner.results.storage.files import copy_folder, part_files
 from runner.results.storage.manifest_file import DamagedManifest, parse_manifest, read_manifest
-from runner.results.storage.schema import DAMAGED_FOLDER, MANIFEST_FILE, PART_SCHEMAS, SET_ASIDE_FOLDER
+from runner.results.storage.schema import DAMAGED_FOLDER, MANIFEST_FILE, PART_SCHEMAS, RUNS_FOLDER, SET_ASIDE_FOLDER
 from runner.results.storage.writer import sole_writer
 
 _UPLOAD_SECONDS = 2
@@ -134,7 +134,7 @@ def _fill(bucket: Bucket, folder: Path, fits: Callable[[Path], bool], writing: b
         # A run that was killed just after its withdrawal has left the copies at the top outdated.
         is_up_to_date = bool(found) and all(one in _withdrawals_at_the_top(objects) for one in download.withdrawals)
         return BeforeRun(
-            run=new_run_name(objects),
+            run=new_run_name(objects, folder.parent.name),
             folder=folder.name,
             manifest=(folder / MANIFEST_FILE).read_text(encoding="utf-8") if is_up_to_date else None,
             parts=[f"{kind}/{part.name}" for kind in PART_SCHEMAS for part in part_files(folder / kind)],

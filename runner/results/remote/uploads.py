@@ -13,10 +13,17 @@ from bcp.messages import listed
 from runner.results.definitions.withdrawal import Withdrawal
 from runner.results.reading.status import HEARTBEAT_FILE, Heartbeat
 from runner.results.remote.bucket import Bucket
-from runner.results.remote.layout import CODE_INDEX, RUN_HEARTBEAT, RUNS_FOLDER, SUMMARY_FILES, is_stored, part_name
+from runner.results.remote.layout import CODE_INDEX, RUN_HEARTBEAT, SUMMARY_FILES, is_stored, part_name
 from runner.results.storage.files import has_older_columns, part_files, replacing, upgrade_parts
 from runner.results.storage.manifest_file import parse_manifest, read_manifest, withdrawals_in
-from runner.results.storage.schema import CODE_FOLDER, MANIFEST_FILE, PART_SCHEMAS, SET_ASIDE_FOLDER, WITHDRAWAL_FILE
+from runner.results.storage.schema import (
+    CODE_FOLDER,
+    MANIFEST_FILE,
+    PART_SCHEMAS,
+    RUNS_FOLDER,
+    SET_ASIDE_FOLDER,
+    WITHDRAWAL_FILE,
+)
 from runner.results.withdrawals.withdrawing import files_with_withdrawn_rows, move_withdrawn_rows
 
 OBJECTS_FOLDER = ".objects"
@@ -124,7 +131,7 @@ class Uploader:
         """Set aside the rows of this run that another command has withdrawn since the run began."""
         with tempfile.TemporaryDirectory(dir=self._objects.parent) as temporary:
             self._bucket.download(Path(temporary), lambda name: name.startswith(SET_ASIDE_FOLDER) and is_stored(name))
-            later = [one for one in withdrawals_in(Path(temporary)) if one not in self._cleared_of]
+            later = [one for one in withdrawals_in(Path(temporary)).values() if one not in self._cleared_of]
         stale = files_with_withdrawn_rows(self.folder, later) if later else []
         own = {part_name(path, self.run) for path in stale if self._is_own(path)}
         if own:

@@ -14,8 +14,9 @@ import pyarrow.parquet as pq
 
 from bcp import InputError
 from runner.errors import RunError
+from runner.results.definitions.manifest import RUN_ID
 from runner.results.storage.schema import KEY, PART_SCHEMAS, TRIALS_FOLDER, VERSION_KEY
-from runner.results.upgrade.steps import columns_in_version
+from runner.results.upgrade.steps import columns_in_version, later_column
 
 Returned = TypeVar("Returned")
 
@@ -102,7 +103,7 @@ def read_table(path: Path, schema: pa.Schema, columns: list[str] | None = None) 
 
 
 def decode(source: pa.NativeFile, path: Path, schema: pa.Schema, columns: list[str] | None) -> pa.Table:
-    """Decode and check a Parquet file. Columns that the file's version lacks are empty."""
+    """Decode and check a Parquet file. It gets today's columns, whatever its version."""
     file = pq.ParquetFile(source, page_checksum_verification=True, pre_buffer=False)
     found = file.schema_arrow  # which is built anew each time
     version = int((found.metadata or {}).get(VERSION_KEY, b"0"))
@@ -118,7 +119,7 @@ def decode(source: pa.NativeFile, path: Path, schema: pa.Schema, columns: list[s
         raise ValueError("its rows are not those that its footer lists")
     for place, name in enumerate(wanted):
         if name not in present:
-            table = table.add_column(place, name, pa.nulls(file.metadata.num_rows, schema.field(name).type))
+            table = table.add_column(place, name, later_column(file, schema.field(name)))
     return table.replace_schema_metadata(schema.metadata)
 
 
@@ -143,7 +144,7 @@ def has_older_columns(path: Path) -> bool:
 
 
 def upgrade_parts(folder: Path) -> list[Path]:
-    """Give the part files of older formats today's columns, left empty. Returns those files.
+    """Give the part files of older formats today's columns. Returns those files.
 
     Call it before a file of today's format joins them: pandas and DuckDB take the columns of the first file for those
     of all, and drop the others in silence.
@@ -172,8 +173,13 @@ def part_files(folder: Path) -> list[Path]:
     return sorted(found, key=lambda path: (part_number(path) is None, part_number(path) or 0, path))
 
 
+def part_file_name(number: int, writer: str) -> str:
+    """The id of its writer makes the name unique, even among the files of folders that are copied over each other."""
+    return f"part-{number:05}-{writer}.parquet"
+
+
 def part_number(path: Path) -> int | None:
-    match = re.fullmatch(r"part-([0-9]+)\.parquet", path.name)
+    match = re.fullmatch(rf"part-([0-9]+)(-{RUN_ID})?\.parquet", path.name)
     return int(match[1]) if match else None
 
 

@@ -20,7 +20,7 @@ from runner.results.storage.files import DamagedFile, part_files, read_table
 from runner.results.storage.manifest_file import read_manifest
 from runner.results.storage.schema import KEY, PART_SCHEMAS
 
-KEY_AND_GENERATION = [*KEY, "generation"]
+KEY_AND_RUN = [*KEY, "run"]
 
 
 class Index:
@@ -40,7 +40,7 @@ class Index:
         schema = PART_SCHEMAS[path.parent.name]
         withdrawals = self.manifest.withdrawals
         columns = columns or schema.names
-        needed = list(dict.fromkeys([*columns, *KEY_AND_GENERATION])) if withdrawals else columns
+        needed = list(dict.fromkeys([*columns, *KEY_AND_RUN])) if withdrawals else columns
         try:
             rows = read_table(path, schema, needed)
         except DamagedFile as error:
@@ -84,10 +84,12 @@ def still_counting(rows: pa.Table, withdrawals: Iterable[Withdrawal]) -> pa.Tabl
 
 
 def taken_by(withdrawal: Withdrawal, rows: pa.Table) -> NDArray[np.bool_]:
-    """Tell for each row whether this withdrawal sets it aside. `rows` has the columns of KEY_AND_GENERATION."""
-    is_earlier = rows["generation"].fill_null(0).to_numpy() < withdrawal.number
-    named = pa.array([*withdrawal.labels, *withdrawal.trials], pa.string())
-    taken: NDArray[np.bool_] = is_earlier & pc.is_in(rows["algorithm"], named).to_numpy()
+    """Tell for each row whether this withdrawal sets it aside. `rows` has the columns of KEY_AND_RUN."""
+    runs = rows["run"].fill_null("")
+    named_runs = pa.array(filter(withdrawal.names_run, runs.unique().to_pylist()), pa.string())
+    named_labels = pa.array([*withdrawal.labels, *withdrawal.trials], pa.string())
+    is_named = pc.and_(pc.is_in(runs, named_runs), pc.is_in(rows["algorithm"], named_labels))
+    taken: NDArray[np.bool_] = is_named.to_numpy().copy()
     if withdrawal.trials and taken.any():
         keys = rows.select(KEY).filter(taken).to_pydict().values()
         taken[np.flatnonzero(taken)] = [withdrawal.covers(*key) for key in zip(*keys, strict=True)]

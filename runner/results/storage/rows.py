@@ -48,6 +48,7 @@ class TrialRow(NamedTuple):
     code: str | None = None
     metrics: list[tuple[str, float]] | None = None
     generation: int | None = None
+    run: str | None = None
 
 
 class FailureRow(NamedTuple):
@@ -61,6 +62,8 @@ class FailureRow(NamedTuple):
     waited_seconds: float | None
     time_limit: float | None
     generation: int
+    run: str
+    code: str | None
 
 
 class LogRow(NamedTuple):
@@ -70,6 +73,7 @@ class LogRow(NamedTuple):
     stdout: str
     stderr: str
     generation: int
+    run: str
 
 
 def trial_batch(rows: Sequence[TrialRow]) -> pa.RecordBatch:

@@ -10,6 +10,7 @@ TRIALS_FOLDER = "trials"
 FAILURES_FOLDER = "failures"
 LOGS_FOLDER = "logs"
 CODE_FOLDER = "code"
+RUNS_FOLDER = "runs"
 DAMAGED_FOLDER = "damaged"
 SET_ASIDE_FOLDER = "set_aside"
 MANIFEST_FILE = "experiment.json"
@@ -18,6 +19,7 @@ BEST_KNOWN_FILE = "best_known.parquet"
 WITHDRAWAL_FILE = "withdrawal.json"  # in each folder of `set_aside/`
 
 KEY = ["instance", "algorithm", "trial"]
+BOOKKEEPING = ["generation", "run"]  # columns that tell nothing of a trial itself
 UNVERIFIED = "unverified"  # the `stop_reason` of an imported cost that came without its order
 TRACE = ["trace_seconds", "trace_evaluations", "trace_cost"]
 
@@ -69,7 +71,8 @@ TRIALS = _schema(
     waited_seconds=pa.float64(),
     code=pa.string(),  # the fingerprint of a user's solver
     metrics=pa.map_(pa.string(), pa.float64()),
-    generation=pa.int32(),  # see `Withdrawal`
+    generation=pa.int32(),  # the number of the last withdrawal before its run
+    run=pa.string(),  # the id of the run that made it
 )
 
 # A row for each failed attempt, oldest first. A trial that is also in TRIALS succeeded in a later run.
@@ -84,6 +87,8 @@ FAILURES = _schema(
     waited_seconds=pa.float64(),
     time_limit=pa.float64(),
     generation=pa.int32(),
+    run=pa.string(),
+    code=pa.string(),
 )
 
 # A row for each attempt that printed something, oldest first.
@@ -94,6 +99,7 @@ LOGS = _schema(
     stdout=pa.string(),
     stderr=pa.string(),
     generation=pa.int32(),
+    run=pa.string(),
 )
 
 PART_SCHEMAS = {TRIALS_FOLDER: TRIALS, FAILURES_FOLDER: FAILURES, LOGS_FOLDER: LOGS}  # by the folder of their files

@@ -5,8 +5,8 @@ there is no moment at which a row is missing or stored twice, as there would be 
 """
 
 import errno
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from time import monotonic
 
@@ -15,9 +15,8 @@ from filelock import BaseFileLock, FileLock, Timeout
 
 from bcp.messages import option
 from runner.errors import RunError, disk_errors
-from runner.results.storage.files import FileInUse, part_files, part_number, trial_files, write_table
+from runner.results.storage.files import FileInUse, part_file_name, part_files, part_number, trial_files, write_table
 from runner.results.storage.schema import (
-    DAMAGED_FOLDER,
     FAILURES,
     FAILURES_FOLDER,
     LOGS,
@@ -61,6 +60,16 @@ def sole_writer(folder: Path, suggest_other_folder: bool = True) -> Iterator[Non
         lock.release()
 
 
+def lock_identity(folder: Path) -> int | None:
+    """A number that tells the folder's lock from that of any folder which may later take its place.
+
+    The system gives it to no other file for as long as the sole writer has the lock open.
+    """
+    with suppress(OSError):
+        return (folder / _LOCK_FILE).stat().st_ino
+    return None
+
+
 def has_writer(folder: Path) -> bool | None:
     """Whether a run holds the folder's lock. Returns None if this process cannot try it."""
     if not (folder / _LOCK_FILE).exists():
@@ -77,10 +86,11 @@ def has_writer(folder: Path) -> bool | None:
 class TrialWriter:
     """All that trials leave behind. Logs are written first, so that a stored trial has its log."""
 
-    def __init__(self, folder: Path) -> None:
-        self.logs = _Parts(folder / LOGS_FOLDER, LOGS)
-        self.failures = _Parts(folder / FAILURES_FOLDER, FAILURES)
-        self._trials = _Parts(folder / TRIALS_FOLDER, TRIALS)
+    def __init__(self, folder: Path, run_id: str, before_writing: Callable[[], None] = lambda: None) -> None:
+        self._before_writing = before_writing
+        self.logs = _Parts(folder / LOGS_FOLDER, LOGS, run_id)
+        self.failures = _Parts(folder / FAILURES_FOLDER, FAILURES, run_id)
+        self._trials = _Parts(folder / TRIALS_FOLDER, TRIALS, run_id)
         self._all = self.logs, self.failures, self._trials
         self._flushed = monotonic()
         if not trial_files(folder):
@@ -95,22 +105,18 @@ class TrialWriter:
             self.flush()
 
     def flush(self) -> None:
+        self._before_writing()
         for parts in self._all:
             if parts.flush():
                 self._flushed = monotonic()
 
 
-def _next_part_number(folder: Path) -> int:
-    """A name is never used twice, even if its file was damaged: readers and sync tools tell files by their names."""
-    damaged = [path.with_suffix("") for path in (folder.parent / DAMAGED_FOLDER).glob("*.parquet.*")]
-    return 1 + max((part_number(path) or 0 for path in [*part_files(folder), *damaged]), default=0)
-
-
 class _Parts:
-    def __init__(self, folder: Path, schema: pa.Schema) -> None:
+    def __init__(self, folder: Path, schema: pa.Schema, run_id: str) -> None:
         self._folder = folder
         self._schema = schema
-        self._part = _next_part_number(folder)
+        self._run_id = run_id
+        self._part = 1 + max((part_number(path) or 0 for path in part_files(folder)), default=0)
         self._rows = schema.empty_table()
         self._unwritten: list[pa.RecordBatch] = []
         self._unwritten_rows = 0
@@ -147,4 +153,4 @@ class _Parts:
 
     def write(self, rows: pa.Table) -> None:
         self._folder.mkdir(exist_ok=True)
-        write_table(rows, self._folder / f"part-{self._part:05}.parquet")
+        write_table(rows, self._folder / part_file_name(self._part, self._run_id))

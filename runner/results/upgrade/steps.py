@@ -1,10 +1,13 @@
 """One step for each version of the format. A file goes through those after its own, in memory, as it is read."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from bcp import InputError
 from runner.results import FORMAT_VERSION
@@ -27,7 +30,7 @@ _FIELDS_OF_A_RECORD = {
 }
 
 
-def _gather_label_records(manifest: Json) -> None:
+def _gather_label_records(manifest: Json, _: Path) -> None:
     manifest["labels"] = {}
     for label in manifest["algorithms"]:
         record = {
@@ -49,11 +52,51 @@ def _setup_from_the_runs(manifest: Json, label: str) -> Json:
     return {"parameters": parameters, "rules": rules, "evaluator": evaluator, "fingerprint_format": 2}
 
 
+def _run_of_generation(generation: int) -> str:
+    """Before format 6, rows told only which withdrawal came last before them. Those between two count as one run.
+
+    These ids sort by generation, and before those of real runs.
+    """
+    return f"0-generation-{generation:012}"
+
+
+def upgraded_withdrawal(withdrawal: Json) -> Json:
+    """Before format 6, a withdrawal took its labels' rows of all earlier generations."""
+    if "runs" in withdrawal:
+        return withdrawal
+    return withdrawal | {"runs": [], "runs_before": _run_of_generation(withdrawal["number"])}
+
+
+def _name_runs_and_code(manifest: Json, folder: Path) -> None:
+    manifest["withdrawals"] = list(map(upgraded_withdrawal, manifest.get("withdrawals", [])))
+    run_id = _run_of_generation(max((withdrawal["number"] for withdrawal in manifest["withdrawals"]), default=0))
+    for run in manifest.get("runs", []):
+        run["id"] = run_id
+    for label, record in manifest["labels"].items():
+        record["run"] = run_id
+        setup = record["setup"]
+        if setup.get("code") and record.get("fingerprints"):
+            setup["fingerprint"] = _last_to_run(record["fingerprints"], label, folder)
+            record["code_folders"] = {setup["fingerprint"]: setup["code"]}
+
+
+def _last_to_run(fingerprints: list[str], label: str, folder: Path) -> str:
+    """Find the fingerprint of a label's stored code. An accepted edit got one at once, but was stored when it ran."""
+    results = folder.parents[1] if folder.parent.name == "runs" else folder  # the former at an address
+    in_rows = set()
+    for path in results.glob("trials/*.parquet") if len(fingerprints) > 1 else ():
+        with suppress(Exception):  # the file is damaged, or older than this column
+            in_rows.update(
+                pq.read_table(path, columns=["code"], filters=[("algorithm", "=", label)])["code"].to_pylist()
+            )
+    return ([fingerprint for fingerprint in fingerprints if fingerprint in in_rows] or fingerprints)[-1]
+
+
 class _Step(NamedTuple):
     """What a version has changed, beyond new fields of the manifest that may be empty."""
 
     first_new_columns: tuple[str, ...] = ()  # in any kind of file; columns are only ever added, at the end
-    convert_manifest: Callable[[Json], None] | None = None
+    convert_manifest: Callable[[Json, Path], None] | None = None
 
 
 _STEP_TO = {
@@ -65,6 +108,8 @@ _STEP_TO = {
     4: _Step(("waited_seconds", "generation")),
     # One record for each label, values as they were typed (`spellings.py`), and code without paths (`code.py`).
     5: _Step(convert_manifest=_gather_label_records),
+    # Rows name their run, withdrawals name the runs that they take, and `runs/` has what each run was of.
+    6: _Step(("run",), _name_runs_and_code),
 }
 
 
@@ -80,7 +125,7 @@ def _steps_after(version: int, path: Path) -> list[_Step]:
 def upgraded_manifest(manifest: Json, path: Path) -> Json:
     for step in _steps_after(manifest["format_version"], path):
         if step.convert_manifest:
-            step.convert_manifest(manifest)
+            step.convert_manifest(manifest, path.parent)
     return manifest | {"format_version": FORMAT_VERSION}
 
 
@@ -88,3 +133,14 @@ def columns_in_version(schema: pa.Schema, version: int, path: Path) -> pa.Schema
     """The columns of today's schema that a file of that version has."""
     later = [name for step in _steps_after(version, path) for name in step.first_new_columns if name in schema.names]
     return pa.schema(list(schema)[: schema.get_field_index(later[0])]) if later else schema
+
+
+def later_column(file: pq.ParquetFile, field: pa.Field) -> pa.Array:
+    """Make a column that was added after the file's version. Most are empty."""
+    count = file.metadata.num_rows
+    if field.name != "run":
+        return pa.nulls(count, field.type)
+    stored = file.read(["generation"], use_threads=False)
+    generations = stored[0].fill_null(0).to_numpy() if stored.num_columns else np.zeros(count, int)
+    distinct, places = np.unique(generations, return_inverse=True)
+    return pa.array(map(_run_of_generation, distinct), field.type).take(places)

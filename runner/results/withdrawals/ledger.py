@@ -6,8 +6,10 @@ It then goes through the states below. A command that was cut short is finished 
 
 from collections.abc import Collection, Sequence
 from enum import Enum
-from typing import NamedTuple
+from itertools import count
+from typing import Any, NamedTuple
 
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from bcp import InputError
@@ -16,7 +18,7 @@ from runner.results.definitions.label_names import labels_matching
 from runner.results.definitions.manifest import Manifest
 from runner.results.definitions.withdrawal import TrialNumbers, Withdrawal
 from runner.results.storage.index import Index
-from runner.results.storage.schema import PART_SCHEMAS, SET_ASIDE_FOLDER
+from runner.results.storage.schema import BOOKKEEPING, PART_SCHEMAS, SET_ASIDE_FOLDER
 from runner.results.withdrawals.withdrawing import files_with_withdrawn_rows
 
 
@@ -55,17 +57,28 @@ class Ledger:
 
     def labels_with_rows(self) -> list[str]:
         """List the labels with trials, failures or logs that count."""
-        names = (self._index.table(kind, ["algorithm"])["algorithm"].unique().to_pylist() for kind in PART_SCHEMAS)
-        return list(dict.fromkeys(label for of_one_kind in names for label in of_one_kind))
+        return self._of_rows("algorithm")
 
     def new_withdrawal(self, labels: Sequence[str], trials: TrialNumbers, is_redo: bool) -> Withdrawal:
-        """Make a withdrawal with a number above any in use, even by a hand-made folder or by rows from elsewhere."""
-        numbers = [self._manifest.generation]
-        numbers += [
-            int(path.name) for path in self._index.folder.glob(f"{SET_ASIDE_FOLDER}/*") if path.name.isdecimal()
-        ]
-        numbers += [pc.max(self._index.table(kind, ["generation"])["generation"]).as_py() or 0 for kind in PART_SCHEMAS]
-        return Withdrawal(number=max(numbers) + 1, labels=list(dict.fromkeys(labels)), trials=trials, is_redo=is_redo)
+        """Make a withdrawal from every run that has rows of these labels, or may yet prove to have some."""
+        manifest = self._manifest
+        named = {*labels, *trials}
+        runs = {run.id for run in manifest.runs if run.labels is None or named.intersection(run.labels)}
+        runs.update(manifest.other_runs, (manifest.record(label).run for label in named))
+        runs.update(run or "" for run in self._of_rows("run", named))
+        numbers = count(manifest.generation + 1)
+        number = next(
+            number for number in numbers if not (self._index.folder / SET_ASIDE_FOLDER / str(number)).exists()
+        )
+        labels = list(dict.fromkeys(labels))
+        return Withdrawal(number=number, runs=sorted(runs), labels=labels, trials=trials, is_redo=is_redo)
+
+    def _of_rows(self, column: str, labels: Collection[str] | None = None) -> list[Any]:
+        """List the distinct values of a column in the trials, failures and logs that count."""
+        rows = pa.concat_tables(self._index.table(kind, ["algorithm", *BOOKKEEPING]) for kind in PART_SCHEMAS)
+        if labels is not None:
+            rows = rows.filter(pc.field("algorithm").isin(pa.array(labels, pa.string())))
+        return list(rows[column].unique().to_pylist())
 
     def drop_of(self, name: str) -> Drop:
         """A name keeps its meaning when a drop is repeated.
@@ -80,19 +93,11 @@ class Ledger:
                 return Drop([], earlier)
             meant_then = labels_matching(name, [*present, *earlier.labels])
             is_repeated = not earlier.is_redo and bool(meant_then) and set(meant_then).isdisjoint(present)
-            if is_repeated and self._has_rows_from_before(earlier, matching):
+            if is_repeated and any((before or 0) < earlier.number for before in self._of_rows("generation", matching)):
                 return Drop([], earlier)
         if not matching:
             raise InputError(f"{self._index.folder} has no label {name!r}. {suggest(name, present)}")
         return Drop(matching)
-
-    def _has_rows_from_before(self, withdrawal: Withdrawal, labels: Collection[str]) -> bool:
-        for kind in PART_SCHEMAS:
-            rows = self._index.table(kind, ["algorithm", "generation"])
-            generations = rows.filter(pc.field("algorithm").isin(list(labels)))["generation"].fill_null(0)
-            if (generations.to_numpy() < withdrawal.number).any():
-                return True
-        return False
 
 
 def begin_redo(manifest: Manifest, labels: Collection[str]) -> None:

@@ -15,13 +15,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from runner.errors import disk_errors
-from runner.results.definitions.manifest import Manifest
+from runner.results.definitions.manifest import Manifest, new_run_id
 from runner.results.definitions.withdrawal import TrialNumbers, Withdrawal
 from runner.results.reading.disturbance import TIME_COLUMNS, lost_its_time
 from runner.results.storage.best import Incumbent, cheapest, keep_best, save_best, saved_best
-from runner.results.storage.files import copy_folder, part_number, patiently, replacing, upgrade_parts, write_table
-from runner.results.storage.index import KEY_AND_GENERATION, Index, taken_by
-from runner.results.storage.manifest_file import write_manifest
+from runner.results.storage.files import (
+    copy_folder,
+    part_file_name,
+    part_number,
+    patiently,
+    replacing,
+    upgrade_parts,
+    write_table,
+)
+from runner.results.storage.index import KEY_AND_RUN, Index, taken_by
+from runner.results.storage.manifest_file import withdrawals_in, write_manifest
 from runner.results.storage.schema import (
     BEST_KNOWN,
     CODE_FOLDER,
@@ -68,15 +76,18 @@ def set_aside(folder: Path, withdrawal: Withdrawal) -> int:
 
 
 def _folder_of(folder: Path, withdrawal: Withdrawal) -> Path:
-    return folder / SET_ASIDE_FOLDER / str(withdrawal.number)
+    """Find where a withdrawal keeps its rows. The user may have renamed that folder."""
+    found = [path for path, record in withdrawals_in(folder).items() if record == withdrawal]
+    return found[0] if found else folder / SET_ASIDE_FOLDER / str(withdrawal.number)
 
 
 def _copy_rows(index: Index, withdrawal: Withdrawal, draft: Path) -> set[tuple[str, str, int]]:
     """Copy the rows that a withdrawal takes into the draft, and return their keys."""
     keys: set[tuple[str, str, int]] = set()
     best: dict[str, Incumbent] = {}
+    writer = new_run_id()
     (draft / TRIALS_FOLDER).mkdir(parents=True)
-    write_table(TRIALS.empty_table(), draft / TRIALS_FOLDER / "part-00001.parquet")  # pandas opens no empty folder
+    write_table(TRIALS.empty_table(), draft / TRIALS_FOLDER / part_file_name(1, writer))  # pandas opens no empty folder
     for kind in PART_SCHEMAS:
         numbers = count(1)
         for path, all_rows in index.parts(kind):
@@ -84,7 +95,7 @@ def _copy_rows(index: Index, withdrawal: Withdrawal, draft: Path) -> set[tuple[s
             if not rows.num_rows:
                 continue
             # Readers know a sync tool's copy by its name, so that name is kept.
-            name = path.name if part_number(path) is None else f"part-{next(numbers):05}.parquet"
+            name = path.name if part_number(path) is None else part_file_name(next(numbers), writer)
             (draft / kind).mkdir(exist_ok=True)
             write_table(rows, draft / kind / name)
             keys.update(zip(*rows.select(KEY).to_pydict().values(), strict=True))
@@ -101,13 +112,13 @@ def _describe(index: Index, withdrawal: Withdrawal, instances: set[str], draft: 
     # Nothing is planned for the new folder, so no report should find that it lacks trials.
     manifest.comparisons = {}
     for record in manifest.labels.values():
-        record.planned_trials = None
+        record.planned_trials = record.only_on = None
         record.is_being_redone = False
     manifest.instances = {name: info for name, info in manifest.instances.items() if name in instances}
     manifest.planned_instances = [name for name in manifest.planned_instances if name in instances]
     write_manifest(manifest, draft)
     save_instances(draft, stored_instances(index.folder, manifest.instances).values())
-    for digest in {record.setup.code for record in manifest.labels.values() if record.setup.code}:
+    for digest in {digest for record in manifest.labels.values() for digest in record.code_folders.values()}:
         if (index.folder / CODE_FOLDER / digest).is_dir():
             copy_folder(index.folder / CODE_FOLDER / digest, draft / CODE_FOLDER / digest)
     with replacing(draft / WITHDRAWAL_FILE) as file:
@@ -133,7 +144,7 @@ def finish_withdrawals(folder: Path) -> None:
 
 def files_with_withdrawn_rows(folder: Path, withdrawals: list[Withdrawal]) -> list[Path]:
     everything = _unfiltered(folder)
-    parts = (part for kind in PART_SCHEMAS for part in everything.parts(kind, KEY_AND_GENERATION))
+    parts = (part for kind in PART_SCHEMAS for part in everything.parts(kind, KEY_AND_RUN))
     return [path for path, keys in parts if any(taken_by(one, keys).any() for one in withdrawals)]
 
 
@@ -179,6 +190,6 @@ def _unfiltered(folder: Path) -> Index:
 
 def _attempts(rows: pa.Table) -> list[tuple[object, ...]]:
     """List for each row the values that tell it from another attempt at the same trial."""
-    telling = [*KEY_AND_GENERATION, "seconds", "cost", "outcome", "stdout", "stderr"]
+    telling = [*KEY_AND_RUN, "seconds", "cost", "outcome", "stdout", "stderr"]
     columns = rows.select([name for name in telling if name in rows.column_names]).to_pydict()
     return list(zip(*columns.values(), strict=True))

@@ -21,6 +21,7 @@ from runner.engine.private_ray import private_home
 from runner.engine.watchdog import watched
 from runner.errors import RunError
 from runner.processes import cpus as cores
+from runner.results.definitions.manifest import new_run_id
 from runner.results.storage.files import read_table
 from runner.results.storage.schema import TRIALS
 from runner.results.storage.writer import TrialWriter, has_writer, sole_writer
@@ -126,7 +127,7 @@ def test_a_reader_that_holds_the_live_file_stops_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr(Path, "replace", replace)
     (tmp_path / "trials").mkdir()
     row = read_table(ROOT / "tests/promises/format_v1/trials/part-00001.parquet", TRIALS).to_batches()[0].slice(0, 1)
-    writer = TrialWriter(tmp_path)
+    writer = TrialWriter(tmp_path, new_run_id())
     for trial, held in enumerate([False, True, False, True]):  # noqa: B007
         writer.add(row.set_column(2, "trial", pa.array([trial])))
         writer.flush()

@@ -74,7 +74,8 @@ def test_these_notes_show_in_every_format(troubled, kind):
     [
         ((None, None), {"code": {"a": [OLD, NEW]}}, "may come from 2 versions of its code"),
         ((None, NEW), {"code": {"a": [OLD, NEW]}}, "1 trial of version 22222222, 4 trials whose version was not"),
-        ((OLD, NEW), {}, "a come from 2 versions of its code"),
+        ((OLD, NEW), {"code": {"a": [OLD, NEW]}}, "a come from 2 versions of its code"),
+        ((OLD, NEW), {}, "is kept apart from a: the code is not the same"),
         ((None, OLD), {"code": {"a": [OLD]}}, None),
         ((OLD, OLD), {"code": {"a": [OLD, NEW]}}, None),
         ((OLD, NEW), {"code": {"a": [OLD, NEW]}, "same_code": {NEW: OLD}}, None),

@@ -11,6 +11,7 @@ import runner
 from bcp import formats, library
 from runner.results.storage.files import write_table
 from tests.runner.folders import store
+from tests.runner.study import first_part
 from tests.support import cli, run_command
 
 NAME, OTHER = "T10-M2-R10", "T13-M1-R30"
@@ -42,7 +43,7 @@ def test_the_cheaper_order_and_the_higher_bound_are_kept(library_folder, tmp_pat
 )
 def test_one_false_row_leaves_the_records_as_they_were(library_folder, tmp_path, column, change, cause):
     folder, file = imported(tmp_path / "run", **{NAME: range(32)}), tmp_path / "records.csv"
-    rows = pq.read_table(part := folder / "trials/part-00001.parquet")
+    rows = pq.read_table(part := first_part(folder))
     write_table(
         rows.set_column(rows.schema.names.index(column), rows.field(column), pc.add(rows[column], change)), part
     )
@@ -104,7 +105,7 @@ def test_the_cheapest_trial_is_merged_and_no_bound_is_lowered_or_taken_from_a_cl
     lines = (f"{NAME},mine,{bcp.evaluate(instance, order)},{' '.join(map(str, order))}\n" for order in orders)
     (tmp_path / "run.csv").write_text("instance,algorithm,cost,order\n" + "".join(lines))
     cli("import", tmp_path / "run.csv", "--out", tmp_path / "run")
-    rows = pq.read_table(part := tmp_path / "run/trials/part-00001.parquet")
+    rows = pq.read_table(part := first_part(tmp_path / "run"))
     write_table(rows.set_column(rows.schema.names.index("claimed_bound"), "claimed_bound", rows["cost"]), part)
     higher = record.lower_bound + 10
     stored = record._replace(cost=bcp.evaluate(instance, orders[0]), order=orders[0], lower_bound=higher)

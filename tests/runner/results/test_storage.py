@@ -10,6 +10,7 @@ import pytest
 
 import bcp
 import runner
+from runner.results.definitions.manifest import new_run_id
 from runner.results.storage.files import read_table, write_table
 from runner.results.storage.schema import TRIALS
 from runner.results.storage.stored_instances import stored_instance
@@ -23,7 +24,7 @@ VERSION_2 = VERSION_1.with_name("format_v2")  # nor this one
 @pytest.mark.parametrize("folder", [VERSION_1, VERSION_2], ids=lambda folder: folder.name)
 def test_results_of_each_format_open_whole(tmp_path, folder):
     trials = runner.load_results(folder)
-    assert list(trials.columns) == [name for name in TRIALS.names if name not in ("metrics", "generation")]
+    assert list(trials.columns) == [name for name in TRIALS.names if name not in ("metrics", "generation", "run")]
     assert len(trials) == 12
     for row in trials.itertuples():
         assert float(bcp.evaluate(stored_instance(folder, row.instance), row.order)) == row.cost
@@ -60,7 +61,7 @@ def test_pandas_can_read_at_any_moment_and_files_stay_few(tmp_path):
     sample = (
         read_table(VERSION_1 / "trials/part-00001.parquet", TRIALS).take([0] * 700).combine_chunks().to_batches()[0]
     )
-    writer = TrialWriter(tmp_path)
+    writer = TrialWriter(tmp_path, new_run_id())
 
     def write():
         for start in range(0, 42_000, 700):

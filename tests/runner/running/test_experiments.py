@@ -16,6 +16,7 @@ from bcp import library
 from runner.engine.best_known import BestKnown
 from runner.results.storage.best import Incumbent
 from tests.runner.conftest import INSTANCES, rows
+from tests.runner.study import first_part
 from tests.support import BIN, ROOT, cli, run_command, wait_for
 
 
@@ -97,17 +98,17 @@ def test_a_different_experiment_is_refused(finished, old, new, message):
 
 @pytest.mark.runs
 def test_damaged_files_are_set_aside_and_their_trials_rerun(finished, clean):
-    part = finished.out / "trials/part-00001.parquet"
+    part = first_part(finished.out)
     damaged = bytearray(part.read_bytes())
     costs = pq.read_metadata(part).row_group(0).column(4)
     damaged[costs.dictionary_page_offset + costs.total_compressed_size - 1] ^= 0x01
     part.write_bytes(damaged)
     (finished.out / "trials/part-00007.parquet").write_bytes(damaged[:500])
     (finished.out / "best_known.parquet").write_bytes(b"")
-    assert "part-00001.parquet is damaged" in cli("report", finished.out).stderr
+    assert f"{part.name} is damaged" in cli("report", finished.out).stderr
     assert finished.run().err.count("is damaged") == 2
     assert rows(finished.out) == rows(clean.out)
-    assert (finished.out / "damaged/part-00001.parquet.1").read_bytes() == damaged
+    assert (finished.out / f"damaged/{part.name}.1").read_bytes() == damaged
     assert len(pd.read_parquet(finished.out / "best_known.parquet")) == 3
 
 

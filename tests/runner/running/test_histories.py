@@ -327,7 +327,7 @@ class History(RuleBasedStateMachine):
     @precondition(lambda self: self.counting and self.files_are_tidy)
     @rule()
     def sync_tool_takes_a_copy(self):
-        self.synced = max(self.out.glob("trials/part-?????.parquet"), default=None)
+        self.synced = max(self.out.glob("trials/part-?????-*.parquet"), default=None)
         self.synced = self.synced and self.synced.read_bytes()
 
     @precondition(lambda self: self.synced)

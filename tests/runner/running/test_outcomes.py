@@ -13,7 +13,7 @@ from runner.planning.stored_plan import stored_plan
 from runner.programs.shared_files import SharedFiles, TrialSpan
 from runner.results.definitions.manifest import LabelFindings
 from runner.results.storage.manifest_file import read_manifest
-from tests.runner.study import Study, first_trial, run_plan
+from tests.runner.study import Study, first_part, first_trial, run_plan
 from tests.support import cli, needs_sh, run_command
 
 pytestmark = [pytest.mark.filterwarnings("ignore::bcp.DataWarning"), pytest.mark.usefixtures("without_ray")]
@@ -98,7 +98,7 @@ def test_trials_that_replace_a_damaged_file_are_replayed(study, without_ray):
     )
     (study.folder / "unseeded.py").write_text(source + "    return order, evaluator.cost(order)\n")
     study.run("{mine: 'unseeded:f'}")
-    (study.out / "trials/part-00001.parquet").write_bytes(b"damaged")
+    first_part(study.out).write_bytes(b"damaged")
     with pytest.warns(bcp.DataWarning, match="mine: it does not repeat"):
         study.run("{mine: 'unseeded:f'}", replay=True)
 

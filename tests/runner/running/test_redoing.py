@@ -22,7 +22,7 @@ from runner.results.storage.files import read_table, write_table
 from runner.results.storage.schema import PART_SCHEMAS
 from runner.running.experiment import RunOptions, opened_place, run_experiment
 from tests.runner.folders import store, write_part
-from tests.runner.study import Study, run_plan
+from tests.runner.study import Study, first_part, run_plan
 from tests.support import cli
 
 pytestmark = [pytest.mark.filterwarnings("ignore::bcp.DataWarning"), pytest.mark.usefixtures("without_ray")]
@@ -245,8 +245,8 @@ def test_an_old_copy_of_any_file_brings_no_row_back(study):
     edit(study, version=2)
     study.run(BOTH, redo=["mine"])
     expected = runner.load_results(study.out)
-    shutil.copy(old / "trials/part-00001.parquet", study.out / "trials/part-00001 (conflicted copy).parquet")
-    for name in ("trials/part-00001.parquet", "best_known.parquet"):
+    shutil.copy(first_part(old), study.out / "trials/part-00001 (conflicted copy).parquet")
+    for name in (first_part(old).relative_to(old), "best_known.parquet"):
         shutil.copy(old / name, study.out / name)
     assert runner.load_results(study.out).equals(expected)
     assert study.run(BOTH) == 0
@@ -254,7 +254,7 @@ def test_an_old_copy_of_any_file_brings_no_row_back(study):
     assert labels_for_pandas(study.out / "set_aside/1") == ["mine"] * 2
     assert pd.read_parquet(study.out / "best_known.parquet")["cost"].tolist() == [expected["cost"].min()]
     shutil.rmtree(study.out / "set_aside")
-    shutil.copy(old / "trials/part-00001.parquet", study.out / "trials")
+    shutil.copy(first_part(old), study.out / "trials")
     assert len(runner.load_results(study.out)) == 4
 
 

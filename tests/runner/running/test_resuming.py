@@ -18,8 +18,9 @@ from runner.errors import RunError
 from runner.results.reading.frames import open_results
 from runner.results.storage import files
 from runner.results.storage.best import Incumbent, keep_best
+from runner.results.storage.schema import TRIALS
 from runner.running.resuming import OpenedFolder
-from tests.runner.study import VERSION_1, Study
+from tests.runner.study import VERSION_1, Study, first_part
 from tests.support import cli
 
 pytestmark = [pytest.mark.filterwarnings("ignore::bcp.DataWarning"), pytest.mark.usefixtures("without_ray")]
@@ -64,6 +65,10 @@ def test_changed_code_is_refused_unless_accepted(study, name):
 def test_code_with_no_stored_fingerprint_resumes_with_a_warning(study):
     study.run(OWN)
     study.edit_manifest(lambda manifest: manifest["labels"]["mine"].update(fingerprints=[], defaults={}))
+    rows = files.read_table(first_part(study.out), TRIALS)
+    files.write_table(
+        rows.set_column(TRIALS.get_field_index("code"), "code", pa.nulls(2, pa.string())), first_part(study.out)
+    )
     done = cli("run", study.folder / "c.yaml", "--out", study.out, "--trials", 3)
     assert "mine has no stored fingerprint" in done.stderr
     assert study.run("{mine: {algorithm: 'top:search', n: 1}}", trials=4) == 1  # the default, spelt out
@@ -130,7 +135,7 @@ def test_trouble_with_the_machine_is_not_damage(study, monkeypatch, where, error
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on the address space")
 def test_a_real_memory_cap_is_not_damage(study):
     study.run("gvns")
-    part = study.out / "trials/part-00001.parquet"
+    part = first_part(study.out)
     files.write_table(pq.read_table(part).take([0] * 200_000).cast(files.pq.read_schema(part)), part)
     script = (
         "import psutil, resource, sys, pathlib\nfrom runner.results.storage import files, schema\n"
@@ -144,7 +149,7 @@ def test_a_real_memory_cap_is_not_damage(study):
 
 def test_a_changed_column_type_is_damage(study):
     study.run("gvns")
-    part = study.out / "trials/part-00001.parquet"
+    part = first_part(study.out)
     rows = pq.read_table(part)
     pq.write_table(rows.set_column(4, "cost", rows["cost"].cast(pa.int64())), part)
     assert "is damaged (its columns or their types" in cli("report", study.out).stderr
@@ -155,7 +160,7 @@ def test_a_changed_column_type_is_damage(study):
 @pytest.mark.slow
 def test_no_changed_byte_in_a_footer_gives_other_rows_or_a_traceback(study):
     study.run("gvns")
-    part = study.out / "trials/part-00001.parquet"
+    part = first_part(study.out)
     content, rows = part.read_bytes(), files.read_table(part, files.pq.read_schema(part))
     footer = len(content) - 8 - int.from_bytes(content[-8:-4], "little")
     for place in range(footer, len(content), 5):
@@ -208,14 +213,14 @@ def test_the_running_summary_and_the_best_orders_are_those_of_the_stored_trials(
 
 def test_rows_stored_while_a_report_is_made_do_not_disturb_it(study):
     study.run("gvns")
-    part, results = study.out / "trials/part-00001.parquet", open_results([study.out])
+    part, results = first_part(study.out), open_results([study.out])
     files.write_table(pa.concat_tables([pq.read_table(part)] * 2), part)
     assert len(results.read()) == 2
 
 
 def test_a_changed_cost_fails_its_checksum(study):
     study.run("gvns")
-    part = study.out / "trials/part-00001.parquet"
+    part = first_part(study.out)
     content, costs = bytearray(part.read_bytes()), pq.read_metadata(part).row_group(0).column(4)
     content[costs.data_page_offset - 1] ^= 1
     part.write_bytes(content)
