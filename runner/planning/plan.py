@@ -53,6 +53,10 @@ class Plan:
         return local_folder(self.place)
 
     @property
+    def labels(self) -> list[str]:
+        return [algorithm.label for algorithm in self.algorithms]
+
+    @property
     def shape(self) -> tuple[int, int, int]:
         return max(algorithm.trials for algorithm in self.algorithms), len(self.instances), len(self.algorithms)
 

@@ -76,8 +76,7 @@ def run_experiment(plan: Plan, options: RunOptions, interrupted: Callable[[], bo
         run = _run_trials(opened, findings, options, interrupted) if opened.missing.any() else None
         if run is None:
             save_best_orders(opened)
-        labels = [algorithm.label for algorithm in plan.algorithms]
-        if not interrupted() and finish_redo(opened.manifest, labels, findings.labels_to_retry):
+        if not interrupted() and finish_redo(opened.manifest, plan.labels, findings.labels_to_retry, opened.withdrawal):
             save_manifest(opened)
         return run
 
@@ -150,7 +149,7 @@ def open_folder(plan: Plan, options: RunOptions, changed: Collection[str] = ()) 
     redo = labels_to_redo(plan, options.redo)
     if index.manifest.tuning:
         raise InputError(f"{plan.place} holds a tuning. Run the experiment into a folder of its own ({option('out')}).")
-    continued = Ledger(index).being_redone.intersection(redo).difference(changed)
+    continued = Ledger(index).continued(redo).difference(changed)
     may_change_code = [one.label for one in plan.algorithms if options.accept_code_change and one.label not in redo]
     withdrawal = withdrawal_for(plan, index, options.redo, options.redo_disturbed, continued)
     try:

@@ -6,7 +6,7 @@ from itertools import product
 from bcp import InputError
 from bcp.messages import option, suggest
 from runner.planning.plan import Plan
-from runner.results.definitions.label_names import labels_matching, variants_of
+from runner.results.definitions.label_names import labels_matching
 from runner.results.definitions.withdrawal import TrialNumbers, Withdrawal
 from runner.results.storage.index import Index
 from runner.results.withdrawals.ledger import Ledger
@@ -14,13 +14,12 @@ from runner.results.withdrawals.withdrawing import disturbed_trials
 
 
 def labels_to_redo(plan: Plan, names: Sequence[str]) -> list[str]:
-    labels = [one.label for one in plan.algorithms]
     found = []
     for name in names:
-        matching = labels_matching(name, labels)
+        matching = labels_matching(name, plan.labels)
         if not matching:
             raise InputError(
-                f"{option('redo')}: the config has no label {name!r}. {suggest(name, labels)} "
+                f"{option('redo')}: the config has no label {name!r}. {suggest(name, plan.labels)} "
                 "To set aside a label that it no longer has, use `bcp drop`."
             )
         found += matching
@@ -38,11 +37,7 @@ def withdrawal_for(
     trials = {}
     if redo:
         stored = Ledger(index).labels_with_rows()
-        wanted = set(labels_to_redo(plan, redo))
-        # The name of a sweep also stands for the variants that it no longer has.
-        for name in {one.entry for one in plan.algorithms}.intersection(redo):
-            others = {one.label for one in plan.algorithms if one.entry != name}
-            wanted |= {name, *variants_of(name, stored)} - others
+        wanted = {label for name in redo for label in labels_matching(name, stored, plan.labels)}
         labels = [label for label in stored if label in wanted - continued]
     if disturbed:
         trials = _within(plan, disturbed_trials(index, [one.label for one in plan.algorithms if one.identity.timed]))

@@ -43,8 +43,8 @@ def as_they_ran(
     Up to format 4, a solver got plain values: `true` for `on`, `1.1` for `1.10`, and a list for an array.
     """
     records = manifest.labels
-    redone = {label for name in redo for label in labels_matching(name, records)}
     planned = {algorithm.label for algorithm in algorithms}
+    redone = {label for name in redo for label in labels_matching(name, records, planned)}
     result = []
     still_plain: dict[str, Collection[str]] = {}  # the names of the parameters, by label
     for algorithm in algorithms:

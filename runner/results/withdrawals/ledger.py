@@ -17,8 +17,16 @@ from bcp.messages import suggest
 from runner.results.definitions.label_names import labels_matching
 from runner.results.definitions.manifest import Manifest
 from runner.results.definitions.withdrawal import TrialNumbers, Withdrawal
+from runner.results.reading.status import count_trials
 from runner.results.storage.index import Index
-from runner.results.storage.schema import BOOKKEEPING, PART_SCHEMAS, SET_ASIDE_FOLDER
+from runner.results.storage.schema import (
+    BOOKKEEPING,
+    FAILURES_FOLDER,
+    KEY,
+    PART_SCHEMAS,
+    SET_ASIDE_FOLDER,
+    TRIALS_FOLDER,
+)
 from runner.results.withdrawals.withdrawing import files_with_withdrawn_rows
 
 
@@ -52,8 +60,20 @@ class Ledger:
 
     @property
     def being_redone(self) -> set[str]:
-        """The labels for which a `--redo` continues, and does not start over."""
         return {label for label, record in self._manifest.labels.items() if record.is_being_redone}
+
+    def continued(self, redo: Collection[str]) -> set[str]:
+        """The labels for which this `--redo` continues, and does not start over.
+
+        The command that was cut short continues them all. For any other, a label that has all its trials is finished.
+        """
+        named = self.being_redone.intersection(redo)
+        if not named or named == self.being_redone:
+            return named
+        counts = count_trials(
+            self._manifest, *(self._index.table(kind, KEY) for kind in (TRIALS_FOLDER, FAILURES_FOLDER))
+        )
+        return {label for label in named if counts[label]["done"] < counts[label]["planned"]}
 
     def labels_with_rows(self) -> list[str]:
         """List the labels with trials, failures or logs that count."""
@@ -106,14 +126,15 @@ def begin_redo(manifest: Manifest, labels: Collection[str]) -> None:
         manifest.labels[label].is_being_redone = True
 
 
-def finish_redo(manifest: Manifest, tried: Collection[str], failed: Collection[str]) -> bool:
+def finish_redo(manifest: Manifest, tried: Collection[str], failed: Collection[str], begun: Withdrawal | None) -> bool:
     """Call it when a run has tried every trial of its labels. Returns whether the manifest has changed.
 
-    A redo ends for all its labels together, once none has a failed trial that the next run would try again.
+    Each label's redo ends by itself. If this run has `begun` it and some trials `failed`, it stays open for one more
+    run, so that the same command keeps the good trials. Were it to stay open for longer, a label that always fails
+    could never start over.
     """
-    labels = [label for label in tried if manifest.record(label).is_being_redone]
-    if not labels or any(label in failed for label in labels):
-        return False
+    kept_open = set(failed).intersection(begun.labels if begun else ())
+    labels = [label for label in tried if manifest.record(label).is_being_redone and label not in kept_open]
     for label in labels:
         manifest.labels[label].is_being_redone = False
-    return True
+    return bool(labels)

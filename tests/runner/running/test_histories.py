@@ -157,6 +157,9 @@ class History(RuleBasedStateMachine):
         if "--accept-code-change" in words:
             self.accepted.add(self.version)
         is_edited = not from_folder and "mine" in labels and bool(stored_versions) and self.version not in self.accepted
+        continued = self.being_redone & redo & set(labels)
+        if continued != self.being_redone:  # another command than the one that was cut short
+            continued = {label for label in continued if self.status(label)["done"] < self.status(label)["planned"]}
         done, has_failed = self.command(["run", *words], fault)
 
         if is_edited and "mine" not in redo:
@@ -164,8 +167,9 @@ class History(RuleBasedStateMachine):
             more = shlex.split(re.search(r"run them again, add (.*?)\. Or", done.stderr)[1])
             self.advice = lambda: self.run_to_the_end([*words, *more])
             return done
-        starting_over = redo - (self.being_redone & set(labels)) | ({"mine"} if is_edited else set())
-        if self.note_withdrawal(starting_over, must_hold=not has_failed) or not has_failed:
+        starting_over = redo - continued | ({"mine"} if is_edited else set())
+        has_withdrawn = self.note_withdrawal(starting_over, must_hold=not has_failed)
+        if has_withdrawn or not has_failed:
             self.being_redone = (self.being_redone - redo) | (redo & set(labels))
         if not self.rows_of_labels(["mine"]):
             self.accepted = set()
@@ -194,7 +198,8 @@ class History(RuleBasedStateMachine):
         assert done.exit_code == (1 if failing else 0), done.stderr
         assert {row[:2] for row in new} == missing - failing
         self.files_are_tidy = True
-        self.being_redone -= set(labels) - ({label for label, _ in failing} & starting_over)
+        withdrawn = read_manifest(self.out).withdrawals[-1].labels if has_withdrawn else []
+        self.being_redone -= set(labels) - {label for label, _ in failing if label in withdrawn}
         self.being_redone &= {*labels, *read_manifest(self.out).labels}
         if "bad" in labels:
             return done
@@ -205,6 +210,9 @@ class History(RuleBasedStateMachine):
             printed = shlex.split(re.search(r"has been edited.*, run: (.*)", done.stderr)[1])
             self.advice = lambda: self.run_the_edit_as_printed(printed)
         return done
+
+    def status(self, label):
+        return json.loads(cli("status", self.out, "--json").stdout)["labels"][label]
 
     def labels_of_the_folder(self):
         manifest = read_manifest(self.out)

@@ -96,6 +96,33 @@ def test_a_sweeps_name_also_withdraws_the_variants_that_it_has_lost(study):
     assert labels_for_pandas(study.out / "set_aside/2") == ["mine k=3"]
 
 
+@pytest.mark.parametrize(
+    ("name", "taken"), [("mine*", [1, 2]), ("*=[12]", [1, 2]), ("mine", [1, 2]), ("mine k=2", [2])]
+)
+def test_a_redo_takes_the_labels_that_a_drop_would(study, name, taken):
+    sweep = "{g0: , mine: {algorithm: 'mine:f', sweep: {k: %s}}}"
+    study.run(sweep % "[1, 2]", 1)
+    copy = shutil.copytree(study.out, study.folder / "copy")
+    cli("drop", copy, name)
+    study.run(sweep % "[2, 3]", 1, redo=[name])
+    for folder in (study.out, copy):
+        assert labels_for_pandas(folder / "set_aside/1") == [f"mine k={k}" for k in taken]
+
+
+def test_a_label_that_was_finished_before_a_ctrl_c_starts_over_when_it_is_redone_alone(study):
+    study.run(BOTH)
+    study.run(BOTH, redo=["*"])
+
+    def cut_short(manifest):
+        for record in manifest["labels"].values():
+            record["is_being_redone"] = True
+        manifest["labels"]["g0"]["planned_trials"] = 9
+
+    study.edit_manifest(cut_short)
+    assert study.run(BOTH, 3, redo=["mine"]) == 3 + 1
+    assert labels_for_pandas(study.out / "set_aside/2") == ["mine"] * 2
+
+
 def test_redoing_every_label_allows_another_seed(study):
     study.run(BOTH)
     with pytest.raises(bcp.InputError, match=r"the seed was 1 and is now 2(.|\n)*redo=\['g0'\]"):
