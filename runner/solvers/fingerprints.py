@@ -1,17 +1,11 @@
 """The fingerprint of a user's function: a digest that changes when the function does."""
 
-import functools
 import hashlib
-import inspect
-import re
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
-from pathlib import Path, PurePath
-from types import CodeType, FunctionType, ModuleType
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
 
-import numpy as np
-
+from runner.solvers.earlier_descriptions import EarlierDescriber
 from runner.solvers.finder import is_installed
 from runner.solvers.module_state import nested_code
 from runner.solvers.modules import fingerprint, module_files
@@ -34,14 +28,16 @@ def function_fingerprints(
         basis = fingerprint(counted_files)
         of_format_2 = basis
     else:
-        of_format_2 = _digest(_Describer(opens_objects=False).parts(function))
-        describer = _Describer(opens_objects=True)
+        of_format_2 = _digest(EarlierDescriber(opens_objects=False).parts(function))
+        describer = EarlierDescriber(opens_objects=True)
         basis = _digest(describer.parts(function))
         counted_files = describer.files
     further_files = {name: path for name, path in shipped.items() if name not in counted_files}
     if not further_files and not changes:
         return basis, of_format_2
-    return _digest([basis, fingerprint(further_files), *_Describer(opens_objects=True).parts(changes)]), of_format_2
+    return _digest(
+        [basis, fingerprint(further_files), *EarlierDescriber(opens_objects=True).parts(changes)]
+    ), of_format_2
 
 
 def _digest(parts: Iterable[str]) -> str:
@@ -58,89 +54,3 @@ def _is_as_on_disk(function: Callable[..., object]) -> bool:
             return code in nested_code(compile(file.read(), code.co_filename, "exec", dont_inherit=True))
     except (OSError, SyntaxError, ValueError):
         return False
-
-
-class _Describer:
-    def __init__(self, opens_objects: bool) -> None:
-        """A package's object goes by its `repr`, unless it is opened. That of a DataFrame leaves out its middle."""
-        self.files: dict[str, Path] = {}  # of the modules that were met
-        self._opens_objects = opens_objects
-        self._seen: dict[int, object] = {}
-
-    def parts(self, value: object) -> Iterator[str]:
-        """What a value is made of, without the addresses, file names and line numbers that differ between runs."""
-        if isinstance(value, np.ndarray) and value.dtype != object:
-            yield f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
-        elif isinstance(value, ModuleType):
-            file = getattr(value, "__file__", None)
-            if file and not is_installed(file):
-                files = module_files(value.__name__)
-                self.files |= files
-                yield fingerprint(files)
-            else:
-                yield value.__name__
-        elif isinstance(value, set | frozenset):
-            yield from sorted("\0".join(self.parts(item)) for item in value)
-        elif id(value) in self._seen:
-            yield "itself"
-        else:
-            contents = _contents(value)
-            if contents is None and self._opens_objects:
-                contents = _state(value)
-            yield re.sub(r" at 0x\w+", "", repr(value)) if contents is None else type(value).__name__
-            self._seen[id(value)] = value
-            for item in contents or ():
-                yield from self.parts(item)
-            if not callable(value):  # only functions and classes are met again and again
-                del self._seen[id(value)]
-
-
-def _state(value: object) -> list[object] | None:
-    """What pickle would store of a package's object."""
-    is_plain = type(value).__module__ == "builtins" or isinstance(value, np.generic | np.dtype | PurePath)
-    is_function_or_class = not is_plain and callable(value) and hasattr(value, "__name__")
-    if is_plain or is_function_or_class:
-        return None
-    with suppress(Exception):  # many objects cannot be pickled, each in its own way
-        reduced = value.__reduce_ex__(4)
-        if isinstance(reduced, tuple):
-            return [list(part) if isinstance(part, Iterator) else part for part in reduced[1:5]]
-    return None
-
-
-def _contents(value: object) -> list[object] | None:
-    """List the values that a container or the user's code is made of. Anything else gives None."""
-    if isinstance(value, Mapping):
-        return list(value.items())
-    if isinstance(value, list | tuple):
-        return list(value)
-    if isinstance(value, CodeType):
-        return [value.co_code, value.co_consts, value.co_names, value.co_varnames]
-    if isinstance(value, functools.partial):
-        return [value.func, value.args, value.keywords]
-    if inspect.ismethod(value):
-        return [value.__func__, value.__self__]
-    if isinstance(value, FunctionType) and not _from_a_package(value):
-        names = {name for code in nested_code(value.__code__) for name in code.co_names}
-        used_globals = [value.__globals__[name] for name in sorted(names & value.__globals__.keys())]
-        cells = [cell.cell_contents for cell in value.__closure__ or ()]
-        return [value.__code__, value.__defaults__, value.__kwdefaults__, cells, used_globals]
-    if not isinstance(value, type):
-        wrapped = getattr(value, "py_func", None) or getattr(value, "__wrapped__", None)  # by numba, or by a decorator
-        if wrapped:
-            return [wrapped]
-    if isinstance(value, type) and not _from_a_package(value):
-        members = {name: getattr(member, "fget", member) for name, member in vars(value).items()}
-        counted = {name: member for name, member in members.items() if callable(member) or not name.startswith("_")}
-        return [value.__bases__, counted]
-    if hasattr(value, "__dict__") and not _from_a_package(type(value)):
-        return [type(value), vars(value)]
-    return None
-
-
-def _from_a_package(value: FunctionType | type) -> bool:
-    name = str(value.__module__)
-    if name.partition(".")[0] in ("bcp", "runner", *sys.stdlib_module_names):
-        return True
-    file = getattr(sys.modules.get(name), "__file__", None)
-    return name != "__main__" and is_installed(file or "")

@@ -12,7 +12,7 @@ from functools import lru_cache
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 
 from runner.solvers.finder import is_installed
 
@@ -161,3 +161,11 @@ def _held_by(module: ModuleType | None) -> Iterator[str]:
             name = getattr(value, "__module__", None)
             if isinstance(name, str):
                 yield name
+
+
+def from_a_package(value: FunctionType | type) -> bool:
+    name = str(value.__module__)
+    if name.partition(".")[0] in ("bcp", "runner", *sys.stdlib_module_names):
+        return True
+    file = getattr(sys.modules.get(name), "__file__", None)
+    return name != "__main__" and is_installed(file or "")
