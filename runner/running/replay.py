@@ -121,6 +121,21 @@ class Replays:
         unfinished = [one for one in opened.plan.algorithms if one.label in opened.unfinished_labels]
         self._algorithms = [one for one in (*unfinished, *settings) if one.code and not one.cooperative]
 
+    def _may_have_changed_unseen(self, algorithm: PlannedAlgorithm) -> bool:
+        """Whether a finished label must be replayed too, since its fingerprint does not vouch for its stored trials.
+
+        That is so if an earlier format took it, or if the caller's modules hold other values than at the last run.
+        """
+        manifest = self._opened.manifest
+        record = manifest.record(algorithm.label)
+        code = algorithm.code
+        has_one_version = len(set(map(manifest.code_version, record.fingerprints))) == 1
+        is_exempt = algorithm.cooperative or algorithm.label in self._opened.may_change_code
+        if is_exempt or not (code and algorithm.is_function and has_one_version):
+            return False
+        holds_other_values = bool(code.files) and code.reusable and code.digest != record.setup.code
+        return holds_other_values or algorithm.fingerprint not in record.fingerprints
+
     def check_stored(self) -> tuple[dict[str, str], dict[str, str]]:
         """Replay a stored trial of each label before it is resumed.
 
@@ -129,12 +144,10 @@ class Replays:
         index = self._opened.index
         resumed = self._replayer.resumed
         did_repeat = {label: record.findings.repeats for label, record in self._opened.manifest.labels.items()}
-        keys = {
-            one.label: (index.folder.resolve(), one.label, one.code and one.code.digest) for one in self._algorithms
-        }
-        due = [
-            one for one in self._algorithms if did_repeat.get(one.label) is not False and keys[one.label] not in resumed
-        ]
+        finished = [one for one in self._plan.algorithms if one.label not in self._opened.unfinished_labels]
+        checked = [*self._algorithms, *filter(self._may_have_changed_unseen, finished)]
+        keys = {one.label: (index.folder.resolve(), one.label, one.code and one.code.digest) for one in checked}
+        due = [one for one in checked if did_repeat.get(one.label) is not False and keys[one.label] not in resumed]
         causes = {}
         warnings = {}
         for algorithm, row in self._quick_rows(due, set(index.files[TRIALS_FOLDER]) - index.damaged.keys()):

@@ -76,7 +76,7 @@ def _contents(value: object) -> list[object] | None:
         return [value.func, value.args, value.keywords]
     if inspect.ismethod(value):
         return [value.__func__, value.__self__]
-    if isinstance(value, FunctionType) and not from_a_package(value):
+    if isinstance(value, FunctionType) and not from_a_package(value.__module__):
         names = {name for code in nested_code(value.__code__) for name in code.co_names}
         used_globals = [value.__globals__[name] for name in sorted(names & value.__globals__.keys())]
         cells = [cell.cell_contents for cell in value.__closure__ or ()]
@@ -85,10 +85,10 @@ def _contents(value: object) -> list[object] | None:
         wrapped = getattr(value, "py_func", None) or getattr(value, "__wrapped__", None)  # by numba, or by a decorator
         if wrapped:
             return [wrapped]
-    if isinstance(value, type) and not from_a_package(value):
+    if isinstance(value, type) and not from_a_package(value.__module__):
         members = {name: getattr(member, "fget", member) for name, member in vars(value).items()}
         counted = {name: member for name, member in members.items() if callable(member) or not name.startswith("_")}
         return [value.__bases__, counted]
-    if hasattr(value, "__dict__") and not from_a_package(type(value)):
+    if hasattr(value, "__dict__") and not from_a_package(type(value).__module__):
         return [type(value), vars(value)]
     return None

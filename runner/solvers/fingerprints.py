@@ -1,47 +1,47 @@
 """The fingerprint of a user's function: a digest that changes when the function does."""
 
-import hashlib
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from runner.solvers.descriptions import described, digest
 from runner.solvers.earlier_descriptions import EarlierDescriber
 from runner.solvers.finder import is_installed
-from runner.solvers.module_state import nested_code
+from runner.solvers.module_state import Setting, nested_code
 from runner.solvers.modules import fingerprint, module_files
 
 
 def function_fingerprints(
-    function: Callable[..., object], method: str, shipped: dict[str, Path], changes: Sequence[object]
-) -> tuple[str, str]:
-    """Compute a function's fingerprint, and the one that format 2 gave it.
-
-    Format 2 overlooked some of what a function depends on. For a function without any of that, the two are equal.
+    function: Callable[..., object], method: str, shipped: dict[str, Path], settings: Sequence[Setting]
+) -> tuple[str, dict[int, str]]:
+    """Compute a function's fingerprint, and those that earlier formats gave it.
 
     A module's function goes by the module's files. One from a cell, a script or a closure goes by what it holds.
-    `changes` are the values in the `shipped` modules that are no longer as their files say.
+    Of the `settings` of the `shipped` modules, those count that are no longer as their files say.
     """
     module_name, _, name = method.partition(":")
     is_importable = module_name != "__main__" and getattr(sys.modules.get(module_name), name, None) is function
-    if is_importable and _is_as_on_disk(function):
-        counted_files = module_files(module_name)
-        basis = fingerprint(counted_files)
-        of_format_2 = basis
-    else:
-        of_format_2 = _digest(EarlierDescriber(opens_objects=False).parts(function))
+    goes_by_files = is_importable and _is_as_on_disk(function)
+    files = module_files(module_name) if goes_by_files else {}
+    basis = fingerprint(files) if goes_by_files else described(function)
+    changes = [setting[:3] for setting in settings if setting.is_change or setting.may_be_a_change]
+    today = _completed(basis, files, shipped, [described(changes)] if changes else [])
+
+    of_format_2 = basis
+    if not goes_by_files:
+        of_format_2 = digest(EarlierDescriber(opens_objects=False).parts(function))
         describer = EarlierDescriber(opens_objects=True)
-        basis = _digest(describer.parts(function))
-        counted_files = describer.files
-    further_files = {name: path for name, path in shipped.items() if name not in counted_files}
-    if not further_files and not changes:
-        return basis, of_format_2
-    return _digest(
-        [basis, fingerprint(further_files), *EarlierDescriber(opens_objects=True).parts(changes)]
-    ), of_format_2
+        basis = digest(describer.parts(function))
+        files = describer.files
+    changes = [setting[:3] for setting in settings if setting.is_change]
+    parts = list(EarlierDescriber(opens_objects=True).parts(changes)) if changes else []
+    return today, {2: of_format_2} | dict.fromkeys((3, 4, 5), _completed(basis, files, shipped, parts))
 
 
-def _digest(parts: Iterable[str]) -> str:
-    return hashlib.sha256("\0".join(parts).encode(errors="replace")).hexdigest()[:16]
+def _completed(basis: str, counted: dict[str, Path], shipped: dict[str, Path], changes: list[str]) -> str:
+    """Add the files that are not `counted` yet, and the changes. Every format has written "list" for no changes."""
+    further = {name: path for name, path in shipped.items() if name not in counted}
+    return digest([basis, fingerprint(further), *(changes or ["list"])]) if further or changes else basis
 
 
 def _is_as_on_disk(function: Callable[..., object]) -> bool:

@@ -5,6 +5,7 @@ is in memory, so the workers must too: they import the file, and then take over 
 """
 
 import ast
+import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
@@ -24,6 +25,7 @@ class Setting(NamedTuple):
     path: tuple[str, ...]  # of attributes, such as ("K",), ("Solver", "depth") or ("helper", "__code__")
     value: object
     is_change: bool  # whether it is known to differ from the file; otherwise only a fresh import can tell
+    may_be_a_change: bool = False  # it differs from the file, but the module's own functions may have written it
 
 
 def nested_code(code: CodeType) -> list[CodeType]:
@@ -60,7 +62,6 @@ class _Comparison:
         constants = _constants(body)
         classes = {node.name: node for node in body if isinstance(node, ast.ClassDef)}
         undecorated = {node.name for node in body if isinstance(node, ast.FunctionDef) and not node.decorator_list}
-        private_prefix = "_" if place else "__"
         for name, value in list(vars(owner).items()):
             path = (*place, name)
             steps, function = _unwrapped(value)
@@ -70,11 +71,11 @@ class _Comparison:
                 yield from self._within(value, path, classes[name].body)
             elif name in constants and (type(value) in _PLAIN or isinstance(value, np.generic | np.ndarray)):
                 if repr(value) != repr(constants[name]):
-                    is_cache = constants[name] in ([], {})
-                    yield Setting(module, path, value, is_change=not is_cache and name not in self._reassigned)
+                    is_in_doubt = constants[name] in ([], {}) or name in self._reassigned  # as a cache or a counter is
+                    yield Setting(module, path, value, is_change=not is_in_doubt, may_be_a_change=is_in_doubt)
             elif isinstance(value, ModuleType) and (place or value.__name__ == f"{module}.{name}"):
                 continue  # a package holds whichever of its modules anyone has imported
-            elif not name.startswith(private_prefix):
+            elif not re.fullmatch("_.*_", name):  # such names belong to Python, or to `enum`
                 yield Setting(module, path, value, is_change=name in undecorated)
 
     def _is_defined_at(self, path: tuple[str, ...], function: FunctionType) -> bool:

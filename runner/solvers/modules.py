@@ -12,7 +12,7 @@ from functools import lru_cache
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
-from types import FunctionType, ModuleType
+from types import ModuleType
 
 from runner.solvers.finder import is_installed
 
@@ -163,8 +163,9 @@ def _held_by(module: ModuleType | None) -> Iterator[str]:
                 yield name
 
 
-def from_a_package(value: FunctionType | type) -> bool:
-    name = str(value.__module__)
+def from_a_package(module: object) -> bool:
+    """Whether a function or a class with this `__module__` is Python's, ours or installed."""
+    name = str(module)
     if name.partition(".")[0] in ("bcp", "runner", *sys.stdlib_module_names):
         return True
     file = getattr(sys.modules.get(name), "__file__", None)

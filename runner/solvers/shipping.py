@@ -80,9 +80,7 @@ def _pack(function: Callable[..., Any], method: str, folders: Sequence[Path], ca
         platform.node(),
         reusable=all(name in callers for name in paths if name in sys.modules),  # others are read anew for each run
     )
-    changes = [setting[:3] for setting in settings if setting.is_change]
-    fingerprint, of_format_2 = function_fingerprints(function, method, paths, changes)
-    return Packed(code, fingerprint, {2: of_format_2, 3: fingerprint})
+    return Packed(code, *function_fingerprints(function, method, paths, settings))
 
 
 def _modules_and_settings(

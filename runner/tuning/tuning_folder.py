@@ -5,12 +5,15 @@ from dataclasses import replace
 
 from bcp import InputError
 from bcp.messages import option
+from runner.planning.job import PlannedAlgorithm
 from runner.planning.plan import Plan
 from runner.results.definitions.compatibility import Aspect, Experiment, differences
+from runner.results.definitions.manifest import Manifest
 from runner.results.definitions.tuning_record import ParameterRange, Race, TuningRecord
 from runner.results.storage.index import Index
 from runner.results.storage.schema import KEY, TRIALS_FOLDER
 from runner.results.storage.stored_instances import demands_key
+from runner.results.upgrade.fingerprints import earlier_fingerprint
 from runner.results.withdrawals.ledger import Ledger
 from runner.results.withdrawals.withdrawing import finish_withdrawals, set_aside
 from runner.running.adopting import adopt_plan
@@ -47,6 +50,7 @@ def open_tuning_folder(
         raise InputError(f"{plan.place} holds an experiment. Tune into a folder of its own ({option('out')}).")
     has_trials = index.table(TRIALS_FOLDER, KEY).num_rows > 0 or bool(index.damaged)
     if earlier and has_trials:
+        _recognise_unedited_code(index.manifest, plan.algorithms[0])
         _check_same_tuning(plan, race, index, earlier, accept_code_change)
     else:
         _set_failures_aside(index)
@@ -66,9 +70,17 @@ def open_tuning_folder(
     if earlier and _is_whole(opened.index, earlier):
         record = earlier
     opened.manifest.labels.pop(base.label, None)  # so that it is today's, with today's code
+    opened.manifest.same_code |= index.manifest.same_code
     opened.manifest.tuning = record
     adopt_plan(opened, always_save=True)
     return opened, record
+
+
+def _recognise_unedited_code(manifest: Manifest, base: PlannedAlgorithm) -> None:
+    """A tuning that an earlier release began has that release's kind of fingerprint."""
+    stored = earlier_fingerprint(manifest, base.label, base.earlier_fingerprints)
+    if base.fingerprint and stored and stored in manifest.record(base.label).fingerprints:
+        manifest.note_same_code(base.label, base.fingerprint, stored)
 
 
 def _is_whole(index: Index, record: TuningRecord) -> bool:

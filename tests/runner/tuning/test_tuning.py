@@ -17,6 +17,8 @@ import bcp
 import runner
 from bcp import formats, library
 from runner.cli import app
+from runner.results import FORMAT_VERSION
+from runner.solvers import shipping
 from tests.support import APART, BIN, ROOT, wait_for
 
 pytestmark = pytest.mark.irace
@@ -365,3 +367,20 @@ def test_the_tutorials_iterated_greedy_is_tuned_and_compared(library_folder, tmp
     greedy = runner.load_results("results/greedy-compare").query("algorithm in ('greedy', 'compiled')")
     assert len(greedy) == 120
     assert greedy["trace_cost"].map(lambda costs: costs[-1] < costs[0]).all()
+
+
+def test_a_scripts_function_is_recognised_in_a_tuning_of_format_5(home, without_ray, monkeypatch):
+    def tune(source):
+        exec(source, script := {"__name__": "__main__"})
+        tuning = {"algorithm": "mine", "parameters": "parameters.txt", "budget": 120}
+        return runner.tune({"instances": ["data"], "algorithms": {"mine": script["solve"]}, "tuning": tuning}, "tuning")
+
+    today = shipping.function_fingerprints
+    with monkeypatch.context() as earlier:
+        earlier.setattr(shipping, "function_fingerprints", lambda *given: (today(*given)[1][5], {}))
+        winner = tune(SOLVER)
+    edit(home / "tuning/experiment.json", f'"fingerprint_format": {FORMAT_VERSION}', '"fingerprint_format": 5')
+
+    assert tune(SOLVER) == winner
+    with pytest.raises(bcp.InputError, match="its code has changed"):
+        tune(SOLVER + "solve.depth = 2")
