@@ -19,7 +19,7 @@ import cloudpickle
 
 from runner.results.definitions.code import Code, CodeFile
 from runner.solvers.finder import CannotLoad, FromSource, is_installed, look_in
-from runner.solvers.fingerprints import function_fingerprints
+from runner.solvers.function_fingerprints import function_fingerprints
 from runner.solvers.module_state import Setting, settings_of
 from runner.solvers.modules import binaries_named_in, is_local, module_files
 from runner.solvers.pickling import Pickler, attribute, pickled

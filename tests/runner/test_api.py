@@ -8,7 +8,7 @@ import pytest
 
 import bcp
 import runner
-from runner.solvers.fingerprints import function_fingerprints
+from runner.solvers.function_fingerprints import function_fingerprints
 from tests.runner.study import Study
 
 PRELUDE = """
