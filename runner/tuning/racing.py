@@ -24,7 +24,7 @@ from runner.running.resuming import OpenedFolder, index_for
 from runner.terminal import tell
 from runner.tuning.candidates import Candidates
 from runner.tuning.irace import Irace, IraceError, Request
-from runner.tuning.steps import Key, Steps
+from runner.tuning.race_steps import Key, Steps
 from runner.tuning.tuning_folder import open_tuning_folder
 
 
