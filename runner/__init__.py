@@ -275,5 +275,6 @@ def load_tables(
             local, instances, algorithms, exclude=exclude, control=control, pool=pool, target=target, by=by
         )
     for table in report.tables:
-        table.frame.attrs["notes"] = [*table.notes, *report.notes]
+        table.frame.attrs["notes"] = [*table.note_texts, *(note.text for note in report.caveats_on(table))]
+        table.frame.attrs["notes"] += report.findings
     return {table.title: table.frame for table in report.tables}

@@ -20,10 +20,10 @@ def traces_of(study: Study, instances: list[str], labels: list[str]) -> pd.DataF
     return traces[traces["instance"].isin(instances) & traces["algorithm"].isin(labels)]
 
 
-def coarseness_notes(traces: pd.DataFrame, shown: dict[str, str]) -> list[str]:
+def coarseness_notes(study: Study, traces: pd.DataFrame) -> list[str]:
     """What to say beside figures from these traces, if an earlier release has cut some of them."""
     coarse = traces["algorithm"][traces["is_coarse"]].value_counts()
-    counts = [f"{name} {coarse[label]:,}" for label, name in shown.items() if label in coarse.index]
+    counts = [f"{study.name(label)} {coarse[label]:,}" for label in study.labels if label in coarse.index]
     if not counts:
         return []
     return [

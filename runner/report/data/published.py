@@ -1,6 +1,6 @@
 """All that a report knows of the paper: its figures, which of them cannot be compared, and the notes beside them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import pandas as pd
 
@@ -9,6 +9,7 @@ from bcp.messages import listed
 from runner.report.data.measures import Measure
 from runner.report.data.study import Study
 from runner.report.wording.names import OTHER_HARDWARE
+from runner.report.wording.notes import Note, caveats, fact
 
 SA = "SA (published)"
 GVNS = "GVNS (published)"
@@ -25,10 +26,8 @@ _MISMATCH_NOTE = (
     f"{MISMATCH}: its files declare 24 stations and hold 26. The published GVNS and we solve the first 24; the figures "
     f"of {SA} fit all 26, so they are for another instance."
 )
-_SOURCE_NOTE = (
-    f"{OTHER_HARDWARE} Published times come from other hardware. Published figures: Lozano-Osorio et al., "
-    "Electronics 9(11):1860, 2020."
-)
+_HARDWARE_NOTE = Note(f"{OTHER_HARDWARE} Published times come from other hardware.", columns=frozenset(["Time (s)"]))
+_SOURCE_NOTE = fact("Published figures: Lozano-Osorio et al., Electronics 9(11):1860, 2020.")
 
 
 def in_paper(study: Study) -> list[str]:
@@ -56,13 +55,15 @@ def published_measure(name: str, instances: list[str]) -> Measure:
     return Measure(name, columns("").astype(float), columns("_seconds"), trials, failed, frozenset(ALGORITHMS))
 
 
-def table_notes(instances: list[str]) -> list[str]:
+def table_notes(instances: list[str]) -> list[Note]:
     """The notes for a table with published figures on these instances."""
-    return [_SOURCE_NOTE, _MISMATCH_NOTE] if incomparable(instances) else [_SOURCE_NOTE]
+    return [_HARDWARE_NOTE, _SOURCE_NOTE, *([Note(_MISMATCH_NOTE)] if incomparable(instances) else [])]
 
 
-def namesake_notes(study: Study) -> Iterator[str]:
-    own = [study.name(label) for label, settings in study.settings.items() if settings.identity.method == "sa"]
-    if own:
-        verb = "is" if len(own) == 1 else "are"
-        yield f"{listed(own, 3)} {verb} band-collocation's own simulated annealing, not the published SA."
+def namesake_notes(study: Study) -> list[Note]:
+    own = [label for label, settings in study.settings.items() if settings.identity.method == "sa"]
+    if not own:
+        return []
+    names = listed(list(map(study.name, own)), 3)
+    verb = "is" if len(own) == 1 else "are"
+    return caveats([f"{names} {verb} band-collocation's own simulated annealing, not the published SA."], own)

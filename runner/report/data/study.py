@@ -1,6 +1,7 @@
 """A study: the selected results of one or more folders, summed up. All tables and figures are made from it."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
@@ -46,6 +47,10 @@ class Study:
     def name(self, label: str) -> str:
         name = self.titles.get(label, label)
         return self._short_names.get(name, name)
+
+    def names(self, labels: Iterable[str]) -> dict[str, str]:
+        """Name labels for a note. It has no mark such as "(ours)", so it is the same under every table."""
+        return {label: self.name(label) for label in labels}
 
     @cached_property
     def independent(self) -> list[str]:

@@ -102,7 +102,7 @@ class PlotData:
     def traces_note(self) -> str:
         comparison = self.comparison
         traces = traces_of(self.study, comparison.instances, list(comparison.labels))
-        return " ".join(coarseness_notes(traces, comparison.labels))
+        return " ".join(coarseness_notes(self.study, traces))
 
     @cached_property
     def printed_names(self) -> dict[str, str]:

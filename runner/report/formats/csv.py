@@ -30,6 +30,6 @@ def render_csv(report: Report) -> str:
             for column, value in zip(columns, values[key_length:], strict=True):
                 if not pd.isna(value):
                     write(table.title, key, column, value, int((row, column) in table.best))
-        for note in table.notes:
+        for note in table.note_texts:
             write(table.title, "", "note", note, "")
     return text.getvalue()

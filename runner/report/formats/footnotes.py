@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import replace
 
 from runner.report.tables.table import Table
-from runner.report.wording.names import OURS
+from runner.report.wording.notes import Note
 
 
 def each_note_once(tables: list[Table], under_the_last: bool = False) -> list[Table]:
@@ -12,7 +12,7 @@ def each_note_once(tables: list[Table], under_the_last: bool = False) -> list[Ta
 
     `under_the_last` is for a terminal, where only the end stays in view.
     """
-    notes = _in_one_wording([[] if table.one_line else table.notes for table in tables])
+    notes = [[] if table.one_line else list(dict.fromkeys(table.note_texts)) for table in tables]
     uses = Counter(note for own in notes for note in own)
     homes: dict[str, int] = {}
     for place, own in enumerate(notes):
@@ -26,17 +26,8 @@ def each_note_once(tables: list[Table], under_the_last: bool = False) -> list[Ta
     for place, (table, own) in enumerate(zip(tables, notes, strict=True)):
         stated = [f"Note {numbers[note]}: {note}" if note in numbers else note for note in own if homes[note] == place]
         elsewhere = sorted(numbers[note] for note in own if homes[note] != place)
-        changed.append(replace(table, notes=stated + _reference(elsewhere)))
+        changed.append(replace(table, notes=list(map(Note, stated + _reference(elsewhere)))))
     return changed
-
-
-def _in_one_wording(notes_by_table: list[list[str]]) -> list[list[str]]:
-    """Make one note of those that differ only in calling a label "ours", as tables with published figures do."""
-    wordings: dict[str, str] = {}
-    for notes in notes_by_table:
-        for note in notes:
-            wordings.setdefault(note.replace(OURS, ""), note)
-    return [list(dict.fromkeys(wordings[note.replace(OURS, "")] for note in notes)) for notes in notes_by_table]
 
 
 def _reference(numbers: list[int]) -> list[str]:

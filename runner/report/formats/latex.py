@@ -17,6 +17,7 @@ from runner.report.formats.footnotes import each_note_once
 from runner.report.formats.latex_layout import PAGE_LINES, TEXT_WIDTH, Layout, layout_of
 from runner.report.tables.build import Report
 from runner.report.tables.table import Table
+from runner.report.wording.notes import Note
 from runner.report.wording.typesetting import Typesetter, warn_of_what_was_not_typeset
 
 _PREAMBLE = r"""\documentclass{article}
@@ -79,7 +80,7 @@ def _slug(text: str) -> str:
 
 
 def _for_a_paper(table: Table) -> Table:
-    return replace(table, notes=list(filter(None, map(without_advice, table.notes))))
+    return replace(table, notes=list(map(Note, filter(None, map(without_advice, table.note_texts)))))
 
 
 def _spaced(floats: list[str]) -> Iterator[str]:
@@ -91,7 +92,7 @@ def _spaced(floats: list[str]) -> Iterator[str]:
 
 def _floats(table: Table, key: str, typesetter: Typesetter) -> Iterator[str]:
     layout = layout_of(table, typesetter)
-    notes = table.notes
+    notes = table.note_texts
 
     def note_lines(width: int) -> int:
         return sum(ceil(typesetter.points(note) / width) for note in notes)

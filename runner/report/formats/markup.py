@@ -65,4 +65,4 @@ def _table(table: Table) -> str:
         texts = (cell.text if number else _escape(cell.text) for cell, number in zip(cells, table.numeric, strict=True))
         rows.append([f"**{text}**" if cell.best else text for cell, text in zip(cells, texts, strict=True)])
     grid = "\n".join(f"| {' | '.join(row)} |" for row in rows)
-    return "\n\n".join([f"## {_escape(table.title)}", _escape(table.caption), grid, *map(_escape, table.notes)])
+    return "\n\n".join([f"## {_escape(table.title)}", _escape(table.caption), grid, *map(_escape, table.note_texts)])

@@ -6,6 +6,7 @@ from bcp.messages import counted, listed
 from runner.report.formats.text import render_text
 from runner.report.tables.build import BEST_KNOWN, Report, Section
 from runner.report.tables.table import Table
+from runner.report.wording.notes import fact
 
 _MOST_LINES = 50  # with the run's messages, that is a screen of 60
 _ALGORITHMS_IN_THOSE_LINES = 3
@@ -24,8 +25,8 @@ def render_summary(report: Report, by_instance: bool, width: int | None = None, 
     if height is None or not summaries or _lines(summaries, notes, width) <= height:
         return render_text([*before, *summaries], notes, width)
     # The summary must stay in view, so its notes go before it.
-    own_notes = [note for table in summaries for note in table.notes]
-    notes = [note for note in dict.fromkeys([*own_notes, *notes]) if not any(note in one.notes for one in before)]
+    own_notes = [note for table in summaries for note in table.note_texts]
+    notes = [note for note in dict.fromkeys([*own_notes, *notes]) if not any(note in one.note_texts for one in before)]
     bare = [replace(table, notes=[]) for table in summaries]
     above = render_text(before, notes, width)
     return f"{above}\n{render_text(bare, ['Its notes are above it.'], width)}"
@@ -66,7 +67,7 @@ def _is_on_records(section: Section) -> bool:
 def _with_verdict(section: Section) -> Table:
     summary = section.tables[0]
     verdict = section.verdict
-    return replace(summary, notes=[*summary.notes, verdict]) if verdict else summary
+    return replace(summary, notes=[*summary.notes, fact(verdict)]) if verdict else summary
 
 
 def _pointer(titles: list[str], notes: int) -> list[str]:

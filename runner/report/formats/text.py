@@ -63,7 +63,7 @@ def _table(table: Table, width: int | None) -> list[str]:
         if table.headings:
             lines += _lines(banner)
         lines += [line for row in grid for line in row]
-    return [*lines, *(line for note in table.notes for line in _prose(note, width)), ""]
+    return [*lines, *(line for note in table.note_texts for line in _prose(note, width)), ""]
 
 
 def _marked(cell: Cell, is_number: bool) -> str:

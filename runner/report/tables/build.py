@@ -28,6 +28,7 @@ from runner.report.tables.table import Table
 from runner.report.tables.target_table import DEFAULT_TARGET
 from runner.report.tables.tuning_tables import tuning_tables
 from runner.report.tables.verdict import verdict_of
+from runner.report.wording.notes import Note, fact
 from runner.report.wording.titles import plain_title
 from runner.results.definitions.tuning_record import TuningRecord
 from runner.results.reading.frames import Results, open_results
@@ -54,13 +55,17 @@ class Report:
     title: str
     study: Study
     sections: list[Section]
-    caveats: list[str]  # these go with a table that is written by itself, too
+    caveats: list[Note]
     target: float  # percent above the best known cost
     findings: list[str] = field(default_factory=list)
 
     @property
     def notes(self) -> list[str]:
-        return self.caveats + self.findings
+        return [note.text for note in self.caveats] + self.findings
+
+    def caveats_on(self, *tables: Table) -> list[Note]:
+        subjects = {name for table in tables for name in table.subjects}
+        return [note for note in self.caveats if not note.rows or note.rows & subjects]
 
     @property
     def tables(self) -> list[Table]:
@@ -83,13 +88,13 @@ class Report:
         return [*self.study.marked_titles.values(), *comparisons]
 
     def table(self, title: str) -> Table:
-        """The table of this title, in any letter case, to stand by itself: whole, and with the report's caveats."""
+        """The table of this title, in any letter case, to stand by itself: whole, and with the caveats on its rows."""
         tables = {table.title: table for table in self.summaries_first}
         title = plain_title(title)
         found = tables.get(title) or next((tables[one] for one in tables if one.lower() == title.lower()), None)
         if found is None:
             raise InputError(f"the report has no table {title!r}. Its tables are: {'; '.join(tables)}")
-        return replace(found, one_line="", notes=[*found.notes, *self.caveats])
+        return replace(found, one_line="", notes=[*found.notes, *self.caveats_on(found)])
 
     def only(self, titles: Iterable[str]) -> "Report":
         """Make a report of just the tables with these titles."""
@@ -175,10 +180,10 @@ def _tuning_report(folder: Path, tuning: TuningRecord, target: float) -> Report:
     study = Study(open_results([folder], algorithms=example))
     tables = tuning_tables(tuning)
     for label in example:
-        tables[0].notes += [f"The limits of a trial: {study.settings[label].limits}.", *setup_table(study).notes]
+        tables[0].notes += [fact(f"The limits of a trial: {study.settings[label].limits}."), *setup_table(study).notes]
     sections = [Section(table.title, [table]) for table in tables]
-    caveats = [stand_in_notice(manifest.stand_in_cause)] if manifest.stand_in_cause else []
-    return Report(manifest.name, study, sections, caveats, target)
+    notices = [Note(stand_in_notice(manifest.stand_in_cause))] if manifest.stand_in_cause else []
+    return Report(manifest.name, study, sections, notices, target)
 
 
 def _control_label(study: Study, name: str) -> str:
@@ -209,7 +214,7 @@ def _add_comparison(report: Report, name: str, request: _Request) -> None:
         tables = summary_tables(comparison, report.target)
         tables += [by_class(comparison, aspect) for aspect in dict.fromkeys(request.by)]
         if 0 < len(covered) < len(names):
-            tables[0].notes.insert(1, f"Only the paper's instances count here: {len(covered)} of {len(names)}.")
+            tables[0].notes.insert(1, Note(f"Only the paper's instances count here: {len(covered)} of {len(names)}."))
         report.sections.append(Section(comparison.title, tables, by_instance, comparison))
     if labels and not comparisons:
         report.findings.append(f"{name}: no instance has a trial of every algorithm yet.")

@@ -1,7 +1,7 @@
 """What a reader must know before trusting a table, as sentences."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from runner.report.data.study import Study
 from runner.report.data.totals import TOLERATED_OVERRUN
 from runner.report.tables.table import Table, format_cost
 from runner.report.wording.names import MOST_NAMES, OVERRAN
+from runner.report.wording.notes import Note, caveats
 from runner.results.definitions.tuning_record import training_notices
 from runner.results.storage.schema import CRASH, FINAL_OUTCOMES, MEMORY_LIMIT, NO_ANSWER, TIMEOUT, WRONG_ANSWER
 
@@ -34,24 +35,23 @@ def stand_in_notice(cause: str) -> str:
 
 def add_trial_caveats(table: Table, study: Study, instances: list[str], shown: dict[str, str]) -> None:
     """Add notes on what has changed a label's figures. They belong in every table with that label."""
-    add_redo_caveats(table, study, instances, shown)
-    table.notes += _training_caveats(study, instances, shown)
+    names = study.names(shown)
+    add_redo_caveats(table, study, instances, list(shown))
+    table.notes += caveats(_training_caveats(study, instances, names))
     totals = study.totals
     cells = instances, list(shown)
     failed = totals.failed.loc[cells].sum()
     trials = totals.trials.loc[cells].sum()
     if failed.any():
-        counts = _shares(failed, trials, shown)
-        table.notes.append(
-            f"Failed trials: {counts}. Each counts at the cost of single cards for all demands, which no order exceeds."
-        )
+        counts = _shares(failed, trials, names)
+        rule = "Each counts at the cost of single cards for all demands, which no order exceeds."
+        table.notes.append(Note(f"Failed trials: {counts}. {rule}"))
     overruns = {key: counts.loc[cells].sum().to_dict() for key, counts in totals.overruns.items()}
-    for label, name in shown.items():
+    for label, name in names.items():
         settings = study.settings[label]
         if settings.grace:
-            table.notes.append(
-                f"{name} had {settings.grace:g} s of grace: what it printed that long past its limit counts."
-            )
+            text = f"{name} had {settings.grace:g} s of grace: what it printed that long past its limit counts."
+            table.notes.append(Note(text))
         for key, counts in overruns.items():
             if not counts[label]:
                 continue
@@ -59,11 +59,12 @@ def add_trial_caveats(table: Table, study: Study, instances: list[str], shown: d
             if key == "time_limit" and settings.grace:
                 limit += " and its grace"
             worst = totals.most_used[key].loc[instances, label].max() - 1
-            table.overran.add(name)
-            table.notes.append(
+            table.overran.add(shown[label])
+            text = (
                 f"{OVERRAN} {name} overran its {key} of {limit} by more than {TOLERATED_OVERRUN - 1:.0%} in "
                 f"{counts[label]:,} of {trials[label]:,} trials, by up to {worst:,.0%}."
             )
+            table.notes.append(Note(text))
 
 
 def _training_caveats(study: Study, instances: list[str], shown: dict[str, str]) -> list[str]:
@@ -78,18 +79,21 @@ def _training_caveats(study: Study, instances: list[str], shown: dict[str, str])
     return training_notices(training_demands, [study.matrix_of[instance] for instance in instances])
 
 
-def add_redo_caveats(table: Table, study: Study, instances: list[str], shown: dict[str, str]) -> None:
+def add_redo_caveats(table: Table, study: Study, instances: list[str], labels: list[str]) -> None:
     """Add notes on trials that had better be run again: disturbed ones, and those of another version of the code."""
-    cells = instances, list(shown)
+    table.subjects |= {*instances, *labels}
+    names = study.names(labels)
+    cells = instances, labels
     disturbed = study.totals.disturbed.loc[cells].sum()
     trials = study.totals.trials.loc[cells].sum()
     if disturbed.any():
-        table.notes.append(
-            f"Disturbed trials: {_shares(disturbed, trials, shown)}. Each lost more than a fifth of its time, waiting "
+        text = (
+            f"Disturbed trials: {_shares(disturbed, trials, names)}. Each lost more than a fifth of its time, waiting "
             "for a CPU or paused. To run them again, add `--redo-disturbed` to your `bcp-run`."
         )
-    for label, name in shown.items():
-        table.notes += _code_caveats(study, label, name)
+        table.notes.append(Note(text))
+    for label, name in names.items():
+        table.notes += caveats(_code_caveats(study, label, name))
 
 
 def _shares(counts: pd.Series, trials: pd.Series, shown: dict[str, str]) -> str:
@@ -115,8 +119,9 @@ def _code_caveats(study: Study, label: str, name: str) -> Iterator[str]:
     yield f"{sentence}: {', '.join(counts)}. That comes of `--accept-code-change`; `--redo` runs them all anew."
 
 
-def unequal_terms(study: Study, instances: list[str], shown: dict[str, str]) -> Iterator[str]:
-    """Why the algorithms of one comparison did not have the same chances, if so."""
+def unequal_terms(study: Study, instances: list[str], compared: Iterable[str]) -> Iterator[str]:
+    """Why these labels did not have the same chances, if so."""
+    shown = study.names(compared)
     measured = [label for label in shown if not study.settings[label].is_imported]
     names_with = defaultdict(list)
     for label in measured:
@@ -168,33 +173,36 @@ def _early_ends(study: Study, instances: list[str], shown: dict[str, str]) -> It
         )
 
 
-def report_caveats(study: Study) -> Iterator[str]:
-    """Yield the caveats that concern the whole report."""
+def report_caveats(study: Study) -> Iterator[Note]:
+    """Yield the caveats that stand above all tables. A table that is written by itself gets those on its rows."""
     results = study.results
-    yield from results.notes
+    yield from caveats(results.notes)
     if not study.totals.trials[study.labels].any(axis=None):
-        yield "No trial has finished yet."
+        yield Note("No trial has finished yet.")
     yield from _folder_caveats(study)
     for name, info in results.instances.items():
         if info.left_out:
-            yield f"Left out of {name}: {'; '.join(info.left_out)}."
+            yield from caveats([f"Left out of {name}: {'; '.join(info.left_out)}."], [name])
     for name, trials in study.last_attempts.groupby("algorithm", sort=False):
         sources = results.algorithms[name].sources
         is_final = all(source.is_set_aside or source.manifest.tuning for source in sources)
-        yield from _failure_caveats(study.name(name), trials, is_final)
+        yield from caveats(_failure_caveats(study.name(name), trials, is_final), [name])
     for name, label in results.algorithms.items():
-        yield from _false_claims(study, name)
+        yield from caveats(_false_claims(study, name), [name])
         for source in label.sources:
             warnings = source.manifest.record(label.stored).findings.warnings
             lead = "" if name == label.stored else f"On {study.name(name)}: "  # they have only the stored label
-            yield from (lead + warning for warning in warnings.values())
-    cooperative = [study.name(name) for name in study.labels if name not in study.independent]
+            yield from caveats((lead + warning for warning in warnings.values()), [name])
+    cooperative = [name for name in study.labels if name not in study.independent]
     if cooperative:
-        yield f"Trials of {', '.join(cooperative)} build on each other, so they count under Best known only."
+        names = ", ".join(map(study.name, cooperative))
+        yield from caveats(
+            [f"Trials of {names} build on each other, so they count under Best known only."], cooperative
+        )
     yield from published.namesake_notes(study)
 
 
-def _folder_caveats(study: Study) -> Iterator[str]:
+def _folder_caveats(study: Study) -> Iterator[Note]:
     results = study.results
     for source in results.sources:
         names = [name for name in source.manifest.planned_instances if name in results.instances]
@@ -205,9 +213,9 @@ def _folder_caveats(study: Study) -> Iterator[str]:
                 done += np.minimum(sum(trials[label].to_numpy() for label in source.labels[stored]), count).sum()
                 wanted += count * len(names)
         if done < wanted:
-            yield f"{source.name} is incomplete: {done:,} of {wanted:,} trials are stored."
+            yield Note(f"{source.name} is incomplete: {done:,} of {wanted:,} trials are stored.")
         if source.manifest.stand_in_cause:
-            yield stand_in_notice(source.manifest.stand_in_cause)
+            yield Note(stand_in_notice(source.manifest.stand_in_cause))
 
 
 def _failure_caveats(name: str, attempts: pd.DataFrame, is_final: bool) -> Iterator[str]:

@@ -11,6 +11,7 @@ from bcp.messages import suggest
 from runner.report.data.measures import Measure
 from runner.report.data.study import Study
 from runner.report.tables.table import Kind, Table
+from runner.report.wording.notes import background, fact
 from runner.results.reading.deviation import percent_above
 
 Aspect = Literal["size", "density", "ratio"]
@@ -51,10 +52,13 @@ def class_table(title: str, study: Study, aspect: Aspect, average: Measure, best
         ("Time (s)", "seconds", average.seconds.groupby(classes, observed=True).mean()),
     ]
     caption = f"The deviation from the best known cost, by {aspect} of the instances."
-    table = Table(title, pd.DataFrame(), {"Instances": "count"}, [_NOTE, _MEANINGS[aspect]], caption=caption)
+    table = Table(
+        title, pd.DataFrame(), {"Instances": "count"}, [background(_NOTE), fact(_MEANINGS[aspect])], caption=caption
+    )
     has_a_bin = any(" to " in name for name in sizes.index)
     if has_a_bin and study.facts.loc[instances, "in_library"].any():
-        table.notes.append("A class that is a range holds no instance of the library; those have classes of their own.")
+        text = "A class that is a range holds no instance of the library; those have classes of their own."
+        table.notes.append(fact(text))
     columns = {aspect.capitalize(): list(sizes.index), "Instances": sizes.to_numpy()}
     least = {quantity: values.min(axis=1).to_numpy() for quantity, _, values in quantities}
     for name in dict.fromkeys(average.algorithms + best.algorithms):

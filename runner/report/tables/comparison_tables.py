@@ -11,6 +11,7 @@ from runner.report.data.measures import Measure
 from runner.report.data.study import Study
 from runner.report.tables.table import FAILED, Kind, Table
 from runner.report.wording.names import MOST_NAMES
+from runner.report.wording.notes import Note, background, caveats, fact
 from runner.results.reading.deviation import percent_above
 
 _SUMMARY_KINDS: dict[str, Kind] = {"Avg.": "mean", "Dev (%)": "percent", "#Best": "count", "Time (s)": "seconds"}
@@ -24,11 +25,16 @@ _DETAILS_KINDS: dict[str, Kind] = {
     "CPU (s)": "seconds",
     "Memory (MB)": "count",
 }
-_DETAILS_NOTE = (
-    "Std. dev. is that of the trials' costs on one instance, in percent of their mean. The primal integral is how far "
-    "the best order so far is above the best known cost, averaged over time; lower is better. Both are means over "
-    "the instances. CPU is the mean of the trials with an answer, and Memory their highest."
-)
+_DETAILS_NOTES = [
+    fact("Std. dev. is that of the trials' costs on one instance, in percent of their mean.", "Std. dev. (%)"),
+    fact(
+        "The primal integral is how far the best order so far is above the best known cost, averaged over time; "
+        "lower is better.",
+        "Primal integral (%)",
+    ),
+    background("Both are means over the instances.", "Std. dev. (%)", "Primal integral (%)"),
+    background("CPU is the mean of the trials with an answer, and Memory their highest.", "CPU (s)", "Memory (MB)"),
+]
 _MOST_METRICS = 64  # twice as many as one trial may have
 _METRICS_NOTE = "A metric is a solver's own number: the mean of the trials that gave an order and recorded it."
 _CLAIMS_NOTE = (
@@ -134,13 +140,13 @@ def details_table(title: str, study: Study, instances: list[str], shown: dict[st
         labels,
     )
     caption = "The spread over trials, the progress over time, and the resources used."
-    table = Table(title, frame.reset_index(drop=True), dict(_DETAILS_KINDS), [_DETAILS_NOTE], caption=caption)
-    table.notes += _memory_notes(study, {label: shown[label] for label in frame["Memory (MB)"].dropna().index})
+    table = Table(title, frame.reset_index(drop=True), dict(_DETAILS_KINDS), list(_DETAILS_NOTES), caption=caption)
+    table.notes += _memory_notes(study, study.names(frame["Memory (MB)"].dropna().index))
     measured = [label for label in labels if not study.settings[label].is_imported]
     count = totals.trials.loc[instances, measured].sum().sum()
     if len(traces) < count:
-        table.notes.append(f"The primal integral is from the first {len(traces):,} of the {count:,} trials.")
-    table.notes += coarseness_notes(traces, shown)
+        table.notes.append(Note(f"The primal integral is from the first {len(traces):,} of the {count:,} trials."))
+    table.notes += caveats(coarseness_notes(study, traces))
     claims = totals.claimed_bound.loc[cells]
     if claims.notna().any(axis=None):
         believable = claims.where(~study.false_claims.loc[cells])
@@ -148,7 +154,7 @@ def details_table(title: str, study: Study, instances: list[str], shown: dict[st
         table.add_column("Claims", claims.count(), "count")
         table.add_column("Claimed gap (%)", gaps.mean(), "percent")
         table.add_column("False claims", study.false_claims.loc[cells].sum(), "count")
-        table.notes.append(_CLAIMS_NOTE)
+        table.notes.append(Note(_CLAIMS_NOTE, columns=frozenset(["Claims", "Claimed gap (%)"])))
     failed = totals.failed.loc[cells].sum()
     if failed.any():
         table.add_column(FAILED, failed, "count")
@@ -166,14 +172,15 @@ def _add_metrics(table: Table, metrics: pd.DataFrame, instances: list[str], labe
     means = totals["sum"] / totals["count"]
     for name in names:
         table.add_column(f"metric_{name}", means[name].reindex(labels), "metric")
-    table.notes.append(_METRICS_NOTE)
+    table.notes.append(background(_METRICS_NOTE, *(f"metric_{name}" for name in names)))
     if len(names) < len(counts):
-        table.notes.append(
+        text = (
             f"The trials have {len(counts):,} names of metrics, of which only the {len(names)} most frequent are shown."
         )
+        table.notes.append(fact(text))
 
 
-def _memory_notes(study: Study, shown: dict[str, str]) -> Iterator[str]:
+def _memory_notes(study: Study, shown: dict[str, str]) -> Iterator[Note]:
     """Say what the memory figures cover, since each kind of solver runs in another kind of process."""
     names_with = defaultdict(list)
     for label, name in shown.items():
@@ -187,7 +194,7 @@ def _memory_notes(study: Study, shown: dict[str, str]) -> Iterator[str]:
     if names_with:
         kinds = "; ".join(f"for {listed(names, MOST_NAMES)} it is {kind}" for kind, names in names_with.items())
         lead = "Memory cannot be compared across kinds of solver" if len(names_with) > 1 else "Memory"
-        yield f"{lead}: {kinds}."
+        yield Note(f"{lead}: {kinds}.", columns=frozenset(["Memory (MB)"]))
 
 
 def _horizons(study: Study, instances: list[str], labels: list[str]) -> pd.Series:

@@ -14,8 +14,9 @@ from runner.report.tables.significance import friedman_table, wilcoxon_table
 from runner.report.tables.table import FAILED, Table
 from runner.report.tables.target_table import target_table
 from runner.report.wording.names import MOST_NAMES, OTHER_HARDWARE
+from runner.report.wording.notes import Note, caveats, fact
 
-_IMPORTED_NOTE = f"{OTHER_HARDWARE} Imported times come from other hardware."
+_IMPORTED_NOTE = Note(f"{OTHER_HARDWARE} Imported times come from other hardware.", columns=frozenset(["Time (s)"]))
 _UNVERIFIED_NOTE = "Unverified costs came without their orders, and never count as best known."
 _EQUAL_TRIALS_NOTE = (
     "More trials give a better best by luck alone. For an algorithm with more trials than this, these figures are "
@@ -26,9 +27,10 @@ _EQUAL_TRIALS_NOTE = (
 def summary_tables(comparison: Comparison, target: float) -> list[Table]:
     """The summary itself comes first. `target` is in percent above the best known cost."""
     summary = summary_table(comparison.title, comparison.measures)
-    summary.notes = [_trial_counts(comparison), *_left_out_notes(comparison), *_summarised_notes(comparison)]
+    summary.notes = [_trial_counts(comparison), *caveats(_left_out_notes(comparison))]
+    summary.notes += map(fact, _summarised_notes(comparison))
     if comparison.has_published:
-        summary.notes.append(published.TRIALS_NOTE)
+        summary.notes.append(fact(published.TRIALS_NOTE, "Trials"))
     tables = [_with_cost_notes(comparison, summary, comparison.instances)]
     kept = comparison.comparable_instances
     if 0 < len(kept) < len(comparison.instances):
@@ -39,7 +41,7 @@ def summary_tables(comparison: Comparison, target: float) -> list[Table]:
     equalised = list(equal_trial_measures(comparison.study, comparison.best, comparison.labels))
     if equalised:
         table = summary_table(f"{comparison.title}: best of equally many trials", equalised)
-        table.notes.append(_EQUAL_TRIALS_NOTE)
+        table.notes.append(fact(_EQUAL_TRIALS_NOTE))
         tables.append(_with_cost_notes(comparison, table, comparison.instances))
     tables += _tests(comparison)
     details = details_table(f"{comparison.title}: details", comparison.study, comparison.instances, comparison.labels)
@@ -49,7 +51,6 @@ def summary_tables(comparison: Comparison, target: float) -> list[Table]:
     title = f"{comparison.title}: success at the target"
     successes = target_table(title, comparison.study, comparison.instances, comparison.labels, target)
     if successes:
-        _add_caveats(comparison, successes, comparison.instances)
         tables.append(successes)
     return tables
 
@@ -59,7 +60,7 @@ def by_class(comparison: Comparison, aspect: Aspect) -> Table:
     best = comparison.best.without(comparison.incomparable)
     table = class_table(f"{comparison.title}: by {aspect}", comparison.study, aspect, average, best)
     if comparison.incomparable:
-        table.notes.append(published.MISMATCH_CLASS_NOTE)
+        table.notes.append(Note(published.MISMATCH_CLASS_NOTE))
     return _with_cost_notes(comparison, table, comparison.instances)
 
 
@@ -77,22 +78,20 @@ def _tests(comparison: Comparison) -> list[Table]:
             ranks.add_column(FAILED, comparison.average.failed.sum(), "count")
     for table in tests:
         if comparison.sample.incomparable:
-            table.notes.append(published.MISMATCH_TEST_NOTE)
+            table.notes.append(Note(published.MISMATCH_TEST_NOTE))
         _add_caveats(comparison, table, comparison.instances)
     return tests
 
 
-def _caveats(comparison: Comparison) -> list[str]:
-    imported = [label for label in comparison.labels if comparison.study.settings[label].is_imported]
-    caveats = [_IMPORTED_NOTE] if imported else []
-    if comparison.study.totals.unverified[imported].any(axis=None):
-        caveats.append(_UNVERIFIED_NOTE)
-    return [*caveats, *unequal_terms(comparison.study, comparison.instances, comparison.labels)]
-
-
 def _add_caveats(comparison: Comparison, table: Table, instances: list[str]) -> None:
-    add_trial_caveats(table, comparison.study, instances, comparison.labels)
-    table.notes += _caveats(comparison)
+    study = comparison.study
+    add_trial_caveats(table, study, instances, comparison.labels)
+    imported = [label for label in comparison.labels if study.settings[label].is_imported]
+    if imported:
+        table.notes.append(_IMPORTED_NOTE)
+    if study.totals.unverified[imported].any(axis=None):
+        table.notes.append(Note(_UNVERIFIED_NOTE))
+    table.notes += caveats(unequal_terms(study, comparison.instances, comparison.labels))
 
 
 def _with_cost_notes(comparison: Comparison, table: Table, instances: list[str]) -> Table:
@@ -110,7 +109,7 @@ def _summarised_notes(comparison: Comparison) -> Iterator[str]:
             yield f"The figures of {name} are best costs, so it has no row under Average, and enters no test."
 
 
-def _trial_counts(comparison: Comparison) -> str:
+def _trial_counts(comparison: Comparison) -> Note:
     instances = counted(len(comparison.instances), "instance")
     counts = comparison.best.trials.dropna(axis=1)
     fewest = counts.min().astype(int)
@@ -121,10 +120,10 @@ def _trial_counts(comparison: Comparison) -> str:
             names_with[f"{low:,}" + (f" to {high:,}" if high > low else "")].append(name)
         ranges = (f"{listed(names, MOST_NAMES)} {trials}" for trials, names in names_with.items())
         unequal = f"Trial counts are unequal ({'; '.join(ranges)})"
-        return f"{instances}. {unequal}, which favours those with more under Best."
+        return Note(f"{instances}. {unequal}, which favours those with more under Best.")
     if not counts.empty and all((measure.trials == most.max()).all(axis=None) for measure in comparison.measures):
-        return f"{instances}, {counted(most.max(), 'trial')} each."
-    return f"{instances}."
+        return fact(f"{instances}, {counted(most.max(), 'trial')} each.")
+    return fact(f"{instances}.")
 
 
 def _left_out_notes(comparison: Comparison) -> Iterator[str]:
@@ -141,5 +140,5 @@ def _wilcoxon(comparison: Comparison) -> Table:
     table = wilcoxon_table(title, comparison.sample, comparison.tests, comparison.shown_control)
     if comparison.control is not None and comparison.shown_control is None:
         control = comparison.labels.get(comparison.control, comparison.control)
-        table.notes.append(f"The control {control} has no average costs here, so all pairs are tested.")
+        table.notes.append(Note(f"The control {control} has no average costs here, so all pairs are tested."))
     return table

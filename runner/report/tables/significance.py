@@ -12,6 +12,7 @@ from runner.report.statistics.sample import FEWEST_INSTANCES, Sample
 from runner.report.statistics.signed_ranks import ALPHA, observations_needed
 from runner.report.tables.table import Kind, Table
 from runner.report.wording.names import MOST_NAMES
+from runner.report.wording.notes import Note, background, caveats, fact
 
 _VERDICTS = {
     Verdict.DIFFERENT: "{test.winner} is better",
@@ -60,12 +61,12 @@ def wilcoxon_table(title: str, sample: Sample, tests: list[PairTest], control: s
     if not any(test.is_decided for test in tests):
         table.one_line = why_no_test(sample, tests)
     if not tests:
-        table.notes = [f"Of the tests, {table.one_line}"]
+        table.notes = [Note(f"Of the tests, {table.one_line}")]
         return table
     which = "each pair of algorithms" if control is None else f"the control {control} and each other algorithm"
     table.caption = f"For {which}, how often each has the lower average cost, and whether that is chance."
-    table.notes = [_WILCOXON_NOTE, _INTERVAL_NOTE, _holm_note(made, len(tests), control), *_sample_notes(sample)]
-    table.notes += _control_advice(sample, tests)
+    table.notes = list(map(background, [_WILCOXON_NOTE, _INTERVAL_NOTE, _holm_note(made, len(tests), control)]))
+    table.notes += [*caveats(_sample_notes(sample)), *map(background, _control_advice(sample, tests))]
     return table
 
 
@@ -139,7 +140,9 @@ def friedman_table(title: str, sample: Sample) -> Table:
     frame = pd.DataFrame({"Algorithm": means.index, "Mean rank": means.to_numpy()})
     best = {(int(row), "Mean rank") for row in np.flatnonzero(means == means.min())}
     caption = "On each matrix of demands, the algorithm whose average costs deviate least has rank 1."
-    table = Table(title, frame, {"Mean rank": "mean"}, [note, *_sample_notes(sample)], best, caption=caption)
+    table = Table(
+        title, frame, {"Mean rank": "mean"}, [fact(note), *caveats(_sample_notes(sample))], best, caption=caption
+    )
     if len(differing) < FEWEST_INSTANCES:
         shown = means.sort_values(kind="stable") if len(means) > MOST_NAMES else means
         names = listed([f"{name} {rank:.2f}" for name, rank in shown.items()], MOST_NAMES) if len(ranks) else "none"

@@ -12,6 +12,7 @@ from runner.report.data.study import Study
 from runner.report.tables.caveats import add_redo_caveats, add_trial_caveats, unequal_terms
 from runner.report.tables.table import FAILED, Kind, Table
 from runner.report.wording.names import LONGEST_NAME, clipped
+from runner.report.wording.notes import Note, background, caveats, fact
 from runner.results.reading.deviation import percent_above
 
 _CLAIM_NOTE = "A claimed bound is the highest that a solver printed. It is not checked, and proves nothing here."
@@ -63,19 +64,19 @@ def best_known_table(study: Study) -> Table | None:
     has_rivals = len(costs) > 1
     marked = {(row, column) for column in costs for row in frame.index[frame[column] == least] if has_rivals}
     caption = "The cheapest order found, and how far it is above a cost that no order can beat."
-    table = Table("Best known by instance", frame, kinds, notes, marked, caption=caption)
+    table = Table("Best known by instance", frame, kinds, list(map(fact, notes)), marked, caption=caption)
     if records:
         table.add_column("Above record (%)", percent_above(frame["Best here"], frame["Shipped record"]), "percent")
     claims = totals.claimed_bound.loc[cells].max(axis=1)
     if claims.notna().any():
         table.add_column("Claimed bound", claims, "mean" if (claims % 1 > 0).any() else "cost")
         table.add_column("Claim", _claim_verdicts(study, claims), "text")
-        table.notes.append(_CLAIM_NOTE)
+        table.notes.append(Note(_CLAIM_NOTE, columns=frozenset(["Claimed bound"])))
     failed = totals.failed.loc[cells].sum(axis=1)
     if failed.any():
         table.add_column(FAILED, failed, "count")
-        table.notes.append("Failed trials have no order, so they are never the best here.")
-    add_redo_caveats(table, study, names, {label: study.name(label) for label in study.labels})
+        table.notes.append(fact("Failed trials have no order, so they are never the best here.", FAILED))
+    add_redo_caveats(table, study, names, study.labels)
     return table
 
 
@@ -129,7 +130,7 @@ def distance_table(study: Study) -> Table | None:
     table = _table_by_label("Distance from the best known costs", frame, kinds, study, names)
     table.caption = "How far each algorithm's average and best costs are above each instance's record, in the mean."
     table.notes.insert(
-        0, f"Means over {counted(len(names), 'instance')}, against the records that ship with this release."
+        0, fact(f"Means over {counted(len(names), 'instance')}, against the records that ship with this release.")
     )
     return table
 
@@ -162,13 +163,13 @@ def optima_table(study: Study) -> Table | None:
 def _table_by_label(
     title: str, frame: pd.DataFrame, kinds: dict[str, Kind], study: Study, instances: list[str]
 ) -> Table:
-    shown = {label: study.name(label) for label in frame.index}
+    shown = study.names(frame.index)
     table = Table(title, frame.rename(index=shown).rename_axis("Algorithm").reset_index(), kinds)
     failed = study.totals.failed.loc[instances, list(shown)].sum()
     if failed.any():
         table.add_column(FAILED, failed, "count")
     add_trial_caveats(table, study, instances, shown)
-    table.notes += unequal_terms(study, instances, shown)
+    table.notes += caveats(unequal_terms(study, instances, shown))
     return table
 
 
@@ -191,24 +192,28 @@ def setup_table(study: Study) -> Table:
     caption = "Each algorithm's trials on an instance, the cores and limits of one trial, and its parameters."
     notes = list(dict.fromkeys(_setup_notes(study)))
     table = Table(SETUP, frame, {"Trials": "trials", "Cores": "count"}, notes, caption=caption)
-    add_redo_caveats(table, study, list(study.results.instances), {label: study.name(label) for label in study.labels})
+    add_redo_caveats(table, study, list(study.results.instances), study.labels)
     return table
 
 
-def _setup_notes(study: Study) -> Iterator[str]:
+def _setup_notes(study: Study) -> Iterator[Note]:
     limits = [limit for settings in study.settings.values() for limit in settings.budget]
     if any(isinstance(limit, str) for limit in limits):
-        yield "In a limit, m is the instance's number of wavelengths, and n its number of stations."
+        yield fact("In a limit, m is the instance's number of wavelengths, and n its number of stations.")
     for label in study.titles:
-        yield f"{study.name(label)} has the label {clipped(label, LONGEST_NAME)}."
+        yield background(f"{study.name(label)} has the label {clipped(label, LONGEST_NAME)}.")
     for source in study.results.sources:
         stored = {label.stored for label in study.results.algorithms.values() if source in label.sources}
         for run in source.manifest.runs:
             if run.labels is not None and not stored & set(run.labels):
                 continue
-            yield f"Seed of {source.manifest.name}: {source.manifest.seed}."
+            yield fact(f"Seed of {source.manifest.name}: {source.manifest.seed}.")
             for machine in run.hardware.values():
                 facts = {"cpu": "{}", "cores": "{} cores", "memory_gb": "{} GB", "system": "{}"}
-                yield f"CPU: {', '.join(form.format(machine[key]) for key, form in facts.items() if key in machine)}."
+                yield fact(
+                    f"CPU: {', '.join(form.format(machine[key]) for key, form in facts.items() if key in machine)}."
+                )
             if run.versions:
-                yield f"Versions: {', '.join(f'{name} {version}' for name, version in run.versions.items())}."
+                yield background(
+                    f"Versions: {', '.join(f'{name} {version}' for name, version in run.versions.items())}."
+                )

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from runner.report.wording.names import OTHER_HARDWARE, OVERRAN
+from runner.report.wording.notes import Note
 
 Kind = Literal["text", "cost", "mean", "percent", "difference", "count", "trials", "seconds", "p", "metric"]
 FAILED = "Failed"  # the heading of the counts of failed trials
@@ -28,13 +29,20 @@ class Table:
     title: str
     frame: pd.DataFrame
     kinds: dict[str, Kind]
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     best: set[tuple[int, str]] = field(default_factory=set)
     foreign: set[tuple[int, str]] = field(default_factory=set)  # times from other hardware
     headings: dict[str, tuple[str, str]] = field(default_factory=dict)  # of a column: its group, and its own part
     overran: set[str] = field(default_factory=set)  # labels, which are marked wherever they stand
     caption: str = ""  # what the table shows, for a reader who sees nothing else
     one_line: str = ""  # printed in place of a table of tests when none could be made
+    subjects: set[str] = field(default_factory=set)  # the labels and instances that its figures come from
+
+    @property
+    def note_texts(self) -> list[str]:
+        """The notes, but for those on columns that the table does not have."""
+        headings = {*self.frame.columns, *(part for column in self.frame for part in self.headings.get(column, ()))}
+        return [note.text for note in self.notes if not note.columns or note.columns & headings]
 
     @property
     def numeric(self) -> list[bool]:

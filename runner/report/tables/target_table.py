@@ -5,7 +5,9 @@ import pandas as pd
 
 from runner.report.data.improvements import Effort, coarseness_notes, first_hits, traces_of
 from runner.report.data.study import Study
+from runner.report.tables.caveats import add_trial_caveats, unequal_terms
 from runner.report.tables.table import Kind, Table
+from runner.report.wording.notes import Note, background, caveats, fact
 
 DEFAULT_TARGET = 1.0  # percent above the best known cost
 _KINDS: dict[str, Kind] = {
@@ -16,10 +18,15 @@ _KINDS: dict[str, Kind] = {
     "ERT (s)": "seconds",
     "ERT (evaluations)": "count",
 }
-_ERT_NOTE = (
-    "ERT is the expected running time: what all trials on all instances spent, each until it reached the target or "
-    "ended, divided by the number of successes. An instance is reached if one of its trials is a success."
-)
+_NOTES = [
+    fact(
+        "ERT is the expected running time: what all trials on all instances spent, each until it reached the target "
+        "or ended, divided by the number of successes.",
+        "ERT (s)",
+        "ERT (evaluations)",
+    ),
+    fact("An instance is reached if one of its trials is a success.", "Instances reached"),
+]
 
 
 def target_table(title: str, study: Study, instances: list[str], shown: dict[str, str], target: float) -> Table | None:
@@ -51,16 +58,18 @@ def target_table(title: str, study: Study, instances: list[str], shown: dict[str
         },
         labels,
     ).reset_index(drop=True)
-    note = f"A trial is a success if it comes within {target:g}% of the best known cost. {_ERT_NOTE}"
+    notes = [background(f"A trial is a success if it comes within {target:g}% of the best known cost."), *_NOTES]
     caption = f"How often, and how soon, a trial comes within {target:g}% of the best known cost."
-    table = Table(title, frame, dict(_KINDS), [note], caption=caption)
+    table = Table(title, frame, dict(_KINDS), notes, caption=caption)
     if successes.any():
         for column, best in (("Success (%)", "max"), ("ERT (s)", "min")):
             table.best |= {(row, column) for row in frame.index[frame[column] == frame[column].agg(best)]}
     count = study.totals.trials.loc[instances, labels].sum().sum()
     if len(traces) < count:
-        table.notes.append(f"The successes are those of the first {len(traces):,} of the {count:,} trials.")
-    table.notes += coarseness_notes(traces, shown)
+        table.notes.append(Note(f"The successes are those of the first {len(traces):,} of the {count:,} trials."))
+    table.notes += caveats(coarseness_notes(study, traces))
+    add_trial_caveats(table, study, instances, {label: shown[label] for label in labels})
+    table.notes += caveats(unequal_terms(study, instances, labels))
     return table
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 
 from bcp.messages import counted
 from runner.report.tables.table import Table
+from runner.report.wording.notes import Note, fact
 from runner.results.definitions.tuning_record import ParameterRange, Start, TuningRecord, Value, typed_choice
 
 RANGES = "Tuned parameters"
@@ -45,10 +46,13 @@ def _ranges_table(record: TuningRecord) -> Table:
         notes.append(f"Fixed: {', '.join(f'{name} = {value}' for name, value in record.fixed.items())}.")
     if race.forbidden:
         notes.append(f"Forbidden settings: {'; '.join(race.forbidden)}.")
-    if record.failed:
-        notes.append(f"{counted(record.failed, 'trial')} gave no order, and counted at the cost of single cards.")
     notes.append(f"Training instances: {', '.join(race.instances)}.")
-    return Table(RANGES, frame, {}, notes, caption="The ranges that irace searched, and the values that it chose.")
+    caption = "The ranges that irace searched, and the values that it chose."
+    table = Table(RANGES, frame, {}, list(map(fact, notes)), caption=caption)
+    if record.failed:
+        failed = counted(record.failed, "trial")
+        table.notes.append(Note(f"{failed} gave no order, and counted at the cost of single cards."))
+    return table
 
 
 def _elites_table(record: TuningRecord) -> Table:
@@ -62,13 +66,17 @@ def _elites_table(record: TuningRecord) -> Table:
     if {"Rank", "Trials"}.isdisjoint(columns.values()):
         frame = frame.rename(columns=columns)
     notes = [
-        "The rank is irace's. Dev (%) is the mean deviation from the best cost that the tuning found on each instance, "
-        "over the trials that all these settings have. A dash stands for an inactive parameter."
+        fact(
+            "The rank is irace's. Dev (%) is the mean deviation from the best cost that the tuning found on each "
+            "instance, over the trials that all these settings have."
+        )
     ]
+    if frame.isna().any(axis=None):
+        notes.append(fact("A dash stands for an inactive parameter."))
     for rank, elite in enumerate(record.elites, 1):
         if elite.failed:
-            notes.append(f"The setting of rank {rank} failed in {elite.failed:,} of its trials.")
-    notes += [_start_note(start, record) for start in record.starts]
+            notes.append(Note(f"The setting of rank {rank} failed in {elite.failed:,} of its trials."))
+    notes += [fact(_start_note(start, record)) for start in record.starts]
     caption = "The settings that were still in the race at its end, the best first."
     return Table(ELITES, frame, {"Trials": "count", "Dev (%)": "percent"}, notes, caption=caption)
 

@@ -40,7 +40,7 @@ def test_a_search_that_crashes_when_unlucky_is_worse(tmp_path):
     assert tables["All algorithms: Wilcoxon tests"].frame["Verdict"].tolist() == ["honest is better"]
     assert tables["All algorithms: average by instance"].frame.columns[-1] == "crashy Failed"
     for title in (title for title in tables if title.startswith("All algorithms")):
-        assert any(note.startswith("Failed trials: crashy 9 of 18. Each counts") for note in tables[title].notes)
+        assert any(note.startswith("Failed trials: crashy 9 of 18. Each counts") for note in tables[title].note_texts)
     assert "9 trials of crashy failed: 9 crashed. The next `bcp-run` tries 9 of them again." in report.notes
 
 

@@ -4,16 +4,22 @@ import json
 import re
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import bcp
 import runner
-from runner.report.formats.footnotes import each_note_once
 from runner.report.tables.build import build_report
-from runner.report.tables.table import Table
 from runner.results.reading import frames
-from tests.runner.folders import define, definitions_in, edit_manifest, report_text, store, write_failures, write_part
+from tests.runner.folders import (
+    define,
+    definitions_in,
+    edit_manifest,
+    in_paper,
+    report_text,
+    store,
+    write_failures,
+    write_part,
+)
 
 COSTS = {"a": {"i": [100, 120], "j": [200, 200]}, "b": {"i": [110, 110], "j": [210, 230]}}
 FUNCTION, PROGRAM = {"algorithm": "mine:search"}, {"algorithm": "command", "command": ["./solver"]}
@@ -27,7 +33,9 @@ def add_trials(folder, number, costs, first_trial, **columns):
 
 
 def tables_without(folder, text):
-    return [table.title for table in build_report([folder]).tables if not any(text in note for note in table.notes)]
+    return [
+        table.title for table in build_report([folder]).tables if not any(text in note for note in table.note_texts)
+    ]
 
 
 @pytest.fixture
@@ -181,7 +189,18 @@ def test_a_note_is_stated_once_and_the_other_tables_refer_to_it(troubled, kind):
     assert sum(number in numbers for numbers in references) == len(printed) - 1
 
 
-def test_a_note_is_stated_once_though_one_table_calls_its_label_ours():
-    tables = [Table("t", pd.DataFrame(), {}, [f"Disturbed trials: {name} 2 of 24."]) for name in ("a", "a (ours)")]
-    notes = [table.notes for table in each_note_once(tables)]
-    assert notes == [["Note 1: Disturbed trials: a 2 of 24."], ["See note 1."]]
+def test_a_note_is_stated_once_though_one_table_calls_its_label_ours(tmp_path):
+    in_paper(tmp_path, {"a": {"T1-M1-R10": [23140, "crash"]}})
+    text = report_text(tmp_path)
+    assert "a (ours)" in text
+    assert text.count("Failed trials:") == 1
+
+
+@pytest.mark.parametrize("kind", ["text", "latex"])
+def test_a_note_appears_only_with_the_rows_that_it_is_about(tmp_path, kind):
+    costs = COSTS | {"c": {"i": [100, "crash"], "j": [200, 200]}}
+    store(tmp_path, costs, comparisons={"With": ["a", "b", "c"], "Without": ["a"]})
+    tables = runner.load_tables(define(tmp_path, costs, b={"algorithm": "sa"}))
+    for title in ("With", "Without"):
+        for text in (report_text(tmp_path, "--table", title, "--format", kind), str(tables[title].attrs["notes"])):
+            assert ("own simulated annealing" in text) == ("1 trial of c failed" in text) == (title == "With")

@@ -80,13 +80,14 @@ def test_friedmans_test_on_a_large_sample_follows_its_definition(lead, verdict):
     table = friedman_table(pd.DataFrame(costs, columns=list("abc")))
     assert table.frame["Mean rank"].tolist() == pytest.approx(by_row.mean(axis=0))
     assert table.best == {(by_row.mean(axis=0).argmin(), "Mean rank")}
-    assert f"chi-squared = {statistic:.2f}, p = {exp(-statistic / 2):.2g}; {verdict}." in table.notes[0]
+    assert f"chi-squared = {statistic:.2f}, p = {exp(-statistic / 2):.2g}; {verdict}." in table.note_texts[0]
 
 
 def test_friedmans_p_is_exact_on_six_observations():
     costs = 100 + pd.DataFrame([[1, 2, 3]] * 3 + [[1, 3, 2]] * 2 + [[2, 3, 1]])  # chi-squared would give 0.042
     assert (
-        "chi-squared = 6.33, p = 0.052; no significant difference. This p is exact." in friedman_table(costs).notes[0]
+        "chi-squared = 6.33, p = 0.052; no significant difference. This p is exact."
+        in friedman_table(costs).note_texts[0]
     )
 
 
@@ -105,10 +106,10 @@ def test_friedmans_exact_p_is_the_share_of_all_shuffles_that_are_as_extreme(seed
 
 def test_with_many_algorithms_friedmans_p_comes_from_permutations_that_repeat():
     costs = 100 + pd.DataFrame(np.random.default_rng(1).integers(0, 9, (7, 8)))
-    (note,) = friedman_table(costs).notes
+    (note,) = friedman_table(costs).note_texts
     assert note.endswith("from 50,000 seeded permutations.")
-    assert friedman_table(costs.iloc[::-1, ::-1]).notes == [note]
-    assert "p < 4e-05; the algorithms differ" in friedman_table(costs + 10 * np.arange(8)).notes[0]
+    assert friedman_table(costs.iloc[::-1, ::-1]).note_texts == [note]
+    assert "p < 4e-05; the algorithms differ" in friedman_table(costs + 10 * np.arange(8)).note_texts[0]
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -132,7 +133,7 @@ def test_wins_that_cancel_within_a_matrix_are_not_called_identical():
 def test_the_table_says_which_pairs_holms_correction_counts():
     table = wilcoxon_table(leading(*range(1, 9)).assign(c=100.0))
     assert table.frame["p (Holm)"].dropna().tolist() == [2 / 128, 2 / 128]
-    assert any("counts those pairs: 2 of the 3 in this table" in note for note in table.notes)
+    assert any("counts those pairs: 2 of the 3 in this table" in note for note in table.note_texts)
 
 
 def test_nine_wins_to_none_decide_with_a_control_and_ask_for_one_without():
@@ -141,18 +142,18 @@ def test_nine_wins_to_none_decide_with_a_control_and_ask_for_one_without():
     cost.loc[0, "a"] = 100
     everyone = wilcoxon_table(cost)
     assert everyone.frame.set_index(["A", "B"]).loc[("a", "mine"), "Verdict"].startswith("too few instances differ (9)")
-    assert "`--control LABEL`: that makes 6 tests, for which 8 instances can be enough." in everyone.notes[-1]
+    assert "`--control LABEL`: that makes 6 tests, for which 8 instances can be enough." in everyone.note_texts[-1]
     table = wilcoxon_table(cost, "mine")
     assert table.frame[["A", "B", "Verdict"]].to_numpy().tolist() == [["mine", b, "mine is better"] for b in "abcdef"]
     assert table.frame["p (Holm)"].tolist() == [6 / 512] * 6
-    assert not any("--control" in note for note in table.notes)
+    assert not any("--control" in note for note in table.note_texts)
     assert "--control" in wilcoxon_table(cost[:7]).one_line
     assert "--control" not in wilcoxon_table(cost[:5]).one_line
 
 
 def test_instances_on_which_all_tie_are_no_evidence_for_friedman():
     cost = pd.DataFrame([range(12)] * 2 + [[0] * 12] * 9)
-    assert friedman_table(cost).notes[0].startswith("Too few instances")
+    assert friedman_table(cost).note_texts[0].startswith("Too few instances")
 
 
 def test_t31_enters_no_test_with_the_published_sa(tmp_path):
@@ -239,7 +240,7 @@ def test_the_interval_counts_a_matrix_once_and_says_that_it_is_not_corrected():
     twice = leading(*(lead + offset for lead in leads for offset in (-0.5, 0.5)))
     table = wilcoxon_table(twice, matrix_of={row: row // 2 for row in twice.index})
     assert table.frame.loc[0, INTERVAL].tolist() == pytest.approx([3.5, -2.5, 6])
-    assert any("not corrected for the number of pairs" in note for note in table.notes)
+    assert any("not corrected for the number of pairs" in note for note in table.note_texts)
 
 
 def test_a_pair_without_a_test_has_a_difference_and_no_interval():
