@@ -68,3 +68,25 @@ def first_hits(study: Study, traces: pd.DataFrame, target: float, effort: Effort
     hits = np.full(len(traces), np.inf)
     np.minimum.at(hits, trial[is_within], _points(traces, effort)[is_within])
     return hits
+
+
+def expected_effort(study: Study, traces: pd.DataFrame, target: float, effort: Effort, *groups: pd.Series) -> pd.Series:
+    """Compute the expected running time of each group of trials: all that they spent, for each success.
+
+    A trial counts until it reached the target. With no success, the result is infinite.
+    """
+    hits = pd.Series(first_hits(study, traces, target, effort), traces.index)
+    spent = hits.where(np.isfinite(hits), _whole_effort(study, traces, effort))
+    counts = pd.DataFrame({"spent": spent, "unknown": spent.isna(), "successes": np.isfinite(hits)})
+    sums = counts.groupby(list(groups), observed=True).sum()
+    return (sums["spent"] / sums["successes"]).where(sums["unknown"] == 0).mask(sums["successes"] == 0, np.inf)
+
+
+def _whole_effort(study: Study, traces: pd.DataFrame, effort: Effort) -> pd.Series:
+    """What each trial spent in all. A failed one has no count of evaluations, so it is charged its limit, if any."""
+    spent = traces[effort].astype(float)
+    if effort == "evaluations":
+        allowed = study.totals.evaluations_allowed
+        places = allowed.index.get_indexer(traces["instance"]), allowed.columns.get_indexer(traces["algorithm"])
+        return spent.fillna(pd.Series(allowed.to_numpy()[places], traces.index))
+    return spent

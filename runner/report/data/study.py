@@ -14,6 +14,7 @@ from runner.report.data.label_settings import Settings
 from runner.report.data.totals import CLAIM_ROUNDING, keys_of, total_up
 from runner.report.wording.names import LONGEST_NAME, shortened
 from runner.report.wording.titles import plain_title
+from runner.results.definitions.label_names import swept_values
 from runner.results.reading.frames import Keys, Results
 from runner.results.reading.labels import Label
 from runner.results.storage.schema import INSTANCES_FILE, TRACE
@@ -172,10 +173,25 @@ def _given_titles(labels: dict[str, Label]) -> dict[str, str]:
 
 
 def _shown_titles(labels: dict[str, Label], given: dict[str, str]) -> dict[str, str]:
-    """Give each title its label's mark, such as [revision 2], and the label itself if another has the same title."""
-    titles = {name: plain_title(title) + name.removeprefix(labels[name].stored) for name, title in given.items()}
+    """Give each title its label's swept values and marks, as in `GVNS k_max=0.2 [revision 2]`.
+
+    If another label then has the same title, each gets its label too.
+    """
+    titles = {
+        name: plain_title(title) + name.removeprefix(_titled_part(labels[name], title)) for name, title in given.items()
+    }
     uses = Counter(titles.get(name, name) for name in labels)
     return {name: title if uses[title] == 1 else f"{title} [{name}]" for name, title in titles.items()}
+
+
+def _titled_part(label: Label, title: str) -> str:
+    """Find the part of a label that its title replaces. The labels of a sweep share one title, for the sweep's name."""
+    sweep, _ = swept_values(label.stored)
+    for source in label.sources:
+        for other, record in source.manifest.labels.items():
+            if record.title == title and other != label.stored and swept_values(other)[0] == sweep:
+                return sweep
+    return label.stored
 
 
 def _failure_costs(results: Results) -> pd.Series:

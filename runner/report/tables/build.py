@@ -1,7 +1,7 @@
 """What a report holds: the comparisons that the configs name, or else one of everything."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from os import PathLike
@@ -28,7 +28,7 @@ from runner.report.tables.table import Table
 from runner.report.tables.target_table import DEFAULT_TARGET
 from runner.report.tables.tuning_tables import tuning_tables
 from runner.report.tables.verdict import verdict_of
-from runner.report.wording.notes import Note, fact
+from runner.report.wording.notes import Note, Purpose, fact
 from runner.report.wording.titles import plain_title
 from runner.results.definitions.tuning_record import TuningRecord
 from runner.results.reading.frames import Results, open_results
@@ -101,6 +101,35 @@ class Report:
         tables = {table.title: table for table in map(self.table, titles)}
         sections = [Section(title, [table]) for title, table in tables.items()]
         return Report(self.title, self.study, sections, [], self.target)
+
+    def with_tables(self, change: Callable[[Table], Table]) -> "Report":
+        sections = [
+            replace(
+                section, tables=list(map(change, section.tables)), by_instance=list(map(change, section.by_instance))
+            )
+            for section in self.sections
+        ]
+        return replace(self, sections=sections)
+
+    def with_columns(self, names: Iterable[str] = ()) -> "Report":
+        """Keep the columns with these headings, in any letter case. With no names, keep all that say something."""
+        known = {heading for table in self.tables for heading in table.all_headings}
+        chosen = set()
+        for name in names:
+            found = {heading for heading in known if heading.casefold() == name.casefold()}
+            if not found:
+                own = (own for table in self.tables for _, own in table.grouped_headings)
+                raise InputError(f"these tables have no column {name!r}. {suggest(name, dict.fromkeys(own))}")
+            chosen |= found
+        return self.with_tables(lambda table: table.with_columns(chosen))
+
+    def without_notes(self) -> "tuple[Report, list[str]]":
+        """Take all notes away. Also return those that bear on validity, which must be told in some other way."""
+        lost = [note.text for note in self.caveats]
+        for table in self.summaries_first:
+            serious = [note for note in table.notes if note.purpose is Purpose.CAVEAT]
+            lost += replace(table, notes=serious).note_texts
+        return replace(self.with_tables(Table.without_notes), caveats=[], findings=[]), list(dict.fromkeys(lost))
 
     @property
     def summaries_first(self) -> list[Table]:
@@ -212,7 +241,7 @@ def _add_comparison(report: Report, name: str, request: _Request) -> None:
     for comparison in comparisons:
         by_instance = instance_tables(comparison) if request.per_instance else []
         tables = summary_tables(comparison, report.target)
-        tables += [by_class(comparison, aspect) for aspect in dict.fromkeys(request.by)]
+        tables += [by_class(comparison, aspect, report.target) for aspect in dict.fromkeys(request.by)]
         if 0 < len(covered) < len(names):
             tables[0].notes.insert(1, Note(f"Only the paper's instances count here: {len(covered)} of {len(names)}."))
         report.sections.append(Section(comparison.title, tables, by_instance, comparison))

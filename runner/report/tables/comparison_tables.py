@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from bcp.messages import listed
@@ -15,16 +16,19 @@ from runner.report.wording.notes import Note, background, caveats, fact
 from runner.results.reading.deviation import percent_above
 
 _SUMMARY_KINDS: dict[str, Kind] = {"Avg.": "mean", "Dev (%)": "percent", "#Best": "count", "Time (s)": "seconds"}
-_SUMMARY_CAPTION = (
-    "Avg. is the mean cost over the instances, Dev the mean of how far a cost is above this table's best on each "
-    "instance, and #Best on how many instances it is the best. Trials is their number on each instance."
-)
+_SUMMARY_MEANINGS = {
+    "Avg.": "Avg. is the cost.",
+    "Dev (%)": "Dev is the distance from this table's best cost on each instance.",
+    "#Best": "#Best counts the instances with the best cost.",
+    "Trials": "Trials are for each instance.",
+}
 _DETAILS_KINDS: dict[str, Kind] = {
     "Std. dev. (%)": "percent",
     "Primal integral (%)": "percent",
     "CPU (s)": "seconds",
     "Memory (MB)": "count",
 }
+_TIME_TO_BEST = "Time to best (s)"
 _DETAILS_NOTES = [
     fact("Std. dev. is that of the trials' costs on one instance, in percent of their mean.", "Std. dev. (%)"),
     fact(
@@ -32,7 +36,8 @@ _DETAILS_NOTES = [
         "lower is better.",
         "Primal integral (%)",
     ),
-    background("Both are means over the instances.", "Std. dev. (%)", "Primal integral (%)"),
+    fact("Time to best is when a trial found the order that it ended with.", _TIME_TO_BEST),
+    background("These are means over the instances.", "Std. dev. (%)", "Primal integral (%)", _TIME_TO_BEST),
     background("CPU is the mean of the trials with an answer, and Memory their highest.", "CPU (s)", "Memory (MB)"),
 ]
 _MOST_METRICS = 64  # twice as many as one trial may have
@@ -67,7 +72,9 @@ def summary_table(title: str, measures: list[Measure]) -> Table:
         frame if has_failed.any() else frame.drop(columns=FAILED),
         _SUMMARY_KINDS | {"Trials": "trials", FAILED: "trials"},
         foreign={(row, "Time (s)") for row in frame.index[foreign]},
-        caption=_SUMMARY_CAPTION,
+        caption="Means over the instances.",
+        meanings=_SUMMARY_MEANINGS,
+        has_blocks=True,
     )
     for measure in measures:
         block = frame[frame["Measure"] == measure.name]
@@ -91,8 +98,8 @@ def _fastest(block: pd.DataFrame, measure: Measure) -> list[int]:
 def instance_table(title: str, measure: Measure) -> Table:
     """Make a row for each instance. Marking the best values takes the place of the paper's column #Best."""
     columns: dict[str, object] = {"Instance": measure.cost.index}
-    caption = f"On each instance: the {measure.name.lower()} cost (O.F.), how far it is above the best, and the time."
-    table = Table(title, pd.DataFrame(), {}, caption=caption)
+    meanings = {"O.F.": f"O.F. is the {measure.name.lower()} cost.", "Dev (%)": "Dev is the distance from the best."}
+    table = Table(title, pd.DataFrame(), {}, meanings=meanings)
     deviation = measure.deviation
     is_best = measure.is_best
     has_fractions = (measure.cost % 1 > 0).any()
@@ -128,12 +135,11 @@ def details_table(title: str, study: Study, instances: list[str], shown: dict[st
     mean = totals.mean_cost.loc[cells]
     traces = traces_of(study, instances, labels)
     integrals = pd.Series(primal_integrals(study, traces, _horizons(study, instances, labels)), traces.index)
-    by_instance = integrals.groupby([traces["algorithm"], traces["instance"]]).mean()
     frame = pd.DataFrame(
         {
             "Algorithm": [shown[label] for label in labels],
             "Std. dev. (%)": (100 * totals.standard_deviation.loc[cells] / mean.where(mean > 0, 1)).mean(),
-            "Primal integral (%)": by_instance.groupby("algorithm").mean().reindex(labels),
+            "Primal integral (%)": _mean_by_label(integrals, traces, labels),
             "CPU (s)": totals.cpu_seconds.loc[cells].sum() / totals.with_cpu_seconds.loc[cells].sum(),
             "Memory (MB)": totals.peak_memory_mb.loc[cells].max(),
         },
@@ -145,7 +151,8 @@ def details_table(title: str, study: Study, instances: list[str], shown: dict[st
     measured = [label for label in labels if not study.settings[label].is_imported]
     count = totals.trials.loc[instances, measured].sum().sum()
     if len(traces) < count:
-        table.notes.append(Note(f"The primal integral is from the first {len(traces):,} of the {count:,} trials."))
+        text = f"The primal integral is from the first {len(traces):,} of the {count:,} trials, as is the time to best."
+        table.notes.append(Note(text))
     table.notes += caveats(coarseness_notes(study, traces))
     claims = totals.claimed_bound.loc[cells]
     if claims.notna().any(axis=None):
@@ -159,7 +166,15 @@ def details_table(title: str, study: Study, instances: list[str], shown: dict[st
     if failed.any():
         table.add_column(FAILED, failed, "count")
     _add_metrics(table, totals.metrics, instances, labels)
+    to_best = traces["trace_seconds"].map(lambda seconds: seconds[-1] if len(seconds) else np.nan).astype(float)
+    table.add_column(_TIME_TO_BEST, _mean_by_label(to_best, traces, labels), "seconds")
     return table
+
+
+def _mean_by_label(values: pd.Series, traces: pd.DataFrame, labels: list[str]) -> pd.Series:
+    """Take the mean of a figure of these trials on each instance, and then over the instances."""
+    by_instance = values.groupby([traces["algorithm"], traces["instance"]]).mean()
+    return by_instance.groupby("algorithm").mean().reindex(labels)
 
 
 def _add_metrics(table: Table, metrics: pd.DataFrame, instances: list[str], labels: list[str]) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from bcp.messages import counted, listed
 from runner.report.data import published
+from runner.report.data.label_settings import limit_text
 from runner.report.data.measures import equal_trial_measures
 from runner.report.statistics.comparison import Comparison
 from runner.report.tables.caveats import add_trial_caveats, unequal_terms
@@ -55,18 +56,22 @@ def summary_tables(comparison: Comparison, target: float) -> list[Table]:
     return tables
 
 
-def by_class(comparison: Comparison, aspect: Aspect) -> Table:
-    average = comparison.average.without(comparison.incomparable)
-    best = comparison.best.without(comparison.incomparable)
-    table = class_table(f"{comparison.title}: by {aspect}", comparison.study, aspect, average, best)
+def by_class(comparison: Comparison, aspect: Aspect, target: float) -> Table:
+    table = class_table(comparison, aspect, target)
     if comparison.incomparable:
         table.notes.append(Note(published.MISMATCH_CLASS_NOTE))
     return _with_cost_notes(comparison, table, comparison.instances)
 
 
 def instance_tables(comparison: Comparison) -> list[Table]:
-    tables = (instance_table(f"{comparison.title}: {one.name.lower()} by instance", one) for one in comparison.measures)
-    return [_with_cost_notes(comparison, table, comparison.instances) for table in tables]
+    tables = []
+    for measure in comparison.measures:
+        table = instance_table(f"{comparison.title}: {measure.name.lower()} by instance", measure)
+        if comparison.time_limit:
+            table.hidden = {f"{name} Time (s)" for name in comparison.labels.values()}
+            table.notes.append(fact(f"The time limit of a trial was {limit_text(comparison.time_limit)} s."))
+        tables.append(_with_cost_notes(comparison, table, comparison.instances))
+    return tables
 
 
 def _tests(comparison: Comparison) -> list[Table]:

@@ -67,7 +67,35 @@ def wilcoxon_table(title: str, sample: Sample, tests: list[PairTest], control: s
     table.caption = f"For {which}, how often each has the lower average cost, and whether that is chance."
     table.notes = list(map(background, [_WILCOXON_NOTE, _INTERVAL_NOTE, _holm_note(made, len(tests), control)]))
     table.notes += [*caveats(_sample_notes(sample)), *map(background, _control_advice(sample, tests))]
+    table.in_print = _for_a_column(table, tests, control)
     return table
+
+
+def _for_a_column(table: Table, tests: list[PairTest], control: str | None) -> Table:
+    """Make a table that fits one column of a page. Bold print takes the place of the verdicts."""
+    frame = table.frame[["A", "B", "p (Holm)", "Difference (%)", "CI low", "CI high"]]
+    frame = frame.rename(columns={"Difference (%)": "Diff. (%)"})
+    frame.insert(2, "W/T/L", [f"{test.a_wins}/{test.ties}/{test.b_wins}" for test in tests])
+    first, second = ("A", "B") if control is None else (control, "each other algorithm")
+    if control is None:
+        frame["A"] += " against"  # which reads well as the heading of a block, too
+    else:
+        frame = frame.drop(columns="A").rename(columns={"B": "Against"})
+    caption = f"{first} against {second}."
+    legend = (
+        f"W/T/L are the wins, ties and losses of {first}. p is two-sided, with Holm's correction. Diff. is by how much "
+        f"{first} is cheaper, with its {1 - ALPHA:.0%} confidence interval (CI)."
+    )
+    significant = {(row, "p (Holm)") for row, test in enumerate(tests) if test.verdict is Verdict.DIFFERENT}
+    printed = Table(
+        table.title, frame, table.kinds | {"Diff. (%)": "difference"}, [fact(legend)], significant, caption=caption
+    )
+    printed.has_blocks = control is None
+    printed.bold_marks = f"p under {ALPHA}"
+    undecided = sum(not test.is_decided for test in tests)
+    if undecided:
+        printed.notes.append(Note(f"For {counted(undecided, 'pair')}, too few instances differ to decide the test."))
+    return printed
 
 
 def _sample_notes(sample: Sample) -> list[str]:

@@ -209,11 +209,11 @@ def _setup_notes(study: Study) -> Iterator[Note]:
                 continue
             yield fact(f"Seed of {source.manifest.name}: {source.manifest.seed}.")
             for machine in run.hardware.values():
-                facts = {"cpu": "{}", "cores": "{} cores", "memory_gb": "{} GB", "system": "{}"}
-                yield fact(
-                    f"CPU: {', '.join(form.format(machine[key]) for key, form in facts.items() if key in machine)}."
-                )
+                forms = {"cpu": "{}", "cores": "{} cores", "memory_gb": "{} GB"}
+                described = ", ".join(form.format(machine[key]) for key, form in forms.items() if key in machine)
+                yield fact(f"CPU: {described}.")
+                if "system" in machine:
+                    yield background(f"System: {machine['system']}.")
             if run.versions:
-                yield background(
-                    f"Versions: {', '.join(f'{name} {version}' for name, version in run.versions.items())}."
-                )
+                versions = ", ".join(f"{name} {version}" for name, version in run.versions.items())
+                yield background(f"Versions: {versions}.")

@@ -14,7 +14,9 @@ from runner.report.wording.names import OTHER_HARDWARE, OVERRAN
 from runner.report.wording.notes import Note
 
 Kind = Literal["text", "cost", "mean", "percent", "difference", "count", "trials", "seconds", "p", "metric"]
-FAILED = "Failed"  # the heading of the counts of failed trials
+# Where algorithms stand side by side, these two are not under each algorithm, but groups of their own at the end.
+FAILED = "Failed"
+ERT = "ERT (s)"
 
 
 class Cell(NamedTuple):
@@ -37,12 +39,49 @@ class Table:
     caption: str = ""  # what the table shows, for a reader who sees nothing else
     one_line: str = ""  # printed in place of a table of tests when none could be made
     subjects: set[str] = field(default_factory=set)  # the labels and instances that its figures come from
+    meanings: dict[str, str] = field(default_factory=dict)  # by heading: what a reader of a page must be told
+    bold_marks: str = "the best value"  # what the cells in `best` are
+    has_blocks: bool = False  # whether the first column only names blocks of rows
+    hidden: set[str] = field(default_factory=set)  # columns that say nothing, and are there for programs alone
+    in_print: "Table | None" = None  # a narrower form for a page, with any notes that only it needs
+    key_count: int | None = None  # of the `key_columns`, once columns have been chosen
+
+    @property
+    def all_headings(self) -> set[str]:
+        """All that a column can be called by: its name, its own heading, or its group's."""
+        return {heading for column in self.frame for heading in (column, *self.headings.get(column, ()))}
 
     @property
     def note_texts(self) -> list[str]:
         """The notes, but for those on columns that the table does not have."""
-        headings = {*self.frame.columns, *(part for column in self.frame for part in self.headings.get(column, ()))}
+        headings = self.all_headings
         return [note.text for note in self.notes if not note.columns or note.columns & headings]
+
+    @property
+    def column_meanings(self) -> list[str]:
+        headings = self.all_headings
+        return [text for heading, text in self.meanings.items() if heading in headings]
+
+    @property
+    def full_caption(self) -> str:
+        return " ".join([self.caption, *self.column_meanings])
+
+    def without_notes(self) -> "Table":
+        return replace(
+            self, notes=[], meanings={}, bold_marks="", in_print=self.in_print and self.in_print.without_notes()
+        )
+
+    def with_columns(self, headings: set[str]) -> "Table":
+        """Keep the key columns and those with these headings. If no column has one, keep all that are not hidden."""
+        key = list(self.frame.columns[self.key_columns])
+        others = list(self.frame.columns[len(key) :])
+        chosen = [column for column in others if headings & {column, *self.headings.get(column, ())}]
+        kept = key + (chosen or [column for column in others if column not in self.hidden])
+        best = {(row, column) for row, column in self.best if column in kept}
+        in_print = self.in_print and self.in_print.with_columns(headings)
+        if in_print and chosen and not (in_print.headings and headings & self.all_headings <= in_print.all_headings):
+            in_print = None  # it lacks some of the columns that were asked for, or calls them otherwise
+        return replace(self, frame=self.frame[kept], best=best, key_count=len(key), hidden=set(), in_print=in_print)
 
     @property
     def numeric(self) -> list[bool]:
@@ -60,6 +99,8 @@ class Table:
     @property
     def key_columns(self) -> list[int]:
         """The columns that name a row: those before the first number, or in a table of text alone, the first."""
+        if self.key_count:
+            return list(range(self.key_count))
         if not any(self.numeric):
             return [0]
         return list(range(self.numeric.index(True)))
@@ -91,11 +132,14 @@ class Table:
     def by_quantity(self) -> "Table":
         """A table by instance, with all algorithms side by side under each quantity, and not the other way round."""
         headings = {
-            column: (group, own) if group == FAILED else (own, group) for column, (group, own) in self.headings.items()
+            column: (group, own) if group in (FAILED, ERT) else (own, group)
+            for column, (group, own) in self.headings.items()
+            if column in self.frame
         }
         quantities = list(dict.fromkeys(quantity for quantity, _ in headings.values()))
         columns = sorted(headings, key=lambda column: quantities.index(headings[column][0]))
-        return replace(self, frame=self.frame[[*self.frame.columns[self.key_columns], *columns]], headings=headings)
+        ungrouped = [column for column in self.frame if column not in headings]
+        return replace(self, frame=self.frame[[*ungrouped, *columns]], headings=headings)
 
     def add_column(self, name: str, values: ArrayLike, kind: Kind) -> None:
         """Add a column at the end, so that programs which count columns keep working."""

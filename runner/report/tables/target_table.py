@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from runner.report.data.improvements import Effort, coarseness_notes, first_hits, traces_of
+from runner.report.data.improvements import coarseness_notes, expected_effort, first_hits, traces_of
 from runner.report.data.study import Study
 from runner.report.tables.caveats import add_trial_caveats, unequal_terms
 from runner.report.tables.table import Kind, Table
@@ -21,7 +21,8 @@ _KINDS: dict[str, Kind] = {
 _NOTES = [
     fact(
         "ERT is the expected running time: what all trials on all instances spent, each until it reached the target "
-        "or ended, divided by the number of successes.",
+        "or ended, divided by the number of successes. It is pooled over all sizes, so the largest instances "
+        "weigh most.",
         "ERT (s)",
         "ERT (evaluations)",
     ),
@@ -39,13 +40,7 @@ def target_table(title: str, study: Study, instances: list[str], shown: dict[str
     is_success = pd.Series(np.isfinite(first_hits(study, traces, target, "seconds")), traces.index)
     trials = by_label.value_counts()
     successes = is_success.groupby(by_label).sum()
-
-    def expected(effort: Effort) -> pd.Series:
-        hits = pd.Series(first_hits(study, traces, target, effort), traces.index)
-        spent = hits.where(is_success, _whole_effort(study, traces, effort))
-        is_known = spent.notna().groupby(by_label).all()
-        return (spent.groupby(by_label).sum() / successes).where(is_known).mask(successes == 0, np.inf)
-
+    evaluations = expected_effort(study, traces, target, "evaluations", by_label)
     frame = pd.DataFrame(
         {
             "Algorithm": pd.Series(shown),
@@ -53,8 +48,8 @@ def target_table(title: str, study: Study, instances: list[str], shown: dict[str
             "Successes": successes,
             "Success (%)": 100 * successes / trials,
             "Instances reached": traces["instance"].where(is_success).groupby(by_label).nunique(),
-            "ERT (s)": expected("seconds"),
-            "ERT (evaluations)": expected("evaluations").filter(list(filter(study.counts_evaluations, labels))),
+            "ERT (s)": expected_effort(study, traces, target, "seconds", by_label),
+            "ERT (evaluations)": evaluations.filter(list(filter(study.counts_evaluations, labels))),
         },
         labels,
     ).reset_index(drop=True)
@@ -71,13 +66,3 @@ def target_table(title: str, study: Study, instances: list[str], shown: dict[str
     add_trial_caveats(table, study, instances, {label: shown[label] for label in labels})
     table.notes += caveats(unequal_terms(study, instances, labels))
     return table
-
-
-def _whole_effort(study: Study, traces: pd.DataFrame, effort: Effort) -> pd.Series:
-    """What each trial spent in all. A failed one has no count of evaluations, so it is charged its limit, if any."""
-    spent = traces[effort].astype(float)
-    if effort == "evaluations":
-        allowed = study.totals.evaluations_allowed
-        places = allowed.index.get_indexer(traces["instance"]), allowed.columns.get_indexer(traces["algorithm"])
-        return spent.fillna(pd.Series(allowed.to_numpy()[places], traces.index))
-    return spent

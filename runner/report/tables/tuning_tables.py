@@ -6,7 +6,7 @@ import pandas as pd
 
 from bcp.messages import counted
 from runner.report.tables.table import Table
-from runner.report.wording.notes import Note, fact
+from runner.report.wording.notes import Note, background, fact
 from runner.results.definitions.tuning_record import ParameterRange, Start, TuningRecord, Value, typed_choice
 
 RANGES = "Tuned parameters"
@@ -46,9 +46,9 @@ def _ranges_table(record: TuningRecord) -> Table:
         notes.append(f"Fixed: {', '.join(f'{name} = {value}' for name, value in record.fixed.items())}.")
     if race.forbidden:
         notes.append(f"Forbidden settings: {'; '.join(race.forbidden)}.")
-    notes.append(f"Training instances: {', '.join(race.instances)}.")
     caption = "The ranges that irace searched, and the values that it chose."
     table = Table(RANGES, frame, {}, list(map(fact, notes)), caption=caption)
+    table.notes.append(background(f"Training instances: {', '.join(race.instances)}."))
     if record.failed:
         failed = counted(record.failed, "trial")
         table.notes.append(Note(f"{failed} gave no order, and counted at the cost of single cards."))
@@ -78,7 +78,12 @@ def _elites_table(record: TuningRecord) -> Table:
             notes.append(Note(f"The setting of rank {rank} failed in {elite.failed:,} of its trials."))
     notes += [fact(_start_note(start, record)) for start in record.starts]
     caption = "The settings that were still in the race at its end, the best first."
-    return Table(ELITES, frame, {"Trials": "count", "Dev (%)": "percent"}, notes, caption=caption)
+    table = Table(ELITES, frame, {"Trials": "count", "Dev (%)": "percent"}, notes, caption=caption)
+    # The parameters may be many, and the elites are few. So on a page, each elite gets a column.
+    by_rank = {rank.text: [cell.text for cell in cells] for rank, *cells in table.cells()}
+    turned = pd.DataFrame({"Rank": [*columns.values(), "Trials", "Dev (%)"], **by_rank})
+    table.in_print = Table(ELITES, turned, {}, caption=caption)
+    return table
 
 
 def _start_note(start: Start, record: TuningRecord) -> str:

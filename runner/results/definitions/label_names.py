@@ -21,3 +21,9 @@ def labels_matching(name: str, stored: Iterable[str], planned: Collection[str] =
     if itself and (name in planned or not _variants_of(name, planned)):
         return itself
     return [*itself, *_variants_of(name, labels)] or [label for label in labels if fnmatchcase(label, name)]
+
+
+def swept_values(label: str) -> tuple[str, dict[str, str]]:
+    """Split `gvns k_max=0.2` into the name of its sweep and its values. Any other label has none."""
+    sweep, *parts = re.split(r" ([^ =]+)=", label)
+    return sweep, dict(zip(parts[::2], parts[1::2], strict=True))
