@@ -1,51 +1,51 @@
 r"""Tables as floats that need only booktabs, by themselves for \input or in a document that pdflatex compiles.
 
-A table fits the page of an article with one column or two. One that is too wide or too long for that is cut into
-several tabulars or floats: a longtable would not compile in two columns.
+A table that is too wide or too long is cut into several tabulars or floats: a longtable would not compile in two
+columns.
 """
 
 import hashlib
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from math import ceil
-from typing import NamedTuple
 
 from runner.report.formats.advice import without_advice
 from runner.report.formats.footnotes import each_note_once
-from runner.report.formats.latex_layout import PAGE_LINES, TEXT_WIDTH, Layout, layout_of
+from runner.report.formats.latex_layout import Layout, Tabular, layout_of
 from runner.report.tables.build import Report
 from runner.report.tables.table import Table
-from runner.report.wording.notes import Note
+from runner.report.wording.notes import Note, Purpose
 from runner.report.wording.typesetting import Typesetter, warn_of_what_was_not_typeset
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage{booktabs}
+\setlength{\textwidth}{500pt}
+\setlength{\oddsidemargin}{-20pt}
 \setlength{\parindent}{0pt}
 \begin{document}
 \raggedright"""
-_COLUMN_WIDTH = 229  # points, in a two-column article
-_LINES_BETWEEN_TABULARS = 3  # with the second one's first line of headings
+_WIDTH_OF_THAT_PAGE = 500  # in points, as are these three of the class `article`:
+_COLUMN = 229
+_NARROW_PAGE = 345
+_WIDE_PAGE = 469  # with two columns
+_PAGE_LINES = 50  # of a float, beside its caption
 _MOST_WAITING_FLOATS = 12  # LaTeX holds only so many that it has not placed yet
 
 
-class _Tabular(NamedTuple):
-    columns: list[int]
-    rows: range
-
-
-def render_latex(report: Report, prefix: str = "") -> str:
-    """A whole document. `prefix` goes into the label of each table."""
+def render_latex(report: Report, prefix: str = "", width: float | None = None) -> str:
+    """A whole document. `prefix` goes into the label of each table, and `width` is in points."""
     typesetter = Typesetter(report.marked_titles)
     keys = _keys(report, prefix)
     paragraphs = report.notes.copy()
+    room = min(width or _WIDTH_OF_THAT_PAGE, _WIDTH_OF_THAT_PAGE)
     floats: list[str] = []
     for table in each_note_once(list(map(_for_a_paper, report.summaries_first))):
         if table.one_line:
             paragraphs.append(f"{table.title}: {table.one_line}")
         else:
-            floats += _floats(table, keys[table.title], typesetter)
+            floats += _floats(table, layout_of(table, typesetter, room), keys[table.title], "table")
     parts = [_PREAMBLE, rf"\section*{{{typesetter.latex(report.title)}}}"]
     parts += map(typesetter.latex, filter(None, map(without_advice, paragraphs)))
     # No float may rise above the title.
@@ -54,13 +54,36 @@ def render_latex(report: Report, prefix: str = "") -> str:
     return document
 
 
-def render_floats(report: Report, tables: list[Table], prefix: str = "") -> str:
+def render_floats(report: Report, tables: list[Table], prefix: str = "", width: float | None = None) -> str:
     r"""Write these tables of the report as floats, for \input."""
     typesetter = Typesetter(report.marked_titles)
     keys = _keys(report, prefix)
-    floats = [text for table in tables for text in _floats(_for_a_paper(table), keys[table.title], typesetter)]
-    warn_of_what_was_not_typeset("".join(floats))
-    return "\n\n".join([r"% Needs \usepackage{booktabs}.", *_spaced(floats)]) + "\n"
+    parts = [r"% Needs \usepackage{booktabs}."]
+    for table in map(_for_a_paper, tables):
+        if width:
+            parts += _spaced(_floats(table, layout_of(table, typesetter, width), keys[table.title], "table"))
+        else:
+            parts += _for_any_page(table, typesetter, keys[table.title])
+    text = "\n\n".join(parts) + "\n"
+    warn_of_what_was_not_typeset(text)
+    return text
+
+
+def _for_any_page(table: Table, typesetter: Typesetter, key: str) -> Iterable[str]:
+    """Where a wide page needs fewer cuts than a narrow one, write the table for both, and let LaTeX choose."""
+    narrow = layout_of(table, typesetter, _NARROW_PAGE)
+    environment = "table" if narrow.points(narrow.columns) <= _COLUMN else "table*"
+    floats = _spaced(_floats(table, narrow, key, environment))
+    wide = layout_of(table, typesetter, _WIDE_PAGE)
+    if len(wide.parts()) >= len(narrow.parts()):
+        return floats
+    return [
+        rf"\ifdim\textwidth<{_WIDE_PAGE}pt % This is the table for a narrow page.",
+        *floats,
+        r"\else % This is the same table for a wide page.",
+        *_spaced(_floats(table, wide, key, environment)),
+        r"\fi",
+    ]
 
 
 def _keys(report: Report, prefix: str) -> dict[str, str]:
@@ -80,56 +103,55 @@ def _slug(text: str) -> str:
 
 
 def _for_a_paper(table: Table) -> Table:
-    return replace(table, notes=list(map(Note, filter(None, map(without_advice, table.note_texts)))))
+    """Give the table its form for print, with its marks explained and the notes that a paper needs."""
+    printed = table.in_print or table
+    notes = [*printed.notes, *table.notes] if table.in_print else table.notes
+    texts = replace(printed, notes=[note for note in notes if note.purpose is not Purpose.BACKGROUND]).note_texts
+    texts = printed.column_meanings + texts
+    if printed.best and printed.bold_marks:
+        texts.insert(0, f"Bold marks {printed.bold_marks}.")
+    kept = list(map(Note, filter(None, map(without_advice, texts))))
+    return replace(printed, notes=kept, overran=table.overran, one_line=table.one_line)
 
 
-def _spaced(floats: list[str]) -> Iterator[str]:
+def _spaced(floats: Iterable[str]) -> Iterator[str]:
     for number, text in enumerate(floats):
         if number and number % _MOST_WAITING_FLOATS == 0:
             yield r"\clearpage"
         yield text
 
 
-def _floats(table: Table, key: str, typesetter: Typesetter) -> Iterator[str]:
-    layout = layout_of(table, typesetter)
+def _floats(table: Table, layout: Layout, key: str, environment: str) -> Iterator[str]:
+    latex = layout.typesetter.latex
     notes = table.note_texts
-
-    def note_lines(width: int) -> int:
-        return sum(ceil(typesetter.points(note) / width) for note in notes)
-
-    pages = _pages(layout, note_lines(TEXT_WIDTH))
+    note_lines = ceil(layout.typesetter.width(" ".join(notes)) * layout.style.digit / _COLUMN)  # at most
+    pages = _pages(layout.tabulars(), max(_PAGE_LINES - note_lines, _PAGE_LINES // 4))
     for number, tabulars in enumerate(pages, start=1):
         title = table.title if len(pages) == 1 else f"{table.title} ({number} of {len(pages)})"
-        fits_a_column = all(layout.width(one.columns) <= _COLUMN_WIDTH for one in tabulars)
-        is_narrow = fits_a_column and _height(layout, tabulars) + note_lines(_COLUMN_WIDTH) <= PAGE_LINES - 4
-        environment = "table" if is_narrow else "table*"
         lines = [
-            rf"\begin{{{environment}}}[htbp]",
-            rf"\caption{{{typesetter.latex(f'{title}. {table.caption}'.strip())}}}",
+            rf"\begin{{{environment}}}[!htbp]",
+            rf"\caption{{{latex(f'{title}. {table.caption}'.strip())}}}",
             rf"\label{{{key if number == 1 else f'{key}:{number}'}}}",
             rf"\centering{layout.style.latex}\smallskip",
-            "\n\\par\\medskip\n".join("\n".join(layout.tabular(*one)) for one in tabulars),
+            "\n\\par\\medskip\n".join(tabular.source for tabular in tabulars),
         ]
         if notes and number == len(pages):
-            lines += [r"\par\smallskip\raggedright", *(rf"{typesetter.latex(note)}\par" for note in notes)]
+            lines += [r"\par\smallskip\raggedright\fontsize{7}{8}\selectfont", *map(latex, notes), r"\par"]
         yield "\n".join([*lines, rf"\end{{{environment}}}"])
 
 
-def _pages(layout: Layout, note_lines: int) -> list[list[_Tabular]]:
-    """The tabulars of each float. The parts of a wide table share one as far as a page holds them."""
-    parts = layout.column_parts()
-    pages: list[list[_Tabular]] = []
-    for columns in parts:
-        closing_lines = note_lines if columns is parts[-1] else 0
-        for rows in layout.row_parts(columns, closing_lines):
-            tabular = _Tabular(columns, rows)
-            is_whole = len(rows) == len(layout.cells)
-            if pages and is_whole and _height(layout, [*pages[-1], tabular]) + closing_lines <= PAGE_LINES:
-                pages[-1].append(tabular)
-            else:
-                pages.append([tabular])
+def _pages(tabulars: list[Tabular], room: int) -> list[list[Tabular]]:
+    """Share the tabulars out to floats of `room` lines. One that is longer is cut into equal parts."""
+    pages: list[list[Tabular]] = []
+    left = 0
+    for head, rows in tabulars:
+        part_count = ceil(len(rows) / max(1, room - len(head)))
+        length = ceil(len(rows) / part_count) if rows else 1
+        for start in range(0, max(1, len(rows)), length):
+            part = Tabular(head, rows[start : start + length])
+            if len(head) + len(part.rows) > left:
+                pages.append([])
+                left = room
+            pages[-1].append(part)
+            left -= len(head) + len(part.rows)
     return pages
-
-
-def _height(layout: Layout, tabulars: list[_Tabular]) -> int:
-    return sum(layout.lines(*one) for one in tabulars) + _LINES_BETWEEN_TABULARS * (len(tabulars) - 1)

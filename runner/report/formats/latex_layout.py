@@ -1,238 +1,188 @@
-"""One table as tabulars that fit the text of LaTeX's `article`: widths, wrapping, and where to cut."""
+"""One table as plain tabulars that fit a width. A text that is too long goes on in the next row of the tabular."""
 
-from collections.abc import Iterator
-from itertools import groupby
-from math import ceil
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby, zip_longest
 from typing import NamedTuple
 
 from runner.report.tables.table import Cell, Table
-from runner.report.wording.typesetting import Glyph, Typesetter, joined, width_of
+from runner.report.wording.typesetting import Typesetter
 
-TEXT_WIDTH = 345  # points, in a one-column article
-PAGE_LINES = 46  # of rows and notes, beside the caption and one line of headings
-_NARROWEST_TEXT = 60
-_NARROWEST_HEADING = 24
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_BREAKS_AFTER = {"-", "--", "/", "=", "+", r"\_"}
 _BOLD = 1.16  # how much wider bold figures are
+_NARROWEST_TEXT = 10  # digits
 
 
 class Style(NamedTuple):
     font_size: int
-    scale: float  # of widths, against those at 8 points
+    digit: float  # the width of one in Computer Modern, in points; most other fonts are narrower
     gap: int  # between columns, in points
 
     @property
     def latex(self) -> str:
         """The size is absolute, since a larger font of the document comes with hardly more width."""
-        return rf"\fontsize{{{self.font_size}}}{{9.5}}\selectfont\setlength{{\tabcolsep}}{{{self.gap / 2:g}pt}}"
+        size = rf"\fontsize{{{self.font_size}}}{{{self.font_size + 1.5}}}\selectfont"
+        return rf"{size}\setlength{{\tabcolsep}}{{{self.gap / 2:g}pt}}"
 
 
-_ROOMY = Style(8, 1, 8)
-_TIGHT = Style(8, 1, 5)
-_SMALL = Style(7, 0.94, 4)
+_ROOMY = Style(8, 4.25, 8)
+_TIGHT = Style(8, 4.25, 5)
+_SMALL = Style(7, 3.99, 4)
 
 
-def layout_of(table: Table, typesetter: Typesetter) -> "Layout":
-    """Lay a table out in the largest style that holds all columns side by side. If none does, the table is cut."""
-    layout = Layout(table, typesetter)
-    if any(layout.squeeze(style) for style in (_ROOMY, _TIGHT, _SMALL)):
+class Tabular(NamedTuple):
+    head: list[str]  # the lines of its source up to the first row
+    rows: list[str]
+
+    @property
+    def source(self) -> str:
+        return "\n".join([*self.head, *self.rows, r"\bottomrule", r"\end{tabular}"])
+
+
+def layout_of(table: Table, typesetter: Typesetter, room: float) -> "Layout":
+    """Find the roomiest layout in which all columns fit into `room` points. If none does, the table will be cut."""
+    layout = Layout(table, typesetter, room)
+    if any(layout.fits(layout.columns) for _ in layout.ever_narrower()):
+        layout.unwrap_headings()
         return layout
     if table.headings:  # a cut between the algorithms would part what is compared
-        layout = Layout(table.by_quantity(), typesetter)
+        table = table.by_quantity()
+    layout = Layout(table, typesetter, room)
     layout.prepare_to_cut()
     return layout
 
 
 class Layout:
-    """The widths of a table's columns, in points at a font size of 8. Text that is wider is wrapped."""
+    """The widths of a table's columns, counted in digits."""
 
-    def __init__(self, table: Table, typesetter: Typesetter) -> None:
+    def __init__(self, table: Table, typesetter: Typesetter, room: float) -> None:
         self.style = _ROOMY
-        self.cells = table.cells()
+        self.columns = list(range(len(table.frame.columns)))
         self._table = table
-        self._type = typesetter
+        self.typesetter = typesetter
+        self._room = room
+        self._cells = table.cells()
         self._numeric = table.numeric
         self._headings = table.grouped_headings
-        self._key = table.key_columns
-        self._columns = list(range(len(self._headings)))
-        self._cell_widths = list(map(self._widest_cell, self._columns))
-        self._widths = self._natural_widths()
+        self._longest_word = 0.4 * room / _SMALL.digit  # a longer one is no word, and has to break somewhere
+        self._cell_widths = list(map(self._widest_cell, self.columns))
+        self._widths = list(map(max, self._cell_widths, (typesetter.width(own) for _, own in self._headings)))
 
-    def squeeze(self, style: Style) -> bool:
-        """Try to fit all columns: first by wrapping the headings of figures, then the widest texts."""
-        self.style = style
-        self._widths = self._natural_widths()
-        if not self._fits(self._columns):
-            self._wrap_headings([column for column in self._columns if self._numeric[column]])
-        self._wrap_texts(self._columns, TEXT_WIDTH)
-        return self._fits(self._columns)
+    def ever_narrower(self) -> Iterator[None]:
+        """Narrow the table step by step, beginning with what harms it least, and yield before each step."""
+        yield
+        self.style = _TIGHT
+        yield
+        self._wrap(self.columns, max(self._cell_widths))
+        yield
+        self.style = _SMALL
+        yield
+        if self._table.has_blocks:
+            self.columns = self.columns[1:]
+        for most in range(int(self._room / self.style.digit), _NARROWEST_TEXT - 1, -1):
+            self._wrap([column for column in self.columns if not self._numeric[column]], most)
+            yield
+
+    def unwrap_headings(self) -> None:
+        """Spend what room is left on putting headings back on one line."""
+        for column in self.columns:
+            wrapped = self._widths[column]
+            self._widths[column] = max(wrapped, self.typesetter.width(self._headings[column][1]))
+            if not self.fits(self.columns):
+                self._widths[column] = wrapped
 
     def prepare_to_cut(self) -> None:
-        """Make room for other columns beside the key columns, and for a whole group if that can be done."""
-        self.style = _TIGHT
-        self._widths = self._natural_widths()
-        self._wrap_texts(self._key, TEXT_WIDTH * (0.33 if self._table.headings else 0.45))
-        for group, columns in self._groups(self._columns[len(self._key) :]):
-            self._wrap_headings([column for column in columns if self._numeric[column]])
-            for column in columns:
-                if not self._numeric[column]:
-                    is_last = column == self._columns[-1]  # which takes no room from another
-                    self._widths[column] = min(self._widths[column], TEXT_WIDTH / (2 if is_last else 5))
-            if group:
-                self._break_headings(columns)
+        """Leave the other columns at least half of the room, beside the key columns that each part repeats."""
+        self.style = _SMALL
+        self._wrap(self.columns, self._longest_word)
+        if self.points(self._table.key_columns) > self._room / 2:
+            self._table = replace(self._table, key_count=1)
 
-    def _natural_widths(self) -> list[float]:
-        headings = (self._type.points(own) for _, own in self._headings)
-        return list(map(max, headings, self._cell_widths))
-
-    def _wrap_headings(self, columns: list[int]) -> None:
+    def _wrap(self, columns: list[int], most: float) -> None:
+        """Wrap these columns' headings as far as that gains room, and their texts at `most` digits."""
         for column in columns:
-            words = self._type.words(self._headings[column][1])
-            self._widths[column] = max(*map(width_of, words), self._cell_widths[column])
+            width = self._cell_widths[column]
+            if width > most and not self._numeric[column]:
+                width = max(most, *(self._widest_word(row[column].text) for row in self._cells))
+            self._widths[column] = max(width, self._widest_word(self._headings[column][1]))
 
-    def _wrap_texts(self, columns: list[int], room: float) -> None:
-        least = {column: float(_NARROWEST_TEXT) for column in columns if not self._numeric[column]}
-        self._narrow(least, self.width(columns) - room)
-
-    def _break_headings(self, columns: list[int]) -> None:
-        """Break headings within their words, if the group does not fit otherwise."""
-        least = {column: max(_NARROWEST_HEADING, self._cell_widths[column]) for column in columns}
-        self._narrow(least, self.width(self._key + columns) - TEXT_WIDTH)
-
-    def _narrow(self, least: dict[int, float], excess: float) -> None:
-        """Take the excess, point by point, from whichever of these columns is furthest above its least width."""
-        spare = {
-            column: self._widths[column] - width for column, width in least.items() if self._widths[column] > width
-        }
-        needed = excess / self.style.scale
-        if sum(spare.values()) <= needed:
-            for column in spare:
-                self._widths[column] = least[column]
-            return
-        while needed > 0:
-            widest = max(spare, key=spare.__getitem__)
-            step = min(1, spare[widest])
-            spare[widest] -= step
-            self._widths[widest] = least[widest] + spare[widest]
-            needed -= step
+    def _widest_word(self, text: str) -> float:
+        return max(word.width for word in self.typesetter.words(text, self._longest_word))
 
     def _widest_cell(self, column: int) -> float:
-        cells = {row[column] for row in self.cells}
         as_set = _printed if self._numeric[column] else str
-        return max((self._type.points(as_set(text)) * (_BOLD if is_best else 1) for text, is_best in cells), default=0)
+        cells = {row[column] for row in self._cells}
+        return max(
+            (self.typesetter.width(as_set(text)) * (_BOLD if is_best else 1) for text, is_best in cells), default=0
+        )
 
-    def _groups(self, columns: list[int]) -> list[tuple[str, list[int]]]:
-        return [(group, list(run)) for group, run in groupby(columns, key=lambda column: self._headings[column][0])]
+    def _groups(self, columns: list[int]) -> list[tuple[str, list[int], float]]:
+        """Give each group's heading, its columns, and their width with the gaps between them."""
+        groups = []
+        for heading, run in groupby(columns, key=lambda column: self._headings[column][0]):
+            members = list(run)
+            gaps = (len(members) - 1) * self.style.gap / self.style.digit
+            width = sum(self._widths[column] for column in members) + gaps
+            groups.append((heading, members, max(width, self._widest_word(heading))))
+        return groups
 
-    def width(self, columns: list[int]) -> float:
-        """The width of these columns side by side, in points on the page."""
-        return self.style.scale * sum(self._widths[column] for column in columns) + self.style.gap * (len(columns) - 1)
+    def points(self, columns: list[int]) -> float:
+        groups = self._groups(columns)
+        return self.style.digit * sum(width for *_, width in groups) + self.style.gap * (len(groups) - 1)
 
-    def _fits(self, columns: list[int]) -> bool:
-        return self.width(columns) <= TEXT_WIDTH
+    def fits(self, columns: list[int]) -> bool:
+        return self.points(columns) <= self._room
 
-    def column_parts(self) -> list[list[int]]:
-        return self._table.column_parts(self._fits)
+    def parts(self) -> list[list[int]]:
+        return [self.columns] if self.fits(self.columns) else self._table.column_parts(self.fits)
 
-    def row_parts(self, columns: list[int], note_lines: int) -> list[range]:
-        """Parts of about equal height. They are filled from the end, as the last one also holds the notes."""
-        count = len(self.cells)
-        heading_lines = self._heading_lines(columns)
-        heights = [self._row_lines(columns, row) for row in range(count)]
-        used = note_lines + heading_lines
-        total = max(1, note_lines + sum(heights))
-        part_count = ceil(total / max(1, PAGE_LINES - heading_lines))
-        even = heading_lines + ceil(total / part_count)
-        ends = [count]
-        for row in reversed(range(count)):
-            if row + 1 < ends[0] and (used >= even or used + heights[row] > PAGE_LINES):
-                ends.insert(0, row + 1)
-                used = heading_lines
-            used += heights[row]
-        return list(map(range, [0, *ends[:-1]], ends))
+    def tabulars(self) -> list[Tabular]:
+        return [Tabular(list(self._head(columns)), list(self._rows(columns))) for columns in self.parts()]
 
-    def lines(self, columns: list[int], rows: range) -> int:
-        """The height of these rows, and of the headings beyond their first line."""
-        return self._heading_lines(columns) + sum(self._row_lines(columns, row) for row in rows)
-
-    def _heading_lines(self, columns: list[int]) -> int:
-        own = max(self._wrapped_lines(self._headings[column][1], self._widths[column]) for column in columns)
-        groups = [self._wrapped_lines(group, self._span(run)) for group, run in self._groups(columns) if group]
-        return own - 1 + max(groups, default=0)
-
-    def _row_lines(self, columns: list[int], row: int) -> int:
-        texts = (column for column in columns if not self._numeric[column])
-        return max(self._wrapped_lines(self.cells[row][column].text, self._widths[column]) for column in texts)
-
-    def _wrapped_lines(self, text: str, width: float) -> int:
-        points = self._type.points(text)
-        return 1 if points <= width else ceil(1.2 * points / width)  # wrapped lines are not full
-
-    def _span(self, columns: list[int]) -> float:
-        return self.width(columns) / self.style.scale
-
-    def tabular(self, columns: list[int], rows: range) -> Iterator[str]:
+    def _head(self, columns: list[int]) -> Iterator[str]:
         alignments = "".join("r" if self._numeric[column] else "l" for column in columns)
         yield rf"\begin{{tabular}}{{@{{}}{alignments}@{{}}}}"
         yield r"\toprule"
-        if self._table.headings:
-            yield self._group_headings(columns)
-        yield _row([self._heading(column) for column in columns])
-        yield r"\midrule"
-        for row in rows:
-            yield _row([self._cell(self.cells[row][column], column) for column in columns])
-        yield r"\bottomrule"
-        yield r"\end{tabular}"
-
-    def _group_headings(self, columns: list[int]) -> str:
         spans = []
         rules = ""
-        first = 1
-        for group, run in self._groups(columns):
-            last = first + len(run) - 1
-            if group:
-                text = self._fitted(group, self._span(run), "b", r"\centering")
-                is_at_the_edge = last == len(columns)
-                spans.append(rf"\multicolumn{{{len(run)}}}{{{'c@{}' if is_at_the_edge else 'c'}}}{{{text}}}")
-                rules += rf"\cmidrule({'l' if is_at_the_edge else 'lr'}){{{first}-{last}}}"
+        for heading, members, width in self._groups(columns):
+            first = columns.index(members[0]) + 1
+            last = first + len(members) - 1
+            if heading:
+                alignment, trim = ("c@{}", "l") if last == len(columns) else ("c", "lr")
+                rules += rf"\cmidrule({trim}){{{first}-{last}}}"
+                spans.append((rf"\multicolumn{{{len(members)}}}{{{alignment}}}{{%s}}", self._lines(heading, width)))
             else:
-                spans += [""] * len(run)
-            first = last + 1
-        return _row(spans) + rules
+                spans += [("%s", [""])] * len(members)
+        if rules:
+            for texts in _at_the_bottom([lines for _, lines in spans]):
+                yield _row([form % text for (form, _), text in zip(spans, texts, strict=True)])
+            yield rules
+        own = [self._lines(self._headings[column][1], self._widths[column]) for column in columns]
+        yield from map(_row, _at_the_bottom(own))
+        yield r"\midrule"
 
-    def _heading(self, column: int) -> str:
-        alignment = r"\raggedleft" if self._numeric[column] else r"\raggedright"
-        return self._fitted(self._headings[column][1], self._widths[column], "b", alignment)
+    def _rows(self, columns: list[int]) -> Iterator[str]:
+        block = None
+        for cells in self._cells:
+            if 0 not in columns and cells[0].text != block:
+                block = cells[0].text
+                yield _row([rf"\multicolumn{{{len(columns)}}}{{@{{}}l}}{{\emph{{{self.typesetter.latex(block)}}}}}"])
+            yield from map(_row, zip_longest(*(self._cell(cells[column], column) for column in columns), fillvalue=""))
 
-    def _cell(self, cell: Cell, column: int) -> str:
-        if not self._numeric[column]:
-            return self._fitted(cell.text, self._widths[column], "t", r"\raggedright")
-        text = self._type.latex(_printed(cell.text))
-        return rf"\textbf{{{text}}}" if cell.best else text
+    def _cell(self, cell: Cell, column: int) -> list[str]:
+        if not self._numeric[column] and cell.text != "-":
+            return self._lines(cell.text, self._widths[column])
+        text = self.typesetter.latex(_printed(cell.text))
+        return [rf"\textbf{{{text}}}" if cell.best else text]
 
-    def _fitted(self, text: str, width: float, anchor: str, alignment: str) -> str:
-        """The text, in a box of this width if it is wider."""
-        if self._type.points(text) <= width:
-            return self._type.latex(text)
-        words = [_breakable(word, width) for word in self._type.words(text)]
-        box = rf"\parbox[{anchor}]{{{width * self.style.scale:.1f}pt}}"
-        return rf"{box}{{{alignment}\strut {' '.join(words)}\strut}}"
+    def _lines(self, text: str, width: float) -> list[str]:
+        return self.typesetter.lines(text, width, self._longest_word)
 
 
-def _breakable(word: list[Glyph], width: float) -> str:
-    """Let a word that is wider than `width` break after its punctuation, and a piece that is still wider anywhere."""
-    if width_of(word) <= width:
-        return joined(word)
-    pieces: list[list[Glyph]] = [[]]
-    for glyph in word:
-        pieces[-1].append(glyph)
-        if glyph.latex in _BREAKS_AFTER:
-            pieces.append([])
-    parts = []
-    for piece in filter(None, pieces):
-        parts += [joined(piece)] if width_of(piece) <= width else [glyph.latex for glyph in piece]
-    return r"\allowbreak{}".join(parts)
+def _at_the_bottom(headings: list[list[str]]) -> list[tuple[str, ...]]:
+    """Turn the lines of each heading into rows, so that all headings end in the last row."""
+    return list(zip_longest(*map(reversed, headings), fillvalue=""))[::-1]
 
 
 def _printed(figure: str) -> str:
@@ -246,5 +196,5 @@ def _printed(figure: str) -> str:
     return f"{digits}\N{MIDDLE DOT}10{str(int(exponent)).translate(_SUPERSCRIPTS)}"
 
 
-def _row(cells: list[str]) -> str:
+def _row(cells: Sequence[str]) -> str:
     return " & ".join(cells) + r" \\"

@@ -12,6 +12,7 @@ from bcp.messages import printable
 from runner.report.formats.footnotes import each_note_once
 from runner.report.tables.build import Report, Section
 from runner.report.tables.table import Table
+from runner.report.wording.titles import marked_in, readable
 
 # What starts inline markup anywhere, a bare link, or a block at the start of a line.
 _MARKUP = re.compile(r"[\\`*_\[\]|~$@]|#(?!Best)|(?<=\w):(?=//)|(?<=www)\.|^[-+=](?!$)|(?<=^\d)[.)](?= )")
@@ -27,7 +28,18 @@ class Image(NamedTuple):
 def render_html(report: Report, images: Iterable[Image]) -> str:
     from jinja2 import Environment, StrictUndefined  # which the other formats need not wait for
 
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    titles, parts = marked_in(report.marked_titles)
+
+    def without_latex(title: re.Match[str]) -> str:
+        return "".join(readable(part) if number % 2 else part for number, part in enumerate(parts[title[0]]))
+
+    def as_shown(value: object) -> object:
+        """Of the texts, only our macros' markup has another type."""
+        return titles.sub(without_latex, value) if parts and type(value) is str else value
+
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True, finalize=as_shown
+    )
     environment.filters["base64"] = lambda content: b64encode(content).decode()
     template = environment.from_string((files(__package__) / "page.html").read_text(encoding="utf-8"))
     return template.render(report=report, sections=_with_each_note_once(report.sections), images=list(images))
@@ -65,4 +77,6 @@ def _table(table: Table) -> str:
         texts = (cell.text if number else _escape(cell.text) for cell, number in zip(cells, table.numeric, strict=True))
         rows.append([f"**{text}**" if cell.best else text for cell, text in zip(cells, texts, strict=True)])
     grid = "\n".join(f"| {' | '.join(row)} |" for row in rows)
-    return "\n\n".join([f"## {_escape(table.title)}", _escape(table.caption), grid, *map(_escape, table.note_texts)])
+    return "\n\n".join(
+        [f"## {_escape(table.title)}", _escape(table.full_caption), grid, *map(_escape, table.note_texts)]
+    )

@@ -18,6 +18,7 @@ def render_summary(report: Report, by_instance: bool, width: int | None = None, 
 
     `width` and `height` are those of the room on a terminal.
     """
+    report = report.with_columns()
     summaries, notes = _what_fits(report)
     before = []
     if by_instance:

@@ -19,7 +19,11 @@ _NARROWEST_TEXT = 16
 def render_text(tables: Iterable[Table], notes: Iterable[str], width: int | None = None) -> str:
     """To fit a `width`, text cells are wrapped, and a table that is still too wide is printed in parts."""
     tables = each_note_once(list(tables), under_the_last=True)
-    legend = ["* marks the best value."] if any(table.best and not table.one_line for table in tables) else []
+    legend = (
+        ["* marks the best value."]
+        if any(table.best and table.bold_marks and not table.one_line for table in tables)
+        else []
+    )
     closing = [line for note in [*legend, *notes] for line in _prose(note, width)]
     return "\n".join([*(line for table in tables for line in _table(table, width)), *closing]) + "\n"
 

@@ -1,16 +1,18 @@
-"""Any text as LaTeX that pdflatex sets with no package, and how wide it will be."""
+"""Any text as LaTeX that pdflatex sets with no package, and about how wide it will be."""
 
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterable
-from functools import cache, lru_cache
+from collections.abc import Iterable, Iterator
+from functools import cache
+from itertools import groupby
+from string import ascii_uppercase
 from typing import NamedTuple
 
 from bcp import DataWarning, InputError
-from bcp.messages import listed, printable
+from bcp.messages import listed, option, printable
 from runner.report.wording.names import OTHER_HARDWARE, OVERRAN
-from runner.report.wording.titles import plain_title, title_parts
+from runner.report.wording.titles import CITATION, marked_in
 
 
 def _in_t1(command: str) -> str:
@@ -67,25 +69,47 @@ _ACCENTS = _ACCENTS_ABOVE | _by_character("\u0323\u0326\u0327\u0328\u0331", "d t
 _LIGATURES = {"--", "``", "'" * 2, "!`", "?`", ",,"}
 _FIGURE = re.compile(r"[0-9]+([,.][0-9]+)*")
 _OPENING_QUOTE = re.compile(r"""(?<![^\s(\[=])["'](?=\w)""")
+# In digits. Any other character counts as one digit, or as about two if it is no ASCII.
+_WIDTHS = {
+    **dict.fromkeys(" .,:;'!|[]-fijl", 0.68),
+    **dict.fromkeys("()rst", 0.8),
+    **dict.fromkeys("bdhknpquvxy", 1.12),
+    **dict.fromkeys(f"{ascii_uppercase}mw#&=+<>@", 1.6),
+    **dict.fromkeys("MW%", 2),
+    **dict.fromkeys(f"{OTHER_HARDWARE}{OVERRAN}", 1),
+}
+_LONG_WORD = 16  # digits; such a word, as `moves=2opt+swap+insert`, may break after its punctuation
+_BREAKS_AFTER = {"-", "/", "=", "+", r"\_"}
+_POINTS_IN = {"pt": 1, "in": 72.27, "cm": 72.27 / 2.54, "mm": 72.27 / 25.4}  # as TeX has them
 
 
-class Glyph(NamedTuple):
-    """A character, or a piece of the author's own LaTeX. No line breaks within it."""
+class Piece(NamedTuple):
+    """A character, a word, or some of the author's own LaTeX. No line breaks within it."""
 
     latex: str
-    points: float  # a little more than its width in Computer Modern at 8 points; most other fonts are narrower
+    width: float  # in digits
+
+
+def points_in(width: str) -> float:
+    """Read a width such as `229pt` or `8.5cm`."""
+    match = re.fullmatch(r"(\d+(?:\.\d+)?) ?([a-z]+)", str(width).strip().lower())
+    if not match or match[2] not in _POINTS_IN:
+        raise InputError(f"{option('width')} must be a number with pt, mm, cm or in, such as 229pt, not {width!r}")
+    points = float(match[1]) * _POINTS_IN[match[2]]
+    if not 140 <= points <= 2000:
+        raise InputError(f"{option('width')} must be from 140pt (5cm) to 2000pt, not {width}")
+    return points
 
 
 class Typesetter:
     """All text stays text, but for what these titles mark as LaTeX, wherever such a title stands."""
 
     def __init__(self, titles: Iterable[str] = ()) -> None:
-        self._titles = {plain_title(title): title_parts(title) for title in titles if plain_title(title) != title}
-        longest_first = sorted(filter(None, self._titles), key=len, reverse=True)
-        self._pattern = re.compile(rf"(?<!\w)({'|'.join(map(re.escape, longest_first)) or '(?!)'})(?!\w)")
-        self.points = lru_cache(maxsize=None)(self._points)
+        self._pattern, self._titles = marked_in(titles)
+        self.width = cache(self._width)
+        self.words = cache(self._words)
 
-    def glyphs(self, text: str) -> list[Glyph]:
+    def glyphs(self, text: str) -> list[Piece]:
         glyphs = []
         # Splitting gives other text and titles in turns, and a title's parts are text and LaTeX in turns.
         for place, piece in enumerate(self._pattern.split(text)):
@@ -100,19 +124,39 @@ class Typesetter:
             return text
         return joined(self.glyphs(text))
 
-    def words(self, text: str) -> list[list[Glyph]]:
-        words: list[list[Glyph]] = [[]]
-        for glyph in self.glyphs(text):
-            if glyph.latex == " ":
-                words.append([])
-            else:
-                words[-1].append(glyph)
-        return words
-
-    def _points(self, text: str) -> float:
+    def _width(self, text: str) -> float:
         if _FIGURE.fullmatch(text):
-            return sum(_glyph(character).points for character in text)
-        return width_of(self.glyphs(text))
+            return sum(_glyph(character).width for character in text)
+        return _width_of(self.glyphs(text))
+
+    def _words(self, text: str, longest: float) -> list[Piece]:
+        """Split a text where a line may break. The spaces are pieces of their own, and none is over `longest`."""
+        words: list[Piece] = []
+        for is_space, run in groupby(self.glyphs(text), key=lambda glyph: glyph.latex == " "):
+            word = list(run)
+            words += [_glyph(" ")] if is_space else _broken_if_long(word, longest)
+        return words or [Piece("", 0)]
+
+    def lines(self, text: str, width: float, longest_word: float) -> list[str]:
+        if self.width(text) <= width + 1e-9:
+            return [self.latex(text)]
+        lines: list[list[Piece]] = [[]]
+        for word in self.words(text, longest_word):
+            if lines[-1] and word.latex != " " and _width_of([*lines[-1], word]) > width + 1e-9:
+                lines.append([])
+            lines[-1].append(word)
+        return [joined(line).strip() for line in lines]
+
+
+def _broken_if_long(word: list[Piece], longest: float) -> Iterator[Piece]:
+    parts: list[list[Piece]] = [[]]
+    is_long = _width_of(word) > min(_LONG_WORD, longest)
+    for glyph in word:
+        ends_in_punctuation = parts[-1] and parts[-1][-1].latex in _BREAKS_AFTER
+        if is_long and (ends_in_punctuation or _width_of([*parts[-1], glyph]) > longest):
+            parts.append([])
+        parts[-1].append(glyph)
+    return (Piece(joined(part), _width_of(part)) for part in parts if part)
 
 
 def warn_of_what_was_not_typeset(latex: str) -> None:
@@ -130,11 +174,11 @@ def warn_of_what_was_not_typeset(latex: str) -> None:
         )
 
 
-def width_of(glyphs: list[Glyph]) -> float:
-    return sum(glyph.points for glyph in glyphs)
+def _width_of(glyphs: list[Piece]) -> float:
+    return sum(glyph.width for glyph in glyphs)
 
 
-def joined(glyphs: list[Glyph]) -> str:
+def joined(glyphs: list[Piece]) -> str:
     """Join glyphs without ligatures, so that two hyphens stay two where TeX would make a dash of them."""
     parts = [""]
     for glyph in glyphs:
@@ -144,7 +188,7 @@ def joined(glyphs: list[Glyph]) -> str:
     return "".join(parts)
 
 
-def _text_glyphs(text: str) -> list[Glyph]:
+def _text_glyphs(text: str) -> list[Piece]:
     text = printable(text)
     if not text.isascii():
         text = unicodedata.normalize("NFC", text)
@@ -152,33 +196,28 @@ def _text_glyphs(text: str) -> list[Glyph]:
     return list(map(_glyph, _OPENING_QUOTE.sub(lambda quote: opening[quote[0]], text)))
 
 
-def _own_latex(source: str) -> Glyph:
+def _own_latex(source: str) -> Piece:
     """Wrap the author's LaTeX, and guess its width: a citation is a number in brackets, other commands one letter."""
     if not source.isprintable():
         raise InputError(
             f"a title's LaTeX has a control character: {source!r}. YAML makes one of a backslash within double quotes, "
             "so put the title in single quotes, and run the config again."
         )
-    visible = re.sub(r"\\cite\w*(\[.*?\])*\{.*?\}", "[00]", source)
+    visible = CITATION.sub("[00]", source)
     visible = re.sub(r"[${}^_]", "", re.sub(r"\\[A-Za-z]+", "M", visible))
-    return Glyph(f"{{{source}}}", width_of(_text_glyphs(visible)))
+    return Piece(f"{{{source}}}", _width_of(_text_glyphs(visible)))
 
 
 @cache
-def _glyph(character: str) -> Glyph:
+def _glyph(character: str) -> Piece:
     latex = _command(character)
     if latex is None:
-        return Glyph(f"(U+{ord(character):04X})", 40)  # pdflatex would stop at it
-    base = unicodedata.normalize("NFD", character)[0]
-    if base in " .,:;'!|[]ijl":
-        return Glyph(latex, 2.85 if base == " " else 2.6)
-    if base in "()-frstI":
-        return Glyph(latex, 3.4)
-    if base in f"0123456789{OTHER_HARDWARE}{OVERRAN}" or latex.startswith((r"\textsu", r"$\cdot")):
-        return Glyph(latex, 4.3)
-    if base in "MW" or not base.isascii():
-        return Glyph(latex, 8.6)
-    return Glyph(latex, 7.0 if base.isupper() or base in "mw%#&=+<>@" else 4.6)
+        code = f"(U+{ord(character):04X})"  # pdflatex would stop at the character
+        return Piece(code, _width_of(_text_glyphs(code)))
+    letters = list(unicodedata.normalize("NFKD", character))
+    if unicodedata.combining(letters[-1]):  # one accent stands above its letter, and TeX sets any other beside it
+        letters.pop()
+    return Piece(latex, sum(_WIDTHS.get(letter, 1 if letter.isascii() else 2.1) for letter in letters))
 
 
 def _command(character: str) -> str | None:

@@ -10,7 +10,8 @@ import runner
 from bcp import library
 from runner.report.formats.advice import without_advice
 from runner.report.wording.typesetting import Typesetter
-from tests.runner.folders import HOSTILE, define, edit_manifest, store
+from runner.results.definitions.tuning_record import Elite, ParameterRange, Race, TuningRecord
+from tests.runner.folders import HOSTILE, define, edit_manifest, in_paper, store
 from tests.support import cli
 
 needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
@@ -51,10 +52,12 @@ def test_a_table_of_tests_is_one_line_when_none_could_be_made(tmp_path, kind):
 
 
 def test_a_wide_table_by_instance_keeps_the_algorithms_side_by_side(tmp_path):
-    labels = [f"vnd neighbourhoods=2opt+swap+insert k={k}" for k in range(6)]
+    labels = [f"vnd moves=2opt+swap+insert k={k}" for k in range(6)]
     store(tmp_path, {label: {"T1-M1-R10": [400_000 + k, 400_001]} for k, label in enumerate(labels)})
-    text = cli("report", tmp_path, "--format=latex", "--table=All algorithms: average by instance").stdout
-    floats = text.replace(r"\allowbreak{}", "").split(r"\begin{tabular")[1:]
+    text = cli(
+        "report", tmp_path, "--format=latex", "--table=All algorithms: average by instance", "--width=345pt"
+    ).stdout
+    floats = text.split(r"\begin{tabular")[1:]
     assert len(floats) > 1
     assert all(f"k={k}" in one for one in floats for k in range(6))
     assert all(f"400,00{cost}" in floats[0] for cost in ("0.50", "1", "1.50", "2", "2.50", "3"))
@@ -174,11 +177,100 @@ def test_advice_is_left_out_and_the_fact_stays(note, for_a_paper):
     assert without_advice(note) == for_a_paper
 
 
-def test_a_long_name_breaks_at_its_hyphens(tmp_path):
+def test_a_long_name_breaks_at_its_hyphens_and_within_no_word(tmp_path):
     words = ["search", "with", "rather", "long", "name"] * 4
-    store(tmp_path, {"-".join(words): {"i": [100]}})
-    latex = cli("report", tmp_path, "--format", "latex", "--table", "All algorithms").stdout
-    assert r"-\allowbreak{}".join(words) in latex
+    latex = latex_of(store(tmp_path, {"-".join(words): {"i": [100]}}), "All algorithms", "--width=229pt")
+    rows = latex.partition(r"\midrule")[2].partition(r"\bottomrule")[0].splitlines()
+    lines = [row.partition(" &")[0] for row in rows if "&" in row]
+    assert len(lines) > 1
+    assert "".join(lines) == "-".join(words)
+    assert all(line.endswith("-") for line in lines[:-1])
+
+
+def beside_the_paper(folder):
+    names = [f"T{size}-M1-R10" for size in (13, 15, 16, 18, 19, 21, 22, 30)]
+    rows = {name: library.published()[name] for name in names}
+    titles = {label: label.upper() for label in ("gvns", "bvns", "vnd", "sa", "auto")}
+    costs = {
+        label: {name: [row.gvns_best + 10 * k, row.sa_best, row.sa_average] for name, row in rows.items()}
+        for k, label in enumerate(titles)
+    }
+    return edit_manifest(in_paper(folder, costs), titles=titles)
+
+
+def a_tuning(folder):
+    names = ["removed", "removal", "local_search", "heat", "population", "crossover", "mutation", "restarts"]
+    race = Race(label="a", parameter_file="", digits=4, budget=300, seed=1, irace_version="3.5", instances=["i", "j"])
+    ranges = [ParameterRange(name=name, kind="real", domain=["0", "1"]) for name in names]
+    elites = [Elite(label="a", parameters=dict.fromkeys(names, 0.1234 + k), trials=10, deviation=k) for k in range(5)]
+    record = TuningRecord(race=race, ranges=ranges, training_demands=[], revision=1, cache_mb=1, elites=elites)
+    return edit_manifest(store(folder, SMALL), tuning=record)
+
+
+def latex_of(folder, title, *options):
+    done = cli("report", folder, "--format=latex", "--table", title, *options)
+    assert done.exit_code == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("title", ["", ": Wilcoxon tests", ": by density"])
+def test_a_main_table_is_one_plain_tabular_in_a_column(tmp_path, title):
+    latex = latex_of(beside_the_paper(tmp_path), f"All algorithms{title}", "--by=density", "--width=229pt")
+    assert latex.count(r"\begin{tabular}") == latex.count(r"\begin{table}") == 1
+    assert ("Bold marks" in latex) == (r"\textbf" in latex)
+    assert not re.search(r"parbox|Hodges|rank-biserial", latex)
+
+
+def test_the_elites_are_printed_once(tmp_path):
+    latex = latex_of(a_tuning(tmp_path), "Elite settings")
+    assert (latex.count(r"\begin{tabular}"), latex.count("4.1234"), latex.count("mutation")) == (1, 8, 1)
+
+
+def test_a_wider_page_needs_fewer_cuts_and_without_a_width_latex_chooses(tmp_path):
+    def cuts(latex):
+        return latex.count(r"\begin{tabular}")
+
+    folder = store(tmp_path, {label: {"T1-M1-R10": [400_000, 400_001]} for label in "abcde"})
+    title = "All algorithms: average by instance"
+    narrow, wide = (cuts(latex_of(folder, title, "--width", width)) for width in ("345pt", "469pt"))
+    assert narrow > wide
+    assert list(map(cuts, latex_of(folder, title).split(r"\else"))) == [narrow, wide]
+
+
+def test_labels_are_not_for_print(tmp_path):
+    folder = beside_the_paper(tmp_path)
+    assert "GVNS has the label gvns" in cli("report", folder, "--table=Set-up").stdout
+    assert "has the label" not in latex_of(folder, "Set-up")
+
+
+@pytest.mark.parametrize("width", ["229", "wide", "1pt", "-3cm", r"0.5\textwidth", ""])
+def test_a_wrong_width_is_refused(tmp_path, width):
+    done = cli("report", store(tmp_path, SMALL), "--width", width)
+    assert done.exit_code == 2
+    assert "--width must be" in done.stderr
+
+
+@pytest.mark.runs
+@needs_latex
+@pytest.mark.parametrize("document", ["[twocolumn]{article}", "{IEEEtran}", "[5p]{elsarticle}"])
+def test_the_tables_and_figures_of_a_study_fill_two_pages(tmp_path, document):
+    name = document.partition("{")[2].rstrip("}")
+    if subprocess.run(["kpsewhich", f"{name}.cls"], capture_output=True).returncode:
+        pytest.skip(f"{name} is not installed")
+    titles = ["All algorithms", "All algorithms: Wilcoxon tests", "All algorithms: by density"]
+    figures = ["convergence", "profile", "spread", "critical-difference"]
+    options = [*(f"--table={title}" for title in titles), *(f"--figure={name}" for name in figures), "--by=density"]
+    options += ["--control=auto", "--figures", tmp_path / "f", "--figure-format=pdf"]
+    cli("report", beside_the_paper(tmp_path / "a"), *options, "--width=229pt", "--out", tmp_path / "study.tex")
+    options = ["--table=Tuned parameters", "--table=Elite settings", "--width=229pt", "--out", tmp_path / "tuning.tex"]
+    cli("report", a_tuning(tmp_path / "b"), *options)
+    lines = [rf"\documentclass{document}", r"\usepackage{booktabs,graphicx}\begin{document}\input{study}\input{tuning}"]
+    for figure in figures:
+        picture = rf"\includegraphics{{f/1-all-algorithms-{figure}}}"
+        lines.append(rf"\begin{{figure}}[htbp]\centering{picture}\caption{{A figure.}}\end{{figure}}")
+    (tmp_path / "paper.tex").write_text("\n".join([*lines, r"\end{document}"]))
+    compile_cleanly(tmp_path / "paper.tex")
+    assert "(2 pages" in (tmp_path / "paper.log").read_text("utf-8", errors="replace")
 
 
 @pytest.mark.parametrize(
