@@ -9,8 +9,9 @@ from runner.errors import RunError
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
-__all__ = ["RunError", "load_failures", "load_instances", "load_results", "load_tables", "run", "tune"]
+__all__ = ["RunError", "load_failures", "load_figures", "load_instances", "load_results", "load_tables", "run", "tune"]
 
 # Runs share the private Ray, and planning imports the config's modules for a moment.
 _one_run_at_a_time = threading.RLock()
@@ -278,3 +279,53 @@ def load_tables(
         table.frame.attrs["notes"] = [*table.note_texts, *(note.text for note in report.caveats_on(table))]
         table.frame.attrs["notes"] += report.findings
     return {table.title: table.frame for table in report.tables}
+
+
+def load_figures(
+    *folders: str | os.PathLike[str],
+    figures: Iterable[str] = (),
+    width: str | None = None,
+    instances: Iterable[str] = (),
+    algorithms: Iterable[str] = (),
+    exclude: Iterable[str] = (),
+    control: str | None = None,
+    pool: bool = False,
+    target: float = 1,
+) -> "dict[str, Figure]":
+    """Draw the figures of ``bcp report``. They follow your ``matplotlib.rcParams``.
+
+    Parameters
+    ----------
+    *folders
+        Results folders, as for `load_results`.
+    figures
+        Names or patterns such as ``"convergence*"``; by default all that say something.
+    width
+        Such as ``"229pt"`` or ``"8.5cm"``. No text is then under 7 pt. By default, that of ``figure.figsize``.
+    instances, algorithms, exclude, control, pool, target
+        As for `load_tables`.
+
+    Returns
+    -------
+    dict
+        matplotlib figures by ``"COMPARISON: NAME"``, such as ``"All algorithms: profile"``. A figure's
+        ``get_label()`` gives its caption.
+
+    Raises
+    ------
+    bcp.InputError
+        As for `load_tables`, or if a figure's name or the width is wrong.
+    """
+    from runner.report.figures.choosing import checked_figure_names, report_figures
+    from runner.report.tables.build import build_report
+    from runner.report.wording.typesetting import points_in
+    from runner.results.remote.snapshots import local_folders
+
+    names = checked_figure_names([figures] if isinstance(figures, str) else figures)
+    points = None if width is None else points_in(width)
+    with local_folders(folders) as local:
+        report = build_report(local, instances, algorithms, exclude=exclude, control=control, pool=pool, target=target)
+        drawn = report_figures(report, names, points)
+    for named in drawn:
+        named.figure.set_label(named.caption)
+    return {f"{named.section}: {named.name}": named.figure for named in drawn}

@@ -9,7 +9,7 @@ import typer
 
 from bcp import InputError
 from runner.cli.console import check_output, save
-from runner.terminal import terminal_width
+from runner.terminal import tell, terminal_width
 
 if TYPE_CHECKING:
     from runner.report.figures.choosing import NamedFigure
@@ -45,11 +45,25 @@ def report(
         list[str] | None,
         typer.Option(help="Write only the table with this title; may be repeated. In LaTeX it is ready for \\input."),
     ] = None,
+    columns: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAMES", help="Keep only these columns, such as 'Dev (%),#Best', and those that name a row."
+        ),
+    ] = None,
+    notes: Annotated[
+        bool, typer.Option(help="Put notes under the tables. Without them, those on validity go to stderr.")
+    ] = True,
+    width: Annotated[
+        str | None, typer.Option(help="The width of the figures and the LaTeX tables, such as 229pt, 8.5cm or 3.3in.")
+    ] = None,
     tex_prefix: Annotated[
         str,
         typer.Option(metavar="NAME", help="Label the LaTeX tables tab:NAME:TITLE, to tell them from another report's."),
     ] = "",
-    figures: Annotated[Path | None, typer.Option(help="Also save the figures in this folder.")] = None,
+    figures: Annotated[
+        Path | None, typer.Option(help="Also save the figures in this folder, and print their captions.")
+    ] = None,
     figure: Annotated[
         list[str] | None,
         typer.Option(
@@ -68,9 +82,11 @@ def report(
 ) -> None:
     """Print the tables of stored results, or write them for a paper or a browser."""
     from runner.report.tables.build import build_report
+    from runner.report.wording.typesetting import points_in
     from runner.results.remote.snapshots import local_folders
 
     kind = kind or _BY_SUFFIX.get(out.suffix.lower() if out else "", "text")
+    points = None if width is None else points_in(width)
     has_figures = bool(figures) or (kind == "html" and not table)
     if figure and not has_figures:
         raise InputError("--figure chooses what to draw, so it needs --figures FOLDER or a whole report in HTML")
@@ -88,17 +104,25 @@ def report(
         if out:
             check_output(out, *(path for one in local for path in [one / "experiment.json", *one.glob("**/*.parquet")]))
         shown = built.only(table) if table else built
+        if columns is not None or kind != "csv":  # a program reads CSV, and counts on all its columns
+            shown = shown.with_columns(map(str.strip, columns.split(",")) if columns is not None else ())
+        if not notes:
+            shown, caveats = shown.without_notes()
+            for caveat in caveats:
+                tell(f"note: {caveat}")
         drawn = []
         if has_figures:
             from runner.report.figures.choosing import checked_figure_names, report_figures
 
-            drawn = report_figures(built, checked_figure_names(figure or ()))
+            drawn = report_figures(built, checked_figure_names(figure or ()), points)
             if figure and not drawn:
                 raise InputError(f"these results have nothing to show in the figure {', '.join(figure)}")
     if kind == "latex":
         from runner.report.formats.latex import render_floats, render_latex
 
-        text = render_floats(built, shown.tables, tex_prefix) if table else render_latex(built, tex_prefix)
+        text = (
+            render_floats(built, shown.tables, tex_prefix, points) if table else render_latex(shown, tex_prefix, points)
+        )
     else:
         text = _render(shown, kind, [] if table else drawn, None if out else terminal_width(sys.stdout))
     if figures:
@@ -132,3 +156,4 @@ def _save_figures(built: "Report", drawn: "list[NamedFigure]", folder: Path, kin
         path = folder / f"{sections.index(one.section) + 1}-{slug}-{one.name}.{kind}"
         check_output(path)
         save(path, figure_bytes(one.figure, kind))
+        tell(f"{path}: {one.caption}")

@@ -1,12 +1,11 @@
 """A solution or a plan as in the paper's Figure 1: the matrix before and after, with its cards outlined."""
 
 import io
-import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib import colormaps, rc_context
+from matplotlib import colormaps, rc_context, rcParams
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import ListedColormap, to_rgba
@@ -20,6 +19,7 @@ from numpy.typing import NDArray
 import bcp
 from bcp.harness import card_sizes
 from bcp.messages import counted, printable
+from runner.report.figures.sheet import SMALLEST_TEXT, add_legend, literal, sized
 from runner.report.wording.names import clipped
 
 FIGURE_FORMATS = ("svg", "png", "pdf")
@@ -38,9 +38,8 @@ _GAP_LINE: dict[str, Any] = {"color": "black", "linewidth": 1.4, "linestyle": (0
 _MOST_KINDS = 24  # in the legend and beside the grid
 _MOST_SHIFTS = 4  # bands of one kind that overlap, side by side
 _NARROWEST_PANEL = 2.6  # inches, which its title needs
-_NAME_POINTS = 7
+_NAME_POINTS = SMALLEST_TEXT
 _LONGEST_NAME = 24
-_MISSING_GLYPH = "Glyph .* missing from"
 
 
 class _Mark(NamedTuple):
@@ -54,30 +53,27 @@ _NEW = _Mark("new", "#1a7a33", "P")
 _PINNED = _Mark("pinned", "#0050b3", "s")
 
 
-def literal(name: str) -> str:
-    """Escape a name for matplotlib, which reads what stands between dollar signs as a formula."""
-    return printable(name).replace("$", r"\$")
-
-
 def figure_bytes(figure: Figure, kind: str) -> bytes:
     buffer = io.BytesIO()
-    # Journals refuse Type 3 fonts. A letter that the font lacks is drawn as a box, which says enough.
-    with rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", _MISSING_GLYPH)
-        figure.savefig(buffer, format=kind, dpi=150)
+    dpi = rcParams["savefig.dpi"]
+    if dpi == "figure":  # as it is by default, which is too coarse for print
+        dpi = max(150, 1000 / figure.get_figwidth())
+    # Journals refuse Type 3 fonts. A tight box would change the width that was asked for.
+    with sized(None), rc_context({"pdf.fonttype": 42, "savefig.bbox": "standard"}):
+        figure.savefig(buffer, format=kind, dpi=dpi)
     return buffer.getvalue()
 
 
-def draw_solution(instance: bcp.Instance, order: Sequence[int]) -> Figure:
-    width = min(max(3.5 + 0.4 * instance.n, 6.5), 16)
-    height = min(2.2 + 0.17 * instance.m, 14)
+def draw_solution(instance: bcp.Instance, order: Sequence[int], inches: float | None = None) -> Figure:
+    """Without a width in `inches`, the figure is as large as the matrix needs."""
+    width = inches or min(max(3.5 + 0.4 * instance.n, 6.5), 16)
+    height = min(1 + 0.115 * instance.m, 7) if inches else min(2 + 0.17 * instance.m, 14)
     figure = Figure(figsize=(width, height), layout="constrained")
     before, after = figure.subplots(1, 2)
     sizes = _draw_order(before, instance, range(instance.m), "Given order")
     sizes |= _draw_order(after, instance, order, "Best order")
-    legend = [_card_key(str(size), _colour(size.bit_length() - 1)) for size in sorted(sizes)]
-    if legend:
-        figure.legend(handles=legend, title="Card size", loc="outside lower center", ncols=len(legend), frameon=False)
+    keys = [_card_key(f"card of {size}", _colour(size.bit_length() - 1)) for size in sorted(sizes)]
+    add_legend(figure, {str(key.get_label()): key for key in keys})
     return figure
 
 
@@ -97,8 +93,10 @@ def _draw_order(axes: Axes, instance: bcp.Instance, order: Sequence[int], title:
     used = set(np.flatnonzero(np.bincount(sizes.ravel())).tolist()) - {0}
     colours = {size: _colour(size.bit_length() - 1) for size in used}
     _draw_cards(axes, _DEMAND * instance.matrix[order], sizes, sizes, colours)
-    axes.set_title(f"{title}: {bcp.evaluate(instance, order):,}", fontsize=10)
-    _label_ticks(axes, instance.stations, [instance.wavelengths[row][:24] for row in order])
+    axes.set_title(f"{title}\n{bcp.evaluate(instance, order):,}", fontsize=rcParams["font.size"])
+    width, height = np.array(axes.figure.bbox.size) / axes.figure.dpi * 72 / (_NAME_POINTS + 1)  # in lines of text
+    rows = [clipped(instance.wavelengths[row], min(_LONGEST_NAME, int(width / 3))) for row in order]
+    _label_ticks(axes, instance.stations, rows, most_rows=int(height) - 7, most_columns=int(width / 3))
     return used
 
 
@@ -133,13 +131,17 @@ def _draw_cards(
         for kind, colour in colours.items():
             pixels[covered & (kind_over == kind)] = [255 * part for part in colour]
     axes.imshow(pixels, aspect="auto", interpolation="none", extent=(-0.5, n - 0.5, m - 0.5, -0.5))
+    axes.grid(False)
+    axes.spines[:].set_visible(True)
 
 
-def _label_ticks(axes: Axes, columns: Sequence[str], rows: Sequence[str], most_rows: int = _MOST_NAMES) -> None:
+def _label_ticks(
+    axes: Axes, columns: Sequence[str], rows: Sequence[str], most_rows: int, most_columns: int = _MOST_NAMES // 2
+) -> None:
     """Names the rows and columns, or a sample of them if there is no room for all."""
-    for axis, names in ((axes.xaxis, [name[:24] for name in columns]), (axes.yaxis, rows)):
-        fit = len(names) <= (most_rows if axis is axes.yaxis else _MOST_NAMES // 2)
-        step = 1 if fit else -(-len(names) // _SAMPLE_OF_NAMES)
+    short_columns = [name[:_LONGEST_NAME] for name in columns]
+    for axis, names, most in ((axes.xaxis, short_columns, most_columns), (axes.yaxis, rows, most_rows)):
+        step = 1 if len(names) <= most else -(-len(names) // min(most, _SAMPLE_OF_NAMES))
         axis.set_ticks(range(0, len(names), step), [literal(name) for name in names[::step]], fontsize=_NAME_POINTS)
     axes.tick_params(length=0)
     axes.tick_params("x", labelrotation=90)
@@ -181,8 +183,7 @@ def draw_plan(plan: bcp.Assignment) -> Figure:
 def _inches_of_longest(labels: Sequence[str]) -> float:
     font = FontProperties(size=_NAME_POINTS, weight="bold")
     longest = sorted(map(printable, labels), key=len)[-_SAMPLE_OF_NAMES:]
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", _MISSING_GLYPH)
+    with sized(None):
         return max(text_to_path.get_text_width_height_descent(label, font, False)[0] for label in longest) / 72
 
 

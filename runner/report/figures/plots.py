@@ -1,18 +1,25 @@
 """The plots of one comparison: where the algorithms ended, and how they got there."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import combinations, cycle
+from itertools import combinations, cycle, product
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, StrMethodFormatter, SymmetricalLogLocator
+from matplotlib.ticker import (
+    EngFormatter,
+    LogLocator,
+    MaxNLocator,
+    NullFormatter,
+    StrMethodFormatter,
+    SymmetricalLogLocator,
+)
 from numpy.typing import ArrayLike
 
 from bcp.messages import counted
@@ -21,6 +28,7 @@ from runner.report.data.improvements import Effort, Floats, coarseness_notes, fi
 from runner.report.data.measures import Measure
 from runner.report.data.study import Study
 from runner.report.figures.lettering import figure_names
+from runner.report.figures.sheet import characters_across, literal
 from runner.report.statistics.comparison import Comparison
 from runner.report.statistics.friedman import ranks_by_matrix
 from runner.report.statistics.pairs import Verdict
@@ -41,8 +49,23 @@ PLOT_NAMES = (
     "profile",
     "critical-difference",
     "time-size",
+    "sweep",
 )
 _LINE_ENDS = "A line ends where its algorithm's longest trial did."
+DASHES = "-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))
+_MARKERS = "osD^vP<X>"
+
+Style = dict[str, Any]
+
+
+def styles_of(algorithms: list[str]) -> dict[str, Style]:
+    """Give each algorithm a colour of the user's cycle, and a marker and dashes that tell it apart in grey print."""
+    colours = cycle(rcParams["axes.prop_cycle"].by_key().get("color", ["black"]))
+    markers = cycle(product(("full", "none", "left"), _MARKERS))
+    return {
+        name: {"color": colour, "marker": marker, "fillstyle": fill, "linestyle": dashes}
+        for name, colour, (fill, marker), dashes in zip(algorithms, colours, markers, cycle(DASHES), strict=False)
+    }
 
 
 class Plot(NamedTuple):
@@ -50,7 +73,8 @@ class Plot(NamedTuple):
 
     caption: str
     legend: dict[str, Line2D]  # its lines, by their text
-    note: str = ""  # printed in the figure, which may be shown without its caption
+    note: str = ""  # on its validity, for the end of the caption
+    rows: int = 0  # lines of names down its side, which it needs the height for
 
 
 @dataclass
@@ -59,6 +83,7 @@ class PlotData:
 
     comparison: Comparison
     target: float  # percent above the best known cost
+    all_styles: dict[str, Style]  # of the whole report, by label or by the name of a published algorithm
 
     @property
     def study(self) -> Study:
@@ -73,20 +98,10 @@ class PlotData:
         return published.MISMATCH_FIGURE_NOTE if self.comparison.incomparable else ""
 
     @cached_property
-    def styles(self) -> dict[str, dict[str, Any]]:
-        """Colour, marker and dashes all change, so that a dozen algorithms stay apart, in grey print too."""
-        colours = cycle(colormaps["tab10"](range(10)))
-        markers = cycle("osD^vP<X>*h")
-        styles = {}
-        for number, name in enumerate(self.average.algorithms):
-            if name in published.ALGORITHMS:
-                dashes = ":"
-            elif number >= 10:  # the colours begin to repeat
-                dashes = "--"
-            else:
-                dashes = "-"
-            styles[name] = {"color": next(colours), "marker": next(markers), "linestyle": dashes}
-        return styles
+    def styles(self) -> dict[str, Style]:
+        label_of = {name: label for label, name in self.comparison.labels.items()}
+        names = dict.fromkeys([*self.average.algorithms, *label_of])
+        return {name: self.all_styles[label_of.get(name, name)] for name in names}
 
     def traces(self, effort: Effort) -> dict[str, pd.DataFrame]:
         """The improvements of each algorithm's early trials, by the name that is shown, if it tells that effort."""
@@ -108,7 +123,10 @@ class PlotData:
     def printed_names(self) -> dict[str, str]:
         """The text for matplotlib of each name in the tables, on several lines if it is long."""
         titles = self.study.marked_titles.values()
-        return figure_names(list(dict.fromkeys([*self.average.algorithms, *self.comparison.labels.values()])), titles)
+        return figure_names(list(self.styles), titles, min(36, characters_across() // 2))
+
+    def lines_of(self, names: Iterable[str]) -> int:
+        return sum(self.printed_names[name].count("\n") + 1 for name in names)
 
     def with_hardware(self, name: str) -> str:
         return self.printed_names[name] + (", other hardware" if name in self.average.foreign else "")
@@ -160,9 +178,19 @@ def _scale_times(axes: Axes, which: Literal["x", "y"], seconds: pd.Series | pd.D
     """Make an axis logarithmic if the times range widely. Else it starts at zero, so that equal times look equal."""
     longest = seconds.max(axis=None)
     if longest > 20 * seconds.min(axis=None) > 0:
-        axes.set(**{f"{which}scale": "log"})
+        _scale_logarithmically(axes, which, "seconds")
     elif longest > 0:
         axes.set(**{f"{which}lim": (0, 1.1 * longest)})
+
+
+def _scale_logarithmically(axes: Axes, which: Literal["x", "y"], effort: Effort) -> None:
+    """Number the axis as 0.01 or 10k, since the exponent of a power would print too small to read."""
+    axes.set(**{f"{which}scale": "log"})
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    low, high = axis.get_data_interval()
+    axis.set_major_locator(LogLocator(subs=[1] if high > 30 * low else [1, 2, 5], numticks=7))
+    axis.set_major_formatter(StrMethodFormatter("{x:g}") if effort == "seconds" else EngFormatter(sep=""))
+    axis.set_minor_formatter(NullFormatter())
 
 
 def _marked_points(count: int) -> list[int]:
@@ -175,15 +203,15 @@ def time_against_deviation(axes: Axes, data: PlotData) -> Plot | None:
     deviation = data.average.deviation.mean()
     if seconds.empty:
         return None
-    axes.set(xlabel="Mean time of a trial (s)", ylabel="Mean deviation (%)")
-    _scale_times(axes, "x", seconds)
+    axes.set(xlabel="Mean time of a trial (s)", ylabel=literal("Mean deviation (%)"))
     _scale_deviations(axes, "y", deviation[seconds.index])
     axes.update_datalim([(0, 0)], updatex=False)  # or a trifling difference would fill the figure
     axes.margins(0.1)
     legend = {}
     for name, time in seconds.items():
         style: dict[str, Any] = data.styles[name] | {"linestyle": "none"}
-        (legend[data.with_hardware(name)],) = axes.plot(time, deviation[name], **style, markersize=8)
+        (legend[data.with_hardware(name)],) = axes.plot(time, deviation[name], **style)
+    _scale_times(axes, "x", seconds)
     caption = "Time against deviation from the best on each instance; down and to the left is better."
     return Plot(caption, legend, data.average_note)
 
@@ -201,11 +229,12 @@ def spread(axes: Axes, data: PlotData) -> Plot | None:
         medianprops={"color": "black"},
         flierprops={"markersize": 3},
     )
-    for box, style in zip(boxes["boxes"], data.styles.values(), strict=True):
-        box.set(facecolor=style["color"], alpha=0.7)
+    for box, name in zip(boxes["boxes"], deviation, strict=True):
+        box.set(facecolor=data.styles[name]["color"], alpha=0.7)
     axes.invert_yaxis()
-    axes.set_xlabel("Deviation of an instance's average cost (%)")
-    return Plot("The spread of the deviation over the instances.", {}, data.average_note)
+    axes.set_xlabel(literal("Deviation (%)"))
+    caption = "The spread over the instances of the average cost's deviation from the best."
+    return Plot(caption, {}, data.average_note, data.lines_of(deviation))
 
 
 def profile(axes: Axes, data: PlotData) -> Plot | None:
@@ -216,27 +245,31 @@ def profile(axes: Axes, data: PlotData) -> Plot | None:
     widest = 1.05 * deviation.max(axis=None) or 1
     legend = {}
     shares = 100 * np.append(np.arange(len(deviation) + 1), len(deviation)) / len(deviation)
-    for name, style in data.styles.items():
+    for name in deviation:
         steps = [0, *np.sort(deviation[name]), widest]
         (legend[data.printed_names[name]],) = axes.step(
-            steps, shares, where="post", **style, markevery=_marked_points(len(steps)), markersize=4
+            steps, shares, where="post", **data.styles[name], markevery=_marked_points(len(steps))
         )
-    axes.set_xlabel("Deviation from the best algorithm on each instance (%)")
-    axes.set(ylabel="Instances within that deviation (%)", ylim=(0, 102))
-    return Plot("Performance profile; higher is better.", legend, data.average_note)
+    axes.set_xlabel(literal("Deviation from the best (%)"))
+    axes.set(ylabel=literal("Instances (%)"), ylim=(0, 102))
+    return Plot(
+        "Performance profile: the instances on which an algorithm is within a deviation from the best.",
+        legend,
+        data.average_note,
+    )
 
 
 def time_against_size(axes: Axes, data: PlotData) -> Plot | None:
     instances = data.study.results.instances
     seconds = data.average.seconds.groupby(lambda name: instances[name].m).mean()
-    axes.set(xlabel="Wavelengths (m)", ylabel="Mean time of a trial (s)")
+    axes.set(xlabel="Wavelengths (m)", ylabel="Mean time (s)")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    _scale_times(axes, "y", seconds)
     legend = {
-        data.with_hardware(name): axes.plot(seconds[name], **style, markersize=4)[0]
-        for name, style in data.styles.items()
+        data.with_hardware(name): axes.plot(seconds[name], **data.styles[name])[0]
+        for name in seconds
         if (seconds[name] > 0).any()
     }
+    _scale_times(axes, "y", seconds)
     return Plot("Time against size.", legend, data.average_note) if legend else None
 
 
@@ -266,19 +299,20 @@ def rank_diagram(axes: Axes, data: PlotData) -> Plot | None:
     bars, meaning = _bars(data.comparison, list(ranks.index))
     bottom = count - 0.5 + _BAR_SPACING * (len(bars) + 1)
     for row, (name, rank) in enumerate(ranks.items()):
-        axes.plot(rank, row, **data.styles[name], markersize=8, zorder=3)
+        axes.plot(rank, row, **data.styles[name], zorder=3)
         axes.plot([rank, rank], [row, bottom], color="0.6", linewidth=0.8)
     for level, group in enumerate(bars, start=1):
         height = count - 0.5 + _BAR_SPACING * level
-        axes.plot(ranks[group], [height] * len(group), color="black", linewidth=2, marker="o", markersize=6)
+        axes.plot(ranks[group], [height] * len(group), color="black", linewidth=2, marker="o", markersize=4)
     ticks = []
     for name, rank in ranks.items():
         role = " (control)" if name == data.comparison.shown_control else ""
-        ticks.append(f"{data.printed_names[name]}{role}  {rank:.2f}")
+        ticks.append(f"{data.printed_names[name]}{role}: {rank:.2f}")
     axes.set_yticks(range(count), ticks)
     axes.set(xlim=(0.9, count + 0.1), ylim=(bottom, -0.5))
-    axes.set_xlabel(f"Mean rank on {observations:,} matrices of demands (1 is best)")
-    return Plot(f"Mean ranks. {meaning}", {}, f"{meaning} {data.average_note}".strip())
+    axes.set_xlabel("Mean rank")
+    caption = f"Mean ranks on {observations:,} matrices of demands; 1 is best. {meaning}"
+    return Plot(caption, {}, data.average_note, data.lines_of(ranks.index) + math.ceil(len(bars) / 2))
 
 
 def _bars(comparison: Comparison, ranked: list[str]) -> tuple[list[list[str]], str]:
@@ -289,9 +323,7 @@ def _bars(comparison: Comparison, ranked: list[str]) -> tuple[list[list[str]], s
     alike = {
         frozenset((test.a, test.b)) for test in tests if test.verdict in (Verdict.NOT_SIGNIFICANT, Verdict.IDENTICAL)
     }
-    meaning = (
-        "A bar joins the algorithms at its dots: Wilcoxon's test with Holm's correction does not tell apart any two."
-    )
+    meaning = "Algorithms that are joined by a bar do not differ significantly (Wilcoxon, Holm)."
     if len(tests) < math.comb(len(ranked), 2):
         meaning += " Only pairs with the control were tested; no others are joined."
     undecided = len(tests) - len(alike) - sum(test.verdict is Verdict.DIFFERENT for test in tests)
@@ -320,9 +352,10 @@ def convergence(axes: Axes, data: PlotData, effort: Effort) -> Plot | None:
         efforts = np.geomspace(max(start, _LEAST_EFFORT[effort]), end, 80)
         curves.append(mean_deviation(data.study, trials, efforts, effort))
         (legend[data.printed_names[name]],) = axes.plot(
-            efforts, curves[-1], **data.styles[name], markevery=_marked_points(len(efforts)), markersize=4
+            efforts, curves[-1], **data.styles[name], markevery=_marked_points(len(efforts))
         )
-    axes.set(xscale="log", xlabel=_EFFORT_AXES[effort], ylabel="Mean deviation of the best order so far (%)")
+    axes.set(xlabel=_EFFORT_AXES[effort], ylabel=literal("Mean deviation (%)"))
+    _scale_logarithmically(axes, "x", effort)
     _scale_deviations(axes, "y", curves)
     caption = f"Convergence over {_EFFORT_WORDS[effort]}: the best order so far, against the best known cost."
     return Plot(" ".join([caption, _LINE_ENDS, *_effort_remarks(data, effort)]), legend, data.traces_note)
@@ -359,11 +392,12 @@ def shares_at_target(axes: Axes, data: PlotData, effort: Effort) -> Plot | None:
         steps = np.array([start, *np.sort(spent[np.isfinite(spent)]).clip(start), ends[name]])
         shares = 100 * np.minimum(np.arange(len(steps)), len(steps) - 2) / len(spent)
         (legend[data.printed_names[name]],) = axes.step(
-            steps, shares, where="post", **data.styles[name], markevery=_marked_points(len(steps)), markersize=4
+            steps, shares, where="post", **data.styles[name], markevery=_marked_points(len(steps))
         )
-    axes.set(xscale="log", xlabel=_EFFORT_AXES[effort], ylim=(-2, 102))
-    axes.set_ylabel(f"Trials within {data.target:g}% of the best known cost (%)")
-    caption = f"{_EFFORT_WORDS[effort].capitalize()} to target; up and to the left is better."
+    axes.set(xlabel=_EFFORT_AXES[effort], ylabel=literal("Trials at the target (%)"), ylim=(-2, 102))
+    _scale_logarithmically(axes, "x", effort)
+    word = _EFFORT_WORDS[effort].capitalize()
+    caption = f"{word} to target: the trials that have come within {data.target:g}% of the best known cost."
     return Plot(" ".join([caption, _LINE_ENDS, *_effort_remarks(data, effort)]), legend, data.traces_note)
 
 

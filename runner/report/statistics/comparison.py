@@ -46,6 +46,12 @@ class Comparison:
             return [self.average]
         return [measure for measure in (self.average, self.best) if measure.algorithms]
 
+    @property
+    def time_limit(self) -> float | str | None:
+        """The time limit or its formula, if all labels have the same."""
+        limits = {self.study.settings[label].budget.time_limit for label in self.labels}
+        return limits.pop() if len(limits) == 1 else None
+
     @cached_property
     def sample(self) -> Sample:
         return Sample(self.average.cost, self.study.matrix_of, self.incomparable)

@@ -117,8 +117,9 @@ def test_spread_resources_and_the_primal_integral(tmp_path):
     table = runner.load_tables(with_settings(tmp_path, columns, a={"time_limit": 4}))["All algorithms: details"]
     # Single cards (1,000) until 0.1 s, twice the final cost until 1 s, and the final cost for the other 3 s.
     integrals = [100 * ((100 + 1.8 * cost + 3 * cost) / 4 / best - 1) for cost, best in [(110, 100), (200, 200)]]
-    assert table.iloc[0, 1:].tolist() == pytest.approx([100 * 200**0.5 / 110 / 2, np.mean(integrals), 1.5, 300])
-    assert table.iloc[1].isna().tolist() == [False, False, False, True, True]
+    assert table.iloc[0, 1:].tolist() == pytest.approx([100 * 200**0.5 / 110 / 2, np.mean(integrals), 1.5, 300, 1])
+    assert table.iloc[1].isna().tolist() == [False, False, False, True, True, False]
+    assert table.columns[-1] == "Time to best (s)"
 
 
 def test_totals_over_many_files_are_those_of_the_rows(tmp_path, monkeypatch):
@@ -155,7 +156,7 @@ def test_a_claimed_bound_proves_nothing_and_a_false_one_is_flagged(tmp_path):
 
 def test_a_program_is_in_the_figure_of_evaluations_only_if_it_reports_them(tmp_path):
     def drawn(effort):
-        return list(efforts_to_target(PlotData(build_report([tmp_path]).sections[0].comparison, 1), effort))
+        return list(efforts_to_target(PlotData(build_report([tmp_path]).sections[0].comparison, 1, {}), effort))
 
     with_settings(tmp_path, b=PROGRAM)
     assert drawn("evaluations") == ["a"]

@@ -9,7 +9,7 @@ import pytest
 import bcp
 import runner
 from bcp import library
-from runner.report.figures.plots import PlotData, efforts_to_target, mean_deviation
+from runner.report.figures.plots import PlotData, efforts_to_target, mean_deviation, styles_of
 from runner.report.tables.build import build_report
 from runner.results.storage.manifest_file import read_manifest
 from tests.runner.folders import (
@@ -139,6 +139,6 @@ def test_without_a_stated_failure_cost_the_stored_matrix_gives_it(tmp_path):
 
 def test_in_figures_a_failed_trial_has_the_failure_cost_and_reaches_no_target(tmp_path):
     report = build_report([store(tmp_path, {"a": {"i": [100, "crash"]}})])
-    data = PlotData(report.sections[0].comparison, target=10_000)
+    data = PlotData(report.sections[0].comparison, 10_000, styles_of(report.study.labels))
     assert efforts_to_target(data, "evaluations")["a"].tolist() == [1, np.inf]
     assert mean_deviation(report.study, data.traces("seconds")["a"], [0.01, 0.5, 2]).tolist() == [900, 500, 450]

@@ -1,15 +1,18 @@
 """What the figures draw, and what their captions claim."""
 
 import re
-from itertools import combinations
+from itertools import combinations, product
 
+import matplotlib
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.text import Text
 
+import runner
 from bcp import library
-from runner.report.figures.choosing import report_figures
+from runner.report.figures.choosing import FIGURE_NAMES, report_figures
 from runner.report.figures.picture import figure_bytes
 from runner.report.figures.plots import groups_of
 from runner.report.formats.markup import render_html
@@ -23,7 +26,7 @@ COSTS = {"a": {"i": [100, 120], "j": [200, 200]}, "b": {"i": [110, 110], "j": [2
 
 
 def figures(folder, **options):
-    return {one.name: one for one in report_figures(build_report([folder], **options))}
+    return {one.name: one for one in report_figures(build_report([folder], **options), FIGURE_NAMES)}
 
 
 def lines(figure):
@@ -65,7 +68,7 @@ def test_bars_join_exactly_the_pairs_that_are_alike(alike):
     ("instances", "control", "bars", "said"),
     [
         (5, None, [], "No test could be made"),
-        (10, None, [[2.5, 2.5]], "does not tell apart"),
+        (10, None, [[2.5, 2.5]], "do not differ significantly"),
         (10, "a", [], "Only pairs with the control were tested"),
         (10, "b", [[2.5, 2.5]], "Only pairs with the control were tested"),
     ],
@@ -78,7 +81,6 @@ def test_the_rank_diagram_joins_only_what_was_tested(tmp_path, instances, contro
     assert said in diagram.caption
     ticks = [tick.get_text() for tick in diagram.figure.axes[0].get_yticklabels()]
     assert [tick[0] for tick in ticks if "(control)" in tick] == ([control] if control else [])
-    assert said in " ".join(diagram.figure.get_suptitle().split())
 
 
 def test_a_pair_with_too_few_differences_is_not_joined_beside_pairs_that_were_tested(tmp_path):
@@ -95,7 +97,7 @@ def test_t31_is_left_out_of_the_figures_with_the_published_sa(tmp_path):
     drawn = figures(tmp_path)
     assert max(max(line.get_xdata()) for line in lines(drawn["profile"])) < 2  # T31 would be at 13%
     for name in ("time-deviation", "spread", "profile", "critical-difference", "time-size"):
-        assert "T31 is left out" in " ".join(drawn[name].figure.get_suptitle().split())
+        assert "T31 is left out" in drawn[name].caption
     assert "profile" not in figures(tmp_path, instances=["T31*"])
 
 
@@ -139,7 +141,7 @@ def test_long_labels_can_be_told_apart(tmp_path, name):
 def test_a_titles_maths_is_set_and_its_citation_left_out(tmp_path):
     titles = {"a": r"$5 <latex>$k_{\max}$~\cite{x}</latex>", "b": r"<latex>$\ownmacro$</latex>"}
     profile = figures(edit_manifest(store(tmp_path, COSTS), titles=titles))["profile"]
-    assert printed_names(profile) == [r"\$5 $k_{\max}$", r"\$\ownmacro\$"]
+    assert printed_names(profile) == [r"\$5 $k_{\max}$", "ownmacro"]
     assert figure_bytes(profile.figure, "svg")
 
 
@@ -174,3 +176,79 @@ def test_the_page_opens_on_the_verdict_and_its_figure_and_then_lists_its_content
     assert all(page.count(f'id="{target}"') == 1 for target in targets)
     verdict = build_report([tmp_path], control="b").sections[0].verdict
     assert verdict.endswith("b is worse than a (by 7.00%); it is not significantly different from c.")
+
+
+def swept(folder, **values):
+    """A sweep in which each later value costs 1% more, beside a label of its own."""
+    settings = [map("=".join, zip(values, chosen, strict=True)) for chosen in product(*values.values())]
+    labels = [" ".join(["mine", *setting]) for setting in settings]
+    costs = {label: {"i": [100 + k], "j": [200 + 2 * k]} for k, label in enumerate(labels)} | {"other": COSTS["b"]}
+    store(folder, costs, comparisons={"Sweep": labels, "Last": ["other", labels[-1]]})
+    return edit_manifest(folder, titles=dict.fromkeys(labels, r"GVNS <latex>\cite{x}</latex>"))
+
+
+@pytest.mark.parametrize(("width", "points"), [("229pt", 229), ("8.5cm", 241.85), ("3.3in", 238.49)])
+def test_a_figure_has_its_width_and_all_its_text_is_within_it_and_can_be_read(tmp_path, width, points):
+    with matplotlib.rc_context({"xtick.labelsize": "xx-small"}):
+        drawn = runner.load_figures(swept(tmp_path, k=["1", "2", "30"]), width=width, algorithms=["mine"])
+    assert {"Sweep: sweep", "Sweep: convergence", "Best known: solution"} <= drawn.keys()
+    for name, figure in drawn.items():
+        assert figure_bytes(figure, "svg")
+        texts = [text for text in figure.findobj(Text) if text.get_visible() and text.get_text()]
+        assert figure.get_figwidth() * 72.27 == pytest.approx(points, abs=0.01)
+        assert min(text.get_fontsize() for text in texts) >= 7
+        assert not any("^{" in text.get_text() or text.get_text() == figure.get_label() for text in texts)
+        assert "solution" in name or figure.get_tightbbox().x1 <= figure.get_figwidth(), name
+
+
+def test_a_long_legend_leaves_the_plot_its_size(tmp_path):
+    sizes = []
+    for count in (2, 20):
+        folder = store(tmp_path / str(count), {f"a rather long name {k}": COSTS["a"] for k in range(count)})
+        (figure,) = runner.load_figures(folder, figures="time-to-target", width="229pt").values()
+        figure.draw_without_rendering()
+        sizes.append(figure.axes[0].bbox.size)
+    assert sizes[1] == pytest.approx(sizes[0], rel=0.02)
+
+
+def test_figures_follow_the_users_settings_and_leave_them_alone(tmp_path):
+    settings = {"figure.figsize": (3, 2), "font.size": 9, "axes.prop_cycle": matplotlib.cycler(color=["red", "blue"])}
+    with matplotlib.rc_context(settings):
+        before = matplotlib.rcParams.copy()
+        (figure,) = runner.load_figures(store(tmp_path, COSTS), figures="profile").values()
+        assert matplotlib.rcParams.copy() == before
+    (axes,) = figure.axes
+    assert (figure.get_figwidth(), axes.xaxis.label.get_fontsize()) == (3, 9)
+    assert [line.get_color() for line in axes.lines] == ["red", "blue"]
+
+
+def test_an_algorithm_looks_the_same_in_every_comparison_and_unlike_any_other_in_grey(tmp_path):
+    looks = {}
+    for figure in runner.load_figures(swept(tmp_path, k=list("0123456789ab")), figures="profile").values():
+        (legend,) = figure.legends
+        for text, line in zip(legend.get_texts(), legend.legend_handles, strict=True):
+            look = line.get_color(), line.get_marker(), line.get_fillstyle()
+            assert looks.setdefault(text.get_text(), look) == look
+    assert "GVNS k=b" in looks
+    assert len({look[1:] for look in looks.values()}) == len(looks) == 13
+
+
+def test_a_sweep_is_drawn_against_its_values_with_a_line_for_each_other_setting(tmp_path):
+    drawn = runner.load_figures(swept(tmp_path, move=["swap", "2opt"], k=["0.4", "0.1", "0.2"]), figures="sweep")
+    (figure,) = drawn.values()
+    curves = [line.get_xydata().round(6).tolist() for line in figure.axes[0].lines if len(line.get_xdata()) > 1]
+    assert curves == [[[0.1, 1], [0.2, 2], [0.4, 0]], [[0.1, 4], [0.2, 5], [0.4, 3]]]
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == ["GVNS move=swap", "GVNS move=2opt"]
+
+
+def test_at_equal_time_the_figures_of_time_are_drawn_only_if_asked_for(tmp_path):
+    store(tmp_path, COSTS, time_limit=2)
+    assert "All algorithms: time-deviation" not in runner.load_figures(tmp_path)
+    assert list(runner.load_figures(tmp_path, figures="time-dev*")) == ["All algorithms: time-deviation"]
+
+
+def test_the_page_shows_no_latex(tmp_path):
+    edit_manifest(store(tmp_path, COSTS), titles={"a": r"A <latex>$\alpha \le k_{\max}$~\cite{x}</latex>"})
+    page = cli("report", tmp_path, "--format=html", "--figure=profile").stdout
+    assert "A \N{GREEK SMALL LETTER ALPHA} ≤ k_max [x]" in page
+    assert not re.search(r"[$\\]", page)

@@ -106,7 +106,7 @@ def test_metrics_become_the_last_columns_and_their_means_are_details(tmp_path):
     assert list(trials.columns[-4:]) == ["waited_seconds", "code", "metric_cost", "metric_restarts"]
     np.testing.assert_array_equal(trials["metric_restarts"], [4, 4, 7, 7, np.nan, np.nan] * 2)
     details = runner.load_tables(tmp_path)["All algorithms: details"]
-    np.testing.assert_array_equal(details.iloc[:, -2:], [[0.5, 5.5], [np.nan, np.nan]])
+    np.testing.assert_array_equal(details.iloc[:, -3:-1], [[0.5, 5.5], [np.nan, np.nan]])
     assert "metric_restarts" in report_text(tmp_path)
     assert "metric" not in report_text(tmp_path, "--exclude", "a")
 

@@ -1,4 +1,4 @@
-"""Leaving labels out of a report, and testing one against the rest."""
+"""A report's options: which labels, columns and notes it has, and which label is tested against the rest."""
 
 import pytest
 
@@ -81,3 +81,52 @@ def test_a_configs_control_must_be_one_of_the_comparisons_labels(tmp_path):
     assert plan("g1").comparisons["Two"]["control"] == "g1"
     with pytest.raises(bcp.InputError, match=r"control.*'sa' is not one of this comparison's labels"):
         plan("sa")
+
+
+@pytest.mark.parametrize("kind", ["text", "markdown", "csv", "latex", "html"])
+def test_only_the_chosen_columns_are_shown_and_explained(tmp_path, kind):
+    in_paper(tmp_path, {"a": {"T1-M1-R10": [23140]}})
+    text = report_text(tmp_path, "--format", kind, "--table", "All algorithms", "--columns", "dev (%), #Best")
+    assert all(word in text for word in ("Average", "a (ours)", "Dev", "#Best", "Lozano-Osorio"))
+    assert not any(word in text for word in ("Avg.", "Time (s)", "other hardware"))
+
+
+def test_columns_are_chosen_under_each_algorithm_and_a_wrong_name_is_refused(tmp_path):
+    text = report_text(store(tmp_path, COSTS), "--table", "All algorithms: average by instance", "--columns", "O.F.")
+    assert (text.count("O.F."), text.count("Dev")) == (len(LABELS), 0)
+    assert "Did you mean 'Dev (%)'?" in cli("report", tmp_path, "--columns", "Dev %").stderr
+
+
+@pytest.mark.parametrize("kind", ["text", "markdown", "csv", "latex"])
+@pytest.mark.parametrize("tables", [[], ["--table", "All algorithms"]])
+def test_without_notes_those_on_validity_go_to_stderr(tmp_path, kind, tables):
+    define(store(tmp_path, COSTS), COSTS, mine={"time_limit": 2}, buggy={"algorithm": "sa"})
+    done = cli("report", tmp_path, "--no-notes", "--format", kind, *tables)
+    for caveat in ("The limits differ", "own simulated annealing"):
+        assert caveat not in " ".join(done.stdout.split())
+        assert done.stderr.count(caveat) == 1
+    assert "trial each" not in done.stdout + done.stderr
+
+
+def test_at_equal_time_only_programs_get_the_times_by_instance(tmp_path):
+    title = "All algorithms: average by instance"
+    store(tmp_path, COSTS, time_limit=2)
+    assert "Time (s)" not in report_text(tmp_path, "--table", title)
+    assert "Time (s)" in report_text(tmp_path, "--table", title, "--columns", "Time (s)")
+    assert "mine Time (s)" in report_text(tmp_path, "--table", title, "--format", "csv")
+    assert "mine Time (s)" in runner.load_tables(tmp_path)[title]
+
+
+def test_the_labels_of_a_sweep_add_their_values_to_its_title(tmp_path):
+    edit_manifest(store(tmp_path, COSTS), titles={"vns k=1": "VNS", "vns k=2": "VNS"})
+    assert runner.load_tables(tmp_path, algorithms=["vns k=2"])["Set-up"]["Algorithm"].tolist() == ["VNS k=2"]
+    edit_manifest(tmp_path, titles={"vns k=1": "Small", "vns k=2": "Large"})
+    assert runner.load_tables(tmp_path, algorithms=["vns"])["Set-up"]["Algorithm"].tolist() == ["Small", "Large"]
+
+
+def test_the_expected_running_time_is_given_for_each_class(tmp_path):
+    costs = {"a": {"T13-M1-R10": [library.published()["T13-M1-R10"].best_published, 10**6], "T30-M1-R10": [10**7]}}
+    table = runner.load_tables(in_paper(tmp_path, costs), by=["density"])["All algorithms: by density"]
+    # One trial reaches the target after 1 s, and the other spends 2 s in vain.
+    assert table.iloc[:, -1].tolist() == [3, float("inf")]
+    assert table.columns[-1] == "a (ours) ERT (s)"

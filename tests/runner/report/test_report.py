@@ -173,8 +173,8 @@ def test_names_stay_text_in_html_and_the_page_is_self_contained(hostile, tmp_pat
     assert set(HOSTILE) <= set(page.text)
     assert "script" not in page.tags
     assert all(source.startswith(("data:image/svg+xml", "#")) for source in page.sources)
-    assert sum(source.startswith("data:") for source in page.sources) == 9
-    assert [path.read_bytes()[:4] for path in (tmp_path / "figures").iterdir()] == [b"%PDF"] * 9
+    assert sum(source.startswith("data:") for source in page.sources) == 8
+    assert [path.read_bytes()[:4] for path in (tmp_path / "figures").iterdir()] == [b"%PDF"] * 8
 
 
 def test_names_stay_text_in_markdown_csv_and_the_terminal(hostile):
@@ -199,6 +199,8 @@ def test_the_documented_pandas_recipes_run(clean, tmp_path, monkeypatch):
     assert len(names["best"]) == 3
     assert names["means"].shape == (3, 3)
     assert names["summary"]["#Best"].sum() >= 6
+    reported = names["summary"].query("Measure == 'Average'").set_index("Algorithm")["Dev (%)"]
+    assert names["dev"].to_dict() == pytest.approx(reported.to_dict())
     assert names["common_gap"].between(0, names["trials"]["gap"] + 1e-12).all()
     assert names["common_gap"].lt(names["trials"]["gap"]).any()
     assert [column for column in TRIALS.names if f"`{column}`" not in page] == []
@@ -247,7 +249,7 @@ def test_an_algorithm_that_overran_is_marked_in_every_table(tmp_path):
 
 def test_time_to_target_is_that_of_the_first_order_within_it(tmp_path):
     report = build_report([store(tmp_path, {"a": {"i": [100, 102]}, "b": {"i": [101, 300]}})])
-    near, far = (PlotData(report.sections[0].comparison, target) for target in (1, 102))
+    near, far = (PlotData(report.sections[0].comparison, target, {}) for target in (1, 102))
     assert {k: v.tolist() for k, v in efforts_to_target(near, "seconds").items()} == {
         "a": [1, np.inf],
         "b": [1, np.inf],

@@ -54,4 +54,4 @@ def test_a_figure_has_the_leading_labels_and_the_control(wide):
     ranked = [f"v{k}" for k in np.argsort(costs.sum(axis=1), kind="stable")]
     (profile,) = report_figures(build_report([folder], control=ranked[-1]), ["profile", "critical-difference"])
     assert [text.get_text() for text in profile.figure.legends[0].get_texts()][:3] == [ranked[-1], *ranked[:2]]
-    assert "Only 24 of the 51 labels are drawn" in profile.figure.get_suptitle()
+    assert "Only 24 of the 51 labels are drawn" in profile.caption
