@@ -7,7 +7,6 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cached_property
 from pathlib import Path, PurePosixPath
 
 from bcp import Evaluator
@@ -17,56 +16,16 @@ from bcp.messages import listed
 from runner.errors import Failure
 from runner.planning.job import Job
 from runner.processes.program_process import STDOUT, ProgramProcess, describe_exit
+from runner.processes.program_site import ProgramSite
 from runner.processes.trial import Outcome, UsersSolver, attempt, over_the_limit
 from runner.programs.command import filled, parameter_words
 from runner.programs.output import ProgramOutput
-from runner.programs.program_files import find_executable, is_code, is_environment
-from runner.programs.shared_files import FolderWatch
+from runner.programs.program_files import find_executable
 from runner.results.definitions.budget import Limits
-from runner.results.definitions.code import Code
 from runner.results.storage.files import remove_folder
 from runner.results.storage.schema import CRASH
 
 _SHELL_ERRORS = 126  # from here on, a command was not found, could not be run, or was killed
-
-
-class ProgramSite:
-    """Where a program runs on this node."""
-
-    def __init__(self, code: Code, scratch: Path) -> None:
-        self.code = code
-        self.scratch = scratch
-        self.folder = Path(code.folders[0])
-        self.environment = dict(os.environ)
-        # Where the plan was made, a data file that has changed since is one that the program writes.
-        self._compared = [file for name, file in code.files.items() if is_code(name, file)]
-        if code.host != platform.node():
-            self._compared = list(code.files.values())
-        self._stamps: list[tuple[int, int]] | None = None  # the originals' sizes and times, when last unchanged
-
-    @cached_property
-    def watch(self) -> FolderWatch:
-        return FolderWatch(self.folder)
-
-    def has_the_originals(self) -> bool:
-        try:
-            stamps = [(one.st_size, one.st_mtime_ns) for one in (os.stat(file.origin) for file in self._compared)]
-        except OSError:
-            return False
-        if stamps != self._stamps and all(file.is_still_there() for file in self._compared):
-            self._stamps = stamps
-        return stamps == self._stamps and self.folder.is_dir()
-
-    def copy_to(self, folder: Path) -> None:
-        """Python environments work only where they were made, so the copy has links to those beside the config."""
-        self.code.copy_to(folder)
-        for environment in self._environments:
-            with suppress(OSError):
-                (folder / environment.name).symlink_to(environment, target_is_directory=True)
-
-    @cached_property
-    def _environments(self) -> list[Path]:
-        return [path for path in self.folder.glob("*") if is_environment(path)]
 
 
 def run_program(job: Job, site: ProgramSite, evaluator: Evaluator) -> Outcome:

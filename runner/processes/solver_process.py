@@ -19,7 +19,8 @@ from runner.errors import Failure
 from runner.planning.job import Job
 from runner.processes.caller import Caller
 from runner.processes.measuring import LINUX, Meter, adopt_orphans, has_children, hides_peaks_of_children
-from runner.processes.program_trial import ProgramSite, run_program
+from runner.processes.program_site import ProgramSite
+from runner.processes.program_trial import run_program
 from runner.processes.trial import Evaluators, Outcome, UsersFunction, WarmUp, attempt, failure_of, run_built_in
 from runner.results.definitions.code import Code
 from runner.solvers.arguments import function_arguments
