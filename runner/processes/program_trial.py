@@ -6,8 +6,8 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from pathlib import Path, PurePosixPath
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from pathlib import Path
 
 from bcp import Evaluator
 from bcp.formats import instance_text
@@ -31,6 +31,7 @@ _SHELL_ERRORS = 126  # from here on, a command was not found, could not be run, 
 def run_program(job: Job, site: ProgramSite, evaluator: Evaluator) -> Outcome:
     trial = _ProgramTrial(job, site)
     attempt(job, UsersSolver(search_with=trial.run_once), evaluator, trial.outcome)
+    trial.outcome.outputs = set(site.outputs)
     return trial.outcome
 
 
@@ -70,8 +71,7 @@ class _ProgramTrial:
             limits = Limits(search.limits.seconds, search.limits.evaluations)  # what a restart has left
             values = placeholder_words(self._job, search.seed, limits, instance, scratch)
             environment = self._site.environment | dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(scratch))
-            with self._working_folder(Path(own, "files")) as (folder, moved):
-                command = [moved.get(word, word) for word in filled(self._job.algorithm.parameters, values)]
+            with self._working_folder(own, filled(self._job.algorithm.parameters, values)) as (folder, command):
                 command[:1] = self._launch_words(command[0], folder)
                 if sys.platform == "win32":
                     _check_batch_arguments(command)
@@ -92,30 +92,44 @@ class _ProgramTrial:
             return [sys.executable, path]
         return [path]
 
+    def _working_folder(self, own: Path, command: list[str]) -> AbstractContextManager[tuple[Path, list[str]]]:
+        """Gives the folder to run in, and the command as it must be there."""
+        if self._rules.private_folder or self._site.differing() or not self._site.folder.is_dir():
+            return self._in_a_copy(own, command)
+        return self._in_the_configs_folder(command)
+
     @contextmanager
-    def _working_folder(self, copy: Path) -> Iterator[tuple[Path, dict[str, str]]]:
-        """The folder, and the new paths of files that the command names from outside it."""
+    def _in_a_copy(self, own: Path, command: list[str]) -> Iterator[tuple[Path, list[str]]]:
+        site = self._site
+        is_private = self._rules.private_folder
+        differing = site.differing()
+        copy = site.copy_within(own, is_private)
+        command = [site.in_copy(word, copy) for word in command]
+        try:
+            yield copy, command.copy()
+        except Failure as failure:
+            if failure.outcome != CRASH:
+                raise
+            copied = listed([*site.code.files], 5) or "no files"
+            hint = f"It ran in a copy of {copied}; if it needs more, list them in `files`."
+            raise Failure(CRASH, f"{failure.message.rstrip('.')}. {hint}") from failure
+        finally:
+            # A trial with a private folder writes no original, so none that differs is its output.
+            self.outcome.lost_file = site.look_at_copy(copy, differing, command, may_write=not is_private)
+            self.outcome.was_needlessly_in_a_copy = bool(differing) and differing.keys() <= site.outputs
+
+    @contextmanager
+    def _in_the_configs_folder(self, command: list[str]) -> Iterator[tuple[Path, list[str]]]:
         site = self._site
         outcome = self.outcome
-        if self._rules.private_folder or not site.has_the_originals():
-            site.copy_to(copy)
-            places = {name: site.code.place(name) for name in site.code.files}
-            try:
-                yield copy, {name: str(copy / place) for name, place in places.items() if place != PurePosixPath(name)}
-            except Failure as failure:
-                if failure.outcome != CRASH:
-                    raise
-                copied = listed(list(places), 5) or "no files"
-                hint = f"It ran in a copy of {copied}; if it needs more, list them in `files`."
-                raise Failure(CRASH, f"{failure.message.rstrip('.')}. {hint}") from failure
-            return
         site.watch.written()  # before this trial
         began = outcome.interval[0] or time.time()
         try:
-            yield site.folder, {}
+            yield site.folder, command
         finally:
             outcome.files_written |= site.watch.written()
             outcome.interval = began, time.time()
+            outcome.may_have_read_an_edit |= bool(site.differing())
 
     def _follow(self, process: ProgramProcess, search: Search) -> None:
         outcome = self.outcome

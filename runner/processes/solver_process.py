@@ -19,12 +19,13 @@ from runner.errors import Failure
 from runner.planning.job import Job
 from runner.processes.caller import Caller
 from runner.processes.measuring import LINUX, Meter, adopt_orphans, has_children, hides_peaks_of_children
+from runner.processes.originals import Originals, Stamp
 from runner.processes.program_site import ProgramSite
 from runner.processes.program_trial import run_program
 from runner.processes.trial import Evaluators, Outcome, UsersFunction, WarmUp, attempt, failure_of, run_built_in
 from runner.results.definitions.code import Code
 from runner.solvers.arguments import function_arguments
-from runner.solvers.shipping import fresh_function, unpack
+from runner.solvers.shipping import binaries_of, fresh_function, unpack
 
 STREAMS = "stdout", "stderr"  # files in its scratch folder, which its supervisor reads
 _C_LIBRARY = ctypes.CDLL(None) if os.name == "posix" else None
@@ -45,6 +46,8 @@ def serve(address: str, key: bytes) -> None:
     if hasattr(os, "register_at_fork"):  # or a pool's processes would hide that this one has died
         os.register_at_fork(after_in_child=connection.close)
     setup: Setup = connection.recv()
+    binaries = Originals(binaries_of(setup.code) if setup.code else {})
+    differing_at_first = binaries.differing() if setup.code and setup.code.pickles else {}
     failure = _settle_in(setup)
     site = ProgramSite(setup.code, setup.scratch) if setup.code and not setup.code.pickles else None
     evaluators = Evaluators()
@@ -60,6 +63,7 @@ def serve(address: str, key: bytes) -> None:
                 outcome = run_program(job, site, evaluator)
             elif setup.code:
                 outcome = _run_function(job, setup.code, evaluator)
+                _note_edits(setup.code, binaries.differing(), differing_at_first, outcome)
             else:
                 outcome = run_built_in(job, evaluator)
             _flush()
@@ -117,6 +121,19 @@ def _run_function(job: Job, code: Code, evaluator: Evaluator) -> Outcome:
                 "A call of bcp.solve within a function counts for itself alone."
             )
     return outcome
+
+
+def _note_edits(code: Code, differing: dict[str, Stamp], at_first: dict[str, Stamp], outcome: Outcome) -> None:
+    """A function's modules were read once, but it may open the libraries and executables beside them at any time.
+
+    If one of those differs, a fresh process loads the modules from their copy. That helps only a module that looks
+    beside its own `__file__`.
+    """
+    edited = [code.files[name].origin for name, stamp in differing.items() if stamp]
+    if edited and not any(b"__file__" in file.content for name, file in code.files.items() if name.endswith(".py")):
+        outcome.lost_file = edited[0]
+    elif differing and not at_first:
+        outcome.may_have_read_an_edit = outcome.needs_fresh_process = True
 
 
 def _redirect_streams(folder: Path) -> None:

@@ -78,6 +78,21 @@ class Supervisor:
             self._nursery.ask(Load(self._for_users))
 
     def run(self, job: Job) -> Outcome:
+        """Run a trial with the files that were stored for it. If that cannot be had, it fails with a `lost_file`."""
+        outcome = self._attempt(job)
+        if outcome.was_needlessly_in_a_copy:  # what it writes belongs in the config's folder
+            outcome = self._attempt(job)
+        while outcome.may_have_read_an_edit and not outcome.lost_file:
+            outcome = self._attempt(job)
+        if outcome.lost_file:
+            message = (
+                f"{outcome.lost_file} has changed since it was stored, and {job.algorithm.label} finds it by a path "
+                "that no copy can stand in for. Put it back as it was to continue, or run the edit with --redo."
+            )
+            return Outcome(failure=Failure(CRASH, message), lost_file=outcome.lost_file)
+        return outcome
+
+    def _attempt(self, job: Job) -> Outcome:
         assert self._caller
         code = job.algorithm.code
         if job.algorithm.load_error:

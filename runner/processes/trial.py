@@ -34,6 +34,8 @@ class Outcome:
     stdout: str = ""
     stderr: str = ""
     warnings: dict[str, str] = field(default_factory=dict)  # by kind; each goes on from "some trials ..."
+    may_have_read_an_edit: bool = False  # of one of its solver's files, so that it must run again
+    lost_file: str | None = None  # an edited file for which the stored one cannot stand in
     # Of a function:
     cpu_off_the_clock: float = 0.0  # such as numba's compilation, which its supervisor takes out of `cpu_seconds`
     needs_fresh_process: bool = False  # for the next trial
@@ -43,11 +45,13 @@ class Outcome:
     protocol_lines: Counter[str] = field(default_factory=Counter)  # by their first word
     files_written: set[str] = field(default_factory=set)  # in the shared folder while it ran, by whomever
     interval: tuple[float, float] = (0.0, 0.0)  # when that was, by the wall clock
+    outputs: set[str] = field(default_factory=set)  # see `program_site.py`
+    was_needlessly_in_a_copy: bool = False  # as all that differed has proved to be an output
 
     @property
     def has_details(self) -> bool:
         """Whether there is more to it than a row of `trials/`."""
-        return bool(self.failure or self.stdout or self.stderr or self.warnings or self.files_written)
+        return bool(self.failure or self.stdout or self.stderr or self.warnings or self.files_written or self.outputs)
 
     def note_memory(self, used: int | None) -> None:
         if used:

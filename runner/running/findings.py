@@ -7,10 +7,12 @@ from pathlib import Path
 
 from bcp import DataWarning
 from bcp.messages import counted, listed
+from runner.errors import RunError
 from runner.planning.job import Job
 from runner.planning.plan import Plan
+from runner.processes.originals import Stamp, stamp_of
 from runner.processes.trial import Outcome
-from runner.programs.program_files import is_code, plain_name, program_fingerprint
+from runner.programs.program_files import plain_name, program_fingerprint
 from runner.programs.shared_files import SharedFiles, TrialSpan
 from runner.results.definitions.manifest import LabelFindings, LabelRecord, Manifest
 from runner.results.storage.schema import FINAL_OUTCOMES, WRONG_ANSWER
@@ -19,22 +21,14 @@ from runner.terminal import shell_line
 _MOST_CAUSES = 5  # of one label and outcome
 
 
-def _stamp(path: Path) -> tuple[int, int] | None:
-    try:
-        status = path.stat()
-    except (OSError, ValueError):
-        return None
-    return (status.st_size, status.st_mtime_ns) if path.is_file() else None
-
-
-def _files_that_commands_name(plan: Plan, manifest: Manifest) -> dict[str, tuple[Path, tuple[int, int] | None]]:
-    """Find the files that may yet prove to be a program's outputs, each with its size and time as they are now."""
+def _files_that_may_appear(plan: Plan, manifest: Manifest) -> dict[str, tuple[Path, Stamp]]:
+    """Find what commands name beside their stored files, and may prove to be outputs, each as it is now."""
     files = {}
     for algorithm in plan.algorithms:
         if algorithm.is_program and algorithm.code and algorithm.code.host:
-            for name in algorithm.named_files - set(manifest.program_outputs):
+            for name in algorithm.named_files - {*manifest.program_outputs, *map(plain_name, algorithm.code.files)}:
                 path = Path(algorithm.code.folders[0], name)
-                files[name] = path, _stamp(path)
+                files[name] = path, stamp_of(path)
     return files
 
 
@@ -50,7 +44,8 @@ class Findings:
         self._wrote_to_stderr: Counter[str] = Counter()
         self._shared = SharedFiles()
         self._writes_seen = False
-        self._may_be_written = _files_that_commands_name(plan, manifest)
+        self._may_appear = _files_that_may_appear(plan, manifest)
+        self._outputs: set[str] = set()
 
     def to_change(self, label: str) -> LabelFindings:
         """The label's findings, which the next update of the manifest will save."""
@@ -68,6 +63,8 @@ class Findings:
             self.to_change(label).warnings[kind] = sentence
 
     def note(self, job: Job, outcome: Outcome) -> None:
+        if outcome.lost_file and outcome.failure:  # which is no fault of the trial's, and would strike all the others
+            raise RunError(outcome.failure.message)
         label = job.algorithm.label
         for kind, text in outcome.warnings.items():
             if (label, kind) not in self._warnings:
@@ -77,6 +74,7 @@ class Findings:
         if outcome.files_written:
             self._shared.note(outcome.files_written, TrialSpan(label, job.seed, *outcome.interval))
             self._writes_seen = True
+        self._outputs.update(map(plain_name, outcome.outputs))
         failure = outcome.failure
         if failure:
             causes = self._causes.setdefault((label, failure.outcome), {})
@@ -106,14 +104,14 @@ class Findings:
         return unsaved
 
     def _note_outputs(self) -> None:
-        """A file that the command names, and that changes while it runs, is an output and no part of the program."""
-        changed = {name for name, (path, stamp) in self._may_be_written.items() if _stamp(path) != stamp}
-        if not changed:
+        """A file that the command names, and that the program writes, is an output and no part of the program."""
+        self._outputs |= {
+            name for name, (path, stamp) in self._may_appear.items() if stamp_of(path) != stamp and path.is_file()
+        }
+        if self._outputs.issubset(self._manifest.program_outputs):
             return
-        self._may_be_written = {name: seen for name, seen in self._may_be_written.items() if name not in changed}
         programs = [(one, one.code.files) for one in self._plan.algorithms if one.is_program and one.code]
-        edited = {plain_name(k) for _, files in programs for k, file in files.items() if is_code(k, file)}
-        outputs = self._manifest.program_outputs = sorted({*self._manifest.program_outputs, *(changed - edited)})
+        outputs = self._manifest.program_outputs = sorted(self._outputs.union(self._manifest.program_outputs))
         for program, files in programs:
             without = program_fingerprint(files, left_out=[k for k in files if plain_name(k) in outputs])
             self._manifest.note_same_code(program.label, without, str(program.fingerprint))

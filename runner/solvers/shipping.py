@@ -126,12 +126,18 @@ def _name_on_the_path(module: str, path: Path) -> str:
     return "/".join([*parts[:-1], parts[-1] + "".join(path.suffixes)])
 
 
+def binaries_of(code: Code) -> dict[str, CodeFile]:
+    """The libraries and executables that a function's modules name."""
+    return {name: file for name, file in code.files.items() if file.mode & 0o100}
+
+
 class _ShippedModules:
-    """Finds a module in its own place if it is there unchanged, for the data files beside it; else in the copy."""
+    """Finds a module in its own place, for the data files beside it. If it or a binary has changed, in the copy."""
 
     def __init__(self, code: Code, copy: Path) -> None:
         self._code = code
         self._copy = copy
+        self._has_binaries = all(file.is_still_there() for file in binaries_of(code).values())
         modules = [name for name in code.files if name.endswith(tuple(all_suffixes()))]
         self._names = {name.partition(".")[0].removesuffix("/__init__").replace("/", "."): name for name in modules}
 
@@ -140,7 +146,7 @@ class _ShippedModules:
             return None
         file = self._code.files[self._names[module]]
         copied = self._copy / self._names[module]
-        path = Path(file.origin) if file.is_still_there() else copied
+        path = Path(file.origin) if self._has_binaries and file.is_still_there() else copied
         return spec_from_file_location(
             module,
             path,
