@@ -2,7 +2,8 @@
 
 import os
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,9 +11,9 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from bcp import DataWarning, InputError
-from bcp.harness import named
+from bcp.harness import as_algorithm
 from bcp.validation import OptionError
-from runner.planning.config import Config, Rules
+from runner.planning.config import AlgorithmEntry, Config, Rules
 from runner.planning.job import Job, PlannedAlgorithm
 from runner.planning.plan import Plan, completed
 from runner.programs.program_files import is_code
@@ -21,7 +22,7 @@ from runner.results.definitions.identity import IMPORTED
 from runner.results.definitions.manifest import Manifest
 from runner.results.storage.index import Index
 from runner.results.storage.manifest_file import read_manifest, read_run
-from runner.results.storage.schema import FAILURES_FOLDER, INSTANCES_FILE, KEY, TRIALS_FOLDER
+from runner.results.storage.schema import FAILURES_FOLDER, INSTANCES_FILE, KEY, MANIFEST_FILE, TRIALS_FOLDER
 from runner.results.storage.stored_code import known_origin, read_code
 from runner.results.storage.stored_instances import stored_instances
 
@@ -56,7 +57,7 @@ def job_of_row(folder: Path, row: dict[str, Any]) -> Job:
     manifest = read_run(folder, row["run"])
     if manifest is None or label not in manifest.labels:
         manifest = read_manifest(folder)
-    record = manifest.labels[label]
+    record = manifest.record(label)
     code = row["code"] or next(iter(record.code_folders), "")  # a row that does not tell is one of the first
     if code in record.code_folders:
         record.setup.code = record.code_folders[code]
@@ -81,8 +82,10 @@ def _plan(
     if lacking:
         raise InputError(f"{folder / INSTANCES_FILE} lacks the instance {lacking[0]}; run the config again to mend it")
     last = manifest.runs[-1].config if manifest.runs else {}
-    kept = {key: last[key] for key in ("cache_mb", "evaluator", "print_by_instance") if key in last}
-    config = Config.model_construct(instances=list(names), algorithms={}, seed=manifest.seed, **kept)
+    kept: dict[str, Any] = {key: last[key] for key in ("cache_mb", "evaluator", "print_by_instance") if key in last}
+    with _blaming_the_manifest(folder):
+        config = Config.checked(kept | {"instances": "*", "algorithms": {"any": None}, "seed": manifest.seed})
+    config = config.model_copy(update={"instances": list(names), "algorithms": {}})
     if not algorithms:
         raise InputError(f"{folder} has no labels left, so there is nothing to run. Run a config into it.")
     optima = {name: int(info.known_optimum) for name, info in manifest.instances.items() if info.known_optimum}
@@ -116,14 +119,19 @@ def _stored_trial_counts(folder: Path, manifest: Manifest) -> dict[str, dict[str
 
 
 def _algorithm(folder: Path, manifest: Manifest, label: str, trials: int) -> PlannedAlgorithm:
-    identity = manifest.labels[label].identity
-    setup = manifest.labels[label].setup
+    identity = manifest.record(label).identity
+    setup = manifest.record(label).setup
     if identity.method == IMPORTED:
         raise InputError(f"{folder}: {label} was imported from a table, so it cannot be run")
     if identity.is_users_code and not setup.code and not setup.load_error:
         raise InputError(
             f"{folder} lacks the code of {label}, as the release that ran it kept none. Run its config instead."
         )
+    with _blaming_the_manifest(folder, "labels", label):
+        AlgorithmEntry.checked({"evaluator": setup.evaluator, **identity.budget._asdict()})
+        # A config must give a memory limit its unit, and the manifest has it in bytes.
+        Rules.checked({key: f"{value}K" if key == "memory_limit" else value for key, value in setup.rules.items()})
+        revision = 1 if identity.is_users_code else as_algorithm(identity.method, setup.parameters).revision
     return PlannedAlgorithm(
         label=label,
         entry=label,
@@ -135,12 +143,21 @@ def _algorithm(folder: Path, manifest: Manifest, label: str, trials: int) -> Pla
         parameters=setup.parameters,
         rules=Rules.model_construct(**setup.rules),
         defaults=identity.defaults,
-        revision=1 if identity.is_users_code else named(identity.method).revision,
+        revision=revision,
         code=read_code(folder, setup.code) if setup.code else None,
         fingerprint=setup.fingerprint,
         load_error=setup.load_error,
         is_as_typed=setup.is_as_typed,
     )
+
+
+@contextmanager
+def _blaming_the_manifest(folder: Path, *place: str) -> Iterator[None]:
+    """The stored settings get the checks of a config, since they may have been edited by hand."""
+    try:
+        yield
+    except OptionError as error:
+        raise InputError(f"{folder / MANIFEST_FILE} is damaged ({error.within(*place)})") from error
 
 
 class Edits(NamedTuple):

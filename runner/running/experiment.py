@@ -20,6 +20,7 @@ from runner.processes.caller import Caller
 from runner.processes.cpus import cpu_quota
 from runner.results.definitions.manifest import Run, new_run
 from runner.results.storage.schema import SET_ASIDE_FOLDER
+from runner.results.storage.stored_instances import stored_instances
 from runner.results.storage.writer import sole_writer
 from runner.results.withdrawals.ledger import Ledger, finish_redo
 from runner.results.withdrawals.withdrawing import (
@@ -76,7 +77,10 @@ def run_experiment(plan: Plan, options: RunOptions, interrupted: Callable[[], bo
         run = _run_trials(opened, findings, options, interrupted) if opened.missing.any() else None
         if run is None:
             save_best_orders(opened)
-        if not interrupted() and finish_redo(opened.manifest, plan.labels, findings.labels_to_retry, opened.withdrawal):
+        has_new_bounds = _add_bounds(opened, interrupted)
+        failed = findings.labels_to_retry
+        has_ended_a_redo = not interrupted() and finish_redo(opened.manifest, plan.labels, failed, opened.withdrawal)
+        if run or has_new_bounds or has_ended_a_redo:
             save_manifest(opened)
         return run
 
@@ -123,7 +127,6 @@ def _run_trials(opened: OpenedFolder, findings: Findings, options: RunOptions, i
     if options.replay and not interrupted():
         with suppress(KeyboardInterrupt):  # the trials are stored, and the caller sees the interrupt too
             Replays(options.session.replayer, opened, interrupted).check_new(findings)
-    _add_bounds(opened, interrupted)
     findings.announce()
     recorder.announce_disturbed(f"When the machine is idle, run them again with {option('redo_disturbed', True)}.")
     return run
@@ -214,13 +217,18 @@ def opened_place(plan: Plan, options: RunOptions, writing: bool = True) -> Abstr
     return mirrored(plan.place, plan.folder, fits, writing)
 
 
-def _add_bounds(opened: OpenedFolder, interrupted: Callable[[], bool]) -> None:
-    """Compute the instances' lower bounds. This comes after the trials, so that it takes no core from a timed one."""
-    for instance in opened.plan.instances:
-        info = opened.manifest.instances[instance.name]
-        if info.lower_bound is None and info.known_optimum is None and not interrupted():
-            info.lower_bound = float(quick_bound(instance))
-    save_manifest(opened)
+def _add_bounds(opened: OpenedFolder, interrupted: Callable[[], bool]) -> bool:
+    """Compute the lower bounds that the folder lacks, and return whether there were any.
+
+    This comes after the trials, so that it takes no core from a timed one.
+    """
+    infos = opened.manifest.instances
+    lacking = [name for name, info in infos.items() if info.lower_bound is None and info.known_optimum is None]
+    found = stored_instances(opened.folder, lacking) if lacking else {}
+    for name, instance in found.items():
+        if not interrupted():
+            infos[name].lower_bound = float(quick_bound(instance))
+    return bool(found)
 
 
 def _resolved_config(plan: Plan) -> dict[str, object]:

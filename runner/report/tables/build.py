@@ -276,7 +276,7 @@ def _named_requests(results: Results, pool: bool) -> dict[str, _Request]:
             title = plain_title(marked_title)
             labels = [label for name in stored["algorithms"] for label in source.labels.get(name, ())]
             control = source.labels.get(stored.get("control", ""), [None])[-1]  # of a split label, the latest part
-            by = tuple(stored.get("by", ()))
+            by = tuple(checked_aspects(stored.get("by", ())))
             request = _Request(labels, stored["instances"], stored["published"], stored["per_instance"], control, by)
             earlier = named.setdefault(title, request)
             if pool and earlier._replace(instances=request.instances) == request:

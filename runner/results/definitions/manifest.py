@@ -7,9 +7,9 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from importlib.metadata import version
 from time import time_ns
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import BaseModel, Field
+from pydantic import AfterValidator, BaseModel, Field, NonNegativeInt
 
 import bcp
 from runner.hardware import describe_hardware
@@ -38,7 +38,7 @@ class Run(BaseModel):
     started: str
     config: dict[str, Any]
     versions: dict[str, str]
-    hardware: dict[str, Any]  # by host
+    hardware: dict[str, dict[str, Any]]  # by host
     seed: int | None = None
     instances: dict[str, str] = Field(default_factory=dict)  # their fingerprints, by name
     labels: list[str] | None = None  # those that had trials to run, if that is known
@@ -82,7 +82,7 @@ class LabelRecord(BaseModel):
     setup: LabelSetup = Field(default_factory=LabelSetup)
     title: str | None = None  # for print
     findings: LabelFindings = Field(default_factory=LabelFindings)
-    planned_trials: int | None = None  # on each instance; None if the last config did not have the label
+    planned_trials: NonNegativeInt | None = None  # on each instance; None if the last config did not have the label
     only_on: dict[str, int] | None = None  # as in `PlannedAlgorithm`
     is_being_redone: bool = False  # see `withdrawals/ledger.py`
     training_demands: list[str] = Field(default_factory=list)  # of the tuning that gave its parameters
@@ -99,6 +99,19 @@ class LabelRecord(BaseModel):
             self.code_folders[setup.fingerprint] = setup.code
 
 
+class _Comparison(BaseModel):
+    algorithms: list[str]
+    instances: list[str]  # all, if it is empty
+    published: bool
+    per_instance: bool
+    control: str | None = None
+    by: list[str] = Field(default_factory=list)
+
+
+def _checked_comparison(given: dict[str, Any]) -> dict[str, Any]:
+    return _Comparison(**given).model_dump(exclude_unset=True)
+
+
 class Manifest(BaseModel):
     format_version: int = FORMAT_VERSION
     name: str
@@ -108,7 +121,7 @@ class Manifest(BaseModel):
     instances: dict[str, InstanceInfo] = Field(default_factory=dict)
     labels: dict[str, LabelRecord] = Field(default_factory=dict)
     program_outputs: list[str] = Field(default_factory=list)  # files that a command names, and its program writes
-    comparisons: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    comparisons: dict[str, Annotated[dict[str, Any], AfterValidator(_checked_comparison)]] = Field(default_factory=dict)
     runs: list[Run] = Field(default_factory=list)
     other_runs: list[str] = Field(default_factory=list)  # the ids of further runs at the same address
     same_code: dict[str, str] = Field(default_factory=dict)  # a fingerprint -> the one that the same code had before

@@ -65,7 +65,10 @@ def parse_manifest(content: bytes, path: Path) -> Manifest:
     except InputError:
         raise
     except (ValueError, TypeError, AttributeError, KeyError) as error:
-        cause = error.errors()[0]["msg"] if isinstance(error, ValidationError) else error
+        cause = str(error)
+        if isinstance(error, ValidationError):
+            first = error.errors()[0]
+            cause = f"{'.'.join(map(str, first['loc']))}: {first['msg']}"
         raise DamagedManifest(f"{path} is damaged ({cause}). The trials beside it still open with pandas.") from error
 
 

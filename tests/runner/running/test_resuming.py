@@ -5,6 +5,8 @@ import os
 import shutil
 import subprocess
 import sys
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 
 import pyarrow as pa
@@ -18,6 +20,7 @@ from runner.errors import RunError
 from runner.results.reading.frames import open_results
 from runner.results.storage import files
 from runner.results.storage.best import Incumbent, keep_best
+from runner.results.storage.manifest_file import read_manifest
 from runner.results.storage.schema import TRIALS
 from runner.running.resuming import OpenedFolder
 from tests.runner.study import VERSION_1, Study, first_part
@@ -225,3 +228,34 @@ def test_a_changed_cost_fails_its_checksum(study):
     content[costs.data_page_offset - 1] ^= 1
     part.write_bytes(content)
     assert study.run("gvns") == 2
+
+
+def test_the_next_run_adds_the_lower_bounds_that_a_ctrl_c_has_lost(study):
+    study.run("[g0]")
+    bound = read_manifest(study.out).instances["random"].lower_bound
+    study.edit_manifest(lambda manifest: manifest["instances"]["random"].update(lower_bound=None))
+    assert study.run("[g0]") == 0
+    assert read_manifest(study.out).instances["random"].lower_bound == bound > 0
+
+
+@pytest.mark.parametrize(
+    ("keys", "value"),
+    [
+        (["comparisons", "Mine"], {"algorithms": ["sa"]}),
+        (["comparisons", "Mine"], {"algorithms": 1, "instances": [], "published": False, "per_instance": False}),
+        (["labels", "sa", "planned_trials"], -1),
+        (["labels", "sa", "definition", "algorithm"], "as"),
+        (["labels", "sa", "definition", "max_evaluations"], "many"),
+        (["labels", "sa", "setup", "evaluator"], "fast"),
+        (["labels", "sa", "setup", "parameters"], {"heat": 1}),
+        (["labels", "sa", "setup", "rules"], {"cores": "all"}),
+        (["runs", 0, "config", "cache_mb"], "much"),
+        (["runs", 0, "hardware"], {"laptop": "old"}),
+    ],
+)
+def test_a_manifest_that_was_edited_by_hand_gives_a_message(study, keys, value):
+    study.run("{sa: {max_evaluations: 50}}")
+    study.edit_manifest(lambda manifest: reduce(getitem, keys[:-1], manifest).update({keys[-1]: value}))
+    done = cli("run", study.out, "--out", study.folder / "again")
+    assert done.exit_code == 2
+    assert f"experiment.json is damaged ({keys[0] if keys[0] != 'runs' else ''}" in " ".join(done.stderr.split())
