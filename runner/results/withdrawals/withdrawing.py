@@ -151,8 +151,8 @@ def files_with_withdrawn_rows(folder: Path, withdrawals: list[Withdrawal]) -> li
 def move_withdrawn_rows(folder: Path, withdrawals: list[Withdrawal]) -> Iterator[Path]:
     """Move withdrawn rows out of the part files, and yield each file once it is written.
 
-    If the files are copied elsewhere in that order, no row is lost there either. An emptied file stays, so that no
-    later file gets its name and is then replaced by a sync tool's old copy.
+    If the files are copied elsewhere in that order, no row is lost there either. An emptied file stays, so that a
+    sync tool does not bring its old copy back.
     """
     everything = _unfiltered(folder)
     attempts_set_aside: dict[Path, set[tuple[object, ...]]] = {}  # by folder, such as set_aside/1/trials
