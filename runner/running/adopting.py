@@ -116,8 +116,11 @@ def _adopt_label(opened: OpenedFolder, algorithm: PlannedAlgorithm) -> None:
     record.defaults = algorithm.defaults
     # A plan from a config has today's kind of fingerprint. One from the folder has the stored kind, which may be older.
     fingerprint_format = FORMAT_VERSION if algorithm.earlier_fingerprints else record.setup.fingerprint_format
-    if will_run or not has_trials or (algorithm.code and algorithm.fingerprint not in record.code_folders):
-        record.take_setup(setup_of(algorithm))  # otherwise it stays that of the label's latest trials
+    if will_run or not has_trials or (algorithm.code and record.setup.fingerprint not in known):
+        record.take_setup(setup_of(algorithm))
+    elif algorithm.fingerprint and algorithm.fingerprint not in record.fingerprints:
+        # The edit is accepted, but has made no trial. The folder alone goes on with the code of the latest ones.
+        record.fingerprints.append(algorithm.fingerprint)
     record.setup.fingerprint_format = fingerprint_format
 
 

@@ -323,3 +323,13 @@ def test_a_sync_tools_copy_of_failures_is_not_set_aside_as_further_attempts(tmp_
     shutil.copy(tmp_path / "failures/part-00001.parquet", tmp_path / "failures/part-00001.sync-conflict.parquet")
     cli("drop", tmp_path, "buggy")
     assert sorted(runner.load_failures(tmp_path / "set_aside/1")["outcome"]) == ["crash", "no_answer"]
+
+
+def test_an_accepted_edit_that_ran_no_trial_does_not_replace_the_folders_code(study):
+    study.run(BOTH)
+    edit(study, version=2)
+    assert study.run(BOTH, accept_code_change=True) == 0
+    assert cli("run", study.out, "--trials", 3).exit_code == 0
+    assert "version 2" not in cli("logs", study.out).stdout
+    assert runner.load_results(study.out)["code"].nunique() == 1
+    assert study.run(BOTH, 3) == 0
