@@ -1,4 +1,4 @@
-# Ray launcher file for machines that you reach by SSH; docs/cluster.md goes through it.
+# Ray launcher file for machines that you reach by SSH; docs/guides/cluster.md goes through it.
 # Fill in the three places marked FILL IN, then run `ray up cluster.yaml` from the root of the checkout.
 # Every machine needs Linux, rsync, and the same python3 (3.11 to 3.14) with its venv module.
 cluster_name: band-collocation

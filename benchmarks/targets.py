@@ -1,4 +1,4 @@
-"""The short part: the main ratios, each beside its figure in `docs/performance.md`."""
+"""The short part: the main ratios, each beside its figure in `docs/reference/performance.md`."""
 
 import json
 import os
@@ -20,7 +20,7 @@ from benchmarks.kernels import generated_mix, seconds_an_evaluation
 from runner.engine.private_ray import OBJECT_STORE_BYTES, private_environment, private_home
 from runner.results.storage.manifest_file import read_manifest
 
-_DOCS = Path(__file__).parent.parent / "docs/performance.md"
+_DOCS = Path(__file__).parent.parent / "docs/reference/performance.md"
 _BARE_RAY = """
 import ray
 ray.init(address="local", num_cpus=2, include_dashboard=False, object_store_memory={}, _temp_dir={!r})

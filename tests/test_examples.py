@@ -23,8 +23,10 @@ def examples(tmp_path):
 
 
 def follow_the_guide(examples, environment):
-    """The commands of docs/own-algorithm.md."""
-    commands = "".join(re.findall(r"```sh\n(.*?)```", (ROOT / "docs/own-algorithm.md").read_text("utf-8"), re.DOTALL))
+    """The commands of docs/guides/own-algorithm.md."""
+    commands = "".join(
+        re.findall(r"```sh\n(.*?)```", (ROOT / "docs/guides/own-algorithm.md").read_text("utf-8"), re.DOTALL)
+    )
     done = subprocess.run(["sh", "-ec", commands], cwd=examples.parent, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     trials = runner.load_results(examples / "results/mine")

@@ -1,4 +1,4 @@
-"""A lower bound by Lagrangian relaxation. `docs/solver.md` works through an example with three rows.
+"""A lower bound by Lagrangian relaxation. `docs/reference/solver.md` works through an example with three rows.
 
 Let every station choose its own order of the rows, and it puts its demands side by side under wide cards. That is too
 cheap, because all stations must share one order. So we *charge* a station for two things that its layout relies on:

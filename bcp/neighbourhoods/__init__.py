@@ -1,1 +1,4 @@
-"""The three kinds of move, the kernels that price them, and the descents. docs/kernels.md has a worked example."""
+"""The three kinds of move, the kernels that price them, and the descents.
+
+`docs/development/kernels.md` has a worked example.
+"""

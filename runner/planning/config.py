@@ -1,4 +1,4 @@
-"""The keys of an experiment's config. `docs/configs.md` describes them."""
+"""The keys of an experiment's config. `docs/reference/configs.md` describes them."""
 
 import re
 from collections.abc import Callable, Collection, Mapping

@@ -1,4 +1,7 @@
-"""CPU time and memory of a process with all that it has started. `docs/measuring.md` says how precise they are."""
+"""CPU time and memory of a process with all that it has started.
+
+`docs/reference/measuring.md` says how precise they are.
+"""
 
 import ctypes
 import os

@@ -1,4 +1,4 @@
-"""`ray up cluster.yaml` over a real sshd, by the commands of docs/cluster.md."""
+"""`ray up cluster.yaml` over a real sshd, by the commands of docs/guides/cluster.md."""
 
 import os
 import re
@@ -72,7 +72,7 @@ def test_ray_up_to_ray_down(network, library_folder, tmp_path):
         launcher = launcher.replace(f"{place}_ADDRESS", host.address)
     (checkout / "cluster.yaml").write_text(launcher)
 
-    documented = re.findall(r"^(?:ray|bcp) .*", (ROOT / "docs/cluster.md").read_text("utf-8"), re.MULTILINE)
+    documented = re.findall(r"^(?:ray|bcp) .*", (ROOT / "docs/guides/cluster.md").read_text("utf-8"), re.MULTILINE)
 
     def start(beginning, **environment):
         command = next(command for command in documented if command.startswith(beginning))

@@ -30,7 +30,7 @@ def folder(tmp_path, monkeypatch):
 
 def test_the_manuals_example_prints_what_the_manual_shows():
     shutil.copytree(RING.parent, "examples/equipment")
-    manual = (ROOT / "docs/networks.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs/guides/networks.md").read_text(encoding="utf-8")
     commands, shown = re.search(r"```sh\n(.*?)```.*?```text\n(.*?)```", manual, re.DOTALL).groups()
     solved, verified = (cli(*shlex.split(line)[1:]) for line in commands.replace("\\\n", "").splitlines())
     assert {line for line in shown.splitlines() if not line.startswith("Search")} <= set(solved.stdout.splitlines())
@@ -41,7 +41,7 @@ def test_the_manuals_example_prints_what_the_manual_shows():
 
 def test_so_do_its_examples_of_circuits():
     shutil.copytree(RING.parent, "examples/equipment")
-    manual = (ROOT / "docs/networks.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs/guides/networks.md").read_text(encoding="utf-8")
     examples = re.findall(r"```sh\n(.*circuits.csv.*)\n```\n\n```text\n([^`]*)```", manual)
     assert len(examples) == 2
     for command, shown in examples:

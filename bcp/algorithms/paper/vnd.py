@@ -49,7 +49,7 @@ class Vnd(Algorithm):
 
 
 def authors_vnd(search: Search, start: Solution, neighbourhoods: Sequence[Neighbourhood]) -> Solution:
-    """Run VND as the authors' program has it, which is not as their text describes it. See docs/paper.md.
+    """Run VND as the authors' program has it, which is not as their text describes it. See docs/guides/paper.md.
 
     It is the better of two steepest descents: with the neighbourhoods in their order, and in its reverse.
     """

@@ -1,6 +1,6 @@
 """The rows of the part files as types, so that a misspelt column is an error and not a column of nulls.
 
-`docs/results.md` says what the columns mean.
+`docs/reference/results.md` says what the columns mean.
 """
 
 from collections.abc import Sequence

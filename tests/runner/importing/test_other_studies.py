@@ -142,7 +142,7 @@ def test_tables_as_papers_print_them(bring, tmp_path, rows, save):
 
 
 def test_the_table_in_the_docs_is_imported(library_folder, bring, tmp_path):
-    bring(re.search(r"```text\n(.*?)```", (ROOT / "docs/importing.md").read_text("utf-8"), re.DOTALL)[1])
+    bring(re.search(r"```text\n(.*?)```", (ROOT / "docs/reference/importing.md").read_text("utf-8"), re.DOTALL)[1])
     assert imported(tmp_path, "cost", "seconds") == [["Tabu", 23140, 0.4], ["ILS", 23140, 0.2], ["ILS", 41904.5, 1.1]]
 
 

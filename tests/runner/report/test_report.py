@@ -193,7 +193,7 @@ def test_names_stay_text_in_markdown_csv_and_the_terminal(hostile):
 def test_the_documented_pandas_recipes_run(clean, tmp_path, monkeypatch):
     shutil.copytree(clean.out, tmp_path / "results/quick")
     monkeypatch.chdir(tmp_path)
-    page, names = (ROOT / "docs/results.md").read_text("utf-8"), {}
+    page, names = (ROOT / "docs/reference/results.md").read_text("utf-8"), {}
     for recipe in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
         exec(recipe, names)
     assert len(names["best"]) == 3

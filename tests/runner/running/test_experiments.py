@@ -163,7 +163,9 @@ def test_with_no_library_and_no_network_the_shipped_config_runs_on_stand_ins(tmp
 @pytest.mark.runs
 def test_the_documented_example_runs_on_the_library_beside_the_published_figures(library_folder, tmp_path):
     for language, name in [("python", "restarts.py"), ("yaml", "mine.yaml")]:
-        code = re.search(f"```{language}\n(.*?)```", (ROOT / "docs/own-algorithm.md").read_text("utf-8"), re.DOTALL)[1]
+        code = re.search(
+            f"```{language}\n(.*?)```", (ROOT / "docs/guides/own-algorithm.md").read_text("utf-8"), re.DOTALL
+        )[1]
         (tmp_path / name).write_text(code)
     done = run_command("bcp-run", "mine.yaml", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
