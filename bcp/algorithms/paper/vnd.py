@@ -49,9 +49,10 @@ class Vnd(Algorithm):
 
 
 def authors_vnd(search: Search, start: Solution, neighbourhoods: Sequence[Neighbourhood]) -> Solution:
-    """Run VND as the authors' program has it, which is not as their text describes it. See docs/guides/paper.md.
+    """Run VND as the authors' program has it, which is not as their text describes it.
 
     It is the better of two steepest descents: with the neighbourhoods in their order, and in its reverse.
+    `docs/reference/reproduction.md` lists the differences.
     """
     forwards = _steepest_descent(search, start, neighbourhoods)
     backwards = _steepest_descent(search, start, neighbourhoods[::-1])
