@@ -1,6 +1,7 @@
 """A program's process: pinned, measured, its output time-stamped, and ended together with all that it started."""
 
 import os
+import select
 import shutil
 import signal
 import subprocess
@@ -139,7 +140,8 @@ class ProgramProcess:
         pauses = Pauses()
         while (self._open_streams or exited_at == inf) and self._memory.peak <= (memory_limit or inf):
             now = pauses.unpaused_now() - self._began
-            if now >= kill_at or self._now >= exited_at + _SECONDS_TO_FINISH:
+            is_late = now >= kill_at or self._now >= exited_at + _SECONDS_TO_FINISH
+            if is_late and (self.exit_code is None or self._is_output_held_open()):
                 self.left_running = self.exit_code is not None
                 break
             if now >= term_at and not told:
@@ -159,6 +161,18 @@ class ProgramProcess:
         self._end(self._now if self.exit_code is None else exited_at)
         for seconds, stream, chunk in self._remaining():  # it was written before the kill
             yield min(seconds, self.seconds), stream, chunk
+
+    def _is_output_held_open(self) -> bool:
+        """Tell a child that could still print from output that we, on a busy machine, have not yet read."""
+        if not hasattr(select, "poll"):  # Windows cannot tell
+            return True
+        for pipe in filter(None, (self._starter.stdout, self._starter.stderr)):
+            with suppress(ValueError):  # it has been read to its end, and closed
+                state = select.poll()
+                state.register(pipe)
+                if not any(events & (select.POLLHUP | select.POLLNVAL) for _, events in state.poll(0)):
+                    return True
+        return False
 
     def _terminate(self) -> None:
         if self._windows_job:
