@@ -50,7 +50,7 @@ def library_folder() -> Path:
     try:
         return copies.fetch()
     except copies.LibraryUnavailable:
-        if os.environ.get("BCP_DATA"):
+        if os.environ.get("BCP_DATA") or os.environ.get("CI"):  # a skip would pass for a test that ran
             raise
         pytest.skip("BCPLib is not at hand: set BCP_DATA, or run `bcp data fetch`")
 

@@ -9,32 +9,33 @@ permissions:
   contents: read
 
 jobs:
-  lint:
+  all:
     runs-on: ubuntu-latest
-    timeout-minutes: 15
+    timeout-minutes: 45
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with: {python-version: "3.11"}
-      - run: make lint docs
+      # It installs system packages, and the cluster's tests make network namespaces.
+      - run: sudo env "PATH=$PATH" .ci/run
 
-  test:
+  quick:
     strategy:
       fail-fast: false
       matrix:
         include:
-          - {os: ubuntu-latest, python: "3.11"}
           - {os: ubuntu-latest, python: "3.13"}
           - {os: macos-latest, python: "3.12"}
           - {os: windows-latest, python: "3.12"}
     runs-on: ${{ matrix.os }}
     timeout-minutes: 40
     env:
-      UV_PYTHON: ${{ matrix.python }}
       PYTHONUTF8: "1"
     steps:
       - uses: actions/checkout@v4
-      - uses: astral-sh/setup-uv@v6
-      - run: uv run bcp data fetch
-      - run: uv run bcp-run configs/quick.yaml
-      - run: uv run --extra dev pytest --numprocesses 2
+      - uses: actions/setup-python@v5
+        with: {python-version: "${{ matrix.python }}"}
+      - run: python -m pip install --constraint constraints.txt --editable ".[dev]"
+      - run: bcp data fetch
+      - run: bcp-run configs/quick.yaml
+      - run: python -m pytest --numprocesses 2

@@ -72,7 +72,7 @@ class Worker:
     def __init__(self) -> None:
         return_home()
         self._host = platform.node()
-        self._evaluators = Evaluators()  # with their LRU caches, which last from trial to trial
+        self._evaluators = Evaluators()  # their memory lasts, but each trial starts with an empty cache
         self._supervisor = Supervisor()
         self._pin: Pin | None = None
 

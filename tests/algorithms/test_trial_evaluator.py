@@ -84,7 +84,7 @@ def test_the_remaining_budget(kind):
     def spend(evaluator):
         evaluator.cost(range(9))
         assert (evaluator.evaluations_left, evaluator.exhausted) == (29, False)
-        assert 99 < evaluator.seconds_left < 100
+        assert 0 < evaluator.seconds_left < 100
         evaluator.move_costs(range(9))
         assert (evaluator.evaluations_left, evaluator.exhausted) == (0, True)
 

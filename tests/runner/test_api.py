@@ -87,7 +87,9 @@ with private_home() as home:
     import ray
     ray.init(address="local", num_cpus=1, include_dashboard=False, object_store_memory=10**8, _temp_dir=str(home))
     assert [len(runner.run(config(), trials=2)) for _ in range(2)] == [2, 2]
-    assert sum(one.name() == "raylet" for one in psutil.Process().children(recursive=True)) == 1
+    family = {child.pid for child in psutil.Process().children(recursive=True)}
+    # Workers end at any moment. `process_iter` passes over those, where `name()` would raise.
+    assert sum(child.pid in family and child.info["name"] == "raylet" for child in psutil.process_iter(["name"])) == 1
     assert ray.get(ray.remote(lambda: 7).remote(), timeout=60) == 7  # its one CPU is free again
 
     from runner.engine.private_ray import without_automatic_start
