@@ -119,7 +119,7 @@ def _with_restarts(
     accepted = inspect.signature(algorithm).parameters if callable(algorithm) else {}
     if "restart" in accepted:
         return as_algorithm(algorithm, parameters)
-    if any(one.kind is one.VAR_KEYWORD for one in accepted.values()):
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values()):
         chosen = as_algorithm(algorithm, parameters)
         return Restarting(algorithm=chosen) if restart is True and is_limited else chosen
     if not isinstance(restart, bool):

@@ -8,13 +8,13 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from bcp.errors import InputError
 from bcp.messages import suggest
 
-Place = tuple[str | int, ...]
+KeyPath = tuple[str | int, ...]
 
 
 class OptionError(InputError):
     """An option is wrong. `place` is the path of keys and list indices to its value."""
 
-    def __init__(self, place: Place, cause: str) -> None:
+    def __init__(self, place: KeyPath, cause: str) -> None:
         super().__init__(place, cause)
         self.place = place
         self.cause = cause

@@ -12,7 +12,7 @@ _MEGABYTES = (0, 0.01, 0.1, 1, 16, 64, 256)
 
 
 def print_sample(kind: str, megabytes: float) -> None:
-    instance = next(one for one in instances() if (one.m, one.n) == (64, 20))
+    instance = next(instance for instance in instances() if (instance.m, instance.n) == (64, 20))
     limit = None if kind == "simd" else 50_000
     bcp.solve(instance, "gvns", max_evaluations=limit and 100, evaluator=bcp.Evaluator(kind, 0))
     before = psutil.Process().memory_info().rss

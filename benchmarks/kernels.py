@@ -60,7 +60,7 @@ def seconds_an_evaluation(instance: bcp.Instance, evaluator: str, limit: int | N
 
 
 def single_evaluations() -> None:
-    instance = next(one for one in instances() if (one.m, one.n) == (96, 28))
+    instance = next(instance for instance in instances() if (instance.m, instance.n) == (96, 28))
     seconds = medians(
         {
             "plain DP": partial(seconds_an_evaluation, instance, "plain", _SLOW_EVALUATIONS),
@@ -92,7 +92,7 @@ def _classes(instance: bcp.Instance) -> list[str]:
 
 def whole_searches() -> None:
     by_class: dict[str, list[dict[str, float]]] = defaultdict(list)
-    for instance in (one for one in instances() + generated_mix() if one.m >= 24):
+    for instance in (instance for instance in instances() + generated_mix() if instance.m >= 24):
         rounds = []
         for seed in range(1, 4 if instance.m >= 48 else 10):
             sample = {kind: seconds_an_evaluation(instance, kind, _SLOW_EVALUATIONS) for kind in ("plain", "suffix")}

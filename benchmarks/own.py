@@ -77,7 +77,7 @@ def _partial_orders(instance: bcp.Instance, evaluator: Any, rng: np.random.Gener
 
 
 def partial_orders() -> None:
-    bcp.solve(next(one for one in instances() if (one.m, one.n) == (96, 28)), _partial_orders)
+    bcp.solve(next(instance for instance in instances() if (instance.m, instance.n) == (96, 28)), _partial_orders)
 
 
 def _sealing() -> None:
@@ -99,7 +99,7 @@ def _sealing() -> None:
 
 
 def own_algorithms() -> None:
-    instance = next(one for one in instances() if (one.m, one.n) == (96, 28))
+    instance = next(instance for instance in instances() if (instance.m, instance.n) == (96, 28))
     bcp.solve(instance, _evaluator_costs)
 
     with tempfile.TemporaryDirectory() as folder:

@@ -49,8 +49,8 @@ def _generated(m: int, n: int) -> list[bcp.Instance]:
 
 
 def proofs() -> None:
-    runs: list[tuple[bcp.Instance, str, float | None]] = [(one, "auto", None) for one in _generated(12, 100)]
-    small = [one for one in instances() if one.m <= 16]
-    runs += [(one, "exact", 60) for one in small + _generated(18, 9) + _generated(20, 10)]
+    runs: list[tuple[bcp.Instance, str, float | None]] = [(instance, "auto", None) for instance in _generated(12, 100)]
+    small = [instance for instance in instances() if instance.m <= 16]
+    runs += [(instance, "exact", 60) for instance in small + _generated(18, 9) + _generated(20, 10)]
     with ProcessPoolExecutor(2) as pool:
         list(pool.map(_prove, *zip(*runs, strict=True)))

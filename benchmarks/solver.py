@@ -17,8 +17,8 @@ from benchmarks.kernels import generated_mix
 def _summarise(what: str, costs: list[float]) -> None:
     pairs = [
         (cost, row.best_published)
-        for one, cost in zip(instances(), costs, strict=True)
-        if (row := library.published().get(one.name))
+        for instance, cost in zip(instances(), costs, strict=True)
+        if (row := library.published().get(instance.name))
     ]
     no_worse, better = sum(a <= b for a, b in pairs), sum(a < b for a, b in pairs)
     tally = f"no worse than published on {no_worse}, better on {better}, of {len(pairs)}"

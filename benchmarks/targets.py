@@ -51,7 +51,9 @@ def _independent(processes: int) -> float:
     """The seconds that the trials of `quick --trials 1` take, in each of so many processes."""
     statement = "from benchmarks.experiments import print_plain_loop; print_plain_loop(1)"
     with ThreadPoolExecutor() as threads:
-        return median(float(one.output.splitlines()[-1]) for one in threads.map(run_python, [statement] * processes))
+        return median(
+            float(usage.output.splitlines()[-1]) for usage in threads.map(run_python, [statement] * processes)
+        )
 
 
 def _runs(folder: Path) -> Iterator[Figure]:
@@ -99,7 +101,11 @@ def _kernels() -> Iterator[Figure]:
         theirs = run_rival("gvns", instance, 1)
         return theirs.seconds / theirs.evaluations / seconds_an_evaluation(instance, "simd")
 
-    dense = [one for one in instances() if one.m >= 48 and one.matrix.mean() > 0.5 and one.name.endswith("R30")]
+    dense = [
+        instance
+        for instance in instances()
+        if instance.m >= 48 and instance.matrix.mean() > 0.5 and instance.name.endswith("R30")
+    ]
     figure = "needs a C++ compiler"
     if common.rival:
         figure = "; ".join(f"{geometric_mean(map(against_the_rival, some)):.1f} x" for some in (dense, generated_mix()))

@@ -15,7 +15,7 @@ from bcp.evaluation.sweep import update_prefixes, update_suffixes
 from bcp.evaluation.tables import Tables, first_cheaper
 from bcp.instance import Order
 from bcp.neighbourhoods.junctions import TILE
-from bcp.neighbourhoods.moves import INSERT, SWAP, TWO_OPT, Place, apply_move, moves_in_row, target
+from bcp.neighbourhoods.moves import INSERT, SWAP, TWO_OPT, Progress, apply_move, moves_in_row, target
 from bcp.neighbourhoods.placement import price_insertions, price_swaps
 from bcp.neighbourhoods.two_opt import BAND, bound_reversals, first_cheaper_reversal
 
@@ -30,9 +30,9 @@ def scalar_descent(
     memoised: bool,
     order: Order,
     move: int,
-    place: Place,
+    place: Progress,
     quota: int,
-) -> tuple[int, Place]:
+) -> tuple[int, Progress]:
     """Go on from `place` for `quota` evaluations. Returns the evaluations and the place to go on from."""
     cost, i, index, _ = place
     m = len(order)
@@ -116,8 +116,8 @@ def _recall(lru: Lru, key: Words, allowed: int) -> tuple[int, int]:
 
 @kernel
 def simd_descent(
-    tables: Tables, lru: Lru, keys: Words, order: Order, move: int, place: Place, quota: int, allowed: int
-) -> tuple[int, Place]:
+    tables: Tables, lru: Lru, keys: Words, order: Order, move: int, place: Progress, quota: int, allowed: int
+) -> tuple[int, Progress]:
     """Go on from `place` for `quota` evaluations; recalled ones may add up to `allowed`.
 
     `order` is a view of `keys[0]`, which also names the move. Returns the evaluations and the place to go on

@@ -12,7 +12,7 @@ Neighbourhood = Literal["2opt", "swap", "insert"]
 NEIGHBOURHOODS: tuple[Neighbourhood, ...] = get_args(Neighbourhood)
 TWO_OPT, SWAP, INSERT = range(3)
 
-Place = tuple[int, int, int, int]
+Progress = tuple[int, int, int, int]
 """How far a descent is: its cost, the row i, the number of i's next move, and i's tile. At the end, i is m."""
 
 

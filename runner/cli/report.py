@@ -102,7 +102,9 @@ def report(
             by=by or (),
         )
         if out:
-            check_output(out, *(path for one in local for path in [one / "experiment.json", *one.glob("**/*.parquet")]))
+            check_output(
+                out, *(path for folder in local for path in [folder / "experiment.json", *folder.glob("**/*.parquet")])
+            )
         shown = built.only(table) if table else built
         if columns is not None or kind != "csv":  # a program reads CSV, and counts on all its columns
             shown = shown.with_columns(map(str.strip, columns.split(",")) if columns is not None else ())
@@ -139,7 +141,10 @@ def _render(built: "Report", kind: Format, drawn: "list[NamedFigure]", width: in
     if kind == "html":
         from runner.report.figures.picture import figure_bytes
 
-        images = [markup.Image(one.section, one.caption, figure_bytes(one.figure, "svg"), one.is_main) for one in drawn]
+        images = [
+            markup.Image(figure.section, figure.caption, figure_bytes(figure.figure, "svg"), figure.is_main)
+            for figure in drawn
+        ]
         return markup.render_html(built, images)
     if kind == "text":
         return text.render_text(built.summaries_last, built.notes, width)
@@ -150,10 +155,14 @@ def _save_figures(built: "Report", drawn: "list[NamedFigure]", folder: Path, kin
     from runner.report.figures.picture import figure_bytes
 
     # A figure's file has the same name whichever others are chosen.
-    sections = [one.title for one in built.sections if one.comparison is None or one.comparison.average.algorithms]
-    for one in drawn:
-        slug = "-".join(re.findall(r"[a-z0-9]+", one.section.lower()))[:40]
-        path = folder / f"{sections.index(one.section) + 1}-{slug}-{one.name}.{kind}"
+    sections = [
+        section.title
+        for section in built.sections
+        if section.comparison is None or section.comparison.average.algorithms
+    ]
+    for figure in drawn:
+        slug = "-".join(re.findall(r"[a-z0-9]+", figure.section.lower()))[:40]
+        path = folder / f"{sections.index(figure.section) + 1}-{slug}-{figure.name}.{kind}"
         check_output(path)
-        save(path, figure_bytes(one.figure, kind))
-        tell(f"{path}: {one.caption}")
+        save(path, figure_bytes(figure.figure, kind))
+        tell(f"{path}: {figure.caption}")

@@ -195,7 +195,9 @@ def _print_plan(plan: "Plan", options: "RunOptions") -> None:
     ]
     for algorithm in plan.algorithms:
         lines.append(f"Algorithm    {algorithm.label}: {_settings_text(algorithm)}")
-    lines += [f"Comparison   {title}: {', '.join(one['algorithms'])}" for title, one in plan.comparisons.items()]
+    lines += [
+        f"Comparison   {title}: {', '.join(comparison['algorithms'])}" for title, comparison in plan.comparisons.items()
+    ]
     lines += [f"Tests        {need}" for need in instances_needed(plan)]
     opened = open_folder(plan, options)
     if opened.withdrawal:

@@ -35,14 +35,16 @@ def logs(
 
     found = False
     with _folders_with(folder, instance, algorithm) as folders:
-        for row in (row for one in folders for row in Index(one).rows_of(LOGS_FOLDER, instance, algorithm, trial)):
+        for row in (
+            row for folder in folders for row in Index(folder).rows_of(LOGS_FOLDER, instance, algorithm, trial)
+        ):
             name = f"{row['algorithm']}, trial {row['trial']} on {row['instance']}"
             _print_streams(name, row["stdout"], row["stderr"])
             found = True
         if not found:
             tell("No such trial has printed anything.")
             failures = [
-                row for one in folders for row in Index(one).rows_of(FAILURES_FOLDER, instance, algorithm, trial)
+                row for folder in folders for row in Index(folder).rows_of(FAILURES_FOLDER, instance, algorithm, trial)
             ]
             for row in failures[-1:]:
                 tell(f"Trial {row['trial']} of {row['algorithm']} on {row['instance']} failed: {row['message']}")
@@ -118,7 +120,7 @@ def check(plan: "Plan") -> None:
     """Run the first trial of each label on the smallest instance."""
     from runner.running.replay import Replayer
 
-    instance = min(plan.instances, key=lambda one: one.m * one.n)
+    instance = min(plan.instances, key=lambda instance: instance.m * instance.n)
     any_failed = False
     with closing(Replayer()) as replayer:
         for algorithm in plan.algorithms:
@@ -185,7 +187,7 @@ def _folders_with(place: str, instance: str | None, algorithm: str | None) -> It
     with local_folders([place], with_logs_and_code=True) as folders:
         manifests = {folder: read_manifest(folder) for folder in folders}
         for kind, name, field in (("instance", instance, "instances"), ("label", algorithm, "labels")):
-            known = [one for manifest in manifests.values() for one in getattr(manifest, field)]
+            known = [known_name for manifest in manifests.values() for known_name in getattr(manifest, field)]
             if name is None:
                 continue
             if name not in known:

@@ -40,7 +40,7 @@ class Lineup:
         by_cores: dict[int, list[int]] = {}
         for place in labels:
             by_cores.setdefault(self._plan.algorithms[place].rules.cores, []).append(place)
-        timed_sizes = [cores for cores, places in by_cores.items() if any(self._is_in_heats[one] for one in places)]
+        timed_sizes = [cores for cores, places in by_cores.items() if any(self._is_in_heats[place] for place in places)]
         later = []
         for cores, places in sorted(by_cores.items()):
             trials = missing & np.isin(np.arange(missing.shape[2]), places)
@@ -80,7 +80,7 @@ class Lineup:
 
     def _order_of_numbers(self, count: int) -> Iterable[int]:
         """First trials come first, unless a timed label with few trials would then run only at the start."""
-        if len({one.trials for one in self._plan.algorithms if _runs_in_heats(one)}) <= 1:
+        if len({algorithm.trials for algorithm in self._plan.algorithms if _runs_in_heats(algorithm)}) <= 1:
             return range(count)
         return map(int, np.random.default_rng(self._random.getrandbits(64)).permutation(count))
 

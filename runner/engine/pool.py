@@ -122,7 +122,7 @@ class Pool:
         self._last_admission = monotonic()
         self._whole_cores = timed and not work.workers
         self._caller = work.caller
-        if not any(one.needs_own_process for one in work.plan.algorithms):  # the environment may hold keys
+        if not any(algorithm.needs_own_process for algorithm in work.plan.algorithms):  # the environment may hold keys
             self._caller = work.caller._replace(environment={})
         self._spare = _spare_workers(self._cluster, cores)
         self._plan = ray.put(work.plan)

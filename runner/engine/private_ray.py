@@ -1,6 +1,7 @@
 """What keeps a Ray that we start to itself: off the network, out of the user's home, and gone when we are.
 
-This is the only file that uses Ray's internals. Check it before raising Ray's upper version.
+This is the only file that imports Ray's internals; `slurm.py` runs one as a command.
+Check both before raising Ray's upper version.
 """
 
 import json

@@ -51,7 +51,7 @@ def _names(process: psutil.Process, folder: str) -> bool:
 def _with_descendants(family: set[psutil.Process]) -> set[psutil.Process]:
     """Ray's workers overwrite their command lines and environments, so only their parents tell whose they are."""
     found: set[psutil.Process] = set()
-    for process in sorted(family, key=lambda one: one.pid):
+    for process in sorted(family, key=lambda process: process.pid):
         with suppress(psutil.Error):
             if process not in found and process.is_running():
                 found |= {process, *process.children(recursive=True)}

@@ -84,10 +84,12 @@ class Worker:
         self._cores = cores
         self._rank = rank
         self._offered: dict[str, Incumbent] = {}
-        supervised = [one for one in plan.algorithms if one.needs_own_process]
+        supervised = [algorithm for algorithm in plan.algorithms if algorithm.needs_own_process]
         self._supervisor.prepare(caller, cores, supervised, plan.instances)
         # Workers begin at different kernels, and load what the others have compiled.
-        searches = warm_ups([one for one in plan.algorithms if not one.needs_own_process], plan.instances)
+        searches = warm_ups(
+            [algorithm for algorithm in plan.algorithms if not algorithm.needs_own_process], plan.instances
+        )
         for k in range(len(searches)):
             warm_up(*searches[(rank + k) % len(searches)])
         # Whatever is slow the first time is done now, so that it takes no time from another worker's trial.

@@ -261,10 +261,14 @@ class _Table:
 
     def save(self, out: Path, rows: list[TrialRow]) -> None:
         instances = {
-            one.name: InstanceInfo(
-                fingerprint=one.fingerprint, m=one.m, n=one.n, known_optimum=optimum, failure_cost=float(most)
+            instance.name: InstanceInfo(
+                fingerprint=instance.fingerprint,
+                m=instance.m,
+                n=instance.n,
+                known_optimum=optimum,
+                failure_cost=float(most),
             )
-            for one, optimum, _, most, _ in self._known.values()
+            for instance, optimum, _, most, _ in self._known.values()
         }
         best: dict[str, Incumbent] = {}
         run_id = new_run_id()

@@ -202,10 +202,10 @@ def _wide_columns(grid: "Grid", header: "Row", headings: dict[int, str]) -> list
         elif role == "time":
             owner = name or (found[-1].algorithm if found else "")
             # A time is that of the costs on its left.
-            untimed = [one for one in found if one.algorithm == owner and one.time is None]
+            untimed = [column for column in found if column.algorithm == owner and column.time is None]
             if not untimed:
                 raise grid.error(header, f"the times under {heading!r} follow no costs; add {option('skip', heading)}")
-            timed = next((one for one in untimed if one.statistic == AVERAGE), untimed[-1])
+            timed = next((column for column in untimed if column.statistic == AVERAGE), untimed[-1])
             timed.time = column
             timed.seconds_in_unit = _seconds_in(grid, header, unit)
         elif not name:
@@ -217,7 +217,7 @@ def _wide_columns(grid: "Grid", header: "Row", headings: dict[int, str]) -> list
         else:
             statistic = None if role == "cost" else role
             label = f"{name} {statistic}" if statistic else name
-            if any(one.label == label for one in found):
+            if any(column.label == label for column in found):
                 raise grid.error(header, f"two columns are headed {heading}")
             found.append(_Columns(column, label, name, statistic))
     if left_out:

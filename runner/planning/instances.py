@@ -17,7 +17,7 @@ from bcp import library
 from bcp.formats import INSTANCE_SUFFIXES, parse_costs, price
 from bcp.library import DownloadFailed
 from bcp.messages import as_key, listed, options_spelt
-from bcp.validation import OptionError, Place
+from bcp.validation import KeyPath, OptionError
 from runner.planning.config import Config, FileSource, LibrarySource
 
 # Up to here, the float64 column `cost` gives back every digit.
@@ -122,7 +122,7 @@ def _check_storable(instance: bcp.Instance, source: object) -> None:
         raise bcp.InputError(f"{source}: costs could pass the 15 digits that results store; use a larger price unit")
 
 
-def _costs(given: object, place: Place) -> list[Decimal] | None:
+def _costs(given: object, place: KeyPath) -> list[Decimal] | None:
     if given is None:
         return None
     try:

@@ -33,7 +33,7 @@ def instances_needed(plan: Plan) -> Iterator[Need]:
     demands = {instance.name: demands_key(instance) for instance in plan.instances}
     independent = [algorithm.label for algorithm in plan.algorithms if not algorithm.cooperative]
     comparisons = dict(plan.comparisons)
-    if not set(independent) <= {label for one in comparisons.values() for label in one["algorithms"]}:
+    if not set(independent) <= {label for comparison in comparisons.values() for label in comparison["algorithms"]}:
         comparisons[""] = {"algorithms": independent}  # as the report does, so that no label goes unseen
     for title, comparison in comparisons.items():
         labels = len(set(comparison["algorithms"]).intersection(independent))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from bcp import Instance
 from bcp.harness import Algorithm, as_algorithm
 from runner.planning.config import Rules
-from runner.results.definitions.budget import Budget, Limits
+from runner.results.definitions.budget import Allowance, Budget
 from runner.results.definitions.code import Code
 from runner.results.definitions.identity import PROGRAM, Identity
 
@@ -98,5 +98,5 @@ class Job(NamedTuple):
     logs_protocol: bool = True  # whether a program's `order` lines and the like go into its log too
 
     @property
-    def limits(self) -> Limits:
+    def limits(self) -> Allowance:
         return self.algorithm.budget.limits(self.instance.m, self.instance.n)

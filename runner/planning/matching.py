@@ -23,7 +23,12 @@ def matched(plan: Plan, manifest: Manifest | None, redo: Sequence[str]) -> Plan:
     if manifest:
         plan = _with_stored_spellings(plan, manifest, redo)
         outputs = manifest.program_outputs
-    return replace(plan, algorithms=[_with_files(one, outputs) if one.is_program else one for one in plan.algorithms])
+    return replace(
+        plan,
+        algorithms=[
+            _with_files(algorithm, outputs) if algorithm.is_program else algorithm for algorithm in plan.algorithms
+        ],
+    )
 
 
 def _with_stored_spellings(plan: Plan, manifest: Manifest, redo: Sequence[str]) -> Plan:

@@ -41,7 +41,7 @@ def stored_plan(folder: Path, out: Place | None = None, trials: int | None = Non
     for label, counts in _stored_trial_counts(folder, manifest).items():
         only_on = {name: trials or count for name, count in counts.items()}
         algorithms.append(replace(_algorithm(folder, manifest, label, max(only_on.values())), only_on=only_on))
-    names = [name for name in manifest.instances if any(name in (one.only_on or ()) for one in algorithms)]
+    names = [name for name in manifest.instances if any(name in (algorithm.only_on or ()) for algorithm in algorithms)]
     return _plan(folder, manifest, algorithms, names, out)
 
 
@@ -169,7 +169,7 @@ class Edits(NamedTuple):
 
 
 def labels_with_stored_code(plan: Plan) -> list[str]:
-    return [one.label for one in plan.algorithms if one.code and one.code.host is None]
+    return [algorithm.label for algorithm in plan.algorithms if algorithm.code and algorithm.code.host is None]
 
 
 def edits_since_stored(plan: Plan) -> Edits | None:

@@ -21,7 +21,7 @@ def allowed_time(plan: Plan, wanted: NDArray[np.bool_]) -> AllowedTime:
     """Add up the limits of the trials that are `wanted`, an array of the plan's shape."""
     counts = wanted.sum(axis=0)
     limits = np.array(
-        [[_seconds(one, instance.m, instance.n) for one in plan.algorithms] for instance in plan.instances]
+        [[_seconds(algorithm, instance.m, instance.n) for algorithm in plan.algorithms] for instance in plan.instances]
     )
     by_algorithm = (counts * limits).sum(axis=0)
     return AllowedTime(

@@ -119,11 +119,17 @@ def _with_winner(label: str, entry: dict[str, Any], tuning: TuningRecord) -> dic
     _warn_of_changed_conditions(label, said, keys, tuning)
     _warn_of_missing_fixed_values(label, entry, tuning)
     _warn_of_a_winner_that_failed(label, tuning.elites[0])
-    inactive = {keys[one.name] for one in tuning.ranges if one.condition and entry.get(keys[one.name], "") is None}
+    inactive = {
+        keys[parameter.name]
+        for parameter in tuning.ranges
+        if parameter.condition and entry.get(keys[parameter.name], "") is None
+    }
     own = {key: value for key, value in entry.items() if key not in inactive}
     winner = {name: value for name, value in tuning.elites[0].parameters.items() if keys[name] not in inactive}
     completed = with_settings(own, winner, tuning.race.switches)
-    warn_of_lost_arguments(entry, [one for one in tuning.ranges if keys[one.name] not in _own_names(completed)])
+    warn_of_lost_arguments(
+        entry, [parameter for parameter in tuning.ranges if keys[parameter.name] not in _own_names(completed)]
+    )
     return completed
 
 

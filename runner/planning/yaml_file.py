@@ -12,7 +12,7 @@ import yaml
 from bcp import DataWarning, InputError
 from bcp.formats import read_text
 from bcp.messages import valid_text
-from bcp.validation import OptionError, Place
+from bcp.validation import KeyPath, OptionError
 from runner.planning.anchors import anchor_holders
 from runner.planning.config import names_program
 
@@ -28,7 +28,7 @@ _DECIMAL_COMMA = re.compile(r"0,\d+|\d+,(\d{1,2}|\d{4,})")
 class YamlFile:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._lines: dict[Place, int] = {}
+        self._lines: dict[KeyPath, int] = {}
         self._text = _without_tabs(read_text(path, MAX_BYTES))
         try:
             root = yaml.compose(self._text, yaml.SafeLoader)
@@ -69,7 +69,7 @@ class YamlFile:
                 return InputError(f"{self.path}, line {line}: {error}")
         return InputError(f"{self.path}: {error}")
 
-    def _value(self, node: yaml.Node, place: Place) -> object:
+    def _value(self, node: yaml.Node, place: KeyPath) -> object:
         self._lines.setdefault(place, node.start_mark.line + 1)
         self._values += 1
         if isinstance(node, yaml.ScalarNode):
@@ -88,7 +88,7 @@ class YamlFile:
             return re.sub(r"""#.*|["']""", "", written[written.index("[") :])
         return [self._value(item, (*place, index)) for index, item in enumerate(node.value)]
 
-    def _mapping(self, node: yaml.MappingNode, place: Place) -> dict[str, object]:
+    def _mapping(self, node: yaml.MappingNode, place: KeyPath) -> dict[str, object]:
         merged: dict[str, object] = {}
         own: dict[str, object] = {}
         for key, value in node.value:
@@ -108,7 +108,7 @@ class YamlFile:
         return merged | own
 
 
-def _keys(place: Place) -> list[str | int]:
+def _keys(place: KeyPath) -> list[str | int]:
     """Find a value's place in the config's schema. Neither merging it by `<<` nor sweeping it changes its meaning."""
     keys = [
         _ITEM if isinstance(key, int) else key

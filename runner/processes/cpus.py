@@ -53,7 +53,7 @@ def _quotas() -> Iterator[float]:
     with suppress(OSError):
         memberships = (line.split(":", 2) for line in _MEMBERSHIP.read_text().splitlines())
         groups |= {PurePosixPath(path) for _, kinds, path in memberships if {"", "cpu"} & set(kinds.split(","))}
-    for group in {one.relative_to("/") for own in groups for one in (own, *own.parents)}:
+    for group in {folder.relative_to("/") for own in groups for folder in (own, *own.parents)}:
         with suppress(OSError, ValueError):  # no limit is written as "max"
             quota, period = (_CGROUPS / group / "cpu.max").read_text().split()
             yield int(quota) / int(period)

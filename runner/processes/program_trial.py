@@ -21,7 +21,7 @@ from runner.processes.trial import Outcome, UsersSolver, attempt, over_the_limit
 from runner.programs.command import filled, parameter_words
 from runner.programs.output import ProgramOutput
 from runner.programs.program_files import find_executable
-from runner.results.definitions.budget import Limits
+from runner.results.definitions.budget import Allowance
 from runner.results.storage.files import remove_folder
 from runner.results.storage.schema import CRASH
 
@@ -35,7 +35,7 @@ def run_program(job: Job, site: ProgramSite, evaluator: Evaluator) -> Outcome:
     return trial.outcome
 
 
-def placeholder_words(job: Job, seed: int, limits: Limits, instance_file: Path, scratch: Path) -> dict[str, str]:
+def placeholder_words(job: Job, seed: int, limits: Allowance, instance_file: Path, scratch: Path) -> dict[str, str]:
     """Give the word that each placeholder of the job's command stands for."""
     ours = {
         "instance": instance_file,
@@ -68,7 +68,7 @@ class _ProgramTrial:
             scratch.mkdir()
             instance = own / "instance.txt"
             instance.write_text(instance_text(search.instance), newline="\n")
-            limits = Limits(search.limits.seconds, search.limits.evaluations)  # what a restart has left
+            limits = Allowance(search.limits.seconds, search.limits.evaluations)  # what a restart has left
             values = placeholder_words(self._job, search.seed, limits, instance, scratch)
             environment = self._site.environment | dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(scratch))
             with self._working_folder(own, filled(self._job.algorithm.parameters, values)) as (folder, command):

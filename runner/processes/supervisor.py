@@ -62,14 +62,16 @@ class Supervisor:
         if cores != self._cores:  # numpy and numba read their thread variables when the nursery imports them
             self.close()
         caller = caller.for_trials(cores)
-        codes = [one.code for one in algorithms if one.code]
+        codes = [algorithm.code for algorithm in algorithms if algorithm.code]
         kept = {code.digest for code in codes if code.reusable and caller == self._caller}
         for digest in self._solvers.keys() - kept:
             self._solvers.pop(digest).end()
         self._caller = caller
         self._cores = cores
-        self._for_users = warm_ups([one for one in algorithms if one.code], instances)
-        self._for_ours = warm_ups([one for one in algorithms if not one.code and not one.load_error], instances)
+        self._for_users = warm_ups([algorithm for algorithm in algorithms if algorithm.code], instances)
+        self._for_ours = warm_ups(
+            [algorithm for algorithm in algorithms if not algorithm.code and not algorithm.load_error], instances
+        )
         if algorithms and FORKS and not self._nursery:
             self._nursery = _Nursery(caller.environment)
 

@@ -141,8 +141,8 @@ def find_executable(word: str, folder: Path) -> str | None:
         return os.path.join(os.getcwd(), path) if path else None
     places = [folder] if os.path.dirname(word) else [Path(place) for place in os.get_exec_path() if place]
     candidates = (place / f"{word}{suffix}" for place in places for suffix in ("", *_WINDOWS_STARTS))
-    found = (one for one in candidates if one.suffix.lower() in _WINDOWS_STARTS and os.path.lexists(one))
-    return next((str(one.absolute()) for one in found if not one.is_dir()), None)
+    found = (path for path in candidates if path.suffix.lower() in _WINDOWS_STARTS and os.path.lexists(path))
+    return next((str(path.absolute()) for path in found if not path.is_dir()), None)
 
 
 def _executable(word: str, folder: Path) -> list[str]:

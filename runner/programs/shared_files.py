@@ -113,7 +113,7 @@ class SharedFiles:
         """The files that each label's trials wrote at the same time as another trial."""
         found = defaultdict(list)
         for file, trials in sorted(self._with_several_writers().items()):
-            if any(one.overlaps(other) for one, other in combinations(trials, 2)):
+            if any(trial.overlaps(other) for trial, other in combinations(trials, 2)):
                 for label in _writers(trials):
                     found[label].append(file)
         return found
@@ -132,20 +132,22 @@ class SharedFiles:
         short_of_files = _labels_with_fewer_files_than_trials(unowned)
         for file, trials in unowned.items():
             # If one trial wrote it alone, all that saw the write must have run at the same time as that one.
-            may_have_one_writer = any(all(map(one.overlaps, trials)) for one in trials)
-            seen_twice_by = {label for label, count in Counter(one.label for one in trials).items() if count > 1}
+            may_have_one_writer = any(all(map(trial.overlaps, trials)) for trial in trials)
+            seen_twice_by = {label for label, count in Counter(trial.label for trial in trials).items() if count > 1}
             if not may_have_one_writer or seen_twice_by & short_of_files:
                 shared[file] = trials
         return shared
 
 
 def _labels_with_fewer_files_than_trials(seen_by: dict[str, list[TrialSpan]]) -> set[str]:
-    files = Counter(label for trials in seen_by.values() for label in {one.label for one in trials})
-    all_trials = Counter(one.label for one in {one for trials in seen_by.values() for one in trials})
+    files = Counter(label for trials in seen_by.values() for label in {trial.label for trial in trials})
+    all_trials = Counter(trial.label for trial in {trial for trials in seen_by.values() for trial in trials})
     return {label for label in files if files[label] < all_trials[label]}
 
 
 def _writers(trials: list[TrialSpan]) -> set[str]:
     """The labels that saw a write while no other label did; failing that, all."""
-    alone = {one.label for one in trials if all(other.label == one.label for other in trials if one.overlaps(other))}
-    return alone or {one.label for one in trials}
+    alone = {
+        trial.label for trial in trials if all(other.label == trial.label for other in trials if trial.overlaps(other))
+    }
+    return alone or {trial.label for trial in trials}

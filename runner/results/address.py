@@ -47,7 +47,7 @@ class Address:
         return f"{scheme}{keys or ''}{path}" + (f"?{query}" if query else "")
 
     def __str__(self) -> str:
-        options = [one for one in self._parts["query"].split("&") if one.partition("=")[0] in _PUBLIC_OPTIONS]
+        options = [option for option in self._parts["query"].split("&") if option.partition("=")[0] in _PUBLIC_OPTIONS]
         location = self._parts["scheme"] + self._parts["path"].rstrip("/")
         return f"{location}?{'&'.join(options)}" if options else location
 

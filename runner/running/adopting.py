@@ -33,7 +33,7 @@ def adopt_plan(opened: OpenedFolder, redoing: Collection[str] = (), always_save:
     _adopt_instances(opened)
     _adopt_labels(opened)
     begin_redo(manifest, redoing)
-    for code in {one.code.digest: one.code for one in plan.algorithms if one.code}.values():
+    for code in {algorithm.code.digest: algorithm.code for algorithm in plan.algorithms if algorithm.code}.values():
         remember_origin(code, plan.config_file)
     with disk_errors(opened.folder):
         if always_save or manifest != before or opened.missing.any():
@@ -69,7 +69,9 @@ def _adopt_instances(opened: OpenedFolder) -> None:
 def _adopt_labels(opened: OpenedFolder) -> None:
     """A label that the plan lacks stays only if it has rows."""
     manifest = opened.manifest
-    planned_trials = {one.label: None if one.only_on else one.trials for one in opened.plan.algorithms}
+    planned_trials = {
+        algorithm.label: None if algorithm.only_on else algorithm.trials for algorithm in opened.plan.algorithms
+    }
     with_rows = {*opened.contents.variants_by_label, *opened.with_failures("algorithm")}
     for algorithm in opened.plan.algorithms:
         if algorithm.load_error and opened.has_trials_of(algorithm.label):
@@ -79,7 +81,7 @@ def _adopt_labels(opened: OpenedFolder) -> None:
         if algorithm.label not in with_rows:
             manifest.labels[algorithm.label].findings = LabelFindings()
     manifest.labels = {
-        label: one for label, one in manifest.labels.items() if label in with_rows or label in planned_trials
+        label: record for label, record in manifest.labels.items() if label in with_rows or label in planned_trials
     }
     for label, record in manifest.labels.items():
         record.planned_trials = planned_trials.get(label)
@@ -99,7 +101,9 @@ def _adopt_label(opened: OpenedFolder, algorithm: PlannedAlgorithm) -> None:
 
     if label in opened.starting_afresh:
         log.info("%s has changed, and had no order yet, so it starts afresh.", label)
-    if will_run and any(one.label == label and one.aspect is Aspect.REVISION for one in opened.differences):
+    if will_run and any(
+        difference.label == label and difference.aspect is Aspect.REVISION for difference in opened.differences
+    ):
         log.warning("%s was revised since its stored trials ran; reports keep the revisions apart.", label)
 
     # The record may be stale. Which code the label has run so far is for its rows to say.

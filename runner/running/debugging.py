@@ -27,10 +27,10 @@ from runner.terminal import shell_line
 
 def chosen_job(plan: Plan, instance: str | None, label: str | None, number: int) -> Job:
     """Pick a trial of the plan. By default it is on the smallest instance, and of the only solver of the user's own."""
-    instances = {one.name: one for one in plan.instances}
-    algorithms = {one.label: one for one in plan.algorithms}
+    instances = {instance.name: instance for instance in plan.instances}
+    algorithms = {algorithm.label: algorithm for algorithm in plan.algorithms}
     if instance is None:
-        instance = min(plan.instances, key=lambda one: one.m * one.n).name
+        instance = min(plan.instances, key=lambda instance: instance.m * instance.n).name
     if label is None:
         label = _only_label(plan)
     if instance not in instances:
@@ -44,8 +44,8 @@ def chosen_job(plan: Plan, instance: str | None, label: str | None, number: int)
 
 
 def _only_label(plan: Plan) -> str:
-    own = [one.label for one in plan.algorithms if one.is_function or one.is_program]
-    labels = own or [one.label for one in plan.algorithms]
+    own = [algorithm.label for algorithm in plan.algorithms if algorithm.is_function or algorithm.is_program]
+    labels = own or [algorithm.label for algorithm in plan.algorithms]
     if len(labels) > 1:
         raise bcp.InputError(f"choose a label with --algorithm. {suggest('', labels)}")
     return labels[0]
@@ -112,8 +112,8 @@ def advice_on_failures(plan: Plan, source: str) -> list[str]:
     if not failed.num_rows:
         return []
     still_failed = failed.join(index.table(TRIALS_FOLDER, KEY), KEY, join_type="left anti", use_threads=False)
-    labels = {one.label for one in plan.algorithms}
-    instances = {one.name for one in plan.instances}
+    labels = {algorithm.label for algorithm in plan.algorithms}
+    instances = {instance.name for instance in plan.instances}
     for row in still_failed.to_pylist():
         if row["algorithm"] in labels and row["instance"] in instances:
             return commands_for_trial(str(plan.place), shown(source), row["instance"], row["algorithm"], row["trial"])

@@ -134,7 +134,9 @@ def _run_trials(opened: OpenedFolder, findings: Findings, options: RunOptions, i
 
 def _warn_of_a_small_quota(opened: OpenedFolder, options: RunOptions) -> None:
     """Under a quota of less than one core, running again on an idle machine would not help."""
-    is_timed = any(one.identity.timed and one.label in opened.unfinished_labels for one in opened.plan.algorithms)
+    is_timed = any(
+        algorithm.identity.timed and algorithm.label in opened.unfinished_labels for algorithm in opened.plan.algorithms
+    )
     if is_timed and is_private(options.address) and cpu_quota() < 1:
         message = (
             f"this container has a CPU quota of {cpu_quota():g} cores, so every timed trial will be short of time. "
@@ -153,7 +155,9 @@ def open_folder(plan: Plan, options: RunOptions, changed: Collection[str] = ()) 
     if index.manifest.tuning:
         raise InputError(f"{plan.place} holds a tuning. Run the experiment into a folder of its own ({option('out')}).")
     continued = Ledger(index).continued(redo).difference(changed)
-    may_change_code = [one.label for one in plan.algorithms if options.accept_code_change and one.label not in redo]
+    may_change_code = [
+        algorithm.label for algorithm in plan.algorithms if options.accept_code_change and algorithm.label not in redo
+    ]
     withdrawal = withdrawal_for(plan, index, options.redo, options.redo_disturbed, continued)
     try:
         return OpenedFolder(plan, may_change_code, withdrawal)
@@ -234,7 +238,8 @@ def _add_bounds(opened: OpenedFolder, interrupted: Callable[[], bool]) -> bool:
 def _resolved_config(plan: Plan) -> dict[str, object]:
     """The config with every default spelt out."""
     algorithms = {
-        one.label: one.definition | {"trials": one.trials, "evaluator": one.evaluator} for one in plan.algorithms
+        algorithm.label: algorithm.definition | {"trials": algorithm.trials, "evaluator": algorithm.evaluator}
+        for algorithm in plan.algorithms
     }
     rest = json.loads(json.dumps(plan.config.model_dump(exclude={"algorithms"}), default=str))
     return {"algorithms": algorithms, **rest}

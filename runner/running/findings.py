@@ -110,7 +110,11 @@ class Findings:
         }
         if self._outputs.issubset(self._manifest.program_outputs):
             return
-        programs = [(one, one.code.files) for one in self._plan.algorithms if one.is_program and one.code]
+        programs = [
+            (algorithm, algorithm.code.files)
+            for algorithm in self._plan.algorithms
+            if algorithm.is_program and algorithm.code
+        ]
         outputs = self._manifest.program_outputs = sorted(self._outputs.union(self._manifest.program_outputs))
         for program, files in programs:
             without = program_fingerprint(files, left_out=[k for k in files if plain_name(k) in outputs])

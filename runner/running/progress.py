@@ -52,7 +52,9 @@ class Tally:
 
     def at_failure_cost(self, failures: pa.Table) -> pa.Table:
         """Add a column `cost` with each instance's failure cost, or 0 if the plan lacks the instance."""
-        costs = np.array([*(float(one.failure_cost) for one in self._instances), 0]) if failures else np.zeros(0)
+        costs = (
+            np.array([*(float(instance.failure_cost) for instance in self._instances), 0]) if failures else np.zeros(0)
+        )
         return failures.append_column("cost", pa.array(costs[self.places(failures)[0]]))
 
     def add(self, rows: pa.Table) -> None:
@@ -139,6 +141,11 @@ def _summary(tally: Tally) -> RenderableType:
         return ""
     numbers = (Column(heading, justify="right") for heading in ("Trials", "Avg.", "Dev (%)"))
     table = Table(f"So far, on {counted(instances, 'instance')}", *numbers, box=None, pad_edge=False)
-    for one in sorted(standings, key=lambda one: one.deviation)[:_MOST_STANDINGS]:
-        table.add_row(Text(printable(one.label)), f"{one.trials:,}", f"{one.average:,.2f}", f"{one.deviation:.2f}")
+    for standing in sorted(standings, key=lambda standing: standing.deviation)[:_MOST_STANDINGS]:
+        table.add_row(
+            Text(printable(standing.label)),
+            f"{standing.trials:,}",
+            f"{standing.average:,.2f}",
+            f"{standing.deviation:.2f}",
+        )
     return table

@@ -55,7 +55,7 @@ class Recorder:
         self._show = show
         self._writer = TrialWriter(opened.folder, run.id, opened.check_folder)
         self._generation = min(opened.manifest.generation, np.iinfo(np.int32).max)
-        self._has_timed_labels = any(one.identity.timed for one in self._plan.algorithms)
+        self._has_timed_labels = any(algorithm.identity.timed for algorithm in self._plan.algorithms)
         self._planned = planned
         self._to_run = to_run
         self._tried = self._stored = 0

@@ -40,7 +40,10 @@ def withdrawal_for(
         wanted = {label for name in redo for label in labels_matching(name, stored, plan.labels)}
         labels = [label for label in stored if label in wanted - continued]
     if disturbed:
-        trials = _within(plan, disturbed_trials(index, [one.label for one in plan.algorithms if one.identity.timed]))
+        trials = _within(
+            plan,
+            disturbed_trials(index, [algorithm.label for algorithm in plan.algorithms if algorithm.identity.timed]),
+        )
         trials = {label: numbers for label, numbers in trials.items() if label not in labels}
     if not labels and not trials:
         return None

@@ -118,8 +118,10 @@ class Replays:
         self._opened = opened
         self._plan = opened.plan
         self._interrupted = interrupted
-        unfinished = [one for one in opened.plan.algorithms if one.label in opened.unfinished_labels]
-        self._algorithms = [one for one in (*unfinished, *settings) if one.code and not one.cooperative]
+        unfinished = [algorithm for algorithm in opened.plan.algorithms if algorithm.label in opened.unfinished_labels]
+        self._algorithms = [
+            algorithm for algorithm in (*unfinished, *settings) if algorithm.code and not algorithm.cooperative
+        ]
 
     def _may_have_changed_unseen(self, algorithm: PlannedAlgorithm) -> bool:
         """Whether a finished label must be replayed too, since its fingerprint does not vouch for its stored trials.
@@ -144,10 +146,19 @@ class Replays:
         index = self._opened.index
         resumed = self._replayer.resumed
         did_repeat = {label: record.findings.repeats for label, record in self._opened.manifest.labels.items()}
-        finished = [one for one in self._plan.algorithms if one.label not in self._opened.unfinished_labels]
+        finished = [
+            algorithm for algorithm in self._plan.algorithms if algorithm.label not in self._opened.unfinished_labels
+        ]
         checked = [*self._algorithms, *filter(self._may_have_changed_unseen, finished)]
-        keys = {one.label: (index.folder.resolve(), one.label, one.code and one.code.digest) for one in checked}
-        due = [one for one in checked if did_repeat.get(one.label) is not False and keys[one.label] not in resumed]
+        keys = {
+            algorithm.label: (index.folder.resolve(), algorithm.label, algorithm.code and algorithm.code.digest)
+            for algorithm in checked
+        }
+        due = [
+            algorithm
+            for algorithm in checked
+            if did_repeat.get(algorithm.label) is not False and keys[algorithm.label] not in resumed
+        ]
         causes = {}
         warnings = {}
         for algorithm, row in self._quick_rows(due, set(index.files[TRIALS_FOLDER]) - index.damaged.keys()):
@@ -165,8 +176,12 @@ class Replays:
     def check_new(self, findings: Findings) -> None:
         """Replay one of the run's new trials for each label, and note whether it repeats."""
         known = self._replayer.verdicts
-        verdicts = {one.label: known[_code_key(one)] for one in self._algorithms if _code_key(one) in known}
-        due = [one for one in self._algorithms if one.label not in verdicts]
+        verdicts = {
+            algorithm.label: known[_code_key(algorithm)]
+            for algorithm in self._algorithms
+            if _code_key(algorithm) in known
+        }
+        due = [algorithm for algorithm in self._algorithms if algorithm.label not in verdicts]
         new_files = set(trial_files(self._opened.folder)) - set(self._opened.index.files[TRIALS_FOLDER])
         for algorithm, row in self._quick_rows(due, new_files):
             verdict = verdicts[algorithm.label] = self._verdict(algorithm, row)
@@ -190,7 +205,7 @@ class Replays:
         return Verdict(False, f"it does not repeat. {differs} {_CAUSES}")
 
     def _repeat(self, algorithm: PlannedAlgorithm, row: StoredRow) -> tuple[Outcome, str | None]:
-        instance = next(one for one in self._plan.instances if one.name == row["instance"])
+        instance = next(instance for instance in self._plan.instances if instance.name == row["instance"])
         job = self._plan.job_of(instance, algorithm, row["trial"])
         log.debug("Trial %d of %s on %s runs again, to see if it repeats.", job.number, algorithm.label, instance.name)
         outcome = self._replayer.run(job, self._interrupted, _PATIENCE * row["seconds"] + 60)
@@ -203,7 +218,7 @@ class Replays:
         self, algorithms: list[PlannedAlgorithm], files: Collection[Path]
     ) -> list[tuple[PlannedAlgorithm, StoredRow]]:
         """Pick a trial to replay for each label, from the latest of these files that has rows of it."""
-        wanted = {one.label: one for one in algorithms}
+        wanted = {algorithm.label: algorithm for algorithm in algorithms}
         found = []
         names = pa.array([instance.name for instance in self._plan.instances], pa.string())
         for path in sorted(files, reverse=True):

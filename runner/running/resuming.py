@@ -64,7 +64,11 @@ class OpenedFolder:
 
         planned = self._planned_experiment()
         # A label that cannot be loaded will fail, and tells nothing of what it was.
-        loadable = {one.label: planned.labels[one.label] for one in plan.algorithms if not one.load_error}
+        loadable = {
+            algorithm.label: planned.labels[algorithm.label]
+            for algorithm in plan.algorithms
+            if not algorithm.load_error
+        }
         self.stored = Experiment.of_rows(self.manifest, self.contents)
         self.differences = differences(self.stored, replace(planned, labels=loadable))
         refuse_unless_compatible(plan, self.differences, self.contents, self._labels_with_gaps(), may_change_code)
@@ -111,7 +115,9 @@ class OpenedFolder:
             self._mark_done(rows)
             keep_best(self.best, cheapest(rows))
         saved = saved_best(self.plan.folder, self.manifest.withdrawals)
-        keep_best(self.best, (one for one in saved if one.instance in self.contents.labels_by_instance))
+        keep_best(
+            self.best, (incumbent for incumbent in saved if incumbent.instance in self.contents.labels_by_instance)
+        )
 
     def _mark_done(self, rows: pa.Table) -> None:
         instance, algorithm = self.tally.places(rows)

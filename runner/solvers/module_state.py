@@ -30,7 +30,7 @@ class Setting(NamedTuple):
 
 def nested_code(code: CodeType) -> list[CodeType]:
     inner = [constant for constant in code.co_consts if isinstance(constant, CodeType)]
-    return [code, *(deeper for one in inner for deeper in nested_code(one))]
+    return [code, *(deeper for statement in inner for deeper in nested_code(statement))]
 
 
 def settings_of(module: ModuleType, source: bytes) -> list[Setting]:
@@ -112,7 +112,7 @@ def _unwrapped(value: object) -> tuple[list[str], FunctionType | None]:
 def _constants(body: list[ast.stmt]) -> dict[str, object]:
     """The names that are assigned just once, to a value such as `10`, `10**5` or `[1, 2]`."""
     statements = [node for node in body if not isinstance(node, ast.FunctionDef | ast.ClassDef)]
-    names = (node for one in statements for node in ast.walk(one) if isinstance(node, ast.Name))
+    names = (node for statement in statements for node in ast.walk(statement) if isinstance(node, ast.Name))
     assigned = Counter(node.id for node in names if isinstance(node.ctx, ast.Store))
     constants = {}
     for node in statements:

@@ -9,7 +9,7 @@ from runner.planning.job import PlannedAlgorithm
 from runner.planning.plan import Plan
 from runner.planning.tuned import keys_in, with_settings
 from runner.programs.command import as_irace_word, as_word
-from runner.results.definitions.tuning_record import ParameterRange, Settings, Value, typed_choice
+from runner.results.definitions.tuning_record import ParameterRange, ParameterValues, Value, typed_choice
 from runner.tuning.irace import Texts
 
 
@@ -44,10 +44,10 @@ class Candidates:
         self.plan = plan
         self.fixed = fixed
         self._base = plan.algorithms[0]
-        self._ranges = {one.name: one for one in ranges}
+        self._ranges = {parameter.name: parameter for parameter in ranges}
         self._switches = switches
 
-    def settings(self, values: Texts) -> Settings:
+    def settings(self, values: Texts) -> ParameterValues:
         return {name: self._value(self._ranges[name], text) for name, text in values.items()}
 
     def _value(self, parameter: ParameterRange, text: str) -> Value:
@@ -55,11 +55,11 @@ class Candidates:
             return text
         return typed_value(parameter, text, self._base.is_program)
 
-    def label_of(self, settings: Settings) -> str:
+    def label_of(self, settings: ParameterValues) -> str:
         """Name a setting as a variant of a sweep is named. So it is one label, however often irace draws it."""
         return " ".join([self._base.label, *(f"{name}={as_word(value)}" for name, value in settings.items())])
 
-    def algorithm(self, settings: Settings) -> PlannedAlgorithm:
+    def algorithm(self, settings: ParameterValues) -> PlannedAlgorithm:
         base = self._base
         tuned = keys_in(base.parameters, self._switches).values()
         fixed = {name: value for name, value in base.parameters.items() if name not in tuned}

@@ -42,7 +42,10 @@ def checked_candidates(source: Source, out: Place | None, race: Race, ranges: li
     _check_ranges(ranges)
 
     def plan_with(active: list[ParameterRange]) -> Plan:
-        examples = {one.name: typed_value(one, example_texts(one)[0], "command" in entry) for one in active}
+        examples = {
+            parameter.name: typed_value(parameter, example_texts(parameter)[0], "command" in entry)
+            for parameter in active
+        }
         content = {key: value for key, value in source.content.items() if key not in ("comparisons", "tuned", "tuning")}
         content["algorithms"] = {race.label: with_settings(entry, examples, race.switches)}
         return plan_for(replace(source, content=content, file=None), out, trials=0)
@@ -52,7 +55,7 @@ def checked_candidates(source: Source, out: Place | None, race: Race, ranges: li
     for key in keys_in(entry, race.switches).values():
         if key not in base.parameters or key in base.rules.model_fields_set:
             raise _cannot_be_tuned(entry, f"{key} is a key of the runner")
-    always_active = [one for one in ranges if not one.condition]
+    always_active = [parameter for parameter in ranges if not parameter.condition]
     if base.is_function and len(always_active) < len(ranges):
         try:
             plan_with(always_active)
@@ -62,7 +65,7 @@ def checked_candidates(source: Source, out: Place | None, race: Race, ranges: li
     fixed = {name: as_word(value) for name, value in entry.items() if name in base.parameters.keys() - ENTRY_KEYS}
     candidates = Candidates(plan, ranges, race.switches, fixed)
     if not base.is_program and not base.is_function:  # ours can tell which values they take
-        examples = {one.name: example_texts(one)[0] for one in ranges}
+        examples = {parameter.name: example_texts(parameter)[0] for parameter in ranges}
         for parameter in ranges:
             for text in example_texts(parameter):
                 candidates.algorithm(candidates.settings(examples | {parameter.name: text}))
@@ -73,7 +76,7 @@ def _check_entry(label: str, entry: Mapping[str, Any], ranges: list[ParameterRan
     place = "algorithms", label
     if entry.get("sweep") or entry.get("cooperative"):
         raise OptionError(place, "a label that is tuned can be neither a sweep nor cooperative")
-    names = [one.name for one in ranges]
+    names = [parameter.name for parameter in ranges]
     needs_placeholders = "command" in entry and not takes_switches(entry, names)
     for key in keys_in(entry, names).values():
         if key in ENTRY_KEYS:
@@ -82,7 +85,7 @@ def _check_entry(label: str, entry: Mapping[str, Any], ranges: list[ParameterRan
             raise _cannot_be_tuned(entry, f"{key} has a dot, which no placeholder can have")
         if key in entry:
             raise OptionError((*place, key), "this parameter is tuned, and has a fixed value; remove one of the two")
-    warn_of_lost_arguments(entry, [one for one in ranges if one.condition])
+    warn_of_lost_arguments(entry, [parameter for parameter in ranges if parameter.condition])
 
 
 def _cannot_be_tuned(entry: Mapping[str, Any], cause: str) -> OptionError:
@@ -92,9 +95,9 @@ def _cannot_be_tuned(entry: Mapping[str, Any], cause: str) -> OptionError:
 
 def _check_ranges(ranges: list[ParameterRange]) -> None:
     """Refuse the mistakes in a parameter file that irace reads without a word."""
-    if all(len(one.domain) == 1 for one in ranges):
+    if all(len(parameter.domain) == 1 for parameter in ranges):
         raise OptionError(_PARAMETERS, "every parameter has just one value. Put commas between choices: (swap, insert)")
-    choices = [choice for one in ranges if not one.is_numeric for choice in one.domain]
+    choices = [choice for parameter in ranges if not parameter.is_numeric for choice in parameter.domain]
     for parameter in ranges:
         for text in re.findall(r'[=!]= "([^"\\]*)"', parameter.condition or ""):
             if text not in choices and isinstance(typed_choice(text), str):

@@ -142,7 +142,7 @@ class Irace:
                     file.write((self._folder / name).read_bytes())
 
     def _values(self, words: list[str]) -> Texts:
-        return {one.name: _text(word) for one, word in zip(self.ranges, words, strict=True) if word != "NA"}
+        return {parameter.name: _text(word) for parameter, word in zip(self.ranges, words, strict=True) if word != "NA"}
 
     def _send(self, line: str) -> None:
         assert self._process.stdin

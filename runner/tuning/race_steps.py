@@ -18,7 +18,7 @@ from runner.engine.work import Interrupted
 from runner.planning.job import PlannedAlgorithm
 from runner.planning.plan import ExtraTrial
 from runner.results.definitions.manifest import LabelRecord
-from runner.results.definitions.tuning_record import Elite, Settings, Start, TuningRecord
+from runner.results.definitions.tuning_record import Elite, ParameterValues, Start, TuningRecord
 from runner.results.reading.deviation import percent_above
 from runner.results.storage.schema import FAILURES_FOLDER, KEY, TRIALS_FOLDER
 from runner.running.adopting import setup_of
@@ -55,7 +55,9 @@ class Steps:
         self.add_failures(_keys(opened.index.table(FAILURES_FOLDER, KEY)))
         self.add_trials(opened.index.table(TRIALS_FOLDER, [*KEY, "cost"]))
         self._not_asked_for = set(self._costs)  # so far, of the stored trials
-        self._worked: dict[str, tuple[Settings, int, int]] = {}  # by label: its last instance and trial with an order
+        self._worked: dict[
+            str, tuple[ParameterValues, int, int]
+        ] = {}  # by label: its last instance and trial with an order
         self._step = first
         self.has_new_labels = False
 
@@ -96,7 +98,7 @@ class Steps:
             self._step = self._irace.next_step()
         return []
 
-    def _trials_of_the_step(self) -> list[tuple[Key, Settings, int]]:
+    def _trials_of_the_step(self) -> list[tuple[Key, ParameterValues, int]]:
         """Each with its setting, and with its instance's place in the plan."""
         trials = []
         for request in self._step:
@@ -113,7 +115,7 @@ class Steps:
                 self._failed.remove(key)
                 del self._costs[key]
 
-    def _note_if_it_worked(self, key: Key, settings: Settings, instance: int) -> None:
+    def _note_if_it_worked(self, key: Key, settings: ParameterValues, instance: int) -> None:
         if key in self._costs and key not in self._failed:
             self._worked.pop(key.label, None)  # so that the latest comes last
             self._worked[key.label] = settings, instance, key.trial
@@ -130,7 +132,7 @@ class Steps:
             controls.append(ExtraTrial(label, instance, number, self._candidates.algorithm(settings).without_code))
         return controls
 
-    def _key(self, request: Request, settings: Settings) -> Key:
+    def _key(self, request: Request, settings: ParameterValues) -> Key:
         """Number the trial. Each new seed of irace's on an instance is the next trial there, with that trial's seed."""
         numbers = self._numbers[request.instance]
         number = numbers.setdefault(request.seed, len(numbers) + 1)
@@ -166,7 +168,7 @@ class Steps:
         record.trials = self.trials
         record.failed = len(self._failed)
 
-    def _compared(self, start: Settings, winner: str) -> Start:
+    def _compared(self, start: ParameterValues, winner: str) -> Start:
         label = self._candidates.label_of(start)
         savings = [
             -percent_above(self._costs[key._replace(label=winner)], cost)

@@ -115,7 +115,11 @@ def _check_same_tuning(plan: Plan, race: Race, index: Index, earlier: TuningReco
         stored = Experiment.declared_in(manifest)
         stored = replace(stored, labels={race.label: [identity]} if record.definition else {})
         found = differences(stored, plan.experiment)
-        causes = [cause_of(one) for one in found if not (one.aspect is Aspect.CODE and accept_code_change)]
+        causes = [
+            cause_of(difference)
+            for difference in found
+            if not (difference.aspect is Aspect.CODE and accept_code_change)
+        ]
     if causes:
         lines = [f"{plan.place} holds a different tuning:", *(f"  - {cause}" for cause in causes)]
         raise InputError("\n".join([*lines, f"Nothing was changed. Use another folder ({option('out')})."]))

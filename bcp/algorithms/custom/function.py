@@ -55,7 +55,7 @@ class Function(Algorithm):
     def warm_up(self, search: Search) -> None:
         evaluator = TrialEvaluator(search)
         order = search.best.order
-        for method in (evaluator.move_costs, evaluator.cost, lambda one: evaluator.costs([one]), evaluator.improve):
+        for method in (evaluator.move_costs, evaluator.cost, lambda rows: evaluator.costs([rows]), evaluator.improve):
             method(order)
 
 

@@ -9,10 +9,10 @@ from bcp.compilation import specialised
 from bcp.evaluation.evaluator import Objective
 from bcp.evaluation.tables import Layout
 from bcp.neighbourhoods.descents import scalar_descent, simd_descent
-from bcp.neighbourhoods.moves import NEIGHBOURHOODS, Neighbourhood, Place
+from bcp.neighbourhoods.moves import NEIGHBOURHOODS, Neighbourhood, Progress
 from bcp.solution import Solution
 
-_simd_descents: dict[Layout, Callable[..., tuple[int, Place]]] = {}
+_simd_descents: dict[Layout, Callable[..., tuple[int, Progress]]] = {}
 
 
 def local_search(search: Search, start: Solution, neighbourhood: Neighbourhood) -> Solution:
@@ -33,7 +33,7 @@ def local_search(search: Search, start: Solution, neighbourhood: Neighbourhood) 
     return start
 
 
-def _descend_simd(objective: Objective, move: int, place: Place, allowed: int) -> tuple[int, Place]:
+def _descend_simd(objective: Objective, move: int, place: Progress, allowed: int) -> tuple[int, Progress]:
     quota = min(objective.slice, allowed)
     arguments = objective.tables, objective.lru, objective.keys, objective.order, move, place, quota, allowed
     if objective.layout not in _simd_descents:
@@ -41,7 +41,7 @@ def _descend_simd(objective: Objective, move: int, place: Place, allowed: int) -
     return _simd_descents[objective.layout](*arguments)
 
 
-def _descend_scalar(objective: Objective, move: int, place: Place, allowed: int) -> tuple[int, Place]:
+def _descend_scalar(objective: Objective, move: int, place: Progress, allowed: int) -> tuple[int, Progress]:
     problem = objective.columns, objective.instance.card_units, objective.covers, objective.lru, objective.keys
     quota = min(objective.slice, allowed)
     return scalar_descent(*problem, objective.kind == "suffix", objective.order, move, place, quota)

@@ -12,7 +12,7 @@ from runner.results.reading.labels import AVERAGE, BEST
 
 
 @dataclass(frozen=True)
-class Settings:
+class LabelSettings:
     identity: Identity
 
     def _setting(self, key: str, *kinds: type) -> Any:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from bcp import InputError, library
 from runner.report.data.instance_facts import instance_facts
-from runner.report.data.label_settings import Settings
+from runner.report.data.label_settings import LabelSettings
 from runner.report.data.totals import CLAIM_ROUNDING, keys_of, total_up
 from runner.report.wording.names import LONGEST_NAME, shortened
 from runner.report.wording.titles import plain_title
@@ -29,7 +29,7 @@ class Study:
     def __init__(self, results: Results) -> None:
         self.results = results
         self.labels = list(results.algorithms)
-        self.settings = {name: Settings(label.identity) for name, label in results.algorithms.items()}
+        self.settings = {name: LabelSettings(label.identity) for name, label in results.algorithms.items()}
         self.marked_titles = _given_titles(results.algorithms)  # of the labels that have one, with any <latex> tags
         self.titles = _shown_titles(results.algorithms, self.marked_titles)
         self._short_names = shortened((self.titles.get(label, label) for label in self.labels), LONGEST_NAME)

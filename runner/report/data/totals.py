@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from runner.report.data.label_settings import Settings
+from runner.report.data.label_settings import LabelSettings
 from runner.results.definitions.manifest import InstanceInfo
 from runner.results.reading.disturbance import TIME_COLUMNS, lost_its_time
 from runner.results.reading.frames import Keys, Results, metric_entries
@@ -96,18 +96,18 @@ class _Cells:
         self._codes: set[str] = set()
         self._metrics: list[pd.DataFrame] = []
         self._limits = {
-            "time_limit": self._by_cell(Settings.seconds_allowed),
-            "max_evaluations": self._by_cell(Settings.evaluations_allowed),
+            "time_limit": self._by_cell(LabelSettings.seconds_allowed),
+            "max_evaluations": self._by_cell(LabelSettings.evaluations_allowed),
         }
 
-    def _by_cell(self, value: Callable[[Settings, InstanceInfo], float | None]) -> Floats:
-        def or_none(settings: Settings, info: InstanceInfo) -> float | None:
+    def _by_cell(self, value: Callable[[LabelSettings, InstanceInfo], float | None]) -> Floats:
+        def or_none(settings: LabelSettings, info: InstanceInfo) -> float | None:
             try:
                 return value(settings, info)
             except ValueError:  # a formula need not hold on the instances of another folder
                 return None
 
-        labels = [Settings(label.identity) for label in self._results.all_labels.values()]
+        labels = [LabelSettings(label.identity) for label in self._results.all_labels.values()]
         return np.array(
             [or_none(settings, info) for info in self._results.instances.values() for settings in labels], float
         )

@@ -99,7 +99,9 @@ def _keys(report: Report, prefix: str) -> dict[str, str]:
 
 def _slug(text: str) -> str:
     letters = unicodedata.normalize("NFKD", text.casefold())
-    return "-".join(re.findall(r"[a-z0-9]+", "".join(one for one in letters if not unicodedata.combining(one))))
+    return "-".join(
+        re.findall(r"[a-z0-9]+", "".join(letter for letter in letters if not unicodedata.combining(letter)))
+    )
 
 
 def _for_a_paper(table: Table) -> Table:

@@ -27,7 +27,9 @@ def render_summary(report: Report, by_instance: bool, width: int | None = None, 
         return render_text([*before, *summaries], notes, width)
     # The summary must stay in view, so its notes go before it.
     own_notes = [note for table in summaries for note in table.note_texts]
-    notes = [note for note in dict.fromkeys([*own_notes, *notes]) if not any(note in one.note_texts for one in before)]
+    notes = [
+        note for note in dict.fromkeys([*own_notes, *notes]) if not any(note in table.note_texts for table in before)
+    ]
     bare = [replace(table, notes=[]) for table in summaries]
     above = render_text(before, notes, width)
     return f"{above}\n{render_text(bare, ['Its notes are above it.'], width)}"

@@ -91,7 +91,7 @@ class Report:
         """The table of this title, in any letter case, to stand by itself: whole, and with the caveats on its rows."""
         tables = {table.title: table for table in self.summaries_first}
         title = plain_title(title)
-        found = tables.get(title) or next((tables[one] for one in tables if one.lower() == title.lower()), None)
+        found = tables.get(title) or next((tables[name] for name in tables if name.lower() == title.lower()), None)
         if found is None:
             raise InputError(f"the report has no table {title!r}. Its tables are: {'; '.join(tables)}")
         return replace(found, one_line="", notes=[*found.notes, *self.caveats_on(found)])

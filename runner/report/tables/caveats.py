@@ -71,7 +71,9 @@ def _training_caveats(study: Study, instances: list[str], shown: dict[str, str])
     training_demands = {}
     for name, shown_name in shown.items():
         label = study.results.algorithms[name]
-        training = {one for source in label.sources for one in source.manifest.record(label.stored).training_demands}
+        training = {
+            demands for source in label.sources for demands in source.manifest.record(label.stored).training_demands
+        }
         if training:
             training_demands[shown_name] = training
     if not training_demands:

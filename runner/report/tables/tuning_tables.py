@@ -21,10 +21,15 @@ def tuning_tables(record: TuningRecord) -> list[Table]:
 
 def _ranges_table(record: TuningRecord) -> Table:
     rows = []
-    for one in record.ranges:
-        row = {"Parameter": one.name, "Type": one.kind, "Range": _range_text(one), "Active if": _condition_text(one)}
+    for parameter in record.ranges:
+        row = {
+            "Parameter": parameter.name,
+            "Type": parameter.kind,
+            "Range": _range_text(parameter),
+            "Active if": _condition_text(parameter),
+        }
         if record.elites:
-            row["Chosen"] = _value_text(one, record.elites[0].parameters.get(one.name))
+            row["Chosen"] = _value_text(parameter, record.elites[0].parameters.get(parameter.name))
         rows.append(row)
     frame = pd.DataFrame(rows).dropna(axis="columns", how="all")
     race = record.race
@@ -39,7 +44,7 @@ def _ranges_table(record: TuningRecord) -> Table:
         notes = [f"{method}. The tuning has not finished."]
     else:
         notes = [f"{method}, of which {record.trials:,} were run."]
-    has_ordinals = any(one.kind == "ordinal" for one in record.ranges)
+    has_ordinals = any(parameter.kind == "ordinal" for parameter in record.ranges)
     if has_ordinals and race.mends_ordinals and not race.irace_version.startswith("3."):
         notes.append("Ordinal values were drawn as integers are, since irace 4 can leave some out.")
     if record.fixed:
@@ -57,10 +62,13 @@ def _ranges_table(record: TuningRecord) -> Table:
 
 def _elites_table(record: TuningRecord) -> Table:
     # A parameter may be called Rank or Trials itself, so its column's key is not its heading.
-    columns = {f"parameter {one.name}": one.name for one in record.ranges}
+    columns = {f"parameter {parameter.name}": parameter.name for parameter in record.ranges}
     rows = []
     for rank, elite in enumerate(record.elites, 1):
-        values = {f"parameter {one.name}": _value_text(one, elite.parameters.get(one.name)) for one in record.ranges}
+        values = {
+            f"parameter {parameter.name}": _value_text(parameter, elite.parameters.get(parameter.name))
+            for parameter in record.ranges
+        }
         rows.append({"Rank": str(rank), **values, "Trials": elite.trials, "Dev (%)": elite.deviation})
     frame = pd.DataFrame(rows)
     if {"Rank", "Trials"}.isdisjoint(columns.values()):
@@ -87,8 +95,10 @@ def _elites_table(record: TuningRecord) -> Table:
 
 
 def _start_note(start: Start, record: TuningRecord) -> str:
-    given = [one for one in record.ranges if one.name in start.parameters]
-    values = ", ".join(f"{one.name} = {_value_text(one, start.parameters[one.name])}" for one in given)
+    given = [parameter for parameter in record.ranges if parameter.name in start.parameters]
+    values = ", ".join(
+        f"{parameter.name} = {_value_text(parameter, start.parameters[parameter.name])}" for parameter in given
+    )
     if start.is_winner:
         return f"The winner is the starting setting ({values})."
     if not start.savings:

@@ -35,7 +35,7 @@ def _where_they_differ(names: list[str], length: int) -> dict[str, str]:
     third = length // 3
     first = min(names)
     last = max(names)  # what the first and the last begin with, all do
-    differences = (place for place, (one, other) in enumerate(zip(first, last, strict=False)) if one != other)
+    differences = (place for place, (letter, other) in enumerate(zip(first, last, strict=False)) if letter != other)
     shared = next(differences, len(first))
     start = max(third, shared - third)
     parts = [f"{name[:third]}{_GAP}{name[start : start + 2 * third]}{_GAP}" for name in names]

@@ -230,7 +230,7 @@ def _command(character: str) -> str | None:
         return _accented(base, marks)
     # Such as a superscript, a thin space, or two letters in one.
     plainer = unicodedata.normalize("NFKC", character)
-    commands = [_command(one) for one in plainer] if plainer != character else [None]
+    commands = [_command(letter) for letter in plainer] if plainer != character else [None]
     if None in commands:
         return None
     latex = "".join(filter(None, commands))

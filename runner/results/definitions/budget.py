@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 from runner.results.definitions.formulas import evaluations_for, seconds_for
 
 
-class Limits(NamedTuple):
+class Allowance(NamedTuple):
     """A budget on one instance. The names are those of a config's keys, and of the arguments of `bcp.solve`."""
 
     time_limit: float | None
@@ -27,6 +27,6 @@ class Budget(NamedTuple):
     def is_limited(self) -> bool:
         return any(limit is not None for limit in self)
 
-    def limits(self, m: int, n: int) -> Limits:
+    def limits(self, m: int, n: int) -> Allowance:
         """Work out the formulas for an instance's size. Raises ValueError if one cannot be computed."""
-        return Limits(seconds_for(self.time_limit, m, n), evaluations_for(self.max_evaluations, m, n))
+        return Allowance(seconds_for(self.time_limit, m, n), evaluations_for(self.max_evaluations, m, n))

@@ -107,7 +107,7 @@ def differences(first: Experiment, second: Experiment) -> list[Difference]:
 
 def label_differences(label: str, first: Identity, second: Identity) -> list[Difference]:
     compared = (Difference(*facts, label) for facts in _side_by_side(first, second))
-    return [one for one in compared if one.first != one.second]
+    return [key for key in compared if key.first != key.second]
 
 
 def _side_by_side(first: Identity, second: Identity) -> Iterator[tuple[Aspect, str, object, object]]:

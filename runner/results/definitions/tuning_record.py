@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 from bcp.messages import counted, listed
 
 Value = bool | int | float | str
-Settings = dict[str, Value]  # of the active parameters
+ParameterValues = dict[str, Value]  # of the active parameters
 
 
 def typed_choice(text: str) -> Value:
@@ -41,7 +41,7 @@ class Elite(BaseModel):
     """A setting that was still in the race at its end."""
 
     label: str
-    parameters: Settings
+    parameters: ParameterValues
     trials: int
     deviation: float  # in percent above each instance's best cost, in the mean over the trials that all elites have
     failed: int = 0  # of its trials
@@ -50,7 +50,7 @@ class Elite(BaseModel):
 class Start(BaseModel):
     """A setting that the user gave irace to start from, and how the winner compares on the trials that both have."""
 
-    parameters: Settings
+    parameters: ParameterValues
     is_winner: bool
     savings: list[float]  # for each such trial: by how many percent of this setting's cost the winner's was lower
 
@@ -101,7 +101,7 @@ def training_notices(training_demands: Mapping[str, Collection[str]], demands: C
     """Say for each label how many of the instances that have these `demands` it was tuned on, if any."""
     labels_by_count: dict[int, list[str]] = {}
     for label, training in training_demands.items():
-        shared = sum(one in training for one in demands)
+        shared = sum(key in training for key in demands)
         if shared:
             labels_by_count.setdefault(shared, []).append(label)
     return [

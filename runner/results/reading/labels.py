@@ -155,7 +155,7 @@ class Labelling:
             label = namesakes[obstacles.index(None)]
             _join(label, source, group)
             return label
-        taken = {one.name for one in self.labels}
+        taken = {label.name for label in self.labels}
         name = next(name for name in _names(source, group, namesakes) if name not in taken)
         label = Label(name, group.stored, group.identity, [])
         self.labels.append(label)

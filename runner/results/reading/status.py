@@ -78,7 +78,9 @@ def folder_status(folder: Path) -> Status:
 
 def seconds_left(of_running: list[Heartbeat]) -> int | None:
     """The time until the last of these runs ends, or None if none can tell yet."""
-    return max((round(one.seconds_left) for one in of_running if one.seconds_left is not None), default=None)
+    return max(
+        (round(heartbeat.seconds_left) for heartbeat in of_running if heartbeat.seconds_left is not None), default=None
+    )
 
 
 def count_trials(manifest: Manifest, trials: pa.Table, failures: pa.Table) -> dict[str, dict[str, int]]:

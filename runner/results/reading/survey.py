@@ -118,7 +118,9 @@ class Survey:
     def read(self, path: Path, columns: list[str]) -> pa.Table | None:
         """More columns of a file, or None if it has been damaged since. It may have gained rows at its end."""
         rows = self._index.read(path, columns)
-        if any(one not in self._manifest.withdrawals for one in withdrawals_in(self._index.folder).values()):
+        if any(
+            withdrawal not in self._manifest.withdrawals for withdrawal in withdrawals_in(self._index.folder).values()
+        ):
             raise RunError(f"trials of {self._index.folder} were set aside while it was being read; read it again")
         return rows
 

@@ -102,7 +102,7 @@ class Download:
         self.damaged: dict[Path, Exception] = {}
         manifests = self._read_manifests()
         self.withdrawals = _all_withdrawals(
-            [withdrawals_in(objects).values(), *(one.withdrawals for one in manifests.values())]
+            [withdrawals_in(objects).values(), *(manifest.withdrawals for manifest in manifests.values())]
         )
         self.index = Index(objects, Manifest(name="", seed=0, withdrawals=self.withdrawals), warn=False)
         parts_by_run: dict[Path, list[Path]] = defaultdict(list)  # those of no known run are listed under `objects`
@@ -153,7 +153,7 @@ class Download:
         return manifest
 
     def _contribution(self, folder: Path, manifest: Manifest, parts: list[Path]) -> Contribution:
-        unknown = [one for one in self.withdrawals if one not in manifest.withdrawals]
+        unknown = [withdrawal for withdrawal in self.withdrawals if withdrawal not in manifest.withdrawals]
         for withdrawal in unknown:
             manifest.withdraw(withdrawal)
         contribution = Contribution(folder, manifest, saved_best(folder, unknown))
@@ -165,7 +165,7 @@ class Download:
 
 
 def _all_withdrawals(lists: list[Iterable[Withdrawal]]) -> list[Withdrawal]:
-    distinct = {withdrawal.model_dump_json(): withdrawal for one in lists for withdrawal in one}
+    distinct = {withdrawal.model_dump_json(): withdrawal for items in lists for withdrawal in items}
     return sorted(distinct.values(), key=lambda withdrawal: withdrawal.number)
 
 
@@ -263,9 +263,9 @@ def _take_label(joint: Manifest, source: Manifest, label: str) -> None:
 
 def _join_instances(experiment: list[Contribution], manifest: Manifest, folder: Path) -> None:
     rows = {}
-    for one in experiment:
-        still_meant = one.manifest.instances.keys() - Mismatch(manifest, one.manifest).instances
-        for row in stored_rows(one.folder / INSTANCES_FILE, INSTANCES):
+    for contribution in experiment:
+        still_meant = contribution.manifest.instances.keys() - Mismatch(manifest, contribution.manifest).instances
+        for row in stored_rows(contribution.folder / INSTANCES_FILE, INSTANCES):
             if row["instance"] in still_meant:
                 rows[row["instance"]] = row
     write_table(pa.Table.from_pylist(list(rows.values()), INSTANCES), folder / INSTANCES_FILE)
@@ -273,11 +273,11 @@ def _join_instances(experiment: list[Contribution], manifest: Manifest, folder: 
 
 def _join_best(experiment: list[Contribution], folder: Path) -> None:
     best: dict[str, Incumbent] = {}
-    for one in experiment:
-        if one.parts:
-            keep_best(best, (found for found in one.best if found.instance in one.instances))
+    for contribution in experiment:
+        if contribution.parts:
+            keep_best(best, (found for found in contribution.best if found.instance in contribution.instances))
         else:  # as after `bcp drop`, which adds no rows
-            keep_best(best, one.best)
+            keep_best(best, contribution.best)
     save_best(folder, best)
 
 
@@ -289,15 +289,17 @@ def _rows_to_keep(kind: str, parts: list[tuple[Contribution, Path]], manifest: M
     """
     if not parts:
         return []
-    tables = [one.parts[part] for one, part in parts]
+    tables = [contribution.parts[part] for contribution, part in parts]
     rows = pa.concat_tables(tables).to_pandas(strings_to_categorical=True)
     if kind == TRIALS_FOLDER:
         # Two rows of one run's own, as in a folder of `set_aside/`, are left to the readers, as in a local folder.
-        runs = np.repeat([id(one) for one, _ in parts], [table.num_rows for table in tables])
+        runs = np.repeat([id(contribution) for contribution, _ in parts], [table.num_rows for table in tables])
         first_runs = rows.assign(run=runs).groupby(KEY, observed=True)["run"].transform("first")
         kept = runs == first_runs.to_numpy()
     else:
-        kept = np.concatenate([_still_meant(one.parts[part], one.manifest, manifest) for one, part in parts])
+        kept = np.concatenate(
+            [_still_meant(contribution.parts[part], contribution.manifest, manifest) for contribution, part in parts]
+        )
     if kind == FAILURES_FOLDER:
         is_result = kept & rows["outcome"].isin(FINAL_OUTCOMES).to_numpy()
         kept[is_result] = ~rows[is_result].duplicated(KEY).to_numpy()

@@ -126,13 +126,16 @@ def address_status(address: Address) -> "Status":
         objects = Path(root).resolve()
         download = _download(bucket, objects, lambda name: name.endswith(".json") and not name.startswith(CODE_FOLDER))
         heartbeats = {path.parent: Heartbeat.read(path) for path in objects.glob(f"{RUNS_FOLDER}/*/{RUN_HEARTBEAT}")}
-    running = {run: one for run, one in heartbeats.items() if one and one.is_running}
+    running = {run: heartbeat for run, heartbeat in heartbeats.items() if heartbeat and heartbeat.is_running}
     trials = _keys(bucket, TRIALS_FOLDER, download.withdrawals)
     failures = _keys(bucket, FAILURES_FOLDER, download.withdrawals)
     labels: dict[str, dict[str, int]] = {}
-    for one in [download.contributions[-1], *(one for one in download.contributions if one.folder in running)]:
-        counts = count_trials(one.manifest, trials, failures)
-        labels = counts | labels | {label: counts[label] for label in one.manifest.planned_trials}
+    for contribution in [
+        download.contributions[-1],
+        *(contribution for contribution in download.contributions if contribution.folder in running),
+    ]:
+        counts = count_trials(contribution.manifest, trials, failures)
+        labels = counts | labels | {label: counts[label] for label in contribution.manifest.planned_trials}
     return Status(bool(running), seconds_left(list(running.values())), labels)
 
 

@@ -132,7 +132,9 @@ def _fill(bucket: Bucket, folder: Path, fits: Callable[[Path], bool], writing: b
         folder.mkdir(exist_ok=True)
         stands_for(folder, str(bucket.address))
         # A run that was killed just after its withdrawal has left the copies at the top outdated.
-        is_up_to_date = bool(found) and all(one in _withdrawals_at_the_top(objects) for one in download.withdrawals)
+        is_up_to_date = bool(found) and all(
+            withdrawal in _withdrawals_at_the_top(objects) for withdrawal in download.withdrawals
+        )
         return BeforeRun(
             run=new_run_name(objects, folder.parent.name),
             folder=folder.name,

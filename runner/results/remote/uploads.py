@@ -131,12 +131,16 @@ class Uploader:
         """Set aside the rows of this run that another command has withdrawn since the run began."""
         with tempfile.TemporaryDirectory(dir=self._objects.parent) as temporary:
             self._bucket.download(Path(temporary), lambda name: name.startswith(SET_ASIDE_FOLDER) and is_stored(name))
-            later = [one for one in withdrawals_in(Path(temporary)).values() if one not in self._cleared_of]
+            later = [
+                withdrawal
+                for withdrawal in withdrawals_in(Path(temporary)).values()
+                if withdrawal not in self._cleared_of
+            ]
         stale = files_with_withdrawn_rows(self.folder, later) if later else []
         own = {part_name(path, self.run) for path in stale if self._is_own(path)}
         if own:
             self._take_out(later, own)
-            labels = listed([label for one in later for label in (*one.labels, *one.trials)], 5)
+            labels = listed([label for withdrawal in later for label in (*withdrawal.labels, *withdrawal.trials)], 5)
             where = self._bucket.address / SET_ASIDE_FOLDER / str(later[-1].number)
             log.warning("Trials of %s were set aside by another command meanwhile. This run's are in %s", labels, where)
 

@@ -45,7 +45,11 @@ def saved_best(folder: Path, withdrawals: list[Withdrawal]) -> list[Incumbent]:
     They may include an order whose row a killed run never stored.
     """
     saved = [Incumbent(**row) for row in stored_rows(folder / BEST_KNOWN_FILE, BEST_KNOWN)]
-    return [one for one in saved if not any(w.covers(one.instance, one.algorithm, one.trial) for w in withdrawals)]
+    return [
+        incumbent
+        for incumbent in saved
+        if not any(w.covers(incumbent.instance, incumbent.algorithm, incumbent.trial) for w in withdrawals)
+    ]
 
 
 def save_best(folder: Path, best: dict[str, Incumbent]) -> None:

@@ -76,7 +76,7 @@ def brought_up_to_date(folder: Path, manifest: Manifest) -> Manifest:
     """Add the runs and the withdrawals that the manifest does not know."""
     unknown = {path.stem for path in folder.glob(f"{RUNS_FOLDER}/*.json")} - {run.id for run in manifest.runs}
     of_runs = filter(None, (read_run(folder, run_id) for run_id in unknown if re.fullmatch(RUN_ID, run_id)))
-    by_age = sorted([manifest, *of_runs], key=lambda one: max((run.id for run in one.runs), default=""))
+    by_age = sorted([manifest, *of_runs], key=lambda known: max((run.id for run in known.runs), default=""))
     manifest = reduce(_followed_by, by_age)
     for withdrawal in withdrawals_in(folder).values():
         manifest.withdraw(withdrawal)

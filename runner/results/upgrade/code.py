@@ -22,6 +22,6 @@ def earlier_layout(index: dict[str, Any]) -> tuple[Origin, dict[str, str]] | Non
 
 def earlier_digest(code: Code) -> str:
     files = sorted(
-        (name, hashlib.sha256(one.content).digest(), one.mode, one.origin) for name, one in code.files.items()
+        (name, hashlib.sha256(file.content).digest(), file.mode, file.origin) for name, file in code.files.items()
     )
     return short_hash((files, code.folders, code.pickle_digests))

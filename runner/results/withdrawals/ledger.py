@@ -56,7 +56,9 @@ class Ledger:
         return State.FINISHED
 
     def _latest_of(self, label: str) -> Withdrawal | None:
-        return next((one for one in reversed(self._manifest.withdrawals) if label in one.labels), None)
+        return next(
+            (withdrawal for withdrawal in reversed(self._manifest.withdrawals) if label in withdrawal.labels), None
+        )
 
     @property
     def being_redone(self) -> set[str]:

@@ -145,7 +145,7 @@ def finish_withdrawals(folder: Path) -> None:
 def files_with_withdrawn_rows(folder: Path, withdrawals: list[Withdrawal]) -> list[Path]:
     everything = _unfiltered(folder)
     parts = (part for kind in PART_SCHEMAS for part in everything.parts(kind, KEY_AND_RUN))
-    return [path for path, keys in parts if any(taken_by(one, keys).any() for one in withdrawals)]
+    return [path for path, keys in parts if any(taken_by(withdrawal, keys).any() for withdrawal in withdrawals)]
 
 
 def move_withdrawn_rows(folder: Path, withdrawals: list[Withdrawal]) -> Iterator[Path]:
