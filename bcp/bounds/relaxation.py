@@ -80,8 +80,10 @@ def fillings(instance: Instance, windows: tuple[int, ...]) -> Fillings:
     for q, price in enumerate(prices):
         size = 2**q
         closeness = np.transpose([least_closeness(size, window) for window in windows])
+        # Over fewer demands than this, single cards cost no more and rely on no closeness, so this card never helps.
         fewest_that_pay = price // prices[0] + 1 if size > 1 else 1
         for demands, touches in product(range(fewest_that_pay, size + 1), (0, 1)):
+            # The card has `size - demands` gaps, and each gap can part one of the `demands - 1` pairs of neighbours.
             pairs = 2 * demands - size - 1 + touches
             least = [max(0, pairs), *closeness[demands, 1:]]
             rows.append((size, demands, price * _ONE // prices[0], touches, pairs >= 0, least))
@@ -116,6 +118,7 @@ class Relaxation:
         slope = self.no_charges()
         paid = self._layouts(self._demands.sum(axis=0), closeness, bare, slope)
         value = sum(paid.tolist()) - self._closeness_refund(closeness, rows, slope) - self._bare_refund(bare, slope)
+        # Every order costs a whole number of units, so the bound may be rounded up.
         return -(-value * self.instance.prices.units[0] // _ONE), slope
 
     def cheapest_cards(self, demands: Integers, charges: Floats) -> tuple[Floats, Floats]:
@@ -172,6 +175,7 @@ def _cheapest_covers(demands: int, cards: Fillings, prices: Integers, bare: Inte
             covers[p, 0, t] = covers[p, 1, t] = _NEVER
     covers[0, 0, 0] = 0
     for p in range(m):
+        # With fewer demands in the first p positions, the rest would not fit into the positions that are left.
         fewest = max(0, demands - (m - p))
         for t in range(fewest, min(p, demands) + 1):
             covers[p + 1, 0, t] = min(covers[p + 1, 0, t], min(covers[p, 0, t], covers[p, 1, t]) + bare[p])
@@ -218,7 +222,7 @@ def _lay_out(
                     touches = cards.touches[k]
                     t = rest
                     break
-            else:
+            else:  # no card ends here, so this position is bare
                 p -= 1
                 touches = int(covers[p, 1, t] < covers[p, 0, t])
                 slope.bare[station, p] += 1

@@ -11,7 +11,7 @@ from bcp.compilation import inline
 from bcp.evaluation.tables import CARD, Tables, infinity, shared, widest_card
 from bcp.evaluation.vectors import Pointer, Vector, least
 
-TILE = 8
+TILE = 8  # reversals that are bounded together, as `add_eight_totals` sums the stations of eight vectors at once
 
 Piece = tuple[Pointer, Pointer, int]
 """A piece's covers; its overhangs if it is the near piece, or its wide cards if the far one; and its depth in rows."""
@@ -68,6 +68,7 @@ def _join(best: Vector, overhangs: Pointer, first: int, stop: int, far: Pointer,
     """
     for start in range(first, stop, 4):
         b = min(start, stop - 4)
+        # Two minima that do not wait for each other let the processor work on both at once.
         even = least(overhangs[b] + far[-b * step], overhangs[b + 2] + far[-(b + 2) * step])
         odd = least(overhangs[b + 1] + far[-(b + 1) * step], overhangs[b + 3] + far[-(b + 3) * step])
         best = least(best, least(even, odd))

@@ -92,6 +92,8 @@ def price_insertions(tables: Tables, order: Order, i: int) -> None:
         sweep(tables, block, after + (i + 1), BACKWARD, m - 1 - i, (order, i - 1, -i))
         covered = push_down_cards(tables, before, after, 0, m)
         moved = table(tables, block, SINGLE)[order[i]]
+        # The stations of eight positions are summed together, which takes far fewer shuffles than eight single sums.
+        # The last eight may reach past m, into the padding of the tables.
         costs = eight_vectors(moved)
         for first in range(0, m, 8):
             for k in range(8):
@@ -109,6 +111,8 @@ def price_swaps(tables: Tables, order: Order, i: int) -> None:
     m = tables.m
     row = order[i]
     clear_move_costs(tables)
+    # A spare row stands in at position i, and gets the opposite of the moved row's cell in every station. So the
+    # ordinary sweep prices the flipped cell, and needs no case of its own. The order is restored at the end.
     order[i] = m + SPARE_ROW
     for block in range(tables.blocks):
         single = table(tables, block, SINGLE)
@@ -124,6 +128,7 @@ def price_swaps(tables: Tables, order: Order, i: int) -> None:
         costs = eight_vectors(moved)
         for first in range(i + 1, m, 8):
             for k in range(8):
+                # An unsigned index spares numba its check for a negative one.
                 other = single[order[np.uint64(min(first + k, m - 1))]]
                 costs[k] = where_equal(other, moved, unchanged, placed_at(first + k, moved, before, after, covered))
             add_eight_totals(tables.move_costs, first, costs)

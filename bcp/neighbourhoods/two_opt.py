@@ -39,7 +39,9 @@ from bcp.instance import Order
 from bcp.neighbourhoods.junctions import TILE, bit_length, join_tile, set_overhangs, set_wide_cards, slide_overhangs
 
 _NEGATED, _EXITS, _LATE_SPANS, _WIDE_POTENTIAL, _WIDE_NEGATED = range(WORK, WORK + 5)
-BAND = 20  # segment lengths that share a potential: more loosen the bound, fewer cost sweeps
+# So many lengths of segments share one potential. With more, it fits each of them less well and the bound gets
+# weaker. With fewer, more potentials have to be made, at one sweep each.
+BAND = 20
 
 
 @helper
@@ -101,6 +103,7 @@ def _bound_band(tables: Tables, block: int, order: Order, i: int, shortest: int,
     negated = shared(tables, _NEGATED)
     wide_potential = shared(tables, _WIDE_POTENTIAL)
     wide_negated = shared(tables, _WIDE_NEGATED)
+    # No station can pay less than with all its demands side by side, so that cost may raise a weaker bound.
     floor = table(tables, block, SINGLE)[tables.m + STATION_BOUND]
     left = eight_vectors(floor)
     right = eight_vectors(floor)
@@ -135,6 +138,8 @@ def bound_reversals(tables: Tables, order: Order, i: int, first: int, stop: int)
     part = move_costs_a_block(tables.m)
     shortest = first + 1 - i
     longest = stop - i if stop < tables.m else rows_left + min(TILE - 1, rows_left - 2)
+    # The last block comes first, so that each part holds the bounds of all blocks after it. A sweep of a reversal can
+    # then stop as soon as the exact costs so far, with the bounds of the rest, rule out a gain.
     for block in range(tables.blocks - 1, -1, -1):
         for index in range(block * part + shortest * TILE, block * part + (longest + 1) * TILE):
             tables.move_costs[np.uint64(index)] = tables.move_costs[np.uint64(index + part)]

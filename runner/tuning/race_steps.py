@@ -55,9 +55,8 @@ class Steps:
         self.add_failures(_keys(opened.index.table(FAILURES_FOLDER, KEY)))
         self.add_trials(opened.index.table(TRIALS_FOLDER, [*KEY, "cost"]))
         self._not_asked_for = set(self._costs)  # so far, of the stored trials
-        self._worked: dict[
-            str, tuple[ParameterValues, int, int]
-        ] = {}  # by label: its last instance and trial with an order
+        # By label: its values, and the instance and number of its last trial that gave an order.
+        self._worked: dict[str, tuple[ParameterValues, int, int]] = {}
         self._step = first
         self.has_new_labels = False
 

@@ -26,12 +26,15 @@ def instance_facts(results: Results) -> pd.DataFrame:
         if instance:
             density = _density(instance)
             ratio = _ratio(instance)
+        # The library's demands may have been given other prices. So its ratio holds only for its very instance, or if
+        # no folder has the prices.
         if entry and (instance is None or info.fingerprint in _library_names()):
             ratio = entry.ratio
         rows.append(
             {
                 "m": info.m,
                 "n": info.n,
+                # The nominal density keeps the library's instances of one class together, though their cells differ.
                 "density": float(entry.density if entry else density),
                 "ratio": float(ratio),
                 "demands": demands_key(instance) if instance else info.fingerprint or name,
@@ -52,13 +55,18 @@ def _library_entries() -> dict[str, library.Entry]:
 
 
 def _library_entry(name: str, info: InstanceInfo, instance: Instance | None) -> library.Entry | None:
-    """The entry of the library's instance that this one is, stands in for, or has the demands of."""
+    """Find the library's entry for an instance, which says to which classes it belongs.
+
+    The library's own instances are known by their fingerprints. Two other kinds have only their names to go by: a
+    generated stand-in, such as `standin-T7-M1-R10`, and the library's demands at other prices, such as
+    `T7-M1-R10 at 100/150`.
+    """
     if info.fingerprint in _library_names():
         return _library_entries()[_library_names()[info.fingerprint]]
     entry = _library_entries().get(name.removeprefix("standin-").partition(" at ")[0])
     if entry is None or info.known_optimum is not None:  # which only the library's instances have
         return entry
-    # A user's file may be a mere namesake.
+    # A user's own file may happen to have such a name. So the size and the density must agree too.
     if instance is None or (entry.m, entry.n) != (info.m, info.n):
         return None
     return entry if abs(entry.density - _density(instance)) <= _MOST_OFF_NOMINAL else None

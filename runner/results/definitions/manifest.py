@@ -65,9 +65,7 @@ class LabelSetup(BaseModel):
     code: str | None = None  # the name of its folder in `code/`
     fingerprint: str | None = None  # of that code
     load_error: str | None = None  # in place of code that could not be loaded
-    fingerprint_format: int = (
-        FORMAT_VERSION  # the format version whose way of taking fingerprints the label's latest one has
-    )
+    fingerprint_format: int = FORMAT_VERSION  # the version by whose method the latest fingerprint was taken
     is_as_typed: bool = True  # see `upgrade/spellings.py`
 
 

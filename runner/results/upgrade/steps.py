@@ -38,6 +38,8 @@ def _gather_label_records(manifest: Json, _: Path) -> None:
         }
         record["is_being_redone"] = label in manifest.get("redoing", [])
         setup = manifest.get("entries", {}).get(label) or _setup_from_the_runs(manifest, label)
+        # A setup that does not say otherwise is from format 3. Its fingerprint must be taken as that release took it,
+        # or unedited code would count as changed, and the label would not resume.
         record["setup"] = {"fingerprint_format": 3, "is_as_typed": False} | setup
         manifest["labels"][label] = record
 
@@ -81,8 +83,13 @@ def _name_runs_and_code(manifest: Json, folder: Path) -> None:
 
 
 def _last_to_run(fingerprints: list[str], label: str, folder: Path) -> str:
-    """Find the fingerprint of a label's stored code. An accepted edit got one at once, but was stored when it ran."""
-    results = folder.parents[1] if folder.parent.name == "runs" else folder  # the former at an address
+    """Find which of a label's fingerprints belongs to the code that the folder has stored.
+
+    Up to format 5, `--accept-code-change` added the new fingerprint at once, but stored the new code only when a trial
+    ran with it. So the stored code is that of the last fingerprint which a row has, and not always of the last.
+    """
+    # At an address, each run's manifest lies in `runs/ID/`, and the rows lie two folders above it.
+    results = folder.parents[1] if folder.parent.name == "runs" else folder
     in_rows = set()
     for path in results.glob("trials/*.parquet") if len(fingerprints) > 1 else ():
         with suppress(Exception):  # the file is damaged, or older than this column
