@@ -22,7 +22,8 @@ def without_a_default(instance, evaluator, rng, move, block):
 
 def candidates(folder, entry, *ranges):
     config = {"instances": [library.generate(8, 4)], "algorithms": {"mine": entry}}
-    race = Race(label="mine", parameter_file="", digits=4, budget=100, seed=1)
+    text = "".join(f'{parameter.name} "" c (a, b)\n' for parameter in ranges)  # only its switches are read
+    race = Race(label="mine", parameter_file=text, digits=4, budget=100, seed=1)
     return checked_candidates(Source(config, "tuning", folder), folder / "out", race, list(ranges))
 
 
