@@ -172,6 +172,7 @@ class Pool:
         if not calls:  # all are held back, and Ray would return at once
             sleep(seconds / 10)
         ready, _ = ray.wait(list(calls), timeout=seconds)
+        # The first call returns as soon as one reply is there. The second takes all others that are, without waiting.
         if ready and len(calls) > 1:
             ready, _ = ray.wait(list(calls), num_returns=min(len(calls), _REPLIES_AT_A_TIME), timeout=0)
         ended = []
@@ -226,6 +227,7 @@ class Pool:
             call = actor.begin.remote(self._plan, best_known, self._caller, len(self.members), self._cores)
             self.members.append(Member(actor=actor, call=call))
         surplus = len(self.members) - self._wanted
+        # A worker that is still starting has no trials, so it can go at once. Others go when they are next idle.
         newest_first = [member for member in reversed(self.members) if member.host is None]
         for member in newest_first[:surplus]:
             self.dismiss(member)

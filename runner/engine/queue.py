@@ -26,8 +26,9 @@ _MOST_SHRINKING = 16
 class TrialQueue:
     """Memory does not grow with the number of trials: they are listed as they are needed.
 
-    A worker that has begun a heat gets the rest of it too. That rest waits here and not with the worker, so each long
-    trial is saved as it ends.
+    A *heat* is the timed labels of one instance and trial number. They run on one worker, so that its speed is the
+    same for all of them. A worker that has begun a heat gets the rest of it too. That rest waits here and not with
+    the worker, so each long trial is saved as it ends.
     """
 
     def __init__(self, lineup: Lineup, trials: NDArray[np.bool_]) -> None:
@@ -57,8 +58,11 @@ class TrialQueue:
         trials = self._kept.pop(worker, [])
         while len(trials) < count and self._has_next():
             trials.append(self._next.popleft())
+        # The last heat may reach beyond `count`. Its rest is taken too, and kept below for this worker's next call.
         while trials and self._next and self._share_a_heat(trials[-1], self._next[0]):
             trials.append(self._next.popleft())
+        # Nothing else is left, and this worker would idle. In a small run that would cost a large share of the time,
+        # so there a heat is split, though its labels then run on two workers.
         if not trials and self._kept and self._heats < _ENOUGH_HEATS * workers:
             trials = self._half_of_the_longest_rest()
         self._keep(worker, trials[count:])
@@ -86,8 +90,8 @@ class TrialQueue:
             self._next.extend(next(self._unlisted, ()))
         return bool(self._next)
 
-    def _share_a_heat(self, one: TrialId, other: TrialId) -> bool:
-        heat = self._lineup.heat_of(one)
+    def _share_a_heat(self, first: TrialId, other: TrialId) -> bool:
+        heat = self._lineup.heat_of(first)
         return heat is not None and heat == self._lineup.heat_of(other)
 
     def _keep(self, worker: Hashable, trials: list[TrialId]) -> None:
@@ -129,6 +133,7 @@ def batch_seconds(workers: int) -> float:
 def next_size(attempted: int, seconds_taken: float, seconds: float) -> int:
     """Size a worker's next batch by its last one. It grows gradually, since other workers cannot take trials out."""
     likely_to_fit = attempted * seconds / max(seconds_taken, 1e-9)
+    # Too many trials do little harm, since the worker hands back those that it has no time for. Too few cost calls.
     wanted = max(2 * likely_to_fit, 2)
     most_by_growth = 2 * attempted * seconds / _SHORTEST_SECONDS
     return int(min(wanted, most_by_growth, MAX_BATCH))

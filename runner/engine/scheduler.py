@@ -69,6 +69,7 @@ class Scheduler:
                 for place in phase.labels:
                     self._sink.handle(CoresCut(self._plan.algorithms[place].label, phase.cores, cores))
             self._run_phase(phase, cores, interrupted)
+        # In seconds. After Ctrl-C the user should not wait for the best-known actor, whose orders are in the rows too.
         patience = 2 if interrupted() else 60
         self._sink.handle(BestOrdersFound(self._backend.best_orders.finish(patience)))
         self._sink.handle(WorkEnded(self._seconds_in_trials / max(self._worker_seconds, 1e-9)))
@@ -155,6 +156,7 @@ class Scheduler:
         log.debug(
             "Ray gave %s. The worker had %d trials, each of which gets a call of its own.", loss.cause, len(batch)
         )
+        # Any trial of a batch may have killed the worker, so none is blamed until it has died in a call of its own.
         if len(batch) > 1:
             self._queue.suspect(batch)
         elif not self._queue.try_again(batch[0], loss.lacked_memory):
