@@ -1,4 +1,4 @@
-"""A folder of an older format is left alone by readers, and survives a kill at any write of the run that upgrades it."""
+"""A folder of an older format is left alone by readers, and survives a kill at any write of its upgrade."""
 
 import shutil
 from itertools import count
