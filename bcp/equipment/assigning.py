@@ -8,15 +8,14 @@ from os import PathLike
 from typing import Any
 
 from bcp.algorithms.search import Limits
-from bcp.equipment.alone import bounds_alone
-from bcp.equipment.annealer import Annealer
 from bcp.equipment.assignment import Assignment, shared_wavelengths
-from bcp.equipment.card_table import read_card_table
-from bcp.equipment.covering import order_cost
+from bcp.equipment.costs.covering import order_cost
+from bcp.equipment.inputs.card_table import read_card_table
+from bcp.equipment.inputs.pins import Pins, pin_pairs
+from bcp.equipment.inputs.problem import Problem, checked_max_moves
 from bcp.equipment.outcome import Found, assignment_of
-from bcp.equipment.pins import Pins, pin_pairs
-from bcp.equipment.problem import Problem, checked_max_moves
-from bcp.equipment.proving import (
+from bcp.equipment.proofs.alone import bounds_alone
+from bcp.equipment.proofs.proving import (
     bound_seconds,
     is_small,
     try_all_orders,
@@ -25,6 +24,7 @@ from bcp.equipment.proving import (
     try_to_bound,
     warm_up_proofs,
 )
+from bcp.equipment.search.annealer import Annealer
 from bcp.errors import DataWarning, InputError
 from bcp.formats.reader import read
 from bcp.instance import Instance, Order

@@ -4,9 +4,9 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from bcp.equipment.assignment import Assignment, PlacedCard, Plan
-from bcp.equipment.covering import cheapest_cover
-from bcp.equipment.pins import Pin
-from bcp.equipment.problem import Problem
+from bcp.equipment.costs.covering import cheapest_cover
+from bcp.equipment.inputs.pins import Pin
+from bcp.equipment.inputs.problem import Problem
 from bcp.equipment.work_order import Step, order_steps
 from bcp.formats.channel_names import split_channels
 from bcp.instance import Order

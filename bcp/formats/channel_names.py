@@ -218,7 +218,7 @@ def split_channels(text: str) -> list[str] | None:
     first = channels[0]
     if any(channel.series not in ("", first.series) for channel in channels):
         return None
-    rising = all(one.key[1] < other.key[1] for one, other in pairwise(channels))
+    rising = all(before.key[1] < after.key[1] for before, after in pairwise(channels))
     if not (rising or re.search("[,;]", text) or all(channel.is_surely_a_channel for channel in channels)):
         return None  # `C21/1` is more likely a channel and a port
     return [  # `C21, 22` has C22

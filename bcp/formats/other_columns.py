@@ -187,8 +187,8 @@ def _as_second_names(grid: Grid, column: OtherColumn, remedy: str) -> Meaning:
 
 
 def _differ_by_itu_numbers(name: str, other_name: str) -> bool:
-    one = parse_channel(name)
+    channel = parse_channel(name)
     other = parse_channel(other_name)
-    if one is None or other is None or one.nm or other.nm:
+    if channel is None or other is None or channel.nm or other.nm:
         return False
-    return one.key != other.key
+    return channel.key != other.key

@@ -35,7 +35,7 @@ def split_workbook(data: bytes, path: Path, wanted: str | None, is_list: Callabl
             sheets = [sheet for sheet in sheets if sheet.contents.height]
         if not sheets:
             raise InputError(f"{path}: the workbook is empty")
-        sheet = next((one for one in sheets if len(sheets) == 1 or not one.is_cover(is_list)), sheets[0])
+        sheet = next((sheet for sheet in sheets if len(sheets) == 1 or not sheet.is_cover(is_list)), sheets[0])
         sheet.check()
         fill_merged(sheet.source, sheet.rows, sheet.contents.merged, names_too=is_list(sheet.grid()))
     grid = sheet.grid()
@@ -85,7 +85,7 @@ class _Workbook:
                 f"{path}: this is a workbook of BCPLib. Set BCP_DATA to its folder, and give the name of an instance, "
                 "such as T1-M1-R10, in place of the file."
             )
-        settings = {key: value in ("1", "true") for one in root.iterfind("{*}calcPr") for key, value in one.items()}
+        settings = {key: value in ("1", "true") for tag in root.iterfind("{*}calcPr") for key, value in tag.items()}
         saved_computed = settings.get("calcOnSave", True) and settings.get("calcCompleted", True)
         self.awaits_calculation = settings.get("fullCalcOnLoad", False) or not saved_computed
 
@@ -190,8 +190,8 @@ def fill_merged(source: str, rows: list[Row], merged: list[Range], names_too: bo
     def text(row: int, column: int) -> str:
         return rows[row].cell(column) if row < len(rows) else ""
 
-    names = [one for one in merged if demand(text(*one[0])) is None]
-    wanted = [one for one in merged if text(*one[0]) and (names_too or demand(text(*one[0])) is not None)]
+    names = [cells for cells in merged if demand(text(*cells[0])) is None]
+    wanted = [cells for cells in merged if text(*cells[0]) and (names_too or demand(text(*cells[0])) is not None)]
     if not wanted:
         return
     height, width = (max(last[axis] for _, last in wanted) + 1 for axis in (0, 1))

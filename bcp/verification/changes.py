@@ -5,8 +5,8 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from bcp.equipment.assignment import CIRCUIT_SEPARATOR, Move
+from bcp.equipment.inputs.problem import Problem
 from bcp.equipment.outcome import installed_plan
-from bcp.equipment.problem import Problem
 from bcp.errors import WrongSolution
 from bcp.formats.solutions import plain_amount
 from bcp.messages import counted

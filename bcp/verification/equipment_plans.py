@@ -6,8 +6,8 @@ from collections import Counter
 import numpy as np
 from numpy.typing import NDArray
 
-from bcp.equipment.card_table import CardTable
-from bcp.equipment.problem import Problem
+from bcp.equipment.inputs.card_table import CardTable
+from bcp.equipment.inputs.problem import Problem
 from bcp.errors import DataWarning, InputError, WrongSolution
 from bcp.formats.cells import number
 from bcp.formats.solutions import plain_amount

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
-from bcp.equipment.card_table import read_card_table
-from bcp.equipment.pins import Pins, checked_pins, pin_pairs
-from bcp.equipment.problem import checked_max_moves
+from bcp.equipment.inputs.card_table import read_card_table
+from bcp.equipment.inputs.pins import Pins, checked_pins, pin_pairs
+from bcp.equipment.inputs.problem import checked_max_moves
 from bcp.errors import InputError, WrongSolution
 from bcp.evaluation.plain import evaluate
 from bcp.formats.cells import number, whole_number

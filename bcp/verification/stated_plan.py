@@ -16,7 +16,7 @@ from bcp.equipment.assignment import (
     Move,
     Part,
 )
-from bcp.equipment.card_table import CardTable
+from bcp.equipment.inputs.card_table import CardTable
 from bcp.errors import InputError, WrongSolution
 from bcp.formats.cells import number, whole_number
 from bcp.formats.delimited import split_text

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 import bcp
-from bcp.equipment.card_table import read_card_table
-from bcp.equipment.problem import Problem
+from bcp.equipment.inputs.card_table import read_card_table
+from bcp.equipment.inputs.problem import Problem
 from tests.support import ROOT
 
 RING, CARDS = ROOT / "examples/equipment/ring.csv", ROOT / "examples/equipment/cards.csv"

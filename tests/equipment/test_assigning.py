@@ -7,19 +7,19 @@ import psutil
 import pytest
 
 import bcp
-from bcp.equipment.alone import bounds_alone
-from bcp.equipment.card_table import read_card_table
-from bcp.equipment.covering import order_cost
-from bcp.equipment.exhaustive import search_all_orders
-from bcp.equipment.problem import Problem
-from bcp.equipment.programme import solve_programme
+from bcp.equipment.costs.covering import order_cost
+from bcp.equipment.inputs.card_table import read_card_table
+from bcp.equipment.inputs.problem import Problem
+from bcp.equipment.proofs.alone import bounds_alone
+from bcp.equipment.proofs.exhaustive import search_all_orders
+from bcp.equipment.proofs.programme import solve_programme
 from tests.equipment.cases import CARDS, RING, nested_case, network, random_case, write_table
 
 
 @pytest.fixture
 def patient_highs(monkeypatch):
     """Time enough for a busy machine, without a new process for each case."""
-    monkeypatch.setattr("bcp.equipment.highs._SECONDS_IN_PROCESS", 60)
+    monkeypatch.setattr("bcp.equipment.proofs.highs._SECONDS_IN_PROCESS", 60)
 
 
 def test_tiny_cases_are_solved_and_proven_or_said_to_have_no_plan(tmp_path):

@@ -5,11 +5,11 @@ import pytest
 from scipy.optimize import linprog
 
 import bcp
-from bcp.equipment.alone import bounds_alone
-from bcp.equipment.block_bound import BlockProgramme, raise_bound
-from bcp.equipment.blocks import cut_grid
-from bcp.equipment.card_table import read_card_table
-from bcp.equipment.problem import Problem
+from bcp.equipment.inputs.card_table import read_card_table
+from bcp.equipment.inputs.problem import Problem
+from bcp.equipment.proofs.alone import bounds_alone
+from bcp.equipment.proofs.block_bound import BlockProgramme, raise_bound
+from bcp.equipment.proofs.blocks import cut_grid
 from tests.equipment.cases import nested_case, network, random_case, write_table
 
 

@@ -7,11 +7,11 @@ import pytest
 
 import bcp
 from bcp.algorithms.annealing.chain import new_chain
-from bcp.equipment.card_table import read_card_table
-from bcp.equipment.covering import order_cost
-from bcp.equipment.pricing import build_lanes, lane_layout
-from bcp.equipment.problem import Problem
-from bcp.equipment.steps import Neighbourhood, take_steps
+from bcp.equipment.costs.covering import order_cost
+from bcp.equipment.costs.pricing import build_lanes, lane_layout
+from bcp.equipment.inputs.card_table import read_card_table
+from bcp.equipment.inputs.problem import Problem
+from bcp.equipment.search.steps import Neighbourhood, take_steps
 from bcp.solution import Solution
 from tests.equipment.cases import random_case, write_table
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bcp.compilation import kernel
-from bcp.equipment.problem import Problem
+from bcp.equipment.inputs.problem import Problem
 
 _NEVER = 2**62
 _FREE, _PINNED_IDLE, _PINNED_NEEDED = range(3)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bcp.equipment.card_table import CardTable
-from bcp.equipment.given import given_channels
-from bcp.equipment.pins import Pins, checked_pins
+from bcp.equipment.inputs.card_table import CardTable
+from bcp.equipment.inputs.given import given_channels
+from bcp.equipment.inputs.pins import Pins, checked_pins
 from bcp.errors import InputError
 from bcp.instance import Instance, Order
 from bcp.limits import MAX_TOTAL_COST

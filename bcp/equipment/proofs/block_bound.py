@@ -29,7 +29,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bcp.compilation import kernel
-from bcp.equipment.blocks import (
+from bcp.equipment.inputs.card_table import CardKind, CardTable
+from bcp.equipment.inputs.channels import ChannelGrid, Notation
+from bcp.equipment.inputs.problem import Problem
+from bcp.equipment.proofs.blocks import (
     NEVER,
     Block,
     Fillings,
@@ -43,9 +46,6 @@ from bcp.equipment.blocks import (
     pattern_prices,
     price_list_widths,
 )
-from bcp.equipment.card_table import CardKind, CardTable
-from bcp.equipment.channels import ChannelGrid, Notation
-from bcp.equipment.problem import Problem
 from bcp.instance import Instance
 from bcp.prices import PriceList
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 
-from bcp.equipment.card_table import CardTable
-from bcp.equipment.given import named_positions
+from bcp.equipment.inputs.card_table import CardTable
+from bcp.equipment.inputs.given import named_positions
 from bcp.errors import InputError
 from bcp.formats.channel_names import split_channels
 from bcp.instance import Instance
@@ -71,8 +71,8 @@ def _rows_called(name: str, instance: Instance, table: CardTable, named: dict[in
     positions = {table.grid.position(channel) for channel in split_channels(name) or [name]}
     by_channel = [row for row, position in named.items() if position in positions]
     if by_circuit and by_channel and by_circuit != by_channel:
-        one, other = (instance.wavelengths[rows[0]] for rows in (by_circuit, by_channel))
-        raise InputError(f"{name} is both a circuit and a channel. Write {one} for the circuit, or else {other}")
+        carrier, holder = (instance.wavelengths[rows[0]] for rows in (by_circuit, by_channel))
+        raise InputError(f"{name} is both a circuit and a channel. Write {carrier} for the circuit, or else {holder}")
     if by_circuit or by_channel:
         return by_circuit or by_channel
     if None not in positions:

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bcp.equipment.highs import run_highs
-from bcp.equipment.problem import Problem
+from bcp.equipment.inputs.problem import Problem
+from bcp.equipment.proofs.highs import run_highs
 from bcp.instance import Order
 
 _INFEASIBLE = 2  # scipy's status

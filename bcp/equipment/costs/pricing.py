@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bcp.compilation import helper, inline
-from bcp.equipment.problem import Band, Problem
+from bcp.equipment.inputs.problem import Band, Problem
 from bcp.evaluation.tables import LAYOUTS, Layout, aligned
 from bcp.evaluation.vectors import (
     Pointer,

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
-from bcp.equipment.channels import ChannelGrid, Notation
+from bcp.equipment.inputs.channels import ChannelGrid, Notation
 from bcp.errors import DataWarning, InputError
 from bcp.formats.cells import number, price, whole_number
 from bcp.formats.channel_names import (
@@ -320,10 +320,10 @@ def _join_channels(following: dict[float, float | None], kind: CardKind) -> None
     for start in kind.starts:
         channels = kind.channels(start)
         following.setdefault(channels[-1], None)
-        for one, other in pairwise(channels):
-            if following.get(one) not in (None, other):
+        for channel, after in pairwise(channels):
+            if following.get(channel) not in (None, after):
                 raise InputError(_TWO_SPACINGS)
-            following[one] = other
+            following[channel] = after
         if len(following) > MAX_CHANNELS:
             raise InputError(f"{_TOO_MANY_CHANNELS}. {_SPACING_HELP}")
     later = [other for other in following.values() if other is not None]

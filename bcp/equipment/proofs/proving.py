@@ -2,12 +2,12 @@
 
 from math import inf
 
-from bcp.equipment.annealer import Annealer
-from bcp.equipment.block_bound import raise_bound, warm_up_bound
-from bcp.equipment.covering import order_cost
-from bcp.equipment.exhaustive import search_all_orders
-from bcp.equipment.problem import Problem
-from bcp.equipment.programme import choices, solve_programme
+from bcp.equipment.costs.covering import order_cost
+from bcp.equipment.inputs.problem import Problem
+from bcp.equipment.proofs.block_bound import raise_bound, warm_up_bound
+from bcp.equipment.proofs.exhaustive import search_all_orders
+from bcp.equipment.proofs.programme import choices, solve_programme
+from bcp.equipment.search.annealer import Annealer
 from bcp.instance import Order
 from bcp.solution import Solution
 

@@ -50,7 +50,7 @@ class ChannelGrid:
         self._notation = notation
         self._by_name = {name: position for position, name in enumerate(self.names)}
         self._by_itu = {round(itu, 4): position for position, itu in enumerate(self._itu_numbers())}
-        closest = min((other - one for one, other in pairwise(sorted(self.numbers))), default=1)
+        closest = min((higher - lower for lower, higher in pairwise(sorted(self.numbers))), default=1)
         self.gaps = [self.positions[after[0]] for before, after in pairwise(chains) if after[0] - before[-1] != closest]
         """The positions that do not follow on from the one before."""
 
@@ -173,7 +173,7 @@ class ChannelGrid:
         for first, end in pairwise([0, *self.gaps, len(self)]):
             names = self.names[first:end]
             numbers = self.numbers[first:end]
-            spacings = {other - one for one, other in pairwise(numbers)}
+            spacings = {higher - lower for lower, higher in pairwise(numbers)}
             if spacings == {1}:
                 runs.append(f"{names[0]} to {names[-1]}")
             elif len(spacings) == 1 and len(names) > _MOST_SPELT_OUT:

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from bcp.algorithms.annealing.chain import BEST_COST, COST, EXPONENTIAL, GUMBEL, Chain, below, quantile, random_bits
 from bcp.compilation import helper, inline, kernel
-from bcp.equipment.pricing import Lanes, price_swaps, section_cost
-from bcp.equipment.problem import Problem
+from bcp.equipment.costs.pricing import Lanes, price_swaps, section_cost
+from bcp.equipment.inputs.problem import Problem
 from bcp.instance import Order
 
 TIE_BREAK = 2.0**-12  # a price for a move at which all moves together weigh less than one unit of cost
@@ -67,10 +67,10 @@ def _count_moves(hood: Neighbourhood, order: Order) -> int:
 
 
 @inline
-def _moves_added(hood: Neighbourhood, order: Order, one: int, other: int) -> int:
+def _moves_added(hood: Neighbourhood, order: Order, position: int, other: int) -> int:
     """Counts the moves that a swap of these positions adds."""
-    after = _is_moved(hood, order[one], other) + _is_moved(hood, order[other], one)
-    return after - _is_moved(hood, order[one], one) - _is_moved(hood, order[other], other)
+    after = _is_moved(hood, order[position], other) + _is_moved(hood, order[other], position)
+    return after - _is_moved(hood, order[position], position) - _is_moved(hood, order[other], other)
 
 
 @inline
@@ -140,17 +140,17 @@ def _propose_run(lanes: Lanes, hood: Neighbourhood, chain: Chain) -> None:
     bits = random_bits(chain)
     band = below(bits, len(hood.bands))
     other_band = below(bits >> 20, len(hood.bands))
-    one = hood.bands[band, 0]
-    other = hood.bands[other_band, 0]
+    start = hood.bands[band, 0]
+    other_start = hood.bands[other_band, 0]
     size = min(hood.bands[band, 1], hood.bands[other_band, 1])
-    if below(bits >> 40, 4) == 0 or abs(one - other) < size:
-        first = min(one, other)
-        last = max(one + hood.bands[band, 1], other + hood.bands[other_band, 1]) - 1
+    if below(bits >> 40, 4) == 0 or abs(start - other_start) < size:
+        first = min(start, other_start)
+        last = max(start + hood.bands[band, 1], other_start + hood.bands[other_band, 1]) - 1
         for k in range((last + 1 - first) // 2):
             _exchange(hood, chain.candidate, first + k, last - k)
     else:
         for k in range(size):
-            _exchange(hood, chain.candidate, one + k, other + k)
+            _exchange(hood, chain.candidate, start + k, other_start + k)
 
 
 @inline

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bcp.equipment.problem import Band, Problem
+from bcp.equipment.inputs.problem import Band, Problem
 from bcp.instance import Order
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bcp.compilation import kernel
-from bcp.equipment.problem import Band, Problem
+from bcp.equipment.inputs.problem import Band, Problem
 
 Integers = NDArray[np.int64]
 Floats = NDArray[np.float64]
@@ -246,10 +246,12 @@ class Shape:
 
         found = np.flatnonzero(partners >= 0)
         found = found[np.argsort(costs[found], kind="stable")]
-        one = left.halves.take(found)
-        other = right.halves.take(partners[found])
-        patterns = one.patterns | other.patterns << one.kinds.shape[1]
-        return Fillings(int(costs.min()), np.hstack([one.kinds, other.kinds]), patterns, one.moves + other.moves, work)
+        lefts = left.halves.take(found)
+        rights = right.halves.take(partners[found])
+        patterns = lefts.patterns | rights.patterns << lefts.kinds.shape[1]
+        return Fillings(
+            int(costs.min()), np.hstack([lefts.kinds, rights.kinds]), patterns, lefts.moves + rights.moves, work
+        )
 
 
 def _weighted(weights: Floats, prices: Floats) -> Integers:
@@ -295,31 +297,31 @@ def _pair_up(
     kinds = right.halves.kinds
     copies = right.halves.copies
     patterns = right.halves.patterns
-    for one in range(len(costs)):
+    for half in range(len(costs)):
         for channel in range(last + 1):
-            unused[left.halves.kinds[one, channel]] -= 1
-        lowest_kind = left.halves.kinds[one, last]
-        floor = left.floors[one] + slack
-        own_patterns = left.halves.patterns[one]
-        best = costs[one]
-        for other in range(one if mirrored else 0, len(right.own)):
-            if floor + right.floors[other] >= best:
+            unused[left.halves.kinds[half, channel]] -= 1
+        lowest_kind = left.halves.kinds[half, last]
+        floor = left.floors[half] + slack
+        own_patterns = left.halves.patterns[half]
+        best = costs[half]
+        for partner in range(half if mirrored else 0, len(right.own)):
+            if floor + right.floors[partner] >= best:
                 break
             work += 3
-            if in_one_group and kinds[other, 0] < lowest_kind:
+            if in_one_group and kinds[partner, 0] < lowest_kind:
                 continue
-            cost = left.own[one] + right.own[other]
+            cost = left.own[half] + right.own[partner]
             for station in range(len(own_patterns)):
-                cost += charges[station, patterns[other, station], own_patterns[station]]
+                cost += charges[station, patterns[partner, station], own_patterns[station]]
             work += len(own_patterns)
             if cost < best:
                 fits = True
                 for channel in range(kinds.shape[1]):
-                    fits &= copies[other, channel] <= unused[kinds[other, channel]]
+                    fits &= copies[partner, channel] <= unused[kinds[partner, channel]]
                 if fits:
                     best = cost
-                    partners[one] = other
-        costs[one] = best
+                    partners[half] = partner
+        costs[half] = best
         for channel in range(last + 1):
-            unused[left.halves.kinds[one, channel]] += 1
+            unused[left.halves.kinds[half, channel]] += 1
     return work

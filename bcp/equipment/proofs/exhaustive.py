@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bcp.compilation import inline, kernel
-from bcp.equipment.alone import costs_from_each_boundary
-from bcp.equipment.problem import Problem
+from bcp.equipment.inputs.problem import Problem
+from bcp.equipment.proofs.alone import costs_from_each_boundary
 from bcp.instance import Order
 
 Integers = NDArray[np.int64]

@@ -5,8 +5,8 @@ import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from bcp.equipment.card_table import CardTable
-from bcp.equipment.channels import ChannelGrid
+from bcp.equipment.inputs.card_table import CardTable
+from bcp.equipment.inputs.channels import ChannelGrid
 from bcp.errors import DataWarning, InputError
 from bcp.formats.cells import name_shape
 from bcp.formats.channel_names import parse_channel, split_channels

@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 
 from bcp.algorithms.annealing.chain import COST, Chain, new_chain
 from bcp.algorithms.search import Limits
-from bcp.equipment.covering import order_cost
-from bcp.equipment.pricing import Lanes, build_lanes, lane_layout
-from bcp.equipment.problem import Problem
-from bcp.equipment.steps import TIE_BREAK, Neighbourhood, put_back, take_steps
+from bcp.equipment.costs.covering import order_cost
+from bcp.equipment.costs.pricing import Lanes, build_lanes, lane_layout
+from bcp.equipment.inputs.problem import Problem
+from bcp.equipment.search.steps import TIE_BREAK, Neighbourhood, put_back, take_steps
 from bcp.solution import Solution
 
 _WORK_A_SECOND = 4 * 10**8  # in the units of `_work_a_step`, on a slow core

@@ -1,0 +1,1 @@
+"""An assignment's cheapest cards: plainly, and for all swaps at once."""

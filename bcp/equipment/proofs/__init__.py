@@ -1,0 +1,1 @@
+"""The lower bounds. `proving.py` decides which of them gets what time."""
