@@ -5,6 +5,7 @@ Vendors number the ITU grid so that channel n is 190 + n / 10 THz. So `C21`, `19
 
 import re
 import unicodedata
+from collections.abc import Hashable
 from decimal import Decimal
 from itertools import pairwise
 from typing import NamedTuple
@@ -225,6 +226,24 @@ def split_channels(text: str) -> list[str] | None:
         first.prefix + name if not channel.prefix and not channel.is_surely_a_channel else name
         for name, channel in zip(names, channels, strict=True)
     ]
+
+
+def wavelength_key(name: str) -> Hashable:
+    """Returns a value that is equal for all names of one channel. Any other name is its own key."""
+    channel = parse_channel(name)
+    return channel.key if channel and (channel.is_surely_a_channel or not channel.series) else name
+
+
+def is_surely_a_channel(name: str) -> bool:
+    """Whether the name can only be a channel, or is a range or a list that starts with such a name."""
+    channel = parse_channel(name) or parse_channel((split_channels(name) or [""])[0])
+    return channel is not None and channel.is_surely_a_channel
+
+
+def may_be_a_channel(name: str) -> bool:
+    """Whether the name is surely a channel, or is a number such as `21` or `L21`, which may be one."""
+    channel = parse_channel(name) or parse_channel((split_channels(name) or [""])[0])
+    return channel is not None and channel.may_be_a_channel
 
 
 def _split(text: str, separators: list[re.Pattern[str]]) -> list[str] | None:

@@ -5,7 +5,7 @@ from itertools import count
 from typing import NamedTuple
 
 from bcp.formats.cells import heading_words
-from bcp.formats.wavelengths import may_be_a_channel
+from bcp.formats.channel_names import may_be_a_channel
 
 _NAMING_WORDS = {"id", "name", "no", "nr", "number", "ref", "reference", "label", "identifier"}
 _CIRCUIT_WORDS = {"circuit", "ckt", "cct", "cid", "lightpath", "trail"}

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 from bcp.errors import InputError
 from bcp.formats.cells import STATION_HEADING, WAVELENGTH_HEADING, demand, heading_words, number
+from bcp.formats.channel_names import is_surely_a_channel, may_be_a_channel
 from bcp.formats.grid import Choices, Grid, Row
 from bcp.formats.list_lines import may_be_units_or_totals
 from bcp.formats.other_columns import heads_channels
-from bcp.formats.wavelengths import is_new, is_surely_a_channel, may_be_a_channel
+from bcp.formats.wavelengths import is_new
 from bcp.messages import option
 
 HEADER_WITHIN = 20  # rows

@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterator
 
 from bcp.formats.cells import TOTAL, UNITS_HEADING, WAVELENGTH_HEADING, whole_number
+from bcp.formats.channel_names import is_surely_a_channel
 from bcp.formats.grid import Grid, Memo, Row, say_keep
-from bcp.formats.wavelengths import is_new, is_surely_a_channel
+from bcp.formats.wavelengths import is_new
 
 _UNIT_OF_CHANNELS = re.compile(r"ghz|itu(-t)?|#|no\.?|nr\.?|number", re.IGNORECASE)
 

@@ -10,9 +10,9 @@ from itertools import islice
 from typing import NamedTuple
 
 from bcp.formats.cells import TOTAL, WAVELENGTH_HEADING, demand, heading_words, number, whole_number
-from bcp.formats.channel_names import parse_channel, split_channels, with_unit
+from bcp.formats.channel_names import is_surely_a_channel, may_be_a_channel, parse_channel, split_channels, with_unit
 from bcp.formats.grid import Grid, OtherColumn
-from bcp.formats.wavelengths import is_new, is_surely_a_channel, may_be_a_channel
+from bcp.formats.wavelengths import is_new
 from bcp.instance import SecondName
 from bcp.messages import option
 

@@ -7,7 +7,14 @@ import numpy as np
 
 from bcp.errors import InputError
 from bcp.formats.cells import WAVELENGTH_HEADING, name_shape
-from bcp.formats.channel_names import ITU_RULE, cwdm_channel, parse_channel, split_channels
+from bcp.formats.channel_names import (
+    ITU_RULE,
+    cwdm_channel,
+    is_surely_a_channel,
+    parse_channel,
+    split_channels,
+    wavelength_key,
+)
 from bcp.formats.grid import TOO_LARGE, Grid, Matrix
 from bcp.instance import SecondName
 from bcp.limits import MAX_WAVELENGTHS
@@ -31,24 +38,6 @@ def may_be_new(name: str) -> bool:
     """Whether a cell begins with a word for a new circuit and goes on with a remark, as `TBD (Q3)` does."""
     first_word = re.match(r"[(\[]?[^\W\d_]+(?=[\s,;:(/-])", name)
     return bool(first_word and is_new(first_word[0]))
-
-
-def wavelength_key(name: str) -> Hashable:
-    """Returns a value that is equal for all names of one channel. Any other name is its own key."""
-    channel = parse_channel(name)
-    return channel.key if channel and (channel.is_surely_a_channel or not channel.series) else name
-
-
-def is_surely_a_channel(name: str) -> bool:
-    """Whether the name can only be a channel, or is a range or a list that starts with such a name."""
-    channel = parse_channel(name) or parse_channel((split_channels(name) or [""])[0])
-    return channel is not None and channel.is_surely_a_channel
-
-
-def may_be_a_channel(name: str) -> bool:
-    """Whether the name is surely a channel, or is a number such as `21` or `L21`, which may be one."""
-    channel = parse_channel(name) or parse_channel((split_channels(name) or [""])[0])
-    return channel is not None and channel.may_be_a_channel
 
 
 def wavelengths_of_list(grid: Grid, cells: Sequence[str]) -> tuple[dict[str, list[int]], list[SecondName]]:

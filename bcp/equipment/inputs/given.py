@@ -9,8 +9,13 @@ from bcp.equipment.inputs.card_table import CardTable
 from bcp.equipment.inputs.channels import ChannelGrid
 from bcp.errors import DataWarning, InputError
 from bcp.formats.cells import name_shape
-from bcp.formats.channel_names import parse_channel, split_channels
-from bcp.formats.wavelengths import is_surely_a_channel, may_be_a_channel, wavelength_key
+from bcp.formats.channel_names import (
+    is_surely_a_channel,
+    may_be_a_channel,
+    parse_channel,
+    split_channels,
+    wavelength_key,
+)
 from bcp.instance import Instance
 from bcp.messages import listed, option
 
