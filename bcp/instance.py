@@ -42,6 +42,7 @@ class WavelengthNotes(NamedTuple):
     headed_as_channels: Sequence[str] = ()  # the names that stand under a heading such as `Channel`
     second_names: Sequence[SecondName] = ()
     skipped: Sequence[str] = ()  # the names that the user had left out, of whatever kind
+    heading: str = ""  # of the wavelengths' names
 
     def circuit_names(self, wavelength: str) -> list[str]:
         return [circuit.name for circuit in self.circuits.get(wavelength, ()) if circuit.name]

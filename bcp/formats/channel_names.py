@@ -191,6 +191,12 @@ def may_be_shortened_nm(text: str) -> bool:
     return in_full is not None and in_full.itu is not None and in_full.itu % 1 == 0
 
 
+def under_heading(text: str, heading: str) -> str:
+    """Returns a cell's name as its heading completes it. Under `ITU channel`, `21` and `Ch 21` both say `ITU`."""
+    is_a_plain_number = re.fullmatch(r"(ch[a-z]*\W*)?\d\d?([.,]5)?", text, re.IGNORECASE)
+    return f"ITU {text}" if is_a_plain_number and re.search(r"(?<![a-z])itu", heading, re.IGNORECASE) else text
+
+
 def with_unit(text: str) -> str:
     """Adds the unit to a bare frequency or wavelength, so that `194.3` gives `194.3 THz`."""
     if not re.fullmatch(r"\d+([.,]\d+)?", text, re.ASCII):

@@ -13,7 +13,7 @@ from typing import TypeVar
 import numpy as np
 
 from bcp.errors import InputError
-from bcp.formats.cells import AMOUNT_HEADING, CERTAIN_TOTAL, demand, heading_words, number
+from bcp.formats.cells import AMOUNT_HEADING, CERTAIN_TOTAL, demand, number
 from bcp.formats.channel_names import may_be_shortened_nm, parse_channel
 from bcp.formats.circuits import NewWavelength, find_circuit_column, name_new_wavelength
 from bcp.formats.grid import TOO_LARGE, Grid, Matrix, Memo, OtherColumn, Row, say_keep, say_skip
@@ -302,11 +302,6 @@ class _Demands:
         cells = [key for key in self._entries if isinstance(key, str) and key not in self._new_cells]
         indices_by_name, second_names = wavelengths_of_list(self._grid, cells)
         lit = {name: [self._entries[cells[index]] for index in indices] for name, indices in indices_by_name.items()}
-        header = self._columns.header
-        if header and "itu" in heading_words(header.cell(self._columns.wavelength)):
-            for name in filter(str.isdecimal, lit):
-                question = f"{self._grid.source}: {name} is headed as an ITU number, which the table of cards lacks."
-                second_names.append(SecondName(name, f"ITU {name}", f"{question} Write it as that table does."))
         return lit, second_names
 
     def _with_new_wavelengths(self, lit: dict[str, list[int]]) -> tuple[dict[str, list[int]], dict[str, str]]:
@@ -342,7 +337,8 @@ class _Demands:
                 circuits[name] = list(carried.values())
         headed = [name for name in wavelengths if not self._grid.choices.keeps(name)]
         notes = WavelengthNotes(circuits, new, headed, [*own_second_names, *second_names])
-        return Matrix((joined == _DEMAND).astype(np.uint8), list(wavelengths), stations, notes=notes)
+        heading = self._columns.heading(self._columns.wavelength)
+        return Matrix((joined == _DEMAND).astype(np.uint8), list(wavelengths), stations, heading, notes=notes)
 
 
 def _examine_other_columns(
@@ -361,7 +357,7 @@ def _examine_other_columns(
             if cell and counts:
                 other.lines.setdefault((row.cell(columns.wavelength), cell), row.line)
 
-    names_heading = columns.header.cell(columns.wavelength) if columns.header else ""
+    names_heading = columns.heading(columns.wavelength)
     second_names: list[SecondName] = []
     for column, other in others.items():
         meanings = set(map(demand, cells[column]))

@@ -30,6 +30,9 @@ class Columns(NamedTuple):
     wavelength: int
     header: Row | None
 
+    def heading(self, column: int) -> str:
+        return self.header.cell(column) if self.header else ""
+
 
 def say_columns() -> str:
     return (
@@ -181,12 +184,11 @@ def check_no_end_is_left_out(grid: Grid, columns: Columns) -> None:
     if len(columns.ends) > 1:
         return
     (station,) = columns.ends
-    header = columns.header
     rows = sample_lines(grid, columns.header)
     own = [row.cell(station) for row in rows]
-    own_is_far = header is not None and _heads_an_end(header.cell(station), _FAR_WORDS)
+    own_is_far = _heads_an_end(columns.heading(station), _FAR_WORDS)
     for column in range(max((len(row.cells) for row in rows), default=0)):
-        heading = header.cell(column) if header else ""
+        heading = columns.heading(column)
         cells = [row.cell(column) for row in rows]
         if column in (station, columns.wavelength) or grid.choices.skips(heading):
             continue
@@ -194,7 +196,7 @@ def check_no_end_is_left_out(grid: Grid, columns: Columns) -> None:
         has_other_stations = bool(names & set(own)) and not any(map(str.__eq__, cells, own))
         is_headed_so = _heads_an_end(heading, _NEAR_WORDS if own_is_far else _FAR_WORDS)
         if has_other_stations or (is_headed_so and _may_hold_stations(heading, cells)):
-            three = [header.cell(k) if header else k + 1 for k in (station, column, columns.wavelength)]
+            three = [columns.heading(k) or k + 1 for k in (station, column, columns.wavelength)]
             remedy = f"add {option('skip', heading)}" if heading else "remove it"
             raise InputError(
                 f"{grid.source}: column {column + 1} seems to hold the other end of each circuit. If it does, add "

@@ -10,7 +10,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from bcp.formats.cells import TOTAL, WAVELENGTH_HEADING, demand, heading_words, number, whole_number
-from bcp.formats.channel_names import is_surely_a_channel, may_be_a_channel, parse_channel, split_channels, with_unit
+from bcp.formats.channel_names import is_surely_a_channel, may_be_a_channel, split_channels, under_heading, with_unit
 from bcp.formats.grid import Grid, OtherColumn
 from bcp.formats.wavelengths import is_new
 from bcp.instance import SecondName
@@ -26,7 +26,7 @@ _CEASED = re.compile(
 )
 _LIT = re.compile(r"in[ -]service|active|live|lit|up|operational|provisioned", re.IGNORECASE)
 _FIXED = re.compile(r"fixed|locked|pinned|(not |non-?|un)tunable", re.IGNORECASE)
-_CHANNELS_AGAIN = "a second column of channels, which only says where the wavelengths are given"
+_CHANNELS_AGAIN = "a second column of channels, which only a table of cards can compare with the first"
 
 _CHANNEL_WORDS = {
     *("channel", "chan", "ch", "och", "wavelength", "wl", "lambda", "λ", "frequency", "freq", "itu", "thz", "nm"),
@@ -171,24 +171,14 @@ def ask_about_counts(grid: Grid, column: OtherColumn, remedy: str) -> None:
 
 def _as_second_names(grid: Grid, column: OtherColumn, remedy: str) -> Meaning:
     second_names = []
-    reason = None
     for (name, cell), line in column.lines.items():
-        if cell == name or is_new(cell) or not re.search(r"\d", cell):
+        second = under_heading(cell, column.heading)
+        if second == name or is_new(cell) or not re.search(r"\d", cell):
             continue
         first = name[:40] if name else "the empty channel"
         conflict = f"{first} is not {with_unit(cell)[:40]}"
         if not may_be_a_channel(cell):
             conflict = f"it is not clear whether {first} is {cell[:40]}"
         question = f"{grid.source}, {grid.line_word} {line}: {conflict}, which {column.description} has. {remedy}."
-        second_names.append(SecondName(name, cell, question))
-        if reason is None and _differ_by_itu_numbers(name, cell):
-            reason = f"by the ITU's numbers, {conflict} on {grid.line_word} {line}"
-    return Meaning(reason or _CHANNELS_AGAIN, tuple(second_names))
-
-
-def _differ_by_itu_numbers(name: str, other_name: str) -> bool:
-    channel = parse_channel(name)
-    other = parse_channel(other_name)
-    if channel is None or other is None or channel.nm or other.nm:
-        return False
-    return channel.key != other.key
+        second_names.append(SecondName(name, second, question))
+    return Meaning(_CHANNELS_AGAIN, tuple(second_names))

@@ -123,7 +123,7 @@ def read(
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     instance.left_out = tuple(grid.left_out)
-    instance.notes = matrix.notes._replace(skipped=choices.skipped)
+    instance.notes = matrix.notes._replace(skipped=choices.skipped, heading=matrix.corner)
     return instance
 
 
@@ -142,8 +142,8 @@ def _oriented(grid: Grid, matrix: Matrix, stations_in_rows: bool) -> Matrix:
     # Over stations in rows, a corner such as `Station / Channel` heads the columns too.
     is_headed = heads_channels(matrix.corner)
     if stations_in_rows:
-        matrix = Matrix(matrix.cells.T, matrix.column_names, matrix.row_names, beside_rows=matrix.beside_columns)
-    if STATION_HEADING.fullmatch(matrix.corner):
+        matrix = Matrix(matrix.cells.T, matrix.column_names, matrix.row_names, matrix.corner, matrix.beside_columns)
+    if not stations_in_rows and STATION_HEADING.fullmatch(matrix.corner):
         grid.warn(
             None, f"the rows are read as wavelengths. If they are stations, add {option('stations_in_rows', True)}."
         )

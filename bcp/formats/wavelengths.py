@@ -54,7 +54,7 @@ def wavelengths_of_list(grid: Grid, cells: Sequence[str]) -> tuple[dict[str, lis
         for name in split.get(cell, [cell]):
             first = first_names.setdefault(key_of(name), name)
             wavelengths.setdefault(first, []).append(index)
-            if _is_converted(first) != _is_converted(name):
+            if first != name:
                 question = (
                     f"{grid.source}: {first!r} and {name!r} are one channel by the ITU's numbers, but not as the table "
                     "of cards counts. Write every channel in THz, or every one as that table does."
@@ -62,8 +62,10 @@ def wavelengths_of_list(grid: Grid, cells: Sequence[str]) -> tuple[dict[str, lis
                 joined.append(SecondName(first, name, question))
         if len(wavelengths) > MAX_WAVELENGTHS:
             raise InputError(f"{grid.source}: {TOO_LARGE}")
-    if joined:
-        grid.warn(None, f"{joined[0].first!r} and {joined[0].second!r} are read as one wavelength: {ITU_RULE}.")
+    for first, second, _ in joined:
+        if _is_converted(first) != _is_converted(second):
+            grid.warn(None, f"{first!r} and {second!r} are read as one wavelength: {ITU_RULE}.")
+            break
     kept = {name: wavelengths[name] for name in _not_skipped(grid, list(wavelengths))}
     return kept, [name for name in joined if name.first in kept]
 

@@ -79,6 +79,7 @@ class _Line(NamedTuple):
     cells: dict[str, str]  # by heading
     first: float
     last: float
+    notation: Notation
 
     def states(self, heading: str) -> bool:
         return self.cells.get(heading, "") not in ("", "-")
@@ -96,7 +97,7 @@ def read_card_table(path: str | PathLike[str], refuse_slips: bool = True) -> Car
     records = list(_card_lines(sheet, header))
     if not records:
         raise sheet.error(header, "there is no card under these headings")
-    lines, notation, converted = _with_channel_numbers(sheet, records)
+    lines, converted = _with_channel_numbers(sheet, records)
     kinds: list[CardKind] = []
     following: dict[float, float | None] = {}
     places = 0
@@ -113,7 +114,12 @@ def read_card_table(path: str | PathLike[str], refuse_slips: bool = True) -> Car
         if refuse_slips:
             raise sheet.error(line.row, slip)
         sheet.warn(line.row, slip)
-    return CardTable(str(path), kinds, ChannelGrid(_chains(following), notation), _price_list(kinds), converted)
+    grid = ChannelGrid(_chains(following), lines[0].notation)
+    for line in lines:
+        with _blaming(sheet, line.row):  # the grid refuses here what it would refuse in a network or a pin
+            grid.position(line.cells["first"])
+            grid.position(line.cells["last"])
+    return CardTable(str(path), kinds, grid, _price_list(kinds), converted)
 
 
 @contextmanager
@@ -218,12 +224,11 @@ def _card_lines(sheet: Grid, header: Row) -> Iterator[tuple[Row, dict[str, str]]
             yield row, cells
 
 
-def _with_channel_numbers(
-    sheet: Grid, records: list[tuple[Row, dict[str, str]]]
-) -> tuple[list[_Line], Notation, list[str]]:
-    """Returns the lines with their channels' numbers, the table's notation, and the names that were converted.
+def _with_channel_numbers(sheet: Grid, records: list[tuple[Row, dict[str, str]]]) -> tuple[list[_Line], list[str]]:
+    """Returns the lines with their channels' numbers, and the names that were converted.
 
-    Frequencies become ITU numbers. Whole numbers of GHz or nm stay as they are.
+    Frequencies become the table's own numbers, which by default are the ITU's. Whole numbers of GHz or nm stay
+    as they are.
     """
     names: dict[str, ChannelName] = {}
     prefix = ""
@@ -235,17 +240,23 @@ def _with_channel_numbers(
                 prefix = _one_prefix(prefix, name.prefix)
     in_thz = any(name.number is None for name in names.values())  # and so `193` is 193 THz
     converted = [text for text, name in names.items() if in_thz and name.itu is not None and not name.says_both]
-    numbers = {text: (name.itu if text in converted else name.number) or 0 for text, name in names.items()}
+    known = {name: (name.number or 0, name.itu) for name in names.values() if name.says_both and name.itu is not None}
+    # A name such as `Ch 1 (192.1 THz)` shows how the table writes its own numbers, whichever line comes first.
+    own_prefixes = (name.prefix for name in known if name.number != name.itu)
+    prefix = next(own_prefixes, prefix or ("C" if converted else ""))
+    notation = Notation(prefix, max(name.digits for name in names.values()), tuple(known.values()))
+    numbers = {
+        text: notation.number_at(name.itu or 0) if text in converted else name.number or 0
+        for text, name in names.items()
+    }
     lines = []
     for row, cells in records:
         first = numbers[cells["first"]]
         last = numbers[cells["last"]]
         if cells["first"] in converted:  # the shortest wavelength has the highest number
             first, last = sorted((first, last))
-        lines.append(_Line(row, cells, first, last))
-    known = tuple((numbers[text], name.itu) for text, name in names.items() if name.says_both and name.itu is not None)
-    digits = max(name.digits for name in names.values())
-    return lines, Notation(prefix or ("C" if converted else ""), digits, known), converted
+        lines.append(_Line(row, cells, first, last, notation))
+    return lines, converted
 
 
 def _channel(text: str, heading: str) -> ChannelName:
@@ -308,7 +319,8 @@ def _spacing(line: _Line) -> float:
     elif is_in_ghz(line.first):
         numbers_a_unit = {"": 1, "ghz": 1, "thz": 1000}
     else:
-        numbers_a_unit = {"": 1, "ghz": 0.01, "thz": 10}
+        numbers_a_thz = 10 / abs(line.notation.slope)
+        numbers_a_unit = {"": 1, "ghz": numbers_a_thz / 1000, "thz": numbers_a_thz}
     spacing = round(float(number(amount.strip()) or 0) * numbers_a_unit.get(unit, 0), 6)
     if spacing <= 0 or spacing % FINEST_SPACING:
         raise InputError(f"the spacing {text[:40]!r} is no distance between channel numbers. {_SPACING_HELP}")

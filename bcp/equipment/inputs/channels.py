@@ -1,4 +1,8 @@
-"""The grid of channels, and which of them a name stands for."""
+"""The grid of channels, and which of them a name stands for.
+
+Only the grid decides between the ITU's numbers and a vendor's. Networks, pins, plans and the table of cards all ask
+`ChannelGrid.position`, and so get the same answer or the same refusal.
+"""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -33,6 +37,24 @@ class Notation(NamedTuple):
     digits: int = 0
     known: tuple[tuple[float, float], ...] = ()  # the number and the ITU number of names such as `Ch 1 (192.1 THz)`
 
+    @property
+    def slope(self) -> float:
+        """How many of the ITU's numbers lie between two of the table's: 0.5 at 50 GHz, and -1 if it counts down."""
+        low, low_itu = min(self.known, default=(0, 0))
+        high, high_itu = max(self.known, default=(0, 0))
+        return (high_itu - low_itu) / (high - low) if high > low and high_itu != low_itu else 1
+
+    def itu_at(self, number: float) -> float:
+        low, low_itu = min(self.known, default=(0, 0))
+        return round(low_itu + self.slope * (number - low), 4)
+
+    def number_at(self, itu: float) -> float:
+        return round((itu - self.itu_at(0)) / self.slope, 2)
+
+
+def _letters(prefix: str) -> str:
+    return prefix.strip(" -_.").casefold()
+
 
 class ChannelGrid:
     """The channels that lie under some card. A *position* counts them from 0, so that a card's are neighbours.
@@ -56,14 +78,10 @@ class ChannelGrid:
 
     def _itu_numbers(self) -> list[float]:
         """Returns the ITU number at each position, or none if the table's numbers have nothing to do with the ITU's."""
-        known = sorted(self._notation.known)
-        if known:
-            low, low_itu = known[0]
-            high, high_itu = known[-1]
-            slope = (high_itu - low_itu) / (high - low) if high > low else 1
-            if any(abs(low_itu + slope * (number - low) - itu) > 0.01 for number, itu in known):
-                return []
-            return [low_itu + slope * (number - low) for number in self.numbers]
+        notation = self._notation
+        if notation.known:
+            is_regular = all(abs(notation.itu_at(number) - itu) <= 0.01 for number, itu in notation.known)
+            return list(map(notation.itu_at, self.numbers)) if is_regular else []
         if all(map(is_in_ghz, self.numbers)):
             return [number / 100 - 1900 for number in self.numbers]
         return [] if self._series or all(map(is_in_nm, self.numbers)) else self.numbers
@@ -74,7 +92,8 @@ class ChannelGrid:
     def position(self, text: str) -> int | None:
         """Returns the position that a name stands for, or None. The table's prefix may be left out.
 
-        A name whose number and frequency are two channels is refused.
+        A name that could mean two channels is refused: one whose number and frequency disagree, and one such as `C21`
+        or `ITU 21` if the table counts in its own way.
         """
         if text in self._by_name:
             return self._by_name[text]
@@ -82,14 +101,13 @@ class ChannelGrid:
         if name is None:
             return None
         by_number = self._by_number(name)
-        by_frequency = self._by_frequency(name)
+        by_frequency = None if name.itu is None else self._by_itu.get(name.itu)
         if name.says_both and name.itu is not None and self._by_itu and by_number != by_frequency:
             raise InputError(
                 f"{text!r} could mean two channels: its frequency is that of ITU channel {name.itu:g}. Leave out the "
                 "number or the frequency; or, if the table of cards counts in this way, write its channels so too."
             )
-        says_itu = name.number is not None and "itu" in name.prefix.casefold()
-        if says_itu and self._notation.known and by_number != self._by_itu.get(name.number or 0):
+        if self._may_count_as_the_itu(name) and by_number != self._by_itu.get(name.number or 0):
             raise InputError(
                 f"{text!r} could mean two channels, since the table of cards does not count as the ITU does. "
                 "Write its frequency, or the table's own name for it."
@@ -100,16 +118,13 @@ class ChannelGrid:
             return by_frequency
         return self._by_whole_nm(name.nm, name.is_rough)
 
-    def may_count_as_the_itu(self, text: str) -> bool:
-        """Whether a name such as `C21` is one channel by this table's numbers, and another by the ITU's."""
-        name = parse_channel(text)
-        if name is None or name.number is None or name.says_both or not self._notation.known:
+    def _may_count_as_the_itu(self, name: ChannelName) -> bool:
+        """Whether it is written as the ITU's numbers are, and not as those of a table that states its own."""
+        if not self._notation.known or name.number is None:
             return False
-        has_the_itus_letter = name.prefix.strip(" -_").upper() == "C"
-        is_the_tables_letter = self._notation.prefix.strip(" -_").upper() == "C"
-        return (
-            has_the_itus_letter and not is_the_tables_letter and self._by_number(name) != self._by_itu.get(name.number)
-        )
+        own_letters = _letters(self._notation.prefix)
+        letters = _letters(name.prefix)
+        return letters != own_letters and ("itu" in letters or (letters == "c" and not name.says_both))
 
     def readings(self, text: str) -> list[int]:
         """The positions that a name may stand for. A wavelength in whole nm, such as `1557`, may match several."""
@@ -149,9 +164,6 @@ class ChannelGrid:
         if is_in_series and name.number is not None and is_in_ghz(self.numbers[0]):
             return self._by_itu.get(name.number)
         return None
-
-    def _by_frequency(self, name: ChannelName) -> int | None:
-        return None if name.itu is None else self._by_itu.get(name.itu)
 
     def conversion(self, texts: Iterable[str]) -> str | None:
         """Says in a sentence where the names lie that are not on the grid under their own number."""

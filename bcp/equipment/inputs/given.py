@@ -14,6 +14,7 @@ from bcp.formats.channel_names import (
     may_be_a_channel,
     parse_channel,
     split_channels,
+    under_heading,
     wavelength_key,
 )
 from bcp.instance import Instance
@@ -39,7 +40,7 @@ def named_positions(instance: Instance, grid: ChannelGrid) -> dict[int, int]:
     for row, name in enumerate(instance.wavelengths):
         if name in instance.notes.new:
             continue
-        position = grid.position(name)
+        position = grid.position(under_heading(name, instance.notes.heading))
         if position is None:
             position = beside.get(name)
         if position is not None:
@@ -52,7 +53,6 @@ def given_channels(instance: Instance, table: CardTable) -> Given:
     grid = table.grid
     lit = {row: name for row, name in enumerate(instance.wavelengths) if name not in instance.notes.new}
     named = named_positions(instance, grid)
-    _check_whose_numbers(instance, table)
     _check_second_names(instance, grid, named)
     must_be_placed = _headed_and_like_channels(instance, list(lit.values()))
     _check_all_are_placed(table, [name for row, name in lit.items() if name in must_be_placed and row not in named])
@@ -90,20 +90,6 @@ def _are_named_as_channels(instance: Instance, lit: dict[int, str], named: dict[
     channels = [name for row, name in lit.items() if row in named or is_surely_a_channel(name)]
     has_live_channels = 2 * len(channels) > len(lit) or any(is_surely_a_channel(lit[row]) for row in named)
     return has_live_channels and not _count_up(list(lit.values()))
-
-
-def _check_whose_numbers(instance: Instance, table: CardTable) -> None:
-    """Asks about names that may have the ITU's numbers, or only warns if no heading says that they are channels."""
-    doubtful = list(filter(table.grid.may_count_as_the_itu, instance.wavelengths))
-    if not doubtful:
-        return
-    message = (
-        f"{doubtful[0]!r} could mean two channels, since {table.source} does not count as the ITU does. "
-        "Write its frequency, or the table's own name for it."
-    )
-    if doubtful[0] in instance.notes.headed_as_channels:
-        raise InputError(message)
-    _warn(f"{message} It is read as the table counts.")
 
 
 def _check_second_names(instance: Instance, grid: ChannelGrid, named: dict[int, int]) -> None:

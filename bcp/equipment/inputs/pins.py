@@ -68,7 +68,12 @@ def _rows_called(name: str, instance: Instance, table: CardTable, named: dict[in
         return [instance.wavelengths.index(name)]
     circuits = [instance.notes.circuit_names(wavelength) for wavelength in instance.wavelengths]
     by_circuit = [row for row, names in enumerate(circuits) if name in names]
-    positions = {table.grid.position(channel) for channel in split_channels(name) or [name]}
+    try:
+        positions = {table.grid.position(channel) for channel in split_channels(name) or [name]}
+    except InputError:
+        if by_circuit:  # a circuit may be called `C1`, which the grid would not take for a channel
+            return by_circuit
+        raise
     by_channel = [row for row, position in named.items() if position in positions]
     if by_circuit and by_channel and by_circuit != by_channel:
         carrier, holder = (instance.wavelengths[rows[0]] for rows in (by_circuit, by_channel))
