@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from typing import IO
 from xml.parsers import expat
 
-Place = tuple[int, int]  # row and column, from 0
-Range = tuple[Place, Place]  # its first and last cell
+CellIndex = tuple[int, int]  # row and column, from 0
+Range = tuple[CellIndex, CellIndex]  # its first and last cell
 
 _REFERENCE = re.compile(r"\$?([A-Za-z]{1,3})\$?([0-9]{1,7})")
 
 
-def place_of(reference: str) -> Place:
+def index_of(reference: str) -> CellIndex:
     parts = _REFERENCE.fullmatch(reference)
     if parts is None:
         raise ValueError(f"{reference[:20]!r} is not a cell")
@@ -21,13 +21,13 @@ def place_of(reference: str) -> Place:
     return int(parts[2]) - 1, column - 1
 
 
-def reference_of(place: Place) -> str:
+def reference_of(index: CellIndex) -> str:
     letters = ""
-    number = place[1] + 1
+    number = index[1] + 1
     while number:
         number, letter = divmod(number - 1, 26)
         letters = chr(65 + letter) + letters
-    return f"{letters}{place[0] + 1}"
+    return f"{letters}{index[0] + 1}"
 
 
 @dataclass
@@ -36,10 +36,10 @@ class SheetContents:
     width: int = 0
     merged: list[Range] = field(default_factory=list)
     formulas: int = 0
-    first_error: Place | None = None
+    first_error: CellIndex | None = None
     errors: int = 0
-    first_uncomputed: Place | None = None  # a formula with no value
-    first_zero: Place | None = None  # a formula whose value is 0 or empty, as from a program that computes none
+    first_uncomputed: CellIndex | None = None  # a formula with no value
+    first_zero: CellIndex | None = None  # a formula whose value is 0 or empty, as from a program that computes none
     any_computed: bool = False
 
 
@@ -77,7 +77,7 @@ class _Scanner:
                 return
             letters = reference.rstrip("0123456789")
             if letters not in self._columns:
-                self._columns[letters] = place_of(reference)[1]
+                self._columns[letters] = index_of(reference)[1]
             self._row = int(reference[len(letters) :]) - 1
             self._column = self._columns[letters]
         elif self._in_data and tag in ("v", "is", "f"):
@@ -88,7 +88,7 @@ class _Scanner:
             self._column = -1
         elif tag == "mergeCell":
             first, _, last = attributes["ref"].partition(":")
-            self.contents.merged.append((place_of(first), place_of(last or first)))
+            self.contents.merged.append((index_of(first), index_of(last or first)))
         elif tag in ("conditionalFormatting", "conditionalFormattings", "dataValidations", "sparklineGroups"):
             self._in_data = False  # their rules have formulas too
 
@@ -116,12 +116,12 @@ class _Scanner:
         if self._tags[name] != "c":
             return
         contents = self.contents
-        place = (self._row, self._column)
+        index = (self._row, self._column)
         contents.formulas += 1
         if self._value is None or not (self._value or self._kind in ("str", "inlineStr")):
-            contents.first_uncomputed = contents.first_uncomputed or place
+            contents.first_uncomputed = contents.first_uncomputed or index
         elif self._value in ("", "0"):
-            contents.first_zero = contents.first_zero or place
+            contents.first_zero = contents.first_zero or index
         else:
             contents.any_computed = True
         self._in_formula = False

@@ -17,7 +17,7 @@ from python_calamine import CalamineWorkbook
 from bcp.errors import InputError
 from bcp.formats.cells import demand
 from bcp.formats.grid import MAX_SIDE, TOO_LARGE, Grid, Row
-from bcp.formats.sheet_xml import Place, Range, reference_of, scan_sheet
+from bcp.formats.sheet_xml import CellIndex, Range, reference_of, scan_sheet
 from bcp.limits import MAX_WORKBOOK_EXPANDED_BYTES
 from bcp.messages import listed, option, suggest
 
@@ -171,8 +171,8 @@ class _Sheet:
                 f"hold a stand-in 0. Their stored values are used. To be sure, {_RECALCULATE}.",
             )
 
-    def _error(self, place: Place, cause: str) -> InputError:
-        return InputError(f"{self.source}, cell {reference_of(place)}: {cause}")
+    def _error(self, index: CellIndex, cause: str) -> InputError:
+        return InputError(f"{self.source}, cell {reference_of(index)}: {cause}")
 
 
 @lru_cache(maxsize=1024, typed=True)

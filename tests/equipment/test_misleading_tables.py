@@ -85,6 +85,6 @@ def test_an_empty_amount_and_a_card_at_two_prices_are_pointed_out(tmp_path):
         plan_for(
             tmp_path, ["A,B,C21,100", "A,C,C25,"], CARDS + "band,C21,C36,4,105\n", "Source,Destination,Channel,Demand"
         )
-    said = " ".join(str(one.message) for one in warned)
+    said = " ".join(str(warning.message) for warning in warned)
     assert "an empty amount is read as no demand: line 3" in said
     assert "this very card at 1050" in said

@@ -102,7 +102,9 @@ def test_plans_with_new_circuits_are_the_cheapest_and_buy_what_is_not_installed(
                 if all(channels[row] == channel for row, channel in pinned.items()):
                     yield case.cost(channels), sum(channels[row] != channel for row, channel in given.items())
 
-        best = min((one for one in outcomes(pinned) if max_moves is None or one[1] <= max_moves), default=None)
+        best = min(
+            ((cost, moves) for cost, moves in outcomes(pinned) if max_moves is None or moves <= max_moves), default=None
+        )
         if best is None or not best[0].is_finite():
             with pytest.raises(bcp.InputError, match=r"the pins alone move|no plan covers"):
                 bcp.assign(instance, case.table, pins, max_moves=max_moves)
