@@ -32,10 +32,21 @@ class SecondName(NamedTuple):
     first: str
     second: str
     question: str  # for the user, if the two are not one channel
+    column: str = ""  # where the second name stands, if that is a further column
+
+
+class Layout(NamedTuple):
+    """Where in its file a network was found, in words for the user."""
+
+    lines: int  # that were read as demands
+    ends: Sequence[str]
+    channels: Sequence[str]
+    circuits: Sequence[str] = ()
+    joined: Mapping[str, Sequence[int]] = {}  # the wavelengths that are made of several lines, with their numbers
 
 
 class WavelengthNotes(NamedTuple):
-    """What a file says of its wavelengths beyond their names and demands. Only a plan for equipment uses it."""
+    """What a file says of its wavelengths beyond their names and demands. Only plans use it."""
 
     circuits: Mapping[str, Sequence[Circuit]] = {}  # by wavelength
     new: Mapping[str, str] = {}  # the wavelengths that are not lit yet, each with the cell that says so
@@ -43,6 +54,7 @@ class WavelengthNotes(NamedTuple):
     second_names: Sequence[SecondName] = ()
     skipped: Sequence[str] = ()  # the names that the user had left out, of whatever kind
     heading: str = ""  # of the wavelengths' names
+    layout: Layout | None = None  # None for a network that comes from no file
 
     def circuit_names(self, wavelength: str) -> list[str]:
         return [circuit.name for circuit in self.circuits.get(wavelength, ()) if circuit.name]

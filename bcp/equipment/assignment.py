@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from bcp.equipment.work_order import Step
-from bcp.formats.solutions import exact_json, plain_amount
+from bcp.formats.solutions import account, exact_json, plain_amount
 from bcp.instance import Instance
 from bcp.messages import spreadsheet_text
 from bcp.prices import Money
@@ -248,6 +248,7 @@ class Assignment:
         return exact_json(
             {
                 "instance": self.instance.name,
+                "read": account(self.instance),
                 "left_out": list(self.instance.left_out),
                 "cost": self.cost,
                 "given_cost": self.given.cost,

@@ -7,7 +7,7 @@ import re
 import unicodedata
 from array import array
 from collections import Counter, defaultdict
-from itertools import islice
+from itertools import chain, islice
 from typing import TypeVar
 
 import numpy as np
@@ -21,7 +21,7 @@ from bcp.formats.list_columns import HEADER_WITHIN, Columns, check_no_end_is_lef
 from bcp.formats.list_lines import ListLines
 from bcp.formats.other_columns import ask_about_counts, examine_list_column, may_hold_counts
 from bcp.formats.wavelengths import is_new, may_be_new, wavelengths_of_list
-from bcp.instance import Circuit, SecondName, WavelengthNotes
+from bcp.instance import Circuit, Layout, SecondName, WavelengthNotes
 from bcp.limits import MAX_STATIONS, MAX_WAVELENGTHS
 from bcp.messages import counted, listed, option
 
@@ -93,6 +93,7 @@ class _Demands:
         self._stations: dict[str, int] = {}
         self._entries: dict[str | NewWavelength, int] = {}
         self._flags = bytearray(MAX_WAVELENGTHS * MAX_STATIONS)  # by entry and station
+        self._lines: dict[int, array[int]] = defaultdict(lambda: array("I"))  # by entry
         self._new_cells: dict[str | NewWavelength, str] = {}
         self._circuits: dict[int, dict[object, Circuit]] = defaultdict(dict)  # by entry, each one once
         self._lines_of_new_words: dict[str, list[Row]] = defaultdict(list)
@@ -145,6 +146,7 @@ class _Demands:
             self._lines_with_an_empty_channel.append(row)
         circuit = self._circuit(row)
         entry = self._entry(row, cell, circuit)
+        self._lines[entry].append(row.line)
         says_more = [self._note(row, entry, self._station(row, end), is_needed) for end in ends]
         if not any(says_more):
             self._repeated_lines.append(row.line)
@@ -317,6 +319,17 @@ class _Demands:
                 new[name] = cell
         return dict(sorted(wavelengths.items(), key=lambda item: item[1][0])), new
 
+    def _layout(self, wavelengths: dict[str, list[int]]) -> Layout:
+        columns = self._columns
+        lines = {name: sorted({*chain(*(self._lines[k] for k in entries))}) for name, entries in wavelengths.items()}
+        return Layout(
+            lines=sum(map(len, self._lines.values())),
+            ends=[_describe(columns, end) for end in columns.ends],
+            channels=[_describe(columns, columns.wavelength)],
+            circuits=[] if self._circuit_column is None else [_describe(columns, self._circuit_column)],
+            joined={name: array("I", numbers) for name, numbers in lines.items() if len(numbers) > 1},
+        )
+
     def as_matrix(self, second_names: list[SecondName]) -> Matrix:
         stations = list(self._stations)
         _check_spellings(self._grid, stations)
@@ -336,7 +349,9 @@ class _Demands:
             if carried:
                 circuits[name] = list(carried.values())
         headed = [name for name in wavelengths if not self._grid.choices.keeps(name)]
-        notes = WavelengthNotes(circuits, new, headed, [*own_second_names, *second_names])
+        notes = WavelengthNotes(
+            circuits, new, headed, [*own_second_names, *second_names], layout=self._layout(wavelengths)
+        )
         heading = self._columns.heading(self._columns.wavelength)
         return Matrix((joined == _DEMAND).astype(np.uint8), list(wavelengths), stations, heading, notes=notes)
 

@@ -180,5 +180,5 @@ def _as_second_names(grid: Grid, column: OtherColumn, remedy: str) -> Meaning:
         if not may_be_a_channel(cell):
             conflict = f"it is not clear whether {first} is {cell[:40]}"
         question = f"{grid.source}, {grid.line_word} {line}: {conflict}, which {column.description} has. {remedy}."
-        second_names.append(SecondName(name, second, question))
+        second_names.append(SecondName(name, second, question, column.description))
     return Meaning(_CHANNELS_AGAIN, tuple(second_names))

@@ -18,7 +18,7 @@ from bcp.formats.matrix import Names, read_matrix
 from bcp.formats.other_columns import examine_matrix_column, heads_channels
 from bcp.formats.wavelengths import is_new, say_if_stations_are_channels, with_a_row_for_each_channel
 from bcp.formats.workbook import split_workbook
-from bcp.instance import Instance, WavelengthNotes
+from bcp.instance import Instance, Layout, WavelengthNotes
 from bcp.messages import option, suggest, valid_text
 
 INSTANCE_SUFFIXES = (".txt", ".csv", ".tsv", ".xlsx")
@@ -141,7 +141,9 @@ def read_rows(
 def _oriented(grid: Grid, matrix: Matrix, stations_in_rows: bool) -> Matrix:
     # Over stations in rows, a corner such as `Station / Channel` heads the columns too.
     is_headed = heads_channels(matrix.corner)
+    layout = Layout(len(matrix.cells), ends=["the columns"], channels=["the rows"])
     if stations_in_rows:
+        layout = layout._replace(ends=layout.channels, channels=layout.ends)
         matrix = Matrix(matrix.cells.T, matrix.column_names, matrix.row_names, matrix.corner, matrix.beside_columns)
     if not stations_in_rows and STATION_HEADING.fullmatch(matrix.corner):
         grid.warn(
@@ -156,6 +158,7 @@ def _oriented(grid: Grid, matrix: Matrix, stations_in_rows: bool) -> Matrix:
         new={name: name for name in names if is_new(name)},
         headed_as_channels=names if is_headed else (),
         second_names=[name for meaning in meanings for name in meaning.second_names],
+        layout=layout,
     )
     return matrix._replace(notes=notes)
 

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 from decimal import Decimal
+from typing import Any
 
 from bcp.formats.bcplib import matrix_lines
 from bcp.instance import Instance
@@ -48,12 +49,28 @@ def plan_csv(instance: Instance, result: Result) -> str:
     return text.getvalue()
 
 
+def account(instance: Instance) -> dict[str, Any] | None:
+    """Says how the network's file was read, so that a planner can check it. Each plan opens on this."""
+    notes = instance.notes
+    layout = notes.layout
+    if layout is None:
+        return None
+    further_columns = sorted({name.column for name in notes.second_names if name.column})
+    return layout._asdict() | {
+        "channels": [*layout.channels, *further_columns],
+        "joined": {name: list(lines) for name, lines in layout.joined.items()},
+        "lit": instance.m - len(notes.new),
+        "new": len(notes.new),
+    }
+
+
 def solution_json(instance: Instance, result: Result, **more: object) -> str:
     from bcp.evaluation.plain import evaluate
 
     return exact_json(
         {
             "instance": instance.name,
+            "read": account(instance),
             "left_out": list(instance.left_out),
             "cost": result.cost,
             "given_order_cost": evaluate(instance, range(instance.m)),

@@ -62,7 +62,7 @@ def wavelengths_of_list(grid: Grid, cells: Sequence[str]) -> tuple[dict[str, lis
                 joined.append(SecondName(first, name, question))
         if len(wavelengths) > MAX_WAVELENGTHS:
             raise InputError(f"{grid.source}: {TOO_LARGE}")
-    for first, second, _ in joined:
+    for first, second, *_ in joined:
         if _is_converted(first) != _is_converted(second):
             grid.warn(None, f"{first!r} and {second!r} are read as one wavelength: {ITU_RULE}.")
             break

@@ -12,7 +12,7 @@ import typer
 import bcp
 from bcp.messages import printable
 from runner.cli.console import INTERRUPTED, check_output, save
-from runner.cli.solve_text import amount, describe_checked_changes, describe_order, describe_plan, left_out_lines
+from runner.cli.solve_text import account_lines, amount, describe_checked_changes, describe_order, describe_plan
 from runner.running.interrupts import polite_interrupt
 from runner.terminal import tell
 
@@ -159,7 +159,7 @@ def verify(
         problem = _open(instance, _ANY_PRICE if equipment else costs, **reading)
     checked = check_file(problem, solution.expanduser(), equipment, pins, max_moves)
     print(printable(f"Valid: {solution} solves {problem.name} at a cost of {amount(checked.cost)}."))
-    for line in left_out_lines(problem):
+    for line in account_lines(problem):
         print(line)
     if checked.changes is not None:
         print(describe_checked_changes(*checked.changes))

@@ -7,13 +7,14 @@ from itertools import groupby
 from typing import TYPE_CHECKING
 
 import bcp
-from bcp.messages import counted, printable
+from bcp.messages import counted, listed, printable
 
 if TYPE_CHECKING:
     from bcp.equipment.assignment import Move
 
 _WIDTH = 100
 _LABEL = 14
+_MOST_LINES = 20  # of one wavelength; the JSON has them all
 _NO_BREAK = "\0"  # stands for a space within one item while a list is wrapped; no printable name holds it
 
 
@@ -23,8 +24,22 @@ def amount(money: int | Decimal) -> str:
     return f"{whole}.{decimals:0<2}" if point else whole
 
 
-def left_out_lines(instance: "bcp.Instance") -> list[str]:
-    return [printable(f"Left out      {what}") for what in instance.left_out]
+def account_lines(instance: "bcp.Instance") -> list[str]:
+    """Say how the network's file was read, for the user to check against it."""
+    from bcp.formats import account
+
+    read = account(instance)
+    if read is None:
+        return []
+    sources = [f"{what} from {' and '.join(read[what])}" for what in ("ends", "channels", "circuits") if read[what]]
+    lines = [
+        _wrapped("Read", [counted(read["lines"], "line"), *sources], _LABEL),
+        f"Wavelengths   {read['lit']:,} lit, {read['new']:,} new",
+    ]
+    joined = [f"lines {listed(numbers, _MOST_LINES)} are {name}" for name, numbers in read["joined"].items()]
+    if joined:
+        lines.append(_wrapped("Joined", joined, _LABEL, separator="; "))
+    return [*lines, *(printable(f"Left out      {what}") for what in instance.left_out)]
 
 
 def _bound_line(result: "bcp.Result | bcp.Assignment", condition: str = "") -> str:
@@ -61,7 +76,7 @@ def describe_order(instance: "bcp.Instance", result: "bcp.Result") -> str:
         printable(
             f"{instance.name}: {instance.m} wavelengths, {instance.n} stations, {instance.matrix.sum():,} demands"
         ),
-        *left_out_lines(instance),
+        *account_lines(instance),
         f"Cost          {amount(result.cost)}",
         f"Saving        {_saving_against(given, result.cost)} in the given order",
         _bound_line(result),
@@ -89,7 +104,7 @@ def describe_plan(plan: "bcp.Assignment") -> str:
     )
     lines = [
         printable(f"{instance.name}: {', '.join(sizes)}, on a grid of {counted(len(plan.grid), 'channel')}"),
-        *left_out_lines(instance),
+        *account_lines(instance),
         _wrapped("Grid", plan.grid_text.split(", "), _LABEL),
         *([printable(f"Converted     {plan.conversion}")] if plan.conversion else []),
         f"Cost          {amount(plan.cost)}",
@@ -210,8 +225,8 @@ def _band(first: str, last: str) -> str:
     return first if first == last else f"{first}-{last}"
 
 
-def _wrapped(label: str, items: Iterable[str], indent: int) -> str:
-    text = ", ".join(printable(item).replace(" ", _NO_BREAK) for item in items)
+def _wrapped(label: str, items: Iterable[str], indent: int, separator: str = ", ") -> str:
+    text = separator.join(printable(item).replace(" ", _NO_BREAK) for item in items)
     first = f"{printable(label):<{indent - 1}} "
     others = " " * indent
     lines = textwrap.fill(

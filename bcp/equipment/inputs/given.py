@@ -33,7 +33,7 @@ class Given(NamedTuple):
 def named_positions(instance: Instance, grid: ChannelGrid) -> dict[int, int]:
     """Returns the position of each row whose channel the file gives, in its name or else in a second column."""
     beside: dict[str, int | None] = {}
-    for first, second, _ in instance.notes.second_names:
+    for first, second, *_ in instance.notes.second_names:
         if not may_be_a_channel(first):
             beside.setdefault(first, grid.position(second))
     named = {}
