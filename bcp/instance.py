@@ -55,6 +55,8 @@ class WavelengthNotes(NamedTuple):
     skipped: Sequence[str] = ()  # the names that the user had left out, of whatever kind
     heading: str = ""  # of the wavelengths' names
     layout: Layout | None = None  # None for a network that comes from no file
+    needed_elsewhere: Sequence[str] = ()  # the names with a demand in a skipped row or column, which are lit
+    dark: Sequence[str] = ()  # the rows that a plan for equipment has taken out, since they are only free channels
 
     def circuit_names(self, wavelength: str) -> list[str]:
         return [circuit.name for circuit in self.circuits.get(wavelength, ()) if circuit.name]

@@ -11,6 +11,7 @@ from bcp.algorithms.search import Limits
 from bcp.equipment.assignment import Assignment, shared_wavelengths
 from bcp.equipment.costs.covering import order_cost
 from bcp.equipment.inputs.card_table import read_card_table
+from bcp.equipment.inputs.dark_rows import without_dark_rows
 from bcp.equipment.inputs.pins import Pins, pin_pairs
 from bcp.equipment.inputs.problem import Problem, checked_max_moves
 from bcp.equipment.outcome import Found, assignment_of
@@ -52,7 +53,8 @@ def assign(
     Parameters
     ----------
     network
-        A file in any format that `read` takes, or an `Instance`, whose own prices are not used.
+        A file in any format that `read` takes, or an `Instance`, whose own prices are not used. In a file, a channel's
+        row with no demand is a free channel, unless it is pinned.
     equipment
         A table of cards as CSV or xlsx, with the columns ``card``, ``first``, ``last`` and ``price``, and perhaps
         ``size``, ``step`` and ``spacing``.
@@ -89,7 +91,9 @@ def assign(
     """
     check_budget(seed, time_limit, max_evaluations)
     pins = pin_pairs(pins)
-    problem = Problem(_network(network, reading), read_card_table(equipment), pins, max_moves)
+    instance = _network(network, reading)
+    table = read_card_table(equipment)
+    problem = Problem(without_dark_rows(instance, table, pins), table, pins, max_moves)
     _say_which_circuits_share_a_channel(problem.instance)
     limits = Limits(time_limit, max_evaluations and int(max_evaluations), interrupted)
     has_new_wavelengths = len(problem.given.lit) < problem.instance.m

@@ -111,7 +111,7 @@ class Assignment:
         can cover it, its cost is ``None``, and ``uncovered`` has the station and the channel of each demand left over.
         With new circuits, it is the best plan that places them and moves nothing.
     instance : Instance
-        The network.
+        The network, without the rows of dark channels.
     grid : tuple of str
         All channels, in order.
     bands : list of tuple

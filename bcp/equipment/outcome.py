@@ -8,7 +8,7 @@ from bcp.equipment.costs.covering import cheapest_cover
 from bcp.equipment.inputs.pins import Pin
 from bcp.equipment.inputs.problem import Problem
 from bcp.equipment.work_order import Step, order_steps
-from bcp.formats.channel_names import split_channels
+from bcp.formats.channel_names import each_channel
 from bcp.instance import Order
 from bcp.solution import Solution
 
@@ -111,7 +111,7 @@ def _stages(problem: Problem, installed: Plan, best: Plan) -> list[list[Step]]:
     def stations_without_a_card(wavelength: str, channel: str) -> int:
         return (needing[wavelength] & ~equipped[channel]).bit_count()
 
-    skipped = [channel for name in instance.notes.skipped for channel in split_channels(name) or [name]]
+    skipped = each_channel(instance.notes.skipped)
     maybe_lit = {grid.names[position] for channel in skipped for position in grid.readings(channel)}
     taken = maybe_lit | set(installed.channels.values())
     return order_steps(moves, [channel for channel in grid.names if channel not in taken], stations_without_a_card)

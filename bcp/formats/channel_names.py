@@ -5,7 +5,7 @@ Vendors number the ITU grid so that channel n is 190 + n / 10 THz. So `C21`, `19
 
 import re
 import unicodedata
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from decimal import Decimal
 from itertools import pairwise
 from typing import NamedTuple
@@ -232,6 +232,11 @@ def split_channels(text: str) -> list[str] | None:
         first.prefix + name if not channel.prefix and not channel.is_surely_a_channel else name
         for name, channel in zip(names, channels, strict=True)
     ]
+
+
+def each_channel(names: Iterable[str]) -> list[str]:
+    """Returns the names, with each range or list of channels spelt out."""
+    return [channel for name in names for channel in split_channels(name) or [name]]
 
 
 def wavelength_key(name: str) -> Hashable:

@@ -16,7 +16,7 @@ from bcp.errors import InputError
 from bcp.formats.cells import AMOUNT_HEADING, CERTAIN_TOTAL, demand, number
 from bcp.formats.channel_names import may_be_shortened_nm, parse_channel
 from bcp.formats.circuits import NewWavelength, find_circuit_column, name_new_wavelength
-from bcp.formats.grid import TOO_LARGE, Grid, Matrix, Memo, OtherColumn, Row, say_keep, say_skip
+from bcp.formats.grid import TOO_LARGE, Grid, Matrix, Memo, OtherColumn, Row, say_keep, say_reserve, say_skip
 from bcp.formats.list_columns import HEADER_WITHIN, Columns, check_no_end_is_left_out, sample_lines
 from bcp.formats.list_lines import ListLines
 from bcp.formats.other_columns import ask_about_counts, examine_list_column, may_hold_counts
@@ -200,7 +200,7 @@ class _Demands:
     def _check_filled(self, row: Row, column: int) -> None:
         if not row.cell(column):
             cause = f"column {column + 1} is empty, but each line of a list names a station and a wavelength"
-            raise self._grid.error(row, cause)
+            raise self._grid.error(row, f"{cause}.{say_reserve(row.cell(self._columns.wavelength))}")
 
     def _check_no_sum(self, row: Row, name: str) -> None:
         if (CERTAIN_TOTAL.fullmatch(name) or name.lower() == "grand total") and not self._grid.choices.keeps(name):
@@ -234,8 +234,8 @@ class _Demands:
             self._check_no_sum(row, name)
             if _PLACEHOLDER.fullmatch(name) and not self._grid.choices.keeps(name):
                 cause = f"{name!r} looks like a cell that was not filled in"
-                # Skipping `TBD` would also drop the new circuits that have it for a channel.
-                remedy = "Otherwise write the station, or remove the line." if is_new(name) else say_skip(name)
+                # To skip the station is no remedy: that would give away the line's channel, which may be lit.
+                remedy = f"Otherwise write the station.{say_reserve(row.cell(self._columns.wavelength))}"
                 raise self._grid.error(row, f"{cause}. {say_keep(name)} {remedy}")
         return self._number(row, name, self._stations, MAX_STATIONS)
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from bcp.errors import DataWarning, InputError
 from bcp.formats.cells import DEMAND_HELP, demand
+from bcp.formats.channel_names import may_be_a_channel
 from bcp.instance import WavelengthNotes
 from bcp.limits import MAX_STATIONS, MAX_WAVELENGTHS
 from bcp.messages import option, suggest
@@ -99,7 +100,15 @@ def say_keep(name: str) -> str:
 
 
 def say_skip(name: str) -> str:
-    return f"To leave it out, add {option('skip', name)}."
+    return f"To leave it out, add {option('skip', name)}.{say_reserve(name)}"
+
+
+def say_reserve(name: str) -> str:
+    """Goes with all advice that may take a channel out of the network, since a plan would then use that channel."""
+    if not may_be_a_channel(name):
+        return ""
+    pin = option("pin" if option("pin").startswith("--") else "pins", name)
+    return f" If {name} is a reserved channel, add both {option('skip', name)} and {pin}, or a plan may use it."
 
 
 class Row(NamedTuple):
@@ -161,6 +170,7 @@ class Grid:
     choices: Choices = field(default_factory=Choices)
     left_out: list[str] = field(default_factory=list)  # each thing, with the reason
     delimiter: str | None = None  # of delimited text
+    needed_elsewhere: list[str] = field(default_factory=list)  # the names with a demand in a skipped row or column
 
     @cached_property
     def rows(self) -> list[Row]:

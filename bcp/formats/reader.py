@@ -159,6 +159,7 @@ def _oriented(grid: Grid, matrix: Matrix, stations_in_rows: bool) -> Matrix:
         headed_as_channels=names if is_headed else (),
         second_names=[name for meaning in meanings for name in meaning.second_names],
         layout=layout,
+        needed_elsewhere=grid.needed_elsewhere,
     )
     return matrix._replace(notes=notes)
 

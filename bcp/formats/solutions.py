@@ -61,6 +61,8 @@ def account(instance: Instance) -> dict[str, Any] | None:
         "joined": {name: list(lines) for name, lines in layout.joined.items()},
         "lit": instance.m - len(notes.new),
         "new": len(notes.new),
+        "dark": len(notes.dark),
+        "dark_rows": notes.dark,
     }
 
 

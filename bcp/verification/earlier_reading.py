@@ -42,4 +42,6 @@ def _as_earlier_releases_read(instance: Instance) -> Instance | None:
     for row, name in enumerate(instance.wavelengths):
         rows.setdefault(notes.new.get(name, name), []).append(row)
     matrix = np.array([instance.matrix[joined].max(axis=0) for joined in rows.values()])
-    return Instance(matrix, instance.costs, instance.name, wavelengths=list(rows), stations=instance.stations)
+    earlier = Instance(matrix, instance.costs, instance.name, wavelengths=list(rows), stations=instance.stations)
+    earlier.left_out = instance.left_out
+    return earlier

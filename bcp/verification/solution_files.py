@@ -10,6 +10,7 @@ from typing import NamedTuple
 from numpy.typing import ArrayLike
 
 from bcp.equipment.inputs.card_table import read_card_table
+from bcp.equipment.inputs.dark_rows import without_dark_rows
 from bcp.equipment.inputs.pins import Pins, checked_pins, pin_pairs
 from bcp.equipment.inputs.problem import checked_max_moves
 from bcp.errors import InputError, WrongSolution
@@ -38,6 +39,7 @@ class Checked(NamedTuple):
     cost: Money
     changes: Changes | None  # of a plan for equipment
     unchecked: list[str]  # the file's other claims
+    network: Instance  # as the plan was checked against it
 
 
 def verify(
@@ -88,7 +90,7 @@ def check_file(
         if pins or max_moves is not None:
             raise InputError(f"{'pins are' if pins else 'a limit on moves is'} for a plan with {option('equipment')}")
         cost = check_either_reading(instance, lambda network: _check_solution(network, text, fields, path))
-        return Checked(cost, None, unchecked)
+        return Checked(cost, None, unchecked, instance)
 
     table = read_card_table(equipment, refuse_slips=False)
     plan = plan_from_csv(text, path) if fields is None else plan_from_json(fields, path)
@@ -96,9 +98,12 @@ def check_file(
     limit = min((limit for limit in limits if isinstance(limit, int)), default=None)
     pairs = pin_pairs(pins)
 
+    planned = {entry.fields["wavelength"] for entry in plan.channels}
+
     def check(network: Instance) -> Checked:
+        network = without_dark_rows(network, table, pairs, planned)
         cost, changes = check_equipment_plan(network, table, plan, checked_pins(network, table, pairs), limit)
-        return Checked(cost, changes, unchecked)
+        return Checked(cost, changes, unchecked, network)
 
     return check(instance) if plan.has_a_work_order else check_either_reading(instance, check)
 

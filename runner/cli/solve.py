@@ -159,7 +159,7 @@ def verify(
         problem = _open(instance, _ANY_PRICE if equipment else costs, **reading)
     checked = check_file(problem, solution.expanduser(), equipment, pins, max_moves)
     print(printable(f"Valid: {solution} solves {problem.name} at a cost of {amount(checked.cost)}."))
-    for line in account_lines(problem):
+    for line in account_lines(checked.network):
         print(line)
     if checked.changes is not None:
         print(describe_checked_changes(*checked.changes))

@@ -28,18 +28,22 @@ def account_lines(instance: "bcp.Instance") -> list[str]:
     """Say how the network's file was read, for the user to check against it."""
     from bcp.formats import account
 
+    left_out = [printable(f"Left out      {what}") for what in instance.left_out]
     read = account(instance)
     if read is None:
-        return []
+        return left_out
     sources = [f"{what} from {' and '.join(read[what])}" for what in ("ends", "channels", "circuits") if read[what]]
     lines = [
         _wrapped("Read", [counted(read["lines"], "line"), *sources], _LABEL),
-        f"Wavelengths   {read['lit']:,} lit, {read['new']:,} new",
+        f"Wavelengths   {read['lit']:,} lit, {read['new']:,} new, {read['dark']:,} dark",
     ]
+    if read["dark"]:
+        first, *others = read["dark_rows"]
+        lines.append(_wrapped("Dark", [f"no demand, so free to use unless pinned: {first}", *others], _LABEL))
     joined = [f"lines {listed(numbers, _MOST_LINES)} are {name}" for name, numbers in read["joined"].items()]
     if joined:
         lines.append(_wrapped("Joined", joined, _LABEL, separator="; "))
-    return [*lines, *(printable(f"Left out      {what}") for what in instance.left_out)]
+    return [*lines, *left_out]
 
 
 def _bound_line(result: "bcp.Result | bcp.Assignment", condition: str = "") -> str:

@@ -1,10 +1,14 @@
 """A plan says how it read the network, and never rests on a silent guess."""
 
 import json
+import re
+import shlex
 from pathlib import Path
 
 import pytest
 
+import bcp
+from tests.formats.sheets import by_xlsxwriter
 from tests.support import cli
 
 pytestmark = pytest.mark.filterwarnings("ignore::bcp.DataWarning")
@@ -41,7 +45,7 @@ def test_a_plan_opens_on_the_lines_and_columns_that_it_read():
     assert solve().stdout.splitlines()[1:6] == [
         "Read          5 lines, ends from column 2 ('A') and column 3 ('Z'),",
         "              channels from column 4 ('Channel'), circuits from column 1 ('Circuit')",
-        "Wavelengths   3 lit, 1 new",
+        "Wavelengths   3 lit, 1 new, 0 dark",
         "Joined        lines 2, 4 are C21; lines 5, 6 are E-4",
         "Left out      column 5 ('Rate'): a list of demands needs only its stations and wavelengths",
     ]
@@ -62,3 +66,87 @@ def test_a_plan_opens_on_the_lines_and_columns_that_it_read():
 def test_so_does_that_of_any_other_layout(lines, options, shown):
     write(lines)
     assert shown in solve(*options).stdout
+
+
+def verify(name, *options):
+    return cli("verify", "net.csv", name, "--equipment", "cards.csv", *options)
+
+
+def advice(done, flags):
+    """The first of each of these flags that the message names, with its value."""
+    found = [re.search(rf'{flag} ("[^"]*"|[^ ]*[^ .,;\n])', done.stderr)[0] for flag in flags.split()]
+    return shlex.split(" ".join(found))
+
+
+EVERY_CHANNEL = "Channel,L,S / C21,x,x / C22,x,x / C23,x,x / C24,, / C25,, / C26,x,x / C27,, / C28,,"
+
+
+@pytest.mark.parametrize(
+    ("lines", "dark"),
+    [
+        (EVERY_CHANNEL, ["C24", "C25", "C27", "C28"]),
+        ("Channel,L,S / 21,1,1 / 22,1,1 / 23,1,1 / 24,0,0 / 26,1,1", ["24"]),
+        ("Channel,L,S / C21-C23,x,x / C24-C25,, / C26,x,x / C60,,", ["C24", "C25", "C60"]),
+        ("Name,THz,L,S / a,192.1,x,x / b,192.2,x,x / c,192.3,x,x / d,192.4,, / e,192.6,x,x", ["d"]),
+        ("A,Z,Channel,Demand / L,S,C21-C23,1 / L,S,C24,0 / L,S,C26,1", ["C24"]),
+    ],
+)
+def test_a_channels_row_with_no_demand_is_dark(lines, dark):
+    write(lines)
+    made = plan("--max-moves", "1", "--plan", "plan.csv")
+    assert (made["cost"], made["moves"][0]["planned"]) == (2000, "C24")
+    assert (made["read"]["lit"], made["read"]["dark"], made["read"]["dark_rows"]) == (4, len(dark), dark)
+    assert f"unless pinned: {', '.join(dark)}\n" in solve().stdout
+    assert "at a cost of 2,000" in verify("plan.csv", "--max-moves", "1").stdout
+
+
+@pytest.mark.parametrize("pin", ["C24", "192.4", "C24-C25"])
+def test_a_pin_keeps_it_out_of_the_plan(pin):
+    write(EVERY_CHANNEL)
+    made = plan("--max-moves", "1", "--pin", pin, "--plan", "plan.json")
+    assert (made["cost"], made["channels"]["C24"]) == (2800, "C24")
+    assert verify("plan.json").exit_code == verify("plan.json", "--pin", pin).exit_code == 0
+
+
+def test_a_plan_that_takes_a_pinned_dark_channel_is_wrong():
+    write(EVERY_CHANNEL)
+    plan("--max-moves", "1", "--plan", "plan.json")
+    assert verify("plan.json", "--pin", "C24").exit_code == 1
+
+
+def test_other_empty_rows_stay_wavelengths():
+    write(EVERY_CHANNEL)
+    assert len(json.loads(cli("solve", "net.csv", "--costs", "4,7", "--json").stdout)["order"]) == 8
+    write("Name,L,S / red,x,x / blue,,")
+    assert set(plan()["channels"]) == {"red", "blue"}
+    write("Channel,L,S,E / C21-C23,x,x, / C24,,,x / C26,x,x,")
+    assert plan("--skip", "E", "--max-moves", "1")["cost"] == 2800
+    by_a_program = bcp.Instance([[1], [0]], [1], wavelengths=["C21", "C22"])
+    assert set(bcp.assign(by_a_program, "cards.csv").channels) == {"C21", "C22"}
+
+
+def test_dark_rows_still_show_that_the_others_are_channels():
+    write("Name,L,S / 21,, / 22,, / 25,x,x / OSC,x,x")
+    assert plan("--max-moves", "0")["channels"]["25"] == "C25"
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "Channel,L,S / C21,x,x / C22,x,x / C23,x,x / C24,Reserved,Reserved / C26,x,x",
+        "Channel,L,S / C21,x,x / C22,x,x / C23,x,x / C24,Reserved, / C26,x,x",
+        "Channel,L,S / 21,x,x / 22,x,x / 23,x,x / 24,held,held / 26,x,x",
+        "Channel,L,S / C21-C23,x,x / C26,x,x / C24-C25,kept for 2027,kept for 2027",
+        "A,Z,Channel / L,S,C21-C23 / -,-,C24 / L,S,C26",
+        "Circuit,A,Z,Channel / E-1,L,S,C21-C23 / Reserved,,,C24 / E-2,L,S,C26",
+    ],
+)
+def test_the_advice_for_a_reserved_channel_keeps_it_out_of_the_plan(lines):
+    write(lines)
+    options = advice(solve(), "--skip --pin")
+    made = plan("--max-moves", "1", "--plan", "plan.csv", *options)
+    assert (made["cost"], made["moves"]) == (2800, [])
+    assert verify("plan.csv", *options).exit_code == 0
+    with pytest.raises(bcp.InputError, match=f"pins='{options[1]}'"):
+        bcp.assign("net.csv", "cards.csv")
+    assert bcp.assign("net.csv", "cards.csv", max_moves=1, skip=options[1], pins=options[1]).cost == 2800

@@ -51,13 +51,13 @@ def named_positions(instance: Instance, grid: ChannelGrid) -> dict[int, int]:
 def given_channels(instance: Instance, table: CardTable) -> Given:
     """Finds where each wavelength is today. It stops if the names are channels, but not clearly this grid's."""
     grid = table.grid
-    lit = {row: name for row, name in enumerate(instance.wavelengths) if name not in instance.notes.new}
+    lit = _lit(instance)
     named = named_positions(instance, grid)
     _check_second_names(instance, grid, named)
     must_be_placed = _headed_and_like_channels(instance, list(lit.values()))
     _check_all_are_placed(table, [name for row, name in lit.items() if name in must_be_placed and row not in named])
 
-    by_name = bool(must_be_placed) or _are_named_as_channels(instance, lit, named)
+    by_name = are_named_as_channels(instance, named)
     if by_name:
         _check_no_channel_is_named_twice(instance, grid, named)
         _check_strays(table, [name for row, name in lit.items() if row not in named])
@@ -82,8 +82,14 @@ def given_channels(instance: Instance, table: CardTable) -> Given:
     return Given([positions[row] for row in range(instance.m)], by_name, list(lit))
 
 
-def _are_named_as_channels(instance: Instance, lit: dict[int, str], named: dict[int, int]) -> bool:
-    if len(named) == len(lit):
+def _lit(instance: Instance) -> dict[int, str]:
+    return {row: name for row, name in enumerate(instance.wavelengths) if name not in instance.notes.new}
+
+
+def are_named_as_channels(instance: Instance, named: dict[int, int]) -> bool:
+    """Whether the file gives channels. If not, a name that happens to be on the grid, such as `21`, means nothing."""
+    lit = _lit(instance)
+    if len(named) == len(lit) or instance.notes.dark or _headed_and_like_channels(instance, list(lit.values())):
         return True
     if any(not may_be_a_channel(lit[row]) for row in named) and instance.notes.second_names:
         return True

@@ -16,7 +16,7 @@ import unicodedata
 import numpy as np
 
 from bcp.formats.cells import CERTAIN_TOTAL, TOTAL
-from bcp.formats.grid import Grid, Matrix, OtherColumn, say_keep, say_skip
+from bcp.formats.grid import Grid, Matrix, OtherColumn, say_keep, say_reserve, say_skip
 from bcp.formats.list_columns import say_columns
 from bcp.formats.matrix.asides import drop_spacers, set_asides_apart
 from bcp.formats.matrix.block import Block, Side, is_strange
@@ -51,14 +51,16 @@ def _named_matrix(block: Block) -> Matrix:
         row = rows.lines[i]
         column = columns.lines[j]
         mostly = strange[:, j].mean() > 0.5
-        blames_the_row = bool(TOTAL.fullmatch(rows.name(row))) or strange[i].mean() > max(0.5, strange[:, j].mean())
+        only_the_column_has_demands = 1 in values[:, j] and 1 not in values[i]
+        row_is_stranger = strange[i].mean() > max(0.5, strange[:, j].mean())
+        blames_the_row = TOTAL.fullmatch(rows.name(row)) or only_the_column_has_demands or row_is_stranger
         side, line = (rows, row) if blames_the_row else (columns, column)
-        hint = ""
         name = side.name(line)
+        hint = "."
         if name:
-            hint = f". If the {side.word} holds no demands, add {option('skip', name)}"
+            hint += say_reserve(name) or f" If the {side.word} holds no demands, add {option('skip', name)}."
         if mostly and not blames_the_row:
-            hint += f". If this is a list of demands: {say_columns()}"
+            hint += f" If this is a list of demands: {say_columns()}"
         raise block.grid.unknown_value(block.body[row], column, hint)
     return Matrix(
         values.astype(np.uint8),

@@ -8,6 +8,7 @@ last stage refuses the slip as an unknown value.
 import re
 
 from bcp.formats.cells import NAMES_HEADING, REMARKS_HEADING, UNITS_HEADING, demand, name_shape, number
+from bcp.formats.channel_names import is_surely_a_channel
 from bcp.formats.grid import say_keep, say_skip
 from bcp.formats.list_columns import say_columns
 from bcp.formats.matrix.block import Aside, Block, Side, is_filled, is_strange
@@ -94,7 +95,7 @@ def _confirmed(block: Block, side: Side, candidates: dict[Side, list[int]], writ
         named_like_the_rest = len(with_demands) > 1 and shapes == {name_shape(name)}
         if _is_headed_as_remarks(side, line):
             confirmed.append(line)
-        elif not named_like_the_rest:
+        elif not named_like_the_rest and not is_surely_a_channel(name):  # a remark may say that it is reserved
             headed_as_aside = _is_headed_as_aside(block, side, line, cells)
             if _reads_as_aside(cells, at_edge, headed_as_aside, writes_zeros):
                 confirmed.append(line)

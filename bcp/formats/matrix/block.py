@@ -124,6 +124,9 @@ class Block:
         for side in self.sides:
             skipped = [line for line in side.lines if self.grid.choices.skips(side.name(line))]
             self.grid.left_out += [f"{self.describe(side, line)}: skipped as asked" for line in skipped]
+            for line in skipped:
+                cells = zip(side.other.lines, self.texts(side, line), strict=True)
+                self.grid.needed_elsewhere += [side.other.name(across) for across, cell in cells if demand(cell)]
             side.drop(skipped)
             if skipped and not side.lines:
                 raise InputError(f"{self.grid.source}: every {side.word} is skipped")
