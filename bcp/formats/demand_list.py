@@ -7,19 +7,25 @@ import re
 import unicodedata
 from array import array
 from collections import Counter, defaultdict
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 from typing import TypeVar
 
 import numpy as np
 
 from bcp.errors import InputError
-from bcp.formats.cells import AMOUNT_HEADING, CERTAIN_TOTAL, demand, number
+from bcp.formats.cells import AMOUNT_HEADING, CERTAIN_TOTAL, demand, number, whole_number
 from bcp.formats.channel_names import may_be_shortened_nm, parse_channel
 from bcp.formats.circuits import NewWavelength, find_circuit_column, name_new_wavelength
 from bcp.formats.grid import TOO_LARGE, Grid, Matrix, Memo, OtherColumn, Row, say_keep, say_reserve, say_skip
 from bcp.formats.list_columns import HEADER_WITHIN, Columns, check_no_end_is_left_out, sample_lines
 from bcp.formats.list_lines import ListLines
-from bcp.formats.other_columns import ask_about_counts, examine_list_column, may_hold_counts
+from bcp.formats.other_columns import (
+    LARGEST_COUNT,
+    ask_about_counts,
+    examine_list_column,
+    is_headed_as_count,
+    may_hold_counts,
+)
 from bcp.formats.wavelengths import is_new, may_be_new, wavelengths_of_list
 from bcp.instance import Circuit, Layout, SecondName, WavelengthNotes
 from bcp.limits import MAX_STATIONS, MAX_WAVELENGTHS
@@ -32,6 +38,7 @@ _FAILED_FORMULA = re.compile(r"nan|#[A-Z/0]+[!?]", re.IGNORECASE)
 # Flags for what the list says of a station and a wavelength.
 _NO_DEMAND = 1
 _DEMAND = 2
+_SMALL_NUMBER = 16  # the channels of the C band have higher numbers, as the ITU counts
 
 Key = TypeVar("Key")
 
@@ -96,7 +103,7 @@ class _Demands:
         self._lines: dict[int, array[int]] = defaultdict(lambda: array("I"))  # by entry
         self._new_cells: dict[str | NewWavelength, str] = {}
         self._circuits: dict[int, dict[object, Circuit]] = defaultdict(dict)  # by entry, each one once
-        self._lines_of_new_words: dict[str, list[Row]] = defaultdict(list)
+        self._new_lines: dict[str | NewWavelength, list[Row]] = defaultdict(list)  # but for those like `new 2`
         self._lines_with_no_channel: dict[str, int] = {}  # by circuit
         self._lit_circuits: set[str] = set()
         self._lines_with_an_empty_channel: list[Row] = []
@@ -176,6 +183,8 @@ class _Demands:
         if self._is_new[cell]:
             key = self._new_wavelength(row, cell, circuit)
             self._new_cells.setdefault(key, cell)
+            if not cell[-1:].isdigit():
+                self._new_lines[key].append(row)
         else:
             if circuit:
                 self._lit_circuits.add(circuit.name)
@@ -189,7 +198,6 @@ class _Demands:
             return cell
         if circuit is None:
             self._check_filled(row, self._columns.wavelength)
-            self._lines_of_new_words[cell].append(row)
             return cell
         if not circuit.name:
             return NewWavelength(circuit.label, row.line)
@@ -259,6 +267,7 @@ class _Demands:
         if not self._stations:
             raise InputError(f"{grid.source}: the list has no demands")
         self._ask_about_new_wavelengths()
+        self._ask_whether_channels_are_counts()
         self._doubt_lines_that_stand_apart()
         grid.left_out += [f"the lines of {name!r}: skipped as asked" for name in sorted(self._skipped)]
         if self._lines_with_no_amount:
@@ -273,13 +282,58 @@ class _Demands:
             if circuit in self._lit_circuits:
                 question = f"circuit {circuit!r} has no channel here, but has one on another line"
                 self._grid.ask(line, f"{question}. Repeat that channel, or write `new` for a further wavelength.")
-        for word, rows in self._lines_of_new_words.items():
-            remedy = f"To tell new wavelengths apart, number them: {word} 1, {word} 2."
-            stations = {row.cell(self._columns.ends[0]) for row in rows}
-            if len(rows) == len(stations) == 2:
-                self._grid.warn(rows[1], f"the two lines with {word!r} are read as the ends of one circuit. {remedy}")
-            elif len(rows) > 1:
-                self._grid.ask(rows[1].line, f"the lines with {word!r} may be one wavelength or several. {remedy}")
+        for key, rows in self._new_lines.items():
+            if len(rows) > 1:
+                self._ask_whether_lines_are_one(key, rows)
+
+    def _ask_whether_lines_are_one(self, key: str | NewWavelength, rows: list[Row]) -> None:
+        """Lines with no channel are joined just by a name. That may be a circuit's, or a word such as `Reserved`."""
+        grid = self._grid
+        near, *far = self._columns.ends
+        if far:
+            is_a_route = all(before.cell(far[0]) == after.cell(near) for before, after in pairwise(rows))
+        else:
+            is_a_route = len({row.cell(near) for row in rows}) == len(rows)
+        is_a_circuit = isinstance(key, NewWavelength)
+        name = key.circuit if isinstance(key, NewWavelength) else key
+        if grid.choices.keeps(name) or (is_a_route and not far and len(rows) == 2):
+            return
+        question = (
+            f"{grid.line_word}s {listed([row.line for row in rows], 10)} all have {name!r} and no channel, and may be "
+            f"one wavelength or several. To tell new wavelengths apart, number them: {name} 1, {name} 2."
+        )
+        if is_a_circuit:
+            question += f" If they are one circuit, add {option('keep', name)}."
+        if is_a_circuit and (is_a_route or re.search(r"\d", name)):
+            grid.warn(rows[1], f"{question} They are read as one.")
+        elif is_a_route:
+            grid.ask(rows[1].line, question)
+        else:  # this is asked even to check a plan, which could not be built if the lines are several circuits
+            raise grid.error(rows[1], question)
+
+    def _ask_whether_channels_are_counts(self) -> None:
+        """Under `Wavelengths`, the cells 1, 2 and 3 may name three wavelengths, or count six."""
+        grid = self._grid
+        header = self._columns.header
+        heading = self._columns.heading(self._columns.wavelength)
+        if not header or not is_headed_as_count(heading) or grid.choices.keeps(heading):
+            return
+        numbers = [whole_number(cell) for cell in self._lit_cells()]
+        if not numbers or any(count is None or count > LARGEST_COUNT for count in numbers):
+            return
+        question = (
+            f"the numbers under {heading!r} may name channels, or count wavelengths. If they name them, add "
+            f"{option('keep', heading)}. If they count, give each wavelength a line, with its channel or `new`."
+        )
+        # A list of counts has one line for a station or a pair of them, and hardly only large counts.
+        ends = [tuple(map(row.cell, self._columns.ends)) for row in sample_lines(grid, header)]
+        if len(set(ends)) == len(ends) and any(count in range(_SMALL_NUMBER + 1) for count in numbers):
+            grid.ask(header.line, question)
+        else:
+            grid.warn(header, f"{question} They are read as channels.")
+
+    def _lit_cells(self) -> list[str]:
+        return [key for key in self._entries if isinstance(key, str) and key not in self._new_cells]
 
     def _doubt_lines_that_stand_apart(self) -> None:
         """A footer or a second header leaves the channel empty too, but has no station that the other lines have."""
@@ -301,7 +355,7 @@ class _Demands:
 
     def _lit_wavelengths(self) -> tuple[dict[str, list[int]], list[SecondName]]:
         """Returns each lit wavelength with its entries, and what else the list's own column calls them."""
-        cells = [key for key in self._entries if isinstance(key, str) and key not in self._new_cells]
+        cells = self._lit_cells()
         indices_by_name, second_names = wavelengths_of_list(self._grid, cells)
         lit = {name: [self._entries[cells[index]] for index in indices] for name, indices in indices_by_name.items()}
         return lit, second_names

@@ -56,6 +56,7 @@ class Choices:
         return sorted(self._skip)
 
     def keeps(self, name: str) -> bool:
+        self._seen |= self._keep & {_plain(name)}
         return _plain(name) in self._keep
 
     def skips(self, name: str) -> bool:

@@ -22,6 +22,7 @@ _FAR_WORDS |= {"other", "neighbor", "neighbour"}
 _STATION_WORDS = {"station", "site", "node", "location", "loc", "pop"}
 _PLACE_WORDS = _STATION_WORDS | {"side", "end", "destination", "dest", "dst", "peer"}
 _END_WORDS = {"side", "end", "endpoint", "point", "termination", "terminal", "device", "name", "id"}
+_DIRECTION = re.compile(r"^[tr]x$", re.IGNORECASE)
 _DATE = re.compile(r"\d{1,4}([-./])\d{1,2}\1\d{2,4}\b")
 
 
@@ -147,6 +148,39 @@ def _may_hold_stations(heading: str, cells: list[str]) -> bool:
             name for name in names if demand(name) is None and not (_DATE.match(name) or is_surely_a_channel(name))
         ]
     return 2 * len(names) > sum(map(bool, cells))
+
+
+def ask_about_a_list_without_channels(grid: Grid) -> None:
+    """Stops at a header with the two ends of circuits. Call it if no column of channels was found beside them."""
+    top = sample_lines(grid, None)
+    for index, header in enumerate(top[:HEADER_WITHIN]):
+        if any(demand(cell) is not None for cell in header.filled):
+            continue
+        below = top[index + 1 :]
+        ends = _station_columns(header, below)
+        if list(map(len, ends)) != [1, 1]:
+            continue
+        (near,), (far,) = ends
+        if any(row.cell(near) in header.filled for row in below):
+            return  # a matrix may repeat its stations in columns of remarks
+        both = [header.cells[near], header.cells[far]]
+        remedy = "Add one headed Channel, with `new` for each circuit that has none yet"
+        candidates = [
+            heading
+            for column, heading in enumerate(header.cells)
+            if _DIRECTION.search(heading) or _may_hold_channels(heading, [row.cell(column) for row in below])
+        ]
+        if candidates:
+            remedy = (
+                f"They may be under {' and '.join(map(repr, candidates))}. To go by the first, add "
+                f"{option('list_columns', [*both, candidates[0]])}. If a circuit lights two channels, name both in one "
+                "column headed Channel, as in C21, C22"
+            )
+        grid.ask(
+            header.line,
+            f"this is a list of circuits from {both[0]!r} to {both[1]!r}, but no one column is headed as their "
+            f"channels. {remedy}. If it is a matrix, add {option('names', 'both')}.",
+        )
 
 
 def heads_a_matrix(grid: Grid, columns: Columns) -> bool:

@@ -17,7 +17,7 @@ from bcp.instance import SecondName
 from bcp.messages import option
 
 _SAMPLE = 200  # cells
-_LARGEST_COUNT = 96  # the channels of a whole band. A larger number, such as 100, is likelier a line rate
+LARGEST_COUNT = 96  # the channels of a whole band. A larger number, such as 100, is likelier a line rate
 
 _CEASED = re.compile(
     r"ceased|de(commission|provision)(ed|ing)|retired|cancell?ed|disconnected|removed|deleted|terminated|inactive"
@@ -93,7 +93,7 @@ def examine_matrix_column(grid: Grid, column: OtherColumn) -> Meaning:
         return Meaning()
     if _holds_channels(column):
         return _as_second_names(grid, column, f"Correct the names, or {_remove(column.heading)}")
-    if _is_headed_as_count(column.heading) and not any(map(TOTAL.fullmatch, _words(column.heading))):
+    if is_headed_as_count(column.heading) and not any(map(TOTAL.fullmatch, _words(column.heading))):
         ask_about_counts(grid, column, _remove(column.heading))
     return Meaning()
 
@@ -111,8 +111,8 @@ def _remove(heading: str) -> str:
     return f"add {option('skip', heading)}" if heading else "remove the column"
 
 
-def _is_headed_as_count(heading: str) -> bool:
-    words = _words(heading)
+def is_headed_as_count(heading: str) -> bool:
+    words = _words(heading.replace("(s)", "s"))
     if words & _MEASURE_WORDS:
         return False
     if words & _COUNT_WORDS or ("of" in words and words & {"number", "no", "nr", "num"}):
@@ -137,21 +137,21 @@ def _holds_channels(column: OtherColumn) -> bool:
         return _mostly(column, is_surely_a_channel)
     if measures:
         return False
-    if words & _CHANNEL_WORDS and not _is_headed_as_count(column.heading):
+    if words & _CHANNEL_WORDS and not is_headed_as_count(column.heading):
         return _mostly(column, _is_a_number_or_a_channel)
     return not words & _LABEL_WORDS and _mostly(column, is_surely_a_channel)
 
 
 def may_hold_counts(column: OtherColumn) -> bool:
     """Whether it is headed as a count, or has small whole numbers under a heading that does not explain them."""
-    if _is_headed_as_count(column.heading):
+    if is_headed_as_count(column.heading):
         return True
     has_unit = re.search(r"[(\[].+[)\]]", column.heading)
     if has_unit or column.heading == "#" or _words(column.heading) & (_MEASURE_WORDS | _LABEL_WORDS):
         return False
     numbers = [whole_number(cell) for _, cell in column.lines if demand(cell) is None or cell.isdigit()]
     numbers_the_lines = len(numbers) > 2 and numbers in (list(range(len(numbers))), list(range(1, len(numbers) + 1)))
-    return not numbers_the_lines and all(count is not None and 0 <= count <= _LARGEST_COUNT for count in numbers)
+    return not numbers_the_lines and all(count is not None and 0 <= count <= LARGEST_COUNT for count in numbers)
 
 
 def ask_about_counts(grid: Grid, column: OtherColumn, remedy: str) -> None:

@@ -13,7 +13,7 @@ from bcp.formats.decoding import decode, read_bytes
 from bcp.formats.delimited import split_text
 from bcp.formats.demand_list import read_list
 from bcp.formats.grid import Choices, GivenNames, Grid, Matrix, Row
-from bcp.formats.list_columns import find_columns, heads_a_matrix, parse_list_columns
+from bcp.formats.list_columns import ask_about_a_list_without_channels, find_columns, heads_a_matrix, parse_list_columns
 from bcp.formats.matrix import Names, read_matrix
 from bcp.formats.other_columns import examine_matrix_column, heads_channels
 from bcp.formats.wavelengths import is_new, say_if_stations_are_channels, with_a_row_for_each_channel
@@ -97,6 +97,8 @@ def read(
         raise InputError(
             f"{grid.source}: no line near the top has {'both' if len(wanted) == 2 else 'all'} the columns {quoted}"
         )
+    if not (columns or names):
+        ask_about_a_list_without_channels(grid)
     if columns and (wanted or not heads_a_matrix(grid, columns)):
         matrix = read_list(grid, columns)
     else:

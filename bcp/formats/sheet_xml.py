@@ -35,6 +35,8 @@ class SheetContents:
     height: int = 0  # of the cells that hold something
     width: int = 0
     merged: list[Range] = field(default_factory=list)
+    hidden_rows: set[int] = field(default_factory=set)  # from 0
+    hidden_columns: list[range] = field(default_factory=list)
     formulas: int = 0
     first_error: CellIndex | None = None
     errors: int = 0
@@ -47,6 +49,11 @@ def scan_sheet(xml: IO[bytes]) -> SheetContents:
     scanner = _Scanner()
     scanner.parser.ParseFile(xml)
     return scanner.contents
+
+
+def _is_hidden(attributes: dict[str, str]) -> bool:
+    """Whether a row or a column is hidden, filtered out, or shrunk to nothing."""
+    return attributes.get("hidden") in ("1", "true") or "0" in (attributes.get("ht"), attributes.get("width"))
 
 
 class _Scanner:
@@ -86,6 +93,10 @@ class _Scanner:
             self._in_data = True
             self._row = int(attributes.get("r", self._row + 2)) - 1
             self._column = -1
+            if _is_hidden(attributes):
+                self.contents.hidden_rows.add(self._row)
+        elif tag == "col" and _is_hidden(attributes):
+            self.contents.hidden_columns.append(range(int(attributes["min"]) - 1, int(attributes["max"])))
         elif tag == "mergeCell":
             first, _, last = attributes["ref"].partition(":")
             self.contents.merged.append((index_of(first), index_of(last or first)))

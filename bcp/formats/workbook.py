@@ -39,6 +39,9 @@ def split_workbook(data: bytes, path: Path, wanted: str | None, is_list: Callabl
         sheet.check()
         fill_merged(sheet.source, sheet.rows, sheet.contents.merged, names_too=is_list(sheet.grid()))
     grid = sheet.grid()
+    unseen = sheet.hidden_lines()
+    if unseen:
+        grid.warn(None, f"hidden, but read like the rest: {listed(unseen, 20)}. Delete what no longer holds.")
     if workbook.hidden:
         grid.left_out.append(f"sheet {listed(list(map(repr, workbook.hidden)), 5)}: hidden")
     if len(sheets) > 1:
@@ -154,6 +157,17 @@ class _Sheet:
         ]
         spread = len(marks) > 3 or len(set(marks) - {0}) > 1
         return not (len(marks) == times.total() > 0 or (spread and 5 * len(marks) >= times.total()))
+
+    def hidden_lines(self) -> list[str]:
+        """Names the hidden rows and columns that hold something. They may be outdated prices, or live circuits."""
+        contents = self.contents
+        rows = [row for row in self.rows if row.line - 1 in contents.hidden_rows]
+        lines = {f"row {row.line}": row.filled for row in rows}
+        for column in range(contents.width):
+            if any(column in columns for columns in contents.hidden_columns):
+                letters = reference_of((0, column))[:-1]
+                lines[f"column {letters}"] = [row.cell(column) for row in self.rows if row.cell(column)]
+        return [f"{line} ({cells[0][:40]!r})" for line, cells in lines.items() if cells]
 
     def check(self) -> None:
         contents = self.contents

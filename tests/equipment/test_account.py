@@ -150,3 +150,107 @@ def test_the_advice_for_a_reserved_channel_keeps_it_out_of_the_plan(lines):
     with pytest.raises(bcp.InputError, match=f"pins='{options[1]}'"):
         bcp.assign("net.csv", "cards.csv")
     assert bcp.assign("net.csv", "cards.csv", max_moves=1, skip=options[1], pins=options[1]).cost == 2800
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "Circuit,A,Z,Channel / E-1,L,S,C21 / Reserved,L,E,new / Reserved,L,S,new",
+        "Circuit,A,Z,Channel / E-1,L,S,C21 / Spare,L,S, / Spare,L,S,TBD",
+        "Circuit,Site,Channel / E-1,L,C21 / Spare,L,new / Spare,L,new",
+    ],
+)
+def test_new_lines_that_share_only_a_word_are_asked_about(lines):
+    write(lines)
+    done = solve()
+    assert (done.exit_code, "lines 3, 4 " in done.stderr) == (2, True)
+    assert list(plan(*advice(done, "--keep"), "--plan", "plan.csv")["read"]["joined"].values()) == [[3, 4]]
+    assert verify("plan.csv").exit_code == 2
+    numbers = iter("12")
+    write(re.sub("Reserved|Spare", lambda word: f"{word[0]} {next(numbers)}", lines))
+    assert plan()["read"]["new"] == 2
+
+
+@pytest.mark.parametrize("lines", ["E-2,L,E,new / E-2,L,S,new", "Trunk,L,E,new / Trunk,E,S,new"])
+def test_a_numbered_circuit_or_a_route_is_one_with_a_warning(lines):
+    write(f"Circuit,A,Z,Channel / E-1,L,S,C21 / {lines}")
+    done = solve()
+    assert "lines 3, 4 " in done.stderr
+    assert "1 lit, 1 new" in done.stdout
+
+
+@pytest.mark.parametrize("heading", ["Wavelengths", "Channels", "Lambdas", "Channel(s)"])
+def test_small_numbers_under_a_plural_may_be_counts(heading):
+    write(f"Source,Destination,{heading} / L,S,1 / L,E,2 / L,W,3")
+    done = solve()
+    assert (done.exit_code, "or count wavelengths" in done.stderr) == (2, True)
+    assert list(plan(*advice(done, "--keep"))["channels"].keys() - {"1", "2"}) == ["3"]
+
+
+@pytest.mark.parametrize(
+    ("lines", "warns"),
+    [
+        ("A,Z,Channels / L,S,21 / L,E,22", True),
+        ("A,Z,Wavelengths / L,S,1 / L,S,2", True),
+        ("A,Z,Wavelength / L,S,1 / L,E,2", False),
+        ("A,Z,Channels / L,S,C21 / L,E,22", False),
+    ],
+)
+def test_numbers_that_are_likelier_names_are_read_as_such(lines, warns):
+    write(lines)
+    done = solve()
+    assert "2 lit" in done.stdout
+    assert ("count wavelengths" in done.stderr) == warns
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "Circuit,A,Z / E-1,L,S / E-2,L,E",
+        "Circuits of 2026 / Circuit,From,To,Protected / E-1,L,S,yes / E-2,L,E,no",
+        "Source;Destination;Rate / L;S;100 / L;E;10",
+    ],
+)
+def test_a_list_without_channels_is_told_so(lines):
+    write(lines)
+    assert re.search("this is a list of circuits .* Add one headed Channel", solve().stderr)
+
+
+@pytest.mark.parametrize("headings", ["Tx,Rx", "Tx channel,Rx channel"])
+def test_so_is_one_with_two_columns_of_them(headings):
+    write(f"Circuit,A,Z,{headings} / E-1,L,S,C21,C21 / E-2,L,E,C25,C25")
+    done = solve()
+    assert "'{}' and '{}'".format(*headings.split(",")) in done.stderr
+    options = advice(done, "--list-columns")
+    assert plan("--max-moves", "0", *options)["channels"] == {"C21": "C21", "C25": "C25"}
+    write(f"Circuit,A,Z,{headings} / E-1,L,S,C21,C22")
+    assert "C21 is not C22" in solve(*options).stderr
+
+
+def test_a_matrix_may_have_columns_for_the_ends():
+    write("Name,From,To,North,South,East / red,North,South,1,1,0 / blue,East,South,0,1,1")
+    assert list(plan()["passed_through"]) == ["North", "South", "East"]
+    write("Name,From,To,S1,S2 / red,Leeds,York,1,1 / blue,Otley,Selby,0,1")
+    assert list(plan(*advice(solve(), "--names"))["passed_through"]) == ["S1", "S2"]
+
+
+@pytest.mark.parametrize(
+    ("hide", "named"),
+    [
+        (lambda sheet: sheet.set_row(2, options={"hidden": True}), "row 3 ('band')"),
+        (lambda sheet: sheet.set_row(2, 0), "row 3 ('band')"),
+        (lambda sheet: sheet.set_column(4, 9, options={"hidden": True}), "column E ('price')"),
+    ],
+)
+def test_a_hidden_price_is_not_used_in_silence(hide, named):
+    write("A,Z,Channel / L,S,C21-C24")
+    rows = [line.split(",") for line in CARDS.splitlines()]
+    Path("cards.xlsx").write_bytes(by_xlsxwriter(rows, lambda _, sheet: hide(sheet)))
+    with pytest.warns(bcp.DataWarning, match=re.escape(f"read like the rest: {named}. Delete")):
+        assert bcp.assign("net.csv", "cards.xlsx").cost == 2000
+
+
+def test_a_hidden_circuit_is_lit():
+    rows = [["A", "Z", "Channel"], ["L", "S", "C21"], ["L", "S", "C22"]]
+    Path("net.xlsx").write_bytes(by_xlsxwriter(rows, lambda _, sheet: sheet.set_row(2, 0)))
+    assert bcp.assign("net.xlsx", "cards.csv", max_moves=0).channels == {"C21": "C21", "C22": "C22"}
