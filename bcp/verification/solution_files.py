@@ -24,7 +24,11 @@ from bcp.instance import Instance
 from bcp.messages import option
 from bcp.prices import Money
 from bcp.verification.changes import Changes
-from bcp.verification.earlier_reading import check_either_reading
+from bcp.verification.earlier_reading import (
+    check_either_reading,
+    check_limit_by_named_channels,
+    check_new_circuits_are_apart,
+)
 from bcp.verification.equipment_plans import check_equipment_plan
 from bcp.verification.plans import check_cards, check_csv_plan
 from bcp.verification.stated_plan import plan_from_csv, plan_from_json
@@ -99,13 +103,19 @@ def check_file(
     pairs = pin_pairs(pins)
 
     planned = {entry.fields["wavelength"] for entry in plan.channels}
+    check_new_circuits_are_apart(instance, planned, plan.source)
 
     def check(network: Instance) -> Checked:
         network = without_dark_rows(network, table, pairs, planned)
         cost, changes = check_equipment_plan(network, table, plan, checked_pins(network, table, pairs), limit)
         return Checked(cost, changes, unchecked, network)
 
-    return check(instance) if plan.has_a_work_order else check_either_reading(instance, check)
+    if plan.has_a_work_order:
+        return check(instance)
+    checked = check_either_reading(instance, check)
+    if limit is not None:
+        check_limit_by_named_channels(instance, table, plan, limit)
+    return checked
 
 
 def _check_solution(instance: Instance, text: str, fields: dict[str, object] | None, path: Path) -> Money:

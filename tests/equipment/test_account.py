@@ -254,3 +254,28 @@ def test_a_hidden_circuit_is_lit():
     rows = [["A", "Z", "Channel"], ["L", "S", "C21"], ["L", "S", "C22"]]
     Path("net.xlsx").write_bytes(by_xlsxwriter(rows, lambda _, sheet: sheet.set_row(2, 0)))
     assert bcp.assign("net.xlsx", "cards.csv", max_moves=0).channels == {"C21": "C21", "C22": "C22"}
+
+
+@pytest.mark.parametrize(("word", "ends"), [("new", "L,S"), ("planned", "E,W"), ("TBD (Q3)", "L,E")])
+def test_two_new_circuits_on_one_channel_do_not_verify(word, ends):
+    cards = [f"{station},band,C21,C24,1000,," for station in sorted({"L", "S", *ends.split(",")})]
+    write(
+        " / ".join(["station,card,first,last,price,wavelength,channel", *cards, ",,,,,C21,C21", f",,,,,{word},C22"]),
+        "plan.csv",
+    )
+    write(f"Circuit,A,Z,Channel / E-1,L,S,C21 / E-2,{ends},{word}")
+    assert verify("plan.csv").exit_code == 0
+    write(f"Circuit,A,Z,Channel / E-1,L,S,C21 / E-2,{ends},{word} / E-3,L,S,{word}")
+    done = verify("plan.csv")
+    assert (done.exit_code, "E-2, E-3 would share" in done.stderr) == (1, True)
+
+
+def test_an_earlier_reading_hides_no_move_from_a_limit():
+    write("Name,THz,L,S / red,192.5,x, / blue,192.2,x,")
+    cards = "L,band,C21,C24,1000,,,"
+    write(
+        f"station,card,first,last,price,wavelength,channel,given / {cards} / ,,,,,red,C21,C21 / ,,,,,blue,C22,C22",
+        "plan.csv",
+    )
+    assert verify("plan.csv", "--max-moves", "1").exit_code == 0
+    assert verify("plan.csv", "--max-moves", "0").exit_code == 1

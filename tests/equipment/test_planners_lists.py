@@ -68,8 +68,11 @@ def test_a_list_is_asked_about(name, message):
 
 
 @pytest.mark.parametrize("plan", sorted((PLANNING / "earlier_plans").iterdir()), ids=lambda path: path.name)
-def test_plans_without_a_work_order_still_verify(plan):
+def test_plans_without_a_work_order_verify_if_they_can_be_built(plan):
     done = cli("verify", PLANNING / f"{plan.stem}.csv", plan, "--equipment", CARDS)
+    if plan.stem == "two-planned":  # which cannot be built
+        assert (done.exit_code, "E-102, E-103 would share" in done.stderr) == (1, True)
+        return
     cost = json.loads(plan.with_suffix(".json").read_text(encoding="utf-8"))["cost"]
     assert f"at a cost of {cost:,}" in done.stdout
     assert bool(done.stderr) == (plan.stem not in ("shared-channel", "blocked-moves"))
