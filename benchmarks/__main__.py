@@ -19,6 +19,7 @@ from benchmarks import (
     own,
     proofs,
     reading,
+    slow_core,
     solver,
     startup,
     targets,
@@ -46,6 +47,7 @@ SPEED = {
     "wide-report": large_report.wide_reports,
     "many-workers": experiments.many_workers,
     "disturbance": disturbance.short_trials,
+    "slow-core": slow_core.one_core_at_half_speed,
 }
 QUALITY = {
     "solver": solver.short_runs,
