@@ -1,6 +1,5 @@
 """`bcp.assign`: from a network and a table of cards to a plan."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from inspect import signature
@@ -8,7 +7,7 @@ from os import PathLike
 from typing import Any
 
 from bcp.algorithms.search import Limits
-from bcp.equipment.assignment import Assignment, shared_wavelengths
+from bcp.equipment.assignment import Assignment
 from bcp.equipment.costs.covering import order_cost
 from bcp.equipment.inputs.card_table import read_card_table
 from bcp.equipment.inputs.dark_rows import without_dark_rows
@@ -26,10 +25,10 @@ from bcp.equipment.proofs.proving import (
     warm_up_proofs,
 )
 from bcp.equipment.search.annealer import Annealer
-from bcp.errors import DataWarning, InputError
+from bcp.errors import InputError
 from bcp.formats.reader import read
 from bcp.instance import Instance, Order
-from bcp.messages import counted, listed, option
+from bcp.messages import counted, option
 from bcp.solution import Solution
 from bcp.solver import check_budget
 
@@ -94,7 +93,6 @@ def assign(
     instance = _network(network, reading)
     table = read_card_table(equipment)
     problem = Problem(without_dark_rows(instance, table, pins), table, pins, max_moves)
-    _say_which_circuits_share_a_channel(problem.instance)
     limits = Limits(time_limit, max_evaluations and int(max_evaluations), interrupted)
     has_new_wavelengths = len(problem.given.lit) < problem.instance.m
     if not has_new_wavelengths:
@@ -106,15 +104,6 @@ def assign(
     else:
         found, unmoved = _place_and_then_move(problem, int(seed), limits)
     return assignment_of(problem, found, unmoved, pins, checked_max_moves(max_moves))
-
-
-def _say_which_circuits_share_a_channel(instance: Instance) -> None:
-    shared = shared_wavelengths(instance)
-    if shared:
-        groups = [f"{listed(circuits, 4)} on {wavelength}" for wavelength, circuits in shared.items()]
-        more = f"; and those on {counted(len(groups) - 3, 'other channel')}" if len(groups) > 3 else ""
-        message = f"circuits that share a channel stay together, and move together: {'; '.join(groups[:3])}{more}."
-        warnings.warn(message, DataWarning, stacklevel=3)
 
 
 def _place_and_then_move(problem: Problem, seed: int, limits: Limits) -> tuple[Found, Order]:

@@ -78,12 +78,6 @@ class Part(_PartItems):
         return self.given_count - self.keep
 
 
-def shared_wavelengths(instance: Instance) -> dict[str, list[str]]:
-    """The wavelengths that carry several circuits, each with their names, or else with their ends."""
-    circuits = instance.notes.circuits.items()
-    return {name: [circuit.label for circuit in carried] for name, carried in circuits if len(carried) > 1}
-
-
 class Plan(NamedTuple):
     cost: Money | None
     channels: dict[str, str]
@@ -182,7 +176,8 @@ class Assignment:
     @property
     def shared(self) -> dict[str, list[str]]:
         """The wavelengths that carry several circuits, each with those. Such circuits move together."""
-        return shared_wavelengths(self.instance)
+        circuits = self.instance.notes.circuits.items()
+        return {name: [circuit.label for circuit in carried] for name, carried in circuits if len(carried) > 1}
 
     @property
     def steps(self) -> list[Step]:

@@ -29,12 +29,14 @@ from bcp.formats.other_columns import (
 from bcp.formats.wavelengths import is_new, may_be_new, wavelengths_of_list
 from bcp.instance import Circuit, Layout, SecondName, WavelengthNotes
 from bcp.limits import MAX_STATIONS, MAX_WAVELENGTHS
-from bcp.messages import counted, listed, option
+from bcp.messages import listed, option
 
 _PLACEHOLDER = re.compile(
     r"[-?\N{HYPHEN}-\N{HORIZONTAL BAR}]+|#?n/a|none|null|tb[ad]|unknown|unassigned", re.IGNORECASE
 )
 _FAILED_FORMULA = re.compile(r"nan|#[A-Z/0]+[!?]", re.IGNORECASE)
+_CHANNELS_AGAIN = "a second column of channels, which only a table of cards can compare with the first"
+_NOT_NEEDED = "a list needs only its stations and wavelengths, and only a pin holds a channel"
 # Flags for what the list says of a station and a wavelength.
 _NO_DEMAND = 1
 _DEMAND = 2
@@ -106,12 +108,9 @@ class _Demands:
         self._new_lines: dict[str | NewWavelength, list[Row]] = defaultdict(list)  # but for those like `new 2`
         self._lines_with_no_channel: dict[str, int] = {}  # by circuit
         self._lit_circuits: set[str] = set()
-        self._lines_with_an_empty_channel: list[Row] = []
-        self._ends_beside_a_channel: set[str] = set()  # or beside a word such as `new`
 
         self._is_first_line = True
         self._skipped: set[str] = set()
-        self._repeated_lines = array("q")
         self._lines_with_no_amount = array("q")
 
     def _name(self, cell: str) -> str:
@@ -147,16 +146,11 @@ class _Demands:
         if not is_needed and self._is_new[cell]:
             return
 
-        if cell:
-            self._ends_beside_a_channel.update(map(row.cell, ends))
-        else:
-            self._lines_with_an_empty_channel.append(row)
         circuit = self._circuit(row)
         entry = self._entry(row, cell, circuit)
         self._lines[entry].append(row.line)
-        says_more = [self._note(row, entry, self._station(row, end), is_needed) for end in ends]
-        if not any(says_more):
-            self._repeated_lines.append(row.line)
+        for end in ends:
+            self._flags[entry * MAX_STATIONS + self._station(row, end)] |= _DEMAND if is_needed else _NO_DEMAND
         if circuit and is_needed:
             self._circuits[entry].setdefault(circuit.name or frozenset(circuit.ends), circuit)
 
@@ -252,15 +246,6 @@ class _Demands:
             raise self._grid.error(row, TOO_LARGE)
         return numbers.setdefault(key, len(numbers))
 
-    def _note(self, row: Row, entry: int, station: int, is_needed: bool) -> bool:
-        """Returns whether no earlier line has said so."""
-        index = entry * MAX_STATIONS + station
-        before = self._flags[index]
-        self._flags[index] = _DEMAND if is_needed else _NO_DEMAND
-        if before and before != self._flags[index]:
-            raise self._grid.error(row, "an earlier line says the opposite of this station and wavelength")
-        return not before
-
     def report(self) -> None:
         """Raises or warns about what only the whole list shows. Call it after the last line."""
         grid = self._grid
@@ -268,14 +253,10 @@ class _Demands:
             raise InputError(f"{grid.source}: the list has no demands")
         self._ask_about_new_wavelengths()
         self._ask_whether_channels_are_counts()
-        self._doubt_lines_that_stand_apart()
         grid.left_out += [f"the lines of {name!r}: skipped as asked" for name in sorted(self._skipped)]
         if self._lines_with_no_amount:
             lines = listed(self._lines_with_no_amount, 10)
             grid.warn(None, f"an empty amount is read as no demand: {grid.line_word} {lines}.")
-        if self._repeated_lines:
-            count = counted(len(self._repeated_lines), "repeated demand")
-            grid.warn(None, f"{count}, each counted once: {grid.line_word} {listed(self._repeated_lines, 10)}.")
 
     def _ask_about_new_wavelengths(self) -> None:
         for circuit, line in self._lines_with_no_channel.items():
@@ -335,24 +316,6 @@ class _Demands:
     def _lit_cells(self) -> list[str]:
         return [key for key in self._entries if isinstance(key, str) and key not in self._new_cells]
 
-    def _doubt_lines_that_stand_apart(self) -> None:
-        """A footer or a second header leaves the channel empty too, but has no station that the other lines have."""
-        if not self._ends_beside_a_channel:
-            return
-        for row in self._lines_with_an_empty_channel:
-            ends = [row.cell(end) for end in self._columns.ends]
-            if not self._ends_beside_a_channel.isdisjoint(ends):
-                continue
-            doubt = (
-                f"this line has no channel, and no line with one has {' or '.join(map(repr, ends))}. If it is a new "
-                "circuit, write `new` for its channel. If it is a heading or a footer, remove it."
-            )
-            name = "" if self._circuit_column is None else row.cell(self._circuit_column)
-            if self._circuit_column is None or any(map(str.isdigit, name)):  # as in `E-105`
-                self._grid.warn(row, doubt)
-            else:
-                self._grid.ask(row.line, doubt)
-
     def _lit_wavelengths(self) -> tuple[dict[str, list[int]], list[SecondName]]:
         """Returns each lit wavelength with its entries, and what else the list's own column calls them."""
         cells = self._lit_cells()
@@ -389,13 +352,17 @@ class _Demands:
         _check_spellings(self._grid, stations)
         lit, own_second_names = self._lit_wavelengths()
         wavelengths, new = self._with_new_wavelengths(lit)
+        layout = self._layout(wavelengths)
         flags = np.frombuffer(self._flags, dtype=np.uint8).reshape(MAX_WAVELENGTHS, MAX_STATIONS)[:, : len(stations)]
         joined = np.array([np.bitwise_or.reduce(flags[entries]) for entries in wavelengths.values()])
         conflicts = np.argwhere(joined == _NO_DEMAND | _DEMAND)
         if len(conflicts):
             row, column = conflicts[0]
-            pair = f"{stations[column]!r} and {list(wavelengths)[row]!r}"
-            raise InputError(f"{self._grid.source}: two lines say the opposite of {pair}")
+            name = list(wavelengths)[row]
+            lines = f"{self._grid.line_word}s {listed(layout.joined[name], 10)}"
+            raise InputError(
+                f"{self._grid.source}: two of {lines} say the opposite of {stations[column]!r} and {name!r}"
+            )
 
         circuits = {}
         for name, entries in wavelengths.items():
@@ -403,9 +370,7 @@ class _Demands:
             if carried:
                 circuits[name] = list(carried.values())
         headed = [name for name in wavelengths if not self._grid.choices.keeps(name)]
-        notes = WavelengthNotes(
-            circuits, new, headed, [*own_second_names, *second_names], layout=self._layout(wavelengths)
-        )
+        notes = WavelengthNotes(circuits, new, headed, [*own_second_names, *second_names], layout=layout)
         heading = self._columns.heading(self._columns.wavelength)
         return Matrix((joined == _DEMAND).astype(np.uint8), list(wavelengths), stations, heading, notes=notes)
 
@@ -437,10 +402,9 @@ def _examine_other_columns(
         elif any(cells[column]):
             if amount is None and 0 in meanings and None not in meanings:
                 raise _yes_or_no(grid, column, other.heading)
-            meaning = examine_list_column(grid, other, names_heading)
-            second_names += meaning.second_names
-            usual_reason = "a list of demands needs only its stations and wavelengths"
-            grid.leave_out(other.description, meaning.reason or usual_reason)
+            own_second_names = examine_list_column(grid, other, names_heading)
+            second_names += own_second_names
+            grid.leave_out(other.description, _CHANNELS_AGAIN if own_second_names else _NOT_NEEDED)
     return second_names
 
 

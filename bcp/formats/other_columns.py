@@ -7,7 +7,6 @@ says that a circuit is gone, or that one without a channel is lit.
 import re
 from collections.abc import Callable
 from itertools import islice
-from typing import NamedTuple
 
 from bcp.formats.cells import TOTAL, WAVELENGTH_HEADING, demand, heading_words, number, whole_number
 from bcp.formats.channel_names import is_surely_a_channel, may_be_a_channel, split_channels, under_heading, with_unit
@@ -25,8 +24,6 @@ _CEASED = re.compile(
     re.IGNORECASE,
 )
 _LIT = re.compile(r"in[ -]service|active|live|lit|up|operational|provisioned", re.IGNORECASE)
-_FIXED = re.compile(r"fixed|locked|pinned|(not |non-?|un)tunable", re.IGNORECASE)
-_CHANNELS_AGAIN = "a second column of channels, which only a table of cards can compare with the first"
 
 _CHANNEL_WORDS = {
     *("channel", "chan", "ch", "och", "wavelength", "wl", "lambda", "λ", "frequency", "freq", "itu", "thz", "nm"),
@@ -46,14 +43,7 @@ _LABEL_WORDS = {
 }
 
 
-class Meaning(NamedTuple):
-    """What a column is, for one that can be left out."""
-
-    reason: str | None = None  # why it is left out, if that is not the usual one
-    second_names: tuple[SecondName, ...] = ()
-
-
-def examine_list_column(grid: Grid, column: OtherColumn, names_heading: str) -> Meaning:
+def examine_list_column(grid: Grid, column: OtherColumn, names_heading: str) -> list[SecondName]:
     """Asks about a count. A column of channels is passed on, since only a table of cards can say whether it agrees."""
     if _holds_channels(column):
         remedy = f"Correct the line, or {_remove(column.heading)}"
@@ -64,9 +54,7 @@ def examine_list_column(grid: Grid, column: OtherColumn, names_heading: str) -> 
     if may_hold_counts(column):
         ask_about_counts(grid, column, _remove(column.heading))
     _ask_about_statuses(grid, column)
-    if _FIXED.fullmatch(column.heading) or any(_FIXED.fullmatch(cell) for _, cell in column.lines):
-        return Meaning("only a pin keeps a wavelength where it is")
-    return Meaning()
+    return []
 
 
 def _ask_about_statuses(grid: Grid, column: OtherColumn) -> None:
@@ -87,15 +75,15 @@ def _ask_about_statuses(grid: Grid, column: OtherColumn) -> None:
             return
 
 
-def examine_matrix_column(grid: Grid, column: OtherColumn) -> Meaning:
+def examine_matrix_column(grid: Grid, column: OtherColumn) -> list[SecondName]:
     """Examines a column beside a matrix, where numbers are sums or measurements unless their heading says more."""
     if grid.choices.skips(column.heading):
-        return Meaning()
+        return []
     if _holds_channels(column):
         return _as_second_names(grid, column, f"Correct the names, or {_remove(column.heading)}")
     if is_headed_as_count(column.heading) and not any(map(TOTAL.fullmatch, _words(column.heading))):
         ask_about_counts(grid, column, _remove(column.heading))
-    return Meaning()
+    return []
 
 
 def _words(heading: str) -> set[str]:
@@ -169,7 +157,7 @@ def ask_about_counts(grid: Grid, column: OtherColumn, remedy: str) -> None:
             return
 
 
-def _as_second_names(grid: Grid, column: OtherColumn, remedy: str) -> Meaning:
+def _as_second_names(grid: Grid, column: OtherColumn, remedy: str) -> list[SecondName]:
     second_names = []
     for (name, cell), line in column.lines.items():
         second = under_heading(cell, column.heading)
@@ -181,4 +169,4 @@ def _as_second_names(grid: Grid, column: OtherColumn, remedy: str) -> Meaning:
             conflict = f"it is not clear whether {first} is {cell[:40]}"
         question = f"{grid.source}, {grid.line_word} {line}: {conflict}, which {column.description} has. {remedy}."
         second_names.append(SecondName(name, second, question, column.description))
-    return Meaning(_CHANNELS_AGAIN, tuple(second_names))
+    return second_names

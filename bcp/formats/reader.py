@@ -155,11 +155,10 @@ def _oriented(grid: Grid, matrix: Matrix, stations_in_rows: bool) -> Matrix:
         say_if_stations_are_channels(grid, matrix, stations_in_rows)
     matrix = with_a_row_for_each_channel(grid, matrix)
     names = [name for name in matrix.row_names or () if not grid.choices.keeps(name)]
-    meanings = [examine_matrix_column(grid, column) for column in matrix.beside_rows]
     notes = WavelengthNotes(
         new={name: name for name in names if is_new(name)},
         headed_as_channels=names if is_headed else (),
-        second_names=[name for meaning in meanings for name in meaning.second_names],
+        second_names=[name for column in matrix.beside_rows for name in examine_matrix_column(grid, column)],
         layout=layout,
         needed_elsewhere=grid.needed_elsewhere,
     )

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 from decimal import Decimal
+from itertools import compress
 from typing import Any
 
 from bcp.formats.bcplib import matrix_lines
@@ -55,12 +56,14 @@ def account(instance: Instance) -> dict[str, Any] | None:
     layout = notes.layout
     if layout is None:
         return None
+    needs = instance.matrix
     further_columns = sorted({name.column for name in notes.second_names if name.column})
     return layout._asdict() | {
         "channels": [*layout.channels, *further_columns],
         "joined": {name: list(lines) for name, lines in layout.joined.items()},
         "lit": instance.m - len(notes.new),
         "new": len(notes.new),
+        "idle": [*compress(instance.stations, ~needs.any(axis=0)), *compress(instance.wavelengths, ~needs.any(axis=1))],
         "dark": len(notes.dark),
         "dark_rows": notes.dark,
     }

@@ -8,7 +8,6 @@ import numpy as np
 from bcp.errors import InputError
 from bcp.formats.cells import WAVELENGTH_HEADING, name_shape
 from bcp.formats.channel_names import (
-    ITU_RULE,
     cwdm_channel,
     is_surely_a_channel,
     parse_channel,
@@ -62,10 +61,6 @@ def wavelengths_of_list(grid: Grid, cells: Sequence[str]) -> tuple[dict[str, lis
                 joined.append(SecondName(first, name, question))
         if len(wavelengths) > MAX_WAVELENGTHS:
             raise InputError(f"{grid.source}: {TOO_LARGE}")
-    for first, second, *_ in joined:
-        if _is_converted(first) != _is_converted(second):
-            grid.warn(None, f"{first!r} and {second!r} are read as one wavelength: {ITU_RULE}.")
-            break
     kept = {name: wavelengths[name] for name in _not_skipped(grid, list(wavelengths))}
     return kept, [name for name in joined if name.first in kept]
 

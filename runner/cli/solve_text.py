@@ -40,6 +40,8 @@ def account_lines(instance: "bcp.Instance") -> list[str]:
     if read["dark"]:
         first, *others = read["dark_rows"]
         lines.append(_wrapped("Dark", [f"no demand, so free to use unless pinned: {first}", *others], _LABEL))
+    if read["idle"]:
+        lines.append(_wrapped("No demands", read["idle"], _LABEL))
     joined = [f"lines {listed(numbers, _MOST_LINES)} are {name}" for name, numbers in read["joined"].items()]
     if joined:
         lines.append(_wrapped("Joined", joined, _LABEL, separator="; "))
@@ -110,6 +112,11 @@ def describe_plan(plan: "bcp.Assignment") -> str:
         printable(f"{instance.name}: {', '.join(sizes)}, on a grid of {counted(len(plan.grid), 'channel')}"),
         *account_lines(instance),
         _wrapped("Grid", plan.grid_text.split(", "), _LABEL),
+        *(
+            []
+            if plan.given_by_name
+            else ["Given         no channels, so the wavelengths fill the grid in the file's order"]
+        ),
         *([printable(f"Converted     {plan.conversion}")] if plan.conversion else []),
         f"Cost          {amount(plan.cost)}",
         f"Saving        {printable(_saving(plan))}",

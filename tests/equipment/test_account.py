@@ -47,7 +47,8 @@ def test_a_plan_opens_on_the_lines_and_columns_that_it_read():
         "              channels from column 4 ('Channel'), circuits from column 1 ('Circuit')",
         "Wavelengths   3 lit, 1 new, 0 dark",
         "Joined        lines 2, 4 are C21; lines 5, 6 are E-4",
-        "Left out      column 5 ('Rate'): a list of demands needs only its stations and wavelengths",
+        "Left out      column 5 ('Rate'): a list needs only its stations and wavelengths, "
+        "and only a pin holds a channel",
     ]
     read = plan()["read"]
     assert (read["lines"], read["lit"], read["new"], read["joined"]) == (5, 3, 1, {"C21": [2, 4], "E-4": [5, 6]})
@@ -279,3 +280,12 @@ def test_an_earlier_reading_hides_no_move_from_a_limit():
     )
     assert verify("plan.csv", "--max-moves", "1").exit_code == 0
     assert verify("plan.csv", "--max-moves", "0").exit_code == 1
+
+
+def test_what_may_be_no_part_of_the_network_shows_in_the_account():
+    write("Name,L,S,Notes / D21,x,x, / Southern ring,,, / D25,x,,")
+    shown = solve().stdout
+    assert "No demands    Notes, Southern ring\n" in shown
+    assert "Given         no channels" in shown
+    write("Circuit,A,Z,Channel / E-1,L,S,C21 / Printed,2026-12-01,14:02,")
+    assert re.search("1 lit, 1 new.*New           Printed on", solve().stdout, re.DOTALL)

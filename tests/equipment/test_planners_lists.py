@@ -3,7 +3,6 @@
 import json
 import pickle
 import re
-import warnings
 from pathlib import Path
 
 import pytest
@@ -38,7 +37,11 @@ def plan_for(tmp_path):
         ("cut-off-nm", "--max-moves 0", ["Cost          2,940", "1557.3 is C25"]),
         ("count-column", "--max-moves 0 --skip Channels", ["Cost          1,680"]),
         ("two-frequencies", "--max-moves 0 --skip Channel", ["194.3=C43"]),
-        ("shared-channel", "--max-moves 1", ["1: C30 (E-104, E-105) from C30 to C24", "stay together"]),
+        (
+            "shared-channel",
+            "--max-moves 1",
+            ["1: C30 (E-104, E-105) from C30 to C24", "lines 5, 6 are C30", "move together: C30"],
+        ),
         ("shared-channel", "--pin E-105 --pin C21-C23", ["Moves         none"]),
         ("new-circuit", "--max-moves 0", ["Cost          2,100", "New           E-104 on C44", "Moves         none"]),
         ("two-new-circuits", "", ["4 wavelengths", "with the new circuits placed and no moves"]),
@@ -246,11 +249,9 @@ def test_each_new_circuit_has_a_wavelength_and_placing_it_is_no_move(plan_for, l
 
 
 def test_circuits_without_names_are_said_to_move_together(plan_for):
-    with warnings.catch_warnings(record=True) as said:
-        warnings.simplefilter("always")
-        plan = plan_for("A,Z,Channel / N,S,C21 / S,N,C21 / N,S,C22 / E,W,192.2")
+    plan = plan_for("A,Z,Channel / N,S,C21 / S,N,C21 / N,S,C22 / E,W,192.2")
     assert plan.shared == {"C22": ["N-S", "E-W"]}
-    assert "move together: N-S, E-W on C22" in str(said[-1].message)
+    assert json.loads(plan.to_json())["read"]["joined"] == {"C21": [2, 3], "C22": [4, 5]}
 
 
 SHARED = "ID,A,Z,Channel / 21,N,S,C22 / E-2,N,S,C21 / E-3,E,W,C21 / E-4,N,S,C30-C31 / E-5,N,S,new"
@@ -340,13 +341,6 @@ def test_the_itus_numbers_are_not_taken_for_a_vendors(plan_for, tmp_path, lines,
     with pytest.raises(bcp.InputError, match=message):
         plan_for(lines, tmp_path / "own.csv")
     assert "C21" in plan_for(lines).installed.channels.values()
-
-
-@pytest.mark.parametrize("line", ["Report generated,2026-12-01,14:02,", "Krets,Fra,Til,", ",site,site,"])
-def test_a_footer_or_a_second_header_is_no_new_circuit(plan_for, line):
-    with pytest.raises(bcp.InputError, match=r"line 3: .* If it is a heading or a footer"):
-        plan_for(f"Circuit,A,Z,Channel / E1,N,S,C21 / {line}")
-    assert len(plan_for(f"Circuit,A,Z,Channel / E1,N,S,C21 / {line}new").new) == 1
 
 
 @pytest.mark.parametrize("line", ["Subtotal,N,S,", "Total,All,All,"])

@@ -67,7 +67,6 @@ def test_a_list_joins_spellings_and_splits_ranges(read):
     assert "is read as 2 wavelengths" in said  # `22, C24` does not start as only a channel can
     instance, said = read("Site,Channel\nHub,C21\nEast,1560.61\n")
     assert instance.wavelengths == ("C21",)
-    assert "190 + n / 10 THz" in said
 
 
 @pytest.mark.parametrize("content", ["Site,Channel\nHub,C21-C23\n", "Wavelength,Hub\nC21-C23,x\n"])

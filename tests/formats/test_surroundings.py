@@ -151,10 +151,10 @@ def test_a_list_of_demands(read, content, options):
     assert instance.wavelengths == COLOURS
 
 
-def test_repeated_lines_of_a_list_are_reported(read):
-    instance, notes = read(as_csv([["Site", "Channel"], *PAIRS, *PAIRS[:2]]))
+def test_repeated_lines_of_a_list_count_once(read):
+    instance, _ = read(as_csv([["Site", "Channel"], *PAIRS, *PAIRS[:2]]))
     assert demands(instance) == demands(NETWORK)
-    assert "2 repeated demands, each counted once: line 14, 15" in notes
+    assert 14 in instance.notes.layout.joined[PAIRS[0][1]]
     assert read("site,channel\n0,0\n1,0\n1,1\n")[0].matrix.tolist() == [[1, 1], [0, 1]]
 
 

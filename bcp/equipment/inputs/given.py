@@ -232,20 +232,12 @@ def _is_on_the_grid(name: str, table: CardTable) -> bool:
 
 def _say_if_names_look_like_channels(names: list[str], table: CardTable) -> None:
     sure = list(filter(is_surely_a_channel, names))
-    possible = max(list(filter(may_be_a_channel, names)), _numbered_like_channels(names), key=len)
+    possible = list(filter(may_be_a_channel, names))
     if sure or (2 * len(possible) > len(names) and not _count_up(names)):
         _warn(
             f"{(sure or possible)[0]!r} looks like a channel, but not all wavelengths are named as channels of the "
             f"grid ({table.grid}). So as given, they fill it in the file's order."
         )
-
-
-def _numbered_like_channels(names: Sequence[str]) -> list[str]:
-    """Returns the names in a vendor's own notation, such as `D21` or `60.61`. Unlike `w1`, `w2`, they have gaps."""
-    matches = (re.fullmatch(r"[A-Z]{0,2} ?(\d+(?:\.\d+)?)", name) for name in names)
-    numbers = {match[0]: match[1] for match in matches if match}
-    has_gaps = any(float(number) > len(names) for number in numbers.values())
-    return list(numbers) if has_gaps else []
 
 
 def _warn(message: str) -> None:

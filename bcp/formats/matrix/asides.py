@@ -12,7 +12,7 @@ from bcp.formats.channel_names import is_surely_a_channel
 from bcp.formats.grid import say_keep, say_skip
 from bcp.formats.list_columns import say_columns
 from bcp.formats.matrix.block import Aside, Block, Side, is_filled, is_strange
-from bcp.formats.matrix.outline import Names, are_distinct, are_names, is_numbering, is_prose
+from bcp.formats.matrix.outline import Names, are_distinct, are_names, is_numbering
 from bcp.messages import option
 
 _SLIP = re.compile(r"#(N/A|[A-Z/0]+[!?])|nan|null|none|n/?a|x+|\?+", re.IGNORECASE)
@@ -159,8 +159,9 @@ def _take_names(block: Block, side: Side, asides: list[int]) -> None:
         return
     if named.names:
         named.beside.append(Aside(f"the first {side.word}", named.corner, named.names))
-        block.grid.warn(None, f"the {named.word}s take their names from {block.describe(side, line)}.")
-        block.grid.left_out.append(f"the first {side.word}: the names are taken from {block.describe(side, line)}")
+        block.grid.leave_out(
+            f"the first {side.word}", f"the {named.word}s take their names from {block.describe(side, line)}"
+        )
     named.names = block.texts(side, line, list(range(named.size)))
     named.corner = side.name(line)
     if named is block.rows:
@@ -187,25 +188,9 @@ def drop_spacers(block: Block) -> None:
             block.grid.ask(block.body[first].line, question)
 
     for side in block.sides:
-        cells = block.values(side)
-        blank = sorted(set(side.lines) - set(side.where(is_filled(cells))))
+        blank = sorted(set(side.lines) - set(side.where(is_filled(block.values(side)))))
         if side.names or writes_zeros:
             side.drop([line for line in blank if not side.name(line)])
         elif blank and side is rows:
             message = "a row of empty cells is read as a row with no demands. If it is a spacer, remove it."
             block.grid.warn(block.body[blank[0]], message)
-
-        # A subheading, a footnote or an empty column of notes looks just like an idle line, so point to it.
-        idle = sorted(set(side.lines) - set(side.where(block.values(side) != 0)))
-        others_are_full = writes_zeros and is_filled(cells).sum() == cells.shape[1] * (len(cells) - len(blank))
-        for line in idle:
-            name = side.name(line)
-            if name and not block.is_kept(side, line) and (_is_heading(name) or (others_are_full and line in blank)):
-                block.grid.warn(
-                    None, f"{block.describe(side, line)} is read as a {side.word} with no demands. {say_skip(name)}"
-                )
-                break
-
-
-def _is_heading(name: str) -> bool:
-    return is_prose(name) or any(words.fullmatch(name) for words in (NAMES_HEADING, REMARKS_HEADING, UNITS_HEADING))

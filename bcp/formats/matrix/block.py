@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from bcp.errors import InputError
 from bcp.formats.cells import demand, number
-from bcp.formats.grid import Grid, Memo, Row, say_keep, say_skip
+from bcp.formats.grid import Grid, Memo, Row, say_keep
 from bcp.formats.matrix.outline import Outline
 from bcp.limits import MAX_WAVELENGTHS, check_size
 from bcp.messages import listed
@@ -143,7 +143,4 @@ def _titles_that_are_rows(grid: Grid, outline: Outline) -> list[Row]:
         grid.leave_out(
             f"{grid.line_word} {title.line} ({title.filled[0][:40]!r})", "a title", say_keep(title.filled[0])
         )
-    elif not grid.choices.decides(rows[0].cells[0]):
-        name = rows[0].cells[0]
-        grid.warn(rows[0], f"{name!r} is read as a row with no demands. {say_skip(name)}")
     return rows
