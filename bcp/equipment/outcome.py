@@ -1,7 +1,8 @@
 """Turns what the search found, in positions and whole units, into an `Assignment` in names and prices."""
 
-from collections import defaultdict
 from typing import NamedTuple
+
+import numpy as np
 
 from bcp.equipment.assignment import Assignment, PlacedCard, Plan
 from bcp.equipment.costs.covering import cheapest_cover
@@ -96,20 +97,15 @@ def _stages(problem: Problem, installed: Plan, best: Plan) -> list[list[Step]]:
     moves = [Step(name, channel, best.channels[name]) for name, channel in installed.channels.items()]
     moves = [move for move in moves if move.from_ != move.to]
 
-    # Sets of stations are kept as bits, since every wavelength of a cycle is tried on every spare channel.
-    bit_of = {station: 1 << column for column, station in enumerate(instance.stations)}
-    needing = {}
-    for move in moves:
-        demands = instance.matrix[instance.wavelengths.index(move.wavelength)]
-        needing[move.wavelength] = sum(1 << column for column in demands.nonzero()[0].tolist())
     positions = {channel: position for position, channel in enumerate(grid.names)}
-    equipped: dict[str, int] = defaultdict(int)
+    needs = dict(zip(instance.wavelengths, instance.matrix, strict=True))
+    columns = {station: column for column, station in enumerate(instance.stations)}
+    has_a_card = np.zeros_like(problem.needs)  # by position and station
     for card in (*installed.cards, *best.cards):
-        for channel in grid.names[positions[card.first] : positions[card.last] + 1]:
-            equipped[channel] |= bit_of[card.station]
+        has_a_card[positions[card.first] : positions[card.last] + 1, columns[card.station]] = True
 
     def stations_without_a_card(wavelength: str, channel: str) -> int:
-        return (needing[wavelength] & ~equipped[channel]).bit_count()
+        return int(np.count_nonzero(needs[wavelength] > has_a_card[positions[channel]]))
 
     skipped = each_channel(instance.notes.skipped)
     maybe_lit = {grid.names[position] for channel in skipped for position in grid.readings(channel)}

@@ -1,6 +1,7 @@
 """What a cell means: a demand, a number, a price, or a heading. A heading's pattern must match the whole cell."""
 
 import re
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from functools import lru_cache
 
@@ -65,6 +66,16 @@ def demand(cell: str) -> int | None:
 def heading_words(heading: str) -> set[str]:
     """The words in lower case. `Side A`, `side_a` and `SideA` have the same."""
     return {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|[^\W\d_]+", heading)}
+
+
+def mostly(test: Callable[[str], object], cells: Sequence[str]) -> bool:
+    """Whether more than half of the cells pass the test."""
+    return 2 * len(list(filter(test, cells))) > len(cells)
+
+
+def has_word_for_total(cell: str) -> bool:
+    """Whether a cell is like `Total`, `Subtotal North` or `Total: 12 circuits`."""
+    return any(map(TOTAL.fullmatch, [cell, *re.findall(r"[^\W_]+", cell)]))
 
 
 def name_shape(name: str) -> str:

@@ -245,15 +245,19 @@ def wavelength_key(name: str) -> Hashable:
     return channel.key if channel and (channel.is_surely_a_channel or not channel.series) else name
 
 
+def _first_channel(name: str) -> ChannelName | None:
+    return parse_channel(name) or parse_channel(each_channel([name])[0])
+
+
 def is_surely_a_channel(name: str) -> bool:
     """Whether the name can only be a channel, or is a range or a list that starts with such a name."""
-    channel = parse_channel(name) or parse_channel((split_channels(name) or [""])[0])
+    channel = _first_channel(name)
     return channel is not None and channel.is_surely_a_channel
 
 
 def may_be_a_channel(name: str) -> bool:
     """Whether the name is surely a channel, or is a number such as `21` or `L21`, which may be one."""
-    channel = parse_channel(name) or parse_channel((split_channels(name) or [""])[0])
+    channel = _first_channel(name)
     return channel is not None and channel.may_be_a_channel
 
 

@@ -16,7 +16,20 @@ from bcp.errors import InputError
 from bcp.formats.cells import AMOUNT_HEADING, CERTAIN_TOTAL, demand, number, whole_number
 from bcp.formats.channel_names import may_be_shortened_nm, parse_channel
 from bcp.formats.circuits import NewWavelength, find_circuit_column, name_new_wavelength
-from bcp.formats.grid import TOO_LARGE, Grid, Matrix, Memo, OtherColumn, Row, say_keep, say_reserve, say_skip
+from bcp.formats.grid import (
+    TOO_LARGE,
+    Grid,
+    Matrix,
+    Memo,
+    OtherColumn,
+    Row,
+    say_keep,
+    say_reserve,
+    say_skip,
+    say_skip_column,
+    widest,
+    with_label,
+)
 from bcp.formats.list_columns import HEADER_WITHIN, Columns, check_no_end_is_left_out, sample_lines
 from bcp.formats.list_lines import ListLines
 from bcp.formats.other_columns import (
@@ -26,7 +39,7 @@ from bcp.formats.other_columns import (
     is_headed_as_count,
     may_hold_counts,
 )
-from bcp.formats.wavelengths import is_new, may_be_new, wavelengths_of_list
+from bcp.formats.wavelengths import is_new, may_be_new, split_names, wavelengths_of
 from bcp.instance import Circuit, Layout, SecondName, WavelengthNotes
 from bcp.limits import MAX_STATIONS, MAX_WAVELENGTHS
 from bcp.messages import listed, option
@@ -52,7 +65,7 @@ def read_list(grid: Grid, columns: Columns) -> Matrix:
     lines.circuit_column = find_circuit_column(others, (row.cells for row in sample_lines(grid, columns.header)))
     amount_column = next((column for column, heading in others.items() if AMOUNT_HEADING.fullmatch(heading)), None)
 
-    demands = _Demands(grid, columns, amount_column, lines.circuit_column)
+    demands = _Demands(grid, columns, amount_column, lines)
     for row in lines:
         demands.add(row)
     lines.report_what_was_left_out()
@@ -65,39 +78,33 @@ def read_list(grid: Grid, columns: Columns) -> Matrix:
 
 def _other_headings(grid: Grid, columns: Columns) -> dict[int, str]:
     """Returns the heading of each column but the stations', the wavelengths' and the skipped ones."""
-    header = columns.header
-    if header is None:
-        width = max(len(row.cells) for row in islice(grid.records(), HEADER_WITHIN))
-        header = Row(0, [""] * width)
+    header = columns.header or Row(0, [""] * widest(islice(grid.records(), HEADER_WITHIN)))
     headings = {}
     for column, heading in enumerate(header.cells):
         if column in (*columns.ends, columns.wavelength):
             continue
         if columns.header and grid.choices.skips(heading):
-            grid.left_out.append(f"{_describe(columns, column)}: skipped as asked")
+            grid.note_skipped(_describe(columns, column))
         else:
             headings[column] = heading
     return headings
 
 
 def _describe(columns: Columns, column: int) -> str:
-    if columns.header is None:
-        return f"column {column + 1}"
-    return f"column {column + 1} ({columns.header.cells[column][:40]!r})"
+    return with_label(f"column {column + 1}", columns.heading(column))
 
 
 class _Demands:
     """Collects what the lines say. An *entry* is a cell that names channels, or a new circuit's wavelength."""
 
-    def __init__(self, grid: Grid, columns: Columns, amount_column: int | None, circuit_column: int | None) -> None:
+    def __init__(self, grid: Grid, columns: Columns, amount_column: int | None, lines: ListLines) -> None:
         self._grid = grid
         self._columns = columns
         self._amount_column = amount_column
-        self._circuit_column = circuit_column
+        self._list = lines
         self._is_skipped = Memo(grid.choices.skips)
         self._is_new = Memo(lambda cell: is_new(cell) and not grid.choices.keeps(cell))
         self._spellings: dict[str, str] = {}
-        self._composed: dict[str, str] = {}
 
         self._stations: dict[str, int] = {}
         self._entries: dict[str | NewWavelength, int] = {}
@@ -106,33 +113,27 @@ class _Demands:
         self._new_cells: dict[str | NewWavelength, str] = {}
         self._circuits: dict[int, dict[object, Circuit]] = defaultdict(dict)  # by entry, each one once
         self._new_lines: dict[str | NewWavelength, list[Row]] = defaultdict(list)  # but for those like `new 2`
-        self._lines_with_no_channel: dict[str, int] = {}  # by circuit
         self._lit_circuits: set[str] = set()
 
-        self._is_first_line = True
         self._skipped: set[str] = set()
         self._lines_with_no_amount = array("q")
 
     def _name(self, cell: str) -> str:
         """The letter å may be one character or two. The spelling that comes first stands for both."""
-        if cell not in self._spellings:
-            self._spellings[cell] = self._composed.setdefault(unicodedata.normalize("NFC", cell), cell)
-        return self._spellings[cell]
+        return self._spellings.setdefault(unicodedata.normalize("NFC", cell), cell)
 
     def counts(self, row: Row) -> bool:
         """Whether the line asks for a wavelength that is not skipped."""
-        if self._is_skipped[row.cell(self._columns.wavelength)]:
-            return False
-        if all(self._is_skipped[row.cell(end)] for end in self._columns.ends):
-            return False
+        return bool(self._ends_to_read(row, row.cell(self._columns.wavelength))) and self._is_needed(row)
+
+    def _is_needed(self, row: Row) -> bool:
         return self._amount_column is None or _needed(self._grid, row, self._amount_column)
 
     def add(self, row: Row) -> None:
         grid = self._grid
         header = self._columns.header
-        if self._is_first_line and header is None:
+        if header is None and not (self._entries or self._skipped):
             grid.warn(row, "this is read as a demand. If it is a header, give its headings in place of numbers.")
-        self._is_first_line = False
         if self._amount_column is not None and not row.cell(self._amount_column):
             self._lines_with_no_amount.append(row.line)
 
@@ -142,7 +143,7 @@ class _Demands:
             return
         if header and any(row.cells[len(header.cells) :]):
             raise grid.error(row, f"it has {len(row.cells)} cells, but the header has {len(header.cells)}")
-        is_needed = self._amount_column is None or _needed(grid, row, self._amount_column)
+        is_needed = self._is_needed(row)
         if not is_needed and self._is_new[cell]:
             return
 
@@ -165,7 +166,7 @@ class _Demands:
 
     def _circuit(self, row: Row) -> Circuit | None:
         """Returns the line's circuit, or None for a line with one station and no name, which is just a demand."""
-        name = "" if self._circuit_column is None else row.cell(self._circuit_column)
+        name = self._list.circuit_name(row)
         if name and not name[-1].isdigit() and (_PLACEHOLDER.fullmatch(name) or is_new(name)):
             name = ""  # two circuits that are both called `TBD` are not one
         if not name and len(self._columns.ends) == 1:
@@ -182,7 +183,7 @@ class _Demands:
         else:
             if circuit:
                 self._lit_circuits.add(circuit.name)
-            if cell not in self._entries:
+            if cell not in self._entries and not self._grid.choices.keeps(cell):
                 self._check_channel(row, cell)
         return self._number(row, key, self._entries, MAX_WAVELENGTHS)
 
@@ -195,8 +196,6 @@ class _Demands:
             return cell
         if not circuit.name:
             return NewWavelength(circuit.label, row.line)
-        if not cell:
-            self._lines_with_no_channel.setdefault(circuit.name, row.line)
         return NewWavelength(circuit.name, 0)
 
     def _check_filled(self, row: Row, column: int) -> None:
@@ -205,24 +204,24 @@ class _Demands:
             raise self._grid.error(row, f"{cause}.{say_reserve(row.cell(self._columns.wavelength))}")
 
     def _check_no_sum(self, row: Row, name: str) -> None:
-        if (CERTAIN_TOTAL.fullmatch(name) or name.lower() == "grand total") and not self._grid.choices.keeps(name):
+        if CERTAIN_TOTAL.fullmatch(name) or name.lower() == "grand total":
             raise self._grid.error(row, f"{name!r} looks like a sum. {say_keep(name)} {say_skip(name)}")
 
     def _check_channel(self, row: Row, cell: str) -> None:
         self._check_no_sum(row, cell)
-        if (_PLACEHOLDER.fullmatch(cell) or _FAILED_FORMULA.fullmatch(cell)) and not self._grid.choices.keeps(cell):
+        if _PLACEHOLDER.fullmatch(cell) or _FAILED_FORMULA.fullmatch(cell):
             raise self._grid.error(
                 row,
                 f"{cell!r} looks like a cell that was not filled in. Write the channel, or `new` if there is none "
                 f"yet. If it is a wavelength's name, add {option('keep', cell)}.",
             )
-        if may_be_new(cell) and not self._grid.choices.keeps(cell):
+        if may_be_new(cell):
             self._grid.ask(
                 row.line,
                 f"{cell!r} may mark a new circuit. If it does, write just `new`, and put the remark into another "
                 f"column. If it is a lit wavelength's name, add {option('keep', cell)}.",
             )
-        if may_be_shortened_nm(cell) and not self._grid.choices.keeps(cell):
+        if may_be_shortened_nm(cell):
             self._grid.ask(
                 row.line,
                 f"{cell!r} may be short for 15{cell} nm, or be two channels. Write the wavelength in full, or put a "
@@ -231,10 +230,10 @@ class _Demands:
 
     def _station(self, row: Row, column: int) -> int:
         name = self._name(row.cell(column))
-        if name not in self._stations:
+        if name not in self._stations and not self._grid.choices.keeps(name):
             self._check_filled(row, column)
             self._check_no_sum(row, name)
-            if _PLACEHOLDER.fullmatch(name) and not self._grid.choices.keeps(name):
+            if _PLACEHOLDER.fullmatch(name):
                 cause = f"{name!r} looks like a cell that was not filled in"
                 # To skip the station is no remedy: that would give away the line's channel, which may be lit.
                 remedy = f"Otherwise write the station.{say_reserve(row.cell(self._columns.wavelength))}"
@@ -251,33 +250,32 @@ class _Demands:
         grid = self._grid
         if not self._stations:
             raise InputError(f"{grid.source}: the list has no demands")
-        self._ask_about_new_wavelengths()
+        for key, rows in self._new_lines.items():
+            self._ask_about_new_lines(key, rows)
         self._ask_whether_channels_are_counts()
-        grid.left_out += [f"the lines of {name!r}: skipped as asked" for name in sorted(self._skipped)]
+        for name in sorted(self._skipped):
+            grid.note_skipped(f"the lines of {name!r}")
         if self._lines_with_no_amount:
             lines = listed(self._lines_with_no_amount, 10)
             grid.warn(None, f"an empty amount is read as no demand: {grid.line_word} {lines}.")
 
-    def _ask_about_new_wavelengths(self) -> None:
-        for circuit, line in self._lines_with_no_channel.items():
-            if circuit in self._lit_circuits:
-                question = f"circuit {circuit!r} has no channel here, but has one on another line"
-                self._grid.ask(line, f"{question}. Repeat that channel, or write `new` for a further wavelength.")
-        for key, rows in self._new_lines.items():
-            if len(rows) > 1:
-                self._ask_whether_lines_are_one(key, rows)
-
-    def _ask_whether_lines_are_one(self, key: str | NewWavelength, rows: list[Row]) -> None:
+    def _ask_about_new_lines(self, key: str | NewWavelength, rows: list[Row]) -> None:
         """Lines with no channel are joined just by a name. That may be a circuit's, or a word such as `Reserved`."""
         grid = self._grid
+        is_a_circuit = isinstance(key, NewWavelength)
+        name = key.circuit if isinstance(key, NewWavelength) else key
+        for row in rows:
+            if name in self._lit_circuits and not row.cell(self._columns.wavelength):
+                question = f"circuit {name!r} has no channel here, but has one on another line"
+                grid.ask(row.line, f"{question}. Repeat that channel, or write `new` for a further wavelength.")
+
         near, *far = self._columns.ends
         if far:
             is_a_route = all(before.cell(far[0]) == after.cell(near) for before, after in pairwise(rows))
         else:
             is_a_route = len({row.cell(near) for row in rows}) == len(rows)
-        is_a_circuit = isinstance(key, NewWavelength)
-        name = key.circuit if isinstance(key, NewWavelength) else key
-        if grid.choices.keeps(name) or (is_a_route and not far and len(rows) == 2):
+        has_just_two_ends = is_a_route and len(rows) + len(far) <= 2
+        if grid.choices.keeps(name) or has_just_two_ends:
             return
         question = (
             f"{grid.line_word}s {listed([row.line for row in rows], 10)} all have {name!r} and no channel, and may be "
@@ -316,13 +314,6 @@ class _Demands:
     def _lit_cells(self) -> list[str]:
         return [key for key in self._entries if isinstance(key, str) and key not in self._new_cells]
 
-    def _lit_wavelengths(self) -> tuple[dict[str, list[int]], list[SecondName]]:
-        """Returns each lit wavelength with its entries, and what else the list's own column calls them."""
-        cells = self._lit_cells()
-        indices_by_name, second_names = wavelengths_of_list(self._grid, cells)
-        lit = {name: [self._entries[cells[index]] for index in indices] for name, indices in indices_by_name.items()}
-        return lit, second_names
-
     def _with_new_wavelengths(self, lit: dict[str, list[int]]) -> tuple[dict[str, list[int]], dict[str, str]]:
         """Returns each wavelength with its entries, and each new one with the cell that says so."""
         wavelengths = dict(lit)
@@ -338,19 +329,22 @@ class _Demands:
 
     def _layout(self, wavelengths: dict[str, list[int]]) -> Layout:
         columns = self._columns
+        circuits = self._list.circuit_column
         lines = {name: sorted({*chain(*(self._lines[k] for k in entries))}) for name, entries in wavelengths.items()}
         return Layout(
             lines=sum(map(len, self._lines.values())),
             ends=[_describe(columns, end) for end in columns.ends],
             channels=[_describe(columns, columns.wavelength)],
-            circuits=[] if self._circuit_column is None else [_describe(columns, self._circuit_column)],
+            circuits=[] if circuits is None else [_describe(columns, circuits)],
             joined={name: array("I", numbers) for name, numbers in lines.items() if len(numbers) > 1},
         )
 
     def as_matrix(self, second_names: list[SecondName]) -> Matrix:
         stations = list(self._stations)
         _check_spellings(self._grid, stations)
-        lit, own_second_names = self._lit_wavelengths()
+        cells = self._lit_cells()
+        named, own_second_names = wavelengths_of(self._grid, cells, split_names(self._grid, cells, must_be_sure=False))
+        lit = {name: [self._entries[cells[index]] for index in indices] for name, indices in named.items()}
         wavelengths, new = self._with_new_wavelengths(lit)
         layout = self._layout(wavelengths)
         flags = np.frombuffer(self._flags, dtype=np.uint8).reshape(MAX_WAVELENGTHS, MAX_STATIONS)[:, : len(stations)]
@@ -409,10 +403,9 @@ def _examine_other_columns(
 
 
 def _yes_or_no(grid: Grid, column: int, heading: str) -> InputError:
-    remedy = f"add {option('skip', heading)}" if heading else "remove it"
     return InputError(
         f"{grid.source}: column {column + 1} says yes or no. If it tells which lines are demands, head it "
-        f"Demand; if not, {remedy}. If the table is a matrix, use {option('names')}."
+        f"Demand; if not, {say_skip_column(heading)}. If the table is a matrix, use {option('names')}."
     )
 
 

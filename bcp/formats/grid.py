@@ -100,6 +100,10 @@ def say_keep(name: str) -> str:
     return f"If it holds demands, add {option('keep', name)}."
 
 
+def say_skip_column(heading: str) -> str:
+    return f"add {option('skip', heading)}" if heading else "remove the column"
+
+
 def say_skip(name: str) -> str:
     return f"To leave it out, add {option('skip', name)}.{say_reserve(name)}"
 
@@ -126,6 +130,20 @@ class Row(NamedTuple):
 
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
+
+
+def with_label(line: str, label: str) -> str:
+    """Describes a row or a column, as in `column 3 ('Rate')`."""
+    return f"{line} ({label[:40]!r})" if label else line
+
+
+def widest(rows: Iterable[Row]) -> int:
+    return max((len(row.cells) for row in rows), default=0)
+
+
+def margin_of(rows: Iterable[Row]) -> int:
+    """Counts the empty columns to the left of a table."""
+    return min((next(k for k, cell in enumerate(row.cells) if cell) for row in rows if any(row.cells)), default=0)
 
 
 class OtherColumn(NamedTuple):
@@ -186,6 +204,10 @@ class Grid:
             rows.append(row)
         return rows
 
+    def lines_below(self, header: Row | None) -> Iterator[Row]:
+        """Yields the rows that hold something, from the top if there is no header."""
+        return (row for row in self.records() if any(row.cells) and (not header or row.line > header.line))
+
     def place(self, row: Row) -> str:
         return f"{self.source}, {self.line_word} {row.line}"
 
@@ -204,6 +226,12 @@ class Grid:
     def leave_out(self, what: str, why: str, remedy: str = "") -> None:
         self.left_out.append(f"{what}: {why}")
         self.warn(None, f"left out {what}: {why}. {remedy}".strip())
+
+    def note_skipped(self, what: str) -> None:
+        self.left_out.append(f"{what}: skipped as asked")
+
+    def describe(self, row: Row) -> str:
+        return with_label(f"{self.line_word} {row.line}", row.filled[0])
 
     def unknown_value(self, row: Row, column: int, hint: str = "") -> InputError:
         return self.error(

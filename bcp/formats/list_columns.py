@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from itertools import islice
+from itertools import filterfalse, islice
 from typing import NamedTuple
 
 from bcp.errors import InputError
-from bcp.formats.cells import STATION_HEADING, WAVELENGTH_HEADING, demand, heading_words, number
+from bcp.formats.cells import STATION_HEADING, WAVELENGTH_HEADING, demand, heading_words, mostly, number
 from bcp.formats.channel_names import is_surely_a_channel, may_be_a_channel
-from bcp.formats.grid import Choices, Grid, Row
+from bcp.formats.grid import Choices, Grid, Row, say_skip_column, widest
 from bcp.formats.list_lines import may_be_units_or_totals
 from bcp.formats.other_columns import heads_channels
 from bcp.formats.wavelengths import is_new
@@ -91,9 +91,8 @@ def _recognised_columns(header: Row, below: list[Row], choices: Choices) -> Colu
 
 
 def _may_hold_channels(heading: str, cells: list[str]) -> bool:
-    filled = [cell for cell in cells if not is_new(cell)]
     test = may_be_a_channel if heads_channels(heading) else is_surely_a_channel
-    return 2 * sum(map(test, filled)) > len(filled)
+    return mostly(test, list(filterfalse(is_new, cells)))
 
 
 def _if_clear(header: Row, ends: list[list[int]], wavelengths: list[int]) -> Columns | None:
@@ -154,10 +153,8 @@ def ask_about_a_list_without_channels(grid: Grid) -> None:
     """Stops at a header with the two ends of circuits. Call it if no column of channels was found beside them."""
     top = sample_lines(grid, None)
     for index, header in enumerate(top[:HEADER_WITHIN]):
-        if any(demand(cell) is not None for cell in header.filled):
-            continue
         below = top[index + 1 :]
-        ends = _station_columns(header, below)
+        ends = _station_columns(header, below) if set(map(demand, header.filled)) == {None} else []
         if list(map(len, ends)) != [1, 1]:
             continue
         (near,), (far,) = ends
@@ -193,7 +190,7 @@ def heads_a_matrix(grid: Grid, columns: Columns) -> bool:
         return False
     (station,) = columns.ends
     below = sample_lines(grid, columns.header)
-    others = set(range(max((len(row.cells) for row in below), default=0))) - {columns.wavelength}
+    others = set(range(widest(below))) - {columns.wavelength}
     body = below[1:] or below  # the first may be the matrix's own header
     cells = {k: [row.cell(k) for row in body] for k in others}
     marked = {k for k in others if any(cells[k]) and None not in map(demand, cells[k])}
@@ -204,8 +201,7 @@ def heads_a_matrix(grid: Grid, columns: Columns) -> bool:
 
 
 def sample_lines(grid: Grid, header: Row | None) -> list[Row]:
-    lines = (row for row in grid.records() if any(row.cells) and (not header or row.line > header.line))
-    return list(islice(lines, _SAMPLE))
+    return list(islice(grid.lines_below(header), _SAMPLE))
 
 
 def _repeats(rows: list[Row], columns: Columns) -> bool:
@@ -221,7 +217,7 @@ def check_no_end_is_left_out(grid: Grid, columns: Columns) -> None:
     rows = sample_lines(grid, columns.header)
     own = [row.cell(station) for row in rows]
     own_is_far = _heads_an_end(columns.heading(station), _FAR_WORDS)
-    for column in range(max((len(row.cells) for row in rows), default=0)):
+    for column in range(widest(rows)):
         heading = columns.heading(column)
         cells = [row.cell(column) for row in rows]
         if column in (station, columns.wavelength) or grid.choices.skips(heading):
@@ -231,8 +227,7 @@ def check_no_end_is_left_out(grid: Grid, columns: Columns) -> None:
         is_headed_so = _heads_an_end(heading, _NEAR_WORDS if own_is_far else _FAR_WORDS)
         if has_other_stations or (is_headed_so and _may_hold_stations(heading, cells)):
             three = [columns.heading(k) or k + 1 for k in (station, column, columns.wavelength)]
-            remedy = f"add {option('skip', heading)}" if heading else "remove it"
             raise InputError(
                 f"{grid.source}: column {column + 1} seems to hold the other end of each circuit. If it does, add "
-                f"{option('list_columns', three)}; if not, {remedy}."
+                f"{option('list_columns', three)}; if not, {say_skip_column(heading)}."
             )

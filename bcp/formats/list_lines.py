@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from bcp.formats.cells import TOTAL, UNITS_HEADING, WAVELENGTH_HEADING, whole_number
+from bcp.formats.cells import TOTAL, UNITS_HEADING, WAVELENGTH_HEADING, has_word_for_total, whole_number
 from bcp.formats.channel_names import is_surely_a_channel
 from bcp.formats.grid import Grid, Memo, Row, say_keep
 from bcp.formats.wavelengths import is_new
@@ -23,17 +23,12 @@ def _is_blank(cell: str) -> bool:
     return not cell.strip("-")
 
 
-def _has_word_for_total(cell: str) -> bool:
-    """Whether a cell is like `Total`, `Subtotal North` or `Total: 12 circuits`."""
-    return bool(TOTAL.fullmatch(cell) or any(map(TOTAL.fullmatch, re.findall(r"[^\W_]+", cell))))
-
-
 def may_be_units_or_totals(row: Row, wavelength_column: int) -> bool:
     """Takes a first look at a row, for when the stations' columns are not known yet."""
     channel = row.cell(wavelength_column)
     if is_surely_a_channel(channel):
         return False
-    return not row.filled or _is_unit(channel) or _has_word_for_total(row.filled[0])
+    return not row.filled or _is_unit(channel) or has_word_for_total(row.filled[0])
 
 
 class ListLines:
@@ -44,25 +39,28 @@ class ListLines:
         self._ends = ends
         self._wavelength = wavelength
         self._header = header
-        self._is_plain = Memo(lambda cell: not (_is_blank(cell) or _is_unit(cell) or _has_word_for_total(cell)))
-        self._asides: dict[int, tuple[str, str]] = {}  # by line: its first cell, and why it is left out
+        self._is_plain = Memo(lambda cell: not (_is_blank(cell) or _is_unit(cell) or has_word_for_total(cell)))
+        self._asides: dict[int, tuple[Row, str]] = {}  # by line: the row, and why it is left out
         self.circuit_column: int | None = None
 
     def __iter__(self) -> Iterator[Row]:
         header = self._header
         columns = (*self._ends, self._wavelength)
         lines_so_far = 0
-        for row in self._grid.records():
-            if not any(row.cells) or (header and (row.line <= header.line or row.cells == header.cells)):
+        for row in self._grid.lines_below(header):
+            if header and row.cells == header.cells:
                 continue
             is_plain = all(self._is_plain[row.cell(column)] for column in columns)
             if not is_plain or TOTAL.fullmatch(row.cells[0].rstrip(":")):
                 reason = self._why_no_line(row, lines_so_far)
                 if reason and not self._grid.choices.keeps(row.filled[0]):
-                    self._asides[row.line] = (row.filled[0], reason)
+                    self._asides[row.line] = (row, reason)
                     continue
             lines_so_far += 1
             yield row
+
+    def circuit_name(self, row: Row) -> str:
+        return "" if self.circuit_column is None else row.cell(self.circuit_column)
 
     def _why_no_line(self, row: Row, lines_above: int) -> str | None:
         """Returns why the row is left out, or None if it is a line.
@@ -73,10 +71,11 @@ class ListLines:
         stations = [cell for cell in map(row.cell, self._ends) if not _is_blank(cell) and not _is_unit(cell)]
         if _is_unit(channel) and (not stations or lines_above == 0):
             return "units"
-        if _has_word_for_total(row.filled[0]):
+        if has_word_for_total(row.filled[0]):
             return "totals" if self._is_total(row, stations, lines_above) else None
-        circuit = "" if self.circuit_column is None else row.cell(self.circuit_column)
-        names_a_circuit = circuit[-1:].isdigit()  # as `E-105` does, but no word for a total in any language
+        names_a_circuit = self.circuit_name(row)[
+            -1:
+        ].isdigit()  # as `E-105` does, but no word for a total in any language
         names_a_channel = not _is_blank(channel) and whole_number(channel) != lines_above
         if not (stations or names_a_circuit or names_a_channel):
             return "units, totals or a remark, with no station and no channel"
@@ -88,8 +87,7 @@ class ListLines:
         """
         label = row.filled[0]
         channel = row.cell(self._wavelength)
-        circuit = "" if self.circuit_column is None else row.cell(self.circuit_column)
-        if _is_blank(channel) and TOTAL.fullmatch(circuit.strip(" :")):  # as in `Subtotal,Oslo,Bergen,`
+        if _is_blank(channel) and TOTAL.fullmatch(self.circuit_name(row).strip(" :")):  # as in `Subtotal,Oslo,Bergen,`
             return True
         if any(station != label and not station[0].isdigit() for station in stations):
             return False
@@ -105,9 +103,9 @@ class ListLines:
     def report_what_was_left_out(self) -> None:
         """Warns of each row that was left out. Call it after a whole pass."""
         grid = self._grid
-        for line, (label, reason) in self._asides.items():
-            what = f"{grid.line_word} {line} ({label[:40]!r})"
+        for row, reason in self._asides.values():
+            label = row.filled[0]
             if grid.choices.skips(label):
-                grid.left_out.append(f"{what}: skipped as asked")
+                grid.note_skipped(grid.describe(row))
             else:
-                grid.leave_out(what, reason, say_keep(label) if reason == "totals" else "")
+                grid.leave_out(grid.describe(row), reason, say_keep(label) if reason == "totals" else "")

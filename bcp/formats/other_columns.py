@@ -8,9 +8,9 @@ import re
 from collections.abc import Callable
 from itertools import islice
 
-from bcp.formats.cells import TOTAL, WAVELENGTH_HEADING, demand, heading_words, number, whole_number
+from bcp.formats.cells import TOTAL, WAVELENGTH_HEADING, demand, heading_words, mostly, number, whole_number
 from bcp.formats.channel_names import is_surely_a_channel, may_be_a_channel, split_channels, under_heading, with_unit
-from bcp.formats.grid import Grid, OtherColumn
+from bcp.formats.grid import Grid, OtherColumn, say_skip_column
 from bcp.formats.wavelengths import is_new
 from bcp.instance import SecondName
 from bcp.messages import option
@@ -46,13 +46,13 @@ _LABEL_WORDS = {
 def examine_list_column(grid: Grid, column: OtherColumn, names_heading: str) -> list[SecondName]:
     """Asks about a count. A column of channels is passed on, since only a table of cards can say whether it agrees."""
     if _holds_channels(column):
-        remedy = f"Correct the line, or {_remove(column.heading)}"
+        remedy = f"Correct the line, or {say_skip_column(column.heading)}"
         if column.heading and names_heading and column.heading != names_heading:
             remedy += f"; to go by {column.heading!r}, add {option('skip', names_heading)}"
         remedy += ". A skipped channel counts as dark: if a circuit lights both, name both in one cell, as in C21, C22"
         return _as_second_names(grid, column, remedy)
     if may_hold_counts(column):
-        ask_about_counts(grid, column, _remove(column.heading))
+        ask_about_counts(grid, column, say_skip_column(column.heading))
     _ask_about_statuses(grid, column)
     return []
 
@@ -70,7 +70,7 @@ def _ask_about_statuses(grid: Grid, column: OtherColumn) -> None:
             grid.ask(
                 line,
                 f"{column.description} has {cell!r}, but every line is planned for. Remove the lines of circuits that "
-                f"are gone. To plan for them all the same, {_remove(column.heading)}.",
+                f"are gone. To plan for them all the same, {say_skip_column(column.heading)}.",
             )
             return
 
@@ -80,9 +80,9 @@ def examine_matrix_column(grid: Grid, column: OtherColumn) -> list[SecondName]:
     if grid.choices.skips(column.heading):
         return []
     if _holds_channels(column):
-        return _as_second_names(grid, column, f"Correct the names, or {_remove(column.heading)}")
+        return _as_second_names(grid, column, f"Correct the names, or {say_skip_column(column.heading)}")
     if is_headed_as_count(column.heading) and not any(map(TOTAL.fullmatch, _words(column.heading))):
-        ask_about_counts(grid, column, _remove(column.heading))
+        ask_about_counts(grid, column, say_skip_column(column.heading))
     return []
 
 
@@ -93,10 +93,6 @@ def _words(heading: str) -> set[str]:
 
 def heads_channels(heading: str) -> bool:
     return bool(_words(heading) & _CHANNEL_WORDS or WAVELENGTH_HEADING.fullmatch(heading))
-
-
-def _remove(heading: str) -> str:
-    return f"add {option('skip', heading)}" if heading else "remove the column"
 
 
 def is_headed_as_count(heading: str) -> bool:
@@ -110,8 +106,7 @@ def is_headed_as_count(heading: str) -> bool:
 
 def _mostly(column: OtherColumn, test: Callable[[str], bool]) -> bool:
     cells = (cell for _, cell in column.lines if cell != "-" and not is_new(cell))
-    sample = list(islice(cells, _SAMPLE))
-    return 2 * sum(map(test, sample)) > len(sample)
+    return mostly(test, list(islice(cells, _SAMPLE)))
 
 
 def _is_a_number_or_a_channel(cell: str) -> bool:

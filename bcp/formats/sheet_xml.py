@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from typing import IO
 from xml.parsers import expat
 
+from bcp.formats.grid import MAX_SIDE
+
 CellIndex = tuple[int, int]  # row and column, from 0
 Range = tuple[CellIndex, CellIndex]  # its first and last cell
 
@@ -35,8 +37,7 @@ class SheetContents:
     height: int = 0  # of the cells that hold something
     width: int = 0
     merged: list[Range] = field(default_factory=list)
-    hidden_rows: set[int] = field(default_factory=set)  # from 0
-    hidden_columns: list[range] = field(default_factory=list)
+    hidden: dict[str, None] = field(default_factory=dict)  # the hidden rows and columns that hold something, in order
     formulas: int = 0
     first_error: CellIndex | None = None
     errors: int = 0
@@ -69,7 +70,8 @@ class _Scanner:
         self._row = self._column = -1
         self._kind = ""
         self._value: str | None = None
-        self._in_data = self._in_formula = False
+        self._in_data = self._in_formula = self._row_is_hidden = False
+        self._hidden_columns: set[int] = set()
 
     def _refuse_doctype(self, *_: object) -> None:
         raise ValueError("a sheet has no document type")
@@ -93,10 +95,9 @@ class _Scanner:
             self._in_data = True
             self._row = int(attributes.get("r", self._row + 2)) - 1
             self._column = -1
-            if _is_hidden(attributes):
-                self.contents.hidden_rows.add(self._row)
+            self._row_is_hidden = _is_hidden(attributes)
         elif tag == "col" and _is_hidden(attributes):
-            self.contents.hidden_columns.append(range(int(attributes["min"]) - 1, int(attributes["max"])))
+            self._hidden_columns.update(range(int(attributes["min"]) - 1, int(attributes["max"]))[:MAX_SIDE])
         elif tag == "mergeCell":
             first, _, last = attributes["ref"].partition(":")
             self.contents.merged.append((index_of(first), index_of(last or first)))
@@ -109,6 +110,10 @@ class _Scanner:
             contents.height = self._row + 1
         if self._column >= contents.width:
             contents.width = self._column + 1
+        if self._row_is_hidden:
+            contents.hidden[f"row {self._row + 1}"] = None
+        if self._column in self._hidden_columns:
+            contents.hidden[f"column {self._column + 1}"] = None
         if self._kind == "e":
             contents.first_error = contents.first_error or (self._row, self._column)
             contents.errors += 1

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+from array import array
 from decimal import Decimal
 from itertools import compress
 from typing import Any
@@ -60,7 +61,6 @@ def account(instance: Instance) -> dict[str, Any] | None:
     further_columns = sorted({name.column for name in notes.second_names if name.column})
     return layout._asdict() | {
         "channels": [*layout.channels, *further_columns],
-        "joined": {name: list(lines) for name, lines in layout.joined.items()},
         "lit": instance.m - len(notes.new),
         "new": len(notes.new),
         "idle": [*compress(instance.stations, ~needs.any(axis=0)), *compress(instance.wavelengths, ~needs.any(axis=1))],
@@ -101,6 +101,6 @@ def exact_json(value: object) -> str:
     """The json module would round a Decimal through a float."""
     if isinstance(value, dict):
         return "{" + ", ".join(f"{json.dumps(key)}: {exact_json(item)}" for key, item in value.items()) + "}"
-    if isinstance(value, list):
+    if isinstance(value, list | array):
         return "[" + ", ".join(map(exact_json, value)) + "]"
     return plain_amount(value) if isinstance(value, Decimal) else json.dumps(value)

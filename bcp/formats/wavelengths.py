@@ -3,10 +3,8 @@
 import re
 from collections.abc import Hashable, Sequence
 
-import numpy as np
-
 from bcp.errors import InputError
-from bcp.formats.cells import WAVELENGTH_HEADING, name_shape
+from bcp.formats.cells import WAVELENGTH_HEADING, mostly, name_shape
 from bcp.formats.channel_names import (
     cwdm_channel,
     is_surely_a_channel,
@@ -39,12 +37,14 @@ def may_be_new(name: str) -> bool:
     return bool(first_word and is_new(first_word[0]))
 
 
-def wavelengths_of_list(grid: Grid, cells: Sequence[str]) -> tuple[dict[str, list[int]], list[SecondName]]:
+def wavelengths_of(
+    grid: Grid, cells: Sequence[str], split: dict[str, list[str]]
+) -> tuple[dict[str, list[int]], list[SecondName]]:
     """Returns each wavelength, under the name that it has first, with the indices of the cells that name it.
 
-    It also returns the names that were joined by the ITU's numbers, since a table of cards may count otherwise.
+    `split` is what `split_names` gives for the cells. It also returns the names that were joined by the ITU's numbers,
+    since a table of cards may count otherwise.
     """
-    split = _split_names(grid, cells, must_be_sure=False)
     first_names: dict[Hashable, str] = {}
     wavelengths: dict[str, list[int]] = {}
     key_of = _cwdm_key if _are_all_cwdm(cells, split) else wavelength_key
@@ -61,8 +61,13 @@ def wavelengths_of_list(grid: Grid, cells: Sequence[str]) -> tuple[dict[str, lis
                 joined.append(SecondName(first, name, question))
         if len(wavelengths) > MAX_WAVELENGTHS:
             raise InputError(f"{grid.source}: {TOO_LARGE}")
-    kept = {name: wavelengths[name] for name in _not_skipped(grid, list(wavelengths))}
-    return kept, [name for name in joined if name.first in kept]
+    # A channel is skipped under all its names, and within a range too.
+    for name in grid.choices.skipped_among(list(wavelengths), wavelength_key):
+        grid.note_skipped(f"wavelength {name!r}")
+        del wavelengths[name]
+    if cells and not wavelengths:
+        raise InputError(f"{grid.source}: every wavelength is skipped")
+    return wavelengths, [name for name in joined if name.first in wavelengths]
 
 
 def _whole_nm(name: str) -> float | None:
@@ -83,36 +88,28 @@ def _cwdm_key(name: str) -> Hashable:
 
 def with_a_row_for_each_channel(grid: Grid, matrix: Matrix) -> Matrix:
     """Turns a row named `C21-C24` into four wavelengths with the same demands."""
-    split = _split_names(grid, matrix.row_names or [], must_be_sure=True)
+    split = split_names(grid, matrix.row_names or [], must_be_sure=True)
     if not matrix.row_names or not split:
         return matrix
-    rows: dict[str, int] = {}
-    holders: dict[Hashable, str] = {}
-    for row, cell in enumerate(matrix.row_names):
-        for name in split.get(cell, [cell]):
-            holder = holders.setdefault(wavelength_key(name), cell)
-            if holder != cell:
-                remedy = f"If that is one wavelength's name, add {option('keep', cell if cell in split else holder)}"
-                raise InputError(f"{grid.source}: both {holder[:40]!r} and {cell[:40]!r} hold {name}. {remedy}.")
-            rows[name] = row
-        if len(rows) > MAX_WAVELENGTHS:
-            raise InputError(f"{grid.source}: {TOO_LARGE}")
-    names = _not_skipped(grid, list(rows))
-    return matrix._replace(cells=np.take(matrix.cells, [rows[name] for name in names], axis=0), row_names=names)
+    rows, _ = wavelengths_of(grid, matrix.row_names, split)
+    for name, indices in rows.items():
+        holder, *others = dict.fromkeys(matrix.row_names[index] for index in indices)
+        for cell in others:
+            remedy = f"If that is one wavelength's name, add {option('keep', cell if cell in split else holder)}"
+            raise InputError(f"{grid.source}: both {holder[:40]!r} and {cell[:40]!r} hold {name}. {remedy}.")
+    return matrix._replace(cells=matrix.cells[[indices[0] for indices in rows.values()]], row_names=list(rows))
 
 
 def say_if_stations_are_channels(grid: Grid, matrix: Matrix, stations_in_rows: bool) -> None:
-    def mostly_channels(names: list[str] | None) -> bool:
-        return 2 * sum(map(is_surely_a_channel, names or ())) > len(names or ())
-
+    stations = matrix.column_names or []
     heads_wavelengths = not stations_in_rows and WAVELENGTH_HEADING.fullmatch(matrix.corner)
-    if mostly_channels(matrix.column_names) and not mostly_channels(matrix.row_names) and not heads_wavelengths:
-        assert matrix.column_names
+    rows_are_channels = heads_wavelengths or mostly(is_surely_a_channel, matrix.row_names or [])
+    if mostly(is_surely_a_channel, stations) and not rows_are_channels:
         remedy = f"{'leave out' if stations_in_rows else 'add'} {option('stations_in_rows', True)}"
-        grid.warn(None, f"{matrix.column_names[0]!r} is read as a station. If it is a channel, {remedy}.")
+        grid.warn(None, f"{stations[0]!r} is read as a station. If it is a channel, {remedy}.")
 
 
-def _split_names(grid: Grid, cells: Sequence[str], must_be_sure: bool) -> dict[str, list[str]]:
+def split_names(grid: Grid, cells: Sequence[str], must_be_sure: bool) -> dict[str, list[str]]:
     """The cells that hold several channels, with those. Whatever could also be one name is pointed out."""
     split = {}
     single_shapes = set()
@@ -160,12 +157,3 @@ def _may_count_wavelengths(name: str) -> bool:
 def _is_converted(name: str) -> bool:
     channel = parse_channel(name)
     return channel is not None and channel.is_converted
-
-
-def _not_skipped(grid: Grid, names: list[str]) -> list[str]:
-    """Drops the names that the user skips. A channel is skipped under all its names, and within a range too."""
-    skipped = grid.choices.skipped_among(names, wavelength_key)
-    grid.left_out += [f"wavelength {name!r}: skipped as asked" for name in skipped]
-    if skipped and len(skipped) == len(names):
-        raise InputError(f"{grid.source}: every wavelength is skipped")
-    return [name for name in names if name not in skipped]

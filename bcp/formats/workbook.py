@@ -16,7 +16,7 @@ from python_calamine import CalamineWorkbook
 
 from bcp.errors import InputError
 from bcp.formats.cells import demand
-from bcp.formats.grid import MAX_SIDE, TOO_LARGE, Grid, Row
+from bcp.formats.grid import MAX_SIDE, TOO_LARGE, Grid, Row, margin_of
 from bcp.formats.sheet_xml import CellIndex, Range, reference_of, scan_sheet
 from bcp.limits import MAX_WORKBOOK_EXPANDED_BYTES
 from bcp.messages import listed, option, suggest
@@ -39,9 +39,6 @@ def split_workbook(data: bytes, path: Path, wanted: str | None, is_list: Callabl
         sheet.check()
         fill_merged(sheet.source, sheet.rows, sheet.contents.merged, names_too=is_list(sheet.grid()))
     grid = sheet.grid()
-    unseen = sheet.hidden_lines()
-    if unseen:
-        grid.warn(None, f"hidden, but read like the rest: {listed(unseen, 20)}. Delete what no longer holds.")
     if workbook.hidden:
         grid.left_out.append(f"sheet {listed(list(map(repr, workbook.hidden)), 5)}: hidden")
     if len(sheets) > 1:
@@ -83,7 +80,7 @@ class _Workbook:
                 self.members[sheet.attrib["name"]] = part
             else:
                 self.hidden.append(sheet.attrib["name"])
-        if {"Tablo", "T1M1"} <= self.members.keys() or {"Tablo", "OT1M1"} <= self.members.keys():
+        if "Tablo" in self.members and {"T1M1", "OT1M1"} & self.members.keys():
             raise InputError(
                 f"{path}: this is a workbook of BCPLib. Set BCP_DATA to its folder, and give the name of an instance, "
                 "such as T1-M1-R10, in place of the file."
@@ -143,31 +140,20 @@ class _Sheet:
         """Returns the cells from the first row and the first column that hold a value."""
         first = next((k for k, row in enumerate(self.rows) if any(row.cells)), 0)
         rows = self.rows[first:]
-        margin = min((next(k for k, cell in enumerate(row.cells) if cell) for row in rows if any(row.cells)), default=0)
+        margin = margin_of(rows)
         return Grid(self.source, lambda: (Row(row.line, row.cells[margin:]) if margin else row for row in rows), "row")
 
     def is_cover(self, is_list: Callable[[Grid], bool]) -> bool:
         """Whether the sheet is a title page or a legend. Unlike a table, those do not repeat a few values."""
         if self.contents.formulas + self.contents.errors > 3 or is_list(self.grid()):
             return False
-        rows = [row.cells for row in islice((row for row in self.grid().records() if any(row.cells)), 200)]
+        rows = [row.cells for row in islice(self.grid().lines_below(None), 200)]
         times = Counter(cell for row in rows for cell in row if cell)
         marks = [
             k for row in rows for k, cell in enumerate(row) if cell and (demand(cell) is not None or times[cell] > 2)
         ]
         spread = len(marks) > 3 or len(set(marks) - {0}) > 1
         return not (len(marks) == times.total() > 0 or (spread and 5 * len(marks) >= times.total()))
-
-    def hidden_lines(self) -> list[str]:
-        """Names the hidden rows and columns that hold something. They may be outdated prices, or live circuits."""
-        contents = self.contents
-        rows = [row for row in self.rows if row.line - 1 in contents.hidden_rows]
-        lines = {f"row {row.line}": row.filled for row in rows}
-        for column in range(contents.width):
-            if any(column in columns for columns in contents.hidden_columns):
-                letters = reference_of((0, column))[:-1]
-                lines[f"column {letters}"] = [row.cell(column) for row in self.rows if row.cell(column)]
-        return [f"{line} ({cells[0][:40]!r})" for line, cells in lines.items() if cells]
 
     def check(self) -> None:
         contents = self.contents
@@ -178,6 +164,9 @@ class _Sheet:
             raise self._error(contents.first_uncomputed, f"the formula has no stored value; {_RECALCULATE}")
         if awaited and contents.first_zero and not contents.any_computed:
             raise self._error(contents.first_zero, f"the formulas were never computed; {_RECALCULATE}")
+        if contents.hidden:  # they may be outdated prices, or live circuits that a filter hides
+            hidden = listed(list(contents.hidden), 20)
+            self.grid().warn(None, f"hidden, but read like the rest: {hidden}. Delete what no longer holds.")
         if awaited and contents.first_zero:
             self.grid().warn(
                 None,

@@ -18,7 +18,7 @@ from bcp.evaluation.plain import evaluate
 from bcp.formats.cells import number, whole_number
 from bcp.formats.decoding import read_text
 from bcp.formats.delimited import split_text
-from bcp.formats.grid import Row
+from bcp.formats.grid import Row, questions_as_warnings
 from bcp.formats.solutions import plain_amount
 from bcp.instance import Instance
 from bcp.messages import option
@@ -96,7 +96,8 @@ def check_file(
         cost = check_either_reading(instance, lambda network: _check_solution(network, text, fields, path))
         return Checked(cost, None, unchecked, instance)
 
-    table = read_card_table(equipment, refuse_slips=False)
+    with questions_as_warnings():
+        table = read_card_table(equipment)
     plan = plan_from_csv(text, path) if fields is None else plan_from_json(fields, path)
     limits = [checked_max_moves(max_moves), (fields or {}).get("max_moves")]
     limit = min((limit for limit in limits if isinstance(limit, int)), default=None)

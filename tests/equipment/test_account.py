@@ -238,9 +238,9 @@ def test_a_matrix_may_have_columns_for_the_ends():
 @pytest.mark.parametrize(
     ("hide", "named"),
     [
-        (lambda sheet: sheet.set_row(2, options={"hidden": True}), "row 3 ('band')"),
-        (lambda sheet: sheet.set_row(2, 0), "row 3 ('band')"),
-        (lambda sheet: sheet.set_column(4, 9, options={"hidden": True}), "column E ('price')"),
+        (lambda sheet: sheet.set_row(2, options={"hidden": True}), "row 3"),
+        (lambda sheet: sheet.set_row(2, 0), "row 3"),
+        (lambda sheet: sheet.set_column(4, 9, options={"hidden": True}), "column 5"),
     ],
 )
 def test_a_hidden_price_is_not_used_in_silence(hide, named):

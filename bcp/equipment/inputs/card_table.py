@@ -85,12 +85,8 @@ class _Line(NamedTuple):
         return self.cells.get(heading, "") not in ("", "-")
 
 
-def read_card_table(path: str | PathLike[str], refuse_slips: bool = True) -> CardTable:
-    """Reads a table of cards from a file of any supported kind.
-
-    A *slip* is a line that can be read, but is hardly meant so. With `refuse_slips` off it only gets a warning, so that
-    a plan made with one can still be checked.
-    """
+def read_card_table(path: str | PathLike[str]) -> CardTable:
+    """Reads a table of cards from a file of any supported kind."""
     if not isinstance(path, str | PathLike):
         raise InputError(f"the equipment must be the path of a table of cards, not {type(path).__name__}")
     sheet, header = _find_table(Path(path).expanduser())
@@ -110,10 +106,7 @@ def read_card_table(path: str | PathLike[str], refuse_slips: bool = True) -> Car
             if places > MAX_BANDS:
                 raise InputError(f"the cards may sit in more places than the limit of {MAX_BANDS:,}")
     _check_prices_agree(sheet, [(line.row, line.cells["price"]) for line in lines])
-    for line, slip in _slips(sheet, lines, kinds):
-        if refuse_slips:
-            raise sheet.error(line.row, slip)
-        sheet.warn(line.row, slip)
+    _ask_about_slips(sheet, lines, kinds)
     grid = ChannelGrid(_chains(following), lines[0].notation)
     for line in lines:
         with _blaming(sheet, line.row):  # the grid refuses here what it would refuse in a network or a pin
@@ -199,7 +192,7 @@ def _card_lines(sheet: Grid, header: Row) -> Iterator[tuple[Row, dict[str, str]]
     if others:
         known = ", ".join((*_REQUIRED, *_OPTIONAL))
         sheet.warn(header, f"left out the column {listed(others, 5)}: only {known} are read.")
-    for count, row in enumerate(row for row in sheet.records() if row.line > header.line and any(row.cells)):
+    for count, row in enumerate(sheet.lines_below(header)):
         cells = {name: row.cell(column) for column, name in enumerate(headings) if name}
         if spacing_unit and number(cells["spacing"]) is not None:
             cells["spacing"] += f" {spacing_unit[0]}"
@@ -351,8 +344,8 @@ def _chains(following: dict[float, float | None]) -> list[list[float]]:
     return chains
 
 
-def _slips(sheet: Grid, lines: list[_Line], kinds: list[CardKind]) -> Iterator[tuple[_Line, str]]:
-    """Yields the lines that are hardly meant as they read, each with why. It warns of what is odd but may be meant."""
+def _ask_about_slips(sheet: Grid, lines: list[_Line], kinds: list[CardKind]) -> None:
+    """Asks about lines that are hardly meant as they read, and warns of what is odd but may be meant."""
     prices: dict[CardKind, Decimal] = {}  # by all else that its line says
     for line, kind in zip(lines, kinds, strict=True):
         earlier = prices.setdefault(kind._replace(price=Decimal(0)), kind.price)
@@ -368,20 +361,21 @@ def _slips(sheet: Grid, lines: list[_Line], kinds: list[CardKind]) -> Iterator[t
             )
             is_light = is_in_ghz(line.first) or is_in_nm(line.first)
             if is_light and span and not (line.states("step") and kind.size == 1):
-                yield line, invented
+                sheet.ask(line.row.line, invented)
             elif kind.size >= _SUSPICIOUS_SIZE or (not line.states("size") and _size_in_name(kind) < kind.size):
                 sheet.warn(line.row, invented)
         if reached < line.last and not line.states("step"):
             short = f"cards of {kind.size} channels stop short of {last}, by {line.last - reached:g}"
             if len(kind.starts) == 1 and span % (kind.size - 1) == 0 and not line.states("spacing"):
-                yield line, f"{short}. If one card spans it all, give {span // (kind.size - 1)} in a column `spacing`."
+                spacing = span // (kind.size - 1)
+                sheet.ask(line.row.line, f"{short}. If one card spans it all, give {spacing} in a column `spacing`.")
             else:
                 sheet.warn(line.row, f"{short}. Check `size` and `spacing`.")
         is_wide_by_default = kind.size > 1 and not line.states("size")
         dearer = _dearer_within(kind, kinds) if is_wide_by_default else None
         if dearer:
-            yield (
-                line,
+            sheet.ask(
+                line.row.line,
                 f"with no `size`, {kind.name!r} is one card for all {kind.size} channels, but it costs less than "
                 f"{dearer.name!r} within them. Give the channels of one card in a column `size`.",
             )

@@ -10,10 +10,10 @@ from bcp.equipment.inputs.channels import ChannelGrid
 from bcp.errors import DataWarning, InputError
 from bcp.formats.cells import name_shape
 from bcp.formats.channel_names import (
+    each_channel,
     is_surely_a_channel,
     may_be_a_channel,
     parse_channel,
-    split_channels,
     under_heading,
     wavelength_key,
 )
@@ -102,8 +102,8 @@ def _check_second_names(instance: Instance, grid: ChannelGrid, named: dict[int, 
     """Checks that two columns of channels agree on this grid, which need not count as the ITU does."""
     position_of = {instance.wavelengths[row]: position for row, position in named.items()}
     for name in instance.notes.second_names:
-        firsts = split_channels(name.first) or [name.first]
-        seconds = split_channels(name.second) or [name.second]
+        firsts = each_channel([name.first])
+        seconds = each_channel([name.second])
         are_alike = set(map(wavelength_key, firsts)) == set(map(wavelength_key, seconds))
         if are_alike and not any(map(grid.readings, firsts)):
             continue  # one channel, which the grid lacks. That is the cause to name

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from bcp.equipment.inputs.card_table import CardTable
 from bcp.equipment.inputs.given import named_positions
 from bcp.errors import InputError
-from bcp.formats.channel_names import split_channels
+from bcp.formats.channel_names import each_channel
 from bcp.instance import Instance
 from bcp.messages import counted, option, suggest
 
@@ -69,7 +69,7 @@ def _rows_called(name: str, instance: Instance, table: CardTable, named: dict[in
     circuits = [instance.notes.circuit_names(wavelength) for wavelength in instance.wavelengths]
     by_circuit = [row for row, names in enumerate(circuits) if name in names]
     try:
-        positions = {table.grid.position(channel) for channel in split_channels(name) or [name]}
+        positions = {table.grid.position(channel) for channel in each_channel([name])}
     except InputError:
         if by_circuit:  # a circuit may be called `C1`, which the grid would not take for a channel
             return by_circuit

@@ -177,10 +177,7 @@ def _cheapest_bands(table: CardTable) -> list[Band]:
 
 def _dearest_cards(bands: list[Band], channels: int) -> int:
     """The most that cards which do not overlap can cost."""
-    dearest = [0] * (channels + 1)
-    reached = 0
+    dearest = [0] * (channels + 1)  # by the end of the last card
     for band in bands:
-        dearest[reached : band.end + 1] = [dearest[reached]] * (band.end + 1 - reached)
-        dearest[band.end] = max(dearest[band.end], dearest[band.first] + band.price)
-        reached = band.end
-    return dearest[channels]
+        dearest[band.end] = max(dearest[band.end], max(dearest[: band.first + 1]) + band.price)
+    return max(dearest)

@@ -20,9 +20,7 @@ _LARGEST_COUNT = 9  # a cell that holds 2 is likelier a double demand than a mea
 
 
 def set_asides_apart(block: Block, names: Names | None) -> None:
-    values = block.values(block.rows)
-    strange = is_strange(values)
-    writes_zeros = bool(((values == 0) & is_filled(values)).any())
+    strange = is_strange(block.values(block.rows))
     candidates = {}
     for side, cells in ((block.columns, strange.T), (block.rows, strange)):
         suspects = [line for line in side.where(cells) if not block.is_kept(side, line)]
@@ -33,7 +31,7 @@ def set_asides_apart(block: Block, names: Names | None) -> None:
         candidates[block.columns] = [
             k for k in candidates[block.columns] if None in map(demand, block.texts(block.columns, k, below))
         ]
-    asides = {side: _confirmed(block, side, candidates, writes_zeros) for side in block.sides}
+    asides = {side: _confirmed(block, side, candidates) for side in block.sides}
     if any(len(asides[side]) == len(side.lines) for side in block.sides):
         return
     for side in block.sides:
@@ -79,13 +77,14 @@ def _count_up(cells: list[str]) -> bool:
     return is_numbering(inner) and len(inner) >= (2 if inner == cells else 3)
 
 
-def _confirmed(block: Block, side: Side, candidates: dict[Side, list[int]], writes_zeros: bool) -> list[int]:
+def _confirmed(block: Block, side: Side, candidates: dict[Side, list[int]]) -> list[int]:
     # Text where a candidate row meets a candidate column may belong to either, so only their other cells count.
     across = sorted(set(side.other.lines) - set(candidates[side.other]))
     with_demands = sorted(set(side.lines) - set(candidates[side]))
     if not with_demands:
         return []
     shapes = {name_shape(side.name(line)) for line in with_demands} - {"word"}
+    writes_zeros = block.writes_zeros()
     confirmed = []
     for line in candidates[side]:
         cells = block.texts(side, line, across)
@@ -144,9 +143,8 @@ def _take_names(block: Block, side: Side, asides: list[int]) -> None:
         cells = cells[:-1] if len(cells) > 2 and not cells[-1] else cells  # totals may have no name
         if not are_distinct(cells):
             return 0
-        if heading and NAMES_HEADING.fullmatch(heading):
-            return 3 if _count_up(cells) or is_numbering(cells) else 4
-        return 1 if _count_up(cells) or is_numbering(cells) else 2
+        by_cells = 1 if _count_up(cells) or is_numbering(cells) else 2
+        return by_cells + 2 if heading and NAMES_HEADING.fullmatch(heading) else by_cells
 
     used = used or named.lines
     merits = {
@@ -174,8 +172,7 @@ def _take_names(block: Block, side: Side, asides: list[int]) -> None:
 def drop_spacers(block: Block) -> None:
     """Drop empty rows and columns that have no name."""
     rows = block.rows
-    values = block.values(block.rows)
-    writes_zeros = bool((is_filled(values) & (values == 0)).any())
+    writes_zeros = block.writes_zeros()
     if block.header and rows.names and len(rows.lines) > 1:
         first = rows.lines[0]
         name = rows.name(first)

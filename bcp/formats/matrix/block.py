@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from bcp.errors import InputError
 from bcp.formats.cells import demand, number
-from bcp.formats.grid import Grid, Memo, Row, say_keep
+from bcp.formats.grid import Grid, Memo, Row, say_keep, with_label
 from bcp.formats.matrix.outline import Outline
 from bcp.limits import MAX_WAVELENGTHS, check_size
 from bcp.messages import listed
@@ -104,13 +104,18 @@ class Block:
         left = self._values.take(self.rows.lines, axis=0).take(self.columns.lines, axis=1)
         return left if side is self.rows else left.T
 
+    def writes_zeros(self) -> bool:
+        """Whether the table writes 0 for no demand. If so, an empty cell is not how it says that."""
+        values = self.values(self.rows)
+        return bool((is_filled(values) & (values == 0)).any())
+
     def texts(self, side: Side, line: int, across: list[int] | None = None) -> list[str]:
         across = side.other.lines if across is None else across
         return [self.body[line].cells[k] if side is self.rows else self.body[k].cells[line] for k in across]
 
     def describe(self, side: Side, line: int) -> str:
         place = f"column {line + 1}" if side is self.columns else f"{self.grid.line_word} {self.body[line].line}"
-        return f"{place} ({side.name(line)[:40]!r})" if side.name(line) else place
+        return with_label(place, side.name(line))
 
     def is_kept(self, side: Side, line: int) -> bool:
         return self.grid.choices.keeps(side.name(line))
@@ -123,8 +128,8 @@ class Block:
     def drop_skipped(self) -> None:
         for side in self.sides:
             skipped = [line for line in side.lines if self.grid.choices.skips(side.name(line))]
-            self.grid.left_out += [f"{self.describe(side, line)}: skipped as asked" for line in skipped]
             for line in skipped:
+                self.grid.note_skipped(self.describe(side, line))
                 cells = zip(side.other.lines, self.texts(side, line), strict=True)
                 self.grid.needed_elsewhere += [side.other.name(across) for across, cell in cells if demand(cell)]
             side.drop(skipped)
@@ -140,7 +145,5 @@ def _titles_that_are_rows(grid: Grid, outline: Outline) -> list[Row]:
     rows = [row for row in outline.titles if len(row.cells) == outline.width and not writes_zeros]
     if not rows:
         title = outline.titles[-1]
-        grid.leave_out(
-            f"{grid.line_word} {title.line} ({title.filled[0][:40]!r})", "a title", say_keep(title.filled[0])
-        )
+        grid.leave_out(grid.describe(title), "a title", say_keep(title.filled[0]))
     return rows

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from bcp.errors import InputError
 from bcp.formats.cells import NAMES_HEADING, REMARKS_HEADING, demand, name_shape, number, whole_number
-from bcp.formats.grid import Grid, Row
+from bcp.formats.grid import Grid, Row, margin_of
 from bcp.messages import option
 
 Names = Literal["both", "rows", "columns", "none"]
@@ -68,7 +68,7 @@ def find_outline(grid: Grid, names: Names | None) -> Outline:
         end = max(end, kept[-1] + 1)
     for row in used[end:]:
         grid.choices.skips(row.filled[0])  # so that the name counts as found
-        grid.leave_out(f"{grid.line_word} {row.line} ({row.filled[0][:40]!r})", "a footnote")
+        grid.leave_out(grid.describe(row), "a footnote")
         rows = [other for other in rows if other.line <= used[end - 1].line]
 
     titles = used[:first]
@@ -101,7 +101,7 @@ def find_outline(grid: Grid, names: Names | None) -> Outline:
 
 def _without_margin(rows: list[Row]) -> list[Row]:
     """Drop empty columns on the left of a table that has names or explicit zeros."""
-    margin = min((next(k for k, cell in enumerate(row.cells) if cell) for row in rows if any(row.cells)), default=0)
+    margin = margin_of(rows)
     if not margin or all(demand(cell) == 1 for row in rows for cell in row.filled):
         return rows
     return [Row(row.line, row.cells[margin:] or [""]) for row in rows]

@@ -5,12 +5,11 @@ a hub that needs every wavelength has just the same cells. It is left out only i
 such as `All`, or if it alone has no name. So `Hub` and `Total Energies` are stations.
 """
 
-import re
 from itertools import product
 
 import numpy as np
 
-from bcp.formats.cells import TOTAL
+from bcp.formats.cells import TOTAL, has_word_for_total
 from bcp.formats.grid import say_keep, say_skip
 from bcp.formats.matrix.block import Block, Side, Values, is_strange
 
@@ -100,5 +99,6 @@ def _is_total(side: Side, line: int) -> bool:
 
 def _hints_at_a_total(side: Side, name: str) -> bool:
     """Whether the name contains a word for a total, or is one word that the table's other edge ends with too."""
-    has_total_word = any(map(TOTAL.fullmatch, re.findall(r"[^\W_]+", name)))
-    return has_total_word or (len(name) > 1 and name.isalpha() and name == side.other.name(side.other.size - 1))
+    return has_word_for_total(name) or (
+        len(name) > 1 and name.isalpha() and name == side.other.name(side.other.size - 1)
+    )
