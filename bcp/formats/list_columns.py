@@ -195,7 +195,6 @@ def heads_a_matrix(grid: Grid, columns: Columns) -> bool:
     cells = {k: [row.cell(k) for row in body] for k in others}
     marked = {k for k in others if any(cells[k]) and None not in map(demand, cells[k])}
     if marked == {station} and len({row.cell(columns.wavelength) for row in below}) == len(below) and len(others) == 1:
-        grid.warn(columns.header, f"read as a matrix with one station. If it is a list: {say_columns()}")
         return True
     return len(marked) > 1 and (station in marked or not _repeats(below, columns))
 

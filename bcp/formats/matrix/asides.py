@@ -185,9 +185,6 @@ def drop_spacers(block: Block) -> None:
             block.grid.ask(block.body[first].line, question)
 
     for side in block.sides:
-        blank = sorted(set(side.lines) - set(side.where(is_filled(block.values(side)))))
         if side.names or writes_zeros:
+            blank = set(side.lines) - set(side.where(is_filled(block.values(side))))
             side.drop([line for line in blank if not side.name(line)])
-        elif blank and side is rows:
-            message = "a row of empty cells is read as a row with no demands. If it is a spacer, remove it."
-            block.grid.warn(block.body[blank[0]], message)
