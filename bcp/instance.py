@@ -169,6 +169,25 @@ class Instance:
         return f"Instance({self.name!r}, {self.m} wavelengths x {self.n} stations)"
 
 
+def account(instance: Instance) -> dict[str, Any] | None:
+    """Says how the network's file was read, so that a planner can check it. Each plan opens on this."""
+    notes = instance.notes
+    layout = notes.layout
+    if layout is None:
+        return None
+    names = (*instance.stations, *instance.wavelengths)
+    demands = (*instance.matrix.sum(axis=0), *instance.matrix.sum(axis=1))
+    further_columns = sorted({name.column for name in notes.second_names if name.column})
+    return layout._asdict() | {
+        "channels": [*layout.channels, *further_columns],
+        "lit": instance.m - len(notes.new),
+        "new": len(notes.new),
+        "idle": [name for name, count in zip(names, demands, strict=True) if not count],
+        "dark": len(notes.dark),
+        "dark_rows": notes.dark,
+    }
+
+
 def _demands(matrix: Any) -> NDArray[np.uint8]:
     if len(getattr(matrix, "shape", ())) == 2:
         check_size(*matrix.shape)

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from bcp.equipment.work_order import Step
-from bcp.formats.solutions import account, exact_json, plain_amount
-from bcp.instance import Instance
+from bcp.formats.solutions import exact_json, plain_amount
+from bcp.instance import Instance, account
 from bcp.messages import spreadsheet_text
 from bcp.prices import Money
 
@@ -196,12 +196,13 @@ class Assignment:
         Its ``given_count`` is how many are `installed`, and so there are some to ``keep``, ``buy`` and ``remove``. A
         part that is only removed has a count of 0.
         """
-        positions = {channel: position for position, channel in enumerate(self.grid)}
         planned = Counter(card._replace(station="") for card in self.cards)
         installed = Counter(card._replace(station="") for card in self._today.cards)
         return [
             Part(card.card, card.first, card.last, planned[card], card.price).with_given_count(installed[card])
-            for card in sorted(planned | installed, key=lambda card: (card.size, card.card, positions[card.first]))
+            for card in sorted(
+                planned | installed, key=lambda card: (card.size, card.card, self.grid.index(card.first))
+            )
         ]
 
     @property

@@ -94,8 +94,8 @@ def _stages(problem: Problem, installed: Plan, best: Plan) -> list[list[Step]]:
     """Makes the work order. A wavelength that waits on a spare channel does so, if it can, under cards of its own."""
     instance = problem.instance
     grid = problem.table.grid
-    moves = [Step(name, channel, best.channels[name]) for name, channel in installed.channels.items()]
-    moves = [move for move in moves if move.from_ != move.to]
+    planned = best.channels
+    moves = [Step(name, given, planned[name]) for name, given in installed.channels.items() if given != planned[name]]
 
     positions = {channel: position for position, channel in enumerate(grid.names)}
     needs = dict(zip(instance.wavelengths, instance.matrix, strict=True))

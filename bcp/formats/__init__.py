@@ -6,7 +6,8 @@ from bcp.formats.decoding import read_text
 from bcp.formats.grid import questions_as_warnings
 from bcp.formats.matrix import Names
 from bcp.formats.reader import INSTANCE_SUFFIXES, read, read_rows
-from bcp.formats.solutions import account, plan_csv, solution_json, solution_text
+from bcp.formats.solutions import plan_csv, solution_json, solution_text
+from bcp.instance import account
 
 __all__ = [
     "INSTANCE_SUFFIXES",

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bcp.errors import DataWarning, InputError
+from bcp.errors import DataWarning
 from bcp.formats.cells import demand, number, price, whole_number
 from bcp.formats.grid import Grid, Row
 from bcp.instance import Instance
@@ -53,19 +53,15 @@ def find_header(grid: Grid) -> Header | None:
 
 
 def read_prices(grid: Grid, header: Header) -> list[Decimal]:
-    try:
+    with grid.blaming(header.row):
         prices = [price(cell) for cell in header.prices]
         PriceList.of(prices)
-    except InputError as error:
-        raise grid.error(header.row, str(error)) from error
     return prices
 
 
 def read_matrix(grid: Grid, header: Header) -> NDArray[np.uint8]:
-    try:
+    with grid.blaming(header.row):
         check_size(header.m, header.n)
-    except InputError as error:
-        raise grid.error(header.row, str(error)) from error
     body = [row for row in grid.rows if row.line > header.row.line]
     if sum(any(row.cells) for row in body) == header.m or any("0" in row.cells for row in body):
         body = [row for row in body if any(row.cells)]  # otherwise a row of empty cells is one with no demands

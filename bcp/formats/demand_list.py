@@ -71,7 +71,8 @@ def read_list(grid: Grid, columns: Columns) -> Matrix:
     lines.report_what_was_left_out()
     demands.report()
 
-    others = {column: heading for column, heading in others.items() if column != lines.circuit_column}
+    if lines.circuit_column is not None:
+        del others[lines.circuit_column]
     second_names = _examine_other_columns(grid, columns, lines, others, amount_column, demands)
     return demands.as_matrix(second_names)
 
@@ -83,7 +84,7 @@ def _other_headings(grid: Grid, columns: Columns) -> dict[int, str]:
     for column, heading in enumerate(header.cells):
         if column in (*columns.ends, columns.wavelength):
             continue
-        if columns.header and grid.choices.skips(heading):
+        if grid.choices.skips(heading):
             grid.note_skipped(_describe(columns, column))
         else:
             headings[column] = heading
@@ -127,7 +128,12 @@ class _Demands:
         return bool(self._ends_to_read(row, row.cell(self._columns.wavelength))) and self._is_needed(row)
 
     def _is_needed(self, row: Row) -> bool:
-        return self._amount_column is None or _needed(self._grid, row, self._amount_column)
+        if self._amount_column is None:
+            return True
+        amount = row.cell(self._amount_column)
+        if demand(amount) is None and (number(amount) or 0) <= 0:
+            raise self._grid.unknown_value(row, self._amount_column)
+        return demand(amount) != 0
 
     def add(self, row: Row) -> None:
         grid = self._grid
@@ -314,9 +320,8 @@ class _Demands:
     def _lit_cells(self) -> list[str]:
         return [key for key in self._entries if isinstance(key, str) and key not in self._new_cells]
 
-    def _with_new_wavelengths(self, lit: dict[str, list[int]]) -> tuple[dict[str, list[int]], dict[str, str]]:
-        """Returns each wavelength with its entries, and each new one with the cell that says so."""
-        wavelengths = dict(lit)
+    def _add_new_wavelengths(self, wavelengths: dict[str, list[int]]) -> dict[str, str]:
+        """Adds each new wavelength with its entry, and returns those with the cells that say that they are new."""
         new = {key: cell for key, cell in self._new_cells.items() if isinstance(key, str)}
         wavelengths |= {name: [self._entries[name]] for name in new}
         _check_spellings(self._grid, list(wavelengths))
@@ -325,7 +330,7 @@ class _Demands:
                 name = name_new_wavelength(key, wavelengths)
                 wavelengths[name] = [self._entries[key]]
                 new[name] = cell
-        return dict(sorted(wavelengths.items(), key=lambda item: item[1][0])), new
+        return new
 
     def _layout(self, wavelengths: dict[str, list[int]]) -> Layout:
         columns = self._columns
@@ -344,8 +349,9 @@ class _Demands:
         _check_spellings(self._grid, stations)
         cells = self._lit_cells()
         named, own_second_names = wavelengths_of(self._grid, cells, split_names(self._grid, cells, must_be_sure=False))
-        lit = {name: [self._entries[cells[index]] for index in indices] for name, indices in named.items()}
-        wavelengths, new = self._with_new_wavelengths(lit)
+        unsorted = {name: [self._entries[cells[index]] for index in indices] for name, indices in named.items()}
+        new = self._add_new_wavelengths(unsorted)
+        wavelengths = dict(sorted(unsorted.items(), key=lambda item: item[1][0]))
         layout = self._layout(wavelengths)
         flags = np.frombuffer(self._flags, dtype=np.uint8).reshape(MAX_WAVELENGTHS, MAX_STATIONS)[:, : len(stations)]
         joined = np.array([np.bitwise_or.reduce(flags[entries]) for entries in wavelengths.values()])
@@ -385,7 +391,6 @@ def _examine_other_columns(
             if cell and counts:
                 other.lines.setdefault((row.cell(columns.wavelength), cell), row.line)
 
-    names_heading = columns.heading(columns.wavelength)
     second_names: list[SecondName] = []
     for column, other in others.items():
         meanings = set(map(demand, cells[column]))
@@ -395,25 +400,15 @@ def _examine_other_columns(
                 ask_about_counts(grid, other, f"add {option('keep' if 0 in meanings else 'skip', other.heading)}")
         elif any(cells[column]):
             if amount is None and 0 in meanings and None not in meanings:
-                raise _yes_or_no(grid, column, other.heading)
-            own_second_names = examine_list_column(grid, other, names_heading)
+                raise InputError(
+                    f"{grid.source}: column {column + 1} says yes or no. If it tells which lines are demands, head it "
+                    f"Demand; if not, {say_skip_column(other.heading)}. If the table is a matrix, use "
+                    f"{option('names')}."
+                )
+            own_second_names = examine_list_column(grid, other, columns.heading(columns.wavelength))
             second_names += own_second_names
             grid.leave_out(other.description, _CHANNELS_AGAIN if own_second_names else _NOT_NEEDED)
     return second_names
-
-
-def _yes_or_no(grid: Grid, column: int, heading: str) -> InputError:
-    return InputError(
-        f"{grid.source}: column {column + 1} says yes or no. If it tells which lines are demands, head it "
-        f"Demand; if not, {say_skip_column(heading)}. If the table is a matrix, use {option('names')}."
-    )
-
-
-def _needed(grid: Grid, row: Row, column: int) -> bool:
-    meaning = demand(row.cell(column))
-    if meaning is None and (number(row.cell(column)) or 0) <= 0:
-        raise grid.unknown_value(row, column)
-    return meaning != 0
 
 
 def _check_spellings(grid: Grid, names: list[str]) -> None:
@@ -424,20 +419,15 @@ def _check_spellings(grid: Grid, names: list[str]) -> None:
             raise InputError(
                 f"{grid.source}: {first!r} and {second!r} differ only in spelling; spell them alike, or rename one"
             )
-    parts = [re.split(r"\s*[;,/+]\s*", name) if _is_free_text(name) else [name] for name in names]
-    times = Counter(part for split in parts for part in set(split))
-    for name, split in zip(names, parts, strict=True):
+    free_texts = [name for name in names if number(name) is None and parse_channel(name) is None]
+    parts = {name: re.split(r"\s*[;,/+]\s*", name) for name in free_texts}
+    times = Counter(part for name in names for part in set(parts.get(name, [name])))
+    for name, split in parts.items():
         if len(split) > 1 and all(times[part] > 1 for part in split) and any(part in names for part in split):
             raise InputError(f"{grid.source}: {name[:40]!r} seems to list several; give each demand a line of its own")
-    several = next(
-        (name for name, split in zip(names, parts, strict=True) if len(split) > 1 and re.search("[;,]", name)), None
-    )
+    several = next(filter(re.compile("[;,]").search, free_texts), None)
     if several:
         grid.warn(None, f"{several[:40]!r} is read as one name.")
-
-
-def _is_free_text(name: str) -> bool:
-    return number(name) is None and parse_channel(name) is None
 
 
 def _spelling(name: str) -> object:

@@ -214,6 +214,14 @@ class Grid:
     def error(self, row: Row, cause: str) -> InputError:
         return InputError(f"{self.place(row)}: {cause}")
 
+    @contextmanager
+    def blaming(self, row: Row) -> Iterator[None]:
+        """Adds the file and the line to any `InputError`."""
+        try:
+            yield
+        except InputError as error:
+            raise self.error(row, str(error)) from error
+
     def warn(self, row: Row | None, message: str) -> None:
         warnings.warn(f"{self.place(row) if row else self.source}: {message}", DataWarning, stacklevel=2)
 

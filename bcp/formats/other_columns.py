@@ -109,10 +109,6 @@ def _mostly(column: OtherColumn, test: Callable[[str], bool]) -> bool:
     return mostly(test, list(islice(cells, _SAMPLE)))
 
 
-def _is_a_number_or_a_channel(cell: str) -> bool:
-    return number(cell) is not None or may_be_a_channel(cell)
-
-
 def _holds_channels(column: OtherColumn) -> bool:
     words = _words(column.heading)
     measures = words & _MEASURE_WORDS
@@ -121,7 +117,7 @@ def _holds_channels(column: OtherColumn) -> bool:
     if measures:
         return False
     if words & _CHANNEL_WORDS and not is_headed_as_count(column.heading):
-        return _mostly(column, _is_a_number_or_a_channel)
+        return _mostly(column, lambda cell: number(cell) is not None or may_be_a_channel(cell))
     return not words & _LABEL_WORDS and _mostly(column, is_surely_a_channel)
 
 

@@ -93,7 +93,7 @@ def read(
 
     columns = None if names else find_columns(grid.records(), wanted, choices)
     if wanted and not columns:
-        quoted = f"{', '.join(map(repr, wanted[:-1]))} and {wanted[-1]!r}"
+        quoted = " and ".join(map(repr, wanted))
         raise InputError(
             f"{grid.source}: no line near the top has {'both' if len(wanted) == 2 else 'all'} the columns {quoted}"
         )

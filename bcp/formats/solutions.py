@@ -5,11 +5,9 @@ import io
 import json
 from array import array
 from decimal import Decimal
-from itertools import compress
-from typing import Any
 
 from bcp.formats.bcplib import matrix_lines
-from bcp.instance import Instance
+from bcp.instance import Instance, account
 from bcp.messages import spreadsheet_text
 from bcp.prices import Money
 from bcp.solution import Result
@@ -49,24 +47,6 @@ def plan_csv(instance: Instance, result: Result) -> str:
             spreadsheet_text(value) if isinstance(value, str) else plain_amount(value) for value in card.values()
         )
     return text.getvalue()
-
-
-def account(instance: Instance) -> dict[str, Any] | None:
-    """Says how the network's file was read, so that a planner can check it. Each plan opens on this."""
-    notes = instance.notes
-    layout = notes.layout
-    if layout is None:
-        return None
-    needs = instance.matrix
-    further_columns = sorted({name.column for name in notes.second_names if name.column})
-    return layout._asdict() | {
-        "channels": [*layout.channels, *further_columns],
-        "lit": instance.m - len(notes.new),
-        "new": len(notes.new),
-        "idle": [*compress(instance.stations, ~needs.any(axis=0)), *compress(instance.wavelengths, ~needs.any(axis=1))],
-        "dark": len(notes.dark),
-        "dark_rows": notes.dark,
-    }
 
 
 def solution_json(instance: Instance, result: Result, **more: object) -> str:

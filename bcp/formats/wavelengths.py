@@ -47,7 +47,9 @@ def wavelengths_of(
     """
     first_names: dict[Hashable, str] = {}
     wavelengths: dict[str, list[int]] = {}
-    key_of = _cwdm_key if _are_all_cwdm(cells, split) else wavelength_key
+    # 1550 and 1551 are one CWDM channel. But they are two wavelengths beside one that is not CWDM, such as 1552.
+    in_nm = (_whole_nm(name) for cell in cells for name in split.get(cell, [cell]))
+    key_of = _cwdm_key if all(map(cwdm_channel, filter(None, in_nm))) else wavelength_key
     joined = []
     for index, cell in enumerate(cells):
         for name in split.get(cell, [cell]):
@@ -73,12 +75,6 @@ def wavelengths_of(
 def _whole_nm(name: str) -> float | None:
     channel = parse_channel(name)
     return channel.nm if channel and not channel.says_both else None
-
-
-def _are_all_cwdm(cells: Sequence[str], split: dict[str, list[str]]) -> bool:
-    """Whether every wavelength in whole nm is a CWDM channel. Beside 1552, the names 1550 and 1551 are two."""
-    wavelengths = [_whole_nm(name) for cell in cells for name in split.get(cell, [cell])]
-    return all(cwdm_channel(nm) for nm in wavelengths if nm is not None)
 
 
 def _cwdm_key(name: str) -> Hashable:
@@ -134,7 +130,7 @@ def split_names(grid: Grid, cells: Sequence[str], must_be_sure: bool) -> dict[st
     for cell, names in list(split.items()):
         meaning = f"{cell[:40]!r} is read as {len(names)} wavelengths, {names[0]} to {names[-1]}"
         if is_surely_a_channel(cell):
-            if any(map(_is_converted, names)) and len(names) > len(re.findall(r"\d+(?:[.,]\d+)?", cell)):
+            if any(name.endswith("THz") for name in names) and len(names) > len(re.findall(r"\d+(?:[.,]\d+)?", cell)):
                 doubts.setdefault("spacing", f"{meaning}. If they lie closer together, list them.")
         # `N1-N3` may be a route; and beside `1-1`, `1-2` is a shelf and a slot.
         elif must_be_sure or not _may_count_wavelengths(names[0]) or name_shape(cell) in single_shapes:
@@ -152,8 +148,3 @@ def _may_count_wavelengths(name: str) -> bool:
     channel = parse_channel(name)
     assert channel is not None
     return channel.may_be_a_channel or channel.series == "w" or bool(WAVELENGTH_HEADING.fullmatch(channel.series))
-
-
-def _is_converted(name: str) -> bool:
-    channel = parse_channel(name)
-    return channel is not None and channel.is_converted

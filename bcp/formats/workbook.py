@@ -45,7 +45,7 @@ def split_workbook(data: bytes, path: Path, wanted: str | None, is_list: Callabl
         others = listed([repr(other.name) for other in sheets if other is not sheet], 5)
         grid.left_out.append(f"sheet {others}: only one sheet is read")
         message = f"read sheet '{sheet.name}', the first of {len(sheets)} that holds a table."
-        Grid(str(path), grid.records).warn(None, f"{message} Choose another with {option('sheet')}.")
+        grid.warn(None, f"{message} Choose another with {option('sheet')}.")
     return grid
 
 

@@ -4,7 +4,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from decimal import Decimal
 from itertools import pairwise
 from os import PathLike
@@ -34,9 +34,10 @@ from bcp.prices import PriceList, checked_price
 
 _REQUIRED = ("card", "first", "last", "price")
 _OPTIONAL = ("size", "step", "spacing")
+_COLUMNS = _REQUIRED + _OPTIONAL
 # A heading may say more, as in `Card name`, `First channel` and `Price (EUR)`.
 _HEADING = re.compile(
-    rf"(?:unit |card |channel (?=spacing))?({'|'.join(_REQUIRED + _OPTIONAL)})s?"
+    rf"(?:unit |card |channel (?=spacing))?({'|'.join(_COLUMNS)})s?"
     r"([ _](name|channels?)|\s*[(\[].*[)\]])?:?"
 )
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(?P<mark>[ '’.,])\d{3}((?P=mark)\d{3})*(?P<cents>(?!(?P=mark))[.,]\d+)?")  # noqa: RUF001
@@ -98,7 +99,7 @@ def read_card_table(path: str | PathLike[str]) -> CardTable:
     following: dict[float, float | None] = {}
     places = 0
     for line in lines:
-        with _blaming(sheet, line.row):
+        with sheet.blaming(line.row):
             kind = _kind(line)
             kinds.append(kind)
             _join_channels(following, kind)
@@ -109,18 +110,10 @@ def read_card_table(path: str | PathLike[str]) -> CardTable:
     _ask_about_slips(sheet, lines, kinds)
     grid = ChannelGrid(_chains(following), lines[0].notation)
     for line in lines:
-        with _blaming(sheet, line.row):  # the grid refuses here what it would refuse in a network or a pin
+        with sheet.blaming(line.row):  # the grid refuses here what it would refuse in a network or a pin
             grid.position(line.cells["first"])
             grid.position(line.cells["last"])
     return CardTable(str(path), kinds, grid, _price_list(kinds), converted)
-
-
-@contextmanager
-def _blaming(sheet: Grid, row: Row) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise sheet.error(row, str(error)) from error
 
 
 def _heading(cell: str) -> str:
@@ -149,9 +142,9 @@ def _sheet_names(path: Path) -> list[str | None]:
     """Returns the sheets to try. `None` leaves the file to the reader, which knows best what to say of a broken one."""
     if path.suffix.lower() in (".xlsx", ".xlsm"):
         with suppress(CalamineError, OSError, ValueError), CalamineWorkbook.from_path(path) as workbook:
-            visible = [sheet for sheet in workbook.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible]
+            visible = [sheet.name for sheet in workbook.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible]
             if len(visible) > 1:
-                return [sheet.name for sheet in visible]
+                return [*visible]
     return [None]
 
 
@@ -172,7 +165,7 @@ def _header(sheet: Grid) -> Row:
 def _checked_headings(sheet: Grid, header: Row) -> list[str]:
     """Returns what each column holds, or "" for one that is not read."""
     headings = list(map(_heading, header.cells))
-    twice = [name for name in (*_REQUIRED, *_OPTIONAL) if headings.count(name) > 1]
+    twice = [name for name in _COLUMNS if headings.count(name) > 1]
     if twice:
         raise sheet.error(header, f"two columns are headed {twice[0]}")
     for cell, name in zip(header.cells, headings, strict=True):
@@ -190,8 +183,7 @@ def _card_lines(sheet: Grid, header: Row) -> Iterator[tuple[Row, dict[str, str]]
     fewest_cells = min(len(row.cells) for row in sheet.records() if row.line >= header.line and len(row.filled) > 1)
     others = [repr(cell) for cell in header.filled if not _heading(cell)]
     if others:
-        known = ", ".join((*_REQUIRED, *_OPTIONAL))
-        sheet.warn(header, f"left out the column {listed(others, 5)}: only {known} are read.")
+        sheet.warn(header, f"left out the column {listed(others, 5)}: only {', '.join(_COLUMNS)} are read.")
     for count, row in enumerate(sheet.lines_below(header)):
         cells = {name: row.cell(column) for column, name in enumerate(headings) if name}
         if spacing_unit and number(cells["spacing"]) is not None:
@@ -226,7 +218,7 @@ def _with_channel_numbers(sheet: Grid, records: list[tuple[Row, dict[str, str]]]
     names: dict[str, ChannelName] = {}
     prefix = ""
     for row, cells in records:
-        with _blaming(sheet, row):
+        with sheet.blaming(row):
             for heading in ("first", "last"):
                 name = _channel(cells[heading], heading)
                 names[cells[heading]] = name

@@ -2,8 +2,6 @@
 
 from collections.abc import Collection
 
-import numpy as np
-
 from bcp.equipment.inputs.card_table import CardTable
 from bcp.equipment.inputs.given import are_named_as_channels, named_positions
 from bcp.equipment.inputs.pins import Pin, checked_pins
@@ -43,7 +41,7 @@ def without_dark_rows(instance: Instance, table: CardTable, pins: list[Pin], pla
 def _with_rows(instance: Instance, names: list[str]) -> Instance:
     """Returns the network with just these wavelengths. One that it lacks has no demands."""
     rows = dict(zip(instance.wavelengths, instance.matrix, strict=True))
-    matrix = np.array([rows.get(name, np.zeros(instance.n)) for name in names], dtype=np.uint8)
+    matrix = [rows.get(name, [0] * instance.n) for name in names]
     network = Instance(matrix, instance.costs, instance.name, wavelengths=names, stations=instance.stations)
     network.left_out = instance.left_out
     network.notes = instance.notes

@@ -54,13 +54,14 @@ def given_channels(instance: Instance, table: CardTable) -> Given:
     lit = _lit(instance)
     named = named_positions(instance, grid)
     _check_second_names(instance, grid, named)
-    must_be_placed = _headed_and_like_channels(instance, list(lit.values()))
-    _check_all_are_placed(table, [name for row, name in lit.items() if name in must_be_placed and row not in named])
+    must_be_placed = _headed_and_like_channels(instance)
+    strays = [name for row, name in lit.items() if row not in named]
+    _check_all_are_placed(table, [name for name in strays if name in must_be_placed])
 
     by_name = are_named_as_channels(instance, named)
     if by_name:
         _check_no_channel_is_named_twice(instance, grid, named)
-        _check_strays(table, [name for row, name in lit.items() if row not in named])
+        _check_strays(table, strays)
     else:
         _check_stations_are_no_channels(instance, table)
         _say_if_names_look_like_channels(list(lit.values()), table)
@@ -89,7 +90,7 @@ def _lit(instance: Instance) -> dict[int, str]:
 def are_named_as_channels(instance: Instance, named: dict[int, int]) -> bool:
     """Whether the file gives channels. If not, a name that happens to be on the grid, such as `21`, means nothing."""
     lit = _lit(instance)
-    if len(named) == len(lit) or instance.notes.dark or _headed_and_like_channels(instance, list(lit.values())):
+    if len(named) == len(lit) or instance.notes.dark or _headed_and_like_channels(instance):
         return True
     if any(not may_be_a_channel(lit[row]) for row in named) and instance.notes.second_names:
         return True
@@ -113,10 +114,10 @@ def _check_second_names(instance: Instance, grid: ChannelGrid, named: dict[int, 
             raise InputError(name.question)
 
 
-def _headed_and_like_channels(instance: Instance, names: list[str]) -> set[str]:
+def _headed_and_like_channels(instance: Instance) -> set[str]:
     """Returns the names that may be channels in any vendor's notation: those with a number, under such a heading."""
-    headed = set(instance.notes.headed_as_channels)
-    numbered = [name for name in names if name in headed and re.search(r"\d", name) and not _OWN_NAME.fullmatch(name)]
+    headed = [name for name in instance.notes.headed_as_channels if name not in instance.notes.new]
+    numbered = [name for name in headed if re.search(r"\d", name) and not _OWN_NAME.fullmatch(name)]
     return set() if _are_serial_names(numbered, instance.notes.skipped) else set(numbered)
 
 

@@ -40,9 +40,8 @@ def read_matrix(grid: Grid, names: Names | None) -> Matrix:
 
 
 def _named_matrix(block: Block) -> Matrix:
-    rows = block.rows
-    columns = block.columns
-    values = block.values(block.rows)
+    columns, rows = block.sides
+    values = block.values(rows)
     if not values.size:
         raise block.grid.error(block.body[-1], "no cells of demands were found")
     strange = is_strange(values)

@@ -6,6 +6,7 @@ last stage refuses the slip as an unknown value.
 """
 
 import re
+from itertools import filterfalse
 
 from bcp.formats.cells import NAMES_HEADING, REMARKS_HEADING, UNITS_HEADING, demand, name_shape, number
 from bcp.formats.channel_names import is_surely_a_channel
@@ -187,4 +188,4 @@ def drop_spacers(block: Block) -> None:
     for side in block.sides:
         if side.names or writes_zeros:
             blank = set(side.lines) - set(side.where(is_filled(block.values(side))))
-            side.drop([line for line in blank if not side.name(line)])
+            side.drop(filterfalse(side.name, blank))

@@ -4,6 +4,7 @@ People put stations in columns or in rows, so the later stages treat both alike.
 *side* is all the rows, or all the columns.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -67,7 +68,7 @@ class Side:
         """The lines with any true cell; `cells` has a row for each line."""
         return [self.lines[index] for index in np.flatnonzero(cells.any(axis=1))]
 
-    def drop(self, lines: list[int]) -> None:
+    def drop(self, lines: Iterable[int]) -> None:
         self.lines = sorted(set(self.lines) - set(lines))
 
 
