@@ -42,6 +42,7 @@ def test_the_manuals_example_prints_what_the_manual_shows():
 def test_so_do_its_examples_of_circuits():
     shutil.copytree(RING.parent, "examples/equipment")
     manual = (ROOT / "docs/guides/networks.md").read_text(encoding="utf-8")
+    manual += (ROOT / "docs/guides/equipment.md").read_text(encoding="utf-8")
     examples = re.findall(r"```sh\n(.*circuits.csv.*)\n```\n\n```text\n([^`]*)```", manual)
     assert len(examples) == 2
     for command, shown in examples:
