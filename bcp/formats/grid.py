@@ -113,7 +113,7 @@ def say_reserve(name: str) -> str:
     if not may_be_a_channel(name):
         return ""
     pin = option("pin" if option("pin").startswith("--") else "pins", name)
-    return f" If {name} is a reserved channel, add both {option('skip', name)} and {pin}, or a plan may use it."
+    return f" If {name} is only reserved, add {option('skip', name)}; with a table of cards also {pin}, to hold it."
 
 
 class Row(NamedTuple):

@@ -22,7 +22,6 @@ _FAR_WORDS |= {"other", "neighbor", "neighbour"}
 _STATION_WORDS = {"station", "site", "node", "location", "loc", "pop"}
 _PLACE_WORDS = _STATION_WORDS | {"side", "end", "destination", "dest", "dst", "peer"}
 _END_WORDS = {"side", "end", "endpoint", "point", "termination", "terminal", "device", "name", "id"}
-_DIRECTION = re.compile(r"^[tr]x$", re.IGNORECASE)
 _DATE = re.compile(r"\d{1,4}([-./])\d{1,2}\1\d{2,4}\b")
 
 
@@ -158,14 +157,14 @@ def ask_about_a_list_without_channels(grid: Grid) -> None:
         if list(map(len, ends)) != [1, 1]:
             continue
         (near,), (far,) = ends
-        if any(row.cell(near) in header.filled for row in below):
-            return  # a matrix may repeat its stations in columns of remarks
         both = [header.cells[near], header.cells[far]]
+        if {row.cell(near) for row in below} & set(header.filled).difference(both):
+            return  # a matrix may repeat its stations in columns of remarks
         remedy = "Add one headed Channel, with `new` for each circuit that has none yet"
         candidates = [
             heading
             for column, heading in enumerate(header.cells)
-            if _DIRECTION.search(heading) or _may_hold_channels(heading, [row.cell(column) for row in below])
+            if heading.lower() in ("tx", "rx") or _may_hold_channels(heading, [row.cell(column) for row in below])
         ]
         if candidates:
             remedy = (

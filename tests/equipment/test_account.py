@@ -208,6 +208,7 @@ def test_numbers_that_are_likelier_names_are_read_as_such(lines, warns):
     "lines",
     [
         "Circuit,A,Z / E-1,L,S / E-2,L,E",
+        "Circuit,A,Z / E-1,A,B / E-2,A,C",
         "Circuits of 2026 / Circuit,From,To,Protected / E-1,L,S,yes / E-2,L,E,no",
         "Source;Destination;Rate / L;S;100 / L;E;10",
     ],
