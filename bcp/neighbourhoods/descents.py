@@ -2,6 +2,8 @@
 
 `scalar_descent` is as the paper states it: make each move, and evaluate the whole order. `simd_descent` accepts the
 same moves and counts the same evaluations, on the SIMD kernels, with finished descents remembered in the LRU.
+
+Both return as soon as they are below `best_cost`, so that the search's trace has each improvement when it happened.
 """
 
 import numpy as np
@@ -32,6 +34,7 @@ def scalar_descent(
     move: int,
     place: Progress,
     quota: int,
+    best_cost: int,
 ) -> tuple[int, Progress]:
     """Go on from `place` for `quota` evaluations. Returns the evaluations and the place to go on from."""
     cost, i, index, _ = place
@@ -42,7 +45,7 @@ def scalar_descent(
             i += 1
             index = 0
             continue
-        if used == quota:
+        if used == quota or cost < best_cost:
             break
         j = target(move, i, index)
         apply_move(order, move, i, j)
@@ -116,7 +119,15 @@ def _recall(lru: Lru, key: Words, allowed: int) -> tuple[int, int]:
 
 @kernel
 def simd_descent(
-    tables: Tables, lru: Lru, keys: Words, order: Order, move: int, place: Progress, quota: int, allowed: int
+    tables: Tables,
+    lru: Lru,
+    keys: Words,
+    order: Order,
+    move: int,
+    place: Progress,
+    quota: int,
+    best_cost: int,
+    allowed: int,
 ) -> tuple[int, Progress]:
     """Go on from `place` for `quota` evaluations; recalled ones may add up to `allowed`.
 
@@ -143,6 +154,8 @@ def simd_descent(
                 break
         if first_changed < m:
             cost = prepare_tables(tables, order, first_changed, last_changed)
+            if cost < best_cost:
+                return used, (cost, 0, 0, 0)
             first_changed = m
             tile = i
         if i == tile + TILE:

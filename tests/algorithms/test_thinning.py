@@ -1,6 +1,9 @@
 """A trace tells when each cost was first reached."""
 
+from functools import partial
+
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -50,3 +53,17 @@ def test_a_result_has_the_first_hit_of_every_cost_that_a_function_saw():
     assert len(first_hits) > 50
     for cost, evaluation in first_hits.items():
         assert evaluation <= next(point.evaluations for point in trace if point.cost <= cost) <= 1.05 * evaluation
+
+
+def _descending(instance, evaluator, rng):
+    return evaluator.improve(rng.permutation(instance.m), "swap")
+
+
+@pytest.mark.parametrize("evaluator", ["simd", "plain"])
+@pytest.mark.parametrize("algorithm", ["gvns", "bvns", _descending])
+def test_a_trace_tells_what_a_search_with_a_lower_limit_would_have_found(algorithm, evaluator):
+    solve = partial(bcp.solve, library.generate(30, 12), algorithm, 1, evaluator=bcp.Evaluator(evaluator))
+    trace = solve(max_evaluations=20_000).trace
+    for limit in (30, 100, 300, 1000, 3000, 10_000):
+        cost = solve(max_evaluations=limit).cost
+        assert min(evaluations for _, evaluations, found in trace if found <= cost) <= 1.05 * limit

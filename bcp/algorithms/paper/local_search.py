@@ -25,26 +25,32 @@ def local_search(search: Search, start: Solution, neighbourhood: Neighbourhood) 
     row = 0
     place = (cost, row, 0, 0)
     while row < search.instance.m and not search.must_stop():
-        used, place = descend(objective, move, place, search.evaluations_left)
+        used, place = descend(objective, move, place, search.best.cost, search.evaluations_left)
         search.evaluations += used
         cost, row, _, _ = place
+        if cost < search.best.cost:
+            search.offer(Solution(cost, objective.order.copy()))
     if cost < start.cost:
-        return search.offer(Solution(cost, objective.order.copy()))
+        return Solution(cost, objective.order.copy())
     return start
 
 
-def _descend_simd(objective: Objective, move: int, place: Progress, allowed: int) -> tuple[int, Progress]:
+def _descend_simd(
+    objective: Objective, move: int, place: Progress, best_cost: int, allowed: int
+) -> tuple[int, Progress]:
     quota = min(objective.slice, allowed)
-    arguments = objective.tables, objective.lru, objective.keys, objective.order, move, place, quota, allowed
+    arguments = objective.tables, objective.lru, objective.keys, objective.order, move, place, quota, best_cost, allowed
     if objective.layout not in _simd_descents:
         _simd_descents[objective.layout] = specialised(simd_descent, *arguments)
     return _simd_descents[objective.layout](*arguments)
 
 
-def _descend_scalar(objective: Objective, move: int, place: Progress, allowed: int) -> tuple[int, Progress]:
+def _descend_scalar(
+    objective: Objective, move: int, place: Progress, best_cost: int, allowed: int
+) -> tuple[int, Progress]:
     problem = objective.columns, objective.instance.card_units, objective.covers, objective.lru, objective.keys
     quota = min(objective.slice, allowed)
-    return scalar_descent(*problem, objective.kind == "suffix", objective.order, move, place, quota)
+    return scalar_descent(*problem, objective.kind == "suffix", objective.order, move, place, quota, best_cost)
 
 
 class LocalSearch(Algorithm):
