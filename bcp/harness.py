@@ -4,7 +4,7 @@ from bcp.algorithms.base import Algorithm
 from bcp.algorithms.registry import named
 from bcp.algorithms.restarts import NoAnswer, Restarting
 from bcp.algorithms.search import METRIC_NAME, Search
-from bcp.compilation.cache import compiled_kernels
+from bcp.compilation.cache import caching_in, compiled_kernels
 from bcp.evaluation.evaluator import EvaluatorKind
 from bcp.evaluation.plain import card_sizes
 from bcp.library.bound import quick_bound
@@ -20,6 +20,7 @@ __all__ = [
     "Search",
     "Solution",
     "as_algorithm",
+    "caching_in",
     "card_sizes",
     "compiled_kernels",
     "kernels_needed",

@@ -103,14 +103,21 @@ class _CheckedFiles(IndexDataCacheFile):
         return hashlib.sha256(f"{signature}{cpu}{settings}".encode() + code).digest()
 
 
+@contextmanager
+def caching_in(folder: Path) -> Iterator[None]:
+    """Functions that are declared with ``cache=True`` within the block keep their machine code in this folder."""
+    users_choice = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
+    try:
+        yield
+    finally:
+        numba.config.CACHE_DIR = users_choice
+
+
 class KernelCache(FunctionCache):
     def __init__(self, function: Callable[..., object]) -> None:
-        users_choice = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(kernel_folder())
-        try:
+        with caching_in(kernel_folder()):
             super().__init__(function)
-        finally:
-            numba.config.CACHE_DIR = users_choice
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, kernel_folder().name)
 
     def _index_key(self, signature: _Signature, codegen: Codegen) -> _Key:

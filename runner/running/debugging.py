@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import bcp
 from bcp.formats import instance_text
-from bcp.harness import Search, as_algorithm
+from bcp.harness import Search, as_algorithm, caching_in
 from bcp.messages import suggest
 from runner.errors import disk_errors
 from runner.planning.job import Job, PlannedAlgorithm
@@ -75,7 +75,8 @@ def solve_here(plan: Plan, job: Job) -> bcp.Result:
     elif planned.code:
         folders[:0] = map(Path, planned.code.folders)
     # A worker imports a copy of the user's files, in which an editor's breakpoints would not be found.
-    with looking_in(folders):
+    # numba's cache starts empty, since it may hold a function from before the last edit of another file.
+    with looking_in(folders), tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as empty, caching_in(Path(empty)):
         function = import_function(planned.method)
 
         def call(search: Search) -> None:

@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
+from bcp.folders import cache_folder
 from runner.results.definitions.code import Code, CodeFile
 from runner.solvers.finder import CannotLoad, FromSource, is_installed, look_in
 from runner.solvers.function_fingerprints import function_fingerprints
@@ -178,6 +179,10 @@ def unpack_again(main_file: str) -> dict[str, object]:
 
 
 def _load_modules(code: Code, folder: Path) -> None:
+    import numba  # which only a solver process has time for
+
+    # With `cache=True`, numba misses an edit of another file or a global's new value, and would run the old code.
+    numba.config.CACHE_DIR = str(cache_folder() / "solvers" / code.digest)
     sys.path.append(str(folder / _MODULES))  # for packages with no `__init__.py`
     sys.meta_path.insert(0, _ShippedModules(code, folder / _MODULES))
     look_in(list(map(Path, code.folders)))
