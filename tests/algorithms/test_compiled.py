@@ -295,3 +295,11 @@ def test_a_users_cache_serves_until_our_kernels_change(tmp_path):
     with (tmp_path / "bcp/evaluation/checked.py").open("a") as file:
         file.write("# another release\n")
     assert run() == "compiled"
+
+
+def test_the_evaluator_itself_is_no_argument_for_numba():
+    def function(instance, evaluator, rng):
+        numba.njit(lambda objective: 0)(evaluator)
+
+    with pytest.raises(TypeError, match=r"pass evaluator\.compiled"):
+        bcp.solve(library.generate(9, 5), function)

@@ -7,9 +7,10 @@ import struct
 from collections import Counter
 from collections.abc import Callable
 from functools import cache, cached_property, partial
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
+from numba.extending import typeof_impl
 from numpy.typing import ArrayLike, NDArray
 
 from bcp.algorithms.custom.ledger import Ledger
@@ -377,3 +378,9 @@ def _neighbourhood(name: str) -> Neighbourhood:
     if name not in NEIGHBOURHOODS:
         raise InputError(f"unknown neighbourhood {name!r}. {suggest(name, NEIGHBOURHOODS)}")
     return name
+
+
+@typeof_impl.register(TrialEvaluator)
+def _refuse_in_numba(*_: object) -> NoReturn:
+    """numba itself would only say "non-precise type pyobject". It would swallow a ValueError."""
+    raise TypeError("pass evaluator.compiled to a numba function, and not the evaluator itself")
