@@ -52,7 +52,7 @@ PLOT_NAMES = (
     "sweep",
 )
 _LINE_ENDS = "A line ends where its algorithm's longest trial did."
-DASHES = "-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))
+DASHES = "-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (9, 2))  # six, so that a colour returns with others
 _MARKERS = "osD^vP<X>"
 
 Style = dict[str, Any]

@@ -10,6 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 
+from bcp import InputError
 from bcp.messages import printable
 from runner.report.wording.typesetting import Typesetter
 
@@ -51,7 +52,13 @@ def sized(width: float | None) -> Iterator[None]:
     # A letter that the font lacks is drawn as a box, which says enough.
     with rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", _MISSING_GLYPH)
-        yield
+        try:
+            yield
+        except RuntimeError as error:
+            if not rcParams["text.usetex"]:
+                raise
+            cause = next((line for line in str(error).splitlines() if line.startswith("!")), str(error)[:200])
+            raise InputError(f"your matplotlib settings have text.usetex, and LaTeX failed: {cause}") from error
 
 
 def points_of(size: Any) -> float:

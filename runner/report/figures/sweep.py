@@ -39,7 +39,7 @@ def sweep(axes: Axes, data: PlotData) -> Plot | None:
             for x, y, name in points:
                 panel.plot(x, y, **data.styles[name] | {"linestyle": "none"})
     caption = f"The mean deviation from the best on each instance, against {' and '.join(panels)}."
-    return Plot(caption, legend if len(legend) > 1 else {}, data.average_note)
+    return Plot(caption, legend, data.average_note)
 
 
 def _panels(data: PlotData) -> dict[str, dict[str, _Line]]:

@@ -252,3 +252,10 @@ def test_the_page_shows_no_latex(tmp_path):
     page = cli("report", tmp_path, "--format=html", "--figure=profile").stdout
     assert "A \N{GREEK SMALL LETTER ALPHA} ≤ k_max [x]" in page
     assert not re.search(r"[$\\]", page)
+
+
+def test_a_fault_of_latex_under_usetex_is_a_message(tmp_path):
+    with matplotlib.rc_context({"text.usetex": True, "text.latex.preamble": r"\usepackage{no-such-package}"}):
+        done = cli("report", store(tmp_path / "out", COSTS), "--figure=spread", "--figures", tmp_path / "figures")
+    assert done.exit_code == 2
+    assert "have text.usetex, and LaTeX failed" in done.stderr
