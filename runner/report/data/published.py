@@ -60,10 +60,10 @@ def table_notes(instances: list[str]) -> list[Note]:
     return [_HARDWARE_NOTE, _SOURCE_NOTE, *([Note(_MISMATCH_NOTE)] if incomparable(instances) else [])]
 
 
-def namesake_notes(study: Study) -> list[Note]:
-    own = [label for label, settings in study.settings.items() if settings.identity.method == "sa"]
+def namesake_notes(study: Study, labels: Iterable[str]) -> list[Note]:
+    own = [label for label in labels if study.settings[label].identity.method == "sa"]
     if not own:
         return []
     names = listed(list(map(study.name, own)), 3)
     verb = "is" if len(own) == 1 else "are"
-    return caveats([f"{names} {verb} band-collocation's own simulated annealing, not the published SA."], own)
+    return caveats([f"{names} {verb} band-collocation's own simulated annealing, not the published SA."])

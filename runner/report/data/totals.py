@@ -48,6 +48,7 @@ class Totals:
     lower_bound: pd.DataFrame
     proven: pd.DataFrame  # how many meet their lower bound
     at_optimum: pd.DataFrame  # how many meet the instance's known optimum
+    mean_evaluations: pd.DataFrame
     cpu_seconds: pd.DataFrame  # their sum
     with_cpu_seconds: pd.DataFrame  # how many have one
     peak_memory_mb: pd.DataFrame
@@ -155,6 +156,7 @@ class _Cells:
         self._add("unverified", cells[unverified])
         self._add("proven", cells[costs == column["lower_bound"]])
         self._add("at optimum", cells[costs <= self._optimum[cells]])
+        self._add_known("evaluations", cells, column["evaluations"])
         self._add_known("cpu", cells, column["cpu_seconds"])
         self._raise("negated order cost", cells, -costs)
         self._raise("lower_bound", cells[~unverified], column["lower_bound"][~unverified])
@@ -229,6 +231,7 @@ class _Cells:
             lower_bound=frame(highest["lower_bound"]),
             proven=count("proven"),
             at_optimum=count("at optimum"),
+            mean_evaluations=known_mean("evaluations"),
             cpu_seconds=frame(sums["cpu"]),
             with_cpu_seconds=count("cpu known"),
             peak_memory_mb=frame(highest["peak_memory_mb"]),

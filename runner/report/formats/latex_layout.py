@@ -42,13 +42,12 @@ class Tabular(NamedTuple):
 def layout_of(table: Table, typesetter: Typesetter, room: float) -> "Layout":
     """Find the roomiest layout in which all columns fit into `room` points. If none does, the table will be cut."""
     layout = Layout(table, typesetter, room)
-    if any(layout.fits(layout.columns) for _ in layout.ever_narrower()):
-        layout.unwrap_headings()
-        return layout
-    if table.headings:  # a cut between the algorithms would part what is compared
-        table = table.by_quantity()
-    layout = Layout(table, typesetter, room)
-    layout.prepare_to_cut()
+    if not any(layout.fits(layout.columns) for _ in layout.ever_narrower()):
+        if table.headings:  # a cut between the algorithms would part what is compared
+            table = table.by_quantity()
+        layout = Layout(table, typesetter, room)
+        layout.prepare_to_cut()
+    layout.unwrap_headings()
     return layout
 
 
@@ -85,10 +84,11 @@ class Layout:
 
     def unwrap_headings(self) -> None:
         """Spend what room is left on putting headings back on one line."""
+        parts = self.parts()
         for column in self.columns:
             wrapped = self._widths[column]
             self._widths[column] = max(wrapped, self.typesetter.width(self._headings[column][1]))
-            if not self.fits(self.columns):
+            if not all(self.fits(part) for part in parts if column in part):
                 self._widths[column] = wrapped
 
     def prepare_to_cut(self) -> None:

@@ -38,6 +38,7 @@ def add_trial_caveats(table: Table, study: Study, instances: list[str], shown: d
     names = study.names(shown)
     add_redo_caveats(table, study, instances, list(shown))
     table.notes += caveats(_training_caveats(study, instances, names))
+    table.notes += published.namesake_notes(study, shown)
     totals = study.totals
     cells = instances, list(shown)
     failed = totals.failed.loc[cells].sum()
@@ -201,7 +202,6 @@ def report_caveats(study: Study) -> Iterator[Note]:
         yield from caveats(
             [f"Trials of {names} build on each other, so they count under Best known only."], cooperative
         )
-    yield from published.namesake_notes(study)
 
 
 def _folder_caveats(study: Study) -> Iterator[Note]:

@@ -81,6 +81,8 @@ def class_table(comparison: Comparison, aspect: Aspect, target: float) -> Table:
     _add_side_by_side(table, names, quantities[-1:], average.foreign)  # programs that count columns keep working
     if len(sizes) < len(names):
         table.in_print = _turned(table, names, [f"{name} ({size})" for name, size in sizes.items()])
+        if comparison.time_limit and not average.foreign:  # all times are the limit, which a note gives
+            table.in_print.hidden |= {column for column in table.in_print.frame if column.endswith("Time (s)")}
     return table
 
 

@@ -20,6 +20,7 @@ _SUMMARY_MEANINGS = {
     "Avg.": "Avg. is the cost.",
     "Dev (%)": "Dev is the distance from this table's best cost on each instance.",
     "#Best": "#Best counts the instances with the best cost.",
+    "Time (s)": "Time is that of one trial under Average, and otherwise the total of the trials.",
     "Trials": "Trials are for each instance.",
 }
 _DETAILS_KINDS: dict[str, Kind] = {
@@ -38,6 +39,7 @@ _DETAILS_NOTES = [
     ),
     fact("Time to best is when a trial found the order that it ended with.", _TIME_TO_BEST),
     background("These are means over the instances.", "Std. dev. (%)", "Primal integral (%)", _TIME_TO_BEST),
+    fact("Evaluations are the mean of a trial.", "Evaluations"),
     background("CPU is the mean of the trials with an answer, and Memory their highest.", "CPU (s)", "Memory (MB)"),
 ]
 _MOST_METRICS = 64  # twice as many as one trial may have
@@ -168,6 +170,8 @@ def details_table(title: str, study: Study, instances: list[str], shown: dict[st
     _add_metrics(table, totals.metrics, instances, labels)
     to_best = traces["trace_seconds"].map(lambda seconds: seconds[-1] if len(seconds) else np.nan).astype(float)
     table.add_column(_TIME_TO_BEST, _mean_by_label(to_best, traces, labels), "seconds")
+    counting = [label for label in measured if study.counts_evaluations(label)]
+    table.add_column("Evaluations", totals.mean_evaluations.loc[instances, counting].mean().reindex(labels), "count")
     return table
 
 

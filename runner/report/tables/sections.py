@@ -30,6 +30,7 @@ def summary_tables(comparison: Comparison, target: float) -> list[Table]:
     summary = summary_table(comparison.title, comparison.measures)
     summary.notes = [_trial_counts(comparison), *caveats(_left_out_notes(comparison))]
     summary.notes += map(fact, _summarised_notes(comparison))
+    summary.notes += _shared_limits(comparison)
     if comparison.has_published:
         summary.notes.append(fact(published.TRIALS_NOTE, "Trials"))
     tables = [_with_cost_notes(comparison, summary, comparison.instances)]
@@ -58,6 +59,7 @@ def summary_tables(comparison: Comparison, target: float) -> list[Table]:
 
 def by_class(comparison: Comparison, aspect: Aspect, target: float) -> Table:
     table = class_table(comparison, aspect, target)
+    table.notes += _shared_limits(comparison)
     if comparison.incomparable:
         table.notes.append(Note(published.MISMATCH_CLASS_NOTE))
     return _with_cost_notes(comparison, table, comparison.instances)
@@ -69,9 +71,21 @@ def instance_tables(comparison: Comparison) -> list[Table]:
         table = instance_table(f"{comparison.title}: {measure.name.lower()} by instance", measure)
         if comparison.time_limit:
             table.hidden = {f"{name} Time (s)" for name in comparison.labels.values()}
-            table.notes.append(fact(f"The time limit of a trial was {limit_text(comparison.time_limit)} s."))
+        table.notes += _shared_limits(comparison)
         tables.append(_with_cost_notes(comparison, table, comparison.instances))
     return tables
+
+
+def _shared_limits(comparison: Comparison) -> list[Note]:
+    """State the limits if all labels have the same. If they differ, a caveat lists them."""
+    budgets = [comparison.study.settings[label].budget for label in comparison.labels]
+    counts = {budget.max_evaluations for budget in budgets}
+    notes = []
+    if comparison.time_limit:
+        notes.append(fact(f"The time limit of a trial was {limit_text(comparison.time_limit)} s."))
+    if len(counts) == 1 and (count := counts.pop()):
+        notes.append(fact(f"A trial was limited to {limit_text(count)} evaluations."))
+    return notes
 
 
 def _tests(comparison: Comparison) -> list[Table]:

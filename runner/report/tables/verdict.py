@@ -26,6 +26,8 @@ def verdict_of(comparison: Comparison) -> str | None:
         lead = "No algorithm has a lower mean deviation than another"
     if any(unequal_terms(comparison.study, comparison.instances, comparison.labels)):
         lead += ", on unequal terms (see the notes)"
+    elif comparison.study.totals.disturbed.loc[comparison.instances, list(comparison.labels)].any(axis=None):
+        lead += ", with disturbed trials (see the notes)"
     if not comparison.is_tested:
         return f"{lead}. Tests: {why_no_test(comparison.sample, comparison.tests)}"
     subject = comparison.shown_control or leaders[0]

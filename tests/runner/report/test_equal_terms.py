@@ -117,9 +117,9 @@ def test_spread_resources_and_the_primal_integral(tmp_path):
     table = runner.load_tables(with_settings(tmp_path, columns, a={"time_limit": 4}))["All algorithms: details"]
     # Single cards (1,000) until 0.1 s, twice the final cost until 1 s, and the final cost for the other 3 s.
     integrals = [100 * ((100 + 1.8 * cost + 3 * cost) / 4 / best - 1) for cost, best in [(110, 100), (200, 200)]]
-    assert table.iloc[0, 1:].tolist() == pytest.approx([100 * 200**0.5 / 110 / 2, np.mean(integrals), 1.5, 300, 1])
-    assert table.iloc[1].isna().tolist() == [False, False, False, True, True, False]
-    assert table.columns[-1] == "Time to best (s)"
+    assert table.iloc[0, 1:].tolist() == pytest.approx([100 * 200**0.5 / 110 / 2, np.mean(integrals), 1.5, 300, 1, 60])
+    assert table.iloc[1].isna().tolist() == [False, False, False, True, True, False, False]
+    assert list(table.columns[-2:]) == ["Time to best (s)", "Evaluations"]
 
 
 def test_totals_over_many_files_are_those_of_the_rows(tmp_path, monkeypatch):
@@ -217,3 +217,13 @@ def test_the_distance_from_the_records_says_that_budgets_differ(tmp_path):
     define(in_paper(tmp_path, costs), costs, a={"time_limit": 1}, b={"time_limit": 60})
     notes = runner.load_tables(tmp_path)["Distance from the best known costs"].attrs["notes"]
     assert any(note.startswith("The limits differ") for note in notes)
+
+
+def test_a_papers_table_states_the_shared_limits_and_names_only_its_own_rows(tmp_path):
+    costs = {label: {"i": [100, 110], "j": [200, 210]} for label in ("a", "b", "c")}
+    annealing = {"algorithm": "sa", "time_limit": 4, "max_evaluations": 5000}
+    define(store(tmp_path, costs), costs, a=annealing, b=annealing, c=annealing | {"max_evaluations": 9})
+    text = report_text(tmp_path, "--exclude", "c", "--table", "All algorithms")
+    assert "The time limit of a trial was 4 s. A trial was limited to 5,000 evaluations." in text
+    assert "a, b are band-collocation's own" in text
+    assert "was limited to" not in report_text(tmp_path, "--table", "All algorithms")

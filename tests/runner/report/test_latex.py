@@ -285,3 +285,10 @@ def test_a_title_that_cannot_be_typeset_is_pointed_out(tmp_path, title, code, sa
     done = cli("report", edit_manifest(store(tmp_path, SMALL), titles={"a": title}), "--format=latex")
     assert done.exit_code == code
     assert said in " ".join(done.stderr.split())
+
+
+def test_the_parts_of_a_cut_table_wrap_no_heading_that_has_room(tmp_path):
+    store(tmp_path, {f"my {letter}": {"i": [10**9], "j": [2 * 10**9]} for letter in "abcde"})
+    latex = latex_of(tmp_path, "All algorithms: average by instance", "--width=229pt")
+    assert latex.count(r"\begin{tabular}") > 1
+    assert r"Instance & my a & my b & my c & my d & my e \\" in latex

@@ -106,7 +106,7 @@ def test_metrics_become_the_last_columns_and_their_means_are_details(tmp_path):
     assert list(trials.columns[-4:]) == ["waited_seconds", "code", "metric_cost", "metric_restarts"]
     np.testing.assert_array_equal(trials["metric_restarts"], [4, 4, 7, 7, np.nan, np.nan] * 2)
     details = runner.load_tables(tmp_path)["All algorithms: details"]
-    np.testing.assert_array_equal(details.iloc[:, -3:-1], [[0.5, 5.5], [np.nan, np.nan]])
+    np.testing.assert_array_equal(details.iloc[:, -4:-2], [[0.5, 5.5], [np.nan, np.nan]])
     assert "metric_restarts" in report_text(tmp_path)
     assert "metric" not in report_text(tmp_path, "--exclude", "a")
 
@@ -204,3 +204,9 @@ def test_a_note_appears_only_with_the_rows_that_it_is_about(tmp_path, kind):
     for title in ("With", "Without"):
         for text in (report_text(tmp_path, "--table", title, "--format", kind), str(tables[title].attrs["notes"])):
             assert ("own simulated annealing" in text) == ("1 trial of c failed" in text) == (title == "With")
+
+
+def test_the_verdict_warns_of_disturbed_trials(tmp_path):
+    columns = {"a": {"seconds": 1, "waited_seconds": 0.5}}
+    text = report_text(define(store(tmp_path, COSTS, time_limit=1), COSTS, columns), "--format=html")
+    assert ", with disturbed trials (see the notes)." in text
