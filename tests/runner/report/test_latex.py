@@ -288,7 +288,7 @@ def test_a_title_that_cannot_be_typeset_is_pointed_out(tmp_path, title, code, sa
 
 
 def test_the_parts_of_a_cut_table_wrap_no_heading_that_has_room(tmp_path):
-    store(tmp_path, {f"my {letter}": {"i": [10**9], "j": [2 * 10**9]} for letter in "abcde"})
+    store(tmp_path, {f"my {letter}": {"i": [10**9], "j": [2 * 10**9]} for letter in "abc"})
     latex = latex_of(tmp_path, "All algorithms: average by instance", "--width=229pt")
     assert latex.count(r"\begin{tabular}") > 1
-    assert r"Instance & my a & my b & my c & my d & my e \\" in latex
+    assert "& my &" not in latex
