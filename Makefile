@@ -39,8 +39,8 @@ WINE := tests/windows/under_wine.sh
 test-windows:
 	$(WINE) bcp --version
 	x86_64-w64-mingw32-g++ -O2 -static -o examples/solver.exe examples/solver.cpp
-	$(WINE) python -m pytest --timeout 1800 -m 'not runs and not irace' tests/runner tests/promises tests/library tests/formats \
-		tests/test_compilation.py tests/equipment/test_commands.py
+	$(WINE) python -m pytest --timeout 1800 -m 'not runs and not irace' tests/runner tests/promises tests/bcp/library tests/bcp/formats \
+		tests/bcp/test_compilation.py tests/bcp/equipment/test_commands.py
 	$(WINE) python -m pytest --timeout 1800 -m 'windows or runs' tests/windows tests/runner/engine tests/runner/programs
 
 test-launcher: .venv/installed-dev

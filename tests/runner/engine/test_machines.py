@@ -31,7 +31,7 @@ from tests.runner.study import Study
 from tests.support import BIN, ROOT, cli, run_command
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
-NETWORK = ROOT / "tests/formats/cases/clean.csv"
+NETWORK = ROOT / "tests/bcp/formats/cases/clean.csv"
 
 
 @pytest.mark.parametrize(

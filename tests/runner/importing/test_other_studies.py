@@ -9,7 +9,7 @@ import bcp
 import runner
 from bcp import formats
 from runner.results.storage.stored_instances import stored_instance
-from tests.formats.sheets import as_csv, as_xlsx
+from tests.bcp.formats.sheets import as_csv, as_xlsx
 from tests.runner.study import VERSION_1
 from tests.support import ROOT, cli
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bcp
-from tests.equipment.cases import CARDS, RING, Case, nested_case, network, random_case, write_table
+from tests.bcp.equipment.cases import CARDS, RING, Case, nested_case, network, random_case, write_table
 
 
 def test_small_cases_get_the_cheapest_plan_within_the_limit_and_its_fewest_moves(tmp_path):

@@ -3,7 +3,7 @@
 import pytest
 
 import bcp
-from tests.equipment.cases import CARDS, network, write_table
+from tests.bcp.equipment.cases import CARDS, network, write_table
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -14,8 +14,8 @@ from bcp.neighbourhoods import two_opt
 from bcp.neighbourhoods.all_moves import price_moves
 from bcp.neighbourhoods.junctions import TILE
 from bcp.neighbourhoods.moves import NEIGHBOURHOODS, shake
-from tests.algorithms import transcription
-from tests.algorithms.transcription import scan
+from tests.bcp.algorithms import transcription
+from tests.bcp.algorithms.transcription import scan
 from tests.support import instances, layouts_for, new_search, shuffled
 
 bound_reversals = kernel(two_opt.bound_reversals.py_func)

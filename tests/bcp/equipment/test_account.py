@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import bcp
-from tests.formats.sheets import by_xlsxwriter
+from tests.bcp.formats.sheets import by_xlsxwriter
 from tests.support import cli
 
 pytestmark = pytest.mark.filterwarnings("ignore::bcp.DataWarning")

@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 import bcp
-from tests.formats.sheets import CLEAN, DIALECTS, as_xlsx, by_xlsxwriter, named, rewritten
+from tests.bcp.formats.sheets import CLEAN, DIALECTS, as_xlsx, by_xlsxwriter, named, rewritten
 
 pytestmark = pytest.mark.filterwarnings("ignore::bcp.DataWarning")
 

@@ -11,7 +11,7 @@ import pytest
 import bcp
 from runner.planning.loading import plan_for
 from runner.planning.source import Source
-from tests.formats.sheets import CLEAN, COLOURS, TREES, as_csv, as_markdown, as_xlsx, named
+from tests.bcp.formats.sheets import CLEAN, COLOURS, TREES, as_csv, as_markdown, as_xlsx, named
 from tests.support import brute_optimum, cli
 
 COSTS = [100, 185, 340]

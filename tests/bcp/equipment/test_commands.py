@@ -9,7 +9,7 @@ import pytest
 
 import bcp
 from runner.report.figures.picture import draw_plan
-from tests.equipment.cases import CARDS, RING, write_table
+from tests.bcp.equipment.cases import CARDS, RING, write_table
 from tests.support import BIN, ROOT, cli, interrupted_command
 
 OLD_PLANS = Path(__file__).parent / "first_release"

@@ -13,7 +13,7 @@ from bcp.equipment.inputs.problem import Problem
 from bcp.equipment.proofs.alone import bounds_alone
 from bcp.equipment.proofs.exhaustive import search_all_orders
 from bcp.equipment.proofs.programme import solve_programme
-from tests.equipment.cases import CARDS, RING, nested_case, network, random_case, write_table
+from tests.bcp.equipment.cases import CARDS, RING, nested_case, network, random_case, write_table
 
 
 @pytest.fixture

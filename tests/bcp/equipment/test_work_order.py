@@ -10,8 +10,8 @@ import pytest
 import bcp
 from bcp.equipment.work_order import Step, order_steps
 from bcp.instance import WavelengthNotes
-from tests.equipment.cases import random_case, write_table
-from tests.equipment.test_planners_lists import CARDS, PLANNING
+from tests.bcp.equipment.cases import random_case, write_table
+from tests.bcp.equipment.test_planners_lists import CARDS, PLANNING
 from tests.support import cli
 
 pytestmark = pytest.mark.filterwarnings("ignore::bcp.DataWarning")

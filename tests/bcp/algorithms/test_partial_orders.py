@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import bcp
 from bcp import library
-from tests.algorithms.test_trial_evaluator import SMALL, within_a_trial
+from tests.bcp.algorithms.test_trial_evaluator import SMALL, within_a_trial
 from tests.support import instances, shuffled
 
 

@@ -13,7 +13,7 @@ from bcp.equipment.inputs.card_table import read_card_table
 from bcp.equipment.inputs.problem import Problem
 from bcp.equipment.search.steps import Neighbourhood, take_steps
 from bcp.solution import Solution
-from tests.equipment.cases import random_case, write_table
+from tests.bcp.equipment.cases import random_case, write_table
 
 
 def test_the_papers_cards_as_a_table_give_every_order_the_papers_cost(tmp_path):

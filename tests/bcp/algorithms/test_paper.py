@@ -12,7 +12,7 @@ from bcp import library
 from bcp.algorithms.paper import vns
 from bcp.algorithms.paper.vns import Gvns
 from bcp.algorithms.registry import ALGORITHMS
-from tests.algorithms.transcription import Paper
+from tests.bcp.algorithms.transcription import Paper
 
 ALL_THREE = ("2opt", "swap", "insert")
 VARIANTS = [

@@ -6,7 +6,7 @@ import pytest
 
 import bcp
 from bcp.equipment.inputs.card_table import read_card_table
-from tests.equipment.cases import write_table
+from tests.bcp.equipment.cases import write_table
 
 KINDS = [("single", Decimal("400.5"), tuple(range(21, 29)), 1, 1), ("mux, red", 1900, (21,), 8, 1)]
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import bcp
 from bcp.formats import parse_costs
-from tests.formats.sheets import as_csv, as_xlsx
+from tests.bcp.formats.sheets import as_csv, as_xlsx
 
 MATRIX = [[0, 1, 0, 1], [1, 1, 0, 0], [0, 0, 0, 0], [1, 0, 1, 1], [0, 0, 1, 0]]
 WAVELENGTHS, STATIONS = (

@@ -10,7 +10,7 @@ from bcp.equipment.inputs.problem import Problem
 from bcp.equipment.proofs.alone import bounds_alone
 from bcp.equipment.proofs.block_bound import BlockProgramme, raise_bound
 from bcp.equipment.proofs.blocks import cut_grid
-from tests.equipment.cases import nested_case, network, random_case, write_table
+from tests.bcp.equipment.cases import nested_case, network, random_case, write_table
 
 
 def bound_of(problem, work=np.inf):

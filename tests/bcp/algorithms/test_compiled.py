@@ -13,8 +13,8 @@ from hypothesis import given, settings
 
 import bcp
 from bcp import library
-from tests.algorithms.test_trial_evaluator import SMALL, within_a_trial
-from tests.algorithms.transcription import moved
+from tests.bcp.algorithms.test_trial_evaluator import SMALL, within_a_trial
+from tests.bcp.algorithms.transcription import moved
 from tests.support import ROOT, WINDOWS, instances, interrupted_command, shuffled
 
 KINDS = "2opt", "swap", "insert"

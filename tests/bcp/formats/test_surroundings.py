@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import bcp
-from tests.formats.sheets import CLEAN, COLOURS, TREES, as_csv, as_markdown, as_xlsx, named
+from tests.bcp.formats.sheets import CLEAN, COLOURS, TREES, as_csv, as_markdown, as_xlsx, named
 from tests.support import cli
 
 CASES = Path(__file__).parent / "cases"

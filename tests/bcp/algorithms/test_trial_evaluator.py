@@ -13,7 +13,7 @@ from hypothesis import given, settings
 
 import bcp
 from bcp import library
-from tests.algorithms.transcription import moved, scan
+from tests.bcp.algorithms.transcription import moved, scan
 from tests.support import instances, shuffled
 
 SMALL = library.generate(9, 5, 50, 20)
