@@ -86,9 +86,30 @@ class YamlFile:
             # As text, so that prices stay exact and decimal commas are not taken for separators.
             written = self._text[node.start_mark.index : node.end_mark.index]
             return re.sub(r"""#.*|["']""", "", written[written.index("[") :])
+        self._doubt_commas_within_numbers(node.value, place)
         return [self._value(item, (*place, index)) for index, item in enumerate(node.value)]
 
+    def _number_cut_between(self, first: yaml.Node, second: yaml.Node) -> str | None:
+        """Give what reads as one number, such as 0,95, where YAML's braces or brackets make two values of it."""
+        comma = first.end_mark.index
+        if second.start_mark.index == comma + 1 and re.fullmatch(r"\d,\d", self._text[comma - 1 : comma + 2]):
+            return self._text[first.start_mark.index : second.end_mark.index]
+        return None
+
+    def _doubt_commas_within_numbers(self, items: list[yaml.Node], place: KeyPath) -> None:
+        """[1,2,3] is three numbers, but the spaces of [0,25, 1,5] suggest two."""
+        numbers = [self._number_cut_between(*pair) for pair in pairwise(items)]
+        if any(numbers) and not all(numbers):
+            number = next(filter(None, numbers))
+            cause = f"{number} is read as two values. Write {number.replace(',', '.')} if you mean one."
+            warnings.warn(str(self.locate(OptionError(place, cause))), DataWarning, stacklevel=2)
+
     def _mapping(self, node: yaml.MappingNode, place: KeyPath) -> dict[str, object]:
+        for (key, value), (next_key, next_value) in pairwise(node.value):
+            number = self._number_cut_between(value, next_key)
+            if number and not next_value.value:
+                cause = f"within braces a comma ends the value, so write {number.replace(',', '.')} for {number}"
+                raise self.locate(OptionError((*place, str(key.value)), cause))
         merged: dict[str, object] = {}
         own: dict[str, object] = {}
         for key, value in node.value:
