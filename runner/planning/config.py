@@ -36,7 +36,7 @@ def _as_labelled(value: object) -> object:
         return value
     if not all(callable(name) or isinstance(name, str) for name in value):
         raise ValueError("write each algorithm as `label: {parameter: value}`, with no dash before it")
-    names = [getattr(algorithm, "__name__", str(algorithm)) for algorithm in value]
+    names = list(map(_name_of, value))
     labelled: dict[str, Any] = {}
     for name, algorithm in zip(names, value, strict=True):
         is_shared = any(name == twin and algorithm != other for twin, other in zip(names, value, strict=True))
@@ -44,6 +44,12 @@ def _as_labelled(value: object) -> object:
         if labelled.setdefault(label, algorithm) != algorithm:
             raise ValueError(f'two of them are named {label}, so give each a label: {{"first": ..., "second": ...}}')
     return {label: algorithm if callable(algorithm) else None for label, algorithm in labelled.items()}
+
+
+def _name_of(algorithm: object) -> str:
+    """A partial or a callable object has no name, and its text may hold an address that differs from run to run."""
+    name = getattr(algorithm, "__name__", str(algorithm))
+    return re.sub(r" at 0x\w+", "", name)
 
 
 def _name_or_function(value: object) -> object:
@@ -55,6 +61,12 @@ def _name_or_function(value: object) -> object:
 def _as_words(value: object) -> object:
     if isinstance(value, str):
         raise ValueError('no shell reads it, so write it as a list: [./solver, "{instance}", "{seed}"]')
+    return value
+
+
+def _no_file(value: object) -> object:
+    if isinstance(value, str):
+        raise ValueError("write the options of that file here, as in `scenario: {firstTest: 5}`")
     return value
 
 
@@ -197,7 +209,7 @@ class TuningEntry(Options):
     parameters: Text  # irace's parameter file
     budget: Trials
     digits: int = Field(4, ge=1, le=15)  # decimal places of real parameters
-    scenario: dict[str, Any] = Field(default_factory=dict)  # irace's own options
+    scenario: Annotated[dict[str, Any], BeforeValidator(_no_file)] = Field(default_factory=dict)  # irace's own options
 
 
 class Config(Options):

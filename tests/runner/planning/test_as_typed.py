@@ -2,6 +2,7 @@
 
 import json
 from collections import namedtuple
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -222,3 +223,24 @@ def test_a_label_that_ran_with_its_costs_as_text_goes_on_so_until_it_is_redone(t
         assert from_block(tmp_path, *lines).algorithms[0].definition == before.definition
     assert from_block(tmp_path, *lines, redo=["mine"]).algorithms[0].parameters["costs"] == [1, 2]
     assert from_block(tmp_path, "costs: [1, 3]").algorithms[0].parameters["costs"] == [1, 3]
+
+
+@pytest.mark.parametrize(
+    "entry", [f"{PROGRAM}, x: 0,95", f"{PROGRAM}, x: -2,5e-3, y: 1", "algorithm: sa, time_limit: 2,5"]
+)
+def test_a_decimal_comma_within_braces_is_refused(tmp_path, entry):
+    with pytest.raises(bcp.InputError, match=r"line 4: .*within braces a comma ends the value, so write -?\d\.\d"):
+        from_yaml(tmp_path, entry)
+
+
+def test_a_list_warns_of_decimal_commas_only_if_its_spaces_suggest_them(tmp_path, recwarn):
+    assert list(words(from_yaml(tmp_path, f"{PROGRAM}, sweep: {{x: [1,2,3]}}")).values()) == ["1", "2", "3"]
+    assert not recwarn
+    with pytest.warns(bcp.DataWarning, match=r"0,25 is read as two values. Write 0\.25"):
+        from_yaml(tmp_path, f"{PROGRAM}, sweep: {{x: [0,25, 1,5]}}")
+
+
+def test_the_label_of_a_partial_holds_no_address(tmp_path):
+    config = {"instances": INSTANCE, "algorithms": [partial(solver, x=1), partial(solver, x=2)]}
+    labels = [algorithm.label for algorithm in load_plan(config, tmp_path).algorithms]
+    assert labels == [f"functools.partial(<function solver>, x={x})" for x in (1, 2)]
