@@ -5,7 +5,7 @@ from collections.abc import Collection
 from bcp import InputError
 from bcp.messages import listed, option
 from runner.planning.plan import Plan
-from runner.results.definitions.compatibility import Aspect, Contents, Difference, subject_of
+from runner.results.definitions.compatibility import Aspect, Contents, Difference, Experiment, differences, subject_of
 
 _MOST_CAUSES = 10
 
@@ -28,6 +28,19 @@ def refuse_unless_compatible(
             labels.update(_labels_in_the_way(difference, stored))
     if labels:
         raise refusal(plan, causes, sorted(labels))
+
+
+def refuse_two_versions(plan: Plan, stored: Experiment) -> None:
+    """Refuse a label whose rows come from versions of its code that nobody has declared the same.
+
+    Accepting an edit would join the versions, although they may contradict each other in the same trials.
+    """
+    planned = {algorithm.label for algorithm in plan.algorithms}
+    mixed = {difference.label for difference in differences(stored, stored) if difference.aspect is Aspect.CODE}
+    labels = sorted(planned & mixed)
+    if labels:
+        cause = "the folder has trials of several versions of its code, as after one folder was copied over another"
+        raise refusal(plan, [f"{label}: {cause}" for label in labels], labels)
 
 
 def _is_tolerated(difference: Difference, unfinished: Collection[str], may_change_code: Collection[str]) -> bool:

@@ -24,7 +24,7 @@ from runner.results.storage.schema import FAILURES, FAILURES_FOLDER, FINAL_OUTCO
 from runner.results.storage.writer import lock_identity
 from runner.results.upgrade.fingerprints import earlier_fingerprint
 from runner.running.progress import Tally
-from runner.running.refusals import refuse_unless_compatible
+from runner.running.refusals import refuse_two_versions, refuse_unless_compatible
 
 
 def has_results(folder: Path) -> bool:
@@ -71,6 +71,7 @@ class OpenedFolder:
         }
         self.stored = Experiment.of_rows(self.manifest, self.contents)
         self.differences = differences(self.stored, replace(planned, labels=loadable))
+        refuse_two_versions(plan, self.stored)
         refuse_unless_compatible(plan, self.differences, self.contents, self._labels_with_gaps(), may_change_code)
 
         self.failures = dict(self.index.parts(FAILURES_FOLDER))  # by file: those that still count
