@@ -34,7 +34,7 @@ _LONGEST_SECONDS = 60  # of a trial that is still worth repeating
 _PATIENCE = 10  # times its stored seconds, and a minute more
 _CAUSES = (
     "Likely causes: randomness that does not come from the trial's seed, state that an earlier trial left behind, "
-    "a clock, or threads."
+    "a clock, threads, or a file that was edited in mid-run."
 )
 
 
@@ -149,7 +149,10 @@ class Replays:
         finished = [
             algorithm for algorithm in self._plan.algorithms if algorithm.label not in self._opened.unfinished_labels
         ]
-        checked = [*self._algorithms, *filter(self._may_have_changed_unseen, finished)]
+        # A sweep's new value has no stored trial, so one of its finished values stands in.
+        growing = {algorithm.entry for algorithm in self._algorithms if not self._opened.has_trials_of(algorithm.label)}
+        siblings = {algorithm.entry: algorithm for algorithm in finished if algorithm.entry in growing}
+        checked = [*self._algorithms, *filter(self._may_have_changed_unseen, finished), *siblings.values()]
         keys = {
             algorithm.label: (index.folder.resolve(), algorithm.label, algorithm.code and algorithm.code.digest)
             for algorithm in checked
@@ -174,7 +177,10 @@ class Replays:
         return causes, warnings
 
     def check_new(self, findings: Findings) -> None:
-        """Replay one of the run's new trials for each label, and note whether it repeats."""
+        """Replay two of the run's new trials for each label, and note whether they repeat.
+
+        A late one shows what earlier trials have left behind. The first shows a file that was edited in mid-run.
+        """
         known = self._replayer.verdicts
         verdicts = {
             algorithm.label: known[_code_key(algorithm)]
@@ -183,8 +189,13 @@ class Replays:
         }
         due = [algorithm for algorithm in self._algorithms if algorithm.label not in verdicts]
         new_files = set(trial_files(self._opened.folder)) - set(self._opened.index.files[TRIALS_FOLDER])
+        first_rows = {algorithm.label: row for algorithm, row in self._quick_rows(due, new_files, first=True)}
         for algorithm, row in self._quick_rows(due, new_files):
-            verdict = verdicts[algorithm.label] = self._verdict(algorithm, row)
+            verdict = self._verdict(algorithm, row)
+            first_row = first_rows.get(algorithm.label, row)
+            if verdict.repeats and first_row != row:
+                verdict = self._verdict(algorithm, first_row)
+            verdicts[algorithm.label] = verdict
             if verdict.repeats is False:  # which outweighs that another label of the same code has repeated
                 known[_code_key(algorithm)] = verdict
             elif verdict.repeats:
@@ -215,13 +226,16 @@ class Replays:
         return outcome, f"Trial {job.number} on {instance.name} was run again in a fresh process: {how}."
 
     def _quick_rows(
-        self, algorithms: list[PlannedAlgorithm], files: Collection[Path]
+        self, algorithms: list[PlannedAlgorithm], files: Collection[Path], first: bool = False
     ) -> list[tuple[PlannedAlgorithm, StoredRow]]:
-        """Pick a trial to replay for each label, from the latest of these files that has rows of it."""
+        """Pick a trial to replay for each label, from the latest of these files that has rows of it.
+
+        With `first`, take its first row of the earliest file, if that is quick enough.
+        """
         wanted = {algorithm.label: algorithm for algorithm in algorithms}
         found = []
         names = pa.array([instance.name for instance in self._plan.instances], pa.string())
-        for path in sorted(files, reverse=True):
+        for path in sorted(files, reverse=not first):
             if not wanted:
                 break
             rows = self._opened.index.read(path, [*KEY, *COMPARED, "seconds", "time_limit", "optimal", "host"])
@@ -230,13 +244,13 @@ class Replays:
             rows = rows.filter(pc.field("instance").isin(names) & pc.field("algorithm").isin(list(wanted)))
             for label in rows["algorithm"].unique().to_pylist():
                 algorithm = wanted.pop(label)
-                row = _row_to_replay(algorithm, rows.filter(pc.field("algorithm") == label))
+                row = _row_to_replay(algorithm, rows.filter(pc.field("algorithm") == label), first)
                 if row:
                     found.append((algorithm, row))
         return found
 
 
-def _row_to_replay(algorithm: PlannedAlgorithm, rows: pa.Table) -> StoredRow | None:
+def _row_to_replay(algorithm: PlannedAlgorithm, rows: pa.Table, first: bool) -> StoredRow | None:
     """Pick a quick trial that tells something, if the label has one.
 
     One that is proven optimal may be so whatever the solver does. And only a late one has had an earlier trial before
@@ -245,9 +259,9 @@ def _row_to_replay(algorithm: PlannedAlgorithm, rows: pa.Table) -> StoredRow | N
     if algorithm.budget.time_limit and not _ended_early(rows):
         log.debug("%s is not replayed, as a clock ends its trials.", algorithm.label)
         return None
-    rows = rows.sort_by("trial")
-    late = rows.slice(rows.num_rows * 2 // 3).sort_by([("optimal", "ascending"), ("seconds", "ascending")])
-    telling: StoredRow = late.slice(0, 1).to_pylist()[0]
+    late = rows.sort_by("trial").slice(rows.num_rows * 2 // 3)
+    preferred = rows if first else late.sort_by([("optimal", "ascending"), ("seconds", "ascending")])
+    telling: StoredRow = preferred.slice(0, 1).to_pylist()[0]
     quickest: StoredRow = rows.sort_by("seconds").slice(0, 1).to_pylist()[0]
     row = telling if telling["seconds"] <= 2 * quickest["seconds"] + 1 else quickest
     if row["seconds"] > _LONGEST_SECONDS:
