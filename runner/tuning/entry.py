@@ -8,7 +8,7 @@ from typing import Any
 
 from bcp import DataWarning, InputError
 from bcp.formats import read_text
-from bcp.messages import listed
+from bcp.messages import listed, option
 from runner.engine.work import Interrupted
 from runner.planning.config import Config
 from runner.planning.loading import results_named_by
@@ -57,7 +57,7 @@ def _tune_stored(results: Place, out: Place, options: RunOptions, interrupted: I
     if edits:
         message = (
             f"this tunes the code that is stored in the folder, but your {listed(edits.files, 3)} has been edited "
-            "since. To tune the edit, give your config in place of the folder."
+            f"since. To tune the edit, give your config in place of the folder, with a new {option('out')}."
         )
         warnings.warn(message, DataWarning, stacklevel=2)
     with started_irace(race, race.parameter_file, Path("the stored parameter file")) as irace:

@@ -119,7 +119,8 @@ def _code_caveats(study: Study, label: str, name: str) -> Iterator[str]:
         return
     if unknown:  # formats 1 to 3 do not record it, and neither does a failure
         counts.append(f"{counted(unknown, 'trial')} whose version was not recorded")
-    yield f"{sentence}: {', '.join(counts)}. That comes of `--accept-code-change`; `--redo` runs them all anew."
+    anew = "a new `--out`" if study.results.algorithms[label].sources[0].manifest.tuning else "`--redo`"
+    yield f"{sentence}: {', '.join(counts)}. That comes of `--accept-code-change`; {anew} runs them all anew."
 
 
 def unequal_terms(study: Study, instances: list[str], compared: Iterable[str]) -> Iterator[str]:
