@@ -113,7 +113,7 @@ def interrupted_command(*command, cpu_seconds):
 
     def used():
         process = psutil.Process(running.pid)  # on Windows, a launcher that starts the real one
-        return sum(one.cpu_times().user for one in [process, *process.children(recursive=True)])
+        return sum(member.cpu_times().user for member in [process, *process.children(recursive=True)])
 
     running = subprocess.Popen(command, stdout=subprocess.PIPE, **APART)
     try:

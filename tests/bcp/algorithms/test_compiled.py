@@ -233,7 +233,9 @@ def test_a_compiled_loop_ends_at_its_time_limit_and_its_improvements_have_their_
 @pytest.mark.skipif(WINDOWS, reason="Ctrl-Break ends Python at once")
 def test_ctrl_c_ends_a_compiled_loop_that_never_asks():
     script = """
-import bcp, bcp.library, numba, numpy as np
+import bcp, bcp.library, numba, numpy as np, signal
+
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell starts its background jobs with Ctrl-C ignored
 
 @numba.njit
 def forever(objective, order):
