@@ -25,7 +25,8 @@ def solve(instance, evaluator, rng, k=0, edits=False):
 
 @pytest.fixture
 def study(tmp_path):
-    (tmp_path / "reads_data.py").write_text(SOLVER)
+    # The comment makes each test's code its own, since a process remembers whether a piece of code repeats.
+    (tmp_path / "reads_data.py").write_text(f"{SOLVER}# {tmp_path.name}\n")
     (tmp_path / "data.txt").write_text("1")
     return Study(tmp_path)
 
