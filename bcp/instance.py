@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -55,7 +55,8 @@ class WavelengthNotes(NamedTuple):
     skipped: Sequence[str] = ()  # the names that the user had left out, of whatever kind
     heading: str = ""  # of the wavelengths' names
     layout: Layout | None = None  # None for a network that comes from no file
-    needed_elsewhere: Sequence[str] = ()  # the names with a demand in a skipped row or column, which are lit
+    needed_elsewhere: Collection[str] = ()  # the channels with a demand at a skipped station, which are lit
+    reserved: Sequence[str] = ()  # the rows that a plan for equipment has added, for pinned channels that had none
     dark: Sequence[str] = ()  # the rows that a plan for equipment has taken out, since they are only free channels
 
     def circuit_names(self, wavelength: str) -> list[str]:
@@ -180,11 +181,12 @@ def account(instance: Instance) -> dict[str, Any] | None:
     further_columns = sorted({name.column for name in notes.second_names if name.column})
     return layout._asdict() | {
         "channels": [*layout.channels, *further_columns],
-        "lit": instance.m - len(notes.new),
+        "lit": instance.m - len(notes.new) - len(notes.reserved),
         "new": len(notes.new),
-        "idle": [name for name, count in zip(names, demands, strict=True) if not count],
+        "idle": [name for name, count in zip(names, demands, strict=True) if not count and name not in notes.reserved],
         "dark": len(notes.dark),
         "dark_rows": notes.dark,
+        "reserved": notes.reserved,
     }
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from bcp.errors import InputError
 from bcp.formats.cells import AMOUNT_HEADING, CERTAIN_TOTAL, demand, number, whole_number
-from bcp.formats.channel_names import may_be_shortened_nm, parse_channel
+from bcp.formats.channel_names import each_channel, may_be_shortened_nm, parse_channel
 from bcp.formats.circuits import NewWavelength, find_circuit_column, name_new_wavelength
 from bcp.formats.grid import (
     TOO_LARGE,
@@ -117,6 +117,7 @@ class _Demands:
         self._lit_circuits: set[str] = set()
 
         self._skipped: set[str] = set()
+        self._lit_elsewhere: dict[str, list[Circuit]] = {}  # the channels of lines whose stations are all skipped
         self._lines_with_no_amount = array("q")
 
     def _name(self, cell: str) -> str:
@@ -146,6 +147,7 @@ class _Demands:
         cell = self._name(row.cell(self._columns.wavelength))
         ends = self._ends_to_read(row, cell)
         if not ends:
+            self._note_lit_elsewhere(row, cell)
             return
         if header and any(row.cells[len(header.cells) :]):
             raise grid.error(row, f"it has {len(row.cells)} cells, but the header has {len(header.cells)}")
@@ -160,6 +162,13 @@ class _Demands:
             self._flags[entry * MAX_STATIONS + self._station(row, end)] |= _DEMAND if is_needed else _NO_DEMAND
         if circuit and is_needed:
             self._circuits[entry].setdefault(circuit.name or frozenset(circuit.ends), circuit)
+
+    def _note_lit_elsewhere(self, row: Row, cell: str) -> None:
+        """To skip a circuit's stations does not turn its light off."""
+        has_no_demand = self._amount_column is not None and demand(row.cell(self._amount_column)) == 0
+        if not (self._is_skipped[cell] or self._is_new[cell] or has_no_demand):
+            circuit = self._circuit(row)
+            self._lit_elsewhere |= dict.fromkeys(each_channel([cell]), [circuit] if circuit else [])
 
     def _ends_to_read(self, row: Row, cell: str) -> list[int]:
         ends = []
@@ -364,13 +373,16 @@ class _Demands:
                 f"{self._grid.source}: two of {lines} say the opposite of {stations[column]!r} and {name!r}"
             )
 
-        circuits = {}
+        circuits = {name: carried for name, carried in self._lit_elsewhere.items() if name not in wavelengths}
         for name, entries in wavelengths.items():
             carried = {key: circuit for entry in entries for key, circuit in self._circuits[entry].items()}
             if carried:
                 circuits[name] = list(carried.values())
         headed = [name for name in wavelengths if not self._grid.choices.keeps(name)]
-        notes = WavelengthNotes(circuits, new, headed, [*own_second_names, *second_names], layout=layout)
+        second_names = [*own_second_names, *second_names]
+        notes = WavelengthNotes(
+            circuits, new, headed, second_names, layout=layout, needed_elsewhere=self._lit_elsewhere
+        )
         heading = self._columns.heading(self._columns.wavelength)
         return Matrix((joined == _DEMAND).astype(np.uint8), list(wavelengths), stations, heading, notes=notes)
 

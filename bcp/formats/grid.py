@@ -86,6 +86,8 @@ class Choices:
             name = min(unknown)
             known = sorted(self._seen - {""})
             hint = suggest(name, known) if known else "Its rows and columns have no names."
+            if may_be_a_channel(name):
+                hint += " To reserve a channel that the file does not list, only pin it."
             raise InputError(f"{source}: there is no row or column named {name!r} to keep or skip. {hint}")
 
 

@@ -9,6 +9,7 @@ from typing import cast, get_args
 from bcp.errors import InputError
 from bcp.formats import bcplib
 from bcp.formats.cells import STATION_HEADING, parse_costs
+from bcp.formats.channel_names import each_channel
 from bcp.formats.decoding import decode, read_bytes
 from bcp.formats.delimited import split_text
 from bcp.formats.demand_list import read_list
@@ -160,7 +161,7 @@ def _oriented(grid: Grid, matrix: Matrix, stations_in_rows: bool) -> Matrix:
         headed_as_channels=names if is_headed else (),
         second_names=[name for column in matrix.beside_rows for name in examine_matrix_column(grid, column)],
         layout=layout,
-        needed_elsewhere=grid.needed_elsewhere,
+        needed_elsewhere=set(each_channel(grid.needed_elsewhere)).intersection(matrix.row_names or ()),
     )
     return matrix._replace(notes=notes)
 

@@ -35,6 +35,14 @@ def check_changes(problem: Problem, plan: StatedPlan, positions: list[int], max_
     _check_circuits(problem, plan, positions)
     if plan.stages is not None:
         _carry_out(problem, plan, given, positions)
+        # A wavelength that goes away and comes back is on its given channel in the end, but was retuned all the same.
+        rows = spellings(instance.wavelengths)
+        retuned = {step.named("wavelength", rows) for stage in plan.stages for step in stage}
+        if max_moves is not None and len(retuned) > max_moves:
+            raise WrongSolution(
+                f"{plan.source}: its steps retune {counted(len(retuned), 'wavelength')}, but at most {max_moves} may "
+                "move"
+            )
 
     moves = []
     for row in moved:

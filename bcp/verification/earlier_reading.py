@@ -12,7 +12,7 @@ from bcp.equipment.inputs.card_table import CardTable
 from bcp.equipment.inputs.given import named_positions
 from bcp.errors import DataWarning, InputError, WrongSolution
 from bcp.formats.wavelengths import may_be_new
-from bcp.instance import Instance
+from bcp.instance import Instance, WavelengthNotes
 from bcp.messages import listed, option
 from bcp.verification.stated_plan import StatedPlan
 
@@ -73,4 +73,5 @@ def _as_earlier_releases_read(instance: Instance) -> Instance | None:
         return None
     earlier = Instance(instance.matrix, instance.costs, instance.name, wavelengths=names, stations=instance.stations)
     earlier.left_out = instance.left_out
+    earlier.notes = WavelengthNotes(needed_elsewhere=notes.needed_elsewhere)  # lit, however the names are read
     return earlier

@@ -32,6 +32,7 @@ from bcp.verification.earlier_reading import (
 from bcp.verification.equipment_plans import check_equipment_plan
 from bcp.verification.plans import check_cards, check_csv_plan
 from bcp.verification.stated_plan import plan_from_csv, plan_from_json
+from bcp.verification.unlisted_channels import known_wavelengths, without_unlisted_channels
 
 _ORDER_HEADING = re.compile(r"^\W*Row\W+permutation\W*?$", re.IGNORECASE | re.MULTILINE)
 _COST_LINE = re.compile(r"^\W*Total\W+cost[\s:;,\"]*(.*?)[\s;,\"]*$", re.IGNORECASE | re.MULTILINE)
@@ -107,8 +108,9 @@ def check_file(
     check_new_circuits_are_apart(instance, planned, plan.source)
 
     def check(network: Instance) -> Checked:
-        network = without_dark_rows(network, table, pairs, planned)
-        cost, changes = check_equipment_plan(network, table, plan, checked_pins(network, table, pairs), limit)
+        network = without_dark_rows(network, table, pairs, known_wavelengths(network, table, plan))
+        listed, pinned = without_unlisted_channels(network, table, plan, checked_pins(network, table, pairs))
+        cost, changes = check_equipment_plan(listed, table, plan, pinned, limit)
         return Checked(cost, changes, unchecked, network)
 
     if plan.has_a_work_order:

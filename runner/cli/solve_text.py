@@ -40,6 +40,8 @@ def account_lines(instance: "bcp.Instance") -> list[str]:
     if read["dark"]:
         first, *others = read["dark_rows"]
         lines.append(_wrapped("Dark", [f"no demand, so free to use unless pinned: {first}", *others], _LABEL))
+    if read["reserved"]:
+        lines.append(_wrapped("Reserved", read["reserved"], _LABEL))
     if read["idle"]:
         lines.append(_wrapped("No demands", read["idle"], _LABEL))
     joined = [f"lines {listed(numbers, _MOST_LINES)} are {name}" for name, numbers in read["joined"].items()]

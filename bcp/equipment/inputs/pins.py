@@ -45,8 +45,12 @@ def checked_pins(instance: Instance, table: CardTable, pins: Pins) -> dict[int, 
         try:
             rows = _rows_called(name, instance, table, named)
             if channel is not None and len(rows) > 1:
-                raise InputError(f"{name} has {counted(len(rows), 'wavelength')}; pin each by its channel")
-            for row in rows:
+                raise InputError(
+                    f"{name} has {counted(len(rows), 'wavelength')}; pin each by its channel. To pin a new one, write "
+                    "`new 1` as its channel in the file, and pin that name"
+                )
+            # Of a circuit with lit and new wavelengths, only the lit ones have a channel to stay on.
+            for row in [row for row in rows if row in named] or rows:
                 position = _target(name, channel, named.get(row), table)
                 if pinned.setdefault(row, position) != position:
                     raise InputError(
@@ -63,26 +67,35 @@ def checked_pins(instance: Instance, table: CardTable, pins: Pins) -> dict[int, 
 
 
 def _rows_called(name: str, instance: Instance, table: CardTable, named: dict[int, int]) -> list[int]:
-    """The name is that of a wavelength, of a circuit, or of channels in any spelling."""
-    if name in instance.wavelengths:
-        return [instance.wavelengths.index(name)]
-    circuits = [instance.notes.circuit_names(wavelength) for wavelength in instance.wavelengths]
+    """The name is that of a wavelength, of a circuit, or of channels in any spelling. It must not mean two things."""
+    wavelengths = instance.wavelengths
+    circuits = list(map(instance.notes.circuit_names, wavelengths))
     by_circuit = [row for row, names in enumerate(circuits) if name in names]
-    try:
-        positions = {table.grid.position(channel) for channel in each_channel([name])}
-    except InputError:
-        if by_circuit:  # a circuit may be called `C1`, which the grid would not take for a channel
-            return by_circuit
-        raise
-    by_channel = [row for row, position in named.items() if position in positions]
+    if name in instance.notes.new and by_circuit:  # a new wavelength is named after its circuit, which may have more
+        return by_circuit
+    if name in wavelengths:
+        by_channel = [wavelengths.index(name)]
+    else:
+        try:
+            positions = set(map(table.grid.position, each_channel([name])))
+        except InputError:
+            if by_circuit:  # a circuit may be called `C1`, which the grid would not take for a channel
+                return by_circuit
+            raise
+        by_channel = [row for row, position in named.items() if position in positions]
     if by_circuit and by_channel and by_circuit != by_channel:
-        carrier, holder = (instance.wavelengths[rows[0]] for rows in (by_circuit, by_channel))
-        raise InputError(f"{name} is both a circuit and a channel. Write {carrier} for the circuit, or else {holder}")
+        # The wavelengths' own names may be those of circuits too. With `channel` in front, they are not.
+        carrier, holder = (
+            f"channel {table.grid.names[named[row]]}" if row in named else wavelengths[row]
+            for row in (by_circuit[0], by_channel[0])
+        )
+        remedy = f"Write {carrier!r} for the circuit, or else {holder!r}" if holder != name else "Rename the circuit"
+        raise InputError(f"{name} is both a circuit and a channel. {remedy}")
     if by_circuit or by_channel:
         return by_circuit or by_channel
     if None not in positions:
         raise InputError(f"{instance.name} has no wavelength {name!r}: none is named as that channel")
-    known = [*instance.wavelengths, *(circuit for names in circuits for circuit in names)]
+    known = [*wavelengths, *(circuit for names in circuits for circuit in names)]
     kind = "wavelength or circuit" if any(circuits) else "wavelength"
     raise InputError(f"{instance.name} has no {kind} {name!r}. {suggest(name, known)}")
 

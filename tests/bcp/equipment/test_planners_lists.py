@@ -278,7 +278,6 @@ def test_a_pin_takes_a_circuit_or_just_a_channel(plan_for, pins, held):
         ({"E-2": "C50", "E-3": "C51"}, "E-3, which moves together with E-2, is already pinned to C50"),
         ({"E-4": "C50"}, "E-4 has 2 wavelengths"),
         (["E-5"], "does not say which channel E-5 is on"),
-        (["C40"], "none is named as that channel"),
         (["21"], "both a circuit and a channel"),
         (["E-22"], "Did you mean 'E-2'"),
     ],
