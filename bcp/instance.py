@@ -35,6 +35,13 @@ class SecondName(NamedTuple):
     column: str = ""  # where the second name stands, if that is a further column
 
 
+class Remark(NamedTuple):
+    """Words beside a channel that has no demand. They may say that it is not free."""
+
+    text: str
+    heading: str  # of its column
+
+
 class Layout(NamedTuple):
     """Where in its file a network was found, in words for the user."""
 
@@ -58,6 +65,8 @@ class WavelengthNotes(NamedTuple):
     needed_elsewhere: Collection[str] = ()  # the channels with a demand at a skipped station, which are lit
     reserved: Sequence[str] = ()  # the rows that a plan for equipment has added, for pinned channels that had none
     dark: Sequence[str] = ()  # the rows that a plan for equipment has taken out, since they are only free channels
+    remarks: Mapping[str, Remark] = {}  # by wavelength
+    hidden: Sequence[str] = ()  # the rows and columns that a workbook hides, which are read like the rest
 
     def circuit_names(self, wavelength: str) -> list[str]:
         return [circuit.name for circuit in self.circuits.get(wavelength, ()) if circuit.name]
@@ -187,6 +196,8 @@ def account(instance: Instance) -> dict[str, Any] | None:
         "dark": len(notes.dark),
         "dark_rows": notes.dark,
         "reserved": notes.reserved,
+        "stations": instance.stations,
+        "hidden": notes.hidden,
     }
 
 

@@ -160,8 +160,16 @@ class _Demands:
         self._lines[entry].append(row.line)
         for end in ends:
             self._flags[entry * MAX_STATIONS + self._station(row, end)] |= _DEMAND if is_needed else _NO_DEMAND
+        if len(ends) > 1:
+            self._ask_about_like_ends(row, cell, *map(row.cell, ends))
         if circuit and is_needed:
             self._circuits[entry].setdefault(circuit.name or frozenset(circuit.ends), circuit)
+
+    def _ask_about_like_ends(self, row: Row, cell: str, near: str, far: str) -> None:
+        """A word such as `Reserved`, or a merged remark, fills both ends alike."""
+        if near == far and not self._grid.choices.keeps(near):
+            question = f"both ends are {near!r}, which may be a remark. If it is a station, add {option('keep', near)}."
+            self._grid.ask(row.line, question + (say_reserve(cell) or f" {say_skip(near)}"))
 
     def _note_lit_elsewhere(self, row: Row, cell: str) -> None:
         """To skip a circuit's stations does not turn its light off."""
@@ -284,11 +292,11 @@ class _Demands:
                 question = f"circuit {name!r} has no channel here, but has one on another line"
                 grid.ask(row.line, f"{question}. Repeat that channel, or write `new` for a further wavelength.")
 
-        near, *far = self._columns.ends
-        if far:
-            is_a_route = all(before.cell(far[0]) == after.cell(near) for before, after in pairwise(rows))
-        else:
-            is_a_route = len({row.cell(near) for row in rows}) == len(rows)
+        # The parts of one circuit have different ends. Lines that repeat are likelier one for each of its wavelengths.
+        ends = [tuple(map(row.cell, self._columns.ends)) for row in rows]
+        are_parts = len(set(ends)) == len(ends)
+        far = self._columns.ends[1:]
+        is_a_route = are_parts and (not far or all(before[1] == after[0] for before, after in pairwise(ends)))
         has_just_two_ends = is_a_route and len(rows) + len(far) <= 2
         if grid.choices.keeps(name) or has_just_two_ends:
             return
@@ -298,11 +306,11 @@ class _Demands:
         )
         if is_a_circuit:
             question += f" If they are one circuit, add {option('keep', name)}."
-        if is_a_circuit and (is_a_route or re.search(r"\d", name)):
+        if is_a_circuit and (is_a_route or (are_parts and re.search(r"\d", name))):
             grid.warn(rows[1], f"{question} They are read as one.")
-        elif is_a_route:
+        elif is_a_circuit or is_a_route:
             grid.ask(rows[1].line, question)
-        else:  # this is asked even to check a plan, which could not be built if the lines are several circuits
+        else:  # a word such as `new` joins nothing, so this is refused even to check a plan
             raise grid.error(rows[1], question)
 
     def _ask_whether_channels_are_counts(self) -> None:
@@ -417,7 +425,9 @@ def _examine_other_columns(
                     f"Demand; if not, {say_skip_column(other.heading)}. If the table is a matrix, use "
                     f"{option('names')}."
                 )
-            own_second_names = examine_list_column(grid, other, columns.heading(columns.wavelength))
+            own_second_names = examine_list_column(
+                grid, other, list(map(columns.heading, (*columns.ends, columns.wavelength)))
+            )
             second_names += own_second_names
             grid.leave_out(other.description, _CHANNELS_AGAIN if own_second_names else _NOT_NEEDED)
     return second_names

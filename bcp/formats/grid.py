@@ -2,7 +2,7 @@
 
 import unicodedata
 import warnings
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -114,8 +114,14 @@ def say_reserve(name: str) -> str:
     """Goes with all advice that may take a channel out of the network, since a plan would then use that channel."""
     if not may_be_a_channel(name):
         return ""
-    pin = option("pin" if option("pin").startswith("--") else "pins", name)
-    return f" If {name} is only reserved, add {option('skip', name)}; with a table of cards also {pin}, to hold it."
+    return (
+        f" If {name} is only reserved, add {option('skip', name)}; with a table of cards also {say_pin(name)}, to "
+        "hold it."
+    )
+
+
+def say_pin(name: str) -> str:
+    return option("pin" if option("pin").startswith("--") else "pins", name)
 
 
 class Row(NamedTuple):
@@ -190,6 +196,7 @@ class Grid:
     comment: Row | None = None  # the last one above the rows, which may name the columns
     choices: Choices = field(default_factory=Choices)
     left_out: list[str] = field(default_factory=list)  # each thing, with the reason
+    hidden: Sequence[str] = ()  # a workbook's rows and columns
     delimiter: str | None = None  # of delimited text
     needed_elsewhere: list[str] = field(default_factory=list)  # the names with a demand in a skipped row or column
 

@@ -167,10 +167,12 @@ def ask_about_a_list_without_channels(grid: Grid) -> None:
             if heading.lower() in ("tx", "rx") or _may_hold_channels(heading, [row.cell(column) for row in below])
         ]
         if candidates:
+            first, *others = candidates
+            flags = [option("list_columns", [*both, first]), *(option("skip", other) for other in others)]
             remedy = (
-                f"They may be under {' and '.join(map(repr, candidates))}. To go by the first, add "
-                f"{option('list_columns', [*both, candidates[0]])}. If a circuit lights two channels, name both in one "
-                "column headed Channel, as in C21, C22"
+                f"They may be under {' and '.join(map(repr, candidates))}. If a circuit lights two channels, name both "
+                f"in one column headed Channel, as in C21, C22. If just those under {first!r} are lit, add "
+                f"{' and '.join(flags)}"
             )
         grid.ask(
             header.line,

@@ -1,7 +1,7 @@
 """Looks at the columns beside the wavelengths' names, so that none that could change the plan is just left out.
 
 Three kinds could: a count, which makes one line several wavelengths; a second column of channels; and a status that
-says that a circuit is gone, or that one without a channel is lit.
+says that a circuit is gone, that one without a channel is not new, or that a channel without a demand is not free.
 """
 
 import re
@@ -9,10 +9,17 @@ from collections.abc import Callable
 from itertools import islice
 
 from bcp.formats.cells import TOTAL, WAVELENGTH_HEADING, demand, heading_words, mostly, number, whole_number
-from bcp.formats.channel_names import is_surely_a_channel, may_be_a_channel, split_channels, under_heading, with_unit
+from bcp.formats.channel_names import (
+    each_channel,
+    is_surely_a_channel,
+    may_be_a_channel,
+    split_channels,
+    under_heading,
+    with_unit,
+)
 from bcp.formats.grid import Grid, OtherColumn, say_skip_column
-from bcp.formats.wavelengths import is_new
-from bcp.instance import SecondName
+from bcp.formats.wavelengths import is_new, may_be_new
+from bcp.instance import Remark, SecondName
 from bcp.messages import option
 
 _SAMPLE = 200  # cells
@@ -43,12 +50,17 @@ _LABEL_WORDS = {
 }
 
 
-def examine_list_column(grid: Grid, column: OtherColumn, names_heading: str) -> list[SecondName]:
-    """Asks about a count. A column of channels is passed on, since only a table of cards can say whether it agrees."""
+def examine_list_column(grid: Grid, column: OtherColumn, headings: list[str]) -> list[SecondName]:
+    """Asks about a count. A column of channels is passed on, since only a table of cards can say whether it agrees.
+
+    `headings` has those of the list's ends, and then that of its channels.
+    """
     if _holds_channels(column):
+        *ends, names_heading = headings
         remedy = f"Correct the line, or {say_skip_column(column.heading)}"
-        if column.heading and names_heading and column.heading != names_heading:
-            remedy += f"; to go by {column.heading!r}, add {option('skip', names_heading)}"
+        if column.heading and all(headings) and column.heading != names_heading:
+            by_this = option("list_columns", [*ends, column.heading])
+            remedy += f"; to go by {column.heading!r}, add {by_this} and {option('skip', names_heading)}"
         remedy += ". A skipped channel counts as dark: if a circuit lights both, name both in one cell, as in C21, C22"
         return _as_second_names(grid, column, remedy)
     if may_hold_counts(column):
@@ -58,31 +70,39 @@ def examine_list_column(grid: Grid, column: OtherColumn, names_heading: str) -> 
 
 
 def _ask_about_statuses(grid: Grid, column: OtherColumn) -> None:
+    """The answer is to keep one status. To skip the column would hide what its other cells say."""
+    is_a_status = _words(column.heading) & {"status", "state"}
     for (name, cell), line in column.lines.items():
-        if not name and _LIT.fullmatch(cell):
-            grid.ask(
-                line,
-                f"{column.description} has {cell!r}, but the channel is empty. If the circuit is lit, write its "
-                "channel; if not, write `new`.",
-            )
-            return
         if _CEASED.fullmatch(cell):
-            grid.ask(
-                line,
-                f"{column.description} has {cell!r}, but every line is planned for. Remove the lines of circuits that "
-                f"are gone. To plan for them all the same, {say_skip_column(column.heading)}.",
-            )
+            doubt = "every line is planned for. Remove the lines of circuits that are gone. To plan for them"
+        # There is no end of words for a live circuit, so a status must say that the circuit is new.
+        elif not (name or is_new(cell) or may_be_new(cell)) and (is_a_status or _LIT.fullmatch(cell)):
+            doubt = "the channel is empty. If the circuit is lit, write its channel. To plan such circuits as new"
+        else:
+            continue
+        if not grid.choices.keeps(cell):
+            grid.ask(line, f"{column.description} has {cell!r}, but {doubt}, add {option('keep', cell)}.")
             return
 
 
-def examine_matrix_column(grid: Grid, column: OtherColumn) -> list[SecondName]:
-    """Examines a column beside a matrix, where numbers are sums or measurements unless their heading says more."""
+def examine_matrix_column(
+    grid: Grid, column: OtherColumn, idle: set[str], remarks: dict[str, Remark]
+) -> list[SecondName]:
+    """Examines a column beside a matrix, where numbers are sums or measurements unless their heading says more.
+
+    Words beside the `idle` rows are added to `remarks`. They matter only to a plan that would use those channels.
+    """
     if grid.choices.skips(column.heading):
         return []
     if _holds_channels(column):
         return _as_second_names(grid, column, f"Correct the names, or {say_skip_column(column.heading)}")
     if is_headed_as_count(column.heading) and not any(map(TOTAL.fullmatch, _words(column.heading))):
         ask_about_counts(grid, column, say_skip_column(column.heading))
+    for name, cell in column.lines:
+        if name in idle and any(map(str.isalpha, cell)):
+            remarks |= dict.fromkeys(each_channel([name]), Remark(cell, column.heading))
+    with_demands = {pair: line for pair, line in column.lines.items() if pair[0] not in idle}
+    _ask_about_statuses(grid, column._replace(lines=with_demands))
     return []
 
 
@@ -143,7 +163,8 @@ def ask_about_counts(grid: Grid, column: OtherColumn, remedy: str) -> None:
             grid.ask(
                 line,
                 f"{column.description} may count wavelengths, and has {cell[:40]!r} beside {name[:40]!r}. If it does, "
-                f"name them all, as in C21-C28, or give each a line of its own. If not, {remedy}.",
+                "name them all, as in C21-C28; or give each a line that counts 1, with its channel or with `new 1`, "
+                f"`new 2` and so on. If not, {remedy}.",
             )
             return
 

@@ -1,7 +1,7 @@
 """`bcp.read`: from any supported file to an instance."""
 
 from collections.abc import Callable, Iterable, Sequence
-from itertools import islice
+from itertools import compress, islice
 from os import PathLike
 from pathlib import Path
 from typing import cast, get_args
@@ -19,7 +19,7 @@ from bcp.formats.matrix import Names, read_matrix
 from bcp.formats.other_columns import examine_matrix_column, heads_channels
 from bcp.formats.wavelengths import is_new, say_if_stations_are_channels, with_a_row_for_each_channel
 from bcp.formats.workbook import split_workbook
-from bcp.instance import Instance, Layout, WavelengthNotes
+from bcp.instance import Instance, Layout, Remark, WavelengthNotes
 from bcp.messages import option, suggest, valid_text
 
 INSTANCE_SUFFIXES = (".txt", ".csv", ".tsv", ".xlsx")
@@ -126,7 +126,7 @@ def read(
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     instance.left_out = tuple(grid.left_out)
-    instance.notes = matrix.notes._replace(skipped=choices.skipped, heading=matrix.corner)
+    instance.notes = matrix.notes._replace(skipped=choices.skipped, heading=matrix.corner, hidden=grid.hidden)
     return instance
 
 
@@ -154,12 +154,17 @@ def _oriented(grid: Grid, matrix: Matrix, stations_in_rows: bool) -> Matrix:
         )
     else:
         say_if_stations_are_channels(grid, matrix, stations_in_rows)
+    idle = set(compress(matrix.row_names or (), matrix.cells.sum(axis=1) == 0))
+    remarks: dict[str, Remark] = {}
     matrix = with_a_row_for_each_channel(grid, matrix)
     names = [name for name in matrix.row_names or () if not grid.choices.keeps(name)]
     notes = WavelengthNotes(
         new={name: name for name in names if is_new(name)},
         headed_as_channels=names if is_headed else (),
-        second_names=[name for column in matrix.beside_rows for name in examine_matrix_column(grid, column)],
+        second_names=[
+            name for column in matrix.beside_rows for name in examine_matrix_column(grid, column, idle, remarks)
+        ],
+        remarks=remarks,
         layout=layout,
         needed_elsewhere=set(each_channel(grid.needed_elsewhere)).intersection(matrix.row_names or ()),
     )

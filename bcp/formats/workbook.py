@@ -39,6 +39,7 @@ def split_workbook(data: bytes, path: Path, wanted: str | None, is_list: Callabl
         sheet.check()
         fill_merged(sheet.source, sheet.rows, sheet.contents.merged, names_too=is_list(sheet.grid()))
     grid = sheet.grid()
+    grid.hidden = list(sheet.contents.hidden)
     if workbook.hidden:
         grid.left_out.append(f"sheet {listed(list(map(repr, workbook.hidden)), 5)}: hidden")
     if len(sheets) > 1:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 _WIDTH = 100
 _LABEL = 14
 _MOST_LINES = 20  # of one wavelength; the JSON has them all
+_MOST_STATIONS = 100
 _NO_BREAK = "\0"  # stands for a space within one item while a list is wrapped; no printable name holds it
 
 
@@ -35,6 +36,7 @@ def account_lines(instance: "bcp.Instance") -> list[str]:
     sources = [f"{what} from {' and '.join(read[what])}" for what in ("ends", "channels", "circuits") if read[what]]
     lines = [
         _wrapped("Read", [counted(read["lines"], "line"), *sources], _LABEL),
+        _wrapped("Stations", _at_most(read["stations"], _MOST_STATIONS), _LABEL),
         f"Wavelengths   {read['lit']:,} lit, {read['new']:,} new, {read['dark']:,} dark",
     ]
     if read["dark"]:
@@ -44,10 +46,16 @@ def account_lines(instance: "bcp.Instance") -> list[str]:
         lines.append(_wrapped("Reserved", read["reserved"], _LABEL))
     if read["idle"]:
         lines.append(_wrapped("No demands", read["idle"], _LABEL))
+    if read["hidden"]:
+        lines.append(f"Hidden        but read like the rest: {listed(read['hidden'], _MOST_LINES)}")
     joined = [f"lines {listed(numbers, _MOST_LINES)} are {name}" for name, numbers in read["joined"].items()]
     if joined:
         lines.append(_wrapped("Joined", joined, _LABEL, separator="; "))
     return [*lines, *left_out]
+
+
+def _at_most(names: Sequence[str], most: int) -> Sequence[str]:
+    return names if len(names) <= most else [*names[:most], f"and {len(names) - most:,} more"]
 
 
 def _bound_line(result: "bcp.Result | bcp.Assignment", condition: str = "") -> str:

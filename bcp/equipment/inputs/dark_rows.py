@@ -4,12 +4,15 @@ A sheet often has a row for every channel, and one with no demand is free unless
 is not free if the user pins it, or if it is lit between stations that are skipped.
 """
 
+import warnings
 from collections.abc import Collection
 
 from bcp.equipment.inputs.card_table import CardTable
 from bcp.equipment.inputs.given import are_named_as_channels, named_positions
 from bcp.equipment.inputs.pins import Pin, checked_pins
-from bcp.formats.channel_names import each_channel, is_surely_a_channel
+from bcp.errors import DataWarning, InputError
+from bcp.formats.channel_names import each_channel, is_surely_a_channel, may_be_a_channel
+from bcp.formats.grid import say_pin, say_skip_column
 from bcp.instance import Instance
 
 
@@ -30,9 +33,23 @@ def without_dark_rows(instance: Instance, table: CardTable, pins: list[Pin], pla
             dark.append(name)
     if len(dark) in (0, whole.m):  # a network cannot be without wavelengths
         return whole
+    _ask_about_remarks(whole, [name for name in dark if name in notes.remarks])
     network = with_rows(whole, [name for name in whole.wavelengths if name not in dark])
     network.notes = network.notes._replace(dark=dark)
     return network
+
+
+def _ask_about_remarks(instance: Instance, channels: list[str]) -> None:
+    """Names all such channels at once, since to skip the column answers for all of them."""
+    if not channels:
+        return
+    remarks = instance.notes.remarks
+    quoted = ", ".join(f"{name} ({remarks[name].text[:40]!r})" for name in channels)
+    raise InputError(
+        f"{instance.name}: a channel with no demand is free, but a remark may say otherwise of {quoted}. Hold each "
+        f"that is not free, as with {say_pin(channels[0])}. If the others are free, "
+        f"{say_skip_column(remarks[channels[0]].heading)}."
+    )
 
 
 def _with_unlisted_channels(
@@ -49,6 +66,12 @@ def _with_unlisted_channels(
         held = [name for name in each_channel(notes.skipped) if name in held]
         lit = ()
 
+    for name in lit:
+        if not (name in instance.wavelengths or may_be_a_channel(name)):
+            doubt = (
+                f"{name!r} is lit between skipped stations, but on no known channel. Write its channel, or pin that."
+            )
+            warnings.warn(doubt, DataWarning, stacklevel=2)
     taken = {None, *named.values()}
 
     def unlisted(names: Collection[str]) -> list[str]:

@@ -20,7 +20,7 @@ from bcp.formats.grid import Grid, Matrix, OtherColumn, say_keep, say_reserve, s
 from bcp.formats.list_columns import say_columns
 from bcp.formats.matrix.asides import drop_spacers, set_asides_apart
 from bcp.formats.matrix.block import Block, Side, is_strange
-from bcp.formats.matrix.outline import Names, find_outline, say_which
+from bcp.formats.matrix.outline import Names, find_outline
 from bcp.formats.matrix.total_lines import drop_sums, drop_totals
 from bcp.messages import option
 
@@ -99,10 +99,13 @@ def _checked(block: Block, side: Side) -> list[str] | None:
             row = block.body[line]
             column = block.name_column
         if not name:
-            raise block.grid.error(row, f"the name in column {column + 1} is missing. {say_which()}")
+            unnamed = option("names", f"{side.other.word}s" if side.other.names else "none")
+            remedy = f"Fill it in. If the {side.word}s have no names, add {unnamed}."
+            raise block.grid.error(row, f"the name in column {column + 1} is missing. {remedy}")
         composed = unicodedata.normalize("NFC", name)
         if composed in names:
-            raise block.grid.error(row, f"the name {name[:40]!r} is used twice. {say_which()}")
+            remedy = f"Make one {side.word} of the two, or give each a name of its own, as in `new 1` and `new 2`."
+            raise block.grid.error(row, f"the name {name[:40]!r} is used twice. {remedy}")
         if CERTAIN_TOTAL.fullmatch(name) and not block.is_kept(side, line):
             doubt = f"{name!r} looks like a sum, but is not the sum of the other {side.word}s."
             raise block.grid.error(row, f"{doubt} {say_keep(name)} {say_skip(name)}")

@@ -42,9 +42,10 @@ def test_a_plan_opens_on_the_lines_and_columns_that_it_read():
         "Circuit,A,Z,Channel,Rate / E-1,L,S,C21,100 / E-2,L,S,C22-C23,100 / E-3,E,W,192.1,100"
         " / E-4,L,S,new,100 / E-4,S,E,,100"
     )
-    assert solve().stdout.splitlines()[1:6] == [
+    assert solve().stdout.splitlines()[1:7] == [
         "Read          5 lines, ends from column 2 ('A') and column 3 ('Z'),",
         "              channels from column 4 ('Channel'), circuits from column 1 ('Circuit')",
+        "Stations      L, S, E, W",
         "Wavelengths   3 lit, 1 new, 0 dark",
         "Joined        lines 2, 4 are C21; lines 5, 6 are E-4",
         "Left out      column 5 ('Rate'): a list needs only its stations and wavelengths, "
@@ -140,6 +141,7 @@ def test_dark_rows_still_show_that_the_others_are_channels():
         "Channel,L,S / C21-C23,x,x / C26,x,x / C24-C25,kept for 2027,kept for 2027",
         "A,Z,Channel / L,S,C21-C23 / -,-,C24 / L,S,C26",
         "Circuit,A,Z,Channel / E-1,L,S,C21-C23 / Reserved,,,C24 / E-2,L,S,C26",
+        "Circuit,A,Z,Channel / E-1,L,S,C21-C23 / ,Reserved,Reserved,C24 / E-2,L,S,C26",
     ],
 )
 def test_the_advice_for_a_reserved_channel_keeps_it_out_of_the_plan(lines):
@@ -166,7 +168,8 @@ def test_new_lines_that_share_only_a_word_are_asked_about(lines):
     done = solve()
     assert (done.exit_code, "lines 3, 4 " in done.stderr) == (2, True)
     assert list(plan(*advice(done, "--keep"), "--plan", "plan.csv")["read"]["joined"].values()) == [[3, 4]]
-    assert verify("plan.csv").exit_code == 2
+    checked = verify("plan.csv")  # as an earlier release would have written it, without asking
+    assert (checked.exit_code, "lines 3, 4 " in checked.stderr) == (0, True)
     numbers = iter("12")
     write(re.sub("Reserved|Spare", lambda word: f"{word[0]} {next(numbers)}", lines))
     assert plan()["read"]["new"] == 2
@@ -256,6 +259,9 @@ def test_a_hidden_circuit_is_lit():
     rows = [["A", "Z", "Channel"], ["L", "S", "C21"], ["L", "S", "C22"]]
     Path("net.xlsx").write_bytes(by_xlsxwriter(rows, lambda _, sheet: sheet.set_row(2, 0)))
     assert bcp.assign("net.xlsx", "cards.csv", max_moves=0).channels == {"C21": "C21", "C22": "C22"}
+    command = ("solve", "net.xlsx", "--equipment", "cards.csv")
+    assert "Hidden        but read like the rest: row 3\n" in cli(*command).stdout
+    assert json.loads(cli(*command, "--json").stdout)["read"]["hidden"] == ["row 3"]
 
 
 @pytest.mark.parametrize(("word", "ends"), [("new", "L,S"), ("planned", "E,W"), ("TBD (Q3)", "L,E")])

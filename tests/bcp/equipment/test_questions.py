@@ -1,0 +1,116 @@
+"""Remarks and statuses that could change a plan are asked about, and the advice works when it is followed."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import bcp
+from tests.bcp.equipment.test_account import advice, folder, plan, solve, verify, write
+from tests.bcp.formats.sheets import as_xlsx
+
+__all__ = ["folder"]
+
+pytestmark = pytest.mark.filterwarnings("ignore::bcp.DataWarning")
+
+
+def flags_after(words, done):
+    """The flags from these words of the message to the end of their sentence."""
+    sentence = re.search(rf"{words}(.*?)\.(\s|$)", done.stderr)[1]
+    return shlex.split(" ".join(re.findall(r'--\S+ (?:"[^"]*"|\S+)', sentence)))
+
+
+def test_a_line_with_like_ends_may_be_a_station():
+    write("A,Z,Channel / L,S,C21 / E,E,C22")
+    done = solve()
+    assert (done.exit_code, "line 3: both ends are 'E'" in done.stderr) == (2, True)
+    assert plan(*advice(done, "--keep"))["read"]["stations"] == ["L", "S", "E"]
+
+
+@pytest.mark.parametrize(("channel", "skip"), [("", "Checked in May"), ("C24", "C24")])
+def test_a_merged_remark_is_no_station(channel, skip):
+    rows = [["Circuit", "A", "Z", "Channel"], ["E-1", "L", "S", "C21"], ["Checked in May", "", "", channel]]
+    Path("net.xlsx").write_bytes(as_xlsx(rows, merged=["A3:C3"]))
+    with pytest.raises(bcp.InputError, match=f"row 3: both ends .* skip='{skip}'"):
+        bcp.assign("net.xlsx", "cards.csv")
+    made = bcp.assign("net.xlsx", "cards.csv", skip=skip)
+    assert (made.instance.stations, made.channels) == (("L", "S"), {"C21": "C21"})
+
+
+@pytest.mark.parametrize(
+    ("heading", "status"), [("Status", "Installed"), ("Admin state", "IS"), ("Status", "i drift"), ("Note", "live")]
+)
+def test_an_empty_channel_is_new_only_if_its_status_says_so(heading, status):
+    write(f"Circuit,A,Z,Channel,{heading} / E-1,L,S,C21,Live / E-2,L,S,,{status}")
+    done = solve()
+    assert (done.exit_code, "the channel is empty" in done.stderr) == (2, True)
+    assert list(plan(*advice(done, "--keep"))["new"]) == ["E-2"]
+
+
+@pytest.mark.parametrize("cells", [",Planned,", ",planned for Q3,", ",,Acme", "new,Ordered,"])
+def test_other_new_circuits_need_no_answer(cells):
+    write(f"Circuit,A,Z,Channel,Status,Customer / E-1,L,S,C21,Installed,Acme / E-2,L,S,{cells}")
+    assert list(plan()["new"]) == ["E-2"]
+
+
+def test_the_answer_for_one_status_hides_no_other():
+    write("Circuit,A,Z,Channel,Status / E-1,L,S,C21,Ceased / E-2,L,S,,Installed")
+    assert "the channel is empty" in solve(*advice(solve(), "--keep")).stderr
+
+
+@pytest.mark.parametrize("heading", ["Status", "Notes", "Customer"])
+def test_a_remark_beside_a_channel_with_no_demand_is_asked_about(heading):
+    write(f"Channel,L,S,{heading} / C21-C23,x,x,in use / C24,,,Reserved / C25,,,free / C26,,, / new,x,x,")
+    done = solve("--max-moves", "0")
+    assert (done.exit_code, "of C24 ('Reserved'), C25 ('free'). " in done.stderr) == (2, True)
+    made = plan("--max-moves", "0", *advice(done, "--pin --skip"))
+    assert (made["cost"], made["read"]["dark_rows"]) == (2800, ["C25", "C26"])
+    assert plan("--max-moves", "0", "--pin", "C24-C25", "--plan", "plan.csv")["cost"] == 2800
+    assert verify("plan.csv").exit_code == 0
+    assert bcp.read("net.csv", [1]).m == 7
+
+
+def test_a_ceased_row_of_a_matrix_is_asked_about_if_it_has_demands():
+    write("Channel,L,S,Status / C21,x,x,live / C22,x,,ceased / C23,,,Reserved")
+    done = solve()
+    assert "line 3: column 4 ('Status') has 'ceased'" in done.stderr
+    assert "C23 ('Reserved')" in solve(*flags_after("To plan for them", done)).stderr
+    write("Channel,L,S,Status / C21,x,x,live / C22,,,ceased")
+    assert bcp.read("net.csv", [1]).m == 2
+
+
+def test_the_advice_for_two_columns_of_channels_that_differ_gives_a_plan():
+    write("Circuit,A,Z,Tx,Rx / E-1,L,S,C21,C22 / E-2,L,S,new,new")
+    assert "C21" in plan(*flags_after("under 'Tx' are lit", solve()))["channels"]
+    by_tx = ("--list-columns", "A,Z,Tx")
+    assert "C22" in plan(*by_tx, *flags_after("to go by 'Rx'", solve(*by_tx)))["channels"]
+
+
+def test_so_does_that_for_rows_with_one_name_or_none():
+    write("Channel,L,S / C21,x,x / new,x, / new,,x")
+    assert "a name of its own, as in `new 1` and `new 2`" in solve().stderr
+    write("Channel,L,S / C21,x,x / new 1,x, / new 2,,x")
+    assert plan()["read"]["new"] == 2
+    write("Name,L,S / red,1,1 / ,1,0 / blue,0,1")
+    assert plan(*advice(solve(), "--names"))["read"]["lit"] == 3
+
+
+def test_so_does_that_for_a_count_of_new_wavelengths():
+    start = "Circuit,A,Z,Channel,Qty / E-1,L,S,C21,1"
+    write(f"{start} / E-3,L,S,new,2")
+    assert "a line that counts 1, with its channel or with `new 1`, `new 2`" in solve().stderr
+    write(f"{start} / E-3,L,S,new 1,1 / E-3,L,S,new 2,1")
+    assert plan()["read"]["new"] == 2
+    write(f"{start} / E-3,L,S,new,1 / E-3,L,S,new,1")
+    done = solve()
+    assert (done.exit_code, "number them: E-3 1, E-3 2" in done.stderr) == (2, True)
+    assert plan(*advice(done, "--keep"))["read"]["new"] == 1
+    write(f"{start} / E-3 1,L,S,new,1 / E-3 2,L,S,new,1")
+    assert plan()["read"]["new"] == 2
+
+
+def test_a_wavelength_between_skipped_stations_is_pointed_out_if_its_channel_is_not_known():
+    write("A,Z,Channel / L,S,C21 / E,W,OCH-44")
+    done = solve("--skip", "E", "--skip", "W")
+    assert (done.exit_code, "'OCH-44' is lit between skipped stations" in done.stderr) == (0, True)
