@@ -59,7 +59,7 @@ def assign(
         ``size``, ``step`` and ``spacing``.
     pins
         The wavelengths or circuits that must be on a certain channel, as in ``{"red": "C34"}``. A circuit or a
-        channel alone stays where it is: ``["E-104", "C30"]``, or ``{"E-104": None}``.
+        channel alone stays where it is: ``["E-104", "C30"]``, or ``{"E-104": None}``. A free channel stays free.
     seed
         A whole number from 0 up; 1 by default. It decides the plan, unless the clock ends the search or a proof.
     time_limit

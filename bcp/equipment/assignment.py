@@ -105,7 +105,8 @@ class Assignment:
         can cover it, its cost is ``None``, and ``uncovered`` has the station and the channel of each demand left over.
         With new circuits, it is the best plan that places them and moves nothing.
     instance : Instance
-        The network, without the rows of dark channels.
+        The network, without the rows of dark channels. A channel that is reserved, or lit between skipped stations, has
+        a row with no demands.
     grid : tuple of str
         All channels, in order.
     bands : list of tuple
