@@ -8,15 +8,14 @@ import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from statistics import geometric_mean, median
+from statistics import median
 from time import perf_counter
 
-import bcp
 import runner
 from bcp import formats, library
-from benchmarks import common, large_report
-from benchmarks.common import BIN, instances, medians, run_measured, run_python, run_rival
-from benchmarks.kernels import generated_mix, seconds_an_evaluation
+from benchmarks import large_report
+from benchmarks.common import BIN, medians, run_measured, run_python
+from benchmarks.kernels import seconds_an_evaluation
 from runner.engine.private_ray import OBJECT_STORE_BYTES, private_environment, private_home
 from runner.results.storage.manifest_file import read_manifest
 
@@ -97,19 +96,6 @@ def _solve(folder: Path) -> Iterator[Figure]:
 
 
 def _kernels() -> Iterator[Figure]:
-    def against_the_rival(instance: bcp.Instance) -> float:
-        theirs = run_rival("gvns", instance, 1)
-        return theirs.seconds / theirs.evaluations / seconds_an_evaluation(instance, "simd")
-
-    dense = [
-        instance
-        for instance in instances()
-        if instance.m >= 48 and instance.matrix.mean() > 0.5 and instance.name.endswith("R30")
-    ]
-    figure = "needs a C++ compiler"
-    if common.rival:
-        figure = "; ".join(f"{geometric_mean(map(against_the_rival, some)):.1f} x" for some in (dense, generated_mix()))
-    yield "an evaluation in GVNS against", figure
     small, large = library.generate(96, 28, 45, 20), library.generate(960, 280, 45, 20)
     ours = median(seconds_an_evaluation(small, "simd", 300_000) for _ in range(5))
     yield "an evaluation in GVNS, 960", f"{seconds_an_evaluation(large, 'simd', 300_000) / ours:,.0f} x"
