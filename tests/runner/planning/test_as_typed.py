@@ -21,9 +21,10 @@ from runner.results.storage.manifest_file import read_manifest, write_manifest
 from runner.running.adopting import adopt_plan
 from runner.running.resuming import OpenedFolder
 from runner.solvers.arguments import function_arguments, plain, type_note
+from tests.support import needs_sh
 
 INSTANCE = library.generate(8, 4)
-PROGRAM = 'command: [sh, "{x}"]'
+PROGRAM = 'command: [whoami, "{x}"]'  # which every system has. It is only planned
 
 
 def solver(instance, evaluator, rng, **parameters):
@@ -70,7 +71,9 @@ def test_a_program_gets_a_scalar_as_it_is_written(tmp_path, text, entry):
 
 
 def test_the_stored_value_is_still_a_number_and_a_rule_still_holds(tmp_path):
-    (mine,) = from_yaml(tmp_path, 'command: [sh, "{x}", "{restart}"], x: 1.10, restart: on, time_limit: 1').algorithms
+    (mine,) = from_yaml(
+        tmp_path, 'command: [whoami, "{x}", "{restart}"], x: 1.10, restart: on, time_limit: 1'
+    ).algorithms
     assert json.loads(mine.stored_parameters)["x"] == 1.1
     assert mine.rules.restart is True
     assert parameter_words(mine.parameters)["restart"] == "on"
@@ -157,12 +160,13 @@ def test_a_label_drops_the_noise_of_rounding_and_its_value_stays_exact(tmp_path)
 @pytest.mark.parametrize("word", ["<", "<{instance}", ">", ">>log.txt", "2>&1", "|", "&&", ";", "$HOME/x", "$(nproc)"])
 def test_what_only_a_shell_would_understand_gets_a_warning(tmp_path, word):
     with pytest.warns(bcp.DataWarning, match="no shell reads the command of mine") as caught:
-        from_yaml(tmp_path, f'command: [sh, "{word}", "{{x}}"], sweep: {{x: [1, 2]}}')
+        from_yaml(tmp_path, f'command: [whoami, "{word}", "{{x}}"], sweep: {{x: [1, 2]}}')
     (warning,) = caught
     assert repr(word) in str(warning.message)
 
 
 @pytest.mark.filterwarnings("error")
+@needs_sh
 @pytest.mark.parametrize(
     "command",
     [["sh", "-c", 'cat < "$0"', "{instance}"], ["sh", "-c", "$SOLVER"], ["sh", "--rule=a<b", "<=", "<none>", "$5"]],
@@ -191,8 +195,8 @@ def test_a_parameter_or_a_label_may_be_named_like_a_key_of_ours(tmp_path, name, 
 
 @pytest.mark.parametrize("form", ["command: {}", "sweep: {{command: [{}]}}", "<<: [{{command: {}}}]"])
 def test_the_words_of_a_command_stay_as_written_wherever_it_stands(tmp_path, form):
-    (mine,) = from_yaml(tmp_path, form.format("[sh, 007, 1.10, no, null]")).algorithms
-    assert mine.parameters["command"] == ["sh", "007", "1.10", "no", "null"]
+    (mine,) = from_yaml(tmp_path, form.format("[whoami, 007, 1.10, no, null]")).algorithms
+    assert mine.parameters["command"] == ["whoami", "007", "1.10", "no", "null"]
 
 
 def test_a_tab_between_quotes_is_part_of_the_value(tmp_path):

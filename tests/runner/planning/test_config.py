@@ -234,7 +234,9 @@ def test_files_of_one_name_in_two_folders_get_advice_that_works(write, tmp_path)
     assert [(instance.name, instance.m) for instance in plan.instances] == [("net", 3), ("net-2", 2)]
 
 
-TIMED = GOOD + "  sa: {time_limit: 10 * m * n}\n  mine: {command: [sh], time_limit: 8, grace: 2, cores: 2, trials: 1}\n"
+TIMED = (
+    GOOD + "  sa: {time_limit: 10 * m * n}\n  mine: {command: [whoami], time_limit: 8, grace: 2, cores: 2, trials: 1}\n"
+)
 
 
 def test_a_dry_run_adds_up_the_time_limits(write, tmp_path):
@@ -256,7 +258,7 @@ def test_a_dry_run_counts_only_the_time_of_the_missing_trials(write, tmp_path, w
 
 
 def test_a_dry_run_shows_parameters_as_they_were_typed(write, tmp_path):
-    config = write(GOOD + '  mine: {command: [sh, "{a}", "{b}", "{c}"], a: no, b: 1.10, c: 0}\n')
+    config = write(GOOD + '  mine: {command: [whoami, "{a}", "{b}", "{c}"], a: no, b: 1.10, c: 0}\n')
     assert "a=no, b=1.10, c=0, evaluator=" in cli("run", config, "--dry-run", "--out", tmp_path / "out").stdout
 
 
