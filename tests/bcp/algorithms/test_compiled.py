@@ -5,6 +5,8 @@ import pickle
 import shutil
 import subprocess
 import sys
+from functools import partial
+from unittest import mock
 
 import numba
 import numpy as np
@@ -71,9 +73,9 @@ def iterated_search(instance, evaluator, rng, is_compiled):
 @given(instances(max_m=20, max_n=16, scales=[1]))
 def test_a_search_is_the_same_from_numba_as_from_python(instance):
     for budget in (10**9, 3 * instance.m**2):
-        compiled, plain = (
-            bcp.solve(instance, iterated_search, is_compiled=choice, max_evaluations=budget) for choice in (True, False)
-        )
+        solve = partial(bcp.solve, instance, iterated_search, max_evaluations=budget)
+        with mock.patch("bcp.solver.thinned", list):  # which points a trace keeps depends on the clock
+            compiled, plain = solve(is_compiled=True), solve(is_compiled=False)
         assert (compiled.order, compiled.cost, compiled.metrics) == (plain.order, plain.cost, plain.metrics)
         assert compiled.evaluations == plain.evaluations
         assert [(point.evaluations, point.cost) for point in compiled.trace] == [

@@ -169,7 +169,10 @@ def test_restart_uses_up_the_limit_and_begins_with_the_plain_trial(study):
     again = [first_trial(study.plan(f"{{bvns: {{restart: true, max_evaluations: {limit}}}}}")).row for _ in range(2)]
     assert again[0]["evaluations"] == limit
     assert again[0]["order"] == again[1]["order"]
-    assert again[0]["trace_cost"][: len(plain["trace_cost"])] == plain["trace_cost"]
+    # Which points a trace keeps depends on the clock, but none is more than 5% late.
+    trace = zip(again[0]["trace_evaluations"], again[0]["trace_cost"], strict=True)
+    first_hit = next(evaluations for evaluations, cost in trace if cost <= plain["cost"])
+    assert 1 <= first_hit / plain["trace_evaluations"][-1] <= 1.05
     assert again[0]["cost"] < plain["cost"]
     timed = first_trial(study.plan("{g01: {restart: true, time_limit: 0.001*m*n}}")).row
     assert (timed["time_limit"], timed["stop_reason"]) == (0.12, "time_limit")
