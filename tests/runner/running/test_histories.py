@@ -31,7 +31,7 @@ from tests.runner.running.faults import Fault, failing_disk
 from tests.runner.study import VERSION_1
 from tests.support import cli
 
-pytestmark = pytest.mark.filterwarnings("ignore::bcp.DataWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::bcp.DataWarning")]
 
 LABELS = ["mine", "sw", "sw k=1"]  # the last looks like a variant of the second, as if that were a sweep
 

@@ -17,7 +17,7 @@ from runner.running import replay
 from tests.runner.study import Study, first_trial, trials_of
 from tests.support import WINDOWS
 
-pytestmark = pytest.mark.usefixtures("without_ray")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("without_ray")]
 
 PRELUDE = """
 import functools, multiprocessing, os, random, sys, time
