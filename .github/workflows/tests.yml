@@ -16,7 +16,7 @@ jobs:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with: {python-version: "3.11"}
-      # It installs system packages, and some tests make network namespaces.
+      # It installs system packages.
       - run: sudo env "PATH=$PATH" .ci/run
 
   quick:
