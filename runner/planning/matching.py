@@ -11,6 +11,7 @@ from runner.planning.plan import Plan
 from runner.programs.command import filled, parameter_words
 from runner.programs.program_files import find_files, program_fingerprint
 from runner.results.definitions.manifest import Manifest
+from runner.results.upgrade.fingerprints import earlier_fingerprints_of_program
 from runner.results.upgrade.spellings import as_they_ran, stored_instance_names
 
 
@@ -54,14 +55,15 @@ def _with_files(program: PlannedAlgorithm, outputs: Collection[str]) -> PlannedA
     assert program.code
     values = parameter_words({name: value for name, value in program.parameters.items() if name != "command"})
     words = filled(program.parameters, values)
+    folder = Path(program.code.folders[0])
     try:
-        found = find_files(words, program.listed_files, Path(program.code.folders[0]), outputs)
+        found = find_files(words, program.listed_files, folder, outputs)
     except OptionError as error:
         raise error.within("algorithms", program.entry) from None
     return replace(
         program,
         code=replace(program.code, files=found.files),
         fingerprint=program_fingerprint(found.files),
-        earlier_fingerprints=found.earlier_fingerprints,
+        earlier_fingerprints=earlier_fingerprints_of_program(found, folder),
         named_files=frozenset(found.named),
     )

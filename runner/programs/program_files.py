@@ -38,7 +38,9 @@ _LONGEST_SCRIPT = 2**18
 class ProgramFiles(NamedTuple):
     files: dict[str, CodeFile]
     named: set[str]  # words that may name an output, whether or not the file exists yet
-    earlier_fingerprints: dict[int, str]  # as each earlier format computed it, of other files
+    words: list[str]  # of the command
+    direct: set[str]  # the files that the command or `files` names itself
+    as_read: dict[str, CodeFile]  # under this system's names, and with any interpreter
 
 
 Splitter = Callable[[str], list[str]]  # of a line of shell into words
@@ -46,10 +48,12 @@ Splitter = Callable[[str], list[str]]  # of a line of shell into words
 
 def program_fingerprint(files: dict[str, CodeFile], left_out: Collection[str] = ()) -> str:
     """Hash a program's files alike on any system, though git may have given a text file the line ends of Windows."""
-    return _digest({name: with_unix_line_ends(file.content) for name, file in files.items() if name not in left_out})
+    return digest_of_files(
+        {name: with_unix_line_ends(file.content) for name, file in files.items() if name not in left_out}
+    )
 
 
-def _digest(contents: dict[str, bytes]) -> str:
+def digest_of_files(contents: dict[str, bytes]) -> str:
     digests = sorted((name, hashlib.sha256(content).hexdigest()) for name, content in contents.items())
     return hashlib.sha256(repr(digests).encode()).hexdigest()[:16]
 
@@ -74,28 +78,22 @@ def find_files(words: list[str], listed: list[str] | None, folder: Path, outputs
         words = [*direct, *words[1:]]  # with the ending that Windows has found
     direct |= set(_named_files(words, folder) if listed is None else _listed_files(listed, folder))
     indirect: set[str] = set()
-    behind_bare_words: set[str] = set()  # all that format 3 found, which knew no quoting
     named = set(_parts(words[1:]))
     try:
         if listed is None:
-            indirect, named = _files_behind(words, direct, folder, _shell_words)
-            behind_bare_words, _ = _files_behind(words, direct, folder, _bare_words)
-        files = _read_all(direct, indirect, folder, outputs)
+            indirect, named = files_behind(words, direct, folder, _shell_words)
+        as_read = _read_all(direct, indirect, folder, outputs)
     except OSError as error:
         raise OptionError(("command",), f"cannot read {error.filename}: {error.strerror}") from error
-    earlier = {
-        2: _digest({name: file.content for name, file in files.items() if name in direct}),
-        3: _digest({name: file.content for name, file in files.items() if name in direct | behind_bare_words}),
-    }
     files = {
         name.replace(os.sep, "/"): file
-        for name, file in files.items()
+        for name, file in as_read.items()
         if not _is_interpreter_of_an_environment(folder / name)
     }
-    return ProgramFiles(files, set(map(plain_name, named | files.keys())), earlier)
+    return ProgramFiles(files, set(map(plain_name, named | files.keys())), words, direct, as_read)
 
 
-def _files_behind(words: list[str], direct: set[str], folder: Path, split: Splitter) -> tuple[set[str], set[str]]:
+def files_behind(words: list[str], direct: set[str], folder: Path, split: Splitter) -> tuple[set[str], set[str]]:
     """The further files that shell scripts and `python -m` lead to, and all the words that were met on the way."""
     found: set[str] = set()
     named: set[str] = set()
@@ -196,7 +194,7 @@ def _files_by_module(words: list[str], folder: Path, split: Splitter) -> set[str
     return found
 
 
-def _bare_words(line: str) -> list[str]:
+def bare_words(line: str) -> list[str]:
     return _BARE_WORD.findall(_OWN_FOLDER.sub(" ", line))
 
 
@@ -206,7 +204,7 @@ def _shell_words(line: str) -> list[str]:
     A quoted text may be one name, as in `python "my solver.py"`, or a command of its own, as in `sh -c "./solver 3"`.
     So it gives both the whole and its parts. A word that names no file does no harm.
     """
-    parts = _bare_words(line)
+    parts = bare_words(line)
     lexer = shlex.shlex(line, posix=True, punctuation_chars=True)
     lexer.whitespace_split = True
     lexer.commenters = ""

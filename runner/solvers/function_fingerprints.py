@@ -3,43 +3,40 @@
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from runner.solvers.descriptions import described, digest
-from runner.solvers.earlier_descriptions import EarlierDescriber
 from runner.solvers.finder import is_installed
 from runner.solvers.module_state import Setting, nested_code
 from runner.solvers.modules import fingerprint, module_files
 
 
-def function_fingerprints(
-    function: Callable[..., object], method: str, shipped: dict[str, Path], settings: Sequence[Setting]
-) -> tuple[str, dict[int, str]]:
-    """Compute a function's fingerprint, and those that earlier formats gave it.
+class FunctionParts(NamedTuple):
+    """All that a function's fingerprint is taken of."""
 
-    A module's function goes by the module's files. One from a cell, a script or a closure goes by what it holds.
-    Of the `settings` of the `shipped` modules, those count that are no longer as their files say.
-    """
-    module_name, _, name = method.partition(":")
-    is_importable = module_name != "__main__" and getattr(sys.modules.get(module_name), name, None) is function
-    goes_by_files = is_importable and _is_as_on_disk(function)
-    files = module_files(module_name) if goes_by_files else {}
-    basis = fingerprint(files) if goes_by_files else described(function)
-    changes = [setting[:3] for setting in settings if setting.is_change or setting.may_be_a_change]
-    today = _completed(basis, files, shipped, [described(changes)] if changes else [])
+    function: Callable[..., object]
+    method: str  # its import path
+    shipped: dict[str, Path]  # the files of the user's modules that it needs
+    settings: Sequence[Setting]  # of those modules
 
-    of_format_2 = basis
-    if not goes_by_files:
-        of_format_2 = digest(EarlierDescriber(opens_objects=False).parts(function))
-        describer = EarlierDescriber(opens_objects=True)
-        basis = digest(describer.parts(function))
-        files = describer.files
-    changes = [setting[:3] for setting in settings if setting.is_change]
-    parts = list(EarlierDescriber(opens_objects=True).parts(changes)) if changes else []
-    return today, {2: of_format_2} | dict.fromkeys((3, 4, 5), _completed(basis, files, shipped, parts))
+    @property
+    def own_files(self) -> dict[str, Path] | None:
+        """The files of its module, if they stand for it. They do not for one from a cell, a script or a closure."""
+        module_name, _, name = self.method.partition(":")
+        is_importable = module_name != "__main__" and getattr(sys.modules.get(module_name), name, None) is self.function
+        return module_files(module_name) if is_importable and _is_as_on_disk(self.function) else None
 
 
-def _completed(basis: str, counted: dict[str, Path], shipped: dict[str, Path], changes: list[str]) -> str:
-    """Add the files that are not `counted` yet, and the changes. Every format has written "list" for no changes."""
+def function_fingerprint(parts: FunctionParts) -> str:
+    """Hash the function's own files, or else what it holds. Settings count if they are no longer as their files say."""
+    files = parts.own_files
+    basis = described(parts.function) if files is None else fingerprint(files)
+    changes = [setting[:3] for setting in parts.settings if setting.is_change or setting.may_be_a_change]
+    return completed(basis, files or {}, parts.shipped, [described(changes)] if changes else [])
+
+
+def completed(basis: str, counted: dict[str, Path], shipped: dict[str, Path], changes: list[str]) -> str:
+    """Add the files that are not `counted` yet, and the changes. The word "list" stands for no changes."""
     further = {name: path for name, path in shipped.items() if name not in counted}
     return digest([basis, fingerprint(further), *(changes or ["list"])]) if further or changes else basis
 

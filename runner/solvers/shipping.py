@@ -19,8 +19,9 @@ import cloudpickle
 
 from bcp.folders import cache_folder
 from runner.results.definitions.code import Code, CodeFile
+from runner.results.upgrade.fingerprints import earlier_fingerprints_of_function
 from runner.solvers.finder import CannotLoad, FromSource, is_installed, look_in
-from runner.solvers.function_fingerprints import function_fingerprints
+from runner.solvers.function_fingerprints import FunctionParts, function_fingerprint
 from runner.solvers.module_state import Setting, settings_of
 from runner.solvers.modules import binaries_named_in, is_local, module_files
 from runner.solvers.pickling import Pickler, attribute, pickled
@@ -81,7 +82,8 @@ def _pack(function: Callable[..., Any], method: str, folders: Sequence[Path], ca
         platform.node(),
         reusable=all(name in callers for name in paths if name in sys.modules),  # others are read anew for each run
     )
-    return Packed(code, *function_fingerprints(function, method, paths, settings))
+    parts = FunctionParts(function, method, paths, settings)
+    return Packed(code, function_fingerprint(parts), earlier_fingerprints_of_function(parts))
 
 
 def _modules_and_settings(

@@ -8,7 +8,7 @@ import pytest
 
 import bcp
 import runner
-from runner.solvers.function_fingerprints import function_fingerprints
+from runner.solvers.function_fingerprints import FunctionParts, function_fingerprint
 from tests.runner.study import Study
 
 PRELUDE = """
@@ -159,7 +159,7 @@ search = make(3)
 
 def fingerprint_of(cell, file="<cell 1>"):
     exec(compile(cell, file, "exec"), names := {"__name__": "__main__"})
-    return function_fingerprints(functools.partial(names["search"]), "__main__:search", {}, [])[0]
+    return function_fingerprint(FunctionParts(functools.partial(names["search"]), "__main__:search", {}, []))
 
 
 @pytest.mark.parametrize(

@@ -375,9 +375,10 @@ def test_a_scripts_function_is_recognised_in_a_tuning_of_format_5(home, without_
         tuning = {"algorithm": "mine", "parameters": "parameters.txt", "budget": 120}
         return runner.tune({"instances": ["data"], "algorithms": {"mine": script["solve"]}, "tuning": tuning}, "tuning")
 
-    today = shipping.function_fingerprints
+    earlier_kinds = shipping.earlier_fingerprints_of_function
     with monkeypatch.context() as earlier:
-        earlier.setattr(shipping, "function_fingerprints", lambda *given: (today(*given)[1][5], {}))
+        earlier.setattr(shipping, "function_fingerprint", lambda parts: earlier_kinds(parts)[5])
+        earlier.setattr(shipping, "earlier_fingerprints_of_function", lambda parts: {})
         winner = tune(SOLVER)
     edit(home / "tuning/experiment.json", f'"fingerprint_format": {FORMAT_VERSION}', '"fingerprint_format": 5')
 
