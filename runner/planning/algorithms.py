@@ -137,7 +137,15 @@ def _resolve(
         algorithm = _program(planned, entry, parameters, variant, sources)
     else:
         algorithm = _ours(planned, method, parameters, is_named=bool(entry.algorithm))
-    return _without_rules_that_lack_a_limit(algorithm)
+    return _with_title_as_written(_without_rules_that_lack_a_limit(algorithm), variant)
+
+
+def _with_title_as_written(algorithm: PlannedAlgorithm, variant: Variant) -> PlannedAlgorithm:
+    """`title: 1.10` must not print as 1.1. It was read as a number, since a solver may have a parameter `title`."""
+    written = variant.given.get("title")
+    if algorithm.rules.title and isinstance(written, str):
+        return replace(algorithm, rules=algorithm.rules.model_copy(update={"title": written}))
+    return algorithm
 
 
 def _without_rules_that_lack_a_limit(algorithm: PlannedAlgorithm) -> PlannedAlgorithm:

@@ -248,3 +248,10 @@ def test_the_label_of_a_partial_holds_no_address(tmp_path):
     config = {"instances": INSTANCE, "algorithms": [partial(solver, x=1), partial(solver, x=2)]}
     labels = [algorithm.label for algorithm in load_plan(config, tmp_path).algorithms]
     assert labels == [f"functools.partial(<function solver>, x={x})" for x in (1, 2)]
+
+
+@pytest.mark.parametrize("title", ["1.10", "007", "1e3", "Tabu"])
+@pytest.mark.parametrize("entry", ["algorithm: gvns", f"{PROGRAM}, x: 1"])
+def test_a_title_stays_as_it_was_written(tmp_path, entry, title):
+    (planned,) = from_yaml(tmp_path, f"{entry}, title: {title}").algorithms
+    assert planned.rules.title == title
