@@ -1,5 +1,6 @@
 import gc
 import os
+import subprocess
 from contextlib import nullcontext
 from pathlib import Path
 
@@ -65,3 +66,8 @@ def pytest_collection_modifyitems(items):
 def pytest_collection_finish():
     gc.freeze()  # or each full collection would look through all of numba, pandas and Ray again
     gc.set_threshold(50_000)
+
+
+@pytest.fixture(scope="session")
+def is_irace_4():
+    return subprocess.check_output(["Rscript", "-e", "cat(packageVersion('irace') >= '4.0')"]) == b"TRUE"
