@@ -1,6 +1,5 @@
 """`bcp debug`."""
 
-import bdb
 import pdb
 from typing import TYPE_CHECKING, Annotated
 
@@ -54,15 +53,15 @@ def _debug_program(job: "Job") -> None:
 def _debug_here(plan: "Plan", job: "Job", post_mortem: bool) -> None:
     from runner.processes.trial import Outcome
     from runner.running.debugging import solve_here
-    from runner.solvers.finder import print_users_frames, users_line, without_our_last_frames
+    from runner.solvers.finder import is_debuggers_exit, print_users_frames, users_line, without_our_last_frames
 
     if job.limits.time_limit:
         tell(f"Its time_limit of {job.limits.time_limit:g} s runs on at a breakpoint. max_evaluations would not.")
     try:
         result = solve_here(plan, job)
-    except bdb.BdbQuit:
-        raise typer.Exit(FAILED) from None
     except (Exception, SystemExit) as error:  # a user's code may raise anything
+        if is_debuggers_exit(error):
+            raise typer.Exit(FAILED) from None
         if isinstance(error, WrongSolution) and not users_line(error):
             tell(f"error: {error}")
             tell("The function had returned by then. To look into it, put `breakpoint()` before its return.")

@@ -1,7 +1,6 @@
 """Running one job in this process, and what comes of it."""
 
 import re
-from bdb import BdbQuit
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -14,7 +13,7 @@ from runner.planning.job import Job, PlannedAlgorithm
 from runner.processes.measuring import Meter
 from runner.processes.waiting import TrialClock
 from runner.results.storage.schema import CRASH, MEMORY_LIMIT, NO_ANSWER, WRONG_ANSWER
-from runner.solvers.finder import print_users_frames, users_line
+from runner.solvers.finder import is_debuggers_exit, print_users_frames, users_line
 
 _NUMBAS_PREAMBLE = re.compile(r"Failed in nopython mode pipeline .*\n")  # the cause is in its next line
 
@@ -157,7 +156,7 @@ def failure_of(error: BaseException) -> Failure:
     line = users_line(error)
     if isinstance(error, bcp.WrongSolution) and not line:
         return Failure(WRONG_ANSWER, str(error))
-    if isinstance(error, BdbQuit):
+    if is_debuggers_exit(error):
         return Failure(CRASH, f"it stopped at a breakpoint{line}, but a trial has no terminal. `bcp debug` has one")
     print_users_frames(error)
     what = "out of memory" if isinstance(error, MemoryError) else type(error).__name__

@@ -19,8 +19,8 @@ from runner.solvers.pickling import Pickler, is_shipped
 
 # What Python and pydantic note in a class or a module: its origin, its documentation, and what follows from the rest.
 _BOOKKEEPING = re.compile(
-    r"_abc_impl|__(annotat\w+|builtins|cached|dict|doc|file|firstlineno|loader|module|signature|slotnames|spec|weakref"
-    r"|pydantic_(core_schema|parent_namespace|serializer|setattr_handlers|validator))__"
+    r"_abc_impl|__(annotat\w+|builtins|cached|classdictcell|dict|doc|file|firstlineno|loader|module|signature|slotnames"
+    r"|spec|weakref|pydantic_(core_schema|parent_namespace|serializer|setattr_handlers|validator))__"
 )
 
 _Known = ChainMap[int, tuple[str, object]]  # descriptions by id, each with its value, so that the id stays taken

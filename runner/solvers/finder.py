@@ -12,6 +12,7 @@ import math
 import os
 import sys
 import traceback
+from bdb import BdbQuit
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
@@ -31,6 +32,12 @@ _STANDARD_LIBRARY = str(Path(importlib.__file__).parent.parent)
 
 def is_installed(path: str) -> bool:
     return bool({"site-packages", "dist-packages"} & set(Path(path).parts)) or path.startswith(_STANDARD_LIBRARY)
+
+
+def is_debuggers_exit(error: BaseException) -> bool:
+    """Whether pdb was quit, or found no terminal. From Python 3.14 on, it then calls `sys.exit`."""
+    modules = (frame.f_globals.get("__name__") for frame, _ in traceback.walk_tb(error.__traceback__))
+    return isinstance(error, BdbQuit) or (isinstance(error, SystemExit) and "pdb" in modules)
 
 
 def users_line(error: BaseException) -> str:
