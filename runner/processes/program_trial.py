@@ -196,6 +196,13 @@ class _ProgramTrial:
                 "had to be stopped at the limit, though the program was told it. If it prints its best order as it "
                 f"ends, that order was lost: give it the time with `grace: {self._rules.grace + 1:g}`."
             )
+        knew_its_evaluations = any("{max_evaluations}" in word for word in self._command)
+        is_uncounted = not (output.counts_evaluations or knew_its_evaluations)
+        if self._job.limits.max_evaluations and is_uncounted and output.orders and search.evaluations_left > 0:
+            warnings["uncounted"] = (
+                "printed no count of their evaluations, so max_evaluations limited only the orders that they printed. "
+                "Let the program print `evaluations N` before each order."
+            )
         if process.left_running:
             warnings["left running"] = (
                 "ended while a process that they had started still had their output open. It was killed, so let the "

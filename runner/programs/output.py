@@ -46,6 +46,7 @@ class ProgramOutput:
         self.counts_evaluations = False  # whether the program does so itself
         self.warnings: dict[str, str] = {}  # by kind; each goes on from "some trials ..."
         self._search = search
+        self._has_gone_past_the_limit = False  # of evaluations
         self._unfinished = b""  # the last line of stdout, until its end comes
         self._other_bytes = 0  # of all output that is no part of the protocol
         self._best_unread: tuple[int, str] | None = None  # the cheapest order in a log line: its cost, and the line
@@ -116,15 +117,21 @@ class ProgramOutput:
             self._take_evaluations(Decimal(rest[0].decode()))
 
     def _take_evaluations(self, count: Decimal) -> None:
-        if 0 <= count <= 10**18 and count == int(count):
-            self.counts_evaluations = True
-            self._search.evaluations = int(count)
+        """The first count that reaches the limit stands. How many more come before the program is stopped is chance."""
+        search = self._search
+        if not (0 <= count <= 10**18 and count == int(count)):
+            return
+        if self.counts_evaluations and self.orders and search.evaluations_left <= 0:
+            self._has_gone_past_the_limit |= count > search.evaluations
+            return
+        self.counts_evaluations = True
+        search.evaluations = int(count)
 
     def _take_order(self, numbers: bytes) -> None:
         search = self._search
         # An order takes one evaluation, unless the program has counted it already. The first order always counts.
         evaluations_needed = 0 if self.counts_evaluations else 1
-        if self.orders and search.evaluations_left < evaluations_needed:
+        if self._has_gone_past_the_limit or (self.orders and search.evaluations_left < evaluations_needed):
             return
         try:
             order = search.instance.checked_order(np.array(numbers.split(), dtype=np.int64))

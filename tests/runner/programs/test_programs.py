@@ -296,3 +296,21 @@ def test_no_program_outlives_its_worker_or_its_driver_and_a_changed_one_is_refus
     assert runner.load_results(lab.out)["algorithm"].tolist() == ["mine k=1", "mine k=2"]
     program(study, "exit")
     assert "its code has changed" in cli("run", lab.config, "--out", lab.out).stderr
+
+
+@pytest.mark.parametrize(("counts", "stored"), [((5, 12, 19), 12), ((5, 10, 15, 20), 10)])
+def test_a_programs_count_does_not_depend_on_how_soon_it_is_stopped(study, counts, stored):
+    first, _, good = costs(study)
+    orders = [GIVEN if count <= 10 else good for count in counts]
+    at_once = "".join(rf"evaluations {count}\norder {order}\n" for count, order in zip(counts, orders, strict=True))
+    row = first_trial(study.plan(program(study, f"printf '{at_once}'; sleep 300", max_evaluations=10))).row
+    assert (row["evaluations"], row["cost"]) == (stored, first)
+
+
+@pytest.mark.parametrize(
+    ("line", "words", "is_limited"),
+    [("", [], False), ("echo evaluations 7;", [], True), ("", ["{max_evaluations}"], True)],
+)
+def test_a_program_that_max_evaluations_cannot_limit_is_told(study, line, words, is_limited):
+    done = first_trial(study.plan(program(study, f"{line} echo order {GIVEN}", *words, max_evaluations=10)))
+    assert ("printed no count of their evaluations" not in done.warnings) == is_limited
