@@ -117,8 +117,8 @@ def _run_function(job: Job, code: Code, evaluator: Evaluator) -> Outcome:
         elif not outcome.result.evaluations:
             outcome.warnings["uncounted"] = (
                 "priced no order with their evaluator, so max_evaluations did not limit them. "
-                "Report the orders that you judge yourself with evaluator.count(n). "
-                "A call of bcp.solve within a function counts for itself alone."
+                "Report the orders that you judge yourself with `evaluator.count(n)`. "
+                "A call of `bcp.solve` within a function counts for itself alone."
             )
     return outcome
 

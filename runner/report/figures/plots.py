@@ -362,8 +362,9 @@ def convergence(axes: Axes, data: PlotData, effort: Effort) -> Plot | None:
 
 
 def mean_deviation(study: Study, trials: pd.DataFrame, efforts: ArrayLike, effort: Effort = "seconds") -> Floats:
-    """The trials' mean deviation from the best known cost, after each of the efforts.
+    """The mean deviation from the best known cost, after each of the efforts.
 
+    As in the tables, each instance weighs alike, however many trials it has.
     Until its first order a trial has the failure cost, so a failed trial has it throughout.
     """
     names = trials["instance"]
@@ -372,7 +373,7 @@ def mean_deviation(study: Study, trials: pd.DataFrame, efforts: ArrayLike, effor
         percent_above(np.append(failure_cost, costs)[np.searchsorted(spent, efforts, side="right")], best)
         for spent, costs, failure_cost, best in zip(*columns, strict=True)
     ]
-    return np.asarray(np.mean(curves, axis=0))
+    return np.asarray(np.average(curves, axis=0, weights=1 / names.groupby(names, observed=True).transform("size")))
 
 
 def efforts_to_target(data: PlotData, effort: Effort) -> dict[str, Floats]:

@@ -2,7 +2,7 @@
 
 import re
 
-_COMMAND = re.compile(r"`(--|bcp\b|\w+: )")  # a flag, a command, or a config's key with its value
+_COMMAND = re.compile(r"`(--|bcp\b|evaluat|\w+: )")  # a flag, a command, a solver's call or line, or a config's key
 _SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z`])")
 _CLAUSE_END = re.compile(r"; |: |, so ")
 

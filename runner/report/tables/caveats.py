@@ -163,7 +163,7 @@ def _early_ends(study: Study, instances: list[str], shown: dict[str, str]) -> It
     for label, name in shown.items():
         if short_of["time_limit"][label]:
             timed.append(name)
-        if short_of["max_evaluations"][label] and study.counts_evaluations(label):
+        if short_of["max_evaluations"][label]:
             (own if study.settings[label].identity.is_users_code else ours).append(name)
     for names, limit in ((timed, "time limit"), (ours, "max_evaluations")):
         if names:
@@ -173,7 +173,8 @@ def _early_ends(study: Study, instances: list[str], shown: dict[str, str]) -> It
         yield (
             f"Trials of {listed(own, MOST_NAMES)} counted less than half of their max_evaluations. Such counts may be "
             "too low: orders that a solver judges with its own code are missing unless it declares them. "
-            "`restart: true` is fair only once all are counted; a function declares them with `evaluator.count(n)`."
+            "`restart: true` is fair only once all are counted; a function declares them with `evaluator.count(n)`, "
+            "and a program prints `evaluations N`."
         )
 
 

@@ -133,13 +133,15 @@ def _trial_counts(comparison: Comparison) -> Note:
     counts = comparison.best.trials.dropna(axis=1)
     fewest = counts.min().astype(int)
     most = counts.max().astype(int)
-    if fewest.min() < most.max():
+    if (counts.nunique(axis="columns") > 1).any():
         names_with = defaultdict(list)
         for name, low, high in zip(counts, fewest, most, strict=True):
             names_with[f"{low:,}" + (f" to {high:,}" if high > low else "")].append(name)
         ranges = (f"{listed(names, MOST_NAMES)} {trials}" for trials, names in names_with.items())
         unequal = f"Trial counts are unequal ({'; '.join(ranges)})"
         return Note(f"{instances}. {unequal}, which favours those with more under Best.")
+    if fewest.min() < most.max():
+        return fact(f"{instances}, {fewest.min():,} to {most.max():,} trials each.")
     if not counts.empty and all((measure.trials == most.max()).all(axis=None) for measure in comparison.measures):
         return fact(f"{instances}, {counted(most.max(), 'trial')} each.")
     return fact(f"{instances}.")

@@ -131,7 +131,8 @@ def why_no_test(sample: Sample, tests: list[PairTest]) -> str:
     if verdicts <= {Verdict.IDENTICAL, Verdict.CANCELLING}:
         return f"none was made, as {_VERDICTS[Verdict.CANCELLING]}."
     most = max(test.differing for test in tests)
-    sentences = [f"none could be made, as too few instances differ (at most {most}; a test needs {FEWEST_INSTANCES})."]
+    for_one_test = f"; a test needs {FEWEST_INSTANCES}" if most < FEWEST_INSTANCES else ""
+    sentences = [f"none could be made, as too few instances differ (at most {most}{for_one_test})."]
     if len(tests) > 1:
         sentences.append(
             f"With its {len(tests)} tests, this comparison needs at least {observations_needed(len(tests))}."

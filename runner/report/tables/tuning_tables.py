@@ -11,6 +11,7 @@ from runner.results.definitions.tuning_record import ParameterRange, Start, Tuni
 
 RANGES = "Tuned parameters"
 ELITES = "Elite settings"
+_EMPTY_CHOICE = "(empty)"  # as in ("--shuffle", ""), which is how irace turns a flag off
 
 
 def tuning_tables(record: TuningRecord) -> list[Table]:
@@ -115,7 +116,7 @@ def _start_note(start: Start, record: TuningRecord) -> str:
 
 def _range_text(parameter: ParameterRange) -> str:
     if not parameter.is_numeric:
-        return ", ".join(parameter.domain)
+        return ", ".join(choice or _EMPTY_CHOICE for choice in parameter.domain)
     low, high = map(_bound_text, parameter.domain)
     return f"{low} to {high}" + (", log scale" if parameter.is_logarithmic else "")
 
@@ -139,4 +140,4 @@ def _value_text(parameter: ParameterRange, value: Value | None) -> str | None:
     if parameter.is_numeric:
         return f"{value:.15g}"
     # A choice is shown as it is written in the range, such as TRUE or 1e3.
-    return next(choice for choice in parameter.domain if value in (choice, typed_choice(choice)))
+    return next(choice for choice in parameter.domain if value in (choice, typed_choice(choice))) or _EMPTY_CHOICE

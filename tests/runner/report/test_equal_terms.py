@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import runner
 from runner.report.data import study
 from runner.report.data.measures import expected_best
-from runner.report.figures.plots import PlotData, efforts_to_target
+from runner.report.figures.plots import PlotData, efforts_to_target, mean_deviation
 from runner.report.tables.build import build_report
 from runner.results.definitions.manifest import LabelFindings, Run
 from tests.runner.folders import define, edit_manifest, in_paper, report_text, store, write_part
@@ -227,3 +227,24 @@ def test_a_papers_table_states_the_shared_limits_and_names_only_its_own_rows(tmp
     assert "The time limit of a trial was 4 s. A trial was limited to 5,000 evaluations." in text
     assert "a, b are band-collocation's own" in text
     assert "was limited to" not in report_text(tmp_path, "--table", "All algorithms")
+
+
+def test_a_program_that_counts_nothing_does_not_win_on_equal_terms(tmp_path):
+    limit = {"max_evaluations": 60}
+    with_settings(tmp_path, {"a": {"evaluations": 3, "stop_reason": "completed"}}, a=PROGRAM | limit, b=limit)
+    text = report_text(tmp_path)
+    assert "on unequal terms" in text
+    assert "Trials of a counted less than half of their max_evaluations" in text
+    assert "evaluator.count" not in report_text(tmp_path, "--format", "latex")
+
+
+def test_convergence_weighs_each_instance_alike_as_the_tables_do(tmp_path):
+    report = build_report([store(tmp_path, {"a": {"i": [100, 100, 100], "j": [120]}, "b": {"i": [100], "j": [100]}})])
+    trials = PlotData(report.sections[0].comparison, 1, {}).traces("seconds")["a"]
+    assert mean_deviation(report.study, trials, [2]).tolist() == pytest.approx([10])
+
+
+def test_trial_counts_favour_nobody_if_they_differ_only_between_instances(tmp_path):
+    text = report_text(store(tmp_path, {label: {"i": [100, 110, 120], "j": [200]} for label in "ab"}))
+    assert "2 instances, 1 to 3 trials each." in text
+    assert "favours" not in text

@@ -292,3 +292,12 @@ def test_the_parts_of_a_cut_table_wrap_no_heading_that_has_room(tmp_path):
     latex = latex_of(tmp_path, "All algorithms: average by instance", "--width=229pt")
     assert latex.count(r"\begin{tabular}") > 1
     assert "& my &" not in latex
+
+
+def test_an_empty_choice_of_a_tuning_is_not_a_blank_cell(tmp_path):
+    race = Race(label="a", parameter_file="", digits=4, budget=300, seed=1, irace_version="3.5", instances=["i"])
+    ranges = [ParameterRange(name="flag", kind="categorical", domain=["shuffle", ""])]
+    elites = [Elite(label="a", parameters={"flag": ""}, trials=10, deviation=0)]
+    record = TuningRecord(race=race, ranges=ranges, training_demands=[], revision=1, cache_mb=1, elites=elites)
+    latex = latex_of(edit_manifest(store(tmp_path, SMALL), tuning=record), "Tuned parameters")
+    assert "shuffle, (empty) & (empty)" in latex

@@ -270,3 +270,9 @@ def test_a_large_solution_is_painted_card_by_card():
 @pytest.mark.parametrize("kind", ["text", "csv", "latex", "html"])
 def test_a_folder_with_no_trial_yet_says_so(tmp_path, costs, kind):
     assert "No trial has finished yet." in cli("report", store(tmp_path, costs), "--format", kind).stdout
+
+
+def test_instances_that_are_enough_for_one_test_are_not_called_too_few_for_it(tmp_path):
+    costs = {label: {f"i{k}": [100 + step * (k + 1)] for k in range(6)} for step, label in enumerate("abc")}
+    text = " ".join(cli("report", store(tmp_path, costs)).stdout.split())
+    assert "too few instances differ (at most 6). With its 3 tests, this comparison needs at least 7." in text
