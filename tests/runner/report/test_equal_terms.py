@@ -14,6 +14,7 @@ from runner.report.data import study
 from runner.report.data.measures import expected_best
 from runner.report.figures.plots import PlotData, efforts_to_target, mean_deviation
 from runner.report.tables.build import build_report
+from runner.report.tables.verdict import verdict_of
 from runner.results.definitions.manifest import LabelFindings, Run
 from tests.runner.folders import define, edit_manifest, in_paper, report_text, store, write_part
 
@@ -232,9 +233,8 @@ def test_a_papers_table_states_the_shared_limits_and_names_only_its_own_rows(tmp
 def test_a_program_that_counts_nothing_does_not_win_on_equal_terms(tmp_path):
     limit = {"max_evaluations": 60}
     with_settings(tmp_path, {"a": {"evaluations": 3, "stop_reason": "completed"}}, a=PROGRAM | limit, b=limit)
-    text = report_text(tmp_path)
-    assert "on unequal terms" in text
-    assert "Trials of a counted less than half of their max_evaluations" in text
+    assert "on unequal terms" in verdict_of(build_report([tmp_path]).sections[0].comparison)
+    assert "Trials of a counted less than half of their max_evaluations" in report_text(tmp_path)
     assert "evaluator.count" not in report_text(tmp_path, "--format", "latex")
 
 
