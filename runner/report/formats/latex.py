@@ -143,17 +143,30 @@ def _floats(table: Table, layout: Layout, key: str, environment: str) -> Iterato
 
 
 def _pages(tabulars: list[Tabular], room: int) -> list[list[Tabular]]:
-    """Share the tabulars out to floats of `room` lines. One that is longer is cut into equal parts."""
+    """Share the tabulars out to floats of `room` lines."""
     pages: list[list[Tabular]] = []
     left = 0
-    for head, rows in tabulars:
-        part_count = ceil(len(rows) / max(1, room - len(head)))
-        length = ceil(len(rows) / part_count) if rows else 1
-        for start in range(0, max(1, len(rows)), length):
-            part = Tabular(head, rows[start : start + length])
-            if len(head) + len(part.rows) > left:
+    for tabular in tabulars:
+        for part in _cut(tabular, max(1, room - len(tabular.head))):
+            if len(part.lines) > left:
                 pages.append([])
                 left = room
             pages[-1].append(part)
-            left -= len(head) + len(part.rows)
+            left -= len(part.lines)
     return pages
+
+
+def _cut(tabular: Tabular, most: int) -> list[Tabular]:
+    """Cut it into about equal parts of at most `most` lines. Only a row that is longer than that is cut itself."""
+    rows = [row[start : start + most] for row in tabular.rows for start in range(0, len(row), most)]
+    total = sum(map(len, rows))
+    equal_share = total / max(1, ceil(total / most))
+    parts = [Tabular(tabular.head, [])]
+    used = 0
+    for row in rows:
+        if used >= equal_share or used + len(row) > most:
+            parts.append(Tabular(tabular.head, []))
+            used = 0
+        parts[-1].rows.append(row)
+        used += len(row)
+    return parts

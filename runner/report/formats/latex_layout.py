@@ -32,11 +32,15 @@ _SMALL = Style(7, 3.99, 4)
 
 class Tabular(NamedTuple):
     head: list[str]  # the lines of its source up to the first row
-    rows: list[str]
+    rows: list[list[str]]  # each with its lines
+
+    @property
+    def lines(self) -> list[str]:
+        return [*self.head, *(line for row in self.rows for line in row)]
 
     @property
     def source(self) -> str:
-        return "\n".join([*self.head, *self.rows, r"\bottomrule", r"\end{tabular}"])
+        return "\n".join([*self.lines, r"\bottomrule", r"\end{tabular}"])
 
 
 def layout_of(table: Table, typesetter: Typesetter, room: float) -> "Layout":
@@ -162,13 +166,15 @@ class Layout:
         yield from map(_row, _at_the_bottom(own))
         yield r"\midrule"
 
-    def _rows(self, columns: list[int]) -> Iterator[str]:
+    def _rows(self, columns: list[int]) -> Iterator[list[str]]:
         block = None
         for cells in self._cells:
+            lines = list(zip_longest(*(self._cell(cells[column], column) for column in columns), fillvalue=""))
             if 0 not in columns and cells[0].text != block:
                 block = cells[0].text
-                yield _row([rf"\multicolumn{{{len(columns)}}}{{@{{}}l}}{{\emph{{{self.typesetter.latex(block)}}}}}"])
-            yield from map(_row, zip_longest(*(self._cell(cells[column], column) for column in columns), fillvalue=""))
+                heading = rf"\multicolumn{{{len(columns)}}}{{@{{}}l}}{{\emph{{{self.typesetter.latex(block)}}}}}"
+                lines.insert(0, (heading,))
+            yield list(map(_row, lines))
 
     def _cell(self, cell: Cell, column: int) -> list[str]:
         if not self._numeric[column] and cell.text != "-":

@@ -301,3 +301,11 @@ def test_an_empty_choice_of_a_tuning_is_not_a_blank_cell(tmp_path):
     record = TuningRecord(race=race, ranges=ranges, training_demands=[], revision=1, cache_mb=1, elites=elites)
     latex = latex_of(edit_manifest(store(tmp_path, SMALL), tuning=record), "Tuned parameters")
     assert "shuffle, (empty) & (empty)" in latex
+
+
+def test_a_long_table_is_cut_between_its_rows(tmp_path):
+    costs = {f"label{k}": {"i": [100]} for k in range(13)}
+    store(tmp_path, costs, **{f"parameter{k}": "a-long-value" for k in range(6)})
+    parts = re.findall(r"\\midrule\n(.*?)\\bottomrule", latex_of(tmp_path, "Set-up", "--width=229pt"), re.DOTALL)
+    assert len(parts) > 1
+    assert all(part.startswith("label") for part in parts)
