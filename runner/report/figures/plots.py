@@ -299,7 +299,7 @@ def rank_diagram(axes: Axes, data: PlotData) -> Plot | None:
     bars, meaning = _bars(data.comparison, list(ranks.index))
     bottom = count - 0.5 + _BAR_SPACING * (len(bars) + 1)
     for row, (name, rank) in enumerate(ranks.items()):
-        axes.plot(rank, row, **data.styles[name], zorder=3)
+        axes.plot(rank, row, **data.styles[name], zorder=3, clip_on=False)  # the first and last rank lie at the edge
         axes.plot([rank, rank], [row, bottom], color="0.6", linewidth=0.8)
     for level, group in enumerate(bars, start=1):
         height = count - 0.5 + _BAR_SPACING * level
