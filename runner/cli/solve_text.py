@@ -152,6 +152,8 @@ def describe_checked_changes(moves: Sequence["Move"], stages: Sequence[int], to_
         together = sum(steps for steps in stages if steps > 1)
         proviso = f" if {together} of them are done together, as it says" if together else ""
         lines.append(f"Work order    {counted(sum(stages), 'step')}, which can be followed{proviso}")
+    elif moves:
+        lines.append("Work order    none in the file, so the order of the moves is not checked")
     if to_buy is not None:
         lines.append(f"To buy        {amount(to_buy)}, if the cheapest cards for the given channels are installed")
     return "\n".join(lines)
