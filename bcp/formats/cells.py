@@ -9,6 +9,7 @@ from bcp.errors import InputError
 
 _WORDS = dict.fromkeys(("x", "yes", "y", "true", "\N{CHECK MARK}", "\N{HEAVY CHECK MARK}"), 1)
 _WORDS |= dict.fromkeys(("", "no", "n", "false", "-"), 0)
+_YES_OF = {"y": "yes", "n": "yes", "no": "yes", "false": "true", "\N{HEAVY CHECK MARK}": "\N{CHECK MARK}"}
 DEMAND_HELP = "a demand is 1, x, yes or TRUE, and none is 0, no, FALSE or an empty cell"
 
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d{1,3})?", re.ASCII)
@@ -61,6 +62,12 @@ def demand(cell: str) -> int | None:
     """Returns 1 for a demand, 0 for none, or None for a cell that means neither."""
     value = _WORDS.get(cell.lower(), whole_number(cell))
     return value if value in (0, 1) else None
+
+
+def kind_of_mark(cell: str) -> str:
+    """Returns one text for all the ways to say yes and no that go together, and "" for a cell that goes with any."""
+    mark = cell.lower().strip("-")
+    return "1" if number(cell) is not None else _YES_OF.get(mark, mark)
 
 
 def heading_words(heading: str) -> set[str]:

@@ -224,7 +224,8 @@ class _Demands:
     def _check_filled(self, row: Row, column: int) -> None:
         if not row.cell(column):
             cause = f"column {column + 1} is empty, but each line of a list names a station and a wavelength"
-            raise self._grid.error(row, f"{cause}.{say_reserve(row.cell(self._columns.wavelength))}")
+            remedy = "Fill it in; or remove the line, if it is a subheading or a remark."
+            raise self._grid.error(row, f"{cause}. {remedy}{say_reserve(row.cell(self._columns.wavelength))}")
 
     def _check_no_sum(self, row: Row, name: str) -> None:
         if CERTAIN_TOTAL.fullmatch(name) or name.lower() == "grand total":

@@ -161,6 +161,10 @@ class OtherColumn(NamedTuple):
     heading: str
     lines: dict[tuple[str, str], int]  # each different pair of a wavelength's name and a filled cell, with its line
 
+    @property
+    def cells(self) -> Iterator[str]:
+        return (cell for _, cell in self.lines)
+
 
 class Matrix(NamedTuple):
     cells: NDArray[np.uint8]

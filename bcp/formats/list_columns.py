@@ -73,8 +73,35 @@ def _numbered_columns(top: list[Row], columns: list[int]) -> Columns | None:
 
 
 def _named_columns(header: Row, wanted: list[str]) -> Columns | None:
-    matches = [[k for k, cell in enumerate(header.cells) if cell.lower() == name.lower()] for name in wanted]
+    """A column with no heading of its own may be given by its number, among the headings of the others."""
+    matches = [
+        [k for k, cell in enumerate(header.cells) if cell.lower() == name.lower()]
+        or [k for k in range(len(header.cells)) if str(k + 1) == name]
+        for name in wanted
+    ]
     return _if_clear(header, ends=matches[:-1], wavelengths=matches[-1])
+
+
+def _say_list_columns(grid: Grid, header: Row | None, columns: list[int]) -> str:
+    """Returns the flag that finds these columns: by their headings, as far as those tell them apart."""
+    numbers = [column + 1 for column in columns]
+    cells = header.cells if header else []
+    names = [cells[k] if k < len(cells) and cells[k] and cells.count(cells[k]) == 1 else k + 1 for k in columns]
+    by_numbers = _numbered_columns(sample_lines(grid, None), columns)
+    has_a_fuller_header = by_numbers and by_numbers.header and set(names) & set(numbers)
+    return option("list_columns", numbers if has_a_fuller_header else names)
+
+
+def check_each_is_headed_once(grid: Grid, headings: list[str]) -> None:
+    """Stops at a line near the top that has all these headings, and one of them twice."""
+    for row in sample_lines(grid, None)[:HEADER_WITHIN]:
+        counts = [list(map(str.lower, row.cells)).count(heading.lower()) for heading in headings]
+        if min(counts) > 0 and max(counts) > 1:
+            raise grid.error(
+                row,
+                f"several columns are headed {headings[counts.index(max(counts))]!r}. If lists stand side by side, "
+                "put one below the other. If it is one list, give each column a heading of its own.",
+            )
 
 
 def _recognised_columns(header: Row, below: list[Row], choices: Choices) -> Columns | None:
@@ -154,6 +181,9 @@ def ask_about_a_list_without_channels(grid: Grid) -> None:
     for index, header in enumerate(top[:HEADER_WITHIN]):
         below = top[index + 1 :]
         ends = _station_columns(header, below) if set(map(demand, header.filled)) == {None} else []
+        channels = [k for k, cell in enumerate(header.cells) if WAVELENGTH_HEADING.fullmatch(cell)]
+        if ends and all(len(columns) > 1 for columns in (*ends, channels)):
+            check_each_is_headed_once(grid, [header.cells[ends[0][0]]])
         if list(map(len, ends)) != [1, 1]:
             continue
         (near,), (far,) = ends
@@ -162,16 +192,18 @@ def ask_about_a_list_without_channels(grid: Grid) -> None:
             return  # a matrix may repeat its stations in columns of remarks
         remedy = "Add one headed Channel, with `new` for each circuit that has none yet"
         candidates = [
-            heading
+            column
             for column, heading in enumerate(header.cells)
             if heading.lower() in ("tx", "rx") or _may_hold_channels(heading, [row.cell(column) for row in below])
         ]
         if candidates:
             first, *others = candidates
-            flags = [option("list_columns", [*both, first]), *(option("skip", other) for other in others)]
+            places = [repr(header.cells[k]) if header.cells[k] else f"column {k + 1}" for k in candidates]
+            skips = [option("skip", heading) for heading in map(header.cell, others) if heading]
+            flags = [_say_list_columns(grid, header, [near, far, first]), *skips]
             remedy = (
-                f"They may be under {' and '.join(map(repr, candidates))}. If a circuit lights two channels, name both "
-                f"in one column headed Channel, as in C21, C22. If just those under {first!r} are lit, add "
+                f"They may be under {' and '.join(places)}. If a circuit lights two channels, name both "
+                f"in one column headed Channel, as in C21, C22. If just those under {places[0]} are lit, add "
                 f"{' and '.join(flags)}"
             )
         grid.ask(
@@ -226,8 +258,8 @@ def check_no_end_is_left_out(grid: Grid, columns: Columns) -> None:
         has_other_stations = bool(names & set(own)) and not any(map(str.__eq__, cells, own))
         is_headed_so = _heads_an_end(heading, _NEAR_WORDS if own_is_far else _FAR_WORDS)
         if has_other_stations or (is_headed_so and _may_hold_stations(heading, cells)):
-            three = [columns.heading(k) or k + 1 for k in (station, column, columns.wavelength)]
+            as_circuits = _say_list_columns(grid, columns.header, [station, column, columns.wavelength])
             raise InputError(
                 f"{grid.source}: column {column + 1} seems to hold the other end of each circuit. If it does, add "
-                f"{option('list_columns', three)}; if not, {say_skip_column(heading)}."
+                f"{as_circuits}; if not, {say_skip_column(heading)}."
             )

@@ -5,7 +5,7 @@ says that a circuit is gone, that one without a channel is not new, or that a ch
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Iterable
 from itertools import islice
 
 from bcp.formats.cells import TOTAL, WAVELENGTH_HEADING, demand, heading_words, mostly, number, whole_number
@@ -55,7 +55,7 @@ def examine_list_column(grid: Grid, column: OtherColumn, headings: list[str]) ->
 
     `headings` has those of the list's ends, and then that of its channels.
     """
-    if _holds_channels(column):
+    if holds_channels(column.heading, column.cells):
         *ends, names_heading = headings
         remedy = f"Correct the line, or {say_skip_column(column.heading)}"
         if column.heading and all(headings) and column.heading != names_heading:
@@ -86,16 +86,27 @@ def _ask_about_statuses(grid: Grid, column: OtherColumn) -> None:
 
 
 def examine_matrix_column(
-    grid: Grid, column: OtherColumn, idle: set[str], remarks: dict[str, Remark]
+    grid: Grid, column: OtherColumn, corner: str, idle: set[str], remarks: dict[str, Remark], new: dict[str, str]
 ) -> list[SecondName]:
     """Examines a column beside a matrix, where numbers are sums or measurements unless their heading says more.
 
     Words beside the `idle` rows are added to `remarks`. They matter only to a plan that would use those channels.
+    A row that takes its channel from this column is added to `new` if its cell says so. `corner` heads the rows' names.
     """
     if grid.choices.skips(column.heading):
         return []
-    if _holds_channels(column):
-        return _as_second_names(grid, column, f"Correct the names, or {say_skip_column(column.heading)}")
+    has_channels = holds_channels(column.heading, column.cells)
+    if has_channels or WAVELENGTH_HEADING.fullmatch(column.heading):  # all its circuits may be new
+        marked = (name for name, cell in column.lines if is_new(cell) and not grid.choices.keeps(cell))
+        new |= {name: name for name in marked if not may_be_a_channel(name)}
+    if has_channels:
+        remedy = (
+            f"To go by that column, {say_skip_column(corner)}. If the rows' names are the channels, correct them, or "
+            f"{say_skip_column(column.heading)}"
+        )
+        if corner in ("", column.heading):
+            remedy = f"Correct the names, or {say_skip_column(column.heading)}"
+        return _as_second_names(grid, column, remedy)
     if is_headed_as_count(column.heading) and not any(map(TOTAL.fullmatch, _words(column.heading))):
         ask_about_counts(grid, column, say_skip_column(column.heading))
     for name, cell in column.lines:
@@ -124,21 +135,22 @@ def is_headed_as_count(heading: str) -> bool:
     return bool(words & _CHANNEL_WORDS and re.match(r"#|num(?!ber)|n\b", heading, re.IGNORECASE))  # as in `# ch`
 
 
-def _mostly(column: OtherColumn, test: Callable[[str], bool]) -> bool:
-    cells = (cell for _, cell in column.lines if cell != "-" and not is_new(cell))
-    return mostly(test, list(islice(cells, _SAMPLE)))
+def _may_name_a_channel(cell: str) -> bool:
+    """Every channel has a number. A filler such as `none` or `0` says no more than an empty cell does."""
+    return bool(re.search("[1-9]", cell)) and not is_new(cell)
 
 
-def _holds_channels(column: OtherColumn) -> bool:
-    words = _words(column.heading)
+def holds_channels(heading: str, cells: Iterable[str]) -> bool:
+    sample = list(islice(filter(_may_name_a_channel, cells), _SAMPLE))
+    words = _words(heading)
     measures = words & _MEASURE_WORDS
     if measures == {"g"}:  # as in `100G`, but also in `GHz` and `ITU-T G.694.1`, so the cells decide
-        return _mostly(column, is_surely_a_channel)
+        return mostly(is_surely_a_channel, sample)
     if measures:
         return False
-    if words & _CHANNEL_WORDS and not is_headed_as_count(column.heading):
-        return _mostly(column, lambda cell: number(cell) is not None or may_be_a_channel(cell))
-    return not words & _LABEL_WORDS and _mostly(column, is_surely_a_channel)
+    if words & _CHANNEL_WORDS and not is_headed_as_count(heading):
+        return mostly(lambda cell: number(cell) is not None or may_be_a_channel(cell), sample)
+    return not words & _LABEL_WORDS and mostly(is_surely_a_channel, sample)
 
 
 def may_hold_counts(column: OtherColumn) -> bool:

@@ -14,10 +14,21 @@ from bcp.formats.decoding import decode, read_bytes
 from bcp.formats.delimited import split_text
 from bcp.formats.demand_list import read_list
 from bcp.formats.grid import Choices, GivenNames, Grid, Matrix, Row
-from bcp.formats.list_columns import ask_about_a_list_without_channels, find_columns, heads_a_matrix, parse_list_columns
+from bcp.formats.list_columns import (
+    ask_about_a_list_without_channels,
+    check_each_is_headed_once,
+    find_columns,
+    heads_a_matrix,
+    parse_list_columns,
+)
 from bcp.formats.matrix import Names, read_matrix
 from bcp.formats.other_columns import examine_matrix_column, heads_channels
-from bcp.formats.wavelengths import is_new, say_if_stations_are_channels, with_a_row_for_each_channel
+from bcp.formats.wavelengths import (
+    is_new,
+    say_if_stations_are_channels,
+    say_if_wavelengths_are_stations,
+    with_a_row_for_each_channel,
+)
 from bcp.formats.workbook import split_workbook
 from bcp.instance import Instance, Layout, Remark, WavelengthNotes
 from bcp.messages import option, suggest, valid_text
@@ -94,6 +105,7 @@ def read(
 
     columns = None if names else find_columns(grid.records(), wanted, choices)
     if wanted and not columns:
+        check_each_is_headed_once(grid, wanted)
         quoted = " and ".join(map(repr, wanted))
         raise InputError(
             f"{grid.source}: no line near the top has {'both' if len(wanted) == 2 else 'all'} the columns {quoted}"
@@ -107,7 +119,7 @@ def read(
         if header:
             matrix = Matrix(bcplib.read_matrix(grid, header), None, None)
         else:
-            matrix = read_matrix(grid, cast(Names | None, names))
+            matrix = read_matrix(grid, cast(Names | None, names), stations_in_rows)
         matrix = _oriented(grid, matrix, stations_in_rows)
         if header and prices is None:
             prices = bcplib.read_prices(grid, header)
@@ -154,16 +166,21 @@ def _oriented(grid: Grid, matrix: Matrix, stations_in_rows: bool) -> Matrix:
         )
     else:
         say_if_stations_are_channels(grid, matrix, stations_in_rows)
+    say_if_wavelengths_are_stations(grid, matrix)
     idle = set(compress(matrix.row_names or (), matrix.cells.sum(axis=1) == 0))
     remarks: dict[str, Remark] = {}
     matrix = with_a_row_for_each_channel(grid, matrix)
     names = [name for name in matrix.row_names or () if not grid.choices.keeps(name)]
+    new = {name: name for name in names if is_new(name)}
+    second_names = [
+        name
+        for column in matrix.beside_rows
+        for name in examine_matrix_column(grid, column, "" if stations_in_rows else matrix.corner, idle, remarks, new)
+    ]
     notes = WavelengthNotes(
-        new={name: name for name in names if is_new(name)},
+        new={name: name for name in matrix.row_names or () if name in new},
         headed_as_channels=names if is_headed else (),
-        second_names=[
-            name for column in matrix.beside_rows for name in examine_matrix_column(grid, column, idle, remarks)
-        ],
+        second_names=second_names,
         remarks=remarks,
         layout=layout,
         needed_elsewhere=set(each_channel(grid.needed_elsewhere)).intersection(matrix.row_names or ()),

@@ -4,7 +4,7 @@ import re
 from collections.abc import Hashable, Sequence
 
 from bcp.errors import InputError
-from bcp.formats.cells import WAVELENGTH_HEADING, mostly, name_shape
+from bcp.formats.cells import WAVELENGTH_HEADING, mostly, name_shape, number
 from bcp.formats.channel_names import (
     cwdm_channel,
     is_surely_a_channel,
@@ -103,6 +103,16 @@ def say_if_stations_are_channels(grid: Grid, matrix: Matrix, stations_in_rows: b
     if mostly(is_surely_a_channel, stations) and not rows_are_channels:
         remedy = f"{'leave out' if stations_in_rows else 'add'} {option('stations_in_rows', True)}"
         grid.warn(None, f"{stations[0]!r} is read as a station. If it is a channel, {remedy}.")
+
+
+def say_if_wavelengths_are_stations(grid: Grid, matrix: Matrix) -> None:
+    stations = {name for name in matrix.column_names or () if number(name) is None}  # both may just be numbered
+    if mostly(stations.__contains__, matrix.row_names or []):
+        grid.warn(
+            None,
+            "the rows and the columns have the same names, but one of the two is read as wavelengths. If the cells "
+            "are circuits between stations, list those under the headings A, Z and Channel.",
+        )
 
 
 def split_names(grid: Grid, cells: Sequence[str], must_be_sure: bool) -> dict[str, list[str]]:

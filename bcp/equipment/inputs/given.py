@@ -72,9 +72,11 @@ def given_channels(instance: Instance, table: CardTable) -> Given:
             )
         named = {}
     if instance.m > len(grid):
+        reserved = len(instance.notes.reserved)
+        pins = f" and pins reserve {reserved:,} more" if reserved else ""
         raise InputError(
-            f"{instance.name} has {instance.m:,} wavelengths, but the cards of {table.source} span only "
-            f"{len(grid):,} channels ({grid})"
+            f"{instance.name} has {instance.m - reserved:,} wavelengths{pins}, but the cards of {table.source} "
+            f"span only {len(grid):,} channels ({grid})"
         )
 
     free = sorted(set(range(len(grid))) - set(named.values()), key=grid.numbers.__getitem__)

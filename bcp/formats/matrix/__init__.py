@@ -4,6 +4,7 @@
 2. `asides`   drops rows and columns of text or measurements, such as remarks, units and further headers.
    It also drops empty ones that have no name.
 3. `total_lines` drops rows and columns that sum up the others.
+4. `statuses` warns of a station that may only say yes or no of each wavelength.
 
 What is left must be demands, with a name of its own for each row and column.
 
@@ -16,18 +17,21 @@ import unicodedata
 import numpy as np
 
 from bcp.formats.cells import CERTAIN_TOTAL, TOTAL
+from bcp.formats.channel_names import is_surely_a_channel
 from bcp.formats.grid import Grid, Matrix, OtherColumn, say_keep, say_reserve, say_skip
 from bcp.formats.list_columns import say_columns
 from bcp.formats.matrix.asides import drop_spacers, set_asides_apart
 from bcp.formats.matrix.block import Block, Side, is_strange
 from bcp.formats.matrix.outline import Names, find_outline
+from bcp.formats.matrix.statuses import point_out_statuses
 from bcp.formats.matrix.total_lines import drop_sums, drop_totals
+from bcp.formats.other_columns import heads_channels
 from bcp.messages import option
 
 __all__ = ["Names", "read_matrix"]
 
 
-def read_matrix(grid: Grid, names: Names | None) -> Matrix:
+def read_matrix(grid: Grid, names: Names | None, stations_in_rows: bool = False) -> Matrix:
     block = Block(grid, find_outline(grid, names))
     if any(grid.choices.skips(side.name(line)) for side in block.sides for line in side.lines):
         drop_sums(block)  # which still count what is to be skipped
@@ -36,7 +40,9 @@ def read_matrix(grid: Grid, names: Names | None) -> Matrix:
     block.drop_skipped()  # that stage may have found the names, in a last column or a second header
     drop_spacers(block)
     drop_totals(block)
-    return _named_matrix(block)
+    matrix = _named_matrix(block)
+    point_out_statuses(block, block.rows if stations_in_rows else block.columns)
+    return matrix
 
 
 def _named_matrix(block: Block) -> Matrix:
@@ -101,6 +107,9 @@ def _checked(block: Block, side: Side) -> list[str] | None:
         if not name:
             unnamed = option("names", f"{side.other.word}s" if side.other.names else "none")
             remedy = f"Fill it in. If the {side.word}s have no names, add {unnamed}."
+            if heads_channels(side.corner) or any(map(is_surely_a_channel, side.names)):
+                # Without the names, the plan would not know which channels are lit.
+                remedy = "Write its channel, or `new` if it has none yet; for several, `new 1`, `new 2` and so on."
             raise block.grid.error(row, f"the name in column {column + 1} is missing. {remedy}")
         composed = unicodedata.normalize("NFC", name)
         if composed in names:

@@ -14,6 +14,7 @@ from bcp.formats.grid import say_keep, say_skip
 from bcp.formats.list_columns import say_columns
 from bcp.formats.matrix.block import Aside, Block, Side, is_filled, is_strange
 from bcp.formats.matrix.outline import Names, are_distinct, are_names, is_numbering
+from bcp.formats.other_columns import holds_channels
 from bcp.messages import option
 
 _SLIP = re.compile(r"#(N/A|[A-Z/0]+[!?])|nan|null|none|n/?a|x+|\?+", re.IGNORECASE)
@@ -50,8 +51,10 @@ def set_asides_apart(block: Block, names: Names | None) -> None:
         for line in asides[side]:
             texts = block.texts(side, line, list(range(side.other.size)))
             side.other.beside.append(Aside(block.describe(side, line), side.name(line), texts))
-        name = next(filter(None, map(side.name, asides[side])), None)
-        block.leave_out(side, asides[side], "remarks, units or further names", say_keep(name) if name else "")
+        channels = [line for line in asides[side] if holds_channels(side.name(line), block.texts(side, line))]
+        block.leave_out(side, channels, "channels, which only a table of cards reads")
+        others = [line for line in asides[side] if line not in channels]
+        block.leave_out(side, others, "remarks, units or further names", "If it holds demands, write them as 1 or x.")
 
 
 def _is_headed_as_remarks(side: Side, line: int) -> bool:
@@ -154,7 +157,11 @@ def _take_names(block: Block, side: Side, asides: list[int]) -> None:
         if not _is_headed_as_remarks(side, line)
     }
     line = max(merits, key=merits.__getitem__, default=None)
-    if line is None or merits[line] <= merit(list(map(named.name, used)), named.corner):
+    if line is None:
+        return
+    # A heading that stands twice is skipped for the sake of its other column.
+    are_skipped = (side.names or []).count(named.corner) == 1 and block.grid.choices.skips(named.corner)
+    if not are_skipped and merits[line] <= merit(list(map(named.name, used)), named.corner):
         return
     if named.names:
         named.beside.append(Aside(f"the first {side.word}", named.corner, named.names))

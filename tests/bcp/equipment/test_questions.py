@@ -1,5 +1,6 @@
 """Remarks and statuses that could change a plan are asked about, and the advice works when it is followed."""
 
+import json
 import re
 import shlex
 from pathlib import Path
@@ -114,3 +115,78 @@ def test_a_wavelength_between_skipped_stations_is_pointed_out_if_its_channel_is_
     write("A,Z,Channel / L,S,C21 / E,W,OCH-44")
     done = solve("--skip", "E", "--skip", "W")
     assert (done.exit_code, "'OCH-44' is lit between skipped stations" in done.stderr) == (0, True)
+
+
+@pytest.mark.parametrize("filler", ["", "-", "none", "n/a", "Unprotected", "0"])
+def test_fillers_hide_no_second_channel(filler):
+    others = " / ".join(f"E-{k},L,S,C{k},{filler}" for k in (23, 24, 25))
+    write(f"Circuit,A,Z,Channel,Protection / E-1,L,S,C21,C22 / {others} / E-9,L,S,new,{filler}")
+    done = solve()
+    assert (done.exit_code, "line 2: C21 is not C22" in done.stderr) == (2, True)
+
+
+@pytest.mark.parametrize("cells", [("no", "no", "yes", "no"), ("FALSE", "TRUE", "TRUE", ""), ("", "", "x", "")])
+def test_a_column_of_yes_and_no_is_pointed_out(cells):
+    write("Channel,L,S,E,Reserved / C21,x,x,,{} / C22,,x,x,{} / C23,,,,{} / new,x,x,,{}".format(*cells))
+    done = solve()
+    assert "column 5 ('Reserved') is read as a station, but" in done.stderr
+    made = plan(*advice(done, "--skip"), "--pin", "C23")
+    assert (made["read"]["stations"], made["channels"]["C23"]) == (["L", "S", "E"], "C23")
+    assert "Reserved" not in solve(*advice(done, "--keep")).stderr
+
+
+def test_stations_that_are_marked_alike_are_not():
+    write("Channel,L,S,E / C21,x,x,0 / C22,,X,x / C23,x,-,x")
+    assert "is read as a station" not in solve().stderr
+
+
+@pytest.mark.parametrize("heading", ["Channel", "Ch", "ITU"])
+def test_new_is_read_in_any_column_of_channels(heading):
+    write(f"Service,L,S,E,{heading} / a,x,x,,21 / b,,x,x,22 / c,x,,x,23 / d,x,x,,new")
+    read = plan("--max-moves", "0")["read"]
+    assert (read["lit"], read["new"]) == (3, 1)
+
+
+def test_no_advice_drops_the_channels_of_a_matrix():
+    write("Channel,L,S / C21,x,x / ,x,x / C23,x,x")
+    stderr = solve().stderr
+    assert ("or `new` if it has none yet" in stderr, "--names" in stderr) == (True, False)
+    write("No,Ch,L,S,E / 1,21,x,x, / 2,24,,x,x / 3,27,x,,x")
+    made = plan("--max-moves", "0", *flags_after("To go by that column", solve()))
+    assert list(made["channels"].values()) == ["C21", "C24", "C27"]
+
+
+def test_the_advice_for_a_header_of_two_rows_gives_a_plan():
+    write("Circuit,A End,,Z End,, / ,Site,Port,Site,Port,Channel / E-1,L,1/1,S,1/2,C21 / E-2,L,1/3,E,1/2,C22")
+    read = plan(*advice(solve(), "--list-columns"))["read"]
+    assert (read["stations"], read["lit"]) == (["L", "S", "E"], 2)
+
+
+@pytest.mark.parametrize(
+    ("lines", "options", "cause"),
+    [
+        ("A,Z,Channel,,A,Z,Channel / L,S,C21,,E,W,C23", [], "put one below the other"),
+        ("A,Z,Channel,,A,Z,Channel / L,S,C21,,E,W,C23", ["--list-columns", "A,Z,Channel"], "put one below the other"),
+        ("A,Z,Channel / North ring,, / L,S,C21", [], "remove the line, if it is a subheading"),
+        ("A,Z,Channel / L,S,C21 / E,W,new", ["--pin", "C21-C28"], "has 2 wavelengths and pins reserve 7 more"),
+    ],
+)
+def test_a_refusal_names_its_cause(lines, options, cause):
+    write(lines)
+    done = solve(*options)
+    assert (done.exit_code, cause in done.stderr) == (2, True)
+
+
+def test_a_table_from_site_to_site_is_pointed_out():
+    write(",L,S,E / L,,1,1 / S,1,,0 / E,1,0,")
+    assert "the rows and the columns have the same names" in solve().stderr
+
+
+def test_verify_says_if_moves_have_no_work_order():
+    write("A,Z,Channel / L,S,C21-C23 / L,S,C28")
+    made = plan()
+    Path("whole.json").write_text(json.dumps(made))
+    del made["steps"]
+    Path("cut.json").write_text(json.dumps(made))
+    assert "1 step, which can be followed" in verify("whole.json").stdout
+    assert "Work order    none in the file" in verify("cut.json").stdout
