@@ -96,7 +96,7 @@ def price(cell: str) -> Decimal:
         raise InputError(f"the price '{cell}' could mean {readings}; write one of the two")
     value = number(cell)
     if value is None:
-        raise InputError(f"the price {cell[:40]!r} is not a number; leave out currency signs and thousands separators")
+        raise InputError(f"the price {cell[:40]!r} is not a number; write it plainly, as in 1900.50")
     return value
 
 

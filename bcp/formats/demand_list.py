@@ -48,7 +48,7 @@ _PLACEHOLDER = re.compile(
     r"[-?\N{HYPHEN}-\N{HORIZONTAL BAR}]+|#?n/a|none|null|tb[ad]|unknown|unassigned", re.IGNORECASE
 )
 _FAILED_FORMULA = re.compile(r"nan|#[A-Z/0]+[!?]", re.IGNORECASE)
-_CHANNELS_AGAIN = "a second column of channels, which only a table of cards can compare with the first"
+_CHANNELS_AGAIN = "a second column of channels, which a plan for equipment compares with the first"
 _NOT_NEEDED = "a list needs only its stations and wavelengths, and only a pin holds a channel"
 # Flags for what the list says of a station and a wavelength.
 _NO_DEMAND = 1
@@ -224,7 +224,7 @@ class _Demands:
     def _check_filled(self, row: Row, column: int) -> None:
         if not row.cell(column):
             cause = f"column {column + 1} is empty, but each line of a list names a station and a wavelength"
-            remedy = "Fill it in; or remove the line, if it is a subheading or a remark."
+            remedy = "Fill it in; or remove the line, if it is a subheading, a remark or a free channel."
             raise self._grid.error(row, f"{cause}. {remedy}{say_reserve(row.cell(self._columns.wavelength))}")
 
     def _check_no_sum(self, row: Row, name: str) -> None:

@@ -65,9 +65,10 @@ def find_columns(rows: Iterable[Row], wanted: list[str] | None, choices: Choices
 
 def _numbered_columns(top: list[Row], columns: list[int]) -> Columns | None:
     """The first line that fills these columns is the header, if it has a word for a station or a wavelength."""
-    first = next((row for row in top[:HEADER_WITHIN] if all(map(row.cell, columns))), None)
-    if first is None:
+    filling = [row for row in top[:HEADER_WITHIN] if all(map(row.cell, columns))]
+    if not filling:
         return None
+    first = next((row for row in filling if len(set(row.filled)) > 1), filling[0])  # a merged title repeats one text
     is_header = any(STATION_HEADING.fullmatch(cell) or WAVELENGTH_HEADING.fullmatch(cell) for cell in first.cells)
     return Columns(tuple(columns[:-1]), columns[-1], first if is_header else None)
 
@@ -226,6 +227,9 @@ def heads_a_matrix(grid: Grid, columns: Columns) -> bool:
     others = set(range(widest(below))) - {columns.wavelength}
     body = below[1:] or below  # the first may be the matrix's own header
     cells = {k: [row.cell(k) for row in body] for k in others}
+    possible_counts = {str(count) for count in range(len(others))}
+    if columns.heading(station).lower().endswith("s") and possible_counts.issuperset(filter(None, cells[station])):
+        return True  # `Sites` counts the stations of each row
     marked = {k for k in others if any(cells[k]) and None not in map(demand, cells[k])}
     if marked == {station} and len({row.cell(columns.wavelength) for row in below}) == len(below) and len(others) == 1:
         return True

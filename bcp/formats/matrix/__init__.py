@@ -64,6 +64,8 @@ def _named_matrix(block: Block) -> Matrix:
         hint = "."
         if name:
             hint += say_reserve(name) or f" If the {side.word} holds no demands, add {option('skip', name)}."
+        if name and not blames_the_row and 1 not in values[i] and is_surely_a_channel(rows.name(row)):
+            hint += f" {rows.name(row)} then counts as free, unless it is pinned."
         if mostly and not blames_the_row:
             hint += f" If this is a list of demands: {say_columns()}"
         raise block.grid.unknown_value(block.body[row], column, hint)

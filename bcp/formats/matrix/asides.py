@@ -9,7 +9,7 @@ import re
 from itertools import filterfalse
 
 from bcp.formats.cells import NAMES_HEADING, REMARKS_HEADING, UNITS_HEADING, demand, name_shape, number
-from bcp.formats.channel_names import is_surely_a_channel
+from bcp.formats.channel_names import is_surely_a_channel, may_be_a_channel
 from bcp.formats.grid import say_keep, say_skip
 from bcp.formats.list_columns import say_columns
 from bcp.formats.matrix.block import Aside, Block, Side, is_filled, is_strange
@@ -52,7 +52,7 @@ def set_asides_apart(block: Block, names: Names | None) -> None:
             texts = block.texts(side, line, list(range(side.other.size)))
             side.other.beside.append(Aside(block.describe(side, line), side.name(line), texts))
         channels = [line for line in asides[side] if holds_channels(side.name(line), block.texts(side, line))]
-        block.leave_out(side, channels, "channels, which only a table of cards reads")
+        block.leave_out(side, channels, "no demands, but channels; a plan for equipment reads those")
         others = [line for line in asides[side] if line not in channels]
         block.leave_out(side, others, "remarks, units or further names", "If it holds demands, write them as 1 or x.")
 
@@ -195,4 +195,14 @@ def drop_spacers(block: Block) -> None:
     for side in block.sides:
         if side.names or writes_zeros:
             blank = set(side.lines) - set(side.where(is_filled(block.values(side))))
+            _name_by_channels(side, blank)
             side.drop(filterfalse(side.name, blank))
+
+
+def _name_by_channels(side: Side, lines: set[int]) -> None:
+    """Where circuits give the names, a free or reserved channel has none. It is no spacer, and is named as itself."""
+    for aside in side.beside:
+        if side.names and holds_channels(aside.heading, aside.cells):
+            for line in lines:
+                if not side.names[line] and may_be_a_channel(aside.cells[line]):
+                    side.names[line] = aside.cells[line]

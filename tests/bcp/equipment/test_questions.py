@@ -177,6 +177,41 @@ def test_a_refusal_names_its_cause(lines, options, cause):
     assert (done.exit_code, cause in done.stderr) == (2, True)
 
 
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "Channel,Circuit,L,S,Status / C21,E-1,x,x,Live / C22,,,,{} / new,E-4,x,x,Planned / new,E-5,x,x,Planned",
+        "Circuit,Channel,L,S,Status / E-1,C21,x,x,Live / ,C22,,,{} / E-4,new,x,x,Planned / E-5,new,x,x,Planned",
+    ],
+)
+def test_a_channel_with_no_circuit_is_no_spacer(lines):
+    write(lines.format(""))
+    assert plan()["read"]["dark_rows"] == ["C22"]
+    write(lines.format("Reserved"))
+    done = solve()
+    assert (done.exit_code, "C22 ('Reserved')" in done.stderr) == (2, True)
+    assert "C22" not in plan(*advice(done, "--pin"))["new"].values()
+
+
+def test_a_count_of_stations_does_not_make_a_matrix_a_list():
+    write("Channel,L,S,E,Sites / C21,1,1,,2 / C22,1,,1,2 / C23,Reserved,Reserved,Reserved,0 / new,1,1,,2")
+    no_count = advice(solve(), "--skip")
+    assert plan(*no_count, *advice(solve(*no_count), "--skip --pin"))["read"]["stations"] == ["L", "S", "E"]
+    write("Sites,Channel,Note / 1,C21,a / 2,C21,b / 3,C22,c")
+    assert plan()["read"]["stations"] == ["1", "2", "3"]
+
+
+def test_the_advice_to_skip_a_station_says_what_it_frees():
+    write("Channel,L,S,E / C21,x,x, / C22,x,x, / C27,,,E-103 / C28,,,E-104")
+    assert "--skip E. C27 then counts as free" in solve().stderr
+
+
+def test_numbered_columns_are_found_below_a_merged_title():
+    rows = [["Circuits", "", ""], ["Hub", "Spoke", "Channel"], ["L", "S", "C21"]]
+    Path("net.xlsx").write_bytes(as_xlsx(rows, merged=["A1:C1"]))
+    assert bcp.read("net.xlsx", [1], list_columns="1,2,3").stations == ("L", "S")
+
+
 def test_a_table_from_site_to_site_is_pointed_out():
     write(",L,S,E / L,,1,1 / S,1,,0 / E,1,0,")
     assert "the rows and the columns have the same names" in solve().stderr
