@@ -135,8 +135,33 @@ def test_a_column_of_yes_and_no_is_pointed_out(cells):
     assert "Reserved" not in solve(*advice(done, "--keep")).stderr
 
 
-def test_stations_that_are_marked_alike_are_not():
-    write("Channel,L,S,E / C21,x,x,0 / C22,,X,x / C23,x,-,x")
+@pytest.mark.parametrize(
+    ("lines", "statuses"),
+    [
+        ("Channel,L,S,E,Locked / C21,x,x,, / C24,,x,x,x / C27,x,,x, / new,x,x,,", ["Locked"]),
+        ("Channel,Locked,L,S,E / C21,,x,x, / C24,x,,x,x / C27,,x,,x / new,,x,x,", ["Locked"]),
+        ("Channel,L,S,E,Locked,Live / C21,x,x,,,x / C24,,x,x,x,x / C27,x,,x,,x / new,x,x,,,", ["Locked", "Live"]),
+        ("Service,L,S,E,Locked,Ch / a,1,1,0,0,21 / b,0,1,1,1,24 / c,1,0,1,1,27", ["Locked"]),
+    ],
+)
+def test_a_status_that_is_marked_as_the_stations_are_is_pointed_out(lines, statuses):
+    write(lines)
+    assert re.findall(r"\('(\w+)'\) is read as a station, but", solve().stderr) == statuses
+    skips = [word for status in statuses for word in ("--skip", status)]
+    made = plan(*skips, "--pin", "C24")
+    assert (made["read"]["stations"], "C24" in made["channels"].values()) == (["L", "S", "E"], True)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "Channel,L,S,E / C21,x,x,0 / C22,,X,x / C23,x,-,x",
+        "Channel,L,S,E / C21,x,x,x / C22,x,x,",
+        "Channel,L,S,E,W / C21,x,x,,x / C22,,x,x, / C23,x,,,x",
+    ],
+)
+def test_stations_that_are_marked_alike_are_not(lines):
+    write(lines)
     assert "is read as a station" not in solve().stderr
 
 
