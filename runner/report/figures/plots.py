@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 from matplotlib import rcParams
 from matplotlib.axes import Axes
+from matplotlib.cbook import boxplot_stats
+from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
 from matplotlib.ticker import (
     EngFormatter,
@@ -221,20 +223,30 @@ def spread(axes: Axes, data: PlotData) -> Plot | None:
     if deviation.empty:
         return None
     _scale_deviations(axes, "x", deviation)
-    boxes = axes.boxplot(
-        deviation.to_numpy(),
-        orientation="horizontal",
-        tick_labels=[data.printed_names[name] for name in deviation],
-        patch_artist=True,
-        medianprops={"color": "black"},
-        flierprops={"markersize": 3},
-    )
-    for box, name in zip(boxes["boxes"], deviation, strict=True):
-        box.set(facecolor=data.styles[name]["color"], alpha=0.7)
+    for row, name in enumerate(deviation):
+        _draw_box(axes, row, deviation[name], data.styles[name]["color"])
+    axes.set_yticks(range(deviation.shape[1]), [data.printed_names[name] for name in deviation])
+    axes.set_ylim(-0.5, deviation.shape[1] - 0.5)
     axes.invert_yaxis()
     axes.set_xlabel(literal("Deviation (%)"))
     caption = "The spread over the instances of the average cost's deviation from the best."
     return Plot(caption, {}, data.average_note, data.lines_of(deviation))
+
+
+def _draw_box(axes: Axes, row: int, values: ArrayLike, colour: Any) -> None:
+    """Draws one box of a box plot.
+
+    `Axes.boxplot` reads all rcParams in matplotlib 3.11, the backend among them. That imports pyplot and starts a
+    window system in the caller's process.
+    """
+    (box,) = boxplot_stats(values)
+    axes.use_sticky_edges = False  # or a box that starts at the least value would touch the frame
+    lighter = 0.3 + 0.7 * np.array(to_rgb(colour))  # so that the median shows, and the whiskers do not show through
+    axes.barh(row, box["iqr"], height=0.5, left=box["q1"], color=lighter, edgecolor="black", zorder=2)
+    thin: dict[str, Any] = {"color": "black", "linewidth": 0.8}
+    axes.plot([box["whislo"], box["whishi"]], [row, row], "|-", zorder=1, **thin)
+    axes.plot([box["med"], box["med"]], [row - 0.25, row + 0.25], "-", **thin)
+    axes.plot(box["fliers"], [row] * len(box["fliers"]), "o", markersize=3, fillstyle="none", **thin)
 
 
 def profile(axes: Axes, data: PlotData) -> Plot | None:

@@ -1,6 +1,8 @@
 """What the figures draw, and what their captions claim."""
 
 import re
+import subprocess
+import sys
 from itertools import combinations, product
 
 import matplotlib
@@ -259,3 +261,28 @@ def test_a_fault_of_latex_under_usetex_is_a_message(tmp_path):
         done = cli("report", store(tmp_path / "out", COSTS), "--figure=spread", "--figures", tmp_path / "figures")
     assert done.exit_code == 2
     assert "have text.usetex, and LaTeX failed" in done.stderr
+
+
+def test_drawing_chooses_no_backend_for_the_caller(tmp_path):
+    program = (
+        "import sys, runner\n"
+        "for figure in runner.load_figures(sys.argv[1]).values():\n"
+        "    figure.savefig(sys.argv[2])\n"
+        "print('matplotlib.pyplot' in sys.modules)"
+    )
+    folder = store(tmp_path / "folder", COSTS)
+    assert "All algorithms: spread" in runner.load_figures(folder)
+    command = [sys.executable, "-c", program, folder, tmp_path / "figure.pdf"]
+    assert subprocess.run(command, capture_output=True, text=True, check=True).stdout == "False\n"
+
+
+def test_a_box_shows_the_quartiles_and_the_outliers(tmp_path):
+    costs = {
+        "a": {name: [100] for name in "ijklm"},
+        "b": {name: [cost] for name, cost in zip("ijklm", (101, 102, 103, 104, 110), strict=True)},
+    }
+    axes = figures(store(tmp_path, costs))["spread"].figure.axes[0]
+    box = axes.patches[1]
+    assert (box.get_x(), box.get_x() + box.get_width()) == pytest.approx((2, 4))
+    whiskers, median, outliers = (list(line.get_xdata()) for line in axes.lines[3:])
+    assert (whiskers, median, outliers) == (pytest.approx([1, 4]), pytest.approx([3, 3]), pytest.approx([10]))
